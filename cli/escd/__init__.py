@@ -1,0 +1,1 @@
+"""Sequential changepoint detection on classical shadows."""

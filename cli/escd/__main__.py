@@ -1,0 +1,3 @@
+from escd._commands import main
+
+main()

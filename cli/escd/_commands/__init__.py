@@ -1,0 +1,75 @@
+"""The `escd` command: one module a verb.
+
+A verb imports what it needs inside its function, so that `escd --help` stays quick.
+"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from escd._commands import (
+    alarms,
+    detect,
+    estimate,
+    export,
+    import_,
+    lab,
+    listen,
+    monitors,
+    plan,
+    streams,
+    study,
+    up,
+    verifier,
+    webhooks,
+)
+from escd_shared.errors import EscdError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"escd {version('escd')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Watch a quantum device, and raise an alarm when an observable leaves its healthy range."""
+
+
+app.command("up")(up.run)
+app.command("lab")(lab.run)
+app.command("verifier")(verifier.run)
+app.command("listen")(listen.run)
+app.command("streams")(streams.run)
+app.add_typer(monitors.app, name="monitors")
+app.command("alarms")(alarms.run)
+app.add_typer(webhooks.app, name="webhooks")
+app.command("import")(import_.run)
+app.command("export")(export.run)
+app.command("detect")(detect.run)
+app.command("estimate")(estimate.run)
+app.command("plan")(plan.run)
+app.command("study")(study.run)
+
+
+def main() -> None:
+    try:
+        app(prog_name="escd")
+    except EscdError as error:
+        print(f"escd: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)

@@ -1,0 +1,1 @@
+"""The detection service: observables, estimators, e-detectors, REST and webhooks."""

@@ -1,0 +1,1 @@
+"""The measurement service: sources, the archive and its gRPC server."""

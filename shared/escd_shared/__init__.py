@@ -1,0 +1,1 @@
+"""What both services need: records, their wire format, and the archive client."""

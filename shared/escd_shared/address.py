@@ -1,0 +1,50 @@
+"""HOST:PORT addresses, and the rule on who may listen where."""
+
+import ipaddress
+import socket
+from dataclasses import dataclass
+
+from escd_shared.errors import EscdError, InputError, excerpt
+
+
+@dataclass(frozen=True)
+class Address:
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str, field: str) -> "Address":
+        host, _, port = text.strip().rpartition(":")
+        if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 65536:
+            raise InputError(f"write HOST:PORT, as in 127.0.0.1:50051, not {excerpt(text)}", field)
+        return cls(host.strip("[]"), int(port))
+
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host.lower() == "localhost"
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    def require_guard(self, *, guarded: bool, insecure: bool, token_flags: str) -> None:
+        """Refuse to serve the network without tokens, unless the user insists."""
+        if not (self.is_loopback or guarded or insecure):
+            raise InputError(
+                f"{self} can be reached from other machines. Set {token_flags}, "
+                "or pass --insecure if something else guards the port",
+                "--listen",
+            )
+
+    def listen(self) -> socket.socket:
+        """A listening socket, or an error that says why there is none."""
+        family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
+        try:
+            return socket.create_server((self.host, self.port), family=family, backlog=1024)
+        except OSError as error:
+            cause = (error.strerror or str(error)).partition(" (while")[0]
+            raise EscdError(
+                f"cannot listen on {self}: {cause}. Free that port or choose another"
+            ) from None

@@ -1,0 +1,124 @@
+"""The packed, checksummed form in which records travel and are stored."""
+
+import struct
+import zlib
+
+import numpy as np
+
+from escd_shared.ensembles import ENSEMBLES, EnsembleName
+from escd_shared.errors import InputError
+from escd_shared.records import Records, Shape
+from escd_shared.stubs import archive_pb2 as pb
+
+MAX_PAYLOAD_BYTES = 3 << 20
+"""Leaves room below gRPC's default message limit of 4 MiB."""
+
+MAX_LABEL_LENGTH = 200
+
+_ENSEMBLE_NAMES: dict[int, EnsembleName] = {pb.ENSEMBLE_LOCAL: "local", pb.ENSEMBLE_JOINT: "joint"}
+
+
+class CorruptBatchError(InputError):
+    """A batch does not hold what it says."""
+
+
+def encode_shape(shape: Shape) -> pb.Shape:
+    return pb.Shape(
+        qubits=shape.qubits,
+        ensemble=pb.Ensemble.Value(f"ENSEMBLE_{shape.ensemble.upper()}"),
+        shots_per_setting=shape.shots_per_setting,
+    )
+
+
+def decode_shape(shape: pb.Shape) -> Shape:
+    if shape.ensemble not in _ENSEMBLE_NAMES:
+        raise InputError("use ENSEMBLE_LOCAL or ENSEMBLE_JOINT", "ensemble")
+    return Shape(shape.qubits, _ENSEMBLE_NAMES[shape.ensemble], shape.shots_per_setting)
+
+
+def rounds_per_batch(shape: Shape, payload_bytes: int = 1 << 16) -> int:
+    """How many rounds make a batch of about `payload_bytes`; at least one."""
+    bits = ENSEMBLES[shape.ensemble].id_bits(shape.qubits) + shape.qubits * shape.shots_per_setting
+    return max(1, 8 * payload_bytes // bits)
+
+
+def checksum(batch: pb.Batch) -> int:
+    shape = batch.shape
+    header = struct.pack(
+        "<QIIiI",
+        *(batch.first_index, batch.count),
+        *(shape.qubits, shape.ensemble, shape.shots_per_setting),
+    )
+    return zlib.crc32(batch.outcomes, zlib.crc32(batch.settings, zlib.crc32(header)))
+
+
+def encode(
+    records: Records,
+    first_index: int,
+    *,
+    started_at: int = 0,
+    ended_at: int = 0,
+    backend: str = "",
+    job_id: str = "",
+) -> pb.Batch:
+    batch = pb.Batch(
+        shape=encode_shape(records.shape),
+        first_index=first_index,
+        count=len(records),
+        settings=ENSEMBLES[records.shape.ensemble].pack(records.settings),
+        outcomes=np.packbits(records.outcomes, bitorder="little").tobytes(),
+        started_at=started_at,
+        ended_at=ended_at,
+        backend=backend,
+        job_id=job_id,
+    )
+    batch.checksum = checksum(batch)
+    return batch
+
+
+def decode(batch: pb.Batch) -> Records:
+    """The batch's records, after every check that one batch allows."""
+    try:
+        shape = verify(batch)
+        rounds = batch.count // shape.shots_per_setting
+        packed = np.frombuffer(batch.outcomes, np.uint8)
+        bits = np.unpackbits(packed, count=batch.count * shape.qubits, bitorder="little")
+        settings = ENSEMBLES[shape.ensemble].unpack(batch.settings, rounds, shape.qubits)
+        return Records(shape, settings, bits.reshape(batch.count, shape.qubits))
+    except CorruptBatchError:
+        raise
+    except InputError as error:
+        raise _corrupt(batch, str(error)) from None
+
+
+def verify(batch: pb.Batch) -> Shape:
+    """Check a batch's sizes and checksum without unpacking it."""
+    try:
+        shape = decode_shape(batch.shape)
+    except InputError as error:
+        raise _corrupt(batch, str(error.within("shape"))) from None
+    shots = shape.shots_per_setting
+    if batch.count == 0 or batch.count % shots or batch.first_index % shots:
+        raise _corrupt(batch, f"its {batch.count} records are not whole rounds of {shots}")
+    if len(batch.settings) + len(batch.outcomes) > MAX_PAYLOAD_BYTES:
+        raise _corrupt(batch, f"it holds over {MAX_PAYLOAD_BYTES} bytes; send smaller batches")
+    setting_bits = batch.count // shots * ENSEMBLES[shape.ensemble].id_bits(shape.qubits)
+    for name, packed, bits in (
+        ("settings", batch.settings, setting_bits),
+        ("outcomes", batch.outcomes, batch.count * shape.qubits),
+    ):
+        if len(packed) != (bits + 7) // 8:
+            raise _corrupt(batch, f"{name} has {len(packed)} bytes, not {(bits + 7) // 8}")
+        if bits % 8 and packed[-1] >> bits % 8:
+            raise _corrupt(batch, f"the unused bits at the end of {name} are not 0")
+    if not 0 <= batch.started_at <= batch.ended_at:
+        raise _corrupt(batch, "its times must satisfy 0 <= started_at <= ended_at")
+    if max(len(batch.backend), len(batch.job_id)) > MAX_LABEL_LENGTH:
+        raise _corrupt(batch, f"backend and job_id take at most {MAX_LABEL_LENGTH} characters")
+    if batch.checksum != checksum(batch):
+        raise _corrupt(batch, "its checksum does not match its contents")
+    return shape
+
+
+def _corrupt(batch: pb.Batch, reason: str) -> CorruptBatchError:
+    return CorruptBatchError(f"the batch at record {batch.first_index} is corrupt: {reason}")

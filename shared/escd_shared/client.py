@@ -1,0 +1,155 @@
+"""The asyncio client of a measurement service's archive."""
+
+from collections.abc import AsyncGenerator, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+import grpc
+
+from escd_shared.address import Address
+from escd_shared.errors import EscdError, InputError
+from escd_shared.stubs import archive_pb2 as pb
+from escd_shared.stubs.archive_pb2_grpc import ArchiveServiceStub
+from escd_shared.tokens import checked_token
+
+KEEPALIVE_MS = 3000
+"""Clients ping this often, so a server must allow it."""
+
+_OPTIONS = [
+    # All of the first four are needed to notice a frozen server on an idle stream.
+    ("grpc.keepalive_time_ms", KEEPALIVE_MS),
+    ("grpc.keepalive_timeout_ms", 5000),
+    ("grpc.http2.ping_timeout_ms", 5000),
+    ("grpc.http2.max_pings_without_data", 0),
+    ("grpc.initial_reconnect_backoff_ms", 200),
+    ("grpc.max_reconnect_backoff_ms", 1000),
+    ("grpc.use_local_subchannel_pool", 1),
+    ("grpc.enable_http_proxy", 0),
+]
+
+_PASSING = {
+    grpc.StatusCode.CANCELLED,
+    grpc.StatusCode.DEADLINE_EXCEEDED,
+    grpc.StatusCode.INTERNAL,
+    grpc.StatusCode.RESOURCE_EXHAUSTED,
+    grpc.StatusCode.UNAVAILABLE,
+    grpc.StatusCode.UNKNOWN,
+}
+
+
+class ArchiveError(EscdError):
+    """The lab refused a call or could not be reached."""
+
+    def __init__(self, code: grpc.StatusCode, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+    @property
+    def may_pass(self) -> bool:
+        """Whether the same call could succeed later."""
+        return self.code in _PASSING
+
+
+@dataclass(frozen=True)
+class Credentials:
+    """How to reach a guarded lab. Any of the TLS fields turns TLS on."""
+
+    token: str | None = field(default=None, repr=False)
+    tls: bool = False
+    ca: Path | None = None
+    cert: Path | None = None
+    key: Path | None = None
+
+
+class ArchiveClient:
+    """Create and use it on one event loop; close it, or use `async with`."""
+
+    def __init__(self, address: Address, credentials: Credentials | None = None) -> None:
+        credentials = credentials or Credentials()
+        self.address = address
+        token = checked_token(credentials.token, "--lab-token")
+        self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
+        if (credentials.cert is None) != (credentials.key is None):
+            raise InputError("give both --lab-cert and --lab-key, or neither")
+        if credentials.tls or credentials.ca or credentials.cert:
+            tls = grpc.ssl_channel_credentials(
+                read_pem(credentials.ca), read_pem(credentials.key), read_pem(credentials.cert)
+            )
+            self._channel = grpc.aio.secure_channel(str(address), tls, _OPTIONS)
+        else:
+            self._channel = grpc.aio.insecure_channel(str(address), _OPTIONS)
+        self._stub = ArchiveServiceStub(self._channel)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_exception: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        await self._channel.close(None)
+
+    async def list_streams(self, timeout: float = 5) -> list[pb.Stream]:
+        with self._translated():
+            reply = await self._stub.ListStreams(
+                pb.ListStreamsRequest(), metadata=self._metadata, timeout=timeout
+            )
+        return list(reply.streams)
+
+    async def describe(self, name: str, job_id: str = "") -> pb.DescribeStreamResponse:
+        request = pb.DescribeStreamRequest(name=name, job_id=job_id)
+        with self._translated():
+            return await self._stub.DescribeStream(request, metadata=self._metadata, timeout=10)
+
+    async def append(
+        self, name: str, batch: pb.Batch, *, allow_nonrandom: bool = False
+    ) -> pb.AppendResponse:
+        request = pb.AppendRequest(name=name, batch=batch, allow_nonrandom=allow_nonrandom)
+        with self._translated():
+            return await self._stub.Append(request, metadata=self._metadata, timeout=60)
+
+    async def subscribe(
+        self, name: str, start: int, stop: int | None = None, *, uuid: str = ""
+    ) -> AsyncGenerator[pb.SubscribeResponse, None]:
+        """Batches from `start`, checked to follow on without a gap. Close the generator."""
+        request = pb.SubscribeRequest(name=name, start_index=start, stop_index=stop, uuid=uuid)
+        call = self._stub.Subscribe(request, metadata=self._metadata)
+        try:
+            with self._translated():
+                async for response in call:
+                    if response.batch.first_index != start:
+                        raise ArchiveError(
+                            grpc.StatusCode.DATA_LOSS,
+                            f"the lab sent record {response.batch.first_index} of {name} "
+                            f"where record {start} was due",
+                        )
+                    start += response.batch.count
+                    yield response
+        finally:
+            call.cancel()
+        if start != stop:
+            raise ArchiveError(
+                grpc.StatusCode.UNAVAILABLE, f"the lab at {self.address} ended the subscription"
+            )
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
+        try:
+            yield
+        except grpc.aio.AioRpcError as error:
+            message = error.details() or error.code().name
+            if error.code() in _PASSING:
+                message = f"the lab at {self.address} is not available: {message}"
+            raise ArchiveError(error.code(), message) from None
+
+
+def read_pem(path: Path | None) -> bytes | None:
+    try:
+        content = None if path is None else path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if content is not None and b"-----BEGIN" not in content:
+        raise InputError(f"{path} is not a PEM file")
+    return content

@@ -1,0 +1,105 @@
+"""Real escd processes on loopback, for tests, the soak run and benchmarks."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+ESCD = [sys.executable, "-m", "escd"]
+_ports_given = set()
+
+
+def free_port():
+    """A port below the kernel's ephemeral range, so that no client takes it during a restart."""
+    while True:
+        port = 10_000 + int.from_bytes(os.urandom(2)) % 20_000
+        with socket.socket() as probe:
+            try:
+                probe.bind(("127.0.0.1", port))
+            except OSError:
+                continue
+        if port not in _ports_given:
+            _ports_given.add(port)
+            return port
+
+
+def eventually(condition, timeout=90, interval=0.05):
+    """The first true value of `condition()`. The timeout only ends a test that has failed."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still {value!r} after {timeout} s"
+        time.sleep(interval)
+    return value
+
+
+def environment(extra=None):
+    clean = {k: v for k, v in os.environ.items() if not k.startswith(("ESCD_", "QISKIT_IBM_"))}
+    return clean | (extra or {})
+
+
+def run_escd(*arguments, env=None, **options):
+    """Run one command to its end, and capture what it prints."""
+    return subprocess.run(
+        [*ESCD, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=240,
+        env=environment(env),
+        **options,
+    )
+
+
+class Service:
+    """`escd lab` or `escd verifier`. It can be stopped and started again on the same port."""
+
+    def __init__(self, verb, folder, *arguments, data=None, port=None, env=None, prefix=()):
+        self.port = port or free_port()
+        self.address = f"127.0.0.1:{self.port}"
+        self.url = f"http://{self.address}"
+        self.data = data or Path(folder) / f"{verb}-{self.port}"
+        self.log_path = Path(folder) / f"{verb}-{self.port}.log"
+        self.command = [*prefix, *ESCD, verb, "--data", str(self.data), "--listen", self.address]
+        self.command += map(str, arguments)
+        self.env = environment(env)
+        self.process = None
+
+    def start(self, wait=True):
+        with self.log_path.open("ab") as log:
+            self.process = subprocess.Popen(self.command, stdout=log, stderr=log, env=self.env)
+        if wait:
+            eventually(self._listening)
+        return self
+
+    def stop(self):
+        """SIGTERM; returns the exit code."""
+        self.process.send_signal(signal.SIGTERM)
+        return self.process.wait(30)
+
+    def kill(self):
+        if self.process is not None:
+            self.process.kill()
+            self.process.wait()
+
+    def freeze(self):
+        self.process.send_signal(signal.SIGSTOP)
+
+    def thaw(self):
+        self.process.send_signal(signal.SIGCONT)
+
+    @property
+    def log(self):
+        return self.log_path.read_text()
+
+    def _listening(self):
+        assert self.process.poll() is None, self.log
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.kill()
