@@ -1,0 +1,368 @@
+"""Do a stream's settings look uniform and independent, as the false-alarm bound assumes?
+
+Each test counts trials that succeed with a known chance p, whatever happened before, if the
+settings are honest. For s successes in n trials, the likelihood ratio mixed over a Beta(½, ½)
+alternative is a martingale of mean 1, and it is at least exp(n·KL(s/n, p)) / (2√n) (Krichevsky and
+Trofimov). By Ville's inequality, the chance that this ever reaches 1/δ is at most δ.
+
+There are at most nine families of counters. Each splits a δ of 1e-10 evenly among its members. Half
+of that goes to the counts since the start, and 1/((e + 1)(e + 2)) to the counts within epoch e ≥ 1,
+so that a long honest past cannot hide a bad stretch. The search for replays takes a last 1e-10. So
+honest settings are refused with a chance below 1e-9, however often the verdict is asked for.
+
+Which sentence explains a refusal is a matter of heuristics; whether to refuse is not.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from escd_shared.arrays import Bytes, Integers, Words
+from escd_shared.ensembles import joint
+from escd_shared.records import MAX_SHOTS_PER_SETTING, Records, Shape
+
+_FAMILY_RISK = 1e-10
+_EPOCH = 8192
+_LAGS = 6
+_REACH = 64
+"""Qubits are compared in pairs up to this far apart, round a ring."""
+_SAMPLE = 64
+_REPLAY_BITS = 104
+"""2^64 record indices times 57 anchors times 2^-104 is below 1e-10."""
+
+_BLOCK, _EVEN_SPREAD = 48, 3
+_EVEN_CHANCE = sum(
+    math.comb(_BLOCK, x) * math.comb(_BLOCK - x, y) / 3**_BLOCK
+    for x in range(_BLOCK + 1)
+    for y in range(_BLOCK + 1 - x)
+    if max(x, y, _BLOCK - x - y) - min(x, y, _BLOCK - x - y) <= _EVEN_SPREAD
+)
+
+_DRAW = "draw every setting afresh, uniformly and independently"
+_ORDER = "put the records back in the order in which their settings were drawn"
+
+_Counts = dict[str, Any]
+
+
+@dataclass
+class _Anchor:
+    """A stretch of settings too long ever to come again by chance, and where it did."""
+
+    start: int
+    keys: Integers
+    period: int = 0
+    returns: int = 0
+    last: int = 0
+
+
+class SettingAudit:
+    """Looks at settings only, in bounded memory. How they are batched does not matter."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        local = shape.ensemble == "local"
+        # A key stands for a setting, and is uniform over this many values.
+        self._values = 3 ** min(shape.qubits, 39) if local else 2 * (4 ** min(shape.qubits, 30) - 1)
+        self._window = math.ceil(_REPLAY_BITS / math.log2(self._values))
+        self._rounds = 0
+        self._counts: _Counts = {}
+        self._before_epoch: _Counts = {}
+        self._past_fault: str | None = None
+        self._last_keys = np.empty(0, np.int64)
+        self._last_bases = np.empty((shape.qubits, 0), np.uint8)
+        self._first_keys = np.empty(0, np.int64)
+        self._run_keys: list[int] = []
+        self._run_divisor = 0
+        self._anchors: list[_Anchor] = []
+
+    def add(self, records: Records) -> None:
+        settings = records.settings
+        while len(settings):
+            room = _EPOCH - self._rounds % _EPOCH
+            if room == _EPOCH and self._rounds:
+                self._past_fault = self._past_fault or self._epoch_fault()
+                self._before_epoch = dict(self._counts)
+            part, settings = settings[:room], settings[room:]
+            if self.shape.ensemble == "local":
+                keys = self._count_bases(part)
+            else:
+                keys = self._count_tableaux(part)
+            self._count_keys(keys)
+            self._rounds += len(part)
+            self._count(rounds=len(part))
+
+    def fault(self) -> str | None:
+        """What is wrong with the settings so far and how to cure it, or None."""
+        if not self._rounds:
+            return None
+        whole = next(self._findings(self._counts, 0), None)
+        return whole or self._past_fault or self._epoch_fault()
+
+    def _count(self, **more: Any) -> None:
+        for name, value in more.items():
+            self._counts[name] = self._counts.get(name, 0) + value
+
+    def _count_bases(self, settings: Bytes) -> Integers:
+        rounds, qubits = settings.shape
+        known = self._last_bases.shape[1]
+        bases = np.empty((qubits, known + rounds), np.uint8)
+        bases[:, :known], bases[:, known:] = self._last_bases, settings.T
+        self._last_bases = bases[:, -_BLOCK:].copy()
+
+        planes = np.stack([_packed(bases[:, known:] == basis) for basis in (0, 1)])
+        ring = np.concatenate([planes, planes[:, :_REACH]], axis=1)
+        reach = min(qubits // 2, _REACH)
+        partners = sliding_window_view(ring, qubits, axis=1)[:, 1 : reach + 1].swapaxes(2, 3)
+        self._count(xy=_ones(planes), xy_pairs=_ones(planes[:, None, None] & partners))
+
+        lag_trials, lag_same = np.zeros((_LAGS, 1), np.int64), np.zeros((_LAGS, qubits), np.int64)
+        for lag in range(1, min(_LAGS + 1, known + rounds)):
+            first = max(known, lag)
+            lag_trials[lag - 1] = known + rounds - first
+            lag_same[lag - 1] = _ones(_packed(bases[:, first:] == bases[:, first - lag : -lag]))
+        self._count(lag_trials=lag_trials, lag_same=lag_same)
+
+        open_blocks = bases[:, known - self._rounds % _BLOCK :]
+        blocks = open_blocks.shape[1] // _BLOCK
+        cells = open_blocks[:, : blocks * _BLOCK].reshape(qubits * blocks, _BLOCK)
+        x, y = (_ones(_packed(cells == basis)) for basis in (0, 1))
+        spread = np.ptp([x, y, _BLOCK - x - y], axis=0)
+        self._count(blocks=len(cells), even_blocks=int((spread <= _EVEN_SPREAD).sum()))
+
+        digits = settings[:, :39]
+        keys: Integers = digits @ 3 ** np.arange(digits.shape[1], dtype=np.int64)
+        return keys
+
+    def _count_tableaux(self, settings: Words) -> Integers:
+        for start in range(0, len(settings), 255):
+            bits = joint.to_tableaux(settings[start : start + 255])
+            self._count(tableau_bits=bits.sum(axis=0, dtype=np.uint8).astype(np.int64))
+        # The image of X_0 is uniform over the signed Paulis other than the identity.
+        x, z, sign = (settings[:, 0] & np.uint64(2**30 - 1)).astype(np.int64).T
+        keys: Integers = x << 31 | z << 1 | sign
+        return keys
+
+    def _count_keys(self, new: Integers) -> None:
+        known = len(self._last_keys)
+        keys = np.concatenate([self._last_keys, new])
+        offset = self._rounds - known
+        self._last_keys = keys[-self._window :].copy()
+
+        first = max(known, 1)
+        changes = np.flatnonzero(keys[first:] != keys[first - 1 : -1]) + first
+        self._count(steps=len(keys) - first, repeats=len(keys) - first - len(changes))
+        if self._run_divisor != 1:
+            self._run_divisor = int(np.gcd.reduce(changes + offset, initial=self._run_divisor))
+        self._run_keys = self._run_keys or [int(keys[0])]
+        self._run_keys += keys[changes[: _SAMPLE - len(self._run_keys)]].tolist()
+
+        wanted = max(0, min(_SAMPLE, self._values // 3) - self._rounds)
+        if wanted:
+            self._first_keys = np.union1d(self._first_keys, new[:wanted])
+        later = new[wanted:]
+        places = np.searchsorted(self._first_keys, later)
+        reused = self._first_keys.take(places, mode="clip") == later
+        self._count(later=len(later), reused=int(reused.sum()))
+        self._seek_replays(keys, offset, known)
+
+    def _seek_replays(self, keys: Integers, offset: int, known: int) -> None:
+        """Anchors at doubling distances find a cycle of any length, as in Brent's method."""
+        window = self._window
+        while (start := 128 << len(self._anchors) if self._anchors else 0) + window <= (
+            offset + len(keys)
+        ):
+            self._anchors.append(_Anchor(start, keys[start - offset :][:window].copy()))
+        for anchor in self._anchors:
+            first = max(known - window + 1, anchor.start - offset + 1, 0)
+            found = np.flatnonzero(keys[first : len(keys) - window + 1] == anchor.keys[0]) + first
+            for step in range(1, window):
+                if not len(found):
+                    break
+                found = found[keys[found + step] == anchor.keys[step]]
+            if len(found):
+                anchor.period = anchor.period or int(found[0]) + offset - anchor.start
+                anchor.returns += len(found)
+                anchor.last = int(found[-1]) + offset
+
+    def _epoch_fault(self) -> str | None:
+        if not self._before_epoch:
+            return None
+        start = self._before_epoch["rounds"]
+        counts = {name: now - self._before_epoch[name] for name, now in self._counts.items()}
+        finding = next(self._findings(counts, start // _EPOCH), None)
+        shots = self.shape.shots_per_setting
+        return finding and f"in records {start * shots} to {self._rounds * shots - 1}, {finding}"
+
+    def _findings(self, counts: _Counts, epoch: int) -> Iterator[str]:
+        """One fault trips several tests, so the most telling explanation comes first."""
+        level = math.log((epoch + 1) * (epoch + 2) / _FAMILY_RISK)
+        steps, repeats = counts["steps"], counts["repeats"]
+        odd_repeats = _outlier(repeats, steps, 1 / self._values, level) is not None
+        sticky = odd_repeats and repeats * self._values > steps
+        replays = [anchor for anchor in self._anchors if anchor.period and not epoch]
+
+        if sticky and self._run_divisor != 1:
+            yield self._equal_runs()
+        for anchor in replays:
+            regular = anchor.last - anchor.start == anchor.returns * anchor.period
+            current = anchor.last + anchor.period + self._window > self._rounds
+            if anchor.period > 1 and anchor.returns > 1 and regular and current:
+                yield f"the settings cycle with a period of {anchor.period} rounds; {_DRAW}"
+        runs = (
+            f"the records are sorted or grouped by basis: {repeats} of {steps} rounds repeat the "
+            f"setting before them, in runs of unequal length; {_ORDER}. If each setting was "
+            "measured several times, keep the same number k of each and pass --shots-per-setting k"
+        )
+        if self.shape.ensemble == "local":
+            yield from _basis_findings(counts, level, runs if sticky else None)
+        if sticky:
+            yield runs
+        if self.shape.ensemble == "joint":
+            yield from _tableau_findings(counts, level)
+        if odd_repeats:
+            yield f"the settings follow a schedule or cycle: they repeat too seldom; {_DRAW}"
+        for anchor in replays:
+            yield (
+                f"the settings cycle: from round {anchor.start + anchor.period} they replay those "
+                f"from round {anchor.start}, as when a list or a seed is used again; {_DRAW}"
+            )
+        chance = len(self._first_keys) / self._values
+        if _outlier(counts["reused"], counts["later"], chance, level) is not None:
+            yield (
+                f"the settings come from a fixed list or a derandomised schedule: "
+                f"{counts['reused']} of {counts['later']} rounds reuse one of the first settings, "
+                f"where about {chance * counts['later']:.0f} would by chance; {_DRAW}"
+            )
+
+    def _equal_runs(self) -> str:
+        if not self._run_divisor:
+            return f"every record has the same setting, so the bases are biased; {_DRAW}"
+        shots = self._run_divisor * self.shape.shots_per_setting
+        runs = len(self._run_keys)
+        # Settings that were drawn at random would have met an earlier one by now.
+        exhaustive = runs >= self._values or runs * (runs - 1) > 14 * self._values
+        if (exhaustive and len(set(self._run_keys)) == runs) or shots > MAX_SHOTS_PER_SETTING:
+            return (
+                f"the records are sorted or grouped by basis, in runs of {shots} repeated "
+                f"settings; {_DRAW}, and keep the records in that order"
+            )
+        return (
+            f"each setting is repeated {shots} times in a row, and those shots are not "
+            f"independent rounds; pass --shots-per-setting {shots} (shots_per_setting={shots})"
+        )
+
+
+def _basis_findings(counts: _Counts, level: float, runs: str | None) -> Iterator[str]:
+    rounds, same, trials = counts["rounds"], counts["lag_same"], counts["lag_trials"]
+    singles = _with_z(counts["xy"], rounds)
+    qubits = singles.shape[1]
+
+    lagged = _outlier(same, trials, 1 / 3, level)
+    all_lagged = _outlier(same.sum(axis=1), trials[:, 0] * qubits, 1 / 3, level)
+    if lagged or all_lagged:
+        # Bias alone makes neighbours agree too, but only this often.
+        by_bias = ((singles / rounds) ** 2).sum(axis=0).clip(max=1 - 1e-9)
+        excess = np.maximum(same[0], by_bias * trials[0])
+        if stuck := _outlier(excess, trials[0], by_bias, level / 2):
+            yield runs or (
+                f"the records are sorted or grouped by basis: qubit {stuck[0]} keeps its basis in "
+                f"{same[0][stuck]} of {trials[0, 0]} steps, not in a third of them; {_ORDER}"
+            )
+
+    if biased := _outlier(singles, rounds, 1 / 3, level):
+        yield (
+            f"the bases are biased: qubit {biased[1]} is measured in {'XYZ'[biased[0]]} in "
+            f"{singles[biased]} of {rounds} rounds, not in a third of them; {_DRAW}"
+        )
+
+    if qubits > 1:
+        partner = (np.arange(qubits) + np.arange(counts["xy_pairs"].shape[2])[:, None] + 1) % qubits
+        upper = _with_z(counts["xy_pairs"], singles[:2, partner])
+        pairs = _with_z(upper.swapaxes(0, 1), singles[:, None]).swapaxes(0, 1)
+        # The two tests on pairs share one family's risk.
+        if pair := _outlier(agree := np.trace(pairs), rounds, 1 / 3, level + math.log(2)):
+            yield (
+                f"the bases are biased, being correlated between qubits: qubits {pair[1]} and "
+                f"{partner[pair]} share a basis in {agree[pair]} of {rounds} rounds, not in a "
+                "third of them; draw each qubit's basis on its own"
+            )
+        if cell := _outlier(pairs, rounds, 1 / 9, level + math.log(2)):
+            yield (
+                f"the bases are biased, being correlated between qubits: {'XYZ'[cell[0]]}{cell[3]} "
+                f"{'XYZ'[cell[1]]}{partner[cell[2:]]} is measured in {pairs[cell]} of {rounds} "
+                "rounds, not in a ninth of them; draw each qubit's basis on its own"
+            )
+
+    if biased := _outlier(singles.sum(axis=1), rounds * qubits, 1 / 3, level):
+        share = singles[biased].sum() / (rounds * qubits)
+        yield f"the bases are biased: {share:.1%} are {'XYZ'[biased[0]]}, not a third; {_DRAW}"
+
+    if found := lagged or all_lagged:
+        share = (same[lagged] if lagged else same[found[0]].mean()) / trials[found[0], 0]
+        yield (
+            f"the bases cycle or follow a schedule: {f'qubit {lagged[1]}' if lagged else 'a qubit'}"
+            f" has the basis of {found[0] + 1} round{'s' * bool(found[0])} before {share:.1%} of "
+            f"the time, not a third; {_DRAW}"
+        )
+    blocks, even = counts["blocks"], counts["even_blocks"]
+    if _outlier(even, blocks, _EVEN_CHANCE, level) is not None:
+        yield (
+            f"the bases are more evenly spread than chance allows, as in a derandomised schedule "
+            f"or a shuffled cycle; {_DRAW}"
+            if even > _EVEN_CHANCE * blocks
+            else f"the bases are biased or grouped in stretches; {_DRAW}"
+        )
+
+
+def _tableau_findings(counts: _Counts, level: float) -> Iterator[str]:
+    ones, rounds = counts["tableau_bits"], counts["rounds"]
+    rows = len(ones)
+    # A row is a uniform Pauli other than the identity, and then a uniform sign.
+    chances = np.append(np.full(rows, 0.5 / (1 - 0.5**rows)), 0.5)
+    if bit := _outlier(ones, rounds, chances, level):
+        yield (
+            f"the Cliffords are biased: row {bit[0]}, column {bit[1]} of the tableau is 1 in "
+            f"{ones[bit]} of {rounds} rounds, not in {chances[bit[1]]:.0%} of them; draw each "
+            "uniformly from the whole Clifford group, signs included"
+        )
+
+
+def _outlier(successes: Any, trials: Any, chance: Any, level: float) -> tuple[int, ...] | None:
+    """The index of the counter with most evidence, if that passes its share of the risk."""
+    successes, trials = np.asarray(successes, float), np.asarray(trials, float)
+    level += math.log(successes.size)
+    expected = trials * chance
+    # Chi-squared bounds n·KL from above, which spares honest data the logarithms.
+    if ((successes - expected) ** 2 <= level * expected * (1 - chance)).all():
+        return None
+    trials, failures = np.maximum(trials, 1), trials - successes
+    evidence = (
+        successes * np.log(np.where(successes > 0, successes, 1) / (trials * chance))
+        + failures * (np.log(np.where(failures > 0, failures, 1) / trials) - np.log1p(-chance))
+        - np.log(2 * np.sqrt(trials))
+    )
+    if evidence.max() < level:
+        return None
+    return tuple(map(int, np.unravel_index(evidence.argmax(), evidence.shape)))
+
+
+def _with_z(xy: Integers, total: Any) -> Integers:
+    """Counts of X and Y along the first axis, and the rest of `total` as Z."""
+    return np.concatenate([xy, (total - xy[0] - xy[1])[None]])
+
+
+def _packed(flags: NDArray[np.bool_]) -> Words:
+    """Each row as 64-bit words."""
+    packed = np.zeros((len(flags), -(-flags.shape[1] // 64) * 8), np.uint8)
+    packed[:, : -(-flags.shape[1] // 8)] = np.packbits(flags, axis=1)
+    return packed.view(np.uint64)
+
+
+def _ones(words: Words) -> Integers:
+    total: Integers = np.bitwise_count(words).sum(axis=-1, dtype=np.int64)
+    return total

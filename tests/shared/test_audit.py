@@ -1,0 +1,212 @@
+import copy
+import itertools
+import math
+import pickle
+
+import numpy as np
+import pytest
+import stim
+from scipy import special, stats
+
+from escd_shared import audit
+from escd_shared.audit import SettingAudit
+from escd_shared.ensembles import ENSEMBLES, joint
+from escd_shared.records import Records, Shape
+
+
+def records_of(settings, ensemble="local", shots=1):
+    settings = np.asarray(settings)
+    qubits = settings.shape[1] // (1 if ensemble == "local" else 2)
+    bits = np.zeros((len(settings) * shots, qubits), np.uint8)
+    return Records(Shape(qubits, ensemble, shots), settings, bits)
+
+
+def fault_of(settings, ensemble="local", shots=1):
+    records = records_of(settings, ensemble, shots)
+    check = SettingAudit(records.shape)
+    check.add(records)
+    return check.fault()
+
+
+def uniform(rounds, qubits, seed=0):
+    return np.random.default_rng(seed).integers(0, 3, (rounds, qubits), dtype=np.uint8)
+
+
+def every_basis(qubits):
+    return np.array(list(itertools.product(range(3), repeat=qubits)))
+
+
+@pytest.mark.parametrize(
+    ("ensemble", "qubits", "rounds"),
+    [
+        *(("local", qubits, 30_000) for qubits in (1, 2, 3, 20, 100)),
+        ("local", 1024, 1000),
+        *(("joint", qubits, 20_000) for qubits in (1, 2, 5)),
+        ("joint", 64, 300),
+    ],
+)
+def test_honest_settings_pass_after_every_batch(ensemble, qubits, rounds):
+    rng = np.random.default_rng(qubits)
+    records = records_of(ENSEMBLES[ensemble].draw(rng, rounds, qubits), ensemble)
+    check = SettingAudit(records.shape)
+    assert check.fault() is None
+    cuts = sorted({*range(10), *rng.integers(0, rounds, 25), rounds})
+    for start, stop in itertools.pairwise(cuts):
+        check = copy.deepcopy(check)
+        check.add(records[start:stop])
+        assert check.fault() is None
+
+
+def test_cliffords_from_stim_pass():
+    tableaux = []
+    everything = list(stim.Tableau.iter_all(2))
+    for pick in np.random.default_rng(1).integers(0, len(everything), 3000):
+        xx, xz, zx, zz, x_signs, z_signs = everything[pick].to_numpy()
+        tableaux.append(np.block([[xx, xz, x_signs[:, None]], [zx, zz, z_signs[:, None]]]))
+    assert fault_of(joint.from_tableaux(np.array(tableaux, np.uint8)), "joint") is None
+
+
+@pytest.mark.parametrize("chance", [1 / 3, 1 / 9, 0.5, 1e-4])
+@pytest.mark.parametrize("trials", [1, 7, 300])
+def test_a_count_is_refused_only_where_the_exact_martingale_has_crossed(chance, trials):
+    hits = np.arange(trials + 1)
+    exact = special.betaln(hits + 0.5, trials - hits + 0.5) - special.betaln(0.5, 0.5)
+    exact -= hits * math.log(chance) + (trials - hits) * math.log1p(-chance)
+    refused = np.array([audit._outlier(s, trials, chance, 5.0) is not None for s in hits])
+    assert (exact[refused] >= 5).all()
+    assert refused[exact >= 6].all()
+    assert stats.binom.pmf(hits, trials, chance)[refused].sum() <= math.exp(-5)
+
+
+@pytest.mark.parametrize(("ensemble", "qubits"), [("local", 1), ("local", 3), ("joint", 1)])
+def test_at_a_loose_risk_false_refusals_stay_within_it(monkeypatch, ensemble, qubits):
+    """A counter with a wrong chance would be refused in most runs."""
+    monkeypatch.setattr(audit, "_FAMILY_RISK", 0.01)
+    rng = np.random.default_rng(5)
+    draws = (ENSEMBLES[ensemble].draw(rng, 10_000, qubits) for _ in range(40))
+    assert sum(fault_of(settings, ensemble) is not None for settings in draws) <= 3
+
+
+@pytest.mark.parametrize("qubits", [1, 2, 4, 20, 100])
+@pytest.mark.parametrize("shots", [2, 10])
+def test_repeated_settings_name_their_count(qubits, shots):
+    settings = uniform(600 // shots, qubits)
+    assert f"--shots-per-setting {shots} " in fault_of(settings.repeat(shots, axis=0))
+    assert fault_of(settings, shots=shots) is None
+
+
+def test_too_small_a_count_is_corrected():
+    assert "--shots-per-setting 10 " in fault_of(uniform(60, 4).repeat(5, axis=0), shots=2)
+
+
+@pytest.mark.parametrize("qubits", [1, 2, 3, 6, 20, 100])
+@pytest.mark.parametrize("order", [1, -1])
+def test_sorted_settings(qubits, order):
+    settings = uniform(300, qubits)
+    assert "sorted" in fault_of(settings[np.lexsort(settings.T[::order])])
+
+
+@pytest.mark.parametrize("qubits", [1, 2, 3, 4])
+def test_tomography_is_not_taken_for_repeated_shots(qubits):
+    fault = fault_of(every_basis(qubits).repeat(100, axis=0))
+    assert "sorted" in fault
+    assert "--shots-per-setting" not in fault
+
+
+@pytest.mark.parametrize(
+    ("qubits", "period", "rounds"),
+    [(1, 3, 200), (2, 9, 200), (3, 27, 200), (20, 5, 100), (1, 500, 600), (3, 20_000, 20_100)],
+)
+def test_cycles(qubits, period, rounds):
+    one = every_basis(qubits) if period == 3**qubits else uniform(period, qubits)
+    fault = fault_of(np.resize(one, (rounds, qubits)))
+    assert "cycle" in fault
+    assert str(period) in fault
+
+
+def test_a_cycle_that_starts_late():
+    settings = np.concatenate([uniform(100, 4), np.tile(uniform(3000, 4, seed=1), (2, 1))])
+    assert "from round 3256 they replay those from round 256" in fault_of(settings)
+
+
+def test_one_cycling_qubit_among_honest_ones():
+    settings = uniform(300, 20)
+    settings[:, 7] = np.arange(300) % 3
+    assert "cycle or follow a schedule: qubit 7" in fault_of(settings)
+
+
+def test_balanced_schedules():
+    rng = np.random.default_rng(2)
+    shuffled = np.concatenate([rng.permutation(every_basis(2)) for _ in range(100)])
+    assert "schedule" in fault_of(shuffled)
+    balanced = rng.permuted(np.tile(np.arange(48) % 3, (8, 10, 1)), axis=2)
+    assert "schedule" in fault_of(balanced.reshape(8, -1).T)
+
+
+def test_a_fixed_list_in_random_order():
+    picks = np.random.default_rng(3).integers(0, 400, 300)
+    assert "fixed list" in fault_of(uniform(400, 12)[picks])
+
+
+@pytest.mark.parametrize("qubits", [1, 3, 50])
+def test_one_biased_qubit(qubits):
+    settings = uniform(400, qubits)
+    settings[:, -1] = np.random.default_rng(4).choice(3, 400, p=[0.2, 0.2, 0.6])
+    assert f"biased: qubit {qubits - 1} is measured in Z" in fault_of(settings)
+
+
+def test_a_slight_bias_on_every_qubit():
+    settings = np.random.default_rng(4).choice(3, (500, 40), p=[0.31, 0.38, 0.31])
+    assert "are Y, not a third" in fault_of(settings)
+
+
+@pytest.mark.parametrize("qubits", [2, 5, 60, 1024])
+def test_all_qubits_in_one_basis(qubits):
+    assert "correlated between qubits" in fault_of(uniform(200, 1).repeat(qubits, axis=1))
+
+
+@pytest.mark.parametrize("mapping", [(0, 1, 2), (1, 2, 0), (1, 0, 2)])
+def test_two_distant_qubits_that_are_tied(mapping):
+    settings = uniform(400, 100)
+    settings[:, 91] = np.take(mapping, settings[:, 4])
+    fault = fault_of(settings)
+    assert "correlated" in fault
+    assert "91 " in fault
+    assert "4 " in fault
+
+
+def test_a_long_honest_past_hides_nothing():
+    settings = uniform(400_000, 3)
+    settings[200_000:201_500, 1] = 2
+    assert fault_of(settings).startswith("in records 196608 to 204799, ")
+
+
+@pytest.mark.parametrize("qubits", [1, 3, 40])
+def test_joint_faults(qubits):
+    settings = joint.draw(np.random.default_rng(6), 300, qubits)
+    assert "--shots-per-setting 4 " in fault_of(settings[:75].repeat(4, axis=0), "joint")
+    assert "period of 50" in fault_of(np.tile(settings[:50], (6, 1, 1)), "joint")
+    settings[:, 1, 2] = 0
+    assert "Cliffords are biased: row 1" in fault_of(settings, "joint")
+
+
+@pytest.mark.parametrize("qubits", [1, 5])
+def test_batching_changes_nothing(qubits):
+    records = records_of(np.tile(uniform(4500, qubits), (2, 1)))
+    whole, pieces = SettingAudit(records.shape), SettingAudit(records.shape)
+    whole.add(records)
+    cuts = sorted({*range(300), *range(4490, 4600, 7), *range(0, 9001, 500)})
+    for start, stop in itertools.pairwise(cuts):
+        pieces.add(records[start:stop])
+    assert pieces.fault() == whole.fault() is not None
+    for name, count in whole._counts.items():
+        assert np.array_equal(pieces._counts[name], count), name
+
+
+def test_memory_is_bounded():
+    check = SettingAudit(Shape(5))
+    sizes = []
+    for seed in range(20):
+        check.add(records_of(uniform(20_000, 5, seed)))
+        sizes.append(len(pickle.dumps(check)))
+    assert sizes[-1] < sizes[0] + 2000
