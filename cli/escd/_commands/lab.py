@@ -1,2 +1,82 @@
-def run() -> None:
-    raise NotImplementedError
+"""`escd lab`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from escd._commands import options
+
+
+def run(
+    data: options.Data = "escd-data/lab",
+    listen: options.Listen = "127.0.0.1:50051",
+    config: options.Config = None,
+    demo: Annotated[
+        bool,
+        Option("--demo", envvar="ESCD_DEMO", help="Run the demo stream, unless --config is given."),
+    ] = False,
+    read_token: Annotated[
+        str | None,
+        Option(envvar="ESCD_READ_TOKEN", metavar="TOKEN", help="Token to list and subscribe."),
+    ] = None,
+    append_token: Annotated[
+        str | None,
+        Option(envvar="ESCD_APPEND_TOKEN", metavar="TOKEN", help="Token to list and append."),
+    ] = None,
+    tls_cert: options.TlsCert = None,
+    tls_key: options.TlsKey = None,
+    tls_client_ca: Annotated[
+        Path | None,
+        Option(
+            envvar="ESCD_TLS_CLIENT_CA",
+            metavar="PEM",
+            help="Admit only clients with a certificate from this CA.",
+        ),
+    ] = None,
+    insecure: options.Insecure = False,
+    retain_days: Annotated[
+        float | None,
+        Option(envvar="ESCD_RETAIN_DAYS", help="Prune batches stored longer ago than this."),
+    ] = None,
+    retain_records: Annotated[
+        int | None,
+        Option(envvar="ESCD_RETAIN_RECORDS", help="Prune each stream down to about this many."),
+    ] = None,
+    metrics_listen: Annotated[
+        str | None,
+        Option(
+            envvar="ESCD_METRICS_LISTEN", metavar="HOST:PORT", help="Serve Prometheus metrics here."
+        ),
+    ] = None,
+    log_format: options.LogFormat = "text",
+    dry_run: Annotated[
+        bool,
+        Option(
+            "--dry-run",
+            envvar="ESCD_DRY_RUN",
+            help="Check the config and print what it would run or submit, then stop.",
+        ),
+    ] = False,
+) -> None:
+    """Run the measurement service: the archive, its gRPC server and the configured streams."""
+    from escd_lab.archive.retention import Retention
+    from escd_lab.server.access import Tls, Tokens
+    from escd_lab.service import Settings, serve
+    from escd_shared import logs
+    from escd_shared.address import Address
+
+    logs.configure("lab", log_format)
+    serve(
+        Settings(
+            data=data,
+            listen=Address.parse(listen, "--listen"),
+            tokens=Tokens(read_token, append_token),
+            tls=Tls(tls_cert, tls_key, tls_client_ca),
+            insecure=insecure,
+            retention=Retention(retain_days, retain_records),
+            metrics_listen=Address.parse(metrics_listen, "--metrics-listen")
+            if metrics_listen
+            else None,
+        )
+    )

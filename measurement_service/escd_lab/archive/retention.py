@@ -1,0 +1,63 @@
+"""Dropping a stream's oldest batches."""
+
+import time
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from escd_lab.archive import tables
+from escd_lab.archive.store import Archive, Stream
+
+_ROWS_A_TRANSACTION = 256
+"""Keeps appends from waiting long behind a large backlog."""
+
+
+@dataclass(frozen=True)
+class Retention:
+    """A batch goes once it is past either limit. Age counts from when it was stored."""
+
+    days: float | None = None
+    records: int | None = None
+
+    def __bool__(self) -> bool:
+        return self.days is not None or self.records is not None
+
+    def prune(self, archive: Archive) -> None:
+        for stream in archive.streams():
+            while (cut := self._cut(archive, stream)) is not None:
+                _drop_before(archive, stream.name, cut)
+
+    def _cut(self, archive: Archive, stream: Stream) -> int | None:
+        """Where the run of expired segments at the stream's start ends."""
+        stored_by = 0 if self.days is None else time.time_ns() - self.days * 86_400e9
+        ended_by = 0 if self.records is None else stream.next_index - self.records
+        columns = tables.segments.c
+        oldest = (
+            sa.select(columns.next_index, columns.stored_at)
+            .where(columns.stream_id == stream.id)
+            .order_by(columns.next_index)
+            .limit(_ROWS_A_TRANSACTION)
+        )
+        with archive.reading() as connection:
+            rows = connection.execute(oldest).all()
+        cut = None
+        for next_index, stored_at in rows:
+            if stored_at > stored_by and next_index > ended_by:
+                break
+            cut = next_index
+        return cut
+
+
+def _drop_before(archive: Archive, name: str, cut: int) -> None:
+    columns = tables.segments.c
+    with archive.holding(name) as (connection, stream):
+        connection.execute(
+            tables.segments.delete().where(
+                columns.stream_id == stream.id, columns.next_index <= cut
+            )
+        )
+        connection.execute(
+            tables.streams.update()
+            .where(tables.streams.c.id == stream.id)
+            .values(first_index=max(cut, stream.first_index))
+        )

@@ -1,0 +1,71 @@
+"""Today's schema. A change here needs a new file in `migrations/versions`.
+
+Times are nanoseconds since the Unix epoch.
+"""
+
+import sqlalchemy as sa
+
+metadata = sa.MetaData()
+
+
+def _stream_id(*, primary_key: bool) -> sa.Column[int]:
+    return sa.Column(
+        "stream_id",
+        sa.Integer,
+        sa.ForeignKey("lab_streams.id"),
+        primary_key=primary_key,
+        nullable=False,
+    )
+
+
+streams = sa.Table(
+    "lab_streams",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False, unique=True),
+    sa.Column("uuid", sa.Text, nullable=False),
+    sa.Column("qubits", sa.Integer, nullable=False),
+    sa.Column("ensemble", sa.Text, nullable=False),
+    sa.Column("shots_per_setting", sa.Integer, nullable=False),
+    sa.Column("source", sa.Text, nullable=False),
+    sa.Column("first_index", sa.BigInteger, nullable=False),
+    sa.Column("next_index", sa.BigInteger, nullable=False),
+    sa.Column("last_record_at", sa.BigInteger, nullable=False),
+    # The newest segments, which are still too small to be worth joining.
+    sa.Column("loose_index", sa.BigInteger, nullable=False),
+    sa.Column("loose_bytes", sa.Integer, nullable=False),
+    # Who may run the stream's source, and until when by the database's clock.
+    sa.Column("lease", sa.Text),
+    sa.Column("lease_until", sa.BigInteger, nullable=False),
+)
+
+segments = sa.Table(
+    "lab_segments",
+    metadata,
+    _stream_id(primary_key=True),
+    sa.Column("next_index", sa.BigInteger, primary_key=True),
+    sa.Column("stored_at", sa.BigInteger, nullable=False),
+    sa.Column("batches", sa.LargeBinary, nullable=False),
+)
+
+jobs = sa.Table(
+    "lab_jobs",
+    metadata,
+    _stream_id(primary_key=True),
+    # UTF-8 bytes, because a producer's job id may hold a NUL and PostgreSQL's text may not.
+    sa.Column("job_id", sa.LargeBinary, primary_key=True),
+    sa.Column("records", sa.BigInteger, nullable=False),
+)
+
+submissions = sa.Table(
+    "lab_submissions",
+    metadata,
+    sa.Column("tag", sa.Text, primary_key=True),
+    _stream_id(primary_key=False),
+    sa.Column("created_at", sa.BigInteger, nullable=False),
+    sa.Column("backend", sa.Text, nullable=False),
+    sa.Column("shots", sa.BigInteger, nullable=False),
+    # Packed as in a batch. NULL once the job is archived or given up.
+    sa.Column("settings", sa.LargeBinary),
+    sa.Column("job_id", sa.Text),
+)

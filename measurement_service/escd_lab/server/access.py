@@ -1,0 +1,94 @@
+"""Who may connect, and who may call what."""
+
+import ssl
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import grpc
+
+from escd_lab import metrics
+from escd_shared.client import read_pem
+from escd_shared.errors import InputError
+from escd_shared.tokens import checked_token, presents
+
+_HEALTH = "/grpc.health.v1.Health/"
+_ROLES = {"/escd.v1.ArchiveService/Subscribe": "read", "/escd.v1.ArchiveService/Append": "append"}
+
+
+@dataclass(frozen=True)
+class Tls:
+    cert: Path | None = None
+    key: Path | None = None
+    client_ca: Path | None = None
+
+    def credentials(self) -> grpc.ServerCredentials | None:
+        cert, key, client_ca = read_pem(self.cert), read_pem(self.key), read_pem(self.client_ca)
+        if cert is None and key is None and client_ca is None:
+            return None
+        if cert is None or key is None:
+            raise InputError("TLS needs both --tls-cert and --tls-key")
+        # gRPC would only say that it cannot bind the port.
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        try:
+            context.load_cert_chain(str(self.cert), self.key, password="")
+        except ssl.SSLError:
+            raise InputError(
+                f"{self.key} is not the unencrypted key of a certificate in {self.cert}"
+            ) from None
+        try:
+            if self.client_ca is not None:
+                context.load_verify_locations(self.client_ca)
+        except ssl.SSLError:
+            raise InputError(f"{self.client_ca} holds no certificate", "--tls-client-ca") from None
+        return grpc.ssl_server_credentials([(key, cert)], client_ca, client_ca is not None)
+
+
+@dataclass(frozen=True)
+class Tokens(grpc.aio.ServerInterceptor):
+    """Either token may list and describe; `read` may subscribe, and `append` may append."""
+
+    read: str | None = field(default=None, repr=False)
+    append: str | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "read", checked_token(self.read, "--read-token"))
+        object.__setattr__(self, "append", checked_token(self.append, "--append-token"))
+        if self.read is not None and self.read == self.append:
+            raise InputError(
+                "--read-token and --append-token must differ, so that a reader cannot write"
+            )
+
+    @property
+    def are_set(self) -> bool:
+        return self.read is not None or self.append is not None
+
+    async def intercept_service(
+        self,
+        continuation: Callable[[grpc.HandlerCallDetails], Awaitable[Any]],
+        handler_call_details: grpc.HandlerCallDetails,
+    ) -> Any:
+        method = handler_call_details.method
+        header = dict(handler_call_details.invocation_metadata or ()).get("authorization")
+        tokens = {"read": self.read, "append": self.append}
+        held = [role for role, token in tokens.items() if presents(str(header), token)]
+        needed = _ROLES.get(method)
+        if method.startswith(_HEALTH) or needed in held or (held and needed is None):
+            return await continuation(handler_call_details)
+        if not held:
+            return _refusing(grpc.StatusCode.UNAUTHENTICATED, "the lab needs a valid bearer token")
+        return _refusing(
+            grpc.StatusCode.PERMISSION_DENIED,
+            f"this call needs the lab's {needed} token, not its {held[0]} token",
+        )
+
+
+def _refusing(code: grpc.StatusCode, message: str) -> Any:
+    """A handler for any kind of call. It never reads what the stranger sent."""
+
+    async def refuse(_requests: object, context: grpc.aio.ServicerContext[Any, Any]) -> None:
+        metrics.REFUSALS.labels(code.name).inc()
+        await context.abort(code, message)
+
+    return grpc.stream_stream_rpc_method_handler(refuse)

@@ -1,0 +1,159 @@
+"""The four calls of `escd.v1.ArchiveService`."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager
+from typing import Any
+
+import grpc
+
+from escd_lab import metrics
+from escd_lab.archive.refusals import Refusal
+from escd_lab.archive.store import Archive, Stream, require_kept
+from escd_lab.server.intake import Intake
+from escd_lab.server.tails import Tail
+from escd_lab.sources.status import Status
+from escd_shared import batch as batches
+from escd_shared.stubs import archive_pb2 as pb
+
+Context = grpc.aio.ServicerContext[Any, Any]
+
+_SHARED_POLL = 0.2
+"""Seconds between looks for batches that another lab has stored in a shared database."""
+
+
+class Servicer:
+    """`statuses` has an entry for each configured stream. Create it on the event loop."""
+
+    def __init__(self, archive: Archive, statuses: Mapping[str, Status]) -> None:
+        self._archive = archive
+        self._statuses = statuses
+        self._intake = Intake(archive, statuses)
+        self._tails: defaultdict[str, Tail] = defaultdict(Tail)
+        # Threads of their own, so that producers waiting for the disk hold up no reader.
+        self._writers = ThreadPoolExecutor(4, "append")
+        self._loop = asyncio.get_running_loop()
+        archive.on_append = self._announce
+
+    async def ListStreams(
+        self, _request: pb.ListStreamsRequest, context: Context
+    ) -> pb.ListStreamsResponse:
+        async with _answering(context):
+            streams = await asyncio.to_thread(self._archive.streams)
+        return pb.ListStreamsResponse(streams=map(self._described, streams))
+
+    async def DescribeStream(
+        self, request: pb.DescribeStreamRequest, context: Context
+    ) -> pb.DescribeStreamResponse:
+        async with _answering(context):
+            stream, records = await asyncio.to_thread(
+                self._archive.stream_and_job, request.name, request.job_id
+            )
+        return pb.DescribeStreamResponse(stream=self._described(stream), job_records=records)
+
+    async def Append(self, request: pb.AppendRequest, context: Context) -> pb.AppendResponse:
+        async with _answering(context):
+            stream, duplicate = await self._loop.run_in_executor(
+                self._writers, self._intake.append, request
+            )
+        return pb.AppendResponse(stream=self._described(stream), duplicate=duplicate)
+
+    async def Subscribe(self, request: pb.SubscribeRequest, context: Context) -> None:
+        async with _answering(context):
+            stream = await asyncio.to_thread(self._archive.stream, request.name)
+            stop = request.stop_index if request.HasField("stop_index") else 1 << 64
+            _check_subscription(stream, request, stop)
+            with metrics.SUBSCRIBERS.track_inprogress():
+                await self._send(context, stream, request.start_index, stop)
+
+    async def _send(self, context: Context, stream: Stream, due: int, stop: int) -> None:
+        """Each write waits for the subscriber, so a slow one costs one read's worth of memory."""
+        tail, end = self._tails[stream.name], stream.next_index
+        while due < stop:
+            if due >= end:
+                await tail.passed(due, _SHARED_POLL if self._archive.is_shared else None)
+            if tail.newest is not None and tail.newest.first_index == due:
+                run = [tail.newest]
+            else:
+                stored, run = await asyncio.to_thread(self._archive.read, stream.name, due)
+                _require_uuid(stored, stream.uuid)
+                end = stored.next_index
+            for batch in run:
+                batch_end = batch.first_index + batch.count
+                end = max(end, tail.next_index, batch_end)
+                if batch.first_index < due or batch_end > stop:
+                    batch = await asyncio.to_thread(_cut, batch, due, stop)
+                await context.write(pb.SubscribeResponse(batch=batch, next_index=end))
+                due = batch_end
+                if due >= stop:
+                    break
+
+    def _announce(self, name: str, batch: pb.Batch) -> None:
+        metrics.RECORDS.labels(name).inc(batch.count)
+        self._loop.call_soon_threadsafe(lambda: self._tails[name].add(batch))
+
+    def _described(self, stream: Stream) -> pb.Stream:
+        status = self._statuses.get(stream.name)
+        if status is None and stream.leased:
+            status = Status(detail="another lab on this database runs the source")
+        status = status or Status(pb.STREAM_STATE_OPEN)
+        tail = self._tails.get(stream.name)
+        return pb.Stream(
+            name=stream.name,
+            uuid=stream.uuid,
+            shape=batches.encode_shape(stream.shape),
+            first_index=stream.first_index,
+            next_index=stream.next_index,
+            state=status.state,
+            detail=status.detail,
+            source=stream.source,
+            rate=status.rate or (tail.rate if tail else 0),
+            last_record_at=stream.last_record_at,
+            stall_after=status.stall_after,
+        )
+
+
+@asynccontextmanager
+async def _answering(context: Context) -> AsyncIterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        metrics.REFUSALS.labels(refusal.code.name).inc()
+        await context.abort(refusal.code, str(refusal))
+
+
+def _check_subscription(stream: Stream, request: pb.SubscribeRequest, stop: int) -> None:
+    _require_uuid(stream, request.uuid or stream.uuid)
+    shots = stream.shape.shots_per_setting
+    if request.start_index % shots or request.stop_index % shots:
+        raise Refusal(
+            grpc.StatusCode.INVALID_ARGUMENT,
+            f"start_index and stop_index must be multiples of {shots}, "
+            f"the shots_per_setting of {stream.name}",
+        )
+    if stop < request.start_index:
+        raise Refusal(grpc.StatusCode.INVALID_ARGUMENT, "stop_index is before start_index")
+    require_kept(stream, request.start_index)
+
+
+def _require_uuid(stream: Stream, uuid: str) -> None:
+    if stream.uuid != uuid:
+        raise Refusal(
+            grpc.StatusCode.FAILED_PRECONDITION,
+            f"the stream {stream.name} now has the UUID {stream.uuid}: "
+            "its archive was replaced, and it holds other records",
+        )
+
+
+def _cut(batch: pb.Batch, start: int, stop: int) -> pb.Batch:
+    """The part of a batch within [start, stop). It keeps the whole batch's time span."""
+    return batches.encode(
+        batches.decode(batch)[start - batch.first_index : stop - batch.first_index],
+        start,
+        started_at=batch.started_at,
+        ended_at=batch.ended_at,
+        backend=batch.backend,
+        job_id=batch.job_id,
+    )

@@ -1,0 +1,86 @@
+"""The measurement service as a process: start, serve, stop."""
+
+import asyncio
+import logging
+import os
+import signal
+import threading
+from contextlib import closing
+from dataclasses import dataclass, field
+
+import grpc
+
+from escd_lab import metrics
+from escd_lab.archive.refusals import StorageError
+from escd_lab.archive.retention import Retention
+from escd_lab.archive.store import Archive
+from escd_lab.server.access import Tls, Tokens
+from escd_lab.server.endpoint import require_free, serving
+from escd_lab.server.servicer import Servicer
+from escd_shared.address import Address
+
+log = logging.getLogger(__name__)
+
+_PRUNE_EVERY = 2.0
+_STOP_WITHIN = 3.5
+
+
+@dataclass(frozen=True)
+class Settings:
+    data: str = field(repr=False)
+    listen: Address
+    tokens: Tokens = field(default_factory=Tokens)
+    tls: Tls = field(default_factory=Tls)
+    insecure: bool = False
+    retention: Retention = field(default_factory=Retention)
+    metrics_listen: Address | None = None
+
+
+def serve(settings: Settings) -> None:
+    """Run until SIGTERM or SIGINT."""
+    settings.listen.require_guard(
+        guarded=settings.tokens.are_set,
+        insecure=settings.insecure,
+        token_flags="--read-token or --append-token",
+    )
+    tls = settings.tls.credentials()
+    require_free(settings.listen)
+    if settings.metrics_listen is not None:
+        metrics.serve(settings.metrics_listen)
+    with closing(Archive(settings.data)) as archive:
+        asyncio.run(_run(settings, archive, tls))
+
+
+async def _run(settings: Settings, archive: Archive, tls: grpc.ServerCredentials | None) -> None:
+    stopping = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    async with serving(Servicer(archive, {}), settings.listen, settings.tokens, tls):
+        log.info(
+            "listening", extra={"address": str(settings.listen), "data": archive.database.location}
+        )
+        tasks = []
+        if settings.retention:
+            tasks.append(asyncio.create_task(_prune(archive, settings.retention)))
+        await stopping.wait()
+        log.info("stopping")
+        _leave_after(_STOP_WITHIN)
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
+async def _prune(archive: Archive, retention: Retention) -> None:
+    while True:
+        try:
+            await asyncio.to_thread(retention.prune, archive)
+        except StorageError as error:
+            log.warning("retention must wait", extra={"cause": str(error)})
+        await asyncio.sleep(_PRUNE_EVERY)
+
+
+def _leave_after(seconds: float) -> None:
+    """A thread stuck on a lost database must not hold up the exit. All that was told is durable."""
+    timer = threading.Timer(seconds, os._exit, [0])
+    timer.daemon = True
+    timer.start()
