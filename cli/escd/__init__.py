@@ -1,1 +1,58 @@
-"""Sequential changepoint detection on classical shadows."""
+"""Sequential changepoint detection on classical shadows.
+
+The names below are the public Python API. They load on first use, which keeps the command quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from escd._client import Client
+    from escd._files import read_records
+    from escd._offline import Detection, detect, estimate, plan
+    from escd_shared.errors import EscdError, InputError
+    from escd_shared.records import Records
+    from escd_verifier.detection.alarm import Alarm
+    from escd_verifier.detection.plan import Plan
+    from escd_verifier.estimation.means import Estimate
+
+__all__ = [
+    "Alarm",
+    "Client",
+    "Detection",
+    "EscdError",
+    "Estimate",
+    "InputError",
+    "Plan",
+    "Records",
+    "detect",
+    "estimate",
+    "plan",
+    "read_records",
+]
+
+_HOMES = {
+    "Alarm": "escd_verifier.detection.alarm",
+    "Client": "escd._client",
+    "Detection": "escd._offline",
+    "EscdError": "escd_shared.errors",
+    "Estimate": "escd_verifier.estimation.means",
+    "InputError": "escd_shared.errors",
+    "Plan": "escd_verifier.detection.plan",
+    "Records": "escd_shared.records",
+    "detect": "escd._offline",
+    "estimate": "escd._offline",
+    "plan": "escd._offline",
+    "read_records": "escd._files",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'escd' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

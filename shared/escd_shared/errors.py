@@ -1,5 +1,7 @@
 """The errors that users can act on. The command line prints them without a traceback."""
 
+import reprlib
+
 
 class EscdError(Exception):
     """A failure whose message names the cause and, where there is one, the cure."""
@@ -25,5 +27,5 @@ class InputError(EscdError, ValueError):
 
 def excerpt(value: object, limit: int = 60) -> str:
     """Quote a user's value in a message, at a bounded length and with no control characters."""
-    text = repr(value[: limit + 1] if isinstance(value, str) else value)
+    text = repr(value[: limit + 1]) if isinstance(value, str) else reprlib.repr(value)
     return text if len(text) <= limit else text[:limit] + "..."

@@ -1,0 +1,1 @@
+"""E-detectors: from estimates to evidence, alarms and what to suspect."""

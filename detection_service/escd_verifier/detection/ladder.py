@@ -1,0 +1,56 @@
+"""The fixed bets that the mixture spreads its evidence over."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from escd_shared.arrays import Floats
+from escd_verifier.detection.constraints import Constraints
+
+FLOOR = 0.2
+"""The least that a rung above the safe range multiplies by, before it is normalised."""
+
+SAFE_FRACTIONS = np.array([
+    0.95, 0.8, 0.6, 0.42, 0.28, 0.17, 0.1, 0.055, 0.03, 0.015, 0.007, 0.003, 12e-4, 5e-4, 2e-4, 8e-5
+])  # fmt: skip
+"""Fractions of −1/l, the largest bet that keeps 1 + λx positive."""
+
+RUNGS = len(SAFE_FRACTIONS)
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """(constraints, RUNGS) arrays. A rung's increment is max(1 + bet·x, floor) / normaliser."""
+
+    bet: Floats
+    floor: Floats
+    normaliser: Floats
+    weight: Floats
+    """All of them together add up to 1."""
+
+
+def build_ladder(constraints: Constraints, alpha: float) -> Ladder:
+    cap = -1 / constraints.lower_bound[:, None]
+    variance = constraints.variance[:, None]
+    # The best bet is about mean / variance, so no change calls for more than this.
+    top = np.minimum(0.5 / np.sqrt(variance), constraints.reach[:, None] / variance)
+    # A bet below this gains no evidence within 1/alpha rounds.
+    bottom = np.clip(np.sqrt(alpha / variance), top * 1e-4, top * 1e-2)
+    # The steps widen toward the bottom, where a rung is rarely the one that decides.
+    wide = top * (bottom / top) ** np.linspace(0, 1, RUNGS) ** 1.4
+    bet = np.where(top > 2.5 * cap, wide, cap * SAFE_FRACTIONS)
+    safe = bet <= cap * SAFE_FRACTIONS[0]
+    weight = np.sqrt(bet)
+    weight *= constraints.weight[:, None] / weight.sum(axis=1, keepdims=True)
+    return Ladder(
+        bet, np.where(safe, 0.0, FLOOR), np.where(safe, 1.0, normaliser(bet, variance)), weight
+    )
+
+
+def normaliser(bet: Floats, variance: Floats) -> Floats:
+    """The most that max(1 + λx, FLOOR) can average when x has mean ≤ 0 and variance ≤ V.
+
+    The floor adds (u + |u|)/2 with u = −λx − gap, and E|u| ≤ √(E u²) = √(λ²V + gap²) at mean 0.
+    """
+    gap, spread = 1 - FLOOR, bet**2 * variance
+    return np.asarray(1 + spread / (2 * (np.sqrt(spread + gap**2) + gap)))

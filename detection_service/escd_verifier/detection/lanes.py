@@ -1,0 +1,102 @@
+"""Eight float64 values as one machine vector, for use inside kernels.
+
+Numba vectorises loops but not a fixed handful of running values, and a ladder's rungs are just
+that. Each operation here is one LLVM vector instruction with IEEE rounding, so results are the
+same on every processor, whatever its vector width.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, register_model
+
+WIDTH = 8
+
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    pass
+
+
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+_LANES = _LanesType("escd_lanes")
+register_model(_LanesType)(_LanesModel)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    start = builder.mul(args[1], ir.Constant(args[1].type, WIDTH))
+    return builder.bitcast(builder.gep(data, [start]), _VECTOR.as_pointer())
+
+
+def _is_plain(array: Any) -> bool:
+    return bool(array.layout == "C" and array.dtype == types.float64)
+
+
+def _load(_typing: Any, array: Any, block: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args), align=8)
+
+    return (_LANES(array, types.intp), generate) if _is_plain(array) else None
+
+
+def _store(_typing: Any, array: Any, block: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _pointer(context, builder, signature, args), align=8)
+
+    return (types.void(array, types.intp, _LANES), generate) if _is_plain(array) else None
+
+
+def _splat(_typing: Any, value: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        empty, index = ir.Constant(_VECTOR, ir.Undefined), ir.IntType(32)
+        first = builder.insert_element(empty, args[0], index(0))
+        return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(index, WIDTH), None))
+
+    return _LANES(types.float64), generate
+
+
+def _add(_typing: Any, a: Any, b: Any) -> Any:
+    return _LANES(_LANES, _LANES), lambda _c, builder, _s, args: builder.fadd(*args)
+
+
+def _multiply(_typing: Any, a: Any, b: Any) -> Any:
+    return _LANES(_LANES, _LANES), lambda _c, builder, _s, args: builder.fmul(*args)
+
+
+def _multiply_add(_typing: Any, a: Any, b: Any, c: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fma.v{WIDTH}f64")
+        return builder.call(fused, args)
+
+    return _LANES(_LANES, _LANES, _LANES), generate
+
+
+def _if_less(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", args[0], args[1]), args[2], args[3])
+
+    return _LANES(_LANES, _LANES, _LANES, _LANES), generate
+
+
+load: Callable[[Any, int], Any] = intrinsic(_load)
+"""Values WIDTH·block onward of a C-ordered array, taken as flat."""
+
+store: Callable[[Any, int, Any], None] = intrinsic(_store)
+splat: Callable[[float], Any] = intrinsic(_splat)
+add: Callable[[Any, Any], Any] = intrinsic(_add)
+multiply: Callable[[Any, Any], Any] = intrinsic(_multiply)
+
+multiply_add: Callable[[Any, Any, Any], Any] = intrinsic(_multiply_add)
+"""a·b + c, rounded once."""
+
+if_less: Callable[[Any, Any, Any, Any], Any] = intrinsic(_if_less)
+"""Lane by lane: the third argument where the first is less than the second, else the fourth."""

@@ -1,0 +1,118 @@
+"""A plan: the expected delay under each ensemble, and which one suits."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from escd_shared.ensembles import EnsembleName
+from escd_shared.errors import InputError
+from escd_shared.records import Shape
+from escd_verifier import limits
+from escd_verifier.detection.monitor import Monitor
+from escd_verifier.detection.planning import expected_delays, monthly_alpha, warnings_for
+from escd_verifier.detection.spec import Alpha, MonitorSpec
+from escd_verifier.fields import AnyCase, Index, Name, Positive, Spec
+from escd_verifier.observables.observable import fewest_qubits
+from escd_verifier.observables.spec import ObservableSpecs
+
+_JOINT_ADVANTAGE = 2
+"""Joint circuits are deep and noisy, so they must be this much quicker to be recommended."""
+
+
+class PlanSpec(Spec):
+    observables: ObservableSpecs
+    violation: Positive = Field(description="How far outside its range an observable moves.")
+    stream: Name | None = Field(None, description="Take the shape and rate from this stream.")
+    lab: Name | None = None
+    ensemble: Annotated[EnsembleName, AnyCase] | None = Field(
+        None, description="Left out: the one that suits."
+    )
+    qubits: Index | None = Field(
+        None, description="Left out: the fewest that the observables need."
+    )
+    shots_per_setting: Index | None = None
+    rate: Positive | None = Field(None, description="Records a second.")
+    alpha: Alpha = 1e-9
+
+
+class Delay(BaseModel):
+    """For the observable that is slowest to alarm when it alone is violated."""
+
+    ensemble: EnsembleName
+    observable: str | None = None
+    delay_rounds: float | None = None
+    delay_seconds: float | None = None
+    refused: str | None = Field(None, description="Why this ensemble cannot be used.")
+
+
+class Plan(BaseModel):
+    ensemble: EnsembleName
+    qubits: int
+    alpha: float
+    observable: str = Field(description="The slowest one, which the delay is for.")
+    delay_rounds: float
+    delay_seconds: float | None
+    false_alarm_seconds: float | None = Field(description="The least mean time to a false alarm.")
+    alpha_for_one_false_alarm_a_month: float | None
+    recommended_ensemble: EnsembleName
+    ensembles: list[Delay]
+    warnings: list[str]
+
+
+def make_plan(spec: PlanSpec, *, matrix_qubits: int = limits.DENSE_QUBITS) -> Plan:
+    qubits = fewest_qubits(spec.observables) if spec.qubits is None else spec.qubits
+    shots = 1 if spec.shots_per_setting is None else spec.shots_per_setting
+    watched = MonitorSpec(observables=spec.observables, alpha=spec.alpha)
+    monitors: dict[EnsembleName, Monitor] = {}
+    refusals: dict[EnsembleName, InputError] = {}
+    for name in ("local", "joint"):
+        try:
+            shape = Shape(qubits, name, shots)
+            monitors[name] = Monitor(watched, shape, matrix_qubits=matrix_qubits)
+        except InputError as error:
+            refusals[name] = error
+    if not monitors or spec.ensemble in refusals:
+        raise refusals[spec.ensemble or "local"]
+
+    pace = None if spec.rate is None else spec.rate / shots
+    slowest = {name: _slowest(monitor, spec.violation) for name, monitor in monitors.items()}
+    best = min(slowest, key=lambda n: slowest[n][1] * (_JOINT_ADVANTAGE if n == "joint" else 1))
+    chosen = spec.ensemble or best
+    observable, rounds = slowest[chosen]
+    warnings = warnings_for(monitors[chosen], spec.rate)
+    if rounds > 0.5 / spec.alpha:
+        warnings.append("a violation this small is found no sooner than a false alarm may come")
+    if shots > 1:
+        warnings.append("the delay takes no credit for a setting's extra shots, so it may be less")
+    delays = [
+        Delay(ensemble=n, observable=o, delay_rounds=r, delay_seconds=pace and r / pace)
+        for n, (o, r) in slowest.items()
+    ]
+    return Plan(
+        ensemble=chosen,
+        qubits=qubits,
+        alpha=spec.alpha,
+        observable=observable,
+        delay_rounds=rounds,
+        delay_seconds=pace and rounds / pace,
+        false_alarm_seconds=pace and 1 / spec.alpha / pace,
+        alpha_for_one_false_alarm_a_month=pace and monthly_alpha(pace),
+        recommended_ensemble=best,
+        ensembles=delays + [Delay(ensemble=n, refused=str(e)) for n, e in refusals.items()],
+        warnings=warnings,
+    )
+
+
+def _slowest(monitor: Monitor, violation: float) -> tuple[str, float]:
+    constraints = monitor.detector.constraints
+    possible = constraints.reach >= violation * (1 - 1e-9)
+    if not possible.any():
+        raise InputError(
+            f"no state is that far outside a range; use at most {constraints.reach.max():g}",
+            "violation",
+        )
+    sizes = np.minimum(violation, constraints.reach)
+    delays = expected_delays(constraints, monitor.bounds, monitor.alpha, sizes) * possible
+    row = constraints.row[delays.argmax()]
+    return monitor.observables[row].name, float(f"{delays.max():.3g}")

@@ -1,0 +1,1 @@
+"""Unbiased estimates of observables, one a round, and proved bounds on them."""

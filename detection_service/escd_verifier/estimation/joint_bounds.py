@@ -1,0 +1,33 @@
+"""Bounds on estimates under the joint ensemble."""
+
+import numpy as np
+
+from escd_verifier.estimation.bounds import Bounds
+from escd_verifier.observables.operators import Matrix, Operator, PauliSum
+
+
+def joint_bounds(operator: Operator, spectrum: tuple[float, float], qubits: int) -> Bounds:
+    """The estimate of a traceless O is (D + 1)<snapshot|O|snapshot>, with D = 2^qubits.
+
+    Cliffords are a 3-design, so its second moment is (D + 1)/(D + 2) · (Tr O² + 2<O²>). With the
+    spectrum inside [a, b], O² ≤ (a + b)O − ab. That leaves a parabola in <O> to maximise.
+    """
+    size = 2.0**qubits
+    low, high = spectrum
+    ratio = (size + 1) / (size + 2)
+    mean = min(max(ratio * (low + high), low), high)
+    square = (low + high) * mean - low * high
+    variance = ratio * (size * _mean_square(operator) + 2 * square) - mean**2
+    return Bounds((size + 1) * low, (size + 1) * high, variance, variance)
+
+
+def _mean_square(operator: Operator) -> float:
+    """Tr O² / D for the traceless part O."""
+    if isinstance(operator, PauliSum):
+        return sum(coefficient**2 for coefficient in operator.terms.values())
+    if isinstance(operator, Matrix):
+        size = len(operator.entries)
+        return (
+            float(np.linalg.norm(operator.entries - operator.constant * np.eye(size))) ** 2 / size
+        )
+    return operator.constant * (1 - operator.constant)

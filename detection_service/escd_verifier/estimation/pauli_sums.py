@@ -1,0 +1,114 @@
+"""Estimates of Pauli sums, all in one pass and with no array of size 2^d."""
+
+from collections.abc import Mapping
+from itertools import chain
+
+import numpy as np
+
+from escd_shared.arrays import Floats, Integers, Words
+from escd_shared.ensembles import local
+from escd_shared.kernel import kernel, lowest_bit, popcount
+from escd_shared.records import Shape
+from escd_verifier.estimation.snapshots import Snapshots
+from escd_verifier.estimation.tableau import ONE, ZERO, readout
+from escd_verifier.observables.operators import PauliSum
+
+ALL = ~ZERO
+
+
+class PauliSums:
+    """`sums` maps a row of the output to the sum that fills it."""
+
+    def __init__(self, sums: Mapping[int, PauliSum], shape: Shape) -> None:
+        terms = [term for each in sums.values() for term in each.terms]
+        weights = np.array([len(term) for term in terms], np.int64)
+        self._local = shape.ensemble == "local"
+        self._rows = np.repeat(list(sums), [len(each.terms) for each in sums.values()])
+        self._ends = np.concatenate([[0], np.cumsum(weights)])
+        self._factors = np.fromiter(chain.from_iterable(terms), np.int64)
+        coefficients = np.array([c for each in sums.values() for c in each.terms.values()], float)
+        gain = 3.0**weights if self._local else 2.0**shape.qubits + 1
+        self._sizes = coefficients * gain / shape.shots_per_setting
+
+    def add_to(self, out: Floats, snapshots: Snapshots, start: int) -> None:
+        terms = self._rows, self._ends, self._factors, self._sizes
+        if self._local:
+            _local(snapshots.planes, snapshots.shots, start, *terms, out)
+        else:
+            tableaux = snapshots.records.settings
+            _joint(tableaux, snapshots.outcome_masks, snapshots.shots, start, *terms, out)
+
+
+@kernel
+def _local(
+    planes: Words,
+    shots: int,
+    start: int,
+    rows: Integers,
+    ends: Integers,
+    factors: Integers,
+    sizes: Floats,
+    out: Floats,
+) -> None:
+    """A term is ±3^weight where every basis on its support matches, and 0 elsewhere."""
+    first, stop = start * shots, (start + out.shape[1]) * shots
+    low, high = first // 64, (stop + 63) // 64
+    outcomes = len(planes) // 4 * 3
+    matched, odd = np.empty(high - low, np.uint64), np.empty(high - low, np.uint64)
+    for term in range(len(rows)):
+        matched[:] = ALL
+        matched[0] &= ALL << np.uint64(first % 64)
+        matched[-1] &= ALL >> np.uint64(-stop % 64)
+        odd[:] = 0
+        for factor in factors[ends[term] : ends[term + 1]]:
+            basis, bits = planes[factor, low:high], planes[outcomes + factor // 3, low:high]
+            for word in range(high - low):
+                matched[word] &= basis[word]
+                odd[word] ^= bits[word]
+        row, size = out[rows[term]], sizes[term]
+        for word in range(high - low):
+            rest = matched[word]
+            while rest:
+                bit = lowest_bit(rest)
+                record = np.uint64(64 * (low + word) + bit - first)
+                sign = 1.0 - 2.0 * np.int64(odd[word] >> np.uint64(bit) & ONE)
+                row[record if shots == 1 else record // np.uint64(shots)] += size * sign
+                rest &= rest - ONE
+
+
+@kernel
+def _joint(
+    tableaux: Words,
+    outcomes: Words,
+    shots: int,
+    start: int,
+    rows: Integers,
+    ends: Integers,
+    factors: Integers,
+    sizes: Floats,
+    out: Floats,
+) -> None:
+    """A term is ±(2^d + 1) where it stabilizes the snapshot up to sign, and 0 elsewhere."""
+    qubits = tableaux.shape[1] // 2
+    flips = np.empty(3 * qubits, np.uint64)
+    for column in range(out.shape[1]):
+        tableau = tableaux[start + column]
+        for q in range(qubits):
+            flips[3 * q + local.X] = tableau[q, 0]
+            flips[3 * q + local.Y] = tableau[q, 0] ^ tableau[qubits + q, 0]
+            flips[3 * q + local.Z] = tableau[qubits + q, 0]
+        for term in range(len(rows)):
+            flipped = ZERO
+            for place in range(ends[term], ends[term + 1]):
+                flipped ^= flips[factors[place]]
+            if flipped:
+                continue
+            x = z = ZERO
+            for factor in factors[ends[term] : ends[term + 1]]:
+                x |= np.uint64(factor % 3 != local.Z) << np.uint64(factor // 3)
+                z |= np.uint64(factor % 3 != local.X) << np.uint64(factor // 3)
+            mask, sign = readout(tableau, x, z)
+            balance = 0
+            for record in range((start + column) * shots, (start + column + 1) * shots):
+                balance += 1 - 2 * ((popcount(mask & outcomes[record]) + sign) & 1)
+            out[rows[term], column] += sizes[term] * balance

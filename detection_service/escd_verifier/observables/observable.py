@@ -1,0 +1,132 @@
+"""A checked, named observable, and the way from a list of specs to a list of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from escd_shared.ensembles import local
+from escd_shared.errors import InputError, excerpt
+from escd_verifier import limits
+from escd_verifier.observables import dense, openfermion, pauli_table, paulis, stabilizers
+from escd_verifier.observables.grouping import range_by_groups
+from escd_verifier.observables.operators import Matrix, Operator, PauliSum, StabilizerState
+from escd_verifier.observables.register import Register
+from escd_verifier.observables.spec import ObservableSpec
+
+
+@dataclass(frozen=True, eq=False)
+class Observable:
+    name: str
+    operator: Operator
+    form: str
+    min: float | None
+    max: float | None
+    weight: float
+
+    @cached_property
+    def spectrum(self) -> tuple[float, float]:
+        """Bounds on the eigenvalues of the traceless part: exact, but for large Pauli sums."""
+        operator = self.operator
+        if isinstance(operator, PauliSum):
+            return range_by_groups(
+                operator,
+                pauli_table.eigenvalues,
+                lambda _: 1,
+            )
+        if isinstance(operator, Matrix):
+            values = np.linalg.eigvalsh(operator.entries) - operator.constant
+            return float(values[0]), float(values[-1])
+        return -operator.constant, 1 - operator.constant
+
+
+def build_observables(
+    specs: Sequence[ObservableSpec], qubits: int, *, matrix_qubits: int = limits.DENSE_QUBITS
+) -> list[Observable]:
+    """Parse and check `specs` for a stream of `qubits` qubits."""
+    observables: list[Observable] = []
+    taken = {spec.name for spec in specs}
+    names: set[str] = set()
+    size = np.zeros(3, int)
+    for index, spec in enumerate(specs):
+        try:
+            if spec.name in names:
+                raise InputError(f"{excerpt(spec.name)} is used twice; rename one", "name")
+            operator = _operator(spec, Register.of(spec, qubits), matrix_qubits)
+        except InputError as error:
+            raise error.within(f"observables[{index}]") from None
+        _check_total(size := size + _size(operator))
+        name = spec.name or " ".join((spec.pauli or "").split())[: limits.NAME_LENGTH]
+        if spec.name is None and (not name or name in names or name in taken):
+            name = f"observables[{index}]"
+        names.add(name)
+        observables.append(Observable(name, operator, spec.form, spec.min, spec.max, spec.weight))
+    return observables
+
+
+def fewest_qubits(specs: Sequence[ObservableSpec]) -> int:
+    """The size of the smallest stream that could carry `specs`. Faults are left to the parsers."""
+    return min(max(1, *map(_width, specs)), local.MAX_QUBITS)
+
+
+def _width(spec: ObservableSpec) -> int:
+    value = getattr(spec, spec.form)
+    try:
+        if spec.qubits:
+            return max(spec.qubits) + 1
+        if spec.form in ("state", "matrix"):
+            return len(value).bit_length() - 1
+        if spec.form == "stabilizers":
+            return len(value)
+        if spec.form == "pauli":
+            return paulis.label_width(value)
+        pairs = openfermion.split_terms(value) if spec.form == "openfermion" else value
+        return max(map(paulis.label_width, dict(pairs)))
+    except (TypeError, ValueError, AttributeError, KeyError):
+        return local.MAX_QUBITS
+
+
+def _operator(spec: ObservableSpec, register: Register, matrix_qubits: int) -> Operator:
+    value = getattr(spec, spec.form)
+    try:
+        match spec.form:
+            case "pauli":
+                return paulis.single_pauli(value, register)
+            case "terms":
+                return paulis.pauli_sum(value, register)
+            case "openfermion":
+                return paulis.pauli_sum(openfermion.split_terms(value), register, place="term")
+            case "stabilizers":
+                return stabilizers.stabilizer_state(value, register)
+            case "state":
+                return dense.pure_state(value, register)
+            case _:
+                return dense.hermitian_matrix(value, register, matrix_qubits)
+    except InputError as error:
+        raise error.within(spec.form) from None
+
+
+def _size(operator: Operator) -> tuple[int, int, int]:
+    """Terms, Pauli factors and dense entries."""
+    if isinstance(operator, PauliSum):
+        return len(operator.terms), sum(map(len, operator.terms)), 0
+    k = len(operator.qubits)
+    if isinstance(operator, StabilizerState):
+        # A small one becomes a vector under the local ensemble.
+        return k, 0, 2**k if k <= limits.DENSE_QUBITS else 0
+    return 0, 0, 4**k if isinstance(operator, Matrix) else 2**k
+
+
+def _check_total(size: Sequence[int] | np.ndarray) -> None:
+    for total, limit, noun in zip(
+        size,
+        (limits.TERMS, limits.PAULI_FACTORS, limits.DENSE_ENTRIES),
+        ("Pauli terms", "letters other than I", "amplitudes and matrix entries"),
+        strict=True,
+    ):
+        if total > limit:
+            raise InputError(
+                f"together they hold over {limit} {noun}, which is the limit; split them up",
+                "observables",
+            )

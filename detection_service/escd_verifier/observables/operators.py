@@ -1,0 +1,59 @@
+"""The kinds of operator that the estimators know."""
+
+from dataclasses import dataclass
+
+from escd_shared.arrays import Complexes, Words
+
+Term = tuple[int, ...]
+"""A Pauli string as its sorted factors, each 3 * qubit + basis (0 is X, 1 is Y, 2 is Z)."""
+
+
+@dataclass(frozen=True)
+class PauliSum:
+    constant: float
+    terms: dict[Term, float]
+    """The non-identity terms, with non-zero coefficients."""
+
+    @property
+    def qubits(self) -> tuple[int, ...]:
+        return tuple(sorted({factor // 3 for term in self.terms for factor in term}))
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """`qubits[0]` is the least significant bit of a row number, here and in the kinds below."""
+
+    qubits: tuple[int, ...]
+    entries: Complexes
+
+    @property
+    def constant(self) -> float:
+        return float(self.entries.trace().real) / len(self.entries)
+
+
+@dataclass(frozen=True, eq=False)
+class PureState:
+    """The projector on a state."""
+
+    qubits: tuple[int, ...]
+    amplitudes: Complexes
+
+    @property
+    def constant(self) -> float:
+        return 0.5 ** len(self.qubits)
+
+
+@dataclass(frozen=True, eq=False)
+class StabilizerState:
+    """The projector on a stabilizer state. Each generator is a row: x mask, z mask, sign."""
+
+    qubits: tuple[int, ...]
+    generators: Words
+
+    @property
+    def constant(self) -> float:
+        return 0.5 ** len(self.qubits)
+
+
+Operator = PauliSum | Matrix | PureState | StabilizerState
+"""Each has `qubits`, its support, and `constant`, its coefficient of the identity."""
