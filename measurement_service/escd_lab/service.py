@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import threading
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 
@@ -17,6 +18,9 @@ from escd_lab.archive.store import Archive
 from escd_lab.server.access import Tls, Tokens
 from escd_lab.server.endpoint import require_free, serving
 from escd_lab.server.servicer import Servicer
+from escd_lab.sources.source import Source
+from escd_lab.sources.supervision import supervise
+from escd_lab.sources.workers import Workers
 from escd_shared.address import Address
 
 log = logging.getLogger(__name__)
@@ -36,7 +40,7 @@ class Settings:
     metrics_listen: Address | None = None
 
 
-def serve(settings: Settings) -> None:
+def serve(settings: Settings, sources: Sequence[Source]) -> None:
     """Run until SIGTERM or SIGINT."""
     settings.listen.require_guard(
         guarded=settings.tokens.are_set,
@@ -48,18 +52,27 @@ def serve(settings: Settings) -> None:
     if settings.metrics_listen is not None:
         metrics.serve(settings.metrics_listen)
     with closing(Archive(settings.data)) as archive:
-        asyncio.run(_run(settings, archive, tls))
+        for source in sources:
+            archive.declare(source.name, source.shape, source.kind)
+        asyncio.run(_run(settings, archive, sources, tls))
 
 
-async def _run(settings: Settings, archive: Archive, tls: grpc.ServerCredentials | None) -> None:
+async def _run(
+    settings: Settings,
+    archive: Archive,
+    sources: Sequence[Source],
+    tls: grpc.ServerCredentials | None,
+) -> None:
     stopping = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-    async with serving(Servicer(archive, {}), settings.listen, settings.tokens, tls):
+    servicer = Servicer(archive, {source.name: source.status for source in sources})
+    async with serving(servicer, settings.listen, settings.tokens, tls):
         log.info(
             "listening", extra={"address": str(settings.listen), "data": archive.database.location}
         )
-        tasks = []
+        workers = Workers()
+        tasks = [asyncio.create_task(supervise(source, archive, workers)) for source in sources]
         if settings.retention:
             tasks.append(asyncio.create_task(_prune(archive, settings.retention)))
         await stopping.wait()
@@ -68,6 +81,7 @@ async def _run(settings: Settings, archive: Archive, tls: grpc.ServerCredentials
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
+        await workers.stop()
 
 
 async def _prune(archive: Archive, retention: Retention) -> None:

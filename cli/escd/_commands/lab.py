@@ -1,11 +1,14 @@
 """`escd lab`."""
 
+import os
+import signal
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from escd._commands import options
+from escd_shared.errors import InputError
 
 
 def run(
@@ -60,23 +63,35 @@ def run(
     ] = False,
 ) -> None:
     """Run the measurement service: the archive, its gRPC server and the configured streams."""
+    # Until the server takes the signals over there is nothing to drain.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: os._exit(0))
+
     from escd_lab.archive.retention import Retention
+    from escd_lab.config import DEMO, load
     from escd_lab.server.access import Tls, Tokens
     from escd_lab.service import Settings, serve
     from escd_shared import logs
     from escd_shared.address import Address
 
     logs.configure("lab", log_format)
-    serve(
-        Settings(
-            data=data,
-            listen=Address.parse(listen, "--listen"),
-            tokens=Tokens(read_token, append_token),
-            tls=Tls(tls_cert, tls_key, tls_client_ca),
-            insecure=insecure,
-            retention=Retention(retain_days, retain_records),
-            metrics_listen=Address.parse(metrics_listen, "--metrics-listen")
-            if metrics_listen
-            else None,
-        )
+    settings = Settings(
+        data=data,
+        listen=Address.parse(listen, "--listen"),
+        tokens=Tokens(read_token, append_token),
+        tls=Tls(tls_cert, tls_key, tls_client_ca),
+        insecure=insecure,
+        retention=Retention(retain_days, retain_records),
+        metrics_listen=Address.parse(metrics_listen, "--metrics-listen")
+        if metrics_listen
+        else None,
     )
+    path = config or (DEMO if demo else None)
+    sources = [] if path is None else load(path)
+    if not dry_run:
+        serve(settings, sources)
+    elif path is None:
+        raise InputError("there is nothing to preview; give --config", "--dry-run")
+    else:
+        for source in sources:
+            print(f"{source.name} ({source.kind}; {source.shape})", *source.preview(), sep="\n  ")

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 
 from escd_lab.archive import tables
 from escd_lab.archive.store import Archive, Stream
+from escd_shared.errors import InputError
 
 _ROWS_A_TRANSACTION = 256
 """Keeps appends from waiting long behind a large backlog."""
@@ -18,6 +19,11 @@ class Retention:
 
     days: float | None = None
     records: int | None = None
+
+    def __post_init__(self) -> None:
+        for flag, limit in (("--retain-days", self.days), ("--retain-records", self.records)):
+            if limit is not None and not limit > 0:
+                raise InputError("use a number above 0, or leave it out to keep everything", flag)
 
     def __bool__(self) -> bool:
         return self.days is not None or self.records is not None

@@ -1,1 +1,1 @@
-"""What the lab measures by itself. A source is one package here with a `Source` class."""
+"""What the lab measures by itself. Each kind of source is a package here, listed in `config`."""

@@ -1,0 +1,58 @@
+"""Reading lab.toml into sources that are ready to run."""
+
+import importlib
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from escd_lab.sources.source import Source, Table
+from escd_shared.errors import InputError, excerpt
+from escd_shared.text import read_text
+from escd_shared.validation import validated
+
+DEMO = Path(__file__).with_name("demo.toml")
+
+_SOURCES = {"aer": "escd_lab.sources.aer.source", "ibm": "escd_lab.sources.ibm.source"}
+"""Modules with `configured(table, folder)`. They import Qiskit, so they load on demand."""
+
+
+class _Lab(Table):
+    streams: list[dict[str, Any]] = Field(min_length=1)
+
+
+def load(path: Path) -> list[Source]:
+    text = read_text(path)
+    try:
+        return parse(text, path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse(text: str, folder: Path) -> list[Source]:
+    """`folder` is where relative paths start."""
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid TOML: {error}") from None
+    if not isinstance(document.get("streams"), list):
+        raise InputError("start each stream with the line [[streams]], and give it a name")
+    sources: dict[str, Source] = {}
+    for position, table in enumerate(validated(_Lab, document).streams):
+        try:
+            source = _configured(table, folder)
+            if sources.setdefault(source.name, source) is not source:
+                raise InputError(f"an earlier stream is also called {source.name}", "name")
+        except InputError as error:
+            raise error.within(f"streams[{position}]") from None
+    return list(sources.values())
+
+
+def _configured(table: dict[str, Any], folder: Path) -> Source:
+    kind = table.pop("source", "aer")
+    module = _SOURCES.get(str(kind).strip().lower())
+    if module is None:
+        raise InputError(f"use {' or '.join(_SOURCES)}, not {excerpt(kind)}", "source")
+    source: Source = importlib.import_module(module).configured(table, folder)
+    return source

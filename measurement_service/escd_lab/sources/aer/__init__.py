@@ -1,0 +1,1 @@
+"""Streams simulated by Qiskit Aer."""

@@ -1,0 +1,63 @@
+"""Which of Aer's methods to use, and how many rounds to ask of it at a time.
+
+The choice rests on rough costs, never on a clock: a seeded stream must not depend on timing.
+"""
+
+from dataclasses import dataclass
+
+from qiskit import QuantumCircuit
+
+from escd_lab.sources.aer.gates import is_clifford
+from escd_lab.sources.aer.noise import Noise
+from escd_shared.errors import InputError
+from escd_shared.records import Shape
+
+MAX_DENSE_QUBITS = 20
+_MAX_DENSITY_QUBITS = 10
+
+_BLOCK_SECONDS = 0.25
+_GROUPED_BLOCK_RECORDS = 1 << 15
+_GROUPED_BLOCK_SECONDS = 4
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    block_rounds: int
+    block_seconds: float
+    """A rough guess."""
+    grouped: bool = False
+    """Whether rounds with equal settings share one run of the circuit."""
+
+
+def fastest_method(basic: QuantumCircuit, noise: Noise, shape: Shape) -> Method:
+    qubits, shots = shape.qubits, shape.shots_per_setting
+    joint = shape.ensemble == "joint"
+    gates = len(basic) + 5 * qubits + joint * qubits**2
+    overhead = 150e-6 + joint * (500e-6 + 15e-6 * gates)
+    seconds_a_round = {}
+    if is_clifford(basic) and not any(noise.amplitude_damping):
+        seconds_a_round["stabilizer"] = overhead + shots * (2e-6 * gates + 0.7e-6 * qubits**2)
+    if qubits <= MAX_DENSE_QUBITS:
+        trajectories = shots if noise.mixes_the_state or "reset" in basic.count_ops() else 1
+        evolving = gates * (3e-6 + 10e-9 * 2**qubits)
+        seconds_a_round["statevector"] = overhead + trajectories * evolving + 5e-6 * shots
+    if qubits <= _MAX_DENSITY_QUBITS:
+        evolving = gates * (8e-6 + 10e-9 * 4**qubits)
+        seconds_a_round["density_matrix"] = overhead + evolving + 2e-6 * shots
+    if not seconds_a_round:
+        cause = "amplitude damping" if is_clifford(basic) else "gates that are not Clifford"
+        raise InputError(
+            f"{qubits} qubits with {cause} cannot be simulated; above {MAX_DENSE_QUBITS} qubits, "
+            "use only Clifford gates and depolarizing, dephasing or readout noise"
+        )
+    methods = []
+    for name, seconds in seconds_a_round.items():
+        rounds = max(1, int(_BLOCK_SECONDS / seconds))
+        methods.append(Method(name, rounds, rounds * seconds))
+        if name == "density_matrix" and not joint:
+            rounds = max(1, _GROUPED_BLOCK_RECORDS // shots)
+            total = 3**qubits * seconds + 2e-6 * rounds * shots
+            if total <= _GROUPED_BLOCK_SECONDS:
+                methods.append(Method(name, rounds, total, grouped=True))
+    return min(methods, key=lambda method: method.block_seconds / method.block_rounds)

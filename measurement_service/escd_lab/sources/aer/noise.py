@@ -1,0 +1,110 @@
+"""The noise keys of lab.toml, and the Aer channels that they stand for."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated, Any
+
+from pydantic import Field, PlainValidator
+from qiskit import QuantumCircuit
+from qiskit_aer.noise import NoiseModel, amplitude_damping_error, pauli_error
+
+from escd_lab.sources.source import Table
+from escd_shared.errors import InputError, excerpt
+
+
+def _strengths(given: Any) -> dict[str, float]:
+    table = given if isinstance(given, dict) else {"all": given}
+    for key, value in table.items():
+        if key != "all" and not (key.isascii() and key.isdecimal() and len(key) < 6):
+            raise InputError(f"a key here is a qubit's number or all, not {excerpt(key)}")
+        if type(value) not in (int, float) or not 0 <= value <= 1:
+            raise InputError(
+                "use a number from 0 to 1, or a table of them by qubit such as "
+                f"{{ all = 0.01, 2 = 0.3 }}, not {excerpt(value)}"
+            )
+    return {key if key == "all" else str(int(key)): float(value) for key, value in table.items()}
+
+
+_Strengths = Annotated[dict[str, float], PlainValidator(_strengths), Field(default_factory=dict)]
+
+
+class NoiseTable(Table):
+    amplitude_damping: _Strengths
+    dephasing: _Strengths
+    depolarizing: _Strengths
+    readout: _Strengths
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Each field has one strength for each qubit. The channels act in this order."""
+
+    amplitude_damping: tuple[float, ...]
+    dephasing: tuple[float, ...]
+    depolarizing: tuple[float, ...]
+    readout: tuple[float, ...]
+
+    @classmethod
+    def none(cls, qubits: int) -> "Noise":
+        return cls(*[(0.0,) * qubits] * 4)
+
+    def changed(self, table: NoiseTable) -> "Noise":
+        """What the table leaves out, be it a channel or a qubit, stays as it is."""
+        channels = {}
+        for channel, before in vars(self).items():
+            given = getattr(table, channel)
+            for key in given.keys() - {"all"}:
+                if int(key) >= len(before):
+                    raise InputError(
+                        f"there is no qubit {key}; the circuit has 0 to {len(before) - 1}",
+                        f"noise.{channel}",
+                    )
+            channels[channel] = tuple(
+                given.get(str(qubit), given.get("all", old)) for qubit, old in enumerate(before)
+            )
+        return Noise(**channels)
+
+    @property
+    def mixes_the_state(self) -> bool:
+        return any(self.amplitude_damping + self.dephasing + self.depolarizing)
+
+    def after(self, preparation: QuantumCircuit) -> QuantumCircuit:
+        circuit = preparation.copy()
+        for qubit in range(circuit.num_qubits):
+            if damping := self.amplitude_damping[qubit]:
+                circuit.append(_damping(damping), [qubit])
+            if self.dephasing[qubit] or self.depolarizing[qubit]:
+                circuit.append(_pauli(self.dephasing[qubit], self.depolarizing[qubit]), [qubit])
+        return circuit
+
+    def readout_model(self) -> NoiseModel:
+        model = NoiseModel()
+        if len(set(self.readout)) > 1:
+            for qubit, flip in enumerate(self.readout):
+                if flip:
+                    model.add_readout_error(_confusion(flip), [qubit])
+        elif self.readout[0]:
+            model.add_all_qubit_readout_error(_confusion(self.readout[0]))
+        return model
+
+
+def _confusion(flip: float) -> list[list[float]]:
+    return [[1 - flip, flip], [flip, 1 - flip]]
+
+
+@lru_cache(4096)
+def _damping(strength: float) -> Any:
+    return amplitude_damping_error(strength).to_instruction()
+
+
+@lru_cache(4096)
+def _pauli(dephasing: float, depolarizing: float) -> Any:
+    """ρ → (1 − p/2) ρ + (p/2) ZρZ, then ρ → (1 − q) ρ + q I/2, as one Pauli channel."""
+    kept, each = 1 - depolarizing, depolarizing / 4
+    chances = {
+        "I": kept * (1 - dephasing / 2) + each,
+        "X": each,
+        "Y": each,
+        "Z": kept * dephasing / 2 + each,
+    }
+    return pauli_error(list(chances.items())).to_instruction()

@@ -1,0 +1,78 @@
+"""The keys of a simulated stream in lab.toml, and the schedule that they describe."""
+
+from pathlib import Path
+
+from pydantic import Field
+from qiskit import QuantumCircuit
+
+from escd_lab.sources.aer.experiment import Experiment
+from escd_lab.sources.aer.gates import basic_gates
+from escd_lab.sources.aer.methods import fastest_method
+from escd_lab.sources.aer.noise import Noise, NoiseTable
+from escd_lab.sources.aer.schedule import FOR_EVER, Phase, Schedule
+from escd_lab.sources.preparation import preparation
+from escd_lab.sources.source import CircuitTable, Count, Seconds, StreamTable
+from escd_shared.errors import InputError
+from escd_shared.records import Shape
+
+_NO_NOISE = NoiseTable.model_validate({})
+
+
+class PhaseTable(CircuitTable):
+    name: str = Field(default="", max_length=100)
+    records: Count | None = None
+    seconds: Seconds | None = None
+    noise: NoiseTable = _NO_NOISE
+
+
+class AerTable(StreamTable):
+    noise: NoiseTable = _NO_NOISE
+    rate: float | None = Field(default=None, ge=1e-6, le=1e9)
+    max_records: Count | None = None
+    phases: list[PhaseTable] = Field(default_factory=list)
+    loop: bool = False
+
+    def schedule(self, folder: Path) -> Schedule:
+        circuit = basic_gates(preparation(self, folder))
+        shape = Shape(circuit.num_qubits, self.ensemble, self.shots_per_setting)
+        noise = Noise.none(shape.qubits).changed(self.noise)
+        if not self.phases:
+            if self.loop:
+                raise InputError("there are no phases to repeat; add some or remove this", "loop")
+            return Schedule([Phase("", _experiment(shape, circuit, noise), FOR_EVER)], loop=False)
+        phases = []
+        for number, phase in enumerate(self.phases, 1):
+            try:
+                has_own = phase.circuit is not None or phase.qasm is not None
+                own = basic_gates(preparation(phase, folder)) if has_own else circuit
+                experiment = _experiment(shape, own, noise.changed(phase.noise))
+                rounds = self._rounds(phase, may_last=number == len(self.phases) and not self.loop)
+            except InputError as error:
+                raise error.within(f"phases[{number - 1}]") from None
+            name = f"phase {number} of {len(self.phases)}: {phase.name}".removesuffix(": ")
+            phases.append(Phase(name, experiment, rounds))
+        return Schedule(phases, self.loop)
+
+    def _rounds(self, phase: PhaseTable, *, may_last: bool) -> int:
+        if phase.records is not None:
+            if phase.seconds is not None:
+                raise InputError("give records or seconds, not both")
+            return self.whole_rounds(phase.records, "records")
+        if phase.seconds is not None:
+            if self.rate is None:
+                raise InputError("give the stream a rate, or the phase records instead", "seconds")
+            return max(1, round(phase.seconds * self.rate / self.shots_per_setting))
+        if not may_last:
+            raise InputError(
+                "give records or seconds; only the last phase of a stream that does not loop "
+                "may last for ever"
+            )
+        return FOR_EVER
+
+
+def _experiment(shape: Shape, circuit: QuantumCircuit, noise: Noise) -> Experiment:
+    if circuit.num_qubits != shape.qubits:
+        raise InputError(
+            f"this circuit has {circuit.num_qubits} qubits, but the stream's has {shape.qubits}"
+        )
+    return Experiment(shape, circuit, noise, fastest_method(circuit, noise, shape))

@@ -1,0 +1,77 @@
+"""A source's way into the archive. It outlasts a full disk and a lost database."""
+
+import asyncio
+import logging
+import uuid
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import sqlalchemy as sa
+
+from escd_lab.archive.refusals import StorageError
+from escd_lab.archive.store import Archive, Stream
+from escd_lab.sources.status import Status
+from escd_shared.stubs import archive_pb2 as pb
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_LONGEST_PAUSE = 1.0
+
+
+class Feed:
+    """Good for one tenure of a stream's lease."""
+
+    def __init__(self, archive: Archive, name: str, status: Status) -> None:
+        self.archive = archive
+        self.name = name
+        self.lease = uuid.uuid4().hex
+        self._status = status
+
+    async def next_index(self) -> int:
+        return (await self.patiently(lambda: self.archive.stream(self.name))).next_index
+
+    async def append(
+        self,
+        batches: Sequence[pb.Batch],
+        also: Callable[[sa.Connection], object] = lambda _connection: None,
+    ) -> None:
+        """Store consecutive batches exactly once, in one transaction with `also`."""
+
+        def extend(connection: sa.Connection, stream: Stream) -> None:
+            # A commit whose answer was lost has still happened, and nobody else has the lease.
+            if stream.next_index != batches[-1].first_index + batches[-1].count:
+                self.archive.extend(connection, stream, batches)
+                also(connection)
+
+        await self.transact(extend)
+        for batch in batches:
+            self.archive.on_append(self.name, batch)
+
+    async def transact(self, work: Callable[[sa.Connection, Stream], T]) -> T:
+        """Commit `work` under the lease. It must be safe to run again after it has committed."""
+
+        def attempt() -> T:
+            with self.archive.holding(self.name, self.lease) as (connection, stream):
+                return work(connection, stream)
+
+        return await self.patiently(attempt)
+
+    async def patiently(self, attempt: Callable[[], T]) -> T:
+        """Try until the database lets it through, showing the cause in the meantime."""
+        detail, pause = self._status.detail, 0.05
+        while True:
+            try:
+                result = await asyncio.to_thread(attempt)
+            except StorageError as error:
+                if self._status.detail == detail:
+                    log.warning("source must wait", extra={"stream": self.name, "cause": error})
+                self._status.detail = f"waiting to try again: {error}"
+                await asyncio.sleep(pause)
+                pause = min(2 * pause, _LONGEST_PAUSE)
+            else:
+                if self._status.detail != detail:
+                    log.info("source continues", extra={"stream": self.name})
+                    self._status.detail = detail
+                return result

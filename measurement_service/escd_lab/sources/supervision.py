@@ -1,0 +1,67 @@
+"""Running one source under its lease, and reporting how it ends."""
+
+import asyncio
+import logging
+from contextlib import suppress
+
+from escd_lab import metrics
+from escd_lab.archive import leases
+from escd_lab.archive.refusals import LeaseLostError, StorageError
+from escd_lab.archive.store import Archive
+from escd_lab.sources.feed import Feed
+from escd_lab.sources.source import Source
+from escd_lab.sources.workers import Workers
+from escd_shared.errors import EscdError
+from escd_shared.stubs import archive_pb2 as pb
+
+log = logging.getLogger(__name__)
+
+_LEASE_POLL = 1.0
+
+
+async def supervise(source: Source, archive: Archive, workers: Workers) -> None:
+    """Returns when the source has finished or failed. It raises nothing into other streams."""
+    status, facts = source.status, {"stream": source.name}
+    failed = metrics.SOURCE_FAILED.labels(source.name)
+    while status.state == pb.STREAM_STATE_RUNNING:
+        try:
+            status.detail = await _tenure(source, Feed(archive, source.name, status), workers)
+            status.state = pb.STREAM_STATE_FINISHED
+            log.info("source finished", extra=facts | {"cause": status.detail})
+        except LeaseLostError as error:
+            log.warning("source stands by", extra=facts | {"cause": error})
+        except Exception as error:
+            foreseen = isinstance(error, EscdError)
+            status.detail = (str(error) if foreseen else repr(error))[:1000]
+            status.state = pb.STREAM_STATE_FAILED
+            failed.set(1)
+            log.error(
+                "source failed", extra=facts | {"cause": status.detail}, exc_info=not foreseen
+            )
+
+
+async def _tenure(source: Source, feed: Feed, workers: Workers) -> str:
+    holder = (feed.archive, feed.name, feed.lease)
+    while not await feed.patiently(lambda: leases.take(*holder)):
+        source.status.detail = "standing by: another lab on this database runs the source"
+        await asyncio.sleep(_LEASE_POLL)
+    source.status.detail = "starting"
+    log.info("source started", extra={"stream": source.name, "shape": source.shape})
+    if not feed.archive.is_shared:
+        return await source.run(feed, workers)
+    renewing = asyncio.create_task(_renew(*holder))
+    try:
+        return await source.run(feed, workers)
+    finally:
+        renewing.cancel()
+        with suppress(StorageError, LeaseLostError):
+            await asyncio.to_thread(leases.renew, *holder, 0)
+
+
+async def _renew(archive: Archive, name: str, lease: str) -> None:
+    """If the lease is lost, the source learns it from its next write."""
+    with suppress(LeaseLostError):
+        while True:
+            await asyncio.sleep(leases.SECONDS / 4)
+            with suppress(StorageError):
+                await asyncio.to_thread(leases.renew, archive, name, lease)
