@@ -1,2 +1,98 @@
-def run() -> None:
-    raise NotImplementedError
+import json
+from array import array
+from bisect import bisect_right
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from escd._commands import options, record_options
+from escd._commands.file_progress import reading, warn
+
+if TYPE_CHECKING:
+    from escd._files.record_file import RecordFile
+    from escd._offline import Detection
+    from escd_shared.records import Records
+
+ALARM_EXIT_CODE = 3
+_SUSPECTS_SHOWN = 5
+
+
+def run(
+    file: record_options.RecordsPath,
+    monitor: Annotated[Path, Option(metavar="FILE", help="The monitor, as JSON, YAML or TOML.")],
+    as_json: options.Json = False,
+    fail_on_alarm: Annotated[
+        bool, Option("--fail-on-alarm", help=f"Exit with {ALARM_EXIT_CODE} if there is an alarm.")
+    ] = False,
+    shots_per_setting: record_options.ShotsPerSetting = None,
+    qubit_order: record_options.QubitOrder = "little",
+    allow_nonrandom: record_options.AllowNonrandom = False,
+    start: record_options.Start = None,
+    stop: record_options.Stop = None,
+) -> None:
+    """Run a monitor over a file of records, with no server."""
+    from escd._files.observable_files import read_monitor
+
+    spec = read_monitor(monitor)
+    with reading(
+        file,
+        shots_per_setting=shots_per_setting,
+        qubit_order=qubit_order,
+        allow_nonrandom=allow_nonrandom,
+        start=start,
+        stop=stop,
+    ) as records:
+        result = _detect(records, spec)
+    for warning in result.warnings:
+        warn(warning)
+    if as_json:
+        alarms = [alarm.model_dump(mode="json") for alarm in result.alarms]
+        warnings = result.warnings + ([records.fault] if records.fault else [])
+        print(json.dumps(vars(result) | {"alarms": alarms, "warnings": warnings}, indent=2))
+    else:
+        print("\n".join(_described(result, records.count)))
+    if fail_on_alarm and result.alarms:
+        raise Exit(ALARM_EXIT_CODE)
+
+
+def _detect(file: "RecordFile", monitor: dict[str, Any]) -> "Detection":
+    """The monitor's result, with the time of each alarm's record where the file has times."""
+    from escd._offline import detect
+
+    ends, times = array("Q"), array("q")
+
+    def timed() -> Iterator["Records"]:
+        for piece in file.pieces():
+            ends.append(file.first_index + file.count)
+            times.append(piece.ended_at)
+            yield piece.records
+
+    result = detect(timed(), monitor, first_index=file.first_index)
+    for number, alarm in enumerate(result.alarms):
+        if time := times[bisect_right(ends, alarm.record)]:
+            measured_at = datetime.fromtimestamp(time / 1e9, UTC)
+            result.alarms[number] = alarm.model_copy(update={"measured_at": measured_at})
+    return result
+
+
+def _described(result: "Detection", total: int) -> Iterator[str]:
+    for alarm in result.alarms:
+        yield f"Alarm at record {alarm.record}; the change began near record {alarm.changepoint}."
+        for suspect in alarm.suspects[:_SUSPECTS_SHOWN]:
+            side = "below its min" if suspect.side == "min" else "above its max"
+            yield (
+                f"  {suspect.observable} seems {side}: about {suspect.estimate:.4g} since record "
+                f"{suspect.changepoint}, with {suspect.share:.0%} of the evidence"
+            )
+    count = len(result.alarms)
+    if result.status == "alarmed":
+        yield f"The monitor stopped at its alarm, after {result.records} of {total} records."
+    else:
+        yield (
+            f"{count or 'No'} alarm{'s' * (count > 1)} in {result.records} records. The log "
+            f"statistic ends at {result.log_statistic:.2f}; its threshold is "
+            f"{result.log_threshold:.2f}."
+        )

@@ -1,2 +1,61 @@
-def run() -> None:
-    raise NotImplementedError
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from escd._commands import options, record_options
+from escd._commands.file_progress import reading, warn
+from escd_shared.errors import InputError
+
+
+def run(
+    file: record_options.RecordsPath,
+    monitor: Annotated[
+        Path | None, Option(metavar="FILE", help="Estimate this monitor's observables.")
+    ] = None,
+    observables: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A list of observables, a monitor, or OpenFermion text."),
+    ] = None,
+    as_json: options.Json = False,
+    shots_per_setting: record_options.ShotsPerSetting = None,
+    qubit_order: record_options.QubitOrder = "little",
+    allow_nonrandom: record_options.AllowNonrandom = False,
+    start: record_options.Start = None,
+    stop: record_options.Stop = None,
+) -> None:
+    """Estimate observables from a file of records, with standard errors and no server."""
+    path = monitor or observables
+    if path is None or (monitor and observables):
+        raise InputError("say what to estimate with either --monitor FILE or --observables FILE")
+
+    from escd._files.observable_files import read_observables
+    from escd._observables import plain_monitor
+    from escd._offline import estimate
+    from escd_shared.validation import validated
+    from escd_verifier.detection.spec import MonitorSpec
+
+    document = read_observables(path)
+    # A stray field, such as a qubit_order beside the list, must not pass unnoticed.
+    validated(MonitorSpec, plain_monitor(document))
+    with reading(
+        file,
+        shots_per_setting=shots_per_setting,
+        qubit_order=qubit_order,
+        allow_nonrandom=allow_nonrandom,
+        start=start,
+        stop=stop,
+    ) as records:
+        estimates = estimate(records.records(), document["observables"])
+    if as_json:
+        print(json.dumps({"items": [asdict(each) for each in estimates], "next": None}, indent=2))
+        return
+    width = max(len("observable"), *(len(each.name) for each in estimates))
+    print(f"{'observable':{width}}  {'mean':>12}  {'stderr':>10}  {'rounds':>10}")
+    for each in estimates:
+        print(f"{each.name:{width}}  {each.mean:12.6g}  {each.stderr:10.3g}  {each.rounds:10}")
+    for each in estimates:
+        if each.warning:
+            warn(f"{each.name}: {each.warning}")

@@ -1,2 +1,55 @@
-def run() -> None:
-    raise NotImplementedError
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+from escd._commands import options, record_options
+from escd._commands.file_progress import progress_bar, warn
+from escd_shared.errors import InputError
+
+
+def run(
+    stream: Annotated[str, Option(metavar="NAME", help="The stream to export.")],
+    file: Annotated[Path | None, Argument(metavar="FILE", help="The file to write.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="The same as FILE.")] = None,
+    file_format: Annotated[
+        Literal["escd", "csv", "npz"] | None,
+        Option(
+            "--format",
+            case_sensitive=False,
+            help="By default csv or npz if the file's name ends so, else the lossless escd.",
+        ),
+    ] = None,
+    start: record_options.Start = None,
+    stop: record_options.Stop = None,
+    lab: options.Lab = "127.0.0.1:50051",
+    lab_token: options.LabToken = None,
+    lab_tls: options.LabTls = False,
+    lab_ca: options.LabCa = None,
+    lab_cert: options.LabCert = None,
+    lab_key: options.LabKey = None,
+) -> None:
+    """Write the records that a stream holds now to a file."""
+    from escd._files import exporting
+    from escd._files.blocking_archive import BlockingArchive
+    from escd_shared.address import Address
+    from escd_shared.client import Credentials
+
+    path = file or out
+    if path is None or (file and out):
+        raise InputError("name one file to write, as in: escd export run.escd --stream NAME")
+    chosen = file_format or exporting.format_for(path)
+    credentials = Credentials(lab_token, lab_tls, lab_ca, lab_cert, lab_key)
+    with BlockingArchive(Address.parse(lab, "--lab"), credentials) as archive:
+        found = archive.describe(stream).stream
+        wanted = exporting.checked_range(found, start, stop)
+        with progress_bar("Exporting") as report:
+            exporting.export(archive, found, wanted, path, chosen, report)
+    # Not on standard output, which may be the file.
+    print(
+        f"Exported {len(wanted)} records of {stream}, {wanted[0]} to {wanted[-1]}, to {path}.",
+        file=sys.stderr,
+    )
+    if chosen != "escd" and (shots := found.shape.shots_per_setting) > 1:
+        warn(f"{chosen} does not record rounds; read this file with --shots-per-setting {shots}")
