@@ -28,7 +28,8 @@ def local_template(preparation: QuantumCircuit) -> QuantumCircuit:
 
 def local_angles(settings: Bytes) -> Floats:
     """A row for each setting, in the order of the template's `parameters`."""
-    return _ANGLES.take(settings, axis=0).reshape(len(settings), -1)
+    angles: Floats = _ANGLES[settings]
+    return angles.reshape(len(settings), -1)
 
 
 def joint_circuits(preparation: QuantumCircuit, settings: Words) -> list[QuantumCircuit]:

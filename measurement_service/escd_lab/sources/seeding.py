@@ -5,6 +5,9 @@ import json
 
 import numpy as np
 
+MAX_SHOTS_A_RUN = 2000
+"""Aer seeds shot j of run i with seed + 2113 i + j, so longer runs would repeat each other."""
+
 
 def generator(seed: int | None, *purpose: object) -> np.random.Generator:
     """A generator of its own for each seed and purpose; without a seed, one from OS entropy.

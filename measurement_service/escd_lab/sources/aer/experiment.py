@@ -13,13 +13,11 @@ from qiskit_aer import AerSimulator
 from escd_lab.sources import rotations
 from escd_lab.sources.aer.methods import Method
 from escd_lab.sources.aer.noise import Noise
+from escd_lab.sources.seeding import MAX_SHOTS_A_RUN
 from escd_shared.arrays import Bytes, Integers
 from escd_shared.ensembles import ENSEMBLES
 from escd_shared.errors import EscdError
 from escd_shared.records import Records, Shape
-
-MAX_SHOTS_A_RUN = 2000
-"""Aer seeds shot j of run i with seed + 2113 i + j, so longer runs would repeat each other."""
 
 
 @dataclass(frozen=True)

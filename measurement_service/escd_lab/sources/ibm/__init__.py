@@ -1,0 +1,1 @@
+"""Streams measured on IBM Quantum backends, real or fake."""

@@ -1,0 +1,100 @@
+"""The keys of an IBM stream in lab.toml, and the size of its jobs."""
+
+import os
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+from qiskit import QuantumCircuit
+
+from escd_lab.sources.preparation import preparation
+from escd_lab.sources.seeding import MAX_SHOTS_A_RUN
+from escd_lab.sources.source import ANY_CASE, Count, Seconds, StreamTable
+from escd_shared.errors import InputError
+from escd_shared.records import Shape
+
+MAX_EXECUTIONS = 10_000_000
+"""IBM's limit for one job. The limits below are ours, to stay well inside its others."""
+
+_MAX_OUTCOME_BITS = 100_000_000
+_MAX_GATE_RUNS = 4_000_000
+_MAX_ANGLES = 2_000_000
+_MAX_JOINT_CIRCUITS = 1000
+_MAX_JOINT_GATES = 300_000
+
+
+class IbmTable(StreamTable):
+    backend: Annotated[str, Field(pattern=r"^[a-z0-9_-]{1,100}$"), ANY_CASE]
+    instance: str | None = None
+    shot_budget: Count
+    physical_qubits: list[Annotated[int, Field(ge=0, le=10**6)]] | None = None
+    mode: Annotated[Literal["job", "batch"], ANY_CASE] = "job"
+    jobs_per_batch: int = Field(default=4, ge=1, le=100)
+    shots_per_job: Count = 10_000
+    pause: float = Field(default=0, ge=0, le=1e9)
+    job_timeout: Seconds = 86_400
+    max_retries: int = Field(default=3, ge=0, le=1000)
+
+    def setup(self, folder: Path) -> "Setup":
+        if find_spec("qiskit_ibm_runtime") is None:
+            raise InputError("IBM backends need the `ibm` extra of escd; install it", "source")
+        circuit = preparation(self, folder)
+        shape = Shape(circuit.num_qubits, self.ensemble, self.shots_per_setting)
+        chosen = self.physical_qubits
+        if chosen is not None and not len(chosen) == len(set(chosen)) == shape.qubits:
+            raise InputError(
+                f"list {shape.qubits} different qubits, one for each of the circuit's",
+                "physical_qubits",
+            )
+        for key in ("shot_budget", "shots_per_job"):
+            if key in self.model_fields_set and getattr(self, key) < self.shots_per_setting:
+                raise InputError(f"one round alone takes {self.shots_per_setting} shots", key)
+        if "jobs_per_batch" in self.model_fields_set and self.mode != "batch":
+            raise InputError('this needs mode = "batch"', "jobs_per_batch")
+        instance = self.instance or os.environ.get("QISKIT_IBM_INSTANCE", "").strip()
+        setup = Setup(self.name, shape, circuit, self.backend, instance, chosen, self.mode)
+        if not setup.is_fake and instance.lower() in ("", "auto"):
+            raise InputError(
+                "name the instance that pays, here or in QISKIT_IBM_INSTANCE; "
+                "otherwise IBM would pick one, perhaps a paid one",
+                "instance",
+            )
+        if setup.is_fake and self.shots_per_setting > MAX_SHOTS_A_RUN:
+            raise InputError(
+                f"use at most {MAX_SHOTS_A_RUN} on a fake backend, whose simulator would "
+                "otherwise reuse random numbers",
+                "shots_per_setting",
+            )
+        return setup
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What to run, and where. It holds no credentials."""
+
+    stream: str
+    shape: Shape
+    preparation: QuantumCircuit
+    backend: str
+    instance: str
+    physical_qubits: list[int] | None
+    mode: Literal["job", "batch"]
+
+    @property
+    def is_fake(self) -> bool:
+        return self.backend.startswith("fake_")
+
+    def rounds_per_job(self, shots_wanted: int) -> int:
+        qubits, shots, gates = (
+            self.shape.qubits,
+            self.shape.shots_per_setting,
+            len(self.preparation),
+        )
+        limits = [min(shots_wanted, MAX_EXECUTIONS, _MAX_OUTCOME_BITS // qubits) // shots]
+        if self.shape.ensemble == "local":
+            limits += [_MAX_GATE_RUNS // (gates + 20), _MAX_ANGLES // (2 * qubits)]
+        else:
+            limits += [_MAX_JOINT_CIRCUITS, _MAX_JOINT_GATES // (gates + 10 * qubits**2)]
+        return max(1, min(limits))
