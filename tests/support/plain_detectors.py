@@ -43,7 +43,7 @@ def cbce_totals(x, lower_bound, cusum=False, peek=False):
         increment = 1 + mixed * x[t - 1]
         for interval, bet, stake in zip(active, bets, stakes, strict=True):
             reward = math.log(1 + bet * x[t - 1]) - math.log(increment)
-            reward = np.clip(reward, -1 if stake > 0 else 0, 1)
+            reward = np.clip(reward, -1 if stake > 0 else 0, 1) * (abs(reward) >= 1e-14)
             wealth[interval] = wealth.get(interval, 1) + reward * stake
             rewards[interval] = rewards.get(interval, 0) + reward
         statistic = accumulate(statistic, increment, cusum)

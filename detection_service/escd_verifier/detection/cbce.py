@@ -21,6 +21,7 @@ _FRACTIONS = LARGEST_FRACTION * (1 - np.cos((np.arange(NODES) + 0.5) * np.pi / N
 _REWARDS, _WEALTH, _PRIOR = NODES, NODES + 1, NODES + 2
 _EXPERT = NODES + 3
 _NEGLIGIBLE = 1e-250
+_ROUNDING = 1e-14
 
 
 class Cbce:
@@ -86,6 +87,10 @@ def _mixed_bet(experts: Floats, t: int, bets: Floats, stakes: Floats) -> float:
 def _learn(expert: Floats, x: float, bet: float, stake: float, increment: float) -> None:
     own = 1 + bet * x
     reward = min(max(math.log(own / increment), -1.0 if stake > 0 else 0.0), 1.0)
+    if abs(reward) < _ROUNDING:
+        # The expert's bet was the mixed bet. Any positive stake outvotes the priors, so a
+        # rounding error must not become one.
+        reward = 0.0
     expert[_WEALTH] += reward * stake
     expert[_REWARDS] += reward
     # The nodes' wealth grows by `own` in all, so dividing keeps its sum near 1. The floor

@@ -15,6 +15,7 @@ from escd_verifier.observables.operators import Matrix, Operator, PauliSum, Pure
 from escd_verifier.observables.pauli_table import on_each_qubit
 
 _ENUMERATED_QUBITS = 8
+_TABULATED_QUBITS = 10
 _TERMS_PAIRED = 8192
 """Pairing terms is quadratic, so a longer sum is cut into blocks of this many."""
 
@@ -30,7 +31,7 @@ def local_bounds(operator: Operator, spectrum: tuple[float, float]) -> Bounds:
         return _sum_bounds(operator)
     assert isinstance(operator, Matrix | PureState)
     k = len(operator.qubits)
-    if k > limits.SERVED_MATRIX_QUBITS:
+    if k > _TABULATED_QUBITS:
         # Huang, Kueng and Preskill: the variance is at most 4^k ‖O − c‖² for any constant c.
         variance = 4.0**k * ((spectrum[1] - spectrum[0]) / 2) ** 2
         return Bounds(*_range_by_eigenvalues(operator), variance, variance * (3 / 8) ** k)

@@ -1,0 +1,91 @@
+"""The mistakes that would silently void the false-alarm bound. Each is shown to be one."""
+
+import numpy as np
+import pytest
+
+import escd
+from escd_shared.errors import EscdError
+from escd_shared.records import Records, Shape
+from escd_verifier.detection.ladder import Ladder, build_ladder
+from escd_verifier.detection.mixture import Mixture
+from escd_verifier.detection.monitor import Monitor
+from escd_verifier.detection.spec import MonitorSpec
+from escd_verifier.estimation.snapshots import Snapshots
+from tests.support import born, plain_detectors
+from tests.support.enumeration import estimates
+
+BOUNDARY = [[0.6, 0, 0.6]]
+X_MINUS_Z = [{"terms": [["X", 1], ["Z", -1]], "max": 0}]
+
+
+def run_length(records, observables, **options):
+    monitor = {"observables": observables, "alpha": 1e-3, "on_alarm": "restart"} | options
+    return records.rounds / max(1, len(escd.detect(records, monitor).alarms))
+
+
+@pytest.mark.parametrize("betting", ["mixture", "cbce"])
+def test_no_bet_is_negative(betting):
+    records = born.product_records(np.random.default_rng(1), [[1, 0, 0], [-0.5, 0, 0]], 60_000)
+    observables = [{"pauli": "XX", "max": 0}]
+    assert run_length(records, observables, betting=betting) > 5000
+
+    monitor = Monitor(MonitorSpec(observables=observables, alpha=1e-3), records.shape)
+    right = build_ladder(monitor.detector.constraints, 1e-3)
+    wrong = Ladder(-right.bet, right.floor, right.normaliser, right.weight)
+    monitor.detector.betting = Mixture(monitor.detector.constraints, 1e-3, False, wrong)
+    assert monitor.advance(Snapshots(records), 0, 500)
+
+
+def test_a_bet_cannot_see_the_present_round():
+    """Whatever came before, the next statistic is linear in x; a peeking bet makes it convex."""
+    spec = MonitorSpec(observables=[{"pauli": "Z", "max": 0}], betting="cbce")
+    betting = Monitor(spec, Shape(1)).detector.betting
+    past = np.random.default_rng(2).choice([-3.0, 0, 3], 40)
+    up, flat, down = (
+        betting.advance(betting.fresh(), 0, np.append(past, x)[None])[1][-1] for x in (3, 0, -3)
+    )
+    assert up > flat
+    assert up + down == pytest.approx(2 * flat, rel=1e-12)
+
+    up, flat, down = (
+        plain_detectors.cbce_totals(np.append(past, x), -3, peek=True)[-1] for x in (3, 0, -3)
+    )
+    assert up + down > 2.01 * flat
+
+
+def test_shots_of_one_setting_are_one_round():
+    records = born.product_records(np.random.default_rng(3), BOUNDARY, 100_000, shots=10)
+    assert run_length(records, X_MINUS_Z) > 1000
+
+    as_rounds = Records(Shape(1), np.repeat(records.settings, 10, axis=0), records.outcomes)
+    assert run_length(as_rounds, X_MINUS_Z) < 300
+
+
+def test_records_are_taken_in_the_order_drawn():
+    records = born.product_records(np.random.default_rng(4), BOUNDARY, 200_000)
+    assert run_length(records, X_MINUS_Z) > 1000
+
+    order = np.argsort(records.settings[:, 0], kind="stable")
+    grouped = Records(records.shape, records.settings[order], records.outcomes[order])
+    assert run_length(grouped, X_MINUS_Z) < 100
+
+
+def test_no_record_is_skipped_or_read_twice():
+    records = born.product_records(np.random.default_rng(5), BOUNDARY, 300)
+    spec = MonitorSpec(observables=X_MINUS_Z)
+    once, overlapping = Monitor(spec, records.shape), Monitor(spec, records.shape)
+    once.advance(Snapshots(records), 0, 300)
+    overlapping.advance(Snapshots(records[:200]), 0, 200)
+    with pytest.raises(EscdError, match="records 200 to 249 are missing"):
+        overlapping.advance(Snapshots(records[250:]), 250, 300)
+    overlapping.advance(Snapshots(records[100:]), 100, 300)
+    assert overlapping.save() == once.save()
+    assert once.detector.rounds == 300
+
+
+def test_the_lower_bound_is_the_estimators_and_not_the_spectrums():
+    records = born.product_records(np.random.default_rng(6), BOUNDARY * 3, 3000)
+    observables = [{"pauli": "XZX", "min": 0.2}]
+    constraints = Monitor(MonitorSpec(observables=observables), records.shape).detector.constraints
+    lowest_seen = (0.2 - estimates(records, observables)).min()
+    assert constraints.lower_bound[0] <= lowest_seen == pytest.approx(-26.8)
