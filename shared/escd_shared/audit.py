@@ -13,10 +13,11 @@ honest settings are refused with a chance below 1e-9, however often the verdict 
 Which sentence explains a refusal is a matter of heuristics; whether to refuse is not.
 """
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -80,6 +81,13 @@ class SettingAudit:
         self._run_divisor = 0
         self._anchors: list[_Anchor] = []
 
+    def __deepcopy__(self, _memo: object) -> Self:
+        """Quick enough for every batch: arrays are replaced, never changed, so can be shared."""
+        other = copy.copy(self)
+        other._counts, other._run_keys = dict(self._counts), list(self._run_keys)
+        other._anchors = [copy.copy(anchor) for anchor in self._anchors]
+        return other
+
     def add(self, records: Records) -> None:
         settings = records.settings
         while len(settings):
@@ -118,7 +126,8 @@ class SettingAudit:
         ring = np.concatenate([planes, planes[:, :_REACH]], axis=1)
         reach = min(qubits // 2, _REACH)
         partners = sliding_window_view(ring, qubits, axis=1)[:, 1 : reach + 1].swapaxes(2, 3)
-        self._count(xy=_ones(planes), xy_pairs=_ones(planes[:, None, None] & partners))
+        pairs = [[_ones(plane & others) for others in partners] for plane in planes]
+        self._count(xy=_ones(planes), xy_pairs=np.array(pairs))
 
         lag_trials, lag_same = np.zeros((_LAGS, 1), np.int64), np.zeros((_LAGS, qubits), np.int64)
         for lag in range(1, min(_LAGS + 1, known + rounds)):
@@ -334,11 +343,13 @@ def _tableau_findings(counts: _Counts, level: float) -> Iterator[str]:
 
 def _outlier(successes: Any, trials: Any, chance: Any, level: float) -> tuple[int, ...] | None:
     """The index of the counter with most evidence, if that passes its share of the risk."""
-    successes, trials = np.asarray(successes, float), np.asarray(trials, float)
+    successes, trials = np.asarray(successes), np.asarray(trials, float)
     level += math.log(successes.size)
     expected = trials * chance
     # Chi-squared bounds n·KL from above, which spares honest data the logarithms.
-    if ((successes - expected) ** 2 <= level * expected * (1 - chance)).all():
+    margin = np.sqrt(level * expected * (1 - chance))
+    low, high = (successes, successes) if margin.ndim else (successes.min(), successes.max())
+    if ((low >= expected - margin) & (high <= expected + margin)).all():
         return None
     trials, failures = np.maximum(trials, 1), trials - successes
     evidence = (
@@ -364,5 +375,6 @@ def _packed(flags: NDArray[np.bool_]) -> Words:
 
 
 def _ones(words: Words) -> Integers:
-    total: Integers = np.bitwise_count(words).sum(axis=-1, dtype=np.int64)
-    return total
+    # No row is longer than an epoch, and einsum sums short rows far faster than `sum` does.
+    total = np.einsum("...w->...", np.bitwise_count(words).astype(np.uint16))
+    return np.asarray(total, np.int64)

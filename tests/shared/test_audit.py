@@ -203,6 +203,17 @@ def test_batching_changes_nothing(qubits):
         assert np.array_equal(pieces._counts[name], count), name
 
 
+def test_a_copy_leaves_its_original_alone():
+    records = records_of(uniform(30, 5))
+    original = SettingAudit(records.shape)
+    original.add(records)
+    before = pickle.dumps(original)
+    trial = copy.deepcopy(original)
+    trial.add(Records.concatenate([records] * 300))
+    assert "period of 30" in trial.fault()
+    assert pickle.dumps(original) == before
+
+
 def test_memory_is_bounded():
     check = SettingAudit(Shape(5))
     sizes = []

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from escd._commands import options, record_options
-from escd._commands.file_progress import reading, warn
+from escd._commands.file_output import reading, show, warn
 
 if TYPE_CHECKING:
     from escd._files.record_file import RecordFile
@@ -53,13 +53,14 @@ def run(
         warnings = result.warnings + ([records.fault] if records.fault else [])
         print(json.dumps(vars(result) | {"alarms": alarms, "warnings": warnings}, indent=2))
     else:
-        print("\n".join(_described(result, records.count)))
+        show("\n".join(_described(result, records.count)))
     if fail_on_alarm and result.alarms:
         raise Exit(ALARM_EXIT_CODE)
 
 
 def _detect(file: "RecordFile", monitor: dict[str, Any]) -> "Detection":
     """The monitor's result, with the time of each alarm's record where the file has times."""
+    from escd._files.record_file import in_bulk
     from escd._offline import detect
 
     ends, times = array("Q"), array("q")
@@ -70,7 +71,7 @@ def _detect(file: "RecordFile", monitor: dict[str, Any]) -> "Detection":
             times.append(piece.ended_at)
             yield piece.records
 
-    result = detect(timed(), monitor, first_index=file.first_index)
+    result = detect(in_bulk(timed()), monitor, first_index=file.first_index)
     for number, alarm in enumerate(result.alarms):
         if time := times[bisect_right(ends, alarm.record)]:
             measured_at = datetime.fromtimestamp(time / 1e9, UTC)

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from escd._commands import options, record_options
-from escd._commands.file_progress import reading, warn
+from escd._commands.file_output import reading, show, warn
 from escd_shared.errors import InputError
 
 
@@ -55,7 +55,7 @@ def run(
     width = max(len("observable"), *(len(each.name) for each in estimates))
     print(f"{'observable':{width}}  {'mean':>12}  {'stderr':>10}  {'rounds':>10}")
     for each in estimates:
-        print(f"{each.name:{width}}  {each.mean:12.6g}  {each.stderr:10.3g}  {each.rounds:10}")
+        show(f"{each.name:{width}}  {each.mean:12.6g}  {each.stderr:10.3g}  {each.rounds:10}")
     for each in estimates:
         if each.warning:
             warn(f"{each.name}: {each.warning}")

@@ -9,6 +9,8 @@ from escd_shared.errors import InputError
 from escd_shared.text import read_text
 
 _FIRST_LINE = re.compile(r"^[^\S\n]*([^\s#].*)", re.MULTILINE)
+# Text copied from a page is spaced and indented with these. In quotes or between words they stay.
+_STRAY_NO_BREAK_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'|(?<=\w)\xa0(?=\w))|\xa0""")
 _TOML_START = re.compile(r"""\[\[?\s*[A-Za-z_][\w. -]*\]|["']?[\w.-]+["']?\s*=""")
 
 
@@ -21,6 +23,8 @@ def read_document(path: str | Path) -> object:
 def parse_document(text: str, path: Path) -> object:
     """A YAML or TOML file ending decides the language; otherwise the first line does."""
     text = text.lstrip("\ufeff").rstrip("\x1a")
+    if "\xa0" in text:
+        text = _STRAY_NO_BREAK_SPACE.sub(lambda found: found[1] or " ", text)
     found = _FIRST_LINE.search(text)
     if found is None:
         raise InputError(f"{path} is empty")

@@ -71,6 +71,7 @@ def _text(path: Path, big_endian: bool) -> Contents:
             "this is an OpenFermion operator, which is an observable and holds no records; pass "
             "it to escd estimate as --observables, or put its text in a monitor as openfermion"
         )
+    spreadsheet.refuse_half_a_header(head)
     if header := huang.find_header(head):
         return Contents("Huang's format", huang.read(path, *header))
     first_line = head.lstrip().partition("\n")[0]

@@ -17,11 +17,12 @@ from escd_shared.ensembles.local import MAX_QUBITS
 from escd_shared.errors import InputError, excerpt
 
 _FORM = 'Mitiq\'s records are two lists, as in [["01", "11"], ["XZ", "YY"]]'
+_PREAMBLE = r"(?:[\s\ufeff]|(?://|#).*+)*+"
 _QUOTED = re.compile(r'"([^"]*)"')
 
 
 def recognises(head: str) -> bool:
-    return re.match(r"[\s\ufeff]*\[\s*\[", head) is not None
+    return re.match(rf"{_PREAMBLE}\[\s*\[", head) is not None
 
 
 def read(path: Path) -> Iterator[Piece]:
@@ -54,6 +55,9 @@ class _Cursor:
     def __init__(self, path: Path) -> None:
         self._chunks = chunks(path)
         self._text, self._line, self._progress = "", 1, 0.0
+        self._refill()
+        if comments := re.match(_PREAMBLE, self._text):
+            self._take(comments.end())
 
     def expect(self, mark: str) -> None:
         """Pass blanks and then `mark`, which is empty for the end of the file."""

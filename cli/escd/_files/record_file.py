@@ -74,7 +74,7 @@ class RecordFile:
             yield piece
 
     def records(self) -> Iterator[Records]:
-        return (piece.records for piece in self.pieces())
+        return in_bulk(piece.records for piece in self.pieces())
 
     def finish(self) -> None:
         """Check whatever has not been read yet."""
@@ -103,18 +103,26 @@ class RecordFile:
             raise InputError(f"--start or --stop is outside its records, which {known}")
 
     def _audited(self, pieces: Iterator[Piece]) -> Iterator[Piece]:
-        audit = None
+        audit, judged = None, 0
+        waiting: list[Records] = []
         with self._named():
             for piece in pieces:
-                audit = audit or SettingAudit(piece.records.shape)
-                audit.add(piece.records)
-                # The lab judges after every batch, so a fault that later fades must count here too.
-                self.fault = self.fault or audit.fault()
+                shape = piece.records.shape
+                audit = audit or SettingAudit(shape)
+                waiting.append(piece.records)
                 self.count += len(piece.records)
+                # The lab judges as batches arrive, so a fault that later fades must count here
+                # too. Far into an export, its many small batches are judged together.
+                if self.count - judged > min(judged // 8, _batch_size(shape) // 2):
+                    audit.add(Records.concatenate(waiting))
+                    self.fault, waiting, judged = self.fault or audit.fault(), [], self.count
                 if self._allow_nonrandom or not self.fault:
                     yield piece
+            assert audit is not None
+            if waiting:
+                audit.add(Records.concatenate(waiting))
             # The whole file gives the best explanation.
-            self.fault = (audit.fault() if audit else None) or self.fault
+            self.fault = audit.fault() or self.fault
             if self.fault and not self._allow_nonrandom:
                 raise InputError(
                     f"{self.fault}. To go on without the false-alarm bound and with unreliable "
@@ -132,6 +140,23 @@ class RecordFile:
         except OSError as error:
             self._failure = InputError(f"cannot read {self.path}: {error.strerror or error}")
             raise self._failure from None
+
+
+def in_bulk(parts: Iterator[Records]) -> Iterator[Records]:
+    """Small parts joined, since much of the work on a part does not depend on its size."""
+    waiting, count = [], 0
+    for part in parts:
+        waiting.append(part)
+        count += len(part)
+        if count > _batch_size(part.shape) // 2:
+            yield Records.concatenate(waiting)
+            waiting, count = [], 0
+    if waiting:
+        yield Records.concatenate(waiting)
+
+
+def _batch_size(shape: Shape) -> int:
+    return rounds_per_batch(shape) * shape.shots_per_setting
 
 
 def _seekable(path: Path, stack: ExitStack) -> Path:

@@ -16,7 +16,7 @@ from escd._files.piece import Piece, local_piece
 from escd._files.text_blocks import Block, whole_lines
 from escd_shared.arrays import Bytes, Integers
 from escd_shared.ensembles.local import MAX_QUBITS
-from escd_shared.errors import InputError
+from escd_shared.errors import InputError, excerpt
 from escd_shared.records import Records
 
 if TYPE_CHECKING:
@@ -61,6 +61,18 @@ def find_layout(head: str) -> Layout | None:
                     raise InputError(f"there are two {name} columns; keep one", f"line {number}")
                 return Layout(delimiter, len(cells), basis[0], bits[0], number)
     return None
+
+
+def refuse_half_a_header(head: str) -> None:
+    for number, line in enumerate(head.split("\n", _TITLE_LINES)[:_TITLE_LINES], 1):
+        cells = re.split(r"[,;\t|]", line[:100_000])
+        missing = [name for name in _NAMES if not _columns_named(cells, name)]
+        if len(missing) == 1:
+            raise InputError(
+                f"the header {excerpt(line)} has no column named {missing[0]}; "
+                "records need the columns basis and bits",
+                f"line {number}",
+            )
 
 
 def read(path: Path, layout: Layout, *, big_endian: bool) -> Iterator[Piece]:

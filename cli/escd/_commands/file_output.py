@@ -1,4 +1,4 @@
-"""What the verbs for record files show on standard error while they work."""
+"""What the verbs for record files show: progress, warnings and results."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -34,6 +34,12 @@ def reading(path: Path, **options: Any) -> Iterator["RecordFile"]:
         file.finish()
     if file.fault:
         warn(f"the false-alarm bound does not hold, and estimates are unreliable: {file.fault}")
+
+
+def show(text: str) -> None:
+    """Print users' names even where the locale has no letters for them."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def warn(message: str) -> None:
