@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from escd._commands import options, record_options
-from escd._commands.file_output import reading, show, warn
+from escd._commands.file_progress import reading, show, warn
 
 if TYPE_CHECKING:
     from escd._files.record_file import RecordFile

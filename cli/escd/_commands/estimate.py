@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from escd._commands import options, record_options
-from escd._commands.file_output import reading, show, warn
+from escd._commands.file_progress import reading, show, warn
 from escd_shared.errors import InputError
 
 

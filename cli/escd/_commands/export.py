@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from escd._commands import options, record_options
-from escd._commands.file_output import progress_bar, warn
+from escd._commands.file_progress import progress_bar, warn
 from escd_shared.errors import InputError
 
 

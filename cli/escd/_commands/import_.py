@@ -3,7 +3,7 @@ from typing import Annotated
 from typer import Option
 
 from escd._commands import options, record_options
-from escd._commands.file_output import progress_bar, reading
+from escd._commands.file_progress import progress_bar, reading
 from escd_shared.errors import EscdError
 
 
