@@ -81,7 +81,7 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" f
         ("m.yaml", ALIASES, "too large"),
         ("m.yaml", "[" * 100 + "]" * 100, "nested too deeply"),
         ("m.json", "[" * 200_000, "nested too deeply"),
-        ("m.toml", "a = " + "[" * 100 + "]" * 100, "nested too deeply"),
+        ("m.toml", "a = " + "[" * 5000, "nested too deeply"),
         ("m.json", f"[{'1' * 5000}]", "too many digits"),
         ("m.json", " \n", "empty"),
         ("m.csv", "basis,bits\nX,0\n", "no JSON, YAML or TOML"),

@@ -7,7 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from escd._files import pennylane_arrays, read_records, text_blocks
+from escd._files import pennylane_arrays, read_records, record_file, text_blocks
 from escd._files.record_file import RecordFile
 from escd_shared.errors import InputError
 from escd_shared.records import Records
@@ -137,6 +137,7 @@ def test_what_a_consumer_leaves_unread_is_still_judged(tmp_path, monkeypatch):
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, write):
     monkeypatch.setattr(text_blocks, "BLOCK", 1 << 13)
     monkeypatch.setattr(pennylane_arrays, "_CELLS", 1 << 13)
+    monkeypatch.setattr(record_file, "rounds_per_batch", lambda _: 500)
 
     def peak(rounds):
         path = put(tmp_path, write(random_records(rounds, 16)))
@@ -150,4 +151,4 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, write):
             tracemalloc.stop()
 
     # The larger file's bits alone take 160 kB more.
-    assert peak(20_000) < peak(10_000) + 80_000
+    assert peak(15_000) < peak(5000) + 80_000
