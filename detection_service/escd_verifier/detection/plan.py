@@ -1,6 +1,6 @@
 """A plan: the expected delay under each ensemble, and which one suits."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -10,7 +10,13 @@ from escd_shared.errors import InputError
 from escd_shared.records import Shape
 from escd_verifier import limits
 from escd_verifier.detection.monitor import Monitor
-from escd_verifier.detection.planning import expected_delays, monthly_alpha, warnings_for
+from escd_verifier.detection.planning import (
+    expected_delays,
+    growth_rates,
+    is_lone_pauli,
+    monthly_alpha,
+    warnings_for,
+)
 from escd_verifier.detection.spec import Alpha, MonitorSpec
 from escd_verifier.fields import AnyCase, Index, Name, Positive, Spec
 from escd_verifier.observables.observable import fewest_qubits
@@ -60,6 +66,12 @@ class Plan(BaseModel):
     warnings: list[str]
 
 
+class _Slowest(NamedTuple):
+    observable: str
+    rounds: float
+    growth: float
+
+
 def make_plan(spec: PlanSpec, *, matrix_qubits: int = limits.DENSE_QUBITS) -> Plan:
     qubits = fewest_qubits(spec.observables) if spec.qubits is None else spec.qubits
     shots = 1 if spec.shots_per_setting is None else spec.shots_per_setting
@@ -77,17 +89,20 @@ def make_plan(spec: PlanSpec, *, matrix_qubits: int = limits.DENSE_QUBITS) -> Pl
 
     pace = None if spec.rate is None else spec.rate / shots
     slowest = {name: _slowest(monitor, spec.violation) for name, monitor in monitors.items()}
-    best = min(slowest, key=lambda n: slowest[n][1] * (_JOINT_ADVANTAGE if n == "joint" else 1))
+    # Delays level off at the time to a false alarm, which would hide how far apart they are.
+    best = max(slowest, key=lambda n: slowest[n].growth / (_JOINT_ADVANTAGE if n == "joint" else 1))
     chosen = spec.ensemble or best
-    observable, rounds = slowest[chosen]
+    observable, rounds, _ = slowest[chosen]
     warnings = warnings_for(monitors[chosen], spec.rate)
     if rounds > 0.5 / spec.alpha:
-        warnings.append("a violation this small is found no sooner than a false alarm may come")
-    if shots > 1:
-        warnings.append("the delay takes no credit for a setting's extra shots, so it may be less")
+        warnings.append("a violation this small is found hardly sooner than a false alarm may come")
+    if shots > 1 and not all(map(is_lone_pauli, monitors[chosen].estimator.operators)):
+        warnings.append(
+            "extra shots a setting are credited to single Paulis only, so the delay may be less"
+        )
     delays = [
         Delay(ensemble=n, observable=o, delay_rounds=r, delay_seconds=pace and r / pace)
-        for n, (o, r) in slowest.items()
+        for n, (o, r, _) in slowest.items()
     ]
     return Plan(
         ensemble=chosen,
@@ -104,7 +119,7 @@ def make_plan(spec: PlanSpec, *, matrix_qubits: int = limits.DENSE_QUBITS) -> Pl
     )
 
 
-def _slowest(monitor: Monitor, violation: float) -> tuple[str, float]:
+def _slowest(monitor: Monitor, violation: float) -> _Slowest:
     constraints = monitor.detector.constraints
     possible = constraints.reach >= violation * (1 - 1e-9)
     if not possible.any():
@@ -113,6 +128,7 @@ def _slowest(monitor: Monitor, violation: float) -> tuple[str, float]:
             "violation",
         )
     sizes = np.minimum(violation, constraints.reach)
-    delays = expected_delays(constraints, monitor.bounds, monitor.alpha, sizes) * possible
+    delays = expected_delays(monitor, sizes) * possible
     row = constraints.row[delays.argmax()]
-    return monitor.observables[row].name, float(f"{delays.max():.3g}")
+    growth = growth_rates(monitor, sizes)[possible].min()
+    return _Slowest(monitor.observables[row].name, float(f"{delays.max():.3g}"), growth)

@@ -1,59 +1,95 @@
 """How long an alarm will take, worked out before any shot is spent. Approximate, not a bound."""
 
-import math
-from collections.abc import Sequence
-
 import numpy as np
 
 from escd_shared.arrays import Floats
-from escd_verifier.detection.constraints import Constraints
-from escd_verifier.detection.ladder import build_ladder
+from escd_verifier.detection.ladder import Ladder, build_ladder
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.estimation.bounds import Bounds
+from escd_verifier.observables.operators import Operator, PauliSum
 
 SECONDS_A_MONTH = 30 * 86_400
 _PRACTICAL_ROUNDS = 1e9
 _PRACTICAL_SECONDS = 7 * 86_400
 _RARE_ENOUGH_SECONDS = 3600
+_NO_GROWTH = 1e-200
 
 
-def expected_delays(
-    constraints: Constraints, bounds: Sequence[Bounds], alpha: float, violation: Floats
-) -> Floats:
+def expected_delays(monitor: Monitor, violation: float | Floats) -> Floats:
     """Mean rounds to an alarm of the default detector, if each constraint alone is violated.
 
-    A rung whose log-increment averages g has a statistic of about (e^(gt) − 1)/g after t rounds.
-    The delay is the t at which the rungs' weighted sum reaches 1/alpha.
+    A statistic whose log-increment averages g is about (e^(gt) − 1)/g after t rounds, and its
+    weight w makes its threshold 1/(w·alpha). With no growth at all it still counts the rounds.
+    Sharing weight among rungs costs about what lucky streaks gain, so both are left out.
     """
-    ladder = build_ladder(constraints, alpha)
-    mean = violation[:, None]
-    square = np.array([bounds[row].typical_variance for row in constraints.row])[:, None]
-    # The estimate is modelled as 0 or ±size with the right mean and second moment, as a Pauli's is.
-    # A wide range means rare spikes, which a floored rung hardly feels, so the size is capped.
-    span = np.array([max(-bounds[row].lowest, bounds[row].highest) for row in constraints.row])
-    size = np.minimum(span[:, None], 0.95 / ladder.bet)
-    size = np.minimum(size, -constraints.lower_bound[:, None])
-    chance = np.minimum(square / size**2, 1)
-    tilt = np.minimum(mean / size, chance)
-    up, down = np.log1p(ladder.bet * size), np.log1p(-ladder.bet * size)
-    growth = (chance + tilt) / 2 * up + (chance - tilt) / 2 * down
-    growth += ladder.bet * (mean - tilt * size) - np.log(ladder.normaliser)
-    growth = np.where(np.abs(growth) < 1e-300, 1e-300, growth)
+    growth = growth_rates(monitor, violation)
+    threshold = 1 / (monitor.detector.constraints.weight * monitor.alpha)
+    return np.asarray(np.maximum(np.log1p(growth * threshold) / growth, 1))
 
-    low, high = np.zeros(len(constraints)), np.full(len(constraints), math.log(1e3 / alpha))
-    for _ in range(24):
-        middle = (low + high) / 2
-        exponent = np.minimum(growth * np.exp(middle)[:, None], 200)
-        reached = (ladder.weight * np.expm1(exponent) / growth).sum(axis=1) >= 1 / alpha
-        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-    return np.asarray(np.exp(high))
+
+def growth_rates(monitor: Monitor, violation: float | Floats) -> Floats:
+    """For each constraint, the mean log-increment of its best rung."""
+    constraints = monitor.detector.constraints
+    mean = np.broadcast_to(violation, len(constraints))
+    ladder = build_ladder(constraints, monitor.alpha)
+    rungs = _growth(ladder, mean[:, None], *_noise(monitor, mean))
+    return np.asarray(np.maximum(rungs.max(axis=1), _NO_GROWTH))
+
+
+def is_lone_pauli(operator: Operator) -> bool:
+    return isinstance(operator, PauliSum) and len(operator.terms) == 1
+
+
+def _growth(ladder: Ladder, mean: Floats, square: Floats, spike: Floats) -> Floats:
+    """Each rung's mean log-increment, if x is 0 or ±spike as a Pauli's estimate is.
+
+    `square` is the second moment. Any part of the mean that the spikes cannot carry is steady.
+    """
+    spike = np.minimum(spike, 0.95 / ladder.bet)
+    stake, chance = ladder.bet * spike, square / spike**2
+    tilt = np.minimum(mean / spike, chance)
+    loss = -chance / 2 * np.log1p(-(stake**2)) - tilt * (np.arctanh(stake) - stake)
+    return np.asarray(ladder.bet * mean - loss - np.log(ladder.normaliser))
+
+
+def _noise(monitor: Monitor, mean: Floats) -> tuple[Floats, Floats]:
+    """The second moment of x and the usual size of its jumps, as columns."""
+    constraints, shape = monitor.detector.constraints, monitor.shape
+    rows = [
+        (
+            _typical_square(operator, bounds, shape.ensemble),
+            *observable.spectrum,
+            shape.shots_per_setting if is_lone_pauli(operator) else 1,
+        )
+        for observable, operator, bounds in zip(
+            monitor.observables, monitor.estimator.operators, monitor.bounds, strict=True
+        )
+    ]
+    square, low, high, shots = np.array(rows)[constraints.row].T
+    radius = np.maximum(-low, high)
+    spike = np.maximum(square / radius, np.sqrt(square))
+    value = constraints.limit + constraints.sign * mean
+    # More shots average out the outcomes, but not whether the setting matched.
+    polarised = (value / radius) ** 2
+    square = square * (polarised + (1 - polarised) / shots)
+    # The variance is a parabola in the value, which peaks at 0 for a Pauli and at 1 for a
+    # fidelity. For no Pauli does it fall under two thirds of the peak.
+    variance = np.maximum(square - (value - low - high) ** 2, square * 2 / 3)
+    return (variance + mean**2)[:, None], spike[:, None]
+
+
+def _typical_square(operator: Operator, bounds: Bounds, ensemble: str) -> float:
+    if ensemble == "local" and isinstance(operator, PauliSum):
+        # Terms are taken as uncorrelated. A long sum's worst case is mostly its squared mean.
+        return sum(size**2 * 3.0 ** len(term) for term, size in operator.terms.items())
+    return bounds.typical_variance
 
 
 def warnings_for(monitor: Monitor, rate: float | None = None) -> list[str]:
     """Why a monitor may disappoint. `rate` is in records a second, if known."""
     constraints, alpha = monitor.detector.constraints, monitor.alpha
     rounds_a_second = (rate or 0) / monitor.shape.shots_per_setting
-    delays = expected_delays(constraints, monitor.bounds, alpha, constraints.reach)
+    delays = expected_delays(monitor, constraints.reach)
     fastest = np.full(len(monitor.observables), np.inf)
     np.minimum.at(fastest, constraints.row, delays)
     practical = rounds_a_second * _PRACTICAL_SECONDS or _PRACTICAL_ROUNDS
@@ -70,7 +106,7 @@ def warnings_for(monitor: Monitor, rate: float | None = None) -> list[str]:
         )
     if rounds_a_second and 1 / alpha / rounds_a_second < _RARE_ENOUGH_SECONDS:
         warnings.append(
-            f"alpha counts rounds: at {rounds_a_second:.3g} rounds a second, alpha = {alpha:g} "
+            f"alpha counts rounds: at {rounds_a_second:g} rounds a second, alpha = {alpha:g} "
             f"allows a false alarm every {1 / alpha / rounds_a_second:.3g} seconds. For one a "
             f"month, use alpha = {monthly_alpha(rounds_a_second):.1e}"
         )
