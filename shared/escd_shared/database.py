@@ -23,10 +23,11 @@ _POSTGRES_OPTIONS = "-c idle_in_transaction_session_timeout=5000"
 class Database:
     """`service` names the SQLite file and the version table, so both services can share a database.
 
-    `migrations` is an Alembic folder whose `env.py` calls `run_migrations`.
+    `migrations` is an Alembic folder whose `env.py` calls `run_migrations`. `client` is the name
+    under which PostgreSQL lists this process's connections.
     """
 
-    def __init__(self, data: str, service: str, migrations: Path) -> None:
+    def __init__(self, data: str, service: str, migrations: Path, client: str = "escd") -> None:
         self.service = service
         self.is_postgres = "://" in data
         self._folder_lock: FileLock | None = None
@@ -34,7 +35,7 @@ class Database:
         self._write_lock: AbstractContextManager[object] = (
             nullcontext() if self.is_postgres else threading.Lock()
         )
-        self.engine = _postgres(data) if self.is_postgres else self._sqlite(Path(data))
+        self.engine = _postgres(data, client) if self.is_postgres else self._sqlite(Path(data))
         try:
             self._migrate(migrations)
         except BaseException as error:
@@ -136,7 +137,7 @@ def cause_of(error: sa.exc.SQLAlchemyError) -> str:
     return str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
 
 
-def _postgres(text: str) -> sa.Engine:
+def _postgres(text: str, client: str) -> sa.Engine:
     try:
         url = sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):
@@ -148,6 +149,7 @@ def _postgres(text: str) -> sa.Engine:
             url.set(drivername="postgresql+psycopg"),
             connect_args={
                 "options": f"{url.query.get('options', '')} {_POSTGRES_OPTIONS}",
+                "application_name": client,
                 "connect_timeout": 5,
                 "tcp_user_timeout": 10_000,
                 "keepalives_idle": 5,

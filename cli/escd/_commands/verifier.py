@@ -1,2 +1,95 @@
-def run() -> None:
-    raise NotImplementedError
+"""`escd verifier`."""
+
+import os
+import signal
+from typing import Annotated
+
+from typer import Option
+
+from escd._commands import options
+
+
+def run(
+    data: options.Data = "escd-data/verifier",
+    listen: options.Listen = "127.0.0.1:8000",
+    lab: Annotated[
+        list[str] | None,
+        Option(
+            envvar="ESCD_LAB",
+            metavar="HOST:PORT",
+            help="A lab to follow; repeat it for several.  [default: 127.0.0.1:50051]",
+        ),
+    ] = None,
+    token: Annotated[
+        str | None,
+        Option("--token", envvar="ESCD_TOKEN", metavar="TOKEN", help="Require this on REST."),
+    ] = None,
+    tls_cert: options.TlsCert = None,
+    tls_key: options.TlsKey = None,
+    insecure: options.Insecure = False,
+    allowed_host: Annotated[
+        list[str] | None,
+        Option(
+            envvar="ESCD_ALLOWED_HOST",
+            metavar="NAME",
+            help="With no token: a name to answer to, besides localhost and IP addresses.",
+        ),
+    ] = None,
+    lab_token: options.LabToken = None,
+    lab_tls: options.LabTls = False,
+    lab_ca: options.LabCa = None,
+    lab_cert: options.LabCert = None,
+    lab_key: options.LabKey = None,
+    webhook_allow: Annotated[
+        list[str] | None,
+        Option(
+            envvar="ESCD_WEBHOOK_ALLOW",
+            metavar="HOST|*.DOMAIN|NETWORK",
+            help="Let webhooks point only here; repeat it for several.",
+        ),
+    ] = None,
+    stall_after: Annotated[
+        float,
+        Option(
+            envvar="ESCD_STALL_AFTER",
+            metavar="SECONDS",
+            min=1,
+            help="Report a stream as stalled after this long without records.",
+        ),
+    ] = 30,
+    log_format: options.LogFormat = "text",
+) -> None:
+    """Run the detection service: monitors, the REST API, webhooks and the web page."""
+    # Until the server takes the signals over there is nothing to drain.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: os._exit(0))
+
+    from escd_shared import logs
+    from escd_shared.address import Address
+    from escd_shared.client import Credentials
+    from escd_shared.tokens import checked_token
+    from escd_verifier.rest.access import Access
+    from escd_verifier.service import Settings, serve
+    from escd_verifier.webhooks.guard import Guard
+
+    logs.configure("verifier", log_format)
+    address = Address.parse(listen, "--listen")
+    hosts = frozenset(name.lower() for name in [address.host, *_each(allowed_host)])
+    settings = Settings(
+        data=data,
+        listen=address,
+        labs=[Address.parse(text, "--lab") for text in _each(lab) or ["127.0.0.1:50051"]],
+        credentials=Credentials(lab_token, lab_tls, lab_ca, lab_cert, lab_key),
+        access=Access(checked_token(token, "--token"), hosts),
+        guard=Guard(_each(webhook_allow)),
+        stall_after=stall_after,
+        insecure=insecure,
+        tls_cert=tls_cert,
+        tls_key=tls_key,
+    )
+    serve(settings)
+
+
+def _each(values: list[str] | None) -> list[str]:
+    """A repeated flag's values, which may also be separated by commas."""
+    return " ".join(values or []).replace(",", " ").split()

@@ -43,7 +43,7 @@ class Checkpoint:
         )
         body = stored[_PREFIX.size :]
         if magic == _MAGIC and version > VERSION:
-            raise NewerCheckpointError(
+            raise EscdError(
                 f"its detector state has format {version}, written by a newer escd. "
                 "It was left untouched; upgrade escd to resume it"
             )
@@ -57,7 +57,3 @@ class Checkpoint:
         except ValueError:
             raise EscdError("its stored detector state is damaged; reset the monitor") from None
         return cls(cursor, resume_at, rounds, total, *arrays)
-
-
-class NewerCheckpointError(EscdError):
-    pass

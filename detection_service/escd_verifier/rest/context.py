@@ -1,0 +1,31 @@
+"""What routes are given."""
+
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from escd_shared.errors import InputError
+from escd_shared.stubs import archive_pb2 as pb
+from escd_verifier.refusals import NotFoundError
+from escd_verifier.verifier import Verifier
+
+
+def verifier_of(request: Request) -> Verifier:
+    verifier: Verifier = request.app.state.verifier
+    return verifier
+
+
+async def _verifier(request: Request) -> Verifier:
+    return verifier_of(request)
+
+
+Running = Annotated[Verifier, Depends(_verifier)]
+
+
+async def stream_in_field(verifier: Verifier, name: str, lab: str | None) -> pb.Stream:
+    """The stream that a body names, as it is now. An unknown one is a bad field, not a 404."""
+    await verifier.labs.refresh()
+    try:
+        return verifier.labs.named(name, lab).stream
+    except NotFoundError as error:
+        raise InputError(error.reason, error.field) from None

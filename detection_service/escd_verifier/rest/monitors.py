@@ -1,0 +1,193 @@
+"""/v1/monitors."""
+
+import asyncio
+import math
+import uuid
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import ConfigDict, Field
+
+from escd_shared.batch import decode_shape
+from escd_shared.errors import InputError, excerpt
+from escd_verifier import limits
+from escd_verifier.detection.constraints import crossable_sides
+from escd_verifier.detection.monitor import Monitor
+from escd_verifier.detection.planning import warnings_for
+from escd_verifier.detection.spec import MonitorSpec, Start
+from escd_verifier.fields import Name, PathName, Spec
+from escd_verifier.observables.observable import Observable, build_observables, fewest_qubits
+from escd_verifier.refusals import LabUnavailableError
+from escd_verifier.rest import bodies, paging, views
+from escd_verifier.rest.context import Running, stream_in_field
+from escd_verifier.runner.labs import Found
+from escd_verifier.runner.places import place_in
+from escd_verifier.store import monitors, traces
+from escd_verifier.store.tables import Row
+from escd_verifier.verifier import Verifier
+
+router = APIRouter(prefix="/v1/monitors", tags=["monitors"])
+
+_LAG_PATIENCE = 0.25
+_TRACED_AT_ONCE = 100
+_EXAMPLE: Any = {
+    "name": "ghz",
+    "stream": "demo",
+    "observables": [{"name": "parity", "pauli": "X0 X1 X2", "min": 0.6}],
+}
+
+
+class NewMonitor(MonitorSpec):
+    """One observable set on one stream."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
+
+    name: PathName
+    stream: Name
+
+
+class Reset(Spec):
+    start: Start = Field("latest", description="Give the monitor's cursor to skip no record.")
+
+
+@router.post("", status_code=201, openapi_extra=bodies.described(NewMonitor))
+async def create_monitor(verifier: Running, request: Request) -> views.Monitor:
+    """Register a monitor. If its lab is away, it waits and is checked when the lab answers."""
+    spec, document = await bodies.read(request, NewMonitor)
+    monitor_id = uuid.uuid4().hex
+    try:
+        stream = await stream_in_field(verifier, spec.stream, spec.lab)
+    except LabUnavailableError as error:
+        observables = await verifier.parse(_checked_without_a_stream, spec)
+        place = monitors.Place(str(spec.start))
+        warnings = [f"it has not been checked against its stream yet, because {error}"]
+    else:
+        place, shape = place_in(stream, spec.start), decode_shape(stream.shape)
+        built = await verifier.parse(
+            Monitor, spec, shape, matrix_qubits=limits.SERVED_MATRIX_QUBITS
+        )
+        observables, warnings = (
+            built.observables,
+            await verifier.parse(warnings_for, built, stream.rate),
+        )
+        if (place.cursor or 0) > stream.next_index:
+            warnings.append(f"it will not start until the stream reaches record {place.cursor}")
+        verifier.runner.offer(monitor_id, built)
+    arguments = monitor_id, spec, document, observables, place, warnings
+    await asyncio.to_thread(monitors.register, verifier.database, *arguments)
+    verifier.runner.bell.ring()
+    return await asyncio.to_thread(_in_full, verifier, spec.name)
+
+
+@router.get("")
+async def list_monitors(
+    verifier: Running, cursor: paging.Cursor = None, limit: paging.Limit = paging.DEFAULT_LIMIT
+) -> views.Page[views.MonitorSummary]:
+    def read() -> views.Page[views.MonitorSummary]:
+        with verifier.database.read() as connection:
+            rows = monitors.listed(connection, int(cursor or 0), limit + 1)
+        streams = verifier.labs.by_uuid()
+        return paging.page(rows, limit, lambda row: summary(row, streams), lambda row: row.seq)
+
+    await verifier.labs.refresh(_LAG_PATIENCE)
+    return await asyncio.to_thread(read)
+
+
+@router.get("/{name}")
+async def get_monitor(verifier: Running, name: str) -> views.Monitor:
+    await verifier.labs.refresh(_LAG_PATIENCE)
+    return await asyncio.to_thread(_in_full, verifier, name)
+
+
+@router.get("/{name}/spec", responses={200: {"content": {"application/json": {}}}})
+def get_monitor_spec(verifier: Running, name: str) -> Response:
+    """The monitor as it was registered."""
+    with verifier.database.read() as connection:
+        document = monitors.document_of(connection, monitors.named(connection, name).id)
+    return Response(document, media_type="application/json")
+
+
+@router.delete("/{name}", status_code=204)
+async def delete_monitor(verifier: Running, name: str) -> None:
+    """Stop and forget a monitor. Its alarms are kept."""
+    await asyncio.to_thread(monitors.delete, verifier.database, name)
+    verifier.runner.bell.ring()
+
+
+@router.post("/{name}/reset", openapi_extra=bodies.described(Reset, required=False))
+async def reset_monitor(verifier: Running, request: Request, name: str) -> views.Monitor:
+    """Drop the evidence and watch again, by default from the stream's end."""
+    reset, _ = await bodies.read(request, Reset)
+
+    def row() -> Row:
+        with verifier.database.read() as connection:
+            return monitors.named(connection, name)
+
+    found = await asyncio.to_thread(row)
+    try:
+        place = place_in(await stream_in_field(verifier, found.stream, found.lab), reset.start)
+    except LabUnavailableError:
+        place = monitors.Place(str(reset.start))
+    await asyncio.to_thread(monitors.reset, verifier.database, found.id, place)
+    verifier.runner.bell.ring()
+    return await asyncio.to_thread(_in_full, verifier, name)
+
+
+@router.get("/{name}/trace")
+def get_trace(
+    verifier: Running,
+    name: str,
+    observable: Annotated[
+        list[str] | None,
+        Query(max_length=_TRACED_AT_ONCE, description="Which to show; the first 100 if left out."),
+    ] = None,
+) -> views.Trace:
+    """The history of the statistic and of each estimate since the last reset, oldest first."""
+    with verifier.database.read() as connection:
+        row = monitors.named(connection, name)
+        watched = monitors.observables_of(connection, row.id)
+        points = traces.read(connection, row.id)
+    positions = {each["name"]: position for position, each in enumerate(watched)}
+    names = list(dict.fromkeys(observable or list(positions)[:_TRACED_AT_ONCE]))
+    for unknown in set(names) - positions.keys():
+        raise InputError(f"the monitor has no observable named {excerpt(unknown)}", "observable")
+    chosen = [positions[each] for each in names]
+    items = [
+        vars(point) | {"estimates": dict(zip(names, point.means[chosen].tolist(), strict=True))}
+        for point in points
+    ]
+    return views.Trace.model_validate(
+        {
+            "items": items,
+            "log_threshold": -math.log(row.options["alpha"]),
+            "observables": [watched[position] for position in chosen],
+        }
+    )
+
+
+def summary(row: Row, streams: dict[str, Found]) -> views.MonitorSummary:
+    found = streams.get(row.stream_uuid)
+    derived = {
+        "lag": found and max(0, found.stream.next_index - row.cursor),
+        "log_threshold": -math.log(row.options["alpha"]),
+        "start": int(row.start) if row.start.isdecimal() else row.start,
+        "alarm_count": row.alarms,
+    }
+    return views.MonitorSummary.model_validate(row._asdict() | row.options | derived)
+
+
+def _in_full(verifier: Verifier, name: str) -> views.Monitor:
+    with verifier.database.read() as connection:
+        row = monitors.named(connection, name)
+        observables = monitors.observables_of(connection, row.id)
+    shown = vars(summary(row, verifier.labs.by_uuid()))
+    return views.Monitor.model_validate(shown | {"observables": observables})
+
+
+def _checked_without_a_stream(spec: MonitorSpec) -> list[Observable]:
+    observables = build_observables(
+        spec.observables, fewest_qubits(spec.observables), matrix_qubits=limits.SERVED_MATRIX_QUBITS
+    )
+    for row, observable in enumerate(observables):
+        crossable_sides(observable, row)
+    return observables

@@ -1,0 +1,139 @@
+"""/v1/streams."""
+
+import asyncio
+import time
+
+from fastapi import APIRouter, Request
+from pydantic import Field
+from starlette.requests import ClientDisconnect
+
+from escd_shared.batch import decode_shape
+from escd_shared.errors import InputError
+from escd_shared.stubs import archive_pb2 as pb
+from escd_verifier import limits
+from escd_verifier.estimation.means import Means
+from escd_verifier.fields import Index, Spec
+from escd_verifier.observables.observable import build_observables
+from escd_verifier.observables.spec import ObservableSpecs
+from escd_verifier.refusals import LabUnavailableError
+from escd_verifier.rest import bodies, views
+from escd_verifier.rest.context import Running
+from escd_verifier.runner.inbox import Inbox
+from escd_verifier.runner.labs import Found
+from escd_verifier.runner.pace import Pace
+from escd_verifier.store import stalls
+from escd_verifier.verifier import Verifier
+
+router = APIRouter(prefix="/v1/streams", tags=["streams"])
+
+_PATIENCE = 1.0
+
+
+class EstimateSpec(Spec):
+    """The range is cut to whole rounds. Left out, it is all that the archive holds."""
+
+    observables: ObservableSpecs
+    start: Index | None = Field(None, description="The first record.")
+    stop: Index | None = Field(None, description="The record after the last.")
+    last: Index | None = Field(None, description="In place of `start`: this many before `stop`.")
+
+
+@router.get("")
+async def list_streams(verifier: Running) -> views.Page[views.Stream]:
+    """A lab that is away is shown as it last answered."""
+    await verifier.labs.refresh(_PATIENCE)
+    return views.Page(items=await asyncio.to_thread(shown, verifier, verifier.labs.streams()))
+
+
+@router.get("/{name}")
+async def get_stream(verifier: Running, name: str, lab: str | None = None) -> views.Stream:
+    await verifier.labs.refresh(_PATIENCE)
+    try:
+        found = verifier.labs.named(name, lab)
+    except LabUnavailableError:
+        known = (f for f in verifier.labs.streams() if f.stream.name == name)
+        remembered = next((f for f in known if lab in (None, f.lab.name)), None)
+        if remembered is None:
+            raise
+        found = remembered
+    return (await asyncio.to_thread(shown, verifier, [found]))[0]
+
+
+@router.post("/{name}/estimates", openapi_extra=bodies.described(EstimateSpec))
+async def estimate(
+    verifier: Running, request: Request, name: str, lab: str | None = None
+) -> views.Estimates:
+    """Means over a range of the archive, with standard errors over rounds."""
+    spec, _ = await bodies.read(request, EstimateSpec)
+    await verifier.labs.refresh()
+    found = verifier.labs.named(name, lab)
+    stream, shape = found.stream, decode_shape(found.stream.shape)
+    observables = await verifier.parse(
+        build_observables, spec.observables, shape.qubits, matrix_qubits=limits.SERVED_MATRIX_QUBITS
+    )
+    means = await verifier.parse(Means, observables, shape)
+    start, stop = _range(spec, stream)
+    inbox, pace = Inbox(shape, start, stop), Pace(shape)
+
+    def step() -> None:
+        began, records = time.thread_time(), inbox.take(pace.rounds).records
+        means.add(records)
+        pace.learn(records.rounds, time.thread_time() - began)
+
+    responses = found.lab.client.subscribe(name, start, stop, uuid=stream.uuid)
+    filling = asyncio.create_task(inbox.fill(responses))
+    try:
+        while inbox.position < stop:
+            if await request.is_disconnected():
+                raise ClientDisconnect
+            if await inbox.wait(_PATIENCE):
+                await asyncio.wrap_future(verifier.shop.replay_threads.submit(step))
+    finally:
+        filling.cancel()
+    return views.Estimates(items=await verifier.parse(means.estimates), start=start, stop=stop)
+
+
+def _range(spec: EstimateSpec, stream: pb.Stream) -> tuple[int, int]:
+    first, end, shots = stream.first_index, stream.next_index, stream.shape.shots_per_setting
+    held = f"the archive holds the records from {first} up to {end}"
+    if spec.start is not None and spec.last is not None:
+        raise InputError("give `start` or `last`, not both", "last")
+    stop = end if spec.stop is None else spec.stop
+    start = first if spec.start is None else spec.start
+    start = start if spec.last is None else max(first, stop - spec.last)
+    if stop > end:
+        raise InputError(f"{held}; use at most {end}", "stop")
+    if start < first:
+        raise InputError(f"{held}; use at least {first}", "start")
+    start, stop = start + -start % shots, stop - stop % shots
+    if stop - start < 2 * shots:
+        raise InputError(f"a standard error takes 2 rounds or more, and {held}; widen it", "start")
+    return start, stop
+
+
+def shown(verifier: Verifier, streams: list[Found]) -> list[views.Stream]:
+    with verifier.database.read() as connection:
+        reported = stalls.reported(connection)
+    stalled = {uuid for uuid, row in reported.items() if row.stalled}
+    return [_stream(found, found.stream.uuid in stalled) for found in streams]
+
+
+def _stream(found: Found, stalled: bool) -> views.Stream:
+    stream = found.stream
+    status = pb.StreamState.Name(stream.state).removeprefix("STREAM_STATE_").lower()
+    if found.lab.trouble:
+        status = "unreachable"
+    elif stalled and status in ("open", "running"):
+        status = "stalled"
+    copied = ("name", "uuid", "first_index", "next_index", "source")
+    return views.Stream.model_validate(
+        {field: getattr(stream, field) for field in copied}
+        | vars(decode_shape(stream.shape))
+        | {
+            "lab": found.lab.name,
+            "status": status,
+            "reason": found.lab.trouble or stream.detail or None,
+            "rate": stream.rate or None,
+            "last_record_at": stream.last_record_at / 1e9 or None,
+        }
+    )

@@ -1,0 +1,114 @@
+"""What the API answers with. The Python client parses replies into the same models."""
+
+from datetime import datetime
+from typing import Generic, Literal, TypeVar
+
+from pydantic import BaseModel, Field
+
+from escd_verifier.estimation.means import Estimate
+
+Item = TypeVar("Item")
+
+
+class Page(BaseModel, Generic[Item]):
+    items: list[Item]
+    next: str | None = Field(None, description="Pass it as `cursor` to get the next page.")
+
+
+class WatchedObservable(BaseModel):
+    name: str
+    form: str
+    min: float | None
+    max: float | None
+    weight: float
+
+
+class MonitorSummary(BaseModel):
+    name: str
+    stream: str
+    lab: str | None
+    status: Literal["waiting", "watching", "alarmed", "failed"]
+    reason: str | None = Field(description="Why it is waiting or has failed.")
+    cursor: int | None = Field(description="The next record; null until its lab first answers.")
+    lag: int | None = Field(description="Records in the archive from the cursor on.")
+    log_statistic: float = Field(description="0 before a detector's first round.")
+    log_threshold: float
+    alpha: float
+    statistic: str
+    betting: str
+    start: int | str
+    on_alarm: str
+    holdoff: int
+    observable_count: int
+    alarm_count: int
+    warnings: list[str]
+    created_at: datetime
+
+
+class Monitor(MonitorSummary):
+    observables: list[WatchedObservable]
+
+
+class TracePoint(BaseModel):
+    """The `rounds` rounds that end at `record`."""
+
+    record: int
+    rounds: int
+    measured_at: datetime
+    log_statistic: float = Field(description="At `record`; the highest of them, if points merged.")
+    estimates: dict[str, float] = Field(description="Each observable's mean over these rounds.")
+
+
+class Trace(Page[TracePoint]):
+    log_threshold: float
+    observables: list[WatchedObservable] = Field(description="Those that the points show.")
+
+
+class Stream(BaseModel):
+    name: str
+    uuid: str
+    lab: str
+    qubits: int
+    ensemble: Literal["local", "joint"]
+    shots_per_setting: int
+    first_index: int = Field(description="The oldest record kept.")
+    next_index: int = Field(description="The index that the next record will get.")
+    source: str
+    status: Literal["open", "running", "finished", "failed", "stalled", "unreachable"]
+    reason: str | None = Field(description="Why it is not healthy, or what its source is doing.")
+    rate: float | None = Field(description="Records a second.")
+    last_record_at: datetime | None
+
+
+class Estimates(Page[Estimate]):
+    start: int
+    stop: int
+
+
+class Webhook(BaseModel):
+    id: str
+    url: str = Field(description="With any password hidden.")
+    monitors: list[str] | None = Field(description="Null means all.")
+    format: str
+    disabled: bool = Field(description="Set when the receiver answers 410; a test ping clears it.")
+    pending: int = Field(description="Deliveries that have yet to succeed.")
+    created_at: datetime
+
+
+class NewWebhook(Webhook):
+    secret: str = Field(description="Verifies signatures. It is shown only this once.")
+    warnings: list[str]
+
+
+class Delivery(BaseModel):
+    id: str = Field(description="The `webhook-id` header of every attempt.")
+    webhook: str
+    type: str
+    subject: str = Field(description="The monitor or stream that the event is about.")
+    status: Literal["pending", "delivered", "failed"]
+    attempts: int
+    queued_at: datetime
+    attempted_at: datetime | None
+    next_attempt_at: datetime | None
+    response_status: int | None
+    error: str | None

@@ -1,0 +1,109 @@
+"""/v1/webhooks."""
+
+import asyncio
+from typing import Annotated, Literal
+
+import httpx
+from fastapi import APIRouter, Request
+from pydantic import Field
+
+from escd_shared.errors import excerpt
+from escd_verifier import limits
+from escd_verifier.fields import AnyCase, Name, Spec
+from escd_verifier.rest import bodies, paging, views
+from escd_verifier.rest.context import Running
+from escd_verifier.store import monitors, outbox, webhooks
+from escd_verifier.store.tables import Row
+from escd_verifier.webhooks import events
+
+router = APIRouter(prefix="/v1/webhooks", tags=["webhooks"])
+
+
+class WebhookSpec(Spec):
+    url: str = Field(max_length=2000, examples=["http://127.0.0.1:9000/alarms"])
+    monitors: list[Name] | None = Field(
+        None, min_length=1, max_length=limits.MONITORS, description="Left out: all of them."
+    )
+    format: Annotated[Literal["json", "slack"], AnyCase] = Field(
+        "json", description='`slack` sends {"text": ...} in place of the event.'
+    )
+
+
+@router.post("", status_code=201, openapi_extra=bodies.described(WebhookSpec))
+async def create_webhook(verifier: Running, request: Request) -> views.NewWebhook:
+    """Subscribe a URL to events from now on. Keep the `secret`: it is not shown again."""
+    spec, _ = await bodies.read(request, WebhookSpec)
+    url = spec.url.strip()
+    verifier.guard.checked_url(url)
+
+    def subscribe() -> views.NewWebhook:
+        with verifier.database.read() as connection:
+            unknown = set(spec.monitors or ()) - monitors.names(connection)
+        warnings = [f"no monitor is named {excerpt(name)} yet" for name in sorted(unknown)]
+        row = webhooks.subscribe(verifier.database, url, spec.monitors, spec.format)
+        return views.NewWebhook(**vars(_webhook(row)), secret=row.secret, warnings=warnings)
+
+    return await asyncio.to_thread(subscribe)
+
+
+@router.get("")
+def list_webhooks(
+    verifier: Running, cursor: paging.Cursor = None, limit: paging.Limit = paging.DEFAULT_LIMIT
+) -> views.Page[views.Webhook]:
+    with verifier.database.read() as connection:
+        rows = webhooks.listed(connection, int(cursor or 0), limit + 1)
+    return paging.page(rows, limit, _webhook, lambda row: row.seq)
+
+
+@router.get("/{id}")
+def get_webhook(verifier: Running, id: str) -> views.Webhook:
+    with verifier.database.read() as connection:
+        return _webhook(webhooks.with_id(connection, id))
+
+
+@router.delete("/{id}", status_code=204)
+def delete_webhook(verifier: Running, id: str) -> None:
+    """Unsubscribe, and drop whatever was still to be delivered."""
+    webhooks.delete(verifier.database, id)
+
+
+@router.post("/{id}/test", status_code=202)
+async def test_webhook(verifier: Running, id: str) -> views.Delivery:
+    """Queue a signed `webhook.test` event, and enable the webhook if it was disabled."""
+    row = await asyncio.to_thread(outbox.enqueue_for, verifier.database, id, events.ping(id))
+    verifier.dispatcher.bell.ring()
+    return _delivery(row)
+
+
+@router.get("/{id}/deliveries")
+def list_deliveries(
+    verifier: Running,
+    id: str,
+    cursor: paging.Cursor = None,
+    limit: paging.Limit = paging.DEFAULT_LIMIT,
+    order: paging.Order = "oldest",
+) -> views.Page[views.Delivery]:
+    after = None if cursor is None else int(cursor)
+    with verifier.database.read() as connection:
+        rows = outbox.listed(connection, id, after, limit + 1, order == "newest")
+    return paging.page(rows, limit, _delivery, lambda row: row.seq)
+
+
+@router.post("/{id}/deliveries/{delivery}/redeliver", status_code=202)
+async def redeliver(verifier: Running, id: str, delivery: str) -> views.Delivery:
+    """Send it again, under the same `webhook-id`."""
+    row = await asyncio.to_thread(outbox.redeliver, verifier.database, id, delivery)
+    verifier.dispatcher.bell.ring()
+    return _delivery(row)
+
+
+def _webhook(row: Row) -> views.Webhook:
+    url = httpx.URL(row.url)
+    shown = str(url.copy_with(username=url.username, password="***")) if url.password else row.url
+    return views.Webhook.model_validate(row._asdict() | {"url": shown})
+
+
+def _delivery(row: Row) -> views.Delivery:
+    due = row.due_at if row.status == "pending" else None
+    derived = {"webhook": row.webhook_id, "next_attempt_at": due}
+    return views.Delivery.model_validate(row._asdict() | derived)

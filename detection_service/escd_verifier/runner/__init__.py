@@ -1,0 +1,1 @@
+"""Running monitors on live streams: subscriptions, checkpoints and stalls."""

@@ -1,0 +1,170 @@
+"""One subscription, and the watches that are in step on it."""
+
+import asyncio
+import logging
+import statistics
+import time
+
+import grpc
+
+from escd_shared.batch import decode_shape
+from escd_shared.client import ArchiveError
+from escd_shared.errors import EscdError
+from escd_verifier import metrics
+from escd_verifier.chores import surviving
+from escd_verifier.estimation.snapshots import Snapshots
+from escd_verifier.refusals import LabUnavailableError
+from escd_verifier.runner.inbox import Inbox
+from escd_verifier.runner.labs import Found
+from escd_verifier.runner.pace import Pace
+from escd_verifier.runner.places import fault_at, locate
+from escd_verifier.runner.watch import Watch
+from escd_verifier.runner.workshop import Workshop
+
+log = logging.getLogger(__name__)
+
+IN_STEP = 20_000
+"""Records. A feed that is further than this from its stream's end is replaying."""
+
+_TICK = 0.1
+_RETRY = 0.3
+_REPLAY_TURN = 2.0
+_STRUGGLING_AFTER = 1.0
+
+
+class Feed:
+    """It is in `peers` while it runs. A feed that is `alone` never joins or takes in another."""
+
+    def __init__(
+        self, shop: Workshop, peers: list["Feed"], watches: list[Watch], *, alone: bool = False
+    ) -> None:
+        self._shop, self._peers, self._watches, self._alone = shop, peers, watches, alone
+        self.stream: str = watches[0].row.stream
+        self._uuid: str = watches[0].row.stream_uuid
+        self._resting_at: int | None = None
+        self._caught_up_at = time.monotonic()
+        peers.append(self)
+        self.task = asyncio.create_task(self._run())
+
+    async def _run(self) -> None:
+        try:
+            while self._goes_on():
+                with surviving("following a stream"):
+                    if await self._follow():
+                        continue
+                await self._shop.checkpointer.commit_due(self._watches)
+                await asyncio.sleep(_RETRY)
+            await self._shop.checkpointer.commit_due(self._watches, everything=True)
+        finally:
+            self._peers.remove(self)
+            for watch in self._watches:
+                watch.dropped = True
+
+    @property
+    def _active(self) -> list[Watch]:
+        return [watch for watch in self._watches if watch.active]
+
+    def _goes_on(self) -> bool:
+        self._watches = [w for w in self._watches if w.active or (w.changed and not w.dropped)]
+        return bool(self._active) and not self._shop.stopping
+
+    async def _follow(self) -> bool:
+        """One subscription. Returns whether to subscribe again at once."""
+        try:
+            found = await self._connect()
+            end = found.stream.next_index
+            start = min([end, *(watch.monitor.cursor for watch in self._active)])
+            if end - start <= IN_STEP:
+                await self._read(found, start, until=float("inf"))
+            else:
+                async with self._shop.replay_turns:
+                    await self._read(found, start, until=time.monotonic() + _REPLAY_TURN)
+            return True
+        except EscdError as error:
+            # The lab's other refusals either pass, or are explained by the next `_connect`.
+            passing = isinstance(error, LabUnavailableError) or (
+                isinstance(error, ArchiveError) and error.code != grpc.StatusCode.DATA_LOSS
+            )
+            # A watch that is further on may be past the damage, and gets its own try.
+            hindmost = min((watch.monitor.cursor for watch in self._active), default=0)
+            for watch in self._active:
+                if passing or watch.monitor.cursor == hindmost:
+                    watch.show("waiting" if passing else "failed", str(error))
+            return not passing
+
+    async def _connect(self) -> Found:
+        """Find the stream, and fail the watches whose place in it is gone."""
+        await self._shop.labs.refresh()
+        found = locate(self._shop.labs, self.stream, self._uuid)
+        faults: dict[object, str | None] = {}
+        for watch in self._active:
+            place = watch.monitor.cursor, watch.anchor
+            if place not in faults:
+                faults[place] = await fault_at(found, *place)
+            if faults[place]:
+                watch.show("failed", faults[place])
+        return found
+
+    async def _read(self, found: Found, start: int, until: float) -> None:
+        shop, shape = self._shop, decode_shape(found.stream.shape)
+        inbox, pace = Inbox(shape, start, found.stream.next_index), Pace(shape)
+        responses = found.lab.client.subscribe(self.stream, start, uuid=self._uuid)
+        filling = asyncio.create_task(inbox.fill(responses))
+        try:
+            while self._goes_on() and time.monotonic() < until:
+                if await self._rest(inbox):
+                    threads = shop.replay_threads if inbox.backlog > IN_STEP else shop.live_threads
+                    step = threads.submit(self._step, inbox, pace, self._active)
+                    await asyncio.wrap_future(step)
+                for watch in self._watches:
+                    watch.show_following(inbox.next_index)
+                await shop.checkpointer.commit_due(self._watches)
+                self._regroup(inbox)
+        finally:
+            filling.cancel()
+
+    async def _rest(self, inbox: Inbox) -> bool:
+        """Wait for records. Only now, and only at the stream's end, may other watches join."""
+        self._resting_at = None if inbox.backlog or self._alone else inbox.position
+        try:
+            return await inbox.wait(_TICK)
+        finally:
+            self._resting_at = None
+
+    def _step(self, inbox: Inbox, pace: Pace, watches: list[Watch]) -> None:
+        began = time.thread_time()
+        span = inbox.take(pace.rounds)
+        snapshots, records = Snapshots(span.records), 0
+        for watch in watches:
+            try:
+                records += watch.read(span, snapshots, inbox.next_index)
+            except Exception as error:
+                log.exception("a detector crashed", extra={"monitor": watch.row.name})
+                watch.show("failed", f"the detector crashed: {type(error).__name__}: {error}")
+        metrics.RECORDS.labels(self.stream).inc(records)
+        pace.learn(span.records.rounds, time.thread_time() - began, len(watches))
+
+    def _regroup(self, inbox: Inbox) -> None:
+        if not inbox.backlog:
+            self._caught_up_at = time.monotonic()
+            self._join_a_peer(inbox.position)
+        elif time.monotonic() > self._caught_up_at + _STRUGGLING_AFTER:
+            self._send_the_heavy_away()
+
+    def _join_a_peer(self, position: int) -> None:
+        for peer in self._peers:
+            at = peer._resting_at
+            if peer._uuid == self._uuid and at is not None and at <= position and not self._alone:
+                peer._watches += self._watches
+                self._watches = []
+                return
+
+    def _send_the_heavy_away(self) -> None:
+        """A monitor that cannot keep up with the stream must not take the light ones with it."""
+        costs = [watch.seconds for watch in self._active]
+        if len(costs) > 1 and not self._shop.stopping:
+            heavy = max(20 * statistics.median_low(costs), sum(costs) / 5, 0.01)
+            for watch in self._active:
+                if watch.seconds > heavy:
+                    self._watches.remove(watch)
+                    Feed(self._shop, self._peers, [watch], alone=True)

@@ -1,0 +1,83 @@
+"""Turning a stored monitor into a watch."""
+
+import json
+import logging
+
+import sqlalchemy as sa
+
+from escd_shared.batch import decode_shape
+from escd_shared.database import Database
+from escd_shared.errors import EscdError
+from escd_shared.validation import validated
+from escd_verifier import limits
+from escd_verifier.detection.monitor import Monitor
+from escd_verifier.detection.planning import warnings_for
+from escd_verifier.detection.spec import MonitorSpec
+from escd_verifier.refusals import LabUnavailableError
+from escd_verifier.runner.checkpoints import log_news
+from escd_verifier.runner.labs import Labs
+from escd_verifier.runner.places import locate, place_in
+from escd_verifier.runner.watch import Watch
+from escd_verifier.store import progress
+from escd_verifier.store.tables import Row
+
+log = logging.getLogger(__name__)
+
+
+def load_watch(
+    database: Database, labs: Labs, monitor_id: str, lease: str, built: Monitor | None
+) -> Watch | None:
+    """None if it cannot run now; its row then says why. `built` spares building it again."""
+    row = progress.held(database, monitor_id, lease)
+    if row is None:
+        return None
+    try:
+        return _load(database, labs, row, lease, built)
+    except LabUnavailableError as error:
+        columns = {"status": "waiting", "reason": str(error)}
+    except EscdError as error:
+        columns = {"status": "failed", "reason": str(error)}
+    except sa.exc.SQLAlchemyError:
+        raise
+    except Exception as error:
+        log.exception("a monitor could not be built", extra={"monitor": row.name})
+        columns = {"status": "failed", "reason": f"building it crashed: {type(error).__name__}"}
+    if (row.status, row.reason) != (columns["status"], columns["reason"]):
+        news = progress.Progress(row, lease, row.cursor, columns)
+        if progress.commit(database, [news])[0]:
+            log_news(news)
+    return None
+
+
+def _load(
+    database: Database, labs: Labs, row: Row, lease: str, built: Monitor | None
+) -> Watch | None:
+    if row.stream_uuid is None:
+        stream = labs.named(row.stream, row.lab).stream
+    else:
+        stream = locate(labs, row.stream, row.stream_uuid).stream
+    stored = progress.stored(database, row.id)
+    if stored is None:
+        return None
+    shape = decode_shape(stream.shape)
+    if built is None or built.shape != shape:
+        spec = validated(MonitorSpec, json.loads(stored.document))
+        built = Monitor(spec, shape, matrix_qubits=limits.SERVED_MATRIX_QUBITS)
+    if row.stream_uuid is None:
+        place = place_in(stream, row.start)
+        columns = {
+            "stream_uuid": stream.uuid,
+            "cursor": place.cursor,
+            "status": "waiting",
+            "reason": "starting",
+            "warnings": warnings_for(built, stream.rate),
+        }
+        progress.commit(database, [progress.Progress(row, lease, None, columns)])
+        bound = progress.held(database, row.id, lease)
+        if bound is None:
+            return None
+        row = bound
+    built.begin(row.cursor)
+    if stored.state is not None:
+        built.restore(stored.state)
+    return Watch(row, lease, built, stored.anchor)

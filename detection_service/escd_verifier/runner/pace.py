@@ -1,0 +1,25 @@
+"""How many rounds to take at once, so that a step is brief whatever the monitors cost."""
+
+from escd_shared.records import Shape
+
+_STEP_SECONDS = 0.05
+_SECONDS_A_READER = 0.001
+"""Allowed on top, so that many monitors do not shrink a step until it is all overhead."""
+
+_MOST_ROUNDS = 1 << 16
+_MOST_BYTES = 1 << 23
+
+
+class Pace:
+    def __init__(self, shape: Shape) -> None:
+        setting_bytes = 48 if shape.ensemble == "joint" else 1
+        round_bytes = shape.qubits * (shape.shots_per_setting + setting_bytes)
+        self._most = max(1, min(_MOST_ROUNDS, _MOST_BYTES // round_bytes))
+        self.rounds = min(256, self._most)
+
+    def learn(self, rounds: int, seconds: float, readers: int = 1) -> None:
+        budget = _STEP_SECONDS + readers * _SECONDS_A_READER
+        # A short step that ran out of records says nothing about a longer one.
+        if rounds == self.rounds or seconds > budget:
+            fitting = int(rounds * min(budget / max(seconds, 1e-6), 4))
+            self.rounds = max(1, min(fitting, self._most))

@@ -1,0 +1,99 @@
+"""A monitor at work in this process: what it has found since its last commit."""
+
+import time
+import uuid
+from datetime import UTC, datetime
+
+from escd_verifier.detection.alarm import Alarm
+from escd_verifier.detection.monitor import Monitor
+from escd_verifier.estimation.snapshots import Snapshots
+from escd_verifier.runner.inbox import Span
+from escd_verifier.runner.tracer import Tracer
+from escd_verifier.store import traces
+from escd_verifier.store.progress import Anchor, Progress
+from escd_verifier.store.tables import Row
+
+
+class Watch:
+    def __init__(self, row: Row, lease: str, monitor: Monitor, anchor: Anchor | None) -> None:
+        self.row, self.lease, self.monitor, self.anchor = row, lease, monitor, anchor
+        self.status: str = row.status
+        self.reason: str | None = row.reason
+        self.dropped = False
+        """Set once this process must no longer run it."""
+
+        self.committed_at = 0.0
+        self.seconds = 0.0
+        """What the last span cost."""
+
+        self._committed = row.cursor, row.status, row.reason
+        self._alarm_count: int = row.alarms
+        self._alarms: list[Alarm] = []
+        self._tracer = Tracer(monitor)
+        self._points_since_thinning = traces.THIN_EVERY
+
+    @property
+    def active(self) -> bool:
+        return not self.dropped and self.status in ("waiting", "watching")
+
+    @property
+    def changed(self) -> bool:
+        return (self.monitor.cursor, self.status, self.reason) != self._committed
+
+    @property
+    def urgent(self) -> bool:
+        return bool(self._alarms) or self.status != self._committed[1]
+
+    def show(self, status: str, reason: str | None = None) -> None:
+        if self.active:
+            self.status, self.reason = status, reason
+
+    def show_following(self, next_index: int) -> None:
+        if self.monitor.cursor > next_index:
+            self.show("waiting", f"the stream has not reached record {self.monitor.cursor}")
+        else:
+            self.show("watching")
+
+    def read(self, span: Span, snapshots: Snapshots, next_index: int) -> int:
+        """Returns how many of the span's records were new to it."""
+        monitor, before, began = self.monitor, self.monitor.cursor, time.thread_time()
+        while monitor.cursor < span.stop_index and not monitor.stopped:
+            stop = min(span.stop_index, self._tracer.next_stop(next_index))
+            alarmed = monitor.advance(snapshots, span.first_index, stop)
+            self.anchor, measured_at = span.batch_of(monitor.cursor - 1)
+            self._tracer.note(measured_at, next_index)
+            if alarmed:
+                measured = datetime.fromtimestamp(measured_at, UTC)
+                self._alarms.append(monitor.alarm(uuid.UUID(self.row.run), measured))
+        if monitor.stopped:
+            self.show("alarmed")
+        self.seconds = time.thread_time() - began
+        return monitor.cursor - before
+
+    def take_progress(self) -> Progress:
+        """All since the last call. If it cannot be committed, the watch must be dropped."""
+        monitor, alarms, points = self.monitor, self._alarms, self._tracer.take()
+        self._alarm_count += len(alarms)
+        self._points_since_thinning += len(points)
+        progress = Progress(
+            self.row,
+            self.lease,
+            previous_cursor=self._committed[0],
+            columns={
+                "cursor": monitor.cursor,
+                "status": self.status,
+                "reason": self.reason,
+                "log_statistic": monitor.detector.log_statistic,
+                "alarms": self._alarm_count,
+            },
+            state=monitor.save(),
+            anchor=self.anchor,
+            alarms=alarms,
+            points=points,
+            thin_trace=self._points_since_thinning >= traces.THIN_EVERY,
+        )
+        if progress.thin_trace:
+            self._points_since_thinning = 0
+        self._alarms, self._committed = [], (monitor.cursor, self.status, self.reason)
+        self.committed_at = time.monotonic()
+        return progress

@@ -1,0 +1,138 @@
+"""Registering, finding, resetting and deleting monitors."""
+
+import time
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from escd_shared.database import Database
+from escd_shared.errors import excerpt
+from escd_verifier import limits
+from escd_verifier.detection.spec import MonitorSpec
+from escd_verifier.observables.observable import Observable
+from escd_verifier.refusals import ConflictError, NotFoundError
+from escd_verifier.store.tables import Row, checkpoints, monitors, specs, traces
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a run begins. Only `start` is known while the stream's lab cannot be reached."""
+
+    start: str
+    stream_uuid: str | None = None
+    cursor: int | None = None
+
+    def columns(self) -> dict[str, Any]:
+        return {
+            "run": str(uuid.uuid4()),
+            "start": self.start,
+            "stream_uuid": self.stream_uuid,
+            "cursor": self.cursor,
+            "status": "waiting",
+            "reason": "starting" if self.stream_uuid else "the lab has not answered yet",
+            "log_statistic": 0.0,
+            "owner": None,
+            "lease": None,
+        }
+
+
+def _require_room(connection: sa.Connection, name: str) -> None:
+    if connection.scalar(sa.select(monitors.c.id).where(monitors.c.name == name)):
+        raise ConflictError(
+            f"a monitor named {excerpt(name)} exists; delete it or choose another name", "name"
+        )
+    if (connection.scalar(sa.select(sa.func.count(monitors.c.id))) or 0) >= limits.MONITORS:
+        raise ConflictError(f"there are {limits.MONITORS} monitors, which is the limit; delete one")
+
+
+def register(
+    database: Database,
+    monitor_id: str,
+    spec: MonitorSpec,
+    document: str,
+    observables: Sequence[Observable],
+    place: Place,
+    warnings: list[str],
+) -> None:
+    assert spec.name is not None
+    options = spec.model_dump(include={"alpha", "statistic", "betting", "on_alarm", "holdoff"})
+    brief = [
+        {"name": o.name, "form": o.form, "min": o.min, "max": o.max, "weight": o.weight}
+        for o in observables
+    ]
+    with database.write() as connection:
+        database.serialize(connection, "monitors")
+        _require_room(connection, spec.name)
+        connection.execute(
+            monitors.insert().values(
+                id=monitor_id,
+                name=spec.name,
+                stream=spec.stream,
+                lab=spec.lab,
+                options=options | {"observable_count": len(brief)},
+                warnings=warnings,
+                created_at=time.time(),
+                alarms=0,
+                **place.columns(),
+            )
+        )
+        connection.execute(
+            specs.insert().values(monitor_id=monitor_id, observables=brief, document=document)
+        )
+
+
+def named(connection: sa.Connection, name: str) -> Row:
+    row = connection.execute(monitors.select().where(monitors.c.name == name)).first()
+    if row is None:
+        raise _unknown(name)
+    return row
+
+
+def listed(connection: sa.Connection, after: int = 0, limit: int | None = None) -> Sequence[Row]:
+    query = monitors.select().where(monitors.c.seq > after).order_by(monitors.c.seq).limit(limit)
+    return connection.execute(query).all()
+
+
+def names(connection: sa.Connection) -> set[str]:
+    return set(connection.scalars(sa.select(monitors.c.name)))
+
+
+def places(connection: sa.Connection) -> Sequence[Row]:
+    """Where each monitor is, but for those that have failed or have not found their stream."""
+    c = monitors.c
+    query = sa.select(c.name, c.stream, c.stream_uuid, c.cursor, c.status, c.reason)
+    return connection.execute(query.where(c.stream_uuid.is_not(None), c.status != "failed")).all()
+
+
+def observables_of(connection: sa.Connection, monitor_id: str) -> list[dict[str, Any]]:
+    query = sa.select(specs.c.observables).where(specs.c.monitor_id == monitor_id)
+    return connection.scalar(query) or []
+
+
+def document_of(connection: sa.Connection, monitor_id: str) -> str:
+    """The monitor as it was registered, in JSON."""
+    query = sa.select(specs.c.document).where(specs.c.monitor_id == monitor_id)
+    return connection.scalar(query) or "null"
+
+
+def reset(database: Database, monitor_id: str, place: Place) -> None:
+    """Begin a new run. Voiding the lease keeps the old run from committing anything more."""
+    with database.write() as connection:
+        connection.execute(
+            monitors.update().where(monitors.c.id == monitor_id).values(place.columns())
+        )
+        for table in (checkpoints, traces):
+            connection.execute(table.delete().where(table.c.monitor_id == monitor_id))
+
+
+def delete(database: Database, name: str) -> None:
+    with database.write() as connection:
+        if not connection.execute(monitors.delete().where(monitors.c.name == name)).rowcount:
+            raise _unknown(name)
+
+
+def _unknown(name: str) -> NotFoundError:
+    return NotFoundError(f"no monitor is named {excerpt(name)}; GET /v1/monitors lists them")

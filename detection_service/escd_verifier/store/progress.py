@@ -1,0 +1,120 @@
+"""Loading a monitor to run it, and committing what it found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from escd_shared.database import Database
+from escd_verifier.detection.alarm import Alarm
+from escd_verifier.store import alarms, outbox, traces
+from escd_verifier.store.tables import Row, checkpoints, monitors, specs
+from escd_verifier.webhooks import events
+
+
+class Anchor(NamedTuple):
+    """The last batch that a monitor read, by which it can tell that history has been rewritten."""
+
+    first_index: int
+    stop_index: int
+    checksum: int
+
+
+class Stored(NamedTuple):
+    document: str
+    anchor: Anchor | None
+    state: bytes | None
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One monitor's part of a commit. It lands only on the lease and cursor that it began with."""
+
+    row: Row
+    lease: str
+    previous_cursor: int | None
+    columns: dict[str, Any]
+    state: bytes | None = None
+    anchor: Anchor | None = None
+    alarms: Sequence[Alarm] = ()
+    points: Sequence[traces.Point] = ()
+    thin_trace: bool = False
+
+
+_FENCED_UPDATE = monitors.update().where(
+    monitors.c.id == sa.bindparam("monitor_id"),
+    monitors.c.lease == sa.bindparam("held_lease"),
+    monitors.c.cursor.is_not_distinct_from(sa.bindparam("previous_cursor")),
+)
+_SAVE = checkpoints.update().where(checkpoints.c.monitor_id == sa.bindparam("saved_id"))
+
+
+def held(database: Database, monitor_id: str, lease: str) -> Row | None:
+    """The monitor's row, if the lease is still good. While it is, nobody else changes it."""
+    with database.read() as connection:
+        query = monitors.select().where(monitors.c.id == monitor_id, monitors.c.lease == lease)
+        return connection.execute(query).first()
+
+
+def stored(database: Database, monitor_id: str) -> Stored | None:
+    with database.read() as connection:
+        row = connection.execute(
+            sa.select(specs.c.document, checkpoints.c.anchor, checkpoints.c.state)
+            .outerjoin(checkpoints, checkpoints.c.monitor_id == specs.c.monitor_id)
+            .where(specs.c.monitor_id == monitor_id)
+        ).first()
+    return (
+        None if row is None else Stored(row.document, row.anchor and Anchor(*row.anchor), row.state)
+    )
+
+
+def commit(database: Database, batch: Sequence[Progress]) -> list[bool]:
+    """Cursors, detector states, alarms and deliveries in one transaction.
+
+    Returns whether each landed. One that did not was deleted, reset or taken over.
+    """
+    with database.write() as connection:
+        if any(each.alarms for each in batch):
+            # Alarms then become visible in the order of their numbers, which followers rely on.
+            database.serialize(connection, "alarms")
+        landed = [_write(connection, each) for each in batch]
+        outbox.enqueue(
+            connection,
+            [
+                event
+                for each, ok in zip(batch, landed, strict=True)
+                if ok
+                for event in _events(each)
+            ],
+        )
+    return landed
+
+
+def _write(connection: sa.Connection, progress: Progress) -> bool:
+    monitor_id = progress.row.id
+    fence = {
+        "monitor_id": monitor_id,
+        "held_lease": progress.lease,
+        "previous_cursor": progress.previous_cursor,
+    }
+    if not connection.execute(_FENCED_UPDATE, fence | progress.columns).rowcount:
+        return False
+    if progress.state is not None:
+        saved = {"anchor": progress.anchor, "state": progress.state}
+        if not connection.execute(_SAVE, saved | {"saved_id": monitor_id}).rowcount:
+            connection.execute(checkpoints.insert(), saved | {"monitor_id": monitor_id})
+    alarms.add(connection, monitor_id, progress.alarms)
+    traces.add(connection, monitor_id, progress.points)
+    if progress.thin_trace:
+        traces.thin(connection, monitor_id)
+    return True
+
+
+def _events(progress: Progress) -> list[events.Event]:
+    found = [events.alarm_raised(alarm) for alarm in progress.alarms]
+    if progress.columns["status"] == "failed":
+        row, columns = progress.row, progress.columns
+        cursor = columns.get("cursor", progress.previous_cursor)
+        found.append(events.monitor_failed(row.name, row.stream, cursor, columns["reason"]))
+    return found

@@ -1,0 +1,149 @@
+"""Today's schema. A change here needs a new file in `migrations/versions`.
+
+Times are seconds since the Unix epoch. The bulky parts of a monitor have tables of their own,
+because a row is rewritten whole each time that it changes.
+"""
+
+import time
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy import BigInteger, Boolean, Column, Double, Integer, LargeBinary, Table, Text
+
+Row = sa.Row[*tuple[Any, ...]]
+
+metadata = sa.MetaData()
+
+
+def _sequence() -> Column[int]:
+    return Column("seq", BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
+
+
+def _owned_by(column: Column[str], **options: Any) -> Column[str]:
+    name = column.table.name.removeprefix("verifier_").removesuffix("s")
+    return Column(f"{name}_id", Text, sa.ForeignKey(column, ondelete="CASCADE"), **options)
+
+
+monitors = Table(
+    "verifier_monitors",
+    metadata,
+    _sequence(),
+    Column("id", Text, nullable=False, unique=True),
+    Column("name", Text, nullable=False, unique=True),
+    Column("stream", Text, nullable=False),
+    Column("lab", Text),
+    Column("options", sa.JSON, nullable=False),
+    Column("warnings", sa.JSON, nullable=False),
+    Column("created_at", Double, nullable=False),
+    # A run lasts from registration or a reset to the next reset.
+    Column("run", Text, nullable=False),
+    Column("start", Text, nullable=False),
+    # These two are null until a lab has said which stream bears the name.
+    Column("stream_uuid", Text),
+    Column("cursor", BigInteger),
+    Column("status", Text, nullable=False),
+    Column("reason", Text),
+    Column("log_statistic", Double, nullable=False),
+    Column("alarms", BigInteger, nullable=False),
+    Column("owner", Text),
+    Column("lease", Text),
+    sqlite_autoincrement=True,
+)
+
+specs = Table(
+    "verifier_specs",
+    metadata,
+    _owned_by(monitors.c.id, primary_key=True),
+    Column("observables", sa.JSON, nullable=False),
+    Column("document", Text, nullable=False),
+)
+
+checkpoints = Table(
+    "verifier_checkpoints",
+    metadata,
+    _owned_by(monitors.c.id, primary_key=True),
+    Column("anchor", sa.JSON),
+    Column("state", LargeBinary, nullable=False),
+)
+
+traces = Table(
+    "verifier_traces",
+    metadata,
+    _owned_by(monitors.c.id, primary_key=True),
+    Column("record", BigInteger, primary_key=True),
+    Column("rounds", BigInteger, nullable=False),
+    Column("measured_at", Double, nullable=False),
+    Column("log_statistic", Double, nullable=False),
+    Column("means", LargeBinary, nullable=False),
+)
+
+# An alarm outlives its monitor, so it has no foreign key.
+alarms = Table(
+    "verifier_alarms",
+    metadata,
+    _sequence(),
+    Column("id", Text, nullable=False, unique=True),
+    Column("monitor_id", Text, nullable=False),
+    Column("monitor", Text, nullable=False),
+    Column("document", Text, nullable=False),
+    sa.Index("verifier_alarms_by_monitor", "monitor", "seq"),
+    sqlite_autoincrement=True,
+)
+
+webhooks = Table(
+    "verifier_webhooks",
+    metadata,
+    _sequence(),
+    Column("id", Text, nullable=False, unique=True),
+    Column("url", Text, nullable=False),
+    Column("secret", Text, nullable=False),
+    Column("monitors", sa.JSON),
+    Column("format", Text, nullable=False),
+    Column("disabled", Boolean, nullable=False),
+    Column("paused_until", Double, nullable=False),
+    Column("created_at", Double, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+deliveries = Table(
+    "verifier_deliveries",
+    metadata,
+    _sequence(),
+    Column("id", Text, nullable=False, unique=True),
+    _owned_by(webhooks.c.id, nullable=False),
+    Column("type", Text, nullable=False),
+    Column("subject", Text, nullable=False),
+    Column("body", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("queued_at", Double, nullable=False),
+    Column("due_at", Double, nullable=False),
+    Column("claimed_until", Double, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("attempted_at", Double),
+    Column("response_status", Integer),
+    Column("error", Text),
+    sa.Index("verifier_deliveries_by_webhook", "webhook_id", "status", "seq"),
+    sqlite_autoincrement=True,
+)
+
+stalls = Table(
+    "verifier_stalls",
+    metadata,
+    Column("stream_uuid", Text, primary_key=True),
+    Column("stalled", Boolean, nullable=False),
+    Column("next_index", BigInteger, nullable=False),
+)
+
+verifiers = Table(
+    "verifier_processes",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("seen_at", Double, nullable=False),
+)
+
+
+def now(connection: sa.Connection) -> float:
+    """By the database's clock, which verifiers on several machines can agree on."""
+    if connection.dialect.name == "sqlite":
+        return time.time()
+    return float(connection.scalar(sa.text("SELECT extract(epoch FROM clock_timestamp())")))

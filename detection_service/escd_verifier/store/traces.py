@@ -1,0 +1,66 @@
+"""A monitor's history in a bounded number of points: the older, the coarser."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sqlalchemy as sa
+
+from escd_shared.arrays import Floats
+from escd_verifier.store.tables import traces
+
+KEPT_POINTS = 500
+THIN_EVERY = 100
+"""New points between calls of `thin`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The `rounds` rounds that end at `record`."""
+
+    record: int
+    rounds: int
+    measured_at: float
+    log_statistic: float
+    means: Floats
+
+    def merged_with_next(self, later: "Point") -> "Point":
+        """Keeps the higher statistic, so that a peak stays visible."""
+        rounds = self.rounds + later.rounds
+        means = (self.rounds * self.means + later.rounds * later.means) / rounds
+        peak = max(self.log_statistic, later.log_statistic)
+        return Point(later.record, rounds, later.measured_at, peak, means)
+
+
+def add(connection: sa.Connection, monitor_id: str, points: Sequence[Point]) -> None:
+    rows = [
+        vars(point) | {"monitor_id": monitor_id, "means": point.means.astype("<f8").tobytes()}
+        for point in points
+    ]
+    if rows:
+        connection.execute(traces.insert(), rows)
+
+
+def read(connection: sa.Connection, monitor_id: str, limit: int | None = None) -> list[Point]:
+    rows = connection.execute(
+        traces.select().where(traces.c.monitor_id == monitor_id).order_by("record").limit(limit)
+    )
+    return [
+        Point(r.record, r.rounds, r.measured_at, r.log_statistic, np.frombuffer(r.means, "<f8"))
+        for r in rows
+    ]
+
+
+def thin(connection: sa.Connection, monitor_id: str) -> None:
+    """Merge the oldest points in pairs until `KEPT_POINTS` are left."""
+    own = traces.c.monitor_id == monitor_id
+    excess = (connection.scalar(sa.select(sa.func.count()).where(own)) or 0) - KEPT_POINTS
+    if excess <= 0:
+        return
+    points = read(connection, monitor_id, excess + KEPT_POINTS // 2)
+    connection.execute(traces.delete().where(own, traces.c.record <= points[-1].record))
+    while excess:
+        pairs = min(excess, len(points) // 2)
+        merged = [points[2 * i].merged_with_next(points[2 * i + 1]) for i in range(pairs)]
+        points, excess = merged + points[2 * pairs :], excess - pairs
+    add(connection, monitor_id, points)

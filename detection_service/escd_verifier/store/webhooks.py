@@ -1,0 +1,76 @@
+"""Webhook subscriptions."""
+
+import base64
+import secrets
+import time
+from collections.abc import Sequence
+
+import sqlalchemy as sa
+
+from escd_shared.database import Database
+from escd_shared.errors import excerpt
+from escd_verifier import limits
+from escd_verifier.refusals import ConflictError, NotFoundError
+from escd_verifier.store.tables import Row, deliveries, webhooks
+
+_WITH_BACKLOG = sa.select(
+    webhooks,
+    sa.select(sa.func.count())
+    .where(deliveries.c.webhook_id == webhooks.c.id, deliveries.c.status == "pending")
+    .scalar_subquery()
+    .label("pending"),
+)
+
+
+def subscribe(database: Database, url: str, monitors: list[str] | None, format: str) -> Row:
+    webhook_id = f"wh_{secrets.token_hex(8)}"
+    with database.write() as connection:
+        database.serialize(connection, "webhooks")
+        if (connection.scalar(sa.select(sa.func.count(webhooks.c.id))) or 0) >= limits.WEBHOOKS:
+            raise ConflictError(
+                f"there are {limits.WEBHOOKS} webhooks, which is the limit; delete one"
+            )
+        connection.execute(
+            webhooks.insert().values(
+                id=webhook_id,
+                url=url,
+                secret="whsec_" + base64.b64encode(secrets.token_bytes(32)).decode(),
+                monitors=monitors,
+                format=format,
+                disabled=False,
+                paused_until=0.0,
+                created_at=time.time(),
+            )
+        )
+        return with_id(connection, webhook_id)
+
+
+def with_id(connection: sa.Connection, webhook_id: str) -> Row:
+    row = connection.execute(_WITH_BACKLOG.where(webhooks.c.id == webhook_id)).first()
+    if row is None:
+        raise _unknown(webhook_id)
+    return row
+
+
+def listed(connection: sa.Connection, after: int, limit: int) -> Sequence[Row]:
+    query = _WITH_BACKLOG.where(webhooks.c.seq > after).order_by(webhooks.c.seq).limit(limit)
+    return connection.execute(query).all()
+
+
+def enable(connection: sa.Connection, webhook_id: str) -> Row:
+    """Also locks the row, so that the webhook cannot be deleted under this transaction."""
+    change = webhooks.update().where(webhooks.c.id == webhook_id)
+    connection.execute(change.values(disabled=False, paused_until=0.0))
+    return with_id(connection, webhook_id)
+
+
+def delete(database: Database, webhook_id: str) -> None:
+    with database.write() as connection:
+        if not connection.execute(webhooks.delete().where(webhooks.c.id == webhook_id)).rowcount:
+            raise _unknown(webhook_id)
+
+
+def _unknown(webhook_id: str) -> NotFoundError:
+    return NotFoundError(
+        f"no webhook has the id {excerpt(webhook_id)}; GET /v1/webhooks lists them"
+    )

@@ -1,0 +1,7 @@
+"""The web page."""
+
+from fastapi import FastAPI
+
+
+def install(app: FastAPI) -> None:
+    pass

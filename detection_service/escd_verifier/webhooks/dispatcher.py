@@ -1,0 +1,62 @@
+"""Empties the outbox. Each webhook has a task of its own, so a dead receiver delays no other."""
+
+import asyncio
+import logging
+import time
+
+from escd_shared.database import Database
+from escd_verifier import metrics
+from escd_verifier.chores import Bell, surviving
+from escd_verifier.store import outbox
+from escd_verifier.webhooks.sender import Sender
+
+log = logging.getLogger(__name__)
+
+_POLL = 0.25
+_TRIM_EVERY = 10.0
+
+
+class Dispatcher:
+    def __init__(self, database: Database, sender: Sender) -> None:
+        self.bell = Bell()
+        self._database = database
+        self._sender = sender
+        self._tasks: dict[str, asyncio.Task[None]] = {}
+        self._stopping = False
+
+    async def run(self) -> None:
+        trimmed_at = time.monotonic()
+        while not self._stopping:
+            with surviving("reading the outbox"):
+                for webhook_id in await asyncio.to_thread(
+                    outbox.webhooks_with_work, self._database
+                ):
+                    if webhook_id not in self._tasks:
+                        self._tasks[webhook_id] = asyncio.create_task(self._drain(webhook_id))
+                if time.monotonic() > trimmed_at + _TRIM_EVERY:
+                    trimmed_at = time.monotonic()
+                    await asyncio.to_thread(outbox.trim, self._database)
+            await self.bell.wait(_POLL)
+
+    async def stop(self, within: float) -> None:
+        """Attempts under way may finish. One that cannot is made again after the next start."""
+        self._stopping = True
+        if self._tasks:
+            await asyncio.wait(self._tasks.values(), timeout=within)
+
+    async def _drain(self, webhook_id: str) -> None:
+        with surviving("delivering a webhook"):
+            while not self._stopping and (
+                claimed := await asyncio.to_thread(outbox.claim, self._database, webhook_id)
+            ):
+                outcome = await self._sender.send(
+                    claimed.url, claimed.secret, claimed.id, claimed.body
+                )
+                metrics.ATTEMPTS.labels("delivered" if outcome.delivered else "failed").inc()
+                if not outcome.delivered:
+                    facts = {"webhook": webhook_id, "delivery": claimed.id, "cause": outcome.error}
+                    log.warning("delivery attempt failed", extra=facts)
+                await asyncio.to_thread(outbox.record, self._database, claimed, outcome)
+            # Work may have come in between the last claim and now.
+            self.bell.ring()
+        del self._tasks[webhook_id]

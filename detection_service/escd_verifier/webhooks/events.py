@@ -1,0 +1,75 @@
+"""What webhooks are told."""
+
+import html
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+from escd_verifier.detection.alarm import Alarm
+
+_NAMES_IN_A_BODY = 15
+"""Keeps a body under the 20 kB that Standard Webhooks asks for."""
+
+
+@dataclass(frozen=True)
+class Event:
+    type: str
+    subject: str
+    """The monitor or stream that it is about."""
+
+    data: dict[str, Any]
+    text: str
+    monitors: frozenset[str]
+    """A webhook that lists monitors hears of it if it lists one of these."""
+
+    timestamp: datetime = field(default_factory=lambda: datetime.now(UTC))
+
+    def body(self, format: str) -> str:
+        if format == "slack":
+            # Escaping keeps a name such as <!channel> from becoming a mention or a link.
+            content: dict[str, Any] = {"text": html.escape(self.text, quote=False), "mrkdwn": False}
+        else:
+            timestamp = self.timestamp.isoformat().replace("+00:00", "Z")
+            content = {"type": self.type, "timestamp": timestamp, "data": self.data}
+        return json.dumps(content, ensure_ascii=False)
+
+
+def alarm_raised(alarm: Alarm) -> Event:
+    suspect, name = alarm.suspects[0], alarm.monitor or ""
+    text = (
+        f"escd alarm: {name} on {alarm.stream} at record {alarm.record}. Likeliest cause: "
+        f"{suspect.observable} is {'above' if suspect.side == 'max' else 'below'} its range, "
+        f"at about {suspect.estimate:.4g} since record {alarm.changepoint}."
+    )
+    data = alarm.model_dump(mode="json")
+    return Event("alarm.raised", name, data, text, frozenset([name]), alarm.raised_at)
+
+
+def monitor_failed(name: str, stream: str, cursor: int | None, reason: str) -> Event:
+    data = {"monitor": name, "stream": stream, "cursor": cursor, "reason": reason}
+    text = f"escd: the monitor {name} on {stream} has failed and is not watching: {reason}"
+    return Event("monitor.failed", name, data, text, frozenset([name]))
+
+
+def stream_changed(name: str, next_index: int, monitors: Iterable[str], stall: str | None) -> Event:
+    """`stall` is why the stream has stalled, or None if it has resumed."""
+    watchers = frozenset(monitors)
+    data = {
+        "stream": name,
+        "next_index": next_index,
+        "monitors": sorted(watchers)[:_NAMES_IN_A_BODY],
+        "reason": stall,
+    }
+    if stall is None:
+        return Event(
+            "stream.resumed", name, data, f"escd: the stream {name} has resumed.", watchers
+        )
+    text = f"escd: the stream {name} has stalled, so nothing on it is being watched: {stall}"
+    return Event("stream.stalled", name, data, text, watchers)
+
+
+def ping(webhook_id: str) -> Event:
+    text = "escd: this webhook works."
+    return Event("webhook.test", webhook_id, {"webhook": webhook_id}, text, frozenset())

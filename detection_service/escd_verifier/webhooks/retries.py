@@ -1,0 +1,52 @@
+"""When a delivery is tried again."""
+
+import random
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+
+TIMEOUT = 10.0
+"""Seconds for one whole attempt."""
+
+GIVE_UP_AFTER = 3 * 86_400.0
+_LONGEST_DELAY = 600.0
+_LONGEST_PAUSE = 6 * 3600.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: int | None = None
+    error: str | None = None
+    retry_after: float = 0.0
+
+    @property
+    def delivered(self) -> bool:
+        return self.status is not None and 200 <= self.status < 300
+
+    @property
+    def gone(self) -> bool:
+        return self.status == 410
+
+    @property
+    def pause(self) -> float:
+        """How long the whole webhook rests, so that a backlog does not hammer a sick receiver."""
+        if self.delivered:
+            return 0.0
+        sick = self.status is None or self.status >= 500
+        return max(self.retry_after, 0.5 if sick else 0.0)
+
+
+def delay_after(attempts: int) -> float:
+    return min(1.5 ** min(attempts - 1, 30), _LONGEST_DELAY) * random.uniform(0.8, 1.2)
+
+
+def parse_retry_after(header: str) -> float:
+    """Seconds, from either form of the header; 0 if it makes no sense."""
+    try:
+        if header.strip().isdecimal():
+            seconds = float(header)
+        else:
+            seconds = (parsedate_to_datetime(header) - datetime.now(UTC)).total_seconds()
+    except (TypeError, ValueError, OverflowError):
+        return 0.0
+    return min(max(seconds, 0.0), _LONGEST_PAUSE)

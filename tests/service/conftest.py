@@ -1,0 +1,48 @@
+import uuid
+from urllib.parse import quote
+
+import pytest
+
+from tests.support.api import HEALTHY, Api, append, two_qubit_records
+from tests.support.processes import Service
+from tests.support.receiver import Receiver
+
+
+@pytest.fixture(scope="package")
+def lab(tmp_path_factory):
+    """One lab for the tests that only add streams of their own to it."""
+    with Service("lab", tmp_path_factory.mktemp("lab")) as process:
+        yield process
+
+
+@pytest.fixture(scope="package")
+def verifier(lab, tmp_path_factory):
+    with Service("verifier", tmp_path_factory.mktemp("verifier"), "--lab", lab.address) as process:
+        yield process
+
+
+@pytest.fixture
+def api(verifier):
+    with Api(verifier.url) as client:
+        yield client.ready()
+        for kind, key in (("monitors", "name"), ("webhooks", "id")):
+            for item in client.everything(f"/v1/{kind}"):
+                client.ok("DELETE", f"/v1/{kind}/{quote(item[key], safe='')}")
+
+
+@pytest.fixture
+def name():
+    return f"n{uuid.uuid4().hex[:10]}"
+
+
+@pytest.fixture
+def stream(lab, name):
+    """A two-qubit stream that holds 1,000 healthy records."""
+    append(lab, name, two_qubit_records(0, (HEALTHY, 1000)))
+    return name
+
+
+@pytest.fixture
+def receiver():
+    with Receiver() as running:
+        yield running

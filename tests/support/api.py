@@ -1,0 +1,108 @@
+"""A plain view of the REST API and the archive, for tests, the soak run and benchmarks."""
+
+import asyncio
+from urllib.parse import quote
+
+import httpx
+import numpy as np
+
+from escd_shared import batch
+from escd_shared.address import Address
+from escd_shared.client import ArchiveClient
+from escd_shared.records import Records
+from tests.support import born
+from tests.support.processes import eventually
+
+HEALTHY, BROKEN = [[0, 0.9, 0], [0.5, 0, 0.7]], [[0, -0.6, 0.3], [0.5, 0, 0.7]]
+OBSERVABLES = [
+    {"name": "y", "pauli": "Y0", "min": 0.5},
+    {"name": "energy", "terms": [["XI", 0.5], ["ZI", -1]], "min": -1, "max": 0},
+]
+
+
+def two_qubit_records(seed, *phases):
+    """`phases` are (Bloch vectors, rounds). `OBSERVABLES` hold for HEALTHY and fail for BROKEN."""
+    rng = np.random.default_rng(seed)
+    return Records.concatenate([born.product_records(rng, *phase) for phase in phases])
+
+
+def append(lab, stream, records, first_index=0, rounds=500, credentials=None):
+    async def run():
+        index = first_index
+        async with ArchiveClient(Address.parse(lab.address, "lab"), credentials) as client:
+            for piece in records.split(rounds):
+                await client.append(stream, batch.encode(piece, index))
+                index += len(piece)
+
+    asyncio.run(run())
+
+
+def findings(alarms):
+    """The parts of alarms, from REST or from `escd.detect`, that the records alone determine."""
+    plain = [each if isinstance(each, dict) else each.model_dump() for each in alarms]
+    return [[a["record"], a["log_statistic"], a["changepoint"], a["suspects"]] for a in plain]
+
+
+class Api(httpx.Client):
+    def __init__(self, url, **options):
+        super().__init__(base_url=url, timeout=120, trust_env=False, **options)
+
+    def ok(self, method, path, body=None, **options):
+        response = self.request(method, path, json=body, **options)
+        assert response.is_success, response.text
+        return response.json() if response.content else None
+
+    def ready(self):
+        def answers():
+            try:
+                return self.get("/readyz").is_success
+            except httpx.TransportError:
+                return False
+
+        eventually(answers)
+        return self
+
+    def register(self, name, stream, observables=OBSERVABLES, **options):
+        monitor = {"name": name, "stream": stream, "observables": observables} | options
+        return self.ok("POST", "/v1/monitors", monitor)
+
+    def subscribe(self, url, **options):
+        return self.ok("POST", "/v1/webhooks", {"url": url} | options)
+
+    def monitor(self, name):
+        return self.ok("GET", f"/v1/monitors/{quote(name, safe='')}")
+
+    def until(self, name, **fields):
+        """The monitor, once it shows these values."""
+        seen = [None]
+
+        def matches():
+            seen[0] = self.monitor(name)
+            return fields.items() <= seen[0].items()
+
+        try:
+            eventually(matches)
+        except AssertionError:
+            raise AssertionError(f"{seen[0]} never showed {fields}") from None
+        return seen[0]
+
+    def everything(self, path, **params):
+        items = []
+        while True:
+            page = self.ok("GET", path, params=params)
+            items += page["items"]
+            if page["next"] is None:
+                return items
+            params["cursor"] = page["next"]
+
+    def alarms(self, name):
+        return self.everything("/v1/alarms", monitor=name)
+
+    def metric(self, name, **labels):
+        from prometheus_client.parser import text_string_to_metric_families
+
+        families = text_string_to_metric_families(self.get("/metrics").text)
+        samples = (sample for family in families for sample in family.samples)
+        return sum(
+            s.value for s in samples if s.name == name and labels.items() <= s.labels.items()
+        )
