@@ -1,0 +1,1 @@
+"""Simulation studies of the product's own estimators and detectors."""

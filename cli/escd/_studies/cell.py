@@ -1,0 +1,36 @@
+"""A study is a list of cells: one method on one case, run many times, drawn as one violin."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from escd._studies.run import Run, Seed, Timing
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    axis: str
+    """What the cases differ in."""
+
+    measure: str = "delay (rounds)"
+    logarithmic: bool = True
+    line: tuple[float, str] | None = None
+    """A level to mark, and its label."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    panel: Panel
+    case: str
+    method: str
+    timing: Timing
+    trial: Callable[[Seed], Run]
+    default_runs: int
+    planned: float | None = None
+    versus: str | None = None
+    """Another method on the same case, by whose mean this one's is divided."""
+
+    target: float | None = None
+    """The most that the ratio may be, or the mean if there is no ratio."""
+
+    runs: list[Run] = field(default_factory=list)

@@ -1,0 +1,134 @@
+"""A cell's runs as means, ratios and standard errors.
+
+A run that alarmed before the change has no delay: it is counted, and left out of the mean. A run
+that hit the cap is counted, and enters the mean at the cap, which makes the mean a lower bound.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from escd._studies.cell import Cell
+from escd._studies.run import Run
+from escd_shared.arrays import Floats
+
+_LEAST_SHARE_RIGHT = 0.95
+_MOST_RELATIVE_ERROR = 0.25
+_FEWEST_TO_JUDGE = 20
+"""Below this, a standard error is itself too uncertain to decide a target."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    panel: str
+    case: str
+    method: str
+    alpha: float
+    change: int
+    cap: int
+    runs: int
+    early: int
+    capped: int
+    mean: float | None
+    mean_stderr: float | None
+    planned: float | None
+    versus: str | None
+    ratio: float | None = None
+    ratio_stderr: float | None = None
+    suspect_right: float | None = None
+    suspect_right_stderr: float | None = None
+    changepoint_error: float | None = None
+    """The median absolute error over the median delay."""
+
+    changepoint_error_stderr: float | None = None
+    target: float | None = None
+    verdict: str | None = None
+
+
+def delays(runs: Sequence[Run]) -> Floats:
+    return np.array([run.rounds for run in runs if run.outcome != "early"], float)
+
+
+def summarise(cell: Cell, cells: Sequence[Cell]) -> Summary:
+    values, outcomes = delays(cell.runs), [run.outcome for run in cell.runs]
+    summary = Summary(
+        cell.panel.title,
+        cell.case,
+        cell.method,
+        cell.timing.alpha,
+        cell.timing.change,
+        cell.timing.cap,
+        len(outcomes),
+        outcomes.count("early"),
+        outcomes.count("capped"),
+        float(values.mean()) if len(values) else None,
+        _stderr(values),
+        cell.planned,
+        cell.versus,
+        target=cell.target,
+    )
+    judged = summary.mean, summary.mean_stderr
+    if cell.versus:
+        wanted = cell.panel, cell.case, cell.versus
+        rival = next(each for each in cells if (each.panel, each.case, each.method) == wanted)
+        judged = ratio_of_means(cell.runs, rival.runs)
+        summary = replace(summary, ratio=judged[0], ratio_stderr=judged[1])
+    if cell.target is not None:
+        verdict = _verdict(*judged, cell.target, len(values))
+        unproved = verdict == "met" and summary.capped
+        summary = replace(summary, verdict="undecided" if unproved else verdict)
+    attributed = [run for run in cell.runs if run.changepoint_error is not None]
+    return _with_attribution(summary, attributed) if attributed else summary
+
+
+def ratio_of_means(top: Sequence[Run], bottom: Sequence[Run]) -> tuple[float | None, float | None]:
+    """With its delta-method standard error. Run i of each may share its random numbers."""
+    means, influences = [], []
+    for runs in (top, bottom):
+        counted = np.array([run.outcome != "early" for run in runs])
+        if not counted.any():
+            return None, None
+        means.append(float(delays(runs).mean()))
+        relative = np.array([run.rounds for run in runs]) / means[-1] - 1
+        influences.append(relative * counted / counted.mean())
+    ratio = means[0] / means[1]
+    return ratio, _stderr(ratio * (influences[0] - influences[1]))
+
+
+def _with_attribution(summary: Summary, runs: Sequence[Run]) -> Summary:
+    count = len(runs)
+    right = sum(bool(run.suspect_right) for run in runs)
+    # Agresti and Coull's adjustment, so that "all right" does not claim to be certain.
+    adjusted = (right + 2) / (count + 4)
+    right_stderr = math.sqrt(adjusted * (1 - adjusted) / (count + 4))
+    errors, waits = np.abs([run.changepoint_error or 0 for run in runs]), delays(runs)
+    error = float(np.median(errors) / np.median(waits))
+    picks = np.random.default_rng(0).integers(0, count, (200, count))
+    error_stderr = float((np.median(errors[picks], axis=1) / np.median(waits[picks], axis=1)).std())
+    verdicts = {
+        _verdict(1 - adjusted, right_stderr, 1 - _LEAST_SHARE_RIGHT, count),
+        _verdict(error, error_stderr, _MOST_RELATIVE_ERROR, count),
+    }
+    return replace(
+        summary,
+        suspect_right=right / count,
+        suspect_right_stderr=right_stderr,
+        changepoint_error=error,
+        changepoint_error_stderr=error_stderr if count > 1 else None,
+        verdict=next(each for each in ("missed", "undecided", "met") if each in verdicts),
+    )
+
+
+def _stderr(values: Floats) -> float | None:
+    return float(values.std(ddof=1)) / math.sqrt(len(values)) if len(values) > 1 else None
+
+
+def _verdict(value: float | None, stderr: float | None, most: float, count: int) -> str:
+    """Decided only by two standard errors or more."""
+    if value is None or stderr is None or count < _FEWEST_TO_JUDGE:
+        return "undecided"
+    if abs(value - most) < 2 * stderr:
+        return "undecided"
+    return "met" if value <= most else "missed"

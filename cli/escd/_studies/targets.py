@@ -1,0 +1,45 @@
+"""The default detector on fidelities, an energy and the XX case, each against its target."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from escd._studies.betting import parity_cells
+from escd._studies.cell import Cell, Panel
+from escd._studies.hamiltonian import EnergyJump
+from escd._studies.run import LOOSE, TIGHT
+from escd._studies.shadows import Shadows
+from escd._studies.stabilizer_states import FlippedStabilizers
+from escd._studies.states import State
+
+_MOST_ROUNDS = 3000
+_WIDE = Panel("Fidelity and energy, α = 1e-6", "", line=(_MOST_ROUNDS, "target"))
+_CBCE_TIMING = replace(TIGHT, cap=5 * _MOST_ROUNDS)
+"""CBCE's delay on a fidelity grows as 2^qubits, so it is only shown to be far behind."""
+
+
+def ghz_fidelity(qubits: int, least: float) -> dict[str, Any]:
+    pairs = [("I" * q + "ZZ").ljust(qubits, "I") for q in range(qubits - 1)]
+    return {"stabilizers": ["X" * qubits, *pairs], "min": least}
+
+
+def targets(jump: EnergyJump) -> Iterator[Cell]:
+    for qubits in (10, 16, 32):
+        healthy, changed = (FlippedStabilizers.ghz(qubits, fidelity) for fidelity in (0.97, 0.7))
+        yield from _wide(f"GHZ, {qubits} qubits", ghz_fidelity(qubits, 0.9), healthy, changed, 0.2)
+    yield from _wide(jump.label, jump.observable, jump.healthy, jump.changed, jump.violation)
+    for timing, rival, most in ((TIGHT, "oracle", 1.25), (LOOSE, "cbce", 1.1)):
+        for cell in parity_cells("mixture", timing, 2000):
+            yield replace(cell, versus=rival, target=most)
+        yield from parity_cells(rival, timing, 2000)
+
+
+def _wide(
+    case: str, observable: dict[str, Any], healthy: State, changed: State, violation: float
+) -> Iterator[Cell]:
+    shadows = Shadows([observable], healthy, TIGHT)
+    trial, planned = partial(shadows.run, changed), shadows.planned(violation)
+    yield Cell(_WIDE, case, "mixture", TIGHT, trial, 200, planned, target=_MOST_ROUNDS)
+    trial = partial(Shadows([observable], healthy, _CBCE_TIMING, "cbce").run, changed)
+    yield Cell(_WIDE, case, "cbce", _CBCE_TIMING, trial, 10)
