@@ -159,6 +159,22 @@ def test_a_refused_file_leaves_the_lab_untouched(tmp_path, stream):
     assert len(stream.records()) == 3050
 
 
+def test_each_token_does_its_own_job(tmp_path, service):
+    reader, writer = "r" * 32, "w" * 32
+    flags = Stream(service("lab", "--read-token", reader, "--append-token", writer)).flags
+    parts = [random_records(100, 3, seed) for seed in range(2)]
+    for records in parts:
+        path = put(tmp_path, as_csv(records))
+        with pytest.raises(EscdError, match="append token"):
+            escd("import", path, *flags, "--lab-token", reader)
+        escd("import", path, *flags, "--lab-token", writer)
+    with pytest.raises(EscdError, match="read token"):
+        escd("export", path, *flags, "--lab-token", writer)
+    assert read_records(path) == parts[1]
+    escd("export", path, *flags, "--lab-token", reader)
+    assert read_records(path) == Records.concatenate(parts)
+
+
 def test_a_lab_that_is_not_there(tmp_path):
     flags = ["--stream", "s", "--lab", f"127.0.0.1:{free_port()}"]
     for verb, path in [("import", put(tmp_path, "basis,bits\nX,0\n")), ("export", tmp_path / "o")]:

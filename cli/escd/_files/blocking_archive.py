@@ -1,14 +1,16 @@
 """The lab's archive for code that reads and writes files, and so has no event loop."""
 
 import asyncio
-from collections.abc import Generator
-from typing import Self
+from collections.abc import Awaitable, Generator
+from typing import Self, TypeVar
 
 import grpc
 
 from escd_shared.address import Address
 from escd_shared.client import ArchiveClient, ArchiveError, Credentials
 from escd_shared.stubs import archive_pb2 as pb
+
+T = TypeVar("T")
 
 
 class BlockingArchive:
@@ -21,7 +23,7 @@ class BlockingArchive:
             return ArchiveClient(self._address, self._credentials)
 
         try:
-            self._client = self._runner.run(connect())
+            self._client = self._wait(connect())
         except BaseException:
             self._runner.close()
             raise
@@ -29,10 +31,10 @@ class BlockingArchive:
 
     def __exit__(self, *_exception: object) -> None:
         with self._runner:
-            self._runner.run(self._client.close())
+            self._wait(self._client.close())
 
     def describe(self, name: str, job_id: str = "") -> pb.DescribeStreamResponse:
-        return self._runner.run(self._client.describe(name, job_id))
+        return self._wait(self._client.describe(name, job_id))
 
     def find(self, name: str, job_id: str = "") -> pb.DescribeStreamResponse | None:
         try:
@@ -43,16 +45,22 @@ class BlockingArchive:
             return None
 
     def append(self, name: str, batch: pb.Batch, *, allow_nonrandom: bool) -> pb.AppendResponse:
-        return self._runner.run(self._client.append(name, batch, allow_nonrandom=allow_nonrandom))
+        return self._wait(self._client.append(name, batch, allow_nonrandom=allow_nonrandom))
 
     def batches(self, stream: pb.Stream, start: int, stop: int) -> Generator[pb.Batch, None, None]:
         responses = self._client.subscribe(stream.name, start, stop, uuid=stream.uuid)
-
-        async def following() -> pb.SubscribeResponse | None:
-            return await anext(responses, None)
-
         try:
-            while (response := self._runner.run(following())) is not None:
+            while (response := self._wait(anext(responses, None))) is not None:
                 yield response.batch
         finally:
-            self._runner.run(responses.aclose())
+            self._wait(responses.aclose())
+
+    def _wait(self, call: Awaitable[T]) -> T:
+        # Python 3.11's runner formats its task's result as text, which takes long for a batch.
+        results = []
+
+        async def keep_result() -> None:
+            results.append(await call)
+
+        self._runner.run(keep_result())
+        return results.pop()
