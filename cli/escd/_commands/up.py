@@ -1,2 +1,24 @@
-def run() -> None:
-    raise NotImplementedError
+"""`escd up`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from escd._commands import options
+
+
+def run(
+    config: options.Config = None,
+    data: options.Data = "escd-data",
+    http_port: Annotated[
+        int, Option(envvar="ESCD_HTTP_PORT", min=1, max=65535, help="For REST and the web page.")
+    ] = 8000,
+    grpc_port: Annotated[
+        int, Option(envvar="ESCD_GRPC_PORT", min=1, max=65535, help="For the lab's archive.")
+    ] = 50051,
+    log_format: options.LogFormat = "text",
+) -> None:
+    """Run both services on this machine; without --config, with the demo stream."""
+    from escd._both_services import run_both
+
+    run_both(config, data, http_port, grpc_port, log_format)
