@@ -1,7 +1,9 @@
 """Reading lab.toml into sources that are ready to run."""
 
 import importlib
+import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +37,7 @@ def parse(text: str, folder: Path) -> list[Source]:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"this is not valid TOML: {error}") from None
+        raise InputError(f"this is not valid TOML: {error}{_lookalike(text, error)}") from None
     if not isinstance(document.get("streams"), list):
         raise InputError("start each stream with the line [[streams]], and give it a name")
     sources: dict[str, Source] = {}
@@ -47,6 +49,15 @@ def parse(text: str, folder: Path) -> list[Source]:
         except InputError as error:
             raise error.within(f"streams[{position}]") from None
     return list(sources.values())
+
+
+def _lookalike(text: str, error: Exception) -> str:
+    """Name the culprit if it only looks like a space or a quote, as in text pasted from a page."""
+    place = re.search(r"line (\d+), column (\d+)", str(error))
+    found = place and text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+    if not found or found.isascii():
+        return ""
+    return f"; replace the {unicodedata.name(found, 'odd character').lower()} there"
 
 
 def _configured(table: dict[str, Any], folder: Path) -> Source:

@@ -82,6 +82,9 @@ async def _run(
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
         await workers.stop()
+    # Calls that gRPC had to cut off need a moment to unwind, or it prints their tracebacks.
+    if unwinding := asyncio.all_tasks() - {asyncio.current_task()}:
+        await asyncio.wait(unwinding, timeout=0.5)
 
 
 async def _prune(archive: Archive, retention: Retention) -> None:

@@ -63,9 +63,10 @@ def run(
     ] = False,
 ) -> None:
     """Run the measurement service: the archive, its gRPC server and the configured streams."""
-    # Until the server takes the signals over there is nothing to drain.
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: os._exit(0))
+    if not dry_run:
+        # Until the server takes the signals over there is nothing to drain.
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: os._exit(0))
 
     from escd_lab.archive.retention import Retention
     from escd_lab.config import DEMO, load

@@ -29,7 +29,7 @@ _OPTIONS = [
 ]
 
 _GRACE = 0.5
-"""Seconds in which appends under way may finish. Subscriptions never do, so it is short."""
+"""Seconds in which calls under way may finish."""
 
 
 def require_free(address: Address) -> None:
@@ -71,4 +71,5 @@ async def serving(
         yield
     finally:
         await checks.enter_graceful_shutdown()
+        servicer.end_subscriptions()
         await server.stop(_GRACE)

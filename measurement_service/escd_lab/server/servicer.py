@@ -4,7 +4,7 @@ import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 import grpc
@@ -32,6 +32,7 @@ class Servicer:
         self._statuses = statuses
         self._intake = Intake(archive, statuses)
         self._tails: defaultdict[str, Tail] = defaultdict(Tail)
+        self._subscriptions: set[asyncio.Timeout] = set()
         # Threads of their own, so that producers waiting for the disk hold up no reader.
         self._writers = ThreadPoolExecutor(4, "append")
         self._loop = asyncio.get_running_loop()
@@ -65,8 +66,26 @@ class Servicer:
             stream = await asyncio.to_thread(self._archive.stream, request.name)
             stop = request.stop_index if request.HasField("stop_index") else 1 << 64
             _check_subscription(stream, request, stop)
-            with metrics.SUBSCRIBERS.track_inprogress():
+            async with self._subscription():
                 await self._send(context, stream, request.start_index, stop)
+
+    def end_subscriptions(self) -> None:
+        """They would otherwise last for ever, and keep the server from stopping cleanly."""
+        for deadline in self._subscriptions:
+            deadline.reschedule(0)
+
+    @asynccontextmanager
+    async def _subscription(self) -> AsyncIterator[None]:
+        deadline = asyncio.timeout(None)
+        self._subscriptions.add(deadline)
+        try:
+            with metrics.SUBSCRIBERS.track_inprogress():
+                async with deadline:
+                    yield
+        except TimeoutError:
+            raise Refusal(grpc.StatusCode.UNAVAILABLE, "the lab is stopping") from None
+        finally:
+            self._subscriptions.remove(deadline)
 
     async def _send(self, context: Context, stream: Stream, due: int, stop: int) -> None:
         """Each write waits for the subscriber, so a slow one costs one read's worth of memory."""
@@ -77,9 +96,12 @@ class Servicer:
             if tail.newest is not None and tail.newest.first_index == due:
                 run = [tail.newest]
             else:
+                announced = tail.next_index
                 stored, run = await asyncio.to_thread(self._archive.read, stream.name, due)
                 _require_uuid(stored, stream.uuid)
                 end = stored.next_index
+                if end < announced:
+                    tail.forget()
             for batch in run:
                 batch_end = batch.first_index + batch.count
                 end = max(end, tail.next_index, batch_end)
@@ -117,11 +139,12 @@ class Servicer:
 
 @asynccontextmanager
 async def _answering(context: Context) -> AsyncIterator[None]:
-    try:
-        yield
-    except Refusal as refusal:
-        metrics.REFUSALS.labels(refusal.code.name).inc()
-        await context.abort(refusal.code, str(refusal))
+    with suppress(grpc.aio.InternalError):  # how gRPC says that the caller has gone
+        try:
+            yield
+        except Refusal as refusal:
+            metrics.REFUSALS.labels(refusal.code.name).inc()
+            await context.abort(refusal.code, str(refusal))
 
 
 def _check_subscription(stream: Stream, request: pb.SubscribeRequest, stop: int) -> None:

@@ -25,7 +25,7 @@ class Tail:
     def add(self, batch: pb.Batch) -> None:
         end = batch.first_index + batch.count
         if end <= self.next_index:
-            return
+            self.forget()
         self.next_index = end
         self.newest = batch if batch.ByteSize() <= _KEPT_BYTES else None
         self._grown.set()
@@ -35,6 +35,11 @@ class Tail:
             self._marks.append((now, end))
         while len(self._marks) > 3 and now - self._marks[0][0] > _RATE_WINDOW:
             self._marks.popleft()
+
+    def forget(self) -> None:
+        """For when the database has gone back in time, as after a failover to a late replica."""
+        self.next_index, self.newest = 0, None
+        self._marks.clear()
 
     async def passed(self, index: int, timeout: float | None) -> None:
         """Wait until the stream has grown past `index`, or the time is up."""

@@ -2,7 +2,15 @@
 
 from typing import Annotated, Protocol
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+)
 
 from escd_lab.sources.feed import Feed
 from escd_lab.sources.status import Status
@@ -22,8 +30,19 @@ class Table(BaseModel):
     """A table of lab.toml."""
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, str_strip_whitespace=True
+        extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True
     )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_boolean_for_a_number(cls, value: object, info: ValidationInfo) -> object:
+        """A count may be written 1e6 or "1000", but `seed = false` must not mean the seed 0."""
+        if (
+            isinstance(value, bool)
+            and cls.model_fields[str(info.field_name)].annotation is not bool
+        ):
+            raise InputError("true and false mean nothing here; give a value or remove the key")
+        return value
 
 
 class CircuitTable(Table):
