@@ -1,0 +1,190 @@
+"""The archive on both databases."""
+
+import sqlite3
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from pathlib import Path
+
+import pytest
+import sqlalchemy as sa
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+import escd_lab
+from escd_lab.archive import leases, tables
+from escd_lab.archive.refusals import LeaseLostError, Refusal
+from escd_lab.archive.retention import Retention
+from escd_lab.archive.store import Archive
+from escd_shared.errors import EscdError, InputError
+from escd_shared.records import Shape
+from tests.lab.calls import batches_of, joined, random_records
+from tests.lab.in_process import stored, stored_batches
+
+SEGMENTS = tables.segments.c
+WIDE = random_records(20_000, qubits=20)
+
+
+def fill(archive, records, rounds, **provenance):
+    batches = batches_of(records, rounds, **provenance)
+    for each in batches:
+        archive.append("s", each)
+    return batches
+
+
+def execute(archive, statement):
+    with archive.writing() as connection:
+        result = connection.execute(statement)
+        return result.all() if result.returns_rows else None
+
+
+def code_of(call, *arguments):
+    with pytest.raises(Refusal) as caught:
+        call(*arguments)
+    return caught.value.code.name
+
+
+def test_the_migrations_build_the_tables(new_archive, either_data):
+    with new_archive(either_data).reading() as connection:
+        options = {"version_table": "lab_schema_version", "compare_server_default": True}
+        context = MigrationContext.configure(connection, opts=options)
+        assert compare_metadata(context, tables.metadata) == []
+        keys = sa.inspect(connection).get_pk_constraint
+        for table in tables.metadata.sorted_tables:
+            assert keys(table.name)["constrained_columns"] == table.primary_key.columns.keys()
+
+
+def test_small_batches_share_rows_but_come_back_unchanged(new_archive, either_data):
+    with closing(Archive(either_data)) as archive:
+        batches = fill(archive, WIDE, 400, backend="b", job_id="j", started_at=1, ended_at=2)
+        uuid = archive.stream("s").uuid
+    archive = new_archive(either_data)
+    assert len(execute(archive, sa.select(SEGMENTS.next_index))) < len(batches) / 3
+    assert stored_batches(archive) == batches
+    assert stored_batches(archive, start=4001) == batches[10:]
+    assert archive.stream("s").uuid == uuid
+
+
+def test_the_file_is_little_larger_than_the_bits(tmp_path):
+    with closing(Archive(str(tmp_path))) as archive:
+        fill(archive, random_records(90_000, qubits=20), 300)  # rows of this size fit pages worst
+    assert (tmp_path / "lab.sqlite3").stat().st_size < 1.3 * 90_000 * 20 * 3 / 8
+
+
+@pytest.mark.parametrize("damage", ["flip", "provenance", "cut", "delete"])
+@pytest.mark.parametrize("row", [1, -2, -1])
+def test_damage_is_data_loss_after_all_that_precedes_it(archive, damage, row):
+    batches = fill(archive, WIDE, 400, backend="honest")
+    rows = execute(archive, sa.select(SEGMENTS.next_index, SEGMENTS.batches).order_by("next_index"))
+    end, content = rows[row]
+    changed = {
+        "flip": content[:500] + bytes([content[500] ^ 1]) + content[501:],
+        "provenance": content.replace(b"honest", b"forged", 1),
+        "cut": content[:500],
+    }
+    if damage == "delete":
+        execute(archive, tables.segments.delete().where(SEGMENTS.next_index == end))
+    else:
+        update = tables.segments.update().where(SEGMENTS.next_index == end)
+        execute(archive, update.values(batches=changed[damage]))
+    first_lost = rows[row - 1].next_index
+    assert archive.read("s", 0)[1] == batches[: first_lost // 400]
+    assert code_of(archive.read, "s", first_lost) == "DATA_LOSS"
+    assert stored_batches(archive, start=end) == batches[end // 400 :]
+
+
+def test_retention_by_records_keeps_indices_and_job_counts(new_archive, either_data):
+    archive = new_archive(either_data)
+    fill(archive, WIDE, 400, job_id="import")
+    Retention(records=9000).prune(archive)
+    stream, job_records = archive.stream_and_job("s", "import")
+    assert 20_000 - 9000 - 4400 < stream.first_index <= 20_000 - 9000
+    assert (stream.next_index, job_records) == (20_000, 20_000)
+    assert joined(stored_batches(archive, start=stream.first_index)) == WIDE[stream.first_index :]
+    assert code_of(archive.read, "s", stream.first_index - 1) == "OUT_OF_RANGE"
+
+
+def test_retention_by_age_counts_from_storing_and_can_empty_a_stream(archive):
+    batches = batches_of(WIDE, 400, started_at=1, ended_at=1)
+    for each in batches[:5]:
+        archive.append("s", each)
+    Retention(days=1).prune(archive)
+    assert archive.stream("s").first_index == 0
+    for up_to in (800, 2000):
+        aged = tables.segments.update().where(SEGMENTS.next_index <= up_to)
+        execute(archive, aged.values(stored_at=time.time_ns() - 25 * 3600 * 10**9))
+        Retention(days=1).prune(archive)
+        assert archive.stream("s").first_index == up_to
+    for each in batches[5:]:
+        archive.append("s", each)
+    assert stored_batches(archive, start=2000) == batches[5:]
+
+
+@pytest.mark.parametrize("limit", [{"days": 0}, {"days": float("nan")}, {"records": -1}])
+def test_retention_needs_a_positive_limit(limit):
+    with pytest.raises(InputError, match="above 0"):
+        Retention(**limit)
+
+
+def test_a_newer_format_is_refused_untouched(tmp_path):
+    Archive(str(tmp_path)).close()
+    path = tmp_path / "lab.sqlite3"
+    with closing(sqlite3.connect(path)) as connection, connection:
+        connection.execute("UPDATE lab_schema_version SET version_num = '99'")
+    before = path.read_bytes()
+    with pytest.raises(EscdError, match="newer escd"):
+        Archive(str(tmp_path))
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("shape", "source"),
+    [
+        (Shape(4), "aer"),
+        (Shape(3, "joint"), "aer"),
+        (Shape(3, "local", 2), "aer"),
+        (Shape(3), "ibm"),
+    ],
+)
+def test_a_configured_stream_cannot_change_its_shape_or_source(archive, shape, source):
+    archive.declare("s", Shape(3), "aer")
+    archive.declare("s", Shape(3), "aer")
+    with pytest.raises(EscdError, match=r"holds it as \(3 qubits, local.*new name"):
+        archive.declare("s", shape, source)
+
+
+def test_labs_racing_on_one_database_store_each_batch_once(new_archive, postgres_url):
+    archives = [new_archive(postgres_url) for _ in range(3)]
+    batches = batches_of(WIDE, 400)
+
+    def write(archive):
+        wins = 0
+        for each in batches:
+            with suppress(Refusal):
+                archive.append("s", each)
+                wins += 1
+            assert archive.read("s", each.first_index)[1][0] == each
+        return wins
+
+    with ThreadPoolExecutor(3) as pool:
+        assert sum(pool.map(write, archives)) == len(batches)
+    assert stored(archives[0]) == WIDE
+
+
+def test_a_lapsed_lease_passes_on_and_its_holder_can_write_no_more(new_archive, postgres_url):
+    first, second = new_archive(postgres_url), new_archive(postgres_url)
+    first.declare("s", WIDE.shape, "aer")
+    assert leases.take(first, "s", "one")
+    leases.renew(first, "s", "one", seconds=3600)
+    assert not leases.take(second, "s", "two")
+    assert code_of(second.append, "s", batches_of(WIDE, 400)[0]) == "FAILED_PRECONDITION"
+    leases.renew(first, "s", "one", seconds=0)
+    assert leases.take(second, "s", "two")
+    with pytest.raises(LeaseLostError), first.holding("s", "one"):
+        pass
+
+
+def test_the_lab_is_blind_to_what_is_checked():
+    files = [p for p in Path(escd_lab.__file__).parent.rglob("*") if p.suffix in (".py", ".toml")]
+    assert len(files) > 10
+    assert [path for path in files if "observable" in path.read_text().lower()] == []
