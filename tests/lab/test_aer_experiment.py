@@ -84,7 +84,7 @@ def born_p_value(records, qasm, noise):
     chances = chances[np.repeat(which, records.shape.shots_per_setting)]
     ranks = chances.argsort(axis=1).argsort(axis=1)
     seen = ranks[np.arange(len(records)), records.outcomes @ [1, 2, 4]]
-    expected = np.sort(chances, axis=1).sum(axis=0)
+    expected = np.sort(chances, axis=1).sum(axis=0) + 1e-9
     return stats.chisquare(np.bincount(seen, minlength=8), expected).pvalue
 
 
@@ -118,6 +118,14 @@ def test_records_follow_the_born_rule(qasm, noise, method, grouped, ensemble, ro
     assert len(records) == rounds * shots
     assert born_p_value(records, qasm, noise) > 1e-4
     assert born_p_value(records, qasm + "s q[0]; s q[0];", noise) < 1e-6
+
+
+@pytest.mark.parametrize("channel", sorted(ALL_NOISE))
+@pytest.mark.parametrize("strength", [0.3, 1.0])
+def test_one_strength_acts_once_on_every_qubit(channel, strength):
+    qasm, noise = GENERAL + "id q[0];", {channel: {"all": strength}}
+    records = measure(experiment_of(qasm, noise={channel: strength}, shots_per_setting=50), 200)
+    assert born_p_value(records, qasm, noise) > 1e-4
 
 
 def test_the_born_test_notices_each_channel():

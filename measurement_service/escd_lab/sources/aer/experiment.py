@@ -69,7 +69,7 @@ class Experiment:
             binds = [dict(zip(circuits[0].parameters, columns, strict=True))]
         simulator = AerSimulator(
             method=self.method.name,
-            noise_model=self.noise.readout_model(),
+            noise_model=self.noise.model(),
             runtime_parameter_bind_enable=binds is not None,
             fusion_enable=self.shape.qubits > 14,
             max_parallel_threads=1,

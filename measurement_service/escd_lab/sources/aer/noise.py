@@ -69,16 +69,23 @@ class Noise:
         return any(self.amplitude_damping + self.dephasing + self.depolarizing)
 
     def after(self, preparation: QuantumCircuit) -> QuantumCircuit:
+        """The preparation, then the `id` gates on which `model` acts. It has none of its own."""
         circuit = preparation.copy()
-        for qubit in range(circuit.num_qubits):
-            if damping := self.amplitude_damping[qubit]:
-                circuit.append(_damping(damping), [qubit])
-            if self.dephasing[qubit] or self.depolarizing[qubit]:
-                circuit.append(_pauli(self.dephasing[qubit], self.depolarizing[qubit]), [qubit])
+        for qubit, strengths in enumerate(self._channel_strengths()):
+            if any(strengths):
+                circuit.id(qubit)
         return circuit
 
-    def readout_model(self) -> NoiseModel:
+    def model(self) -> NoiseModel:
         model = NoiseModel()
+        channels = self._channel_strengths()
+        # Aer reads the model anew for each block, and one entry is quicker than one a qubit.
+        if len(set(channels)) > 1:
+            for qubit, strengths in enumerate(channels):
+                if any(strengths):
+                    model.add_quantum_error(_channel(*strengths), "id", [qubit])
+        elif any(channels[0]):
+            model.add_all_qubit_quantum_error(_channel(*channels[0]), "id")
         if len(set(self.readout)) > 1:
             for qubit, flip in enumerate(self.readout):
                 if flip:
@@ -87,19 +94,17 @@ class Noise:
             model.add_all_qubit_readout_error(_confusion(self.readout[0]))
         return model
 
+    def _channel_strengths(self) -> list[tuple[float, float, float]]:
+        return list(zip(self.amplitude_damping, self.dephasing, self.depolarizing, strict=True))
+
 
 def _confusion(flip: float) -> list[list[float]]:
     return [[1 - flip, flip], [flip, 1 - flip]]
 
 
 @lru_cache(4096)
-def _damping(strength: float) -> Any:
-    return amplitude_damping_error(strength).to_instruction()
-
-
-@lru_cache(4096)
-def _pauli(dephasing: float, depolarizing: float) -> Any:
-    """ρ → (1 − p/2) ρ + (p/2) ZρZ, then ρ → (1 − q) ρ + q I/2, as one Pauli channel."""
+def _channel(damping: float, dephasing: float, depolarizing: float) -> Any:
+    """Damping; then ρ → (1 − p/2) ρ + (p/2) ZρZ and ρ → (1 − q) ρ + q I/2 as one Pauli channel."""
     kept, each = 1 - depolarizing, depolarizing / 4
     chances = {
         "I": kept * (1 - dephasing / 2) + each,
@@ -107,4 +112,5 @@ def _pauli(dephasing: float, depolarizing: float) -> Any:
         "Y": each,
         "Z": kept * dephasing / 2 + each,
     }
-    return pauli_error(list(chances.items())).to_instruction()
+    pauli = pauli_error(list(chances.items()))
+    return amplitude_damping_error(damping).compose(pauli) if damping else pauli
