@@ -1,2 +1,44 @@
-def run() -> None:
-    raise NotImplementedError
+"""`escd streams`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from escd._commands import options, printing, remote
+
+
+def run(
+    name: Annotated[str | None, Argument(help="Show this one in full.")] = None,
+    lab: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Which lab's, if there are several.")
+    ] = None,
+    as_json: options.Json = False,
+    url: remote.Url = remote.DEFAULT_URL,
+    token: remote.Token = None,
+    ca: remote.Ca = None,
+) -> None:
+    """Show the streams that a verifier can see, and their health."""
+    with remote.connect(url, token, ca) as client:
+        if name is not None:
+            stream = client.stream(name, lab=lab)
+            return printing.as_json(stream) if as_json else printing.fields(vars(stream))
+        streams = [each for each in client.streams() if lab in (None, each.lab)]
+        if not streams and not client.ready():
+            printing.warn(["no lab answers the verifier, so this list may be incomplete"])
+    if as_json:
+        return printing.as_json(streams)
+    several_labs = len({each.lab for each in streams}) > 1
+    rows = [
+        {
+            "name": each.name,
+            "lab": each.lab if several_labs else None,
+            "status": each.status,
+            "qubits": each.qubits,
+            "ensemble": each.ensemble,
+            "records": each.next_index,
+            "records/s": each.rate and (round(each.rate) if each.rate > 10 else each.rate),
+            "note": each.reason,
+        }
+        for each in streams
+    ]
+    return printing.table(rows, "no streams; give the lab a --config, or use `escd import`")

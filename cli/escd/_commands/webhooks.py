@@ -1,3 +1,154 @@
-import typer
+"""`escd webhooks`."""
 
-app = typer.Typer()
+import time
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Argument, Option, Typer
+
+from escd._commands import options, printing, remote
+from escd_shared.errors import EscdError
+
+if TYPE_CHECKING:
+    from escd._client import Client
+    from escd_verifier.rest.views import Delivery
+
+app = Typer(cls=remote.ListsByDefault, help="List, add, test or delete webhooks.")
+
+Id = Annotated[str, Argument(help="The webhook's id.")]
+Monitors = Annotated[
+    list[str] | None,
+    Option("--monitor", metavar="NAME", help="Only this monitor's events; repeat it for several."),
+]
+
+_PATIENCE = 30.0
+"""Seconds for an attempt that is under way to end, and then for ours."""
+
+
+@app.command("list")
+def list_(
+    as_json: options.Json = False,
+    url: remote.Url = remote.DEFAULT_URL,
+    token: remote.Token = None,
+    ca: remote.Ca = None,
+) -> None:
+    """List the webhooks. A bare `escd webhooks` does the same."""
+    with remote.connect(url, token, ca) as client:
+        webhooks = client.webhooks()
+    if as_json:
+        return printing.as_json(webhooks)
+    rows = [
+        {
+            "id": each.id,
+            "status": "disabled" if each.disabled else "enabled",
+            "format": each.format,
+            "pending": each.pending,
+            "monitors": ", ".join(each.monitors or ["(all)"]),
+            "url": each.url,
+        }
+        for each in webhooks
+    ]
+    return printing.table(rows, "no webhooks; use `escd webhooks add URL` or `escd listen`")
+
+
+@app.command()
+def add(
+    receiver: Annotated[str, Argument(metavar="RECEIVER_URL", help="Where events are posted.")],
+    monitors: Monitors = None,
+    format: Annotated[
+        Literal["json", "slack"], Option(help="`slack` suits Slack's incoming webhooks.")
+    ] = "json",
+    as_json: options.Json = False,
+    url: remote.Url = remote.DEFAULT_URL,
+    token: remote.Token = None,
+    ca: remote.Ca = None,
+) -> None:
+    """Subscribe a URL to events, and print its signing secret this once."""
+    with remote.connect(url, token, ca) as client:
+        webhook = client.add_webhook(receiver, monitors=monitors, format=format)
+    if as_json:
+        printing.as_json(webhook)
+    else:
+        printing.fields({"id": webhook.id, "url": webhook.url, "secret": webhook.secret})
+        printing.note("keep the secret, which is not shown again")
+        printing.warn(webhook.warnings)
+
+
+@app.command()
+def delete(
+    id: Id, url: remote.Url = remote.DEFAULT_URL, token: remote.Token = None, ca: remote.Ca = None
+) -> None:
+    """Unsubscribe, and drop whatever was still to be delivered."""
+    with remote.connect(url, token, ca) as client:
+        client.delete_webhook(id)
+    printing.say(f"Deleted {id}.")
+
+
+@app.command()
+def test(
+    id: Id,
+    as_json: options.Json = False,
+    url: remote.Url = remote.DEFAULT_URL,
+    token: remote.Token = None,
+    ca: remote.Ca = None,
+) -> None:
+    """Send a signed test event. Exits with 1 unless the receiver takes it."""
+    with remote.connect(url, token, ca) as client:
+        _report(attempted(client, client.test_webhook(id)), as_json)
+
+
+@app.command()
+def deliveries(
+    id: Id,
+    last: remote.Last = None,
+    as_json: options.Json = False,
+    url: remote.Url = remote.DEFAULT_URL,
+    token: remote.Token = None,
+    ca: remote.Ca = None,
+) -> None:
+    """List a webhook's deliveries, oldest first."""
+    with remote.connect(url, token, ca) as client:
+        found = client.deliveries(id, last=last)
+    if as_json:
+        return printing.as_json(found)
+    shown = ("id", "queued_at", "type", "subject", "status", "attempts", "error")
+    rows = [{key.removesuffix("_at"): getattr(each, key) for key in shown} for each in found]
+    return printing.table(rows, "no deliveries")
+
+
+@app.command()
+def redeliver(
+    id: Id,
+    delivery: Annotated[str, Argument(help="The delivery's id.")],
+    as_json: options.Json = False,
+    url: remote.Url = remote.DEFAULT_URL,
+    token: remote.Token = None,
+    ca: remote.Ca = None,
+) -> None:
+    """Send a delivery again. Exits with 1 unless the receiver takes it."""
+    with remote.connect(url, token, ca) as client:
+        _report(attempted(client, client.redeliver(id, delivery)), as_json)
+
+
+def attempted(client: "Client", queued: "Delivery") -> "Delivery":
+    """The delivery once its next attempt has ended, or as it stands if that takes too long."""
+    deadline, latest, depth = time.monotonic() + _PATIENCE, queued, 20
+    while latest.status == "pending" and latest.attempted_at == queued.attempted_at:
+        if time.monotonic() > deadline:
+            return latest.model_copy(update={"error": f"no attempt ended in {_PATIENCE:g} s"})
+        time.sleep(0.1)
+        newest = client.deliveries(queued.webhook, last=depth)
+        if found := [each for each in newest if each.id == queued.id]:
+            latest = found[0]
+        elif len(newest) == depth:
+            depth *= 10
+    return latest
+
+
+def _report(delivery: "Delivery", as_json: bool) -> None:
+    if as_json:
+        printing.as_json(delivery)
+    if delivery.status != "delivered":
+        more = "; the verifier will keep trying" if delivery.status == "pending" else ""
+        raise EscdError(f"not delivered: {printing.inert(delivery.error)}{more}")
+    if not as_json:
+        printing.say(f"Delivered {delivery.id}; the receiver answered {delivery.response_status}.")

@@ -1,0 +1,52 @@
+"""What the verbs that talk to a verifier share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+from typer.core import TyperGroup
+
+from escd_shared.errors import EscdError
+
+if TYPE_CHECKING:
+    from escd._client import Client
+
+DEFAULT_URL = "http://localhost:8000"
+
+Url = Annotated[str, Option("--url", envvar="ESCD_URL", metavar="URL", help="The verifier.")]
+Token = Annotated[
+    str | None, Option("--token", envvar="ESCD_TOKEN", metavar="TOKEN", help="Its token, if any.")
+]
+Ca = Annotated[
+    Path | None, Option("--ca", envvar="ESCD_CA", metavar="PEM", help="Trust this CA for https.")
+]
+Last = Annotated[int | None, Option(min=1, metavar="N", help="Only the newest N.")]
+Count = Annotated[int | None, Option(min=1, metavar="N", help="Stop after N alarms.")]
+Timeout = Annotated[
+    float | None,
+    Option(min=0, metavar="SECONDS", help="Stop after this long; with 4 if --count was not met."),
+]
+
+
+class TooFewAlarmsError(EscdError):
+    exit_code = 4
+
+    def __init__(self, seen: int, count: int) -> None:
+        super().__init__(f"the time ran out after {seen} of {count} alarms")
+
+
+def connect(url: str, token: str | None, ca: Path | None) -> "Client":
+    from escd._client import Client
+
+    return Client(url, token, ca=ca)
+
+
+class ListsByDefault(TyperGroup):
+    """A group whose bare name means `list`, and whose options may precede the subcommand."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        at = 0
+        while at < len(args) and args[at].startswith("-") and args[at] != "--help":
+            at += 2 if args[at] in ("--url", "--token", "--ca") else 1
+        first = args[at] if at < len(args) else "list"
+        return super().parse_args(ctx, [first, *args[:at], *args[at + 1 :]])
