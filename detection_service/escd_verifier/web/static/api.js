@@ -1,0 +1,51 @@
+// The REST API. Paths are relative, so the page also works under a proxy's prefix.
+
+const READ_PATIENCE_MS = 15_000;
+
+/** A problem document. `status` is 0 if nothing answered. */
+export class Problem extends Error {
+  constructor(status, detail, field) {
+    super(detail);
+    this.status = status;
+    this.field = field ?? "";
+  }
+}
+
+export const token = {
+  get: () => sessionStorage.getItem("escd-token"),
+  set: (value) => sessionStorage.setItem("escd-token", value),
+  forget: () => sessionStorage.removeItem("escd-token"),
+};
+
+export const route = (...parts) => ["v1", ...parts.map(encodeURIComponent)].join("/");
+
+export const get = (path, query) =>
+  request("GET", query ? `${path}?${new URLSearchParams(query)}` : path);
+
+export async function getAll(path) {
+  let page = await get(path);
+  const items = page.items;
+  while (page.next !== null) {
+    page = await get(path, { cursor: page.next });
+    items.push(...page.items);
+  }
+  return items;
+}
+
+export async function request(method, path, body) {
+  const headers = {};
+  if (token.get()) headers.authorization = `Bearer ${token.get()}`;
+  if (body) headers["content-type"] = "application/json";
+  const signal = method === "GET" ? AbortSignal.timeout(READ_PATIENCE_MS) : null;
+  let response, reply;
+  try {
+    response = await fetch(path, { method, headers, signal, body: body && JSON.stringify(body) });
+    const text = await response.text();
+    reply = text && JSON.parse(text);
+  } catch {
+    throw new Problem(0, "the verifier does not answer");
+  }
+  if (response.ok) return reply;
+  const detail = reply.detail ?? `the verifier answered ${response.status}`;
+  throw new Problem(response.status, detail, reply.field);
+}

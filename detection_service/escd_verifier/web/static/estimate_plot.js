@@ -1,0 +1,85 @@
+// An observable's running estimate against its healthy range.
+
+import { h, named, svg } from "./dom.js";
+import { counted, healthyRange, short, toStep } from "./format.js";
+import { Frame, ticks } from "./frame.js";
+import { runningEstimate } from "./smoothing.js";
+import { stretches } from "./timeline.js";
+import { badge } from "./widgets.js";
+
+const HEIGHT = 135;
+/** Fewer points than this say too little about the noise to draw it. */
+const POINTS_FOR_AN_ERROR = 8;
+
+export function estimatePlot(view, observable, width) {
+  const { name } = observable;
+  const blames = (view?.alarms ?? []).flatMap((alarm) =>
+    alarm.suspects
+      .filter((suspect) => suspect.observable === name)
+      .map((suspect) => ({ ...suspect, alarm })),
+  );
+  // After a page is turned, the trace lacks the new names until the next reply.
+  const traced = view && Object.hasOwn(view.points[0].estimates, name);
+  const blame = blames.find((each) => each.alarm === view.alarms[0]);
+  return h(
+    "figure",
+    { "data-key": name },
+    h(
+      "div",
+      { class: "bar" },
+      h("h4", {}, named(name), " ", blame && badge("suspect")),
+      h("span", { class: "quiet" }, `healthy: ${healthyRange(observable)}`),
+    ),
+    traced && drawn(view, observable, blames, blame, width),
+  );
+}
+
+function drawn(view, observable, blames, blame, width) {
+  const { values, window } = runningEstimate(view.points, observable);
+  const settled = values.filter(
+    ({ record, rounds }) => record >= view.from && record <= view.to && rounds >= window / 2,
+  );
+  const extent = verticalExtent(observable, settled.length ? settled : values, blames);
+  const frame = new Frame(view, extent, width, HEIGHT);
+  const runs = stretches(values, (value) => value.afterGap);
+  const curve = (run, errors) => run.map((each) => [each.record, each.mean + errors * each.error]);
+  const hasError = values.length >= POINTS_FOR_AN_ERROR;
+  const spreads = runs.map((run) => frame.path([...curve(run, 2), ...curve(run, -2).reverse()]));
+  const [top, bottom] = [observable.max ?? frame.high, observable.min ?? frame.low].map(frame.y);
+  const marks = [
+    svg("rect", { class: "healthy", y: top, width: frame.innerWidth, height: bottom - top }),
+    bounds(observable).map((bound) => frame.level(bound, "bound")),
+    frame.changes(blames.map((each) => [each.changepoint, each.alarm.record])),
+    hasError && svg("path", { class: "spread", d: spreads.join("") }),
+    svg("path", { class: "line", d: runs.map((run) => frame.path(curve(run, 0))).join("") }),
+    blames.map(({ estimate, changepoint, alarm }) =>
+      frame.level(estimate, "suspect", [changepoint, alarm.record].map(frame.x)),
+    ),
+  ];
+  const last = values.at(-1);
+  const resolved = (value) => toStep(value, (frame.high - frame.low) / 30);
+  const spread = hasError ? ` ± ${short(2 * last.error, 1)}` : "";
+  const caption = [
+    `Last ${counted(last.rounds, "round")}: ${resolved(last.mean)}${spread}.`,
+    blame && `Since the changepoint: ${resolved(blame.estimate)}.`,
+  ];
+  const levels = ticks(frame.low, frame.high, 5).map((value) => [value, short(value, 8)]);
+  return [
+    frame.draw(`Running estimate of ${observable.name} by record`, levels, marks),
+    h("figcaption", { class: "caption" }, caption.filter(Boolean).join(" ")),
+  ];
+}
+
+const bounds = ({ min, max }) => [min, max].filter((bound) => bound !== null);
+
+/** Always holds the range's ends. The first, noisy values of a stretch may run off the plot. */
+function verticalExtent(observable, values, blames) {
+  const all = [
+    ...bounds(observable),
+    ...values.flatMap(({ mean, error }) => [mean - error, mean + error]),
+    ...blames.map((each) => each.estimate),
+  ];
+  const [low, high] = [Math.min(...all), Math.max(...all)];
+  const margin = Math.max(0.15 * (high - low), 1e-6 * Math.abs(high)) || 1;
+  return [low - margin, high + margin];
+}

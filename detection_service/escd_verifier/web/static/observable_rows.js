@@ -1,0 +1,82 @@
+// The observables in the monitor form, a fieldset each.
+
+import { Problem } from "./api.js";
+import { byId } from "./dom.js";
+
+const SAMPLES = {
+  pauli: "X0 Z2",
+  terms: '[["Z0 Z1", -1], ["X0", 0.5]]',
+  stabilizers: '["+XX", "+ZZ"]',
+  state: '[0.6, "0.8j"]',
+  matrix: "[[1, 0], [0, -1]]",
+  openfermion: "0.5 [X0 Y1] + 0.2 [Z0]",
+};
+const PLAIN_TEXT = ["pauli", "openfermion"];
+
+const rows = byId("observable-rows");
+const part = (row, name) => row.querySelector(`[data-field="${name}"]`);
+
+/** Text that is no number is sent as it is, for the verifier to refuse in its own words. */
+export function numberIn(text) {
+  const typed = text.trim().replace(/^−/, "-");
+  if (!typed) return undefined;
+  return Number.isFinite(Number(typed)) ? Number(typed) : typed;
+}
+
+export function setRows(observables) {
+  rows.replaceChildren();
+  observables.forEach(addRow);
+}
+
+function addRow(observable) {
+  const row = byId("observable-row").content.firstElementChild.cloneNode(true);
+  const form = Object.keys(SAMPLES).find((each) => each in observable);
+  const definition = PLAIN_TEXT.includes(form) ? observable[form] : JSON.stringify(observable[form]);
+  const values = { ...observable, form, definition, qubits: observable.qubits?.join(", ") };
+  for (const field of row.querySelectorAll("[data-field]")) {
+    field.value = values[field.dataset.field] ?? "";
+  }
+  part(row, "form").onchange = () => {
+    part(row, "definition").placeholder = SAMPLES[part(row, "form").value];
+  };
+  part(row, "form").onchange();
+  row.querySelector("button").onclick = () => {
+    row.remove();
+    byId("add-observable").focus();
+  };
+  rows.append(row);
+  return row;
+}
+
+export function readRows() {
+  if (!rows.children.length) throw new Problem(422, "add at least one observable");
+  return [...rows.children].map((row, index) => {
+    const text = (name) => part(row, name).value.trim();
+    const [form, qubits] = [text("form"), text("qubits").match(/[^\s,[\]]+/g)];
+    return {
+      name: text("name") || undefined,
+      [form]: definitionIn(text("definition"), form, `observables[${index}].${form}`),
+      qubits: qubits && text("qubits") !== "all" ? qubits.map(numberIn) : undefined,
+      min: numberIn(text("min")),
+      max: numberIn(text("max")),
+    };
+  });
+}
+
+function definitionIn(text, form, field) {
+  if (PLAIN_TEXT.includes(form)) return text;
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new Problem(422, `write it as JSON, such as ${SAMPLES[form]}`, field);
+  }
+}
+
+/** The field or fieldset that a path such as `observables[1].min` means. */
+export function locateInRows(path) {
+  const [, index, name] = /^observables\[(\d+)\](?:\.(\w+))?/.exec(path) ?? [];
+  const row = rows.children[index];
+  return row && (part(row, Object.hasOwn(SAMPLES, name) ? "definition" : name) ?? row);
+}
+
+byId("add-observable").onclick = () => part(addRow({ pauli: "" }), "name").focus();

@@ -1,0 +1,116 @@
+// Webhooks and their deliveries.
+
+import { get, getAll, request, route } from "./api.js";
+import { confirmThen } from "./confirm.js";
+import { byId, h, named, patch } from "./dom.js";
+import { moment, whole } from "./format.js";
+import { onSubmit } from "./forms.js";
+import { refresh, unlessGone } from "./state.js";
+import { badge, button, empty, notice, table } from "./widgets.js";
+
+const DELIVERIES_SHOWN = 20;
+const NAMES_SHOWN = 5;
+
+const form = byId("webhook-form");
+let webhooks = [];
+/** The webhook whose deliveries show. Until the user chooses, it is the first. */
+let open;
+let deliveries = { of: null };
+let failure = { of: null };
+
+const openId = () => (open === undefined ? webhooks[0]?.id : open);
+
+export async function load() {
+  webhooks = await getAll(route("webhooks"));
+  const id = openId();
+  if (!webhooks.some((webhook) => webhook.id === id)) return;
+  const query = { order: "newest", limit: DELIVERIES_SHOWN };
+  const page = await get(route("webhooks", id, "deliveries"), query).catch(unlessGone);
+  if (page) deliveries = { of: id, ...page };
+}
+
+export function render() {
+  const none = empty("None yet. A webhook gets a signed POST for each alarm, stall and failure.");
+  patch(byId("webhooks"), webhooks.length ? webhooks.map(entry) : none);
+}
+
+function show(id) {
+  open = id;
+  render();
+  refresh();
+}
+
+async function post(id, ...rest) {
+  failure = { of: null };
+  try {
+    await request("POST", route("webhooks", id, ...rest));
+  } catch (problem) {
+    failure = { of: id, text: problem.message };
+  }
+  show(id);
+}
+
+function entry({ id, url, monitors, format, disabled, pending }) {
+  const isOpen = id === openId();
+  const names = (monitors ?? ["all monitors"]).slice(0, NAMES_SHOWN).join(", ");
+  const facts = [format, monitors?.length > NAMES_SHOWN ? `${names}, …` : names];
+  if (pending) facts.push(`${whole(pending)} pending`);
+  if (disabled) facts.push("its receiver answered 410; a test enables it again");
+  const remove = () =>
+    confirmThen("Delete", named(url), "Whatever was still to be delivered is dropped.", () =>
+      request("DELETE", route("webhooks", id)),
+    );
+  return h(
+    "div",
+    { class: "webhook", "data-key": id },
+    h(
+      "div",
+      { class: "bar" },
+      h(
+        "div",
+        {},
+        h("strong", {}, named(url), " "),
+        badge(disabled ? "disabled" : "enabled"),
+        h("p", { class: "quiet" }, facts.join(" · ")),
+      ),
+      h(
+        "div",
+        { class: "actions" },
+        button("Deliveries", () => show(isOpen ? null : id), { "aria-expanded": isOpen }),
+        button("Test", () => post(id, "test")),
+        button("Delete", remove),
+      ),
+    ),
+    failure.of === id && h("p", { class: "error", role: "alert" }, failure.text),
+    isOpen && deliveries.of === id && log(id),
+  );
+}
+
+function log(id) {
+  if (!deliveries.items.length) return empty("Nothing has been sent to it yet.");
+  const columns = {
+    Queued: (each) => moment(each.queued_at),
+    Event: (each) => [each.type, each.subject !== id && [" ", named(each.subject)]],
+    Status: (each) => badge(each.status),
+    Attempts: (each) => whole(each.attempts),
+    Result: (each) => [
+      each.error ?? (each.response_status && `HTTP ${each.response_status}`),
+      each.next_attempt_at && each.error && `; next try at ${moment(each.next_attempt_at)}`,
+    ],
+    Action: (each) => button("Redeliver", () => post(id, "deliveries", each.id, "redeliver")),
+  };
+  return [
+    table(deliveries.items, columns),
+    deliveries.next && empty("Older ones: ", h("code", {}, `escd webhooks deliveries ${id}`)),
+  ];
+}
+
+onSubmit(form, async () => {
+  const body = { url: form.elements.url.value, format: form.elements.format.value };
+  const { id, secret } = await request("POST", route("webhooks"), body);
+  form.reset();
+  const hide = button("Hide", () => patch(byId("webhook-secret")));
+  const text = "Keep its signing secret, which is not shown again: ";
+  patch(byId("webhook-secret"), notice("good", text, h("code", {}, secret), " ", hide));
+  show(id);
+});

@@ -1,0 +1,42 @@
+// Small pieces that several sections show.
+
+import { h } from "./dom.js";
+
+const TONES = {
+  good: ["watching", "running", "open", "delivered", "enabled", "live"],
+  warn: ["waiting", "stalled", "pending", "not ready"],
+  bad: ["alarmed", "failed", "unreachable", "disabled", "offline", "suspect"],
+};
+
+export function badge(status) {
+  const tone = Object.keys(TONES).find((each) => TONES[each].includes(status));
+  return h("span", { class: `badge ${tone ?? ""}` }, status);
+}
+
+export const notice = (tone, ...content) => h("p", { class: `notice ${tone}` }, content);
+
+export const empty = (...content) => h("p", { class: "empty" }, content);
+
+export const button = (text, onclick, attributes) =>
+  h("button", { type: "button", "data-key": text, onclick, ...attributes }, text);
+
+export const monitorLink = (name) => `#${new URLSearchParams({ monitor: name })}`;
+
+/** `columns` maps each heading to the function that fills its cell. Items have an `id`. */
+export function table(items, columns) {
+  const headings = Object.keys(columns);
+  const cell = (item, heading) => h("td", { "data-label": heading }, columns[heading](item));
+  const row = (item) => h("tr", { "data-key": item.id }, headings.map((each) => cell(item, each)));
+  return h(
+    "table",
+    {},
+    h("thead", {}, h("tr", {}, headings.map((heading) => h("th", { scope: "col" }, heading)))),
+    h("tbody", {}, items.map(row)),
+  );
+}
+
+/** Whether `text` holds every word that was typed into a filter. */
+export function matcher(input) {
+  const words = input.value.toLowerCase().split(/\s+/);
+  return (text) => words.every((word) => text.toLowerCase().includes(word));
+}
