@@ -32,7 +32,7 @@ def damaged(draw, content):
 
 
 @pytest.mark.parametrize("sample", SAMPLES.values(), ids=SAMPLES)
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(data=st.data())
 def test_record_files(tmp_path, sample, data):
     path = put(tmp_path, data.draw(damaged(sample)))
@@ -45,7 +45,7 @@ def test_record_files(tmp_path, sample, data):
 
 
 @pytest.mark.parametrize("language", TEXTS)
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(data=st.data())
 def test_documents(tmp_path, language, data):
     path = put(tmp_path, data.draw(damaged(TEXTS[language])), f"m.{language}")

@@ -14,7 +14,7 @@ import pytest
 from typer.testing import CliRunner
 
 from escd._commands import app
-from escd._files import read_records
+from escd._files import read_records, record_file, text_blocks
 from escd._files.blocking_archive import BlockingArchive
 from escd._files.importing import append_missing
 from escd._files.record_file import RecordFile
@@ -76,6 +76,12 @@ class Stream:
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
     with Service("lab", tmp_path_factory.mktemp("lab")) as process:
+        yield process
+
+
+@pytest.fixture(scope="module")
+def verifier(tmp_path_factory, lab):
+    with Service("verifier", tmp_path_factory.mktemp("verifier"), "--lab", lab.address) as process:
         yield process
 
 
@@ -143,10 +149,10 @@ def test_a_file_that_has_grown_is_not_imported_twice(tmp_path, stream):
 
 
 def test_a_refused_file_leaves_the_lab_untouched(tmp_path, stream):
-    good = as_csv(random_records(3000, 200))
+    good = as_csv(random_records(1000, 600))
     result = run_escd("import", put(tmp_path, good + "XQ,01\n"), *stream.flags)
     assert (result.returncode, result.stdout) == (2, "")
-    assert "line 3002" in result.stderr
+    assert "line 1002" in result.stderr
     assert "Traceback" not in result.stderr
     path = put(tmp_path, good + good.splitlines(keepends=True)[-1] * 50)
     with pytest.raises(InputError, match="--allow-nonrandom"):
@@ -154,9 +160,9 @@ def test_a_refused_file_leaves_the_lab_untouched(tmp_path, stream):
     assert stream.batches() is None
 
     assert "warning" in escd("import", path, "--allow-nonrandom", *stream.flags).stderr
-    with pytest.raises(InputError, match=r"has 200 qubits.* but the file has 3 qubits"):
+    with pytest.raises(InputError, match=r"has 600 qubits.* but the file has 3 qubits"):
         escd("import", put(tmp_path, as_csv(random_records(9, 3))), *stream.flags)
-    assert len(stream.records()) == 3050
+    assert len(stream.records()) == 1050
 
 
 def test_each_token_does_its_own_job(tmp_path, service):
@@ -230,18 +236,24 @@ def test_exports_for_other_tools(tmp_path, stream):
 
 @pytest.mark.parametrize("shots", [1, 3])
 def test_a_file_its_stream_and_its_export_give_the_same_alarms(
-    tmp_path, service, lab, stream, monitor, shots
+    tmp_path, verifier, stream, monitor, shots
 ):
     path, rounds = put(tmp_path, as_csv(drifting(shots))), ["--shots-per-setting", shots]
     escd("import", path, *rounds, *stream.flags)
-    verifier = service("verifier", "--lab", lab.address)
     with httpx.Client(base_url=verifier.url, trust_env=False, timeout=120) as client:
         eventually(lambda: client.get("/readyz").is_success)
-        body = MONITOR | {"name": "m", "stream": stream.name, "start": "earliest"}
+        body = MONITOR | {"name": stream.name, "stream": stream.name, "start": "earliest"}
         client.post("/v1/monitors", json=body).raise_for_status()
-        eventually(lambda: client.get("/v1/monitors/m").json()["cursor"] == 1000 * shots)
-        live = client.get("/v1/alarms", params={"monitor": "m"}).json()["items"]
+        eventually(
+            lambda: client.get(f"/v1/monitors/{stream.name}").json()["cursor"] == 1000 * shots
+        )
+        live = client.get("/v1/alarms", params={"monitor": stream.name}).json()["items"]
+        asked = {"observables": MONITOR["observables"], "start": 300, "stop": 900}
+        served = client.post(f"/v1/streams/{stream.name}/estimates", json=asked).json()
     escd("export", tmp_path / "run.escd", *stream.flags)
+    span = ["--start", 300, "--stop", 900, "--json"]
+    offline = json.loads(escd("estimate", path, *rounds, "--monitor", monitor, *span).stdout)
+    assert offline == served | {"items": [pytest.approx(item) for item in served["items"]]}
 
     def alarms(*source):
         return json.loads(escd("detect", *source, "--monitor", monitor, "--json").stdout)["alarms"]
@@ -277,13 +289,15 @@ def test_detect_exit_codes_and_plain_output(tmp_path, monitor):
 
 
 @pytest.mark.parametrize("tail", ["ZZZ,000\n" * 300, "ZZZ,002\n"], ids=["biased", "bad row"])
-def test_an_early_alarm_is_not_reported_from_a_file_that_goes_bad(tmp_path, tail):
-    failing = born.product_records(np.random.default_rng(0), [(0, -1, 0)] * 3, 140_000)
-    path = put(tmp_path, as_csv(failing) + tail * 10)
+def test_an_early_alarm_is_not_reported_from_a_file_that_goes_bad(tmp_path, monkeypatch, tail):
+    monkeypatch.setattr(text_blocks, "BLOCK", 1000)
+    monkeypatch.setattr(record_file, "rounds_per_batch", lambda _: 200)
+    path = put(tmp_path, as_csv(drifting()[600:]) + as_csv(random_records(1000, 3)) + tail)
     monitor = put(tmp_path, json.dumps(MONITOR | {"on_alarm": "stop"}), "m.json")
     result = CliRunner().invoke(app, ["detect", str(path), "--monitor", str(monitor), "--json"])
     assert isinstance(result.exception, InputError)
     assert result.stdout == ""
+    assert "Alarm" in escd("detect", path, "--monitor", monitor, "--stop", 200).stdout
 
 
 def test_estimates_agree_with_pennylane(tmp_path, monitor):

@@ -50,7 +50,10 @@ def run(
     ) as records:
         estimates = estimate(records.records(), document["observables"])
     if as_json:
-        print(json.dumps({"items": [asdict(each) for each in estimates], "next": None}, indent=2))
+        # The same object as the REST API's reply.
+        page = {"items": [asdict(each) for each in estimates], "next": None}
+        span = {"start": records.first_index, "stop": records.first_index + records.count}
+        print(json.dumps(page | span, indent=2))
         return
     width = max(len("observable"), *(len(each.name) for each in estimates))
     print(f"{'observable':{width}}  {'mean':>12}  {'stderr':>10}  {'rounds':>10}")
