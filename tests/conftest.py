@@ -17,9 +17,9 @@ def service(tmp_path):
     """Starts `escd lab` or `escd verifier` processes, and kills them after the test."""
     started = []
 
-    def start(verb, *arguments, **options):
+    def start(verb, *arguments, wait=True, **options):
         started.append(Service(verb, tmp_path, *arguments, **options))
-        return started[-1].start()
+        return started[-1].start(wait)
 
     yield start
     for process in started:

@@ -62,7 +62,7 @@ def _start(verb: str, data: str, at: Address, logs: str, *options: str) -> subpr
     # A database URL may hold a password, which a command line would show to every user.
     environment["ESCD_DATA"] = data if "://" in data else str(Path(data) / verb)
     environment["ESCD_LAB_TOKEN"] = os.environ.get("ESCD_READ_TOKEN", "")
-    command = [sys.executable, "-m", "escd", verb, "--listen", str(at), "--log-format", logs]
+    command = [sys.executable, "-P", "-m", "escd", verb, "--listen", str(at), "--log-format", logs]
     return subprocess.Popen([*command, *options], env=environment, preexec_fn=_stop_with_parent)
 
 
@@ -91,7 +91,9 @@ def _greeting(http: Address, demo: bool) -> str:
         )
         token = ' -H "Authorization: Bearer $ESCD_TOKEN"' if os.environ.get("ESCD_TOKEN") else ""
         invitation = "Paste this in another terminal to watch the demo stream and see its alarms:"
-        first = f"curl {url}/v1/monitors -H 'Content-Type: application/json'{token} -d '{monitor}'"
+        first = (
+            f"curl -s {url}/v1/monitors -H 'Content-Type: application/json'{token} -d '{monitor}'"
+        )
     else:
         invitation = "Paste this in another terminal to list the streams and wait for alarms:"
         first = f"{escd} streams --url {url}"

@@ -37,6 +37,14 @@ def append(lab, stream, records, first_index=0, rounds=500, credentials=None):
     asyncio.run(run())
 
 
+def describe(lab, stream):
+    async def run():
+        async with ArchiveClient(Address.parse(lab.address, "lab")) as client:
+            return (await client.describe(stream)).stream
+
+    return asyncio.run(run())
+
+
 def findings(alarms):
     """The parts of alarms, from REST or from `escd.detect`, that the records alone determine."""
     plain = [each if isinstance(each, dict) else each.model_dump() for each in alarms]

@@ -8,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 
+ROOT = Path(__file__).resolve().parents[2]
 ESCD = [sys.executable, "-m", "escd"]
 _ports_given = set()
 
@@ -56,6 +57,7 @@ class Service:
     """`escd lab` or `escd verifier`. It can be stopped and started again on the same port."""
 
     def __init__(self, verb, folder, *arguments, data=None, port=None, env=None, prefix=()):
+        self.verb = verb
         self.port = port or free_port()
         self.address = f"127.0.0.1:{self.port}"
         self.url = f"http://{self.address}"
@@ -70,8 +72,11 @@ class Service:
         with self.log_path.open("ab") as log:
             self.process = subprocess.Popen(self.command, stdout=log, stderr=log, env=self.env)
         if wait:
-            eventually(self._listening)
+            self.wait_until_listening()
         return self
+
+    def wait_until_listening(self):
+        eventually(self._listening)
 
     def stop(self):
         """SIGTERM; returns the exit code."""

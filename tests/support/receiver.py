@@ -3,6 +3,7 @@
 import json
 import threading
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from time import time
 
@@ -24,6 +25,11 @@ class Request:
     @property
     def event(self):
         return json.loads(self.body)
+
+    def is_signed_by(self, secret):
+        """Unlike `Webhook.verify`, this does not mind how long ago the request came."""
+        sent = datetime.fromtimestamp(int(self.headers["webhook-timestamp"]), UTC)
+        return self.headers["webhook-signature"] == Webhook(secret).sign(self.id, sent, self.body)
 
 
 class Receiver:

@@ -1,6 +1,7 @@
 """Where a webhook may point. Whoever subscribes one makes this machine send requests there."""
 
 import ipaddress
+import re
 import socket
 from collections.abc import Iterable, Sequence
 from ipaddress import IPv4Address, IPv6Address, ip_network
@@ -20,6 +21,7 @@ _NEVER = [
         *("0.0.0.0/8", "::/128", "224.0.0.0/3", "ff00::/8"),  # no single receiver
     )
 ]
+_HOST = re.compile(r"[a-z0-9._-]+|[0-9a-f.]*:[0-9a-f:.]+(%.+)?")
 _METADATA_NAMES = {"metadata", "metadata.goog", "metadata.google.internal", "instance-data"}
 # IPv6 ranges whose last 32 bits are an IPv4 address that a gateway would connect to.
 _CARRY_IPV4 = [
@@ -52,7 +54,8 @@ class Guard:
             host = host_of(url)
         except (httpx.InvalidURL, ValueError):
             raise InputError("it is not a valid URL", "url") from None
-        if url.scheme not in ("http", "https") or not host or not 0 < (url.port or 1) < 65536:
+        port_fits = url.port is None or 0 < url.port < 65536
+        if url.scheme not in ("http", "https") or not _HOST.fullmatch(host) or not port_fits:
             raise InputError("write it as http://HOST/PATH or https://HOST/PATH", "url")
         if host in _METADATA_NAMES:
             raise InputError(f"{host} is a cloud metadata service, which is always refused", "url")

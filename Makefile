@@ -1,0 +1,52 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
+
+.PHONY: up test lint bench soak stubs lock
+
+up: .venv/runtime-installed  ## Both services and the demo stream. ARGS go to `escd up`.
+	@exec $(BIN)/escd up $(ARGS)
+
+test: .venv/dev-installed  ## ARGS go to pytest.
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: .venv/dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint protos
+	$(BIN)/python scripts/generate_stubs.py --check
+	$(BIN)/hadolint Dockerfile
+	$(BIN)/docker-compose config --quiet
+	POSTGRES_PASSWORD=unused $(BIN)/docker-compose \
+		-f docker-compose.yml -f docker-compose.postgres.yml config --quiet
+
+bench: .venv/dev-installed  ## Each speed figure beside its baseline. ARGS name some of them.
+	$(BIN)/python -m benchmarks $(ARGS)
+
+soak: .venv/dev-installed  ## Kills, freezes and starves both services, then checks every record.
+	$(BIN)/python -m tests.system.soak $(ARGS)
+
+stubs: .venv/dev-installed  ## After a change to protos/.
+	$(BIN)/python scripts/generate_stubs.py
+
+lock:  ## Pin the newest versions that pyproject.toml allows.
+	rm -rf .venv
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -e '.[dev]'
+	$(BIN)/python -m pip freeze --exclude-editable > requirements.lock
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "escd needs Python 3.11 or later: try make PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/runtime-installed: pyproject.toml requirements.lock | $(BIN)/python
+	@echo "Installing escd into .venv; the first time takes a minute or two."
+	$(INSTALL) -e .
+	@touch $@
+
+.venv/dev-installed: pyproject.toml requirements.lock | $(BIN)/python
+	$(INSTALL) -e '.[dev]'
+	@touch $@ .venv/runtime-installed

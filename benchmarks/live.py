@@ -1,0 +1,121 @@
+"""100 monitors of 100 observables on a 100-qubit stream that is appended at 4,000 records/s."""
+
+import asyncio
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchmarks import services, workloads
+from benchmarks.timing import Row
+from escd_shared import batch
+from escd_shared.address import Address
+from escd_shared.client import ArchiveClient
+from tests.support.api import Api, append
+from tests.support.born import product_records
+from tests.support.processes import Service
+from tests.support.receiver import Receiver
+
+QUBITS, RATE, BATCH, HISTORY = 100, 4000, 200, 1_000_000
+
+
+@dataclass
+class Measured:
+    lags: list[int]
+    rest: list[float]
+    webhook: list[float]
+    megabytes: float
+    cores: float
+
+
+def register(api: Api, count: int) -> None:
+    """Monitor m alarms when qubit m flips; its other 99 observables stay healthy."""
+    for m in range(count):
+        others = workloads.bounded(workloads.two_qubit_paulis(QUBITS, 99, seed=m))
+        flip = {"pauli": f"Z{m}", "min": 0.3}
+        api.register(f"m{m}", "device", [flip, *others], on_alarm="restart", holdoff=2 * BATCH)
+
+
+async def _produce(lab: Service, start: int, seconds: float, monitors: int) -> list[float]:
+    """When each Append began. Every fourth batch has one qubit flipped, to raise an alarm."""
+    rng, batches, sent = np.random.default_rng(start), [], []
+    for number in range(int(seconds * RATE / BATCH)):
+        bloch = np.tile([0.3, 0.5, 0.6], (QUBITS, 1))
+        if number % 4 < 2:
+            bloch[number // 4 % monitors] = [0, 0, -0.8]
+        batches.append(batch.encode(product_records(rng, bloch, BATCH), start + number * BATCH))
+    async with ArchiveClient(Address.parse(lab.address, "lab")) as client:
+        began = time.time()
+        for number, each in enumerate(batches):
+            # A late Append counts from when it was due, so a slow lab cannot hide its delay.
+            sent.append(began + number * BATCH / RATE)
+            await asyncio.sleep(sent[-1] - time.time())
+            await client.append("device", each)
+    return sent
+
+
+def measure(lab: Service, verifier: Service, api: Api, seconds: float, monitors: int) -> Measured:
+    start = api.ok("GET", "/v1/streams/device")["next_index"]
+    lags, rest, megabytes = [], [], 0.0
+    with Receiver() as receiver, ThreadPoolExecutor(1) as thread:
+        webhook = api.subscribe(receiver.url)
+        cpu, began = services.cpu_seconds(verifier), time.perf_counter()
+        producer = thread.submit(asyncio.run, _produce(lab, start, seconds, monitors))
+        while not producer.done():
+            for path in ("/v1/monitors", "/v1/monitors/m0", "/v1/alarms?order=newest&limit=20"):
+                asked = time.perf_counter()
+                reply = api.ok("GET", path)
+                rest.append(time.perf_counter() - asked)
+                if path == "/v1/monitors":
+                    lags.append(max(m["lag"] for m in reply["items"] if m["name"] != "history"))
+                time.sleep(0.05)
+            megabytes = max(megabytes, services.megabytes(verifier))
+        cores = (services.cpu_seconds(verifier) - cpu) / (time.perf_counter() - began)
+        time.sleep(1)
+        api.ok("DELETE", f"/v1/webhooks/{webhook['id']}")
+    sent = producer.result()
+    delays = [r.at - sent[(r.event["data"]["record"] - start) // BATCH] for r in receiver.requests]
+    assert len(delays) > seconds * 3, f"only {len(delays)} alarms"
+    return Measured(lags, rest, delays, megabytes, cores)
+
+
+def _p99(work: str, seconds: list[float], target: int) -> Row:
+    median, p99 = np.percentile(seconds, [50, 99]) * 1000
+    ours = f"p99 {p99:.0f} ms, median {median:.0f} ms ({len(seconds)} samples)"
+    return work, ours, "", f"target {target} ms", p99 < target
+
+
+def rows() -> list[Row]:
+    with services.running() as (lab, verifier, api):
+        append(lab, "device", workloads.healthy_records(QUBITS, HISTORY), rounds=2000)
+        register(api, 100)
+        api.until("m99", status="watching")
+        steady = measure(lab, verifier, api, 60, 100)
+        heavy = workloads.bounded(workloads.two_qubit_paulis(QUBITS, 5000))
+        api.register("history", "device", heavy, start="earliest")
+        beside = measure(lab, verifier, api, 25, 100)
+        assert api.monitor("history")["lag"] > 20_000, "the replay ended before the measurement"
+    _, early, _, late = (max(part) for part in np.array_split(steady.lags, 4))
+    work = "live: 100 monitors of 100 observables, 100 qubits, 4,000 records/s, 60 s"
+    return [
+        (
+            work,
+            f"{steady.cores:.2f} cores; committed lag at most {early:,} records in the second "
+            f"quarter and {late:,} in the last",
+            "the stream's rate",
+            "target: no growing lag",
+            late < early + RATE / 2,
+        ),
+        _p99("live: REST", steady.rest, 100),
+        _p99("live: Append to webhook", steady.webhook, 250),
+        (
+            "live: verifier memory",
+            f"{steady.megabytes:.0f} MB",
+            "",
+            "target 500 MB",
+            steady.megabytes < 500,
+        ),
+        _p99("live, beside a 5,000-observable replay: REST", beside.rest, 100),
+        _p99("live, beside that replay: Append to webhook", beside.webhook, 250),
+    ]

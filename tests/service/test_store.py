@@ -1,0 +1,112 @@
+"""The store's rules that only show over days, or in a race, tested directly."""
+
+import hashlib
+import sqlite3
+from contextlib import closing
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy.exc import OperationalError
+
+from escd_shared.errors import EscdError
+from escd_verifier.detection.spec import MonitorSpec
+from escd_verifier.store import leases, monitors, open_store, outbox, progress, tables, webhooks
+from escd_verifier.webhooks import events, retries
+from tests.support.api import OBSERVABLES
+from tests.support.processes import eventually
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def data(request, tmp_path):
+    return str(tmp_path) if request.param == "sqlite" else request.getfixturevalue("postgres_url")
+
+
+@pytest.fixture
+def database(data):
+    with closing(open_store(data, "one")) as opened:
+        yield opened
+
+
+def register(database):
+    spec = MonitorSpec(name="m", stream="s", observables=OBSERVABLES)
+    monitors.register(database, "id", spec, "{}", [], monitors.Place("0", "uuid", 0), [])
+
+
+def advance(database, lease, previous, cursor):
+    with database.read() as connection:
+        row = monitors.named(connection, "m")
+    columns = {"cursor": cursor, "status": "watching"}
+    return progress.commit(database, [progress.Progress(row, lease, previous, columns, b"x")])[0]
+
+
+def test_the_migrations_build_the_declared_schema(database):
+    with database.read() as connection:
+        options = {"version_table": "verifier_schema_version"}
+        context = MigrationContext.configure(connection, opts=options)
+        assert compare_metadata(context, tables.metadata) == []
+
+
+def test_only_the_present_lease_and_cursor_can_commit(database):
+    register(database)
+    stale = leases.renew(database, "one")["id"]
+    assert advance(database, stale, 0, 10)
+    assert not advance(database, stale, 0, 20)
+
+    leases.leave(database, "one")
+    fresh = leases.renew(database, "two")["id"]
+    assert not advance(database, stale, 10, 20)
+    assert advance(database, fresh, 10, 20)
+
+    monitors.reset(database, "id", monitors.Place("20", "uuid", 20))
+    assert not advance(database, fresh, 20, 30)
+    assert progress.stored(database, "id").state is None
+
+
+def test_a_frozen_verifier_loses_the_locks_that_it_holds(postgres_url, monkeypatch):
+    frozen, survivor = open_store(postgres_url, "frozen"), open_store(postgres_url, "survivor")
+    register(frozen)
+    leases.renew(frozen, "frozen")
+    with closing(frozen), closing(survivor), frozen.engine.connect() as stuck:
+        stuck.exec_driver_sql("SET idle_in_transaction_session_timeout = 0")
+        stuck.execute(tables.monitors.update().values(cursor=999))
+        assert leases.renew(survivor, "survivor") == {}
+        monkeypatch.setattr(leases, "DEAD_AFTER", 0)
+        eventually(lambda: "id" in leases.renew(survivor, "survivor"))
+        with pytest.raises(OperationalError):
+            stuck.commit()
+
+
+def test_deliveries_are_claimed_once_given_up_late_and_trimmed(database, monkeypatch):
+    webhook = webhooks.subscribe(database, "http://127.0.0.1/", None, "json").id
+    for _ in range(7):
+        outbox.enqueue_for(database, webhook, events.ping(webhook))
+
+    def statuses():
+        with database.read() as connection:
+            return [row.status for row in outbox.listed(connection, webhook, None, 99, False)]
+
+    claims = [outbox.claim(database, webhook) for _ in range(6)]
+    assert len({claim.id for claim in claims}) == 6
+    for claim in claims[:4]:
+        outbox.record(database, claim, retries.Outcome(200))
+    outbox.record(database, claims[4], retries.Outcome(500))
+    monkeypatch.setattr(outbox, "KEPT_DELIVERIES", 2)
+    outbox.trim(database)
+    assert statuses() == ["delivered"] * 2 + ["pending"] * 3
+
+    monkeypatch.setattr(retries, "GIVE_UP_AFTER", -1)
+    outbox.record(database, claims[5], retries.Outcome(error="down"))
+    outbox.trim(database)
+    assert statuses() == ["delivered"] * 2 + ["failed"] * 2
+
+
+def test_a_newer_format_is_refused_untouched(tmp_path):
+    open_store(str(tmp_path), "one").close()
+    path = tmp_path / "verifier.sqlite3"
+    with closing(sqlite3.connect(path)) as connection, connection:
+        connection.execute("UPDATE verifier_schema_version SET version_num = '99'")
+    before = hashlib.sha256(path.read_bytes()).digest()
+    with pytest.raises(EscdError, match="format 99, written by a newer escd"):
+        open_store(str(tmp_path), "two")
+    assert hashlib.sha256(path.read_bytes()).digest() == before

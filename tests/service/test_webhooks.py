@@ -1,0 +1,163 @@
+import socket
+import ssl
+from contextlib import nullcontext
+from ipaddress import ip_address
+
+import pytest
+import trustme
+
+from escd_shared.errors import InputError
+from escd_verifier.webhooks import retries
+from escd_verifier.webhooks.guard import Guard
+from tests.support.api import BROKEN, Api, append, two_qubit_records
+from tests.support.processes import eventually
+from tests.support.receiver import Receiver
+
+
+def ping(api, webhook):
+    return api.ok("POST", f"/v1/webhooks/{webhook['id']}/test")
+
+
+def deliveries(api, webhook):
+    return api.everything(f"/v1/webhooks/{webhook['id']}/deliveries")
+
+
+def settled(api, webhook, status):
+    return eventually(lambda: [d for d in deliveries(api, webhook) if d["status"] == status])
+
+
+def test_only_the_first_reply_holds_the_secret(api, verifier, receiver):
+    webhook = api.subscribe(receiver.url.replace("//", "//user:hunter2@") + "/path-secret")
+    assert webhook["secret"].startswith("whsec_")
+    receiver.replies.append((500, {}))
+    ping(api, webhook)
+    settled(api, webhook, "delivered")
+    assert receiver.requests[0].headers["authorization"] == "Basic dXNlcjpodW50ZXIy"
+    shown = "".join(api.get(p).text for p in ("/v1/webhooks", f"/v1/webhooks/{webhook['id']}"))
+    for secret in (webhook["secret"], "hunter2"):
+        assert secret not in shown + verifier.log
+    assert "path-secret" not in verifier.log + api.get("/metrics").text
+
+
+def test_retries_keep_the_id_follow_no_redirect_and_honour_retry_after(api, receiver):
+    with Receiver() as elsewhere:
+        receiver.replies += [(307, {"location": elsewhere.url}), (429, {"retry-after": "3"})]
+        webhook = api.subscribe(receiver.url)
+        queued = ping(api, webhook)
+        (delivery,) = settled(api, webhook, "delivered")
+    first, second, third = receiver.requests
+    assert {first.id, second.id, third.id, delivery["id"]} == {queued["id"]}
+    assert "." not in first.id
+    assert first.headers["webhook-signature"] != third.headers["webhook-signature"]
+    assert len(receiver.verified(webhook["secret"])) == delivery["attempts"] == 3
+    assert third.at - second.at >= 3
+    assert elsewhere.requests == []
+
+
+def test_410_disables_until_a_redelivery(api, receiver):
+    receiver.replies.append((410, {}))
+    webhook = api.subscribe(receiver.url)
+    ping(api, webhook)
+    (delivery,) = settled(api, webhook, "failed")
+    assert api.ok("GET", f"/v1/webhooks/{webhook['id']}")["disabled"]
+
+    api.ok("POST", f"/v1/webhooks/{webhook['id']}/deliveries/{delivery['id']}/redeliver")
+    settled(api, webhook, "delivered")
+    assert [request.id for request in receiver.requests] == [delivery["id"]] * 2
+    assert not api.ok("GET", f"/v1/webhooks/{webhook['id']}")["disabled"]
+
+
+def test_a_hanging_receiver_delays_no_other_and_filters_apply(api, lab, stream, receiver):
+    append(lab, stream, two_qubit_records(1, (BROKEN, 1000)), 1000)
+    with socket.create_server(("127.0.0.1", 0)) as mute, Receiver() as picky, Receiver() as slack:
+        hanging = api.subscribe(f"http://127.0.0.1:{mute.getsockname()[1]}/")
+        api.subscribe(receiver.url)
+        assert "yet" in api.subscribe(picky.url, monitors=["other"])["warnings"][0]
+        api.subscribe(slack.url, monitors=["<!channel>"], format="slack")
+        api.register("<!channel>", stream, start=1000, on_alarm="restart")
+        count = api.until("<!channel>", lag=0)["alarm_count"]
+        eventually(lambda: len(receiver.events("alarm.raised")) == len(slack.requests) == count)
+        # Had deliveries taken turns, each of the mute receiver's would have timed out by now.
+        assert sum(d["attempts"] for d in deliveries(api, hanging)) < count / 2
+    assert receiver.events("alarm.raised") == api.alarms("<!channel>")
+    assert picky.requests == []
+    assert slack.requests[0].event["text"].startswith(f"escd alarm: &lt;!channel&gt; on {stream}")
+
+
+def test_https_checks_the_name_and_the_allow_list_checks_the_address(service, lab, tmp_path):
+    authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("localhost").configure_cert(context)
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    env = {"SSL_CERT_FILE": str(tmp_path / "ca.pem"), "ESCD_WEBHOOK_ALLOW": "127.0.0.1/32,::1"}
+    verifier = service("verifier", "--lab", lab.address, env=env)
+    with Receiver(tls=context) as secure, Api(verifier.url) as api:
+        named = api.subscribe(f"https://localhost:{secure.port}/")
+        unnamed = api.subscribe(f"https://127.0.0.1:{secure.port}/")
+        for webhook in (named, unnamed):
+            ping(api, webhook)
+        settled(api, named, "delivered")
+        assert "certificate" in eventually(lambda: deliveries(api, unnamed)[0]["error"])
+        assert [each.headers["host"] for each in secure.requests] == [f"localhost:{secure.port}"]
+
+        verifier.kill()
+        verifier.env["ESCD_WEBHOOK_ALLOW"] = "127.0.0.2"
+        verifier.start()
+        ping(api, named)
+        assert "--webhook-allow" in eventually(lambda: deliveries(api, named)[1]["error"])
+        assert len(secure.requests) == 1
+        assert api.post("/v1/webhooks", json={"url": secure.url}).json()["field"] == "url"
+
+
+# The guard is tested as a function: nothing below opens a connection or looks up a name.
+@pytest.mark.parametrize(
+    "address",
+    [
+        *("169.254.169.254", "169.254.0.1", "fe80::1", "fd00:ec2::254", "100.100.100.200"),
+        *("168.63.129.16", "0.0.0.0", "::", "224.0.0.1", "255.255.255.255"),
+        *("::ffff:169.254.169.254", "64:ff9b::a9fe:a9fe", "2002:a9fe:a9fe::1", "::a9fe:a9fe"),
+    ],
+)
+def test_link_local_and_metadata_addresses_are_refused_even_if_listed(address):
+    for guard in (Guard(), Guard(["0.0.0.0/0", "::/0", "hooks.example"])):
+        with pytest.raises(InputError, match="always refused"):
+            guard.check("hooks.example", [ip_address("192.0.2.1"), ip_address(address)])
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        *("ftp://hooks.example/", "file:///etc/hosts", "hooks.example/x", "http:///x", "http://[/"),
+        *("http://hooks.example:99999/", "http://hooks.example/\r\nx: y"),
+        *("http://169.254.169.254./", "http://2852039166/", "http://0xa9.0xfe.0xa9.0xfe/"),
+        *("http://[fe80::1%25eth0]/", "http://x@169.254.1.1/", "http://Metadata.Google.Internal/"),
+    ],
+)
+def test_urls_that_are_never_a_receiver_are_refused(url):
+    with pytest.raises(InputError) as caught:
+        Guard().checked_url(url)
+    assert caught.value.field == "url"
+
+
+@pytest.mark.parametrize(
+    ("host", "address", "allowed"),
+    [
+        ("hooks.example", "192.0.2.1", True),
+        ("a.lab.example", "192.0.2.1", True),
+        ("anything.example", "10.1.2.3", True),
+        ("evilhooks.example", "192.0.2.1", False),
+        ("evillab.example", "192.0.2.1", False),
+        ("localhost", "::1", False),
+    ],
+)
+def test_the_allow_list(host, address, allowed):
+    Guard().check(host, [ip_address(address)])
+    guard = Guard(["Hooks.Example", "*.lab.example", "10.1.0.0/16"])
+    with nullcontext() if allowed else pytest.raises(InputError, match="--webhook-allow"):
+        guard.check(host, [ip_address(address)])
+
+
+def test_backoff_grows_to_a_ceiling_and_retry_after_is_bounded():
+    assert 0.8 <= retries.delay_after(1) <= 1.2 < retries.delay_after(3)
+    assert 480 <= retries.delay_after(10**6) <= 720
+    assert retries.parse_retry_after("Fri, 01 Jan 2100 00:00:00 GMT") == 6 * 3600
+    assert retries.parse_retry_after("soon") == retries.parse_retry_after("-5") == 0

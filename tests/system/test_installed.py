@@ -1,0 +1,165 @@
+"""escd as users get it: from the wheel, from a git URL, and as the compose file runs it."""
+
+import json
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.api import Api
+from tests.support.processes import ROOT, environment, eventually, free_port, run_escd
+from tests.support.receiver import Receiver
+
+
+def compose_services(*files):
+    command = [Path(sys.executable).with_name("docker-compose"), "--env-file", "/dev/null"]
+    command += [part for name in ("docker-compose.yml", *files) for part in ("-f", name)]
+    output = subprocess.check_output(
+        [*command, "config", "--format", "json"],
+        cwd=ROOT,
+        env=environment({"POSTGRES_PASSWORD": "unused"}),
+    )
+    return json.loads(output)["services"]
+
+
+def runs_to_a_signed_alarm(port):
+    with Api(f"http://127.0.0.1:{port}") as api, Receiver() as receiver:
+        secret = api.ready().subscribe(receiver.url)["secret"]
+        # The demo starts with XXX above 0.9, so this bound is broken from the first record.
+        api.register("m", "demo", [{"pauli": "XXX", "max": 0.2}], start="earliest")
+        (event,) = eventually(lambda: receiver.verified(secret))
+        assert event["data"]["suspects"][0]["side"] == "max"
+        assert "<html" in api.get("/").text
+        assert api.get("/docs").is_success
+
+
+def is_free(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) != 0
+
+
+def test_compose_keeps_ports_on_loopback_and_data_in_volumes():
+    plain, scaled = compose_services(), compose_services("docker-compose.postgres.yml")
+    assert set(scaled) == {"lab", "verifier", "verifier-2", "postgres"}
+    for service in (*plain.values(), *scaled.values()):
+        assert {port["host_ip"] for port in service.get("ports", [])} <= {"127.0.0.1"}
+        assert service["healthcheck"]["test"]
+    volumes = {name: service["volumes"][0] for name, service in plain.items()}
+    assert volumes["lab"]["source"] != volumes["verifier"]["source"]
+    assert all(volumes[n]["target"] == plain[n]["environment"]["ESCD_DATA"] for n in plain)
+    assert "\nUSER 10001\n" in (ROOT / "Dockerfile").read_text()
+
+
+@pytest.mark.parametrize("store", ["sqlite", "postgres"])
+def test_the_compose_commands_run_to_an_alarm(store, wheel_install, background, tmp_path, request):
+    services = compose_services(*["docker-compose.postgres.yml"] * (store == "postgres"))
+    services.pop("postgres", None)
+    ports = {name: free_port() for name in services}
+    database = request.getfixturevalue("postgres_url") if store == "postgres" else ""
+
+    def outside(name, text):
+        """What the container's network and volume would provide, moved to loopback and a folder."""
+        own = services[name]["ports"][0]["target"]
+        for inside, here in (
+            ("lab:50051", f"127.0.0.1:{ports['lab']}"),
+            (f"0.0.0.0:{own}", f"127.0.0.1:{ports[name]}"),
+            (f"127.0.0.1:{own}", f"127.0.0.1:{ports[name]}"),
+            ("/data", str(tmp_path / name)),
+            ("postgresql://escd@postgres:5432/escd", database),
+        ):
+            text = text.replace(inside, here)
+        return text
+
+    def env_of(name):
+        variables = {
+            key: outside(name, text) for key, text in services[name]["environment"].items()
+        }
+        return variables | {"PATH": str(wheel_install / "bin")}
+
+    def healthy(name):
+        kind, *check = (outside(name, part) for part in services[name]["healthcheck"]["test"])
+        assert kind == "CMD"
+        result = subprocess.run(check, env=env_of(name), cwd=tmp_path, capture_output=True)
+        return result.returncode == 0
+
+    assert not any(map(healthy, services))
+    processes = [background(services[name]["command"], env_of(name)) for name in services]
+    eventually(lambda: all(map(healthy, services)), interval=1)
+    runs_to_a_signed_alarm(ports[list(services)[-1]])
+    for process in processes:
+        process.terminate()
+    assert [process.wait(30) for process in processes] == [0] * len(processes)
+
+
+@pytest.mark.parametrize(("source", "ending"), [("wheel", signal.SIGINT), ("git", signal.SIGKILL)])
+def test_escd_up_runs_to_an_alarm_and_leaves_nothing_behind(
+    source, ending, install, wheel_install, image_sources, background, tmp_path
+):
+    home = wheel_install
+    if source == "git":
+        repository = shutil.copytree(image_sources, tmp_path / "repository")
+        identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+        for command in (["init", "-q"], ["add", "."], [*identity, "commit", "-qm", "All"]):
+            subprocess.run(["git", *command], cwd=repository, check=True)
+        home = install(f"git+{repository.as_uri()}")
+    http, grpc = free_port(), free_port()
+    up = background([home / "bin/escd", "up", "--http-port", str(http), "--grpc-port", str(grpc)])
+    eventually(lambda: f"http://127.0.0.1:{http}/" in up.log.read_text())
+    runs_to_a_signed_alarm(http)
+    pasted = next(line for line in up.log.read_text().splitlines() if line.startswith("  curl"))
+    reply = subprocess.check_output(pasted, shell=True, env=environment({"no_proxy": "*"}))
+    assert json.loads(reply)["warnings"] == []
+
+    if ending == signal.SIGINT or sys.platform == "linux":
+        up.send_signal(ending)
+        assert up.wait(30) in (0, -signal.SIGKILL)
+        eventually(lambda: is_free(http) and is_free(grpc))
+    assert "Traceback" not in up.log.read_text()
+
+
+def test_escd_up_names_a_taken_port_or_a_bad_config(tmp_path):
+    (tmp_path / "lab.toml").write_text('[[streams]]\nname = "s"\nrat = 5\n')
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        for port, words in ((taken.getsockname()[1], "--http-port"), (free_port(), "rat")):
+            ports = ["--http-port", port, "--grpc-port", free_port()]
+            result = run_escd("up", "--config", "lab.toml", *ports, cwd=tmp_path)
+            assert result.returncode == 1
+            assert words in result.stderr
+            assert "Traceback" not in result.stderr
+
+
+def test_kernels_are_cached_though_the_install_and_home_are_read_only(wheel_install, tmp_path):
+    (packages,) = wheel_install.glob("lib/*/site-packages")
+    copy = shutil.copytree(
+        packages / "escd_shared",
+        tmp_path / "escd_shared",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    # Permissions do not stop root, but a file in the place of a folder does.
+    (copy / "ensembles/__pycache__").touch()
+    program = (
+        "import numpy; from escd_shared.ensembles import joint;"
+        "joint.draw(numpy.random.default_rng(), 1, 2);"
+        "print(sum(joint._fill_symplectic.stats.cache_hits.values()))"
+    )
+    env = {"HOME": "/dev/null", "TMPDIR": str(tmp_path)}
+    command = [wheel_install / "bin/python", "-c", program]
+    hits = [int(subprocess.check_output(command, cwd=tmp_path, env=env)) for _ in range(2)]
+    assert hits == [0, 1]
+
+
+def test_help_and_the_verifier_import_only_what_they_need():
+    for module, unwanted in (("escd._commands", "numpy"), ("escd_verifier.service", "qiskit")):
+        program = f"import sys, {module}; print({unwanted!r} in sys.modules)"
+        assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
+
+
+def test_the_lab_knows_nothing_of_what_is_watched():
+    folders = ("protos", "shared", "measurement_service")
+    files = [p for f in folders for end in ("py", "proto") for p in (ROOT / f).rglob(f"*.{end}")]
+    assert len(files) > 30
+    assert [path.name for path in files if "observable" in path.read_text().lower()] == []

@@ -1,0 +1,12 @@
+import sys
+
+import pytest
+
+from tests.system.soak import soak
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="making writes fail needs Linux's prlimit")
+def test_a_short_soak_loses_and_repeats_nothing(tmp_path):
+    tally = soak(tmp_path, kills=2, seed=1, longest_fault=1.5)
+    assert tally["kills of the lab"] == tally["kills of the verifier"] == 2
+    assert min(tally["full disk"], tally["cut link"], tally["frozen lab"], tally["alarms"]) > 0
