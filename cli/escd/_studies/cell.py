@@ -17,6 +17,9 @@ class Panel:
     line: tuple[float, str] | None = None
     """A level to mark, and its label."""
 
+    top: float | None = None
+    """Where to cut the axis, if long tails would hide the differences between means."""
+
 
 @dataclass(frozen=True, eq=False)
 class Cell:

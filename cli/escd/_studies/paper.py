@@ -58,7 +58,8 @@ def one_observable() -> Iterator[Cell]:
 
 
 def many_observables() -> Iterator[Cell]:
-    panel, runs = Panel("θ changes from −0.5 to 0.5", "observables, n"), 400
+    panel = Panel("θ changes from −0.5 to 0.5", "observables, n", logarithmic=False, top=600)
+    runs = 400
     for count in range(1, 11):
         # The paper counts from 1, but then n = 1 has only YY, whose mean never changes.
         angles = [math.pi * index / (2 * count) for index in range(count)]

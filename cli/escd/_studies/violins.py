@@ -67,6 +67,8 @@ def _draw_panel(axes: Axes, panel: Panel, cells: list[Cell], colours: dict[str, 
     labels = [case.replace(", ", "\n").replace(" ≥", "\n≥").replace(" ≤", "\n≤") for case in cases]
     axes.set_xticks(range(len(cases)), labels, fontsize=9)
     axes.set(title=panel.title, xlabel=panel.axis, ylabel=panel.measure)
+    if panel.top:
+        axes.set(ylim=(0, 1.06 * panel.top), ylabel=f"{panel.measure}, cut at {panel.top:g}")
     axes.set_xlim(-0.5, len(cases) - 0.5)
     axes.grid(axis="y", color="0.9")
     axes.set_axisbelow(True)
@@ -91,7 +93,8 @@ def _draw_cell(axes: Axes, cell: Cell, x: float, half: float, colour: str) -> No
     if np.ptp(values) > 0:
         levels, density = _outline(values, cell.panel.logarithmic)
         sides = x - half * density, x + half * density
-        axes.fill_betweenx(levels, *sides, color=colour, alpha=0.6, linewidth=0.5)
+        shown = (levels <= (cell.panel.top or np.inf)).tolist()
+        axes.fill_betweenx(levels, *sides, where=shown, color=colour, alpha=0.6, linewidth=0.5)
     else:
         ends = [x - half, x + half]
         axes.plot(ends, [centre] * 2, color=colour, alpha=0.6, linewidth=5, solid_capstyle="butt")
@@ -101,7 +104,7 @@ def _draw_cell(axes: Axes, cell: Cell, x: float, half: float, colour: str) -> No
 def _outline(values: Floats, logarithmic: bool) -> tuple[Floats, Floats]:
     """Smoothed on the axis's own scale, and cut at the extreme runs."""
     scaled = np.log(values) if logarithmic else values
-    levels = np.linspace(scaled.min(), scaled.max(), 120)
+    levels = np.linspace(scaled.min(), scaled.max(), 400)
     density = gaussian_kde(scaled)(levels)
     return np.exp(levels) if logarithmic else levels, density / density.max()
 
