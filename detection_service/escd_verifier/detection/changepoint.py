@@ -71,17 +71,17 @@ def _advance(
     values: Floats, rows: Integers, sign: Floats, offsets: Floats, rounds_before: int, state: Floats
 ) -> None:
     """The lowest point is looked for before each round, so one round always follows it."""
+    times = np.arange(values.shape[1]) + float(rounds_before)
     for constraint in range(len(rows)):
         block = 3 * constraint
         level, lowest = load(state, block + _LEVEL), load(state, block + _LOWEST)
-        lowest_at, now = load(state, block + _LOWEST_AT), splat(rounds_before)
+        lowest_at = load(state, block + _LOWEST_AT)
         slope, offset = splat(sign[constraint]), load(offsets, constraint)
         estimates = values[rows[constraint]]
         for t in range(len(estimates)):
-            lowest_at = if_less(lowest, level, lowest_at, now)
+            lowest_at = if_less(lowest, level, lowest_at, splat(times[t]))
             lowest = if_less(level, lowest, level, lowest)
             level = add(level, multiply_add(slope, splat(estimates[t]), offset))
-            now = add(now, splat(1.0))
         store(state, block + _LEVEL, level)
         store(state, block + _LOWEST, lowest)
         store(state, block + _LOWEST_AT, lowest_at)

@@ -48,7 +48,7 @@ class Constraints:
 def estimate_bounds(observables: Sequence[Observable], estimator: Estimator) -> list[Bounds]:
     shape = estimator.shape
     return [
-        local_bounds(operator, observable.spectrum)
+        local_bounds(operator)
         if shape.ensemble == "local"
         else joint_bounds(operator, observable.spectrum, shape.qubits)
         for observable, operator in zip(observables, estimator.operators, strict=True)
@@ -60,9 +60,9 @@ def build_constraints(observables: Sequence[Observable], bounds: Sequence[Bounds
     entries = []
     for row, (observable, bound) in enumerate(zip(observables, bounds, strict=True)):
         sides = crossable_sides(observable, row)
-        slack = _ROUNDING * (bound.highest - bound.lowest)
         for sign, limit in sides:
-            lowest = bound.lowest - limit if sign > 0 else limit - bound.highest
+            extreme = bound.lowest if sign > 0 else bound.highest
+            lowest, slack = sign * (extreme - limit), _ROUNDING * (abs(extreme) + abs(limit))
             reach = sign * (observable.spectrum[sign > 0] - limit)
             variance = bound.variance * (1 + _ROUNDING)
             share = observable.weight / len(sides)

@@ -8,9 +8,13 @@ same on every processor, whatever its vector width.
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
+
+from escd_shared.arrays import Floats
+from escd_shared.kernel import kernel
 
 WIDTH = 8
 
@@ -85,6 +89,14 @@ def _if_less(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", args[0], args[1]), args[2], args[3])
 
     return _LANES(_LANES, _LANES, _LANES, _LANES), generate
+
+
+@kernel
+def aligned_rows(count: int) -> Floats:
+    """Room for `count` vectors, none of which straddles a cache line."""
+    room = np.empty((count + 1) * WIDTH)
+    skipped = -np.int64(room.ctypes.data) % 64 // 8
+    return room[skipped : skipped + count * WIDTH].reshape(count, WIDTH)
 
 
 load: Callable[[Any, int], Any] = intrinsic(_load)

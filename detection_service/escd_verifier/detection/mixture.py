@@ -9,8 +9,8 @@ from escd_shared.kernel import kernel
 from escd_verifier.detection.constraints import Constraints
 from escd_verifier.detection.ladder import Ladder, build_ladder
 from escd_verifier.detection.lanes import (
-    WIDTH,
     add,
+    aligned_rows,
     if_less,
     load,
     multiply,
@@ -24,7 +24,10 @@ _TILE = 256
 
 
 class Mixture:
-    """The state is each rung's statistic times its weight, so that the total is a plain sum."""
+    """A rung's state is its weight times M under CUSUM, and times M + 1 under Shiryaev-Roberts.
+
+    Then an update is one instruction, and the total is a plain sum.
+    """
 
     def __init__(
         self, constraints: Constraints, alpha: float, cusum: bool, ladder: Ladder | None = None
@@ -35,31 +38,34 @@ class Mixture:
         self._rungs = slope, offset, ladder.floor / ladder.normaliser, ladder.weight
         self._rows = constraints.row
         self._cusum = cusum
+        self._at_zero = ladder.weight * (not cusum)
+        self._total_at_zero = float(self._at_zero.sum())
 
     def fresh(self) -> Floats:
-        return np.zeros(self._rungs[0].shape)
+        return self._at_zero.copy()
 
     def advance(self, state: Floats, rounds_before: int, values: Floats) -> tuple[Floats, Floats]:
         state = state.copy()
-        return state, _advance(values, self._rows, *self._rungs, self._cusum, state)
+        totals = _advance(values, self._rows, *self._rungs, self._cusum, state)
+        return state, totals - self._total_at_zero
 
     def evidence(self, state: Floats) -> Floats:
-        return np.asarray(state.sum(axis=1))
+        return np.asarray((state - self._at_zero).sum(axis=1))
 
 
 @kernel
-def _increment(estimate: Any, slope: Any, offset: Any, floor: Any) -> Any:
+def _increment(estimate: Any, slope: Any, offset: Any, floor: Any, floored: bool) -> Any:
     """L = max(1 + λx, floor) / normaliser, with the constants folded together."""
     linear = multiply_add(slope, estimate, offset)
-    return if_less(floor, linear, linear, floor)
+    return if_less(floor, linear, linear, floor) if floored else linear
 
 
 @kernel
-def _update(statistic: Any, increment: Any, weight: Any, cusum: bool) -> Any:
-    """Shiryaev-Roberts, M ← L(M + 1), or CUSUM, M ← L·max(M, 1), scaled by the weight."""
+def _update(state: Any, increment: Any, weight: Any, cusum: bool) -> Any:
+    """CUSUM, M ← L·max(M, 1), or Shiryaev-Roberts, M ← L(M + 1)."""
     if cusum:
-        return multiply(increment, if_less(weight, statistic, statistic, weight))
-    return multiply_add(increment, statistic, multiply(increment, weight))
+        return multiply(increment, if_less(weight, state, state, weight))
+    return multiply_add(increment, state, weight)
 
 
 @kernel
@@ -73,16 +79,17 @@ def _advance(
     cusum: bool,
     state: Floats,
 ) -> Floats:
-    """The total after each round. A constraint's 16 rungs are two vectors, `a` and `b`."""
+    """The sum of the states after each round. A constraint's 16 rungs are two vectors, a and b."""
     totals = np.empty(values.shape[1])
-    partial = np.empty((_TILE, WIDTH))
+    partial = aligned_rows(_TILE)
     for start in range(0, len(totals), _TILE):
         partial[:] = 0
         for constraint in range(len(rows)):
             estimates = values[rows[constraint], start : start + _TILE]
             a, b = 2 * constraint, 2 * constraint + 1
-            rung_a = load(slope, a), load(offset, a), load(floor, a)
-            rung_b = load(slope, b), load(offset, b), load(floor, b)
+            floored = floor[constraint, 0] > 0  # the boldest rung is the first to need a floor
+            rung_a = load(slope, a), load(offset, a), load(floor, a), floored
+            rung_b = load(slope, b), load(offset, b), load(floor, b), floored
             weight_a, weight_b = load(weight, a), load(weight, b)
             state_a, state_b = load(state, a), load(state, b)
             for t in range(len(estimates)):

@@ -5,7 +5,6 @@ import numpy as np
 from escd_shared.arrays import Floats
 from escd_verifier.detection.ladder import Ladder, build_ladder
 from escd_verifier.detection.monitor import Monitor
-from escd_verifier.estimation.bounds import Bounds
 from escd_verifier.observables.operators import Operator, PauliSum
 
 SECONDS_A_MONTH = 30 * 86_400
@@ -57,7 +56,7 @@ def _noise(monitor: Monitor, mean: Floats) -> tuple[Floats, Floats]:
     constraints, shape = monitor.detector.constraints, monitor.shape
     rows = [
         (
-            _typical_square(operator, bounds, shape.ensemble),
+            bounds.typical_variance,
             *observable.spectrum,
             shape.shots_per_setting if is_lone_pauli(operator) else 1,
         )
@@ -76,13 +75,6 @@ def _noise(monitor: Monitor, mean: Floats) -> tuple[Floats, Floats]:
     # fidelity. For no Pauli does it fall under two thirds of the peak.
     variance = np.maximum(square - (value - low - high) ** 2, square * 2 / 3)
     return (variance + mean**2)[:, None], spike[:, None]
-
-
-def _typical_square(operator: Operator, bounds: Bounds, ensemble: str) -> float:
-    if ensemble == "local" and isinstance(operator, PauliSum):
-        # Terms are taken as uncorrelated. A long sum's worst case is mostly its squared mean.
-        return sum(size**2 * 3.0 ** len(term) for term, size in operator.terms.items())
-    return bounds.typical_variance
 
 
 def warnings_for(monitor: Monitor, rate: float | None = None) -> list[str]:

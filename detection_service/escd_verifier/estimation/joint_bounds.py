@@ -1,9 +1,7 @@
 """Bounds on estimates under the joint ensemble."""
 
-import numpy as np
-
 from escd_verifier.estimation.bounds import Bounds
-from escd_verifier.observables.operators import Matrix, Operator, PauliSum
+from escd_verifier.observables.operators import Operator, mean_square
 
 
 def joint_bounds(operator: Operator, spectrum: tuple[float, float], qubits: int) -> Bounds:
@@ -17,17 +15,5 @@ def joint_bounds(operator: Operator, spectrum: tuple[float, float], qubits: int)
     ratio = (size + 1) / (size + 2)
     mean = min(max(ratio * (low + high), low), high)
     square = (low + high) * mean - low * high
-    variance = ratio * (size * _mean_square(operator) + 2 * square) - mean**2
+    variance = ratio * (size * mean_square(operator) + 2 * square) - mean**2
     return Bounds((size + 1) * low, (size + 1) * high, variance, variance)
-
-
-def _mean_square(operator: Operator) -> float:
-    """Tr O² / D for the traceless part O."""
-    if isinstance(operator, PauliSum):
-        return sum(coefficient**2 for coefficient in operator.terms.values())
-    if isinstance(operator, Matrix):
-        size = len(operator.entries)
-        return (
-            float(np.linalg.norm(operator.entries - operator.constant * np.eye(size))) ** 2 / size
-        )
-    return operator.constant * (1 - operator.constant)

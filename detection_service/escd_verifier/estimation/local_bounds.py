@@ -1,6 +1,7 @@
 """Bounds on estimates under the local ensemble."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,14 @@ from escd_verifier import limits
 from escd_verifier.estimation.bounds import Bounds
 from escd_verifier.observables import pauli_table
 from escd_verifier.observables.grouping import SMALL_SUPPORT, range_by_groups
-from escd_verifier.observables.operators import Matrix, Operator, PauliSum, PureState, Term
+from escd_verifier.observables.operators import (
+    Matrix,
+    Operator,
+    PauliSum,
+    PureState,
+    Term,
+    mean_square,
+)
 from escd_verifier.observables.pauli_table import on_each_qubit
 
 _ENUMERATED_QUBITS = 8
@@ -26,15 +34,15 @@ _ESTIMATES = _EIGENSTATES * [1, 3, 3, 3]
 _PAIRING = np.array([[1, 1, 1, 1], [1, 3, 0, 0], [1, 0, 3, 0], [1, 0, 0, 3]], float)
 
 
-def local_bounds(operator: Operator, spectrum: tuple[float, float]) -> Bounds:
+def local_bounds(operator: Operator) -> Bounds:
     if isinstance(operator, PauliSum):
         return _sum_bounds(operator)
     assert isinstance(operator, Matrix | PureState)
     k = len(operator.qubits)
     if k > _TABULATED_QUBITS:
-        # Huang, Kueng and Preskill: the variance is at most 4^k ‖O − c‖² for any constant c.
-        variance = 4.0**k * ((spectrum[1] - spectrum[0]) / 2) ** 2
-        return Bounds(*_range_by_eigenvalues(operator), variance, variance * (3 / 8) ** k)
+        # The pair bound below is at most this, since no eigenvalue of _PAIRING is above 4.
+        variance = 4.0**k * mean_square(operator)
+        return Bounds(*_range_by_eigenvalues(operator), variance, variance * 0.75**k)
     if isinstance(operator, Matrix):
         table = pauli_table.traceless_from_matrix(operator.entries)
     else:
@@ -43,7 +51,7 @@ def local_bounds(operator: Operator, spectrum: tuple[float, float]) -> Bounds:
     if k <= _ENUMERATED_QUBITS:
         return _enumerated(table)
     variance = float(np.abs(table) @ on_each_qubit(_PAIRING, np.abs(table)))
-    return Bounds(*_range_by_eigenvalues(operator), variance, _typical(_mixed(table), variance))
+    return Bounds(*_range_by_eigenvalues(operator), variance, _typical(table, variance))
 
 
 def _enumerated(table: Floats) -> Bounds:
@@ -51,7 +59,7 @@ def _enumerated(table: Floats) -> Bounds:
     values = on_each_qubit(_ESTIMATES, table)
     second_moment = on_each_qubit(_EIGENSTATES.T / 6, values**2)
     variance = float(pauli_table.eigenvalues(second_moment)[-1])
-    typical = _typical(_mixed(table), variance)
+    typical = _typical(table, variance)
     return Bounds(float(values.min()), float(values.max()), variance, typical)
 
 
@@ -73,9 +81,11 @@ def _range_by_eigenvalues(operator: Matrix | PureState) -> tuple[float, float]:
 
 def _sum_bounds(operator: PauliSum) -> Bounds:
     terms = list(operator.terms.items())
+    # For planning, terms are taken as uncorrelated: a sum's worst case is mostly its squared mean.
     mixed = sum(coefficient**2 * 3.0 ** len(term) for term, coefficient in terms)
     if len(terms) > 1 and len(operator.qubits) <= SMALL_SUPPORT:
-        return _enumerated(pauli_table.from_terms(operator.terms, operator.qubits))
+        exact = _enumerated(pauli_table.from_terms(operator.terms, operator.qubits))
+        return replace(exact, typical_variance=mixed)
     lowest, highest = range_by_groups(
         operator, lambda table: on_each_qubit(_ESTIMATES, table), lambda term: 3.0 ** len(term)
     )
@@ -84,7 +94,7 @@ def _sum_bounds(operator: PauliSum) -> Bounds:
     # Standard deviations add, at worst, so the blocks need not be paired with each other.
     blocks = (terms[start : start + _TERMS_PAIRED] for start in range(0, len(terms), _TERMS_PAIRED))
     variance = sum(math.sqrt(_paired(block)) for block in blocks) ** 2
-    return Bounds(lowest, highest, variance, _typical(mixed, variance))
+    return Bounds(lowest, highest, variance, mixed)
 
 
 def _paired(terms: list[tuple[Term, float]]) -> float:
@@ -116,10 +126,6 @@ def _sum_over_pairs(masks: Words, sizes: Floats) -> float:
     return total
 
 
-def _mixed(table: Floats) -> float:
-    """The variance in the maximally mixed state."""
-    return float(on_each_qubit(np.array([[1.0, 3, 3, 3]]), table**2)[0])
-
-
-def _typical(mixed: float, worst: float) -> float:
-    return math.sqrt(mixed * worst)
+def _typical(table: Floats, worst: float) -> float:
+    """Midway, on a log scale, between the maximally mixed state's variance and the worst one."""
+    return math.sqrt(worst * on_each_qubit(np.array([[1.0, 3, 3, 3]]), table**2)[0])

@@ -1,5 +1,7 @@
 """Complex numbers as users write them: 0.5, [0.5, -1] or "0.5-1j"."""
 
+from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -37,9 +39,9 @@ def complex_number(value: Any) -> complex:
 
 
 def complex_vector(values: Any) -> Complexes:
-    numeric = isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "iufc"
-    if numeric and (np.abs(values) <= limits.MAGNITUDE).all():
-        return np.array(values, np.complex128)
+    plain = _as_array(values)
+    if plain is not None and (np.abs(plain) <= limits.MAGNITUDE).all():
+        return plain
     vector = np.empty(len(values), np.complex128)
     for index, value in enumerate(values):
         try:
@@ -47,6 +49,20 @@ def complex_vector(values: Any) -> Complexes:
         except InputError as error:
             raise error.within(f"[{index}]") from None
     return vector
+
+
+def _as_array(values: Any) -> Complexes | None:
+    """The quick way, for numbers that are all written alike. It leaves faults to the slow way."""
+    with suppress(OverflowError, ValueError):
+        if isinstance(values, np.ndarray):
+            numeric = values.ndim == 1 and values.dtype.kind in "iufc"
+            return values.astype(np.complex128) if numeric else None
+        kinds = set(map(type, values))
+        if kinds <= {int, float, complex}:
+            return np.array(values, np.complex128)
+        if kinds == {list} and set(map(type, chain.from_iterable(values))) <= {int, float}:
+            return np.array(values, float).reshape(len(values), 2).view(np.complex128)[:, 0]
+    return None
 
 
 def _is_real(value: Any) -> bool:

@@ -48,7 +48,7 @@ def build_observables(
     observables: list[Observable] = []
     taken = {spec.name for spec in specs}
     names: set[str] = set()
-    size = np.zeros(3, int)
+    size = (0, 0, 0)
     for index, spec in enumerate(specs):
         try:
             if spec.name in names:
@@ -56,7 +56,9 @@ def build_observables(
             operator = _operator(spec, Register.of(spec, qubits), matrix_qubits)
         except InputError as error:
             raise error.within(f"observables[{index}]") from None
-        _check_total(size := size + _size(operator))
+        terms, factors, entries = _size(operator)
+        size = size[0] + terms, size[1] + factors, size[2] + entries
+        _check_total(size)
         name = spec.name or " ".join((spec.pauli or "").split())[: limits.NAME_LENGTH]
         if spec.name is None and (not name or name in names or name in taken):
             name = f"observables[{index}]"
@@ -88,9 +90,9 @@ def _width(spec: ObservableSpec) -> int:
 
 
 def _operator(spec: ObservableSpec, register: Register, matrix_qubits: int) -> Operator:
-    value = getattr(spec, spec.form)
+    value = getattr(spec, form := spec.form)
     try:
-        match spec.form:
+        match form:
             case "pauli":
                 return paulis.single_pauli(value, register)
             case "terms":
@@ -118,7 +120,7 @@ def _size(operator: Operator) -> tuple[int, int, int]:
     return 0, 0, 4**k if isinstance(operator, Matrix) else 2**k
 
 
-def _check_total(size: Sequence[int] | np.ndarray) -> None:
+def _check_total(size: Sequence[int]) -> None:
     for total, limit, noun in zip(
         size,
         (limits.TERMS, limits.PAULI_FACTORS, limits.DENSE_ENTRIES),

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from escd_shared.arrays import Complexes, Words
 
 Term = tuple[int, ...]
@@ -57,3 +59,15 @@ class StabilizerState:
 
 Operator = PauliSum | Matrix | PureState | StabilizerState
 """Each has `qubits`, its support, and `constant`, its coefficient of the identity."""
+
+
+def mean_square(operator: Operator) -> float:
+    """The sum of its squared Pauli coefficients, the identity's left out: Tr O₀² / 2^d."""
+    if isinstance(operator, PauliSum):
+        return sum(coefficient**2 for coefficient in operator.terms.values())
+    if isinstance(operator, Matrix):
+        size = len(operator.entries)
+        return (
+            float(np.linalg.norm(operator.entries - operator.constant * np.eye(size))) ** 2 / size
+        )
+    return operator.constant * (1 - operator.constant)
