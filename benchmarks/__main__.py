@@ -22,7 +22,7 @@ _ON_ONE_CORE = ("offline", "joint", "scaling")
 
 
 def measure(name: str) -> list[list[object]]:
-    """In a process of its own, so that one benchmark's memory and threads cannot tell on another."""
+    """In a process of its own, so that one benchmark's memory cannot tell on another."""
     program = f"import json, benchmarks.{name} as b; print(json.dumps(b.rows(), default=bool))"
     environment = os.environ | (_ONE_THREAD if name in _ON_ONE_CORE else {})
     output = subprocess.check_output([sys.executable, "-c", program], text=True, env=environment)

@@ -62,6 +62,8 @@ def serve(settings: Settings) -> None:
     # A kernel gives up the GIL many times a step, and must not wait 5 ms to get it back each time.
     sys.setswitchinterval(0.0005)
     with settings.listen.listen() as listener:
+        # asyncio sets this only on sockets that it made. Without it, each reply waits 40 ms.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         asyncio.run(_run(settings, listener, tls))
 
 

@@ -10,7 +10,7 @@ class EscdError(Exception):
 
 
 class InputError(EscdError, ValueError):
-    """Something the user supplied is wrong. `field` is its path, such as `observables[0].min`."""
+    """Something the user supplied is wrong. `field` is its path, such as `streams[0].rate`."""
 
     exit_code = 2
 

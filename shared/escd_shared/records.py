@@ -40,7 +40,11 @@ class Shape:
             )
 
     def __str__(self) -> str:
-        return f"{self.qubits} qubits, {self.ensemble}, {self.shots_per_setting} shots a setting"
+        qubits, shots = self.qubits, self.shots_per_setting
+        return (
+            f"{qubits} qubit{'s' * (qubits > 1)}, {self.ensemble}, "
+            f"{shots} shot{'s' * (shots > 1)} a setting"
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

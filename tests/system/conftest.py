@@ -14,7 +14,7 @@ from tests.support.processes import ROOT, environment
 
 @pytest.fixture(scope="session")
 def install(tmp_path_factory):
-    """Installs escd outside the checkout. Its dependencies are borrowed, so no network is needed."""
+    """Installs escd outside the checkout. It borrows its dependencies, and needs no network."""
 
     def into_new_environment(requirement):
         home = tmp_path_factory.mktemp("installed")

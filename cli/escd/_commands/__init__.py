@@ -3,6 +3,7 @@
 A verb imports what it needs inside its function, so that `escd --help` stays quick.
 """
 
+import io
 import sys
 from typing import Annotated
 
@@ -68,6 +69,9 @@ app.command("study")(study.run)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks must not end the command.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="escd")
     except EscdError as error:

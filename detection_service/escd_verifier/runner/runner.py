@@ -15,6 +15,7 @@ from escd_verifier.runner.workshop import Workshop
 from escd_verifier.store import leases
 
 _BEAT = 1.0
+_PAUSE_A_WATCH = 0.001
 _GATHER = 0.02
 _OFFER_LASTS = 5.0
 
@@ -41,6 +42,8 @@ class Runner:
             with surviving("renewing leases"):
                 renewal = self._beat_thread.submit(leases.renew, self._database, self._id)
                 self._reconcile(await asyncio.wrap_future(renewal))
+            # A burst of registrations is then taken up in a few passes, not in one each.
+            await asyncio.sleep(min(len(self._watches) * _PAUSE_A_WATCH, _BEAT / 4))
             await self.bell.wait(_BEAT)
 
     async def stop(self, within: float) -> None:
