@@ -42,7 +42,7 @@ def route(*parts: str) -> str:
         # Servers and proxies undo the encoding of these, which would name another route.
         if not isinstance(part, str) or part in ("", ".", "..") or "/" in part:
             raise InputError(f"nothing can have the name or id {excerpt(part)}")
-    return "/v1/" + "/".join(quote(part, safe="", errors="replace") for part in parts)
+    return "/v1/" + "/".join(quote(part, safe="", errors="surrogatepass") for part in parts)
 
 
 class Connection:
@@ -134,6 +134,8 @@ class Connection:
             if status < 500:
                 return self._stranger(response)
             detail, field = f"{self.url} answered {status} {response.reason_phrase}", ""
+        if (status, detail) == (404, "Not Found"):  # the route itself, and not a name in it
+            return self._stranger(response)
         if status == 401:
             need = "refused this token" if self._token else "needs a token"
             detail, field = f"the verifier at {self.url} {need}", "token"
