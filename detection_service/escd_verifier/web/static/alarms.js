@@ -43,8 +43,9 @@ export function render() {
 export function cause({ observable, side, estimate, share }) {
   const where = side === "min" ? "below" : "above";
   const part = share < 0.01 ? "under 1%" : `${Math.round(100 * share)}%`;
+  const value = short(estimate, Math.abs(estimate) < 1 ? 3 : 4);
   return [
     h("strong", {}, named(observable)),
-    ` seems ${where} its range, near ${short(estimate, 4)} (${part} of the evidence)`,
+    ` seems ${where} its range, near ${value} (${part} of the evidence)`,
   ];
 }

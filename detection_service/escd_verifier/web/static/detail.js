@@ -134,7 +134,8 @@ function observables(view, width) {
   const [least, gap] = [21 * rem, 1.5 * rem];
   const columns = Math.max(1, Math.min(shown.length, Math.floor((width + gap) / (least + gap))));
   const plots = shown.map((each) => estimatePlot(view, each, (width + gap) / columns - gap));
-  return [h("div", { class: "small-plots" }, plots), all.length > shown.length && pager(all.length)];
+  const paged = all.length > shown.length;
+  return [h("div", { class: "small-plots" }, plots), paged && pager(all.length)];
 }
 
 function pager(count) {

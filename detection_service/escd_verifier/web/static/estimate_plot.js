@@ -58,10 +58,10 @@ function drawn(view, observable, blames, blame, width) {
   ];
   const last = values.at(-1);
   const resolved = (value) => toStep(value, (frame.high - frame.low) / 30);
-  const spread = hasError ? ` ± ${short(2 * last.error, 1)}` : "";
+  const spread = hasError ? ` ± ${short(2 * last.error, 2)}` : "";
   const caption = [
     `Last ${counted(last.rounds, "round")}: ${resolved(last.mean)}${spread}.`,
-    blame && `Since the changepoint: ${resolved(blame.estimate)}.`,
+    blame && `Since the change: ${resolved(blame.estimate)}.`,
   ];
   const levels = ticks(frame.low, frame.high, 5).map((value) => [value, short(value, 8)]);
   return [

@@ -41,8 +41,8 @@ export function evidencePlot(view, threshold, width) {
     h(
       "figcaption",
       { class: "caption" },
-      `By record, up to ${moment(last.measured_at)}. A slow rise is normal; a change climbs steeply.`,
-      alarms.length > 0 && " Changepoints and suspects are estimates, with no guarantee.",
+      `By record, up to ${moment(last.measured_at)}. A slow rise is normal.`,
+      alarms.length > 0 && " Changepoints and suspects are only estimates.",
     ),
   );
 }

@@ -8,7 +8,7 @@ import { onSubmit } from "./forms.js";
 import { refresh, unlessGone } from "./state.js";
 import { badge, button, empty, notice, table } from "./widgets.js";
 
-const DELIVERIES_SHOWN = 20;
+const DELIVERIES_SHOWN = 10;
 const NAMES_SHOWN = 5;
 
 const form = byId("webhook-form");

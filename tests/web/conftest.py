@@ -1,0 +1,90 @@
+import os
+import shutil
+from urllib.parse import quote
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.api import BROKEN, HEALTHY, Api, append, two_qubit_records
+from tests.support.processes import Service
+
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+PATIENCE_MS = 60_000
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """For one module at a time, since Playwright's event loop forbids `asyncio.run` meanwhile."""
+    found = (shutil.which(name) for name in ("chromium", "chromium-browser", "google-chrome"))
+    path = os.environ.get("ESCD_CHROMIUM") or next(filter(None, found), None)
+    if path is None:
+        give_up = pytest.fail if os.environ.get("CI", "").lower() == "true" else pytest.skip
+        give_up("the page's tests need Chromium: put it on PATH or name it in ESCD_CHROMIUM")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page. The test fails if it logs an error or asks another origin for anything."""
+    contexts, faults = [], []
+
+    def open_page(service, path="/", expected=(), **options):
+        """`expected` are parts of the failed requests' messages that the test brings about."""
+        contexts.append(browser.new_context(**options))
+        page = contexts[-1].new_page()
+        page.set_default_timeout(PATIENCE_MS)
+
+        def note(message):
+            if message.type == "error" and not any(part in message.text for part in expected):
+                faults.append(message.text)
+
+        def note_origin(request):
+            if not request.url.startswith((service.url + "/", "data:")):
+                faults.append(request.url)
+
+        page.on("console", note)
+        page.on("request", note_origin)
+        page.on("pageerror", faults.append)
+        page.goto(service.url + path)
+        return page
+
+    yield open_page
+    found = list(faults)
+    for context in contexts:
+        context.close()
+    assert found == []
+
+
+@pytest.fixture(scope="package")
+def lab(tmp_path_factory):
+    """Its stream `pair` goes bad at record 8,000 of 10,000."""
+    with Service("lab", tmp_path_factory.mktemp("lab")) as process:
+        append(process, "pair", two_qubit_records(0, (HEALTHY, 8000), (BROKEN, 2000)))
+        yield process
+
+
+@pytest.fixture(scope="package")
+def verifier(lab, tmp_path_factory):
+    with Service("verifier", tmp_path_factory.mktemp("verifier"), "--lab", lab.address) as process:
+        yield process
+
+
+@pytest.fixture
+def api(verifier, browser):
+    with Api(verifier.url) as client:
+        yield client.ready()
+        for context in browser.contexts:
+            for page in context.pages:
+                page.close()  # or it would log a 404 for what is deleted under it
+        for path, key in (("/v1/webhooks", "id"), ("/v1/monitors", "name")):
+            for item in client.everything(path):
+                client.ok("DELETE", f"{path}/{quote(item[key], safe='')}")
