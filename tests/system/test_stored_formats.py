@@ -1,0 +1,86 @@
+"""What a released escd stored must open, whole, and resume.
+
+Each folder in tests/fixtures holds both databases, stopped with evidence half-built and deliveries
+pending; an export of each appended stream, which goes on past that point; and the records at which
+each monitor alarms over the whole export. Never regenerate a folder: add one for a new format.
+"""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+import escd
+from tests.support.api import BROKEN, HEALTHY, Api, append, describe, two_qubit_records
+from tests.support.processes import ROOT, eventually
+from tests.support.receiver import Receiver
+
+
+@pytest.mark.parametrize("release", ["format-1"])
+def test_a_stored_format_opens_and_resumes(release, service, tmp_path):
+    folder = shutil.copytree(ROOT / "tests/fixtures" / release, tmp_path / release)
+    expected = json.loads((folder / "alarms.json").read_text())
+    with Receiver() as receiver:
+        with closing(sqlite3.connect(folder / "verifier/verifier.sqlite3")) as stored, stored:
+            stored.execute("UPDATE verifier_webhooks SET url = ?", [receiver.url])
+            (secret,) = stored.execute("SELECT secret FROM verifier_webhooks").fetchone()
+            pending = {row[0] for row in stored.execute("SELECT id FROM verifier_deliveries")}
+        config = folder / "lab.toml"
+        config.write_text(config.read_text().replace("max_records=200", "max_records=300"))
+        lab = service("lab", "--config", config, data=folder / "lab", wait=False)
+        api = Api(service("verifier", "--lab", lab.address, data=folder / "verifier").url).ready()
+        eventually(lambda: describe(lab, "simulated").next_index == 300)
+        assert 0 < len(api.alarms("mixture")) < len(expected["mixture"])
+        assert api.ok("GET", "/v1/monitors/floored/trace")["items"]
+
+        ends = {}
+        for stream in ("local", "joint"):
+            records, kept = escd.read_records(folder / f"{stream}.escd"), describe(lab, stream)
+            # The lab takes a batch that it already holds only if every record is the same.
+            append(lab, stream, records[: kept.next_index])
+            append(lab, stream, records[kept.next_index :], kept.next_index)
+            ends[stream] = len(records)
+        for name, records in expected.items():
+            monitor = api.monitor(name)
+            restarts = monitor["on_alarm"] == "restart"
+            api.until(name, cursor=ends[monitor["stream"]] if restarts else records[0] + 1)
+            assert [alarm["record"] for alarm in api.alarms(name)] == records
+        total = sum(map(len, expected.values()))
+        eventually(lambda: len(receiver.events("alarm.raised")) == total)
+        assert pending < {request.id for request in receiver.requests}
+        assert len(receiver.verified(secret)) >= total
+
+
+def test_an_online_backup_restores_to_the_same_alarms(service, tmp_path):
+    records = two_qubit_records(1, (HEALTHY, 1000), (BROKEN, 500))
+    lab = service("lab", wait=False)
+    verifier = service("verifier", "--lab", lab.address)
+    api = Api(verifier.url).ready()
+    append(lab, "s", records[:1050])
+    api.register("m", "s", start=0)
+    api.until("m", cursor=1050)
+    for running in (verifier, lab):
+        name = f"{running.verb}.sqlite3"
+        with (
+            closing(sqlite3.connect(running.data / name)) as live,
+            closing(sqlite3.connect(tmp_path / name)) as copy,
+        ):
+            live.backup(copy)
+
+    def finish():
+        append(lab, "s", records[1050:], 1050)
+        api.until("m", status="alarmed")
+        return [(alarm["id"], alarm["record"], alarm["log_statistic"]) for alarm in api.alarms("m")]
+
+    first = finish()
+    for running in (verifier, lab):
+        running.kill()
+        shutil.rmtree(running.data)
+        running.data.mkdir()
+        shutil.move(tmp_path / f"{running.verb}.sqlite3", running.data)
+    lab.start(wait=False)
+    verifier.start()
+    assert api.ready().alarms("m") == []
+    assert finish() == first
