@@ -4,7 +4,7 @@ from collections.abc import AsyncGenerator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import grpc
 
@@ -63,6 +63,12 @@ class Credentials:
     key: Path | None = None
 
 
+class Received(NamedTuple):
+    batch: pb.Batch
+    next_index: int
+    """The stream's end when the batch was sent."""
+
+
 class ArchiveClient:
     """Create and use it on one event loop; close it, or use `async with`."""
 
@@ -112,21 +118,22 @@ class ArchiveClient:
 
     async def subscribe(
         self, name: str, start: int, stop: int | None = None, *, uuid: str = ""
-    ) -> AsyncGenerator[pb.SubscribeResponse, None]:
+    ) -> AsyncGenerator[Received, None]:
         """Batches from `start`, checked to follow on without a gap. Close the generator."""
         request = pb.SubscribeRequest(name=name, start_index=start, stop_index=stop, uuid=uuid)
         call = self._stub.Subscribe(request, metadata=self._metadata)
         try:
             with self._translated():
                 async for response in call:
-                    if response.batch.first_index != start:
-                        raise ArchiveError(
-                            grpc.StatusCode.DATA_LOSS,
-                            f"the lab sent record {response.batch.first_index} of {name} "
-                            f"where record {start} was due",
-                        )
-                    start += response.batch.count
-                    yield response
+                    for batch in response.batches:
+                        if batch.first_index != start:
+                            raise ArchiveError(
+                                grpc.StatusCode.DATA_LOSS,
+                                f"the lab sent record {batch.first_index} of {name} "
+                                f"where record {start} was due",
+                            )
+                        start += batch.count
+                        yield Received(batch, max(response.next_index, start))
         finally:
             call.cancel()
         if start != stop:

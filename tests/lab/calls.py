@@ -74,7 +74,7 @@ class Caller:
         return self.stub.Subscribe(request, **self.extras)
 
     def batches(self, name, start, stop, uuid=""):
-        return [response.batch for response in self.subscribe(name, start, stop, uuid)]
+        return [b for response in self.subscribe(name, start, stop, uuid) for b in response.batches]
 
     def records(self, name, start, stop):
         return joined(self.batches(name, start, stop))

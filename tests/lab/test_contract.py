@@ -62,11 +62,11 @@ def test_a_subscriber_replays_and_then_follows(lab):
     lab.append("live", batches[0])
     lab.append("live", batches[1])
     responses = lab.subscribe("live", 0, 35)
-    assert [next(responses).next_index for _ in range(2)] == [20, 20]
+    assert next(responses) == pb.SubscribeResponse(batches=batches[:2], next_index=20)
     lab.append("live", batches[2])
-    assert next(responses) == pb.SubscribeResponse(batch=batches[2], next_index=30)
+    assert next(responses) == pb.SubscribeResponse(batches=[batches[2]], next_index=30)
     lab.append("live", batches[3])
-    assert [(each.batch.count, each.next_index) for each in responses] == [(5, 40)]
+    assert [(each.batches[0].count, each.next_index) for each in responses] == [(5, 40)]
 
 
 def test_times_of_zero_mean_now(lab):
@@ -170,13 +170,15 @@ def test_subscribers_that_do_not_read_hold_up_nobody_and_cost_little(process, la
     before = server.memory_info().rss
     stalled = [Caller(process.address, options=[("grpc.http2.bdp_probe", 0)]) for _ in range(8)]
     calls = [caller.subscribe("wide") for caller in stalled]
-    assert [next(call).batch.first_index for call in calls] == [0] * 8
+    assert [next(call).batches[0].first_index for call in calls] == [0] * 8
     lab.append("wide", batches[-1])
     assert [each.checksum for each in lab.batches("wide", 0, 10**6)] == [
         each.checksum for each in batches
     ]
     assert server.memory_info().rss - before < 100e6  # a queue for each would hold 190 MB
-    assert [next(calls[0]).batch.checksum for _ in batches[1:]] == [b.checksum for b in batches[1:]]
+    assert [next(calls[0]).batches[0].checksum for _ in batches[1:]] == [
+        b.checksum for b in batches[1:]
+    ]
     for call in calls:
         call.cancel()
     eventually(lambda: "escd_lab_subscribers 0.0" in metrics_of(process))

@@ -6,6 +6,7 @@ eight drifts, and the best of their eight candidates is chosen when an alarm ask
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from escd_shared.kernel import kernel
 from escd_verifier.detection.constraints import Constraints
 from escd_verifier.detection.lanes import WIDTH, add, if_less, load, multiply_add, splat, store
 
-_LEVEL, _LOWEST, _LOWEST_AT = range(3)
 _DRIFT_FRACTIONS = np.append(0.0, 3.0 ** np.arange(2 - WIDTH, 1))
 
 
@@ -43,7 +43,7 @@ class ChangeTracker:
     def sums(self, state: Floats, rounds: int) -> Floats:
         """For each constraint, the sum of the traceless estimates so far."""
         c = self._constraints
-        return c.sign * state[:, _LEVEL, 0] + c.limit * rounds
+        return c.sign * state[:, 0, 0] + c.limit * rounds
 
     def change(self, state: Floats, rounds: int, constraint: int) -> Change:
         c = self._constraints
@@ -67,21 +67,32 @@ def _log_likelihood(total: Floats, rounds: Floats, variance: float, reach: float
 
 
 @kernel
+def _follow(track: Any, step: Any, now: Any) -> Any:
+    """The lowest point is looked for before each round, so one round always follows it."""
+    level, lowest, lowest_at = track
+    return (
+        add(level, step),
+        if_less(level, lowest, level, lowest),
+        if_less(lowest, level, lowest_at, now),
+    )
+
+
+@kernel
 def _advance(
     values: Floats, rows: Integers, sign: Floats, offsets: Floats, rounds_before: int, state: Floats
 ) -> None:
-    """The lowest point is looked for before each round, so one round always follows it."""
+    """Constraints go two at a time, to keep the processor busy. An odd one out is done twice."""
     times = np.arange(values.shape[1]) + float(rounds_before)
-    for constraint in range(len(rows)):
-        block = 3 * constraint
-        level, lowest = load(state, block + _LEVEL), load(state, block + _LOWEST)
-        lowest_at = load(state, block + _LOWEST_AT)
-        slope, offset = splat(sign[constraint]), load(offsets, constraint)
-        estimates = values[rows[constraint]]
-        for t in range(len(estimates)):
-            lowest_at = if_less(lowest, level, lowest_at, splat(times[t]))
-            lowest = if_less(level, lowest, level, lowest)
-            level = add(level, multiply_add(slope, splat(estimates[t]), offset))
-        store(state, block + _LEVEL, level)
-        store(state, block + _LOWEST, lowest)
-        store(state, block + _LOWEST_AT, lowest_at)
+    for a in range(0, len(rows), 2):
+        b = min(a + 1, len(rows) - 1)
+        track_a = load(state, 3 * a), load(state, 3 * a + 1), load(state, 3 * a + 2)
+        track_b = load(state, 3 * b), load(state, 3 * b + 1), load(state, 3 * b + 2)
+        xs, sign_a, offset_a = values[rows[a]], splat(sign[a]), load(offsets, a)
+        ys, sign_b, offset_b = values[rows[b]], splat(sign[b]), load(offsets, b)
+        for t in range(len(times)):
+            now = splat(times[t])
+            track_a = _follow(track_a, multiply_add(sign_a, splat(xs[t]), offset_a), now)
+            track_b = _follow(track_b, multiply_add(sign_b, splat(ys[t]), offset_b), now)
+        for part in range(3):
+            store(state, 3 * a + part, track_a[part])
+            store(state, 3 * b + part, track_b[part])

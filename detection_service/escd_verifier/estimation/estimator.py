@@ -1,5 +1,6 @@
 """The per-round estimates of a set of observables."""
 
+import threading
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -19,6 +20,8 @@ from escd_verifier.observables.stabilizers import as_pure_state
 
 _VALUES_AT_ONCE = 1 << 16
 """Keeps a block of estimates in the processor's cache on its way to the detector."""
+
+_blocks = threading.local()
 
 
 class _Part(Protocol):
@@ -50,6 +53,19 @@ class Estimator:
 
     def traceless(self, snapshots: Snapshots, start: int, stop: int) -> Floats:
         """(observables, rounds) for rounds `start` to `stop`. A round's shots are averaged."""
+        return self._filled(np.zeros((len(self.operators), stop - start)), snapshots, start)
+
+    def borrowed(self, snapshots: Snapshots, start: int, stop: int) -> Floats:
+        """The same, but quicker: in memory that this thread's next call overwrites."""
+        size = len(self.operators) * (stop - start)
+        if len(getattr(_blocks, "memory", ())) < size:
+            _blocks.memory = np.empty(size)
+        out = _blocks.memory[:size].reshape(len(self.operators), stop - start)
+        out.fill(0)
+        return self._filled(out, snapshots, start)
+
+    def _filled(self, out: Floats, snapshots: Snapshots, start: int) -> Floats:
+        stop = start + out.shape[1]
         records = snapshots.records
         if records.shape != self.shape:
             raise InputError(
@@ -58,7 +74,6 @@ class Estimator:
         # The kernels check no bounds.
         if not 0 <= start < stop <= records.rounds:
             raise IndexError(f"rounds {start} to {stop} are not among {records.rounds}")
-        out = np.zeros((len(self.operators), stop - start))
         for part in self._parts:
             part.add_to(out, snapshots, start)
         return out

@@ -53,27 +53,25 @@ def _local(
     """A term is ±3^weight where every basis on its support matches, and 0 elsewhere."""
     first, stop = start * shots, (start + out.shape[1]) * shots
     low, high = first // 64, (stop + 63) // 64
-    outcomes = len(planes) // 4 * 3
-    matched, odd = np.empty(high - low, np.uint64), np.empty(high - low, np.uint64)
+    wanted = np.full(high - low, ALL)
+    wanted[0] &= ALL << np.uint64(first % 64)
+    wanted[-1] &= ALL >> np.uint64(-stop % 64)
+    outcomes = np.uint64(len(planes) // 4 * 3)
+    # Indices are unsigned, which spares the test for negative ones.
     for term in range(len(rows)):
-        matched[:] = ALL
-        matched[0] &= ALL << np.uint64(first % 64)
-        matched[-1] &= ALL >> np.uint64(-stop % 64)
-        odd[:] = 0
-        for factor in factors[ends[term] : ends[term + 1]]:
-            basis, bits = planes[factor, low:high], planes[outcomes + factor // 3, low:high]
-            for word in range(high - low):
-                matched[word] &= basis[word]
-                odd[word] ^= bits[word]
-        row, size = out[rows[term]], sizes[term]
-        for word in range(high - low):
-            rest = matched[word]
-            while rest:
-                bit = lowest_bit(rest)
-                record = np.uint64(64 * (low + word) + bit - first)
-                sign = 1.0 - 2.0 * np.int64(odd[word] >> np.uint64(bit) & ONE)
-                row[record if shots == 1 else record // np.uint64(shots)] += size * sign
-                rest &= rest - ONE
+        row, size = np.uint64(rows[term]), sizes[term]
+        for offset in range(high - low):
+            word, matched, odd = np.uint64(low + offset), wanted[offset], ZERO
+            for place in range(ends[term], ends[term + 1]):
+                factor = np.uint64(factors[np.uint64(place)])
+                matched &= planes[factor, word]
+                odd ^= planes[outcomes + factor // np.uint64(3), word]
+            while matched:
+                bit = lowest_bit(matched)
+                record = np.uint64(64 * (low + offset) + bit - first)
+                column = record if shots == 1 else record // np.uint64(shots)
+                out[row, column] += -size if odd >> np.uint64(bit) & ONE else size
+                matched &= matched - ONE
 
 
 @kernel

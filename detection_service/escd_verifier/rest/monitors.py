@@ -22,12 +22,13 @@ from escd_verifier.rest import bodies, paging, views
 from escd_verifier.rest.context import Running, stream_in_field
 from escd_verifier.runner.labs import Found
 from escd_verifier.runner.places import place_in
-from escd_verifier.store import monitors, traces
+from escd_verifier.store import monitors, tables, traces
 from escd_verifier.store.tables import Row
 from escd_verifier.verifier import Verifier
 
 router = APIRouter(prefix="/v1/monitors", tags=["monitors"])
 
+_COLUMNS = tables.monitors.columns.keys()
 _LAG_PATIENCE = 0.25
 _TRACED_AT_ONCE = 100
 _EXAMPLE: Any = {
@@ -166,14 +167,16 @@ def get_trace(
 
 
 def summary(row: Row, streams: dict[str, Found]) -> views.MonitorSummary:
-    found = streams.get(row.stream_uuid)
-    derived = {
-        "lag": found and max(0, found.stream.next_index - row.cursor),
-        "log_threshold": -math.log(row.options["alpha"]),
-        "start": int(row.start) if row.start.isdecimal() else row.start,
-        "alarm_count": row.alarms,
-    }
-    return views.MonitorSummary.model_validate(row._asdict() | row.options | derived)
+    fields = dict(zip(_COLUMNS, row, strict=True))
+    found, start = streams.get(fields["stream_uuid"]), fields["start"]
+    fields.update(
+        fields["options"],
+        lag=found and max(0, found.stream.next_index - fields["cursor"]),
+        log_threshold=-math.log(fields["options"]["alpha"]),
+        start=int(start) if start.isdecimal() else start,
+        alarm_count=fields["alarms"],
+    )
+    return views.MonitorSummary.model_validate(fields)
 
 
 def _in_full(verifier: Verifier, name: str) -> views.Monitor:

@@ -87,7 +87,7 @@ async def estimate(
             if await request.is_disconnected():
                 raise ClientDisconnect
             if await inbox.wait(_PATIENCE):
-                await asyncio.wrap_future(verifier.shop.replay_threads.submit(step))
+                await verifier.shop.replay_step(step)
     finally:
         filling.cancel()
     return views.Estimates(items=await verifier.parse(means.estimates), start=start, stop=stop)

@@ -17,8 +17,8 @@ from escd_verifier.store import progress
 log = logging.getLogger(__name__)
 
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.25, 5.0
-_BYTES_A_SECOND = 3e6
-_BYTES_A_COMMIT = 1e6
+_BYTES_A_SECOND = 1.5e6
+_BYTES_A_COMMIT = 4e5
 _ROW_COST_IN_BYTES = 15_000
 
 
@@ -28,43 +28,59 @@ class Checkpointer:
         self._database = database
         self._outbox_bell = outbox_bell
         self._interval = _SHORTEST_INTERVAL
+        self._writing: dict[Watch, asyncio.Task[None]] = {}
 
     def pace(self, watches: Sequence[Watch]) -> None:
         """Set the interval for all that this process runs."""
         seconds = sum(map(_cost, watches)) / _BYTES_A_SECOND
         self._interval = min(max(seconds, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
 
-    async def commit_due(self, watches: Sequence[Watch], *, everything: bool = False) -> None:
-        changed = [watch for watch in watches if watch.changed and not watch.dropped]
+    def commit_due(self, watches: Sequence[Watch], *, everything: bool = False) -> None:
+        """Start the commits. Call it between steps; the watches read on while they are written."""
+        changed = [w for w in watches if w.changed and not w.dropped and w not in self._writing]
         if urgent := [watch for watch in changed if watch.urgent or everything]:
-            await self._commit(urgent)
-            self._outbox_bell.ring()
+            self._start(urgent)
+        changed = [watch for watch in changed if watch not in self._writing]
         due, ripe_before, budget = [], time.monotonic() - self._interval, _BYTES_A_COMMIT
-        for watch in sorted(set(changed) - set(urgent), key=lambda watch: watch.committed_at):
+        for watch in sorted(changed, key=lambda watch: watch.committed_at):
             if watch.committed_at > ripe_before or budget <= 0:
                 break
             due.append(watch)
             budget -= _cost(watch)
         if due:
-            await self._commit(due)
+            self._start(due)
 
-    async def _commit(self, watches: list[Watch]) -> None:
+    def is_unsettled(self, watch: Watch) -> bool:
+        return not watch.dropped and (watch.changed or watch in self._writing)
+
+    async def commit_all(self, watches: Sequence[Watch]) -> None:
+        await self._written(watches)
+        self.commit_due(watches, everything=True)
+        await self._written(watches)
+
+    async def _written(self, watches: Sequence[Watch]) -> None:
+        if tasks := {self._writing[watch] for watch in watches if watch in self._writing}:
+            await asyncio.wait(tasks)
+
+    def _start(self, watches: list[Watch]) -> None:
+        batch = [watch.take_progress() for watch in watches]
+        task = asyncio.create_task(self._write(watches, batch))
+        self._writing.update(dict.fromkeys(watches, task))
+
+    async def _write(self, watches: list[Watch], batch: list[progress.Progress]) -> None:
         landed = None
         with surviving("committing monitors"):
-            landed = await asyncio.to_thread(self._write, watches)
+            landed = await asyncio.to_thread(progress.commit, self._database, batch)
         if landed is None:
             self.failed_at = time.monotonic()
-        # What is in memory is now ahead of the store, so it is thrown away and loaded again.
-        for watch, ok in zip(watches, landed or [False] * len(watches), strict=True):
-            watch.dropped |= not ok
-
-    def _write(self, watches: list[Watch]) -> list[bool]:
-        batch = [watch.take_progress() for watch in watches]
-        landed = progress.commit(self._database, batch)
-        for each, ok in zip(batch, landed, strict=True):
-            if ok:
+        for watch, each, ok in zip(watches, batch, landed or [False] * len(batch), strict=True):
+            del self._writing[watch]
+            if not ok:
+                # What is in memory is ahead of the store, so it is thrown away and loaded again.
+                watch.dropped = True
+            elif each.alarms or each.columns["status"] == "failed":
                 log_news(each)
-        return landed
+                self._outbox_bell.ring()
 
 
 def log_news(committed: progress.Progress) -> None:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import statistics
 import time
+from functools import partial
 
 import grpc
 
@@ -52,9 +53,9 @@ class Feed:
                 with surviving("following a stream"):
                     if await self._follow():
                         continue
-                await self._shop.checkpointer.commit_due(self._watches)
+                self._shop.checkpointer.commit_due(self._watches)
                 await asyncio.sleep(_RETRY)
-            await self._shop.checkpointer.commit_due(self._watches, everything=True)
+            await self._shop.checkpointer.commit_all(self._watches)
         finally:
             self._peers.remove(self)
             for watch in self._watches:
@@ -65,7 +66,8 @@ class Feed:
         return [watch for watch in self._watches if watch.active]
 
     def _goes_on(self) -> bool:
-        self._watches = [w for w in self._watches if w.active or (w.changed and not w.dropped)]
+        unsettled = self._shop.checkpointer.is_unsettled
+        self._watches = [watch for watch in self._watches if watch.active or unsettled(watch)]
         return bool(self._active) and not self._shop.stopping
 
     async def _follow(self) -> bool:
@@ -113,12 +115,11 @@ class Feed:
         try:
             while self._goes_on() and time.monotonic() < until:
                 if await self._rest(inbox):
-                    threads = shop.replay_threads if inbox.backlog > IN_STEP else shop.live_threads
-                    step = threads.submit(self._step, inbox, pace, self._active)
-                    await asyncio.wrap_future(step)
+                    run = shop.replay_step if inbox.backlog > IN_STEP else shop.live_step
+                    await run(partial(self._step, inbox, pace, self._active))
                 for watch in self._watches:
                     watch.show_following(inbox.next_index)
-                await shop.checkpointer.commit_due(self._watches)
+                shop.checkpointer.commit_due(self._watches)
                 self._regroup(inbox)
         finally:
             filling.cancel()

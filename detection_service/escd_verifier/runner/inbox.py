@@ -7,6 +7,7 @@ from contextlib import aclosing
 from dataclasses import dataclass
 
 from escd_shared import batch as batches
+from escd_shared.client import Received
 from escd_shared.errors import EscdError
 from escd_shared.records import Records, Shape
 from escd_shared.stubs import archive_pb2 as pb
@@ -51,14 +52,13 @@ class Inbox:
         self._failure: Exception | None = None
         self._arrived, self._taken = Bell(), Bell()
 
-    async def fill(self, responses: AsyncGenerator[pb.SubscribeResponse, None]) -> None:
+    async def fill(self, responses: AsyncGenerator[Received, None]) -> None:
         try:
             async with aclosing(responses):
                 async for response in responses:
                     self._unread.append(response.batch)
                     self._bytes_in += _size(response.batch)
-                    end = response.batch.first_index + response.batch.count
-                    self.next_index = max(response.next_index, end)
+                    self.next_index = response.next_index
                     self._arrived.ring()
                     while self._bytes_in - self._bytes_out > _READ_AHEAD_BYTES:
                         await self._taken.wait(1)

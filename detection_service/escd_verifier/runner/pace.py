@@ -2,7 +2,7 @@
 
 from escd_shared.records import Shape
 
-_STEP_SECONDS = 0.05
+_STEP_SECONDS = 0.02
 _SECONDS_A_READER = 0.001
 """Allowed on top, so that many monitors do not shrink a step until it is all overhead."""
 

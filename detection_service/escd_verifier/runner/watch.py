@@ -56,7 +56,7 @@ class Watch:
 
     def read(self, span: Span, snapshots: Snapshots, next_index: int) -> int:
         """Returns how many of the span's records were new to it."""
-        monitor, before, began = self.monitor, self.monitor.cursor, time.thread_time()
+        monitor, before, began = self.monitor, self.monitor.cursor, time.perf_counter()
         while monitor.cursor < span.stop_index and not monitor.stopped:
             stop = min(span.stop_index, self._tracer.next_stop(next_index))
             alarmed = monitor.advance(snapshots, span.first_index, stop)
@@ -67,7 +67,7 @@ class Watch:
                 self._alarms.append(monitor.alarm(uuid.UUID(self.row.run), measured))
         if monitor.stopped:
             self.show("alarmed")
-        self.seconds = time.thread_time() - began
+        self.seconds = time.perf_counter() - began
         return monitor.cursor - before
 
     def take_progress(self) -> Progress:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
 from typing import Any
@@ -20,6 +20,7 @@ from escd_shared.stubs import archive_pb2 as pb
 
 Context = grpc.aio.ServicerContext[Any, Any]
 
+_MESSAGE_BYTES = 64 << 10
 _SHARED_POLL = 0.2
 """Seconds between looks for batches that another lab has stored in a shared database."""
 
@@ -102,15 +103,15 @@ class Servicer:
                 end = stored.next_index
                 if end < announced:
                     tail.forget()
-            for batch in run:
-                batch_end = batch.first_index + batch.count
-                end = max(end, tail.next_index, batch_end)
-                if batch.first_index < due or batch_end > stop:
-                    batch = await asyncio.to_thread(_cut, batch, due, stop)
-                await context.write(pb.SubscribeResponse(batch=batch, next_index=end))
-                due = batch_end
-                if due >= stop:
-                    break
+            for group in _messages(batch for batch in run if batch.first_index < stop):
+                group_end = group[-1].first_index + group[-1].count
+                end = max(end, tail.next_index, group_end)
+                if group[0].first_index < due:
+                    group[0] = await asyncio.to_thread(_cut, group[0], due, stop)
+                if group_end > stop:
+                    group[-1] = await asyncio.to_thread(_cut, group[-1], due, stop)
+                await context.write(pb.SubscribeResponse(batches=group, next_index=end))
+                due = group_end
 
     def _announce(self, name: str, batch: pb.Batch) -> None:
         metrics.RECORDS.labels(name).inc(batch.count)
@@ -170,8 +171,23 @@ def _require_uuid(stream: Stream, uuid: str) -> None:
         )
 
 
+def _messages(run: Iterable[pb.Batch]) -> Iterator[list[pb.Batch]]:
+    """A message costs far more than a small batch does, so small batches travel together."""
+    group: list[pb.Batch] = []
+    size = 0
+    for batch in run:
+        if group and size + batch.ByteSize() > _MESSAGE_BYTES:
+            yield group
+            group, size = [], 0
+        group.append(batch)
+        size += batch.ByteSize()
+    if group:
+        yield group
+
+
 def _cut(batch: pb.Batch, start: int, stop: int) -> pb.Batch:
     """The part of a batch within [start, stop). It keeps the whole batch's time span."""
+    start = max(start, batch.first_index)
     return batches.encode(
         batches.decode(batch)[start - batch.first_index : stop - batch.first_index],
         start,

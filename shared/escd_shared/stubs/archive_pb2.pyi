@@ -340,23 +340,23 @@ Global___SubscribeRequest: _TypeAlias = SubscribeRequest  # noqa: Y015
 class SubscribeResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
-    BATCH_FIELD_NUMBER: _builtins.int
+    BATCHES_FIELD_NUMBER: _builtins.int
     NEXT_INDEX_FIELD_NUMBER: _builtins.int
     next_index: _builtins.int
     """The stream's end when this message was sent."""
     @_builtins.property
-    def batch(self) -> Global___Batch:
-        """Stored batches in order, the first and last cut to the range asked for."""
+    def batches(self) -> _containers.RepeatedCompositeFieldContainer[Global___Batch]:
+        """One or more stored batches, in order. The call's first and last are cut to its range."""
 
     def __init__(
         self,
         *,
-        batch: Global___Batch | None = ...,
+        batches: _abc.Iterable[Global___Batch] | None = ...,
         next_index: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch", "next_index", b"next_index"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["batches", b"batches", "next_index", b"next_index"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
