@@ -31,14 +31,14 @@ class DenseOperator:
         else:
             self._amplitudes = operator.amplitudes
 
-    def add_to(self, out: Floats, snapshots: Snapshots, start: int) -> None:
+    def fill(self, out: Floats, snapshots: Snapshots, start: int) -> None:
         shots, row = snapshots.shots, out[self._row]
         step = max(1, _RECORDS_AT_ONCE // shots)
         for column in range(0, len(row), step):
             part = row[column : column + step]
             values = self._record_values(snapshots, start + column, start + column + len(part))
             # A running sum has one order, however many rounds are taken at once.
-            part += values.reshape(-1, shots).cumsum(axis=1)[:, -1] * (self._scale / shots)
+            part[:] = values.reshape(-1, shots).cumsum(axis=1)[:, -1] * (self._scale / shots)
 
     def _record_values(self, snapshots: Snapshots, start: int, stop: int) -> Floats:
         settings, shots = snapshots.records.settings[start:stop], snapshots.shots

@@ -25,7 +25,8 @@ _blocks = threading.local()
 
 
 class _Part(Protocol):
-    def add_to(self, out: Floats, snapshots: Snapshots, start: int) -> None: ...
+    def fill(self, out: Floats, snapshots: Snapshots, start: int) -> None:
+        """Write this part's rows of `out`, whose first column is round `start`."""
 
 
 class Estimator:
@@ -53,7 +54,7 @@ class Estimator:
 
     def traceless(self, snapshots: Snapshots, start: int, stop: int) -> Floats:
         """(observables, rounds) for rounds `start` to `stop`. A round's shots are averaged."""
-        return self._filled(np.zeros((len(self.operators), stop - start)), snapshots, start)
+        return self._filled(np.empty((len(self.operators), stop - start)), snapshots, start)
 
     def borrowed(self, snapshots: Snapshots, start: int, stop: int) -> Floats:
         """The same, but quicker: in memory that this thread's next call overwrites."""
@@ -61,7 +62,6 @@ class Estimator:
         if len(getattr(_blocks, "memory", ())) < size:
             _blocks.memory = np.empty(size)
         out = _blocks.memory[:size].reshape(len(self.operators), stop - start)
-        out.fill(0)
         return self._filled(out, snapshots, start)
 
     def _filled(self, out: Floats, snapshots: Snapshots, start: int) -> Floats:
@@ -75,7 +75,7 @@ class Estimator:
         if not 0 <= start < stop <= records.rounds:
             raise IndexError(f"rounds {start} to {stop} are not among {records.rounds}")
         for part in self._parts:
-            part.add_to(out, snapshots, start)
+            part.fill(out, snapshots, start)
         return out
 
 

@@ -23,15 +23,16 @@ class PauliSums:
         terms = [term for each in sums.values() for term in each.terms]
         weights = np.array([len(term) for term in terms], np.int64)
         self._local = shape.ensemble == "local"
-        self._rows = np.repeat(list(sums), [len(each.terms) for each in sums.values()])
+        self._own_rows = np.array(list(sums), np.int64)
+        self._rows = np.repeat(self._own_rows, [len(each.terms) for each in sums.values()])
         self._ends = np.concatenate([[0], np.cumsum(weights)])
         self._factors = np.fromiter(chain.from_iterable(terms), np.int64)
         coefficients = np.array([c for each in sums.values() for c in each.terms.values()], float)
         gain = 3.0**weights if self._local else 2.0**shape.qubits + 1
         self._sizes = coefficients * gain / shape.shots_per_setting
 
-    def add_to(self, out: Floats, snapshots: Snapshots, start: int) -> None:
-        terms = self._rows, self._ends, self._factors, self._sizes
+    def fill(self, out: Floats, snapshots: Snapshots, start: int) -> None:
+        terms = self._own_rows, self._rows, self._ends, self._factors, self._sizes
         if self._local:
             _local(snapshots.planes, snapshots.shots, start, *terms, out)
         else:
@@ -40,10 +41,18 @@ class PauliSums:
 
 
 @kernel
+def _clear(out: Floats, rows: Integers) -> None:
+    for row in rows:
+        for column in range(out.shape[1]):
+            out[row, column] = 0
+
+
+@kernel
 def _local(
     planes: Words,
     shots: int,
     start: int,
+    own_rows: Integers,
     rows: Integers,
     ends: Integers,
     factors: Integers,
@@ -51,6 +60,7 @@ def _local(
     out: Floats,
 ) -> None:
     """A term is ±3^weight where every basis on its support matches, and 0 elsewhere."""
+    _clear(out, own_rows)
     first, stop = start * shots, (start + out.shape[1]) * shots
     low, high = first // 64, (stop + 63) // 64
     wanted = np.full(high - low, ALL)
@@ -80,6 +90,7 @@ def _joint(
     outcomes: Words,
     shots: int,
     start: int,
+    own_rows: Integers,
     rows: Integers,
     ends: Integers,
     factors: Integers,
@@ -87,6 +98,7 @@ def _joint(
     out: Floats,
 ) -> None:
     """A term is ±(2^d + 1) where it stabilizes the snapshot up to sign, and 0 elsewhere."""
+    _clear(out, own_rows)
     qubits = tableaux.shape[1] // 2
     flips = np.empty(3 * qubits, np.uint64)
     for column in range(out.shape[1]):

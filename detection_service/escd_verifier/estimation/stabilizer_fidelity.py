@@ -18,7 +18,7 @@ class StabilizerFidelity:
             self._generators[:, :2] |= (state.generators[:, :2] >> place & 1) << qubit
         self._size = (2.0**stream_qubits + 1) * state.constant
 
-    def add_to(self, out: Floats, snapshots: Snapshots, start: int) -> None:
+    def fill(self, out: Floats, snapshots: Snapshots, start: int) -> None:
         tableaux, outcomes = snapshots.records.settings, snapshots.outcome_masks
         _fidelity(
             tableaux, outcomes, snapshots.shots, start, self._generators, self._size, out[self._row]
@@ -50,4 +50,4 @@ def _fidelity(
             for row in found[:revealed]:
                 wrong |= (popcount(row[2] & outcomes[record]) + popcount(row[3] ^ row[4])) & 1
             agreeing += 1 - wrong
-        out[column] += size * (2.0**revealed * agreeing / shots - 1)
+        out[column] = size * (2.0**revealed * agreeing / shots - 1)
