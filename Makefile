@@ -1,6 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
+PIP ?= $(BIN)/python -m pip --disable-pip-version-check
+INSTALL := $(PIP) install --quiet -c requirements.lock
+
+# Without cached bytecode, every process that the tests start would compile escd again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: up test lint bench soak stubs lock
 
@@ -8,7 +12,7 @@ up: .venv/runtime-installed  ## Both services and the demo stream. ARGS go to `e
 	@exec $(BIN)/escd up $(ARGS)
 
 test: .venv/dev-installed  ## ARGS go to pytest.
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

@@ -24,6 +24,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from escd_shared.arrays import Bytes, Integers, Words
+from escd_shared.audit_findings import (
+    BLOCK,
+    DRAW,
+    EVEN_SPREAD,
+    ORDER,
+    Counts,
+    basis_findings,
+    outlier,
+    tableau_findings,
+)
 from escd_shared.ensembles import joint
 from escd_shared.records import MAX_SHOTS_PER_SETTING, Records, Shape
 
@@ -35,19 +45,6 @@ _REACH = 64
 _SAMPLE = 64
 _REPLAY_BITS = 104
 """2^64 record indices times 57 anchors times 2^-104 is below 1e-10."""
-
-_BLOCK, _EVEN_SPREAD = 48, 3
-_EVEN_CHANCE = sum(
-    math.comb(_BLOCK, x) * math.comb(_BLOCK - x, y) / 3**_BLOCK
-    for x in range(_BLOCK + 1)
-    for y in range(_BLOCK + 1 - x)
-    if max(x, y, _BLOCK - x - y) - min(x, y, _BLOCK - x - y) <= _EVEN_SPREAD
-)
-
-_DRAW = "draw every setting afresh, uniformly and independently"
-_ORDER = "put the records back in the order in which their settings were drawn"
-
-_Counts = dict[str, Any]
 
 
 @dataclass
@@ -71,8 +68,8 @@ class SettingAudit:
         self._values = 3 ** min(shape.qubits, 39) if local else 2 * (4 ** min(shape.qubits, 30) - 1)
         self._window = math.ceil(_REPLAY_BITS / math.log2(self._values))
         self._rounds = 0
-        self._counts: _Counts = {}
-        self._before_epoch: _Counts = {}
+        self._counts: Counts = {}
+        self._before_epoch: Counts = {}
         self._past_fault: str | None = None
         self._last_keys = np.empty(0, np.int64)
         self._last_bases = np.empty((shape.qubits, 0), np.uint8)
@@ -120,7 +117,7 @@ class SettingAudit:
         known = self._last_bases.shape[1]
         bases = np.empty((qubits, known + rounds), np.uint8)
         bases[:, :known], bases[:, known:] = self._last_bases, settings.T
-        self._last_bases = bases[:, -_BLOCK:].copy()
+        self._last_bases = bases[:, -BLOCK:].copy()
 
         planes = np.stack([_packed(bases[:, known:] == basis) for basis in (0, 1)])
         ring = np.concatenate([planes, planes[:, :_REACH]], axis=1)
@@ -136,12 +133,12 @@ class SettingAudit:
             lag_same[lag - 1] = _ones(_packed(bases[:, first:] == bases[:, first - lag : -lag]))
         self._count(lag_trials=lag_trials, lag_same=lag_same)
 
-        open_blocks = bases[:, known - self._rounds % _BLOCK :]
-        blocks = open_blocks.shape[1] // _BLOCK
-        cells = open_blocks[:, : blocks * _BLOCK].reshape(qubits * blocks, _BLOCK)
+        open_blocks = bases[:, known - self._rounds % BLOCK :]
+        blocks = open_blocks.shape[1] // BLOCK
+        cells = open_blocks[:, : blocks * BLOCK].reshape(qubits * blocks, BLOCK)
         x, y = (_ones(_packed(cells == basis)) for basis in (0, 1))
-        spread = np.ptp([x, y, _BLOCK - x - y], axis=0)
-        self._count(blocks=len(cells), even_blocks=int((spread <= _EVEN_SPREAD).sum()))
+        spread = np.ptp([x, y, BLOCK - x - y], axis=0)
+        self._count(blocks=len(cells), even_blocks=int((spread <= EVEN_SPREAD).sum()))
 
         digits = settings[:, :39]
         keys: Integers = digits @ 3 ** np.arange(digits.shape[1], dtype=np.int64)
@@ -207,11 +204,11 @@ class SettingAudit:
         shots = self.shape.shots_per_setting
         return finding and f"in records {start * shots} to {self._rounds * shots - 1}, {finding}"
 
-    def _findings(self, counts: _Counts, epoch: int) -> Iterator[str]:
+    def _findings(self, counts: Counts, epoch: int) -> Iterator[str]:
         """One fault trips several tests, so the most telling explanation comes first."""
         level = math.log((epoch + 1) * (epoch + 2) / _FAMILY_RISK)
         steps, repeats = counts["steps"], counts["repeats"]
-        odd_repeats = _outlier(repeats, steps, 1 / self._values, level) is not None
+        odd_repeats = outlier(repeats, steps, 1 / self._values, level) is not None
         sticky = odd_repeats and repeats * self._values > steps
         replays = [anchor for anchor in self._anchors if anchor.period and not epoch]
 
@@ -221,36 +218,36 @@ class SettingAudit:
             regular = anchor.last - anchor.start == anchor.returns * anchor.period
             current = anchor.last + anchor.period + self._window > self._rounds
             if anchor.period > 1 and anchor.returns > 1 and regular and current:
-                yield f"the settings cycle with a period of {anchor.period} rounds; {_DRAW}"
+                yield f"the settings cycle with a period of {anchor.period} rounds; {DRAW}"
         runs = (
             f"the records are sorted or grouped by basis: {repeats} of {steps} rounds repeat the "
-            f"setting before them, in runs of unequal length; {_ORDER}. If each setting was "
+            f"setting before them, in runs of unequal length; {ORDER}. If each setting was "
             "measured several times, keep the same number k of each and pass --shots-per-setting k"
         )
         if self.shape.ensemble == "local":
-            yield from _basis_findings(counts, level, runs if sticky else None)
+            yield from basis_findings(counts, level, runs if sticky else None)
         if sticky:
             yield runs
         if self.shape.ensemble == "joint":
-            yield from _tableau_findings(counts, level)
+            yield from tableau_findings(counts, level)
         if odd_repeats:
-            yield f"the settings follow a schedule or cycle: they repeat too seldom; {_DRAW}"
+            yield f"the settings follow a schedule or cycle: they repeat too seldom; {DRAW}"
         for anchor in replays:
             yield (
                 f"the settings cycle: from round {anchor.start + anchor.period} they replay those "
-                f"from round {anchor.start}, as when a list or a seed is used again; {_DRAW}"
+                f"from round {anchor.start}, as when a list or a seed is used again; {DRAW}"
             )
         chance = len(self._first_keys) / self._values
-        if _outlier(counts["reused"], counts["later"], chance, level) is not None:
+        if outlier(counts["reused"], counts["later"], chance, level) is not None:
             yield (
                 f"the settings come from a fixed list or a derandomised schedule: "
                 f"{counts['reused']} of {counts['later']} rounds reuse one of the first settings, "
-                f"where about {chance * counts['later']:.0f} would by chance; {_DRAW}"
+                f"where about {chance * counts['later']:.0f} would by chance; {DRAW}"
             )
 
     def _equal_runs(self) -> str:
         if not self._run_divisor:
-            return f"every record has the same setting, so the bases are biased; {_DRAW}"
+            return f"every record has the same setting, so the bases are biased; {DRAW}"
         shots = self._run_divisor * self.shape.shots_per_setting
         runs = len(self._run_keys)
         # Settings that were drawn at random would have met an earlier one by now.
@@ -258,113 +255,12 @@ class SettingAudit:
         if (exhaustive and len(set(self._run_keys)) == runs) or shots > MAX_SHOTS_PER_SETTING:
             return (
                 f"the records are sorted or grouped by basis, in runs of {shots} repeated "
-                f"settings; {_DRAW}, and keep the records in that order"
+                f"settings; {DRAW}, and keep the records in that order"
             )
         return (
             f"each setting is repeated {shots} times in a row, and those shots are not "
             f"independent rounds; pass --shots-per-setting {shots} (shots_per_setting={shots})"
         )
-
-
-def _basis_findings(counts: _Counts, level: float, runs: str | None) -> Iterator[str]:
-    rounds, same, trials = counts["rounds"], counts["lag_same"], counts["lag_trials"]
-    singles = _with_z(counts["xy"], rounds)
-    qubits = singles.shape[1]
-
-    lagged = _outlier(same, trials, 1 / 3, level)
-    all_lagged = _outlier(same.sum(axis=1), trials[:, 0] * qubits, 1 / 3, level)
-    if lagged or all_lagged:
-        # Bias alone makes neighbours agree too, but only this often.
-        by_bias = ((singles / rounds) ** 2).sum(axis=0).clip(max=1 - 1e-9)
-        excess = np.maximum(same[0], by_bias * trials[0])
-        if stuck := _outlier(excess, trials[0], by_bias, level / 2):
-            yield runs or (
-                f"the records are sorted or grouped by basis: qubit {stuck[0]} keeps its basis in "
-                f"{same[0][stuck]} of {trials[0, 0]} steps, not in a third of them; {_ORDER}"
-            )
-
-    if biased := _outlier(singles, rounds, 1 / 3, level):
-        yield (
-            f"the bases are biased: qubit {biased[1]} is measured in {'XYZ'[biased[0]]} in "
-            f"{singles[biased]} of {rounds} rounds, not in a third of them; {_DRAW}"
-        )
-
-    if qubits > 1:
-        partner = (np.arange(qubits) + np.arange(counts["xy_pairs"].shape[2])[:, None] + 1) % qubits
-        upper = _with_z(counts["xy_pairs"], singles[:2, partner])
-        pairs = _with_z(upper.swapaxes(0, 1), singles[:, None]).swapaxes(0, 1)
-        # The two tests on pairs share one family's risk.
-        if pair := _outlier(agree := np.trace(pairs), rounds, 1 / 3, level + math.log(2)):
-            yield (
-                f"the bases are biased, being correlated between qubits: qubits {pair[1]} and "
-                f"{partner[pair]} share a basis in {agree[pair]} of {rounds} rounds, not in a "
-                "third of them; draw each qubit's basis on its own"
-            )
-        if cell := _outlier(pairs, rounds, 1 / 9, level + math.log(2)):
-            yield (
-                f"the bases are biased, being correlated between qubits: {'XYZ'[cell[0]]}{cell[3]} "
-                f"{'XYZ'[cell[1]]}{partner[cell[2:]]} is measured in {pairs[cell]} of {rounds} "
-                "rounds, not in a ninth of them; draw each qubit's basis on its own"
-            )
-
-    if biased := _outlier(singles.sum(axis=1), rounds * qubits, 1 / 3, level):
-        share = singles[biased].sum() / (rounds * qubits)
-        yield f"the bases are biased: {share:.1%} are {'XYZ'[biased[0]]}, not a third; {_DRAW}"
-
-    if found := lagged or all_lagged:
-        share = (same[lagged] if lagged else same[found[0]].mean()) / trials[found[0], 0]
-        yield (
-            f"the bases cycle or follow a schedule: {f'qubit {lagged[1]}' if lagged else 'a qubit'}"
-            f" has the basis of {found[0] + 1} round{'s' * bool(found[0])} before {share:.1%} of "
-            f"the time, not a third; {_DRAW}"
-        )
-    blocks, even = counts["blocks"], counts["even_blocks"]
-    if _outlier(even, blocks, _EVEN_CHANCE, level) is not None:
-        yield (
-            f"the bases are more evenly spread than chance allows, as in a derandomised schedule "
-            f"or a shuffled cycle; {_DRAW}"
-            if even > _EVEN_CHANCE * blocks
-            else f"the bases are biased or grouped in stretches; {_DRAW}"
-        )
-
-
-def _tableau_findings(counts: _Counts, level: float) -> Iterator[str]:
-    ones, rounds = counts["tableau_bits"], counts["rounds"]
-    rows = len(ones)
-    # A row is a uniform Pauli other than the identity, and then a uniform sign.
-    chances = np.append(np.full(rows, 0.5 / (1 - 0.5**rows)), 0.5)
-    if bit := _outlier(ones, rounds, chances, level):
-        yield (
-            f"the Cliffords are biased: row {bit[0]}, column {bit[1]} of the tableau is 1 in "
-            f"{ones[bit]} of {rounds} rounds, not in {chances[bit[1]]:.0%} of them; draw each "
-            "uniformly from the whole Clifford group, signs included"
-        )
-
-
-def _outlier(successes: Any, trials: Any, chance: Any, level: float) -> tuple[int, ...] | None:
-    """The index of the counter with most evidence, if that passes its share of the risk."""
-    successes, trials = np.asarray(successes), np.asarray(trials, float)
-    level += math.log(successes.size)
-    expected = trials * chance
-    # Chi-squared bounds n·KL from above, which spares honest data the logarithms.
-    margin = np.sqrt(level * expected * (1 - chance))
-    low, high = (successes, successes) if margin.ndim else (successes.min(), successes.max())
-    if ((low >= expected - margin) & (high <= expected + margin)).all():
-        return None
-    trials, failures = np.maximum(trials, 1), trials - successes
-    evidence = (
-        successes * np.log(np.where(successes > 0, successes, 1) / (trials * chance))
-        + failures * (np.log(np.where(failures > 0, failures, 1) / trials) - np.log1p(-chance))
-        - np.log(2 * np.sqrt(trials))
-    )
-    if evidence.max() < level:
-        return None
-    return tuple(map(int, np.unravel_index(evidence.argmax(), evidence.shape)))
-
-
-def _with_z(xy: Integers, total: Any) -> Integers:
-    """Counts of X and Y along the first axis, and the rest of `total` as Z."""
-    return np.concatenate([xy, (total - xy[0] - xy[1])[None]])
 
 
 def _packed(flags: NDArray[np.bool_]) -> Words:

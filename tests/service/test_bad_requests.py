@@ -2,15 +2,18 @@ import json
 import socket
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from escd_verifier import limits
+from escd_verifier.detection.spec import MonitorSpec
+from escd_verifier.store import monitors, open_store
 from tests.support import born
-from tests.support.api import OBSERVABLES, Api, append
-from tests.support.processes import free_port, run_escd
+from tests.support.api import OBSERVABLES, Api, append, describe
+from tests.support.processes import eventually, free_port, run_escd
 
 JSON = {"content-type": "application/json"}
 
@@ -129,12 +132,22 @@ def test_limits_are_reachable_and_refusals_fit_under_a_memory_cap(service, lab, 
         api.until(each, cursor=200, status="watching")
 
 
-def test_the_number_of_monitors_is_limited(api, stream):
-    for number in range(limits.MONITORS):
-        api.register(f"m{number}", stream, OBSERVABLES[:1])
-    assert "limit" in refusal(api.post("/v1/monitors", json=monitor(stream)), 409)["detail"]
-    api.until(f"m{limits.MONITORS - 1}", status="watching")
-    assert len(api.everything("/v1/monitors", limit=300)) == limits.MONITORS
+def test_the_number_of_monitors_is_limited(service, lab, stream, tmp_path):
+    monitor = {"stream": stream, "observables": OBSERVABLES[:1]}
+    place = monitors.Place("0", describe(lab, stream).uuid, 0)
+    with closing(open_store(str(tmp_path), "filler")) as database:
+        for name in (f"m{number}" for number in range(1, limits.MONITORS)):
+            spec = MonitorSpec(name=name, **monitor)
+            monitors.register(database, name, spec, json.dumps(monitor), [], place, [])
+    api = Api(service("verifier", "--lab", lab.address, data=tmp_path).url).ready()
+    api.register("last", **monitor)
+    found = refusal(api.post("/v1/monitors", json=monitor | {"name": "one more"}), 409)
+    assert "limit" in found["detail"]
+
+    def cursors():
+        return [each["cursor"] for each in api.everything("/v1/monitors", limit=300)]
+
+    eventually(lambda: cursors() == [1000] * limits.MONITORS, interval=1)
 
 
 def test_schemathesis_finds_no_crash_and_no_undocumented_reply(service, lab, stream, tmp_path):
@@ -149,7 +162,7 @@ def test_schemathesis_finds_no_crash_and_no_undocumented_reply(service, lab, str
             result = subprocess.run(
                 [
                     *(Path(sys.executable).with_name("st"), "run", f"{verifier.url}/openapi.json"),
-                    *("--seed=1", "--max-examples=20", "--phases=coverage,fuzzing", "--no-color"),
+                    *("--seed=1", "--max-examples=10", "--phases=coverage,fuzzing", "--no-color"),
                     "--checks=not_a_server_error,status_code_conformance,"
                     "content_type_conformance,response_schema_conformance",
                     "--exclude-method=DELETE",

@@ -175,3 +175,13 @@ def test_damaged_or_pruned_records_fail_only_the_monitors_that_need_them(own, re
     api.until("after", status="watching")
     late = {"name": "late", "stream": "pruned", "observables": OBSERVABLES, "start": 0}
     assert api.post("/v1/monitors", json=late).json()["field"] == "start"
+
+
+def test_a_stream_that_falls_silent_stalls_and_resumes(own, receiver):
+    lab, _, api = own
+    append(lab, "s", RECORDS[:500])
+    api.register("m", "s")
+    assert "no record" in eventually(lambda: receiver.events("stream.stalled"))[0]["reason"]
+    assert api.ok("GET", "/v1/streams/s")["status"] == "stalled"
+    append(lab, "s", RECORDS[500:1000], 500)
+    assert eventually(lambda: receiver.events("stream.resumed"))[0]["next_index"] == 1000

@@ -11,7 +11,16 @@ from sqlalchemy.exc import OperationalError
 
 from escd_shared.errors import EscdError
 from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.store import leases, monitors, open_store, outbox, progress, tables, webhooks
+from escd_verifier.store import (
+    leases,
+    monitors,
+    open_store,
+    outbox,
+    progress,
+    stalls,
+    tables,
+    webhooks,
+)
 from escd_verifier.webhooks import events, retries
 from tests.support.api import OBSERVABLES
 from tests.support.processes import eventually
@@ -110,3 +119,18 @@ def test_a_newer_format_is_refused_untouched(tmp_path):
     with pytest.raises(EscdError, match="format 99, written by a newer escd"):
         open_store(str(tmp_path), "two")
     assert hashlib.sha256(path.read_bytes()).digest() == before
+
+
+def test_each_stall_is_reported_once_whoever_sees_it(database):
+    def is_reported(stalled, next_index, first_hand):
+        seen = stalls.Sighting(stalled, next_index, first_hand)
+        return stalls.report(database, "uuid", seen, events.ping("any"))
+
+    assert not is_reported(False, 100, True)
+    assert is_reported(True, 100, False)
+    assert not is_reported(True, 100, True)
+    assert not is_reported(False, 100, False)  # a verifier that has only just started
+    assert is_reported(False, 150, False)
+    assert not is_reported(True, 100, False)  # one that alone is cut off from the lab
+    assert is_reported(True, 40, True)  # the archive was restored from a backup
+    assert is_reported(False, 30, True)

@@ -5,6 +5,7 @@ from urllib.parse import quote
 
 import httpx
 import numpy as np
+from prometheus_client.parser import text_string_to_metric_families
 
 from escd_shared import batch
 from escd_shared.address import Address
@@ -107,8 +108,6 @@ class Api(httpx.Client):
         return self.everything("/v1/alarms", monitor=name)
 
     def metric(self, name, **labels):
-        from prometheus_client.parser import text_string_to_metric_families
-
         families = text_string_to_metric_families(self.get("/metrics").text)
         samples = (sample for family in families for sample in family.samples)
         return sum(

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 import stim
-from qiskit.quantum_info import Operator, SparsePauliOp
+from qiskit.quantum_info import Clifford, Operator, SparsePauliOp
 
 from escd_shared.ensembles import joint
 from escd_shared.records import Records, Shape
@@ -76,8 +76,6 @@ def random_observable(rng, form, qubits):
         vector = born.random_state(rng, k)
         value, small = [str(amplitude) for amplitude in vector], born.density(vector)
     else:
-        from qiskit.quantum_info import Clifford
-
         clifford = Clifford(joint.to_tableaux(joint.draw(rng, 1, k))[0].astype(bool))
         value, small = clifford.to_labels(mode="S"), born.density(clifford.to_matrix()[:, 0])
     full = Operator(np.eye(2**qubits)).compose(Operator(small), qargs=chosen).data

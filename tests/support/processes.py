@@ -5,8 +5,11 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
+
+from tests.support.forked import Forked
 
 ROOT = Path(__file__).resolve().parents[2]
 ESCD = [sys.executable, "-m", "escd"]
@@ -41,8 +44,23 @@ def environment(extra=None):
     return clean | (extra or {})
 
 
+def _may_fork(env):
+    """Only under pytest, and with no variable that an interpreter reads as it starts."""
+    plain = all(key.startswith(("ESCD_", "SSL_")) for key in env or ())
+    return plain and "pytest" in sys.modules and sys.platform == "linux"
+
+
 def run_escd(*arguments, env=None, **options):
     """Run one command to its end, and capture what it prints."""
+    if _may_fork(env) and options.keys() <= {"cwd"}:
+        with tempfile.NamedTemporaryFile("r") as out, tempfile.NamedTemporaryFile("r") as err:
+            command = list(map(str, arguments))
+            process = Forked(command, environment(env), out.name, err.name, **options)
+            try:
+                code = process.wait(240)
+            finally:
+                process.kill()
+            return subprocess.CompletedProcess(command, code, out.read(), err.read())
     return subprocess.run(
         [*ESCD, *map(str, arguments)],
         capture_output=True,
@@ -67,10 +85,14 @@ class Service:
         self.command += map(str, arguments)
         self.env = environment(env)
         self.process = None
+        self._forks = _may_fork(env) and not prefix
 
     def start(self, wait=True):
         with self.log_path.open("ab") as log:
-            self.process = subprocess.Popen(self.command, stdout=log, stderr=log, env=self.env)
+            if self._forks:
+                self.process = Forked(self.command[len(ESCD) :], self.env, log.name, log.name)
+            else:
+                self.process = subprocess.Popen(self.command, stdout=log, stderr=log, env=self.env)
         if wait:
             self.wait_until_listening()
         return self

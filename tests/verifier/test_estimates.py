@@ -2,7 +2,7 @@ import numpy as np
 import pennylane as qml
 import pytest
 import stim
-from qiskit.quantum_info import Clifford
+from qiskit.quantum_info import Clifford, Statevector
 
 import escd
 from escd_shared.ensembles import joint
@@ -104,8 +104,6 @@ def test_joint_estimates_agree_with_stim(qubits):
 
 def test_a_twelve_qubit_state_equals_its_stabilizers_under_the_joint_ensemble():
     rng = np.random.default_rng(5)
-    from qiskit.quantum_info import Statevector
-
     clifford = Clifford(joint.to_tableaux(joint.draw(rng, 1, 12))[0].astype(bool))
     records = Records(Shape(12, "joint"), joint.draw(rng, 60, 12), rng.integers(0, 2, (60, 12)))
     specs = [
@@ -144,3 +142,16 @@ def test_an_observable_that_was_never_measured_does_not_pass_for_zero():
     (result,) = escd.estimate(records, ["Z" * 20])
     assert (result.mean, result.stderr) == (0, 0)
     assert "rarely measured" in result.warning
+
+
+def test_records_made_from_qiskits_cliffords_estimate_the_state():
+    rng = np.random.default_rng(9)
+    state = Statevector(born.random_state(rng, 2))
+    tableaux = joint.to_tableaux(joint.draw(rng, 1500, 2)).astype(bool)
+    rotated = (state.evolve(Clifford(tableau).to_circuit()) for tableau in tableaux)
+    outcomes = [rng.choice(4, p=each.probabilities()) for each in rotated]
+    records = escd.Records.from_cliffords(born.bits_of(outcomes, 2), tableaux)
+    (fidelity,) = escd.estimate(records, state)
+    assert abs(fidelity.mean - 1) < 4 * fidelity.stderr < 0.12
+    with pytest.raises(escd.InputError, match="expected bits with shape"):
+        escd.Records.from_cliffords(born.bits_of(outcomes, 2), tableaux[:, :, :4])

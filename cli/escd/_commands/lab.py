@@ -1,13 +1,12 @@
 """`escd lab`."""
 
-import os
-import signal
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from escd._commands import options
+from escd._commands.starting import starting_a_service
 from escd_shared.errors import InputError
 
 
@@ -68,12 +67,13 @@ def run(
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: os._exit(0))
 
-    from escd_lab.archive.retention import Retention
-    from escd_lab.config import DEMO, load
-    from escd_lab.server.access import Tls, Tokens
-    from escd_lab.service import Settings, serve
-    from escd_shared import logs
-    from escd_shared.address import Address
+    with starting_a_service():
+        from escd_lab.archive.retention import Retention
+        from escd_lab.config import DEMO, load
+        from escd_lab.server.access import Tls, Tokens
+        from escd_lab.service import Settings, serve
+        from escd_shared import logs
+        from escd_shared.address import Address
 
     logs.configure("lab", log_format)
     settings = Settings(

@@ -1,12 +1,11 @@
 """`escd verifier`."""
 
-import os
-import signal
 from typing import Annotated
 
 from typer import Option
 
 from escd._commands import options
+from escd._commands.starting import starting_a_service
 
 
 def run(
@@ -60,17 +59,14 @@ def run(
     log_format: options.LogFormat = "text",
 ) -> None:
     """Run the detection service: monitors, the REST API, webhooks and the web page."""
-    # Until the server takes the signals over there is nothing to drain.
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: os._exit(0))
-
-    from escd_shared import logs
-    from escd_shared.address import Address
-    from escd_shared.client import Credentials
-    from escd_shared.tokens import checked_token
-    from escd_verifier.rest.access import Access
-    from escd_verifier.service import Settings, serve
-    from escd_verifier.webhooks.guard import Guard
+    with starting_a_service():
+        from escd_shared import logs
+        from escd_shared.address import Address
+        from escd_shared.client import Credentials
+        from escd_shared.tokens import checked_token
+        from escd_verifier.rest.access import Access
+        from escd_verifier.service import Settings, serve
+        from escd_verifier.webhooks.guard import Guard
 
     logs.configure("verifier", log_format)
     address = Address.parse(listen, "--listen")

@@ -49,12 +49,14 @@ class StallReporter:
         for uuid in running | still_stalled | watchers.keys():
             found, rows = streams.get(uuid), watchers.get(uuid, [])
             end = found.stream.next_index if found else max(row.cursor for row in rows)
+            grew = end > self._ends.get(uuid, end)
             cause = self._cause(uuid, found, rows, end, elapsed)
-            stalled = cause is not None
-            if stalls.is_news(reported.get(uuid), stalled, end):
+            answers = found is not None and found.lab.trouble is None
+            seen = stalls.Sighting(cause is not None, end, answers and (cause is not None or grew))
+            if stalls.is_news(reported.get(uuid), seen):
                 name = found.stream.name if found else rows[0].stream
                 event = events.stream_changed(name, end, (row.name for row in rows), cause)
-                if stalls.report(self._database, uuid, stalled, end, event):
+                if stalls.report(self._database, uuid, seen, event):
                     log.warning(
                         event.type.replace(".", " "), extra={"stream": name, "cause": cause}
                     )
@@ -63,6 +65,9 @@ class StallReporter:
         self, uuid: str, found: Found | None, rows: Sequence[Row], end: int, elapsed: float
     ) -> str | None:
         active = [row for row in rows if row.status != "alarmed"]
+        finished = found is not None and found.stream.state == pb.STREAM_STATE_FINISHED
+        if finished and all(row.cursor >= end for row in active):
+            return None
         trouble = found.lab.trouble if found else "its lab cannot be reached"
         if active and all(row.status == "waiting" and row.cursor < end for row in active):
             trouble = trouble or f"its monitors are waiting: {active[0].reason}"
@@ -71,7 +76,7 @@ class StallReporter:
         self._ends[uuid] = end
         if self._absence[uuid] >= self._stall_after:
             return trouble
-        if found is None or trouble or found.stream.state == pb.STREAM_STATE_FINISHED:
+        if found is None or trouble or finished:
             return None
         if found.stream.state == pb.STREAM_STATE_FAILED:
             return f"its source failed: {found.stream.detail}"

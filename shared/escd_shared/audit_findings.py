@@ -1,0 +1,123 @@
+"""Which of the audit's counters are too unlikely, and the sentence that explains each."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from escd_shared.arrays import Integers
+
+BLOCK, EVEN_SPREAD = 48, 3
+_EVEN_CHANCE = sum(
+    math.comb(BLOCK, x) * math.comb(BLOCK - x, y) / 3**BLOCK
+    for x in range(BLOCK + 1)
+    for y in range(BLOCK + 1 - x)
+    if max(x, y, BLOCK - x - y) - min(x, y, BLOCK - x - y) <= EVEN_SPREAD
+)
+
+DRAW = "draw every setting afresh, uniformly and independently"
+ORDER = "put the records back in the order in which their settings were drawn"
+
+Counts = dict[str, Any]
+
+
+def basis_findings(counts: Counts, level: float, runs: str | None) -> Iterator[str]:
+    rounds, same, trials = counts["rounds"], counts["lag_same"], counts["lag_trials"]
+    singles = _with_z(counts["xy"], rounds)
+    qubits = singles.shape[1]
+
+    lagged = outlier(same, trials, 1 / 3, level)
+    all_lagged = outlier(same.sum(axis=1), trials[:, 0] * qubits, 1 / 3, level)
+    if lagged or all_lagged:
+        # Bias alone makes neighbours agree too, but only this often.
+        by_bias = ((singles / rounds) ** 2).sum(axis=0).clip(max=1 - 1e-9)
+        excess = np.maximum(same[0], by_bias * trials[0])
+        if stuck := outlier(excess, trials[0], by_bias, level / 2):
+            yield runs or (
+                f"the records are sorted or grouped by basis: qubit {stuck[0]} keeps its basis in "
+                f"{same[0][stuck]} of {trials[0, 0]} steps, not in a third of them; {ORDER}"
+            )
+
+    if biased := outlier(singles, rounds, 1 / 3, level):
+        yield (
+            f"the bases are biased: qubit {biased[1]} is measured in {'XYZ'[biased[0]]} in "
+            f"{singles[biased]} of {rounds} rounds, not in a third of them; {DRAW}"
+        )
+
+    if qubits > 1:
+        partner = (np.arange(qubits) + np.arange(counts["xy_pairs"].shape[2])[:, None] + 1) % qubits
+        upper = _with_z(counts["xy_pairs"], singles[:2, partner])
+        pairs = _with_z(upper.swapaxes(0, 1), singles[:, None]).swapaxes(0, 1)
+        # The two tests on pairs share one family's risk.
+        if pair := outlier(agree := np.trace(pairs), rounds, 1 / 3, level + math.log(2)):
+            yield (
+                f"the bases are biased, being correlated between qubits: qubits {pair[1]} and "
+                f"{partner[pair]} share a basis in {agree[pair]} of {rounds} rounds, not in a "
+                "third of them; draw each qubit's basis on its own"
+            )
+        if cell := outlier(pairs, rounds, 1 / 9, level + math.log(2)):
+            yield (
+                f"the bases are biased, being correlated between qubits: {'XYZ'[cell[0]]}{cell[3]} "
+                f"{'XYZ'[cell[1]]}{partner[cell[2:]]} is measured in {pairs[cell]} of {rounds} "
+                "rounds, not in a ninth of them; draw each qubit's basis on its own"
+            )
+
+    if biased := outlier(singles.sum(axis=1), rounds * qubits, 1 / 3, level):
+        share = singles[biased].sum() / (rounds * qubits)
+        yield f"the bases are biased: {share:.1%} are {'XYZ'[biased[0]]}, not a third; {DRAW}"
+
+    if found := lagged or all_lagged:
+        share = (same[lagged] if lagged else same[found[0]].mean()) / trials[found[0], 0]
+        yield (
+            f"the bases cycle or follow a schedule: {f'qubit {lagged[1]}' if lagged else 'a qubit'}"
+            f" has the basis of {found[0] + 1} round{'s' * bool(found[0])} before {share:.1%} of "
+            f"the time, not a third; {DRAW}"
+        )
+    blocks, even = counts["blocks"], counts["even_blocks"]
+    if outlier(even, blocks, _EVEN_CHANCE, level) is not None:
+        yield (
+            f"the bases are more evenly spread than chance allows, as in a derandomised schedule "
+            f"or a shuffled cycle; {DRAW}"
+            if even > _EVEN_CHANCE * blocks
+            else f"the bases are biased or grouped in stretches; {DRAW}"
+        )
+
+
+def tableau_findings(counts: Counts, level: float) -> Iterator[str]:
+    ones, rounds = counts["tableau_bits"], counts["rounds"]
+    rows = len(ones)
+    # A row is a uniform Pauli other than the identity, and then a uniform sign.
+    chances = np.append(np.full(rows, 0.5 / (1 - 0.5**rows)), 0.5)
+    if bit := outlier(ones, rounds, chances, level):
+        yield (
+            f"the Cliffords are biased: row {bit[0]}, column {bit[1]} of the tableau is 1 in "
+            f"{ones[bit]} of {rounds} rounds, not in {chances[bit[1]]:.0%} of them; draw each "
+            "uniformly from the whole Clifford group, signs included"
+        )
+
+
+def outlier(successes: Any, trials: Any, chance: Any, level: float) -> tuple[int, ...] | None:
+    """The index of the counter with most evidence, if that passes its share of the risk."""
+    successes, trials = np.asarray(successes), np.asarray(trials, float)
+    level += math.log(successes.size)
+    expected = trials * chance
+    # Chi-squared bounds n·KL from above, which spares honest data the logarithms.
+    margin = np.sqrt(level * expected * (1 - chance))
+    low, high = (successes, successes) if margin.ndim else (successes.min(), successes.max())
+    if ((low >= expected - margin) & (high <= expected + margin)).all():
+        return None
+    trials, failures = np.maximum(trials, 1), trials - successes
+    evidence = (
+        successes * np.log(np.where(successes > 0, successes, 1) / (trials * chance))
+        + failures * (np.log(np.where(failures > 0, failures, 1) / trials) - np.log1p(-chance))
+        - np.log(2 * np.sqrt(trials))
+    )
+    if evidence.max() < level:
+        return None
+    return tuple(map(int, np.unravel_index(evidence.argmax(), evidence.shape)))
+
+
+def _with_z(xy: Integers, total: Any) -> Integers:
+    """Counts of X and Y along the first axis, and the rest of `total` as Z."""
+    return np.concatenate([xy, (total - xy[0] - xy[1])[None]])

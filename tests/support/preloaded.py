@@ -1,0 +1,15 @@
+"""What `forked` loads once, before it forks."""
+
+import gc
+from importlib import import_module
+
+from escd_verifier.detection.warm_up import warm_up
+
+for name in (
+    *("escd._commands", "escd._client", "escd._files", "escd._offline"),
+    *("escd_lab.service", "escd_lab.config", "escd_lab.sources.aer.source"),
+    *("escd_verifier.service", "sqlalchemy.dialects.sqlite", "psycopg"),
+):
+    import_module(name)
+warm_up()
+gc.freeze()
