@@ -1,5 +1,6 @@
 """`escd lab`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -62,12 +63,7 @@ def run(
     ] = False,
 ) -> None:
     """Run the measurement service: the archive, its gRPC server and the configured streams."""
-    if not dry_run:
-        # Until the server takes the signals over there is nothing to drain.
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda *_: os._exit(0))
-
-    with starting_a_service():
+    with nullcontext() if dry_run else starting_a_service():
         from escd_lab.archive.retention import Retention
         from escd_lab.config import DEMO, load
         from escd_lab.server.access import Tls, Tokens
