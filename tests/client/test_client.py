@@ -1,4 +1,5 @@
 import dataclasses
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
 import numpy as np
@@ -127,8 +128,11 @@ def test_following_survives_a_kill_over_tls(service, lab, tmp_path, monitor, nam
         seen = list(islice(alarms, 2))
         verifier.kill()
         append(lab, name, records[1000:], first_index=1000)
-        verifier.start(wait=False)
-        seen += islice(alarms, len(expected) - 2)
+        with ThreadPoolExecutor(1) as thread:
+            rest = thread.submit(list, islice(alarms, len(expected) - 2))
+            eventually(lambda: "waiting for the verifier" in caplog.text)
+            verifier.start(wait=False)
+            seen += rest.result()
         assert findings(seen) == findings(expected)
         assert caplog.text.count("waiting for the verifier") == 1
 

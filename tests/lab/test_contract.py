@@ -201,7 +201,8 @@ def test_health_reflection_and_the_probe(process, lab):
         assert subprocess.run(probe, env=env, capture_output=True).returncode == code
 
 
-def test_a_lab_without_streams_loads_no_qiskit(process):
+def test_a_lab_without_streams_loads_no_qiskit(service):
+    process = service("lab", cold=True)
     libraries = " ".join(each.path for each in psutil.Process(process.process.pid).memory_maps())
     assert "cygrpc" in libraries and "qiskit" not in libraries
 

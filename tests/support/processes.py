@@ -74,7 +74,9 @@ def run_escd(*arguments, env=None, **options):
 class Service:
     """`escd lab` or `escd verifier`. It can be stopped and started again on the same port."""
 
-    def __init__(self, verb, folder, *arguments, data=None, port=None, env=None, prefix=()):
+    def __init__(
+        self, verb, folder, *arguments, data=None, port=None, env=None, prefix=(), cold=False
+    ):
         self.verb = verb
         self.port = port or free_port()
         self.address = f"127.0.0.1:{self.port}"
@@ -85,7 +87,7 @@ class Service:
         self.command += map(str, arguments)
         self.env = environment(env)
         self.process = None
-        self._forks = _may_fork(env) and not prefix
+        self._forks = _may_fork(env) and not prefix and not cold
 
     def start(self, wait=True):
         with self.log_path.open("ab") as log:
