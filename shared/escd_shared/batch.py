@@ -2,6 +2,8 @@
 
 import struct
 import zlib
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,9 +33,14 @@ def encode_shape(shape: Shape) -> pb.Shape:
 
 
 def decode_shape(shape: pb.Shape) -> Shape:
-    if shape.ensemble not in _ENSEMBLE_NAMES:
+    return _shape(shape.qubits, shape.ensemble, shape.shots_per_setting)
+
+
+@lru_cache(256)
+def _shape(qubits: int, ensemble: int, shots_per_setting: int) -> Shape:
+    if ensemble not in _ENSEMBLE_NAMES:
         raise InputError("use ENSEMBLE_LOCAL or ENSEMBLE_JOINT", "ensemble")
-    return Shape(shape.qubits, _ENSEMBLE_NAMES[shape.ensemble], shape.shots_per_setting)
+    return Shape(qubits, _ENSEMBLE_NAMES[ensemble], shots_per_setting)
 
 
 def rounds_per_batch(shape: Shape, payload_bytes: int = 1 << 16) -> int:
@@ -78,17 +85,48 @@ def encode(
 
 def decode(batch: pb.Batch) -> Records:
     """The batch's records, after every check that one batch allows."""
+    shape = verify(batch)
     try:
-        shape = verify(batch)
-        rounds = batch.count // shape.shots_per_setting
-        packed = np.frombuffer(batch.outcomes, np.uint8)
-        bits = np.unpackbits(packed, count=batch.count * shape.qubits, bitorder="little")
-        settings = ENSEMBLES[shape.ensemble].unpack(batch.settings, rounds, shape.qubits)
-        return Records(shape, settings, bits.reshape(batch.count, shape.qubits))
-    except CorruptBatchError:
-        raise
+        return _unpacked(shape, batch.count, batch.settings, batch.outcomes)
     except InputError as error:
         raise _corrupt(batch, str(error)) from None
+
+
+def decode_run(run: Sequence[pb.Batch], shape: Shape) -> Records:
+    """Batches of one stream, end to end: as `decode` gives, but far quicker if they are small."""
+    for batch in run:
+        if (found := verify(batch)) != shape:
+            raise _corrupt(batch, f"it has {found}, in a stream of {shape}")
+    counts, id_bits = [batch.count for batch in run], ENSEMBLES[shape.ensemble].id_bits
+    setting_bits = [count // shape.shots_per_setting * id_bits(shape.qubits) for count in counts]
+    settings = _joined([batch.settings for batch in run], setting_bits)
+    outcomes = _joined([batch.outcomes for batch in run], [n * shape.qubits for n in counts])
+    try:
+        return _unpacked(shape, sum(counts), settings, outcomes)
+    except InputError:
+        # One at a time, so that the error names the batch.
+        return Records.concatenate([decode(batch) for batch in run])
+
+
+def _unpacked(shape: Shape, count: int, settings: bytes, outcomes: bytes) -> Records:
+    packed = np.frombuffer(outcomes, np.uint8)
+    bits = np.unpackbits(packed, count=count * shape.qubits, bitorder="little")
+    rounds = count // shape.shots_per_setting
+    ids = ENSEMBLES[shape.ensemble].unpack(settings, rounds, shape.qubits)
+    return Records(shape, ids, bits.reshape(count, shape.qubits))
+
+
+def _joined(parts: Sequence[bytes], lengths: Sequence[int]) -> bytes:
+    """Strings of `lengths` bits, without the zeros that pad each to whole bytes."""
+    joined, carried, spare = [], 0, 0
+    for part, length in zip(parts, lengths, strict=True):
+        if spare or length % 8:
+            number = int.from_bytes(part, "little") << spare | carried
+            whole, spare = divmod(spare + length, 8)
+            part = number.to_bytes(whole + 1, "little")
+            part, carried = part[:-1], part[-1]
+        joined.append(part)
+    return b"".join([*joined, bytes([carried] if spare else [])])
 
 
 def verify(batch: pb.Batch) -> Shape:

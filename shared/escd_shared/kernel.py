@@ -1,10 +1,14 @@
 """The one way that hot loops are compiled."""
 
+import hashlib
 import os
 import stat
+import sys
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -19,6 +23,8 @@ def kernel(function: F) -> F:
     There is no fast-math: the order of every sum is the order written, so that results
     cannot depend on how records were batched.
     """
+    # Numba names the cache file after the function, and itself notices edits to one file only.
+    function.__qualname__ += f"_{_digest_of_imports(function.__module__)}"
     options = {"nogil": True, "error_model": "numpy"}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
@@ -28,6 +34,23 @@ def kernel(function: F) -> F:
         if folder is not None:
             numba.config.CACHE_DIR = str(folder)
         return cast(F, numba.njit(cache=folder is not None, **options)(function))
+
+
+@cache
+def _digest_of_imports(name: str) -> str:
+    """Of our modules that a module uses, directly or not: its kernels may have theirs built in."""
+    found, waiting = {name}, [name]
+    while waiting:
+        module = sys.modules[waiting.pop()]
+        # A package's names depend on which of its modules happen to have been imported.
+        for value in [] if hasattr(module, "__path__") else list(vars(module).values()):
+            is_module = isinstance(value, ModuleType)
+            origin = str(getattr(value, "__name__" if is_module else "__module__", ""))
+            if origin.startswith("escd") and origin in sys.modules and origin not in found:
+                found.add(origin)
+                waiting.append(origin)
+    files = (sys.modules[each].__file__ for each in sorted(found - {name}))
+    return hashlib.sha256(b"".join(Path(f).read_bytes() for f in files if f)).hexdigest()[:12]
 
 
 def _private_temporary_folder() -> Path | None:

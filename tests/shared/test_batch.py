@@ -42,6 +42,24 @@ def test_records_survive_the_wire(shape, rounds):
     assert batches.decode(pb.Batch.FromString(wire)) == records
 
 
+@given(shapes, st.lists(st.integers(1, 20), min_size=1, max_size=8))
+def test_a_run_of_batches_decodes_to_their_records(shape, sizes):
+    parts = [random_records(shape, rounds) for rounds in sizes]
+    run = [batches.encode(part, 6) for part in parts]
+    assert batches.decode_run(run, shape) == Records.concatenate(parts)
+
+
+def test_a_run_names_the_batch_that_is_at_fault():
+    shape = Shape(3)
+    run = [batches.encode(random_records(shape, 5), start) for start in (0, 5, 10)]
+    with pytest.raises(batches.CorruptBatchError, match=r"record 0 .* in a stream of 4 qubits"):
+        batches.decode_run(run, Shape(4))
+    run[1].settings = b"\x0c" + run[1].settings[1:]
+    run[1].checksum = batches.checksum(run[1])
+    with pytest.raises(batches.CorruptBatchError, match=r"record 5 .* row 0, qubit 1 holds 3"):
+        batches.decode_run(run, shape)
+
+
 @given(shapes, st.integers(1, 5), st.data())
 def test_any_flipped_bit_is_caught(shape, rounds, data):
     wire = bytearray(batches.encode(random_records(shape, rounds), 6).SerializeToString())

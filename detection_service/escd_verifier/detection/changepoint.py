@@ -6,14 +6,14 @@ eight drifts, and the best of their eight candidates is chosen when an alarm ask
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from escd_shared.arrays import Floats, Integers
 from escd_shared.kernel import kernel
 from escd_verifier.detection.constraints import Constraints
-from escd_verifier.detection.lanes import WIDTH, add, if_less, load, multiply_add, splat, store
+from escd_verifier.lanes import WIDTH, add, if_less, load, multiply_add, splat, store
 
 _DRIFT_FRACTIONS = np.append(0.0, 3.0 ** np.arange(2 - WIDTH, 1))
 
@@ -25,20 +25,27 @@ class Change:
     """Of the traceless estimate, from the change on."""
 
 
+class Steps(NamedTuple):
+    """What a round adds to a constraint's running sums: sign · estimate + offset."""
+
+    rows: Integers
+    sign: Floats
+    offsets: Floats
+
+
 class ChangeTracker:
     """The state is (constraints, 3, drifts): the running sum, its lowest value, and when."""
 
     def __init__(self, constraints: Constraints) -> None:
         self._constraints = c = constraints
         self._drifts = np.minimum(c.reach, np.sqrt(c.variance))[:, None] / 2 * _DRIFT_FRACTIONS
-        self._offsets = -(c.sign * c.limit)[:, None] - self._drifts
+        self.steps = Steps(c.row, c.sign, -(c.sign * c.limit)[:, None] - self._drifts)
 
     def fresh(self) -> Floats:
         return np.zeros((len(self._constraints), 3, WIDTH))
 
     def advance(self, state: Floats, rounds_before: int, values: Floats) -> None:
-        c = self._constraints
-        _advance(values, c.row, c.sign, self._offsets, rounds_before, state)
+        advance_tracks(values, self.steps, rounds_before, state)
 
     def sums(self, state: Floats, rounds: int) -> Floats:
         """For each constraint, the sum of the traceless estimates so far."""
@@ -78,10 +85,9 @@ def _follow(track: Any, step: Any, now: Any) -> Any:
 
 
 @kernel
-def _advance(
-    values: Floats, rows: Integers, sign: Floats, offsets: Floats, rounds_before: int, state: Floats
-) -> None:
+def advance_tracks(values: Floats, steps: Steps, rounds_before: int, state: Floats) -> None:
     """Constraints go two at a time, to keep the processor busy. An odd one out is done twice."""
+    rows, sign, offsets = steps
     times = np.arange(values.shape[1]) + float(rounds_before)
     for a in range(0, len(rows), 2):
         b = min(a + 1, len(rows) - 1)

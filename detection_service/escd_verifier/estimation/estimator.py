@@ -11,9 +11,10 @@ from escd_shared.errors import InputError
 from escd_shared.records import Shape
 from escd_verifier import limits
 from escd_verifier.estimation.dense import DenseOperator
-from escd_verifier.estimation.pauli_sums import PauliSums
+from escd_verifier.estimation.pauli_sums import PauliSums, Terms
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.estimation.stabilizer_fidelity import StabilizerFidelity
+from escd_verifier.lanes import WIDTH, aligned_rows
 from escd_verifier.observables.observable import Observable
 from escd_verifier.observables.operators import Operator, PauliSum, StabilizerState
 from escd_verifier.observables.stabilizers import as_pure_state
@@ -49,8 +50,13 @@ class Estimator:
                 self._parts.append(StabilizerFidelity(row, operator, shape.qubits))
             else:
                 self._parts.append(DenseOperator(row, operator, shape))
+        self.local_terms: Terms | None = None
+        """Set if the observables are all Pauli sums, under the local ensemble."""
+
         if sums:
-            self._parts.append(PauliSums(sums, shape))
+            self._parts.append(part := PauliSums(sums, shape))
+            if len(self._parts) == 1 and shape.ensemble == "local":
+                self.local_terms = part.terms
 
     def traceless(self, snapshots: Snapshots, start: int, stop: int) -> Floats:
         """(observables, rounds) for rounds `start` to `stop`. A round's shots are averaged."""
@@ -58,25 +64,32 @@ class Estimator:
 
     def borrowed(self, snapshots: Snapshots, start: int, stop: int) -> Floats:
         """The same, but quicker: in memory that this thread's next call overwrites."""
-        size = len(self.operators) * (stop - start)
-        if len(getattr(_blocks, "memory", ())) < size:
-            _blocks.memory = np.empty(size)
-        out = _blocks.memory[:size].reshape(len(self.operators), stop - start)
-        return self._filled(out, snapshots, start)
+        out = borrowed_memory(len(self.operators) * (stop - start))
+        return self._filled(out.reshape(len(self.operators), stop - start), snapshots, start)
 
-    def _filled(self, out: Floats, snapshots: Snapshots, start: int) -> Floats:
-        stop = start + out.shape[1]
+    def require_fit(self, snapshots: Snapshots, start: int, stop: int) -> None:
+        """The kernels check no bounds."""
         records = snapshots.records
         if records.shape != self.shape:
             raise InputError(
                 f"the records have {records.shape}, after earlier ones of {self.shape}"
             )
-        # The kernels check no bounds.
         if not 0 <= start < stop <= records.rounds:
             raise IndexError(f"rounds {start} to {stop} are not among {records.rounds}")
+
+    def _filled(self, out: Floats, snapshots: Snapshots, start: int) -> Floats:
+        self.require_fit(snapshots, start, start + out.shape[1])
         for part in self._parts:
             part.fill(out, snapshots, start)
         return out
+
+
+def borrowed_memory(size: int) -> Floats:
+    """Room for `size` values until this thread's next call. It begins on a cache line."""
+    if len(getattr(_blocks, "memory", ())) < size:
+        _blocks.memory = aligned_rows(size // WIDTH + 1).reshape(-1)
+    memory: Floats = _blocks.memory
+    return memory[:size]
 
 
 def _measurable(observable: Observable, row: int, shape: Shape) -> Operator:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,25 @@ from escd_shared.kernel import kernel, lowest_bit, popcount
 from escd_shared.records import Shape
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.estimation.tableau import ONE, ZERO, readout
+from escd_verifier.lanes import WIDTH, add_at, if_set, splat
 from escd_verifier.observables.operators import PauliSum
 
 ALL = ~ZERO
+
+_COMMON_WEIGHT = 2
+"""A term this light matches so often that writing every round beats seeking out the matches."""
+
+
+class Terms(NamedTuple):
+    own_rows: Integers
+    """The rows of the output that the sums fill, in rising order."""
+
+    rows: Integers
+    ends: Integers
+    """Term i adds to `rows[i]`, and its factors are `factors[ends[i] : ends[i + 1]]`."""
+
+    factors: Integers
+    sizes: Floats
 
 
 class PauliSums:
@@ -23,82 +40,80 @@ class PauliSums:
         terms = [term for each in sums.values() for term in each.terms]
         weights = np.array([len(term) for term in terms], np.int64)
         self._local = shape.ensemble == "local"
-        self._own_rows = np.array(list(sums), np.int64)
-        self._rows = np.repeat(self._own_rows, [len(each.terms) for each in sums.values()])
-        self._ends = np.concatenate([[0], np.cumsum(weights)])
-        self._factors = np.fromiter(chain.from_iterable(terms), np.int64)
+        own_rows = np.array(list(sums), np.int64)
         coefficients = np.array([c for each in sums.values() for c in each.terms.values()], float)
         gain = 3.0**weights if self._local else 2.0**shape.qubits + 1
-        self._sizes = coefficients * gain / shape.shots_per_setting
+        self.terms = Terms(
+            own_rows,
+            rows=np.repeat(own_rows, [len(each.terms) for each in sums.values()]),
+            ends=np.concatenate([[0], np.cumsum(weights)]),
+            factors=np.fromiter(chain.from_iterable(terms), np.int64),
+            sizes=coefficients * gain / shape.shots_per_setting,
+        )
 
     def fill(self, out: Floats, snapshots: Snapshots, start: int) -> None:
-        terms = self._own_rows, self._rows, self._ends, self._factors, self._sizes
         if self._local:
-            _local(snapshots.planes, snapshots.shots, start, *terms, out)
+            fill_local(snapshots.planes, snapshots.shots, start, self.terms, out)
         else:
             tableaux = snapshots.records.settings
-            _joint(tableaux, snapshots.outcome_masks, snapshots.shots, start, *terms, out)
+            _joint(tableaux, snapshots.outcome_masks, snapshots.shots, start, self.terms, out)
 
 
 @kernel
-def _clear(out: Floats, rows: Integers) -> None:
-    for row in rows:
-        for column in range(out.shape[1]):
-            out[row, column] = 0
+def _clear(out: Floats, row: int) -> None:
+    for column in range(out.shape[1]):
+        out[row, column] = 0
 
 
 @kernel
-def _local(
-    planes: Words,
-    shots: int,
-    start: int,
-    own_rows: Integers,
-    rows: Integers,
-    ends: Integers,
-    factors: Integers,
-    sizes: Floats,
-    out: Floats,
-) -> None:
+def fill_local(planes: Words, shots: int, start: int, terms: Terms, out: Floats) -> None:
     """A term is ±3^weight where every basis on its support matches, and 0 elsewhere."""
-    _clear(out, own_rows)
+    own_rows, rows, ends, factors, sizes = terms
     first, stop = start * shots, (start + out.shape[1]) * shots
     low, high = first // 64, (stop + 63) // 64
     wanted = np.full(high - low, ALL)
     wanted[0] &= ALL << np.uint64(first % 64)
     wanted[-1] &= ALL >> np.uint64(-stop % 64)
     outcomes = np.uint64(len(planes) // 4 * 3)
+    cleared = 0
     # Indices are unsigned, which spares the test for negative ones.
     for term in range(len(rows)):
+        # A row is cleared only now, so that it is still in the first-level cache when added to.
+        while cleared < len(own_rows) and own_rows[cleared] <= rows[term]:
+            _clear(out, own_rows[cleared])
+            cleared += 1
         row, size = np.uint64(rows[term]), sizes[term]
+        common = shots == 1 and ends[term + 1] - ends[term] <= _COMMON_WEIGHT
         for offset in range(high - low):
             word, matched, odd = np.uint64(low + offset), wanted[offset], ZERO
             for place in range(ends[term], ends[term + 1]):
                 factor = np.uint64(factors[np.uint64(place)])
                 matched &= planes[factor, word]
                 odd ^= planes[outcomes + factor // np.uint64(3), word]
+            if common and wanted[offset] == ALL:
+                at = rows[term] * out.shape[1] + 64 * (low + offset) - first
+                for bit in range(0, 64, WIDTH):
+                    signed = if_set(odd >> np.uint64(bit), splat(-size), splat(size))
+                    add_at(out, at + bit, if_set(matched >> np.uint64(bit), signed, splat(0.0)))
+                continue
             while matched:
                 bit = lowest_bit(matched)
                 record = np.uint64(64 * (low + offset) + bit - first)
                 column = record if shots == 1 else record // np.uint64(shots)
                 out[row, column] += -size if odd >> np.uint64(bit) & ONE else size
                 matched &= matched - ONE
+    for row_without_terms in own_rows[cleared:]:
+        _clear(out, row_without_terms)
 
 
 @kernel
 def _joint(
-    tableaux: Words,
-    outcomes: Words,
-    shots: int,
-    start: int,
-    own_rows: Integers,
-    rows: Integers,
-    ends: Integers,
-    factors: Integers,
-    sizes: Floats,
-    out: Floats,
+    tableaux: Words, outcomes: Words, shots: int, start: int, terms: Terms, out: Floats
 ) -> None:
     """A term is ±(2^d + 1) where it stabilizes the snapshot up to sign, and 0 elsewhere."""
-    _clear(out, own_rows)
+    own_rows, rows, ends, factors, sizes = terms
+    for row in own_rows:
+        _clear(out, row)
     qubits = tableaux.shape[1] // 2
     flips = np.empty(3 * qubits, np.uint64)
     for column in range(out.shape[1]):

@@ -1,7 +1,6 @@
 """One subscription, and the watches that are in step on it."""
 
 import asyncio
-import logging
 import statistics
 import time
 from functools import partial
@@ -13,16 +12,13 @@ from escd_shared.client import ArchiveError
 from escd_shared.errors import EscdError
 from escd_verifier import metrics
 from escd_verifier.chores import surviving
-from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.refusals import LabUnavailableError
 from escd_verifier.runner.inbox import Inbox
 from escd_verifier.runner.labs import Found
-from escd_verifier.runner.pace import Pace
 from escd_verifier.runner.places import fault_at, locate
+from escd_verifier.runner.reader import Reader
 from escd_verifier.runner.watch import Watch
 from escd_verifier.runner.workshop import Workshop
-
-log = logging.getLogger(__name__)
 
 IN_STEP = 20_000
 """Records. A feed that is further than this from its stream's end is replaying."""
@@ -109,14 +105,16 @@ class Feed:
 
     async def _read(self, found: Found, start: int, until: float) -> None:
         shop, shape = self._shop, decode_shape(found.stream.shape)
-        inbox, pace = Inbox(shape, start, found.stream.next_index), Pace(shape)
+        inbox = Inbox(shape, start, found.stream.next_index)
+        reader = Reader(inbox, shape)
         responses = found.lab.client.subscribe(self.stream, start, uuid=self._uuid)
         filling = asyncio.create_task(inbox.fill(responses))
         try:
             while self._goes_on() and time.monotonic() < until:
                 if await self._rest(inbox):
                     run = shop.replay_step if inbox.backlog > IN_STEP else shop.live_step
-                    await run(partial(self._step, inbox, pace, self._active))
+                    records = await run(partial(reader.step, self._active))
+                    metrics.RECORDS.labels(self.stream).inc(records)
                 for watch in self._watches:
                     watch.show_following(inbox.next_index)
                 shop.checkpointer.commit_due(self._watches)
@@ -131,19 +129,6 @@ class Feed:
             return await inbox.wait(_TICK)
         finally:
             self._resting_at = None
-
-    def _step(self, inbox: Inbox, pace: Pace, watches: list[Watch]) -> None:
-        began = time.thread_time()
-        span = inbox.take(pace.rounds)
-        snapshots, records = Snapshots(span.records), 0
-        for watch in watches:
-            try:
-                records += watch.read(span, snapshots, inbox.next_index)
-            except Exception as error:
-                log.exception("a detector crashed", extra={"monitor": watch.row.name})
-                watch.show("failed", f"the detector crashed: {type(error).__name__}: {error}")
-        metrics.RECORDS.labels(self.stream).inc(records)
-        pace.learn(span.records.rounds, time.thread_time() - began, len(watches))
 
     def _regroup(self, inbox: Inbox) -> None:
         if not inbox.backlog:

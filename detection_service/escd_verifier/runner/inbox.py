@@ -6,7 +6,7 @@ from collections.abc import AsyncGenerator
 from contextlib import aclosing
 from dataclasses import dataclass
 
-from escd_shared import batch as batches
+from escd_shared.batch import decode_run
 from escd_shared.client import Received
 from escd_shared.errors import EscdError
 from escd_shared.records import Records, Shape
@@ -18,23 +18,23 @@ _READ_AHEAD_BYTES = 1 << 20
 _BATCH_OVERHEAD_BYTES = 256
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Span:
     """Consecutive records, with the batches that they came in."""
 
     first_index: int
     records: Records
-    anchors: list[Anchor]
-    ended_at: list[float]
+    batches: list[pb.Batch]
 
-    @property
-    def stop_index(self) -> int:
-        return self.first_index + len(self.records)
+    def __post_init__(self) -> None:
+        self.stop_index = self.first_index + len(self.records)
+        self._ends = [batch.first_index + batch.count for batch in self.batches]
 
     def batch_of(self, record: int) -> tuple[Anchor, float]:
         """Its batch, and when that batch's last record was measured."""
-        place = bisect_right(self.anchors, record, key=lambda anchor: anchor.stop_index)
-        return self.anchors[place], self.ended_at[place]
+        place = bisect_right(self._ends, record)
+        batch = self.batches[place]
+        return Anchor(batch.first_index, self._ends[place], batch.checksum), batch.ended_at / 1e9
 
 
 class Inbox:
@@ -48,6 +48,8 @@ class Inbox:
         self._shape = shape
         self._unread: deque[pb.Batch] = deque()
         self._opened: tuple[pb.Batch, Records] | None = None
+        """A batch that has been taken in part, and the rest of its records."""
+
         self._bytes_in = self._bytes_out = 0
         self._failure: Exception | None = None
         self._arrived, self._taken = Bell(), Bell()
@@ -77,23 +79,22 @@ class Inbox:
 
     def take(self, rounds: int) -> Span:
         """At least one round, and at most `rounds`."""
-        first_index, wanted = self.position, rounds * self._shape.shots_per_setting
-        parts: list[Records] = []
-        anchors, ended_at = [], []
-        while self._has_records and self.position < first_index + wanted:
+        wanted = rounds * self._shape.shots_per_setting
+        batches, parts = ([self._opened[0]], [self._opened[1]]) if self._opened else ([], [])
+        if run := self._next_batches(wanted - sum(map(len, parts))):
             try:
-                batch, records = self._opened or self._open()
+                count, records = self._decoded(run)
             except EscdError:
                 if not parts:
                     raise
-                break
-            offset, stop_index = self.position - batch.first_index, batch.first_index + batch.count
-            parts.append(records[offset : first_index + wanted - batch.first_index])
-            anchors.append(Anchor(batch.first_index, stop_index, batch.checksum))
-            ended_at.append(batch.ended_at / 1e9)
-            self.position += len(parts[-1])
-            self._opened = (batch, records) if self.position < stop_index else None
-        return Span(first_index, Records.concatenate(parts), anchors, ended_at)
+            else:
+                self._bytes_out += sum(_size(self._unread.popleft()) for _ in range(count))
+                batches, parts = batches + run[:count], [*parts, records]
+        records = Records.concatenate(parts)
+        span = Span(self.position, records[:wanted], batches)
+        self._opened = (batches[-1], records[wanted:]) if len(records) > wanted else None
+        self.position = span.stop_index
+        return span
 
     @property
     def backlog(self) -> int:
@@ -103,16 +104,22 @@ class Inbox:
     def _has_records(self) -> bool:
         return bool(self._opened or self._unread)
 
-    def _open(self) -> tuple[pb.Batch, Records]:
-        batch = self._unread[0]
-        records = batches.decode(batch)
-        if records.shape != self._shape:
-            raise EscdError(
-                f"the batch at record {batch.first_index} is corrupt: it has {records.shape}, "
-                f"in a stream of {self._shape}"
-            )
-        self._bytes_out += _size(self._unread.popleft())
-        return batch, records
+    def _next_batches(self, records: int) -> list[pb.Batch]:
+        """Enough for `records`, if they have come. They are indexed, as `fill` may be appending."""
+        run: list[pb.Batch] = []
+        while records > 0 and len(run) < len(self._unread):
+            run.append(self._unread[len(run)])
+            records -= run[-1].count
+        return run
+
+    def _decoded(self, run: list[pb.Batch]) -> tuple[int, Records]:
+        """How many batches were decoded, and their records. They stop short of any damage."""
+        try:
+            return len(run), decode_run(run, self._shape)
+        except EscdError:
+            if len(run) == 1:
+                raise
+            return self._decoded(run[: len(run) // 2])
 
 
 def _size(batch: pb.Batch) -> int:

@@ -24,17 +24,17 @@ class Tracer:
         self._backlog = max(self._backlog, (next_index - monitor.cursor) // shots)
         stride = max(_SHORTEST_STRIDE, self._backlog // _POINTS_IN_A_REPLAY) * shots
         self._due = self._record + stride
-        return self._due if self._due > monitor.cursor else monitor.cursor + stride
+        on_the_way = self._replaying and self._due > monitor.cursor
+        return self._due if on_the_way else monitor.cursor + stride
 
     def note(self, measured_at: float, next_index: int) -> None:
         """Call after each advance of the monitor."""
         monitor, detector = self._monitor, self._monitor.detector
         self._measured_at = measured_at
-        replaying = self._backlog > 8 * _SHORTEST_STRIDE
         climbing = detector.log_statistic > max(
             self._level + _NOTABLE_RISE, monitor.log_threshold / 2
         )
-        if detector.crossed or climbing or (replaying and monitor.cursor >= self._due):
+        if detector.crossed or climbing or (self._replaying and monitor.cursor >= self._due):
             self._cut()
         if monitor.cursor >= next_index:
             self._backlog = 0
@@ -44,6 +44,10 @@ class Tracer:
             self._cut()
         points, self._points = self._points, []
         return points
+
+    @property
+    def _replaying(self) -> bool:
+        return self._backlog > 8 * _SHORTEST_STRIDE
 
     def _cut(self) -> None:
         monitor, detector = self._monitor, self._monitor.detector

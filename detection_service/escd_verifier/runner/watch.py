@@ -54,21 +54,27 @@ class Watch:
         else:
             self.show("watching")
 
-    def read(self, span: Span, snapshots: Snapshots, next_index: int) -> int:
-        """Returns how many of the span's records were new to it."""
-        monitor, before, began = self.monitor, self.monitor.cursor, time.perf_counter()
-        while monitor.cursor < span.stop_index and not monitor.stopped:
-            stop = min(span.stop_index, self._tracer.next_stop(next_index))
+    def next_stop(self, span: Span, next_index: int) -> int:
+        """How far to `read` next; no further than the cursor if the span has nothing for it."""
+        if not self.active or self.monitor.cursor >= span.stop_index:
+            return self.monitor.cursor
+        return min(span.stop_index, self._tracer.next_stop(next_index))
+
+    def read(self, span: Span, snapshots: Snapshots, stop: int, next_index: int) -> None:
+        """Go on to `stop`, and take note of the way. The monitor may have coasted there already."""
+        monitor, began = self.monitor, time.perf_counter()
+        while True:
             alarmed = monitor.advance(snapshots, span.first_index, stop)
             self.anchor, measured_at = span.batch_of(monitor.cursor - 1)
             self._tracer.note(measured_at, next_index)
             if alarmed:
                 measured = datetime.fromtimestamp(measured_at, UTC)
                 self._alarms.append(monitor.alarm(uuid.UUID(self.row.run), measured))
-        if monitor.stopped:
-            self.show("alarmed")
-        self.seconds = time.perf_counter() - began
-        return monitor.cursor - before
+            if monitor.stopped:
+                self.show("alarmed")
+            if monitor.stopped or monitor.cursor >= stop:
+                break
+        self.seconds += time.perf_counter() - began
 
     def take_progress(self) -> Progress:
         """All since the last call. If it cannot be committed, the watch must be dropped."""

@@ -5,9 +5,12 @@ import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 from escd_verifier.runner.checkpoints import Checkpointer
 from escd_verifier.runner.labs import Labs
+
+T = TypeVar("T")
 
 _LONGEST_WAIT = 0.5
 _GLANCE = 0.002
@@ -29,19 +32,19 @@ class Workshop:
         self._busy_at = max(1, cores // 2)
         self._live_steps = 0
 
-    async def live_step(self, work: Callable[[], None]) -> None:
+    async def live_step(self, work: Callable[[], T]) -> T:
         self._live_steps += 1
         try:
-            await asyncio.wrap_future(self._live_threads.submit(work))
+            return await asyncio.wrap_future(self._live_threads.submit(work))
         finally:
             self._live_steps -= 1
 
-    async def replay_step(self, work: Callable[[], None]) -> None:
-        def when_there_is_room() -> None:
+    async def replay_step(self, work: Callable[[], T]) -> T:
+        def when_there_is_room() -> T:
             # The wait is bounded, so a replay creeps on even beside live feeds that never rest.
             deadline = time.monotonic() + _LONGEST_WAIT
             while self._live_steps >= self._busy_at and time.monotonic() < deadline:
                 time.sleep(_GLANCE)
-            work()
+            return work()
 
-        await asyncio.wrap_future(self._replay_threads.submit(when_there_is_room))
+        return await asyncio.wrap_future(self._replay_threads.submit(when_there_is_room))

@@ -34,9 +34,9 @@ _LANES = _LanesType("escd_lanes")
 register_model(_LanesType)(_LanesModel)
 
 
-def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, args: Any, stride: int = WIDTH) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    start = builder.mul(args[1], ir.Constant(args[1].type, WIDTH))
+    start = builder.mul(args[1], ir.Constant(args[1].type, stride))
     return builder.bitcast(builder.gep(data, [start]), _VECTOR.as_pointer())
 
 
@@ -54,6 +54,14 @@ def _load(_typing: Any, array: Any, block: Any) -> Any:
 def _store(_typing: Any, array: Any, block: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _pointer(context, builder, signature, args), align=8)
+
+    return (types.void(array, types.intp, _LANES), generate) if _is_plain(array) else None
+
+
+def _add_at(_typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = _pointer(context, builder, signature, args, stride=1)
+        builder.store(builder.fadd(builder.load(pointer, align=8), args[2]), pointer, align=8)
 
     return (types.void(array, types.intp, _LANES), generate) if _is_plain(array) else None
 
@@ -91,6 +99,15 @@ def _if_less(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return _LANES(_LANES, _LANES, _LANES, _LANES), generate
 
 
+def _if_set(_typing: Any, bits: Any, then: Any, otherwise: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        lowest = builder.trunc(args[0], ir.IntType(WIDTH))
+        flags = builder.bitcast(lowest, ir.VectorType(ir.IntType(1), WIDTH))
+        return builder.select(flags, args[1], args[2])
+
+    return _LANES(types.uint64, _LANES, _LANES), generate
+
+
 @kernel
 def aligned_rows(count: int) -> Floats:
     """Room for `count` vectors, none of which straddles a cache line."""
@@ -103,6 +120,10 @@ load: Callable[[Any, int], Any] = intrinsic(_load)
 """Values WIDTH·block onward of a C-ordered array, taken as flat."""
 
 store: Callable[[Any, int, Any], None] = intrinsic(_store)
+
+add_at: Callable[[Any, int, Any], None] = intrinsic(_add_at)
+"""Add to the values from a flat index onward."""
+
 splat: Callable[[float], Any] = intrinsic(_splat)
 add: Callable[[Any, Any], Any] = intrinsic(_add)
 multiply: Callable[[Any, Any], Any] = intrinsic(_multiply)
@@ -112,3 +133,6 @@ multiply_add: Callable[[Any, Any, Any], Any] = intrinsic(_multiply_add)
 
 if_less: Callable[[Any, Any, Any, Any], Any] = intrinsic(_if_less)
 """Lane by lane: the third argument where the first is less than the second, else the fourth."""
+
+if_set: Callable[[Any, Any, Any], Any] = intrinsic(_if_set)
+"""In lane i: the second argument if bit i of the first is set, else the third."""

@@ -1,0 +1,72 @@
+"""One step of a feed: a span of records, read by all its watches."""
+
+import logging
+import time
+from collections.abc import Sequence
+
+from escd_shared.records import Shape
+from escd_verifier.detection.monitor import coast
+from escd_verifier.detection.sweep import Sweep
+from escd_verifier.estimation.snapshots import Snapshots
+from escd_verifier.runner.inbox import Inbox, Span
+from escd_verifier.runner.pace import Pace
+from escd_verifier.runner.watch import Watch
+
+log = logging.getLogger(__name__)
+
+
+class Reader:
+    def __init__(self, inbox: Inbox, shape: Shape) -> None:
+        self._inbox, self._pace, self._sweep = inbox, Pace(shape), Sweep()
+
+    def step(self, watches: Sequence[Watch]) -> int:
+        """Returns how many records were new, added over the watches."""
+        began = time.thread_time()
+        span = self._inbox.take(self._pace.rounds)
+        snapshots, before = Snapshots(span.records), _sum_of_cursors(watches)
+        for watch in watches:
+            watch.seconds = 0.0
+        while self._read_to_next_stops(watches, span, snapshots):
+            pass
+        self._pace.learn(span.records.rounds, time.thread_time() - began, len(watches))
+        return _sum_of_cursors(watches) - before
+
+    def _read_to_next_stops(
+        self, watches: Sequence[Watch], span: Span, snapshots: Snapshots
+    ) -> bool:
+        """Returns whether any watch has further to go."""
+        next_index = self._inbox.next_index
+        stops = [watch.next_stop(span, next_index) for watch in watches]
+        moving = [(w, s) for w, s in zip(watches, stops, strict=True) if s > w.monitor.cursor]
+        try:
+            self._coast(watches, span, snapshots, stops)
+        except Exception as error:
+            _crashed([watch for watch, _ in moving], error)
+            return False
+        for watch, stop in moving:
+            try:
+                watch.read(span, snapshots, stop, next_index)
+            except Exception as error:
+                _crashed([watch], error)
+        return any(stop < span.stop_index for _, stop in moving)
+
+    def _coast(
+        self, watches: Sequence[Watch], span: Span, snapshots: Snapshots, stops: list[int]
+    ) -> None:
+        """Its time is shared out by size, so that a heavy watch can still be told."""
+        began, monitors = time.perf_counter(), [watch.monitor for watch in watches]
+        taken = coast(self._sweep, monitors, snapshots, span.first_index, stops)
+        work = [rounds * monitor.size for rounds, monitor in zip(taken, monitors, strict=True)]
+        seconds_each = (time.perf_counter() - began) / max(sum(work), 1)
+        for watch, own in zip(watches, work, strict=True):
+            watch.seconds += own * seconds_each
+
+
+def _sum_of_cursors(watches: Sequence[Watch]) -> int:
+    return sum(watch.monitor.cursor for watch in watches)
+
+
+def _crashed(watches: Sequence[Watch], error: Exception) -> None:
+    for watch in watches:
+        log.error("a detector crashed", exc_info=error, extra={"monitor": watch.row.name})
+        watch.show("failed", f"the detector crashed: {type(error).__name__}: {error}")
