@@ -25,7 +25,7 @@ def kernel(function: F) -> F:
     """
     # Numba names the cache file after the function, and itself notices edits to one file only.
     function.__qualname__ += f"_{_digest_of_imports(function.__module__)}"
-    options = {"nogil": True, "error_model": "numpy"}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:

@@ -2,11 +2,15 @@ import numpy as np
 import pennylane as qml
 import pytest
 import stim
-from qiskit.quantum_info import Clifford, Statevector
+from qiskit.quantum_info import Clifford, SparsePauliOp, Statevector
 
 import escd
 from escd_shared.ensembles import joint
 from escd_shared.records import Records, Shape
+from escd_verifier.detection.spec import MonitorSpec
+from escd_verifier.estimation.estimator import Estimator, borrowed_memory
+from escd_verifier.estimation.snapshots import Snapshots
+from escd_verifier.observables.observable import build_observables
 from tests.support import born
 from tests.support.enumeration import chances, estimates, everything, random_observable
 
@@ -46,6 +50,22 @@ def test_each_round_is_the_mean_trace_with_its_dense_shadows(ensemble, shots):
     shadows = [shadow(ensemble, *pair) for pair in zip(settings, records.outcomes, strict=True)]
     expected = np.einsum("oij,rji->or", matrices, shadows).real.reshape(20, -1, shots).mean(axis=2)
     np.testing.assert_allclose(estimates(records, list(specs)), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(("start", "stop"), [(0, 300), (64, 192), (5, 299), (63, 129), (70, 90)])
+def test_any_range_of_rounds_overwrites_what_its_memory_held(start, stop):
+    rng = np.random.default_rng(2)
+    records = born.measure(rng, born.random_state(rng, 3), 300)
+    sums = [[("III", 2)], [("IYX", -0.3), ("ZII", 1.1), ("XYZ", 0.7)], [("III", 1)], [("YIZ", 1)]]
+    sums.append([("III", -1)])
+    specs = MonitorSpec(observables=[{"terms": terms} for terms in sums]).observables
+    estimator = Estimator(build_observables(specs, 3), records.shape)
+    borrowed_memory(len(sums) * (stop - start))[:] = np.nan
+    ours = estimator.borrowed(Snapshots(records), start, stop) + estimator.constants[:, None]
+    matrices = [SparsePauliOp.from_list(terms).to_matrix() for terms in sums]
+    pairs = zip(records.settings[start:stop], records.outcomes[start:stop], strict=True)
+    expected = np.einsum("oij,rji->or", matrices, [shadow("local", *pair) for pair in pairs])
+    np.testing.assert_allclose(ours, expected.real, atol=1e-12)
 
 
 def test_means_agree_with_pennylane_on_the_same_records():

@@ -11,6 +11,7 @@ from escd_verifier.detection.detector import BETTING_RULES
 from escd_verifier.detection.ladder import build_ladder
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
+from escd_verifier.detection.warm_up import rehearse
 from escd_verifier.estimation.snapshots import Snapshots
 from tests.support import born, plain_detectors
 from tests.support.enumeration import estimates
@@ -86,6 +87,21 @@ def test_a_monitor_restored_at_every_step_ends_bit_for_bit_the_same(rule):
     unbroken = run([len(records)])
     assert len(unbroken[0]) > 2
     assert run(range(0, len(records) + 1, 28)) == unbroken
+
+
+@pytest.mark.parametrize(("ensemble", "watched"), [("local", 2), ("local", 4), ("joint", 4)])
+def test_a_rehearsal_leaves_no_trace(rule, ensemble, watched):
+    records = changing_records(ensemble, shots=2)[:400]
+    spec = MonitorSpec(observables=OBSERVABLES[:watched], **rule)
+    snapshots, states = Snapshots(records), []
+    for meanwhile in (rehearse, id):
+        monitor = Monitor(spec, records.shape)
+        monitor.advance(snapshots, 0, 200)
+        meanwhile(monitor)
+        monitor.advance(snapshots, 0, 400)
+        assert monitor.detector.rounds == 200
+        states.append(monitor.save())
+    assert states[0] == states[1]
 
 
 def test_the_statistic_matches_the_literal_transcription(rule):

@@ -131,3 +131,13 @@ def test_a_sweep_refuses_records_that_its_kernels_would_overrun():
     with pytest.raises(InputError, match="2 qubits"):
         coast(Sweep(), [monitor], Snapshots(narrow), 0, [100])
     assert monitor.cursor == monitor.detector.rounds == 0
+
+
+def test_a_sweep_refuses_a_state_that_its_kernels_would_overrun():
+    records = records_with_spells()
+    monitor = monitor_of(records.shape, LIGHT)
+    bets = monitor.detector.bets
+    for wrong in (bets[:, :8].copy(), bets.astype(np.float32), np.asfortranarray(bets)):
+        monitor.detector.bets = wrong
+        with pytest.raises(ValueError, match=" not "):
+            monitor.advance(Snapshots(records), 0, 100)

@@ -1,15 +1,35 @@
-"""Compiles or loads the kernels that most monitors use, so that the first one need not wait."""
+"""Compiling or loading kernels before records have to wait for them."""
+
+import copy
 
 import numpy as np
 
-from escd_shared.records import Records
+from escd_shared.ensembles import joint
+from escd_shared.records import Records, Shape
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.estimation.snapshots import Snapshots
 
 
 def warm_up() -> None:
-    records = Records.from_pennylane(*np.zeros((2, 2, 8), np.uint8))
+    """The kernels that most monitors use."""
     observables = [{"terms": [["XXXXIIII", 1], ["IIIIZZZZ", 1]], "max": 0}]
-    monitor = Monitor(MonitorSpec.model_validate({"observables": observables}), records.shape)
-    monitor.advance(Snapshots(records), 0, len(records))
+    rehearse(Monitor(MonitorSpec.model_validate({"observables": observables}), Shape(8)))
+
+
+def rehearse(monitor: Monitor) -> None:
+    """All the kernels that `monitor` needs, by one made-up round. The monitor is left as it was."""
+    qubits, shots = monitor.shape.qubits, monitor.shape.shots_per_setting
+    settings = (
+        np.zeros((1, qubits), np.uint8)
+        if monitor.shape.ensemble == "local"
+        else joint.from_tableaux(np.eye(2 * qubits, 2 * qubits + 1, dtype=np.uint8)[None])
+    )
+    snapshots = Snapshots(Records(monitor.shape, settings, np.zeros((shots, qubits), np.uint8)))
+    understudy = copy.copy(monitor)
+    understudy.detector = detector = copy.copy(monitor.detector)
+    understudy.begin(0)
+    understudy.advance(snapshots, 0, shots)
+    if monitor.estimator.local_terms is not None:
+        # A sweep took that round, but leaves those that bring an alarm to these calls.
+        detector.advance(monitor.estimator.borrowed(snapshots, 0, 1))

@@ -16,7 +16,7 @@ from escd_verifier.refusals import LabUnavailableError
 from escd_verifier.runner.inbox import Inbox
 from escd_verifier.runner.labs import Found
 from escd_verifier.runner.places import fault_at, locate
-from escd_verifier.runner.reader import Reader
+from escd_verifier.runner.reader import Reader, rehearse_all
 from escd_verifier.runner.watch import Watch
 from escd_verifier.runner.workshop import Workshop
 
@@ -40,6 +40,7 @@ class Feed:
         self._uuid: str = watches[0].row.stream_uuid
         self._resting_at: int | None = None
         self._caught_up_at = time.monotonic()
+        self._rehearsed = False
         peers.append(self)
         self.task = asyncio.create_task(self._run())
 
@@ -71,6 +72,8 @@ class Feed:
         try:
             found = await self._connect()
             end = found.stream.next_index
+            if not self._rehearsed:
+                await self._rehearse(end)
             start = min([end, *(watch.monitor.cursor for watch in self._active)])
             if end - start <= IN_STEP:
                 await self._read(found, start, until=float("inf"))
@@ -102,6 +105,14 @@ class Feed:
             if faults[place]:
                 watch.show("failed", faults[place])
         return found
+
+    async def _rehearse(self, next_index: int) -> None:
+        """A kernel's first use can take seconds, so it comes before any other feed is joined."""
+        self._rehearsed = True
+        for watch in self._active:
+            watch.show_following(next_index)
+        self._shop.checkpointer.commit_due(self._watches)
+        await self._shop.live_step(partial(rehearse_all, self._active))
 
     async def _read(self, found: Found, start: int, until: float) -> None:
         shop, shape = self._shop, decode_shape(found.stream.shape)

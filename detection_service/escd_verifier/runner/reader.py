@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from escd_shared.records import Shape
 from escd_verifier.detection.monitor import coast
 from escd_verifier.detection.sweep import Sweep
+from escd_verifier.detection.warm_up import rehearse
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.runner.inbox import Inbox, Span
 from escd_verifier.runner.pace import Pace
@@ -60,6 +61,14 @@ class Reader:
         seconds_each = (time.perf_counter() - began) / max(sum(work), 1)
         for watch, own in zip(watches, work, strict=True):
             watch.seconds += own * seconds_each
+
+
+def rehearse_all(watches: Sequence[Watch]) -> None:
+    for watch in watches:
+        try:
+            rehearse(watch.monitor)
+        except Exception as error:
+            _crashed([watch], error)
 
 
 def _sum_of_cursors(watches: Sequence[Watch]) -> int:
