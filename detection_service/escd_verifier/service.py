@@ -59,8 +59,8 @@ def serve(settings: Settings) -> None:
         guarded=settings.access.token is not None, insecure=settings.insecure, token_flags="--token"
     )
     tls = _tls_context(settings.tls_cert, settings.tls_key)
-    # A kernel gives up the GIL many times a step, and must not wait 5 ms to get it back each time.
-    sys.setswitchinterval(0.0002)
+    # Each kernel call and database row gives up the GIL, and must not wait 5 ms to get it back.
+    sys.setswitchinterval(0.001)
     with settings.listen.listen() as listener:
         # asyncio sets this only on sockets that it made. Without it, each reply waits 40 ms.
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -161,3 +161,21 @@ def test_backoff_grows_to_a_ceiling_and_retry_after_is_bounded():
     assert 480 <= retries.delay_after(10**6) <= 720
     assert retries.parse_retry_after("Fri, 01 Jan 2100 00:00:00 GMT") == 6 * 3600
     assert retries.parse_retry_after("soon") == retries.parse_retry_after("-5") == 0
+
+
+def test_an_alarm_does_not_wait_for_the_backlog_of_a_replay(api, lab, stream, receiver):
+    append(lab, stream, two_qubit_records(1, (BROKEN, 5000)), 1000)
+    receiver.answering.clear()
+    api.subscribe(receiver.url)
+    api.register("replay", stream, start=1000, on_alarm="restart")
+    backlog = api.until("replay", cursor=6000)["alarm_count"]
+    assert backlog > 40
+    api.register("live", stream, start=5500)
+    api.until("live", status="alarmed")
+    receiver.answering.set()
+
+    eventually(lambda: len(receiver.events("alarm.raised")) == backlog + 1)
+    told = receiver.events("alarm.raised")
+    assert "live" in [alarm["monitor"] for alarm in told[:3]]
+    records = [alarm["record"] for alarm in told if alarm["monitor"] == "replay"]
+    assert records == sorted(records)

@@ -39,6 +39,9 @@ class Receiver:
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}/hook"
         self.requests, self.replies = [], []
+        self.answering = threading.Event()
+        """While it is clear, requests are recorded but get no reply yet."""
+        self.answering.set()
         self._tls, self._server = tls, None
 
     def start(self):
@@ -52,6 +55,7 @@ class Receiver:
                     return  # the sender was killed
                 headers = {name.lower(): value for name, value in self.headers.items()}
                 receiver.requests.append(Request(headers, body, time()))
+                receiver.answering.wait(60)
                 status, extra = receiver.replies.pop(0) if receiver.replies else (204, {})
                 self.send_response(status)
                 for name, value in extra.items():

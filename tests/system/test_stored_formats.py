@@ -18,7 +18,7 @@ from tests.support.processes import ROOT, eventually
 from tests.support.receiver import Receiver
 
 
-@pytest.mark.parametrize("release", ["format-1"])
+@pytest.mark.parametrize("release", ["format-1", "format-2"])
 def test_a_stored_format_opens_and_resumes(release, service, tmp_path):
     folder = shutil.copytree(ROOT / "tests/fixtures" / release, tmp_path / release)
     expected = json.loads((folder / "alarms.json").read_text())

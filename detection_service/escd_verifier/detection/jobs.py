@@ -5,7 +5,7 @@ monitor. The table keeps every array alive for as long as it holds its address.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import carray
@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from escd_shared.arrays import Floats
 from escd_shared.kernel import kernel
-from escd_verifier.detection.changepoint import Steps
-from escd_verifier.detection.detector import Detector
+from escd_verifier.detection.changepoint import ChangeTracker, Steps
+from escd_verifier.detection.detector import Betting, Detector
 from escd_verifier.detection.ladder import RUNGS
 from escd_verifier.detection.mixture import Mixture, Rungs, Switch
 from escd_verifier.estimation.estimator import Estimator
@@ -25,14 +25,27 @@ from escd_verifier.lanes import WIDTH
 
 _JOB = np.dtype(
     [
-        # Addresses, in the order in which `_job` gives them, and then sizes.
+        # Addresses, in the order in which `_fixed` gives them, and then sizes and levels.
         *((name, np.int64) for name in ("own_rows", "term_rows", "ends", "factors", "rows")),
         *((name, np.int64) for name in ("sizes", "slopes", "offsets", "floors", "weights")),
-        *((name, np.int64) for name in ("sign", "step_offsets", "bets", "tracks")),
+        *((name, np.int64) for name in ("sign", "step_offsets")),
         *((name, np.int64) for name in ("observables", "terms", "letters", "constraints", "block")),
         *((name, np.float64) for name in ("total_at_zero", "threshold", "calm")),
+        *((name, np.int64) for name in ("bets", "tracks")),
     ]
 )
+
+
+class _Held(NamedTuple):
+    """What a row was made from, and so all that it points to."""
+
+    estimator: Estimator
+    betting: Betting
+    tracker: ChangeTracker
+    threshold: float
+    fixed: tuple[float, ...]
+    bets: Floats
+    tracks: Floats
 
 
 class Jobs:
@@ -40,7 +53,7 @@ class Jobs:
 
     def __init__(self) -> None:
         self._table = np.zeros(0, _JOB)
-        self._held: dict[int, tuple[Floats, Floats, object, float, object]] = {}
+        self._held: dict[int, _Held] = {}
 
     def table(self, monitors: Sequence[tuple[Estimator, Detector]]) -> NDArray[np.void]:
         """A row for each, good until the next call. All must have local terms and a mixture."""
@@ -48,43 +61,43 @@ class Jobs:
             self._table = np.resize(self._table, len(monitors))
             self._held = {row: held for row, held in self._held.items() if row < len(monitors)}
         for row, (estimator, detector) in enumerate(monitors):
-            held = self._held.get(row)
-            if not (
-                held is not None
-                and held[0] is detector.bets
-                and held[1] is detector.tracks
-                and held[2] is detector.betting
-                and held[3] == detector.threshold
-            ):
-                self._table[row], arrays = _job(estimator, detector)
-                state = detector.bets, detector.tracks
-                self._held[row] = *state, detector.betting, detector.threshold, arrays
+            held, bets, tracks = self._held.get(row), detector.bets, detector.tracks
+            parts = estimator, detector.betting, detector.tracker, detector.threshold
+            if held is None or held[:4] != parts:
+                fixed = _fixed(estimator, detector)
+            elif held.bets is not bets or held.tracks is not tracks:
+                fixed = held.fixed
+            else:
+                continue
+            count = len(detector.constraints)
+            if (bets.shape, tracks.shape) != ((count, RUNGS), (count, 3, WIDTH)):
+                raise ValueError(f"the detector's state is not that of {count} constraints")
+            self._table[row] = *fixed, _address(bets, np.float64), _address(tracks, np.float64)
+            self._held[row] = _Held(*parts, fixed, bets, tracks)
         return self._table
 
 
-def _job(estimator: Estimator, detector: Detector) -> tuple[tuple[float, ...], object]:
-    """A row of the table, and the arrays that it points to."""
+def _fixed(estimator: Estimator, detector: Detector) -> tuple[float, ...]:
+    """The part of a row that outlasts an alarm."""
     terms, mixture, steps = estimator.local_terms, detector.betting, detector.tracker.steps
     assert terms is not None
     assert isinstance(mixture, Mixture)
     rungs, count = mixture.rungs, len(detector.constraints)
     ladder = rungs.slopes, rungs.offsets, rungs.floors, rungs.weights
+    if any(each.shape != (count, RUNGS) for each in ladder):
+        raise ValueError(f"the ladder is not one of {RUNGS} rungs for {count} constraints")
     integers = terms.own_rows, terms.rows, terms.ends, terms.factors, rungs.rows
-    floats = terms.sizes, *ladder, steps.sign, steps.offsets, detector.bets, detector.tracks
-    if any(each.shape != (count, RUNGS) for each in (*ladder, detector.bets)):
-        raise ValueError(f"the bets are not {RUNGS} for each of {count} constraints")
     sizes = np.abs(terms.sizes) * estimator.shape.shots_per_setting
     largest = np.bincount(terms.rows, sizes, len(terms.own_rows)).astype(np.float64)
-    row = (
+    return (
         *(_address(array, np.int64) for array in integers),
-        *(_address(array, np.float64) for array in floats),
+        *(_address(array, np.float64) for array in (terms.sizes, *ladder, *steps[1:])),
         *(len(terms.own_rows), len(terms.rows), len(terms.factors), count),
         estimator.rounds_at_once,
         rungs.total_at_zero,
         detector.threshold,
         mixture.calm_below(detector.threshold, largest),
     )
-    return row, (integers, floats)
 
 
 def _address(array: NDArray[Any], dtype: type) -> int:

@@ -70,7 +70,7 @@ class Estimator:
     def require_fit(self, snapshots: Snapshots, start: int, stop: int) -> None:
         """The kernels check no bounds."""
         records = snapshots.records
-        if records.shape != self.shape:
+        if records.shape is not self.shape and records.shape != self.shape:
             raise InputError(
                 f"the records have {records.shape}, after earlier ones of {self.shape}"
             )

@@ -117,7 +117,7 @@ class Feed:
     async def _read(self, found: Found, start: int, until: float) -> None:
         shop, shape = self._shop, decode_shape(found.stream.shape)
         inbox = Inbox(shape, start, found.stream.next_index)
-        reader = Reader(inbox, shape)
+        reader = Reader(inbox, shape, shop.after_alarm)
         responses = found.lab.client.subscribe(self.stream, start, uuid=self._uuid)
         filling = asyncio.create_task(inbox.fill(responses))
         try:

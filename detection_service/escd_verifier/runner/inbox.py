@@ -29,12 +29,16 @@ class Span:
     def __post_init__(self) -> None:
         self.stop_index = self.first_index + len(self.records)
         self._ends = [batch.first_index + batch.count for batch in self.batches]
+        self._described: dict[int, tuple[Anchor, float]] = {}
 
     def batch_of(self, record: int) -> tuple[Anchor, float]:
         """Its batch, and when that batch's last record was measured."""
         place = bisect_right(self._ends, record)
-        batch = self.batches[place]
-        return Anchor(batch.first_index, self._ends[place], batch.checksum), batch.ended_at / 1e9
+        if place not in self._described:
+            batch = self.batches[place]
+            anchor = Anchor(batch.first_index, self._ends[place], batch.checksum)
+            self._described[place] = anchor, batch.ended_at / 1e9
+        return self._described[place]
 
 
 class Inbox:

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from escd_shared.records import Shape
 from escd_verifier.detection.monitor import coast
@@ -17,7 +17,10 @@ log = logging.getLogger(__name__)
 
 
 class Reader:
-    def __init__(self, inbox: Inbox, shape: Shape) -> None:
+    """`after_alarm` is called on the reading thread, and may hold it up."""
+
+    def __init__(self, inbox: Inbox, shape: Shape, after_alarm: Callable[[], None]) -> None:
+        self._after_alarm = after_alarm
         self._inbox, self._pace, self._sweep = inbox, Pace(shape), Sweep()
 
     def step(self, watches: Sequence[Watch]) -> int:
@@ -46,7 +49,10 @@ class Reader:
             return False
         for watch, stop in moving:
             try:
-                watch.read(span, snapshots, stop, next_index)
+                while watch.read(span, snapshots, stop, next_index):
+                    self._after_alarm()
+                    if not watch.active or watch.monitor.cursor >= stop:
+                        break
             except Exception as error:
                 _crashed([watch], error)
         return any(stop < span.stop_index for _, stop in moving)

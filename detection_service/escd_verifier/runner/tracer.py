@@ -31,9 +31,7 @@ class Tracer:
         """Call after each advance of the monitor."""
         monitor, detector = self._monitor, self._monitor.detector
         self._measured_at = measured_at
-        climbing = detector.log_statistic > max(
-            self._level + _NOTABLE_RISE, monitor.log_threshold / 2
-        )
+        climbing = detector.log_statistic > self._notable
         if detector.crossed or climbing or (self._replaying and monitor.cursor >= self._due):
             self._cut()
         if monitor.cursor >= next_index:
@@ -63,5 +61,6 @@ class Tracer:
         detector = self._monitor.detector
         self._record = self._due = self._monitor.cursor
         self._rounds = 0 if detector.crossed else detector.rounds
-        self._level = 0.0 if detector.crossed else detector.log_statistic
+        level = 0.0 if detector.crossed else detector.log_statistic
+        self._notable = max(level + _NOTABLE_RISE, self._monitor.log_threshold / 2)
         self._sums: Floats | float = 0.0 if detector.crossed else self._monitor.sums()

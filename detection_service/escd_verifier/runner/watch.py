@@ -60,21 +60,22 @@ class Watch:
             return self.monitor.cursor
         return min(span.stop_index, self._tracer.next_stop(next_index))
 
-    def read(self, span: Span, snapshots: Snapshots, stop: int, next_index: int) -> None:
-        """Go on to `stop`, and take note of the way. The monitor may have coasted there already."""
+    def read(self, span: Span, snapshots: Snapshots, stop: int, next_index: int) -> bool:
+        """Go on to `stop` or to an alarm, and return whether one came.
+
+        The monitor may have coasted to `stop` already, and then there is only the note to take.
+        """
         monitor, began = self.monitor, time.perf_counter()
-        while True:
-            alarmed = monitor.advance(snapshots, span.first_index, stop)
-            self.anchor, measured_at = span.batch_of(monitor.cursor - 1)
-            self._tracer.note(measured_at, next_index)
-            if alarmed:
-                measured = datetime.fromtimestamp(measured_at, UTC)
-                self._alarms.append(monitor.alarm(uuid.UUID(self.row.run), measured))
-            if monitor.stopped:
-                self.show("alarmed")
-            if monitor.stopped or monitor.cursor >= stop:
-                break
+        alarmed = monitor.advance(snapshots, span.first_index, stop)
+        self.anchor, measured_at = span.batch_of(monitor.cursor - 1)
+        self._tracer.note(measured_at, next_index)
+        if alarmed:
+            measured = datetime.fromtimestamp(measured_at, UTC)
+            self._alarms.append(monitor.alarm(uuid.UUID(self.row.run), measured))
+        if monitor.stopped:
+            self.show("alarmed")
         self.seconds += time.perf_counter() - began
+        return alarmed
 
     def take_progress(self) -> Progress:
         """All since the last call. If it cannot be committed, the watch must be dropped."""

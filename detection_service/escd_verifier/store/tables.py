@@ -123,6 +123,8 @@ deliveries = Table(
     Column("response_status", Integer),
     Column("error", Text),
     sa.Index("verifier_deliveries_by_webhook", "webhook_id", "status", "seq"),
+    sa.Index("verifier_deliveries_by_subject", "webhook_id", "status", "subject", "seq"),
+    sa.Index("verifier_deliveries_by_due_time", "webhook_id", "status", "due_at"),
     sqlite_autoincrement=True,
 )
 

@@ -7,7 +7,9 @@ import time
 from escd_shared.database import Database
 from escd_verifier import metrics
 from escd_verifier.chores import Bell, surviving
-from escd_verifier.store import outbox
+from escd_verifier.store import attempts, outbox
+from escd_verifier.store.tables import Row
+from escd_verifier.webhooks.retries import Outcome
 from escd_verifier.webhooks.sender import Sender
 
 log = logging.getLogger(__name__)
@@ -29,7 +31,7 @@ class Dispatcher:
         while not self._stopping:
             with surviving("reading the outbox"):
                 for webhook_id in await asyncio.to_thread(
-                    outbox.webhooks_with_work, self._database
+                    attempts.webhooks_with_work, self._database
                 ):
                     if webhook_id not in self._tasks:
                         self._tasks[webhook_id] = asyncio.create_task(self._drain(webhook_id))
@@ -46,17 +48,34 @@ class Dispatcher:
 
     async def _drain(self, webhook_id: str) -> None:
         with surviving("delivering a webhook"):
-            while not self._stopping and (
-                claimed := await asyncio.to_thread(outbox.claim, self._database, webhook_id)
-            ):
-                outcome = await self._sender.send(
-                    claimed.url, claimed.secret, claimed.id, claimed.body
-                )
-                metrics.ATTEMPTS.labels("delivered" if outcome.delivered else "failed").inc()
-                if not outcome.delivered:
-                    facts = {"webhook": webhook_id, "delivery": claimed.id, "cause": outcome.error}
-                    log.warning("delivery attempt failed", extra=facts)
-                await asyncio.to_thread(outbox.record, self._database, claimed, outcome)
-            # Work may have come in between the last claim and now.
+            served: set[str] = set()
+            while served := await self._serve_each_subject(webhook_id, last=served):
+                pass
+            # Work may have come in between the last look and now.
             self.bell.ring()
         del self._tasks[webhook_id]
+
+    async def _serve_each_subject(self, webhook_id: str, last: set[str]) -> set[str]:
+        """One delivery each, so that no monitor waits for another's backlog.
+
+        Returns the subjects that were served, or none if the webhook must rest.
+        """
+        database, served = self._database, set()
+        subjects = await asyncio.to_thread(attempts.subjects_with_work, database, webhook_id)
+        for subject in sorted(subjects, key=last.__contains__):
+            if self._stopping:
+                break
+            if claimed := await asyncio.to_thread(attempts.claim, database, webhook_id, subject):
+                if (await self._attempt(claimed)).pause:
+                    return set()
+                served.add(subject)
+        return served
+
+    async def _attempt(self, claimed: Row) -> Outcome:
+        outcome = await self._sender.send(claimed.url, claimed.secret, claimed.id, claimed.body)
+        metrics.ATTEMPTS.labels("delivered" if outcome.delivered else "failed").inc()
+        if not outcome.delivered:
+            facts = {"webhook": claimed.webhook_id, "delivery": claimed.id, "cause": outcome.error}
+            log.warning("delivery attempt failed", extra=facts)
+        await asyncio.to_thread(attempts.record, self._database, claimed, outcome)
+        return outcome

@@ -1,0 +1,117 @@
+"""Working the outbox off: what is due, claiming it, and what came of each attempt.
+
+A replay can queue deliveries by the hundred thousand, so no query here reads through them.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from escd_shared.database import Database
+from escd_verifier.store.tables import Row, deliveries, now, webhooks
+from escd_verifier.webhooks import retries
+
+# Built once: constructing a statement costs more than running it.
+_TIME, _WEBHOOK = sa.bindparam("time", type_=sa.Double), sa.bindparam("webhook", type_=sa.Text)
+_SUBJECT = sa.bindparam("about", type_=sa.Text)
+_PENDING = deliveries.c.status == "pending"
+_WAITING = (deliveries.c.webhook_id == _WEBHOOK) & _PENDING
+_AWAKE = webhooks.c.paused_until <= _TIME
+_UNCLAIMED = deliveries.c.claimed_until <= _TIME
+_WITH_WORK = sa.select(webhooks.c.id).where(
+    _AWAKE,
+    sa.exists().where(
+        deliveries.c.webhook_id == webhooks.c.id, _PENDING, _UNCLAIMED, deliveries.c.due_at <= _TIME
+    ),
+)
+# These must go by the subjects' index. Adding 0 keeps SQLite from the due times' one, and a range
+# of subjects, unlike an equality, keeps PostgreSQL from the primary key.
+_FIRST_DUE = (
+    sa.select(deliveries.c.seq)
+    .where(_WAITING, _UNCLAIMED, deliveries.c.due_at + 0 <= _TIME)
+    .order_by(deliveries.c.subject, deliveries.c.seq)
+    .limit(1)
+)
+_NEXT_ABOUT = (
+    _FIRST_DUE.with_only_columns(deliveries, webhooks.c.url, webhooks.c.secret)
+    .join_from(deliveries, webhooks)
+    .where(_AWAKE, deliveries.c.subject.between(_SUBJECT, _SUBJECT))
+    .with_for_update(skip_locked=True, of=deliveries)
+)
+_UPDATE_WEBHOOK = webhooks.update().where(webhooks.c.id == _WEBHOOK)
+_UPDATE = deliveries.update().where(deliveries.c.id == sa.bindparam("delivery"))
+_UPDATE_PENDING = _UPDATE.where(_PENDING)
+_UPDATE_ATTEMPT = _UPDATE_PENDING.where(deliveries.c.attempts == sa.bindparam("attempt"))
+_MISSED = deliveries.c.response_status.is_(None) | (deliveries.c.response_status >= 502)
+_HASTEN = (
+    deliveries.update().where(_WAITING, _MISSED, deliveries.c.due_at > _TIME).values(due_at=_TIME)
+)
+
+
+def _subjects() -> sa.Select[Any]:
+    """It hops from each subject's first due delivery to the next subject's."""
+    head = deliveries.alias("head")
+    hops = sa.select(_FIRST_DUE.scalar_subquery().label("seq")).cte("hops", recursive=True)
+    following = _FIRST_DUE.where(deliveries.c.subject > head.c.subject).scalar_subquery()
+    hops = hops.union_all(sa.select(following).join_from(hops, head, head.c.seq == hops.c.seq))
+    subject = sa.select(head.c.subject).where(head.c.seq == hops.c.seq).scalar_subquery()
+    return sa.select(subject).where(hops.c.seq.is_not(None)).order_by(hops.c.seq)
+
+
+_SUBJECTS = _subjects()
+
+
+def webhooks_with_work(database: Database) -> Sequence[str]:
+    with database.read() as connection:
+        return connection.scalars(_WITH_WORK, {"time": now(connection)}).all()
+
+
+def subjects_with_work(database: Database, webhook_id: str) -> Sequence[str]:
+    """Each subject that has a delivery due, in the order of the oldest such delivery."""
+    with database.read() as connection:
+        wanted = {"webhook": webhook_id, "time": now(connection)}
+        return connection.scalars(_SUBJECTS, wanted).all()
+
+
+def claim(database: Database, webhook_id: str, subject: str) -> Row | None:
+    """The subject's oldest due delivery, kept from other verifiers for the length of an attempt."""
+    with database.write() as connection:
+        time = now(connection)
+        wanted = {"webhook": webhook_id, "about": subject, "time": time}
+        row = connection.execute(_NEXT_ABOUT, wanted).first()
+        if row is not None:
+            held = {"claimed_until": time + retries.TIMEOUT + 2, "attempts": row.attempts + 1}
+            connection.execute(_UPDATE, held | {"delivery": row.id})
+        return row
+
+
+def record(database: Database, claimed: Row, outcome: retries.Outcome) -> None:
+    with database.write() as connection:
+        time, webhook = now(connection), {"webhook": claimed.webhook_id}
+        # The webhook's row is locked first, as when it is deleted, so the two cannot deadlock.
+        changes = {"paused_until": time + outcome.pause} | (
+            {"disabled": True} if outcome.gone else {}
+        )
+        connection.execute(_UPDATE_WEBHOOK, changes | webhook)
+        result = {
+            "status": "delivered" if outcome.delivered else "pending",
+            "attempted_at": time,
+            "due_at": time + retries.delay_after(claimed.attempts + 1),
+            "claimed_until": 0.0,
+            "response_status": outcome.status,
+            "error": outcome.error,
+        }
+        # A verifier that was frozen past its claim must not undo a later attempt's result.
+        connection.execute(
+            _UPDATE_PENDING if outcome.delivered else _UPDATE_ATTEMPT,
+            result | {"delivery": claimed.id, "attempt": claimed.attempts + 1},
+        )
+        too_old = time - retries.GIVE_UP_AFTER
+        if outcome.delivered:
+            # The receiver is back: what failed because it was away need not wait out its backoff.
+            connection.execute(_HASTEN, webhook | {"time": time})
+        elif outcome.gone or claimed.queued_at < too_old:
+            hopeless = sa.true() if outcome.gone else deliveries.c.queued_at < too_old
+            giving_up = deliveries.update().where(_WAITING, hopeless).values(status="failed")
+            connection.execute(giving_up, webhook)
