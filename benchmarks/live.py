@@ -75,8 +75,13 @@ def measure(lab: Service, verifier: Service, api: Api, seconds: float, monitors:
         time.sleep(1)
         api.ok("DELETE", f"/v1/webhooks/{webhook['id']}")
     sent = producer.result()
-    delays = [r.at - sent[(r.event["data"]["record"] - start) // BATCH] for r in receiver.requests]
-    assert len(delays) > seconds * 3, f"only {len(delays)} alarms"
+    told = [(request.at, request.event["data"]) for request in receiver.requests]
+    delays = [
+        at - sent[(alarm["record"] - start) // BATCH]
+        for at, alarm in told
+        if alarm["monitor"] != "history"
+    ]
+    assert len(delays) >= len(sent) // 4, f"only {len(delays)} alarms came in time"
     return Measured(lags, rest, delays, megabytes, cores)
 
 
@@ -93,9 +98,17 @@ def rows() -> list[Row]:
         api.until("m99", status="watching")
         steady = measure(lab, verifier, api, 60, 100)
         heavy = workloads.bounded(workloads.two_qubit_paulis(QUBITS, 5000))
-        api.register("history", "device", heavy, start="earliest")
-        beside = measure(lab, verifier, api, 25, 100)
-        assert api.monitor("history")["lag"] > 20_000, "the replay ended before the measurement"
+        broken = [{"pauli": "Z0", "max": 0}]
+        beside = []
+        for replay, observables in (("of 5,000 observables", heavy), ("full of alarms", broken)):
+            api.register("history", "device", observables, start="earliest", on_alarm="restart")
+            measured = measure(lab, verifier, api, 25, 100)
+            assert api.monitor("history")["lag"] > 20_000, "the replay ended too soon"
+            api.ok("DELETE", "/v1/monitors/history")
+            beside += [
+                _p99(f"live, beside a replay {replay}: REST", measured.rest, 100),
+                _p99(f"live, beside a replay {replay}: Append to webhook", measured.webhook, 250),
+            ]
     _, early, _, late = (max(part) for part in np.array_split(steady.lags, 4))
     work = "live: 100 monitors of 100 observables, 100 qubits, 4,000 records/s, 60 s"
     return [
@@ -116,6 +129,5 @@ def rows() -> list[Row]:
             "target 500 MB",
             steady.megabytes < 500,
         ),
-        _p99("live, beside a 5,000-observable replay: REST", beside.rest, 100),
-        _p99("live, beside that replay: Append to webhook", beside.webhook, 250),
+        *beside,
     ]

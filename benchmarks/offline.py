@@ -1,32 +1,44 @@
 """`escd.detect` and `escd.estimate` against PennyLane's `ClassicalShadow.expval`."""
 
+from collections.abc import Callable
+from statistics import median
+
 import numpy as np
 import pennylane as qml
 
 import escd
 from benchmarks import workloads
-from benchmarks.timing import Row, best_of, speed_up
+from benchmarks.timing import Row, best_of, speed_up, times_of
 
 
-def _pennylane(records: escd.Records, words: list[dict[int, str]]) -> tuple[float, np.ndarray]:
-    """Seconds and means, by the quicker of one call for all the words and one call for each."""
+def _race(
+    ours: Callable[[], object], records: escd.Records, words: list[dict[int, str]]
+) -> tuple[float, float, np.ndarray]:
+    """Our median seconds, PennyLane's least, and its means.
+
+    It gets one call for all the words, and one call for each. Ours are timed before, between and
+    after, so that both sides meet the machine in the same state.
+    """
     shadow = qml.ClassicalShadow(records.outcomes.astype(np.int8), records.settings.astype(np.int8))
     operators = [qml.pauli.PauliWord(word).operation() for word in words]
     means: list[float] = []
+    ours()
+    own = times_of(7, ours)
     together = best_of(1, lambda: shadow.expval(operators, k=1))
+    own += times_of(7, ours)
     apart = best_of(1, lambda: means.extend(shadow.expval(each, k=1) for each in operators))
-    return min(together, apart), np.array(means)
+    own += times_of(7, ours)
+    return median(own), min(together, apart), np.array(means)
 
 
 def _detect() -> Row:
     records, paulis = workloads.healthy_records(20, 100_000), workloads.two_qubit_paulis(20, 200)
     monitor = {"observables": workloads.bounded(paulis)}
     assert escd.detect(records, monitor).records == len(records)
-    theirs, means = _pennylane(records, paulis)
+    ours, theirs, means = _race(lambda: escd.detect(records, monitor), records, paulis)
     assert np.allclose(
         means, [each.mean for each in escd.estimate(records, monitor["observables"])]
     )
-    ours = best_of(7, lambda: escd.detect(records, monitor))
     work = "`escd.detect`: 200 two-qubit Paulis, 20 qubits, 100,000 records"
     return speed_up(work, ours, theirs, "PennyLane, estimates only", 100)
 
@@ -34,9 +46,9 @@ def _detect() -> Row:
 def _estimate() -> Row:
     records, terms = workloads.healthy_records(12, 100_000), workloads.random_terms(12, 600)
     energy = [{"terms": [[workloads.label(word), weight] for word, weight in terms]}]
-    theirs, means = _pennylane(records, [word for word, _ in terms])
+    words = [word for word, _ in terms]
+    ours, theirs, means = _race(lambda: escd.estimate(records, energy), records, words)
     assert np.isclose(escd.estimate(records, energy)[0].mean, means @ [c for _, c in terms])
-    ours = best_of(7, lambda: escd.estimate(records, energy))
     work = "`escd.estimate`: 600 terms, 12 qubits, 100,000 records"
     return speed_up(work, ours, theirs, "PennyLane", 200)
 

@@ -1,34 +1,46 @@
 """A replay through the archive, gRPC and the verifier, against `escd.detect` in process."""
 
 import time
+from statistics import median
 
 import escd
 from benchmarks import services, workloads
-from benchmarks.timing import Row, best_of
-from tests.support.api import append
+from benchmarks.timing import Row, times_of
+from tests.support.api import Api, append
 
-RECORDS = 3_000_000
+RECORDS, TRIALS = 3_000_000, 5
+
+
+def _replay(api: Api, stream: str, observables: list[dict[str, object]]) -> float:
+    began = time.perf_counter()
+    api.register("replay", stream, observables, start="earliest")
+    services.wait_for_cursor(api, "replay", RECORDS)
+    seconds = time.perf_counter() - began
+    api.ok("DELETE", "/v1/monitors/replay")
+    return seconds
 
 
 def rows() -> list[Row]:
+    """The two take turns, so that both meet the machine in the same state."""
     records = workloads.healthy_records(20, RECORDS)
-    observables = workloads.bounded(workloads.two_qubit_paulis(20, 200))
-    direct = RECORDS / best_of(2, lambda: escd.detect(records, {"observables": observables}))
+    monitor = {"observables": workloads.bounded(workloads.two_qubit_paulis(20, 200))}
+    escd.detect(records[:1000], monitor)
     found = []
     with services.running() as (lab, _, api):
-        for name, size in (("imported", 8000), ("live", 400)):
-            append(lab, name, records, rounds=size)
-            began = time.perf_counter()
-            api.register(name, name, observables, start="earliest")
-            services.wait_for_cursor(api, name, RECORDS)
-            rate = RECORDS / (time.perf_counter() - began)
+        for stream, size in (("imported", 8000), ("live", 400)):
+            append(lab, stream, records, rounds=size)
+            direct, replayed = [], []
+            for _ in range(TRIALS):
+                direct += times_of(1, lambda: escd.detect(records, monitor))
+                replayed.append(_replay(api, stream, monitor["observables"]))
+            ratio = median(direct) / median(replayed)
             found.append(
                 (
                     f"replay of 3 million records in batches of {size:,}, first row's monitor",
-                    f"{rate:,.0f} records/s",
-                    f"`escd.detect`: {direct:,.0f} records/s",
-                    f"{rate / direct:.2f} of its rate; target 0.5",
-                    rate >= direct / 2,
+                    f"{RECORDS / median(replayed):,.0f} records/s",
+                    f"`escd.detect`: {RECORDS / median(direct):,.0f} records/s",
+                    f"{ratio:.2f} of its rate; target 0.5",
+                    ratio >= 0.5,
                 )
             )
     return found

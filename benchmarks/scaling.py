@@ -3,9 +3,12 @@
 import tracemalloc
 from itertools import repeat
 
+import numpy as np
+
 import escd
 from benchmarks import live, services, workloads
 from benchmarks.timing import Row, best_of
+from escd import Records
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.estimation.snapshots import Snapshots
@@ -23,6 +26,19 @@ def _detect(pieces: int, observables: int) -> tuple[float, float]:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return seconds, peak / 1e6
+
+
+def _replay(observables: int) -> tuple[float, float]:
+    """A verifier's seconds of processor, and its resident megabytes at the end."""
+    watched = workloads.bounded(workloads.two_qubit_paulis(20, observables))
+    with services.running() as (lab, verifier, api):
+        append(lab, "device", Records.concatenate([PIECE] * 10), rounds=8000)
+        api.register("first", "device", watched[:1], start=9 * len(PIECE))
+        services.wait_for_cursor(api, "first", 10 * len(PIECE))
+        before = services.cpu_seconds(verifier)
+        api.register("replay", "device", watched, start="earliest")
+        services.wait_for_cursor(api, "replay", 10 * len(PIECE))
+        return services.cpu_seconds(verifier) - before, services.megabytes(verifier)
 
 
 def _live(monitors: int) -> tuple[float, float]:
@@ -55,7 +71,8 @@ def _age() -> Row:
 
     while old.cursor < 100_000_000:
         read(old)
-    young, aged = (best_of(20, lambda m=monitor: read(m)) * 1000 for monitor in (new, old))
+    turns = [[best_of(1, lambda m=monitor: read(m)) for monitor in (new, old)] for _ in range(40)]
+    young, aged = np.median(turns, axis=0) * 1000
     return (
         "100,000 records for a monitor of 20 observables that is 100 million rounds old",
         f"{aged:.1f} ms",
@@ -70,6 +87,7 @@ def rows() -> list[Row]:
     return [
         _tenfold("`escd.detect`, 1 million records", base, _detect(10, 200)),
         _tenfold("`escd.detect`, 2,000 observables", base, _detect(1, 2000)),
+        _tenfold("verifier, replay with 2,000 observables", _replay(200), _replay(2000)),
         _tenfold("verifier, 10 s live, 100 monitors", _live(10), _live(100)),
         _age(),
     ]

@@ -7,14 +7,18 @@ Row = tuple[str, str, str, str, bool | None]
 """The work, our figure, the baseline's, the result against the target, and whether it was met."""
 
 
-def best_of(runs: int, work: Callable[[], object]) -> float:
-    """Seconds. The least of several is the one that other processes disturbed least."""
+def times_of(runs: int, work: Callable[[], object]) -> list[float]:
     times = []
     for _ in range(runs):
         began = time.perf_counter()
         work()
         times.append(time.perf_counter() - began)
-    return min(times)
+    return times
+
+
+def best_of(runs: int, work: Callable[[], object]) -> float:
+    """Seconds. The least of several is the one that other processes disturbed least."""
+    return min(times_of(runs, work))
 
 
 def speed_up(work: str, ours: float, theirs: float, baseline: str, target: float) -> Row:

@@ -20,6 +20,8 @@ _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.25, 5.0
 _BYTES_A_SECOND = 1.5e6
 _BYTES_A_COMMIT = 4e5
 _ROW_COST_IN_BYTES = 15_000
+_SPREAD_OVER = 0.75
+"""The part of an interval within which watches that came due together are all committed."""
 
 
 class Checkpointer:
@@ -40,15 +42,25 @@ class Checkpointer:
         changed = [w for w in watches if w.changed and not w.dropped and w not in self._writing]
         if urgent := [watch for watch in changed if watch.urgent or everything]:
             self._start(urgent)
-        changed = [watch for watch in changed if watch not in self._writing]
-        due, ripe_before, budget = [], time.monotonic() - self._interval, _BYTES_A_COMMIT
-        for watch in sorted(changed, key=lambda watch: watch.committed_at):
-            if watch.committed_at > ripe_before or budget <= 0:
-                break
-            due.append(watch)
-            budget -= _cost(watch)
+        now = time.monotonic()
+        ripe = [
+            watch
+            for watch in changed
+            if max(watch.committed_at + self._interval, watch.deferred_until) <= now
+            and watch not in self._writing
+        ]
+        ripe.sort(key=lambda watch: watch.committed_at)
+        due, budget = [], _BYTES_A_COMMIT
+        while ripe and budget > 0:
+            due.append(ripe.pop(0))
+            budget -= _cost(due[-1])
         if due:
             self._start(due)
+        if ripe:
+            # A commit in every step until all are done would add to the slowest alarms' delay.
+            share = _BYTES_A_COMMIT / sum(map(_cost, watches))
+            for watch in ripe:
+                watch.deferred_until = now + _SPREAD_OVER * self._interval * share
 
     def is_unsettled(self, watch: Watch) -> bool:
         return not watch.dropped and (watch.changed or watch in self._writing)

@@ -15,6 +15,7 @@ from escd_verifier.chores import surviving
 from escd_verifier.refusals import LabUnavailableError
 from escd_verifier.runner.inbox import Inbox
 from escd_verifier.runner.labs import Found
+from escd_verifier.runner.pace import Pace
 from escd_verifier.runner.places import fault_at, locate
 from escd_verifier.runner.reader import Reader, rehearse_all
 from escd_verifier.runner.watch import Watch
@@ -116,20 +117,27 @@ class Feed:
 
     async def _read(self, found: Found, start: int, until: float) -> None:
         shop, shape = self._shop, decode_shape(found.stream.shape)
-        inbox = Inbox(shape, start, found.stream.next_index)
-        reader = Reader(inbox, shape, shop.after_alarm)
+        inbox, pace = Inbox(shape, start, found.stream.next_index), Pace(shape)
+        reader = Reader(inbox, pace)
         responses = found.lab.client.subscribe(self.stream, start, uuid=self._uuid)
         filling = asyncio.create_task(inbox.fill(responses))
         try:
             while self._goes_on() and time.monotonic() < until:
+                pause = 0.0
                 if await self._rest(inbox):
-                    run = shop.replay_step if inbox.backlog > IN_STEP else shop.live_step
-                    records = await run(partial(reader.step, self._active))
-                    metrics.RECORDS.labels(self.stream).inc(records)
+                    replaying = inbox.backlog > IN_STEP
+                    run = shop.replay_step if replaying else shop.live_step
+                    done = await run(partial(reader.step, self._active))
+                    metrics.RECORDS.labels(self.stream).inc(done.records)
+                    if replaying:
+                        pause = shop.right_of_way.rest_after_alarms(done.alarms)
                 for watch in self._watches:
                     watch.show_following(inbox.next_index)
                 shop.checkpointer.commit_due(self._watches)
                 self._regroup(inbox)
+                if pause:
+                    pace.learn_of_rest(pause)
+                    await asyncio.sleep(pause)
         finally:
             filling.cancel()
 

@@ -2,9 +2,9 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from escd_shared.records import Shape
 from escd_verifier.detection.monitor import coast
 from escd_verifier.detection.sweep import Sweep
 from escd_verifier.detection.warm_up import rehearse
@@ -16,24 +16,28 @@ from escd_verifier.runner.watch import Watch
 log = logging.getLogger(__name__)
 
 
+class Done(NamedTuple):
+    """Added over the watches."""
+
+    records: int
+    alarms: int
+
+
 class Reader:
-    """`after_alarm` is called on the reading thread, and may hold it up."""
+    def __init__(self, inbox: Inbox, pace: Pace) -> None:
+        self._inbox, self._pace, self._sweep = inbox, pace, Sweep()
 
-    def __init__(self, inbox: Inbox, shape: Shape, after_alarm: Callable[[], None]) -> None:
-        self._after_alarm = after_alarm
-        self._inbox, self._pace, self._sweep = inbox, Pace(shape), Sweep()
-
-    def step(self, watches: Sequence[Watch]) -> int:
-        """Returns how many records were new, added over the watches."""
+    def step(self, watches: Sequence[Watch]) -> Done:
         began = time.thread_time()
         span = self._inbox.take(self._pace.rounds)
-        snapshots, before = Snapshots(span.records), _sum_of_cursors(watches)
+        snapshots, before = Snapshots(span.records), _done_so_far(watches)
         for watch in watches:
             watch.seconds = 0.0
         while self._read_to_next_stops(watches, span, snapshots):
             pass
         self._pace.learn(span.records.rounds, time.thread_time() - began, len(watches))
-        return _sum_of_cursors(watches) - before
+        after = _done_so_far(watches)
+        return Done(after.records - before.records, after.alarms - before.alarms)
 
     def _read_to_next_stops(
         self, watches: Sequence[Watch], span: Span, snapshots: Snapshots
@@ -49,10 +53,7 @@ class Reader:
             return False
         for watch, stop in moving:
             try:
-                while watch.read(span, snapshots, stop, next_index):
-                    self._after_alarm()
-                    if not watch.active or watch.monitor.cursor >= stop:
-                        break
+                watch.read(span, snapshots, stop, next_index)
             except Exception as error:
                 _crashed([watch], error)
         return any(stop < span.stop_index for _, stop in moving)
@@ -77,8 +78,8 @@ def rehearse_all(watches: Sequence[Watch]) -> None:
             _crashed([watch], error)
 
 
-def _sum_of_cursors(watches: Sequence[Watch]) -> int:
-    return sum(watch.monitor.cursor for watch in watches)
+def _done_so_far(watches: Sequence[Watch]) -> Done:
+    return Done(sum(w.monitor.cursor for w in watches), sum(w.alarm_count for w in watches))
 
 
 def _crashed(watches: Sequence[Watch], error: Exception) -> None:

@@ -22,12 +22,12 @@ class Watch:
         self.dropped = False
         """Set once this process must no longer run it."""
 
-        self.committed_at = 0.0
+        self.alarm_count: int = row.alarms
+        self.committed_at = self.deferred_until = 0.0
         self.seconds = 0.0
         """What the last span cost."""
 
         self._committed = row.cursor, row.status, row.reason
-        self._alarm_count: int = row.alarms
         self._alarms: list[Alarm] = []
         self._tracer = Tracer(monitor)
         self._points_since_thinning = traces.THIN_EVERY
@@ -60,27 +60,25 @@ class Watch:
             return self.monitor.cursor
         return min(span.stop_index, self._tracer.next_stop(next_index))
 
-    def read(self, span: Span, snapshots: Snapshots, stop: int, next_index: int) -> bool:
-        """Go on to `stop` or to an alarm, and return whether one came.
-
-        The monitor may have coasted to `stop` already, and then there is only the note to take.
-        """
-        monitor, began = self.monitor, time.perf_counter()
-        alarmed = monitor.advance(snapshots, span.first_index, stop)
-        self.anchor, measured_at = span.batch_of(monitor.cursor - 1)
-        self._tracer.note(measured_at, next_index)
-        if alarmed:
-            measured = datetime.fromtimestamp(measured_at, UTC)
-            self._alarms.append(monitor.alarm(uuid.UUID(self.row.run), measured))
-        if monitor.stopped:
-            self.show("alarmed")
+    def read(self, span: Span, snapshots: Snapshots, stop: int, next_index: int) -> None:
+        """Go on to `stop`, and take note of the way. The monitor may have coasted there already."""
+        monitor, began, goes_on = self.monitor, time.perf_counter(), True
+        while goes_on:
+            alarmed = monitor.cursor < stop and monitor.advance(snapshots, span.first_index, stop)
+            self.anchor, measured_at = span.batch_of(monitor.cursor - 1)
+            self._tracer.note(measured_at, next_index)
+            if alarmed:
+                measured = datetime.fromtimestamp(measured_at, UTC)
+                self._alarms.append(monitor.alarm(uuid.UUID(self.row.run), measured))
+                self.alarm_count += 1
+                if monitor.stopped:
+                    self.show("alarmed")
+            goes_on = monitor.cursor < stop and not monitor.stopped
         self.seconds += time.perf_counter() - began
-        return alarmed
 
     def take_progress(self) -> Progress:
         """All since the last call. If it cannot be committed, the watch must be dropped."""
         monitor, alarms, points = self.monitor, self._alarms, self._tracer.take()
-        self._alarm_count += len(alarms)
         self._points_since_thinning += len(points)
         progress = Progress(
             self.row,
@@ -91,7 +89,7 @@ class Watch:
                 "status": self.status,
                 "reason": self.reason,
                 "log_statistic": monitor.detector.log_statistic,
-                "alarms": self._alarm_count,
+                "alarms": self.alarm_count,
             },
             state=monitor.save(),
             anchor=self.anchor,
