@@ -102,12 +102,21 @@ def rows() -> list[Row]:
         beside = []
         for replay, observables in (("of 5,000 observables", heavy), ("full of alarms", broken)):
             api.register("history", "device", observables, start="earliest", on_alarm="restart")
+            began = time.perf_counter()
             measured = measure(lab, verifier, api, 25, 100)
-            assert api.monitor("history")["lag"] > 20_000, "the replay ended too soon"
+            history = api.monitor("history")
+            assert history["lag"] > 20_000, "the replay ended before the measurement"
+            seconds = time.perf_counter() - began
             api.ok("DELETE", "/v1/monitors/history")
+            work = f"live, beside a replay {replay}"
+            progress = (
+                f"{history['cursor'] / seconds:,.0f} records/s, "
+                f"{history['alarm_count'] / seconds:.0f} alarms/s"
+            )
             beside += [
-                _p99(f"live, beside a replay {replay}: REST", measured.rest, 100),
-                _p99(f"live, beside a replay {replay}: Append to webhook", measured.webhook, 250),
+                _p99(f"{work}: REST", measured.rest, 100),
+                _p99(f"{work}: Append to webhook", measured.webhook, 250),
+                (f"{work}: the replay itself", progress, "", "", None),
             ]
     _, early, _, late = (max(part) for part in np.array_split(steady.lags, 4))
     work = "live: 100 monitors of 100 observables, 100 qubits, 4,000 records/s, 60 s"

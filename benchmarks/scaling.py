@@ -8,7 +8,6 @@ import numpy as np
 import escd
 from benchmarks import live, services, workloads
 from benchmarks.timing import Row, best_of
-from escd import Records
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.estimation.snapshots import Snapshots
@@ -28,16 +27,16 @@ def _detect(pieces: int, observables: int) -> tuple[float, float]:
     return seconds, peak / 1e6
 
 
-def _replay(observables: int) -> tuple[float, float]:
+def _replay(records: int, observables: int) -> tuple[float, float]:
     """A verifier's seconds of processor, and its resident megabytes at the end."""
     watched = workloads.bounded(workloads.two_qubit_paulis(20, observables))
     with services.running() as (lab, verifier, api):
-        append(lab, "device", Records.concatenate([PIECE] * 10), rounds=8000)
-        api.register("first", "device", watched[:1], start=9 * len(PIECE))
-        services.wait_for_cursor(api, "first", 10 * len(PIECE))
+        append(lab, "device", workloads.healthy_records(20, records), rounds=8000)
+        api.register("first", "device", watched[:1], start=records - 1000)
+        services.wait_for_cursor(api, "first", records)
         before = services.cpu_seconds(verifier)
         api.register("replay", "device", watched, start="earliest")
-        services.wait_for_cursor(api, "replay", 10 * len(PIECE))
+        services.wait_for_cursor(api, "replay", records)
         return services.cpu_seconds(verifier) - before, services.megabytes(verifier)
 
 
@@ -83,11 +82,12 @@ def _age() -> Row:
 
 
 def rows() -> list[Row]:
-    base = _detect(1, 200)
+    base, served = _detect(1, 200), _replay(500_000, 200)
     return [
         _tenfold("`escd.detect`, 1 million records", base, _detect(10, 200)),
         _tenfold("`escd.detect`, 2,000 observables", base, _detect(1, 2000)),
-        _tenfold("verifier, replay with 2,000 observables", _replay(200), _replay(2000)),
+        _tenfold("verifier, replay of 5 million records", served, _replay(5_000_000, 200)),
+        _tenfold("verifier, replay for 2,000 observables", served, _replay(500_000, 2000)),
         _tenfold("verifier, 10 s live, 100 monitors", _live(10), _live(100)),
         _age(),
     ]
