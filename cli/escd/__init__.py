@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from escd_shared.records import Records
     from escd_verifier.detection.alarm import Alarm
     from escd_verifier.detection.plan import Plan
-    from escd_verifier.estimation.means import Estimate
+    from escd_verifier.estimation.estimate import Estimate
 
 __all__ = [
     "Alarm",
@@ -36,7 +36,7 @@ _HOMES = {
     "Client": "escd._client",
     "Detection": "escd._offline",
     "EscdError": "escd_shared.errors",
-    "Estimate": "escd_verifier.estimation.means",
+    "Estimate": "escd_verifier.estimation.estimate",
     "InputError": "escd_shared.errors",
     "Plan": "escd_verifier.detection.plan",
     "Records": "escd_shared.records",

@@ -10,7 +10,7 @@ from escd._connection import Connection, UnavailableError, route
 from escd._observables import plain_monitor, plain_observables
 from escd_shared.errors import InputError
 from escd_verifier.detection.alarm import Alarm
-from escd_verifier.estimation.means import Estimate
+from escd_verifier.estimation.estimate import Estimate
 from escd_verifier.rest import views
 
 if TYPE_CHECKING:

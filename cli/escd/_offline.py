@@ -15,7 +15,8 @@ from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.plan import Plan, PlanSpec, make_plan
 from escd_verifier.detection.planning import warnings_for
 from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.estimation.means import Estimate, Means
+from escd_verifier.estimation.estimate import Estimate
+from escd_verifier.estimation.means import Means
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.observables.observable import build_observables
 

@@ -152,8 +152,12 @@ def test_kernels_are_cached_though_the_install_and_home_are_read_only(wheel_inst
     assert hits == [0, 1]
 
 
-def test_help_and_the_verifier_import_only_what_they_need():
-    for module, unwanted in (("escd._commands", "numpy"), ("escd_verifier.service", "qiskit")):
+def test_help_the_client_and_the_verifier_import_only_what_they_need():
+    for module, unwanted in (
+        ("escd._commands", "numpy"),
+        ("escd._client", "numba"),
+        ("escd_verifier.service", "qiskit"),
+    ):
         program = f"import sys, {module}; print({unwanted!r} in sys.modules)"
         assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,22 +9,11 @@ from escd_shared.arrays import Floats
 from escd_shared.errors import InputError
 from escd_shared.kernel import kernel
 from escd_shared.records import Records, Shape
+from escd_verifier.estimation.estimate import Estimate
 from escd_verifier.estimation.estimator import Estimator
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.observables.observable import Observable
 from escd_verifier.observables.operators import Operator, PauliSum
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """An observable's mean. The standard error is over rounds: shots of one setting count once."""
-
-    name: str
-    mean: float
-    stderr: float
-    rounds: int
-    warning: str | None = None
-    """Set if there were too few rounds for the standard error to be trusted."""
 
 
 class Means:

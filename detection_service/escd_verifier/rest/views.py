@@ -5,7 +5,7 @@ from typing import Generic, Literal, TypeVar
 
 from pydantic import BaseModel, Field
 
-from escd_verifier.estimation.means import Estimate
+from escd_verifier.estimation.estimate import Estimate
 
 Item = TypeVar("Item")
 

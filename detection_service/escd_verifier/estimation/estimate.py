@@ -1,0 +1,15 @@
+"""The result of estimating. It stands alone so that a client need not import the kernels."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An observable's mean. The standard error is over rounds: shots of one setting count once."""
+
+    name: str
+    mean: float
+    stderr: float
+    rounds: int
+    warning: str | None = None
+    """Set if there were too few rounds for the standard error to be trusted."""
