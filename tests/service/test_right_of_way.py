@@ -47,3 +47,15 @@ def test_a_replay_creeps_on_beside_live_feeds_that_never_rest():
         began, clock.tick = clock.now, 0.05
         way.wait_for_a_core()
         assert 0.5 <= clock.now - began < 0.7
+
+
+def test_rests_leave_a_replay_quicker_than_its_stream():
+    way, clock = under_load(1)
+    began, deadline = clock.now, way.deadline(600, rate=4000)
+    clock.now += 0.02
+    clock.now += way.rest_after_work(0.02, deadline)
+    clock.now += way.rest_after_alarms(50, deadline)
+    assert 600 / (clock.now - began) == pytest.approx(6000)
+    clock.now += 0.01
+    assert way.rest_after_work(0.02, deadline) == way.rest_after_alarms(50, deadline) == 0
+    assert way.rest_after_alarms(50, way.deadline(600, rate=0)) == 1.5

@@ -41,7 +41,7 @@ class Feed:
         self._uuid: str = watches[0].row.stream_uuid
         self._resting_at: int | None = None
         self._caught_up_at = time.monotonic()
-        self._rehearsed = False
+        self._rehearsed = self._replayed = False
         peers.append(self)
         self.task = asyncio.create_task(self._run())
 
@@ -122,24 +122,37 @@ class Feed:
         responses = found.lab.client.subscribe(self.stream, start, uuid=self._uuid)
         filling = asyncio.create_task(inbox.fill(responses))
         try:
-            while self._goes_on() and time.monotonic() < until:
+            while self._goes_on() and not self._turn_is_over(inbox, until):
                 pause = 0.0
                 if await self._rest(inbox):
-                    replaying = inbox.backlog > IN_STEP
-                    run = shop.replay_step if replaying else shop.live_step
-                    done = await run(partial(reader.step, self._active))
+                    step = partial(reader.step, self._active)
+                    if inbox.backlog > IN_STEP:
+                        records = pace.rounds * shape.shots_per_setting
+                        deadline = shop.right_of_way.deadline(records, self._rate(found))
+                        done = await shop.replay_step(step, deadline)
+                        pause = shop.right_of_way.rest_after_alarms(done.alarms, deadline)
+                        self._replayed = True
+                    else:
+                        done = await shop.live_step(step)
                     metrics.RECORDS.labels(self.stream).inc(done.records)
-                    if replaying:
-                        pause = shop.right_of_way.rest_after_alarms(done.alarms)
                 for watch in self._watches:
                     watch.show_following(inbox.next_index)
-                shop.checkpointer.commit_due(self._watches)
+                arrived = self._replayed and not inbox.backlog
+                shop.checkpointer.commit_due(self._watches, everything=arrived)
                 self._regroup(inbox)
                 if pause:
                     pace.learn_of_rest(pause)
                     await asyncio.sleep(pause)
         finally:
             filling.cancel()
+
+    def _turn_is_over(self, inbox: Inbox, until: float) -> bool:
+        """A replay keeps its turn past `until` while no other could be waiting for one."""
+        gives_way = inbox.backlog <= IN_STEP or self._shop.replay_turns.locked()
+        return gives_way and time.monotonic() >= until
+
+    def _rate(self, found: Found) -> float:
+        return found.lab.streams.get(self.stream, found.stream).rate
 
     async def _rest(self, inbox: Inbox) -> bool:
         """Wait for records. Only now, and only at the stream's end, may other watches join."""
@@ -151,7 +164,7 @@ class Feed:
 
     def _regroup(self, inbox: Inbox) -> None:
         if not inbox.backlog:
-            self._caught_up_at = time.monotonic()
+            self._caught_up_at, self._replayed = time.monotonic(), False
             self._join_a_peer(inbox.position)
         elif time.monotonic() > self._caught_up_at + _STRUGGLING_AFTER:
             self._send_the_heavy_away()

@@ -1,6 +1,7 @@
 """What the feeds of one verifier share."""
 
 import asyncio
+import math
 import os
 import time
 from collections.abc import Callable
@@ -33,13 +34,15 @@ class Workshop:
         with self.right_of_way.live_step():
             return await asyncio.wrap_future(self._live_threads.submit(work))
 
-    async def replay_step(self, work: Callable[[], T]) -> T:
+    async def replay_step(self, work: Callable[[], T], deadline: float = math.inf) -> T:
+        """It does not rest past `deadline`."""
+
         def giving_way() -> T:
             self.right_of_way.wait_for_a_core()
             began = time.thread_time()
             result = work()
             # The thread itself rests, so that another replay cannot take its place.
-            time.sleep(self.right_of_way.rest_after_work(time.thread_time() - began))
+            time.sleep(self.right_of_way.rest_after_work(time.thread_time() - began, deadline))
             return result
 
         return await asyncio.wrap_future(self._replay_threads.submit(giving_way))
