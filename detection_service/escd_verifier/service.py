@@ -60,7 +60,7 @@ def serve(settings: Settings) -> None:
     )
     tls = _tls_context(settings.tls_cert, settings.tls_key)
     # Each kernel call and database row gives up the GIL, and must not wait 5 ms to get it back.
-    sys.setswitchinterval(0.001)
+    sys.setswitchinterval(0.0005)
     with settings.listen.listen() as listener:
         # asyncio sets this only on sockets that it made. Without it, each reply waits 40 ms.
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

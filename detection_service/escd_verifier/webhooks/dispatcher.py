@@ -24,6 +24,7 @@ class Dispatcher:
         self._database = database
         self._sender = sender
         self._tasks: dict[str, asyncio.Task[None]] = {}
+        self._busy_when_seen: set[str] = set()
         self._stopping = False
 
     async def run(self) -> None:
@@ -33,7 +34,9 @@ class Dispatcher:
                 for webhook_id in await asyncio.to_thread(
                     attempts.webhooks_with_work, self._database
                 ):
-                    if webhook_id not in self._tasks:
+                    if webhook_id in self._tasks:
+                        self._busy_when_seen.add(webhook_id)
+                    else:
                         self._tasks[webhook_id] = asyncio.create_task(self._drain(webhook_id))
                 if time.monotonic() > trimmed_at + _TRIM_EVERY:
                     trimmed_at = time.monotonic()
@@ -51,8 +54,10 @@ class Dispatcher:
             served: set[str] = set()
             while served := await self._serve_each_subject(webhook_id, last=served):
                 pass
-            # Work may have come in between the last look and now.
-            self.bell.ring()
+            if webhook_id in self._busy_when_seen:
+                # That work may have come in after this task's last look.
+                self.bell.ring()
+        self._busy_when_seen.discard(webhook_id)
         del self._tasks[webhook_id]
 
     async def _serve_each_subject(self, webhook_id: str, last: set[str]) -> set[str]:
