@@ -1,6 +1,6 @@
 """Working the outbox off: what is due, claiming it, and what came of each attempt.
 
-A replay can queue deliveries by the hundred thousand, so no query here reads through them.
+A replay can queue deliveries by the hundred thousand, so taking one must not read through them.
 """
 
 from collections.abc import Sequence
