@@ -1,4 +1,3 @@
-import asyncio
 from itertools import pairwise
 
 import numpy as np
@@ -7,10 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from escd_shared import batch as batches
-from escd_shared.client import Received
 from escd_shared.records import Records
-from escd_verifier.runner.inbox import Inbox
 from tests.support import born
+from tests.support.inboxes import inbox_of
 
 RECORDS = born.product_records(np.random.default_rng(1), [[0.3, 0.5, -0.6]] * 3, 60, shots=2)
 cuts = st.sets(st.integers(1, 59)).map(lambda rounds: [0, *sorted(2 * r for r in rounds), 120])
@@ -20,14 +18,7 @@ def filled(cuts, damaged=None):
     sent = [batches.encode(RECORDS[a:b], a, ended_at=b * 10**9) for a, b in pairwise(cuts)]
     if damaged is not None:
         sent[damaged].checksum ^= 1
-
-    async def responses():
-        for batch in sent:
-            yield Received(batch, len(RECORDS))
-
-    inbox = Inbox(RECORDS.shape, 0, 0)
-    asyncio.run(inbox.fill(responses()))
-    return inbox
+    return inbox_of(sent)
 
 
 @given(cuts, st.integers(1, 70))

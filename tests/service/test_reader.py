@@ -1,4 +1,3 @@
-import asyncio
 import uuid
 from types import SimpleNamespace
 
@@ -6,14 +5,13 @@ import pytest
 
 import escd
 from escd_shared import batch
-from escd_shared.client import Received
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.runner.inbox import Inbox
 from escd_verifier.runner.pace import Pace
 from escd_verifier.runner.reader import Reader
 from escd_verifier.runner.watch import Watch
 from tests.support.api import BROKEN, HEALTHY, OBSERVABLES, findings, two_qubit_records
+from tests.support.inboxes import inbox_of
 
 RECORDS = two_qubit_records(1, (HEALTHY, 4000), (BROKEN, 1000))
 
@@ -28,12 +26,7 @@ def watch_of(observables=OBSERVABLES, start=0, **options):
 
 
 def read_everything(watches, stop=5000):
-    async def responses():
-        for start in range(0, stop, 100):
-            yield Received(batch.encode(RECORDS[start : start + 100], start), stop)
-
-    inbox = Inbox(RECORDS.shape, 0, stop)
-    asyncio.run(inbox.fill(responses()))
+    inbox = inbox_of([batch.encode(RECORDS[at : at + 100], at) for at in range(0, stop, 100)])
     reader, steps = Reader(inbox, Pace(RECORDS.shape)), []
     while inbox.backlog:
         steps.append(reader.step([watch for watch in watches if watch.active]))

@@ -61,7 +61,7 @@ def test_any_range_of_rounds_overwrites_what_its_memory_held(start, stop):
     specs = MonitorSpec(observables=[{"terms": terms} for terms in sums]).observables
     estimator = Estimator(build_observables(specs, 3), records.shape)
     borrowed_memory(len(sums) * (stop - start))[:] = np.nan
-    ours = estimator.borrowed(Snapshots(records), start, stop) + estimator.constants[:, None]
+    ours = estimator.traceless(Snapshots(records), start, stop) + estimator.constants[:, None]
     matrices = [SparsePauliOp.from_list(terms).to_matrix() for terms in sums]
     pairs = zip(records.settings[start:stop], records.outcomes[start:stop], strict=True)
     expected = np.einsum("oij,rji->or", matrices, [shadow("local", *pair) for pair in pairs])

@@ -85,10 +85,7 @@ def crossable_sides(observable: Observable, row: int) -> list[tuple[int, float]]
             f"it has the value {constant:g} in every state, so there is nothing to watch", field
         )
     slack = _ROUNDING * (high - low) + 1e-15 * abs(constant)
-
-    def values() -> str:
-        return f"its value lies between {constant + low:.10g} and {constant + high:.10g}"
-
+    values = f"its value lies between {constant + low:.10g} and {constant + high:.10g}"
     sides = []
     for name, sign, end in (("min", -1, observable.min), ("max", 1, observable.max)):
         if end is None:
@@ -97,14 +94,13 @@ def crossable_sides(observable: Observable, row: int) -> list[tuple[int, float]]
         nearest, farthest = (low, high) if sign > 0 else (high, low)
         if sign * (nearest - limit) > slack:
             raise InputError(
-                f"no state can meet {end:g}: {values()}. Choose a bound in between",
-                f"{field}.{name}",
+                f"no state can meet {end:g}: {values}. Choose a bound in between", f"{field}.{name}"
             )
         if sign * (farthest - limit) > slack:
             sides.append((sign, limit))
     if not sides:
         raise InputError(
-            f"no state can leave this range, so it would never alarm: {values()}. Narrow the range",
+            f"no state can leave this range, so it would never alarm: {values}. Narrow the range",
             f"{field}.{'max' if observable.min is None else 'min'}",
         )
     return sides

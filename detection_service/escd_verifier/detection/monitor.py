@@ -84,7 +84,7 @@ class Monitor:
             block = min(self.estimator.rounds_at_once, max(FIRST_BLOCK, detector.rounds))
             start = (self.cursor - first_index) // shots
             end = min(start + block, (stop - first_index) // shots)
-            self.cursor += shots * detector.advance(self.estimator.borrowed(snapshots, start, end))
+            self.cursor += shots * detector.advance(self.estimator.traceless(snapshots, start, end))
         if detector.crossed:
             self._resume_at = self.cursor + self._holdoff
         return detector.crossed

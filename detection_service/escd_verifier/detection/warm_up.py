@@ -32,4 +32,4 @@ def rehearse(monitor: Monitor) -> None:
     understudy.advance(snapshots, 0, shots)
     if monitor.estimator.local_terms is not None:
         # A sweep took that round, but leaves those that bring an alarm to these calls.
-        detector.advance(monitor.estimator.borrowed(snapshots, 0, 1))
+        detector.advance(monitor.estimator.traceless(snapshots, 0, 1))

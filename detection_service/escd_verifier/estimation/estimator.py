@@ -59,13 +59,16 @@ class Estimator:
                 self.local_terms = part.terms
 
     def traceless(self, snapshots: Snapshots, start: int, stop: int) -> Floats:
-        """(observables, rounds) for rounds `start` to `stop`. A round's shots are averaged."""
-        return self._filled(np.empty((len(self.operators), stop - start)), snapshots, start)
+        """(observables, rounds) for rounds `start` to `stop`. A round's shots are averaged.
 
-    def borrowed(self, snapshots: Snapshots, start: int, stop: int) -> Floats:
-        """The same, but quicker: in memory that this thread's next call overwrites."""
-        out = borrowed_memory(len(self.operators) * (stop - start))
-        return self._filled(out.reshape(len(self.operators), stop - start), snapshots, start)
+        The result is in borrowed memory, which this thread's next estimate or sweep overwrites.
+        """
+        self.require_fit(snapshots, start, stop)
+        observables, rounds = len(self.operators), stop - start
+        out = borrowed_memory(observables * rounds).reshape(observables, rounds)
+        for part in self._parts:
+            part.fill(out, snapshots, start)
+        return out
 
     def require_fit(self, snapshots: Snapshots, start: int, stop: int) -> None:
         """The kernels check no bounds."""
@@ -76,12 +79,6 @@ class Estimator:
             )
         if not 0 <= start < stop <= records.rounds:
             raise IndexError(f"rounds {start} to {stop} are not among {records.rounds}")
-
-    def _filled(self, out: Floats, snapshots: Snapshots, start: int) -> Floats:
-        self.require_fit(snapshots, start, start + out.shape[1])
-        for part in self._parts:
-            part.fill(out, snapshots, start)
-        return out
 
 
 def borrowed_memory(size: int) -> Floats:

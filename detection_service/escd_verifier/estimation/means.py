@@ -27,7 +27,7 @@ class Means:
     def add(self, records: Records) -> None:
         snapshots, step = Snapshots(records), self._estimator.rounds_at_once
         for start in range(0, records.rounds, step):
-            values = self._estimator.borrowed(snapshots, start, min(start + step, records.rounds))
+            values = self._estimator.traceless(snapshots, start, min(start + step, records.rounds))
             _merge(values, self._rounds, self._means, self._squares)
             self._rounds += values.shape[1]
 

@@ -41,7 +41,7 @@ def _bit_planes(bases: Bytes, outcomes: Bytes, shots: int) -> Words:
     count, qubits = outcomes.shape
     planes = np.empty((4 * qubits, (count + 63) // 64), np.uint64)
     word = np.empty((3, qubits), np.uint64)
-    # Counting shots off spares a division, which costs more than all the rest of a record.
+    # Counting shots off spares a division for each record.
     setting, shots_left = 0, shots
     for index in range(planes.shape[1]):
         word[:] = 0
