@@ -6,12 +6,14 @@ import stat
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -23,22 +25,32 @@ def kernel(function: F) -> F:
     There is no fast-math: the order of every sum is the order written, so that results
     cannot depend on how records were batched.
     """
-    # Numba names the cache file after the function, and itself notices edits to one file only.
-    function.__qualname__ += f"_{_digest_of_imports(function.__module__)}"
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    # Numba names the cache files after the function. It notices edits to one file only, and after
+    # a save that broke off it would take the older code under that name for the new.
+    function.__qualname__ += f"_{_digest_of_sources(function.__module__)}"
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        compiled._cache = _Cache(function)
     except RuntimeError:
         # Neither the install nor the user's cache folder is writable.
-        folder = _private_temporary_folder()
-        if folder is not None:
+        if (folder := _private_temporary_folder()) is not None:
             numba.config.CACHE_DIR = str(folder)
-        return cast(F, numba.njit(cache=folder is not None, **options)(function))
+            with suppress(RuntimeError):
+                compiled._cache = _Cache(function)
+    return cast(F, compiled)
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """What `cache=True` gives, except that a full disk does not fail the kernel's first call."""
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(sig, data)
 
 
 @cache
-def _digest_of_imports(name: str) -> str:
-    """Of our modules that a module uses, directly or not: its kernels may have theirs built in."""
+def _digest_of_sources(name: str) -> str:
+    """Of a module and ours that it uses, directly or not: its kernels may have theirs built in."""
     found, waiting = {name}, [name]
     while waiting:
         module = sys.modules[waiting.pop()]
@@ -49,7 +61,7 @@ def _digest_of_imports(name: str) -> str:
             if origin.startswith("escd") and origin in sys.modules and origin not in found:
                 found.add(origin)
                 waiting.append(origin)
-    files = (sys.modules[each].__file__ for each in sorted(found - {name}))
+    files = (sys.modules[each].__file__ for each in sorted(found))
     return hashlib.sha256(b"".join(Path(f).read_bytes() for f in files if f)).hexdigest()[:12]
 
 
