@@ -184,6 +184,16 @@ def test_a_lapsed_lease_passes_on_and_its_holder_can_write_no_more(new_archive, 
         pass
 
 
+def test_a_late_renewal_does_not_bring_back_a_lease_that_was_given_up(new_archive, postgres_url):
+    archive = new_archive(postgres_url)
+    archive.declare("s", WIDE.shape, "aer")
+    assert leases.take(archive, "s", "one")
+    leases.give_up(archive, "s", "one")
+    with pytest.raises(LeaseLostError):
+        leases.renew(archive, "s", "one")
+    assert not archive.stream("s").leased
+
+
 def test_the_lab_is_blind_to_what_is_checked():
     files = [p for p in Path(escd_lab.__file__).parent.rglob("*") if p.suffix in (".py", ".toml")]
     assert len(files) > 10

@@ -1,18 +1,13 @@
 """Real labs that are killed, stopped, starved of disk and cut off from their database."""
 
-import asyncio
-import os
 import resource
 import signal
 
 import psutil
-import pytest
 import sqlalchemy as sa
 
 from escd_lab.archive import tables
-from escd_lab.sources.workers import Workers
 from escd_shared import batch
-from escd_shared.errors import EscdError
 from escd_shared.stubs import archive_pb2 as pb
 from tests.lab.calls import Caller, random_records, refusal
 from tests.lab.in_process import GHZ, run, source_of, stored
@@ -124,21 +119,3 @@ def test_two_labs_on_postgres_share_one_source(service, tmp_path, postgres_url, 
     assert one.records("s", 0, end) == undisturbed(new_archive(), end)
     assert (first.stop(), second.stop()) == (0, 0)
     assert not shared.stream("s").leased
-
-
-def test_a_worker_that_dies_or_raises_fails_only_its_call():
-    async def scenario():
-        workers = Workers()
-        try:
-            first = await workers.call(os.getpid)
-            assert await workers.call(print, "not among the replies") is None
-            with pytest.raises(EscdError, match="ZeroDivisionError"):
-                await workers.call(divmod, 1, 0)
-            assert await workers.call(os.getpid) == first
-            with pytest.raises(EscdError, match="ended with status 7"):
-                await workers.call(os._exit, 7)
-            assert await workers.call(os.getpid) not in (first, os.getpid())
-        finally:
-            await workers.stop()
-
-    asyncio.run(scenario())

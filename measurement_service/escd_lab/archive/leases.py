@@ -22,9 +22,14 @@ def take(archive: Archive, name: str, lease: str) -> bool:
 
 
 def renew(archive: Archive, name: str, lease: str, seconds: int = SECONDS) -> None:
-    """With 0 seconds, this gives the lease up."""
     with archive.holding(name, lease) as (connection, _):
         connection.execute(_set(archive, name, seconds))
+
+
+def give_up(archive: Archive, name: str, lease: str) -> None:
+    """For good: a renewal that was still under way finds the lease lost."""
+    with archive.holding(name, lease) as (connection, _):
+        connection.execute(_set(archive, name, 0).values(lease=None))
 
 
 def _set(archive: Archive, name: str, seconds: int) -> sa.Update:

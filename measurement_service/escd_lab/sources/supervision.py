@@ -10,13 +10,14 @@ from escd_lab.archive.refusals import LeaseLostError, StorageError
 from escd_lab.archive.store import Archive
 from escd_lab.sources.feed import Feed
 from escd_lab.sources.source import Source
-from escd_lab.sources.workers import Workers
+from escd_lab.sources.workers import NoWorkerError, Workers
 from escd_shared.errors import EscdError
 from escd_shared.stubs import archive_pb2 as pb
 
 log = logging.getLogger(__name__)
 
 _LEASE_POLL = 1.0
+_WORKER_PAUSE = 3.0
 
 
 async def supervise(source: Source, archive: Archive, workers: Workers) -> None:
@@ -30,6 +31,10 @@ async def supervise(source: Source, archive: Archive, workers: Workers) -> None:
             log.info("source finished", extra=facts | {"cause": status.detail})
         except LeaseLostError as error:
             log.warning("source stands by", extra=facts | {"cause": error})
+        except NoWorkerError as error:
+            status.detail = f"waiting to try again: {error}"
+            log.warning("source must wait", extra=facts | {"cause": error})
+            await asyncio.sleep(_WORKER_PAUSE)
         except Exception as error:
             foreseen = isinstance(error, EscdError)
             status.detail = (str(error) if foreseen else repr(error))[:1000]
@@ -55,7 +60,7 @@ async def _tenure(source: Source, feed: Feed, workers: Workers) -> str:
     finally:
         renewing.cancel()
         with suppress(StorageError, LeaseLostError):
-            await asyncio.to_thread(leases.renew, *holder, 0)
+            await asyncio.to_thread(leases.give_up, *holder)
 
 
 async def _renew(archive: Archive, name: str, lease: str) -> None:

@@ -21,16 +21,23 @@ def main() -> None:
     requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a library's print must not land among the replies
     while header := requests.read(LENGTH.size):
-        request = requests.read(LENGTH.unpack(header)[0])
-        try:
-            function, arguments = pickle.loads(request)
-            reply = pickle.dumps(function(*arguments))
-        except EscdError as error:
-            reply = pickle.dumps(error)
-        except Exception as error:
-            reply = pickle.dumps(EscdError(f"{type(error).__name__}: {error}"))
+        reply = _answer(requests.read(LENGTH.unpack(header)[0]))
         replies.write(LENGTH.pack(len(reply)) + reply)
         replies.flush()
+
+
+def _answer(request: bytes) -> bytes:
+    """The result; or an `EscdError`; or the `OSError` that kept the call from beginning."""
+    try:
+        try:
+            function, arguments = pickle.loads(request)
+        except OSError as error:  # this imports Qiskit, which fails on a full disk
+            return pickle.dumps(error)
+        return pickle.dumps(function(*arguments))
+    except EscdError as error:
+        return pickle.dumps(error)
+    except Exception as error:
+        return pickle.dumps(EscdError(f"{type(error).__name__}: {error}"))
 
 
 if __name__ == "__main__":

@@ -17,9 +17,18 @@ from escd_shared.errors import EscdError
 
 T = TypeVar("T")
 
+_ENDING_SECONDS = 10.0
+
 
 class WorkerDiedError(EscdError):
     """The process ended in the middle of a call."""
+
+
+class NoWorkerError(EscdError):
+    """The machine, short of disk, memory or processes, could not start one. No call was begun."""
+
+    def __init__(self, cause: OSError) -> None:
+        super().__init__(f"no worker process can start: {cause}")
 
 
 class Caller(Protocol):
@@ -36,15 +45,20 @@ class _Worker:
     async def call(self, function: Callable[..., T], *arguments: object) -> T:
         request = pickle.dumps((function, arguments))
         if self._process is None or self._process.returncode is not None:
-            self._process = await _spawn()
+            try:
+                self._process = await _spawn()
+            except OSError as error:
+                raise NoWorkerError(error) from None
         process = self._process
         assert process.stdin is not None and process.stdout is not None
         try:
             process.stdin.write(LENGTH.pack(len(request)) + request)
             await process.stdin.drain()
             (length,) = LENGTH.unpack(await process.stdout.readexactly(LENGTH.size))
-            reply: T | EscdError = pickle.loads(await process.stdout.readexactly(length))
+            reply: T | Exception = pickle.loads(await process.stdout.readexactly(length))
         except (asyncio.IncompleteReadError, ConnectionError):
+            with suppress(TimeoutError):  # a kill now could lose its exit status
+                await asyncio.wait_for(process.wait(), _ENDING_SECONDS)
             await self.stop()
             raise WorkerDiedError(
                 f"its worker process ended with status {process.returncode}; "
@@ -53,7 +67,10 @@ class _Worker:
         except asyncio.CancelledError:
             await self.stop()  # else the next caller would get this call's reply
             raise
-        if isinstance(reply, EscdError):
+        if isinstance(reply, OSError):
+            await self.stop()  # its libraries are half imported
+            raise NoWorkerError(reply)
+        if isinstance(reply, Exception):
             raise reply
         return reply
 

@@ -15,7 +15,7 @@ from escd_lab.sources.ibm.ledger import Ledger, Submission, new_tag
 from escd_lab.sources.ibm.preview import preview
 from escd_lab.sources.ibm.table import IbmTable
 from escd_lab.sources.status import Status
-from escd_lab.sources.workers import Caller, Workers
+from escd_lab.sources.workers import Caller, NoWorkerError, Workers
 from escd_shared import batch
 from escd_shared.ensembles import ENSEMBLES
 from escd_shared.errors import EscdError, InputError
@@ -82,7 +82,7 @@ class _Run:
                 for submission in submissions:
                     await self._collect(submission)
                 pause = self._table.pause
-            except (InputError, LeaseLostError):
+            except (InputError, LeaseLostError, NoWorkerError):
                 raise
             except EscdError as error:
                 await self._back_off(error)
