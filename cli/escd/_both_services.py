@@ -23,7 +23,7 @@ def run_both(config: Path | None, data: str, http_port: int, grpc_port: int, log
         raise InputError("it must differ from --grpc-port", "--http-port")
     for address, flag in ((http, "--http-port"), (grpc, "--grpc-port")):
         try:
-            address.listen().close()
+            address.require_free()
         except EscdError as error:
             raise EscdError(f"{error} with {flag}") from None
     stopping = threading.Event()

@@ -59,15 +59,13 @@ def serve(settings: Settings) -> None:
         guarded=settings.access.token is not None, insecure=settings.insecure, token_flags="--token"
     )
     tls = _tls_context(settings.tls_cert, settings.tls_key)
+    settings.listen.require_free()
     # Each kernel call and database row gives up the GIL, and must not wait 5 ms to get it back.
     sys.setswitchinterval(0.0005)
-    with settings.listen.listen() as listener:
-        # asyncio sets this only on sockets that it made. Without it, each reply waits 40 ms.
-        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        asyncio.run(_run(settings, listener, tls))
+    asyncio.run(_run(settings, tls))
 
 
-async def _run(settings: Settings, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
+async def _run(settings: Settings, tls: ssl.SSLContext | None) -> None:
     loop, stopping = asyncio.get_running_loop(), asyncio.Event()
     loop.set_default_executor(ThreadPoolExecutor(12, "store"))
     verifier = Verifier(
@@ -86,6 +84,9 @@ async def _run(settings: Settings, listener: socket.socket, tls: ssl.SSLContext 
     server = _Server(config)
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stopping.set)
+    listener = settings.listen.listen()
+    # asyncio sets this only on sockets that it made. Without it, each reply waits 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     threading.Thread(target=_prepare, name="warm-up", daemon=True).start()
     serving, working = loop.create_task(server.serve([listener])), loop.create_task(verifier.run())
     log.info(

@@ -16,5 +16,5 @@ SOURCE_FAILED = Gauge(
 
 
 def serve(address: Address) -> None:
-    address.listen().close()  # for its clear error
+    address.require_free()  # for its clear error
     start_http_server(address.port, address.host, _REGISTRY)

@@ -16,7 +16,7 @@ from escd_lab.archive.refusals import StorageError
 from escd_lab.archive.retention import Retention
 from escd_lab.archive.store import Archive
 from escd_lab.server.access import Tls, Tokens
-from escd_lab.server.endpoint import require_free, serving
+from escd_lab.server.endpoint import serving
 from escd_lab.server.servicer import Servicer
 from escd_lab.sources.source import Source
 from escd_lab.sources.supervision import supervise
@@ -48,7 +48,7 @@ def serve(settings: Settings, sources: Sequence[Source]) -> None:
         token_flags="--read-token or --append-token",
     )
     tls = settings.tls.credentials()
-    require_free(settings.listen)
+    settings.listen.require_free()  # gRPC would not give the cause
     if settings.metrics_listen is not None:
         metrics.serve(settings.metrics_listen)
     with closing(Archive(settings.data)) as archive:

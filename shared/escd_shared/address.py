@@ -2,6 +2,8 @@
 
 import ipaddress
 import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from escd_shared.errors import EscdError, InputError, excerpt
@@ -38,11 +40,25 @@ class Address:
                 "--listen",
             )
 
+    def require_free(self) -> None:
+        """Fail early if the port is taken, and without listening: an open port means "started"."""
+        with self._explained(), socket.socket(self._family) as trial:
+            trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            trial.bind((self.host, self.port))
+
     def listen(self) -> socket.socket:
         """A listening socket, or an error that says why there is none."""
-        family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
+        with self._explained():
+            return socket.create_server((self.host, self.port), family=self._family, backlog=1024)
+
+    @property
+    def _family(self) -> socket.AddressFamily:
+        return socket.AF_INET6 if ":" in self.host else socket.AF_INET
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
         try:
-            return socket.create_server((self.host, self.port), family=family, backlog=1024)
+            yield
         except OSError as error:
             cause = (error.strerror or str(error)).partition(" (while")[0]
             raise EscdError(

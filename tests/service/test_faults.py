@@ -1,4 +1,6 @@
+import resource
 import shutil
+import socket
 import sqlite3
 import sys
 from contextlib import ExitStack, closing
@@ -17,7 +19,7 @@ from tests.support.api import (
     two_qubit_records,
 )
 from tests.support.link import Link
-from tests.support.processes import Service, eventually
+from tests.support.processes import Service, eventually, free_port, run_escd
 from tests.system.soak import unable_to_write
 
 RECORDS = two_qubit_records(1, (HEALTHY, 2000), (BROKEN, 1000))
@@ -68,6 +70,28 @@ def test_the_verifier_may_start_first_and_checks_monitors_when_the_lab_comes(
         assert findings(api.alarms("early")) == OFFLINE
         assert "known streams are: s" in failure(api, receiver, "typo")
         assert "out of range" in failure(api, receiver, "wide")
+
+
+def test_the_port_is_closed_until_the_store_is_open(service):
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        mute.settimeout(90)
+        data = f"postgresql://escd@127.0.0.1:{mute.getsockname()[1]}/escd"
+        verifier = service("verifier", "--lab", f"127.0.0.1:{free_port()}", data=data, wait=False)
+        with mute.accept()[0], pytest.raises(ConnectionRefusedError):
+            socket.create_connection(("127.0.0.1", verifier.port)).close()
+
+
+@pytest.mark.parametrize("arguments", [["verifier"], ["lab"], ["lab", "--demo"]], ids=" ".join)
+def test_a_start_on_a_full_disk_ends_in_one_line(arguments, tmp_path):
+    place = ["--data", tmp_path, "--listen", f"127.0.0.1:{free_port()}"]
+    if "verifier" in arguments:
+        place += ["--lab", f"127.0.0.1:{free_port()}"]
+    result = run_escd(
+        *arguments, *place, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+    )
+    assert result.returncode == 1
+    (line,) = result.stderr.splitlines()
+    assert "disk I/O error" in line or "No usable temporary directory" in line
 
 
 def test_sigterm_commits_all_progress_and_a_restart_resumes_it(own):

@@ -77,3 +77,5 @@ def main() -> None:
     except EscdError as error:
         print(f"escd: {error}", file=sys.stderr)
         sys.exit(error.exit_code)
+    except OSError as error:  # such as a full disk, which even an import can meet
+        sys.exit(f"escd: {error}")

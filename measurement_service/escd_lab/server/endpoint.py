@@ -1,6 +1,5 @@
 """The gRPC server: the archive's calls, health and reflection on one port."""
 
-import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -30,21 +29,6 @@ _OPTIONS = [
 
 _GRACE = 0.5
 """Seconds in which calls under way may finish."""
-
-
-def require_free(address: Address) -> None:
-    """Fail early and with the cause, which gRPC does not give.
-
-    It binds without listening, so that nobody takes the lab to be up.
-    """
-    with socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET) as trial:
-        trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            trial.bind((address.host, address.port))
-        except OSError as error:
-            raise EscdError(
-                f"cannot listen on {address}: {error.strerror}. Free that port or choose another"
-            ) from None
 
 
 @asynccontextmanager
