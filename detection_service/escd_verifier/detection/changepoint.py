@@ -45,7 +45,7 @@ class ChangeTracker:
         return np.zeros((len(self._constraints), 3, WIDTH))
 
     def advance(self, state: Floats, rounds_before: int, values: Floats) -> None:
-        advance_tracks(values, self.steps, rounds_before, state)
+        _advance(values, self.steps, rounds_before, state)
 
     def sums(self, state: Floats, rounds: int) -> Floats:
         """For each constraint, the sum of the traceless estimates so far."""
@@ -74,31 +74,38 @@ def _log_likelihood(total: Floats, rounds: Floats, variance: float, reach: float
 
 
 @kernel
-def _follow(track: Any, step: Any, now: Any) -> Any:
+def load_track(state: Floats, constraint: int) -> Any:
+    first = 3 * constraint
+    return load(state, first), load(state, first + 1), load(state, first + 2)
+
+
+@kernel
+def store_track(state: Floats, constraint: int, track: Any) -> None:
+    for part in range(3):
+        store(state, 3 * constraint + part, track[part])
+
+
+@kernel
+def load_step(steps: Steps, constraint: int) -> Any:
+    return splat(steps.sign[constraint]), load(steps.offsets, constraint)
+
+
+@kernel
+def follow(track: Any, estimate: Any, step: Any, now: float) -> Any:
     """The lowest point is looked for before each round, so one round always follows it."""
     level, lowest, lowest_at = track
     return (
-        add(level, step),
+        add(level, multiply_add(step[0], estimate, step[1])),
         if_less(level, lowest, level, lowest),
-        if_less(lowest, level, lowest_at, now),
+        if_less(lowest, level, lowest_at, splat(now)),
     )
 
 
 @kernel
-def advance_tracks(values: Floats, steps: Steps, rounds_before: int, state: Floats) -> None:
-    """Constraints go two at a time, to keep the processor busy. An odd one out is done twice."""
-    rows, sign, offsets = steps
-    times = np.arange(values.shape[1]) + float(rounds_before)
-    for a in range(0, len(rows), 2):
-        b = min(a + 1, len(rows) - 1)
-        track_a = load(state, 3 * a), load(state, 3 * a + 1), load(state, 3 * a + 2)
-        track_b = load(state, 3 * b), load(state, 3 * b + 1), load(state, 3 * b + 2)
-        xs, sign_a, offset_a = values[rows[a]], splat(sign[a]), load(offsets, a)
-        ys, sign_b, offset_b = values[rows[b]], splat(sign[b]), load(offsets, b)
-        for t in range(len(times)):
-            now = splat(times[t])
-            track_a = _follow(track_a, multiply_add(sign_a, splat(xs[t]), offset_a), now)
-            track_b = _follow(track_b, multiply_add(sign_b, splat(ys[t]), offset_b), now)
-        for part in range(3):
-            store(state, 3 * a + part, track_a[part])
-            store(state, 3 * b + part, track_b[part])
+def _advance(values: Floats, steps: Steps, rounds_before: int, state: Floats) -> None:
+    for constraint in range(len(steps.rows)):
+        estimates = values[steps.rows[constraint]]
+        step, track = load_step(steps, constraint), load_track(state, constraint)
+        for t in range(len(estimates)):
+            track = follow(track, splat(estimates[t]), step, float(rounds_before + t))
+        store_track(state, constraint, track)

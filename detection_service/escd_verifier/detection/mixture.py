@@ -70,7 +70,7 @@ class Mixture:
         return self._at_zero.copy()
 
     def advance(self, state: Floats, rounds_before: int, values: Floats) -> tuple[Floats, Floats]:
-        return advance_rungs(values, self.rungs, state, False)
+        return _advance(values, self.rungs, state)
 
     def evidence(self, state: Floats) -> Floats:
         return np.asarray((state - self._at_zero).sum(axis=1))
@@ -106,79 +106,63 @@ def _update(state: Any, increment: Any, weight: Any, cusum: Switch) -> Any:
 
 
 @kernel
-def _vectors(array: Floats, first: int, second: int) -> Any:
-    """The 32 rungs of two constraints."""
-    a, b = 2 * first, 2 * second
-    return load(array, a), load(array, a + 1), load(array, b), load(array, b + 1)
+def load_rungs(array: Floats, constraint: int) -> Any:
+    """One constraint's 16 rungs, as two vectors."""
+    return load(array, 2 * constraint), load(array, 2 * constraint + 1)
 
 
 @kernel
-def _sum_of_row(rows: Floats, t: int) -> Any:
+def store_rungs(array: Floats, constraint: int, states: Any) -> None:
+    store(array, 2 * constraint, states[0])
+    store(array, 2 * constraint + 1, states[1])
+
+
+@kernel
+def load_ladder(rungs: Rungs, constraint: int) -> Any:
+    line = (
+        load_rungs(rungs.slopes, constraint),
+        load_rungs(rungs.offsets, constraint),
+        load_rungs(rungs.floors, constraint),
+    )
+    return line, load_rungs(rungs.weights, constraint)
+
+
+@kernel
+def bet(states: Any, estimate: Any, ladder: Any, floored: Switch, cusum: Switch) -> Any:
+    """One constraint's rungs after a round."""
+    line, weights = ladder
+    return (
+        _update(states[0], _increment(estimate, line, 0, floored), weights[0], cusum),
+        _update(states[1], _increment(estimate, line, 1, floored), weights[1], cusum),
+    )
+
+
+@kernel
+def tally(tallies: Floats, row: int, states: Any) -> None:
+    store(tallies, row, add(load(tallies, row), add(states[0], states[1])))
+
+
+@kernel
+def sum_of_row(rows: Floats, t: int) -> Any:
     first_half = (rows[t, 0] + rows[t, 1]) + (rows[t, 2] + rows[t, 3])
     return first_half + ((rows[t, 4] + rows[t, 5]) + (rows[t, 6] + rows[t, 7]))
 
 
 @kernel
-def _round(
-    states: Any, first: float, second: float, line: Any, weight: Any, floored: Switch, cusum: Switch
-) -> Any:
-    """Two constraints' rungs after a round in which their estimates were `first` and `second`."""
-    x, y = splat(first), splat(second)
-    return (
-        _update(states[0], _increment(x, line, 0, floored), weight[0], cusum),
-        _update(states[1], _increment(x, line, 1, floored), weight[1], cusum),
-        _update(states[2], _increment(y, line, 2, floored), weight[2], cusum),
-        _update(states[3], _increment(y, line, 3, floored), weight[3], cusum),
-    )
-
-
-@kernel
-def _tally(so_far: Any, states: Any, counted: Any) -> Any:
-    a, b, c, d = states
-    return multiply_add(counted, add(c, d), add(so_far, add(a, b)))
-
-
-@kernel
-def advance_rungs(
-    values: Floats, rungs: Rungs, before: Floats, strided: bool
-) -> tuple[Floats, Floats]:
-    """The new states, and the total evidence after each round.
-
-    If `strided`, only one total in STRIDE is found, and the last. The rest are at or below 0.
-
-    An update must wait for the one before it, so constraints go two at a time to keep the
-    processor busy. An odd one out is paired with itself, and counted once.
-    """
-    rows, slopes, offsets, floors, weights, floored, cusum, total_at_zero = rungs
-    states, totals = before.copy(), np.empty(values.shape[1])
-    partial = aligned_rows(_TILE)
+def _advance(values: Floats, rungs: Rungs, before: Floats) -> tuple[Floats, Floats]:
+    """The new states, and the total evidence after each round."""
+    after, totals = before.copy(), np.empty(values.shape[1])
+    tallies = aligned_rows(_TILE)
     for start in range(0, len(totals), _TILE):
         rounds = min(_TILE, len(totals) - start)
-        strides = rounds // STRIDE if strided else 0
-        partial[:] = 0
-        for first in range(0, len(rows), 2):
-            second = min(first + 1, len(rows) - 1)
-            counted = splat(second - first)
-            xs, ys = values[rows[first], start:], values[rows[second], start:]
-            line = (
-                _vectors(slopes, first, second),
-                _vectors(offsets, first, second),
-                _vectors(floors, first, second),
-            )
-            weight, pair = _vectors(weights, first, second), _vectors(states, first, second)
-            # Indices are unsigned, which spares the test for negative ones.
-            for stride in range(strides):
-                for within in range(STRIDE):
-                    at = np.uint64(STRIDE * stride + within)
-                    pair = _round(pair, xs[at], ys[at], line, weight, floored, cusum)
-                t = STRIDE * stride + STRIDE - 1
-                store(partial, t, _tally(load(partial, t), pair, counted))
-            for t in range(STRIDE * strides, rounds):
-                at = np.uint64(t)
-                pair = _round(pair, xs[at], ys[at], line, weight, floored, cusum)
-                store(partial, t, _tally(load(partial, t), pair, counted))
-            for part, vector in enumerate((2 * first, 2 * first + 1, 2 * second, 2 * second + 1)):
-                store(states, vector, pair[part])
+        tallies[:] = 0
+        for constraint in range(len(rungs.rows)):
+            estimates = values[rungs.rows[constraint], start:]
+            ladder, states = load_ladder(rungs, constraint), load_rungs(after, constraint)
+            for t in range(rounds):
+                states = bet(states, splat(estimates[t]), ladder, rungs.floored, rungs.cusum)
+                tally(tallies, t, states)
+            store_rungs(after, constraint, states)
         for t in range(rounds):
-            totals[start + t] = _sum_of_row(partial, t) - total_at_zero
-    return states, totals
+            totals[start + t] = sum_of_row(tallies, t) - rungs.total_at_zero
+    return after, totals

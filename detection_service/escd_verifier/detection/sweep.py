@@ -15,17 +15,17 @@ from numpy.typing import NDArray
 
 from escd_shared.arrays import Floats, Integers, Words
 from escd_shared.kernel import kernel
-from escd_verifier.detection.changepoint import advance_tracks
 from escd_verifier.detection.detector import Detector
 from escd_verifier.detection.jobs import Jobs, opened
-from escd_verifier.detection.mixture import Mixture, Switch, advance_rungs
+from escd_verifier.detection.mixture import Mixture, Switch
+from escd_verifier.detection.quiet_block import State, try_block
 from escd_verifier.estimation.estimator import Estimator, borrowed_memory
 from escd_verifier.estimation.pauli_sums import fill_local
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.lanes import WIDTH, load, store
 
 FIRST_BLOCK = 256
-"""A young detector takes blocks this small, since all work past an alarm is wasted."""
+"""A sweep or a young detector takes blocks this small, since all work past an alarm is wasted."""
 
 _Kind = tuple[Switch, Switch]
 """Floored or not, and CUSUM or not. Each has a kernel of its own."""
@@ -92,30 +92,24 @@ def _sweep(
     for place in range(len(jobs)):
         job, start, stop, age = jobs[place], spans[place, 0], spans[place, 1], spans[place, 2]
         terms, rungs, steps, bets, tracks = opened(job, floored, cusum)
+        state, after = State(bets, tracks), State(np.empty_like(bets), np.empty_like(tracks))
         while start < stop:
             # Blocks end with a word of the planes, since whole words are the quickest to read.
-            end = (start + min(job["block"], max(FIRST_BLOCK, age))) // 64 * 64
+            end = (start + min(job["block"], FIRST_BLOCK)) // 64 * 64
             rounds = min(end, stop) - start
             values = memory[: job["observables"] * rounds].reshape(job["observables"], rounds)
             fill_local(planes, shots, start, terms, values)
             strided = totals[place] < job["calm"]
             while True:
-                after, seen = advance_rungs(values, rungs, bets, strided)
-                if not (strided and _reaches(seen, job["calm"])):
+                highest, total = try_block(values, rungs, steps, age, state, after, strided)
+                if not (strided and highest >= job["calm"]):
                     break
                 strided = False
-            if _reaches(seen, job["threshold"]):
+            if highest >= job["threshold"]:
                 break
             for vector in range(bets.size // WIDTH):
-                store(bets, vector, load(after, vector))
-            advance_tracks(values, steps, age, tracks)
+                store(bets, vector, load(after.bets, vector))
+            for vector in range(tracks.size // WIDTH):
+                store(tracks, vector, load(after.tracks, vector))
             start, age = start + rounds, age + rounds
-            spans[place, 2], totals[place] = age, seen[-1]
-
-
-@kernel
-def _reaches(totals: Floats, level: float) -> bool:
-    reached = False
-    for total in totals:
-        reached |= total >= level
-    return reached
+            spans[place, 2], totals[place] = age, total
