@@ -27,6 +27,7 @@ class Measured:
     webhook: list[float]
     megabytes: float
     cores: float
+    stolen_cores: float
 
 
 def register(api: Api, count: int) -> None:
@@ -55,12 +56,16 @@ async def _produce(lab: Service, start: int, seconds: float, monitors: int) -> l
     return sent
 
 
-def measure(lab: Service, verifier: Service, api: Api, seconds: float, monitors: int) -> Measured:
+def measure(
+    lab: Service, verifier: Service, api: Api, seconds: float, monitors: int, answer_in: float = 0.0
+) -> Measured:
     start = api.ok("GET", "/v1/streams/device")["next_index"]
     lags, rest, megabytes = [], [], 0.0
     with Receiver() as receiver, ThreadPoolExecutor(1) as thread:
+        receiver.before_reply = lambda _request: time.sleep(answer_in)
         webhook = api.subscribe(receiver.url)
-        cpu, began = services.cpu_seconds(verifier), time.perf_counter()
+        cpu, stolen = services.cpu_seconds(verifier), services.stolen_seconds()
+        began = time.perf_counter()
         producer = thread.submit(asyncio.run, _produce(lab, start, seconds, monitors))
         while not producer.done():
             for path in ("/v1/monitors", "/v1/monitors/m0", "/v1/alarms?order=newest&limit=20"):
@@ -71,7 +76,9 @@ def measure(lab: Service, verifier: Service, api: Api, seconds: float, monitors:
                     lags.append(max(m["lag"] for m in reply["items"] if m["name"] != "history"))
                 time.sleep(0.05)
             megabytes = max(megabytes, services.megabytes(verifier))
-        cores = (services.cpu_seconds(verifier) - cpu) / (time.perf_counter() - began)
+        elapsed = time.perf_counter() - began
+        cores = (services.cpu_seconds(verifier) - cpu) / elapsed
+        stolen_cores = (services.stolen_seconds() - stolen) / elapsed
         time.sleep(1)
         api.ok("DELETE", f"/v1/webhooks/{webhook['id']}")
     sent = producer.result()
@@ -82,13 +89,21 @@ def measure(lab: Service, verifier: Service, api: Api, seconds: float, monitors:
         if alarm["monitor"] != "history"
     ]
     assert len(delays) >= len(sent) // 4, f"only {len(delays)} alarms came in time"
-    return Measured(lags, rest, delays, megabytes, cores)
+    return Measured(lags, rest, delays, megabytes, cores, stolen_cores)
 
 
 def _p99(work: str, seconds: list[float], target: int) -> Row:
     median, p99 = np.percentile(seconds, [50, 99]) * 1000
     ours = f"p99 {p99:.0f} ms, median {median:.0f} ms ({len(seconds)} samples)"
     return work, ours, "", f"target {target} ms", p99 < target
+
+
+def _delays(work: str, measured: Measured) -> list[Row]:
+    return [
+        _p99(f"{work}: REST", measured.rest, 100),
+        _p99(f"{work}: Append to webhook", measured.webhook, 250),
+        (f"{work}: steal time", f"{measured.stolen_cores:.2f} cores", "", "", None),
+    ]
 
 
 def rows() -> list[Row]:
@@ -100,10 +115,14 @@ def rows() -> list[Row]:
         heavy = workloads.bounded(workloads.two_qubit_paulis(QUBITS, 5000))
         broken = [{"pauli": "Z0", "max": 0}]
         beside = []
-        for replay, observables in (("of 5,000 observables", heavy), ("full of alarms", broken)):
+        for replay, observables, answer_in in (
+            ("of 5,000 observables", heavy, 0.0),
+            ("full of alarms", broken, 0.0),
+            ("full of alarms, to a receiver that takes 0.2 s", broken, 0.2),
+        ):
             api.register("history", "device", observables, start="earliest", on_alarm="restart")
             began = time.perf_counter()
-            measured = measure(lab, verifier, api, 25, 100)
+            measured = measure(lab, verifier, api, 25, 100, answer_in)
             history = api.monitor("history")
             assert history["lag"] > 20_000, "the replay ended before the measurement"
             seconds = time.perf_counter() - began
@@ -114,8 +133,7 @@ def rows() -> list[Row]:
                 f"{history['alarm_count'] / seconds:.0f} alarms/s"
             )
             beside += [
-                _p99(f"{work}: REST", measured.rest, 100),
-                _p99(f"{work}: Append to webhook", measured.webhook, 250),
+                *_delays(work, measured),
                 (f"{work}: the replay itself", progress, "", "", None),
             ]
     _, early, _, late = (max(part) for part in np.array_split(steady.lags, 4))
@@ -129,8 +147,7 @@ def rows() -> list[Row]:
             "target: no growing lag",
             late < early + RATE / 2,
         ),
-        _p99("live: REST", steady.rest, 100),
-        _p99("live: Append to webhook", steady.webhook, 250),
+        *_delays("live", steady),
         (
             "live: verifier memory",
             f"{steady.megabytes:.0f} MB",

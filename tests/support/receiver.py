@@ -42,6 +42,7 @@ class Receiver:
         self.answering = threading.Event()
         """While it is clear, requests are recorded but get no reply yet."""
         self.answering.set()
+        self.before_reply = lambda _request: None
         self._tls, self._server = tls, None
 
     def start(self):
@@ -54,8 +55,9 @@ class Receiver:
                 if len(body) < length:
                     return  # the sender was killed
                 headers = {name.lower(): value for name, value in self.headers.items()}
-                receiver.requests.append(Request(headers, body, time()))
+                receiver.requests.append(request := Request(headers, body, time()))
                 receiver.answering.wait(60)
+                receiver.before_reply(request)
                 status, extra = receiver.replies.pop(0) if receiver.replies else (204, {})
                 self.send_response(status)
                 for name, value in extra.items():
