@@ -112,6 +112,8 @@ def _prepare() -> None:
     # The libraries' objects live for ever; walking them in each collection would stall requests.
     gc.collect()
     gc.freeze()
+    # A full collection walks every observable, and holds up any alarm that is on its way.
+    gc.set_threshold(*gc.get_threshold()[:2], 100)
 
 
 def _tls_context(cert: Path | None, key: Path | None) -> ssl.SSLContext | None:
