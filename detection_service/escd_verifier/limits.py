@@ -25,6 +25,9 @@ NAME_LENGTH = 200
 
 MONITORS = 1_000
 WEBHOOKS = 200
+REQUESTS_AT_ONCE = 3
+"""To one webhook. All webhooks together then stay within the usual 1,024 open files."""
+
 BODY_BYTES = 64 << 20
 BODY_VALUES = 3_500_000
 BODY_CONTAINERS = 1_200_000

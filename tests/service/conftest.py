@@ -1,8 +1,10 @@
 import uuid
+from contextlib import closing
 from urllib.parse import quote
 
 import pytest
 
+from escd_verifier.store import open_store
 from tests.support.api import HEALTHY, Api, append, two_qubit_records
 from tests.support.processes import Service
 from tests.support.receiver import Receiver
@@ -46,3 +48,10 @@ def stream(lab, name):
 def receiver():
     with Receiver() as running:
         yield running
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database(request, tmp_path):
+    data = str(tmp_path) if request.param == "sqlite" else request.getfixturevalue("postgres_url")
+    with closing(open_store(data, "one")) as opened:
+        yield opened

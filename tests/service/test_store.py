@@ -12,30 +12,16 @@ from sqlalchemy.exc import OperationalError
 from escd_shared.errors import EscdError
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.store import (
-    attempts,
     leases,
     monitors,
     open_store,
-    outbox,
     progress,
     stalls,
     tables,
-    webhooks,
 )
-from escd_verifier.webhooks import events, retries
+from escd_verifier.webhooks import events
 from tests.support.api import OBSERVABLES
 from tests.support.processes import eventually
-
-
-@pytest.fixture(params=["sqlite", "postgres"])
-def data(request, tmp_path):
-    return str(tmp_path) if request.param == "sqlite" else request.getfixturevalue("postgres_url")
-
-
-@pytest.fixture
-def database(data):
-    with closing(open_store(data, "one")) as opened:
-        yield opened
 
 
 def register(database):
@@ -85,46 +71,6 @@ def test_a_frozen_verifier_loses_the_locks_that_it_holds(postgres_url, monkeypat
         eventually(lambda: "id" in leases.renew(survivor, "survivor"))
         with pytest.raises(OperationalError):
             stuck.commit()
-
-
-def test_deliveries_are_claimed_once_given_up_late_and_trimmed(database, monkeypatch):
-    webhook = webhooks.subscribe(database, "http://127.0.0.1/", None, "json").id
-    for _ in range(7):
-        outbox.enqueue_for(database, webhook, events.ping(webhook))
-
-    def statuses():
-        with database.read() as connection:
-            return [row.status for row in outbox.listed(connection, webhook, None, 99, False)]
-
-    claims = [attempts.claim(database, webhook, webhook) for _ in range(6)]
-    assert len({claim.id for claim in claims}) == 6
-    for claim in claims[:4]:
-        attempts.record(database, claim, retries.Outcome(200))
-    attempts.record(database, claims[4], retries.Outcome(500))
-    monkeypatch.setattr(outbox, "KEPT_DELIVERIES", 2)
-    outbox.trim(database)
-    assert statuses() == ["delivered"] * 2 + ["pending"] * 3
-
-    monkeypatch.setattr(retries, "GIVE_UP_AFTER", -1)
-    attempts.record(database, claims[5], retries.Outcome(error="down"))
-    outbox.trim(database)
-    assert statuses() == ["delivered"] * 2 + ["failed"] * 2
-
-
-def test_each_subject_has_a_queue_of_its_own(database):
-    webhook, other = (
-        webhooks.subscribe(database, "http://127.0.0.1/", None, "json").id for _ in "ab"
-    )
-    outbox.enqueue_for(database, other, events.ping("elsewhere"))
-    queued = [outbox.enqueue_for(database, webhook, events.ping(name)).id for name in "bbÉab"]
-    assert attempts.subjects_with_work(database, webhook) == ["b", "É", "a"]
-
-    assert attempts.claim(database, webhook, "a").id == queued[3]
-    assert attempts.claim(database, webhook, "a") is None
-    refused = attempts.claim(database, webhook, "b")
-    attempts.record(database, refused, retries.Outcome(400))
-    assert (refused.id, attempts.claim(database, webhook, "b").id) == tuple(queued[:2])
-    assert attempts.subjects_with_work(database, webhook) == ["É", "b"]
 
 
 def test_a_newer_format_is_refused_untouched(tmp_path):

@@ -1,5 +1,6 @@
 import socket
 import ssl
+import threading
 from contextlib import nullcontext
 from ipaddress import ip_address
 
@@ -9,7 +10,7 @@ import trustme
 from escd_shared.errors import InputError
 from escd_verifier.webhooks import retries
 from escd_verifier.webhooks.guard import Guard
-from tests.support.api import BROKEN, Api, append, two_qubit_records
+from tests.support.api import BROKEN, HEALTHY, Api, append, two_qubit_records
 from tests.support.processes import eventually
 from tests.support.receiver import Receiver
 
@@ -179,3 +180,20 @@ def test_an_alarm_does_not_wait_for_the_backlog_of_a_replay(api, lab, stream, re
     assert "live" in [alarm["monitor"] for alarm in told[:3]]
     records = [alarm["record"] for alarm in told if alarm["monitor"] == "replay"]
     assert records == sorted(records)
+
+
+def test_an_alarm_does_not_wait_for_the_answer_to_another_monitors(api, lab, stream, receiver):
+    append(lab, f"{stream}-live", two_qubit_records(0, (HEALTHY, 100)))
+    api.register("live", f"{stream}-live")
+    api.until("live", status="watching")
+    append(lab, stream, two_qubit_records(1, (BROKEN, 1000)), 1000)
+    released, webhook = threading.Event(), api.subscribe(receiver.url)
+    receiver.before_reply = lambda request: request in receiver.requests[1:2] and released.wait(60)
+    api.register("replay", stream, start=1000, on_alarm="restart")
+    eventually(lambda: len(receiver.requests) >= 2)
+    append(lab, f"{stream}-live", two_qubit_records(2, (BROKEN, 500)), 100)
+
+    eventually(lambda: "live" in [alarm["monitor"] for alarm in receiver.events("alarm.raised")])
+    (held,) = [d for d in deliveries(api, webhook) if d["id"] == receiver.requests[1].id]
+    released.set()
+    assert held["attempted_at"] is None

@@ -8,7 +8,6 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from escd_shared.database import Database
 from escd_verifier.store.tables import Row, deliveries, now, webhooks
 from escd_verifier.webhooks import retries
 
@@ -40,9 +39,13 @@ _NEXT_ABOUT = (
     .with_for_update(skip_locked=True, of=deliveries)
 )
 _UPDATE_WEBHOOK = webhooks.update().where(webhooks.c.id == _WEBHOOK)
+# Attempts overlap, and one that succeeds must not cut short the rest that another was told to take.
+_PAUSE = _UPDATE_WEBHOOK.values(
+    paused_until=sa.case((_AWAKE, _TIME), else_=webhooks.c.paused_until)
+)
 _UPDATE = deliveries.update().where(deliveries.c.id == sa.bindparam("delivery"))
-_UPDATE_PENDING = _UPDATE.where(_PENDING)
-_UPDATE_ATTEMPT = _UPDATE_PENDING.where(deliveries.c.attempts == sa.bindparam("attempt"))
+_UPDATE_UNDELIVERED = _UPDATE.where(deliveries.c.status != "delivered")
+_UPDATE_ATTEMPT = _UPDATE.where(_PENDING, deliveries.c.attempts == sa.bindparam("attempt"))
 _MISSED = deliveries.c.response_status.is_(None) | (deliveries.c.response_status >= 502)
 _HASTEN = (
     deliveries.update().where(_WAITING, _MISSED, deliveries.c.due_at > _TIME).values(due_at=_TIME)
@@ -62,56 +65,50 @@ def _subjects() -> sa.Select[Any]:
 _SUBJECTS = _subjects()
 
 
-def webhooks_with_work(database: Database) -> Sequence[str]:
-    with database.read() as connection:
-        return connection.scalars(_WITH_WORK, {"time": now(connection)}).all()
+def webhooks_with_work(connection: sa.Connection) -> Sequence[str]:
+    return connection.scalars(_WITH_WORK, {"time": now(connection)}).all()
 
 
-def subjects_with_work(database: Database, webhook_id: str) -> Sequence[str]:
+def subjects_with_work(connection: sa.Connection, webhook_id: str) -> Sequence[str]:
     """Each subject that has a delivery due, in the order of the oldest such delivery."""
-    with database.read() as connection:
-        wanted = {"webhook": webhook_id, "time": now(connection)}
-        return connection.scalars(_SUBJECTS, wanted).all()
+    return connection.scalars(_SUBJECTS, {"webhook": webhook_id, "time": now(connection)}).all()
 
 
-def claim(database: Database, webhook_id: str, subject: str) -> Row | None:
+def claim(connection: sa.Connection, webhook_id: str, subject: str) -> Row | None:
     """The subject's oldest due delivery, kept from other verifiers for the length of an attempt."""
-    with database.write() as connection:
-        time = now(connection)
-        wanted = {"webhook": webhook_id, "about": subject, "time": time}
-        row = connection.execute(_NEXT_ABOUT, wanted).first()
-        if row is not None:
-            held = {"claimed_until": time + retries.TIMEOUT + 2, "attempts": row.attempts + 1}
-            connection.execute(_UPDATE, held | {"delivery": row.id})
-        return row
+    time = now(connection)
+    wanted = {"webhook": webhook_id, "about": subject, "time": time}
+    row = connection.execute(_NEXT_ABOUT, wanted).first()
+    if row is not None:
+        held = {"claimed_until": time + retries.TIMEOUT + 2, "attempts": row.attempts + 1}
+        connection.execute(_UPDATE, held | {"delivery": row.id})
+    return row
 
 
-def record(database: Database, claimed: Row, outcome: retries.Outcome) -> None:
-    with database.write() as connection:
-        time, webhook = now(connection), {"webhook": claimed.webhook_id}
-        # The webhook's row is locked first, as when it is deleted, so the two cannot deadlock.
-        changes = {"paused_until": time + outcome.pause} | (
-            {"disabled": True} if outcome.gone else {}
-        )
-        connection.execute(_UPDATE_WEBHOOK, changes | webhook)
-        result = {
-            "status": "delivered" if outcome.delivered else "pending",
-            "attempted_at": time,
-            "due_at": time + retries.delay_after(claimed.attempts + 1),
-            "claimed_until": 0.0,
-            "response_status": outcome.status,
-            "error": outcome.error,
-        }
-        # A verifier that was frozen past its claim must not undo a later attempt's result.
-        connection.execute(
-            _UPDATE_PENDING if outcome.delivered else _UPDATE_ATTEMPT,
-            result | {"delivery": claimed.id, "attempt": claimed.attempts + 1},
-        )
-        too_old = time - retries.GIVE_UP_AFTER
-        if outcome.delivered:
-            # The receiver is back: what failed because it was away need not wait out its backoff.
-            connection.execute(_HASTEN, webhook | {"time": time})
-        elif outcome.gone or claimed.queued_at < too_old:
-            hopeless = sa.true() if outcome.gone else deliveries.c.queued_at < too_old
-            giving_up = deliveries.update().where(_WAITING, hopeless).values(status="failed")
-            connection.execute(giving_up, webhook)
+def record(connection: sa.Connection, claimed: Row, outcome: retries.Outcome) -> None:
+    time, webhook = now(connection), {"webhook": claimed.webhook_id}
+    # The webhook's row is locked first, as when it is deleted, so the two cannot deadlock.
+    connection.execute(_PAUSE, webhook | {"time": time + outcome.pause})
+    if outcome.gone:
+        connection.execute(_UPDATE_WEBHOOK, webhook | {"disabled": True})
+    result = {
+        "status": "delivered" if outcome.delivered else "pending",
+        "attempted_at": time,
+        "due_at": time + retries.delay_after(claimed.attempts + 1),
+        "claimed_until": 0.0,
+        "response_status": outcome.status,
+        "error": outcome.error,
+    }
+    # A verifier that was frozen past its claim must not undo a later attempt's result.
+    connection.execute(
+        _UPDATE_UNDELIVERED if outcome.delivered else _UPDATE_ATTEMPT,
+        result | {"delivery": claimed.id, "attempt": claimed.attempts + 1},
+    )
+    too_old = time - retries.GIVE_UP_AFTER
+    if outcome.delivered:
+        # The receiver is back: what failed because it was away need not wait out its backoff.
+        connection.execute(_HASTEN, webhook | {"time": time})
+    elif outcome.gone or claimed.queued_at < too_old:
+        hopeless = sa.true() if outcome.gone else deliveries.c.queued_at < too_old
+        giving_up = deliveries.update().where(_WAITING, hopeless).values(status="failed")
+        connection.execute(giving_up, webhook)

@@ -1,16 +1,18 @@
-"""Empties the outbox. Each webhook has a task of its own, so a dead receiver delays no other."""
+"""Empties the outbox. Each attempt is a task of its own, so a dead receiver delays no other."""
 
 import asyncio
 import logging
 import time
+from contextlib import suppress
 
 from escd_shared.database import Database
 from escd_verifier import metrics
 from escd_verifier.chores import Bell, surviving
-from escd_verifier.store import attempts, outbox
+from escd_verifier.store import outbox
 from escd_verifier.store.tables import Row
 from escd_verifier.webhooks.retries import Outcome
 from escd_verifier.webhooks.sender import Sender
+from escd_verifier.webhooks.turns import Ended, Turns
 
 log = logging.getLogger(__name__)
 
@@ -23,64 +25,44 @@ class Dispatcher:
         self.bell = Bell()
         self._database = database
         self._sender = sender
-        self._tasks: dict[str, asyncio.Task[None]] = {}
-        self._busy_when_seen: set[str] = set()
+        self._turns = Turns(database)
+        self._attempts: set[asyncio.Task[Ended]] = set()
         self._stopping = False
+        self._stopped = asyncio.Event()
 
     async def run(self) -> None:
         trimmed_at = time.monotonic()
-        while not self._stopping:
-            with surviving("reading the outbox"):
-                for webhook_id in await asyncio.to_thread(
-                    attempts.webhooks_with_work, self._database
-                ):
-                    if webhook_id in self._tasks:
-                        self._busy_when_seen.add(webhook_id)
-                    else:
-                        self._tasks[webhook_id] = asyncio.create_task(self._drain(webhook_id))
+        while self._attempts or not self._stopping:
+            await self.bell.wait(_POLL)
+            with surviving("working the outbox off"):
+                await self._take_turns()
                 if time.monotonic() > trimmed_at + _TRIM_EVERY:
                     trimmed_at = time.monotonic()
                     await asyncio.to_thread(outbox.trim, self._database)
-            await self.bell.wait(_POLL)
+        self._stopped.set()
 
     async def stop(self, within: float) -> None:
         """Attempts under way may finish. One that cannot is made again after the next start."""
         self._stopping = True
-        if self._tasks:
-            await asyncio.wait(self._tasks.values(), timeout=within)
+        self.bell.ring()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._stopped.wait(), within)
 
-    async def _drain(self, webhook_id: str) -> None:
+    async def _take_turns(self) -> None:
+        done = {task for task in self._attempts if task.done()}
+        self._attempts -= done
+        ended = [task.result() for task in done]
+        for claimed in await asyncio.to_thread(self._turns.take, ended, more=not self._stopping):
+            task = asyncio.create_task(self._attempt(claimed))
+            task.add_done_callback(lambda _: self.bell.ring())
+            self._attempts.add(task)
+
+    async def _attempt(self, claimed: Row) -> Ended:
+        outcome = Outcome(error="the verifier could not send it; its log has the cause")
         with surviving("delivering a webhook"):
-            served: set[str] = set()
-            while served := await self._serve_each_subject(webhook_id, last=served):
-                pass
-            if webhook_id in self._busy_when_seen:
-                # That work may have come in after this task's last look.
-                self.bell.ring()
-        self._busy_when_seen.discard(webhook_id)
-        del self._tasks[webhook_id]
-
-    async def _serve_each_subject(self, webhook_id: str, last: set[str]) -> set[str]:
-        """One delivery each, so that no monitor waits for another's backlog.
-
-        Returns the subjects that were served, or none if the webhook must rest.
-        """
-        database, served = self._database, set()
-        subjects = await asyncio.to_thread(attempts.subjects_with_work, database, webhook_id)
-        for subject in sorted(subjects, key=last.__contains__):
-            if self._stopping:
-                break
-            if claimed := await asyncio.to_thread(attempts.claim, database, webhook_id, subject):
-                if (await self._attempt(claimed)).pause:
-                    return set()
-                served.add(subject)
-        return served
-
-    async def _attempt(self, claimed: Row) -> Outcome:
-        outcome = await self._sender.send(claimed.url, claimed.secret, claimed.id, claimed.body)
+            outcome = await self._sender.send(claimed.url, claimed.secret, claimed.id, claimed.body)
         metrics.ATTEMPTS.labels("delivered" if outcome.delivered else "failed").inc()
         if not outcome.delivered:
             facts = {"webhook": claimed.webhook_id, "delivery": claimed.id, "cause": outcome.error}
             log.warning("delivery attempt failed", extra=facts)
-        await asyncio.to_thread(attempts.record, self._database, claimed, outcome)
-        return outcome
+        return Ended(claimed, outcome)

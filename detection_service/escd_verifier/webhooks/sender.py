@@ -23,7 +23,9 @@ class Sender:
         self._guard = guard
         self._tls = httpx.create_ssl_context()
         # A lookup that hangs keeps its thread, so these are not shared with other work.
-        self._lookups = ThreadPoolExecutor(2 * limits.WEBHOOKS, "lookup")
+        self._lookups = ThreadPoolExecutor(
+            (limits.REQUESTS_AT_ONCE + 1) * limits.WEBHOOKS, "lookup"
+        )
 
     async def send(self, url: str, secret: str, message_id: str, body: str) -> Outcome:
         """Errors never quote the URL: its path may be a secret."""

@@ -1,0 +1,160 @@
+"""Which delivery goes when, tested on the store with no receiver."""
+
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import pytest
+
+from escd_verifier.store import attempts, open_store, outbox, webhooks
+from escd_verifier.webhooks import events, retries
+from escd_verifier.webhooks.retries import Outcome
+from escd_verifier.webhooks.turns import Ended, Turns
+
+
+def subscribe(database):
+    return webhooks.subscribe(database, "http://127.0.0.1/", None, "json").id
+
+
+def queue(database, webhook, subjects):
+    return [outbox.enqueue_for(database, webhook, events.ping(each)).id for each in subjects]
+
+
+def listed(database, webhook):
+    with database.read() as connection:
+        return outbox.listed(connection, webhook, None, 999, False)
+
+
+def statuses(database, webhook):
+    return [row.status for row in listed(database, webhook)]
+
+
+def answered(claims, status=200, retry_after=0.0):
+    return [Ended(claim, Outcome(status, retry_after=retry_after)) for claim in claims]
+
+
+def subjects(claims):
+    return "".join(claim.subject for claim in claims)
+
+
+def test_deliveries_are_claimed_once_given_up_late_and_trimmed(database, monkeypatch):
+    webhook = subscribe(database)
+    queue(database, webhook, "a" * 7)
+    with database.write() as connection:
+        claims = [attempts.claim(connection, webhook, "a") for _ in range(6)]
+        for claim in claims[:4]:
+            attempts.record(connection, claim, Outcome(200))
+        attempts.record(connection, claims[4], Outcome(500))
+    assert len({claim.id for claim in claims}) == 6
+    monkeypatch.setattr(outbox, "KEPT_DELIVERIES", 2)
+    outbox.trim(database)
+    assert statuses(database, webhook) == ["delivered"] * 2 + ["pending"] * 3
+
+    monkeypatch.setattr(retries, "GIVE_UP_AFTER", -1)
+    with database.write() as connection:
+        attempts.record(connection, claims[5], Outcome(error="down"))
+    outbox.trim(database)
+    assert statuses(database, webhook) == ["delivered"] * 2 + ["failed"] * 2
+
+
+def test_each_subject_has_a_queue_of_its_own(database):
+    webhook = subscribe(database)
+    queue(database, subscribe(database), ["elsewhere"])
+    queued = queue(database, webhook, "bbÉab")
+    with database.write() as connection:
+        assert attempts.subjects_with_work(connection, webhook) == ["b", "É", "a"]
+
+        assert attempts.claim(connection, webhook, "a").id == queued[3]
+        assert attempts.claim(connection, webhook, "a") is None
+        refused = attempts.claim(connection, webhook, "b")
+        attempts.record(connection, refused, Outcome(400))
+        assert (refused.id, attempts.claim(connection, webhook, "b").id) == tuple(queued[:2])
+        assert attempts.subjects_with_work(connection, webhook) == ["É", "b"]
+
+
+def test_requests_overlap_only_after_a_success_and_never_for_one_subject(database):
+    turns = Turns(database)
+    queue(database, subscribe(database), "aaaabcdef")
+    first = turns.take([])
+    assert (subjects(first), turns.take([])) == ("a", [])
+    b, c, d = turns.take(answered(first))
+    assert (subjects([b, c, d]), turns.take([])) == ("bcd", [])
+
+    assert turns.take(answered([b], 400)) == turns.take(answered([c], 400)) == []
+    last = turns.take(answered([d]))
+    assert subjects(last) == "efa"
+    assert "a" not in subjects(turns.take(answered(last[:2])))
+
+
+def test_no_subject_gets_a_second_turn_while_another_waits_for_its_first(database):
+    turns, webhook = Turns(database), subscribe(database)
+    queued = queue(database, webhook, sorted("abcdefg" * 6))
+    under_way, sent = turns.take([]), []
+    while under_way:
+        sent.append(under_way.pop(0))
+        under_way += turns.take(answered(sent[-1:]))
+        counts = Counter(subjects(sent))
+        assert max(counts.values()) - min(counts[each] for each in "abcdefg") <= 1
+    assert [claim.id for claim in sorted(sent, key=lambda claim: claim.subject)] == queued
+    assert set(statuses(database, webhook)) == {"delivered"}
+
+
+def test_a_success_does_not_cut_short_the_rest_that_the_receiver_asked_for(database):
+    turns, webhook = Turns(database), subscribe(database)
+    queue(database, webhook, "abcdef")
+    throttled, *others = turns.take(answered(turns.take([])))
+    assert turns.take(answered([throttled], 429, retry_after=600)) == []
+    assert turns.take(answered(others)) == []
+    assert Counter(statuses(database, webhook)) == {"delivered": 3, "pending": 3}
+
+
+def test_a_success_counts_though_another_request_was_told_that_the_receiver_is_gone(database):
+    turns, webhook = Turns(database), subscribe(database)
+    queue(database, webhook, "abcde")
+    gone, taken, refused = turns.take(answered(turns.take([])))
+    turns.take(answered([gone], 410))
+    assert turns.take(answered([taken]) + answered([refused], 400)) == []
+    assert statuses(database, webhook) == ["delivered", "failed", "delivered", "failed", "failed"]
+
+
+def test_neither_a_failed_transaction_nor_a_deleted_webhook_blocks_a_line(database, monkeypatch):
+    turns, webhook, deleted = Turns(database), subscribe(database), subscribe(database)
+    queued = queue(database, webhook, "aab")
+    queue(database, deleted, "z")
+    first = turns.take([])
+    webhooks.delete(database, deleted)
+
+    def claim_until_the_second(connection, webhook_id, subject, claim=attempts.claim):
+        if subject == "a":
+            raise OSError("the disk is full")
+        return claim(connection, webhook_id, subject)
+
+    monkeypatch.setattr(attempts, "claim", claim_until_the_second)
+    with pytest.raises(OSError, match="full"):
+        turns.take(answered(first))
+    monkeypatch.undo()
+    assert statuses(database, webhook) == ["pending"] * 3
+    assert {claim.id for claim in turns.take([])} == set(queued[1:])
+
+
+def test_a_verifier_that_is_stopping_records_but_claims_nothing(database):
+    turns, webhook = Turns(database), subscribe(database)
+    queue(database, webhook, "ab")
+    assert turns.take(answered(turns.take([])), more=False) == []
+    found = [(row.status, row.attempts) for row in listed(database, webhook)]
+    assert found == [("delivered", 1), ("pending", 0)]
+
+
+def test_verifiers_that_share_webhooks_neither_deadlock_nor_repeat_a_delivery(postgres_url):
+    def work_off(name):
+        with closing(open_store(postgres_url, name)) as own:
+            turns, sent, claims = Turns(own), [], []
+            # Each hands its results in in an order of its own.
+            while claims := turns.take(answered(claims[:: 1 if name == "one" else -1])):
+                sent += [claim.id for claim in claims]
+            return sent
+
+    with closing(open_store(postgres_url, "setup")) as database, ThreadPoolExecutor(2) as threads:
+        queued = [i for _ in range(4) for i in queue(database, subscribe(database), "abc" * 20)]
+        one, two = threads.map(work_off, ["one", "two"])
+    assert sorted(one + two) == sorted(queued)
