@@ -4,6 +4,7 @@ import hashlib
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
@@ -18,6 +19,7 @@ from escd_verifier.store import (
     progress,
     stalls,
     tables,
+    traces,
 )
 from escd_verifier.webhooks import events
 from tests.support.api import OBSERVABLES
@@ -97,3 +99,26 @@ def test_each_stall_is_reported_once_whoever_sees_it(database):
     assert not is_reported(True, 100, False)  # one that alone is cut off from the lab
     assert is_reported(True, 40, True)  # the archive was restored from a backup
     assert is_reported(False, 30, True)
+
+
+@pytest.mark.parametrize("excess", [1, 100, 251, 1500])
+def test_a_thinned_trace_keeps_every_round_and_its_recent_points(database, excess):
+    register(database)
+    rng, count = np.random.default_rng(excess), traces.KEPT_POINTS + excess
+    rounds, levels = rng.integers(1, 50, count), rng.normal(size=count)
+    ends, means = np.cumsum(rounds), rng.normal(size=(count, 2))
+    points = map(
+        traces.Point, ends.tolist(), rounds.tolist(), [0.0] * count, levels.tolist(), means
+    )
+    with database.write() as connection:
+        traces.add(connection, "id", list(points))
+        traces.thin(connection, "id")
+        kept = traces.read(connection, "id")
+
+    assert len(kept) == traces.KEPT_POINTS
+    assert [point.record for point in kept[-250:]] == ends[-250:].tolist()
+    assert sum(point.rounds for point in kept) == ends[-1]
+    for point in kept:
+        own = (ends > point.record - point.rounds) & (ends <= point.record)
+        assert point.log_statistic == levels[own].max()
+        assert point.means == pytest.approx(np.average(means[own], axis=0, weights=rounds[own]))

@@ -57,7 +57,7 @@ def thin(connection: sa.Connection, monitor_id: str) -> None:
     excess = (connection.scalar(sa.select(sa.func.count()).where(own)) or 0) - KEPT_POINTS
     if excess <= 0:
         return
-    points = read(connection, monitor_id, excess + KEPT_POINTS // 2)
+    points = read(connection, monitor_id, excess + min(excess, KEPT_POINTS // 2))
     connection.execute(traces.delete().where(own, traces.c.record <= points[-1].record))
     while excess:
         pairs = min(excess, len(points) // 2)
