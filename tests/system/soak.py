@@ -234,4 +234,4 @@ if __name__ == "__main__":
     stores = {"postgres": chosen.postgres, "small_disk": chosen.small_disk}
     for what, count in sorted(soak(place, chosen.kills, chosen.seed, 10, **stores).items()):
         print(f"{count:>10}  {what}")
-    print("Nothing was lost or repeated.")
+    print("Nothing was lost or stored twice. Any repeated delivery kept its webhook-id.")
