@@ -107,9 +107,14 @@ def _sweep(
                 strided = False
             if highest >= job["threshold"]:
                 break
-            for vector in range(bets.size // WIDTH):
-                store(bets, vector, load(after.bets, vector))
-            for vector in range(tracks.size // WIDTH):
-                store(tracks, vector, load(after.tracks, vector))
+            state, after = after, state
             start, age = start + rounds, age + rounds
             spans[place, 2], totals[place] = age, total
+        _copy(state.bets, bets)
+        _copy(state.tracks, tracks)
+
+
+@kernel
+def _copy(source: Floats, target: Floats) -> None:
+    for vector in range(source.size // WIDTH):
+        store(target, vector, load(source, vector))
