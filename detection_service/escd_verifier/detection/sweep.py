@@ -1,7 +1,7 @@
 """Takes many monitors through a quiet stretch of records in one kernel call.
 
 A kernel call gives up the GIL and must then queue for it, which in a busy verifier costs more than
-a live batch's arithmetic. So the estimator's, the mixture's and the tracker's kernels are chained
+a live batch's arithmetic. So the estimator's kernel and the one that bets and tracks are chained
 here, block after block and monitor after monitor. A sweep stops short of any block with an alarm in
 it, and changes no result. It takes Pauli sums under the local ensemble, with mixture betting.
 """

@@ -21,7 +21,7 @@ class Ended(NamedTuple):
 @dataclass
 class _Line:
     room: int = 1
-    """A receiver gets one request at a time, until and unless its last answer is a success."""
+    """For requests at once. It is more than one only while the last answer is a success."""
 
     under_way: set[str] = field(default_factory=set)
     waiting: list[str] = field(default_factory=list)
