@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import time
-from contextlib import suppress
 
 from escd_shared.database import Database
 from escd_verifier import metrics
@@ -28,7 +27,7 @@ class Dispatcher:
         self._turns = Turns(database)
         self._attempts: set[asyncio.Task[Ended]] = set()
         self._stopping = False
-        self._stopped = asyncio.Event()
+        self._stopped = Bell()
 
     async def run(self) -> None:
         trimmed_at = time.monotonic()
@@ -39,14 +38,13 @@ class Dispatcher:
                 if time.monotonic() > trimmed_at + _TRIM_EVERY:
                     trimmed_at = time.monotonic()
                     await asyncio.to_thread(outbox.trim, self._database)
-        self._stopped.set()
+        self._stopped.ring()
 
     async def stop(self, within: float) -> None:
         """Attempts under way may finish. One that cannot is made again after the next start."""
         self._stopping = True
         self.bell.ring()
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self._stopped.wait(), within)
+        await self._stopped.wait(within)
 
     async def _take_turns(self) -> None:
         done = {task for task in self._attempts if task.done()}
