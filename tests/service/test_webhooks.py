@@ -166,14 +166,15 @@ def test_backoff_grows_to_a_ceiling_and_retry_after_is_bounded():
 
 def test_an_alarm_does_not_wait_for_the_backlog_of_a_replay(api, lab, stream, receiver):
     append(lab, stream, two_qubit_records(1, (BROKEN, 5000)), 1000)
-    receiver.answering.clear()
+    released = threading.Event()
+    receiver.before_reply = lambda _request: released.wait(60)
     api.subscribe(receiver.url)
     api.register("replay", stream, start=1000, on_alarm="restart")
     backlog = api.until("replay", cursor=6000)["alarm_count"]
     assert backlog > 40
     api.register("live", stream, start=5500)
     api.until("live", status="alarmed")
-    receiver.answering.set()
+    released.set()
 
     eventually(lambda: len(receiver.events("alarm.raised")) == backlog + 1)
     told = receiver.events("alarm.raised")

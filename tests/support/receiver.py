@@ -39,10 +39,8 @@ class Receiver:
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}/hook"
         self.requests, self.replies = [], []
-        self.answering = threading.Event()
-        """While it is clear, requests are recorded but get no reply yet."""
-        self.answering.set()
         self.before_reply = lambda _request: None
+        """Called once a request is recorded. The reply waits for it."""
         self._tls, self._server = tls, None
 
     def start(self):
@@ -56,7 +54,6 @@ class Receiver:
                     return  # the sender was killed
                 headers = {name.lower(): value for name, value in self.headers.items()}
                 receiver.requests.append(request := Request(headers, body, time()))
-                receiver.answering.wait(60)
                 receiver.before_reply(request)
                 status, extra = receiver.replies.pop(0) if receiver.replies else (204, {})
                 self.send_response(status)
