@@ -5,11 +5,46 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.processes import Service
+from tests.support.receiver import Receiver
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """One lab for a module's tests, which only add streams to it. To break one, use `service`."""
+    with Service("lab", tmp_path_factory.mktemp("lab")) as process:
+        yield process
+
+
+@pytest.fixture(scope="module")
+def verifier_token():
+    """Override it to have `verifier` ask for a token."""
+    return
+
+
+@pytest.fixture(scope="module")
+def verifier(lab, verifier_token, tmp_path_factory):
+    """One verifier for a module's tests, which follows `lab`."""
+    folder = tmp_path_factory.mktemp("verifier")
+    env = {"ESCD_TOKEN": verifier_token} if verifier_token else {}
+    with Service("verifier", folder, "--lab", lab.address, env=env) as process:
+        yield process
+
+
+@pytest.fixture
+def name():
+    """Streams and alarms outlive a test, so each has a name of its own."""
+    return f"n{uuid.uuid4().hex[:10]}"
+
+
+@pytest.fixture
+def receiver():
+    with Receiver() as running:
+        yield running
 
 
 @pytest.fixture

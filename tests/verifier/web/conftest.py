@@ -1,12 +1,11 @@
 import os
 import shutil
-from urllib.parse import quote
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.api import BROKEN, HEALTHY, Api, append, two_qubit_records
-from tests.support.processes import Service
+from tests.support.api import BROKEN, HEALTHY, append, two_qubit_records
 
 QUIET = [
     "--disable-gpu",
@@ -64,27 +63,17 @@ def visit(browser):
     assert found == []
 
 
-@pytest.fixture(scope="package")
-def lab(tmp_path_factory):
-    """Its stream `pair` goes bad at record 8,000 of 10,000."""
-    with Service("lab", tmp_path_factory.mktemp("lab")) as process:
-        append(process, "pair", two_qubit_records(0, (HEALTHY, 8000), (BROKEN, 2000)))
-        yield process
-
-
-@pytest.fixture(scope="package")
-def verifier(lab, tmp_path_factory):
-    with Service("verifier", tmp_path_factory.mktemp("verifier"), "--lab", lab.address) as process:
-        yield process
+@pytest.fixture(scope="module")
+def pair(lab):
+    """A stream that goes bad at record 8,000 of 10,000."""
+    with ThreadPoolExecutor() as pool:  # Playwright may have this thread's event loop
+        records = two_qubit_records(0, (HEALTHY, 8000), (BROKEN, 2000))
+        pool.submit(append, lab, "pair", records).result()
 
 
 @pytest.fixture
-def api(verifier, browser):
-    with Api(verifier.url) as client:
-        yield client.ready()
-        for context in browser.contexts:
-            for page in context.pages:
-                page.close()  # or it would log a 404 for what is deleted under it
-        for path, key in (("/v1/webhooks", "id"), ("/v1/monitors", "name")):
-            for item in client.everything(path):
-                client.ok("DELETE", f"{path}/{quote(item[key], safe='')}")
+def api(api, pair, browser):
+    yield api
+    for context in browser.contexts:
+        for page in context.pages:
+            page.close()  # or it would log a 404 for what is deleted under it

@@ -1,4 +1,3 @@
-import uuid
 from contextlib import closing
 from urllib.parse import quote
 
@@ -6,21 +5,6 @@ import pytest
 
 from escd_verifier.store import open_store
 from tests.support.api import HEALTHY, Api, append, two_qubit_records
-from tests.support.processes import Service
-from tests.support.receiver import Receiver
-
-
-@pytest.fixture(scope="package")
-def lab(tmp_path_factory):
-    """One lab for the tests that only add streams of their own to it."""
-    with Service("lab", tmp_path_factory.mktemp("lab")) as process:
-        yield process
-
-
-@pytest.fixture(scope="package")
-def verifier(lab, tmp_path_factory):
-    with Service("verifier", tmp_path_factory.mktemp("verifier"), "--lab", lab.address) as process:
-        yield process
 
 
 @pytest.fixture
@@ -33,21 +17,10 @@ def api(verifier):
 
 
 @pytest.fixture
-def name():
-    return f"n{uuid.uuid4().hex[:10]}"
-
-
-@pytest.fixture
 def stream(lab, name):
     """A two-qubit stream that holds 1,000 healthy records."""
     append(lab, name, two_qubit_records(0, (HEALTHY, 1000)))
     return name
-
-
-@pytest.fixture
-def receiver():
-    with Receiver() as running:
-        yield running
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
