@@ -15,6 +15,7 @@ from escd_lab import metrics
 from escd_lab.archive.refusals import StorageError
 from escd_lab.archive.retention import Retention
 from escd_lab.archive.store import Archive
+from escd_lab.archive.stored_audit import audit_format_1
 from escd_lab.server.access import Tls, Tokens
 from escd_lab.server.endpoint import serving
 from escd_lab.server.servicer import Servicer
@@ -27,6 +28,8 @@ log = logging.getLogger(__name__)
 
 _PRUNE_EVERY = 2.0
 _STOP_WITHIN = 3.5
+_AUDIT_BEFORE_LISTENING = 5.0
+"""Seconds. The audit of a large archive from format 1 then goes on beside the serving."""
 
 
 @dataclass(frozen=True)
@@ -67,12 +70,14 @@ async def _run(
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
     servicer = Servicer(archive, {source.name: source.status for source in sources})
+    tasks = [asyncio.create_task(_audit_format_1(archive))]
+    await asyncio.wait(tasks, timeout=_AUDIT_BEFORE_LISTENING)
     async with serving(servicer, settings.listen, settings.tokens, tls):
         log.info(
             "listening", extra={"address": str(settings.listen), "data": archive.database.location}
         )
         workers = Workers()
-        tasks = [asyncio.create_task(supervise(source, archive, workers)) for source in sources]
+        tasks += [asyncio.create_task(supervise(source, archive, workers)) for source in sources]
         if settings.retention:
             tasks.append(asyncio.create_task(_prune(archive, settings.retention)))
         await stopping.wait()
@@ -85,6 +90,12 @@ async def _run(
     # Calls that gRPC had to cut off need a moment to unwind, or it prints their tracebacks.
     if unwinding := asyncio.all_tasks() - {asyncio.current_task()}:
         await asyncio.wait(unwinding, timeout=0.5)
+
+
+async def _audit_format_1(archive: Archive) -> None:
+    steps = audit_format_1(archive)
+    while await asyncio.to_thread(next, steps, "done") != "done":
+        pass
 
 
 async def _prune(archive: Archive, retention: Retention) -> None:

@@ -59,10 +59,14 @@ class _Anchor:
 
 
 class SettingAudit:
-    """Looks at settings only, in bounded memory. How they are batched does not matter."""
+    """Looks at settings only, in bounded memory. How they are batched does not matter.
 
-    def __init__(self, shape: Shape) -> None:
+    `first_index` is the index of the first record that it will be given.
+    """
+
+    def __init__(self, shape: Shape, first_index: int = 0) -> None:
         self.shape = shape
+        self._first_round = first_index // shape.shots_per_setting
         local = shape.ensemble == "local"
         # A key stands for a setting, and is uniform over this many values.
         self._values = 3 ** min(shape.qubits, 39) if local else 2 * (4 ** min(shape.qubits, 30) - 1)
@@ -84,6 +88,10 @@ class SettingAudit:
         other._counts, other._run_keys = dict(self._counts), list(self._run_keys)
         other._anchors = [copy.copy(anchor) for anchor in self._anchors]
         return other
+
+    @property
+    def next_index(self) -> int:
+        return (self._first_round + self._rounds) * self.shape.shots_per_setting
 
     def add(self, records: Records) -> None:
         settings = records.settings
@@ -201,8 +209,8 @@ class SettingAudit:
         start = self._before_epoch["rounds"]
         counts = {name: now - self._before_epoch[name] for name, now in self._counts.items()}
         finding = next(self._findings(counts, start // _EPOCH), None)
-        shots = self.shape.shots_per_setting
-        return finding and f"in records {start * shots} to {self._rounds * shots - 1}, {finding}"
+        first = (self._first_round + start) * self.shape.shots_per_setting
+        return finding and f"in records {first} to {self.next_index - 1}, {finding}"
 
     def _findings(self, counts: Counts, epoch: int) -> Iterator[str]:
         """One fault trips several tests, so the most telling explanation comes first."""
@@ -233,9 +241,10 @@ class SettingAudit:
         if odd_repeats:
             yield f"the settings follow a schedule or cycle: they repeat too seldom; {DRAW}"
         for anchor in replays:
+            start = self._first_round + anchor.start
             yield (
-                f"the settings cycle: from round {anchor.start + anchor.period} they replay those "
-                f"from round {anchor.start}, as when a list or a seed is used again; {DRAW}"
+                f"the settings cycle: from round {start + anchor.period} they replay those "
+                f"from round {start}, as when a list or a seed is used again; {DRAW}"
             )
         chance = len(self._first_keys) / self._values
         if outlier(counts["reused"], counts["later"], chance, level) is not None:
@@ -261,6 +270,11 @@ class SettingAudit:
             f"each setting is repeated {shots} times in a row, and those shots are not "
             f"independent rounds; pass --shots-per-setting {shots} (shots_per_setting={shots})"
         )
+
+
+def cause_of_fault(fault: str) -> str:
+    """A fault's sentence without its cure."""
+    return fault.partition("; ")[0]
 
 
 def _packed(flags: NDArray[np.bool_]) -> Words:

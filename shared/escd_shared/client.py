@@ -110,9 +110,16 @@ class ArchiveClient:
             return await self._stub.DescribeStream(request, metadata=self._metadata, timeout=10)
 
     async def append(
-        self, name: str, batch: pb.Batch, *, allow_nonrandom: bool = False
+        self,
+        name: str,
+        batch: pb.Batch,
+        *,
+        allow_nonrandom: bool = False,
+        chosen_settings: bool = False,
     ) -> pb.AppendResponse:
-        request = pb.AppendRequest(name=name, batch=batch, allow_nonrandom=allow_nonrandom)
+        request = pb.AppendRequest(
+            name=name, batch=batch, allow_nonrandom=allow_nonrandom, chosen_settings=chosen_settings
+        )
         with self._translated():
             return await self._stub.Append(request, metadata=self._metadata, timeout=60)
 

@@ -151,6 +151,8 @@ def test_small_batches_of_fixed_settings_are_caught_and_can_be_forced(lab):
     lab.append("fixed", batch.encode(many, index), allow_nonrandom=True)
     honest = lab.append("fixed", batch.encode(random_records(500), index + 1000))
     assert honest.stream.next_index == index + 1500
+    assert honest.stream.nonrandom == "every record has the same setting, so the bases are biased"
+    assert refusal(lab.append, "fixed", batch.encode(many, index + 1500))[0] == "INVALID_ARGUMENT"
 
 
 def test_a_refused_batch_does_not_count_against_later_ones(lab):

@@ -48,6 +48,8 @@ class Stream:
     lease: str | None
     leased: bool
     """Whether a lab on a shared database holds the lease now."""
+    nonrandom: str
+    unaudited: bool
 
 
 class Archive:
@@ -143,13 +145,20 @@ class Archive:
                 "give the configured stream a new name"
             )
 
-    def append(self, name: str, batch: pb.Batch) -> Stream:
-        """Store an outside producer's batch, which must continue the stream or begin it."""
+    def update(self, name: str, **properties: Any) -> Stream:
+        with self.holding(name) as (connection, stream):
+            return _updated(connection, stream, properties)
+
+    def append(self, name: str, batch: pb.Batch, **properties: Any) -> Stream:
+        """Store an outside producer's batch, which must continue the stream or begin it.
+
+        The stream's `properties` change in the same transaction.
+        """
         shape = decode_shape(batch.shape)
         with self.writing() as connection:
             stream = self._locked_or_new(connection, name, shape, "append")
             require_open(stream, shape)
-            stream = self.extend(connection, stream, [batch])
+            stream = self.extend(connection, _updated(connection, stream, properties), [batch])
         self.on_append(name, batch)
         return stream
 
@@ -282,6 +291,15 @@ def require_kept(stream: Stream, start: int) -> None:
             f"record {start} is past the end of {stream.name}, "
             f"whose next record is {stream.next_index}",
         )
+
+
+def _updated(connection: sa.Connection, stream: Stream, properties: dict[str, Any]) -> Stream:
+    if stream.nonrandom:  # the first reason stays for good
+        properties = properties | {"nonrandom": stream.nonrandom}
+    changes = {key: value for key, value in properties.items() if value != getattr(stream, key)}
+    if changes:
+        connection.execute(_UPDATE_STREAM, {"stream": stream.id, **changes})
+    return replace(stream, **changes)
 
 
 def _take_loose(connection: sa.Connection, stream_id: int, start: int) -> bytes:

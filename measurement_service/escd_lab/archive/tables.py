@@ -37,6 +37,9 @@ streams = sa.Table(
     # Who may run the stream's source, and until when by the database's clock.
     sa.Column("lease", sa.Text),
     sa.Column("lease_until", sa.BigInteger, nullable=False),
+    # Why the settings were not all random, and whether those from format 1 still await an audit.
+    sa.Column("nonrandom", sa.Text, nullable=False, server_default=sa.text("''")),
+    sa.Column("unaudited", sa.Boolean, nullable=False, server_default=sa.false()),
 )
 
 segments = sa.Table(

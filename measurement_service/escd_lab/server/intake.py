@@ -9,8 +9,9 @@ from grpc import StatusCode
 
 from escd_lab.archive.refusals import Refusal
 from escd_lab.archive.store import Archive, Stream, require_end, require_open, sourced
+from escd_lab.archive.stored_audit import resumed_audit
 from escd_shared import batch as batches
-from escd_shared.audit import SettingAudit
+from escd_shared.audit import SettingAudit, cause_of_fault
 from escd_shared.errors import InputError
 from escd_shared.names import checked_stream_name
 from escd_shared.records import Records
@@ -40,20 +41,23 @@ class Intake:
             raise Refusal(StatusCode.INVALID_ARGUMENT, str(error)) from None
         if name in self._configured:
             raise sourced(name)
+        chosen = f"the producer chose the settings, first at record {batch.first_index}"
+        nonrandom = chosen if request.chosen_settings else ""
         with self._turns[hash(name) % len(self._turns)]:
             stream = self._archive.find(name)
             if stream is not None:
                 require_open(stream, records.shape)
                 if self._holds(stream, batch.first_index, records):
-                    return stream, True
+                    return self._archive.update(name, nonrandom=nonrandom), True
             require_end(name, batch, 0 if stream is None else stream.next_index)
-            audit = None if request.allow_nonrandom else self._audited(name, records)
-            stream = self._archive.append(name, batch)
-            if audit is None:
-                # Evidence against this producer must not count against an honest successor.
-                self._audits.pop(name, None)
-            else:
-                self._audits[name] = audit
+            audit = self._audited(request, stream, records)
+            if fault := audit and audit.fault():
+                if not request.allow_nonrandom:
+                    raise _not_random(fault)
+                nonrandom = cause_of_fault(fault)
+            stream = self._archive.append(name, batch, nonrandom=nonrandom)
+            if audit is not None and not fault:
+                self._audits[stream.uuid] = audit
             return stream, False
 
     def _holds(self, stream: Stream, start: int, records: Records) -> bool:
@@ -72,15 +76,24 @@ class Intake:
                     break
         return True
 
-    def _audited(self, name: str, records: Records) -> SettingAudit:
-        """The stream's audit as it will be if the records are stored."""
-        earlier = self._audits.get(name)
-        audit = SettingAudit(records.shape) if earlier is None else copy.deepcopy(earlier)
+    def _audited(
+        self, request: pb.AppendRequest, stream: Stream | None, records: Records
+    ) -> SettingAudit | None:
+        """The stream's audit as it will be if the records are stored; None if it has no say."""
+        if request.chosen_settings or (request.allow_nonrandom and stream and stream.nonrandom):
+            return None
+        if stream is None:
+            audit = SettingAudit(records.shape)
+        else:
+            earlier = resumed_audit(self._archive, stream, self._audits.get(stream.uuid))
+            self._audits[stream.uuid], audit = earlier, copy.deepcopy(earlier)
         audit.add(records)
-        if (fault := audit.fault()) is not None:
-            raise Refusal(
-                StatusCode.INVALID_ARGUMENT,
-                f"{fault.rstrip('.')}. The false-alarm bound does not hold on such records; "
-                "to store them anyway, set allow_nonrandom",
-            )
         return audit
+
+
+def _not_random(fault: str) -> Refusal:
+    return Refusal(
+        StatusCode.INVALID_ARGUMENT,
+        f"{fault}. On such records only what is measured in one basis, such as a Pauli, keeps its "
+        "false-alarm bound; to store them anyway, set allow_nonrandom",
+    )

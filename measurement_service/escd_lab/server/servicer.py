@@ -135,6 +135,7 @@ class Servicer:
             rate=status.rate or (tail.rate if tail else 0),
             last_record_at=stream.last_record_at,
             stall_after=status.stall_after,
+            nonrandom=stream.nonrandom,
         )
 
 

@@ -178,6 +178,7 @@ class Stream(_message.Message):
     RATE_FIELD_NUMBER: _builtins.int
     LAST_RECORD_AT_FIELD_NUMBER: _builtins.int
     STALL_AFTER_FIELD_NUMBER: _builtins.int
+    NONRANDOM_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     uuid: _builtins.str
     """Differs if the archive was replaced and the name used again."""
@@ -196,6 +197,8 @@ class Stream(_message.Message):
     """When the newest batch was measured; 0 if there is none."""
     stall_after: _builtins.float
     """Seconds without a record that are normal for this stream; 0 if the server has no view."""
+    nonrandom: _builtins.str
+    """Empty while all the stream's settings were random. Else a short reason, which stays for good."""
     @_builtins.property
     def shape(self) -> Global___Shape: ...
     def __init__(
@@ -212,10 +215,11 @@ class Stream(_message.Message):
         rate: _builtins.float = ...,
         last_record_at: _builtins.int = ...,
         stall_after: _builtins.float = ...,
+        nonrandom: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["shape", b"shape"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["detail", b"detail", "first_index", b"first_index", "last_record_at", b"last_record_at", "name", b"name", "next_index", b"next_index", "rate", b"rate", "shape", b"shape", "source", b"source", "stall_after", b"stall_after", "state", b"state", "uuid", b"uuid"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["detail", b"detail", "first_index", b"first_index", "last_record_at", b"last_record_at", "name", b"name", "next_index", b"next_index", "nonrandom", b"nonrandom", "rate", b"rate", "shape", b"shape", "source", b"source", "stall_after", b"stall_after", "state", b"state", "uuid", b"uuid"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -369,11 +373,16 @@ class AppendRequest(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     BATCH_FIELD_NUMBER: _builtins.int
     ALLOW_NONRANDOM_FIELD_NUMBER: _builtins.int
+    CHOSEN_SETTINGS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """1 to 100 letters, digits, '.', '_' or '-', starting with a letter or digit."""
     allow_nonrandom: _builtins.bool
-    """Store the batch even if its settings do not look uniform and independent.
-    The false-alarm bound does not hold on such records.
+    """Store the batch even if its settings do not look uniform and independent. They are still
+    audited, and the stream's `nonrandom` is set if they fail.
+    """
+    chosen_settings: _builtins.bool
+    """The producer chose these settings instead of drawing them. They are not audited, and the
+    stream's `nonrandom` is set, also if the batch is a duplicate.
     """
     @_builtins.property
     def batch(self) -> Global___Batch:
@@ -385,10 +394,11 @@ class AppendRequest(_message.Message):
         name: _builtins.str = ...,
         batch: Global___Batch | None = ...,
         allow_nonrandom: _builtins.bool = ...,
+        chosen_settings: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["allow_nonrandom", b"allow_nonrandom", "batch", b"batch", "name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allow_nonrandom", b"allow_nonrandom", "batch", b"batch", "chosen_settings", b"chosen_settings", "name", b"name"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -401,7 +411,7 @@ class AppendResponse(_message.Message):
     STREAM_FIELD_NUMBER: _builtins.int
     DUPLICATE_FIELD_NUMBER: _builtins.int
     duplicate: _builtins.bool
-    """The same records were already stored at this index, and nothing was written."""
+    """The same records were already stored at this index, and were not written again."""
     @_builtins.property
     def stream(self) -> Global___Stream: ...
     def __init__(

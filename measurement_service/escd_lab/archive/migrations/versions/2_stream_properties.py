@@ -1,0 +1,17 @@
+"""What a stream remembers beside its records."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "2"
+down_revision = "1"
+
+
+def upgrade() -> None:
+    for column in (
+        sa.Column("nonrandom", sa.Text, nullable=False, server_default=sa.text("''")),
+        sa.Column("unaudited", sa.Boolean, nullable=False, server_default=sa.false()),
+    ):
+        op.add_column("lab_streams", column)
+    # Format 1 kept no note of allow_nonrandom.
+    op.execute("UPDATE lab_streams SET unaudited = TRUE WHERE source = 'append'")
