@@ -7,9 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from escd._client import Client
-    from escd._files import read_records
+    from escd._client.client import Client
     from escd._offline import Detection, detect, estimate, plan
+    from escd._record_files.record_file import read_records
     from escd_shared.errors import EscdError, InputError
     from escd_shared.records import Records
     from escd_verifier.detection.alarm import Alarm
@@ -31,9 +31,9 @@ __all__ = [
     "read_records",
 ]
 
-_HOMES = {
+_MODULES = {
     "Alarm": "escd_verifier.detection.alarm",
-    "Client": "escd._client",
+    "Client": "escd._client.client",
     "Detection": "escd._offline",
     "EscdError": "escd_shared.errors",
     "Estimate": "escd_verifier.estimation.estimate",
@@ -43,15 +43,15 @@ _HOMES = {
     "detect": "escd._offline",
     "estimate": "escd._offline",
     "plan": "escd._offline",
-    "read_records": "escd._files",
+    "read_records": "escd._record_files.record_file",
 }
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
+        if name not in _MODULES:
             raise AttributeError(f"module 'escd' has no attribute {name!r}")
-        return getattr(import_module(_HOMES[name]), name)
+        return getattr(import_module(_MODULES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from escd_shared.errors import InputError, excerpt
+from escd._adapters import qiskit
+from escd_shared.errors import InputError
 
 _OPERATOR_FIELDS = ("pauli", "terms", "state", "matrix")
 
@@ -29,27 +30,16 @@ def plain_monitor(monitor: Any) -> Any:
     return monitor
 
 
-def json_default(value: Any) -> Any:
-    """For `json.dumps`: NumPy values and complex numbers."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, complex):
-        return [value.real, value.imag]
-    if isinstance(value, range):
-        return list(value)
-    raise InputError(f"{excerpt(value)} cannot be sent as JSON")
-
-
 def _plain(observable: Any) -> Any:
     if isinstance(observable, str):
         return {"pauli": observable}
     if isinstance(observable, np.ndarray):
         return {"state" if observable.ndim == 1 else "matrix": observable}
     if not isinstance(observable, Mapping):
-        return _from_qiskit(observable) or observable
+        return qiskit.observable(observable) or observable
     plain = dict(observable)
     for field in _OPERATOR_FIELDS:
-        if converted := _from_qiskit(plain.get(field)):
+        if converted := qiskit.observable(plain.get(field)):
             if plain.get("qubit_order", "little") != "little":
                 raise InputError("Qiskit's objects have their own order; remove it", "qubit_order")
             if field == "state" and "state" not in converted:
@@ -59,17 +49,3 @@ def _plain(observable: Any) -> Any:
             del plain[field]
             plain |= converted
     return plain
-
-
-def _from_qiskit(value: Any) -> dict[str, Any] | None:
-    """Goes by class name, so that Qiskit is not imported for those who do not use it."""
-    kinds = {kind.__name__ for kind in type(value).__mro__ if kind.__module__.startswith("qiskit")}
-    if "SparsePauliOp" in kinds:
-        return {"terms": value.to_list()}
-    if "Pauli" in kinds:
-        return {"terms": [(value.to_label().lstrip("-i"), (-1j) ** int(value.phase))]}
-    if "Statevector" in kinds:
-        return {"state": value.data}
-    if kinds & {"Operator", "DensityMatrix"}:
-        return {"matrix": value.data}
-    return None

@@ -6,7 +6,7 @@ from importlib import import_module
 from escd_verifier.detection.warm_up import warm_up
 
 for name in (
-    *("escd._commands", "escd._client", "escd._files", "escd._offline"),
+    *("escd._commands", "escd._client.client", "escd._record_files.record_file", "escd._offline"),
     *("escd_lab.service", "escd_lab.config", "escd_lab.sources.aer.source"),
     *("escd_verifier.service", "sqlalchemy.dialects.sqlite", "psycopg"),
 ):

@@ -155,7 +155,7 @@ def test_kernels_are_cached_though_the_install_and_home_are_read_only(wheel_inst
 def test_help_the_client_and_the_verifier_import_only_what_they_need():
     for module, unwanted in (
         ("escd._commands", "numpy"),
-        ("escd._client", "numba"),
+        ("escd._client.client", "numba"),
         ("escd_verifier.service", "qiskit"),
     ):
         program = f"import sys, {module}; print({unwanted!r} in sys.modules)"

@@ -50,6 +50,9 @@ def _root(
     ] = False,
 ) -> None:
     """Watch a quantum device, and raise an alarm when an observable leaves its healthy range."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks must not end the command.
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 app.command("up")(up.run)
@@ -69,9 +72,6 @@ app.command("study")(study.run)
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A name that the terminal's encoding lacks must not end the command.
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="escd")
     except EscdError as error:

@@ -11,7 +11,7 @@ from escd._commands.detect import ALARM_EXIT_CODE
 from escd_shared.errors import InputError, excerpt
 
 if TYPE_CHECKING:
-    from escd._client import Client
+    from escd._client.client import Client
     from escd_verifier.detection.alarm import Alarm
 
 
@@ -50,7 +50,7 @@ def run(
 
 def sentence(alarm: "Alarm") -> str:
     return (
-        f"{printing.inert(alarm.raised_at)}  ALARM {alarm.monitor} on {alarm.stream} at record "
+        f"{printing.printable(alarm.raised_at)}  ALARM {alarm.monitor} on {alarm.stream} at record "
         f"{alarm.record}: {_cause(alarm)} since about record {alarm.changepoint}"
     )
 

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from escd._commands import options, record_options
-from escd._commands.file_progress import reading, show, warn
+from escd._commands.printing import warn
+from escd._commands.progress import reading
 
 if TYPE_CHECKING:
-    from escd._files.record_file import RecordFile
     from escd._offline import Detection
+    from escd._record_files.record_file import RecordFile
     from escd_shared.records import Records
 
 ALARM_EXIT_CODE = 3
@@ -34,7 +35,7 @@ def run(
     stop: record_options.Stop = None,
 ) -> None:
     """Run a monitor over a file of records, with no server."""
-    from escd._files.observable_files import read_monitor
+    from escd._monitor_files.observable_files import read_monitor
 
     spec = read_monitor(monitor)
     with reading(
@@ -46,22 +47,21 @@ def run(
         stop=stop,
     ) as records:
         result = _detect(records, spec)
-    for warning in result.warnings:
-        warn(warning)
+    warn(*result.warnings)
     if as_json:
         alarms = [alarm.model_dump(mode="json") for alarm in result.alarms]
         warnings = result.warnings + ([records.fault] if records.fault else [])
         print(json.dumps(vars(result) | {"alarms": alarms, "warnings": warnings}, indent=2))
     else:
-        show("\n".join(_described(result, records.count)))
+        print("\n".join(_described(result, records.count)))
     if fail_on_alarm and result.alarms:
         raise Exit(ALARM_EXIT_CODE)
 
 
 def _detect(file: "RecordFile", monitor: dict[str, Any]) -> "Detection":
     """The monitor's result, with the time of each alarm's record where the file has times."""
-    from escd._files.record_file import in_bulk
     from escd._offline import detect
+    from escd._record_files.record_file import coalesced
 
     ends, times = array("Q"), array("q")
 
@@ -71,7 +71,7 @@ def _detect(file: "RecordFile", monitor: dict[str, Any]) -> "Detection":
             times.append(piece.ended_at)
             yield piece.records
 
-    result = detect(in_bulk(timed()), monitor, first_index=file.first_index)
+    result = detect(coalesced(timed()), monitor, first_index=file.first_index)
     for number, alarm in enumerate(result.alarms):
         if time := times[bisect_right(ends, alarm.record)]:
             measured_at = datetime.fromtimestamp(time / 1e9, UTC)

@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from escd._commands import options, record_options
-from escd._commands.file_progress import reading, show, warn
+from escd._commands.printing import warn
+from escd._commands.progress import reading
 from escd_shared.errors import InputError
 
 
@@ -31,7 +32,7 @@ def run(
     if path is None or (monitor and observables):
         raise InputError("say what to estimate with either --monitor FILE or --observables FILE")
 
-    from escd._files.observable_files import read_observables
+    from escd._monitor_files.observable_files import read_observables
     from escd._observables import plain_monitor
     from escd._offline import estimate
     from escd_shared.validation import validated
@@ -58,7 +59,7 @@ def run(
     width = max(len("observable"), *(len(each.name) for each in estimates))
     print(f"{'observable':{width}}  {'mean':>12}  {'stderr':>10}  {'rounds':>10}")
     for each in estimates:
-        show(f"{each.name:{width}}  {each.mean:12.6g}  {each.stderr:10.3g}  {each.rounds:10}")
+        print(f"{each.name:{width}}  {each.mean:12.6g}  {each.stderr:10.3g}  {each.rounds:10}")
     for each in estimates:
         if each.warning:
             warn(f"{each.name}: {each.warning}")

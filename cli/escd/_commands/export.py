@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from escd._commands import options, record_options
-from escd._commands.file_progress import progress_bar, warn
+from escd._commands.printing import warn
+from escd._commands.progress import progress_bar
 from escd_shared.errors import InputError
 
 
@@ -31,8 +32,8 @@ def run(
     lab_key: options.LabKey = None,
 ) -> None:
     """Write the records that a stream holds now to a file."""
-    from escd._files import exporting
-    from escd._files.blocking_archive import BlockingArchive
+    from escd._transfer import exporting
+    from escd._transfer.blocking_archive import BlockingArchive
     from escd_shared.address import Address
     from escd_shared.client import Credentials
 

@@ -3,7 +3,7 @@ from typing import Annotated
 from typer import Option
 
 from escd._commands import options, record_options
-from escd._commands.file_progress import progress_bar, reading
+from escd._commands.progress import progress_bar, reading
 from escd_shared.errors import EscdError
 
 
@@ -28,9 +28,9 @@ def run(
     """
     import tempfile
 
-    from escd._files.blocking_archive import BlockingArchive
-    from escd._files.importing import append_missing
-    from escd._files.staged import Staged
+    from escd._transfer.blocking_archive import BlockingArchive
+    from escd._transfer.importing import append_missing
+    from escd._transfer.staged import Staged
     from escd_shared.address import Address
     from escd_shared.client import Credentials
     from escd_shared.names import checked_stream_name

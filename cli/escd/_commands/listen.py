@@ -16,11 +16,11 @@ from escd_shared.address import Address
 from escd_shared.errors import EscdError, InputError
 
 if TYPE_CHECKING:
-    from escd._client import Client
-    from escd._receiver import Events
+    from escd._client.client import Client
+    from escd._commands.receiver import Events
     from escd_verifier.rest.views import NewWebhook
 
-_NO_PATH = """\
+_UNREACHABLE = """\
 the verifier's test event did not reach {url}: {cause}.
 If the verifier is in a container or on another machine, do one of these:
   docker compose exec verifier escd listen
@@ -50,7 +50,7 @@ def run(
     """Subscribe to a verifier's webhooks, check their signatures and print them."""
     stop = _Stop()
 
-    from escd._receiver import receiving
+    from escd._commands.receiver import receiving
 
     address = Address.parse(listen, "--listen") if listen else Address("127.0.0.1", 0)
     if public_url and not listen:
@@ -65,7 +65,7 @@ def run(
         ):
             try:
                 stop.arm()
-                _prove_path(client, webhook, events)
+                _check_test_event(client, webhook, events)
                 _mention_silent_monitors(client, monitors)
                 printing.note(f"listening at {webhook.url}; a signed test event came through")
                 _print_events(events, count, timeout, as_json)
@@ -92,8 +92,8 @@ class _Stop:
             self._handle()
 
     def _handle(self, *_: object) -> None:
-        insists, self._asked = self._asked, True
-        if self.armed or insists:
+        repeated, self._asked = self._asked, True
+        if self.armed or repeated:
             self.armed = False
             raise KeyboardInterrupt
 
@@ -102,7 +102,7 @@ class _Stop:
 def _subscribed(client: "Client", url: str, monitors: list[str] | None) -> Iterator["NewWebhook"]:
     webhook = client.add_webhook(url, monitors=monitors)
     try:
-        printing.warn(webhook.warnings)
+        printing.warn(*webhook.warnings)
         yield webhook
     finally:
         try:
@@ -110,14 +110,14 @@ def _subscribed(client: "Client", url: str, monitors: list[str] | None) -> Itera
         except EscdError as error:
             if getattr(error, "status", None) != 404:
                 cure = f"later, run `escd webhooks delete {webhook.id}`"
-                printing.warn([f"could not unsubscribe; {cure}: {error}"])
+                printing.warn(f"could not unsubscribe; {cure}: {error}")
 
 
-def _prove_path(client: "Client", webhook: "NewWebhook", events: "Events") -> None:
+def _check_test_event(client: "Client", webhook: "NewWebhook", events: "Events") -> None:
     ping = webhooks.attempted(client, client.test_webhook(webhook.id))
     if events.empty():
-        cause = printing.inert(ping.error or "something else took it")
-        raise EscdError(_NO_PATH.format(url=printing.inert(webhook.url), cause=cause))
+        cause = printing.printable(ping.error or "something else took it")
+        raise EscdError(_UNREACHABLE.format(url=printing.printable(webhook.url), cause=cause))
 
 
 def _mention_silent_monitors(client: "Client", wanted: list[str] | None) -> None:
@@ -158,7 +158,7 @@ def _sentence(event: dict[str, Any]) -> str:
     data = event["data"]
     if event["type"] == "alarm.raised":
         return alarms.sentence(Alarm.model_validate(data))
-    when = printing.inert(datetime.fromisoformat(event["timestamp"]))
+    when = printing.printable(datetime.fromisoformat(event["timestamp"]))
     subject = data.get("monitor") or data.get("stream") or data.get("webhook")
     reason = f": {data['reason']}" if data.get("reason") else ""
     return f"{when}  {event['type']} {subject}{reason}"

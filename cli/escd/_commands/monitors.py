@@ -75,7 +75,7 @@ def show(
             printing.fields(monitor.model_dump(exclude={"observables", "warnings"}))
             print()
             printing.table([vars(each) for each in monitor.observables])
-            printing.warn(monitor.warnings)
+            printing.warn(*monitor.warnings)
     if check and monitor.status != "watching":
         raise Exit(ALARM_EXIT_CODE)
 
@@ -127,7 +127,7 @@ def add(
         return printing.as_json(monitor)
     place = "" if monitor.cursor is None else f" from record {monitor.cursor}"
     printing.say(f"Added {monitor.name}, which watches {monitor.stream}{place}.")
-    return printing.warn(monitor.warnings)
+    return printing.warn(*monitor.warnings)
 
 
 @app.command()
@@ -174,7 +174,7 @@ def _start(text: str) -> Any:
 def _document(
     file: Path | None, paulis: list[str], bounds: dict[str, list[float]]
 ) -> dict[str, Any]:
-    from escd._files.observable_files import read_monitor
+    from escd._monitor_files.observable_files import read_monitor
 
     if (file is None) == (not paulis):
         raise InputError("say what to watch with either a FILE or --pauli LABEL")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from escd._commands import options
-from escd._commands.file_progress import warn
+from escd._commands.printing import warn
 from escd_shared.errors import InputError
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def run(
     if len(paths) != 1:
         raise InputError("give one file of observables: FILE, --monitor FILE or --observables FILE")
 
-    from escd._files.observable_files import read_observables
+    from escd._monitor_files.observable_files import read_observables
     from escd._observables import plain_monitor
     from escd._offline import plan
     from escd_shared.validation import validated
@@ -70,8 +70,7 @@ def run(
         print(result.model_dump_json(indent=2))
     else:
         print("\n".join(_described(result, violation)))
-    for warning in result.warnings:
-        warn(warning)
+    warn(*result.warnings)
 
 
 def _described(plan: "Plan", violation: float) -> Iterator[str]:

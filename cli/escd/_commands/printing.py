@@ -2,17 +2,15 @@
 
 import json
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING
-
-from escd._commands.file_progress import show
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
 
-def inert(value: object) -> str:
+def printable(value: object) -> str:
     """One line, with control and direction characters spelt out."""
     match value:
         case None:
@@ -25,16 +23,15 @@ def inert(value: object) -> str:
 
 
 def say(line: str) -> None:
-    show(inert(line))
-    sys.stdout.flush()
+    print(printable(line), flush=True)
 
 
 def note(line: str) -> None:
     """For the person at the terminal, and not for a pipe."""
-    print(f"escd: {inert(line)}", file=sys.stderr, flush=True)
+    print(f"escd: {printable(line)}", file=sys.stderr, flush=True)
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(*warnings: str) -> None:
     for warning in warnings:
         note(f"warning: {warning}")
 
@@ -64,8 +61,8 @@ def as_json(reply: "BaseModel | Sequence[BaseModel]") -> None:
 def _aligned(rows: Sequence[Sequence[object]]) -> None:
     from rich.cells import cell_len
 
-    lines = [[inert(value) for value in row] for row in rows]
+    lines = [[printable(value) for value in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = zip(line, widths, strict=True)
-        show("  ".join(cell + " " * (width - cell_len(cell)) for cell, width in cells).rstrip())
+        print("  ".join(cell + " " * (width - cell_len(cell)) for cell, width in cells).rstrip())

@@ -9,7 +9,7 @@ from typer.core import TyperGroup
 from escd_shared.errors import EscdError
 
 if TYPE_CHECKING:
-    from escd._client import Client
+    from escd._client.client import Client
 
 DEFAULT_URL = "http://localhost:8000"
 
@@ -36,7 +36,7 @@ class TooFewAlarmsError(EscdError):
 
 
 def connect(url: str, token: str | None, ca: Path | None) -> "Client":
-    from escd._client import Client
+    from escd._client.client import Client
 
     return Client(url, token, ca=ca)
 

@@ -24,7 +24,7 @@ def run(
             return printing.as_json(stream) if as_json else printing.fields(vars(stream))
         streams = [each for each in client.streams() if lab in (None, each.lab)]
         if not streams and not client.ready():
-            printing.warn(["no lab answers the verifier, so this list may be incomplete"])
+            printing.warn("no lab answers the verifier, so this list may be incomplete")
     if as_json:
         return printing.as_json(streams)
     several_labs = len({each.lab for each in streams}) > 1

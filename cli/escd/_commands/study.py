@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from escd._commands.file_progress import progress_bar, warn
+from escd._commands.printing import warn
+from escd._commands.progress import progress_bar
 from escd_shared.errors import EscdError, InputError
 
 if TYPE_CHECKING:

@@ -19,6 +19,6 @@ def run(
     log_format: options.LogFormat = "text",
 ) -> None:
     """Run both services on this machine; without --config, with the demo stream."""
-    from escd._both_services import run_both
+    from escd._commands.supervisor import run_both
 
     run_both(config, data, http_port, grpc_port, log_format)

@@ -9,7 +9,7 @@ from escd._commands import options, printing, remote
 from escd_shared.errors import EscdError
 
 if TYPE_CHECKING:
-    from escd._client import Client
+    from escd._client.client import Client
     from escd_verifier.rest.views import Delivery
 
 app = Typer(cls=remote.ListsByDefault, help="List, add, test or delete webhooks.")
@@ -70,7 +70,7 @@ def add(
     else:
         printing.fields({"id": webhook.id, "url": webhook.url, "secret": webhook.secret})
         printing.note("keep the secret, which is not shown again")
-        printing.warn(webhook.warnings)
+        printing.warn(*webhook.warnings)
 
 
 @app.command()
@@ -149,6 +149,6 @@ def _report(delivery: "Delivery", as_json: bool) -> None:
         printing.as_json(delivery)
     if delivery.status != "delivered":
         more = "; the verifier will keep trying" if delivery.status == "pending" else ""
-        raise EscdError(f"not delivered: {printing.inert(delivery.error)}{more}")
+        raise EscdError(f"not delivered: {printing.printable(delivery.error)}{more}")
     if not as_json:
         printing.say(f"Delivered {delivery.id}; the receiver answered {delivery.response_status}.")

@@ -7,7 +7,7 @@ from functools import partial
 from escd._studies.cell import Cell, Panel
 from escd._studies.paper import HEALTHY_THETA, parity, parity_state
 from escd._studies.run import LOOSE, TIGHT, TIGHTEST, Timing
-from escd._studies.shadows import Shadows
+from escd._studies.simulated_monitor import SimulatedMonitor
 
 _THETAS = (0.2, 0.5, 1)
 
@@ -24,13 +24,13 @@ def parity_cells(
     rule: str, timing: Timing, runs: int, thetas: Sequence[float] = _THETAS
 ) -> Iterator[Cell]:
     panel = Panel(f"XX, α = {timing.alpha:.0e}".replace("e-0", "e-"), "θ after the change")
-    build = partial(Shadows, parity(2), parity_state(2, HEALTHY_THETA), timing)
-    shadows = build("cbce" if rule == "cbce" else "mixture")
+    build = partial(SimulatedMonitor, parity(2), parity_state(2, HEALTHY_THETA), timing)
+    monitor = build("cbce" if rule == "cbce" else "mixture")
     for theta in thetas:
         if rule == "oracle":
             # x is ±9 with chances (1 ± θ)/18, so E log(1 + λx) is greatest at λ = θ/9.
-            shadows = build()
-            shadows.bet_always(theta)
-        trial = partial(shadows.run, parity_state(2, theta))
-        planned = shadows.planned(theta) if rule == "mixture" else None
+            monitor = build()
+            monitor.bet_always(theta)
+        trial = partial(monitor.run, parity_state(2, theta))
+        planned = monitor.planned(theta) if rule == "mixture" else None
         yield Cell(panel, f"{theta:g}", rule, timing, trial, runs, planned)

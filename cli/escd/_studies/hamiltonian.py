@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from escd._files import openfermion_text
+from escd._adapters import openfermion
 from escd._studies.states import BasisState
 from escd_shared.ensembles import local
 from escd_shared.errors import InputError, excerpt
 from escd_shared.text import read_text
 from escd_shared.validation import validated
+from escd_verifier.observables.numbers import complex_number
 from escd_verifier.observables.observable import build_observables
 from escd_verifier.observables.operators import PauliSum
 from escd_verifier.observables.spec import ObservableSpec
@@ -58,7 +59,7 @@ def _check_states(healthy: str, changed: str, qubits: int) -> None:
 
 def _parse(text: str) -> dict[str, Any]:
     """OpenFermion text, or lines that alternate a Pauli label and its coefficient."""
-    if openfermion_text.recognises(text):
+    if openfermion.is_operator_text(text):
         return {"openfermion": text}
     lines = enumerate((line.strip() for line in text.rstrip("\x1a").split("\n")), 1)
     rows = [(number, line) for number, line in lines if line and not line.startswith("#")]
@@ -75,11 +76,9 @@ def _parse(text: str) -> dict[str, Any]:
             raise InputError("this label has no coefficient after it", f"line {number}")
         number, coefficient = rows[index + 1]
         try:
-            terms.append([label, complex(coefficient.replace(" ", ""))])
-        except ValueError:
-            raise InputError(
-                f"expected a coefficient such as -0.5, not {excerpt(coefficient)}", f"line {number}"
-            ) from None
+            terms.append([label, complex_number(coefficient)])
+        except InputError as error:
+            raise error.within(f"line {number}") from None
     return {"terms": terms}
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from escd._studies.cell import Cell, Panel
-from escd._studies.matched import Policy, round_robin, run_matched, upper_confidence
+from escd._studies.emcd import Policy, round_robin, run_emcd, upper_confidence
 from escd._studies.run import LOOSE, Timing
-from escd._studies.shadows import Shadows
+from escd._studies.simulated_monitor import SimulatedMonitor
 from escd._studies.stabilizer_states import FlippedStabilizers
 from escd._studies.states import Parities, State
 
@@ -47,13 +47,13 @@ def one_observable() -> Iterator[Cell]:
         (unchanged, _UNCHANGING, (-0.5, -0.4, -0.3, -0.2, -0.1, 0), 100),
         (changed, LOOSE, (0.1, 0.2, 0.4, 0.6, 0.8, 1), 500),
     ):
-        shadows = Shadows(parity(2), parity_state(2, HEALTHY_THETA), timing, "cbce")
+        monitor = SimulatedMonitor(parity(2), parity_state(2, HEALTHY_THETA), timing, "cbce")
         for theta in thetas:
             # On the boundary the run length is nearest its bound, so it needs the most runs.
             runs = 1000 if theta == 0 else usual_runs
-            trial = partial(shadows.run, parity_state(2, theta))
+            trial = partial(monitor.run, parity_state(2, theta))
             yield Cell(panel, f"{theta:g}", "eSCD", timing, trial, runs, versus="eMCD")
-            trial = partial(run_matched, [HEALTHY_THETA], [theta], round_robin, timing)
+            trial = partial(run_emcd, [HEALTHY_THETA], [theta], round_robin, timing)
             yield Cell(panel, f"{theta:g}", "eMCD", timing, trial, runs)
 
 
@@ -64,14 +64,14 @@ def many_observables() -> Iterator[Cell]:
         # The paper counts from 1, but then n = 1 has only YY, whose mean never changes.
         angles = [math.pi * index / (2 * count) for index in range(count)]
         observables = [rotated(angle) for angle in angles]
-        shadows = Shadows(observables, parity_state(2, HEALTHY_THETA), LOOSE, "cbce")
-        trial = partial(shadows.run, parity_state(2, 0.5))
+        monitor = SimulatedMonitor(observables, parity_state(2, HEALTHY_THETA), LOOSE, "cbce")
+        trial = partial(monitor.run, parity_state(2, 0.5))
         yield Cell(panel, str(count), "eSCD", LOOSE, trial, runs)
         healthy, changed = (
             [theta * math.cos(angle) ** 2 for angle in angles] for theta in (HEALTHY_THETA, 0.5)
         )
         for method, policy in _POLICIES.items():
-            trial = partial(run_matched, healthy, changed, policy, LOOSE)
+            trial = partial(run_emcd, healthy, changed, policy, LOOSE)
             yield Cell(panel, str(count), method, LOOSE, trial, runs, versus="eSCD")
 
 
@@ -80,7 +80,7 @@ def local_against_joint() -> Iterator[Cell]:
         panel = Panel(f"d = {qubits}", "θ after the change")
         for ensemble, versus in (("local", "joint"), ("joint", None)):
             healthy = parity_state(qubits, HEALTHY_THETA, ensemble)
-            shadows = Shadows(parity(qubits), healthy, LOOSE, "cbce")
+            monitor = SimulatedMonitor(parity(qubits), healthy, LOOSE, "cbce")
             for theta in (0.2, 0.4, 0.6, 0.8, 1):
-                trial = partial(shadows.run, parity_state(qubits, theta, ensemble))
+                trial = partial(monitor.run, parity_state(qubits, theta, ensemble))
                 yield Cell(panel, f"{theta:g}", ensemble, LOOSE, trial, 500, versus=versus)

@@ -8,7 +8,7 @@ from escd._studies.cell import Cell, Panel
 from escd._studies.hamiltonian import energy_jump
 from escd._studies.paper import parity_state
 from escd._studies.run import LOOSE, TIGHT
-from escd._studies.shadows import Shadows
+from escd._studies.simulated_monitor import SimulatedMonitor
 from escd._studies.stabilizer_states import FlippedStabilizers
 from escd._studies.states import BasisState, State
 from escd._studies.targets import ghz_fidelity
@@ -21,8 +21,8 @@ def planner() -> Iterator[Cell]:
     for title, timing in (("α = 1e-3", LOOSE), ("α = 1e-6", TIGHT)):
         panel = Panel(title, "")
         for case, observable, healthy, changed, violation in _cases():
-            shadows = Shadows([observable], healthy, timing)
-            trial, planned = partial(shadows.run, changed), shadows.planned(violation)
+            monitor = SimulatedMonitor([observable], healthy, timing)
+            trial, planned = partial(monitor.run, changed), monitor.planned(violation)
             yield Cell(panel, case, "mixture", timing, trial, 200, planned)
 
 

@@ -9,7 +9,7 @@ from escd._studies.betting import parity_cells
 from escd._studies.cell import Cell, Panel
 from escd._studies.hamiltonian import EnergyJump
 from escd._studies.run import LOOSE, TIGHT
-from escd._studies.shadows import Shadows
+from escd._studies.simulated_monitor import SimulatedMonitor
 from escd._studies.stabilizer_states import FlippedStabilizers
 from escd._studies.states import State
 
@@ -38,8 +38,8 @@ def targets(jump: EnergyJump) -> Iterator[Cell]:
 def _wide(
     case: str, observable: dict[str, Any], healthy: State, changed: State, violation: float
 ) -> Iterator[Cell]:
-    shadows = Shadows([observable], healthy, TIGHT)
-    trial, planned = partial(shadows.run, changed), shadows.planned(violation)
+    monitor = SimulatedMonitor([observable], healthy, TIGHT)
+    trial, planned = partial(monitor.run, changed), monitor.planned(violation)
     yield Cell(_WIDE, case, "mixture", TIGHT, trial, 200, planned, target=_MOST_ROUNDS)
-    trial = partial(Shadows([observable], healthy, _CBCE_TIMING, "cbce").run, changed)
+    trial = partial(SimulatedMonitor([observable], healthy, _CBCE_TIMING, "cbce").run, changed)
     yield Cell(_WIDE, case, "cbce", _CBCE_TIMING, trial, 10)

@@ -1,0 +1,214 @@
+"""The REST API, typed."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from escd._client import polling
+from escd._client.connection import Connection, UnavailableError, route
+from escd._observables import plain_monitor, plain_observables
+from escd_shared.errors import InputError
+from escd_verifier.detection.alarm import Alarm
+from escd_verifier.estimation.estimate import Estimate
+from escd_verifier.rest import views
+
+if TYPE_CHECKING:
+    from escd_verifier.detection.plan import Plan
+
+_DAY = 86_400.0
+_LONGEST_PAGE = 10_000
+
+
+class Client:
+    """A verifier's REST API. Lists come whole, however many pages they take.
+
+    A refused request raises `InputError`, with the faulty `field` and the HTTP `status`. If the
+    verifier or its lab cannot answer, the error is an `EscdError` whose `status` is 5xx or None.
+
+    `ca` is a PEM file to trust in place of the public roots. `timeout` is the seconds that one
+    request may wait for its answer.
+    """
+
+    def __init__(
+        self,
+        url: str = "http://localhost:8000",
+        token: str | None = None,
+        *,
+        ca: str | PathLike[str] | None = None,
+        timeout: float = 120.0,
+    ) -> None:
+        self._api = Connection(url, token, ca, timeout)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"escd.Client({self._api.url!r})"
+
+    def close(self) -> None:
+        self._api.close()
+
+    def ready(self) -> bool:
+        """Whether the verifier answers, and a lab answers it."""
+        try:
+            self._api.ask(dict[str, str], "GET", "/readyz")
+        except UnavailableError:
+            return False
+        return True
+
+    def streams(self) -> list[views.Stream]:
+        return list(self._api.every(views.Stream, route("streams")))
+
+    def stream(self, name: str, *, lab: str | None = None) -> views.Stream:
+        """`lab` is needed only if several labs have a stream of this name."""
+        return self._api.ask(views.Stream, "GET", route("streams", name), query={"lab": lab})
+
+    def estimate(
+        self,
+        stream: str,
+        observables: Any,
+        *,
+        start: int | None = None,
+        stop: int | None = None,
+        last: int | None = None,
+        lab: str | None = None,
+    ) -> list[Estimate]:
+        """As `escd.estimate`, over the archived records from `start` up to `stop`.
+
+        `last` takes the place of `start`: that many records before `stop`.
+        """
+        observables = plain_observables(observables)
+        return self._api.ask(
+            views.Estimates,
+            "POST",
+            route("streams", stream, "estimates"),
+            body={"observables": observables, "start": start, "stop": stop, "last": last},
+            query={"lab": lab},
+            timeout=_DAY,  # it takes as long as the range is
+        ).items
+
+    def plan(
+        self,
+        observables: Any,
+        *,
+        violation: float,
+        stream: str | None = None,
+        lab: str | None = None,
+        ensemble: Literal["local", "joint"] | None = None,
+        qubits: int | None = None,
+        rate: float | None = None,
+        alpha: float = 1e-9,
+        shots_per_setting: int | None = None,
+    ) -> "Plan":
+        """As `escd.plan`. A `stream` supplies the shape and rate that are left out."""
+        from escd_verifier.detection.plan import Plan  # slow to load, and seldom needed
+
+        body = {"observables": plain_observables(observables), "violation": violation}
+        body |= {"stream": stream, "lab": lab, "rate": rate, "alpha": alpha}
+        body |= {"ensemble": ensemble, "qubits": qubits, "shots_per_setting": shots_per_setting}
+        return self._api.ask(Plan, "POST", route("plans"), body=body)
+
+    def add_monitor(self, monitor: Mapping[str, Any]) -> views.Monitor:
+        """Register a monitor, written as for `escd.detect` with a `name` and a `stream`.
+
+        Read the reply's `warnings`.
+        """
+        return self._api.ask(views.Monitor, "POST", route("monitors"), body=plain_monitor(monitor))
+
+    def monitors(self) -> list[views.MonitorSummary]:
+        return list(self._api.every(views.MonitorSummary, route("monitors")))
+
+    def monitor(self, name: str) -> views.Monitor:
+        return self._api.ask(views.Monitor, "GET", route("monitors", name))
+
+    def monitor_spec(self, name: str) -> dict[str, Any]:
+        """The monitor as it was registered, fit for `add_monitor` or `escd.detect`."""
+        return self._api.ask(dict[str, Any], "GET", route("monitors", name, "spec"))
+
+    def trace(self, name: str, observables: Sequence[str] | None = None) -> views.Trace:
+        """The history since the last reset, for up to 100 named observables or the first 100."""
+        path = route("monitors", name, "trace")
+        return self._api.ask(views.Trace, "GET", path, query={"observable": observables})
+
+    def reset_monitor(
+        self, name: str, *, start: Literal["latest", "earliest"] | int = "latest"
+    ) -> views.Monitor:
+        """Drop the evidence and watch again. The monitor's `cursor` as `start` skips no record."""
+        path = route("monitors", name, "reset")
+        return self._api.ask(views.Monitor, "POST", path, body={"start": start})
+
+    def delete_monitor(self, name: str) -> None:
+        """Its alarms are kept."""
+        self._api.send("DELETE", route("monitors", name))
+
+    def alarms(self, monitor: str | None = None, *, last: int | None = None) -> list[Alarm]:
+        """Oldest first. `last` keeps only that many of the newest."""
+        return self._history(Alarm, route("alarms"), last, monitor=monitor)
+
+    def follow_alarms(
+        self, monitor: str | None = None, *, after: str | None = None, timeout: float | None = None
+    ) -> Iterator[Alarm]:
+        """Each alarm once and in order: those stored, then the rest as they are raised.
+
+        It begins past the alarm whose id is `after`, waits out a restart of the verifier, and ends
+        after `timeout` seconds or never.
+        """
+        return polling.follow(self._api, monitor, after, timeout)
+
+    def wait_for_alarm(
+        self, monitor: str, *, after: str | None = None, timeout: float | None = None
+    ) -> Alarm:
+        """The alarm that a monitor stops at, or its first if it restarts; at once if it has come.
+
+        With `after`, an alarm's id, it is the one that follows. Raises `TimeoutError` after
+        `timeout` seconds, and `EscdError` if the monitor fails or is deleted.
+        """
+        return polling.wait(self._api, monitor, after, timeout)
+
+    def add_webhook(
+        self,
+        url: str,
+        *,
+        monitors: Sequence[str] | None = None,
+        format: Literal["json", "slack"] = "json",
+    ) -> views.NewWebhook:
+        """Subscribe a URL to some monitors' events, or to all. Only this reply has the `secret`."""
+        body = {"url": url, "monitors": monitors, "format": format}
+        return self._api.ask(views.NewWebhook, "POST", route("webhooks"), body=body)
+
+    def webhooks(self) -> list[views.Webhook]:
+        return list(self._api.every(views.Webhook, route("webhooks")))
+
+    def webhook(self, id: str) -> views.Webhook:
+        return self._api.ask(views.Webhook, "GET", route("webhooks", id))
+
+    def delete_webhook(self, id: str) -> None:
+        self._api.send("DELETE", route("webhooks", id))
+
+    def test_webhook(self, id: str) -> views.Delivery:
+        """Queue a signed `webhook.test` event. `deliveries` shows how it fares."""
+        return self._api.ask(views.Delivery, "POST", route("webhooks", id, "test"))
+
+    def deliveries(self, webhook: str, *, last: int | None = None) -> list[views.Delivery]:
+        """Oldest first. `last` keeps only that many of the newest."""
+        return self._history(views.Delivery, route("webhooks", webhook, "deliveries"), last)
+
+    def redeliver(self, webhook: str, delivery: str) -> views.Delivery:
+        """Queue it again, under the same `webhook-id`."""
+        path = route("webhooks", webhook, "deliveries", delivery, "redeliver")
+        return self._api.ask(views.Delivery, "POST", path)
+
+    def _history(
+        self, model: type[views.Item], path: str, last: int | None, **query: str | None
+    ) -> list[views.Item]:
+        if last is None:
+            return list(self._api.every(model, path, **query))
+        if last < 0:
+            raise InputError("it must be 0 or more", "last")
+        limit = min(last, _LONGEST_PAGE)
+        newest = self._api.every(model, path, order="newest", limit=limit, **query)
+        return list(islice(newest, last))[::-1]

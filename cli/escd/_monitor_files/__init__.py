@@ -1,0 +1,1 @@
+"""Monitor and observable files."""

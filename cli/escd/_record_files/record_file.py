@@ -1,0 +1,192 @@
+"""A record file of any format as a stream of whole, audited rounds."""
+
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Literal, Self
+
+from escd._record_files.formats import recognise
+from escd._record_files.piece import Piece
+from escd._record_files.rounds import in_rounds_of
+from escd_shared.audit import SettingAudit
+from escd_shared.batch import rounds_per_batch
+from escd_shared.errors import InputError, excerpt
+from escd_shared.records import Records, Shape
+
+
+def read_records(
+    path: str | PathLike[str],
+    *,
+    shots_per_setting: int | None = None,
+    qubit_order: Literal["little", "big"] = "little",
+    allow_nonrandom: bool = False,
+) -> Records:
+    """All the records of a CSV, PennyLane, Huang, Mitiq or escd file, recognised by its content.
+
+    With `shots_per_setting=k`, each k consecutive records are one round; an export knows its own.
+    `qubit_order="big"` reads a CSV in which qubit 0 is leftmost. Settings that are plainly not
+    uniform and independent raise `InputError`, as a bad row does, unless `allow_nonrandom` is set.
+    """
+    with RecordFile(
+        Path(path),
+        shots_per_setting=shots_per_setting,
+        qubit_order=qubit_order,
+        allow_nonrandom=allow_nonrandom,
+    ) as file:
+        return Records.concatenate(list(file.records()))
+
+
+class RecordFile:
+    """Read once, inside `with`. Nothing may be concluded before `finish` has returned."""
+
+    first_index: int
+    """The index of the first record that is read: in an export, its index in the stream."""
+
+    def __init__(
+        self,
+        path: Path,
+        *,
+        shots_per_setting: int | None = None,
+        qubit_order: str = "little",
+        allow_nonrandom: bool = False,
+        start: int | None = None,
+        stop: int | None = None,
+        report: Callable[[float], None] = lambda _share: None,
+    ) -> None:
+        if qubit_order not in ("little", "big"):
+            raise InputError(f"use little or big, not {excerpt(qubit_order)}", "qubit_order")
+        if start is not None and stop is not None and start >= stop:
+            raise InputError(f"--start {start} must be below --stop {stop}")
+        self.path = path
+        self.count = 0
+        self.fault: str | None = None
+        """Why the settings do not look random, where that was allowed."""
+        self._shots = None
+        if shots_per_setting is not None:
+            self._shots = int(Shape(1, "local", shots_per_setting).shots_per_setting)
+        self._big_endian = qubit_order == "big"
+        self._allow_nonrandom = allow_nonrandom
+        self._start, self._stop = start, stop
+        self._report = report
+        self._failure: InputError | None = None
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack, self._named():
+            contents = recognise(_seekable(self.path, stack), big_endian=self._big_endian)
+            pieces, first = contents.pieces, contents.first_index
+            if self._shots is not None:
+                pieces = in_rounds_of(self._shots, pieces, first)
+            self.first_index = first if self._start is None else self._start
+            if self.first_index < first:
+                raise InputError(f"--start {self._start} is before its first record, {first}")
+            self._pieces = self._audited(self._selected(pieces, first))
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self._stack.close()
+
+    def pieces(self) -> Iterator[Piece]:
+        """The pieces not yet read, each small enough for one batch."""
+        # No `yield from`: a consumer that stops early must not close what `finish` goes on with.
+        while piece := next(self._pieces, None):
+            yield piece
+
+    def records(self) -> Iterator[Records]:
+        return coalesced(piece.records for piece in self.pieces())
+
+    def finish(self) -> None:
+        """Check whatever has not been read yet."""
+        for _ in self._pieces:
+            pass
+        if self._failure is not None:
+            raise self._failure
+
+    def _selected(self, pieces: Iterator[Piece], index: int) -> Iterator[Piece]:
+        start, stop, first = self.first_index, self._stop, index
+        for piece in pieces:
+            shots = piece.records.shape.shots_per_setting
+            if start % shots or (stop or 0) % shots:
+                raise InputError(f"--start and --stop must fall between rounds of {shots} records")
+            wanted = slice(max(start - index, 0), None if stop is None else max(stop - index, 0))
+            for records in piece.records[wanted].split(rounds_per_batch(piece.records.shape)):
+                yield replace(piece, records=records, lines=None)
+            self._report(piece.progress)
+            index += len(piece.records)
+            if stop is not None and index >= stop:
+                break
+        if index == first:
+            raise InputError("the file holds no records")
+        if not self.count or (stop or 0) > index:
+            known = f"end at {index}" if index < (stop or index + 1) else f"start at {first}"
+            raise InputError(f"--start or --stop is outside its records, which {known}")
+
+    def _audited(self, pieces: Iterator[Piece]) -> Iterator[Piece]:
+        audit, judged = None, 0
+        waiting: list[Records] = []
+        with self._named():
+            for piece in pieces:
+                shape = piece.records.shape
+                audit = audit or SettingAudit(shape)
+                waiting.append(piece.records)
+                self.count += len(piece.records)
+                # The lab judges as batches arrive, so a fault that later fades must count here
+                # too. Far into an export, its many small batches are judged together.
+                if self.count - judged > min(judged // 8, _batch_size(shape) // 2):
+                    audit.add(Records.concatenate(waiting))
+                    self.fault, waiting, judged = self.fault or audit.fault(), [], self.count
+                if self._allow_nonrandom or not self.fault:
+                    yield piece
+            assert audit is not None
+            if waiting:
+                audit.add(Records.concatenate(waiting))
+            # The whole file gives the best explanation.
+            self.fault = audit.fault() or self.fault
+            if self.fault and not self._allow_nonrandom:
+                raise InputError(
+                    f"{self.fault}. To go on without the false-alarm bound and with unreliable "
+                    "estimates, pass --allow-nonrandom (allow_nonrandom=True)"
+                )
+
+    @contextmanager
+    def _named(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            place = f"{self.path}, {error.field}" if error.field else self.path
+            self._failure = InputError(f"{place}: {error.reason}")
+            raise self._failure from None
+        except OSError as error:
+            self._failure = InputError(f"cannot read {self.path}: {error.strerror or error}")
+            raise self._failure from None
+
+
+def coalesced(parts: Iterator[Records]) -> Iterator[Records]:
+    """Small parts joined, since much of the work on a part does not depend on its size."""
+    waiting, count = [], 0
+    for part in parts:
+        waiting.append(part)
+        count += len(part)
+        if count > _batch_size(part.shape) // 2:
+            yield Records.concatenate(waiting)
+            waiting, count = [], 0
+    if waiting:
+        yield Records.concatenate(waiting)
+
+
+def _batch_size(shape: Shape) -> int:
+    return rounds_per_batch(shape) * shape.shots_per_setting
+
+
+def _seekable(path: Path, stack: ExitStack) -> Path:
+    """A pipe is copied first, since the readers look ahead and go back."""
+    if not path.is_fifo():
+        return path
+    copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="escd-"))) / "records"
+    with path.open("rb") as source, copy.open("wb") as target:
+        shutil.copyfileobj(source, target)
+    return copy

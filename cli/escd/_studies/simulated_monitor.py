@@ -1,0 +1,75 @@
+"""eSCD on simulated records: the product's own monitor, fed a healthy and then a changed state."""
+
+import uuid
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from escd._studies.run import Run, Seed, Timing
+from escd._studies.states import State
+from escd_shared.validation import validated
+from escd_verifier.detection.ladder import RUNGS, Ladder
+from escd_verifier.detection.mixture import Mixture
+from escd_verifier.detection.monitor import Monitor
+from escd_verifier.detection.planning import expected_delays
+from escd_verifier.detection.spec import MonitorSpec
+from escd_verifier.estimation.snapshots import Snapshots
+
+_FIRST_BLOCK, _LAST_BLOCK = 256, 16_384
+
+
+class SimulatedMonitor:
+    def __init__(
+        self, observables: list[Any], healthy: State, timing: Timing, betting: str = "mixture"
+    ) -> None:
+        spec = {"observables": observables, "alpha": timing.alpha, "betting": betting}
+        self.monitor = Monitor(validated(MonitorSpec, spec), healthy.shape)
+        self._healthy, self._timing = healthy, timing
+        # Cells that differ only after the change share the healthy stretch, which may be long.
+        self._at_change: dict[Seed, bytes] = {}
+
+    def bet_always(self, fraction: float) -> None:
+        """Replace the betting by one constant bet, as a fraction of the largest safe one."""
+        detector = self.monitor.detector
+        constraints, ones = detector.constraints, np.ones((len(detector.constraints), RUNGS))
+        bets = fraction / -constraints.lower_bound[:, None] * ones
+        ladder = Ladder(bets, 0 * ones, ones, constraints.weight[:, None] * ones / RUNGS)
+        detector.betting = Mixture(constraints, self._timing.alpha, False, ladder)
+
+    def planned(self, violation: float) -> float:
+        """The planner's delay for the first constraint."""
+        return float(expected_delays(self.monitor, violation)[0])
+
+    def run(self, changed: State, seed: Seed) -> Run:
+        monitor, healthy_rounds = self.monitor, self._timing.change - 1
+        if seed in self._at_change:
+            monitor.restore(self._at_change[seed])
+        else:
+            monitor.begin(0)
+            self._feed(self._healthy, seed.generator(0), healthy_rounds)
+            self._at_change[seed] = monitor.save()
+        self._feed(changed, seed.generator(1), self._timing.cap)
+        return Run.ending(monitor.cursor, monitor.stopped, self._timing)
+
+    def attribute(self, changed: State, changed_name: str, seed: Seed) -> Run:
+        """A run, with its alarm's first suspect and changepoint set against the truth."""
+        run = self.run(changed, seed)
+        del self._at_change[seed]
+        if run.outcome != "alarm":
+            return run
+        alarm = self.monitor.alarm(uuid.NAMESPACE_OID, measured_at=None)
+        return replace(
+            run,
+            suspect_right=alarm.suspects[0].observable == changed_name,
+            changepoint_error=alarm.changepoint - (self._timing.change - 1),
+        )
+
+    def _feed(self, state: State, rng: np.random.Generator, rounds: int) -> None:
+        """The blocks do not depend on the monitor, so every monitor meets the same records."""
+        monitor, done = self.monitor, 0
+        while done < rounds and not monitor.stopped:
+            block = min(max(done // 2, _FIRST_BLOCK), _LAST_BLOCK, rounds - done)
+            snapshots = Snapshots(state.measure(rng, block))
+            monitor.advance(snapshots, monitor.cursor, monitor.cursor + block)
+            done += block

@@ -1,0 +1,108 @@
+"""Appending a file's records to a stream, exactly once."""
+
+from collections.abc import Callable
+from contextlib import closing
+
+import grpc
+
+from escd._transfer.blocking_archive import BlockingArchive
+from escd._transfer.staged import Staged, batch_of
+from escd_shared import batch as batches
+from escd_shared.client import ArchiveError
+from escd_shared.errors import InputError
+from escd_shared.records import Records
+from escd_shared.stubs import archive_pb2 as pb
+
+_MAX_CONFLICTS = 50
+_MIN_EQUAL_BASES = 64
+"""Fewer equal bases than this could be chance."""
+
+
+def append_missing(
+    archive: BlockingArchive,
+    name: str,
+    staged: Staged,
+    *,
+    allow_nonrandom: bool,
+    report: Callable[[float], None],
+) -> int:
+    """Append those of the records that the stream lacks, and return how many they were."""
+    found = archive.find(name, staged.job_id)
+    if found is not None and not found.job_records:
+        if (shape := batches.decode_shape(found.stream.shape)) != staged.shape:
+            raise InputError(
+                f"the stream {name} has {shape}, but the file has {staged.shape}; "
+                "import it into another stream"
+            )
+        if _holds_already(archive, found.stream, staged):
+            return 0
+    added = conflicts = 0
+    while True:
+        done, index = (found.job_records, found.stream.next_index) if found else (0, 0)
+        try:
+            for piece in staged.pieces(skip=done):
+                batch = batch_of(piece, index, staged.job_id)
+                reply = archive.append(name, batch, allow_nonrandom=allow_nonrandom)
+                added += 0 if reply.duplicate else batch.count
+                done, index, conflicts = done + batch.count, index + batch.count, 0
+                report(piece.progress)
+        except ArchiveError as error:
+            conflicts += 1
+            if error.code != grpc.StatusCode.ABORTED or conflicts > _MAX_CONFLICTS:
+                raise _explained(error, done, staged.count) from None
+            # Another producer wrote first; the lab knows how far this import has come.
+            found = archive.find(name, staged.job_id)
+        else:
+            return added
+
+
+def _explained(error: ArchiveError, done: int, count: int) -> ArchiveError:
+    message = str(error).replace("set allow_nonrandom", "pass --allow-nonrandom").rstrip(".")
+    if error.code == grpc.StatusCode.INVALID_ARGUMENT and "--allow-nonrandom" in message:
+        message = f"together with the stream's earlier records, {message}"
+    if done or error.may_pass:
+        message += (
+            f". At least {done} of the file's {count} records are stored; "
+            "running the import again adds only the rest"
+        )
+    return ArchiveError(error.code, message)
+
+
+def _holds_already(archive: BlockingArchive, stream: pb.Stream, staged: Staged) -> bool:
+    """Whether the stream has all the records at their own indices, as an export's source does.
+
+    It has only the first of them if the file has grown since it was imported, and that is refused.
+    """
+    start = staged.first_index
+    stop = min(stream.next_index, start + staged.count)
+    if not stream.first_index <= start < stop:
+        return False
+    try:
+        same = _equal_records(archive, stream, staged, stop)
+    except ArchiveError as error:
+        # A token that may append need not be one that may read.
+        if error.code == grpc.StatusCode.PERMISSION_DENIED:
+            return False
+        raise
+    if same // staged.shape.shots_per_setting * staged.shape.qubits < _MIN_EQUAL_BASES:
+        return False
+    if same < staged.count:
+        raise InputError(
+            f"the stream {stream.name} already holds the first {same} of these {staged.count} "
+            f"records; to add only the rest, pass --start {start + same}"
+        )
+    return True
+
+
+def _equal_records(archive: BlockingArchive, stream: pb.Stream, staged: Staged, stop: int) -> int:
+    """Counted in the stream's whole batches, so that chance adds no record at the end."""
+    ours = (piece.records for piece in staged.pieces())
+    pending, same = next(ours), 0
+    with closing(archive.batches(stream, staged.first_index, stop)) as stored:
+        for batch in stored:
+            while len(pending) < batch.count:
+                pending = Records.concatenate([pending, next(ours)])
+            if pending[: batch.count] != batches.decode(batch):
+                break
+            pending, same = pending[batch.count :], same + batch.count
+    return same

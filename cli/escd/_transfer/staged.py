@@ -1,0 +1,61 @@
+"""A file's records, checked to the end and set aside on disk before any is sent.
+
+What is sent is then what was checked, even if the file changes meanwhile.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import BinaryIO
+
+from escd._record_files import escd_export
+from escd._record_files.piece import Piece
+from escd._record_files.record_file import RecordFile
+from escd_shared import batch as batches
+from escd_shared.stubs import archive_pb2 as pb
+
+
+class Staged:
+    def __init__(self, file: RecordFile, spool: BinaryIO) -> None:
+        self._spool = spool
+        origin = f"file:{file.path.name}".encode(errors="replace").decode()
+        # Hashed apart, so that the digest depends on neither the format nor the batching.
+        settings, outcomes = hashlib.sha256(), hashlib.sha256()
+        count = 0
+        for piece in file.pieces():
+            records = piece.records
+            little = records.settings.dtype.newbyteorder("<")
+            settings.update(records.settings.astype(little, copy=False).tobytes())
+            outcomes.update(records.outcomes.tobytes())
+            piece = replace(piece, backend=piece.backend or origin[: batches.MAX_LABEL_LENGTH])
+            escd_export.write_frame(spool, batch_of(piece, count).SerializeToString())
+            count += len(records)
+        file.finish()
+        spool.flush()
+        self.shape, self.count, self.first_index = records.shape, count, file.first_index
+        shape = f"{self.shape.qubits},{self.shape.ensemble},{self.shape.shots_per_setting}"
+        digest = hashlib.sha256(shape.encode() + settings.digest() + outcomes.digest())
+        self.job_id = f"import:{digest.hexdigest()[:32]}"
+
+    def pieces(self, skip: int = 0) -> Iterator[Piece]:
+        """All but the first `skip` records. One pass at a time."""
+        self._spool.seek(0)
+        end = 0
+        while end < self.count:
+            batch = pb.Batch.FromString(escd_export.read_frame(self._spool))
+            end += batch.count
+            if end > skip:
+                records = batches.decode(batch)[max(skip - batch.first_index, 0) :]
+                times = batch.started_at, batch.ended_at
+                yield Piece(records, end / self.count, None, *times, batch.backend)
+
+
+def batch_of(piece: Piece, first_index: int, job_id: str = "") -> pb.Batch:
+    return batches.encode(
+        piece.records,
+        first_index,
+        started_at=piece.started_at,
+        ended_at=piece.ended_at,
+        backend=piece.backend,
+        job_id=job_id,
+    )

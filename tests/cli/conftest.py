@@ -1,0 +1,81 @@
+import sys
+import uuid
+from subprocess import CompletedProcess
+
+import pytest
+
+import escd
+from escd._commands import main
+from tests.support.api import BROKEN, HEALTHY, append, two_qubit_records
+from tests.support.processes import Service, eventually
+from tests.support.receiver import Receiver
+
+
+@pytest.fixture(scope="module")
+def records():
+    return two_qubit_records(0, (HEALTHY, 1000), (BROKEN, 2000))
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory, records):
+    """Its stream `pair` holds `records`."""
+    with Service("lab", tmp_path_factory.mktemp("lab")) as process:
+        append(process, "pair", records)
+        yield process
+
+
+@pytest.fixture(scope="module")
+def verifier(lab, tmp_path_factory):
+    folder, token = tmp_path_factory.mktemp("verifier"), {"ESCD_TOKEN": "s3cret"}
+    with Service("verifier", folder, "--lab", lab.address, env=token) as process:
+        yield process
+
+
+@pytest.fixture
+def settings(verifier):
+    return {"ESCD_URL": verifier.url, "ESCD_TOKEN": verifier.env["ESCD_TOKEN"]}
+
+
+@pytest.fixture
+def client(settings):
+    with escd.Client(settings["ESCD_URL"], settings["ESCD_TOKEN"]) as connected:
+        eventually(connected.ready)
+        yield connected
+        for webhook in connected.webhooks():
+            connected.delete_webhook(webhook.id)
+        for monitor in connected.monitors():
+            connected.delete_monitor(monitor.name)
+
+
+@pytest.fixture
+def command(client, settings, monkeypatch, capsys):
+    """Runs `escd` against the verifier, in this process to spare its start-up."""
+    for variable, value in settings.items():
+        monkeypatch.setenv(variable, value)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["escd", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return CompletedProcess(arguments, ended.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def name():
+    """Alarms outlive their monitors, so each test has a name of its own."""
+    return uuid.uuid4().hex[:8]
+
+
+@pytest.fixture
+def monitor(name):
+    """It alarms a little after record 1000."""
+    observables = [{"name": "y", "pauli": "Y0", "min": 0.5}]
+    return {"name": name, "stream": "pair", "observables": observables, "start": "earliest"}
+
+
+@pytest.fixture
+def receiver():
+    with Receiver() as running:
+        yield running
