@@ -1,4 +1,4 @@
-"""Prometheus counters of this process. Figures that live in the store are read at each scrape."""
+"""Prometheus counters of this process. `rest/collector.py` reads the other metrics."""
 
 from prometheus_client import Counter
 

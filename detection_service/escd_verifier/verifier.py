@@ -13,7 +13,7 @@ from escd_verifier.runner.checkpoints import Checkpointer
 from escd_verifier.runner.labs import Labs
 from escd_verifier.runner.runner import Runner
 from escd_verifier.runner.stalls import StallReporter
-from escd_verifier.runner.workshop import Workshop
+from escd_verifier.runner.workers import Workers
 from escd_verifier.store import open_store
 from escd_verifier.webhooks.dispatcher import Dispatcher
 from escd_verifier.webhooks.guard import Guard
@@ -22,7 +22,7 @@ from escd_verifier.webhooks.sender import Sender
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_STORE_PATIENCE = 5.0
+_STORE_TIMEOUT = 5.0
 
 
 class Verifier:
@@ -41,10 +41,10 @@ class Verifier:
         self.labs = Labs(labs, credentials)
         self.database = open_store(data, self.id)
         self.dispatcher = Dispatcher(self.database, Sender(guard))
-        self.shop = Workshop(self.labs, Checkpointer(self.database, self.dispatcher.bell))
-        self.runner = Runner(self.database, self.shop, self.id)
+        self.workers = Workers(self.labs, Checkpointer(self.database, self.dispatcher.wakeup))
+        self.runner = Runner(self.database, self.workers, self.id)
         self._stalls = StallReporter(self.database, self.labs, stall_after)
-        self._parsing_threads = ThreadPoolExecutor(2, "parse")
+        self._request_threads = ThreadPoolExecutor(2, "request")
 
     async def run(self) -> None:
         await asyncio.gather(
@@ -54,15 +54,15 @@ class Verifier:
     async def stop(self, within: float) -> None:
         await asyncio.gather(self.runner.stop(within), self.dispatcher.stop(within))
 
-    async def parse(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+    async def compute(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Run work whose size a request chooses. Few threads bound the memory that it can take."""
-        return await asyncio.wrap_future(self._parsing_threads.submit(work, *args, **kwargs))
+        return await asyncio.wrap_future(self._request_threads.submit(work, *args, **kwargs))
 
-    def troubles(self) -> list[str]:
+    def readiness_errors(self) -> list[str]:
         """Why it is not ready: empty once a lab answers and the store works."""
-        found = [lab.trouble for lab in self.labs.all if lab.trouble]
+        found = [lab.error for lab in self.labs.all if lab.error]
         found = found if len(found) == len(self.labs.all) else []
-        lately = time.monotonic() - _STORE_PATIENCE
-        if self.runner.renewed_at < lately or self.shop.checkpointer.failed_at > lately:
+        lately = time.monotonic() - _STORE_TIMEOUT
+        if self.runner.renewed_at < lately or self.workers.checkpointer.failed_at > lately:
             found.append("the store cannot be written; the log has the cause")
         return found

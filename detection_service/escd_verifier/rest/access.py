@@ -55,7 +55,7 @@ class Access:
         return True
 
 
-class Gate:
+class AccessMiddleware:
     """ASGI middleware that applies `Access` before any route or body is looked at."""
 
     def __init__(self, app: ASGIApp, access: Access) -> None:

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query
 
 from escd_verifier.detection.alarm import Alarm
 from escd_verifier.rest import paging, views
-from escd_verifier.rest.context import Running
+from escd_verifier.rest.context import CurrentVerifier
 from escd_verifier.store import alarms
 
 router = APIRouter(prefix="/v1/alarms", tags=["alarms"])
@@ -14,7 +14,7 @@ router = APIRouter(prefix="/v1/alarms", tags=["alarms"])
 
 @router.get("")
 def list_alarms(
-    verifier: Running,
+    verifier: CurrentVerifier,
     monitor: str | None = None,
     cursor: Annotated[
         str | None, Query(description="An alarm's id, such as `next`. The page follows it.")

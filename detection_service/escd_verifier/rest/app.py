@@ -12,7 +12,7 @@ from pydantic.json_schema import models_json_schema
 
 from escd_verifier import web
 from escd_verifier.rest import alarms, bodies, health, monitors, plans, problems, streams, webhooks
-from escd_verifier.rest.access import Access, Gate
+from escd_verifier.rest.access import Access, AccessMiddleware
 from escd_verifier.verifier import Verifier
 
 
@@ -27,7 +27,7 @@ def build_app(verifier: Verifier, access: Access) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.verifier = verifier
-    app.add_middleware(Gate, access=access)
+    app.add_middleware(AccessMiddleware, access=access)
     problems.install(app)
     for routes in (monitors, alarms, webhooks, streams, plans, health):
         app.include_router(routes.router, responses=problems.RESPONSES)

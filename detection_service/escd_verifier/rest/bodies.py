@@ -37,7 +37,7 @@ async def read(request: Request, model: type[Model]) -> tuple[Model, str]:
         raise HTTPException(415, "send JSON, with the header `Content-Type: application/json`")
     if len(body) <= _QUICK_BYTES:
         return _parse(body or b"{}", model)
-    return await verifier_of(request).parse(_parse, body, model)
+    return await verifier_of(request).compute(_parse, body, model)
 
 
 async def _receive(request: Request) -> bytes:

@@ -6,7 +6,7 @@ from fastapi import Depends, Request
 
 from escd_shared.errors import InputError
 from escd_shared.stubs import archive_pb2 as pb
-from escd_verifier.refusals import NotFoundError
+from escd_verifier.errors import NotFoundError
 from escd_verifier.verifier import Verifier
 
 
@@ -19,7 +19,7 @@ async def _verifier(request: Request) -> Verifier:
     return verifier_of(request)
 
 
-Running = Annotated[Verifier, Depends(_verifier)]
+CurrentVerifier = Annotated[Verifier, Depends(_verifier)]
 
 
 async def stream_in_field(verifier: Verifier, name: str, lab: str | None) -> pb.Stream:

@@ -3,8 +3,8 @@
 from fastapi import APIRouter, HTTPException, Response
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
-from escd_verifier.rest.context import Running
-from escd_verifier.rest.figures import Figures
+from escd_verifier.rest.collector import StateCollector
+from escd_verifier.rest.context import CurrentVerifier
 
 router = APIRouter(tags=["health"])
 
@@ -16,16 +16,16 @@ async def healthz() -> dict[str, str]:
 
 
 @router.get("/readyz")
-async def readyz(verifier: Running) -> dict[str, str]:
+async def readyz(verifier: CurrentVerifier) -> dict[str, str]:
     """200 once a lab answers and the store can be written; else 503 with the cause."""
-    if troubles := verifier.troubles():
-        raise HTTPException(503, "; ".join(troubles))
+    if errors := verifier.readiness_errors():
+        raise HTTPException(503, "; ".join(errors))
     return {"status": "ready"}
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
-def metrics(verifier: Running) -> Response:
+def metrics(verifier: CurrentVerifier) -> Response:
     """Prometheus metrics."""
     registry = CollectorRegistry()
-    registry.register(Figures(verifier))
+    registry.register(StateCollector(verifier))
     return Response(generate_latest() + generate_latest(registry), media_type=CONTENT_TYPE_LATEST)

@@ -15,13 +15,13 @@ from escd_verifier.detection.constraints import crossable_sides
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.planning import warnings_for
 from escd_verifier.detection.spec import MonitorSpec, Start
+from escd_verifier.errors import LabUnavailableError
 from escd_verifier.fields import Name, PathName, Spec
 from escd_verifier.observables.observable import Observable, build_observables, fewest_qubits
-from escd_verifier.refusals import LabUnavailableError
 from escd_verifier.rest import bodies, paging, views
-from escd_verifier.rest.context import Running, stream_in_field
-from escd_verifier.runner.labs import Found
-from escd_verifier.runner.places import place_in
+from escd_verifier.rest.context import CurrentVerifier, stream_in_field
+from escd_verifier.runner.labs import LabStream
+from escd_verifier.runner.positions import start_position
 from escd_verifier.store import monitors, tables, traces
 from escd_verifier.store.tables import Row
 from escd_verifier.verifier import Verifier
@@ -29,7 +29,7 @@ from escd_verifier.verifier import Verifier
 router = APIRouter(prefix="/v1/monitors", tags=["monitors"])
 
 _COLUMNS = tables.monitors.columns.keys()
-_LAG_PATIENCE = 0.25
+_LAB_TIMEOUT = 0.25
 _TRACED_AT_ONCE = 100
 _EXAMPLE: Any = {
     "name": "ghz",
@@ -52,37 +52,39 @@ class Reset(Spec):
 
 
 @router.post("", status_code=201, openapi_extra=bodies.described(NewMonitor))
-async def create_monitor(verifier: Running, request: Request) -> views.Monitor:
+async def create_monitor(verifier: CurrentVerifier, request: Request) -> views.Monitor:
     """Register a monitor. If its lab is away, it waits and is checked when the lab answers."""
     spec, document = await bodies.read(request, NewMonitor)
     monitor_id = uuid.uuid4().hex
     try:
         stream = await stream_in_field(verifier, spec.stream, spec.lab)
     except LabUnavailableError as error:
-        observables = await verifier.parse(_checked_without_a_stream, spec)
-        place = monitors.Place(str(spec.start))
+        observables = await verifier.compute(_checked_without_a_stream, spec)
+        position = monitors.StartPosition(str(spec.start))
         warnings = [f"it has not been checked against its stream yet, because {error}"]
     else:
-        place, shape = place_in(stream, spec.start), decode_shape(stream.shape)
-        built = await verifier.parse(
+        position, shape = start_position(stream, spec.start), decode_shape(stream.shape)
+        built = await verifier.compute(
             Monitor, spec, shape, matrix_qubits=limits.SERVED_MATRIX_QUBITS
         )
         observables, warnings = (
             built.observables,
-            await verifier.parse(warnings_for, built, stream.rate),
+            await verifier.compute(warnings_for, built, stream.rate),
         )
-        if (place.cursor or 0) > stream.next_index:
-            warnings.append(f"it will not start until the stream reaches record {place.cursor}")
-        verifier.runner.offer(monitor_id, built)
-    arguments = monitor_id, spec, document, observables, place, warnings
+        if (position.cursor or 0) > stream.next_index:
+            warnings.append(f"it will not start until the stream reaches record {position.cursor}")
+        verifier.runner.reuse(monitor_id, built)
+    arguments = monitor_id, spec, document, observables, position, warnings
     await asyncio.to_thread(monitors.register, verifier.database, *arguments)
-    verifier.runner.bell.ring()
+    verifier.runner.wakeup.set()
     return await asyncio.to_thread(_in_full, verifier, spec.name)
 
 
 @router.get("")
 async def list_monitors(
-    verifier: Running, cursor: paging.Cursor = None, limit: paging.Limit = paging.DEFAULT_LIMIT
+    verifier: CurrentVerifier,
+    cursor: paging.Cursor = None,
+    limit: paging.Limit = paging.DEFAULT_LIMIT,
 ) -> views.Page[views.MonitorSummary]:
     def read() -> views.Page[views.MonitorSummary]:
         with verifier.database.read() as connection:
@@ -90,18 +92,18 @@ async def list_monitors(
         streams = verifier.labs.by_uuid()
         return paging.page(rows, limit, lambda row: summary(row, streams), lambda row: row.seq)
 
-    await verifier.labs.refresh(_LAG_PATIENCE)
+    await verifier.labs.refresh(_LAB_TIMEOUT)
     return await asyncio.to_thread(read)
 
 
 @router.get("/{name}")
-async def get_monitor(verifier: Running, name: str) -> views.Monitor:
-    await verifier.labs.refresh(_LAG_PATIENCE)
+async def get_monitor(verifier: CurrentVerifier, name: str) -> views.Monitor:
+    await verifier.labs.refresh(_LAB_TIMEOUT)
     return await asyncio.to_thread(_in_full, verifier, name)
 
 
 @router.get("/{name}/spec", responses={200: {"content": {"application/json": {}}}})
-def get_monitor_spec(verifier: Running, name: str) -> Response:
+def get_monitor_spec(verifier: CurrentVerifier, name: str) -> Response:
     """The monitor as it was registered."""
     with verifier.database.read() as connection:
         document = monitors.document_of(connection, monitors.named(connection, name).id)
@@ -109,14 +111,14 @@ def get_monitor_spec(verifier: Running, name: str) -> Response:
 
 
 @router.delete("/{name}", status_code=204)
-async def delete_monitor(verifier: Running, name: str) -> None:
+async def delete_monitor(verifier: CurrentVerifier, name: str) -> None:
     """Stop and forget a monitor. Its alarms are kept."""
     await asyncio.to_thread(monitors.delete, verifier.database, name)
-    verifier.runner.bell.ring()
+    verifier.runner.wakeup.set()
 
 
 @router.post("/{name}/reset", openapi_extra=bodies.described(Reset, required=False))
-async def reset_monitor(verifier: Running, request: Request, name: str) -> views.Monitor:
+async def reset_monitor(verifier: CurrentVerifier, request: Request, name: str) -> views.Monitor:
     """Drop the evidence and watch again, by default from the stream's end."""
     reset, _ = await bodies.read(request, Reset)
 
@@ -126,17 +128,19 @@ async def reset_monitor(verifier: Running, request: Request, name: str) -> views
 
     found = await asyncio.to_thread(row)
     try:
-        place = place_in(await stream_in_field(verifier, found.stream, found.lab), reset.start)
+        position = start_position(
+            await stream_in_field(verifier, found.stream, found.lab), reset.start
+        )
     except LabUnavailableError:
-        place = monitors.Place(str(reset.start))
-    await asyncio.to_thread(monitors.reset, verifier.database, found.id, place)
-    verifier.runner.bell.ring()
+        position = monitors.StartPosition(str(reset.start))
+    await asyncio.to_thread(monitors.reset, verifier.database, found.id, position)
+    verifier.runner.wakeup.set()
     return await asyncio.to_thread(_in_full, verifier, name)
 
 
 @router.get("/{name}/trace")
 def get_trace(
-    verifier: Running,
+    verifier: CurrentVerifier,
     name: str,
     observable: Annotated[
         list[str] | None,
@@ -166,7 +170,7 @@ def get_trace(
     )
 
 
-def summary(row: Row, streams: dict[str, Found]) -> views.MonitorSummary:
+def summary(row: Row, streams: dict[str, LabStream]) -> views.MonitorSummary:
     fields = dict(zip(_COLUMNS, row, strict=True))
     found, start = streams.get(fields["stream_uuid"]), fields["start"]
     fields.update(

@@ -6,17 +6,17 @@ from escd_shared.batch import decode_shape
 from escd_verifier import limits
 from escd_verifier.detection.plan import Plan, PlanSpec, make_plan
 from escd_verifier.rest import bodies
-from escd_verifier.rest.context import Running, stream_in_field
+from escd_verifier.rest.context import CurrentVerifier, stream_in_field
 
 router = APIRouter(prefix="/v1/plans", tags=["plans"])
 
 
 @router.post("", openapi_extra=bodies.described(PlanSpec))
-async def plan(verifier: Running, request: Request) -> Plan:
+async def plan(verifier: CurrentVerifier, request: Request) -> Plan:
     """The expected delay, before any shot is spent. Nothing is stored."""
     spec, _ = await bodies.read(request, PlanSpec)
     if spec.stream is not None:
         stream = await stream_in_field(verifier, spec.stream, spec.lab)
         known = vars(decode_shape(stream.shape)) | {"rate": stream.rate or None}
         spec = spec.model_copy(update={k: v for k, v in known.items() if getattr(spec, k) is None})
-    return await verifier.parse(make_plan, spec, matrix_qubits=limits.SERVED_MATRIX_QUBITS)
+    return await verifier.compute(make_plan, spec, matrix_qubits=limits.SERVED_MATRIX_QUBITS)

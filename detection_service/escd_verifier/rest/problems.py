@@ -18,7 +18,7 @@ from escd_shared.database import cause_of
 from escd_shared.errors import EscdError, InputError
 from escd_shared.validation import first_fault
 from escd_verifier import metrics
-from escd_verifier.refusals import ConflictError, LabUnavailableError, NotFoundError
+from escd_verifier.errors import ConflictError, LabUnavailableError, NotFoundError
 
 log = logging.getLogger(__name__)
 

@@ -11,22 +11,22 @@ from escd_shared.batch import decode_shape
 from escd_shared.errors import InputError
 from escd_shared.stubs import archive_pb2 as pb
 from escd_verifier import limits
+from escd_verifier.errors import LabUnavailableError
 from escd_verifier.estimation.means import Means
 from escd_verifier.fields import Index, Spec
 from escd_verifier.observables.observable import build_observables
 from escd_verifier.observables.spec import ObservableSpecs
-from escd_verifier.refusals import LabUnavailableError
 from escd_verifier.rest import bodies, views
-from escd_verifier.rest.context import Running
-from escd_verifier.runner.inbox import Inbox
-from escd_verifier.runner.labs import Found
-from escd_verifier.runner.pace import Pace
+from escd_verifier.rest.context import CurrentVerifier
+from escd_verifier.runner.buffer import BatchBuffer
+from escd_verifier.runner.labs import LabStream
+from escd_verifier.runner.step_size import StepSize
 from escd_verifier.store import stalls
 from escd_verifier.verifier import Verifier
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
 
-_PATIENCE = 1.0
+_LAB_TIMEOUT = 1.0
 
 
 class EstimateSpec(Spec):
@@ -39,15 +39,15 @@ class EstimateSpec(Spec):
 
 
 @router.get("")
-async def list_streams(verifier: Running) -> views.Page[views.Stream]:
+async def list_streams(verifier: CurrentVerifier) -> views.Page[views.Stream]:
     """A lab that is away is shown as it last answered."""
-    await verifier.labs.refresh(_PATIENCE)
+    await verifier.labs.refresh(_LAB_TIMEOUT)
     return views.Page(items=await asyncio.to_thread(shown, verifier, verifier.labs.streams()))
 
 
 @router.get("/{name}")
-async def get_stream(verifier: Running, name: str, lab: str | None = None) -> views.Stream:
-    await verifier.labs.refresh(_PATIENCE)
+async def get_stream(verifier: CurrentVerifier, name: str, lab: str | None = None) -> views.Stream:
+    await verifier.labs.refresh(_LAB_TIMEOUT)
     try:
         found = verifier.labs.named(name, lab)
     except LabUnavailableError:
@@ -61,36 +61,36 @@ async def get_stream(verifier: Running, name: str, lab: str | None = None) -> vi
 
 @router.post("/{name}/estimates", openapi_extra=bodies.described(EstimateSpec))
 async def estimate(
-    verifier: Running, request: Request, name: str, lab: str | None = None
+    verifier: CurrentVerifier, request: Request, name: str, lab: str | None = None
 ) -> views.Estimates:
     """Means over a range of the archive, with standard errors over rounds."""
     spec, _ = await bodies.read(request, EstimateSpec)
     await verifier.labs.refresh()
     found = verifier.labs.named(name, lab)
     stream, shape = found.stream, decode_shape(found.stream.shape)
-    observables = await verifier.parse(
+    observables = await verifier.compute(
         build_observables, spec.observables, shape.qubits, matrix_qubits=limits.SERVED_MATRIX_QUBITS
     )
-    means = await verifier.parse(Means, observables, shape)
+    means = await verifier.compute(Means, observables, shape)
     start, stop = _range(spec, stream)
-    inbox, pace = Inbox(shape, start, stop), Pace(shape)
+    buffer, size = BatchBuffer(shape, start, stop), StepSize(shape)
 
     def step() -> None:
-        began, records = time.thread_time(), inbox.take(pace.rounds).records
+        began, records = time.thread_time(), buffer.take(size.rounds).records
         means.add(records)
-        pace.learn(records.rounds, time.thread_time() - began)
+        size.learn(records.rounds, time.thread_time() - began)
 
     responses = found.lab.client.subscribe(name, start, stop, uuid=stream.uuid)
-    filling = asyncio.create_task(inbox.fill(responses))
+    filling = asyncio.create_task(buffer.fill(responses))
     try:
-        while inbox.position < stop:
+        while buffer.position < stop:
             if await request.is_disconnected():
                 raise ClientDisconnect
-            if await inbox.wait(_PATIENCE):
-                await verifier.shop.replay_step(step)
+            if await buffer.wait(_LAB_TIMEOUT):
+                await verifier.workers.replay_step(step)
     finally:
         filling.cancel()
-    return views.Estimates(items=await verifier.parse(means.estimates), start=start, stop=stop)
+    return views.Estimates(items=await verifier.compute(means.estimates), start=start, stop=stop)
 
 
 def _range(spec: EstimateSpec, stream: pb.Stream) -> tuple[int, int]:
@@ -111,17 +111,17 @@ def _range(spec: EstimateSpec, stream: pb.Stream) -> tuple[int, int]:
     return start, stop
 
 
-def shown(verifier: Verifier, streams: list[Found]) -> list[views.Stream]:
+def shown(verifier: Verifier, streams: list[LabStream]) -> list[views.Stream]:
     with verifier.database.read() as connection:
         reported = stalls.reported(connection)
     stalled = {uuid for uuid, row in reported.items() if row.stalled}
     return [_stream(found, found.stream.uuid in stalled) for found in streams]
 
 
-def _stream(found: Found, stalled: bool) -> views.Stream:
+def _stream(found: LabStream, stalled: bool) -> views.Stream:
     stream = found.stream
     status = pb.StreamState.Name(stream.state).removeprefix("STREAM_STATE_").lower()
-    if found.lab.trouble:
+    if found.lab.error:
         status = "unreachable"
     elif stalled and status in ("open", "running"):
         status = "stalled"
@@ -132,7 +132,7 @@ def _stream(found: Found, stalled: bool) -> views.Stream:
         | {
             "lab": found.lab.name,
             "status": status,
-            "reason": found.lab.trouble or stream.detail or None,
+            "reason": found.lab.error or stream.detail or None,
             "rate": stream.rate or None,
             "last_record_at": stream.last_record_at / 1e9 or None,
         }

@@ -11,10 +11,9 @@ from escd_shared.errors import excerpt
 from escd_verifier import limits
 from escd_verifier.fields import AnyCase, Name, Spec
 from escd_verifier.rest import bodies, paging, views
-from escd_verifier.rest.context import Running
-from escd_verifier.store import monitors, outbox, webhooks
+from escd_verifier.rest.context import CurrentVerifier
+from escd_verifier.store import events, monitors, outbox, webhooks
 from escd_verifier.store.tables import Row
-from escd_verifier.webhooks import events
 
 router = APIRouter(prefix="/v1/webhooks", tags=["webhooks"])
 
@@ -30,7 +29,7 @@ class WebhookSpec(Spec):
 
 
 @router.post("", status_code=201, openapi_extra=bodies.described(WebhookSpec))
-async def create_webhook(verifier: Running, request: Request) -> views.NewWebhook:
+async def create_webhook(verifier: CurrentVerifier, request: Request) -> views.NewWebhook:
     """Subscribe a URL to events from now on. Keep the `secret`: it is not shown again."""
     spec, _ = await bodies.read(request, WebhookSpec)
     url = spec.url.strip()
@@ -40,7 +39,7 @@ async def create_webhook(verifier: Running, request: Request) -> views.NewWebhoo
         with verifier.database.read() as connection:
             unknown = set(spec.monitors or ()) - monitors.names(connection)
         warnings = [f"no monitor is named {excerpt(name)} yet" for name in sorted(unknown)]
-        row = webhooks.subscribe(verifier.database, url, spec.monitors, spec.format)
+        row = webhooks.create(verifier.database, url, spec.monitors, spec.format)
         return views.NewWebhook(**vars(_webhook(row)), secret=row.secret, warnings=warnings)
 
     return await asyncio.to_thread(subscribe)
@@ -48,7 +47,9 @@ async def create_webhook(verifier: Running, request: Request) -> views.NewWebhoo
 
 @router.get("")
 def list_webhooks(
-    verifier: Running, cursor: paging.Cursor = None, limit: paging.Limit = paging.DEFAULT_LIMIT
+    verifier: CurrentVerifier,
+    cursor: paging.Cursor = None,
+    limit: paging.Limit = paging.DEFAULT_LIMIT,
 ) -> views.Page[views.Webhook]:
     with verifier.database.read() as connection:
         rows = webhooks.listed(connection, int(cursor or 0), limit + 1)
@@ -56,28 +57,28 @@ def list_webhooks(
 
 
 @router.get("/{id}")
-def get_webhook(verifier: Running, id: str) -> views.Webhook:
+def get_webhook(verifier: CurrentVerifier, id: str) -> views.Webhook:
     with verifier.database.read() as connection:
         return _webhook(webhooks.with_id(connection, id))
 
 
 @router.delete("/{id}", status_code=204)
-def delete_webhook(verifier: Running, id: str) -> None:
+def delete_webhook(verifier: CurrentVerifier, id: str) -> None:
     """Unsubscribe, and drop whatever was still to be delivered."""
     webhooks.delete(verifier.database, id)
 
 
 @router.post("/{id}/test", status_code=202)
-async def test_webhook(verifier: Running, id: str) -> views.Delivery:
+async def test_webhook(verifier: CurrentVerifier, id: str) -> views.Delivery:
     """Queue a signed `webhook.test` event, and enable the webhook if it was disabled."""
     row = await asyncio.to_thread(outbox.enqueue_for, verifier.database, id, events.ping(id))
-    verifier.dispatcher.bell.ring()
+    verifier.dispatcher.wakeup.set()
     return _delivery(row)
 
 
 @router.get("/{id}/deliveries")
 def list_deliveries(
-    verifier: Running,
+    verifier: CurrentVerifier,
     id: str,
     cursor: paging.Cursor = None,
     limit: paging.Limit = paging.DEFAULT_LIMIT,
@@ -90,10 +91,10 @@ def list_deliveries(
 
 
 @router.post("/{id}/deliveries/{delivery}/redeliver", status_code=202)
-async def redeliver(verifier: Running, id: str, delivery: str) -> views.Delivery:
+async def redeliver(verifier: CurrentVerifier, id: str, delivery: str) -> views.Delivery:
     """Send it again, under the same `webhook-id`."""
     row = await asyncio.to_thread(outbox.redeliver, verifier.database, id, delivery)
-    verifier.dispatcher.bell.ring()
+    verifier.dispatcher.wakeup.set()
     return _delivery(row)
 
 

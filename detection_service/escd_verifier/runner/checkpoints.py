@@ -10,8 +10,8 @@ import time
 from collections.abc import Sequence
 
 from escd_shared.database import Database
-from escd_verifier.chores import Bell, surviving
-from escd_verifier.runner.watch import Watch
+from escd_verifier.background import Wakeup, log_errors
+from escd_verifier.runner.running import RunningMonitor
 from escd_verifier.store import progress
 
 log = logging.getLogger(__name__)
@@ -25,19 +25,19 @@ _SPREAD_OVER = 0.75
 
 
 class Checkpointer:
-    def __init__(self, database: Database, outbox_bell: Bell) -> None:
+    def __init__(self, database: Database, outbox_wakeup: Wakeup) -> None:
         self.failed_at = float("-inf")
         self._database = database
-        self._outbox_bell = outbox_bell
+        self._outbox_wakeup = outbox_wakeup
         self._interval = _SHORTEST_INTERVAL
-        self._writing: dict[Watch, asyncio.Task[None]] = {}
+        self._writing: dict[RunningMonitor, asyncio.Task[None]] = {}
 
-    def pace(self, watches: Sequence[Watch]) -> None:
+    def pace(self, watches: Sequence[RunningMonitor]) -> None:
         """Set the interval for all that this process runs."""
         seconds = sum(map(_cost, watches)) / _BYTES_A_SECOND
         self._interval = min(max(seconds, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
 
-    def commit_due(self, watches: Sequence[Watch], *, everything: bool = False) -> None:
+    def commit_due(self, watches: Sequence[RunningMonitor], *, everything: bool = False) -> None:
         """Start the commits. Call it between steps; the watches read on while they are written."""
         changed = [w for w in watches if w.changed and not w.dropped and w not in self._writing]
         if urgent := [watch for watch in changed if watch.urgent or everything]:
@@ -62,26 +62,26 @@ class Checkpointer:
             for watch in ripe:
                 watch.deferred_until = now + _SPREAD_OVER * self._interval * share
 
-    def is_unsettled(self, watch: Watch) -> bool:
+    def is_unsettled(self, watch: RunningMonitor) -> bool:
         return not watch.dropped and (watch.changed or watch in self._writing)
 
-    async def commit_all(self, watches: Sequence[Watch]) -> None:
+    async def commit_all(self, watches: Sequence[RunningMonitor]) -> None:
         await self._written(watches)
         self.commit_due(watches, everything=True)
         await self._written(watches)
 
-    async def _written(self, watches: Sequence[Watch]) -> None:
+    async def _written(self, watches: Sequence[RunningMonitor]) -> None:
         if tasks := {self._writing[watch] for watch in watches if watch in self._writing}:
             await asyncio.wait(tasks)
 
-    def _start(self, watches: list[Watch]) -> None:
+    def _start(self, watches: list[RunningMonitor]) -> None:
         batch = [watch.take_progress() for watch in watches]
         task = asyncio.create_task(self._write(watches, batch))
         self._writing.update(dict.fromkeys(watches, task))
 
-    async def _write(self, watches: list[Watch], batch: list[progress.Progress]) -> None:
+    async def _write(self, watches: list[RunningMonitor], batch: list[progress.Progress]) -> None:
         landed = None
-        with surviving("committing monitors"):
+        with log_errors("committing monitors"):
             landed = await asyncio.to_thread(progress.commit, self._database, batch)
         if landed is None:
             self.failed_at = time.monotonic()
@@ -91,11 +91,11 @@ class Checkpointer:
                 # What is in memory is ahead of the store, so it is thrown away and loaded again.
                 watch.dropped = True
             elif each.alarms or each.columns["status"] == "failed":
-                log_news(each)
-                self._outbox_bell.ring()
+                log_events(each)
+                self._outbox_wakeup.set()
 
 
-def log_news(committed: progress.Progress) -> None:
+def log_events(committed: progress.Progress) -> None:
     facts = {"monitor": committed.row.name, "stream": committed.row.stream}
     for alarm in committed.alarms:
         log.warning("alarm", extra=facts | {"alarm": alarm.id, "record": alarm.record})
@@ -103,6 +103,6 @@ def log_news(committed: progress.Progress) -> None:
         log.error("monitor failed", extra=facts | {"reason": committed.columns["reason"]})
 
 
-def _cost(watch: Watch) -> int:
+def _cost(watch: RunningMonitor) -> int:
     detector = watch.monitor.detector
     return detector.bets.nbytes + detector.tracks.nbytes + _ROW_COST_IN_BYTES

@@ -10,7 +10,7 @@ from escd_shared.address import Address
 from escd_shared.client import ArchiveClient, ArchiveError, Credentials
 from escd_shared.errors import InputError, excerpt
 from escd_shared.stubs import archive_pb2 as pb
-from escd_verifier.refusals import LabUnavailableError, NotFoundError
+from escd_verifier.errors import LabUnavailableError, NotFoundError
 
 log = logging.getLogger(__name__)
 
@@ -23,26 +23,28 @@ class Lab:
         self.name = str(address)
         self.client = ArchiveClient(address, credentials)
         self.streams: dict[str, pb.Stream] = {}
-        self.trouble: str | None = f"the lab at {address} has not answered yet"
+        self.error: str | None = f"the lab at {address} has not answered yet"
         self._asked_at = 0.0
 
     async def refresh(self) -> None:
         asked_at = time.monotonic()
         try:
-            streams, trouble = {s.name: s for s in await self.client.list_streams(3)}, None
-        except ArchiveError as error:
+            streams, error = {s.name: s for s in await self.client.list_streams(3)}, None
+        except ArchiveError as refusal:
             streams = self.streams
-            trouble = str(error) if error.may_pass else f"the lab at {self.name} refused: {error}"
+            error = str(refusal)
+            if not refusal.may_pass:
+                error = f"the lab at {self.name} refused: {error}"
         if asked_at < self._asked_at:
             return
-        if (trouble is None) != (self.trouble is None) or not self._asked_at:
-            event = "the lab answers" if trouble is None else "waiting for the lab"
-            log.info(event, extra={"lab": self.name} | ({"cause": trouble} if trouble else {}))
-        self.streams, self.trouble, self._asked_at = streams, trouble, asked_at
+        if (error is None) != (self.error is None) or not self._asked_at:
+            event = "the lab answers" if error is None else "waiting for the lab"
+            log.info(event, extra={"lab": self.name} | ({"cause": error} if error else {}))
+        self.streams, self.error, self._asked_at = streams, error, asked_at
 
 
 @dataclass(frozen=True)
-class Found:
+class LabStream:
     lab: Lab
     stream: pb.Stream
 
@@ -60,26 +62,26 @@ class Labs:
 
         await asyncio.gather(*map(follow, self.all))
 
-    async def refresh(self, patience: float = 3.5) -> None:
-        """Ask every lab now. One that is slower than `patience` keeps its last answer."""
+    async def refresh(self, timeout: float = 3.5) -> None:
+        """Ask every lab now. One that is slower than `timeout` keeps its last answer."""
         tasks = {asyncio.create_task(lab.refresh()): lab for lab in self.all}
         for task in tasks:
             self._refreshes.add(task)
             task.add_done_callback(self._refreshes.discard)
-        if answering := [task for task, lab in tasks.items() if lab.trouble is None]:
-            await asyncio.wait(answering, timeout=patience)
+        if answering := [task for task, lab in tasks.items() if lab.error is None]:
+            await asyncio.wait(answering, timeout=timeout)
         # A lab that was away may have just come back, but may as well be frozen.
-        await asyncio.wait(tasks, timeout=patience / 10)
+        await asyncio.wait(tasks, timeout=timeout / 10)
 
-    def streams(self) -> list[Found]:
-        return [Found(lab, stream) for lab in self.all for stream in lab.streams.values()]
+    def streams(self) -> list[LabStream]:
+        return [LabStream(lab, stream) for lab in self.all for stream in lab.streams.values()]
 
-    def by_uuid(self) -> dict[str, Found]:
+    def by_uuid(self) -> dict[str, LabStream]:
         # Labs that answer come last, and so win when two have listed one stream.
-        ranked = sorted(self.streams(), key=lambda found: found.lab.trouble is None)
+        ranked = sorted(self.streams(), key=lambda found: found.lab.error is None)
         return {found.stream.uuid: found for found in ranked}
 
-    def named(self, name: str, lab_name: str | None = None) -> Found:
+    def named(self, name: str, lab_name: str | None = None) -> LabStream:
         """The stream as a lab that answers describes it."""
         labs = [lab for lab in self.all if lab_name in (None, lab.name)]
         if not labs:
@@ -90,11 +92,11 @@ class Labs:
             choices = " or ".join(lab.name for lab in holders)
             raise InputError(f"several labs have a stream {name}; set it to {choices}", "lab")
         for lab in holders:
-            if lab.trouble is None:
-                return Found(lab, lab.streams[name])
+            if lab.error is None:
+                return LabStream(lab, lab.streams[name])
         for lab in holders or labs:
-            if lab.trouble is not None:
-                raise LabUnavailableError(lab.trouble)
+            if lab.error is not None:
+                raise LabUnavailableError(lab.error)
         names = sorted({each for lab in labs for each in lab.streams})
         shown = ", ".join(names[:_NAMES_SHOWN]) + (", ..." if len(names) > _NAMES_SHOWN else "")
         cure = f"the known streams are: {shown}" if names else "there are no streams yet"

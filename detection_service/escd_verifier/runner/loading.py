@@ -1,4 +1,4 @@
-"""Turning a stored monitor into a watch."""
+"""Building a stored monitor, and restoring its last checkpoint."""
 
 import json
 import logging
@@ -13,20 +13,20 @@ from escd_verifier import limits
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.planning import warnings_for
 from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.refusals import LabUnavailableError
-from escd_verifier.runner.checkpoints import log_news
+from escd_verifier.errors import LabUnavailableError
+from escd_verifier.runner.checkpoints import log_events
 from escd_verifier.runner.labs import Labs
-from escd_verifier.runner.places import locate, place_in
-from escd_verifier.runner.watch import Watch
+from escd_verifier.runner.positions import find_stream, start_position
+from escd_verifier.runner.running import RunningMonitor
 from escd_verifier.store import progress
 from escd_verifier.store.tables import Row
 
 log = logging.getLogger(__name__)
 
 
-def load_watch(
+def load_monitor(
     database: Database, labs: Labs, monitor_id: str, lease: str, built: Monitor | None
-) -> Watch | None:
+) -> RunningMonitor | None:
     """None if it cannot run now; its row then says why. `built` spares building it again."""
     row = progress.held(database, monitor_id, lease)
     if row is None:
@@ -43,19 +43,19 @@ def load_watch(
         log.exception("a monitor could not be built", extra={"monitor": row.name})
         columns = {"status": "failed", "reason": f"building it crashed: {type(error).__name__}"}
     if (row.status, row.reason) != (columns["status"], columns["reason"]):
-        news = progress.Progress(row, lease, row.cursor, columns)
-        if progress.commit(database, [news])[0]:
-            log_news(news)
+        update = progress.Progress(row, lease, row.cursor, columns)
+        if progress.commit(database, [update])[0]:
+            log_events(update)
     return None
 
 
 def _load(
     database: Database, labs: Labs, row: Row, lease: str, built: Monitor | None
-) -> Watch | None:
+) -> RunningMonitor | None:
     if row.stream_uuid is None:
         stream = labs.named(row.stream, row.lab).stream
     else:
-        stream = locate(labs, row.stream, row.stream_uuid).stream
+        stream = find_stream(labs, row.stream, row.stream_uuid).stream
     stored = progress.stored(database, row.id)
     if stored is None:
         return None
@@ -64,10 +64,10 @@ def _load(
         spec = validated(MonitorSpec, json.loads(stored.document))
         built = Monitor(spec, shape, matrix_qubits=limits.SERVED_MATRIX_QUBITS)
     if row.stream_uuid is None:
-        place = place_in(stream, row.start)
+        position = start_position(stream, row.start)
         columns = {
             "stream_uuid": stream.uuid,
-            "cursor": place.cursor,
+            "cursor": position.cursor,
             "status": "waiting",
             "reason": "starting",
             "warnings": warnings_for(built, stream.rate),
@@ -80,4 +80,4 @@ def _load(
     built.begin(row.cursor)
     if stored.state is not None:
         built.restore(stored.state)
-    return Watch(row, lease, built, stored.anchor)
+    return RunningMonitor(row, lease, built, stored.last_batch)

@@ -9,9 +9,9 @@ from escd_verifier.detection.monitor import coast
 from escd_verifier.detection.sweep import Sweep
 from escd_verifier.detection.warm_up import rehearse
 from escd_verifier.estimation.snapshots import Snapshots
-from escd_verifier.runner.inbox import Inbox, Span
-from escd_verifier.runner.pace import Pace
-from escd_verifier.runner.watch import Watch
+from escd_verifier.runner.buffer import BatchBuffer, Span
+from escd_verifier.runner.running import RunningMonitor
+from escd_verifier.runner.step_size import StepSize
 
 log = logging.getLogger(__name__)
 
@@ -24,26 +24,26 @@ class Done(NamedTuple):
 
 
 class Reader:
-    def __init__(self, inbox: Inbox, pace: Pace) -> None:
-        self._inbox, self._pace, self._sweep = inbox, pace, Sweep()
+    def __init__(self, buffer: BatchBuffer, size: StepSize) -> None:
+        self._buffer, self._size, self._sweep = buffer, size, Sweep()
 
-    def step(self, watches: Sequence[Watch]) -> Done:
+    def step(self, watches: Sequence[RunningMonitor]) -> Done:
         began = time.thread_time()
-        span = self._inbox.take(self._pace.rounds)
+        span = self._buffer.take(self._size.rounds)
         snapshots, before = Snapshots(span.records), _done_so_far(watches)
         for watch in watches:
             watch.seconds = 0.0
         while self._read_to_next_stops(watches, span, snapshots):
             pass
-        self._pace.learn(span.records.rounds, time.thread_time() - began, len(watches))
+        self._size.learn(span.records.rounds, time.thread_time() - began, len(watches))
         after = _done_so_far(watches)
         return Done(after.records - before.records, after.alarms - before.alarms)
 
     def _read_to_next_stops(
-        self, watches: Sequence[Watch], span: Span, snapshots: Snapshots
+        self, watches: Sequence[RunningMonitor], span: Span, snapshots: Snapshots
     ) -> bool:
         """Returns whether any watch has further to go."""
-        next_index = self._inbox.next_index
+        next_index = self._buffer.next_index
         stops = [watch.next_stop(span, next_index) for watch in watches]
         moving = [(w, s) for w, s in zip(watches, stops, strict=True) if s > w.monitor.cursor]
         try:
@@ -59,7 +59,7 @@ class Reader:
         return any(stop < span.stop_index for _, stop in moving)
 
     def _coast(
-        self, watches: Sequence[Watch], span: Span, snapshots: Snapshots, stops: list[int]
+        self, watches: Sequence[RunningMonitor], span: Span, snapshots: Snapshots, stops: list[int]
     ) -> None:
         """Its time is shared out by size, so that a heavy watch can still be told."""
         began, monitors = time.perf_counter(), [watch.monitor for watch in watches]
@@ -70,7 +70,7 @@ class Reader:
             watch.seconds += own * seconds_each
 
 
-def rehearse_all(watches: Sequence[Watch]) -> None:
+def rehearse_all(watches: Sequence[RunningMonitor]) -> None:
     for watch in watches:
         try:
             rehearse(watch.monitor)
@@ -78,11 +78,11 @@ def rehearse_all(watches: Sequence[Watch]) -> None:
             _crashed([watch], error)
 
 
-def _done_so_far(watches: Sequence[Watch]) -> Done:
+def _done_so_far(watches: Sequence[RunningMonitor]) -> Done:
     return Done(sum(w.monitor.cursor for w in watches), sum(w.alarm_count for w in watches))
 
 
-def _crashed(watches: Sequence[Watch], error: Exception) -> None:
+def _crashed(watches: Sequence[RunningMonitor], error: Exception) -> None:
     for watch in watches:
         log.error("a detector crashed", exc_info=error, extra={"monitor": watch.row.name})
         watch.show("failed", f"the detector crashed: {type(error).__name__}: {error}")

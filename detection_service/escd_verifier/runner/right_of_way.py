@@ -1,4 +1,4 @@
-"""How long replays must hold back, so that live feeds do not feel them."""
+"""How long replays must hold back, so that live subscriptions do not feel them."""
 
 import math
 import time

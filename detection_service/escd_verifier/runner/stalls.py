@@ -8,11 +8,10 @@ from collections.abc import Sequence
 
 from escd_shared.database import Database
 from escd_shared.stubs import archive_pb2 as pb
-from escd_verifier.chores import surviving
-from escd_verifier.runner.labs import Found, Labs
-from escd_verifier.store import monitors, stalls
+from escd_verifier.background import log_errors
+from escd_verifier.runner.labs import Labs, LabStream
+from escd_verifier.store import events, monitors, stalls
 from escd_verifier.store.tables import Row
-from escd_verifier.webhooks import events
 
 log = logging.getLogger(__name__)
 
@@ -35,25 +34,27 @@ class StallReporter:
             await asyncio.sleep(_TICK)
             # Time in which this process stood still says nothing about the stream.
             elapsed = min(time.monotonic() - began, 2 * _TICK)
-            with surviving("looking for stalls"):
+            with log_errors("looking for stalls"):
                 await asyncio.to_thread(self._look, self._labs.by_uuid(), elapsed)
 
-    def _look(self, streams: dict[str, Found], elapsed: float) -> None:
+    def _look(self, streams: dict[str, LabStream], elapsed: float) -> None:
         with self._database.read() as connection:
             reported = stalls.reported(connection)
-            watchers = defaultdict(list)
-            for row in monitors.places(connection):
-                watchers[row.stream_uuid].append(row)
+            by_stream = defaultdict(list)
+            for row in monitors.cursors(connection):
+                by_stream[row.stream_uuid].append(row)
         running = {uuid for uuid, found in streams.items() if found.stream.state in _OWN_SOURCE}
         still_stalled = {uuid for uuid in streams if uuid in reported and reported[uuid].stalled}
-        for uuid in running | still_stalled | watchers.keys():
-            found, rows = streams.get(uuid), watchers.get(uuid, [])
+        for uuid in running | still_stalled | by_stream.keys():
+            found, rows = streams.get(uuid), by_stream.get(uuid, [])
             end = found.stream.next_index if found else max(row.cursor for row in rows)
             grew = end > self._ends.get(uuid, end)
             cause = self._cause(uuid, found, rows, end, elapsed)
-            answers = found is not None and found.lab.trouble is None
-            seen = stalls.Sighting(cause is not None, end, answers and (cause is not None or grew))
-            if stalls.is_news(reported.get(uuid), seen):
+            answers = found is not None and found.lab.error is None
+            seen = stalls.StallCheck(
+                cause is not None, end, answers and (cause is not None or grew)
+            )
+            if stalls.is_change(reported.get(uuid), seen):
                 name = found.stream.name if found else rows[0].stream
                 event = events.stream_changed(name, end, (row.name for row in rows), cause)
                 if stalls.report(self._database, uuid, seen, event):
@@ -62,21 +63,21 @@ class StallReporter:
                     )
 
     def _cause(
-        self, uuid: str, found: Found | None, rows: Sequence[Row], end: int, elapsed: float
+        self, uuid: str, found: LabStream | None, rows: Sequence[Row], end: int, elapsed: float
     ) -> str | None:
         active = [row for row in rows if row.status != "alarmed"]
         finished = found is not None and found.stream.state == pb.STREAM_STATE_FINISHED
         if finished and all(row.cursor >= end for row in active):
             return None
-        trouble = found.lab.trouble if found else "its lab cannot be reached"
+        error = found.lab.error if found else "its lab cannot be reached"
         if active and all(row.status == "waiting" and row.cursor < end for row in active):
-            trouble = trouble or f"its monitors are waiting: {active[0].reason}"
-        self._absence[uuid] = self._absence[uuid] + elapsed if trouble else 0
+            error = error or f"its monitors are waiting: {active[0].reason}"
+        self._absence[uuid] = self._absence[uuid] + elapsed if error else 0
         self._silence[uuid] = self._silence[uuid] + elapsed if end == self._ends.get(uuid) else 0
         self._ends[uuid] = end
         if self._absence[uuid] >= self._stall_after:
-            return trouble
-        if found is None or trouble or finished:
+            return error
+        if found is None or error or finished:
             return None
         if found.stream.state == pb.STREAM_STATE_FAILED:
             return f"its source failed: {found.stream.detail}"

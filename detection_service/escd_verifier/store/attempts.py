@@ -1,4 +1,4 @@
-"""Working the outbox off: what is due, claiming it, and what came of each attempt.
+"""Delivery attempts: what is due, claiming it, and recording the outcome.
 
 A replay can queue deliveries by the hundred thousand, so taking one must not read through them.
 """
@@ -8,18 +8,18 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from escd_verifier.store import retries
 from escd_verifier.store.tables import Row, deliveries, now, webhooks
-from escd_verifier.webhooks import retries
 
 # Built once: constructing a statement costs more than running it.
 _TIME, _WEBHOOK = sa.bindparam("time", type_=sa.Double), sa.bindparam("webhook", type_=sa.Text)
 _SUBJECT = sa.bindparam("about", type_=sa.Text)
 _PENDING = deliveries.c.status == "pending"
 _WAITING = (deliveries.c.webhook_id == _WEBHOOK) & _PENDING
-_AWAKE = webhooks.c.paused_until <= _TIME
+_UNPAUSED = webhooks.c.paused_until <= _TIME
 _UNCLAIMED = deliveries.c.claimed_until <= _TIME
 _WITH_WORK = sa.select(webhooks.c.id).where(
-    _AWAKE,
+    _UNPAUSED,
     sa.exists().where(
         deliveries.c.webhook_id == webhooks.c.id, _PENDING, _UNCLAIMED, deliveries.c.due_at <= _TIME
     ),
@@ -35,20 +35,22 @@ _FIRST_DUE = (
 _NEXT_ABOUT = (
     _FIRST_DUE.with_only_columns(deliveries, webhooks.c.url, webhooks.c.secret)
     .join_from(deliveries, webhooks)
-    .where(_AWAKE, deliveries.c.subject.between(_SUBJECT, _SUBJECT))
+    .where(_UNPAUSED, deliveries.c.subject.between(_SUBJECT, _SUBJECT))
     .with_for_update(skip_locked=True, of=deliveries)
 )
 _UPDATE_WEBHOOK = webhooks.update().where(webhooks.c.id == _WEBHOOK)
-# Attempts overlap, and one that succeeds must not cut short the rest that another was told to take.
+# Attempts overlap, and one that succeeds must not cut short the pause that another was asked for.
 _PAUSE = _UPDATE_WEBHOOK.values(
-    paused_until=sa.case((_AWAKE, _TIME), else_=webhooks.c.paused_until)
+    paused_until=sa.case((_UNPAUSED, _TIME), else_=webhooks.c.paused_until)
 )
 _UPDATE = deliveries.update().where(deliveries.c.id == sa.bindparam("delivery"))
 _UPDATE_UNDELIVERED = _UPDATE.where(deliveries.c.status != "delivered")
 _UPDATE_ATTEMPT = _UPDATE.where(_PENDING, deliveries.c.attempts == sa.bindparam("attempt"))
-_MISSED = deliveries.c.response_status.is_(None) | (deliveries.c.response_status >= 502)
-_HASTEN = (
-    deliveries.update().where(_WAITING, _MISSED, deliveries.c.due_at > _TIME).values(due_at=_TIME)
+_UNREACHED = deliveries.c.response_status.is_(None) | (deliveries.c.response_status >= 502)
+_RETRY_NOW = (
+    deliveries.update()
+    .where(_WAITING, _UNREACHED, deliveries.c.due_at > _TIME)
+    .values(due_at=_TIME)
 )
 
 
@@ -107,8 +109,8 @@ def record(connection: sa.Connection, claimed: Row, outcome: retries.Outcome) ->
     too_old = time - retries.GIVE_UP_AFTER
     if outcome.delivered:
         # The receiver is back: what failed because it was away need not wait out its backoff.
-        connection.execute(_HASTEN, webhook | {"time": time})
+        connection.execute(_RETRY_NOW, webhook | {"time": time})
     elif outcome.gone or claimed.queued_at < too_old:
-        hopeless = sa.true() if outcome.gone else deliveries.c.queued_at < too_old
-        giving_up = deliveries.update().where(_WAITING, hopeless).values(status="failed")
+        expired = sa.true() if outcome.gone else deliveries.c.queued_at < too_old
+        giving_up = deliveries.update().where(_WAITING, expired).values(status="failed")
         connection.execute(giving_up, webhook)

@@ -1,8 +1,8 @@
 """Which verifier runs which monitor.
 
-Each verifier beats once a second and takes its share of the monitors that have no live owner. A
-claim writes a new lease, and only the present lease can commit, so a verifier that was frozen and
-replaced can do no harm when it wakes.
+Each verifier writes a heartbeat once a second, and takes its share of the monitors that have no
+live owner. A claim writes a new lease, and only the present lease can commit, so a verifier that
+was frozen and replaced can do no harm when it wakes.
 """
 
 import math
@@ -24,9 +24,9 @@ _DISCONNECT = sa.text(
 
 
 def renew(database: Database, me: str) -> dict[str, str]:
-    """Beat, even out the load, and return the lease of each monitor that is now ours, by id."""
+    """Write a heartbeat and even out the load. Returns the leases that are ours, by monitor id."""
     with database.write() as connection:
-        living = _beat(database, connection, me)
+        living = _heartbeat(database, connection, me)
         active = connection.execute(
             sa.select(monitors.c.id, monitors.c.owner, monitors.c.lease)
             .where(_ACTIVE)
@@ -65,7 +65,7 @@ def _cutoff(connection: sa.Connection) -> float:
     return now(connection) - DEAD_AFTER if connection.dialect.name != "sqlite" else -math.inf
 
 
-def _beat(database: Database, connection: sa.Connection, me: str) -> set[str]:
+def _heartbeat(database: Database, connection: sa.Connection, me: str) -> set[str]:
     seen = {row.id: row.seen_at for row in connection.execute(verifiers.select())}
     if not database.is_postgres:
         dead = seen.keys() - {me}
@@ -77,8 +77,8 @@ def _beat(database: Database, connection: sa.Connection, me: str) -> set[str]:
         for other in dead:
             # A process frozen in the middle of a statement would hold its locks for ever.
             connection.execute(_DISCONNECT, {"name": client_name(other)})
-        beat = verifiers.update().where(verifiers.c.id == me).values(seen_at=time)
-        if not connection.execute(beat).rowcount:
+        heartbeat = verifiers.update().where(verifiers.c.id == me).values(seen_at=time)
+        if not connection.execute(heartbeat).rowcount:
             connection.execute(verifiers.insert().values(id=me, seen_at=time))
     if dead:
         unlocked = sa.select(verifiers.c.id).where(verifiers.c.id.in_(dead))

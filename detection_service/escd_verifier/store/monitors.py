@@ -12,13 +12,13 @@ from escd_shared.database import Database
 from escd_shared.errors import excerpt
 from escd_verifier import limits
 from escd_verifier.detection.spec import MonitorSpec
+from escd_verifier.errors import ConflictError, NotFoundError
 from escd_verifier.observables.observable import Observable
-from escd_verifier.refusals import ConflictError, NotFoundError
 from escd_verifier.store.tables import Row, checkpoints, monitors, specs, traces
 
 
 @dataclass(frozen=True)
-class Place:
+class StartPosition:
     """Where a run begins. Only `start` is known while the stream's lab cannot be reached."""
 
     start: str
@@ -54,7 +54,7 @@ def register(
     spec: MonitorSpec,
     document: str,
     observables: Sequence[Observable],
-    place: Place,
+    position: StartPosition,
     warnings: list[str],
 ) -> None:
     assert spec.name is not None
@@ -76,7 +76,7 @@ def register(
                 warnings=warnings,
                 created_at=time.time(),
                 alarms=0,
-                **place.columns(),
+                **position.columns(),
             )
         )
         connection.execute(
@@ -100,7 +100,7 @@ def names(connection: sa.Connection) -> set[str]:
     return set(connection.scalars(sa.select(monitors.c.name)))
 
 
-def places(connection: sa.Connection) -> Sequence[Row]:
+def cursors(connection: sa.Connection) -> Sequence[Row]:
     """Where each monitor is, but for those that have failed or have not found their stream."""
     c = monitors.c
     query = sa.select(c.name, c.stream, c.stream_uuid, c.cursor, c.status, c.reason)
@@ -118,11 +118,11 @@ def document_of(connection: sa.Connection, monitor_id: str) -> str:
     return connection.scalar(query) or "null"
 
 
-def reset(database: Database, monitor_id: str, place: Place) -> None:
+def reset(database: Database, monitor_id: str, position: StartPosition) -> None:
     """Begin a new run. Voiding the lease keeps the old run from committing anything more."""
     with database.write() as connection:
         connection.execute(
-            monitors.update().where(monitors.c.id == monitor_id).values(place.columns())
+            monitors.update().where(monitors.c.id == monitor_id).values(position.columns())
         )
         for table in (checkpoints, traces):
             connection.execute(table.delete().where(table.c.monitor_id == monitor_id))

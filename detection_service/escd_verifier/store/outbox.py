@@ -8,26 +8,24 @@ import sqlalchemy as sa
 
 from escd_shared.database import Database
 from escd_shared.errors import excerpt
-from escd_verifier.refusals import NotFoundError
-from escd_verifier.store import webhooks as subscriptions
-from escd_verifier.store.tables import Row, deliveries, now, webhooks
-from escd_verifier.webhooks.events import Event
+from escd_verifier.errors import NotFoundError
+from escd_verifier.store import webhooks
+from escd_verifier.store.events import Event
+from escd_verifier.store.tables import Row, deliveries, now
 
 KEPT_DELIVERIES = 1000
 """Of each finished status, for each webhook."""
-
-_ENABLED = webhooks.select().where(~webhooks.c.disabled).with_for_update(read=True, key_share=True)
 
 
 def enqueue(connection: sa.Connection, events: Sequence[Event]) -> None:
     if not events:
         return
-    listeners = connection.execute(_ENABLED).all()
+    enabled = webhooks.enabled(connection)
     time = now(connection)
     rows = [
         _delivery(webhook, event, time)
         for event in events
-        for webhook in listeners
+        for webhook in enabled
         if webhook.monitors is None or not event.monitors.isdisjoint(webhook.monitors)
     ]
     if rows:
@@ -36,13 +34,13 @@ def enqueue(connection: sa.Connection, events: Sequence[Event]) -> None:
 
 def enqueue_for(database: Database, webhook_id: str, event: Event) -> Row:
     with database.write() as connection:
-        row = _delivery(subscriptions.enable(connection, webhook_id), event, now(connection))
+        row = _delivery(webhooks.enable(connection, webhook_id), event, now(connection))
         return connection.execute(deliveries.insert().values(row).returning(deliveries)).one()
 
 
 def redeliver(database: Database, webhook_id: str, delivery_id: str) -> Row:
     with database.write() as connection:
-        subscriptions.enable(connection, webhook_id)
+        webhooks.enable(connection, webhook_id)
         time = now(connection)
         row = connection.execute(
             deliveries.update()
@@ -58,7 +56,7 @@ def redeliver(database: Database, webhook_id: str, delivery_id: str) -> Row:
 def listed(
     connection: sa.Connection, webhook_id: str, after: int | None, limit: int, newest: bool
 ) -> Sequence[Row]:
-    subscriptions.with_id(connection, webhook_id)
+    webhooks.with_id(connection, webhook_id)
     seq = deliveries.c.seq
     query = deliveries.select().where(deliveries.c.webhook_id == webhook_id).limit(limit)
     if after is not None:

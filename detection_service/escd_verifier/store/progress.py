@@ -8,12 +8,11 @@ import sqlalchemy as sa
 
 from escd_shared.database import Database
 from escd_verifier.detection.alarm import Alarm
-from escd_verifier.store import alarms, outbox, traces
+from escd_verifier.store import alarms, events, outbox, traces
 from escd_verifier.store.tables import Row, checkpoints, monitors, specs
-from escd_verifier.webhooks import events
 
 
-class Anchor(NamedTuple):
+class LastBatch(NamedTuple):
     """The last batch that a monitor read, by which it can tell that history has been rewritten."""
 
     first_index: int
@@ -23,7 +22,7 @@ class Anchor(NamedTuple):
 
 class Stored(NamedTuple):
     document: str
-    anchor: Anchor | None
+    last_batch: LastBatch | None
     state: bytes | None
 
 
@@ -36,7 +35,7 @@ class Progress:
     previous_cursor: int | None
     columns: dict[str, Any]
     state: bytes | None = None
-    anchor: Anchor | None = None
+    last_batch: LastBatch | None = None
     alarms: Sequence[Alarm] = ()
     points: Sequence[traces.Point] = ()
     thin_trace: bool = False
@@ -64,9 +63,9 @@ def stored(database: Database, monitor_id: str) -> Stored | None:
             .outerjoin(checkpoints, checkpoints.c.monitor_id == specs.c.monitor_id)
             .where(specs.c.monitor_id == monitor_id)
         ).first()
-    return (
-        None if row is None else Stored(row.document, row.anchor and Anchor(*row.anchor), row.state)
-    )
+    if row is None:
+        return None
+    return Stored(row.document, row.anchor and LastBatch(*row.anchor), row.state)
 
 
 def commit(database: Database, batch: Sequence[Progress]) -> list[bool]:
@@ -101,7 +100,7 @@ def _write(connection: sa.Connection, progress: Progress) -> bool:
     if not connection.execute(_FENCED_UPDATE, fence | progress.columns).rowcount:
         return False
     if progress.state is not None:
-        saved = {"anchor": progress.anchor, "state": progress.state}
+        saved = {"anchor": progress.last_batch, "state": progress.state}
         if not connection.execute(_SAVE, saved | {"saved_id": monitor_id}).rowcount:
             connection.execute(checkpoints.insert(), saved | {"monitor_id": monitor_id})
     alarms.add(connection, monitor_id, progress.alarms)

@@ -6,14 +6,14 @@ import sqlalchemy as sa
 
 from escd_shared.database import Database
 from escd_verifier.store import outbox
+from escd_verifier.store.events import Event
 from escd_verifier.store.tables import Row, stalls
-from escd_verifier.webhooks.events import Event
 
 
-class Sighting(NamedTuple):
+class StallCheck(NamedTuple):
     stalled: bool
     next_index: int
-    first_hand: bool
+    from_lab: bool
     """The lab itself shows the stall, or the growth. An archive can shrink when it is restored."""
 
 
@@ -21,19 +21,19 @@ def reported(connection: sa.Connection) -> dict[str, Row]:
     return {row.stream_uuid: row for row in connection.execute(stalls.select())}
 
 
-def is_news(known: Row | None, seen: Sighting) -> bool:
-    """A verifier that has seen less of the stream than another is believed only at first hand."""
+def is_change(known: Row | None, seen: StallCheck) -> bool:
+    """A verifier that has seen less of the stream than another counts only if it is `from_lab`."""
     if known is None:
         return seen.stalled
     if seen.stalled:
-        return not known.stalled and (seen.first_hand or seen.next_index >= known.next_index)
-    return bool(known.stalled and (seen.first_hand or seen.next_index > known.next_index))
+        return not known.stalled and (seen.from_lab or seen.next_index >= known.next_index)
+    return bool(known.stalled and (seen.from_lab or seen.next_index > known.next_index))
 
 
-def report(database: Database, uuid: str, seen: Sighting, event: Event) -> bool:
+def report(database: Database, uuid: str, seen: StallCheck, event: Event) -> bool:
     with database.write() as connection:
         database.serialize(connection, "stalls")
-        if not is_news(reported(connection).get(uuid), seen):
+        if not is_change(reported(connection).get(uuid), seen):
             return False
         connection.execute(stalls.delete().where(stalls.c.stream_uuid == uuid))
         connection.execute(

@@ -62,7 +62,7 @@ checkpoints = Table(
     "verifier_checkpoints",
     metadata,
     _owned_by(monitors.c.id, primary_key=True),
-    Column("anchor", sa.JSON),
+    Column("anchor", sa.JSON),  # a `progress.LastBatch`
     Column("state", LargeBinary, nullable=False),
 )
 

@@ -1,4 +1,4 @@
-"""Webhook subscriptions."""
+"""Creating, finding, enabling and deleting webhooks."""
 
 import base64
 import secrets
@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from escd_shared.database import Database
 from escd_shared.errors import excerpt
 from escd_verifier import limits
-from escd_verifier.refusals import ConflictError, NotFoundError
+from escd_verifier.errors import ConflictError, NotFoundError
 from escd_verifier.store.tables import Row, deliveries, webhooks
 
 _WITH_BACKLOG = sa.select(
@@ -20,9 +20,10 @@ _WITH_BACKLOG = sa.select(
     .scalar_subquery()
     .label("pending"),
 )
+_ENABLED = webhooks.select().where(~webhooks.c.disabled).with_for_update(read=True, key_share=True)
 
 
-def subscribe(database: Database, url: str, monitors: list[str] | None, format: str) -> Row:
+def create(database: Database, url: str, monitors: list[str] | None, format: str) -> Row:
     webhook_id = f"wh_{secrets.token_hex(8)}"
     with database.write() as connection:
         database.serialize(connection, "webhooks")
@@ -55,6 +56,11 @@ def with_id(connection: sa.Connection, webhook_id: str) -> Row:
 def listed(connection: sa.Connection, after: int, limit: int) -> Sequence[Row]:
     query = _WITH_BACKLOG.where(webhooks.c.seq > after).order_by(webhooks.c.seq).limit(limit)
     return connection.execute(query).all()
+
+
+def enabled(connection: sa.Connection) -> Sequence[Row]:
+    """They cannot be deleted until the transaction ends."""
+    return connection.execute(_ENABLED).all()
 
 
 def enable(connection: sa.Connection, webhook_id: str) -> Row:

@@ -1,1 +1,1 @@
-"""Telling the outside world: events, where they may go, and how they are sent."""
+"""Delivering the outbox's events: which go next, where they may go, and how they are sent."""

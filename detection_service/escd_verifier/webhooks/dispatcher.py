@@ -6,12 +6,12 @@ import time
 
 from escd_shared.database import Database
 from escd_verifier import metrics
-from escd_verifier.chores import Bell, surviving
+from escd_verifier.background import Wakeup, log_errors
 from escd_verifier.store import outbox
+from escd_verifier.store.retries import Outcome
 from escd_verifier.store.tables import Row
-from escd_verifier.webhooks.retries import Outcome
+from escd_verifier.webhooks.scheduler import Attempt, Scheduler
 from escd_verifier.webhooks.sender import Sender
-from escd_verifier.webhooks.turns import Ended, Turns
 
 log = logging.getLogger(__name__)
 
@@ -21,46 +21,48 @@ _TRIM_EVERY = 10.0
 
 class Dispatcher:
     def __init__(self, database: Database, sender: Sender) -> None:
-        self.bell = Bell()
+        self.wakeup = Wakeup()
         self._database = database
         self._sender = sender
-        self._turns = Turns(database)
-        self._attempts: set[asyncio.Task[Ended]] = set()
+        self._scheduler = Scheduler(database)
+        self._attempts: set[asyncio.Task[Attempt]] = set()
         self._stopping = False
-        self._stopped = Bell()
+        self._stopped = Wakeup()
 
     async def run(self) -> None:
         trimmed_at = time.monotonic()
         while self._attempts or not self._stopping:
-            await self.bell.wait(_POLL)
-            with surviving("working the outbox off"):
-                await self._take_turns()
+            await self.wakeup.wait(_POLL)
+            with log_errors("dispatching deliveries"):
+                await self._dispatch()
                 if time.monotonic() > trimmed_at + _TRIM_EVERY:
                     trimmed_at = time.monotonic()
                     await asyncio.to_thread(outbox.trim, self._database)
-        self._stopped.ring()
+        self._stopped.set()
 
     async def stop(self, within: float) -> None:
         """Attempts under way may finish. One that cannot is made again after the next start."""
         self._stopping = True
-        self.bell.ring()
+        self.wakeup.set()
         await self._stopped.wait(within)
 
-    async def _take_turns(self) -> None:
+    async def _dispatch(self) -> None:
         done = {task for task in self._attempts if task.done()}
         self._attempts -= done
         ended = [task.result() for task in done]
-        for claimed in await asyncio.to_thread(self._turns.take, ended, more=not self._stopping):
+        for claimed in await asyncio.to_thread(
+            self._scheduler.record_and_claim, ended, more=not self._stopping
+        ):
             task = asyncio.create_task(self._attempt(claimed))
-            task.add_done_callback(lambda _: self.bell.ring())
+            task.add_done_callback(lambda _: self.wakeup.set())
             self._attempts.add(task)
 
-    async def _attempt(self, claimed: Row) -> Ended:
+    async def _attempt(self, claimed: Row) -> Attempt:
         outcome = Outcome(error="the verifier could not send it; its log has the cause")
-        with surviving("delivering a webhook"):
+        with log_errors("delivering a webhook"):
             outcome = await self._sender.send(claimed.url, claimed.secret, claimed.id, claimed.body)
         metrics.ATTEMPTS.labels("delivered" if outcome.delivered else "failed").inc()
         if not outcome.delivered:
             facts = {"webhook": claimed.webhook_id, "delivery": claimed.id, "cause": outcome.error}
             log.warning("delivery attempt failed", extra=facts)
-        return Ended(claimed, outcome)
+        return Attempt(claimed, outcome)

@@ -12,8 +12,8 @@ from standardwebhooks import Webhook
 
 from escd_shared.errors import InputError
 from escd_verifier import limits
+from escd_verifier.store.retries import TIMEOUT, Outcome, parse_retry_after
 from escd_verifier.webhooks.guard import Guard, IpAddress, host_of
-from escd_verifier.webhooks.retries import TIMEOUT, Outcome, parse_retry_after
 
 _CONNECT_TIMEOUT = 4.0
 

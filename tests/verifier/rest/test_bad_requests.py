@@ -134,7 +134,7 @@ def test_limits_are_reachable_and_refusals_fit_under_a_memory_cap(service, lab, 
 
 def test_the_number_of_monitors_is_limited(service, lab, stream, tmp_path):
     monitor = {"stream": stream, "observables": OBSERVABLES[:1]}
-    place = monitors.Place("0", describe(lab, stream).uuid, 0)
+    place = monitors.StartPosition("0", describe(lab, stream).uuid, 0)
     with closing(open_store(str(tmp_path), "filler")) as database:
         for name in (f"m{number}" for number in range(1, limits.MONITORS)):
             spec = MonitorSpec(name=name, **monitor)

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from escd_verifier.chores import Bell
+from escd_verifier.background import Wakeup
 from escd_verifier.runner import checkpoints
 
 
@@ -37,7 +37,7 @@ def test_plain_commits_are_spread_out_and_an_alarm_waits_for_none(monkeypatch):
     watches = [MovingWatch() for _ in range(100)]
 
     async def run():
-        checkpointer = checkpoints.Checkpointer(None, Bell())
+        checkpointer = checkpoints.Checkpointer(None, Wakeup())
         checkpointer.pace(watches)
         for steps[0] in range(400):
             watches[-1].urgent = steps[0] == 1

@@ -7,11 +7,11 @@ import escd
 from escd_shared import batch
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.runner.pace import Pace
 from escd_verifier.runner.reader import Reader
-from escd_verifier.runner.watch import Watch
+from escd_verifier.runner.running import RunningMonitor
+from escd_verifier.runner.step_size import StepSize
 from tests.support.api import BROKEN, HEALTHY, OBSERVABLES, findings, two_qubit_records
-from tests.support.inboxes import inbox_of
+from tests.support.buffers import buffer_of
 
 RECORDS = two_qubit_records(1, (HEALTHY, 4000), (BROKEN, 1000))
 
@@ -22,13 +22,13 @@ def watch_of(observables=OBSERVABLES, start=0, **options):
     row = SimpleNamespace(
         name="m", run=str(uuid.uuid4()), status="watching", reason=None, cursor=start, alarms=0
     )
-    return Watch(row, "lease", monitor, None)
+    return RunningMonitor(row, "lease", monitor, None)
 
 
 def read_everything(watches, stop=5000):
-    inbox = inbox_of([batch.encode(RECORDS[at : at + 100], at) for at in range(0, stop, 100)])
-    reader, steps = Reader(inbox, Pace(RECORDS.shape)), []
-    while inbox.backlog:
+    buffer = buffer_of([batch.encode(RECORDS[at : at + 100], at) for at in range(0, stop, 100)])
+    reader, steps = Reader(buffer, StepSize(RECORDS.shape)), []
+    while buffer.backlog:
         steps.append(reader.step([watch for watch in watches if watch.active]))
     return steps
 
@@ -42,7 +42,9 @@ def test_watches_that_read_together_find_what_each_would_offline():
         progress = watch.take_progress()
         assert findings(progress.alarms) == findings(expected.alarms) != []
         assert progress.columns["status"] == expected.status
-        assert progress.anchor.first_index < watch.monitor.cursor <= progress.anchor.stop_index
+        assert (
+            progress.last_batch.first_index < watch.monitor.cursor <= progress.last_batch.stop_index
+        )
         assert sum(point.rounds for point in progress.points) == expected.records
     assert sum(step.records for step in steps) == sum(each.records for each in offline)
     assert sum(step.alarms for step in steps) == sum(len(each.alarms) for each in offline)

@@ -13,6 +13,7 @@ from sqlalchemy.exc import OperationalError
 from escd_shared.errors import EscdError
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.store import (
+    events,
     leases,
     monitors,
     open_store,
@@ -21,14 +22,13 @@ from escd_verifier.store import (
     tables,
     traces,
 )
-from escd_verifier.webhooks import events
 from tests.support.api import OBSERVABLES
 from tests.support.processes import eventually
 
 
 def register(database):
     spec = MonitorSpec(name="m", stream="s", observables=OBSERVABLES)
-    monitors.register(database, "id", spec, "{}", [], monitors.Place("0", "uuid", 0), [])
+    monitors.register(database, "id", spec, "{}", [], monitors.StartPosition("0", "uuid", 0), [])
 
 
 def advance(database, lease, previous, cursor):
@@ -56,7 +56,7 @@ def test_only_the_present_lease_and_cursor_can_commit(database):
     assert not advance(database, stale, 10, 20)
     assert advance(database, fresh, 10, 20)
 
-    monitors.reset(database, "id", monitors.Place("20", "uuid", 20))
+    monitors.reset(database, "id", monitors.StartPosition("20", "uuid", 20))
     assert not advance(database, fresh, 20, 30)
     assert progress.stored(database, "id").state is None
 
@@ -87,8 +87,8 @@ def test_a_newer_format_is_refused_untouched(tmp_path):
 
 
 def test_each_stall_is_reported_once_whoever_sees_it(database):
-    def is_reported(stalled, next_index, first_hand):
-        seen = stalls.Sighting(stalled, next_index, first_hand)
+    def is_reported(stalled, next_index, from_lab):
+        seen = stalls.StallCheck(stalled, next_index, from_lab)
         return stalls.report(database, "uuid", seen, events.ping("any"))
 
     assert not is_reported(False, 100, True)

@@ -4,7 +4,7 @@ import threading
 
 import trustme
 
-from escd_verifier.webhooks import retries
+from escd_verifier.store import retries
 from tests.support.api import BROKEN, HEALTHY, Api, append, two_qubit_records
 from tests.support.processes import eventually
 from tests.support.receiver import Receiver

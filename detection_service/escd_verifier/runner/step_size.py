@@ -11,7 +11,7 @@ _MOST_ROUNDS = 1 << 16
 _MOST_BYTES = 1 << 23
 
 
-class Pace:
+class StepSize:
     def __init__(self, shape: Shape) -> None:
         setting_bytes = 48 if shape.ensemble == "joint" else 1
         round_bytes = shape.qubits * (shape.shots_per_setting + setting_bytes)

@@ -11,8 +11,8 @@ from escd_shared.client import Received
 from escd_shared.errors import EscdError
 from escd_shared.records import Records, Shape
 from escd_shared.stubs import archive_pb2 as pb
-from escd_verifier.chores import Bell
-from escd_verifier.store.progress import Anchor
+from escd_verifier.background import Wakeup
+from escd_verifier.store.progress import LastBatch
 
 _READ_AHEAD_BYTES = 1 << 20
 _BATCH_OVERHEAD_BYTES = 256
@@ -29,19 +29,19 @@ class Span:
     def __post_init__(self) -> None:
         self.stop_index = self.first_index + len(self.records)
         self._ends = [batch.first_index + batch.count for batch in self.batches]
-        self._described: dict[int, tuple[Anchor, float]] = {}
+        self._described: dict[int, tuple[LastBatch, float]] = {}
 
-    def batch_of(self, record: int) -> tuple[Anchor, float]:
+    def batch_of(self, record: int) -> tuple[LastBatch, float]:
         """Its batch, and when that batch's last record was measured."""
-        place = bisect_right(self._ends, record)
-        if place not in self._described:
-            batch = self.batches[place]
-            anchor = Anchor(batch.first_index, self._ends[place], batch.checksum)
-            self._described[place] = anchor, batch.ended_at / 1e9
-        return self._described[place]
+        number = bisect_right(self._ends, record)
+        if number not in self._described:
+            batch = self.batches[number]
+            last_batch = LastBatch(batch.first_index, self._ends[number], batch.checksum)
+            self._described[number] = last_batch, batch.ended_at / 1e9
+        return self._described[number]
 
 
-class Inbox:
+class BatchBuffer:
     """`fill` and `wait` run on the event loop. `take` may run on a thread, between waits."""
 
     def __init__(self, shape: Shape, position: int, next_index: int) -> None:
@@ -56,7 +56,7 @@ class Inbox:
 
         self._bytes_in = self._bytes_out = 0
         self._failure: Exception | None = None
-        self._arrived, self._taken = Bell(), Bell()
+        self._arrived, self._taken = Wakeup(), Wakeup()
 
     async def fill(self, responses: AsyncGenerator[Received, None]) -> None:
         try:
@@ -65,18 +65,18 @@ class Inbox:
                     self._unread.append(response.batch)
                     self._bytes_in += _size(response.batch)
                     self.next_index = response.next_index
-                    self._arrived.ring()
+                    self._arrived.set()
                     while self._bytes_in - self._bytes_out > _READ_AHEAD_BYTES:
                         await self._taken.wait(1)
         except Exception as error:
             self._failure = error
-            self._arrived.ring()
+            self._arrived.set()
 
-    async def wait(self, at_most: float) -> bool:
+    async def wait(self, timeout: float) -> bool:
         """Whether there are records. A failure is raised once all that came before it is taken."""
-        self._taken.ring()
+        self._taken.set()
         if not self._has_records and self._failure is None:
-            await self._arrived.wait(at_most)
+            await self._arrived.wait(timeout)
         if not self._has_records and self._failure is not None:
             raise self._failure
         return self._has_records

@@ -1,4 +1,4 @@
-"""Where in its stream a monitor begins, and whether the stream still holds that place."""
+"""Where in its stream a monitor begins, and whether the stream still lets it resume."""
 
 from contextlib import aclosing
 
@@ -7,15 +7,15 @@ import grpc
 from escd_shared.client import ArchiveError
 from escd_shared.errors import EscdError, InputError
 from escd_shared.stubs import archive_pb2 as pb
-from escd_verifier.refusals import LabUnavailableError
-from escd_verifier.runner.labs import Found, Labs
-from escd_verifier.store.monitors import Place
-from escd_verifier.store.progress import Anchor
+from escd_verifier.errors import LabUnavailableError
+from escd_verifier.runner.labs import Labs, LabStream
+from escd_verifier.store.monitors import StartPosition
+from escd_verifier.store.progress import LastBatch
 
 _RESET = "Reset the monitor to watch the stream as it is now"
 
 
-def place_in(stream: pb.Stream, start: str | int) -> Place:
+def start_position(stream: pb.Stream, start: str | int) -> StartPosition:
     ends = {"latest": stream.next_index, "earliest": stream.first_index}
     cursor = ends[start] if start in ends else int(start)
     if cursor < stream.first_index:
@@ -23,15 +23,15 @@ def place_in(stream: pb.Stream, start: str | int) -> Place:
             f"the records before {stream.first_index} have been pruned; start there or later",
             "start",
         )
-    return Place(str(start), stream.uuid, cursor + -cursor % stream.shape.shots_per_setting)
+    return StartPosition(str(start), stream.uuid, cursor + -cursor % stream.shape.shots_per_setting)
 
 
-def locate(labs: Labs, name: str, uuid: str) -> Found:
+def find_stream(labs: Labs, name: str, uuid: str) -> LabStream:
     """`LabUnavailableError` if it may yet turn up; any other `EscdError` if it never will."""
     found = labs.by_uuid().get(uuid)
     for lab in [found.lab] if found else labs.all:
-        if lab.trouble is not None:
-            raise LabUnavailableError(lab.trouble)
+        if lab.error is not None:
+            raise LabUnavailableError(lab.error)
     if found:
         return found
     if any(name in lab.streams for lab in labs.all):
@@ -42,7 +42,7 @@ def locate(labs: Labs, name: str, uuid: str) -> Found:
     raise EscdError(f"the stream {name} is no longer in any lab that this verifier follows")
 
 
-async def fault_at(found: Found, cursor: int, anchor: Anchor | None) -> str | None:
+async def resume_error(found: LabStream, cursor: int, last_batch: LastBatch | None) -> str | None:
     """Why a monitor cannot go on from `cursor`, if it cannot."""
     stream = found.stream
     if cursor < stream.first_index:
@@ -50,9 +50,9 @@ async def fault_at(found: Found, cursor: int, anchor: Anchor | None) -> str | No
             f"it needs the records from {cursor} on, but those before {stream.first_index} have "
             "been pruned. Reset the monitor to go on without them"
         )
-    if anchor is None or anchor.first_index < stream.first_index:
+    if last_batch is None or last_batch.first_index < stream.first_index:
         return None
-    if anchor.stop_index <= stream.next_index and await _is_unchanged(found, anchor):
+    if last_batch.stop_index <= stream.next_index and await _is_unchanged(found, last_batch):
         return None
     return (
         f"the archive no longer holds the records that the monitor read before {cursor}; it may "
@@ -60,13 +60,13 @@ async def fault_at(found: Found, cursor: int, anchor: Anchor | None) -> str | No
     )
 
 
-async def _is_unchanged(found: Found, anchor: Anchor) -> bool:
+async def _is_unchanged(found: LabStream, last_batch: LastBatch) -> bool:
     batches = found.lab.client.subscribe(
-        found.stream.name, anchor.first_index, anchor.stop_index, uuid=found.stream.uuid
+        found.stream.name, last_batch.first_index, last_batch.stop_index, uuid=found.stream.uuid
     )
     try:
         async with aclosing(batches):
-            return (await anext(batches)).batch.checksum == anchor.checksum
+            return (await anext(batches)).batch.checksum == last_batch.checksum
     except ArchiveError as error:
         # Records that were pruned or damaged after being read are no longer the monitor's concern.
         if error.code in (grpc.StatusCode.OUT_OF_RANGE, grpc.StatusCode.DATA_LOSS):

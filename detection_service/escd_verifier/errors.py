@@ -1,4 +1,4 @@
-"""Refusals that are not about the form of a request. REST gives each its own status."""
+"""Errors that are not about the form of a request. REST gives each its own status."""
 
 from escd_shared.errors import EscdError, InputError
 

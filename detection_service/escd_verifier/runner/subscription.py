@@ -11,15 +11,15 @@ from escd_shared.batch import decode_shape
 from escd_shared.client import ArchiveError
 from escd_shared.errors import EscdError
 from escd_verifier import metrics
-from escd_verifier.chores import surviving
-from escd_verifier.refusals import LabUnavailableError
-from escd_verifier.runner.inbox import Inbox
-from escd_verifier.runner.labs import Found
-from escd_verifier.runner.pace import Pace
-from escd_verifier.runner.places import fault_at, locate
+from escd_verifier.background import log_errors
+from escd_verifier.errors import LabUnavailableError
+from escd_verifier.runner.buffer import BatchBuffer
+from escd_verifier.runner.labs import LabStream
+from escd_verifier.runner.positions import find_stream, resume_error
 from escd_verifier.runner.reader import Reader, rehearse_all
-from escd_verifier.runner.watch import Watch
-from escd_verifier.runner.workshop import Workshop
+from escd_verifier.runner.running import RunningMonitor
+from escd_verifier.runner.step_size import StepSize
+from escd_verifier.runner.workers import Workers
 
 IN_STEP = 20_000
 """Records. A feed that is further than this from its stream's end is replaying."""
@@ -30,13 +30,18 @@ _REPLAY_TURN = 2.0
 _STRUGGLING_AFTER = 1.0
 
 
-class Feed:
+class Subscription:
     """It is in `peers` while it runs. A feed that is `alone` never joins or takes in another."""
 
     def __init__(
-        self, shop: Workshop, peers: list["Feed"], watches: list[Watch], *, alone: bool = False
+        self,
+        workers: Workers,
+        peers: list["Subscription"],
+        watches: list[RunningMonitor],
+        *,
+        alone: bool = False,
     ) -> None:
-        self._shop, self._peers, self._watches, self._alone = shop, peers, watches, alone
+        self._workers, self._peers, self._watches, self._alone = workers, peers, watches, alone
         self.stream: str = watches[0].row.stream
         self._uuid: str = watches[0].row.stream_uuid
         self._resting_at: int | None = None
@@ -48,25 +53,25 @@ class Feed:
     async def _run(self) -> None:
         try:
             while self._goes_on():
-                with surviving("following a stream"):
+                with log_errors("following a stream"):
                     if await self._follow():
                         continue
-                self._shop.checkpointer.commit_due(self._watches)
+                self._workers.checkpointer.commit_due(self._watches)
                 await asyncio.sleep(_RETRY)
-            await self._shop.checkpointer.commit_all(self._watches)
+            await self._workers.checkpointer.commit_all(self._watches)
         finally:
             self._peers.remove(self)
             for watch in self._watches:
                 watch.dropped = True
 
     @property
-    def _active(self) -> list[Watch]:
+    def _active(self) -> list[RunningMonitor]:
         return [watch for watch in self._watches if watch.active]
 
     def _goes_on(self) -> bool:
-        unsettled = self._shop.checkpointer.is_unsettled
+        unsettled = self._workers.checkpointer.is_unsettled
         self._watches = [watch for watch in self._watches if watch.active or unsettled(watch)]
-        return bool(self._active) and not self._shop.stopping
+        return bool(self._active) and not self._workers.stopping
 
     async def _follow(self) -> bool:
         """One subscription. Returns whether to subscribe again at once."""
@@ -79,7 +84,7 @@ class Feed:
             if end - start <= IN_STEP:
                 await self._read(found, start, until=float("inf"))
             else:
-                async with self._shop.replay_turns:
+                async with self._workers.replay_turns:
                     await self._read(found, start, until=time.monotonic() + _REPLAY_TURN)
             return True
         except EscdError as error:
@@ -94,15 +99,15 @@ class Feed:
                     watch.show("waiting" if passing else "failed", str(error))
             return not passing
 
-    async def _connect(self) -> Found:
+    async def _connect(self) -> LabStream:
         """Find the stream, and fail the watches whose place in it is gone."""
-        await self._shop.labs.refresh()
-        found = locate(self._shop.labs, self.stream, self._uuid)
+        await self._workers.labs.refresh()
+        found = find_stream(self._workers.labs, self.stream, self._uuid)
         faults: dict[object, str | None] = {}
         for watch in self._active:
-            place = watch.monitor.cursor, watch.anchor
+            place = watch.monitor.cursor, watch.last_batch
             if place not in faults:
-                faults[place] = await fault_at(found, *place)
+                faults[place] = await resume_error(found, *place)
             if faults[place]:
                 watch.show("failed", faults[place])
         return found
@@ -112,60 +117,60 @@ class Feed:
         self._rehearsed = True
         for watch in self._active:
             watch.show_following(next_index)
-        self._shop.checkpointer.commit_due(self._watches)
-        await self._shop.live_step(partial(rehearse_all, self._active))
+        self._workers.checkpointer.commit_due(self._watches)
+        await self._workers.live_step(partial(rehearse_all, self._active))
 
-    async def _read(self, found: Found, start: int, until: float) -> None:
-        shop, shape = self._shop, decode_shape(found.stream.shape)
-        inbox, pace = Inbox(shape, start, found.stream.next_index), Pace(shape)
-        reader = Reader(inbox, pace)
+    async def _read(self, found: LabStream, start: int, until: float) -> None:
+        workers, shape = self._workers, decode_shape(found.stream.shape)
+        buffer, size = BatchBuffer(shape, start, found.stream.next_index), StepSize(shape)
+        reader = Reader(buffer, size)
         responses = found.lab.client.subscribe(self.stream, start, uuid=self._uuid)
-        filling = asyncio.create_task(inbox.fill(responses))
+        filling = asyncio.create_task(buffer.fill(responses))
         try:
-            while self._goes_on() and not self._turn_is_over(inbox, until):
+            while self._goes_on() and not self._turn_is_over(buffer, until):
                 pause = 0.0
-                if await self._rest(inbox):
+                if await self._rest(buffer):
                     step = partial(reader.step, self._active)
-                    if inbox.backlog > IN_STEP:
-                        records = pace.rounds * shape.shots_per_setting
-                        deadline = shop.right_of_way.deadline(records, self._rate(found))
-                        done = await shop.replay_step(step, deadline)
-                        pause = shop.right_of_way.rest_after_alarms(done.alarms, deadline)
+                    if buffer.backlog > IN_STEP:
+                        records = size.rounds * shape.shots_per_setting
+                        deadline = workers.right_of_way.deadline(records, self._rate(found))
+                        done = await workers.replay_step(step, deadline)
+                        pause = workers.right_of_way.rest_after_alarms(done.alarms, deadline)
                         self._replayed = True
                     else:
-                        done = await shop.live_step(step)
+                        done = await workers.live_step(step)
                     metrics.RECORDS.labels(self.stream).inc(done.records)
                 for watch in self._watches:
-                    watch.show_following(inbox.next_index)
-                arrived = self._replayed and not inbox.backlog
-                shop.checkpointer.commit_due(self._watches, everything=arrived)
-                self._regroup(inbox)
+                    watch.show_following(buffer.next_index)
+                arrived = self._replayed and not buffer.backlog
+                workers.checkpointer.commit_due(self._watches, everything=arrived)
+                self._regroup(buffer)
                 if pause:
-                    pace.learn_of_rest(pause)
+                    size.learn_of_rest(pause)
                     await asyncio.sleep(pause)
         finally:
             filling.cancel()
 
-    def _turn_is_over(self, inbox: Inbox, until: float) -> bool:
+    def _turn_is_over(self, buffer: BatchBuffer, until: float) -> bool:
         """A replay keeps its turn past `until` while no other could be waiting for one."""
-        gives_way = inbox.backlog <= IN_STEP or self._shop.replay_turns.locked()
+        gives_way = buffer.backlog <= IN_STEP or self._workers.replay_turns.locked()
         return gives_way and time.monotonic() >= until
 
-    def _rate(self, found: Found) -> float:
+    def _rate(self, found: LabStream) -> float:
         return found.lab.streams.get(self.stream, found.stream).rate
 
-    async def _rest(self, inbox: Inbox) -> bool:
+    async def _rest(self, buffer: BatchBuffer) -> bool:
         """Wait for records. Only now, and only at the stream's end, may other watches join."""
-        self._resting_at = None if inbox.backlog or self._alone else inbox.position
+        self._resting_at = None if buffer.backlog or self._alone else buffer.position
         try:
-            return await inbox.wait(_TICK)
+            return await buffer.wait(_TICK)
         finally:
             self._resting_at = None
 
-    def _regroup(self, inbox: Inbox) -> None:
-        if not inbox.backlog:
+    def _regroup(self, buffer: BatchBuffer) -> None:
+        if not buffer.backlog:
             self._caught_up_at, self._replayed = time.monotonic(), False
-            self._join_a_peer(inbox.position)
+            self._join_a_peer(buffer.position)
         elif time.monotonic() > self._caught_up_at + _STRUGGLING_AFTER:
             self._send_the_heavy_away()
 
@@ -180,9 +185,9 @@ class Feed:
     def _send_the_heavy_away(self) -> None:
         """A monitor that cannot keep up with the stream must not take the light ones with it."""
         costs = [watch.seconds for watch in self._active]
-        if len(costs) > 1 and not self._shop.stopping:
+        if len(costs) > 1 and not self._workers.stopping:
             heavy = max(20 * statistics.median_low(costs), sum(costs) / 5, 0.01)
             for watch in self._active:
                 if watch.seconds > heavy:
                     self._watches.remove(watch)
-                    Feed(self._shop, self._peers, [watch], alone=True)
+                    Subscription(self._workers, self._peers, [watch], alone=True)

@@ -55,19 +55,19 @@ def monitor_failed(name: str, stream: str, cursor: int | None, reason: str) -> E
 
 def stream_changed(name: str, next_index: int, monitors: Iterable[str], stall: str | None) -> Event:
     """`stall` is why the stream has stalled, or None if it has resumed."""
-    watchers = frozenset(monitors)
+    affected = frozenset(monitors)
     data = {
         "stream": name,
         "next_index": next_index,
-        "monitors": sorted(watchers)[:_NAMES_IN_A_BODY],
+        "monitors": sorted(affected)[:_NAMES_IN_A_BODY],
         "reason": stall,
     }
     if stall is None:
         return Event(
-            "stream.resumed", name, data, f"escd: the stream {name} has resumed.", watchers
+            "stream.resumed", name, data, f"escd: the stream {name} has resumed.", affected
         )
     text = f"escd: the stream {name} has stalled, so nothing on it is being watched: {stall}"
-    return Event("stream.stalled", name, data, text, watchers)
+    return Event("stream.stalled", name, data, text, affected)
 
 
 def ping(webhook_id: str) -> Event:

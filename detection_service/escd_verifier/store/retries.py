@@ -29,11 +29,11 @@ class Outcome:
 
     @property
     def pause(self) -> float:
-        """How long the whole webhook rests, so that a backlog does not hammer a sick receiver."""
+        """How long the whole webhook waits, so that a backlog does not flood a failing receiver."""
         if self.delivered:
             return 0.0
-        sick = self.status is None or self.status >= 500
-        return max(self.retry_after, 0.5 if sick else 0.0)
+        failing = self.status is None or self.status >= 500
+        return max(self.retry_after, 0.5 if failing else 0.0)
 
 
 def delay_after(attempts: int) -> float:

@@ -7,16 +7,18 @@ from datetime import UTC, datetime
 from escd_verifier.detection.alarm import Alarm
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.estimation.snapshots import Snapshots
-from escd_verifier.runner.inbox import Span
+from escd_verifier.runner.buffer import Span
 from escd_verifier.runner.tracer import Tracer
 from escd_verifier.store import traces
-from escd_verifier.store.progress import Anchor, Progress
+from escd_verifier.store.progress import LastBatch, Progress
 from escd_verifier.store.tables import Row
 
 
-class Watch:
-    def __init__(self, row: Row, lease: str, monitor: Monitor, anchor: Anchor | None) -> None:
-        self.row, self.lease, self.monitor, self.anchor = row, lease, monitor, anchor
+class RunningMonitor:
+    def __init__(
+        self, row: Row, lease: str, monitor: Monitor, last_batch: LastBatch | None
+    ) -> None:
+        self.row, self.lease, self.monitor, self.last_batch = row, lease, monitor, last_batch
         self.status: str = row.status
         self.reason: str | None = row.reason
         self.dropped = False
@@ -65,7 +67,7 @@ class Watch:
         monitor, began, goes_on = self.monitor, time.perf_counter(), True
         while goes_on:
             alarmed = monitor.cursor < stop and monitor.advance(snapshots, span.first_index, stop)
-            self.anchor, measured_at = span.batch_of(monitor.cursor - 1)
+            self.last_batch, measured_at = span.batch_of(monitor.cursor - 1)
             self._tracer.note(measured_at, next_index)
             if alarmed:
                 measured = datetime.fromtimestamp(measured_at, UTC)
@@ -92,7 +94,7 @@ class Watch:
                 "alarms": self.alarm_count,
             },
             state=monitor.save(),
-            anchor=self.anchor,
+            last_batch=self.last_batch,
             alarms=alarms,
             points=points,
             thin_trace=self._points_since_thinning >= traces.THIN_EVERY,

@@ -6,14 +6,13 @@ from contextlib import closing
 
 import pytest
 
-from escd_verifier.store import attempts, open_store, outbox, webhooks
-from escd_verifier.webhooks import events, retries
-from escd_verifier.webhooks.retries import Outcome
-from escd_verifier.webhooks.turns import Ended, Turns
+from escd_verifier.store import attempts, events, open_store, outbox, retries, webhooks
+from escd_verifier.store.retries import Outcome
+from escd_verifier.webhooks.scheduler import Attempt, Scheduler
 
 
 def subscribe(database):
-    return webhooks.subscribe(database, "http://127.0.0.1/", None, "json").id
+    return webhooks.create(database, "http://127.0.0.1/", None, "json").id
 
 
 def queue(database, webhook, subjects):
@@ -30,7 +29,7 @@ def statuses(database, webhook):
 
 
 def answered(claims, status=200, retry_after=0.0):
-    return [Ended(claim, Outcome(status, retry_after=retry_after)) for claim in claims]
+    return [Attempt(claim, Outcome(status, retry_after=retry_after)) for claim in claims]
 
 
 def subjects(claims):
@@ -73,55 +72,59 @@ def test_each_subject_has_a_queue_of_its_own(database):
 
 
 def test_requests_overlap_only_after_a_success_and_never_for_one_subject(database):
-    turns = Turns(database)
+    scheduler = Scheduler(database)
     queue(database, subscribe(database), "aaaabcdef")
-    first = turns.take([])
-    assert (subjects(first), turns.take([])) == ("a", [])
-    b, c, d = turns.take(answered(first))
-    assert (subjects([b, c, d]), turns.take([])) == ("bcd", [])
+    first = scheduler.record_and_claim([])
+    assert (subjects(first), scheduler.record_and_claim([])) == ("a", [])
+    b, c, d = scheduler.record_and_claim(answered(first))
+    assert (subjects([b, c, d]), scheduler.record_and_claim([])) == ("bcd", [])
 
-    assert turns.take(answered([b], 400)) == turns.take(answered([c], 400)) == []
-    last = turns.take(answered([d]))
+    assert (
+        scheduler.record_and_claim(answered([b], 400))
+        == scheduler.record_and_claim(answered([c], 400))
+        == []
+    )
+    last = scheduler.record_and_claim(answered([d]))
     assert subjects(last) == "efa"
-    assert "a" not in subjects(turns.take(answered(last[:2])))
+    assert "a" not in subjects(scheduler.record_and_claim(answered(last[:2])))
 
 
 def test_no_subject_gets_a_second_turn_while_another_waits_for_its_first(database):
-    turns, webhook = Turns(database), subscribe(database)
+    scheduler, webhook = Scheduler(database), subscribe(database)
     queued = queue(database, webhook, sorted("abcdefg" * 6))
-    under_way, sent = turns.take([]), []
-    while under_way:
-        sent.append(under_way.pop(0))
-        under_way += turns.take(answered(sent[-1:]))
+    in_flight, sent = scheduler.record_and_claim([]), []
+    while in_flight:
+        sent.append(in_flight.pop(0))
+        in_flight += scheduler.record_and_claim(answered(sent[-1:]))
         counts = Counter(subjects(sent))
         assert max(counts.values()) - min(counts[each] for each in "abcdefg") <= 1
     assert [claim.id for claim in sorted(sent, key=lambda claim: claim.subject)] == queued
     assert set(statuses(database, webhook)) == {"delivered"}
 
 
-def test_a_success_does_not_cut_short_the_rest_that_the_receiver_asked_for(database):
-    turns, webhook = Turns(database), subscribe(database)
+def test_a_success_does_not_cut_short_the_pause_that_the_receiver_asked_for(database):
+    scheduler, webhook = Scheduler(database), subscribe(database)
     queue(database, webhook, "abcdef")
-    throttled, *others = turns.take(answered(turns.take([])))
-    assert turns.take(answered([throttled], 429, retry_after=600)) == []
-    assert turns.take(answered(others)) == []
+    throttled, *others = scheduler.record_and_claim(answered(scheduler.record_and_claim([])))
+    assert scheduler.record_and_claim(answered([throttled], 429, retry_after=600)) == []
+    assert scheduler.record_and_claim(answered(others)) == []
     assert Counter(statuses(database, webhook)) == {"delivered": 3, "pending": 3}
 
 
 def test_a_success_counts_though_another_request_was_told_that_the_receiver_is_gone(database):
-    turns, webhook = Turns(database), subscribe(database)
+    scheduler, webhook = Scheduler(database), subscribe(database)
     queue(database, webhook, "abcde")
-    gone, taken, refused = turns.take(answered(turns.take([])))
-    turns.take(answered([gone], 410))
-    assert turns.take(answered([taken]) + answered([refused], 400)) == []
+    gone, taken, refused = scheduler.record_and_claim(answered(scheduler.record_and_claim([])))
+    scheduler.record_and_claim(answered([gone], 410))
+    assert scheduler.record_and_claim(answered([taken]) + answered([refused], 400)) == []
     assert statuses(database, webhook) == ["delivered", "failed", "delivered", "failed", "failed"]
 
 
-def test_neither_a_failed_transaction_nor_a_deleted_webhook_blocks_a_line(database, monkeypatch):
-    turns, webhook, deleted = Turns(database), subscribe(database), subscribe(database)
+def test_neither_a_failed_transaction_nor_a_deleted_webhook_blocks_a_queue(database, monkeypatch):
+    scheduler, webhook, deleted = Scheduler(database), subscribe(database), subscribe(database)
     queued = queue(database, webhook, "aab")
     queue(database, deleted, "z")
-    first = turns.take([])
+    first = scheduler.record_and_claim([])
     webhooks.delete(database, deleted)
 
     def claim_until_the_second(connection, webhook_id, subject, claim=attempts.claim):
@@ -131,16 +134,16 @@ def test_neither_a_failed_transaction_nor_a_deleted_webhook_blocks_a_line(databa
 
     monkeypatch.setattr(attempts, "claim", claim_until_the_second)
     with pytest.raises(OSError, match="full"):
-        turns.take(answered(first))
+        scheduler.record_and_claim(answered(first))
     monkeypatch.undo()
     assert statuses(database, webhook) == ["pending"] * 3
-    assert {claim.id for claim in turns.take([])} == set(queued[1:])
+    assert {claim.id for claim in scheduler.record_and_claim([])} == set(queued[1:])
 
 
 def test_a_verifier_that_is_stopping_records_but_claims_nothing(database):
-    turns, webhook = Turns(database), subscribe(database)
+    scheduler, webhook = Scheduler(database), subscribe(database)
     queue(database, webhook, "ab")
-    assert turns.take(answered(turns.take([])), more=False) == []
+    assert scheduler.record_and_claim(answered(scheduler.record_and_claim([])), more=False) == []
     found = [(row.status, row.attempts) for row in listed(database, webhook)]
     assert found == [("delivered", 1), ("pending", 0)]
 
@@ -148,9 +151,11 @@ def test_a_verifier_that_is_stopping_records_but_claims_nothing(database):
 def test_verifiers_that_share_webhooks_neither_deadlock_nor_repeat_a_delivery(postgres_url):
     def work_off(name):
         with closing(open_store(postgres_url, name)) as own:
-            turns, sent, claims = Turns(own), [], []
+            scheduler, sent, claims = Scheduler(own), [], []
             # Each hands its results in in an order of its own.
-            while claims := turns.take(answered(claims[:: 1 if name == "one" else -1])):
+            while claims := scheduler.record_and_claim(
+                answered(claims[:: 1 if name == "one" else -1])
+            ):
                 sent += [claim.id for claim in claims]
             return sent
 

@@ -1,4 +1,4 @@
-"""The Prometheus figures that live in the store or the labs."""
+"""The Prometheus metrics that describe the store and the labs."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -14,7 +14,7 @@ from escd_verifier.store import monitors, outbox
 from escd_verifier.verifier import Verifier
 
 
-class Figures(Collector):
+class StateCollector(Collector):
     """Read from the store and the labs at each scrape, so every verifier reports them all."""
 
     def __init__(self, verifier: Verifier) -> None:
@@ -26,9 +26,9 @@ class Figures(Collector):
             "lab_up",
             "1 if the lab answers.",
             ["lab"],
-            (([lab.name], lab.trouble is None) for lab in verifier.labs.all),
+            (([lab.name], lab.error is None) for lab in verifier.labs.all),
         )
-        subscriptions = Counter(feed.stream for feed in list(verifier.runner.feeds))
+        subscriptions = Counter(each.stream for each in list(verifier.runner.subscriptions))
         yield _gauge(
             "subscriptions",
             "Subscriptions that this verifier holds.",

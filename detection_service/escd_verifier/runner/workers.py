@@ -1,4 +1,4 @@
-"""What the feeds of one verifier share."""
+"""What the subscriptions of one verifier share."""
 
 import asyncio
 import math
@@ -15,7 +15,7 @@ from escd_verifier.runner.right_of_way import RightOfWay
 T = TypeVar("T")
 
 
-class Workshop:
+class Workers:
     """Replays have threads of their own, and give way to live steps when cores are short."""
 
     def __init__(self, labs: Labs, checkpointer: Checkpointer) -> None:
