@@ -13,6 +13,7 @@ from escd_verifier.runner.checkpoints import Checkpointer
 from escd_verifier.runner.labs import Labs
 from escd_verifier.runner.runner import Runner
 from escd_verifier.runner.stalls import StallReporter
+from escd_verifier.runner.subscription import Context
 from escd_verifier.runner.workers import Workers
 from escd_verifier.store import open_store
 from escd_verifier.webhooks.dispatcher import Dispatcher
@@ -41,8 +42,11 @@ class Verifier:
         self.labs = Labs(labs, credentials)
         self.database = open_store(data, self.id)
         self.dispatcher = Dispatcher(self.database, Sender(guard))
-        self.workers = Workers(self.labs, Checkpointer(self.database, self.dispatcher.wakeup))
-        self.runner = Runner(self.database, self.workers, self.id)
+        self.workers = Workers()
+        self._checkpointer = Checkpointer(self.database, self.dispatcher.wakeup)
+        context = Context(self.labs, self._checkpointer, self.workers)
+        self.subscriptions = context.subscriptions
+        self.runner = Runner(self.database, context, self.id)
         self._stalls = StallReporter(self.database, self.labs, stall_after)
         self._request_threads = ThreadPoolExecutor(2, "request")
 
@@ -63,6 +67,6 @@ class Verifier:
         found = [lab.error for lab in self.labs.all if lab.error]
         found = found if len(found) == len(self.labs.all) else []
         lately = time.monotonic() - _STORE_TIMEOUT
-        if self.runner.renewed_at < lately or self.workers.checkpointer.failed_at > lately:
+        if self.runner.renewed_at < lately or self._checkpointer.failed_at > lately:
             found.append("the store cannot be written; the log has the cause")
         return found

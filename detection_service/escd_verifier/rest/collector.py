@@ -28,7 +28,7 @@ class StateCollector(Collector):
             ["lab"],
             (([lab.name], lab.error is None) for lab in verifier.labs.all),
         )
-        subscriptions = Counter(each.stream for each in list(verifier.runner.subscriptions))
+        subscriptions = Counter(each.stream for each in list(verifier.subscriptions))
         yield _gauge(
             "subscriptions",
             "Subscriptions that this verifier holds.",

@@ -20,7 +20,7 @@ from escd_verifier.rest import bodies, views
 from escd_verifier.rest.context import CurrentVerifier
 from escd_verifier.runner.buffer import BatchBuffer
 from escd_verifier.runner.labs import LabStream
-from escd_verifier.runner.step_size import StepSize
+from escd_verifier.runner.step import StepSize
 from escd_verifier.store import stalls
 from escd_verifier.verifier import Verifier
 
@@ -78,7 +78,7 @@ async def estimate(
     def step() -> None:
         began, records = time.thread_time(), buffer.take(size.rounds).records
         means.add(records)
-        size.learn(records.rounds, time.thread_time() - began)
+        size.adjust(records.rounds, time.thread_time() - began)
 
     responses = found.lab.client.subscribe(name, start, stop, uuid=stream.uuid)
     filling = asyncio.create_task(buffer.fill(responses))
@@ -87,7 +87,7 @@ async def estimate(
             if await request.is_disconnected():
                 raise ClientDisconnect
             if await buffer.wait(_LAB_TIMEOUT):
-                await verifier.workers.replay_step(step)
+                await verifier.workers.run(step, replay=True)
     finally:
         filling.cancel()
     return views.Estimates(items=await verifier.compute(means.estimates), start=start, stop=stop)

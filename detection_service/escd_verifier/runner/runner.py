@@ -1,4 +1,4 @@
-"""Keeps the watches in this process equal to the monitors that it holds leases on."""
+"""Starts and stops monitors, so that this process runs those that it holds leases on."""
 
 import asyncio
 import time
@@ -10,26 +10,25 @@ from escd_verifier.background import Wakeup, log_errors
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.runner.loading import load_monitor
 from escd_verifier.runner.running import RunningMonitor
-from escd_verifier.runner.subscription import IN_STEP, Subscription
-from escd_verifier.runner.workers import Workers
+from escd_verifier.runner.subscription import LIVE_LAG, Context, Subscription
 from escd_verifier.store import leases
 
 _HEARTBEAT = 1.0
-_PAUSE_A_WATCH = 0.001
+_PAUSE_A_MONITOR = 0.001
 _GATHER = 0.02
 _PREBUILT_KEPT = 5.0
 
 
 class Runner:
-    def __init__(self, database: Database, workers: Workers, verifier_id: str) -> None:
+    def __init__(self, database: Database, context: Context, verifier_id: str) -> None:
         self.wakeup = Wakeup()
-        self.subscriptions: list[Subscription] = []
         self.renewed_at = float("-inf")
-        self._database, self._workers, self._id = database, workers, verifier_id
-        self._watches: dict[str, RunningMonitor] = {}
+        self._database, self._context, self._id = database, context, verifier_id
+        self._monitors: dict[str, RunningMonitor] = {}
         self._loading: dict[str, asyncio.Task[None]] = {}
         self._loaded: list[RunningMonitor] = []
         self._prebuilt: dict[str, tuple[float, Monitor]] = {}
+        self._loading_threads = ThreadPoolExecutor(2, "load")
         # Busy threads elsewhere must not make this process look dead.
         self._heartbeat_thread = ThreadPoolExecutor(1, "heartbeat")
 
@@ -38,62 +37,62 @@ class Runner:
         self._prebuilt[monitor_id] = time.monotonic(), built
 
     async def run(self) -> None:
-        while not self._workers.stopping:
+        while not self._context.stopping:
             with log_errors("renewing leases"):
                 renewal = self._heartbeat_thread.submit(leases.renew, self._database, self._id)
                 self._reconcile(await asyncio.wrap_future(renewal))
             # A burst of registrations is then taken up in a few passes, not in one each.
-            await asyncio.sleep(min(len(self._watches) * _PAUSE_A_WATCH, _HEARTBEAT / 4))
+            await asyncio.sleep(min(len(self._monitors) * _PAUSE_A_MONITOR, _HEARTBEAT / 4))
             await self.wakeup.wait(_HEARTBEAT)
 
     async def stop(self, within: float) -> None:
         """Commit all progress, and hand the monitors over."""
-        self._workers.stopping = True
-        if self.subscriptions:
-            await asyncio.wait([feed.task for feed in self.subscriptions], timeout=within)
+        self._context.stopping = True
+        if tasks := [each.task for each in self._context.subscriptions]:
+            await asyncio.wait(tasks, timeout=within)
         with log_errors("leaving"):
             leaving = self._heartbeat_thread.submit(leases.leave, self._database, self._id)
             await asyncio.wrap_future(leaving)
 
     def _reconcile(self, held: dict[str, str]) -> None:
         self.renewed_at = now = time.monotonic()
-        for monitor_id, watch in list(self._watches.items()):
-            watch.dropped |= held.get(monitor_id) != watch.lease
-            if watch.dropped:
-                del self._watches[monitor_id]
-        if new := [key for key in held if key not in self._watches and key not in self._loading]:
+        for monitor_id, running in list(self._monitors.items()):
+            running.dropped |= held.get(monitor_id) != running.lease
+            if running.dropped:
+                del self._monitors[monitor_id]
+        if new := [key for key in held if key not in self._monitors and key not in self._loading]:
             # Another verifier may have registered a monitor on a stream that is news to us.
-            refreshed = asyncio.create_task(self._workers.labs.refresh())
+            refreshed = asyncio.create_task(self._context.labs.refresh())
             for key in new:
                 _, built = self._prebuilt.pop(key, (0, None))
                 self._loading[key] = asyncio.create_task(
                     self._load(key, held[key], built, refreshed)
                 )
         self._prebuilt = {k: v for k, v in self._prebuilt.items() if v[0] > now - _PREBUILT_KEPT}
-        self._workers.checkpointer.pace(list(self._watches.values()))
+        self._context.checkpointer.set_interval(self._monitors.values())
 
     async def _load(
         self, monitor_id: str, lease: str, built: Monitor | None, refreshed: asyncio.Task[None]
     ) -> None:
         with log_errors("loading a monitor"):
             await refreshed
-            arguments = self._database, self._workers.labs, monitor_id, lease, built
-            watch = await asyncio.wrap_future(
-                self._workers.loading_threads.submit(load_monitor, *arguments)
+            arguments = self._database, self._context.labs, monitor_id, lease, built
+            running = await asyncio.wrap_future(
+                self._loading_threads.submit(load_monitor, *arguments)
             )
-            if watch is not None:
-                self._watches[monitor_id] = watch
+            if running is not None:
+                self._monitors[monitor_id] = running
                 if not self._loaded:
-                    asyncio.get_running_loop().call_later(_GATHER, self._start_feeds)
-                self._loaded.append(watch)
+                    asyncio.get_running_loop().call_later(_GATHER, self._subscribe)
+                self._loaded.append(running)
         del self._loading[monitor_id]
 
-    def _start_feeds(self) -> None:
-        """Watches that were loaded together and are near each other share a feed from the start."""
+    def _subscribe(self) -> None:
+        """Monitors that were loaded together and are near each other share one from the start."""
 
-        def place(watch: RunningMonitor) -> tuple[str, int]:
-            return watch.row.stream_uuid, watch.monitor.cursor // IN_STEP
+        def position(running: RunningMonitor) -> tuple[str, int]:
+            return running.row.stream_uuid, running.monitor.cursor // LIVE_LAG
 
-        loaded, self._loaded = sorted(self._loaded, key=place), []
-        for _, watches in groupby(loaded, place):
-            Subscription(self._workers, self.subscriptions, list(watches))
+        loaded, self._loaded = sorted(self._loaded, key=position), []
+        for _, monitors in groupby(loaded, position):
+            Subscription(self._context, list(monitors))

@@ -1,17 +1,21 @@
-"""A monitor at work in this process: what it has found since its last commit."""
+"""A monitor that this process runs, and what it has found since its last commit."""
 
+import logging
 import time
 import uuid
 from datetime import UTC, datetime
 
 from escd_verifier.detection.alarm import Alarm
 from escd_verifier.detection.monitor import Monitor
+from escd_verifier.detection.warm_up import rehearse
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.runner.buffer import Span
 from escd_verifier.runner.tracer import Tracer
 from escd_verifier.store import traces
 from escd_verifier.store.progress import LastBatch, Progress
 from escd_verifier.store.tables import Row
+
+log = logging.getLogger(__name__)
 
 
 class RunningMonitor:
@@ -25,9 +29,9 @@ class RunningMonitor:
         """Set once this process must no longer run it."""
 
         self.alarm_count: int = row.alarms
-        self.committed_at = self.deferred_until = 0.0
+        self.committed_at = 0.0
         self.seconds = 0.0
-        """What the last span cost."""
+        """The processor time that the last span took."""
 
         self._committed = row.cursor, row.status, row.reason
         self._alarms: list[Alarm] = []
@@ -46,40 +50,44 @@ class RunningMonitor:
     def urgent(self) -> bool:
         return bool(self._alarms) or self.status != self._committed[1]
 
-    def show(self, status: str, reason: str | None = None) -> None:
+    def set_status(self, status: str, reason: str | None = None) -> None:
         if self.active:
             self.status, self.reason = status, reason
 
-    def show_following(self, next_index: int) -> None:
+    def set_connected(self, next_index: int) -> None:
         if self.monitor.cursor > next_index:
-            self.show("waiting", f"the stream has not reached record {self.monitor.cursor}")
+            self.set_status("waiting", f"the stream has not reached record {self.monitor.cursor}")
         else:
-            self.show("watching")
+            self.set_status("watching")
 
-    def next_stop(self, span: Span, next_index: int) -> int:
-        """How far to `read` next; no further than the cursor if the span has nothing for it."""
-        if not self.active or self.monitor.cursor >= span.stop_index:
-            return self.monitor.cursor
-        return min(span.stop_index, self._tracer.next_stop(next_index))
+    def warm_up(self) -> None:
+        try:
+            rehearse(self.monitor)
+        except Exception as error:
+            self._crashed(error)
 
-    def read(self, span: Span, snapshots: Snapshots, stop: int, next_index: int) -> None:
-        """Go on to `stop`, and take note of the way. The monitor may have coasted there already."""
-        monitor, began, goes_on = self.monitor, time.perf_counter(), True
-        while goes_on:
-            alarmed = monitor.cursor < stop and monitor.advance(snapshots, span.first_index, stop)
-            self.last_batch, measured_at = span.batch_of(monitor.cursor - 1)
-            self._tracer.note(measured_at, next_index)
-            if alarmed:
-                measured = datetime.fromtimestamp(measured_at, UTC)
-                self._alarms.append(monitor.alarm(uuid.UUID(self.row.run), measured))
-                self.alarm_count += 1
+    def read(self, span: Span, snapshots: Snapshots, next_index: int) -> int:
+        """Read what the span has past the cursor. Returns how many records that was."""
+        monitor, start, began = self.monitor, self.monitor.cursor, time.thread_time()
+        try:
+            while self.active and monitor.cursor < span.stop_index:
+                stop = min(span.stop_index, self._tracer.next_stop(next_index))
+                alarmed = monitor.advance(snapshots, span.first_index, stop)
+                self.last_batch, measured_at = span.batch_of(monitor.cursor - 1)
+                self._tracer.note(measured_at, next_index)
+                if alarmed:
+                    measured = datetime.fromtimestamp(measured_at, UTC)
+                    self._alarms.append(monitor.alarm(uuid.UUID(self.row.run), measured))
+                    self.alarm_count += 1
                 if monitor.stopped:
-                    self.show("alarmed")
-            goes_on = monitor.cursor < stop and not monitor.stopped
-        self.seconds += time.perf_counter() - began
+                    self.set_status("alarmed")
+        except Exception as error:
+            self._crashed(error)
+        self.seconds = time.thread_time() - began
+        return monitor.cursor - start
 
     def take_progress(self) -> Progress:
-        """All since the last call. If it cannot be committed, the watch must be dropped."""
+        """All since the last call. If it cannot be committed, the monitor must be dropped."""
         monitor, alarms, points = self.monitor, self._alarms, self._tracer.take()
         self._points_since_thinning += len(points)
         progress = Progress(
@@ -104,3 +112,7 @@ class RunningMonitor:
         self._alarms, self._committed = [], (monitor.cursor, self.status, self.reason)
         self.committed_at = time.monotonic()
         return progress
+
+    def _crashed(self, error: Exception) -> None:
+        log.error("a detector crashed", exc_info=error, extra={"monitor": self.row.name})
+        self.set_status("failed", f"the detector crashed: {type(error).__name__}: {error}")

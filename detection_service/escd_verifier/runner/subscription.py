@@ -1,8 +1,14 @@
-"""One subscription, and the watches that are in step on it."""
+"""One subscription to a stream, and the monitors that read it together.
+
+A monitor that starts behind has a subscription of its own, which merges into another once both
+are at the stream's end.
+"""
 
 import asyncio
+import math
 import statistics
 import time
+from dataclasses import dataclass, field
 from functools import partial
 
 import grpc
@@ -14,40 +20,48 @@ from escd_verifier import metrics
 from escd_verifier.background import log_errors
 from escd_verifier.errors import LabUnavailableError
 from escd_verifier.runner.buffer import BatchBuffer
-from escd_verifier.runner.labs import LabStream
+from escd_verifier.runner.checkpoints import Checkpointer
+from escd_verifier.runner.labs import Labs, LabStream
 from escd_verifier.runner.positions import find_stream, resume_error
-from escd_verifier.runner.reader import Reader, rehearse_all
 from escd_verifier.runner.running import RunningMonitor
-from escd_verifier.runner.step_size import StepSize
+from escd_verifier.runner.step import StepSize, step
 from escd_verifier.runner.workers import Workers
 
-IN_STEP = 20_000
-"""Records. A feed that is further than this from its stream's end is replaying."""
+LIVE_LAG = 20_000
+"""Records. A subscription that is further than this from its stream's end is a replay."""
 
-_TICK = 0.1
+_POLL = 0.1
 _RETRY = 0.3
-_REPLAY_TURN = 2.0
-_STRUGGLING_AFTER = 1.0
+_REPLAY_SLICE = 2.0
+"""Seconds for which a replay keeps its slot, if another may be waiting for one."""
+
+_SPLIT_AFTER = 1.0
+
+
+@dataclass
+class Context:
+    """What the subscriptions of one verifier share."""
+
+    labs: Labs
+    checkpointer: Checkpointer
+    workers: Workers
+    subscriptions: list["Subscription"] = field(default_factory=list)
+    stopping: bool = False
 
 
 class Subscription:
-    """It is in `peers` while it runs. A feed that is `alone` never joins or takes in another."""
+    """It is in `context.subscriptions` while it runs. One that is `alone` merges with no other."""
 
     def __init__(
-        self,
-        workers: Workers,
-        peers: list["Subscription"],
-        watches: list[RunningMonitor],
-        *,
-        alone: bool = False,
+        self, context: Context, monitors: list[RunningMonitor], *, alone: bool = False
     ) -> None:
-        self._workers, self._peers, self._watches, self._alone = workers, peers, watches, alone
-        self.stream: str = watches[0].row.stream
-        self._uuid: str = watches[0].row.stream_uuid
-        self._resting_at: int | None = None
+        self._context, self._monitors, self._alone = context, monitors, alone
+        self.stream: str = monitors[0].row.stream
+        self._uuid: str = monitors[0].row.stream_uuid
+        self._idle_at: int | None = None
         self._caught_up_at = time.monotonic()
-        self._rehearsed = self._replayed = False
-        peers.append(self)
+        self._warm = self._replayed = False
+        context.subscriptions.append(self)
         self.task = asyncio.create_task(self._run())
 
     async def _run(self) -> None:
@@ -56,138 +70,122 @@ class Subscription:
                 with log_errors("following a stream"):
                     if await self._follow():
                         continue
-                self._workers.checkpointer.commit_due(self._watches)
+                self._context.checkpointer.commit_due(self._monitors)
                 await asyncio.sleep(_RETRY)
-            await self._workers.checkpointer.commit_all(self._watches)
+            await self._context.checkpointer.commit_all(self._monitors)
         finally:
-            self._peers.remove(self)
-            for watch in self._watches:
-                watch.dropped = True
+            self._context.subscriptions.remove(self)
+            for running in self._monitors:
+                running.dropped = True
 
     @property
     def _active(self) -> list[RunningMonitor]:
-        return [watch for watch in self._watches if watch.active]
+        return [each for each in self._monitors if each.active]
 
     def _goes_on(self) -> bool:
-        unsettled = self._workers.checkpointer.is_unsettled
-        self._watches = [watch for watch in self._watches if watch.active or unsettled(watch)]
-        return bool(self._active) and not self._workers.stopping
+        uncommitted = self._context.checkpointer.is_uncommitted
+        self._monitors = [each for each in self._monitors if each.active or uncommitted(each)]
+        return bool(self._active) and not self._context.stopping
 
     async def _follow(self) -> bool:
-        """One subscription. Returns whether to subscribe again at once."""
+        """One call to the lab. Returns whether to make the next at once."""
         try:
             found = await self._connect()
             end = found.stream.next_index
-            if not self._rehearsed:
-                await self._rehearse(end)
-            start = min([end, *(watch.monitor.cursor for watch in self._active)])
-            if end - start <= IN_STEP:
-                await self._read(found, start, until=float("inf"))
+            if not self._warm:
+                await self._warm_up(end)
+            start = min([end, *(each.monitor.cursor for each in self._active)])
+            if end - start <= LIVE_LAG:
+                await self._read(found, start, until=math.inf)
             else:
-                async with self._workers.replay_turns:
-                    await self._read(found, start, until=time.monotonic() + _REPLAY_TURN)
+                async with self._context.workers.replay_slots:
+                    await self._read(found, start, until=time.monotonic() + _REPLAY_SLICE)
             return True
         except EscdError as error:
             # The lab's other refusals either pass, or are explained by the next `_connect`.
-            passing = isinstance(error, LabUnavailableError) or (
+            transient = isinstance(error, LabUnavailableError) or (
                 isinstance(error, ArchiveError) and error.code != grpc.StatusCode.DATA_LOSS
             )
-            # A watch that is further on may be past the damage, and gets its own try.
-            hindmost = min((watch.monitor.cursor for watch in self._active), default=0)
-            for watch in self._active:
-                if passing or watch.monitor.cursor == hindmost:
-                    watch.show("waiting" if passing else "failed", str(error))
-            return not passing
+            # A monitor that is further on may be past the damage, and gets its own try.
+            earliest = min((each.monitor.cursor for each in self._active), default=0)
+            for running in self._active:
+                if transient or running.monitor.cursor == earliest:
+                    running.set_status("waiting" if transient else "failed", str(error))
+            return not transient
 
     async def _connect(self) -> LabStream:
-        """Find the stream, and fail the watches whose place in it is gone."""
-        await self._workers.labs.refresh()
-        found = find_stream(self._workers.labs, self.stream, self._uuid)
-        faults: dict[object, str | None] = {}
-        for watch in self._active:
-            place = watch.monitor.cursor, watch.last_batch
-            if place not in faults:
-                faults[place] = await resume_error(found, *place)
-            if faults[place]:
-                watch.show("failed", faults[place])
+        """Find the stream, and fail the monitors that cannot resume on it."""
+        await self._context.labs.refresh()
+        found = find_stream(self._context.labs, self.stream, self._uuid)
+        errors: dict[object, str | None] = {}
+        for running in self._active:
+            position = running.monitor.cursor, running.last_batch
+            if position not in errors:
+                errors[position] = await resume_error(found, *position)
+            if errors[position]:
+                running.set_status("failed", errors[position])
         return found
 
-    async def _rehearse(self, next_index: int) -> None:
-        """A kernel's first use can take seconds, so it comes before any other feed is joined."""
-        self._rehearsed = True
-        for watch in self._active:
-            watch.show_following(next_index)
-        self._workers.checkpointer.commit_due(self._watches)
-        await self._workers.live_step(partial(rehearse_all, self._active))
+    async def _warm_up(self, next_index: int) -> None:
+        """A kernel's first use can take seconds, so it comes before any merge."""
+        self._warm = True
+        for running in self._active:
+            running.set_connected(next_index)
+        self._context.checkpointer.commit_due(self._monitors)
+        for running in self._active:
+            await self._context.workers.run(running.warm_up, replay=False)
 
     async def _read(self, found: LabStream, start: int, until: float) -> None:
-        workers, shape = self._workers, decode_shape(found.stream.shape)
+        context, shape = self._context, decode_shape(found.stream.shape)
         buffer, size = BatchBuffer(shape, start, found.stream.next_index), StepSize(shape)
-        reader = Reader(buffer, size)
         responses = found.lab.client.subscribe(self.stream, start, uuid=self._uuid)
         filling = asyncio.create_task(buffer.fill(responses))
         try:
-            while self._goes_on() and not self._turn_is_over(buffer, until):
-                pause = 0.0
-                if await self._rest(buffer):
-                    step = partial(reader.step, self._active)
-                    if buffer.backlog > IN_STEP:
-                        records = size.rounds * shape.shots_per_setting
-                        deadline = workers.right_of_way.deadline(records, self._rate(found))
-                        done = await workers.replay_step(step, deadline)
-                        pause = workers.right_of_way.rest_after_alarms(done.alarms, deadline)
-                        self._replayed = True
-                    else:
-                        done = await workers.live_step(step)
-                    metrics.RECORDS.labels(self.stream).inc(done.records)
-                for watch in self._watches:
-                    watch.show_following(buffer.next_index)
+            while self._goes_on() and not self._frees_its_slot(buffer, until):
+                if await self._wait(buffer):
+                    replay = buffer.backlog > LIVE_LAG
+                    work = partial(step, buffer, size, self._active)
+                    records = await context.workers.run(work, replay=replay)
+                    metrics.RECORDS.labels(self.stream).inc(records)
+                    self._replayed |= replay
+                for running in self._monitors:
+                    running.set_connected(buffer.next_index)
                 arrived = self._replayed and not buffer.backlog
-                workers.checkpointer.commit_due(self._watches, everything=arrived)
-                self._regroup(buffer)
-                if pause:
-                    size.learn_of_rest(pause)
-                    await asyncio.sleep(pause)
+                context.checkpointer.commit_due(self._monitors, everything=arrived)
+                if not buffer.backlog:
+                    self._caught_up_at, self._replayed = time.monotonic(), False
+                    self._merge(buffer.position)
+                elif time.monotonic() > self._caught_up_at + _SPLIT_AFTER:
+                    self._split_off_slow_monitors()
         finally:
             filling.cancel()
 
-    def _turn_is_over(self, buffer: BatchBuffer, until: float) -> bool:
-        """A replay keeps its turn past `until` while no other could be waiting for one."""
-        gives_way = buffer.backlog <= IN_STEP or self._workers.replay_turns.locked()
-        return gives_way and time.monotonic() >= until
+    def _frees_its_slot(self, buffer: BatchBuffer, until: float) -> bool:
+        wanted = buffer.backlog <= LIVE_LAG or self._context.workers.replay_slots.locked()
+        return wanted and time.monotonic() >= until
 
-    def _rate(self, found: LabStream) -> float:
-        return found.lab.streams.get(self.stream, found.stream).rate
-
-    async def _rest(self, buffer: BatchBuffer) -> bool:
-        """Wait for records. Only now, and only at the stream's end, may other watches join."""
-        self._resting_at = None if buffer.backlog or self._alone else buffer.position
+    async def _wait(self, buffer: BatchBuffer) -> bool:
+        """Wait for records. Only now, and only at the stream's end, may other monitors join."""
+        self._idle_at = None if buffer.backlog or self._alone else buffer.position
         try:
-            return await buffer.wait(_TICK)
+            return await buffer.wait(_POLL)
         finally:
-            self._resting_at = None
+            self._idle_at = None
 
-    def _regroup(self, buffer: BatchBuffer) -> None:
-        if not buffer.backlog:
-            self._caught_up_at, self._replayed = time.monotonic(), False
-            self._join_a_peer(buffer.position)
-        elif time.monotonic() > self._caught_up_at + _STRUGGLING_AFTER:
-            self._send_the_heavy_away()
-
-    def _join_a_peer(self, position: int) -> None:
-        for peer in self._peers:
-            at = peer._resting_at
-            if peer._uuid == self._uuid and at is not None and at <= position and not self._alone:
-                peer._watches += self._watches
-                self._watches = []
+    def _merge(self, position: int) -> None:
+        for other in self._context.subscriptions:
+            at = other._idle_at
+            if other._uuid == self._uuid and at is not None and at <= position and not self._alone:
+                other._monitors += self._monitors
+                self._monitors = []
                 return
 
-    def _send_the_heavy_away(self) -> None:
-        """A monitor that cannot keep up with the stream must not take the light ones with it."""
-        costs = [watch.seconds for watch in self._active]
-        if len(costs) > 1 and not self._workers.stopping:
-            heavy = max(20 * statistics.median_low(costs), sum(costs) / 5, 0.01)
-            for watch in self._active:
-                if watch.seconds > heavy:
-                    self._watches.remove(watch)
-                    Subscription(self._workers, self._peers, [watch], alone=True)
+    def _split_off_slow_monitors(self) -> None:
+        """A monitor that cannot keep up with the stream must not hold the others back."""
+        costs = [each.seconds for each in self._active]
+        if len(costs) > 1 and not self._context.stopping:
+            slow = max(20 * statistics.median_low(costs), sum(costs) / 5, 0.01)
+            for running in self._active:
+                if running.seconds > slow:
+                    self._monitors.remove(running)
+                    Subscription(self._context, [running], alone=True)

@@ -1,6 +1,7 @@
 """Chooses the points of a monitor's trace: enough to draw a replay or a climb, and no more."""
 
 from escd_shared.arrays import Floats
+from escd_verifier import limits
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.store.traces import Point
 
@@ -19,13 +20,14 @@ class Tracer:
         self._mark()
 
     def next_stop(self, next_index: int) -> int:
-        """The record at which the monitor should pause, so that a long replay gets many points."""
+        """Where a replay should pause, so that it gets many points. A live monitor need not."""
         monitor, shots = self._monitor, self._monitor.shape.shots_per_setting
         self._backlog = max(self._backlog, (next_index - monitor.cursor) // shots)
+        if not self._replaying:
+            return limits.LARGEST_INDEX
         stride = max(_SHORTEST_STRIDE, self._backlog // _POINTS_IN_A_REPLAY) * shots
-        self._due = self._record + stride
-        on_the_way = self._replaying and self._due > monitor.cursor
-        return self._due if on_the_way else monitor.cursor + stride
+        self._due = max(self._record + stride, monitor.cursor + shots)
+        return self._due
 
     def note(self, measured_at: float, next_index: int) -> None:
         """Call after each advance of the monitor."""

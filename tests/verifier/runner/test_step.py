@@ -1,22 +1,19 @@
 import uuid
 from types import SimpleNamespace
 
-import pytest
-
 import escd
 from escd_shared import batch
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.runner.reader import Reader
 from escd_verifier.runner.running import RunningMonitor
-from escd_verifier.runner.step_size import StepSize
+from escd_verifier.runner.step import StepSize, step
 from tests.support.api import BROKEN, HEALTHY, OBSERVABLES, findings, two_qubit_records
 from tests.support.buffers import buffer_of
 
 RECORDS = two_qubit_records(1, (HEALTHY, 4000), (BROKEN, 1000))
 
 
-def watch_of(observables=OBSERVABLES, start=0, **options):
+def running_of(observables=OBSERVABLES, start=0, **options):
     monitor = Monitor(MonitorSpec(observables=observables, **options), RECORDS.shape)
     monitor.begin(start)
     row = SimpleNamespace(
@@ -25,42 +22,49 @@ def watch_of(observables=OBSERVABLES, start=0, **options):
     return RunningMonitor(row, "lease", monitor, None)
 
 
-def read_everything(watches, stop=5000):
+def read_everything(monitors, stop=5000):
     buffer = buffer_of([batch.encode(RECORDS[at : at + 100], at) for at in range(0, stop, 100)])
-    reader, steps = Reader(buffer, StepSize(RECORDS.shape)), []
+    size, steps = StepSize(RECORDS.shape), []
     while buffer.backlog:
-        steps.append(reader.step([watch for watch in watches if watch.active]))
+        steps.append(step(buffer, size, monitors))
     return steps
 
 
-def test_watches_that_read_together_find_what_each_would_offline():
+def test_monitors_that_read_together_find_what_each_would_offline():
     options = [{}, {"on_alarm": "restart", "start": 777}, {"betting": "cbce", "start": 3500}]
-    watches = [watch_of(**each) for each in options]
-    steps = read_everything(watches)
+    monitors = [running_of(**each) for each in options]
+    steps = read_everything(monitors)
     offline = [escd.detect(RECORDS, {"observables": OBSERVABLES} | each) for each in options]
-    for watch, expected in zip(watches, offline, strict=True):
-        progress = watch.take_progress()
+    for running, expected in zip(monitors, offline, strict=True):
+        progress = running.take_progress()
         assert findings(progress.alarms) == findings(expected.alarms) != []
         assert progress.columns["status"] == expected.status
         assert (
-            progress.last_batch.first_index < watch.monitor.cursor <= progress.last_batch.stop_index
+            progress.last_batch.first_index
+            < running.monitor.cursor
+            <= progress.last_batch.stop_index
         )
         assert sum(point.rounds for point in progress.points) == expected.records
-    assert sum(step.records for step in steps) == sum(each.records for each in offline)
-    assert sum(step.alarms for step in steps) == sum(len(each.alarms) for each in offline)
+    assert sum(steps) == sum(each.records for each in offline)
 
 
 def test_a_detector_that_crashes_fails_alone():
-    sound, broken = watch_of(), watch_of(betting="cbce")
+    sound, broken = running_of(), running_of(betting="cbce")
     broken.monitor.detector.betting = None
     read_everything([broken, sound])
     assert (broken.status, sound.status) == ("failed", "alarmed")
     assert broken.reason.startswith("the detector crashed: AttributeError")
 
 
-def test_a_sweep_charges_each_watch_by_its_size():
-    light, heavy = (watch_of([{"pauli": "Y0", "min": 0}] * count) for count in (1, 50))
-    for watch in (light, heavy):
-        watch.read = lambda *_: None  # whose own time would be charged too
-    read_everything([light, heavy], 100)
-    assert heavy.seconds / light.seconds == pytest.approx(50)
+def test_a_live_monitor_takes_a_span_in_one_call_and_a_replay_pauses_for_its_trace():
+    def stops_of_one_step(stream_length):
+        running, stops = running_of(), []
+        advance = running.monitor.advance
+        running.monitor.advance = lambda *given: stops.append(given[-1]) or advance(*given)
+        buffer, size = buffer_of([batch.encode(RECORDS[:1000], 0)]), StepSize(RECORDS.shape)
+        buffer.next_index, size.rounds = stream_length, 1000
+        assert step(buffer, size, [running]) == 1000
+        return stops
+
+    assert stops_of_one_step(1000) == [1000]
+    assert stops_of_one_step(10_000) == [250, 500, 750, 1000]

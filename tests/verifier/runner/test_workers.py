@@ -1,0 +1,24 @@
+import asyncio
+import os
+import threading
+
+from escd_verifier.runner.workers import Workers
+
+
+def test_replays_take_half_the_cores_and_a_live_step_waits_for_none(monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 4)
+    released, threads = threading.Event(), set()
+
+    def replay():
+        threads.add(threading.get_ident())
+        return released.wait(60)
+
+    async def run():
+        workers = Workers()
+        replays = [asyncio.create_task(workers.run(replay, replay=True)) for _ in range(20)]
+        await asyncio.sleep(0.2)
+        await workers.run(released.set, replay=False)
+        return await asyncio.gather(*replays)
+
+    assert all(asyncio.run(run()))
+    assert len(threads) <= 2
