@@ -1,15 +1,17 @@
 """Measurement records in memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from escd_shared import sampler_results
 from escd_shared.arrays import Bytes
 from escd_shared.ensembles import ENSEMBLES, EnsembleName, joint, local
 from escd_shared.errors import InputError, excerpt
+from escd_shared.shots import basis_table, bit_table
 
 MAX_SHOTS_PER_SETTING = 20_000
 """The most for which one round on 1,024 qubits still fits a batch."""
@@ -53,11 +55,14 @@ class Records:
 
     `settings` has one row a round, laid out as its ensemble's module describes. `outcomes` has
     one row a record; column q is qubit q, and 0 is eigenvalue +1. `len` counts records.
+
+    `chosen` says that the settings were declared not to be random, so they are not audited.
     """
 
     shape: Shape
     settings: NDArray[Any]
     outcomes: Bytes
+    chosen: bool = False
 
     def __post_init__(self) -> None:
         qubits, shots = self.shape.qubits, self.shape.shots_per_setting
@@ -101,6 +106,70 @@ class Records:
         return cls(shape, rounds[:, 0], outcomes)
 
     @classmethod
+    def from_shots(
+        cls,
+        bits: ArrayLike | Sequence[str],
+        bases: str | Sequence[str] = "Z",
+        shots_per_setting: int = 1,
+    ) -> Self:
+        """Local records from a (T, d) array in which column q is qubit q, or from bitstrings.
+
+        `bases` is one letter for all qubits, one string for all shots, or a string a shot. The
+        first two make the records `chosen`. In all strings, qubit 0 is rightmost.
+
+        >>> records = Records.from_shots(["01", "11"], bases="ZX")
+        >>> records.outcomes.tolist(), records.settings[0].tolist(), records.chosen
+        ([[1, 0], [1, 1]], [0, 2], True)
+        """
+        outcomes = bit_table(bits)
+        table, fixed = basis_table(bases, Shape(outcomes.shape[1]).qubits), isinstance(bases, str)
+        if not fixed and len(table) != len(outcomes):
+            raise InputError(
+                f"there are {len(table)} for {len(outcomes)} shots; give a list with one string a "
+                "shot, or one string for them all",
+                "bases",
+            )
+        records = cls.from_pennylane(
+            outcomes, np.broadcast_to(table, outcomes.shape), shots_per_setting
+        )
+        return records._with(records.settings, records.outcomes, fixed)
+
+    @classmethod
+    def from_sampler(
+        cls, result: Any, bases: str | Sequence[str] = "Z", shots_per_setting: int | None = None
+    ) -> Self:
+        """Local records from a SamplerV2 result, or from one of its PUB results or `BitArray`s.
+
+        The registers lie end to end, the first one lowest, and the circuits follow one another.
+        `bases` is as in `from_shots`, or a list with a string a circuit (a PUB, or each of its
+        parameter sets). Then a circuit is one round; otherwise a shot is.
+        """
+        circuits = sampler_results.circuit_bits(sampler_results.registers_of(result))
+        outcomes, totals = np.concatenate(circuits), [len(bits) for bits in circuits]
+        if not isinstance(bases, Sized) or isinstance(bases, str) or len(bases) == len(outcomes):
+            shots = 1 if shots_per_setting is None else shots_per_setting
+            return cls.from_shots(outcomes, bases, shots)
+        if len(bases) != len(circuits):
+            raise InputError(
+                f"there are {len(bases)} for {len(circuits)} circuits with {len(outcomes)} shots "
+                "in all; give one string a circuit, one a shot, or one for them all",
+                "bases",
+            )
+        table = basis_table(bases, outcomes.shape[1])
+        return cls._from_circuits(table, totals, outcomes, shots_per_setting)
+
+    @classmethod
+    def _from_circuits(
+        cls, bases: Bytes, totals: Sequence[int], outcomes: Bytes, shots_per_setting: int | None
+    ) -> Self:
+        """A circuit is a round if all can be. If not, rounds repeat a setting, so are `chosen`."""
+        equal = len(set(totals)) == 1 and totals[0] <= MAX_SHOTS_PER_SETTING
+        if shots_per_setting is None:
+            shots_per_setting = totals[0] if equal else 1
+        records = cls.from_pennylane(outcomes, bases.repeat(totals, axis=0), shots_per_setting)
+        return records._with(records.settings, records.outcomes, records.rounds != len(totals))
+
+    @classmethod
     def from_cliffords(
         cls, bits: ArrayLike, tableaux: ArrayLike, shots_per_setting: int = 1
     ) -> Self:
@@ -128,6 +197,7 @@ class Records:
         return parts[0]._with(
             np.concatenate([part.settings for part in parts]),
             np.concatenate([part.outcomes for part in parts]),
+            any(part.chosen for part in parts),
         )
 
     @property
@@ -145,7 +215,8 @@ class Records:
         start, stop, step = records.indices(len(self))
         if step != 1 or start % shots or stop % shots:
             raise InputError(f"a slice must hold consecutive, whole rounds of {shots} records")
-        return self._with(self.settings[start // shots : stop // shots], self.outcomes[start:stop])
+        settings = self.settings[start // shots : stop // shots]
+        return self._with(settings, self.outcomes[start:stop], self.chosen)
 
     def split(self, rounds: int) -> Iterator[Self]:
         """Consecutive pieces of at most `rounds` rounds."""
@@ -161,10 +232,10 @@ class Records:
         )
 
     def __repr__(self) -> str:
-        return f"<Records: {len(self)} records, {self.shape}>"
+        return f"<Records: {len(self)} records, {self.shape}{', chosen settings' * self.chosen}>"
 
-    def _with(self, settings: NDArray[Any], outcomes: Bytes) -> Self:
+    def _with(self, settings: NDArray[Any], outcomes: Bytes, chosen: bool) -> Self:
         """Rows that were checked once are not checked again."""
         other = object.__new__(type(self))
-        other.__dict__.update(shape=self.shape, settings=settings, outcomes=outcomes)
+        other.__dict__.update(shape=self.shape, settings=settings, outcomes=outcomes, chosen=chosen)
         return other

@@ -1,5 +1,4 @@
 import sys
-import uuid
 from subprocess import CompletedProcess
 
 import pytest
@@ -7,8 +6,7 @@ import pytest
 import escd
 from escd._commands import main
 from tests.support.api import BROKEN, HEALTHY, append, two_qubit_records
-from tests.support.processes import Service, eventually
-from tests.support.receiver import Receiver
+from tests.support.processes import eventually
 
 
 @pytest.fixture(scope="module")
@@ -17,22 +15,18 @@ def records():
 
 
 @pytest.fixture(scope="module")
-def lab(tmp_path_factory, records):
-    """Its stream `pair` holds `records`."""
-    with Service("lab", tmp_path_factory.mktemp("lab")) as process:
-        append(process, "pair", records)
-        yield process
+def verifier_token():
+    return "s3cret"
 
 
 @pytest.fixture(scope="module")
-def verifier(lab, tmp_path_factory):
-    folder, token = tmp_path_factory.mktemp("verifier"), {"ESCD_TOKEN": "s3cret"}
-    with Service("verifier", folder, "--lab", lab.address, env=token) as process:
-        yield process
+def pair(lab, records):
+    """The stream `pair` holds `records`."""
+    append(lab, "pair", records)
 
 
 @pytest.fixture
-def settings(verifier):
+def settings(pair, verifier):
     return {"ESCD_URL": verifier.url, "ESCD_TOKEN": verifier.env["ESCD_TOKEN"]}
 
 
@@ -63,19 +57,7 @@ def command(client, settings, monkeypatch, capsys):
 
 
 @pytest.fixture
-def name():
-    """Alarms outlive their monitors, so each test has a name of its own."""
-    return uuid.uuid4().hex[:8]
-
-
-@pytest.fixture
 def monitor(name):
     """It alarms a little after record 1000."""
     observables = [{"name": "y", "pauli": "Y0", "min": 0.5}]
     return {"name": name, "stream": "pair", "observables": observables, "start": "earliest"}
-
-
-@pytest.fixture
-def receiver():
-    with Receiver() as running:
-        yield running

@@ -28,6 +28,7 @@ def run(
     fail_on_alarm: Annotated[
         bool, Option("--fail-on-alarm", help=f"Exit with {ALARM_EXIT_CODE} if there is an alarm.")
     ] = False,
+    bases: record_options.Bases = None,
     shots_per_setting: record_options.ShotsPerSetting = None,
     qubit_order: record_options.QubitOrder = "little",
     allow_nonrandom: record_options.AllowNonrandom = False,
@@ -40,6 +41,7 @@ def run(
     spec = read_monitor(monitor)
     with reading(
         file,
+        bases=bases,
         shots_per_setting=shots_per_setting,
         qubit_order=qubit_order,
         allow_nonrandom=allow_nonrandom,

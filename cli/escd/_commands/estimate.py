@@ -21,6 +21,7 @@ def run(
         Option(metavar="FILE", help="A list of observables, a monitor, or OpenFermion text."),
     ] = None,
     as_json: options.Json = False,
+    bases: record_options.Bases = None,
     shots_per_setting: record_options.ShotsPerSetting = None,
     qubit_order: record_options.QubitOrder = "little",
     allow_nonrandom: record_options.AllowNonrandom = False,
@@ -43,6 +44,7 @@ def run(
     validated(MonitorSpec, plain_monitor(document))
     with reading(
         file,
+        bases=bases,
         shots_per_setting=shots_per_setting,
         qubit_order=qubit_order,
         allow_nonrandom=allow_nonrandom,

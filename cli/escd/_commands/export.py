@@ -40,17 +40,19 @@ def run(
     path = file or out
     if path is None or (file and out):
         raise InputError("name one file to write, as in: escd export run.escd --stream NAME")
-    chosen = file_format or exporting.format_for(path)
+    kind = file_format or exporting.format_for(path)
     credentials = Credentials(lab_token, lab_tls, lab_ca, lab_cert, lab_key)
     with BlockingArchive(Address.parse(lab, "--lab"), credentials) as archive:
         found = archive.describe(stream).stream
         wanted = exporting.checked_range(found, start, stop)
         with progress_bar("Exporting") as report:
-            exporting.export(archive, found, wanted, path, chosen, report)
+            exporting.export(archive, found, wanted, path, kind, report)
     # Not on standard output, which may be the file.
     print(
         f"Exported {len(wanted)} records of {stream}, {wanted[0]} to {wanted[-1]}, to {path}.",
         file=sys.stderr,
     )
-    if chosen != "escd" and (shots := found.shape.shots_per_setting) > 1:
-        warn(f"{chosen} does not record rounds; read this file with --shots-per-setting {shots}")
+    if kind != "escd" and (shots := found.shape.shots_per_setting) > 1:
+        warn(f"{kind} does not record rounds; read this file with --shots-per-setting {shots}")
+    if kind == "csv" and found.nonrandom:
+        warn("csv cannot mark settings as chosen; import it with --bases or --allow-nonrandom")

@@ -11,6 +11,7 @@ def run(
     file: record_options.RecordsPath,
     stream: Annotated[str, Option(metavar="NAME", help="The stream to create or extend.")],
     lab: options.Lab = "127.0.0.1:50051",
+    bases: record_options.Bases = None,
     shots_per_setting: record_options.ShotsPerSetting = None,
     qubit_order: record_options.QubitOrder = "little",
     allow_nonrandom: record_options.AllowNonrandom = False,
@@ -39,6 +40,7 @@ def run(
     credentials = Credentials(lab_token, lab_tls, lab_ca, lab_cert, lab_key)
     source = reading(
         file,
+        bases=bases,
         shots_per_setting=shots_per_setting,
         qubit_order=qubit_order,
         allow_nonrandom=allow_nonrandom,

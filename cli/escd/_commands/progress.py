@@ -29,10 +29,10 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 @contextmanager
 def reading(path: Path, **options: Any) -> Iterator["RecordFile"]:
     """A record file under a progress bar. The block ends only once all of it has been judged."""
-    from escd._record_files.record_file import RecordFile
+    from escd._record_files.record_file import NONRANDOM_LIMITS, RecordFile
 
     with progress_bar("Reading") as report, RecordFile(path, report=report, **options) as file:
         yield file
         file.finish()
     if file.fault:
-        warn(f"the false-alarm bound does not hold, and estimates are unreliable: {file.fault}")
+        warn(f"{file.fault}. Going on as asked: {NONRANDOM_LIMITS}")

@@ -9,8 +9,13 @@ RecordsPath = Annotated[
     Path,
     Argument(
         metavar="FILE",
-        help="Records: CSV, PennyLane .npz or .npy, Huang's text, Mitiq's JSON, or an escd export.",
+        help="Records: CSV, PennyLane .npz or .npy, Huang's text, Mitiq's JSON, an escd export, "
+        "or with --bases, rows of bits or a saved Sampler result.",
     ),
+]
+Bases = Annotated[
+    str | None,
+    Option(metavar="LETTERS", help="How every shot was measured: Z, or a letter a qubit, as ZXY."),
 ]
 ShotsPerSetting = Annotated[
     int | None,
@@ -18,13 +23,16 @@ ShotsPerSetting = Annotated[
 ]
 QubitOrder = Annotated[
     Literal["little", "big"],
-    Option(case_sensitive=False, help="In a CSV, qubit 0 is rightmost (little) or leftmost (big)."),
+    Option(
+        case_sensitive=False, help="In strings, qubit 0 is rightmost (little) or leftmost (big)."
+    ),
 ]
 AllowNonrandom = Annotated[
     bool,
     Option(
         "--allow-nonrandom",
-        help="Take settings that are not uniform and independent. The false-alarm bound is lost.",
+        help="Take settings that are not uniform and independent. Only observables with one "
+        "basis keep the false-alarm bound.",
     ),
 ]
 Start = Annotated[

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, BinaryIO
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from escd._record_files import characters, spreadsheet_damage
+from escd._record_files import spreadsheet_damage
 from escd._record_files.piece import Piece, local_piece
 from escd._record_files.text_blocks import Block, whole_lines
+from escd_shared import characters
 from escd_shared.arrays import Bytes, Integers
 from escd_shared.ensembles.local import MAX_QUBITS
 from escd_shared.errors import InputError, excerpt
@@ -54,7 +55,7 @@ def find_layout(head: str) -> Layout | None:
             return Layout(bare[1], 2, 0, 1, number - 1)
         for delimiter in ",;\t| ":
             cells = next(_reader([line.strip(" ")[:100_000]], delimiter), [])
-            basis, bits = (_columns_named(cells, name) for name in _NAMES)
+            basis, bits = (columns_named(cells, name) for name in _NAMES)
             if basis and bits and (delimiter != " " or len(cells) == 2):
                 if len(basis) + len(bits) > 2:
                     name = "basis" if len(basis) > 1 else "bits"
@@ -66,11 +67,11 @@ def find_layout(head: str) -> Layout | None:
 def refuse_half_a_header(head: str) -> None:
     for number, line in enumerate(head.split("\n", _TITLE_LINES)[:_TITLE_LINES], 1):
         cells = re.split(r"[,;\t|]", line[:100_000])
-        missing = [name for name in _NAMES if not _columns_named(cells, name)]
+        missing = [name for name in _NAMES if not columns_named(cells, name)]
         if len(missing) == 1:
             raise InputError(
                 f"the header {excerpt(line)} has no column named {missing[0]}; "
-                "records need the columns basis and bits",
+                "records need the columns basis and bits, or bits and --bases",
                 f"line {number}",
             )
 
@@ -183,7 +184,7 @@ def _record(cells: list[str], layout: Layout, qubits: int) -> tuple[str, str] | 
         characters.check_basis(basis, qubits)
     except InputError:
         empty = not characters.without_blanks("".join(cells))
-        if empty or cells[0].startswith("# ") or layout.basis in _columns_named(cells, "basis"):
+        if empty or cells[0].startswith("# ") or layout.basis in columns_named(cells, "basis"):
             return None
         raise
     if len(cells) > layout.columns and characters.without_blanks("".join(cells[layout.columns :])):
@@ -198,7 +199,7 @@ def _refuse_swallowed_rows(cells: list[str], layout: Layout) -> None:
             raise InputError("a quote is not closed, and hides the records below it")
 
 
-def _columns_named(cells: list[str], name: str) -> list[int]:
+def columns_named(cells: list[str], name: str) -> list[int]:
     plain = (characters.without_blanks(cell).strip("\"'#").replace("_", "") for cell in cells)
     return [column for column, cell in enumerate(plain) if cell.lower() in _NAMES[name]]
 

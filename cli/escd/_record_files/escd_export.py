@@ -35,6 +35,8 @@ def write(
         "first_index": start,
         "next_index": stop,
     }
+    if stream.nonrandom:
+        header["chosen"] = True
     file.write(MAGIC + _WORD.pack(VERSION))
     write_frame(file, json.dumps(header).encode())
     for batch in parts:
@@ -49,7 +51,7 @@ def first_index(path: Path) -> int:
 
 def read(path: Path) -> Iterator[Piece]:
     with path.open("rb") as file:
-        shape, start, stop = _read_header(file)
+        shape, start, stop, chosen = _read_header(file)
         due = start
         while due < stop:
             try:
@@ -63,7 +65,8 @@ def read(path: Path) -> Iterator[Piece]:
                 raise InputError("the export is damaged: a batch is out of place", f"record {due}")
             due += batch.count
             progress = (due - start) / (stop - start)
-            yield Piece(records, progress, None, batch.started_at, batch.ended_at, batch.backend)
+            piece = Piece(records, progress, None, batch.started_at, batch.ended_at, batch.backend)
+            yield piece.as_chosen() if chosen else piece
         if file.read(1):
             raise InputError("more follows the end of the export; exports cannot be joined")
 
@@ -87,7 +90,7 @@ def _read_word(file: BinaryIO) -> int:
     return int.from_bytes(data, "little")
 
 
-def _read_header(file: BinaryIO) -> tuple[Shape, int, int]:
+def _read_header(file: BinaryIO) -> tuple[Shape, int, int, bool]:
     file.seek(len(MAGIC))
     if (version := _read_word(file)) != VERSION:
         raise InputError(
@@ -98,6 +101,6 @@ def _read_header(file: BinaryIO) -> tuple[Shape, int, int]:
     try:
         header = json.loads(payload)
         shape = Shape(header["qubits"], header["ensemble"], header["shots_per_setting"])
-        return shape, int(header["first_index"]), int(header["next_index"])
+        return shape, int(header["first_index"]), int(header["next_index"]), "chosen" in header
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         raise InputError("the export's header is damaged") from None

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from escd._record_files import characters
 from escd._record_files.piece import Piece, local_piece
 from escd._record_files.text_blocks import MAX_LINE, Block, chunks
+from escd_shared import characters
 from escd_shared.arrays import Bytes
 from escd_shared.ensembles.local import MAX_QUBITS
 from escd_shared.errors import InputError, excerpt

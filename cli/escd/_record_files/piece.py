@@ -1,8 +1,9 @@
 """What every reader of a record format yields."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from escd_shared.arrays import Bytes, Integers
+from escd_shared.errors import InputError
 from escd_shared.records import Records, Shape
 
 
@@ -19,7 +20,21 @@ class Piece:
     ended_at: int = 0
     backend: str = ""
 
+    def as_chosen(self) -> "Piece":
+        return replace(self, records=replace(self.records, chosen=True))
+
 
 def local_piece(bases: Bytes, bits: Bytes, progress: float, lines: Integers | None = None) -> Piece:
     """One round a row; column q is qubit q."""
     return Piece(Records(Shape(bases.shape[1]), bases, bits), progress, lines)
+
+
+def fixed_piece(
+    bits: Bytes, bases: str | None, progress: float, lines: Integers | None = None
+) -> Piece:
+    """For a format that holds only bits."""
+    if bases is None:
+        raise InputError(
+            "it holds bits but no bases; say how they were measured, as in --bases Z (bases='Z')"
+        )
+    return Piece(Records.from_shots(bits, bases), progress, lines)

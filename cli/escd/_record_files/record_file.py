@@ -16,6 +16,12 @@ from escd_shared.audit import SettingAudit
 from escd_shared.batch import rounds_per_batch
 from escd_shared.errors import InputError, excerpt
 from escd_shared.records import Records, Shape
+from escd_shared.shots import basis_table
+
+NONRANDOM_LIMITS = (
+    "an observable with one basis, such as a Pauli, keeps its false-alarm bound on any settings; "
+    "others lose it, and their estimates are unreliable"
+)
 
 
 def read_records(
@@ -24,8 +30,12 @@ def read_records(
     shots_per_setting: int | None = None,
     qubit_order: Literal["little", "big"] = "little",
     allow_nonrandom: bool = False,
+    bases: str | None = None,
 ) -> Records:
-    """All the records of a CSV, PennyLane, Huang, Mitiq or escd file, recognised by its content.
+    """All the records of a file, whose format is recognised by its content.
+
+    `bases` is a letter or a string, such as "Z" or "ZXY", in which every shot was measured. Rows of
+    bits and a saved Sampler result need it. The records are then `chosen`, and are not audited.
 
     With `shots_per_setting=k`, each k consecutive records are one round; an export knows its own.
     `qubit_order="big"` reads a CSV in which qubit 0 is leftmost. Settings that are plainly not
@@ -36,12 +46,16 @@ def read_records(
         shots_per_setting=shots_per_setting,
         qubit_order=qubit_order,
         allow_nonrandom=allow_nonrandom,
+        bases=bases,
     ) as file:
         return Records.concatenate(list(file.records()))
 
 
 class RecordFile:
-    """Read once, inside `with`. Nothing may be concluded before `finish` has returned."""
+    """Read once, inside `with`. Nothing may be concluded before `finish` has returned.
+
+    With `audit=False` the settings are not judged at all. Those of `chosen` records never are.
+    """
 
     first_index: int
     """The index of the first record that is read: in an export, its index in the stream."""
@@ -53,6 +67,8 @@ class RecordFile:
         shots_per_setting: int | None = None,
         qubit_order: str = "little",
         allow_nonrandom: bool = False,
+        bases: str | None = None,
+        audit: bool = True,
         start: int | None = None,
         stop: int | None = None,
         report: Callable[[float], None] = lambda _share: None,
@@ -61,6 +77,10 @@ class RecordFile:
             raise InputError(f"use little or big, not {excerpt(qubit_order)}", "qubit_order")
         if start is not None and stop is not None and start >= stop:
             raise InputError(f"--start {start} must be below --stop {stop}")
+        if not isinstance(bases, str | None):
+            raise InputError(
+                "give one letter or one string; for more, use Records.from_shots", "bases"
+            )
         self.path = path
         self.count = 0
         self.fault: str | None = None
@@ -69,15 +89,20 @@ class RecordFile:
         if shots_per_setting is not None:
             self._shots = int(Shape(1, "local", shots_per_setting).shots_per_setting)
         self._big_endian = qubit_order == "big"
-        self._allow_nonrandom = allow_nonrandom
+        self._bases = bases[::-1] if bases and self._big_endian else bases
+        self._allow_nonrandom, self._audit = allow_nonrandom, audit
         self._start, self._stop = start, stop
         self._report = report
         self._failure: InputError | None = None
 
     def __enter__(self) -> Self:
         with ExitStack() as stack, self._named():
-            contents = recognise(_seekable(self.path, stack), big_endian=self._big_endian)
+            contents = recognise(
+                _seekable(self.path, stack), self._bases, big_endian=self._big_endian
+            )
             pieces, first = contents.pieces, contents.first_index
+            if self._bases is not None:
+                pieces = (_measured_in(self._bases, piece) for piece in pieces)
             if self._shots is not None:
                 pieces = in_rounds_of(self._shots, pieces, first)
             self.first_index = first if self._start is None else self._start
@@ -130,10 +155,13 @@ class RecordFile:
         waiting: list[Records] = []
         with self._named():
             for piece in pieces:
+                self.count += len(piece.records)
+                if piece.records.chosen or not self._audit:
+                    yield piece
+                    continue
                 shape = piece.records.shape
                 audit = audit or SettingAudit(shape)
                 waiting.append(piece.records)
-                self.count += len(piece.records)
                 # The lab judges as batches arrive, so a fault that later fades must count here
                 # too. Far into an export, its many small batches are judged together.
                 if self.count - judged > min(judged // 8, _batch_size(shape) // 2):
@@ -141,15 +169,16 @@ class RecordFile:
                     self.fault, waiting, judged = self.fault or audit.fault(), [], self.count
                 if self._allow_nonrandom or not self.fault:
                     yield piece
-            assert audit is not None
+            if audit is None:
+                return
             if waiting:
                 audit.add(Records.concatenate(waiting))
             # The whole file gives the best explanation.
             self.fault = audit.fault() or self.fault
             if self.fault and not self._allow_nonrandom:
                 raise InputError(
-                    f"{self.fault}. To go on without the false-alarm bound and with unreliable "
-                    "estimates, pass --allow-nonrandom (allow_nonrandom=True)"
+                    f"{self.fault}. To go on, pass --allow-nonrandom (allow_nonrandom=True): "
+                    f"{NONRANDOM_LIMITS}"
                 )
 
     @contextmanager
@@ -163,6 +192,15 @@ class RecordFile:
         except OSError as error:
             self._failure = InputError(f"cannot read {self.path}: {error.strerror or error}")
             raise self._failure from None
+
+
+def _measured_in(bases: str, piece: Piece) -> Piece:
+    """A file with bases of its own is chosen too, if they are the declared ones."""
+    records = piece.records
+    declared = basis_table(bases, records.shape.qubits)
+    if records.shape.ensemble != "local" or (records.settings != declared).any():
+        raise InputError("it has settings of its own, which differ from --bases; leave that out")
+    return piece if records.chosen else piece.as_chosen()
 
 
 def coalesced(parts: Iterator[Records]) -> Iterator[Records]:

@@ -45,7 +45,8 @@ def in_rounds_of(shots: int, pieces: Iterator[Piece], first_index: int) -> Itera
                 _place(piece, row, index),
             )
         shape = replace(own, shots_per_setting=shots)
-        yield replace(piece, records=Records(shape, rounds[:, 0], records.outcomes[:whole]))
+        joined = Records(shape, rounds[:, 0], records.outcomes[:whole], records.chosen)
+        yield replace(piece, records=joined)
         index += whole
     if rest is not None:
         raise InputError(

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from escd._record_files import characters
+from escd_shared import characters
 from escd_shared.arrays import Bytes, Integers
 from escd_shared.errors import InputError, excerpt
 

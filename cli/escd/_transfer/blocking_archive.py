@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Generator
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import grpc
 
@@ -44,8 +44,8 @@ class BlockingArchive:
                 raise
             return None
 
-    def append(self, name: str, batch: pb.Batch, *, allow_nonrandom: bool) -> pb.AppendResponse:
-        return self._wait(self._client.append(name, batch, allow_nonrandom=allow_nonrandom))
+    def append(self, name: str, batch: pb.Batch, **options: Any) -> pb.AppendResponse:
+        return self._wait(self._client.append(name, batch, **options))
 
     def batches(self, stream: pb.Stream, start: int, stop: int) -> Generator[pb.Batch, None, None]:
         responses = self._client.subscribe(stream.name, start, stop, uuid=stream.uuid)

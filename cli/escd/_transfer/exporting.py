@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from escd._record_files import csv_table, escd_export, pennylane_arrays
@@ -67,6 +68,8 @@ def export(
         if file_format == "csv":
             csv_table.write(file, map(batches.decode, reported(stored)))
         elif file_format == "npz":
-            pennylane_arrays.write(file, map(batches.decode, reported(stored)), shape, len(wanted))
+            chosen = bool(stream.nonrandom)
+            parts = (replace(batches.decode(each), chosen=chosen) for each in reported(stored))
+            pennylane_arrays.write(file, parts, shape, len(wanted))
         else:
             escd_export.write(file, reported(stored), stream, wanted.start, wanted.stop)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import closing
 
 import grpc
+import numpy as np
 
 from escd._transfer.blocking_archive import BlockingArchive
 from escd._transfer.staged import Staged, batch_of
@@ -14,8 +15,8 @@ from escd_shared.records import Records
 from escd_shared.stubs import archive_pb2 as pb
 
 _MAX_CONFLICTS = 50
-_MIN_EQUAL_BASES = 64
-"""Fewer equal bases than this could be chance."""
+_MIN_COINCIDENCES = 64
+"""Records that agree in fewer unpredictable choices than this could do so by chance."""
 
 
 def append_missing(
@@ -42,7 +43,9 @@ def append_missing(
         try:
             for piece in staged.pieces(skip=done):
                 batch = batch_of(piece, index, staged.job_id)
-                reply = archive.append(name, batch, allow_nonrandom=allow_nonrandom)
+                reply = archive.append(
+                    name, batch, allow_nonrandom=allow_nonrandom, chosen_settings=staged.chosen
+                )
                 added += 0 if reply.duplicate else batch.count
                 done, index, conflicts = done + batch.count, index + batch.count, 0
                 report(piece.progress)
@@ -78,13 +81,13 @@ def _holds_already(archive: BlockingArchive, stream: pb.Stream, staged: Staged) 
     if not stream.first_index <= start < stop:
         return False
     try:
-        same = _equal_records(archive, stream, staged, stop)
+        same, coincidences = _equal_records(archive, stream, staged, stop)
     except ArchiveError as error:
         # A token that may append need not be one that may read.
         if error.code == grpc.StatusCode.PERMISSION_DENIED:
             return False
         raise
-    if same // staged.shape.shots_per_setting * staged.shape.qubits < _MIN_EQUAL_BASES:
+    if coincidences < _MIN_COINCIDENCES:
         return False
     if same < staged.count:
         raise InputError(
@@ -94,15 +97,23 @@ def _holds_already(archive: BlockingArchive, stream: pb.Stream, staged: Staged) 
     return True
 
 
-def _equal_records(archive: BlockingArchive, stream: pb.Stream, staged: Staged, stop: int) -> int:
-    """Counted in the stream's whole batches, so that chance adds no record at the end."""
+def _equal_records(
+    archive: BlockingArchive, stream: pb.Stream, staged: Staged, stop: int
+) -> tuple[int, int]:
+    """How many records agree, and in how many unpredictable choices.
+
+    Counted in the stream's whole batches, so that chance adds no record at the end.
+    """
     ours = (piece.records for piece in staged.pieces())
-    pending, same = next(ours), 0
+    pending, same, coincidences = next(ours), 0, 0
     with closing(archive.batches(stream, staged.first_index, stop)) as stored:
         for batch in stored:
             while len(pending) < batch.count:
                 pending = Records.concatenate([pending, next(ours)])
-            if pending[: batch.count] != batches.decode(batch):
+            if (records := pending[: batch.count]) != batches.decode(batch):
                 break
+            # Chosen settings agree anyway, and so may the outcomes of a good device.
+            changes = np.diff(records.outcomes, axis=0).any(axis=1).sum()
+            coincidences += changes if staged.chosen else records.rounds * records.shape.qubits
             pending, same = pending[batch.count :], same + batch.count
-    return same
+    return same, coincidences

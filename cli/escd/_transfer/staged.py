@@ -21,7 +21,7 @@ class Staged:
         origin = f"file:{file.path.name}".encode(errors="replace").decode()
         # Hashed apart, so that the digest depends on neither the format nor the batching.
         settings, outcomes = hashlib.sha256(), hashlib.sha256()
-        count = 0
+        count, self.chosen = 0, False
         for piece in file.pieces():
             records = piece.records
             little = records.settings.dtype.newbyteorder("<")
@@ -30,6 +30,7 @@ class Staged:
             piece = replace(piece, backend=piece.backend or origin[: batches.MAX_LABEL_LENGTH])
             escd_export.write_frame(spool, batch_of(piece, count).SerializeToString())
             count += len(records)
+            self.chosen |= records.chosen
         file.finish()
         spool.flush()
         self.shape, self.count, self.first_index = records.shape, count, file.first_index

@@ -25,9 +25,9 @@ from escd_shared.address import Address
 from escd_shared.client import Credentials
 from escd_shared.errors import EscdError, InputError
 from escd_shared.records import Records
-from tests.cli.samples import FORMATS, arrays, as_csv, as_export, as_npz, put, random_records
+from tests.cli.samples import FORMATS, arrays, as_csv, as_export, as_npz, put, random_records, saved
 from tests.support import born
-from tests.support.processes import ESCD, Service, environment, eventually, free_port, run_escd
+from tests.support.processes import ESCD, environment, eventually, free_port, run_escd
 
 MONITOR = {
     "observables": [{"name": "[b]y", "pauli": "Y0", "min": 0.5}, {"pauli": "Z2", "max": 0}],
@@ -72,18 +72,6 @@ class Stream:
             with RecordFile(path) as file:
                 staged = Staged(file, spool)
             return append_missing(archive, self.name, staged, allow_nonrandom=False, report=report)
-
-
-@pytest.fixture(scope="module")
-def lab(tmp_path_factory):
-    with Service("lab", tmp_path_factory.mktemp("lab")) as process:
-        yield process
-
-
-@pytest.fixture(scope="module")
-def verifier(tmp_path_factory, lab):
-    with Service("verifier", tmp_path_factory.mktemp("verifier"), "--lab", lab.address) as process:
-        yield process
 
 
 @pytest.fixture
@@ -166,6 +154,30 @@ def test_a_refused_file_leaves_the_lab_untouched(tmp_path, stream):
     assert len(stream.records()) == 1050
 
 
+def test_chosen_settings_stay_chosen_through_a_stream_and_its_exports(tmp_path, lab, stream):
+    bits = random_records(400, 3).outcomes
+    records, path = Records.from_shots(bits, "ZXY"), put(tmp_path, saved(np.save, bits))
+    assert escd("import", path, "--bases", "ZXY", *stream.flags).stderr == ""
+    for name in ("run.npz", "run.escd"):
+        escd("export", tmp_path / name, *stream.flags)
+        back = read_records(tmp_path / name)
+        assert (back, back.chosen) == (records, True)
+    assert "--bases" in escd("export", tmp_path / "run.csv", *stream.flags).stderr
+    escd("import", tmp_path / "run.escd", *(copy := Stream(lab)).flags)
+    with copy.archive() as archive:
+        assert archive.describe(copy.name).stream.nonrandom
+
+    grown = put(tmp_path, saved(np.save, np.concatenate([bits, bits[:9]])))
+    with pytest.raises(InputError, match="pass --start 400"):
+        escd("import", grown, "--bases", "ZXY", *stream.flags)
+
+
+def test_runs_of_a_perfect_device_are_not_taken_for_one_another(tmp_path, stream):
+    for shots in (300, 200, 400):
+        escd("import", put(tmp_path, "000\n" * shots), "--bases", "Z", *stream.flags)
+    assert len(stream.records()) == 900
+
+
 def test_each_token_does_its_own_job(tmp_path, service):
     reader, writer = "r" * 32, "w" * 32
     flags = Stream(service("lab", "--read-token", reader, "--append-token", writer)).flags
@@ -241,7 +253,10 @@ def test_a_file_its_stream_and_its_export_give_the_same_alarms(
 ):
     path, rounds = put(tmp_path, as_csv(drifting(shots))), ["--shots-per-setting", shots]
     escd("import", path, *rounds, *stream.flags)
-    with httpx.Client(base_url=verifier.url, trust_env=False, timeout=120) as client:
+    bearer = {"authorization": f"Bearer {verifier.env['ESCD_TOKEN']}"}
+    with httpx.Client(
+        base_url=verifier.url, headers=bearer, trust_env=False, timeout=120
+    ) as client:
         eventually(lambda: client.get("/readyz").is_success)
         body = MONITOR | {"name": stream.name, "stream": stream.name, "start": "earliest"}
         client.post("/v1/monitors", json=body).raise_for_status()

@@ -41,7 +41,7 @@ def test_a_bad_value_is_named_by_place(refusal, any_blocks, value):
 def test_other_arrays_are_refused(refusal):
     assert "no array named bits" in refusal(saved(np.savez, BITS, RECIPES))
     assert "both must be" in refusal(saved(np.savez, bits=BITS, recipes=RECIPES[1:]))
-    assert "expected (2, records, qubits)" in refusal(saved(np.save, BITS))
+    assert "expected (2, records, qubits)" in refusal(saved(np.save, BITS[0]))
     assert "a bit is 0 or 1" in refusal(saved(np.save, np.stack([RECIPES, BITS])))
     assert "save it as integers" in refusal(saved(np.savez, bits=BITS, recipes=RECIPES.astype(str)))
     assert "more follows" in refusal(as_npy(RECORDS) * 2)

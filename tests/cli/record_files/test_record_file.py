@@ -153,3 +153,10 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, write):
 
     # The larger file's bits alone take 160 kB more.
     assert peak(15_000) < peak(5000) + 80_000
+
+
+def test_a_file_can_be_opened_with_no_audit(tmp_path):
+    with RecordFile(put(tmp_path, "ZZZ,000\n" * 300), audit=False) as file:
+        (records,) = file.records()
+        file.finish()
+    assert (len(records), records.chosen, file.count, file.fault) == (300, False, 300, None)

@@ -1,6 +1,7 @@
 """Bases and bits written as characters."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,7 +17,7 @@ def without_blanks(text: str) -> str:
     return _BLANKS.sub("", text)
 
 
-def table(rows: list[str]) -> Bytes:
+def table(rows: Sequence[str]) -> Bytes:
     """ASCII strings of one length, as a row of characters each."""
     return np.frombuffer("".join(rows).encode(), np.uint8).reshape(len(rows), -1)
 
