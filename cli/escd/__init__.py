@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from escd_shared.errors import EscdError, InputError
     from escd_shared.records import Records
     from escd_verifier.detection.alarm import Alarm
-    from escd_verifier.detection.plan import Plan
     from escd_verifier.estimation.estimate import Estimate
+    from escd_verifier.planning.plan import Plan
 
 __all__ = [
     "Alarm",
@@ -38,7 +38,7 @@ _MODULES = {
     "EscdError": "escd_shared.errors",
     "Estimate": "escd_verifier.estimation.estimate",
     "InputError": "escd_shared.errors",
-    "Plan": "escd_verifier.detection.plan",
+    "Plan": "escd_verifier.planning.plan",
     "Records": "escd_shared.records",
     "detect": "escd._offline",
     "estimate": "escd._offline",

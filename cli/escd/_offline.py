@@ -12,13 +12,13 @@ from escd_shared.records import Records, Shape
 from escd_shared.validation import validated
 from escd_verifier.detection.alarm import Alarm
 from escd_verifier.detection.monitor import Monitor
-from escd_verifier.detection.plan import Plan, PlanSpec, make_plan
-from escd_verifier.detection.planning import warnings_for
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.estimation.estimate import Estimate
 from escd_verifier.estimation.means import Means
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.observables.observable import build_observables
+from escd_verifier.planning.plan import Plan, PlanSpec, make_plan
+from escd_verifier.planning.warnings import warnings_for
 
 _RECORDS_AT_ONCE = 1 << 16
 

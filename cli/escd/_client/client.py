@@ -14,7 +14,7 @@ from escd_verifier.estimation.estimate import Estimate
 from escd_verifier.rest import views
 
 if TYPE_CHECKING:
-    from escd_verifier.detection.plan import Plan
+    from escd_verifier.planning.plan import Plan
 
 _DAY = 86_400.0
 _LONGEST_PAGE = 10_000
@@ -105,7 +105,7 @@ class Client:
         shots_per_setting: int | None = None,
     ) -> "Plan":
         """As `escd.plan`. A `stream` supplies the shape and rate that are left out."""
-        from escd_verifier.detection.plan import Plan  # slow to load, and seldom needed
+        from escd_verifier.planning.plan import Plan  # slow to load, and seldom needed
 
         body = {"observables": plain_observables(observables), "violation": violation}
         body |= {"stream": stream, "lab": lab, "rate": rate, "alpha": alpha}

@@ -9,7 +9,7 @@ from escd._commands.printing import warn
 from escd_shared.errors import InputError
 
 if TYPE_CHECKING:
-    from escd_verifier.detection.plan import Plan
+    from escd_verifier.planning.plan import Plan
 
 _UNITS = (("years", 365 * 86_400), ("days", 86_400), ("hours", 3600), ("minutes", 60))
 

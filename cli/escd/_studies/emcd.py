@@ -11,8 +11,8 @@ from itertools import cycle
 import numpy as np
 
 from escd._studies.run import Run, Seed, Timing
-from escd_verifier.detection.cbce import Cbce
-from escd_verifier.detection.constraints import Constraints
+from escd_verifier.evidence.cbce import Cbce
+from escd_verifier.evidence.constraints import Constraints
 
 _BLOCK = 64
 

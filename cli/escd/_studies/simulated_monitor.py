@@ -9,12 +9,12 @@ import numpy as np
 from escd._studies.run import Run, Seed, Timing
 from escd._studies.states import State
 from escd_shared.validation import validated
-from escd_verifier.detection.ladder import RUNGS, Ladder
-from escd_verifier.detection.mixture import Mixture
 from escd_verifier.detection.monitor import Monitor
-from escd_verifier.detection.planning import expected_delays
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.estimation.snapshots import Snapshots
+from escd_verifier.evidence.ladder import RUNGS, Ladder
+from escd_verifier.evidence.mixture import Mixture
+from escd_verifier.planning.delays import expected_delays
 
 _FIRST_BLOCK, _LAST_BLOCK = 256, 16_384
 

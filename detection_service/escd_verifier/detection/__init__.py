@@ -1,1 +1,1 @@
-"""E-detectors: from estimates to evidence, alarms and what to suspect."""
+"""A monitor: its spec, stopping rule, changepoints and checkpoint."""

@@ -12,8 +12,8 @@ import numpy as np
 
 from escd_shared.arrays import Floats, Integers
 from escd_shared.kernel import kernel
-from escd_verifier.detection.constraints import Constraints
-from escd_verifier.lanes import WIDTH, add, if_less, load, multiply_add, splat, store
+from escd_verifier.evidence.constraints import Constraints
+from escd_verifier.vectors import WIDTH, add, broadcast, if_less, load, multiply_add, store
 
 _DRIFT_FRACTIONS = np.append(0.0, 3.0 ** np.arange(2 - WIDTH, 1))
 
@@ -87,7 +87,7 @@ def store_track(state: Floats, constraint: int, track: Any) -> None:
 
 @kernel
 def load_step(steps: Steps, constraint: int) -> Any:
-    return splat(steps.sign[constraint]), load(steps.offsets, constraint)
+    return broadcast(steps.sign[constraint]), load(steps.offsets, constraint)
 
 
 @kernel
@@ -97,7 +97,7 @@ def follow(track: Any, estimate: Any, step: Any, now: float) -> Any:
     return (
         add(level, multiply_add(step[0], estimate, step[1])),
         if_less(level, lowest, level, lowest),
-        if_less(lowest, level, lowest_at, splat(now)),
+        if_less(lowest, level, lowest_at, broadcast(now)),
     )
 
 
@@ -107,5 +107,5 @@ def _advance(values: Floats, steps: Steps, rounds_before: int, state: Floats) ->
         estimates = values[steps.rows[constraint]]
         step, track = load_step(steps, constraint), load_track(state, constraint)
         for t in range(len(estimates)):
-            track = follow(track, splat(estimates[t]), step, float(rounds_before + t))
+            track = follow(track, broadcast(estimates[t]), step, float(rounds_before + t))
         store_track(state, constraint, track)

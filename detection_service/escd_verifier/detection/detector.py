@@ -7,10 +7,10 @@ from typing import Protocol
 import numpy as np
 
 from escd_shared.arrays import Floats
-from escd_verifier.detection.cbce import Cbce
 from escd_verifier.detection.changepoint import ChangeTracker
-from escd_verifier.detection.constraints import Constraints
-from escd_verifier.detection.mixture import Mixture
+from escd_verifier.evidence.cbce import Cbce
+from escd_verifier.evidence.constraints import Constraints
+from escd_verifier.evidence.mixture import Mixture
 
 
 class Betting(Protocol):

@@ -2,7 +2,6 @@
 
 import math
 import uuid
-from collections.abc import Sequence
 from datetime import UTC, datetime
 
 import numpy as np
@@ -13,16 +12,17 @@ from escd_shared.records import Shape
 from escd_verifier import limits
 from escd_verifier.detection.alarm import Alarm, Suspect
 from escd_verifier.detection.checkpoint import Checkpoint
-from escd_verifier.detection.constraints import build_constraints, estimate_bounds
 from escd_verifier.detection.detector import BETTING_RULES, Detector
 from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.detection.sweep import FIRST_BLOCK, Stretch, Sweep
 from escd_verifier.estimation.estimator import Estimator
 from escd_verifier.estimation.snapshots import Snapshots
+from escd_verifier.evidence.constraints import build_constraints, estimate_bounds
 from escd_verifier.observables.observable import build_observables
 
 MOST_SUSPECTS = 10
 _LEAST_SHARE = 0.001
+_FIRST_BLOCK = 256
+"""A young detector takes blocks this small, since all work past an alarm is wasted."""
 
 
 class Monitor:
@@ -44,11 +44,6 @@ class Monitor:
         self._restarts = spec.on_alarm == "restart"
         self._holdoff = spec.holdoff * shape.shots_per_setting
         self._first_constraints = np.unique(constraints.row, return_index=True)[1]
-        terms = self.estimator.local_terms
-        self.size = len(constraints) + (0 if terms is None else len(terms.rows) / 4)
-        """What a round of a sweep costs, roughly, in constraints."""
-
-        self._sweep = Sweep()
         self.begin(0)
 
     def begin(self, cursor: int) -> None:
@@ -78,24 +73,14 @@ class Monitor:
         if detector.crossed:
             detector.restart()
         self.cursor = max(self.cursor, min(self._resume_at, stop))
-        if self.cursor < stop:
-            coast(self._sweep, [self], snapshots, first_index, [stop])
         while self.cursor < stop and not detector.crossed:
-            block = min(self.estimator.rounds_at_once, max(FIRST_BLOCK, detector.rounds))
+            block = min(self.estimator.rounds_at_once, max(_FIRST_BLOCK, detector.rounds))
             start = (self.cursor - first_index) // shots
             end = min(start + block, (stop - first_index) // shots)
             self.cursor += shots * detector.advance(self.estimator.traceless(snapshots, start, end))
         if detector.crossed:
             self._resume_at = self.cursor + self._holdoff
         return detector.crossed
-
-    def stretch(self, first_index: int, stop: int) -> Stretch:
-        """The rounds up to record `stop`; none if `advance` has something to see to first."""
-        shots, detector = self.shape.shots_per_setting, self.detector
-        if detector.crossed or self.cursor < max(first_index, self._resume_at):
-            return Stretch(self.estimator, detector, 0, 0)
-        start, end = (self.cursor - first_index) // shots, (stop - first_index) // shots
-        return Stretch(self.estimator, detector, start, end)
 
     def alarm(self, run: uuid.UUID, measured_at: datetime | None) -> Alarm:
         """The id depends only on `run` and the record, so a replay raises the same one."""
@@ -152,21 +137,3 @@ class Monitor:
             estimate=self.estimator.constants[row] + change.mean,
             changepoint=self.cursor - since,
         )
-
-
-def coast(
-    sweep: Sweep,
-    monitors: Sequence[Monitor],
-    snapshots: Snapshots,
-    first_index: int,
-    stops: Sequence[int],
-) -> list[int]:
-    """Move each monitor toward its stop, as far as `sweep` can; `advance` does what is left.
-
-    Returns how many rounds each one took.
-    """
-    stretches = [m.stretch(first_index, stop) for m, stop in zip(monitors, stops, strict=True)]
-    taken = sweep.run(snapshots, stretches)
-    for monitor, rounds in zip(monitors, taken, strict=True):
-        monitor.cursor += rounds * snapshots.shots
-    return taken

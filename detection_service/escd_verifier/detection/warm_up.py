@@ -14,10 +14,10 @@ from escd_verifier.estimation.snapshots import Snapshots
 def warm_up() -> None:
     """The kernels that most monitors use."""
     observables = [{"terms": [["XXXXIIII", 1], ["IIIIZZZZ", 1]], "max": 0}]
-    rehearse(Monitor(MonitorSpec.model_validate({"observables": observables}), Shape(8)))
+    compile_kernels(Monitor(MonitorSpec.model_validate({"observables": observables}), Shape(8)))
 
 
-def rehearse(monitor: Monitor) -> None:
+def compile_kernels(monitor: Monitor) -> None:
     """All the kernels that `monitor` needs, by one made-up round. The monitor is left as it was."""
     qubits, shots = monitor.shape.qubits, monitor.shape.shots_per_setting
     settings = (
@@ -26,10 +26,7 @@ def rehearse(monitor: Monitor) -> None:
         else joint.from_tableaux(np.eye(2 * qubits, 2 * qubits + 1, dtype=np.uint8)[None])
     )
     snapshots = Snapshots(Records(monitor.shape, settings, np.zeros((shots, qubits), np.uint8)))
-    understudy = copy.copy(monitor)
-    understudy.detector = detector = copy.copy(monitor.detector)
-    understudy.begin(0)
-    understudy.advance(snapshots, 0, shots)
-    if monitor.estimator.local_terms is not None:
-        # A sweep took that round, but leaves those that bring an alarm to these calls.
-        detector.advance(monitor.estimator.traceless(snapshots, 0, 1))
+    scratch = copy.copy(monitor)
+    scratch.detector = copy.copy(monitor.detector)
+    scratch.begin(0)
+    scratch.advance(snapshots, 0, shots)

@@ -1,6 +1,5 @@
 """The per-round estimates of a set of observables."""
 
-import threading
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -11,10 +10,9 @@ from escd_shared.errors import InputError
 from escd_shared.records import Shape
 from escd_verifier import limits
 from escd_verifier.estimation.dense import DenseOperator
-from escd_verifier.estimation.pauli_sums import PauliSums, Terms
+from escd_verifier.estimation.pauli_sums import PauliSums
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.estimation.stabilizer_fidelity import StabilizerFidelity
-from escd_verifier.lanes import WIDTH, aligned_rows
 from escd_verifier.observables.observable import Observable
 from escd_verifier.observables.operators import Operator, PauliSum, StabilizerState
 from escd_verifier.observables.stabilizers import as_pure_state
@@ -22,12 +20,10 @@ from escd_verifier.observables.stabilizers import as_pure_state
 _VALUES_AT_ONCE = 1 << 16
 """Keeps a block of estimates in the processor's cache on its way to the detector."""
 
-_blocks = threading.local()
-
 
 class _Part(Protocol):
     def fill(self, out: Floats, snapshots: Snapshots, start: int) -> None:
-        """Write this part's rows of `out`, whose first column is round `start`."""
+        """Fill this part's rows of `out`, which are 0. Its first column is round `start`."""
 
 
 class Estimator:
@@ -50,22 +46,13 @@ class Estimator:
                 self._parts.append(StabilizerFidelity(row, operator, shape.qubits))
             else:
                 self._parts.append(DenseOperator(row, operator, shape))
-        self.local_terms: Terms | None = None
-        """Set if the observables are all Pauli sums, under the local ensemble."""
-
         if sums:
-            self._parts.append(part := PauliSums(sums, shape))
-            if len(self._parts) == 1 and shape.ensemble == "local":
-                self.local_terms = part.terms
+            self._parts.append(PauliSums(sums, shape))
 
     def traceless(self, snapshots: Snapshots, start: int, stop: int) -> Floats:
-        """(observables, rounds) for rounds `start` to `stop`. A round's shots are averaged.
-
-        The result is in borrowed memory, which this thread's next estimate or sweep overwrites.
-        """
+        """(observables, rounds) for rounds `start` to `stop`. A round's shots are averaged."""
         self.require_fit(snapshots, start, stop)
-        observables, rounds = len(self.operators), stop - start
-        out = borrowed_memory(observables * rounds).reshape(observables, rounds)
+        out = np.zeros((len(self.operators), stop - start))
         for part in self._parts:
             part.fill(out, snapshots, start)
         return out
@@ -79,14 +66,6 @@ class Estimator:
             )
         if not 0 <= start < stop <= records.rounds:
             raise IndexError(f"rounds {start} to {stop} are not among {records.rounds}")
-
-
-def borrowed_memory(size: int) -> Floats:
-    """Room for `size` values until this thread's next call. It begins on a cache line."""
-    if len(getattr(_blocks, "memory", ())) < size:
-        _blocks.memory = aligned_rows(size // WIDTH + 1).reshape(-1)
-    memory: Floats = _blocks.memory
-    return memory[:size]
 
 
 def _measurable(observable: Observable, row: int, shape: Shape) -> Operator:

@@ -12,8 +12,8 @@ from escd_shared.kernel import kernel, lowest_bit, popcount
 from escd_shared.records import Shape
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.estimation.tableau import ONE, ZERO, readout
-from escd_verifier.lanes import WIDTH, add_at, if_set, splat
 from escd_verifier.observables.operators import PauliSum
+from escd_verifier.vectors import WIDTH, add_at, broadcast, if_set
 
 ALL = ~ZERO
 
@@ -22,9 +22,6 @@ _COMMON_WEIGHT = 2
 
 
 class Terms(NamedTuple):
-    own_rows: Integers
-    """The rows of the output that the sums fill, in rising order."""
-
     rows: Integers
     ends: Integers
     """Term i adds to `rows[i]`, and its factors are `factors[ends[i] : ends[i + 1]]`."""
@@ -40,12 +37,10 @@ class PauliSums:
         terms = [term for each in sums.values() for term in each.terms]
         weights = np.array([len(term) for term in terms], np.int64)
         self._local = shape.ensemble == "local"
-        own_rows = np.array(list(sums), np.int64)
         coefficients = np.array([c for each in sums.values() for c in each.terms.values()], float)
         gain = 3.0**weights if self._local else 2.0**shape.qubits + 1
         self.terms = Terms(
-            own_rows,
-            rows=np.repeat(own_rows, [len(each.terms) for each in sums.values()]),
+            rows=np.repeat(list(sums), [len(each.terms) for each in sums.values()]),
             ends=np.concatenate([[0], np.cumsum(weights)]),
             factors=np.fromiter(chain.from_iterable(terms), np.int64),
             sizes=coefficients * gain / shape.shots_per_setting,
@@ -53,35 +48,24 @@ class PauliSums:
 
     def fill(self, out: Floats, snapshots: Snapshots, start: int) -> None:
         if self._local:
-            fill_local(snapshots.planes, snapshots.shots, start, self.terms, out)
+            _local(snapshots.planes, snapshots.shots, start, self.terms, out)
         else:
             tableaux = snapshots.records.settings
             _joint(tableaux, snapshots.outcome_masks, snapshots.shots, start, self.terms, out)
 
 
 @kernel
-def _clear(out: Floats, row: int) -> None:
-    for column in range(out.shape[1]):
-        out[row, column] = 0
-
-
-@kernel
-def fill_local(planes: Words, shots: int, start: int, terms: Terms, out: Floats) -> None:
+def _local(planes: Words, shots: int, start: int, terms: Terms, out: Floats) -> None:
     """A term is ±3^weight where every basis on its support matches, and 0 elsewhere."""
-    own_rows, rows, ends, factors, sizes = terms
+    rows, ends, factors, sizes = terms
     first, stop = start * shots, (start + out.shape[1]) * shots
     low, high = first // 64, (stop + 63) // 64
     wanted = np.full(high - low, ALL)
     wanted[0] &= ALL << np.uint64(first % 64)
     wanted[-1] &= ALL >> np.uint64(-stop % 64)
     outcomes = np.uint64(len(planes) // 4 * 3)
-    cleared = 0
     # Indices are unsigned, which spares the test for negative ones.
     for term in range(len(rows)):
-        # A row is cleared only now, so that it is still in the first-level cache when added to.
-        while cleared < len(own_rows) and own_rows[cleared] <= rows[term]:
-            _clear(out, own_rows[cleared])
-            cleared += 1
         row, size = np.uint64(rows[term]), sizes[term]
         common = shots == 1 and ends[term + 1] - ends[term] <= _COMMON_WEIGHT
         for offset in range(high - low):
@@ -93,8 +77,8 @@ def fill_local(planes: Words, shots: int, start: int, terms: Terms, out: Floats)
             if common and wanted[offset] == ALL:
                 at = rows[term] * out.shape[1] + 64 * (low + offset) - first
                 for bit in range(0, 64, WIDTH):
-                    signed = if_set(odd >> np.uint64(bit), splat(-size), splat(size))
-                    add_at(out, at + bit, if_set(matched >> np.uint64(bit), signed, splat(0.0)))
+                    signed = if_set(odd >> np.uint64(bit), broadcast(-size), broadcast(size))
+                    add_at(out, at + bit, if_set(matched >> np.uint64(bit), signed, broadcast(0.0)))
                 continue
             while matched:
                 bit = lowest_bit(matched)
@@ -102,8 +86,6 @@ def fill_local(planes: Words, shots: int, start: int, terms: Terms, out: Floats)
                 column = record if shots == 1 else record // np.uint64(shots)
                 out[row, column] += -size if odd >> np.uint64(bit) & ONE else size
                 matched &= matched - ONE
-    for row_without_terms in own_rows[cleared:]:
-        _clear(out, row_without_terms)
 
 
 @kernel
@@ -111,9 +93,7 @@ def _joint(
     tableaux: Words, outcomes: Words, shots: int, start: int, terms: Terms, out: Floats
 ) -> None:
     """A term is ±(2^d + 1) where it stabilizes the snapshot up to sign, and 0 elsewhere."""
-    own_rows, rows, ends, factors, sizes = terms
-    for row in own_rows:
-        _clear(out, row)
+    rows, ends, factors, sizes = terms
     qubits = tableaux.shape[1] // 2
     flips = np.empty(3 * qubits, np.uint64)
     for column in range(out.shape[1]):

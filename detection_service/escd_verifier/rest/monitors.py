@@ -11,13 +11,13 @@ from pydantic import ConfigDict, Field
 from escd_shared.batch import decode_shape
 from escd_shared.errors import InputError, excerpt
 from escd_verifier import limits
-from escd_verifier.detection.constraints import crossable_sides
 from escd_verifier.detection.monitor import Monitor
-from escd_verifier.detection.planning import warnings_for
 from escd_verifier.detection.spec import MonitorSpec, Start
 from escd_verifier.errors import LabUnavailableError
+from escd_verifier.evidence.constraints import crossable_sides
 from escd_verifier.fields import Name, PathName, Spec
 from escd_verifier.observables.observable import Observable, build_observables, fewest_qubits
+from escd_verifier.planning.warnings import warnings_for
 from escd_verifier.rest import bodies, paging, views
 from escd_verifier.rest.context import CurrentVerifier, stream_in_field
 from escd_verifier.runner.labs import LabStream

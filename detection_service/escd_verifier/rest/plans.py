@@ -4,7 +4,7 @@ from fastapi import APIRouter, Request
 
 from escd_shared.batch import decode_shape
 from escd_verifier import limits
-from escd_verifier.detection.plan import Plan, PlanSpec, make_plan
+from escd_verifier.planning.plan import Plan, PlanSpec, make_plan
 from escd_verifier.rest import bodies
 from escd_verifier.rest.context import CurrentVerifier, stream_in_field
 

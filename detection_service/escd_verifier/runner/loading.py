@@ -11,9 +11,9 @@ from escd_shared.errors import EscdError
 from escd_shared.validation import validated
 from escd_verifier import limits
 from escd_verifier.detection.monitor import Monitor
-from escd_verifier.detection.planning import warnings_for
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.errors import LabUnavailableError
+from escd_verifier.planning.warnings import warnings_for
 from escd_verifier.runner.checkpoints import log_events
 from escd_verifier.runner.labs import Labs
 from escd_verifier.runner.positions import find_stream, start_position

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from escd_verifier.detection.alarm import Alarm
 from escd_verifier.detection.monitor import Monitor
-from escd_verifier.detection.warm_up import rehearse
+from escd_verifier.detection.warm_up import compile_kernels
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.runner.buffer import Span
 from escd_verifier.runner.tracer import Tracer
@@ -62,7 +62,7 @@ class RunningMonitor:
 
     def warm_up(self) -> None:
         try:
-            rehearse(self.monitor)
+            compile_kernels(self.monitor)
         except Exception as error:
             self._crashed(error)
 

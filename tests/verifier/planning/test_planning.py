@@ -15,8 +15,9 @@ from escd._studies.summary import delays
 from escd._studies.targets import ghz_fidelity
 from escd_shared.records import Shape
 from escd_verifier.detection.monitor import Monitor
-from escd_verifier.detection.planning import expected_delays, growth_rates, warnings_for
 from escd_verifier.detection.spec import MonitorSpec
+from escd_verifier.planning.delays import expected_delays, growth_rates
+from escd_verifier.planning.warnings import warnings_for
 from tests.support.born import product_records
 
 XX = [{"pauli": "XX", "max": 0}]

@@ -10,7 +10,7 @@ import numpy as np
 
 from escd_shared.arrays import Floats, Integers
 from escd_shared.kernel import kernel
-from escd_verifier.detection.constraints import Constraints
+from escd_verifier.evidence.constraints import Constraints
 
 NODES = 32
 LARGEST_FRACTION = 0.99

@@ -6,11 +6,11 @@ import pytest
 import escd
 from escd_shared.errors import EscdError
 from escd_shared.records import Records, Shape
-from escd_verifier.detection.ladder import Ladder, build_ladder
-from escd_verifier.detection.mixture import Mixture
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.estimation.snapshots import Snapshots
+from escd_verifier.evidence.ladder import Ladder, build_ladder
+from escd_verifier.evidence.mixture import Mixture
 from tests.support import born, plain_detectors
 from tests.support.enumeration import estimates
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from escd_shared.arrays import Floats
-from escd_verifier.detection.constraints import Constraints
+from escd_verifier.evidence.constraints import Constraints
 
 FLOOR = 0.2
 """The least that a rung above the safe range multiplies by, before it is normalised."""

@@ -6,24 +6,21 @@ import numpy as np
 
 from escd_shared.arrays import Floats, Integers
 from escd_shared.kernel import kernel
-from escd_verifier.detection.constraints import Constraints
-from escd_verifier.detection.ladder import Ladder, build_ladder
-from escd_verifier.lanes import (
+from escd_verifier.evidence.constraints import Constraints
+from escd_verifier.evidence.ladder import Ladder, build_ladder
+from escd_verifier.vectors import (
     add,
     aligned_rows,
+    broadcast,
     if_less,
     load,
     multiply,
     multiply_add,
-    splat,
     store,
 )
 
 _TILE = 256
 """Rounds whose running totals stay in the first-level cache."""
-
-STRIDE = 8
-"""Far from the threshold, the rungs need adding up only once in this many rounds."""
 
 Switch = Literal[True] | None
 """True and None differ in type, so each gets a kernel of its own, with no test in its loop."""
@@ -74,19 +71,6 @@ class Mixture:
 
     def evidence(self, state: Floats) -> Floats:
         return np.asarray((state - self._at_zero).sum(axis=1))
-
-    def calm_below(self, threshold: float, largest: Floats) -> float:
-        """A total below this cannot reach `threshold` in fewer than STRIDE rounds.
-
-        `largest` bounds the size of each observable's estimates, and so each increment by a G ≥ 1.
-        The states add up to at most the total plus W, the sum of the weights. Either update takes
-        that sum S to at most G(S + W), so k rounds leave a total of at most G^k (total + kW + W).
-        """
-        r = self.rungs
-        linear = np.abs(r.slopes) * largest[r.rows, None] + np.abs(r.offsets)
-        growth = float(max(1, linear.max(), r.floors.max()))
-        # Halving the threshold leaves ample room for rounding.
-        return threshold / 2 * growth ** (1 - STRIDE) - STRIDE * float(r.weights.sum())
 
 
 @kernel
@@ -160,7 +144,7 @@ def _advance(values: Floats, rungs: Rungs, before: Floats) -> tuple[Floats, Floa
             estimates = values[rungs.rows[constraint], start:]
             ladder, states = load_ladder(rungs, constraint), load_rungs(after, constraint)
             for t in range(rounds):
-                states = bet(states, splat(estimates[t]), ladder, rungs.floored, rungs.cusum)
+                states = bet(states, broadcast(estimates[t]), ladder, rungs.floored, rungs.cusum)
                 tally(tallies, t, states)
             store_rungs(after, constraint, states)
         for t in range(rounds):

@@ -8,11 +8,11 @@ from escd_shared.errors import EscdError
 from escd_shared.records import Records, Shape
 from escd_verifier.detection import checkpoint
 from escd_verifier.detection.detector import BETTING_RULES
-from escd_verifier.detection.ladder import build_ladder
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.detection.warm_up import rehearse
+from escd_verifier.detection.warm_up import compile_kernels
 from escd_verifier.estimation.snapshots import Snapshots
+from escd_verifier.evidence.ladder import build_ladder
 from tests.support import born, plain_detectors
 from tests.support.enumeration import estimates
 
@@ -90,11 +90,11 @@ def test_a_monitor_restored_at_every_step_ends_bit_for_bit_the_same(rule):
 
 
 @pytest.mark.parametrize(("ensemble", "watched"), [("local", 2), ("local", 4), ("joint", 4)])
-def test_a_rehearsal_leaves_no_trace(rule, ensemble, watched):
+def test_compiling_kernels_leaves_a_monitor_as_it_was(rule, ensemble, watched):
     records = changing_records(ensemble, shots=2)[:400]
     spec = MonitorSpec(observables=OBSERVABLES[:watched], **rule)
     snapshots, states = Snapshots(records), []
-    for meanwhile in (rehearse, id):
+    for meanwhile in (compile_kernels, id):
         monitor = Monitor(spec, records.shape)
         monitor.advance(snapshots, 0, 200)
         meanwhile(monitor)

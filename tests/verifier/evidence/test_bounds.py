@@ -8,10 +8,10 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy.optimize import minimize_scalar
 
 from escd_shared.records import Shape
-from escd_verifier.detection import ladder as ladders
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.estimation import local_bounds
+from escd_verifier.evidence import ladder as ladders
 from escd_verifier.observables import grouping
 from tests.support import born
 from tests.support.enumeration import chances, estimates, everything, random_observable

@@ -10,17 +10,16 @@ from escd_shared.errors import InputError
 from escd_shared.records import Shape
 from escd_verifier import limits
 from escd_verifier.detection.monitor import Monitor
-from escd_verifier.detection.planning import (
-    expected_delays,
-    growth_rates,
-    is_lone_pauli,
-    monthly_alpha,
-    warnings_for,
-)
 from escd_verifier.detection.spec import Alpha, MonitorSpec
 from escd_verifier.fields import AnyCase, Index, Name, Positive, Spec
 from escd_verifier.observables.observable import fewest_qubits
 from escd_verifier.observables.spec import ObservableSpecs
+from escd_verifier.planning.delays import (
+    expected_delays,
+    growth_rates,
+    is_lone_pauli,
+)
+from escd_verifier.planning.warnings import monthly_alpha, warnings_for
 
 _JOINT_ADVANTAGE = 2
 """Joint circuits are deep and noisy, so they must be this much quicker to be recommended."""

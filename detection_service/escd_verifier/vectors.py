@@ -18,26 +18,26 @@ from escd_shared.kernel import kernel
 
 WIDTH = 8
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_LLVM_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class _VectorType(types.Type):  # type: ignore[misc]
     pass
 
 
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, _LLVM_VECTOR)
 
 
-_LANES = _LanesType("escd_lanes")
-register_model(_LanesType)(_LanesModel)
+_VECTOR = _VectorType("escd_vector")
+register_model(_VectorType)(_VectorModel)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, args: Any, stride: int = WIDTH) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     start = builder.mul(args[1], ir.Constant(args[1].type, stride))
-    return builder.bitcast(builder.gep(data, [start]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [start]), _LLVM_VECTOR.as_pointer())
 
 
 def _is_plain(array: Any) -> bool:
@@ -48,55 +48,55 @@ def _load(_typing: Any, array: Any, block: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_pointer(context, builder, signature, args), align=8)
 
-    return (_LANES(array, types.intp), generate) if _is_plain(array) else None
+    return (_VECTOR(array, types.intp), generate) if _is_plain(array) else None
 
 
-def _store(_typing: Any, array: Any, block: Any, lanes: Any) -> Any:
+def _store(_typing: Any, array: Any, block: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _pointer(context, builder, signature, args), align=8)
 
-    return (types.void(array, types.intp, _LANES), generate) if _is_plain(array) else None
+    return (types.void(array, types.intp, _VECTOR), generate) if _is_plain(array) else None
 
 
-def _add_at(_typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+def _add_at(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         pointer = _pointer(context, builder, signature, args, stride=1)
         builder.store(builder.fadd(builder.load(pointer, align=8), args[2]), pointer, align=8)
 
-    return (types.void(array, types.intp, _LANES), generate) if _is_plain(array) else None
+    return (types.void(array, types.intp, _VECTOR), generate) if _is_plain(array) else None
 
 
-def _splat(_typing: Any, value: Any) -> Any:
+def _broadcast(_typing: Any, value: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        empty, index = ir.Constant(_VECTOR, ir.Undefined), ir.IntType(32)
+        empty, index = ir.Constant(_LLVM_VECTOR, ir.Undefined), ir.IntType(32)
         first = builder.insert_element(empty, args[0], index(0))
         return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(index, WIDTH), None))
 
-    return _LANES(types.float64), generate
+    return _VECTOR(types.float64), generate
 
 
 def _add(_typing: Any, a: Any, b: Any) -> Any:
-    return _LANES(_LANES, _LANES), lambda _c, builder, _s, args: builder.fadd(*args)
+    return _VECTOR(_VECTOR, _VECTOR), lambda _c, builder, _s, args: builder.fadd(*args)
 
 
 def _multiply(_typing: Any, a: Any, b: Any) -> Any:
-    return _LANES(_LANES, _LANES), lambda _c, builder, _s, args: builder.fmul(*args)
+    return _VECTOR(_VECTOR, _VECTOR), lambda _c, builder, _s, args: builder.fmul(*args)
 
 
 def _multiply_add(_typing: Any, a: Any, b: Any, c: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        kind = ir.FunctionType(_LLVM_VECTOR, [_LLVM_VECTOR] * 3)
         fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fma.v{WIDTH}f64")
         return builder.call(fused, args)
 
-    return _LANES(_LANES, _LANES, _LANES), generate
+    return _VECTOR(_VECTOR, _VECTOR, _VECTOR), generate
 
 
 def _if_less(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", args[0], args[1]), args[2], args[3])
 
-    return _LANES(_LANES, _LANES, _LANES, _LANES), generate
+    return _VECTOR(_VECTOR, _VECTOR, _VECTOR, _VECTOR), generate
 
 
 def _if_set(_typing: Any, bits: Any, then: Any, otherwise: Any) -> Any:
@@ -105,7 +105,7 @@ def _if_set(_typing: Any, bits: Any, then: Any, otherwise: Any) -> Any:
         flags = builder.bitcast(lowest, ir.VectorType(ir.IntType(1), WIDTH))
         return builder.select(flags, args[1], args[2])
 
-    return _LANES(types.uint64, _LANES, _LANES), generate
+    return _VECTOR(types.uint64, _VECTOR, _VECTOR), generate
 
 
 @kernel
@@ -124,7 +124,7 @@ store: Callable[[Any, int, Any], None] = intrinsic(_store)
 add_at: Callable[[Any, int, Any], None] = intrinsic(_add_at)
 """Add to the values from a flat index onward."""
 
-splat: Callable[[float], Any] = intrinsic(_splat)
+broadcast: Callable[[float], Any] = intrinsic(_broadcast)
 add: Callable[[Any, Any], Any] = intrinsic(_add)
 multiply: Callable[[Any, Any], Any] = intrinsic(_multiply)
 
@@ -132,7 +132,7 @@ multiply_add: Callable[[Any, Any, Any], Any] = intrinsic(_multiply_add)
 """a·b + c, rounded once."""
 
 if_less: Callable[[Any, Any, Any, Any], Any] = intrinsic(_if_less)
-"""Lane by lane: the third argument where the first is less than the second, else the fourth."""
+"""For each value: the third argument where the first is less than the second, else the fourth."""
 
 if_set: Callable[[Any, Any, Any], Any] = intrinsic(_if_set)
-"""In lane i: the second argument if bit i of the first is set, else the third."""
+"""As value i: the second argument if bit i of the first is set, else the third."""

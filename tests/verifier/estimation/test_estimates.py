@@ -8,7 +8,7 @@ import escd
 from escd_shared.ensembles import joint
 from escd_shared.records import Records, Shape
 from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.estimation.estimator import Estimator, borrowed_memory
+from escd_verifier.estimation.estimator import Estimator
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.observables.observable import build_observables
 from tests.support import born
@@ -53,14 +53,13 @@ def test_each_round_is_the_mean_trace_with_its_dense_shadows(ensemble, shots):
 
 
 @pytest.mark.parametrize(("start", "stop"), [(0, 300), (64, 192), (5, 299), (63, 129), (70, 90)])
-def test_any_range_of_rounds_overwrites_what_its_memory_held(start, stop):
+def test_any_range_of_rounds_is_estimated_alike(start, stop):
     rng = np.random.default_rng(2)
     records = born.measure(rng, born.random_state(rng, 3), 300)
     sums = [[("III", 2)], [("IYX", -0.3), ("ZII", 1.1), ("XYZ", 0.7)], [("III", 1)], [("YIZ", 1)]]
     sums.append([("III", -1)])
     specs = MonitorSpec(observables=[{"terms": terms} for terms in sums]).observables
     estimator = Estimator(build_observables(specs, 3), records.shape)
-    borrowed_memory(len(sums) * (stop - start))[:] = np.nan
     ours = estimator.traceless(Snapshots(records), start, stop) + estimator.constants[:, None]
     matrices = [SparsePauliOp.from_list(terms).to_matrix() for terms in sums]
     pairs = zip(records.settings[start:stop], records.outcomes[start:stop], strict=True)

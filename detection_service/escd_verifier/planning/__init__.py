@@ -1,0 +1,1 @@
+"""Expected delays, and warnings about monitors that would disappoint."""
