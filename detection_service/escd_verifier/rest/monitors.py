@@ -151,14 +151,16 @@ def get_trace(
     with verifier.database.read() as connection:
         row = monitors.named(connection, name)
         watched = monitors.observables_of(connection, row.id)
-        points = traces.read(connection, row.id)
-    positions = {each["name"]: position for position, each in enumerate(watched)}
-    names = list(dict.fromkeys(observable or list(positions)[:_TRACED_AT_ONCE]))
-    for unknown in set(names) - positions.keys():
-        raise InputError(f"the monitor has no observable named {excerpt(unknown)}", "observable")
-    chosen = [positions[each] for each in names]
+        positions = {each["name"]: position for position, each in enumerate(watched)}
+        names = list(dict.fromkeys(observable or list(positions)[:_TRACED_AT_ONCE]))
+        for unknown in set(names) - positions.keys():
+            raise InputError(
+                f"the monitor has no observable named {excerpt(unknown)}", "observable"
+            )
+        chosen = [positions[each] for each in names]
+        points = traces.read(connection, row.id, chosen)
     items = [
-        vars(point) | {"estimates": dict(zip(names, point.means[chosen].tolist(), strict=True))}
+        vars(point) | {"estimates": dict(zip(names, point.means.tolist(), strict=True))}
         for point in points
     ]
     return views.Trace.model_validate(

@@ -13,6 +13,9 @@ KEPT_POINTS = 500
 THIN_EVERY = 100
 """New points between calls of `thin`."""
 
+_MOST_SLICES = 12
+"""Past this many observables, fetching all the means is quicker than cutting each one out."""
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -41,13 +44,25 @@ def add(connection: sa.Connection, monitor_id: str, points: Sequence[Point]) -> 
         connection.execute(traces.insert(), rows)
 
 
-def read(connection: sa.Connection, monitor_id: str, limit: int | None = None) -> list[Point]:
+def read(
+    connection: sa.Connection,
+    monitor_id: str,
+    observables: Sequence[int] | None = None,
+    limit: int | None = None,
+) -> list[Point]:
+    """With the positions of some `observables`, the points hold only their means."""
+    c = traces.c
+    parts: list[sa.ColumnElement[bytes]] = [c.means]
+    kept = slice(None) if observables is None else np.array(observables, np.intp)
+    if observables and len(observables) <= _MOST_SLICES:
+        parts, kept = [sa.func.substr(c.means, 8 * i + 1, 8) for i in observables], slice(None)
+    query = sa.select(c.record, c.rounds, c.measured_at, c.log_statistic, *parts)
     rows = connection.execute(
-        traces.select().where(traces.c.monitor_id == monitor_id).order_by("record").limit(limit)
+        query.where(c.monitor_id == monitor_id).order_by(c.record).limit(limit)
     )
     return [
-        Point(r.record, r.rounds, r.measured_at, r.log_statistic, np.frombuffer(r.means, "<f8"))
-        for r in rows
+        Point(record, rounds, measured_at, level, np.frombuffer(b"".join(means), "<f8")[kept])
+        for record, rounds, measured_at, level, *means in rows
     ]
 
 
@@ -57,7 +72,7 @@ def thin(connection: sa.Connection, monitor_id: str) -> None:
     excess = (connection.scalar(sa.select(sa.func.count()).where(own)) or 0) - KEPT_POINTS
     if excess <= 0:
         return
-    points = read(connection, monitor_id, excess + min(excess, KEPT_POINTS // 2))
+    points = read(connection, monitor_id, limit=excess + min(excess, KEPT_POINTS // 2))
     connection.execute(traces.delete().where(own, traces.c.record <= points[-1].record))
     while excess:
         pairs = min(excess, len(points) // 2)

@@ -122,3 +122,14 @@ def test_a_thinned_trace_keeps_every_round_and_its_recent_points(database, exces
         own = (ends > point.record - point.rounds) & (ends <= point.record)
         assert point.log_statistic == levels[own].max()
         assert point.means == pytest.approx(np.average(means[own], axis=0, weights=rounds[own]))
+
+
+@pytest.mark.parametrize("chosen", [[1999], [7, 0, 1500], list(range(1999, 0, -20))])
+def test_a_trace_is_read_for_the_chosen_observables(database, chosen):
+    register(database)
+    means = np.random.default_rng(1).normal(size=(3, 2000))
+    means[:, 0] = 0  # zero bytes, at which slicing a text would stop
+    with database.write() as connection:
+        traces.add(connection, "id", [traces.Point(i, 1, 0.0, 0.0, means[i]) for i in (2, 0, 1)])
+        points = traces.read(connection, "id", chosen)
+    assert [point.means.tolist() for point in points] == means[:, chosen].tolist()
