@@ -16,6 +16,8 @@ from escd_verifier.store.tables import Row, deliveries, now
 KEPT_DELIVERIES = 1000
 """Of each finished status, for each webhook."""
 
+_TRIMMED_AT_ONCE = 500
+
 
 def enqueue(connection: sa.Connection, events: Sequence[Event]) -> None:
     if not events:
@@ -70,19 +72,20 @@ def counts(connection: sa.Connection) -> Sequence[Row]:
 
 
 def trim(database: Database) -> None:
+    """In short transactions, between which alarms and deliveries can be written."""
     with database.read() as connection:
         found = counts(connection)
     for webhook_id, status, count in found:
+        group = deliveries.c.webhook_id == webhook_id, deliveries.c.status == status
+        oldest = sa.select(deliveries.c.seq).where(*group).order_by(deliveries.c.seq)
         if status != "pending" and count > KEPT_DELIVERIES:
-            group = deliveries.c.webhook_id == webhook_id, deliveries.c.status == status
-            newest_first = (
-                sa.select(deliveries.c.seq).where(*group).order_by(deliveries.c.seq.desc())
-            )
-            last = newest_first.offset(KEPT_DELIVERIES).limit(1).scalar_subquery()
-            old = sa.select(deliveries.c.seq).where(*group, deliveries.c.seq <= last)
-            old = old.with_for_update(skip_locked=True)
-            with database.write() as connection:
-                connection.execute(deliveries.delete().where(deliveries.c.seq.in_(old)))
+            with database.read() as connection:
+                old = connection.scalars(oldest).all()[:-KEPT_DELIVERIES]
+            for start in range(0, len(old), _TRIMMED_AT_ONCE):
+                chunk = oldest.where(deliveries.c.seq.in_(old[start : start + _TRIMMED_AT_ONCE]))
+                unlocked = chunk.with_for_update(skip_locked=True)
+                with database.write() as connection:
+                    connection.execute(deliveries.delete().where(deliveries.c.seq.in_(unlocked)))
 
 
 def _delivery(webhook: Row, event: Event, time: float) -> dict[str, Any]:

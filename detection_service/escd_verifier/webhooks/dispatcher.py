@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 
 from escd_shared.database import Database
 from escd_verifier import metrics
@@ -30,14 +29,12 @@ class Dispatcher:
         self._stopped = Wakeup()
 
     async def run(self) -> None:
-        trimmed_at = time.monotonic()
+        trimming = asyncio.create_task(self._trim())
         while self._attempts or not self._stopping:
             await self.wakeup.wait(_POLL)
             with log_errors("dispatching deliveries"):
                 await self._dispatch()
-                if time.monotonic() > trimmed_at + _TRIM_EVERY:
-                    trimmed_at = time.monotonic()
-                    await asyncio.to_thread(outbox.trim, self._database)
+        trimming.cancel()
         self._stopped.set()
 
     async def stop(self, within: float) -> None:
@@ -45,6 +42,12 @@ class Dispatcher:
         self._stopping = True
         self.wakeup.set()
         await self._stopped.wait(within)
+
+    async def _trim(self) -> None:
+        while True:
+            await asyncio.sleep(_TRIM_EVERY)
+            with log_errors("trimming the delivery log"):
+                await asyncio.to_thread(outbox.trim, self._database)
 
     async def _dispatch(self) -> None:
         done = {task for task in self._attempts if task.done()}

@@ -52,6 +52,8 @@ class Scheduler:
             queue = self._queues[claimed.webhook_id]
             queue.in_flight.remove(claimed.subject)
             queue.concurrency = limits.REQUESTS_AT_ONCE if outcome.delivered else 1
+        if not ended and not (more and self._has_work()):
+            return []
         claims = []
         with self._database.write() as connection:
             # Every verifier locks webhooks in one order, and before it claims, so none deadlocks.
@@ -63,6 +65,17 @@ class Scheduler:
             self._queues[claimed.webhook_id].in_flight.add(claimed.subject)
         self._queues = {key: queue for key, queue in self._queues.items() if queue.in_flight}
         return claims
+
+    def _has_work(self) -> bool:
+        """Asked without the write lock, which monitors need for their alarms."""
+        with self._database.read() as connection:
+            for webhook_id in attempts.webhooks_with_work(connection):
+                queue = self._queues.get(webhook_id, _Queue())
+                if len(queue.in_flight) < queue.concurrency:
+                    subjects = attempts.subjects_with_work(connection, webhook_id)
+                    if not queue.in_flight.issuperset(subjects):
+                        return True
+        return False
 
     def _claim(self, connection: sa.Connection, webhook_id: str) -> list[Row]:
         """A subject has one delivery in flight at most, so that its events stay in order."""

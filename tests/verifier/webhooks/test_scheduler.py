@@ -46,6 +46,7 @@ def test_deliveries_are_claimed_once_given_up_late_and_trimmed(database, monkeyp
         attempts.record(connection, claims[4], Outcome(500))
     assert len({claim.id for claim in claims}) == 6
     monkeypatch.setattr(outbox, "KEPT_DELIVERIES", 2)
+    monkeypatch.setattr(outbox, "_TRIMMED_AT_ONCE", 1)
     outbox.trim(database)
     assert statuses(database, webhook) == ["delivered"] * 2 + ["pending"] * 3
 
@@ -138,6 +139,21 @@ def test_neither_a_failed_transaction_nor_a_deleted_webhook_blocks_a_queue(datab
     monkeypatch.undo()
     assert statuses(database, webhook) == ["pending"] * 3
     assert {claim.id for claim in scheduler.record_and_claim([])} == set(queued[1:])
+
+
+def test_nothing_is_written_while_nothing_can_be_claimed(database, monkeypatch):
+    def claims_without_the_write_lock():
+        with monkeypatch.context() as patched:
+            patched.setattr(database, "write", None)
+            return scheduler.record_and_claim([])
+
+    scheduler, webhook = Scheduler(database), subscribe(database)
+    assert claims_without_the_write_lock() == []
+    queue(database, webhook, "aaa")
+    first = scheduler.record_and_claim([])
+    assert claims_without_the_write_lock() == []  # the webhook takes one request at a time
+    assert subjects(scheduler.record_and_claim(answered(first))) == "a"
+    assert claims_without_the_write_lock() == []  # and so does the subject
 
 
 def test_a_verifier_that_is_stopping_records_but_claims_nothing(database):
