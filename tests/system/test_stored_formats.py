@@ -47,6 +47,8 @@ def test_a_stored_format_opens_and_resumes(release, service, tmp_path):
             restarts = monitor["on_alarm"] == "restart"
             api.until(name, cursor=ends[monitor["stream"]] if restarts else records[0] + 1)
             assert [alarm["record"] for alarm in api.alarms(name)] == records
+            filters = {"stream": monitor["stream"], "since": records[0], "until": "2200-01-01"}
+            assert api.everything("/v1/alarms", monitor=name, **filters) == api.alarms(name)
         total = sum(map(len, expected.values()))
         eventually(lambda: len(receiver.events("alarm.raised")) == total)
         assert pending < {request.id for request in receiver.requests}

@@ -4,18 +4,28 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
+from escd_shared.errors import excerpt
 from escd_verifier.detection.alarm import Alarm
 from escd_verifier.rest import paging, views
 from escd_verifier.rest.context import CurrentVerifier
+from escd_verifier.rest.queries import Route, record_or_time
 from escd_verifier.store import alarms
 
-router = APIRouter(prefix="/v1/alarms", tags=["alarms"])
+router = APIRouter(prefix="/v1/alarms", tags=["alarms"], route_class=Route)
+
+_Bound = Annotated[
+    str | None,
+    Query(description="Inclusive: an index for `record`, or an ISO time for `measured_at`."),
+]
 
 
 @router.get("")
 def list_alarms(
     verifier: CurrentVerifier,
     monitor: str | None = None,
+    stream: str | None = None,
+    since: _Bound = None,
+    until: _Bound = None,
     cursor: Annotated[
         str | None, Query(description="An alarm's id, such as `next`. The page follows it.")
     ] = None,
@@ -23,6 +33,19 @@ def list_alarms(
     order: paging.Order = "oldest",
 ) -> views.Page[Alarm]:
     """To follow alarms as they come, keep asking with the last id seen as `cursor`."""
+    wanted = alarms.Filter(
+        monitor, stream, record_or_time(since, "since"), record_or_time(until, "until")
+    )
+    offered = {found.stream.name for found in verifier.labs.streams()}
+    names = {"monitor": monitor, "stream": None if stream in offered else stream}
     with verifier.database.read() as connection:
-        found = alarms.listed(connection, monitor, cursor, limit + 1, order == "newest")
-    return paging.page(found, limit, lambda alarm: alarm, lambda alarm: alarm.id)
+        found = alarms.listed(connection, wanted, cursor, limit + 1, order == "newest")
+        # No error, since a program may follow a monitor that it has yet to register.
+        warnings = [
+            f"no {kind} is named {excerpt(name)}, and no alarm is from one; check the spelling "
+            f"against GET /v1/{kind}s"
+            for kind, name in names.items()
+            if name is not None and not found and not alarms.is_known(connection, kind, name)
+        ]
+    page = paging.page(found, limit, lambda alarm: alarm, lambda alarm: alarm.id)
+    return page.model_copy(update={"warnings": warnings})

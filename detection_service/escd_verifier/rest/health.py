@@ -5,8 +5,9 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_l
 
 from escd_verifier.rest.collector import StateCollector
 from escd_verifier.rest.context import CurrentVerifier
+from escd_verifier.rest.queries import Route
 
-router = APIRouter(tags=["health"])
+router = APIRouter(tags=["health"], route_class=Route)
 
 
 @router.get("/healthz")

@@ -20,13 +20,14 @@ from escd_verifier.observables.observable import Observable, build_observables, 
 from escd_verifier.planning.warnings import warnings_for
 from escd_verifier.rest import bodies, paging, views
 from escd_verifier.rest.context import CurrentVerifier, stream_in_field
+from escd_verifier.rest.queries import Route
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.runner.positions import start_position
 from escd_verifier.store import monitors, tables, traces
 from escd_verifier.store.tables import Row
 from escd_verifier.verifier import Verifier
 
-router = APIRouter(prefix="/v1/monitors", tags=["monitors"])
+router = APIRouter(prefix="/v1/monitors", tags=["monitors"], route_class=Route)
 
 _COLUMNS = tables.monitors.columns.keys()
 _LAB_TIMEOUT = 0.25

@@ -7,8 +7,9 @@ from escd_verifier import limits
 from escd_verifier.planning.plan import Plan, PlanSpec, make_plan
 from escd_verifier.rest import bodies
 from escd_verifier.rest.context import CurrentVerifier, stream_in_field
+from escd_verifier.rest.queries import Route
 
-router = APIRouter(prefix="/v1/plans", tags=["plans"])
+router = APIRouter(prefix="/v1/plans", tags=["plans"], route_class=Route)
 
 
 @router.post("", openapi_extra=bodies.described(PlanSpec))

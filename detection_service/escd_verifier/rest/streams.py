@@ -18,13 +18,14 @@ from escd_verifier.observables.observable import build_observables
 from escd_verifier.observables.spec import ObservableSpecs
 from escd_verifier.rest import bodies, views
 from escd_verifier.rest.context import CurrentVerifier
+from escd_verifier.rest.queries import Route
 from escd_verifier.runner.buffer import BatchBuffer
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.runner.step import StepSize
 from escd_verifier.store import stalls
 from escd_verifier.verifier import Verifier
 
-router = APIRouter(prefix="/v1/streams", tags=["streams"])
+router = APIRouter(prefix="/v1/streams", tags=["streams"], route_class=Route)
 
 _LAB_TIMEOUT = 1.0
 

@@ -13,6 +13,7 @@ Item = TypeVar("Item")
 class Page(BaseModel, Generic[Item]):
     items: list[Item]
     next: str | None = Field(None, description="Pass it as `cursor` to get the next page.")
+    warnings: list[str] = Field([], description="Parts of the query that seem to be mistakes.")
 
 
 class WatchedObservable(BaseModel):

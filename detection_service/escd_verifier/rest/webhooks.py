@@ -12,10 +12,11 @@ from escd_verifier import limits
 from escd_verifier.fields import AnyCase, Name, Spec
 from escd_verifier.rest import bodies, paging, views
 from escd_verifier.rest.context import CurrentVerifier
+from escd_verifier.rest.queries import Route
 from escd_verifier.store import events, monitors, outbox, webhooks
 from escd_verifier.store.tables import Row
 
-router = APIRouter(prefix="/v1/webhooks", tags=["webhooks"])
+router = APIRouter(prefix="/v1/webhooks", tags=["webhooks"], route_class=Route)
 
 
 class WebhookSpec(Spec):

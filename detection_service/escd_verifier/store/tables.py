@@ -86,7 +86,12 @@ alarms = Table(
     Column("monitor_id", Text, nullable=False),
     Column("monitor", Text, nullable=False),
     Column("document", Text, nullable=False),
+    # Copies from the document, to filter by.
+    Column("stream", Text),
+    Column("record", BigInteger),
+    Column("measured_at", Double),
     sa.Index("verifier_alarms_by_monitor", "monitor", "seq"),
+    sa.Index("verifier_alarms_by_stream", "stream", "seq"),
     sqlite_autoincrement=True,
 )
 

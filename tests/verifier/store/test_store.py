@@ -1,8 +1,11 @@
 """The store's rules that only show over days, or in a race, tested directly."""
 
 import hashlib
+import shutil
 import sqlite3
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,9 +13,13 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy.exc import OperationalError
 
+from escd_shared.database import Database
 from escd_shared.errors import EscdError
+from escd_verifier import store
+from escd_verifier.detection.alarm import Alarm
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.store import (
+    alarms,
     events,
     leases,
     monitors,
@@ -43,6 +50,30 @@ def test_the_migrations_build_the_declared_schema(database):
         options = {"version_table": "verifier_schema_version"}
         context = MigrationContext.configure(connection, opts=options)
         assert compare_metadata(context, tables.metadata) == []
+
+
+@pytest.mark.parametrize("postgres", [False, True])
+def test_alarms_of_format_2_can_be_filtered(postgres, request, tmp_path):
+    data = request.getfixturevalue("postgres_url") if postgres else str(tmp_path / "data")
+    released = shutil.copytree(
+        Path(store.__file__).with_name("migrations"),
+        tmp_path / "migrations",
+        ignore=shutil.ignore_patterns("[3-9]_*"),
+    )
+    times = [datetime(2026, 3, 1, tzinfo=UTC) + timedelta(seconds=i / 2) for i in range(1500)]
+    same = {"monitor": "m", "log_statistic": 21, "raised_at": times[-1], "changepoint": 0}
+    raised = [
+        Alarm(id=str(i), stream="ab"[i % 2], record=i, measured_at=time, suspects=[], **same)
+        for i, time in enumerate(times)
+    ]
+    rows = [{"id": each.id, "document": each.model_dump_json()} for each in raised]
+    with closing(Database(data, "verifier", released)) as old, old.write() as connection:
+        connection.execute(tables.alarms.insert().values(monitor_id="id", monitor="m"), rows)
+    with closing(open_store(data, "one")) as new, new.read() as connection:
+        wanted = alarms.Filter("m", "b", since=times[901], until=1201)
+        assert alarms.listed(connection, wanted, None, 1000, False) == raised[901:1202:2]
+        assert alarms.is_known(connection, "stream", "a")
+        assert not alarms.is_known(connection, "monitor", "a")
 
 
 def test_only_the_present_lease_and_cursor_can_commit(database):

@@ -1,0 +1,37 @@
+"""Columns by which alarms are filtered, filled from their documents."""
+
+import json
+from datetime import datetime
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "3"
+down_revision = "2"
+
+
+def upgrade() -> None:
+    _add_alarm_columns()
+
+
+def _add_alarm_columns() -> None:
+    for name, kind in (("stream", sa.Text), ("record", sa.BigInteger), ("measured_at", sa.Double)):
+        op.add_column("verifier_alarms", sa.Column(name, kind))
+    read = sa.text(
+        "SELECT seq, document FROM verifier_alarms WHERE seq > :seq ORDER BY seq LIMIT 1000"
+    )
+    write = sa.text(
+        "UPDATE verifier_alarms SET stream = :stream, record = :record, measured_at = :time "
+        "WHERE seq = :seq"
+    )
+    connection, last = op.get_bind(), 0
+    while rows := connection.execute(read, {"seq": last}).all():
+        connection.execute(write, [_alarm_columns(*row) for row in rows])
+        last = rows[-1].seq
+    op.create_index("verifier_alarms_by_stream", "verifier_alarms", ["stream", "seq"])
+
+
+def _alarm_columns(seq: int, document: str) -> dict[str, object]:
+    alarm = json.loads(document)
+    time = datetime.fromisoformat(alarm["measured_at"] or alarm["raised_at"]).timestamp()
+    return {"seq": seq, "stream": alarm["stream"], "record": alarm["record"], "time": time}
