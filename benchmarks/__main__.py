@@ -12,6 +12,7 @@ NAMES = [
     "aer_source",
     "replay",
     "live",
+    "append",
     "archive_size",
     "registration",
     "scaling",

@@ -16,18 +16,24 @@ Which sentence explains a refusal is a matter of heuristics; whether to refuse i
 import copy
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from escd_shared.arrays import Bytes, Integers, Words
-from escd_shared.audit_findings import (
+from escd_shared.audit_counts import (
     BLOCK,
+    LAGS,
+    basis_keys,
+    basis_words,
+    even_blocks,
+    lag_counts,
+    occurrences,
+    single_and_pair_counts,
+)
+from escd_shared.audit_findings import (
     DRAW,
-    EVEN_SPREAD,
     ORDER,
     Counts,
     basis_findings,
@@ -39,15 +45,12 @@ from escd_shared.records import MAX_SHOTS_PER_SETTING, Records, Shape
 
 _FAMILY_RISK = 1e-10
 _EPOCH = 8192
-_LAGS = 6
-_REACH = 64
-"""Qubits are compared in pairs up to this far apart, round a ring."""
 _SAMPLE = 64
 _REPLAY_BITS = 104
 """2^64 record indices times 57 anchors times 2^-104 is below 1e-10."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Anchor:
     """A stretch of settings too long ever to come again by chance, and where it did."""
 
@@ -76,7 +79,7 @@ class SettingAudit:
         self._before_epoch: Counts = {}
         self._past_fault: str | None = None
         self._last_keys = np.empty(0, np.int64)
-        self._last_bases = np.empty((shape.qubits, 0), np.uint8)
+        self._last_bases = np.empty((0, shape.qubits), np.uint8)
         self._first_keys = np.empty(0, np.int64)
         self._run_keys: list[int] = []
         self._run_divisor = 0
@@ -86,7 +89,7 @@ class SettingAudit:
         """Quick enough for every batch: arrays are replaced, never changed, so can be shared."""
         other = copy.copy(self)
         other._counts, other._run_keys = dict(self._counts), list(self._run_keys)
-        other._anchors = [copy.copy(anchor) for anchor in self._anchors]
+        other._anchors = list(self._anchors)
         return other
 
     @property
@@ -121,36 +124,20 @@ class SettingAudit:
             self._counts[name] = self._counts.get(name, 0) + value
 
     def _count_bases(self, settings: Bytes) -> Integers:
-        rounds, qubits = settings.shape
-        known = self._last_bases.shape[1]
-        bases = np.empty((qubits, known + rounds), np.uint8)
-        bases[:, :known], bases[:, known:] = self._last_bases, settings.T
-        self._last_bases = bases[:, -BLOCK:].copy()
+        known = len(self._last_bases)
+        bases = np.concatenate([self._last_bases, settings])
+        self._last_bases = bases[-BLOCK:].copy()
 
-        planes = np.stack([_packed(bases[:, known:] == basis) for basis in (0, 1)])
-        ring = np.concatenate([planes, planes[:, :_REACH]], axis=1)
-        reach = min(qubits // 2, _REACH)
-        partners = sliding_window_view(ring, qubits, axis=1)[:, 1 : reach + 1].swapaxes(2, 3)
-        pairs = [[_ones(plane & others) for others in partners] for plane in planes]
-        self._count(xy=_ones(planes), xy_pairs=np.array(pairs))
+        words = basis_words(bases, known - 64, 64)
+        singles, pairs = single_and_pair_counts(words[1:])
+        lag_trials = np.maximum(len(bases) - np.maximum(known, np.arange(1, LAGS + 1)), 0)
+        self._count(singles=singles, pairs=pairs)
+        self._count(lag_trials=lag_trials[:, None], lag_same=lag_counts(words))
 
-        lag_trials, lag_same = np.zeros((_LAGS, 1), np.int64), np.zeros((_LAGS, qubits), np.int64)
-        for lag in range(1, min(_LAGS + 1, known + rounds)):
-            first = max(known, lag)
-            lag_trials[lag - 1] = known + rounds - first
-            lag_same[lag - 1] = _ones(_packed(bases[:, first:] == bases[:, first - lag : -lag]))
-        self._count(lag_trials=lag_trials, lag_same=lag_same)
-
-        open_blocks = bases[:, known - self._rounds % BLOCK :]
-        blocks = open_blocks.shape[1] // BLOCK
-        cells = open_blocks[:, : blocks * BLOCK].reshape(qubits * blocks, BLOCK)
-        x, y = (_ones(_packed(cells == basis)) for basis in (0, 1))
-        spread = np.ptp([x, y, BLOCK - x - y], axis=0)
-        self._count(blocks=len(cells), even_blocks=int((spread <= EVEN_SPREAD).sum()))
-
-        digits = settings[:, :39]
-        keys: Integers = digits @ 3 ** np.arange(digits.shape[1], dtype=np.int64)
-        return keys
+        start = known - self._rounds % BLOCK
+        blocks = basis_words(bases, start, BLOCK)[: (len(bases) - start) // BLOCK]
+        self._count(blocks=len(blocks) * self.shape.qubits, even_blocks=even_blocks(blocks))
+        return basis_keys(settings)
 
     def _count_tableaux(self, settings: Words) -> Integers:
         for start in range(0, len(settings), 255):
@@ -191,17 +178,14 @@ class SettingAudit:
             offset + len(keys)
         ):
             self._anchors.append(_Anchor(start, keys[start - offset :][:window].copy()))
-        for anchor in self._anchors:
-            first = max(known - window + 1, anchor.start - offset + 1, 0)
-            found = np.flatnonzero(keys[first : len(keys) - window + 1] == anchor.keys[0]) + first
-            for step in range(1, window):
-                if not len(found):
-                    break
-                found = found[keys[found + step] == anchor.keys[step]]
-            if len(found):
-                anchor.period = anchor.period or int(found[0]) + offset - anchor.start
-                anchor.returns += len(found)
-                anchor.last = int(found[-1]) + offset
+        for number, anchor in enumerate(self._anchors):
+            begin = max(known - window + 1, anchor.start - offset + 1, 0)
+            count, first, last = occurrences(anchor.keys, keys, begin)
+            if count:
+                period = anchor.period or first + offset - anchor.start
+                self._anchors[number] = replace(
+                    anchor, period=period, returns=anchor.returns + count, last=last + offset
+                )
 
     def _epoch_fault(self) -> str | None:
         if not self._before_epoch:
@@ -275,16 +259,3 @@ class SettingAudit:
 def cause_of_fault(fault: str) -> str:
     """A fault's sentence without its cure."""
     return fault.partition("; ")[0]
-
-
-def _packed(flags: NDArray[np.bool_]) -> Words:
-    """Each row as 64-bit words."""
-    packed = np.zeros((len(flags), -(-flags.shape[1] // 64) * 8), np.uint8)
-    packed[:, : -(-flags.shape[1] // 8)] = np.packbits(flags, axis=1)
-    return packed.view(np.uint64)
-
-
-def _ones(words: Words) -> Integers:
-    # No row is longer than an epoch, and einsum sums short rows far faster than `sum` does.
-    total = np.einsum("...w->...", np.bitwise_count(words).astype(np.uint16))
-    return np.asarray(total, np.int64)

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from escd_shared.arrays import Integers
+from escd_shared.audit_counts import BLOCK, EVEN_SPREAD
 
-BLOCK, EVEN_SPREAD = 48, 3
 _EVEN_CHANCE = sum(
     math.comb(BLOCK, x) * math.comb(BLOCK - x, y) / 3**BLOCK
     for x in range(BLOCK + 1)
@@ -24,7 +23,7 @@ Counts = dict[str, Any]
 
 def basis_findings(counts: Counts, level: float, runs: str | None) -> Iterator[str]:
     rounds, same, trials = counts["rounds"], counts["lag_same"], counts["lag_trials"]
-    singles = _with_z(counts["xy"], rounds)
+    singles, pairs = counts["singles"], counts["pairs"]
     qubits = singles.shape[1]
 
     lagged = outlier(same, trials, 1 / 3, level)
@@ -46,20 +45,20 @@ def basis_findings(counts: Counts, level: float, runs: str | None) -> Iterator[s
         )
 
     if qubits > 1:
-        partner = (np.arange(qubits) + np.arange(counts["xy_pairs"].shape[2])[:, None] + 1) % qubits
-        upper = _with_z(counts["xy_pairs"], singles[:2, partner])
-        pairs = _with_z(upper.swapaxes(0, 1), singles[:, None]).swapaxes(0, 1)
+        agree = pairs[0, 0] + pairs[1, 1] + pairs[2, 2]
         # The two tests on pairs share one family's risk.
-        if pair := outlier(agree := np.trace(pairs), rounds, 1 / 3, level + math.log(2)):
+        if pair := outlier(agree, rounds, 1 / 3, level + math.log(2)):
+            partner = (sum(pair) + 1) % qubits
             yield (
                 f"the bases are biased, being correlated between qubits: qubits {pair[1]} and "
-                f"{partner[pair]} share a basis in {agree[pair]} of {rounds} rounds, not in a "
+                f"{partner} share a basis in {agree[pair]} of {rounds} rounds, not in a "
                 "third of them; draw each qubit's basis on its own"
             )
         if cell := outlier(pairs, rounds, 1 / 9, level + math.log(2)):
+            partner = (sum(cell[2:]) + 1) % qubits
             yield (
                 f"the bases are biased, being correlated between qubits: {'XYZ'[cell[0]]}{cell[3]} "
-                f"{'XYZ'[cell[1]]}{partner[cell[2:]]} is measured in {pairs[cell]} of {rounds} "
+                f"{'XYZ'[cell[1]]}{partner} is measured in {pairs[cell]} of {rounds} "
                 "rounds, not in a ninth of them; draw each qubit's basis on its own"
             )
 
@@ -99,13 +98,15 @@ def tableau_findings(counts: Counts, level: float) -> Iterator[str]:
 
 def outlier(successes: Any, trials: Any, chance: Any, level: float) -> tuple[int, ...] | None:
     """The index of the counter with most evidence, if that passes its share of the risk."""
-    successes, trials = np.asarray(successes), np.asarray(trials, float)
+    successes = np.asarray(successes)
     level += math.log(successes.size)
     expected = trials * chance
     # Chi-squared bounds n·KL from above, which spares honest data the logarithms.
-    margin = np.sqrt(level * expected * (1 - chance))
-    low, high = (successes, successes) if margin.ndim else (successes.min(), successes.max())
-    if ((low >= expected - margin) & (high <= expected + margin)).all():
+    margin = (level * expected * (1 - chance)) ** 0.5
+    if isinstance(margin, float):
+        if expected - margin <= successes.min() and successes.max() <= expected + margin:
+            return None
+    elif (abs(successes - expected) <= margin).all():
         return None
     trials, failures = np.maximum(trials, 1), trials - successes
     evidence = (
@@ -116,8 +117,3 @@ def outlier(successes: Any, trials: Any, chance: Any, level: float) -> tuple[int
     if evidence.max() < level:
         return None
     return tuple(map(int, np.unravel_index(evidence.argmax(), evidence.shape)))
-
-
-def _with_z(xy: Integers, total: Any) -> Integers:
-    """Counts of X and Y along the first axis, and the rest of `total` as Z."""
-    return np.concatenate([xy, (total - xy[0] - xy[1])[None]])

@@ -221,3 +221,23 @@ def test_memory_is_bounded():
         check.add(records_of(uniform(20_000, 5, seed)))
         sizes.append(len(pickle.dumps(check)))
     assert sizes[-1] < sizes[0] + 2000
+
+
+@pytest.mark.parametrize(("rounds", "qubits"), [(3, 1), (70, 2), (333, 7), (200, 140)])
+def test_the_kernels_count_what_plain_numpy_counts(rounds, qubits):
+    bases = uniform(rounds, qubits)
+    check = SettingAudit(Shape(qubits))
+    for part in records_of(bases).split(97):
+        check.add(part)
+    counts, has = check._counts, np.eye(3, dtype=int)[bases]
+    assert np.array_equal(counts["singles"], has.sum(axis=0).T)
+    assert counts["pairs"].shape[2] == min(qubits // 2, 64)
+    for k in range(counts["pairs"].shape[2]):
+        pairs = np.einsum("tqa,tqb->abq", has, np.roll(has, -1 - k, axis=1))
+        assert np.array_equal(counts["pairs"][:, :, k], pairs)
+    for lag in range(1, 7):
+        assert counts["lag_trials"][lag - 1] == len(bases[lag:])
+        assert np.array_equal(counts["lag_same"][lag - 1], (bases[lag:] == bases[:-lag]).sum(0))
+    blocks = has[: rounds // 48 * 48].reshape(-1, 48, qubits, 3).sum(axis=1)
+    even = np.ptp(blocks, axis=2) <= 3
+    assert (counts["blocks"], counts["even_blocks"]) == (even.size, even.sum())

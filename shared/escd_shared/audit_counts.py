@@ -1,0 +1,100 @@
+"""The audit's inner loops. A qubit's bases in 64 rounds are three words: one each for X, Y, Z."""
+
+import numpy as np
+
+from escd_shared.arrays import Bytes, Integers, Words
+from escd_shared.kernel import kernel, popcount
+
+BLOCK, EVEN_SPREAD = 48, 3
+"""A qubit's block of rounds is even if its counts of X, Y and Z differ by at most the spread."""
+LAGS = 6
+REACH = 64
+"""Qubits are compared in pairs up to this far apart, round a ring."""
+
+
+@kernel
+def basis_words(bases: Bytes, start: int, width: int) -> Words:
+    """Bit i of [w, b, q] says that qubit q has basis b in round start + width·w + i.
+
+    Rounds outside `bases` have no basis. The qubits go round twice, so a ring needs no modulus.
+    """
+    rounds, qubits = bases.shape
+    words = np.zeros(((rounds - start + width - 1) // width, 3, 2 * qubits), np.uint64)
+    for index in range(max(start, 0), rounds):
+        word, bit = words[(index - start) // width], np.uint64(1 << (index - start) % width)
+        for basis in range(3):
+            for q in range(qubits):
+                word[basis, q] |= bit * np.uint64(bases[index, q] == basis)
+    for word in words:
+        for basis in range(3):
+            for q in range(qubits):
+                word[basis, qubits + q] = word[basis, q]
+    return words
+
+
+@kernel
+def single_and_pair_counts(words: Words) -> tuple[Integers, Integers]:
+    """Rounds with basis a on qubit q, as [a, q]; and also b on q + 1 + k, as [a, b, k, q]."""
+    qubits = words.shape[2] // 2
+    singles = np.zeros((3, qubits), np.int64)
+    pairs = np.zeros((3, 3, min(qubits // 2, REACH), qubits), np.int64)
+    for a in range(3):
+        for word in words:
+            for q in range(qubits):
+                singles[a, q] += popcount(word[a, q])
+        for k in range(pairs.shape[2]):
+            for word in words:
+                ours, x, y = word[a], word[0, k + 1 :], word[1, k + 1 :]
+                for q in range(qubits):
+                    pairs[a, 0, k, q] += popcount(ours[q] & x[q])
+                    pairs[a, 1, k, q] += popcount(ours[q] & y[q])
+            for q in range(qubits):
+                pairs[a, 2, k, q] = singles[a, q] - pairs[a, 0, k, q] - pairs[a, 1, k, q]
+    return singles, pairs
+
+
+@kernel
+def lag_counts(words: Words) -> Integers:
+    """Rounds after the first word in which qubit q has its basis of 1 + k before, as [k, q]."""
+    same = np.zeros((LAGS, words.shape[2] // 2), np.int64)
+    for k in range(LAGS):
+        up, down = np.uint64(k + 1), np.uint64(63 - k)
+        for w in range(1, len(words)):
+            for basis in range(3):
+                now, before = words[w, basis], words[w - 1, basis]
+                for q in range(same.shape[1]):
+                    same[k, q] += popcount(now[q] & (now[q] << up | before[q] >> down))
+    return same
+
+
+@kernel
+def even_blocks(blocks: Words) -> int:
+    even = 0
+    for block in blocks:
+        for q in range(blocks.shape[2] // 2):
+            x, y, z = popcount(block[0, q]), popcount(block[1, q]), popcount(block[2, q])
+            even += max(x, y, z) - min(x, y, z) <= EVEN_SPREAD
+    return even
+
+
+@kernel
+def basis_keys(bases: Bytes) -> Integers:
+    """Each round's first 39 bases as a number in base 3."""
+    keys = np.zeros(len(bases), np.int64)
+    for q in range(min(bases.shape[1], 39)):
+        for index in range(len(bases)):
+            keys[index] = 3 * keys[index] + bases[index, q]
+    return keys
+
+
+@kernel
+def occurrences(pattern: Integers, keys: Integers, start: int) -> tuple[int, int, int]:
+    """How often `pattern` begins at or after `start`, and the first and last place."""
+    count = first = last = 0
+    for place in range(start, len(keys) - len(pattern) + 1):
+        equal = 0
+        while equal < len(pattern) and keys[place + equal] == pattern[equal]:
+            equal += 1
+        if equal == len(pattern):
+            count, first, last = count + 1, first if count else place, place
+    return count, first, last
