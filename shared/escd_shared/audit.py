@@ -7,7 +7,7 @@ Trofimov). By Ville's inequality, the chance that this ever reaches 1/δ is at m
 
 There are at most nine families of counters. Each splits a δ of 1e-10 evenly among its members. Half
 of that goes to the counts since the start, and 1/((e + 1)(e + 2)) to the counts within epoch e ≥ 1,
-so that a long honest past cannot hide a bad stretch. The search for replays takes a last 1e-10. So
+so that a long honest past cannot hide a bad stretch. The searches for replays take a last 1e-10. So
 honest settings are refused with a chance below 1e-9, however often the verdict is asked for.
 
 Which sentence explains a refusal is a matter of heuristics; whether to refuse is not.
@@ -30,6 +30,9 @@ from escd_shared.audit_counts import (
     even_blocks,
     lag_counts,
     occurrences,
+    odd_letter_counts,
+    ring_shifts,
+    shift_counts,
     single_and_pair_counts,
 )
 from escd_shared.audit_findings import (
@@ -47,7 +50,8 @@ _FAMILY_RISK = 1e-10
 _EPOCH = 8192
 _SAMPLE = 64
 _REPLAY_BITS = 104
-"""2^64 record indices times 57 anchors times 2^-104 is below 1e-10."""
+"""2^64 record indices times 57 anchors and 2 openings times 2^-104 is below 1e-10."""
+_OPENING = math.ceil(_REPLAY_BITS / math.log2(3))
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,8 @@ class SettingAudit:
         self._run_keys: list[int] = []
         self._run_divisor = 0
         self._anchors: list[_Anchor] = []
+        self._openings = np.empty((2, 0), np.int64)
+        self._shared_draws: str | None = None
 
     def __deepcopy__(self, _memo: object) -> Self:
         """Quick enough for every batch: arrays are replaced, never changed, so can be shared."""
@@ -126,20 +132,39 @@ class SettingAudit:
     def _count_bases(self, settings: Bytes) -> Integers:
         known = len(self._last_bases)
         bases = np.concatenate([self._last_bases, settings])
-        self._last_bases = bases[-BLOCK:].copy()
+        self._last_bases = bases[-_OPENING:].copy()
 
         words = basis_words(bases, known - 64, 64)
         singles, pairs = single_and_pair_counts(words[1:])
         lag_trials = np.maximum(len(bases) - np.maximum(known, np.arange(1, LAGS + 1)), 0)
         self._count(singles=singles, pairs=pairs)
         self._count(lag_trials=lag_trials[:, None], lag_same=lag_counts(words))
+        self._count(shift_same=shift_counts(words, ring_shifts(self.shape.qubits)))
+        if self.shape.qubits > 1 and self._shared_draws is None:
+            self._seek_shared_draws(np.ascontiguousarray(bases[:, :2].T, np.int64), known)
 
         start = known - self._rounds % BLOCK
         blocks = basis_words(bases, start, BLOCK)[: (len(bases) - start) // BLOCK]
         self._count(blocks=len(blocks) * self.shape.qubits, even_blocks=even_blocks(blocks))
         return basis_keys(settings)
 
+    def _seek_shared_draws(self, columns: Integers, known: int) -> None:
+        """If the qubits read one sequence from different places, 0 or 1 replays the other."""
+        offset = self._rounds - known
+        if not offset:
+            self._openings = columns[:, :_OPENING].copy()
+        if self._openings.shape[1] == _OPENING:
+            for qubit in (0, 1):
+                count, first, _ = occurrences(self._openings[1 - qubit], columns[qubit], 0)
+                if count:
+                    self._shared_draws = (
+                        f"the rounds share their draws: qubit {qubit} replays the bases of qubit "
+                        f"{1 - qubit} with a delay of {first + offset}, as when seeds overlap; "
+                        f"{DRAW}"
+                    )
+
     def _count_tableaux(self, settings: Words) -> Integers:
+        self._count(odd_letters=odd_letter_counts(settings))
         for start in range(0, len(settings), 255):
             bits = joint.to_tableaux(settings[start : start + 255])
             self._count(tableau_bits=bits.sum(axis=0, dtype=np.uint8).astype(np.int64))
@@ -230,6 +255,8 @@ class SettingAudit:
                 f"the settings cycle: from round {start + anchor.period} they replay those "
                 f"from round {start}, as when a list or a seed is used again; {DRAW}"
             )
+        if self._shared_draws and not epoch:
+            yield self._shared_draws
         chance = len(self._first_keys) / self._values
         if outlier(counts["reused"], counts["later"], chance, level) is not None:
             yield (

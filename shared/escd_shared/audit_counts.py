@@ -68,6 +68,44 @@ def lag_counts(words: Words) -> Integers:
 
 
 @kernel
+def shift_counts(words: Words, shifts: Integers) -> Integers:
+    """For each shift s, how often some qubit q has the basis that q + s had the round before."""
+    qubits, one = words.shape[2] // 2, np.uint64(1)
+    same = np.zeros(len(shifts), np.int64)
+    for w in range(1, len(words)):
+        before = words[w] << one | words[w - 1] >> np.uint64(63)
+        now = words[w]
+        for k, shift in enumerate(shifts):
+            x, y, z = before[0, shift:], before[1, shift:], before[2, shift:]
+            total = 0
+            for q in range(qubits):
+                total += popcount(now[0, q] & x[q] | now[1, q] & y[q] | now[2, q] & z[q])
+            same[k] += total
+    return same
+
+
+def ring_shifts(qubits: int) -> Integers:
+    shifts = np.arange(1, qubits)
+    return shifts[(shifts <= REACH) | (shifts >= qubits - REACH)]
+
+
+@kernel
+def odd_letter_counts(tableaux: Words) -> Integers:
+    """For each row, the rounds in which it has an odd number of X, of Y, of Z, and of all three.
+
+    These are the four quadratic forms that treat all qubits alike. Gates that cannot make every
+    Clifford, and yet leave no bit biased, keep one of them: without S it is the number of Y.
+    """
+    odd = np.zeros((tableaux.shape[1], 4), np.int64)
+    for tableau in tableaux:
+        for row in range(len(tableau)):
+            x, z = tableau[row, 0], tableau[row, 1]
+            for form, letters in enumerate((x & ~z, x & z, ~x & z, x | z)):
+                odd[row, form] += popcount(letters) & 1
+    return odd
+
+
+@kernel
 def even_blocks(blocks: Words) -> int:
     even = 0
     for block in blocks:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from escd_shared.audit_counts import BLOCK, EVEN_SPREAD
+from escd_shared.audit_counts import BLOCK, EVEN_SPREAD, ring_shifts
 
 _EVEN_CHANCE = sum(
     math.comb(BLOCK, x) * math.comb(BLOCK - x, y) / 3**BLOCK
@@ -16,6 +16,7 @@ _EVEN_CHANCE = sum(
 )
 
 DRAW = "draw every setting afresh, uniformly and independently"
+_WHOLE_GROUP = "draw each uniformly from the whole Clifford group, signs included"
 ORDER = "put the records back in the order in which their settings were drawn"
 
 Counts = dict[str, Any]
@@ -73,6 +74,14 @@ def basis_findings(counts: Counts, level: float, runs: str | None) -> Iterator[s
             f" has the basis of {found[0] + 1} round{'s' * bool(found[0])} before {share:.1%} of "
             f"the time, not a third; {DRAW}"
         )
+    shifted, steps = counts["shift_same"], trials[0, 0] * qubits
+    if qubits > 1 and (found := outlier(shifted, steps, 1 / 3, level)):
+        shift = ring_shifts(qubits)[found]
+        other = f"q + {shift}" if 2 * shift <= qubits else f"q - {qubits - shift}"
+        yield (
+            f"the rounds share their draws: qubit q has the basis that qubit {other} had the "
+            f"round before {shifted[found] / steps:.1%} of the time, not a third; {DRAW}"
+        )
     blocks, even = counts["blocks"], counts["even_blocks"]
     if outlier(even, blocks, _EVEN_CHANCE, level) is not None:
         yield (
@@ -91,8 +100,16 @@ def tableau_findings(counts: Counts, level: float) -> Iterator[str]:
     if bit := outlier(ones, rounds, chances, level):
         yield (
             f"the Cliffords are biased: row {bit[0]}, column {bit[1]} of the tableau is 1 in "
-            f"{ones[bit]} of {rounds} rounds, not in {chances[bit[1]]:.0%} of them; draw each "
-            "uniformly from the whole Clifford group, signs included"
+            f"{ones[bit]} of {rounds} rounds, not in {chances[bit[1]]:.0%} of them; {_WHOLE_GROUP}"
+        )
+    # On one qubit a row is one letter, which its two bits have told already.
+    odd, qubits = counts["odd_letters"], rows // 2
+    chances = (1 - np.array([0.5, 0.5, 0.5, -0.5]) ** qubits) / 2 / (1 - 0.5**rows)
+    if qubits > 1 and (form := outlier(odd, rounds, chances, level)):
+        yield (
+            f"the Cliffords are biased, as when a gate such as S is never used: row {form[0]} of "
+            f"the tableau has an odd number of {('X', 'Y', 'Z', 'X, Y and Z')[form[1]]} in "
+            f"{odd[form]} of {rounds} rounds, not in {chances[form[1]]:.0%} of them; {_WHOLE_GROUP}"
         )
 
 

@@ -78,7 +78,9 @@ def test_a_count_is_refused_only_where_the_exact_martingale_has_crossed(chance, 
     assert stats.binom.pmf(hits, trials, chance)[refused].sum() <= math.exp(-5)
 
 
-@pytest.mark.parametrize(("ensemble", "qubits"), [("local", 1), ("local", 3), ("joint", 1)])
+@pytest.mark.parametrize(
+    ("ensemble", "qubits"), [("local", 1), ("local", 3), ("joint", 1), ("joint", 2), ("joint", 3)]
+)
 def test_at_a_loose_risk_false_refusals_stay_within_it(monkeypatch, ensemble, qubits):
     """A counter with a wrong chance would be refused in most runs."""
     monkeypatch.setattr(audit, "_FAMILY_RISK", 0.01)
@@ -175,6 +177,55 @@ def test_two_distant_qubits_that_are_tied(mapping):
     assert "4 " in fault
 
 
+@pytest.mark.parametrize(
+    ("qubits", "by_round", "by_qubit", "rounds", "words"),
+    [
+        (2, 1, 1, 70, "qubit q + 1 had the round before"),
+        (20, 1, 1, 10, "qubit q + 1 had the round before"),
+        (200, 1, -1, 10, "qubit q - 1 had the round before"),
+        (20, 7, 1, 20, "qubit q + 7 had the round before"),
+        (10, 9, 1, 1000, "qubit q - 1 had the round before"),
+        (5, 1, 1000, 1066, "qubit 0 replays the bases of qubit 1 with a delay of 1000,"),
+        (5, 1, -30, 96, "qubit 1 replays the bases of qubit 0 with a delay of 30,"),
+    ],
+)
+def test_rounds_that_share_draws(qubits, by_round, by_qubit, rounds, words):
+    draws = uniform(20_000, 1)[:, 0]
+    records = records_of(
+        draws[by_round * np.arange(rounds)[:, None] + by_qubit * np.arange(qubits)]
+    )
+    check = SettingAudit(records.shape)
+    for part in records.split(17):
+        check.add(part)
+    assert words in check.fault()
+    assert check.fault() == fault_of(records.settings)
+
+
+def cliffords_from(gates, qubits, rounds):
+    """Long random circuits, each after a random Pauli."""
+    rng, tableaux = np.random.default_rng(qubits), []
+    for _ in range(rounds):
+        lines = [f"{'IXYZ'[rng.integers(4)]} {qubit}" for qubit in range(qubits)]
+        for gate, a, step in rng.integers(0, [len(gates), qubits, qubits - 1], (60 * qubits, 3)):
+            second = (
+                (a + 1 + step) % qubits if stim.gate_data(gates[gate]).is_two_qubit_gate else ""
+            )
+            lines.append(f"{gates[gate]} {a} {second}")
+        xx, xz, zx, zz, x_signs, z_signs = stim.Circuit("\n".join(lines)).to_tableau().to_numpy()
+        tableaux.append(np.block([[xx, xz, x_signs[:, None]], [zx, zz, z_signs[:, None]]]))
+    return joint.from_tableaux(np.array(tableaux, np.uint8))
+
+
+@pytest.mark.parametrize("qubits", [2, 3, 6])
+@pytest.mark.parametrize(
+    ("gates", "letters"),
+    [(["H", "CX"], "Y"), (["S", "XCY"], "Z"), (["SQRT_X", "CY"], "X"), (["H", "S", "CX"], None)],
+)
+def test_cliffords_from_too_few_gates(qubits, gates, letters):
+    fault = fault_of(cliffords_from(gates, qubits, 80), "joint")
+    assert f"odd number of {letters} in " in fault if letters else fault is None
+
+
 def test_a_long_honest_past_hides_nothing():
     settings = uniform(400_000, 3)
     settings[200_000:201_500, 1] = 2
@@ -238,6 +289,9 @@ def test_the_kernels_count_what_plain_numpy_counts(rounds, qubits):
     for lag in range(1, 7):
         assert counts["lag_trials"][lag - 1] == len(bases[lag:])
         assert np.array_equal(counts["lag_same"][lag - 1], (bases[lag:] == bases[:-lag]).sum(0))
+    shifts = [s for s in range(1, qubits) if min(s, qubits - s) <= 64]
+    shifted = [(bases[1:] == np.roll(bases, -s, axis=1)[:-1]).sum() for s in shifts]
+    assert counts["shift_same"].tolist() == shifted
     blocks = has[: rounds // 48 * 48].reshape(-1, 48, qubits, 3).sum(axis=1)
     even = np.ptp(blocks, axis=2) <= 3
     assert (counts["blocks"], counts["even_blocks"]) == (even.size, even.sum())
