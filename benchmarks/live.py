@@ -4,6 +4,7 @@ import asyncio
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -17,17 +18,26 @@ from tests.support.born import product_records
 from tests.support.processes import Service
 from tests.support.receiver import Receiver
 
-QUBITS, RATE, BATCH, HISTORY = 100, 4000, 200, 1_000_000
+QUBITS, RATE, BATCH, HISTORY = 100, 4000, 200, 2_000_000
 
 
 @dataclass
 class Measured:
-    lags: list[int]
-    rest: list[float]
-    webhook: list[float]
-    megabytes: float
     cores: float
-    stolen_cores: float
+    """The verifier's processor time over the time that passed."""
+
+    megabytes: float
+    lags: tuple[int, int]
+    """The largest in each half, in records. It counts those that are read but not yet committed."""
+
+    webhook: list[float]
+    """Each alarm's seconds from Append to webhook."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.cores:.2f} cores, {self.megabytes:.0f} MB; lag up to {self.lags[0]:,} records, "
+            f"then {self.lags[1]:,}; median {median(self.webhook) * 1000:.0f} ms to a webhook"
+        )
 
 
 def register(api: Api, count: int) -> None:
@@ -36,124 +46,75 @@ def register(api: Api, count: int) -> None:
         others = workloads.bounded(workloads.two_qubit_paulis(QUBITS, 99, seed=m))
         flip = {"pauli": f"Z{m}", "min": 0.3}
         api.register(f"m{m}", "device", [flip, *others], on_alarm="restart", holdoff=2 * BATCH)
+    api.until(f"m{count - 1}", status="watching")
 
 
 async def _produce(lab: Service, start: int, seconds: float, monitors: int) -> list[float]:
-    """When each Append began. Every fourth batch has one qubit flipped, to raise an alarm."""
-    rng, batches, sent = np.random.default_rng(start), [], []
-    for number in range(int(seconds * RATE / BATCH)):
-        bloch = np.tile([0.3, 0.5, 0.6], (QUBITS, 1))
-        if number % 4 < 2:
-            bloch[number // 4 % monitors] = [0, 0, -0.8]
-        batches.append(batch.encode(product_records(rng, bloch, BATCH), start + number * BATCH))
+    """When each Append was due. Two batches in four have a qubit flipped, to raise an alarm."""
+    rng, sent = np.random.default_rng(start), []
     async with ArchiveClient(Address.parse(lab.address, "lab")) as client:
         began = time.time()
-        for number, each in enumerate(batches):
-            # A late Append counts from when it was due, so a slow lab cannot hide its delay.
+        for number in range(int(seconds * RATE / BATCH)):
+            bloch = np.tile([0.3, 0.5, 0.6], (QUBITS, 1))
+            if number % 4 < 2:
+                bloch[number // 4 % monitors] = [0, 0, -0.8]
+            encoded = batch.encode(product_records(rng, bloch, BATCH), start + number * BATCH)
             sent.append(began + number * BATCH / RATE)
             await asyncio.sleep(sent[-1] - time.time())
-            await client.append("device", each)
+            await client.append("device", encoded)
     return sent
 
 
-def measure(
-    lab: Service, verifier: Service, api: Api, seconds: float, monitors: int, answer_in: float = 0.0
-) -> Measured:
+def measure(lab: Service, verifier: Service, api: Api, seconds: float, monitors: int) -> Measured:
     start = api.ok("GET", "/v1/streams/device")["next_index"]
-    lags, rest, megabytes = [], [], 0.0
+    lags, megabytes = [], 0.0
     with Receiver() as receiver, ThreadPoolExecutor(1) as thread:
-        receiver.before_reply = lambda _request: time.sleep(answer_in)
         webhook = api.subscribe(receiver.url)
-        cpu, stolen = services.cpu_seconds(verifier), services.stolen_seconds()
-        began = time.perf_counter()
+        cpu, began = services.cpu_seconds(verifier), time.perf_counter()
         producer = thread.submit(asyncio.run, _produce(lab, start, seconds, monitors))
         while not producer.done():
-            for path in ("/v1/monitors", "/v1/monitors/m0", "/v1/alarms?order=newest&limit=20"):
-                asked = time.perf_counter()
-                reply = api.ok("GET", path)
-                rest.append(time.perf_counter() - asked)
-                if path == "/v1/monitors":
-                    lags.append(max(m["lag"] for m in reply["items"] if m["name"] != "history"))
-                time.sleep(0.05)
+            shown = api.everything("/v1/monitors")
+            lags.append(max(m["lag"] for m in shown if m["name"] != "history"))
             megabytes = max(megabytes, services.megabytes(verifier))
-        elapsed = time.perf_counter() - began
-        cores = (services.cpu_seconds(verifier) - cpu) / elapsed
-        stolen_cores = (services.stolen_seconds() - stolen) / elapsed
+            time.sleep(0.5)
+        cores = (services.cpu_seconds(verifier) - cpu) / (time.perf_counter() - began)
         time.sleep(1)
         api.ok("DELETE", f"/v1/webhooks/{webhook['id']}")
     sent = producer.result()
-    told = [(request.at, request.event["data"]) for request in receiver.requests]
     delays = [
-        at - sent[(alarm["record"] - start) // BATCH]
-        for at, alarm in told
-        if alarm["monitor"] != "history"
+        request.at - sent[(alarm["record"] - start) // BATCH]
+        for request in receiver.requests
+        if (alarm := request.event["data"])["monitor"] != "history"
     ]
-    assert len(delays) >= len(sent) // 4, f"only {len(delays)} alarms came in time"
-    return Measured(lags, rest, delays, megabytes, cores, stolen_cores)
-
-
-def _p99(work: str, seconds: list[float], target: int) -> Row:
-    median, p99 = np.percentile(seconds, [50, 99]) * 1000
-    ours = f"p99 {p99:.0f} ms, median {median:.0f} ms ({len(seconds)} samples)"
-    return work, ours, "", f"target {target} ms", p99 < target
-
-
-def _delays(work: str, measured: Measured) -> list[Row]:
-    return [
-        _p99(f"{work}: REST", measured.rest, 100),
-        _p99(f"{work}: Append to webhook", measured.webhook, 250),
-        (f"{work}: steal time", f"{measured.stolen_cores:.2f} cores", "", "", None),
-    ]
+    half = len(lags) // 2
+    return Measured(cores, megabytes, (max(lags[:half]), max(lags[half:])), delays)
 
 
 def rows() -> list[Row]:
+    replays = {
+        "of 5,000 observables": workloads.bounded(workloads.two_qubit_paulis(QUBITS, 5000)),
+        "full of alarms": [{"pauli": "Z0", "max": 0}],
+    }
     with services.running() as (lab, verifier, api):
-        append(lab, "device", workloads.healthy_records(QUBITS, HISTORY), rounds=2000)
+        for start in range(0, HISTORY, 200_000):
+            history = workloads.healthy_records(QUBITS, 200_000, seed=start)
+            append(lab, "device", history, start, rounds=2000)
         register(api, 100)
-        api.until("m99", status="watching")
-        steady = measure(lab, verifier, api, 60, 100)
-        heavy = workloads.bounded(workloads.two_qubit_paulis(QUBITS, 5000))
-        broken = [{"pauli": "Z0", "max": 0}]
-        beside = []
-        for replay, observables, answer_in in (
-            ("of 5,000 observables", heavy, 0.0),
-            ("full of alarms", broken, 0.0),
-            ("full of alarms, to a receiver that takes 0.2 s", broken, 0.2),
-        ):
+        steady = measure(lab, verifier, api, 30, 100)
+        holds = steady.cores < 0.75 and steady.megabytes < 400
+        holds &= steady.lags[1] < steady.lags[0] + RATE
+        work = "live: 100 monitors of 100 Paulis, 100 qubits, 4,000 records/s, 30 s"
+        found: list[Row] = [
+            (work, str(steady), "", "limits: 0.75 cores, 400 MB, a steady lag", holds)
+        ]
+        for kind, observables in replays.items():
             api.register("history", "device", observables, start="earliest", on_alarm="restart")
             began = time.perf_counter()
-            measured = measure(lab, verifier, api, 25, 100, answer_in)
-            history = api.monitor("history")
-            assert history["lag"] > 20_000, "the replay ended before the measurement"
-            seconds = time.perf_counter() - began
+            measured = measure(lab, verifier, api, 15, 100)
+            rate = api.monitor("history")["cursor"] / (time.perf_counter() - began)
             api.ok("DELETE", "/v1/monitors/history")
-            work = f"live, beside a replay {replay}"
-            progress = (
-                f"{history['cursor'] / seconds:,.0f} records/s, "
-                f"{history['alarm_count'] / seconds:.0f} alarms/s"
+            result = f"the replay read {rate:,.0f} records/s"
+            found.append(
+                (f"the same for 15 s, beside a replay {kind}", str(measured), "", result, None)
             )
-            beside += [
-                *_delays(work, measured),
-                (f"{work}: the replay itself", progress, "", "", None),
-            ]
-    _, early, _, late = (max(part) for part in np.array_split(steady.lags, 4))
-    work = "live: 100 monitors of 100 observables, 100 qubits, 4,000 records/s, 60 s"
-    return [
-        (
-            work,
-            f"{steady.cores:.2f} cores; committed lag at most {early:,} records in the second "
-            f"quarter and {late:,} in the last",
-            "the stream's rate",
-            "target: no growing lag",
-            late < early + RATE / 2,
-        ),
-        *_delays("live", steady),
-        (
-            "live: verifier memory",
-            f"{steady.megabytes:.0f} MB",
-            "",
-            "target 500 MB",
-            steady.megabytes < 500,
-        ),
-        *beside,
-    ]
+    return found

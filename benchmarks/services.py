@@ -35,8 +35,3 @@ def megabytes(service: Service) -> float:
 
 def cpu_seconds(service: Service) -> float:
     return sum(psutil.Process(service.process.pid).cpu_times()[:2])
-
-
-def stolen_seconds() -> float:
-    """How long this virtual machine's cores have had work to do, and waited for their host."""
-    return getattr(psutil.cpu_times(), "steal", 0.0)
