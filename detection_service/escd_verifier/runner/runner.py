@@ -61,7 +61,7 @@ class Runner:
             if running.dropped:
                 del self._monitors[monitor_id]
         if new := [key for key in held if key not in self._monitors and key not in self._loading]:
-            # Another verifier may have registered a monitor on a stream that is news to us.
+            # Another verifier may have registered a monitor on a stream that we have not seen.
             refreshed = asyncio.create_task(self._context.labs.refresh())
             for key in new:
                 _, built = self._prebuilt.pop(key, (0, None))

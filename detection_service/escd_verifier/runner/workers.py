@@ -1,4 +1,4 @@
-"""The threads on which records are read, and the one rule by which replays cannot starve the rest.
+"""The threads on which records are read, and why replays cannot starve live monitors.
 
 Replays share threads for half the cores, and live steps have their own. So a live step never
 queues behind a replay, and a replay never sleeps.
