@@ -21,6 +21,9 @@ _NEVER = [
         *("0.0.0.0/8", "::/128", "224.0.0.0/3", "ff00::/8"),  # no single receiver
     )
 ]
+# OrbStack and rootless Podman put their host at these addresses, which are in the ranges above.
+_CONTAINER_HOST = "host.docker.internal"
+_CONTAINER_HOST_ADDRESSES = {IPv4Address("0.250.250.254"), IPv4Address("169.254.1.2")}
 _HOST = re.compile(r"[a-z0-9._-]+|[0-9a-f.]*:[0-9a-f:.]+(%.+)?")
 _METADATA_NAMES = {"metadata", "metadata.goog", "metadata.google.internal", "instance-data"}
 # IPv6 ranges whose last 32 bits are an IPv4 address that a gateway would connect to.
@@ -68,7 +71,8 @@ class Guard:
     def check(self, host: str, addresses: Sequence[IpAddress]) -> None:
         """Refuse unless every address that `host` stands for may be connected to."""
         for address in addresses:
-            if any(form in network for form in _forms(address) for network in _NEVER):
+            exempt = host == _CONTAINER_HOST and address in _CONTAINER_HOST_ADDRESSES
+            if not exempt and any(form in net for form in _forms(address) for net in _NEVER):
                 raise InputError(
                     f"{address} is a link-local, metadata or unroutable address, which is always "
                     "refused. Use the receiver's ordinary address",

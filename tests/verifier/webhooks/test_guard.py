@@ -6,7 +6,7 @@ from ipaddress import ip_address
 import pytest
 
 from escd_shared.errors import InputError
-from escd_verifier.webhooks.guard import Guard
+from escd_verifier.webhooks.guard import Guard, host_of
 
 
 @pytest.mark.parametrize(
@@ -54,3 +54,23 @@ def test_the_allow_list(host, address, allowed):
     guard = Guard(["Hooks.Example", "*.lab.example", "10.1.0.0/16"])
     with nullcontext() if allowed else pytest.raises(InputError, match="--webhook-allow"):
         guard.check(host, [ip_address(address)])
+
+
+@pytest.mark.parametrize("address", ["0.250.250.254", "169.254.1.2"])
+def test_a_containers_host_is_admitted_by_its_name_alone(address):
+    name, found = "host.docker.internal", [ip_address(address)]
+    for guard in (Guard(), Guard([name])):
+        guard.check(host_of(guard.checked_url("http://Host.Docker.Internal.:9000/")), found)
+    with pytest.raises(InputError, match="--webhook-allow"):
+        Guard(["hooks.example"]).check(name, found)
+    for other in ("hooks.example", f"a.{name}", f"{name}.example", address):
+        with pytest.raises(InputError, match="always refused"):
+            Guard().check(other, found)
+
+
+@pytest.mark.parametrize(
+    "address", ["169.254.169.254", "169.254.170.2", "169.254.1.3", "0.0.0.0", "64:ff9b::a9fe:102"]
+)
+def test_that_name_admits_no_other_refused_address(address):
+    with pytest.raises(InputError, match="always refused"):
+        Guard().check("host.docker.internal", [ip_address("169.254.1.2"), ip_address(address)])
