@@ -33,7 +33,7 @@ _FIRST_DUE = (
     .limit(1)
 )
 _NEXT_ABOUT = (
-    _FIRST_DUE.with_only_columns(deliveries, webhooks.c.url, webhooks.c.secret)
+    _FIRST_DUE.with_only_columns(deliveries, webhooks.c.url, webhooks.c.secret, webhooks.c.format)
     .join_from(deliveries, webhooks)
     .where(_UNPAUSED, deliveries.c.subject.between(_SUBJECT, _SUBJECT))
     .with_for_update(skip_locked=True, of=deliveries)
@@ -42,6 +42,14 @@ _UPDATE_WEBHOOK = webhooks.update().where(webhooks.c.id == _WEBHOOK)
 # Attempts overlap, and one that succeeds must not cut short the pause that another was asked for.
 _PAUSE = _UPDATE_WEBHOOK.values(
     paused_until=sa.case((_UNPAUSED, _TIME), else_=webhooks.c.paused_until)
+)
+# It skips a locked row, since waiting for one out of order could deadlock.
+_RESERVE = webhooks.update().where(
+    webhooks.c.id.in_(
+        sa.select(webhooks.c.id)
+        .where(webhooks.c.id == _WEBHOOK, _UNPAUSED)
+        .with_for_update(skip_locked=True, key_share=True)
+    )
 )
 _UPDATE = deliveries.update().where(deliveries.c.id == sa.bindparam("delivery"))
 _UPDATE_UNDELIVERED = _UPDATE.where(deliveries.c.status != "delivered")
@@ -81,22 +89,30 @@ def claim(connection: sa.Connection, webhook_id: str, subject: str) -> Row | Non
     time = now(connection)
     wanted = {"webhook": webhook_id, "about": subject, "time": time}
     row = connection.execute(_NEXT_ABOUT, wanted).first()
-    if row is not None:
-        held = {"claimed_until": time + retries.TIMEOUT + 2, "attempts": row.attempts + 1}
-        connection.execute(_UPDATE, held | {"delivery": row.id})
+    if row is None:
+        return None
+    if row.format == "slack":
+        # The pause starts now, so that the rate holds for all verifiers together.
+        pause = {"webhook": webhook_id, "time": time, "paused_until": time + retries.SLACK_INTERVAL}
+        if not connection.execute(_RESERVE, pause).rowcount:
+            return None
+    held = {"claimed_until": time + retries.TIMEOUT + 2, "attempts": row.attempts + 1}
+    connection.execute(_UPDATE, held | {"delivery": row.id})
     return row
 
 
 def record(connection: sa.Connection, claimed: Row, outcome: retries.Outcome) -> None:
     time, webhook = now(connection), {"webhook": claimed.webhook_id}
+    retry_in = retries.delay_after(claimed.attempts + 1)
+    pause = max(outcome.pause(retry_in), retries.SLACK_INTERVAL if claimed.format == "slack" else 0)
     # The webhook's row is locked first, as when it is deleted, so the two cannot deadlock.
-    connection.execute(_PAUSE, webhook | {"time": time + outcome.pause})
+    connection.execute(_PAUSE, webhook | {"time": time + pause})
     if outcome.gone:
         connection.execute(_UPDATE_WEBHOOK, webhook | {"disabled": True})
     result = {
         "status": "delivered" if outcome.delivered else "pending",
         "attempted_at": time,
-        "due_at": time + retries.delay_after(claimed.attempts + 1),
+        "due_at": time + retry_in,
         "claimed_until": 0.0,
         "response_status": outcome.status,
         "error": outcome.error,

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 
-TIMEOUT = 10.0
+TIMEOUT = 15.0
 """Seconds for one whole attempt."""
+
+SLACK_INTERVAL = 1.0
+"""Slack takes one message a second."""
 
 GIVE_UP_AFTER = 3 * 86_400.0
 _LONGEST_DELAY = 600.0
@@ -27,11 +30,15 @@ class Outcome:
     def gone(self) -> bool:
         return self.status == 410
 
-    @property
-    def pause(self) -> float:
-        """How long the whole webhook waits, so that a backlog does not flood a failing receiver."""
+    def pause(self, retry_in: float) -> float:
+        """How long the whole webhook waits, so that a backlog does not flood a failing receiver.
+
+        `retry_in` is the backoff of the delivery that had this outcome.
+        """
         if self.delivered:
             return 0.0
+        if self.status == 429:
+            return max(self.retry_after or retry_in, 1.0)
         failing = self.status is None or self.status >= 500
         return max(self.retry_after, 0.5 if failing else 0.0)
 

@@ -11,7 +11,8 @@ from escd_shared.database import Database
 from escd_shared.errors import excerpt
 from escd_verifier import limits
 from escd_verifier.errors import ConflictError, NotFoundError
-from escd_verifier.store.tables import Row, deliveries, webhooks
+from escd_verifier.store import retries
+from escd_verifier.store.tables import Row, deliveries, now, webhooks
 
 _WITH_BACKLOG = sa.select(
     webhooks,
@@ -64,9 +65,16 @@ def enabled(connection: sa.Connection) -> Sequence[Row]:
 
 
 def enable(connection: sa.Connection, webhook_id: str) -> Row:
-    """Also locks the row, so that the webhook cannot be deleted under this transaction."""
+    """Ends any pause but the one that keeps to Slack's rate.
+
+    It also locks the row, so that the webhook cannot be deleted under this transaction.
+    """
+    soon, paused_until = now(connection) + retries.SLACK_INTERVAL, webhooks.c.paused_until
+    kept = sa.case(
+        (webhooks.c.format != "slack", 0.0), (paused_until > soon, soon), else_=paused_until
+    )
     change = webhooks.update().where(webhooks.c.id == webhook_id)
-    connection.execute(change.values(disabled=False, paused_until=0.0))
+    connection.execute(change.values(disabled=False, paused_until=kept))
     return with_id(connection, webhook_id)
 
 

@@ -51,7 +51,8 @@ class Scheduler:
         for claimed, outcome in ended:
             queue = self._queues[claimed.webhook_id]
             queue.in_flight.remove(claimed.subject)
-            queue.concurrency = limits.REQUESTS_AT_ONCE if outcome.delivered else 1
+            overlaps = outcome.delivered and claimed.format != "slack"
+            queue.concurrency = limits.REQUESTS_AT_ONCE if overlaps else 1
         if not ended and not (more and self._has_work()):
             return []
         claims = []
@@ -63,7 +64,8 @@ class Scheduler:
                 claims += self._claim(connection, webhook_id)
         for claimed in claims:
             self._queues[claimed.webhook_id].in_flight.add(claimed.subject)
-        self._queues = {key: queue for key, queue in self._queues.items() if queue.in_flight}
+        # A cycle outlasts a pause, or the subject with the oldest backlog would always go first.
+        self._queues = {key: q for key, q in self._queues.items() if q.in_flight or q.waiting}
         return claims
 
     def _has_work(self) -> bool:

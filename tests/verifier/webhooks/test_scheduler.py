@@ -3,7 +3,9 @@
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from escd_verifier.store import attempts, events, open_store, outbox, retries, webhooks
@@ -11,8 +13,17 @@ from escd_verifier.store.retries import Outcome
 from escd_verifier.webhooks.scheduler import Attempt, Scheduler
 
 
-def subscribe(database):
-    return webhooks.create(database, "http://127.0.0.1/", None, "json").id
+@pytest.fixture
+def clock(monkeypatch):
+    """The store's clock, which moves only when `clock.time` is set."""
+    clock = SimpleNamespace(time=1e9)
+    for module in (attempts, outbox, webhooks):
+        monkeypatch.setattr(module, "now", lambda _connection: clock.time)
+    return clock
+
+
+def subscribe(database, format="json"):
+    return webhooks.create(database, "http://127.0.0.1/", None, format).id
 
 
 def queue(database, webhook, subjects):
@@ -110,6 +121,39 @@ def test_a_success_does_not_cut_short_the_pause_that_the_receiver_asked_for(data
     assert scheduler.record_and_claim(answered([throttled], 429, retry_after=600)) == []
     assert scheduler.record_and_claim(answered(others)) == []
     assert Counter(statuses(database, webhook)) == {"delivered": 3, "pending": 3}
+
+
+def sent_over(seconds, clock, schedulers, status=200):
+    """(seconds since the start, subject) of each request, if all are answered in 0.25 s."""
+    began, sent, claims = clock.time, [], {each: [] for each in schedulers}
+    while clock.time < began + seconds:
+        for each in schedulers:
+            claims[each] = each.record_and_claim(answered(claims[each], status))
+            sent += [(clock.time - began, claim.subject) for claim in claims[each]]
+        clock.time += 0.25
+    return sent
+
+
+def test_a_429_without_retry_after_slows_the_whole_webhook_more_and_more(database, clock):
+    queue(database, subscribe(database), "a" * 50)
+    gaps = np.diff([time for time, _ in sent_over(25, clock, [Scheduler(database)], 429)])
+    assert 4 <= len(gaps) <= 7
+    assert min(gaps) >= 1
+    assert gaps[-1] > 2 * gaps[0]
+
+
+def test_slack_gets_one_request_a_second_from_all_verifiers(database, clock):
+    queue(database, subscribe(database, "slack"), "abcdef")
+    sent = sent_over(8, clock, [Scheduler(database), Scheduler(database)])
+    assert [time for time, _ in sent] == [0, 1.25, 2.5, 3.75, 5, 6.25]
+
+
+def test_neither_a_backlog_nor_a_test_ping_gets_around_slacks_pause(database, clock):
+    scheduler, webhook = Scheduler(database), subscribe(database, "slack")
+    queue(database, webhook, "aaaaab")
+    assert sent_over(2, clock, [scheduler]) == [(0, "a"), (1.25, "b")]
+    queue(database, webhook, "c")
+    assert scheduler.record_and_claim([]) == []
 
 
 def test_a_success_counts_though_another_request_was_told_that_the_receiver_is_gone(database):

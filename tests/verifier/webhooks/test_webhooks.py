@@ -1,6 +1,8 @@
 import socket
 import ssl
 import threading
+import time
+from itertools import pairwise
 
 import trustme
 
@@ -50,6 +52,13 @@ def test_retries_keep_the_id_follow_no_redirect_and_honour_retry_after(api, rece
     assert elsewhere.requests == []
 
 
+def test_a_reply_that_takes_12_seconds_counts(api, receiver):
+    receiver.before_reply = lambda _request: time.sleep(12)
+    webhook = api.subscribe(receiver.url)
+    ping(api, webhook)
+    assert settled(api, webhook, "delivered")[0]["attempts"] == len(receiver.requests) == 1
+
+
 def test_410_disables_until_a_redelivery(api, receiver):
     receiver.replies.append((410, {}))
     webhook = api.subscribe(receiver.url)
@@ -72,11 +81,12 @@ def test_a_hanging_receiver_delays_no_other_and_filters_apply(api, lab, stream, 
         api.subscribe(slack.url, monitors=["<!channel>"], format="slack")
         api.register("<!channel>", stream, start=1000, on_alarm="restart")
         count = api.until("<!channel>", lag=0)["alarm_count"]
-        eventually(lambda: len(receiver.events("alarm.raised")) == len(slack.requests) == count)
+        eventually(lambda: len(receiver.events("alarm.raised")) == count and slack.requests[2:])
         # Had deliveries taken turns, each of the mute receiver's would have timed out by now.
         assert sum(d["attempts"] for d in deliveries(api, hanging)) < count / 2
     assert receiver.events("alarm.raised") == api.alarms("<!channel>")
     assert picky.requests == []
+    assert all(later.at - earlier.at >= 1 for earlier, later in pairwise(slack.requests))
     assert slack.requests[0].event["text"].startswith(f"escd alarm: &lt;!channel&gt; on {stream}")
 
 
