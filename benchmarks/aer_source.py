@@ -13,7 +13,7 @@ from qiskit import QuantumCircuit, qasm2
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
-from escd_lab.sources.aer.table import AerTable
+from escd_lab.sources.aer.config import AerConfig
 from escd_shared import batch
 
 DEPOLARIZING, READOUT = 0.02, 0.01
@@ -41,8 +41,10 @@ def best_rate(work):
 
 def our_rate(preparation):
     noise = {"depolarizing": DEPOLARIZING, "readout": READOUT}
-    table = AerTable.model_validate({"name": "b", "qasm": qasm2.dumps(preparation), "noise": noise})
-    experiment = table.schedule(Path()).phases[0].experiment
+    config = AerConfig.model_validate(
+        {"name": "b", "qasm": qasm2.dumps(preparation), "noise": noise}
+    )
+    experiment = config.schedule(Path()).phases[0].experiment
     rounds = experiment.method.block_rounds
     return best_rate(lambda rng: batch.encode(experiment.measure(rng, rounds), 0).count)
 

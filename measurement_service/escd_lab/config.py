@@ -1,6 +1,6 @@
 """Reading lab.toml into sources that are ready to run."""
 
-import importlib
+import pkgutil
 import re
 import tomllib
 import unicodedata
@@ -9,18 +9,19 @@ from typing import Any
 
 from pydantic import Field
 
-from escd_lab.sources.source import Source, Table
+from escd_lab.sources.config import Config
+from escd_lab.sources.source import Source
 from escd_shared.errors import InputError, excerpt
 from escd_shared.text import read_text
 from escd_shared.validation import validated
 
 DEMO = Path(__file__).with_name("demo.toml")
 
-_SOURCES = {"aer": "escd_lab.sources.aer.source", "ibm": "escd_lab.sources.ibm.source"}
-"""Modules with `configured(table, folder)`. They import Qiskit, so they load on demand."""
+_SOURCES = {"aer": "aer.source:AerSource", "ibm": "ibm.source:IbmSource"}
+"""Within `escd_lab.sources`. They import Qiskit, so they load on demand."""
 
 
-class _Lab(Table):
+class _Lab(Config):
     streams: list[dict[str, Any]] = Field(min_length=1)
 
 
@@ -62,8 +63,8 @@ def _lookalike(text: str, error: Exception) -> str:
 
 def _configured(table: dict[str, Any], folder: Path) -> Source:
     kind = table.pop("source", "aer")
-    module = _SOURCES.get(str(kind).strip().lower())
-    if module is None:
+    name = _SOURCES.get(str(kind).strip().lower())
+    if name is None:
         raise InputError(f"use {' or '.join(_SOURCES)}, not {excerpt(kind)}", "source")
-    source: Source = importlib.import_module(module).configured(table, folder)
+    source: Source = pkgutil.resolve_name(f"escd_lab.sources.{name}")(table, folder)
     return source

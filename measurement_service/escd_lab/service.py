@@ -33,7 +33,7 @@ _AUDIT_BEFORE_LISTENING = 5.0
 
 
 @dataclass(frozen=True)
-class Settings:
+class Options:
     data: str = field(repr=False)
     listen: Address
     tokens: Tokens = field(default_factory=Tokens)
@@ -43,25 +43,25 @@ class Settings:
     metrics_listen: Address | None = None
 
 
-def serve(settings: Settings, sources: Sequence[Source]) -> None:
+def serve(options: Options, sources: Sequence[Source]) -> None:
     """Run until SIGTERM or SIGINT."""
-    settings.listen.require_guard(
-        guarded=settings.tokens.are_set,
-        insecure=settings.insecure,
+    options.listen.require_guard(
+        guarded=options.tokens.are_set,
+        insecure=options.insecure,
         token_flags="--read-token or --append-token",
     )
-    tls = settings.tls.credentials()
-    settings.listen.require_free()  # gRPC would not give the cause
-    if settings.metrics_listen is not None:
-        metrics.serve(settings.metrics_listen)
-    with closing(Archive(settings.data)) as archive:
+    tls = options.tls.credentials()
+    options.listen.require_free()  # gRPC would not give the cause
+    if options.metrics_listen is not None:
+        metrics.serve(options.metrics_listen)
+    with closing(Archive(options.data)) as archive:
         for source in sources:
             archive.declare(source.name, source.shape, source.kind)
-        asyncio.run(_run(settings, archive, sources, tls))
+        asyncio.run(_run(options, archive, sources, tls))
 
 
 async def _run(
-    settings: Settings,
+    options: Options,
     archive: Archive,
     sources: Sequence[Source],
     tls: grpc.ServerCredentials | None,
@@ -72,17 +72,17 @@ async def _run(
     servicer = Servicer(archive, {source.name: source.status for source in sources})
     tasks = [asyncio.create_task(_audit_format_1(archive))]
     await asyncio.wait(tasks, timeout=_AUDIT_BEFORE_LISTENING)
-    async with serving(servicer, settings.listen, settings.tokens, tls):
+    async with serving(servicer, options.listen, options.tokens, tls):
         log.info(
-            "listening", extra={"address": str(settings.listen), "data": archive.database.location}
+            "listening", extra={"address": str(options.listen), "data": archive.database.location}
         )
         workers = Workers()
         tasks += [asyncio.create_task(supervise(source, archive, workers)) for source in sources]
-        if settings.retention:
-            tasks.append(asyncio.create_task(_prune(archive, settings.retention)))
+        if options.retention:
+            tasks.append(asyncio.create_task(_prune(archive, options.retention)))
         await stopping.wait()
         log.info("stopping")
-        _leave_after(_STOP_WITHIN)
+        _exit_after(_STOP_WITHIN)
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
@@ -107,7 +107,7 @@ async def _prune(archive: Archive, retention: Retention) -> None:
         await asyncio.sleep(_PRUNE_EVERY)
 
 
-def _leave_after(seconds: float) -> None:
+def _exit_after(seconds: float) -> None:
     """A thread stuck on a lost database must not hold up the exit. All that was told is durable."""
     timer = threading.Timer(seconds, os._exit, [0])
     timer.daemon = True

@@ -29,7 +29,7 @@ _OPTIONS = [
     ("grpc.enable_http_proxy", 0),
 ]
 
-_PASSING = {
+_TRANSIENT = {
     grpc.StatusCode.CANCELLED,
     grpc.StatusCode.DEADLINE_EXCEEDED,
     grpc.StatusCode.INTERNAL,
@@ -47,9 +47,9 @@ class ArchiveError(EscdError):
         self.code = code
 
     @property
-    def may_pass(self) -> bool:
+    def is_transient(self) -> bool:
         """Whether the same call could succeed later."""
-        return self.code in _PASSING
+        return self.code in _TRANSIENT
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ class ArchiveClient:
             yield
         except grpc.aio.AioRpcError as error:
             message = error.details() or error.code().name
-            if error.code() in _PASSING:
+            if error.code() in _TRANSIENT:
                 message = f"the lab at {self.address} is not available: {message}"
             raise ArchiveError(error.code(), message) from None
 

@@ -31,7 +31,7 @@ class Database:
         self.service = service
         self.is_postgres = "://" in data
         self._folder_lock: FileLock | None = None
-        # SQLite's own writers poll for their turn; a lock hands it over at once.
+        # SQLite's own writers poll while they wait; a lock wakes the next at once.
         self._write_lock: AbstractContextManager[object] = (
             nullcontext() if self.is_postgres else threading.Lock()
         )
@@ -64,7 +64,7 @@ class Database:
             yield connection
 
     def serialize(self, connection: sa.Connection, topic: str) -> None:
-        """Make the transactions that name `topic` take turns, across processes."""
+        """Make the transactions that name `topic` run one at a time, across processes."""
         if self.is_postgres:
             key = zlib.crc32(f"escd {self.service} {topic}".encode())
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(key)))

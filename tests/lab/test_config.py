@@ -8,10 +8,10 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
 
 from escd_lab import config
-from escd_lab.sources.aer.table import AerTable, PhaseTable
-from escd_lab.sources.ibm.table import IbmTable
+from escd_lab.sources.aer.config import AerConfig, PhaseConfig
+from escd_lab.sources.config import CircuitConfig
+from escd_lab.sources.ibm.config import IbmConfig
 from escd_lab.sources.preparation import preparation
-from escd_lab.sources.source import CircuitTable
 from escd_shared.errors import InputError
 from escd_shared.records import Shape
 from tests.lab.in_process import GHZ, source_of
@@ -132,7 +132,7 @@ def test_both_versions_of_openqasm_give_the_circuit_without_its_measurements(qas
     expected.h(0)
     expected.sx(1)
     expected.cx(0, 1)
-    assert Operator(preparation(CircuitTable(qasm=qasm), Path())).equiv(expected)
+    assert Operator(preparation(CircuitConfig(qasm=qasm), Path())).equiv(expected)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
@@ -158,7 +158,7 @@ def test_stall_after_suits_the_stream():
 
 
 @pytest.mark.parametrize(
-    ("page", "tables"), [("lab.md", [AerTable, PhaseTable]), ("ibm.md", [IbmTable])]
+    ("page", "tables"), [("lab.md", [AerConfig, PhaseConfig]), ("ibm.md", [IbmConfig])]
 )
 def test_the_manual_has_every_key_and_its_examples_load(page, tables):
     text = (DOCS / page).read_text()
@@ -185,7 +185,7 @@ SCALARS = st.sampled_from(
 )
 KEYS = st.sampled_from(
     sorted(
-        {*AerTable.model_fields, *PhaseTable.model_fields, *IbmTable.model_fields}
+        {*AerConfig.model_fields, *PhaseConfig.model_fields, *IbmConfig.model_fields}
         | {"source", "readout", "amplitude_damping", "all", "0", "7"}
     )
 )

@@ -8,8 +8,8 @@ import pytest
 import stim
 from scipy import special, stats
 
-from escd_shared import audit, audit_findings
-from escd_shared.audit import SettingAudit
+from escd_shared import audit
+from escd_shared.audit import SettingAudit, findings
 from escd_shared.ensembles import ENSEMBLES, joint
 from escd_shared.records import Records, Shape
 
@@ -72,7 +72,7 @@ def test_a_count_is_refused_only_where_the_exact_martingale_has_crossed(chance, 
     hits = np.arange(trials + 1)
     exact = special.betaln(hits + 0.5, trials - hits + 0.5) - special.betaln(0.5, 0.5)
     exact -= hits * math.log(chance) + (trials - hits) * math.log1p(-chance)
-    refused = np.array([audit_findings.outlier(s, trials, chance, 5.0) is not None for s in hits])
+    refused = np.array([findings.outlier(s, trials, chance, 5.0) is not None for s in hits])
     assert (exact[refused] >= 5).all()
     assert refused[exact >= 6].all()
     assert stats.binom.pmf(hits, trials, chance)[refused].sum() <= math.exp(-5)

@@ -71,7 +71,7 @@ class Soak:
             try:
                 append(self.lab, "appended", records, 200 * count)
             except ArchiveError as error:
-                assert error.may_pass, error
+                assert error.is_transient, error
                 return False
             return True
 

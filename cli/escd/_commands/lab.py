@@ -67,12 +67,12 @@ def run(
         from escd_lab.archive.retention import Retention
         from escd_lab.config import DEMO, load
         from escd_lab.server.access import Tls, Tokens
-        from escd_lab.service import Settings, serve
+        from escd_lab.service import Options, serve
         from escd_shared import logs
         from escd_shared.address import Address
 
     logs.configure("lab", log_format)
-    settings = Settings(
+    lab_options = Options(
         data=data,
         listen=Address.parse(listen, "--listen"),
         tokens=Tokens(read_token, append_token),
@@ -86,7 +86,7 @@ def run(
     path = config or (DEMO if demo else None)
     sources = [] if path is None else load(path)
     if not dry_run:
-        serve(settings, sources)
+        serve(lab_options, sources)
     elif path is None:
         raise InputError("there is nothing to preview; give --config", "--dry-run")
     else:

@@ -63,7 +63,7 @@ def _explained(error: ArchiveError, done: int, count: int) -> ArchiveError:
     message = str(error).replace("set allow_nonrandom", "pass --allow-nonrandom").rstrip(".")
     if error.code == grpc.StatusCode.INVALID_ARGUMENT and "--allow-nonrandom" in message:
         message = f"together with the stream's earlier records, {message}"
-    if done or error.may_pass:
+    if done or error.is_transient:
         message += (
             f". At least {done} of the file's {count} records are stored; "
             "running the import again adds only the rest"

@@ -73,7 +73,7 @@ async def _answer(_request: Request, error: Exception) -> JSONResponse:
             return problem(409, str(error), error.field)
         case InputError() if type(error) is InputError:
             return problem(422, str(error), error.field)
-        case LabUnavailableError() | ArchiveError(may_pass=True):
+        case LabUnavailableError() | ArchiveError(is_transient=True):
             return problem(503, str(error), headers=later)
         case EscdError():
             return problem(502, f"the lab's records cannot be used: {error}")

@@ -33,7 +33,7 @@ class Lab:
         except ArchiveError as refusal:
             streams = self.streams
             error = str(refusal)
-            if not refusal.may_pass:
+            if not refusal.is_transient:
                 error = f"the lab at {self.name} refused: {error}"
         if asked_at < self._asked_at:
             return

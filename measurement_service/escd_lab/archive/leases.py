@@ -14,7 +14,7 @@ SECONDS = 8
 
 def take(archive: Archive, name: str, lease: str) -> bool:
     """False while another lab holds the lease."""
-    with archive.holding(name) as (connection, stream):
+    with archive.locked(name) as (connection, stream):
         if stream.leased and stream.lease != lease:
             return False
         connection.execute(_set(archive, name, SECONDS).values(lease=lease))
@@ -22,13 +22,13 @@ def take(archive: Archive, name: str, lease: str) -> bool:
 
 
 def renew(archive: Archive, name: str, lease: str, seconds: int = SECONDS) -> None:
-    with archive.holding(name, lease) as (connection, _):
+    with archive.locked(name, lease) as (connection, _):
         connection.execute(_set(archive, name, seconds))
 
 
 def give_up(archive: Archive, name: str, lease: str) -> None:
     """For good: a renewal that was still under way finds the lease lost."""
-    with archive.holding(name, lease) as (connection, _):
+    with archive.locked(name, lease) as (connection, _):
         connection.execute(_set(archive, name, 0).values(lease=None))
 
 

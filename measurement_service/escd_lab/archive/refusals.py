@@ -38,3 +38,16 @@ def storage_errors() -> Iterator[None]:
         else:
             code, what = StatusCode.UNAVAILABLE, "cannot use its database"
         raise StorageError(code, f"the archive {what}: {cause_of(error)}") from None
+
+
+def belongs_to_source(name: str) -> Refusal:
+    return Refusal(
+        StatusCode.FAILED_PRECONDITION,
+        f"the stream {name} belongs to a source that the lab runs; use another stream name",
+    )
+
+
+def require_end(name: str, start: int, end: int) -> None:
+    if start != end:
+        message = f"the batch starts at record {start}, but the next record of {name} is {end}"
+        raise Refusal(StatusCode.ABORTED, message)

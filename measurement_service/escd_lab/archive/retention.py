@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from escd_lab.archive import tables
-from escd_lab.archive.store import Archive, Stream
+from escd_lab.archive.store import Archive
+from escd_lab.archive.streams import Stream
 from escd_shared.errors import InputError
 
 _ROWS_A_TRANSACTION = 256
@@ -56,14 +57,7 @@ class Retention:
 
 def _drop_before(archive: Archive, name: str, cut: int) -> None:
     columns = tables.segments.c
-    with archive.holding(name) as (connection, stream):
-        connection.execute(
-            tables.segments.delete().where(
-                columns.stream_id == stream.id, columns.next_index <= cut
-            )
-        )
-        connection.execute(
-            tables.streams.update()
-            .where(tables.streams.c.id == stream.id)
-            .values(first_index=max(cut, stream.first_index))
-        )
+    with archive.locked(name) as (connection, stream):
+        expired = (columns.stream_id == stream.id, columns.next_index <= cut)
+        connection.execute(tables.segments.delete().where(*expired))
+        stream.update(connection, first_index=max(cut, stream.first_index))

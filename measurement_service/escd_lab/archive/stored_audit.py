@@ -4,7 +4,8 @@ import logging
 from collections.abc import Iterator
 
 from escd_lab.archive.refusals import Refusal
-from escd_lab.archive.store import Archive, Stream
+from escd_lab.archive.store import Archive
+from escd_lab.archive.streams import Stream
 from escd_shared import batch as batches
 from escd_shared.audit import SettingAudit, cause_of_fault
 from escd_shared.records import Records

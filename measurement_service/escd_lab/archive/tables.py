@@ -7,17 +7,6 @@ import sqlalchemy as sa
 
 metadata = sa.MetaData()
 
-
-def _stream_id(*, primary_key: bool) -> sa.Column[int]:
-    return sa.Column(
-        "stream_id",
-        sa.Integer,
-        sa.ForeignKey("lab_streams.id"),
-        primary_key=primary_key,
-        nullable=False,
-    )
-
-
 streams = sa.Table(
     "lab_streams",
     metadata,
@@ -31,9 +20,9 @@ streams = sa.Table(
     sa.Column("first_index", sa.BigInteger, nullable=False),
     sa.Column("next_index", sa.BigInteger, nullable=False),
     sa.Column("last_record_at", sa.BigInteger, nullable=False),
-    # The newest segments, which are still too small to be worth joining.
-    sa.Column("loose_index", sa.BigInteger, nullable=False),
-    sa.Column("loose_bytes", sa.Integer, nullable=False),
+    # The newest segments, which are still too small to be worth merging.
+    sa.Column("loose_index", sa.BigInteger, key="unmerged_index", nullable=False),
+    sa.Column("loose_bytes", sa.Integer, key="unmerged_bytes", nullable=False),
     # Who may run the stream's source, and until when by the database's clock.
     sa.Column("lease", sa.Text),
     sa.Column("lease_until", sa.BigInteger, nullable=False),
@@ -45,7 +34,7 @@ streams = sa.Table(
 segments = sa.Table(
     "lab_segments",
     metadata,
-    _stream_id(primary_key=True),
+    sa.Column("stream_id", sa.Integer, sa.ForeignKey(streams.c.id), primary_key=True),
     sa.Column("next_index", sa.BigInteger, primary_key=True),
     sa.Column("stored_at", sa.BigInteger, nullable=False),
     sa.Column("batches", sa.LargeBinary, nullable=False),
@@ -54,7 +43,7 @@ segments = sa.Table(
 jobs = sa.Table(
     "lab_jobs",
     metadata,
-    _stream_id(primary_key=True),
+    sa.Column("stream_id", sa.Integer, sa.ForeignKey(streams.c.id), primary_key=True),
     # UTF-8 bytes, because a producer's job id may hold a NUL and PostgreSQL's text may not.
     sa.Column("job_id", sa.LargeBinary, primary_key=True),
     sa.Column("records", sa.BigInteger, nullable=False),
@@ -64,7 +53,7 @@ submissions = sa.Table(
     "lab_submissions",
     metadata,
     sa.Column("tag", sa.Text, primary_key=True),
-    _stream_id(primary_key=False),
+    sa.Column("stream_id", sa.Integer, sa.ForeignKey(streams.c.id), nullable=False),
     sa.Column("created_at", sa.BigInteger, nullable=False),
     sa.Column("backend", sa.Text, nullable=False),
     sa.Column("shots", sa.BigInteger, nullable=False),

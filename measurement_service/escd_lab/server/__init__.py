@@ -1,1 +1,1 @@
-"""The gRPC face of the archive."""
+"""The archive's gRPC server."""

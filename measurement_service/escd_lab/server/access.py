@@ -85,7 +85,7 @@ class Tokens(grpc.aio.ServerInterceptor):
 
 
 def _refusing(code: grpc.StatusCode, message: str) -> Any:
-    """A handler for any kind of call. It never reads what the stranger sent."""
+    """A handler for any kind of call. It never reads what the caller sent."""
 
     async def refuse(_requests: object, context: grpc.aio.ServicerContext[Any, Any]) -> None:
         metrics.REFUSALS.labels(code.name).inc()

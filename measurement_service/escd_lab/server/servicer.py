@@ -11,9 +11,10 @@ import grpc
 
 from escd_lab import metrics
 from escd_lab.archive.refusals import Refusal
-from escd_lab.archive.store import Archive, Stream, require_kept
-from escd_lab.server.intake import Intake
-from escd_lab.server.tails import Tail
+from escd_lab.archive.store import Archive
+from escd_lab.archive.streams import Stream
+from escd_lab.server.appender import Appender
+from escd_lab.server.stream_end import StreamEnd
 from escd_lab.sources.status import Status
 from escd_shared import batch as batches
 from escd_shared.stubs import archive_pb2 as pb
@@ -31,39 +32,39 @@ class Servicer:
     def __init__(self, archive: Archive, statuses: Mapping[str, Status]) -> None:
         self._archive = archive
         self._statuses = statuses
-        self._intake = Intake(archive, statuses)
-        self._tails: defaultdict[str, Tail] = defaultdict(Tail)
+        self._appender = Appender(archive, statuses)
+        self._ends: defaultdict[str, StreamEnd] = defaultdict(StreamEnd)
         self._subscriptions: set[asyncio.Timeout] = set()
         # Threads of their own, so that producers waiting for the disk hold up no reader.
         self._writers = ThreadPoolExecutor(4, "append")
         self._loop = asyncio.get_running_loop()
-        archive.on_append = self._announce
+        archive.on_append = self._on_append
 
     async def ListStreams(
         self, _request: pb.ListStreamsRequest, context: Context
     ) -> pb.ListStreamsResponse:
-        async with _answering(context):
+        async with _refusals_as_statuses(context):
             streams = await asyncio.to_thread(self._archive.streams)
         return pb.ListStreamsResponse(streams=map(self._described, streams))
 
     async def DescribeStream(
         self, request: pb.DescribeStreamRequest, context: Context
     ) -> pb.DescribeStreamResponse:
-        async with _answering(context):
+        async with _refusals_as_statuses(context):
             stream, records = await asyncio.to_thread(
                 self._archive.stream_and_job, request.name, request.job_id
             )
         return pb.DescribeStreamResponse(stream=self._described(stream), job_records=records)
 
     async def Append(self, request: pb.AppendRequest, context: Context) -> pb.AppendResponse:
-        async with _answering(context):
+        async with _refusals_as_statuses(context):
             stream, duplicate = await self._loop.run_in_executor(
-                self._writers, self._intake.append, request
+                self._writers, self._appender.append, request
             )
         return pb.AppendResponse(stream=self._described(stream), duplicate=duplicate)
 
     async def Subscribe(self, request: pb.SubscribeRequest, context: Context) -> None:
-        async with _answering(context):
+        async with _refusals_as_statuses(context):
             stream = await asyncio.to_thread(self._archive.stream, request.name)
             stop = request.stop_index if request.HasField("stop_index") else 1 << 64
             _check_subscription(stream, request, stop)
@@ -90,22 +91,22 @@ class Servicer:
 
     async def _send(self, context: Context, stream: Stream, due: int, stop: int) -> None:
         """Each write waits for the subscriber, so a slow one costs one read's worth of memory."""
-        tail, end = self._tails[stream.name], stream.next_index
+        live, end = self._ends[stream.name], stream.next_index
         while due < stop:
             if due >= end:
-                await tail.passed(due, _SHARED_POLL if self._archive.is_shared else None)
-            if tail.newest is not None and tail.newest.first_index == due:
-                run = [tail.newest]
+                await live.wait_past(due, _SHARED_POLL if self._archive.is_shared else None)
+            if live.newest is not None and live.newest.first_index == due:
+                run = [live.newest]
             else:
-                announced = tail.next_index
+                live_end = live.next_index
                 stored, run = await asyncio.to_thread(self._archive.read, stream.name, due)
-                _require_uuid(stored, stream.uuid)
+                stored.require_uuid(stream.uuid)
                 end = stored.next_index
-                if end < announced:
-                    tail.forget()
+                if end < live_end:
+                    live.reset()
             for group in _messages(batch for batch in run if batch.first_index < stop):
                 group_end = group[-1].first_index + group[-1].count
-                end = max(end, tail.next_index, group_end)
+                end = max(end, live.next_index, group_end)
                 if group[0].first_index < due:
                     group[0] = await asyncio.to_thread(_cut, group[0], due, stop)
                 if group_end > stop:
@@ -113,16 +114,16 @@ class Servicer:
                 await context.write(pb.SubscribeResponse(batches=group, next_index=end))
                 due = group_end
 
-    def _announce(self, name: str, batch: pb.Batch) -> None:
+    def _on_append(self, name: str, batch: pb.Batch) -> None:
         metrics.RECORDS.labels(name).inc(batch.count)
-        self._loop.call_soon_threadsafe(lambda: self._tails[name].add(batch))
+        self._loop.call_soon_threadsafe(lambda: self._ends[name].add(batch))
 
     def _described(self, stream: Stream) -> pb.Stream:
         status = self._statuses.get(stream.name)
         if status is None and stream.leased:
             status = Status(detail="another lab on this database runs the source")
         status = status or Status(pb.STREAM_STATE_OPEN)
-        tail = self._tails.get(stream.name)
+        live = self._ends.get(stream.name)
         return pb.Stream(
             name=stream.name,
             uuid=stream.uuid,
@@ -132,7 +133,7 @@ class Servicer:
             state=status.state,
             detail=status.detail,
             source=stream.source,
-            rate=status.rate or (tail.rate if tail else 0),
+            rate=status.rate or (live.rate if live else 0),
             last_record_at=stream.last_record_at,
             stall_after=status.stall_after,
             nonrandom=stream.nonrandom,
@@ -140,7 +141,7 @@ class Servicer:
 
 
 @asynccontextmanager
-async def _answering(context: Context) -> AsyncIterator[None]:
+async def _refusals_as_statuses(context: Context) -> AsyncIterator[None]:
     with suppress(grpc.aio.InternalError):  # how gRPC says that the caller has gone
         try:
             yield
@@ -150,7 +151,7 @@ async def _answering(context: Context) -> AsyncIterator[None]:
 
 
 def _check_subscription(stream: Stream, request: pb.SubscribeRequest, stop: int) -> None:
-    _require_uuid(stream, request.uuid or stream.uuid)
+    stream.require_uuid(request.uuid or stream.uuid)
     shots = stream.shape.shots_per_setting
     if request.start_index % shots or request.stop_index % shots:
         raise Refusal(
@@ -160,16 +161,7 @@ def _check_subscription(stream: Stream, request: pb.SubscribeRequest, stop: int)
         )
     if stop < request.start_index:
         raise Refusal(grpc.StatusCode.INVALID_ARGUMENT, "stop_index is before start_index")
-    require_kept(stream, request.start_index)
-
-
-def _require_uuid(stream: Stream, uuid: str) -> None:
-    if stream.uuid != uuid:
-        raise Refusal(
-            grpc.StatusCode.FAILED_PRECONDITION,
-            f"the stream {stream.name} now has the UUID {stream.uuid}: "
-            "its archive was replaced, and it holds other records",
-        )
+    stream.require_kept(request.start_index)
 
 
 def _messages(run: Iterable[pb.Batch]) -> Iterator[list[pb.Batch]]:

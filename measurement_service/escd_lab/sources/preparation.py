@@ -8,7 +8,7 @@ from pathlib import Path
 
 from qiskit import QuantumCircuit, qasm2, qasm3
 
-from escd_lab.sources.source import CircuitTable
+from escd_lab.sources.config import CircuitConfig
 from escd_shared.ensembles import local
 from escd_shared.errors import InputError
 from escd_shared.text import read_text
@@ -18,19 +18,19 @@ _VERSION_2 = re.compile(r'\s*OPENQASM\s+2|(?!\s*OPENQASM).*"qelib1\.inc"', re.DO
 _HUGE_REGISTER = re.compile(r"(?:\b[qc]reg\s+\w+|\b(?:qu)?bit)\s*\[\s*\d{6}")
 
 
-def preparation(table: CircuitTable, folder: Path) -> QuantumCircuit:
-    """The table's circuit on one register, without classical bits or final measurements."""
-    if (table.circuit is None) == (table.qasm is None):
+def preparation(config: CircuitConfig, folder: Path) -> QuantumCircuit:
+    """The configured circuit on one register, without classical bits or final measurements."""
+    if (config.circuit is None) == (config.qasm is None):
         raise InputError("give either circuit (an OpenQASM file) or qasm (its text)", "circuit")
     try:
-        if table.qasm is not None:
-            return _unmeasured(_parsed(table.qasm, folder))
-        if "\0" in str(table.circuit) or "\n" in str(table.circuit):
+        if config.qasm is not None:
+            return _unmeasured(_parsed(config.qasm, folder))
+        if "\0" in str(config.circuit) or "\n" in str(config.circuit):
             raise InputError("this is no file name; the text of a circuit goes under qasm")
-        path = folder / str(table.circuit)
+        path = folder / str(config.circuit)
         return _unmeasured(_parsed(read_text(path), path.parent))
     except InputError as error:
-        raise error.within("circuit" if table.qasm is None else "qasm") from None
+        raise error.within("circuit" if config.qasm is None else "qasm") from None
 
 
 def _parsed(text: str, folder: Path) -> QuantumCircuit:

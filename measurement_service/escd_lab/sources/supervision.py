@@ -8,9 +8,9 @@ from escd_lab import metrics
 from escd_lab.archive import leases
 from escd_lab.archive.refusals import LeaseLostError, StorageError
 from escd_lab.archive.store import Archive
-from escd_lab.sources.feed import Feed
 from escd_lab.sources.source import Source
 from escd_lab.sources.workers import NoWorkerError, Workers
+from escd_lab.sources.writer import ArchiveWriter
 from escd_shared.errors import EscdError
 from escd_shared.stubs import archive_pb2 as pb
 
@@ -26,7 +26,9 @@ async def supervise(source: Source, archive: Archive, workers: Workers) -> None:
     failed = metrics.SOURCE_FAILED.labels(source.name)
     while status.state == pb.STREAM_STATE_RUNNING:
         try:
-            status.detail = await _tenure(source, Feed(archive, source.name, status), workers)
+            status.detail = await _run_under_lease(
+                source, ArchiveWriter(archive, source.name, status), workers
+            )
             status.state = pb.STREAM_STATE_FINISHED
             log.info("source finished", extra=facts | {"cause": status.detail})
         except LeaseLostError as error:
@@ -36,27 +38,27 @@ async def supervise(source: Source, archive: Archive, workers: Workers) -> None:
             log.warning("source must wait", extra=facts | {"cause": error})
             await asyncio.sleep(_WORKER_PAUSE)
         except Exception as error:
-            foreseen = isinstance(error, EscdError)
-            status.detail = (str(error) if foreseen else repr(error))[:1000]
+            expected = isinstance(error, EscdError)
+            status.detail = (str(error) if expected else repr(error))[:1000]
             status.state = pb.STREAM_STATE_FAILED
             failed.set(1)
             log.error(
-                "source failed", extra=facts | {"cause": status.detail}, exc_info=not foreseen
+                "source failed", extra=facts | {"cause": status.detail}, exc_info=not expected
             )
 
 
-async def _tenure(source: Source, feed: Feed, workers: Workers) -> str:
-    holder = (feed.archive, feed.name, feed.lease)
-    while not await feed.patiently(lambda: leases.take(*holder)):
+async def _run_under_lease(source: Source, writer: ArchiveWriter, workers: Workers) -> str:
+    holder = (writer.archive, writer.name, writer.lease)
+    while not await writer.retried(lambda: leases.take(*holder)):
         source.status.detail = "standing by: another lab on this database runs the source"
         await asyncio.sleep(_LEASE_POLL)
     source.status.detail = "starting"
     log.info("source started", extra={"stream": source.name, "shape": source.shape})
-    if not feed.archive.is_shared:
-        return await source.run(feed, workers)
+    if not writer.archive.is_shared:
+        return await source.run(writer, workers)
     renewing = asyncio.create_task(_renew(*holder))
     try:
-        return await source.run(feed, workers)
+        return await source.run(writer, workers)
     finally:
         renewing.cancel()
         with suppress(StorageError, LeaseLostError):

@@ -10,7 +10,7 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 from escd_lab.sources.worker_process import LENGTH
 from escd_shared.errors import EscdError
@@ -31,18 +31,14 @@ class NoWorkerError(EscdError):
         super().__init__(f"no worker process can start: {cause}")
 
 
-class Caller(Protocol):
-    async def call(self, function: Callable[..., T], *arguments: object) -> T:
-        """Run a module-level function elsewhere. Whatever goes wrong is an `EscdError`."""
-
-
-class _Worker:
+class Worker:
     """One process, started on first use and again after it has died. One call at a time."""
 
     def __init__(self) -> None:
         self._process: asyncio.subprocess.Process | None = None
 
     async def call(self, function: Callable[..., T], *arguments: object) -> T:
+        """Run a module-level function there. Whatever goes wrong is an `EscdError`."""
         request = pickle.dumps((function, arguments))
         if self._process is None or self._process.returncode is not None:
             try:
@@ -86,13 +82,13 @@ class Workers:
     """A pool for calls that keep no state, which grows only while its workers are all busy."""
 
     def __init__(self) -> None:
-        self._all = [_Worker() for _ in range(max(4, os.cpu_count() or 1))]
+        self._all = [Worker() for _ in range(max(4, os.cpu_count() or 1))]
         self._idle = list(self._all)
-        self._turns = asyncio.Semaphore(len(self._all))
-        self._dedicated: dict[str, _Worker] = {}
+        self._free = asyncio.Semaphore(len(self._all))
+        self._dedicated: dict[str, Worker] = {}
 
     async def call(self, function: Callable[..., T], *arguments: object) -> T:
-        async with self._turns:
+        async with self._free:
             worker = self._idle.pop()
             try:
                 return await worker.call(function, *arguments)
@@ -102,9 +98,9 @@ class Workers:
             finally:
                 self._idle.append(worker)
 
-    def dedicated(self, name: str) -> Caller:
+    def dedicated(self, name: str) -> Worker:
         """A worker outside the pool, for calls that keep state or wait on a network."""
-        return self._dedicated.setdefault(name, _Worker())
+        return self._dedicated.setdefault(name, Worker())
 
     async def stop(self) -> None:
         await asyncio.gather(*(each.stop() for each in [*self._all, *self._dedicated.values()]))

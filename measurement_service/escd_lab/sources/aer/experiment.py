@@ -48,7 +48,7 @@ class Experiment:
             _, firsts, group_of = np.unique(codes, return_index=True, return_inverse=True)
         else:
             firsts = group_of = np.arange(rounds)
-        # All runs of a job have equal shots, so a large group takes several runs and most groups
+        # Aer gives all runs equal shots, so a large group takes several runs and most groups
         # get spare shots. Which shots are spare does not depend on any outcome.
         sizes = np.bincount(group_of)
         most = int(sizes.max()) * shots

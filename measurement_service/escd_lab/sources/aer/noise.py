@@ -8,7 +8,7 @@ from pydantic import Field, PlainValidator
 from qiskit import QuantumCircuit
 from qiskit_aer.noise import NoiseModel, amplitude_damping_error, pauli_error
 
-from escd_lab.sources.source import Table
+from escd_lab.sources.config import Config
 from escd_shared.errors import InputError, excerpt
 
 
@@ -28,7 +28,7 @@ def _strengths(given: Any) -> dict[str, float]:
 _Strengths = Annotated[dict[str, float], PlainValidator(_strengths), Field(default_factory=dict)]
 
 
-class NoiseTable(Table):
+class NoiseConfig(Config):
     amplitude_damping: _Strengths
     dephasing: _Strengths
     depolarizing: _Strengths
@@ -48,11 +48,11 @@ class Noise:
     def none(cls, qubits: int) -> "Noise":
         return cls(*[(0.0,) * qubits] * 4)
 
-    def changed(self, table: NoiseTable) -> "Noise":
-        """What the table leaves out, be it a channel or a qubit, stays as it is."""
+    def changed(self, config: NoiseConfig) -> "Noise":
+        """What `config` leaves out, be it a channel or a qubit, stays as it is."""
         channels = {}
         for channel, before in vars(self).items():
-            given = getattr(table, channel)
+            given = getattr(config, channel)
             for key in given.keys() - {"all"}:
                 if int(key) >= len(before):
                     raise InputError(

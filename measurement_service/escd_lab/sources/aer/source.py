@@ -9,35 +9,35 @@ from pathlib import Path
 from typing import Any
 
 from escd_lab.sources import seeding
+from escd_lab.sources.aer.config import AerConfig
 from escd_lab.sources.aer.experiment import Experiment
 from escd_lab.sources.aer.schedule import FOR_EVER, Block
-from escd_lab.sources.aer.table import AerTable
-from escd_lab.sources.feed import Feed
 from escd_lab.sources.status import Status
-from escd_lab.sources.workers import Caller
+from escd_lab.sources.workers import Workers
+from escd_lab.sources.writer import ArchiveWriter
 from escd_shared import batch
 from escd_shared.records import Records
 from escd_shared.validation import validated
 
 _BATCH_SECONDS = 0.1
-_MOST_CATCHING_UP = 1.0
+_MAX_CATCH_UP = 1.0
 """Seconds of lost time that are made up for. A longer hold-up ends in no burst."""
 
 
 class AerSource:
     kind = "aer"
 
-    def __init__(self, table: AerTable, folder: Path) -> None:
-        self.name = table.name
-        self._table = table
-        self._schedule = table.schedule(folder)
+    def __init__(self, table: dict[str, Any], folder: Path) -> None:
+        self._config = config = validated(AerConfig, table)
+        self.name = config.name
+        self._schedule = config.schedule(folder)
         self.shape = self._schedule.phases[0].experiment.shape
-        self._last_round = table.whole_rounds(table.max_records or 0, "max_records") or FOR_EVER
-        self._round_seconds = table.shots_per_setting / table.rate if table.rate else 0
+        self._last_round = config.whole_rounds(config.max_records or 0, "max_records") or FOR_EVER
+        self._round_seconds = config.shots_per_setting / config.rate if config.rate else 0
         slowest = max(phase.experiment.method.block_seconds for phase in self._schedule.phases)
         self.status = Status(
-            rate=table.rate or 0,
-            stall_after=table.stall_after or max(30, 3 * self._round_seconds, 20 * slowest),
+            rate=config.rate or 0,
+            stall_after=config.stall_after or max(30, 3 * self._round_seconds, 20 * slowest),
         )
 
     def preview(self) -> list[str]:
@@ -49,8 +49,8 @@ class AerSource:
             lines.append(f"{phase.name}: {method}".removeprefix(": "))
         return lines
 
-    async def run(self, feed: Feed, workers: Caller) -> str:
-        index = await feed.next_index()
+    async def run(self, writer: ArchiveWriter, workers: Workers) -> str:
+        index = await writer.next_index()
         batch_rounds = batch.rounds_per_batch(self.shape)
         if self._round_seconds:
             batch_rounds = min(batch_rounds, max(1, round(_BATCH_SECONDS / self._round_seconds)))
@@ -60,7 +60,7 @@ class AerSource:
                 self.status.detail = block.phase.name
                 for part in records.split(batch_rounds):
                     now = time.monotonic()
-                    due = now if due is None else max(due, now - _MOST_CATCHING_UP)
+                    due = now if due is None else max(due, now - _MAX_CATCH_UP)
                     due += part.rounds * self._round_seconds
                     await asyncio.sleep(due - now)
                     ended_at = max(started_at, time.time_ns())
@@ -68,14 +68,14 @@ class AerSource:
                     stored = batch.encode(
                         part, index, started_at=started_at, ended_at=ended_at, backend=backend
                     )
-                    await feed.append([stored])
+                    await writer.append([stored])
                     index, started_at = index + len(part), ended_at
         if index >= self._last_round * self.shape.shots_per_setting:
-            return f"reached max_records ({self._table.max_records})"
+            return f"reached max_records ({self._config.max_records})"
         return "the last phase has ended"
 
     async def _simulated(
-        self, index: int, workers: Caller
+        self, index: int, workers: Workers
     ) -> AsyncGenerator[tuple[Block, Records], None]:
         """The records from `index` to the stream's end, block by block."""
         shots = self.shape.shots_per_setting
@@ -84,12 +84,12 @@ class AerSource:
         blocks = takewhile(
             lambda block: block.start < self._last_round, self._schedule.blocks(index // shots)
         )
-        jobs = ((block, asyncio.create_task(self._measure(block, workers))) for block in blocks)
-        ahead = next(jobs, None)
+        tasks = ((block, asyncio.create_task(self._measure(block, workers))) for block in blocks)
+        ahead = next(tasks, None)
         try:
             while ahead is not None:
                 block, records = ahead[0], await ahead[1]
-                ahead = next(jobs, None)
+                ahead = next(tasks, None)
                 # A block is always simulated whole, so a restart inside it changes no record.
                 first = block.start * shots
                 yield block, records[max(0, index - first) : self._last_round * shots - first]
@@ -98,13 +98,9 @@ class AerSource:
                 ahead[1].cancel()
                 await asyncio.gather(ahead[1], return_exceptions=True)
 
-    async def _measure(self, block: Block, workers: Caller) -> Records:
+    async def _measure(self, block: Block, workers: Workers) -> Records:
         experiment = block.phase.experiment
         rng = seeding.generator(
-            self._table.seed, self.name, experiment.fingerprint, block.start, block.rounds
+            self._config.seed, self.name, experiment.fingerprint, block.start, block.rounds
         )
         return await workers.call(Experiment.measure, experiment, rng, block.rounds)
-
-
-def configured(table: dict[str, Any], folder: Path) -> AerSource:
-    return AerSource(validated(AerTable, table), folder)

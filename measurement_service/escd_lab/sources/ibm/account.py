@@ -8,7 +8,7 @@ import re
 from contextlib import suppress
 from typing import Any
 
-from escd_lab.sources.ibm.table import Setup
+from escd_lab.sources.ibm.config import Setup
 from escd_shared.errors import InputError
 
 _CREDENTIAL = re.compile(

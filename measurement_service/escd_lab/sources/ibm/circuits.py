@@ -9,7 +9,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target
 
 from escd_lab.sources import rotations
-from escd_lab.sources.ibm.table import Setup
+from escd_lab.sources.ibm.config import Setup
 from escd_shared.errors import InputError
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from escd_lab.sources.ibm import account
 from escd_lab.sources.ibm.circuits import Circuits
-from escd_lab.sources.ibm.table import Setup
+from escd_lab.sources.ibm.config import Setup
 from escd_shared.arrays import Bytes
 from escd_shared.errors import EscdError, InputError
 

@@ -3,17 +3,17 @@
 from escd_lab.sources import seeding
 from escd_lab.sources.ibm import account
 from escd_lab.sources.ibm.circuits import Circuits
-from escd_lab.sources.ibm.table import IbmTable, Setup
+from escd_lab.sources.ibm.config import IbmConfig, Setup
 from escd_shared.ensembles import ENSEMBLES
 from escd_shared.errors import InputError
 
 
-def preview(table: IbmTable, setup: Setup) -> list[str]:
+def preview(config: IbmConfig, setup: Setup) -> list[str]:
     shots = setup.shape.shots_per_setting
-    total = table.shot_budget // shots
-    rounds = min(total, setup.rounds_per_job(table.shots_per_job))
+    total = config.shot_budget // shots
+    rounds = min(total, setup.rounds_per_job(config.shots_per_job))
     payer = "simulated, at no cost" if setup.is_fake else f"paid by the instance {setup.instance}"
-    mode = "job mode" if table.mode == "job" else f"batches of {table.jobs_per_batch} jobs"
+    mode = "job mode" if config.mode == "job" else f"batches of {config.jobs_per_batch} jobs"
     content = "circuits" if setup.shape.ensemble == "joint" else "bindings of one circuit"
     return [
         f"backend: {setup.backend}, {payer}",

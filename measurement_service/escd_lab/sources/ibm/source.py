@@ -1,4 +1,4 @@
-"""An IBM stream: draw settings, enter them in the ledger, submit, wait, archive."""
+"""An IBM stream: draw settings, log them, submit, wait, archive."""
 
 import asyncio
 import logging
@@ -9,13 +9,13 @@ from typing import Any, TypeVar
 
 from escd_lab.archive.refusals import LeaseLostError
 from escd_lab.sources import seeding
-from escd_lab.sources.feed import Feed
+from escd_lab.sources.ibm.config import IbmConfig
 from escd_lab.sources.ibm.device import Device, Progress, on_device
-from escd_lab.sources.ibm.ledger import Ledger, Submission, new_tag
 from escd_lab.sources.ibm.preview import preview
-from escd_lab.sources.ibm.table import IbmTable
+from escd_lab.sources.ibm.submissions import Submission, SubmissionLog, new_tag
 from escd_lab.sources.status import Status
-from escd_lab.sources.workers import Caller, NoWorkerError, Workers
+from escd_lab.sources.workers import NoWorkerError, Worker, Workers
+from escd_lab.sources.writer import ArchiveWriter
 from escd_shared import batch
 from escd_shared.ensembles import ENSEMBLES
 from escd_shared.errors import EscdError, InputError
@@ -38,27 +38,27 @@ _CALL_SECONDS = 1800
 class IbmSource:
     kind = "ibm"
 
-    def __init__(self, table: IbmTable, folder: Path) -> None:
-        self.name = table.name
-        self.table = table
-        self.setup = table.setup(folder)
+    def __init__(self, table: dict[str, Any], folder: Path) -> None:
+        self.config = config = validated(IbmConfig, table)
+        self.name = config.name
+        self.setup = config.setup(folder)
         self.shape = self.setup.shape
-        self.status = Status(stall_after=table.stall_after or table.job_timeout + table.pause)
+        self.status = Status(stall_after=config.stall_after or config.job_timeout + config.pause)
 
     def preview(self) -> list[str]:
-        return preview(self.table, self.setup)
+        return preview(self.config, self.setup)
 
-    async def run(self, feed: Feed, workers: Workers) -> str:
-        return await _Run(self, feed, workers.dedicated(self.name)).until_spent()
+    async def run(self, writer: ArchiveWriter, workers: Workers) -> str:
+        return await _Run(self, writer, workers.dedicated(self.name)).until_spent()
 
 
 class _Run:
-    """Every step starts from the ledger, so a retry and a restart take the same path."""
+    """Every step starts from the submission log, so a retry and a restart take the same path."""
 
-    def __init__(self, source: IbmSource, feed: Feed, worker: Caller) -> None:
-        self._table, self._setup, self._status = source.table, source.setup, source.status
-        self._feed, self._worker = feed, worker
-        self._ledger = Ledger(feed, source.setup.backend)
+    def __init__(self, source: IbmSource, writer: ArchiveWriter, worker: Worker) -> None:
+        self._config, self._setup, self._status = source.config, source.setup, source.status
+        self._writer, self._worker = writer, worker
+        self._submissions = SubmissionLog(writer, source.setup.backend)
         self._failures = 0
         self._last_failure = ""
         self._warnings = ""
@@ -68,7 +68,7 @@ class _Run:
         pause = 0.0
         while True:
             try:
-                self._spent, submissions = await self._ledger.read()
+                self._spent, submissions = await self._submissions.read()
                 if submissions:
                     submissions = await self._resumed(submissions)
                 elif submissions := self._drawn():
@@ -81,7 +81,7 @@ class _Run:
                     return self._status.detail
                 for submission in submissions:
                     await self._collect(submission)
-                pause = self._table.pause
+                pause = self._config.pause
             except (InputError, LeaseLostError, NoWorkerError):
                 raise
             except EscdError as error:
@@ -90,12 +90,12 @@ class _Run:
     def _drawn(self) -> list[Submission]:
         """The next job or batch of jobs; none once the budget has no room for a round."""
         shape, spent, drawn = self._setup.shape, self._spent, []
-        for _ in range(self._table.jobs_per_batch if self._table.mode == "batch" else 1):
-            left = (self._table.shot_budget - spent) // shape.shots_per_setting
-            rounds = min(left, self._setup.rounds_per_job(self._table.shots_per_job))
+        for _ in range(self._config.jobs_per_batch if self._config.mode == "batch" else 1):
+            left = (self._config.shot_budget - spent) // shape.shots_per_setting
+            rounds = min(left, self._setup.rounds_per_job(self._config.shots_per_job))
             if rounds > 0:
                 # Spending only grows, so no two jobs get the same numbers, failed jobs included.
-                rng = seeding.generator(self._table.seed, self._setup.stream, "ibm", spent)
+                rng = seeding.generator(self._config.seed, self._setup.stream, "ibm", spent)
                 settings = ENSEMBLES[shape.ensemble].draw(rng, rounds, shape.qubits)
                 drawn.append(Submission(new_tag(spent), rounds * shape.shots_per_setting, settings))
                 spent += drawn[-1].shots
@@ -104,11 +104,11 @@ class _Run:
     async def _resumed(self, submissions: list[Submission]) -> list[Submission]:
         """Those of the open submissions that have a job, once the unsent ones are dealt with."""
         unsent = [each for each in submissions if await self._unsent(each)]
-        if self._spent <= self._table.shot_budget:
+        if self._spent <= self._config.shot_budget:
             await self._submit(unsent)
             return submissions
         for submission in unsent:  # the budget was lowered after these were drawn
-            await self._ledger.close(submission)
+            await self._submissions.close(submission)
         return [each for each in submissions if each not in unsent]
 
     async def _unsent(self, submission: Submission) -> bool:
@@ -121,7 +121,7 @@ class _Run:
             await asyncio.sleep(LISTING_SECONDS)
             job_id = await self._call(Device.find, submission.tag)
         if job_id is not None:
-            await self._ledger.attach(submission, job_id)
+            await self._submissions.attach(submission, job_id)
         return job_id is None
 
     async def _submit(self, submissions: list[Submission]) -> None:
@@ -131,29 +131,29 @@ class _Run:
         await self._call(Device.prepare, {each.tag: each.settings for each in submissions})
         for submission in submissions:
             submission.job_id, submission.created_at = None, time.time_ns()
-        await self._ledger.enter(submissions)
+        await self._submissions.add(submissions)
         ids, self._warnings = await self._call(Device.submit, [each.tag for each in submissions])
         for submission, job_id in zip(submissions, ids, strict=True):
-            await self._ledger.attach(submission, job_id)
+            await self._submissions.attach(submission, job_id)
             log.info("job submitted", extra=self._facts(job=job_id, shots=submission.shots))
 
     async def _collect(self, submission: Submission) -> None:
         progress = await self._ended(submission)
         if progress.outcomes is None:
-            await self._ledger.close(submission)
+            await self._submissions.close(submission)
             raise EscdError(f"job {submission.job_id} {progress.failure}")
         records = Records(self._setup.shape, submission.settings, progress.outcomes)
         span = progress.span or (submission.created_at, max(submission.created_at, time.time_ns()))
-        index = await self._feed.next_index()
+        index = await self._writer.next_index()
         batches = await asyncio.to_thread(self._batches, records, index, span, submission)
-        await self._ledger.close(submission, batches)
+        await self._submissions.close(submission, batches)
         self._failures, self._last_failure = 0, ""
 
     async def _ended(self, submission: Submission) -> Progress:
-        """Wait for the job's end. An error leaves it open in the ledger, to be found again."""
+        """Wait for the job's end. An error leaves its submission open, to be found again."""
         job_id, pause = submission.job_id, 0.1
         while True:
-            overdue = time.time_ns() - submission.created_at > self._table.job_timeout * 1e9
+            overdue = time.time_ns() - submission.created_at > self._config.job_timeout * 1e9
             try:
                 progress = await self._call(Device.progress, job_id, submission.shots)
             except EscdError as error:
@@ -166,7 +166,7 @@ class _Run:
                     return progress
                 if overdue:
                     await self._call(Device.cancel, job_id)
-                    waited = f"still {progress.state} after {self._table.job_timeout:g} s"
+                    waited = f"still {progress.state} after {self._config.job_timeout:g} s"
                     return Progress("cancelled", f"stalled and was cancelled: {waited}")
                 self._report(f"job {job_id} is {progress.state}")
             await asyncio.sleep(pause)
@@ -192,10 +192,10 @@ class _Run:
 
     async def _back_off(self, error: EscdError) -> None:
         self._failures += 1
-        if self._failures > self._table.max_retries:
-            raise EscdError(f"{error}; gave up after {self._table.max_retries} retries in a row")
+        if self._failures > self._config.max_retries:
+            raise EscdError(f"{error}; gave up after {self._config.max_retries} retries in a row")
         log.warning("source will retry", extra=self._facts(cause=error))
-        self._last_failure = f"retry {self._failures} of {self._table.max_retries} after: {error}"
+        self._last_failure = f"retry {self._failures} of {self._config.max_retries} after: {error}"
         self._report("waiting")
         pause = FIRST_RETRY_SECONDS * 2 ** (self._failures - 1)
         await asyncio.sleep(min(pause, _LONGEST_RETRY_SECONDS))
@@ -209,13 +209,9 @@ class _Run:
         return result
 
     def _report(self, doing: str) -> None:
-        spending = f"{self._spent:,} of {self._table.shot_budget:,} shots spent"
+        spending = f"{self._spent:,} of {self._config.shot_budget:,} shots spent"
         parts = (doing, spending, self._last_failure, self._warnings)
         self._status.detail = "; ".join(filter(None, parts))
 
     def _facts(self, **facts: object) -> dict[str, object]:
         return {"stream": self._setup.stream, **facts}
-
-
-def configured(table: dict[str, Any], folder: Path) -> IbmSource:
-    return IbmSource(validated(IbmTable, table), folder)

@@ -9,9 +9,9 @@ from typing import Annotated, Literal
 from pydantic import Field
 from qiskit import QuantumCircuit
 
+from escd_lab.sources.config import ANY_CASE, Count, Seconds, StreamConfig
 from escd_lab.sources.preparation import preparation
 from escd_lab.sources.seeding import MAX_SHOTS_A_RUN
-from escd_lab.sources.source import ANY_CASE, Count, Seconds, StreamTable
 from escd_shared.errors import InputError
 from escd_shared.records import Shape
 
@@ -25,7 +25,7 @@ _MAX_JOINT_CIRCUITS = 1000
 _MAX_JOINT_GATES = 300_000
 
 
-class IbmTable(StreamTable):
+class IbmConfig(StreamConfig):
     backend: Annotated[str, Field(pattern=r"^[a-z0-9_-]{1,100}$"), ANY_CASE]
     instance: str | None = None
     shot_budget: Count

@@ -12,36 +12,36 @@ _RATE_WINDOW = 60 * 10**9
 _RATE_STEP = 10**9
 
 
-class Tail:
+class StreamEnd:
     """Wakes subscribers and measures the rate. It holds nothing for any one subscriber."""
 
     def __init__(self) -> None:
         self.next_index = 0
         self.newest: pb.Batch | None = None
-        """Spares the subscribers that are in step a visit to the database."""
+        """Spares the subscribers that are in step a read of the database."""
         self._grown = asyncio.Event()
-        self._marks: deque[tuple[int, int]] = deque()
+        self._samples: deque[tuple[int, int]] = deque()
 
     def add(self, batch: pb.Batch) -> None:
         end = batch.first_index + batch.count
         if end <= self.next_index:
-            self.forget()
+            self.reset()
         self.next_index = end
         self.newest = batch if batch.ByteSize() <= _KEPT_BYTES else None
         self._grown.set()
         self._grown = asyncio.Event()
         now = time.monotonic_ns()
-        if not self._marks or now - self._marks[-1][0] >= _RATE_STEP:
-            self._marks.append((now, end))
-        while len(self._marks) > 3 and now - self._marks[0][0] > _RATE_WINDOW:
-            self._marks.popleft()
+        if not self._samples or now - self._samples[-1][0] >= _RATE_STEP:
+            self._samples.append((now, end))
+        while len(self._samples) > 3 and now - self._samples[0][0] > _RATE_WINDOW:
+            self._samples.popleft()
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         """For when the database has gone back in time, as after a failover to a late replica."""
         self.next_index, self.newest = 0, None
-        self._marks.clear()
+        self._samples.clear()
 
-    async def passed(self, index: int, timeout: float | None) -> None:
+    async def wait_past(self, index: int, timeout: float | None) -> None:
         """Wait until the stream has grown past `index`, or the time is up."""
         if self.next_index <= index:
             with suppress(TimeoutError):
@@ -51,9 +51,9 @@ class Tail:
     @property
     def rate(self) -> float:
         """Records a second of late; 0 after a short burst, and once the stream has gone quiet."""
-        if len(self._marks) < 3:
+        if len(self._samples) < 3:
             return 0
-        (began, first), (ended, last) = self._marks[0], self._marks[-1]
+        (began, first), (ended, last) = self._samples[0], self._samples[-1]
         if time.monotonic_ns() - ended > max(_RATE_WINDOW, ended - began):
             return 0
         return (last - first) / (ended - began) * 1e9

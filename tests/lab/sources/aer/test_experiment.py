@@ -11,9 +11,9 @@ from qiskit import qasm2
 from qiskit.quantum_info import DensityMatrix, Operator
 from scipy import stats
 
+from escd_lab.sources.aer.config import AerConfig
 from escd_lab.sources.aer.gates import basic_gates, is_clifford
 from escd_lab.sources.aer.methods import Method
-from escd_lab.sources.aer.table import AerTable
 from escd_shared.ensembles import joint, local
 from escd_shared.errors import EscdError
 from tests.support import born
@@ -32,7 +32,7 @@ Y = 1j * X @ Z
 
 
 def experiment_of(qasm, method=None, grouped=False, **keys):
-    table = AerTable.model_validate({"name": "s", "qasm": qasm, **keys})
+    table = AerConfig.model_validate({"name": "s", "qasm": qasm, **keys})
     experiment = table.schedule(Path()).phases[0].experiment
     return replace(experiment, method=Method(method, 0, 0, grouped)) if method else experiment
 

@@ -148,19 +148,21 @@ def test_a_full_disk_loses_and_skips_nothing(new_archive):
 @pytest.mark.parametrize("committed", [False, True])
 def test_a_commit_without_an_answer_is_stored_once(new_archive, committed):
     keys = NOISY + "max_records = 4000\nrate = 1e4"
-    archive, turns = new_archive(), count()
-    holding = archive.holding
+    archive, attempts = new_archive(), count()
+    locked = archive.locked
 
     @contextmanager
     def unreliable(*arguments):
-        lost = StorageError(StatusCode.UNAVAILABLE, "connection lost") if next(turns) % 2 else None
-        with holding(*arguments) as held:
+        lost = (
+            StorageError(StatusCode.UNAVAILABLE, "connection lost") if next(attempts) % 2 else None
+        )
+        with locked(*arguments) as held:
             yield held
             if lost and not committed:
                 raise lost
         if lost:
             raise lost
 
-    archive.holding = unreliable
+    archive.locked = unreliable
     assert records_of(archive, keys) == records_of(new_archive(), keys)
-    assert next(turns) > 8
+    assert next(attempts) > 8

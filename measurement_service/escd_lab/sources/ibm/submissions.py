@@ -1,6 +1,6 @@
 """A stream's jobs in the archive's database: what was spent, and what is still out.
 
-A job is entered, with its settings and tag, before it is submitted. It is closed in the
+A job is logged, with its settings and tag, before it is submitted. It is closed in the
 transaction that archives its records. So no crash can lose it, or archive it twice.
 """
 
@@ -14,8 +14,8 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from escd_lab.archive import tables
-from escd_lab.archive.store import Stream
-from escd_lab.sources.feed import Feed
+from escd_lab.archive.streams import Stream
+from escd_lab.sources.writer import ArchiveWriter
 from escd_shared.ensembles import ENSEMBLES
 from escd_shared.errors import InputError
 from escd_shared.stubs import archive_pb2 as pb
@@ -37,16 +37,16 @@ def new_tag(spent: int) -> str:
     return f"escd-{spent:019d}-{uuid.uuid4().hex}"
 
 
-class Ledger:
-    def __init__(self, feed: Feed, backend: str) -> None:
-        self._feed = feed
+class SubmissionLog:
+    def __init__(self, writer: ArchiveWriter, backend: str) -> None:
+        self._writer = writer
         self._backend = backend
 
     async def read(self) -> tuple[int, list[Submission]]:
         """The shots spent, failed jobs included, and the open submissions in the order drawn."""
-        return await self._feed.transact(self._read)
+        return await self._writer.transact(self._read)
 
-    async def enter(self, submissions: Sequence[Submission]) -> None:
+    async def add(self, submissions: Sequence[Submission]) -> None:
         """Also proves, just before money is spent, that this lab still holds the lease."""
 
         def insert(connection: sa.Connection, stream: Stream) -> None:
@@ -56,20 +56,20 @@ class Ledger:
                 place = {"stream_id": stream.id, "backend": self._backend, "settings": packed}
                 connection.execute(tables.submissions.insert(), vars(each) | place)
 
-        await self._feed.transact(insert)
+        await self._writer.transact(insert)
 
     async def attach(self, submission: Submission, job_id: str) -> None:
         change = _update(submission).values(job_id=job_id)
-        await self._feed.transact(lambda connection, _: connection.execute(change))
+        await self._writer.transact(lambda connection, _: connection.execute(change))
         submission.job_id = job_id
 
     async def close(self, submission: Submission, batches: Sequence[pb.Batch] = ()) -> None:
         """Archive the job's records, or give it up if there are none."""
         change = _update(submission).values(settings=None)
         if batches:
-            await self._feed.append(batches, lambda connection: connection.execute(change))
+            await self._writer.append(batches, lambda connection: connection.execute(change))
         else:
-            await self._feed.transact(lambda connection, _: connection.execute(change))
+            await self._writer.transact(lambda connection, _: connection.execute(change))
 
     def _read(self, connection: sa.Connection, stream: Stream) -> tuple[int, list[Submission]]:
         ours = _columns.stream_id == stream.id

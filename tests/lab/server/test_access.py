@@ -7,7 +7,7 @@ import trustme
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from escd_lab.server.access import Tls, Tokens
-from escd_lab.service import Settings, serve
+from escd_lab.service import Options, serve
 from escd_shared import batch
 from escd_shared.address import Address
 from escd_shared.errors import InputError
@@ -95,14 +95,14 @@ def test_mutual_tls_admits_only_its_clients_and_a_lone_token_only_its_role(
 
 def test_the_network_is_not_served_unguarded(tmp_path):
     with pytest.raises(InputError, match="--insecure"):
-        serve(Settings(str(tmp_path / "data"), Address("0.0.0.0", 50051)), [])
+        serve(Options(str(tmp_path / "data"), Address("0.0.0.0", 50051)), [])
     assert not (tmp_path / "data").exists()
 
 
 def test_the_tokens_must_differ_and_stay_out_of_messages():
     with pytest.raises(InputError, match="must differ"):
         Tokens("same", "same")
-    assert "secret" not in repr(Settings("postgresql://u:secret@h/d", None, Tokens("secret")))
+    assert "secret" not in repr(Options("postgresql://u:secret@h/d", None, Tokens("secret")))
 
 
 def test_faulty_tls_files_are_named(authority, tmp_path):

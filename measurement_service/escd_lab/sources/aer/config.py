@@ -8,28 +8,28 @@ from qiskit import QuantumCircuit
 from escd_lab.sources.aer.experiment import Experiment
 from escd_lab.sources.aer.gates import basic_gates
 from escd_lab.sources.aer.methods import fastest_method
-from escd_lab.sources.aer.noise import Noise, NoiseTable
+from escd_lab.sources.aer.noise import Noise, NoiseConfig
 from escd_lab.sources.aer.schedule import FOR_EVER, Phase, Schedule
+from escd_lab.sources.config import CircuitConfig, Count, Seconds, StreamConfig
 from escd_lab.sources.preparation import preparation
-from escd_lab.sources.source import CircuitTable, Count, Seconds, StreamTable
 from escd_shared.errors import InputError
 from escd_shared.records import Shape
 
-_NO_NOISE = NoiseTable.model_validate({})
+_NO_NOISE = NoiseConfig.model_validate({})
 
 
-class PhaseTable(CircuitTable):
+class PhaseConfig(CircuitConfig):
     name: str = Field(default="", max_length=100)
     records: Count | None = None
     seconds: Seconds | None = None
-    noise: NoiseTable = _NO_NOISE
+    noise: NoiseConfig = _NO_NOISE
 
 
-class AerTable(StreamTable):
-    noise: NoiseTable = _NO_NOISE
+class AerConfig(StreamConfig):
+    noise: NoiseConfig = _NO_NOISE
     rate: float | None = Field(default=None, ge=1e-6, le=1e9)
     max_records: Count | None = None
-    phases: list[PhaseTable] = Field(default_factory=list)
+    phases: list[PhaseConfig] = Field(default_factory=list)
     loop: bool = False
 
     def schedule(self, folder: Path) -> Schedule:
@@ -53,7 +53,7 @@ class AerTable(StreamTable):
             phases.append(Phase(name, experiment, rounds))
         return Schedule(phases, self.loop)
 
-    def _rounds(self, phase: PhaseTable, *, may_last: bool) -> int:
+    def _rounds(self, phase: PhaseConfig, *, may_last: bool) -> int:
         if phase.records is not None:
             if phase.seconds is not None:
                 raise InputError("give records or seconds, not both")

@@ -9,8 +9,8 @@ from qiskit_ibm_runtime.accounts import AccountNotFoundError
 from escd_lab.sources.ibm import device
 from escd_lab.sources.ibm import source as ibm_source
 from escd_shared.stubs import archive_pb2 as pb
-from tests.lab.ibm_double import SAVED_TOKEN, Cloud
 from tests.lab.in_process import run, source_of, stored, stored_batches
+from tests.lab.sources.ibm.double import SAVED_TOKEN, Cloud
 
 FINISHED, FAILED = pb.STREAM_STATE_FINISHED, pb.STREAM_STATE_FAILED
 

@@ -13,7 +13,7 @@ from escd_lab.archive import segments, tables
 from escd_lab.archive.refusals import Refusal
 from escd_lab.archive.store import Archive
 from escd_lab.archive.stored_audit import audit_format_1
-from escd_lab.server.intake import Intake
+from escd_lab.server.appender import Appender
 from escd_shared import batch
 from escd_shared.address import Address
 from escd_shared.client import ArchiveClient
@@ -36,7 +36,7 @@ def append(appender, message, **flags):
 
 def test_chosen_settings_mark_a_stream_however_they_look(new_archive, either_data):
     archive = new_archive(either_data)
-    appender, batches = Intake(archive, ()), batches_of(random_records(40), 10)
+    appender, batches = Appender(archive, ()), batches_of(random_records(40), 10)
     assert append(appender, batches[0]).nonrandom == ""
     reason = append(appender, batches[1], chosen_settings=True).nonrandom
     assert reason == "the producer chose the settings, first at record 10"
@@ -47,7 +47,7 @@ def test_chosen_settings_mark_a_stream_however_they_look(new_archive, either_dat
 
 
 def test_a_duplicate_can_declare_them_and_a_refused_batch_cannot(archive):
-    appender = Intake(archive, ())
+    appender = Appender(archive, ())
     append(appender, batch.encode(fixed(2), 0))
     with pytest.raises(Refusal):
         append(appender, batch.encode(fixed(2), 7), chosen_settings=True)
@@ -59,7 +59,7 @@ def test_a_duplicate_can_declare_them_and_a_refused_batch_cannot(archive):
 
 @pytest.mark.parametrize("labs", ["one", "two in turn", "restarted each time"])
 def test_allowed_settings_mark_it_at_the_batch_that_fails_the_audit(archive, labs):
-    appenders = [Intake(archive, ()) for _ in range({"one": 1, "two in turn": 2}.get(labs, 20))]
+    appenders = [Appender(archive, ()) for _ in range({"one": 1, "two in turn": 2}.get(labs, 20))]
     marks = [
         append(appenders[number % len(appenders)], each, allow_nonrandom=True).nonrandom
         for number, each in enumerate(batches_of(fixed(40), 2))
@@ -68,16 +68,16 @@ def test_allowed_settings_mark_it_at_the_batch_that_fails_the_audit(archive, lab
 
 
 def test_allowed_settings_that_are_random_leave_no_mark(archive):
-    appender = Intake(archive, ())
+    appender = Appender(archive, ())
     for each in batches_of(random_records(20_000), 1000):
         assert append(appender, each, allow_nonrandom=True).nonrandom == ""
 
 
 def test_a_seed_used_again_after_a_restart_is_refused(archive):
     records = random_records(500)
-    append(Intake(archive, ()), batch.encode(records, 0))
+    append(Appender(archive, ()), batch.encode(records, 0))
     with pytest.raises(Refusal, match="from round 500 they replay those from round 0"):
-        append(Intake(archive, ()), batch.encode(records[:200], 500))
+        append(Appender(archive, ()), batch.encode(records[:200], 500))
 
 
 def test_a_resumed_audit_counts_in_the_streams_indices(archive):
@@ -85,19 +85,19 @@ def test_a_resumed_audit_counts_in_the_streams_indices(archive):
     archive.append("s", batch.encode(records, 0))
     start = 140_000 - 2**17
     with pytest.raises(Refusal, match=f"round 140000 they replay those from round {start},"):
-        append(Intake(archive, ()), batch.encode(records[start : start + 100], 140_000))
+        append(Appender(archive, ()), batch.encode(records[start : start + 100], 140_000))
 
 
 def test_stored_settings_that_fail_mark_the_stream_and_stop_no_honest_producer(archive):
     archive.append("s", batch.encode(fixed(100), 0))
-    assert append(Intake(archive, ()), batch.encode(random_records(9), 100)).nonrandom == BIASED
+    assert append(Appender(archive, ()), batch.encode(random_records(9), 100)).nonrandom == BIASED
 
 
 def test_damage_stops_no_producer(archive):
     archive.append("s", batch.encode(random_records(100), 0))
     with archive.writing() as connection:
         connection.execute(tables.segments.delete())
-    assert append(Intake(archive, ()), batch.encode(random_records(9), 100)).next_index == 109
+    assert append(Appender(archive, ()), batch.encode(random_records(9), 100)).next_index == 109
 
 
 def test_format_1_is_migrated_and_audited_whole(new_archive, either_data, monkeypatch):

@@ -1,4 +1,4 @@
-"""What happens to an outside producer's batch on its way into the archive."""
+"""Checking, auditing and storing an outside producer's batch."""
 
 import copy
 import threading
@@ -7,9 +7,10 @@ from collections.abc import Container
 
 from grpc import StatusCode
 
-from escd_lab.archive.refusals import Refusal
-from escd_lab.archive.store import Archive, Stream, require_end, require_open, sourced
+from escd_lab.archive.refusals import Refusal, belongs_to_source, require_end
+from escd_lab.archive.store import Archive
 from escd_lab.archive.stored_audit import resumed_audit
+from escd_lab.archive.streams import Stream
 from escd_shared import batch as batches
 from escd_shared.audit import SettingAudit, cause_of_fault
 from escd_shared.errors import InputError
@@ -18,15 +19,15 @@ from escd_shared.records import Records
 from escd_shared.stubs import archive_pb2 as pb
 
 
-class Intake:
+class Appender:
     """`configured` holds the names of the streams that belong to this lab's sources."""
 
     def __init__(self, archive: Archive, configured: Container[str]) -> None:
         self._archive = archive
         self._configured = configured
         self._audits: dict[str, SettingAudit] = {}
-        # Appends to one stream take turns; a fixed set of locks keeps refused names from piling up.
-        self._turns = [threading.Lock() for _ in range(64)]
+        # One append to a stream at a time. With a fixed set of locks, refused names take no room.
+        self._locks = [threading.Lock() for _ in range(64)]
 
     def append(self, request: pb.AppendRequest) -> tuple[Stream, bool]:
         """The stream afterwards, and whether it already held the batch's records."""
@@ -40,16 +41,16 @@ class Intake:
         except InputError as error:
             raise Refusal(StatusCode.INVALID_ARGUMENT, str(error)) from None
         if name in self._configured:
-            raise sourced(name)
+            raise belongs_to_source(name)
         chosen = f"the producer chose the settings, first at record {batch.first_index}"
         nonrandom = chosen if request.chosen_settings else ""
-        with self._turns[hash(name) % len(self._turns)]:
+        with self._locks[hash(name) % len(self._locks)]:
             stream = self._archive.find(name)
             if stream is not None:
-                require_open(stream, records.shape)
+                stream.require_open(records.shape)
                 if self._holds(stream, batch.first_index, records):
                     return self._archive.update(name, nonrandom=nonrandom), True
-            require_end(name, batch, 0 if stream is None else stream.next_index)
+            require_end(name, batch.first_index, 0 if stream is None else stream.next_index)
             audit = self._audited(request, stream, records)
             if fault := audit and audit.fault():
                 if not request.allow_nonrandom:
@@ -79,7 +80,7 @@ class Intake:
     def _audited(
         self, request: pb.AppendRequest, stream: Stream | None, records: Records
     ) -> SettingAudit | None:
-        """The stream's audit as it will be if the records are stored; None if it has no say."""
+        """The stream's audit as it will be if the records are stored; None if they need none."""
         if request.chosen_settings or (request.allow_nonrandom and stream and stream.nonrandom):
             return None
         if stream is None:

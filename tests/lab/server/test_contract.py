@@ -22,7 +22,7 @@ from escd_shared.stubs import archive_pb2 as pb
 from tests.lab.calls import Caller, batches_of, joined, random_records, refusal
 from tests.support.processes import Service, environment, eventually, free_port, run_escd
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
 @pytest.fixture(scope="module")
@@ -35,65 +35,67 @@ def process(tmp_path_factory):
 
 
 @pytest.fixture
-def lab(process):
+def caller(process):
     return Caller(process.address)
 
 
 @pytest.mark.parametrize(("qubits", "ensemble", "shots"), [(5, "local", 1), (3, "joint", 4)])
-def test_any_range_comes_back_as_it_was_appended(lab, qubits, ensemble, shots):
+def test_any_range_comes_back_as_it_was_appended(caller, qubits, ensemble, shots):
     records = random_records(300, qubits, ensemble, shots)
-    lab.fill(ensemble, records, 70, started_at=5, ended_at=9, backend="b", job_id="j")
+    caller.fill(ensemble, records, 70, started_at=5, ended_at=9, backend="b", job_id="j")
     for start, stop in [(0, 300), (70, 140), (3, 5), (69, 211), (299, 300)]:
-        found = lab.batches(ensemble, start * shots, stop * shots)
+        found = caller.batches(ensemble, start * shots, stop * shots)
         assert found[0].first_index == start * shots
         assert joined(found) == records[start * shots : stop * shots]
         assert {(b.started_at, b.ended_at, b.backend, b.job_id) for b in found} == {
             (5, 9, "b", "j")
         }
-    assert lab.batches(ensemble, 4 * shots, 4 * shots) == []
-    stream = next(stream for stream in lab.streams() if stream.name == ensemble)
+    assert caller.batches(ensemble, 4 * shots, 4 * shots) == []
+    stream = next(stream for stream in caller.streams() if stream.name == ensemble)
     assert batch.decode_shape(stream.shape) == records.shape
     assert (stream.first_index, stream.next_index, stream.last_record_at) == (0, 300 * shots, 9)
     assert (stream.state, stream.source) == (pb.STREAM_STATE_OPEN, "append")
 
 
-def test_a_subscriber_replays_and_then_follows(lab):
+def test_a_subscriber_replays_and_then_follows(caller):
     batches = batches_of(random_records(40), 10, started_at=1, ended_at=2)
-    lab.append("live", batches[0])
-    lab.append("live", batches[1])
-    responses = lab.subscribe("live", 0, 35)
+    caller.append("live", batches[0])
+    caller.append("live", batches[1])
+    responses = caller.subscribe("live", 0, 35)
     assert next(responses) == pb.SubscribeResponse(batches=batches[:2], next_index=20)
-    lab.append("live", batches[2])
+    caller.append("live", batches[2])
     assert next(responses) == pb.SubscribeResponse(batches=[batches[2]], next_index=30)
-    lab.append("live", batches[3])
+    caller.append("live", batches[3])
     assert [(each.batches[0].count, each.next_index) for each in responses] == [(5, 40)]
 
 
-def test_times_of_zero_mean_now(lab):
+def test_times_of_zero_mean_now(caller):
     before = time.time_ns()
-    lab.append("now", batch.encode(random_records(5), 0))
-    (stored,) = lab.batches("now", 0, 5)
+    caller.append("now", batch.encode(random_records(5), 0))
+    (stored,) = caller.batches("now", 0, 5)
     assert before <= stored.started_at <= stored.ended_at <= time.time_ns()
 
 
-def test_a_retry_is_a_duplicate_however_it_is_batched(lab):
+def test_a_retry_is_a_duplicate_however_it_is_batched(caller):
     records = random_records(110)
-    lab.fill("retry", records[:100], 30, job_id="first\0job")
-    assert lab.append("retry", batch.encode(records[30:60], 30, job_id="first\0job")).duplicate
-    assert lab.append("retry", batch.encode(records[7:95], 7)).duplicate
+    caller.fill("retry", records[:100], 30, job_id="first\0job")
+    assert caller.append("retry", batch.encode(records[30:60], 30, job_id="first\0job")).duplicate
+    assert caller.append("retry", batch.encode(records[7:95], 7)).duplicate
     for other, index in [(records[31:61], 30), (records[90:110], 90), (records[:5], 101)]:
-        code, message = refusal(lab.append, "retry", batch.encode(other, index))
+        code, message = refusal(caller.append, "retry", batch.encode(other, index))
         assert code == "ABORTED" and "is 100" in message
-    assert not lab.append("retry", batch.encode(records[100:], 100, job_id="second")).duplicate
-    assert lab.records("retry", 0, 110) == records
-    counts = [lab.describe("retry", job).job_records for job in ("first\0job", "second", "x", "")]
+    assert not caller.append("retry", batch.encode(records[100:], 100, job_id="second")).duplicate
+    assert caller.records("retry", 0, 110) == records
+    counts = [
+        caller.describe("retry", job).job_records for job in ("first\0job", "second", "x", "")
+    ]
     assert counts == [100, 10, 0, 0]
 
 
-def test_of_racing_producers_exactly_one_wins(lab):
+def test_of_racing_producers_exactly_one_wins(caller):
     def attempt(seed):
         try:
-            lab.append("race", batch.encode(random_records(50, seed=seed), 0))
+            caller.append("race", batch.encode(random_records(50, seed=seed), 0))
         except grpc.RpcError as error:
             return error.code().name
         return "OK"
@@ -101,10 +103,10 @@ def test_of_racing_producers_exactly_one_wins(lab):
     with ThreadPoolExecutor(8) as pool:
         codes = list(pool.map(attempt, range(8)))
     assert sorted(codes) == ["ABORTED"] * 7 + ["OK"]
-    assert lab.records("race", 0, 50) == random_records(50, seed=codes.index("OK"))
+    assert caller.records("race", 0, 50) == random_records(50, seed=codes.index("OK"))
 
 
-def test_a_refused_first_batch_creates_no_stream(lab):
+def test_a_refused_first_batch_creates_no_stream(caller):
     good = batch.encode(random_records(8), 0)
     damaged = batch.encode(random_records(8), 0)
     damaged.checksum ^= 1
@@ -118,63 +120,65 @@ def test_a_refused_first_batch_creates_no_stream(lab):
         ("refused", batch.encode(random_records(8), 2**64 - 8), "ABORTED", "is 0"),
         ("refused/../x", good, "INVALID_ARGUMENT", "no stream name"),
     ]:
-        found = refusal(lab.append, name, message)
+        found = refusal(caller.append, name, message)
         assert found[0] == code and words in found[1]
-    assert not [stream for stream in lab.streams() if stream.name.startswith("refused")]
+    assert not [stream for stream in caller.streams() if stream.name.startswith("refused")]
 
 
-def test_wrong_requests_get_their_status_codes(lab):
-    lab.fill("pairs", random_records(10, shots=2), 10)
-    uuid = lab.stream("pairs").uuid
-    assert len(lab.batches("pairs", 0, 2, uuid)) == 1
-    assert refusal(lab.batches, "pairs", 0, 2, "another")[0] == "FAILED_PRECONDITION"
-    assert refusal(lab.batches, "pairs", 22, None)[0] == "OUT_OF_RANGE"
-    assert refusal(lab.batches, "pairs", 2**64 - 2, None)[0] == "OUT_OF_RANGE"
+def test_wrong_requests_get_their_status_codes(caller):
+    caller.fill("pairs", random_records(10, shots=2), 10)
+    uuid = caller.stream("pairs").uuid
+    assert len(caller.batches("pairs", 0, 2, uuid)) == 1
+    assert refusal(caller.batches, "pairs", 0, 2, "another")[0] == "FAILED_PRECONDITION"
+    assert refusal(caller.batches, "pairs", 22, None)[0] == "OUT_OF_RANGE"
+    assert refusal(caller.batches, "pairs", 2**64 - 2, None)[0] == "OUT_OF_RANGE"
     for start, stop in [(1, 4), (0, 3), (4, 2)]:
-        assert refusal(lab.batches, "pairs", start, stop)[0] == "INVALID_ARGUMENT"
+        assert refusal(caller.batches, "pairs", start, stop)[0] == "INVALID_ARGUMENT"
     for name in ("absent", "\0" * 20_000):
-        for code, message in (refusal(lab.describe, name), refusal(lab.batches, name, 0, 2)):
+        for code, message in (refusal(caller.describe, name), refusal(caller.batches, name, 0, 2)):
             assert code == "NOT_FOUND" and "pairs" in message
-    code, message = refusal(lab.append, "pairs", batch.encode(random_records(2), 20))
+    code, message = refusal(caller.append, "pairs", batch.encode(random_records(2), 20))
     assert code == "FAILED_PRECONDITION" and "2 shots a setting" in message
 
 
-def test_small_batches_of_fixed_settings_are_caught_and_can_be_forced(lab):
+def test_small_batches_of_fixed_settings_are_caught_and_can_be_forced(caller):
     fixed = Records(Shape(3), np.full((2, 3), 2), np.zeros((2, 3), np.uint8))
     with pytest.raises(grpc.RpcError) as caught:
         for index in range(0, 200, 2):
-            lab.append("fixed", batch.encode(fixed, index))
+            caller.append("fixed", batch.encode(fixed, index))
     assert caught.value.code().name == "INVALID_ARGUMENT"
     assert "allow_nonrandom" in caught.value.details()
-    assert 0 < index == lab.stream("fixed").next_index
+    assert 0 < index == caller.stream("fixed").next_index
     many = Records.concatenate([fixed] * 500)
-    lab.append("fixed", batch.encode(many, index), allow_nonrandom=True)
-    honest = lab.append("fixed", batch.encode(random_records(500), index + 1000))
+    caller.append("fixed", batch.encode(many, index), allow_nonrandom=True)
+    honest = caller.append("fixed", batch.encode(random_records(500), index + 1000))
     assert honest.stream.next_index == index + 1500
     assert honest.stream.nonrandom == "every record has the same setting, so the bases are biased"
-    assert refusal(lab.append, "fixed", batch.encode(many, index + 1500))[0] == "INVALID_ARGUMENT"
+    assert (
+        refusal(caller.append, "fixed", batch.encode(many, index + 1500))[0] == "INVALID_ARGUMENT"
+    )
 
 
-def test_a_refused_batch_does_not_count_against_later_ones(lab):
+def test_a_refused_batch_does_not_count_against_later_ones(caller):
     records = random_records(2000)
-    lab.append("audit", batch.encode(records[:1000], 0))
+    caller.append("audit", batch.encode(records[:1000], 0))
     order = np.lexsort(records.settings.T)
     by_basis = Records(records.shape, records.settings[order], records.outcomes[order])
-    assert refusal(lab.append, "audit", batch.encode(by_basis, 1000))[0] == "INVALID_ARGUMENT"
-    assert lab.append("audit", batch.encode(records[1000:], 1000)).stream.next_index == 2000
+    assert refusal(caller.append, "audit", batch.encode(by_basis, 1000))[0] == "INVALID_ARGUMENT"
+    assert caller.append("audit", batch.encode(records[1000:], 1000)).stream.next_index == 2000
 
 
-def test_subscribers_that_do_not_read_hold_up_nobody_and_cost_little(process, lab):
+def test_subscribers_that_do_not_read_hold_up_nobody_and_cost_little(process, caller):
     batches = batches_of(random_records(1000, qubits=200, shots=1000), 40)  # 25 of 1 MB
     for message in batches[:-1]:
-        lab.append("wide", message)
+        caller.append("wide", message)
     server = psutil.Process(process.process.pid)
     before = server.memory_info().rss
     stalled = [Caller(process.address, options=[("grpc.http2.bdp_probe", 0)]) for _ in range(8)]
     calls = [caller.subscribe("wide") for caller in stalled]
     assert [next(call).batches[0].first_index for call in calls] == [0] * 8
-    lab.append("wide", batches[-1])
-    assert [each.checksum for each in lab.batches("wide", 0, 10**6)] == [
+    caller.append("wide", batches[-1])
+    assert [each.checksum for each in caller.batches("wide", 0, 10**6)] == [
         each.checksum for each in batches
     ]
     assert server.memory_info().rss - before < 100e6  # a queue for each would hold 190 MB
@@ -191,12 +195,14 @@ def metrics_of(process):
     return httpx.get(process.metrics_url, trust_env=False).text
 
 
-def test_health_reflection_and_the_probe(process, lab):
+def test_health_reflection_and_the_probe(process, caller):
     for name in ("", "escd.v1.ArchiveService"):
         request = health_pb2.HealthCheckRequest(service=name)
-        reply = health_pb2_grpc.HealthStub(lab.channel).Check(request)
+        reply = health_pb2_grpc.HealthStub(caller.channel).Check(request)
         assert reply.status == reply.SERVING
-    assert "escd.v1.ArchiveService" in ProtoReflectionDescriptorDatabase(lab.channel).get_services()
+    assert (
+        "escd.v1.ArchiveService" in ProtoReflectionDescriptorDatabase(caller.channel).get_services()
+    )
     for port, code in ((process.port, 0), (free_port(), 1)):
         probe = [sys.executable, "-m", "escd_lab.probe"]
         env = environment({"ESCD_LISTEN": f"0.0.0.0:{port}"})
@@ -219,13 +225,13 @@ def test_a_taken_port_or_folder_is_one_clear_line(process, tmp_path):
     assert not (tmp_path / "new").exists()
 
 
-def test_the_outside_producer_needs_only_the_contract(process, lab):
+def test_the_outside_producer_needs_only_the_contract(process, caller):
     script = EXAMPLES / "outside_producer.py"
     assert "escd_" not in script.read_text()
     for count in (1501, 2499):
         command = [sys.executable, script, process.address, "outside", str(count)]
         subprocess.run(command, check=True, env=environment({"no_proxy": "127.0.0.1"}))
-    records = lab.records("outside", 0, 4000)
+    records = caller.records("outside", 0, 4000)
     signs = 1.0 - 2 * records.outcomes
     bloch = [[signs[records.settings[:, q] == b, q].mean() for b in range(3)] for q in range(2)]
     assert np.allclose(bloch, [[0, 1, 0], [0.6, 0, -0.8]], atol=0.2)  # 7 standard errors

@@ -180,7 +180,7 @@ def test_a_lapsed_lease_passes_on_and_its_holder_can_write_no_more(new_archive, 
     assert code_of(second.append, "s", batches_of(WIDE, 400)[0]) == "FAILED_PRECONDITION"
     leases.renew(first, "s", "one", seconds=0)
     assert leases.take(second, "s", "two")
-    with pytest.raises(LeaseLostError), first.holding("s", "one"):
+    with pytest.raises(LeaseLostError), first.locked("s", "one"):
         pass
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from escd_shared.audit_counts import BLOCK, EVEN_SPREAD, ring_shifts
+from escd_shared.audit.counts import BLOCK, EVEN_SPREAD, ring_shifts
 
 _EVEN_CHANCE = sum(
     math.comb(BLOCK, x) * math.comb(BLOCK - x, y) / 3**BLOCK

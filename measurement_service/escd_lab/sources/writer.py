@@ -1,4 +1,4 @@
-"""A source's way into the archive. It outlasts a full disk and a lost database."""
+"""A source's writes to the archive, retried through a full disk or a lost database."""
 
 import asyncio
 import logging
@@ -9,7 +9,8 @@ from typing import TypeVar
 import sqlalchemy as sa
 
 from escd_lab.archive.refusals import StorageError
-from escd_lab.archive.store import Archive, Stream
+from escd_lab.archive.store import Archive
+from escd_lab.archive.streams import Stream
 from escd_lab.sources.status import Status
 from escd_shared.stubs import archive_pb2 as pb
 
@@ -20,8 +21,8 @@ T = TypeVar("T")
 _LONGEST_PAUSE = 1.0
 
 
-class Feed:
-    """Good for one tenure of a stream's lease."""
+class ArchiveWriter:
+    """Writes under one lease. A source that has lost its lease gets a new writer."""
 
     def __init__(self, archive: Archive, name: str, status: Status) -> None:
         self.archive = archive
@@ -30,7 +31,7 @@ class Feed:
         self._status = status
 
     async def next_index(self) -> int:
-        return (await self.patiently(lambda: self.archive.stream(self.name))).next_index
+        return (await self.retried(lambda: self.archive.stream(self.name))).next_index
 
     async def append(
         self,
@@ -53,12 +54,12 @@ class Feed:
         """Commit `work` under the lease. It must be safe to run again after it has committed."""
 
         def attempt() -> T:
-            with self.archive.holding(self.name, self.lease) as (connection, stream):
+            with self.archive.locked(self.name, self.lease) as (connection, stream):
                 return work(connection, stream)
 
-        return await self.patiently(attempt)
+        return await self.retried(attempt)
 
-    async def patiently(self, attempt: Callable[[], T]) -> T:
+    async def retried(self, attempt: Callable[[], T]) -> T:
         """Try until the database lets it through, showing the cause in the meantime."""
         detail, pause = self._status.detail, 0.05
         while True:

@@ -22,7 +22,7 @@ from typing import Any, Self
 import numpy as np
 
 from escd_shared.arrays import Bytes, Integers, Words
-from escd_shared.audit_counts import (
+from escd_shared.audit.counts import (
     BLOCK,
     LAGS,
     basis_keys,
@@ -35,7 +35,7 @@ from escd_shared.audit_counts import (
     shift_counts,
     single_and_pair_counts,
 )
-from escd_shared.audit_findings import (
+from escd_shared.audit.findings import (
     DRAW,
     ORDER,
     Counts,

@@ -21,7 +21,7 @@ from tests.lab.in_process import run, source_of, stored
 from tests.support import born
 from tests.support.processes import eventually, run_escd
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "ibm_fake_backend.toml"
+EXAMPLE = Path(__file__).parents[4] / "examples" / "ibm_fake_backend.toml"
 SKEWED = """OPENQASM 2.0; include "qelib1.inc"; qreg q[3];
     ry(1) q[0]; cx q[0], q[1]; t q[0]; rx(2) q[2]; cz q[0], q[2]; sx q[1];"""
 FAKE = "source = 'ibm'\nbackend = 'fake_manila'\nphysical_qubits = [4, 0, 2]\n"

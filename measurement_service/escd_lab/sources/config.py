@@ -1,0 +1,64 @@
+"""The keys of lab.toml that all kinds of source have."""
+
+from typing import Annotated
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+)
+
+from escd_shared.ensembles import EnsembleName
+from escd_shared.errors import InputError
+from escd_shared.names import checked_stream_name
+from escd_shared.records import MAX_SHOTS_PER_SETTING
+
+Count = Annotated[int, Field(ge=1, le=10**18)]
+Seconds = Annotated[float, Field(gt=0, le=1e9)]
+
+ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
+
+
+class Config(BaseModel):
+    """A table of lab.toml."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True
+    )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_boolean_for_a_number(cls, value: object, info: ValidationInfo) -> object:
+        """A count may be written 1e6 or "1000", but `seed = false` must not mean the seed 0."""
+        if (
+            isinstance(value, bool)
+            and cls.model_fields[str(info.field_name)].annotation is not bool
+        ):
+            raise InputError("true and false mean nothing here; give a value or remove the key")
+        return value
+
+
+class CircuitConfig(Config):
+    circuit: str | None = None
+    qasm: str | None = None
+
+
+class StreamConfig(CircuitConfig):
+    name: Annotated[str, AfterValidator(checked_stream_name)]
+    ensemble: Annotated[EnsembleName, ANY_CASE] = "local"
+    shots_per_setting: int = Field(default=1, ge=1, le=MAX_SHOTS_PER_SETTING)
+    seed: int | None = None
+    stall_after: Seconds | None = None
+
+    def whole_rounds(self, records: int, field: str) -> int:
+        rounds, rest = divmod(records, self.shots_per_setting)
+        if rest:
+            raise InputError(
+                f"use a multiple of shots_per_setting ({self.shots_per_setting}), not {records}",
+                field,
+            )
+        return rounds
