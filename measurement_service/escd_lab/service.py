@@ -56,7 +56,7 @@ def serve(options: Options, sources: Sequence[Source]) -> None:
         metrics.serve(options.metrics_listen)
     with closing(Archive(options.data)) as archive:
         for source in sources:
-            archive.declare(source.name, source.shape, source.kind)
+            archive.declare(source.name, source.shape, source.kind, **source.layout)
         asyncio.run(_run(options, archive, sources, tls))
 
 

@@ -1,6 +1,6 @@
 """The asyncio client of a measurement service's archive."""
 
-from collections.abc import AsyncGenerator, Iterator
+from collections.abc import AsyncGenerator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -116,10 +116,27 @@ class ArchiveClient:
         *,
         allow_nonrandom: bool = False,
         chosen_settings: bool = False,
+        couplings: Iterable[Sequence[int]] | None = None,
+        physical_qubits: Iterable[int] | None = None,
+        stall_after: float | None = None,
     ) -> pb.AppendResponse:
-        request = pb.AppendRequest(
-            name=name, batch=batch, allow_nonrandom=allow_nonrandom, chosen_settings=chosen_settings
-        )
+        """Of the last three, which describe the stream, what is left out stays as it is."""
+        pairs = () if couplings is None else couplings
+        try:
+            request = pb.AppendRequest(
+                name=name,
+                batch=batch,
+                allow_nonrandom=allow_nonrandom,
+                chosen_settings=chosen_settings,
+                couplings=[pb.Coupling(a=a, b=b) for a, b in pairs],
+                physical_qubits=physical_qubits,
+                stall_after=stall_after,
+            )
+        except (TypeError, ValueError):
+            raise InputError(
+                "couplings are pairs of qubit numbers, physical_qubits is a list of them, "
+                "and stall_after is a number of seconds"
+            ) from None
         with self._translated():
             return await self._stub.Append(request, metadata=self._metadata, timeout=60)
 

@@ -31,7 +31,7 @@ def run(archive, source, until=lambda: False):
         while not task.done() and not until():
             await asyncio.wait([task], timeout=0.005)
 
-    archive.declare(source.name, source.shape, source.kind)
+    archive.declare(source.name, source.shape, source.kind, **source.layout)
     asyncio.run(supervised())
     return source.status
 

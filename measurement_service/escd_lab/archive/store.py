@@ -102,7 +102,7 @@ class Archive:
             row = connection.execute(self._one.add_columns(records), job).one()
         return Stream.of(row), row.job_records or 0
 
-    def declare(self, name: str, shape: Shape, source: str) -> None:
+    def declare(self, name: str, shape: Shape, source: str, **properties: Any) -> None:
         """Make sure that the stream of a configured source exists, and is that source's."""
         stream = self.find(name)
         if stream is None:
@@ -114,6 +114,7 @@ class Archive:
                 f"holds it as ({stream.shape}) from {stream.source}. Neither can change: "
                 "give the configured stream a new name"
             )
+        self.update(name, **properties)
 
     def update(self, name: str, **properties: Any) -> Stream:
         with self.locked(name) as (connection, stream):

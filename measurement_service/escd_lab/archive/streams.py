@@ -32,6 +32,9 @@ class Stream:
     """Whether a lab on a shared database holds the lease now."""
     nonrandom: str
     unaudited: bool
+    physical_qubits: list[int] | None
+    couplings: list[list[int]] | None
+    stall_after: float | None
 
     @classmethod
     def of(cls, row: sa.Row[*tuple[Any, ...]]) -> Self:

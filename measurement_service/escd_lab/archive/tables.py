@@ -29,6 +29,10 @@ streams = sa.Table(
     # Why the settings were not all random, and whether those from format 1 still await an audit.
     sa.Column("nonrandom", sa.Text, nullable=False, server_default=sa.text("''")),
     sa.Column("unaudited", sa.Boolean, nullable=False, server_default=sa.false()),
+    # NULL if unknown. `stall_after` is an outside producer's; a source has its own in lab.toml.
+    sa.Column("physical_qubits", sa.JSON(none_as_null=True)),
+    sa.Column("couplings", sa.JSON(none_as_null=True)),
+    sa.Column("stall_after", sa.Double),
 )
 
 segments = sa.Table(

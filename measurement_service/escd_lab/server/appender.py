@@ -4,6 +4,7 @@ import copy
 import threading
 import time
 from collections.abc import Container
+from typing import Any
 
 from grpc import StatusCode
 
@@ -14,6 +15,7 @@ from escd_lab.archive.streams import Stream
 from escd_shared import batch as batches
 from escd_shared.audit import SettingAudit, cause_of_fault
 from escd_shared.errors import InputError
+from escd_shared.layout import checked_couplings, checked_physical_qubits
 from escd_shared.names import checked_stream_name
 from escd_shared.records import Records
 from escd_shared.stubs import archive_pb2 as pb
@@ -38,25 +40,24 @@ class Appender:
         try:
             checked_stream_name(name)
             records = batches.decode(batch)
+            properties = _properties(request)
         except InputError as error:
             raise Refusal(StatusCode.INVALID_ARGUMENT, str(error)) from None
         if name in self._configured:
             raise belongs_to_source(name)
-        chosen = f"the producer chose the settings, first at record {batch.first_index}"
-        nonrandom = chosen if request.chosen_settings else ""
         with self._locks[hash(name) % len(self._locks)]:
             stream = self._archive.find(name)
             if stream is not None:
                 stream.require_open(records.shape)
                 if self._holds(stream, batch.first_index, records):
-                    return self._archive.update(name, nonrandom=nonrandom), True
+                    return self._archive.update(name, **properties), True
             require_end(name, batch.first_index, 0 if stream is None else stream.next_index)
             audit = self._audited(request, stream, records)
             if fault := audit and audit.fault():
                 if not request.allow_nonrandom:
                     raise _not_random(fault)
-                nonrandom = cause_of_fault(fault)
-            stream = self._archive.append(name, batch, nonrandom=nonrandom)
+                properties["nonrandom"] = cause_of_fault(fault)
+            stream = self._archive.append(name, batch, **properties)
             if audit is not None and not fault:
                 self._audits[stream.uuid] = audit
             return stream, False
@@ -90,6 +91,24 @@ class Appender:
             self._audits[stream.uuid], audit = earlier, copy.deepcopy(earlier)
         audit.add(records)
         return audit
+
+
+def _properties(request: pb.AppendRequest) -> dict[str, Any]:
+    """What a request says about its stream."""
+    qubits, start = request.batch.shape.qubits, request.batch.first_index
+    properties: dict[str, Any] = {}
+    if request.chosen_settings:
+        properties["nonrandom"] = f"the producer chose the settings, first at record {start}"
+    if request.physical_qubits:
+        properties["physical_qubits"] = checked_physical_qubits(request.physical_qubits, qubits)
+    if request.couplings:
+        pairs = ((each.a, each.b) for each in request.couplings)
+        properties["couplings"] = checked_couplings(pairs, qubits)
+    if request.HasField("stall_after"):
+        if not 0 <= request.stall_after <= 1e9:
+            raise InputError(f"use 0 to 1e9 seconds, not {request.stall_after}", "stall_after")
+        properties["stall_after"] = request.stall_after
+    return properties
 
 
 def _not_random(fault: str) -> Refusal:

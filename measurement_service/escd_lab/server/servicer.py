@@ -135,8 +135,10 @@ class Servicer:
             source=stream.source,
             rate=status.rate or (live.rate if live else 0),
             last_record_at=stream.last_record_at,
-            stall_after=status.stall_after,
+            stall_after=status.stall_after or stream.stall_after or 0,
             nonrandom=stream.nonrandom,
+            physical_qubits=stream.physical_qubits,
+            couplings=[pb.Coupling(a=a, b=b) for a, b in stream.couplings or ()],
         )
 
 

@@ -1,6 +1,6 @@
 """The keys of lab.toml that all kinds of source have."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import (
     AfterValidator,
@@ -14,10 +14,12 @@ from pydantic import (
 
 from escd_shared.ensembles import EnsembleName
 from escd_shared.errors import InputError
+from escd_shared.layout import checked_couplings, checked_physical_qubits
 from escd_shared.names import checked_stream_name
 from escd_shared.records import MAX_SHOTS_PER_SETTING
 
 Count = Annotated[int, Field(ge=1, le=10**18)]
+Qubit = Annotated[int, Field(ge=0, le=10**6)]
 Seconds = Annotated[float, Field(gt=0, le=1e9)]
 
 ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
@@ -53,6 +55,17 @@ class StreamConfig(CircuitConfig):
     shots_per_setting: int = Field(default=1, ge=1, le=MAX_SHOTS_PER_SETTING)
     seed: int | None = None
     stall_after: Seconds | None = None
+    physical_qubits: list[Qubit] | None = None
+    couplings: list[Annotated[list[Qubit], Field(min_length=2, max_length=2)]] | None = None
+
+    def layout(self, qubits: int) -> dict[str, Any]:
+        """Those of `physical_qubits` and `couplings` that are given."""
+        given: dict[str, Any] = {}
+        if self.physical_qubits is not None:
+            given["physical_qubits"] = checked_physical_qubits(self.physical_qubits, qubits)
+        if self.couplings is not None:
+            given["couplings"] = checked_couplings(self.couplings, qubits)
+        return given
 
     def whole_rounds(self, records: int, field: str) -> int:
         rounds, rest = divmod(records, self.shots_per_setting)

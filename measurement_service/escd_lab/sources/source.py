@@ -1,6 +1,6 @@
 """What the lab needs of a source. It is made from its table of lab.toml and that file's folder."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from escd_lab.sources.status import Status
 from escd_lab.sources.workers import Workers
@@ -13,6 +13,8 @@ class Source(Protocol):
     name: str
     shape: Shape
     status: Status
+    layout: dict[str, Any]
+    """The stream's `physical_qubits` and `couplings`, as far as they are known before it runs."""
 
     def preview(self) -> list[str]:
         """Lines that tell a dry run's user what `run` would do."""

@@ -33,6 +33,9 @@ class ArchiveWriter:
     async def next_index(self) -> int:
         return (await self.retried(lambda: self.archive.stream(self.name))).next_index
 
+    async def update(self, **properties: object) -> None:
+        await self.transact(lambda connection, stream: stream.update(connection, **properties))
+
     async def append(
         self,
         batches: Sequence[pb.Batch],

@@ -164,6 +164,30 @@ class Batch(_message.Message):
 Global___Batch: _TypeAlias = Batch  # noqa: Y015
 
 @_typing.final
+class Coupling(_message.Message):
+    """Two of a stream's qubits that are neighbours on the device. In a Stream, a < b."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    A_FIELD_NUMBER: _builtins.int
+    B_FIELD_NUMBER: _builtins.int
+    a: _builtins.int
+    b: _builtins.int
+    def __init__(
+        self,
+        *,
+        a: _builtins.int = ...,
+        b: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["a", b"a", "b", b"b"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Coupling: _TypeAlias = Coupling  # noqa: Y015
+
+@_typing.final
 class Stream(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -179,6 +203,8 @@ class Stream(_message.Message):
     LAST_RECORD_AT_FIELD_NUMBER: _builtins.int
     STALL_AFTER_FIELD_NUMBER: _builtins.int
     NONRANDOM_FIELD_NUMBER: _builtins.int
+    PHYSICAL_QUBITS_FIELD_NUMBER: _builtins.int
+    COUPLINGS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     uuid: _builtins.str
     """Differs if the archive was replaced and the name used again."""
@@ -201,6 +227,14 @@ class Stream(_message.Message):
     """Empty while all the stream's settings were random. Else a short reason, which stays for good."""
     @_builtins.property
     def shape(self) -> Global___Shape: ...
+    @_builtins.property
+    def physical_qubits(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Entry q is the device's number of the stream's qubit q. Empty if unknown."""
+
+    @_builtins.property
+    def couplings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Coupling]:
+        """Sorted. Empty if unknown."""
+
     def __init__(
         self,
         *,
@@ -216,10 +250,12 @@ class Stream(_message.Message):
         last_record_at: _builtins.int = ...,
         stall_after: _builtins.float = ...,
         nonrandom: _builtins.str = ...,
+        physical_qubits: _abc.Iterable[_builtins.int] | None = ...,
+        couplings: _abc.Iterable[Global___Coupling] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["shape", b"shape"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["detail", b"detail", "first_index", b"first_index", "last_record_at", b"last_record_at", "name", b"name", "next_index", b"next_index", "nonrandom", b"nonrandom", "rate", b"rate", "shape", b"shape", "source", b"source", "stall_after", b"stall_after", "state", b"state", "uuid", b"uuid"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["couplings", b"couplings", "detail", b"detail", "first_index", b"first_index", "last_record_at", b"last_record_at", "name", b"name", "next_index", b"next_index", "nonrandom", b"nonrandom", "physical_qubits", b"physical_qubits", "rate", b"rate", "shape", b"shape", "source", b"source", "stall_after", b"stall_after", "state", b"state", "uuid", b"uuid"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -374,6 +410,9 @@ class AppendRequest(_message.Message):
     BATCH_FIELD_NUMBER: _builtins.int
     ALLOW_NONRANDOM_FIELD_NUMBER: _builtins.int
     CHOSEN_SETTINGS_FIELD_NUMBER: _builtins.int
+    PHYSICAL_QUBITS_FIELD_NUMBER: _builtins.int
+    COUPLINGS_FIELD_NUMBER: _builtins.int
+    STALL_AFTER_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """1 to 100 letters, digits, '.', '_' or '-', starting with a letter or digit."""
     allow_nonrandom: _builtins.bool
@@ -384,9 +423,21 @@ class AppendRequest(_message.Message):
     """The producer chose these settings instead of drawing them. They are not audited, and the
     stream's `nonrandom` is set, also if the batch is a duplicate.
     """
+    stall_after: _builtins.float
+    """Seconds, up to 1e9. 0 leaves it to the reader again."""
     @_builtins.property
     def batch(self) -> Global___Batch:
         """Its first_index is where the producer expects to write."""
+
+    @_builtins.property
+    def physical_qubits(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Each of these that is given replaces the stream's, also if the batch is a duplicate.
+        One different number for each of the stream's qubits.
+        """
+
+    @_builtins.property
+    def couplings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Coupling]:
+        """At most 10,000, in any order and either way round."""
 
     def __init__(
         self,
@@ -395,12 +446,17 @@ class AppendRequest(_message.Message):
         batch: Global___Batch | None = ...,
         allow_nonrandom: _builtins.bool = ...,
         chosen_settings: _builtins.bool = ...,
+        physical_qubits: _abc.Iterable[_builtins.int] | None = ...,
+        couplings: _abc.Iterable[Global___Coupling] | None = ...,
+        stall_after: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after", "batch", b"batch", "stall_after", b"stall_after"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["allow_nonrandom", b"allow_nonrandom", "batch", b"batch", "chosen_settings", b"chosen_settings", "name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after", "allow_nonrandom", b"allow_nonrandom", "batch", b"batch", "chosen_settings", b"chosen_settings", "couplings", b"couplings", "name", b"name", "physical_qubits", b"physical_qubits", "stall_after", b"stall_after"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__stall_after: _TypeAlias = _typing.Literal["stall_after"]  # noqa: Y015
+    _WhichOneofArgType__stall_after: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__stall_after) -> _WhichOneofReturnType__stall_after | None: ...
 
 Global___AppendRequest: _TypeAlias = AppendRequest  # noqa: Y015
 

@@ -40,6 +40,11 @@ def is_clifford(basic: QuantumCircuit) -> bool:
     return "u" not in basic.count_ops()
 
 
+def gate_pairs(basic: QuantumCircuit) -> set[tuple[int, ...]]:
+    steps = (step for step in basic.data if len(step.qubits) == 2)
+    return {tuple(sorted(basic.find_bit(qubit).index for qubit in step.qubits)) for step in steps}
+
+
 @lru_cache(1024)
 def _as_clifford(*angles: float) -> QuantumCircuit | None:
     matrix = UGate(*angles).to_matrix()

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from escd_lab.sources.aer.experiment import Experiment
+from escd_lab.sources.aer.gates import gate_pairs
+from escd_shared.layout import MAX_COUPLINGS
 
 FOR_EVER = 1 << 63
 
@@ -28,6 +30,12 @@ class Block:
 class Schedule:
     phases: Sequence[Phase]
     loop: bool
+
+    def couplings(self) -> list[list[int]] | None:
+        """The pairs that a gate joins in some phase; None if they are too many to be a chip's."""
+        circuits = [phase.experiment.preparation for phase in self.phases]
+        pairs = {pair for circuit in circuits for pair in gate_pairs(circuit)}
+        return sorted(map(list, pairs)) if len(pairs) <= MAX_COUPLINGS else None
 
     def blocks(self, start: int) -> Iterator[Block]:
         """From the block that holds round `start`. The grid is the same for every `start`."""

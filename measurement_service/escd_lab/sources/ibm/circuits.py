@@ -11,6 +11,7 @@ from qiskit.transpiler import Target
 from escd_lab.sources import rotations
 from escd_lab.sources.ibm.config import Setup
 from escd_shared.errors import InputError
+from escd_shared.layout import checked_couplings
 
 
 class Circuits:
@@ -33,6 +34,14 @@ class Circuits:
             (self._fixed,) = self._transpiled([preparation], self.layout)
         elif list(self._fixed.parameters) != list(template.parameters):
             raise InputError("the transpiler changed the parameters of the measurement circuit")
+
+    def measured_layout(self) -> dict[str, Any]:
+        """Where routing leaves the stream's qubits, and the backend's couplings among those."""
+        physical = self._fixed.layout.final_index_layout()
+        index = {number: qubit for qubit, number in enumerate(physical)}
+        edges = self._target.build_coupling_map() or ()
+        pairs = [(index[a], index[b]) for a, b in edges if a in index and b in index]
+        return {"physical_qubits": physical, "couplings": checked_couplings(pairs, len(physical))}
 
     def pubs(self, settings: NDArray[Any]) -> list[tuple[Any, ...]]:
         """What the sampler runs: its results, end to end, are in the order of `settings`."""

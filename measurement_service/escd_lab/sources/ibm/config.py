@@ -29,7 +29,6 @@ class IbmConfig(StreamConfig):
     backend: Annotated[str, Field(pattern=r"^[a-z0-9_-]{1,100}$"), ANY_CASE]
     instance: str | None = None
     shot_budget: Count
-    physical_qubits: list[Annotated[int, Field(ge=0, le=10**6)]] | None = None
     mode: Annotated[Literal["job", "batch"], ANY_CASE] = "job"
     jobs_per_batch: int = Field(default=4, ge=1, le=100)
     shots_per_job: Count = 10_000
@@ -42,12 +41,7 @@ class IbmConfig(StreamConfig):
             raise InputError("IBM backends need the `ibm` extra of escd; install it", "source")
         circuit = preparation(self, folder)
         shape = Shape(circuit.num_qubits, self.ensemble, self.shots_per_setting)
-        chosen = self.physical_qubits
-        if chosen is not None and not len(chosen) == len(set(chosen)) == shape.qubits:
-            raise InputError(
-                f"list {shape.qubits} different qubits, one for each of the circuit's",
-                "physical_qubits",
-            )
+        chosen = self.layout(shape.qubits).get("physical_qubits")
         for key in ("shot_budget", "shots_per_job"):
             if key in self.model_fields_set and getattr(self, key) < self.shots_per_setting:
                 raise InputError(f"one round alone takes {self.shots_per_setting} shots", key)

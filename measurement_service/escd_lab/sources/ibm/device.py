@@ -40,6 +40,9 @@ class Device:
         self._prepared: dict[str, list[tuple[Any, ...]]] = {}
         self._jobs: dict[str, Any] = {}
 
+    def measured_layout(self) -> dict[str, Any]:
+        return self._circuits.measured_layout()
+
     def prepare(self, settings_by_tag: dict[str, NDArray[Any]]) -> None:
         """Build and check the jobs for the next `submit`. This costs nothing."""
         self._prepared = {tag: self._circuits.pubs(each) for tag, each in settings_by_tag.items()}

@@ -43,6 +43,8 @@ class IbmSource:
         self.name = config.name
         self.setup = config.setup(folder)
         self.shape = self.setup.shape
+        self.layout = config.layout(self.shape.qubits)
+        self.layout.pop("physical_qubits", None)  # routing may move them
         self.status = Status(stall_after=config.stall_after or config.job_timeout + config.pause)
 
     def preview(self) -> list[str]:
@@ -57,7 +59,7 @@ class _Run:
 
     def __init__(self, source: IbmSource, writer: ArchiveWriter, worker: Worker) -> None:
         self._config, self._setup, self._status = source.config, source.setup, source.status
-        self._writer, self._worker = writer, worker
+        self._writer, self._worker, self._layout = writer, worker, source.layout
         self._submissions = SubmissionLog(writer, source.setup.backend)
         self._failures = 0
         self._last_failure = ""
@@ -128,6 +130,7 @@ class _Run:
         if not submissions:
             return
         self._report(f"submitting to {self._setup.backend}")
+        await self._writer.update(**await self._call(Device.measured_layout) | self._layout)
         await self._call(Device.prepare, {each.tag: each.settings for each in submissions})
         for submission in submissions:
             submission.job_id, submission.created_at = None, time.time_ns()

@@ -11,6 +11,9 @@ def upgrade() -> None:
     for column in (
         sa.Column("nonrandom", sa.Text, nullable=False, server_default=sa.text("''")),
         sa.Column("unaudited", sa.Boolean, nullable=False, server_default=sa.false()),
+        sa.Column("physical_qubits", sa.JSON),
+        sa.Column("couplings", sa.JSON),
+        sa.Column("stall_after", sa.Double),
     ):
         op.add_column("lab_streams", column)
     # Format 1 kept no note of allow_nonrandom.
