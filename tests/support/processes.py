@@ -105,12 +105,15 @@ class Service:
     def stop(self):
         """SIGTERM; returns the exit code."""
         self.process.send_signal(signal.SIGTERM)
-        return self.process.wait(30)
+        code = self.process.wait(30)
+        self._remove_libfaketimes_files()
+        return code
 
     def kill(self):
         if self.process is not None:
             self.process.kill()
             self.process.wait()
+            self._remove_libfaketimes_files()
 
     def freeze(self):
         self.process.send_signal(signal.SIGSTOP)
@@ -121,6 +124,12 @@ class Service:
     @property
     def log(self):
         return self.log_path.read_text()
+
+    def _remove_libfaketimes_files(self):
+        """Left behind, they would stop the next process that gets the same id."""
+        if "FAKETIME_TIMESTAMP_FILE" in self.env:
+            for name in ("faketime_shm", "sem.faketime_sem"):
+                Path(f"/dev/shm/{name}_{self.process.pid}").unlink(missing_ok=True)
 
     def _listening(self):
         assert self.process.poll() is None, self.log

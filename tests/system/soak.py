@@ -12,12 +12,14 @@ import time
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import cycle
 from pathlib import Path
 
 import escd
 from escd_shared.client import ArchiveError
 from tests.support.api import BROKEN, HEALTHY, Api, append, describe, findings, two_qubit_records
 from tests.support.api import OBSERVABLES as APPENDED_OBSERVABLES
+from tests.support.clock import LIBRARY, SteppedClock
 from tests.support.link import Link
 from tests.support.processes import Service, eventually, run_escd
 from tests.support.receiver import Receiver
@@ -31,6 +33,7 @@ loop = true
 phases = [{{ records = 1500 }}, {{ records = 1000, noise = {{ dephasing = 1.0 }} }}]
 {pace}
 """
+CLOCK_STEPS = [-7200, 10 * 86_400, -30, -10 * 86_400, 7230]
 RESTARTING = {"start": 0, "on_alarm": "restart", "alpha": 1e-6}
 MONITORS = {
     "mixture": ("simulated", [{"pauli": "X1 Y0", "min": 0.8}], {}),
@@ -44,10 +47,15 @@ class Soak:
         self.folder, self.small_disk = folder, small_disk
         (folder / "lab.toml").write_text(CONFIG.format(pace="rate = 2000"))
         data = {verb: postgres or (small_disk or folder) / verb for verb in ("lab", "verifier")}
-        self.lab = Service("lab", folder, "--config", folder / "lab.toml", data=data["lab"])
+        self.clock = SteppedClock(folder) if LIBRARY else None
+        self.clock_steps = cycle(CLOCK_STEPS)
+        env = self.clock.env if self.clock else None
+        self.lab = Service(
+            "lab", folder, "--config", folder / "lab.toml", data=data["lab"], env=env
+        )
         self.link = stack.enter_context(Link(self.lab.port))
         self.verifier = Service(
-            "verifier", folder, "--lab", self.link.address, data=data["verifier"]
+            "verifier", folder, "--lab", self.link.address, data=data["verifier"], env=env
         )
         self.receiver = stack.enter_context(Receiver())
         for service in (self.lab, self.verifier):
@@ -99,12 +107,19 @@ class Soak:
     def keep_troubling(self, killers, rng, longest):
         """Each of the other faults in turn, at least once and for as long as the killing lasts."""
         faults = [self.frozen_lab, self.cut_link, self.full_disk, self.receiver_down]
+        faults = [self.clock_step, *faults] if self.clock else faults
         while not self.tally["receiver down"] or not all(killer.done() for killer in killers):
             for fault in faults:
                 with fault():
                     time.sleep(rng.uniform(longest / 4, longest))
                 self.tally[fault.__name__.replace("_", " ")] += 1
                 time.sleep(rng.uniform(0, longest))
+
+    @contextmanager
+    def clock_step(self):
+        """Of both services. It lasts through the faults that follow."""
+        self.clock.step(next(self.clock_steps))
+        yield
 
     @contextmanager
     def frozen_lab(self):
@@ -231,6 +246,8 @@ if __name__ == "__main__":
     chosen = parser.parse_args()
     place = Path(tempfile.mkdtemp(prefix="escd-soak-"))
     print(f"Logs and data are in {place}")
+    if not LIBRARY:
+        print("The clock will not be stepped: that needs libfaketime.")
     stores = {"postgres": chosen.postgres, "small_disk": chosen.small_disk}
     for what, count in sorted(soak(place, chosen.kills, chosen.seed, 10, **stores).items()):
         print(f"{count:>10}  {what}")

@@ -106,6 +106,6 @@ def _webhook(row: Row) -> views.Webhook:
 
 
 def _delivery(row: Row) -> views.Delivery:
-    due = row.due_at if row.status == "pending" else None
+    due = (row.due_at or row.queued_at) if row.status == "pending" else None
     derived = {"webhook": row.webhook_id, "next_attempt_at": due}
     return views.Delivery.model_validate(row._asdict() | derived)

@@ -11,6 +11,8 @@ import sqlalchemy as sa
 from escd_verifier.store import retries
 from escd_verifier.store.tables import Row, deliveries, now, webhooks
 
+_CLAIM_SECONDS = retries.TIMEOUT + 2
+
 # Built once: constructing a statement costs more than running it.
 _TIME, _WEBHOOK = sa.bindparam("time", type_=sa.Double), sa.bindparam("webhook", type_=sa.Text)
 _SUBJECT = sa.bindparam("about", type_=sa.Text)
@@ -96,7 +98,7 @@ def claim(connection: sa.Connection, webhook_id: str, subject: str) -> Row | Non
         pause = {"webhook": webhook_id, "time": time, "paused_until": time + retries.SLACK_INTERVAL}
         if not connection.execute(_RESERVE, pause).rowcount:
             return None
-    held = {"claimed_until": time + retries.TIMEOUT + 2, "attempts": row.attempts + 1}
+    held = {"claimed_until": time + _CLAIM_SECONDS, "attempts": row.attempts + 1}
     connection.execute(_UPDATE, held | {"delivery": row.id})
     return row
 
@@ -106,7 +108,7 @@ def record(connection: sa.Connection, claimed: Row, outcome: retries.Outcome) ->
     retry_in = retries.delay_after(claimed.attempts + 1)
     pause = max(outcome.pause(retry_in), retries.SLACK_INTERVAL if claimed.format == "slack" else 0)
     # The webhook's row is locked first, as when it is deleted, so the two cannot deadlock.
-    connection.execute(_PAUSE, webhook | {"time": time + pause})
+    connection.execute(_PAUSE, webhook | {"time": time + pause if pause else 0.0})
     if outcome.gone:
         connection.execute(_UPDATE_WEBHOOK, webhook | {"disabled": True})
     result = {
@@ -123,10 +125,34 @@ def record(connection: sa.Connection, claimed: Row, outcome: retries.Outcome) ->
         result | {"delivery": claimed.id, "attempt": claimed.attempts + 1},
     )
     too_old = time - retries.GIVE_UP_AFTER
+    tried_enough = claimed.attempts + 1 >= retries.GIVE_UP_ATTEMPTS
     if outcome.delivered:
         # The receiver is back: what failed because it was away need not wait out its backoff.
         connection.execute(_RETRY_NOW, webhook | {"time": time})
-    elif outcome.gone or claimed.queued_at < too_old:
+    elif outcome.gone or (claimed.queued_at < too_old and tried_enough):
         expired = sa.true() if outcome.gone else deliveries.c.queued_at < too_old
         giving_up = deliveries.update().where(_WAITING, expired).values(status="failed")
         connection.execute(giving_up, webhook)
+
+
+def latest_time(connection: sa.Connection) -> float:
+    """The latest that the clock has shown when a delivery was queued, claimed or attempted."""
+    c = deliveries.c
+    times = c.queued_at, c.claimed_until - _CLAIM_SECONDS, c.attempted_at
+    latest = connection.execute(sa.select(*map(sa.func.max, times))).one()
+    return max(time or 0.0 for time in latest)
+
+
+def bring_forward(connection: sa.Connection, seconds: float) -> None:
+    """End every wait sooner, after the clock has gone back by `seconds`.
+
+    If several verifiers do so for one step, a wait only ends early.
+    """
+    time = now(connection)
+    for column, rows in (
+        (webhooks.c.paused_until, sa.true()),
+        (deliveries.c.due_at, _PENDING),
+        (deliveries.c.claimed_until, _PENDING),
+    ):
+        waiting = column.table.update().where(rows, column > time)
+        connection.execute(waiting.values({column: column - seconds}))

@@ -15,6 +15,7 @@ from escd_verifier.store import client_name
 from escd_verifier.store.tables import monitors, now, verifiers
 
 DEAD_AFTER = 7.0
+"""Seconds either way: a heartbeat in the future is from before the clock was set back."""
 
 _ACTIVE = monitors.c.status.in_(["waiting", "watching"])
 _DISCONNECT = sa.text(
@@ -39,7 +40,7 @@ def renew(database: Database, me: str) -> dict[str, str]:
             return {key: mine[key] for key in list(mine)[:share]}
         if len(mine) < share:
             # Asking the table again, not `living`, spares a verifier that has only just joined.
-            alive = sa.select(verifiers.c.id).where(verifiers.c.seen_at > _cutoff(connection))
+            alive = sa.select(verifiers.c.id).where(_is_alive(connection))
             orphans = connection.scalars(
                 sa.select(monitors.c.id)
                 .where(_ACTIVE, monitors.c.owner.is_(None) | monitors.c.owner.not_in(alive))
@@ -60,9 +61,11 @@ def leave(database: Database, me: str) -> None:
         connection.execute(verifiers.delete().where(verifiers.c.id == me))
 
 
-def _cutoff(connection: sa.Connection) -> float:
+def _is_alive(connection: sa.Connection) -> sa.ColumnElement[bool]:
     # A SQLite folder has one verifier, which nobody can replace however long it pauses.
-    return now(connection) - DEAD_AFTER if connection.dialect.name != "sqlite" else -math.inf
+    if connection.dialect.name == "sqlite":
+        return sa.true()
+    return sa.func.abs(verifiers.c.seen_at - now(connection)) < DEAD_AFTER
 
 
 def _heartbeat(database: Database, connection: sa.Connection, me: str) -> set[str]:
@@ -73,7 +76,7 @@ def _heartbeat(database: Database, connection: sa.Connection, me: str) -> set[st
             connection.execute(verifiers.insert().values(id=me, seen_at=now(connection)))
     else:
         time = now(connection)
-        dead = {other for other in seen if other != me and seen[other] <= time - DEAD_AFTER}
+        dead = {other for other in seen if other != me and abs(seen[other] - time) >= DEAD_AFTER}
         for other in dead:
             # A process frozen in the middle of a statement would hold its locks for ever.
             connection.execute(_DISCONNECT, {"name": client_name(other)})

@@ -47,7 +47,7 @@ def redeliver(database: Database, webhook_id: str, delivery_id: str) -> Row:
         row = connection.execute(
             deliveries.update()
             .where(deliveries.c.webhook_id == webhook_id, deliveries.c.id == delivery_id)
-            .values(status="pending", queued_at=time, due_at=time)
+            .values(status="pending", queued_at=time, due_at=0.0)
             .returning(deliveries)
         ).first()
         if row is None:
@@ -97,7 +97,7 @@ def _delivery(webhook: Row, event: Event, time: float) -> dict[str, Any]:
         "body": event.body(webhook.format),
         "status": "pending",
         "queued_at": time,
-        "due_at": time,
+        "due_at": 0.0,  # at once, whatever the clock does
         "claimed_until": 0.0,
         "attempts": 0,
     }

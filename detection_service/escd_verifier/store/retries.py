@@ -12,6 +12,10 @@ SLACK_INTERVAL = 1.0
 """Slack takes one message a second."""
 
 GIVE_UP_AFTER = 3 * 86_400.0
+GIVE_UP_ATTEMPTS = 400
+"""A little fewer than fit into `GIVE_UP_AFTER`. Both must be reached, since a delivery also gets
+old when the clock jumps or the verifier is down."""
+
 _LONGEST_DELAY = 600.0
 _LONGEST_PAUSE = 6 * 3600.0
 
@@ -47,13 +51,17 @@ def delay_after(attempts: int) -> float:
     return min(1.5 ** min(attempts - 1, 30), _LONGEST_DELAY) * random.uniform(0.8, 1.2)
 
 
-def parse_retry_after(header: str) -> float:
-    """Seconds, from either form of the header; 0 if it makes no sense."""
+def parse_retry_after(header: str, date: str | None = None) -> float:
+    """Seconds, from either form of the header; 0 if it makes no sense.
+
+    A time is by the receiver's clock, so it is counted from the reply's own `date` if it has one.
+    """
     try:
         if header.strip().isdecimal():
             seconds = float(header)
         else:
-            seconds = (parsedate_to_datetime(header) - datetime.now(UTC)).total_seconds()
+            sent = parsedate_to_datetime(date) if date else datetime.now(UTC)
+            seconds = (parsedate_to_datetime(header) - sent).total_seconds()
     except (TypeError, ValueError, OverflowError):
         return 0.0
     return min(max(seconds, 0.0), _LONGEST_PAUSE)

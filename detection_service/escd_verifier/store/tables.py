@@ -150,7 +150,7 @@ verifiers = Table(
 
 
 def now(connection: sa.Connection) -> float:
-    """By the database's clock, which verifiers on several machines can agree on."""
+    """By the database's clock, which verifiers on several machines can agree on. It may step."""
     if connection.dialect.name == "sqlite":
         return time.time()
     return float(connection.scalar(sa.text("SELECT extract(epoch FROM clock_timestamp())")))

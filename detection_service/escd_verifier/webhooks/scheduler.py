@@ -1,5 +1,6 @@
 """Which deliveries go next. Each webhook has its own queue, round-robin over subjects."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -10,7 +11,9 @@ from escd_shared.database import Database
 from escd_verifier import limits
 from escd_verifier.store import attempts
 from escd_verifier.store.retries import Outcome
-from escd_verifier.store.tables import Row
+from escd_verifier.store.tables import Row, now
+
+log = logging.getLogger(__name__)
 
 
 class Attempt(NamedTuple):
@@ -42,6 +45,7 @@ class Scheduler:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._queues: dict[str, _Queue] = {}
+        self._time: float | None = None
 
     def record_and_claim(self, ended: Sequence[Attempt], *, more: bool = True) -> list[Row]:
         """Record the attempts that have ended and claim `more`, all in one transaction.
@@ -53,6 +57,7 @@ class Scheduler:
             queue.in_flight.remove(claimed.subject)
             overlaps = outcome.delivered and claimed.format != "slack"
             queue.concurrency = limits.REQUESTS_AT_ONCE if overlaps else 1
+        self._allow_for_a_clock_step()
         if not ended and not (more and self._has_work()):
             return []
         claims = []
@@ -67,6 +72,17 @@ class Scheduler:
         # A cycle outlasts a pause, or the subject with the oldest backlog would always go first.
         self._queues = {key: q for key, q in self._queues.items() if q.in_flight or q.waiting}
         return claims
+
+    def _allow_for_a_clock_step(self) -> None:
+        """Waits are stored as times, so a step back would add its own length to each."""
+        with self._database.read() as connection:
+            latest = attempts.latest_time(connection) if self._time is None else self._time
+            time = now(connection)
+        if time < latest:
+            with self._database.write() as connection:
+                attempts.bring_forward(connection, latest - time)
+            log.warning("the clock went back", extra={"seconds": round(latest - time, 3)})
+        self._time = time
 
     def _has_work(self) -> bool:
         """Asked without the write lock, which monitors need for their alarms."""

@@ -56,7 +56,9 @@ class Sender:
         return Outcome(
             response.status_code,
             f"the receiver answered {response.status_code}{hint}",
-            parse_retry_after(response.headers.get("retry-after", "")),
+            parse_retry_after(
+                response.headers.get("retry-after", ""), response.headers.get("date")
+            ),
         )
 
     async def resolve(self, url: httpx.URL) -> list[IpAddress]:

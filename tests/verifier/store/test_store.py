@@ -106,6 +106,17 @@ def test_a_frozen_verifier_loses_the_locks_that_it_holds(postgres_url, monkeypat
             stuck.commit()
 
 
+def test_a_verifier_that_died_before_the_clock_went_back_is_replaced(postgres_url):
+    with closing(open_store(postgres_url, "survivor")) as database:
+        register(database)
+        leases.renew(database, "dead")
+        assert leases.renew(database, "survivor") == {}
+        with database.write() as connection:
+            later = tables.verifiers.c.seen_at + 7200
+            connection.execute(tables.verifiers.update().values(seen_at=later))
+        assert "id" in leases.renew(database, "survivor")
+
+
 def test_a_newer_format_is_refused_untouched(tmp_path):
     open_store(str(tmp_path), "one").close()
     path = tmp_path / "verifier.sqlite3"

@@ -17,8 +17,8 @@ from escd_verifier.webhooks.scheduler import Attempt, Scheduler
 def clock(monkeypatch):
     """The store's clock, which moves only when `clock.time` is set."""
     clock = SimpleNamespace(time=1e9)
-    for module in (attempts, outbox, webhooks):
-        monkeypatch.setattr(module, "now", lambda _connection: clock.time)
+    for module in ("store.attempts", "store.outbox", "store.webhooks", "webhooks.scheduler"):
+        monkeypatch.setattr(f"escd_verifier.{module}.now", lambda _connection: clock.time)
     return clock
 
 
@@ -62,6 +62,7 @@ def test_deliveries_are_claimed_once_given_up_late_and_trimmed(database, monkeyp
     assert statuses(database, webhook) == ["delivered"] * 2 + ["pending"] * 3
 
     monkeypatch.setattr(retries, "GIVE_UP_AFTER", -1)
+    monkeypatch.setattr(retries, "GIVE_UP_ATTEMPTS", 1)
     with database.write() as connection:
         attempts.record(connection, claims[5], Outcome(error="down"))
     outbox.trim(database)
@@ -154,6 +155,33 @@ def test_neither_a_backlog_nor_a_test_ping_gets_around_slacks_pause(database, cl
     assert sent_over(2, clock, [scheduler]) == [(0, "a"), (1.25, "b")]
     queue(database, webhook, "c")
     assert scheduler.record_and_claim([]) == []
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+@pytest.mark.parametrize("step", [-30, -7200])
+def test_a_pause_and_a_claim_keep_their_length_when_the_clock_goes_back(
+    database, clock, step, restarted
+):
+    scheduler = Scheduler(database)
+    queue(database, subscribe(database), "a")
+    queue(database, subscribe(database), "b")
+    claims = sorted(scheduler.record_and_claim([]), key=lambda claim: claim.subject)
+    scheduler.record_and_claim(answered(claims[:1], 429, retry_after=5))
+    clock.time += step
+    # The second request is never answered, so it is made again only if its verifier was killed.
+    sent = sent_over(18, clock, [Scheduler(database) if restarted else scheduler])
+    assert sent == [(5, "a"), (17, "b")][: 1 + restarted]
+
+
+def test_a_delivery_is_given_up_after_three_days_of_trying_and_not_of_clock(tmp_path, clock):
+    with closing(open_store(str(tmp_path), "one")) as database:
+        scheduler, webhook = Scheduler(database), subscribe(database)
+        queue(database, webhook, "a")
+        began = clock.time = clock.time + 30 * 86_400
+        while (row := listed(database, webhook)[0]).status == "pending":
+            clock.time = max(clock.time, row.due_at)
+            scheduler.record_and_claim(answered(scheduler.record_and_claim([]), 500))
+    assert 2.5 < (clock.time - began) / 86_400 < 3
 
 
 def test_a_success_counts_though_another_request_was_told_that_the_receiver_is_gone(database):

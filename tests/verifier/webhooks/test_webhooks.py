@@ -118,6 +118,8 @@ def test_backoff_grows_to_a_ceiling_and_retry_after_is_bounded():
     assert 0.8 <= retries.delay_after(1) <= 1.2 < retries.delay_after(3)
     assert 480 <= retries.delay_after(10**6) <= 720
     assert retries.parse_retry_after("Fri, 01 Jan 2100 00:00:00 GMT") == 6 * 3600
+    by_another_clock = "Mon, 01 Jan 2001 00:01:00 GMT", "Mon, 01 Jan 2001 00:00:30 GMT"
+    assert retries.parse_retry_after(*by_another_clock) == 30
     assert retries.parse_retry_after("soon") == retries.parse_retry_after("-5") == 0
 
 
