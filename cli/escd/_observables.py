@@ -1,51 +1,146 @@
 """Observables as Python programs hold them, turned into the plain form that specs take."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from os import PathLike
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
-from escd._adapters import qiskit
+from escd._adapters import (
+    cirq,
+    class_names,
+    library_of,
+    mitiq,
+    openfermion,
+    pennylane,
+    qiskit,
+    stim,
+    type_name,
+)
+from escd._monitor_files.observable_files import read_monitor, read_observables
 from escd_shared.errors import InputError
 
-_OPERATOR_FIELDS = ("pauli", "terms", "state", "matrix")
+_OPERATOR_FIELDS = ("pauli", "terms", "openfermion", "stabilizers", "state", "matrix")
+_PLAIN_TYPES = (str, list, tuple, Mapping, np.ndarray, int, float, type(None))
+_ADAPTERS: dict[str | None, Callable[[Any], dict[str, Any] | None]] = {
+    "cirq": cirq.observable,
+    "mitiq": mitiq.observable,
+    "openfermion": openfermion.observable,
+    "pennylane": pennylane.observable,
+    "qiskit": qiskit.observable,
+    "stim": stim.observable,
+}
 
 
 def plain_observables(observables: Any) -> list[Any]:
-    """One observable or many: dicts, Pauli labels, Qiskit's operators and states, NumPy arrays."""
+    """One observable or many: dicts, Pauli labels, arrays, other libraries' objects, or a file."""
+    if _is_file(observables):
+        observables = read_observables(observables)["observables"]
     if not isinstance(observables, list | tuple):
         observables = [observables]
     plain = []
     for index, observable in enumerate(observables):
         try:
-            plain.append(_plain(observable))
+            plain += [_plain(each) for each in _listed(observable)]
         except InputError as error:
             raise error.within(f"observables[{index}]") from None
     return plain
 
 
 def plain_monitor(monitor: Any) -> Any:
+    if isinstance(monitor, str) or _is_file(monitor):
+        monitor = read_monitor(monitor)
     if isinstance(monitor, Mapping) and "observables" in monitor:
+        if _is_file(monitor["observables"]) and isinstance(monitor["observables"], str):
+            # Otherwise a monitor from someone else could have any file read, and sent on.
+            raise InputError("give a list, or in Python a pathlib.Path", "observables")
         return {**monitor, "observables": plain_observables(monitor["observables"])}
+    if not isinstance(monitor, Mapping | BaseModel):
+        raise InputError(f"expected a dict or a file, not {type_name(monitor)}", "monitor")
     return monitor
+
+
+def _is_file(value: Any) -> bool:
+    if isinstance(value, str):
+        return "." in value or "/" in value  # as no Pauli label has
+    return isinstance(value, PathLike) or hasattr(value, "readline")
+
+
+def _listed(observable: Any) -> list[Any]:
+    """Each Pauli of a `PauliList` is an observable of its own."""
+    fields = observable if isinstance(observable, Mapping) else {"pauli": observable}
+    if "PauliList" not in class_names(paulis := fields.get("pauli")):
+        return [observable]
+    if "name" in fields or fields.get("qubit_order", "little") != "little":
+        raise InputError("a PauliList has its own names and qubit order; remove that field")
+    return [{**fields, "pauli": _signed_label(each)} for each in paulis or []]
 
 
 def _plain(observable: Any) -> Any:
     if isinstance(observable, str):
-        return {"pauli": observable}
+        observable = {"pauli": observable}
     if isinstance(observable, np.ndarray):
         return {"state" if observable.ndim == 1 else "matrix": observable}
-    if not isinstance(observable, Mapping):
-        return qiskit.observable(observable) or observable
+    if isinstance(observable, BaseModel):
+        return observable
+    if library_of(observable) or not isinstance(observable, Mapping):
+        return _converted(observable)
     plain = dict(observable)
-    for field in _OPERATOR_FIELDS:
-        if converted := qiskit.observable(plain.get(field)):
-            if plain.get("qubit_order", "little") != "little":
-                raise InputError("Qiskit's objects have their own order; remove it", "qubit_order")
-            if field == "state" and "state" not in converted:
-                raise InputError("a fidelity takes a pure state, such as a Statevector", field)
-            if converted.keys() & (plain.keys() - {field}):
-                continue  # two forms: the spec's own check says so
-            del plain[field]
-            plain |= converted
-    return plain
+    fields = [field for field in _OPERATOR_FIELDS if plain.get(field) is not None]
+    if len(fields) != 1:
+        return plain  # the spec's own check says so
+    field, value = fields[0], plain[fields[0]]
+    try:
+        converted = _converted_field(field, value)
+    except InputError as error:
+        raise error.within(field) from None
+    if converted is None:
+        if "qubit_order" not in plain:
+            stim.refuse_unstated_order(_labels(field, value))
+        return plain
+    if plain.get("qubit_order", "little") != "little":
+        raise InputError("a library's objects have their own order; remove it", "qubit_order")
+    if "qubits" in converted and plain.get("qubits") is not None:
+        raise InputError("this operator has its own wires; remove it", "qubits")
+    del plain[field]
+    return plain | converted
+
+
+def _converted_field(field: str, value: Any) -> dict[str, Any] | None:
+    """None if it is plain already."""
+    listed = isinstance(value, list | tuple) and any(map(library_of, value[:1]))
+    if field == "stabilizers" and (listed or "PauliList" in class_names(value)):
+        return {"stabilizers": [_signed_label(each) for each in value]}
+    if isinstance(value, np.ndarray) or (isinstance(value, _PLAIN_TYPES) and not library_of(value)):
+        return None
+    converted = _converted(value)
+    if field in ("state", "stabilizers") and not converted.keys() & {"state", "stabilizers"}:
+        raise InputError("a fidelity takes a pure state, such as a Statevector")
+    return converted
+
+
+def _converted(value: Any) -> dict[str, Any]:
+    adapter = _ADAPTERS.get(library_of(value))
+    if adapter and (converted := adapter(value)):
+        return converted
+    raise InputError(
+        f"{type_name(value)} is no observable that escd knows. Give a Pauli label, an array, a "
+        'dict such as {"terms": [["X0 Z1", 0.5]]}, or an operator or state of Qiskit, PennyLane, '
+        "Cirq, Stim, OpenFermion or Mitiq"
+    )
+
+
+def _signed_label(pauli: Any) -> str:
+    match _converted(pauli):
+        case {"terms": [(label, sign)]} if sign in (1, -1):
+            return f"-{label}" if sign == -1 else str(label)
+    raise InputError(f"{pauli} is not one Pauli with the sign + or -")
+
+
+def _labels(field: str, value: Any) -> list[Any]:
+    if field == "pauli":
+        return [value]
+    if field not in ("terms", "stabilizers") or not isinstance(value, list | tuple | Mapping):
+        return []
+    return [each[0] if isinstance(each, list | tuple) and each else each for each in value]

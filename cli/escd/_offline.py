@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any, Literal
 
 from escd._observables import plain_monitor, plain_observables
+from escd._record_files.record_file import each_part
 from escd_shared.errors import InputError, excerpt
 from escd_shared.records import Records, Shape
 from escd_shared.validation import validated
@@ -129,7 +130,7 @@ def plan(
 
 
 def _pieces(records: Records | Iterable[Records]) -> tuple[Shape, Iterator[Records]]:
-    parts = iter(records) if isinstance(records, Iterable) else iter([records])
+    parts = each_part(records)
     first = next(parts, None)
     if not isinstance(first, Records):
         raise InputError(

@@ -1,6 +1,6 @@
 """Measurement records in memory."""
 
-from collections.abc import Iterator, Sequence, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from escd_shared import sampler_results
 from escd_shared.arrays import Bytes
+from escd_shared.counts import circuit_shots
 from escd_shared.ensembles import ENSEMBLES, EnsembleName, joint, local
 from escd_shared.errors import InputError, excerpt
 from escd_shared.shots import basis_table, bit_table
@@ -142,7 +143,7 @@ class Records:
 
         The registers lie end to end, the first one lowest, and the circuits follow one another.
         `bases` is as in `from_shots`, or a list with a string a circuit (a PUB, or each of its
-        parameter sets). Then a circuit is one round; otherwise a shot is.
+        parameter sets). Rounds are then as in `from_counts`.
         """
         circuits = sampler_results.circuit_bits(sampler_results.registers_of(result))
         outcomes, totals = np.concatenate(circuits), [len(bits) for bits in circuits]
@@ -155,19 +156,45 @@ class Records:
                 "in all; give one string a circuit, one a shot, or one for them all",
                 "bases",
             )
-        table = basis_table(bases, outcomes.shape[1])
-        return cls._from_circuits(table, totals, outcomes, shots_per_setting)
+        return cls._from_circuits(bases, totals, outcomes, shots_per_setting)
+
+    @classmethod
+    def from_counts(
+        cls,
+        counts: Iterable[tuple[str, Mapping[str, int]]] | Mapping[str, Mapping[str, int]],
+        shots_per_setting: int | None = None,
+    ) -> Self:
+        """Local records from each circuit's bases and counts, in the order in which they ran.
+
+        Qubit 0 is rightmost. If the circuits have one total, of at most 20,000, each is a round.
+        If not, each shot is a round and the records are `chosen`; or `shots_per_setting=k` keeps
+        k shots of each circuit, at random, as its round.
+
+        >>> Records.from_counts([("ZXY", {"001": 3, "101": 1}), ("YYZ", {"011": 4})])
+        <Records: 8 records, 3 qubits, local, 4 shots a setting>
+        """
+        return cls._from_circuits(*circuit_shots(counts), shots_per_setting)
 
     @classmethod
     def _from_circuits(
-        cls, bases: Bytes, totals: Sequence[int], outcomes: Bytes, shots_per_setting: int | None
+        cls, bases: Sequence[str], totals: Sequence[int], outcomes: Bytes, shots: int | None
     ) -> Self:
-        """A circuit is a round if all can be. If not, rounds repeat a setting, so are `chosen`."""
-        equal = len(set(totals)) == 1 and totals[0] <= MAX_SHOTS_PER_SETTING
-        if shots_per_setting is None:
-            shots_per_setting = totals[0] if equal else 1
-        records = cls.from_pennylane(outcomes, bases.repeat(totals, axis=0), shots_per_setting)
-        return records._with(records.settings, records.outcomes, records.rounds != len(totals))
+        qubits = outcomes.shape[1]
+        table = basis_table(bases, qubits)
+        fixed = bool((table == table[0]).all())
+        equal = len(totals) > 1 and min(totals) == max(totals) <= MAX_SHOTS_PER_SETTING
+        if shots is None and equal:
+            return cls(Shape(qubits, "local", totals[0]), table, outcomes, fixed)
+        if fixed:
+            return cls.from_shots(outcomes, bases[0], 1 if shots is None else shots)
+        if shots is None:
+            return cls(Shape(qubits), table.repeat(totals, axis=0), outcomes, chosen=True)
+        # Two rounds from one circuit would share a setting, which is then not drawn afresh.
+        shape = Shape(qubits, "local", shots)
+        if shots > min(totals):
+            raise InputError(f"a circuit has only {min(totals)} shots", "shots_per_setting")
+        kept = np.cumsum([0, *totals[:-1]])[:, None] + np.arange(shots)
+        return cls(shape, table, outcomes[kept.ravel()])
 
     @classmethod
     def from_cliffords(

@@ -32,6 +32,11 @@ def read_text(path: Path) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+    return decoded(data, path)
+
+
+def decoded(data: bytes, path: Path) -> str:
+    """The content of the file at `path`, with Unix line ends."""
     try:
         text = data.decode(encoding_of(data))
     except UnicodeDecodeError as error:

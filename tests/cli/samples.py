@@ -2,6 +2,7 @@
 
 import io
 import json
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from escd._record_files import escd_export
 from escd_shared import batch
 from escd_shared.records import Records
 from escd_shared.stubs import archive_pb2 as pb
+
+INPUTS = Path(__file__).with_name("inputs")
+"""Files in the shapes of other tools'. In `state.npz`, the qubits are in |1>, |+> and |+i>."""
 
 
 def random_records(rounds, qubits, seed=0, shots=1):
@@ -90,3 +94,12 @@ def put(folder, content, name="records"):
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+def plain_mean(records, label):
+    """The paper's estimate of a Pauli such as "X1 Y2"."""
+    bits, recipes = arrays(records)
+    value = np.ones(len(bits))
+    for letter, qubit in ((word[0], int(word[1:])) for word in label.split()):
+        value *= 3 * (recipes[:, qubit] == "XYZ".index(letter)) * (1 - 2 * bits[:, qubit])
+    return value.mean()

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from escd import read_records
-from escd._monitor_files.documents import read_document
+from escd._monitor_files.observable_files import read_monitor
 from escd_shared.errors import InputError
 from tests.cli.monitor_files.test_documents import TEXTS
 from tests.cli.samples import FORMATS, arrays, put, random_records, saved
@@ -50,8 +50,8 @@ def test_record_files(tmp_path, sample, data):
 def test_documents(tmp_path, language, data):
     path = put(tmp_path, data.draw(damaged(TEXTS[language])), f"m.{language}")
     try:
-        document = read_document(path)
+        document = read_monitor(path)
     except InputError as error:
         assert str(path) in str(error).encode().decode()
     else:
-        assert isinstance(document, dict | list | str | int | float | None)
+        assert isinstance(document, dict)

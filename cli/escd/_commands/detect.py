@@ -52,7 +52,7 @@ def run(
     warn(*result.warnings)
     if as_json:
         alarms = [alarm.model_dump(mode="json") for alarm in result.alarms]
-        warnings = result.warnings + ([records.fault] if records.fault else [])
+        warnings = result.warnings + records.warnings + ([records.fault] if records.fault else [])
         print(json.dumps(vars(result) | {"alarms": alarms, "warnings": warnings}, indent=2))
     else:
         print("\n".join(_described(result, records.count)))

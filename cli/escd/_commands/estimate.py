@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from escd._commands import options, record_options
-from escd._commands.printing import warn
+from escd._commands.printing import note, warn
 from escd._commands.progress import reading
 from escd_shared.errors import InputError
 
@@ -39,12 +39,14 @@ def run(
     from escd_shared.validation import validated
     from escd_verifier.detection.spec import MonitorSpec
 
-    document = read_observables(path)
+    orders: list[str] = []
+    document = read_observables(path, qubit_order, orders.append)
     # A stray field, such as a qubit_order beside the list, must not pass unnoticed.
     validated(MonitorSpec, plain_monitor(document))
     with reading(
         file,
         bases=bases,
+        order_has_other_use=bool(orders),
         shots_per_setting=shots_per_setting,
         qubit_order=qubit_order,
         allow_nonrandom=allow_nonrandom,
@@ -52,9 +54,15 @@ def run(
         stop=stop,
     ) as records:
         estimates = estimate(records.records(), document["observables"])
+    for line in orders:
+        note(line)
     if as_json:
         # The same object as the REST API's reply.
-        page = {"items": [asdict(each) for each in estimates], "next": None}
+        page = {
+            "items": [asdict(each) for each in estimates],
+            "next": None,
+            "warnings": records.warnings,
+        }
         span = {"start": records.first_index, "stop": records.first_index + records.count}
         print(json.dumps(page | span, indent=2))
         return

@@ -3,6 +3,7 @@ from typing import Annotated
 from typer import Option
 
 from escd._commands import options, record_options
+from escd._commands.printing import say
 from escd._commands.progress import progress_bar, reading
 from escd_shared.errors import EscdError
 
@@ -38,8 +39,10 @@ def run(
 
     checked_stream_name(stream)
     credentials = Credentials(lab_token, lab_tls, lab_ca, lab_cert, lab_key)
+    notes: list[str] = []
     source = reading(
         file,
+        tell=notes.append,
         bases=bases,
         shots_per_setting=shots_per_setting,
         qubit_order=qubit_order,
@@ -67,3 +70,5 @@ def run(
         ) from None
     known = f"; {staged.count - added} were there already" if added < staged.count else ""
     print(f"Imported {added} records into {stream} ({staged.shape}){known}.")
+    for line in notes:
+        say(line)

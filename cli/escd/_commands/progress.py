@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from escd._commands.printing import warn
+from escd._commands.printing import note, warn
 
 if TYPE_CHECKING:
     from escd._record_files.record_file import RecordFile
@@ -27,12 +27,17 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
 
 @contextmanager
-def reading(path: Path, **options: Any) -> Iterator["RecordFile"]:
+def reading(
+    path: Path, *, tell: Callable[[str], None] = note, **options: Any
+) -> Iterator["RecordFile"]:
     """A record file under a progress bar. The block ends only once all of it has been judged."""
     from escd._record_files.record_file import NONRANDOM_LIMITS, RecordFile
 
     with progress_bar("Reading") as report, RecordFile(path, report=report, **options) as file:
         yield file
         file.finish()
+    if file.order:
+        tell(file.order)
+    warn(*file.warnings)
     if file.fault:
         warn(f"{file.fault}. Going on as asked: {NONRANDOM_LIMITS}")

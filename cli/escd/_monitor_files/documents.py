@@ -6,18 +6,11 @@ from pathlib import Path
 
 from escd._monitor_files import json_document, yaml_document
 from escd_shared.errors import InputError
-from escd_shared.text import read_text
 
 _FIRST_LINE = re.compile(r"^[^\S\n]*([^\s#].*)", re.MULTILINE)
 # Text copied from a page is spaced and indented with these. In quotes or between words they stay.
 _STRAY_NO_BREAK_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'|(?<=\w)\xa0(?=\w))|\xa0""")
 _TOML_START = re.compile(r"""\[\[?\s*[A-Za-z_][\w. -]*\]|["']?[\w.-]+["']?\s*=""")
-
-
-def read_document(path: str | Path) -> object:
-    """The file's content as plain dicts, lists, strings and numbers."""
-    path = Path(path)
-    return parse_document(read_text(path), path)
 
 
 def parse_document(text: str, path: Path) -> object:

@@ -1,6 +1,5 @@
 """Text with a shot a line and no bases: bitstrings such as `0110`, or a column for each qubit."""
 
-import csv
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from escd._record_files import csv_table, spreadsheet_damage
-from escd._record_files.piece import Piece, fixed_piece
+from escd._record_files.piece import Options, Piece, fixed_piece
 from escd._record_files.text_blocks import Block, whole_lines
 from escd_shared import characters
 from escd_shared.arrays import Bytes
@@ -17,6 +15,7 @@ from escd_shared.errors import InputError, excerpt
 
 _TITLE_LINES = 200
 _CELL = re.compile(r"[^\s,;|\"'\[\]\u200b\ufeff\x1a\udca0]+")
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # and not a spreadsheet's error
 _BIT = re.compile(r"([01])(\.0*([eE]\+?0+)?)?")
 
 
@@ -25,23 +24,17 @@ class Layout:
     header_line: int
     by_column: bool = False
     """A cell is one qubit's bit, with qubit 0 first."""
-    bits_column: tuple[str, int] | None = None
-    """The delimiter and the position, in a table whose header names the bits."""
 
 
 def find_layout(head: str) -> Layout | None:
     lines = head.split("\n", _TITLE_LINES)[:_TITLE_LINES]
     above: list[str] = []
     for number, line in enumerate(lines):
-        for delimiter in ",;\t|":
-            found = csv_table.columns_named(line[:100_000].split(delimiter), "bits")
-            if found and (delimiter in line or not re.search(r"[,;\t|]", line)):
-                return Layout(number + 1, bits_column=(delimiter, found[0]))
         cells = _cells(line)
         by_column = len(cells) > 1 and all(map(_BIT.fullmatch, cells))
         if by_column or (cells and not "".join(cells).strip("01")):
-            if by_column and len(above) == len(cells):
-                _check_header(above, number)
+            if by_column:
+                _check_header(above, len(cells), number)
             # In Huang's format, a count of qubits such as 10 has letters below it.
             below = next(filter(None, map(_cells, lines[number + 1 :])), ["0"])
             return None if below[0].isalpha() else Layout(number, by_column)
@@ -51,9 +44,9 @@ def find_layout(head: str) -> Layout | None:
     return None
 
 
-def read(path: Path, layout: Layout, bases: str | None, *, big_endian: bool) -> Iterator[Piece]:
+def read(path: Path, layout: Layout, options: Options) -> Iterator[Piece]:
     qubits = 0
-    order = slice(None, None, 1 if big_endian or layout.by_column else -1)
+    order = slice(None, None, 1 if options.big_endian or layout.by_column else -1)
     for block in whole_lines(path, skip=layout.header_line):
         if (bits := _regular_rows(block.text, layout, qubits)) is not None:
             lines = block.line + np.arange(len(bits))
@@ -63,11 +56,14 @@ def read(path: Path, layout: Layout, bases: str | None, *, big_endian: bool) -> 
         else:
             continue
         qubits = bits.shape[1]
-        yield fixed_piece(bits[:, order], bases, block.progress, lines)
+        yield fixed_piece(bits[:, order], options, block.progress, lines)
 
 
-def _check_header(names: list[str], line: int) -> None:
-    if [re.sub(r"^\D*", "", name) for name in names] != _counting(len(names)):
+def _check_header(names: list[str], qubits: int, line: int) -> None:
+    """The line above the bits is a title, unless it could be a header or a damaged row."""
+    numbers = [re.sub(r"^\D*", "", name) for name in names]
+    title = len(names) != qubits and sum(number in ("0", "1") for number in numbers) < 2
+    if not title and numbers != _counting(qubits):
         raise InputError(
             f"the columns {excerpt(', '.join(names))} may not be qubits 0, 1, 2 and so on; "
             "keep only the bits, in that order, and name them q0, q1, q2",
@@ -80,7 +76,7 @@ def _counting(size: int) -> list[str]:
 
 
 def _cells(line: str) -> list[str]:
-    return _CELL.findall(line.partition("#")[0])
+    return _CELL.findall(_COMMENT.sub("", line))
 
 
 def _regular_rows(text: str, layout: Layout, qubits: int) -> Bytes | None:
@@ -97,7 +93,6 @@ def _regular_rows(text: str, layout: Layout, qubits: int) -> Bytes | None:
         and bits.max() <= 1
         and qubits in (0, bits.shape[1])
         and (step == 1 or np.isin(rows[:, 1::2], list(b" ,;\t\n")).all())
-        and (layout.bits_column is None or layout.bits_column[1] == 0)
     )
     return bits if regular else None
 
@@ -108,27 +103,20 @@ def _any_rows(block: Block, layout: Layout, qubits: int) -> Iterator[tuple[int, 
             continue
         try:
             bits = _bits(line, cells, layout)
-            if bits is not None:
-                characters.check_bits(bits, qubits := qubits or len(bits))
-                yield number, bits
+            characters.check_bits(bits, qubits := qubits or len(bits))
+            yield number, bits
         except InputError as error:
             cure = ". If a spreadsheet dropped leading zeros, go back to the original file"
             lost = "there are" in error.reason and not layout.by_column
             raise InputError(error.reason + cure * lost, f"line {number}") from None
 
 
-def _bits(line: str, cells: list[str], layout: Layout) -> str | None:
-    """None for the header again, in files that were joined."""
-    if layout.bits_column is not None:
-        delimiter, column = layout.bits_column
-        try:
-            cell = "".join(next(csv.reader([line], delimiter=delimiter))[column : column + 1])
-        except csv.Error:
-            raise InputError("a cell is too long") from None
-        return None if csv_table.columns_named([cell], "bits") else spreadsheet_damage.plain(cell)
+def _bits(line: str, cells: list[str], layout: Layout) -> str:
     if not layout.by_column:
-        if re.search(r"[01][\s\"']*[,;|\t][\s\"']*[01]", line.partition("#")[0]):
-            raise InputError("the row has several cells; name the column of the bits `bits`")
+        if re.search(r"[01][\s\"']*[,;|\t][\s\"']*[01]", _COMMENT.sub("", line)):
+            raise InputError(
+                "the row has several cells; add a header that names the columns, such as bits,count"
+            )
         return "".join(cells)
     found = [_BIT.fullmatch(cell) for cell in cells]
     if not all(found):

@@ -3,16 +3,19 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from escd._record_files import spreadsheet_damage
-from escd._record_files.piece import Piece, local_piece
+from escd._record_files import count_table, spreadsheet_damage
+from escd._record_files.count_columns import count_column
+from escd._record_files.piece import Contents, Options, Piece, local_piece
 from escd._record_files.text_blocks import Block, whole_lines
 from escd_shared import characters
 from escd_shared.arrays import Bytes, Integers
@@ -24,7 +27,9 @@ if TYPE_CHECKING:
     from _csv import Reader
 
 _TITLE_LINES = 200
+_SAMPLE_ROWS = 2000
 _NAMES = {"basis": ("basis", "bases"), "bits": ("bits", "bitstring", "bitstrings")}
+_VALUE = re.compile("[XYZxyz01]+")
 _BARE_RECORD = re.compile(r"\s*[XYZxyz]+ *([,;\t]) *[01]+\s*")
 
 
@@ -32,9 +37,10 @@ _BARE_RECORD = re.compile(r"\s*[XYZxyz]+ *([,;\t]) *[01]+\s*")
 class Layout:
     delimiter: str
     columns: int
-    basis: int
+    basis: int | None
     bits: int
     header_line: int
+    names: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ class _Rows:
     """Some row had lost its leading zeros."""
 
 
-def find_layout(head: str) -> Layout | None:
+def find_layout(head: str, *, needs_basis: bool) -> Layout | None:
     """The header, below any titles. Two bare columns of bases and bits need none."""
     for number, line in enumerate(head.split("\n", _TITLE_LINES)[:_TITLE_LINES], 1):
         if (bare := _BARE_RECORD.fullmatch(line)) and not re.search(r"\w", head.partition(line)[0]):
@@ -56,11 +62,15 @@ def find_layout(head: str) -> Layout | None:
         for delimiter in ",;\t| ":
             cells = next(_reader([line.strip(" ")[:100_000]], delimiter), [])
             basis, bits = (columns_named(cells, name) for name in _NAMES)
-            if basis and bits and (delimiter != " " or len(cells) == 2):
-                if len(basis) + len(bits) > 2:
+            spaced = len(cells) == 2 or (len(cells) == 3 and cells[2].lower().startswith("count"))
+            enough = bits and (basis or (not needs_basis and len(cells) > 1 and delimiter != " "))
+            if enough and (delimiter != " " or spaced):
+                if len(basis) > 1 or len(bits) > 1:
                     name = "basis" if len(basis) > 1 else "bits"
                     raise InputError(f"there are two {name} columns; keep one", f"line {number}")
-                return Layout(delimiter, len(cells), basis[0], bits[0], number)
+                return Layout(
+                    delimiter, len(cells), basis[0] if basis else None, bits[0], number, cells
+                )
     return None
 
 
@@ -76,7 +86,24 @@ def refuse_half_a_header(head: str) -> None:
             )
 
 
-def read(path: Path, layout: Layout, *, big_endian: bool) -> Iterator[Piece]:
+def read(path: Path, layout: Layout, options: Options) -> Contents:
+    count = None
+    if layout.columns > 2 or layout.basis is None:
+        with closing(_cells(path, layout)) as rows:
+            count = count_column(layout.names, [cells for _, cells in islice(rows, _SAMPLE_ROWS)])
+    if count is None and layout.basis is not None:
+        return Contents("CSV", _pieces(path, layout, options.big_endian), takes_order=True)
+    columns = count_table.Columns(layout.names, layout.basis, layout.bits, count)
+    return count_table.read(_cells(path, layout), columns, options)
+
+
+def _cells(path: Path, layout: Layout) -> Generator[tuple[str, list[str]], None, None]:
+    for block in whole_lines(path, skip=layout.header_line, quoted=True):
+        for line, cells in _block_cells(block, layout):
+            yield f"line {line}", cells
+
+
+def _pieces(path: Path, layout: Layout, big_endian: bool) -> Iterator[Piece]:
     qubits, keeps_zeros = 0, False
     order = slice(None, None, 1 if big_endian else -1)
     for block in whole_lines(path, skip=layout.header_line, quoted=True):
@@ -146,26 +173,18 @@ def _regular_rows(block: Block, layout: Layout, qubits: int) -> _Rows | None:
 
 def _any_rows(block: Block, layout: Layout, qubits: int) -> _Rows | None:
     """Row by row; None if there is no record among them."""
+    assert layout.basis is not None
     bases, outcomes, lines, stripped = [], [], [], False
-    reader = _reader(io.StringIO(block.text), layout.delimiter)
-    line = block.line
-    try:
-        for cells in reader:
-            following = block.line + reader.line_num
-            if following > line + 1:
-                _refuse_swallowed_rows(cells, layout)
-            if record := _record(cells, layout, qubits):
-                basis, bits = record
-                qubits = len(basis)
-                stripped |= len(bits) < qubits
-                bases.append(basis)
-                outcomes.append(bits.zfill(qubits))
-                lines.append(line)
-            line = following
-    except InputError as error:
-        raise InputError(error.reason, f"line {line}") from None
-    except csv.Error:
-        raise InputError("a cell is too long, or its quote is not closed", f"line {line}") from None
+    for line, cells in _block_cells(block, layout):
+        try:
+            characters.check_basis(basis := spreadsheet_damage.plain(cells[layout.basis]), qubits)
+            bits = spreadsheet_damage.bits_of(cells[layout.bits], qubits := len(basis))
+        except InputError as error:
+            raise InputError(error.reason, f"line {line}") from None
+        stripped |= len(bits) < qubits
+        bases.append(basis)
+        outcomes.append(bits.zfill(qubits))
+        lines.append(line)
     if not lines:
         return None
     return _Rows(
@@ -176,30 +195,43 @@ def _any_rows(block: Block, layout: Layout, qubits: int) -> _Rows | None:
     )
 
 
-def _record(cells: list[str], layout: Layout, qubits: int) -> tuple[str, str] | None:
-    """A row's basis and bits; None for an empty row, a comment or the header again."""
-    cells = cells + [""] * (layout.columns - len(cells))
-    basis = spreadsheet_damage.plain(cells[layout.basis])
+def _block_cells(block: Block, layout: Layout) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line and cells, but for empty rows, comments and the header again."""
+    reader = _reader(io.StringIO(block.text), layout.delimiter)
+    line, key = block.line, layout.bits if layout.basis is None else layout.basis
     try:
-        characters.check_basis(basis, qubits)
-    except InputError:
-        empty = not characters.without_blanks("".join(cells))
-        if empty or cells[0].startswith("# ") or layout.basis in columns_named(cells, "basis"):
-            return None
-        raise
-    if len(cells) > layout.columns and characters.without_blanks("".join(cells[layout.columns :])):
-        raise InputError(f"the row has {len(cells)} cells, but the header has {layout.columns}")
-    return basis, spreadsheet_damage.bits_of(cells[layout.bits], len(basis))
+        for cells in reader:
+            following = block.line + reader.line_num
+            if following > line + 1:
+                _refuse_swallowed_rows(cells, layout)
+            cells += [""] * (layout.columns - len(cells))
+            if _VALUE.fullmatch(cells[key]) or not _is_no_record(cells, layout):
+                if characters.without_blanks("".join(cells[layout.columns :])):
+                    raise InputError(
+                        f"the row has {len(cells)} cells, but the header has {layout.columns}"
+                    )
+                yield line, cells
+            line = following
+    except InputError as error:
+        raise InputError(error.reason, f"line {line}") from None
+    except csv.Error:
+        raise InputError("a cell is too long, or its quote is not closed", f"line {line}") from None
+
+
+def _is_no_record(cells: list[str], layout: Layout) -> bool:
+    empty = not characters.without_blanks("".join(cells))
+    return empty or cells[0].startswith("# ") or layout.bits in columns_named(cells, "bits")
 
 
 def _refuse_swallowed_rows(cells: list[str], layout: Layout) -> None:
     for line in "".join(cell[cell.find("\n") :] for cell in cells if "\n" in cell).split("\n"):
         inner = [each.strip(' "') for each in line.split(layout.delimiter)] + [""] * layout.columns
-        if re.fullmatch("[XYZxyz]+,[01]+", f"{inner[layout.basis]},{inner[layout.bits]}"):
+        basis = "Z" if layout.basis is None else inner[layout.basis]
+        if re.fullmatch("[XYZxyz]+,[01]+", f"{basis},{inner[layout.bits]}"):
             raise InputError("a quote is not closed, and hides the records below it")
 
 
-def columns_named(cells: list[str], name: str) -> list[int]:
+def columns_named(cells: Sequence[str], name: str) -> list[int]:
     plain = (characters.without_blanks(cell).strip("\"'#").replace("_", "") for cell in cells)
     return [column for column, cell in enumerate(plain) if cell.lower() in _NAMES[name]]
 

@@ -14,7 +14,8 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from escd._record_files.piece import Piece, fixed_piece, local_piece
+from escd._adapters import mitiq
+from escd._record_files.piece import Options, Piece, fixed_piece, local_piece
 from escd._record_files.stored_array import StoredArray
 from escd_shared.arrays import Bytes
 from escd_shared.errors import InputError, excerpt
@@ -33,9 +34,12 @@ _ZIP_FAULTS = (
 )
 
 
-def read_npy(path: Path, bases: str | None) -> Iterator[Piece]:
+def read_npy(path: Path, options: Options) -> Iterator[Piece]:
     with path.open("rb") as file:
-        array = StoredArray(file)
+        array = StoredArray(file, strings=True)
+        if array.holds_strings:
+            yield Piece(_from_strings(array.whole()), 1)
+            return
         if len(array.shape) != 2 and (len(array.shape) != 3 or array.shape[0] != 2):
             raise InputError(
                 f"the array has shape {array.shape}; expected (2, records, qubits), with "
@@ -43,25 +47,29 @@ def read_npy(path: Path, bases: str | None) -> Iterator[Piece]:
             )
         if path.stat().st_size > array.end:
             raise InputError("more follows the first array; save one (2, records, qubits) array")
-        yield from _pieces(array, array if len(array.shape) == 3 else None, bases)
+        yield from _pieces(array, array if len(array.shape) == 3 else None, options)
 
 
-def read_npz(path: Path, bases: str | None) -> Iterator[Piece]:
+def read_npz(path: Path, options: Options) -> Iterator[Piece]:
     try:
         with zipfile.ZipFile(path) as archive, ExitStack() as stack:
             members = {each.removesuffix(".npy").lower(): each for each in archive.namelist()}
             if "[content_types].xml" in members or "mimetype" in members:
                 raise InputError("this is a spreadsheet's own format; save the sheet as CSV")
+            if set(members) in ({"arr_0"}, {"arr_0", "arr_1"}):
+                # In the wrong order, the recipes' 2 would be refused as a bit.
+                members = dict(zip(_RULES, sorted(members.values()), strict=False))
+            _refuse_counts(members)
             bits = _member(archive, members, "bits", stack)
             recipes = None
-            if "recipes" in members or (bases is None and len(members) > 1):
+            if "recipes" in members or (options.bases is None and len(members) > 1):
                 recipes = _member(archive, members, "recipes", stack)
             if len(bits.shape) != 2 or bits.shape != (recipes or bits).shape:
                 raise InputError(
                     f"bits have shape {bits.shape} and recipes {recipes and recipes.shape}; "
                     "both must be (records, qubits)"
                 )
-            for piece in _pieces(bits, recipes, bases):
+            for piece in _pieces(bits, recipes, options):
                 yield piece.as_chosen() if archive.comment == _CHOSEN else piece
     except _ZIP_FAULTS as error:
         raise InputError(f"the archive is damaged or cut short ({error})") from None
@@ -86,6 +94,24 @@ def write(file: BinaryIO, parts: Iterable[Records], shape: Shape, count: int) ->
             shutil.copyfileobj(recipes, member)
 
 
+def _from_strings(array: NDArray[Any]) -> Records:
+    """What `numpy.save` makes of Mitiq's two lists."""
+    if array.ndim != 2 or len(array) != 2:
+        raise InputError(
+            f"the array holds strings in the shape {array.shape}; expected Mitiq's bitstrings and "
+            "then its Pauli strings, or save a CSV with the columns basis and bits"
+        )
+    return mitiq.records(*array.tolist())
+
+
+def _refuse_counts(members: dict[str, str]) -> None:
+    if counts := {"count", "counts", "weight", "weights", "frequencies"} & set(members):
+        raise InputError(
+            f"the array {min(counts)} would be ignored; repeat each row that often, or save a "
+            "CSV with the columns basis, bits and count"
+        )
+
+
 def _member(
     archive: zipfile.ZipFile, members: dict[str, str], name: str, stack: ExitStack
 ) -> StoredArray:
@@ -106,14 +132,14 @@ def _member(
     return array
 
 
-def _pieces(bits: StoredArray, recipes: StoredArray | None, bases: str | None) -> Iterator[Piece]:
+def _pieces(bits: StoredArray, recipes: StoredArray | None, options: Options) -> Iterator[Piece]:
     total, qubits = bits.shape[-2:]
     step = _CELLS // Shape(qubits).qubits
     for start in range(0, total, step):
         stop = min(start + step, total)
         outcomes = _codes(bits.rows(0, start, stop), "bits", start)
         if recipes is None:
-            yield fixed_piece(outcomes, bases, stop / total)
+            yield fixed_piece(outcomes, options, stop / total)
         else:
             settings = recipes.rows(int(recipes is bits), start, stop)
             yield local_piece(_codes(settings, "recipes", start), outcomes, stop / total)

@@ -1,17 +1,15 @@
 """A record file of any format as a stream of whole, audited rounds."""
 
-import shutil
-import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from os import PathLike
-from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from escd._record_files.formats import recognise
-from escd._record_files.piece import Piece
+from escd._adapters.qubit_order import order_taken
+from escd._record_files.piece import Contents, Options, Piece
 from escd._record_files.rounds import in_rounds_of
+from escd._record_files.sources import contents_of, name_of, parts_of
 from escd_shared.audit import SettingAudit
 from escd_shared.batch import rounds_per_batch
 from escd_shared.errors import InputError, excerpt
@@ -25,7 +23,7 @@ NONRANDOM_LIMITS = (
 
 
 def read_records(
-    path: str | PathLike[str],
+    path: Any,
     *,
     shots_per_setting: int | None = None,
     qubit_order: Literal["little", "big"] = "little",
@@ -34,6 +32,9 @@ def read_records(
 ) -> Records:
     """All the records of a file, whose format is recognised by its content.
 
+    In place of a path it takes an open file, a DataFrame, PennyLane's `ClassicalShadow`, or a
+    result of Mitiq, povm-toolbox or Qiskit's Sampler.
+
     `bases` is a letter or a string, such as "Z" or "ZXY", in which every shot was measured. Rows of
     bits and a saved Sampler result need it. The records are then `chosen`, and are not audited.
 
@@ -41,14 +42,28 @@ def read_records(
     `qubit_order="big"` reads a CSV in which qubit 0 is leftmost. Settings that are plainly not
     uniform and independent raise `InputError`, as a bad row does, unless `allow_nonrandom` is set.
     """
-    with RecordFile(
-        Path(path),
+    file = RecordFile(
+        path,
         shots_per_setting=shots_per_setting,
         qubit_order=qubit_order,
         allow_nonrandom=allow_nonrandom,
         bases=bases,
-    ) as file:
-        return Records.concatenate(list(file.records()))
+    )
+    return _whole(file)
+
+
+def each_part(records: object) -> Iterator[Records]:
+    """One thing that `read_records` takes, or an iterable of them. Nothing is audited."""
+    for part in parts_of(records):
+        yield part if isinstance(part, Records) else _whole(RecordFile(part, audit=False))
+
+
+def _whole(file: "RecordFile") -> Records:
+    with file:
+        records = Records.concatenate(list(file.records()))
+    for warning in file.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return records
 
 
 class RecordFile:
@@ -62,13 +77,14 @@ class RecordFile:
 
     def __init__(
         self,
-        path: Path,
+        source: object,
         *,
         shots_per_setting: int | None = None,
         qubit_order: str = "little",
         allow_nonrandom: bool = False,
         bases: str | None = None,
         audit: bool = True,
+        order_has_other_use: bool = False,
         start: int | None = None,
         stop: int | None = None,
         report: Callable[[float], None] = lambda _share: None,
@@ -81,15 +97,18 @@ class RecordFile:
             raise InputError(
                 "give one letter or one string; for more, use Records.from_shots", "bases"
             )
-        self.path = path
+        self.path = name_of(source)
         self.count = 0
         self.fault: str | None = None
         """Why the settings do not look random, where that was allowed."""
-        self._shots = None
+        self.warnings: list[str] = []
+        self.order: str | None = None
+        """Which qubit order was taken, in a format that has none of its own."""
         if shots_per_setting is not None:
-            self._shots = int(Shape(1, "local", shots_per_setting).shots_per_setting)
-        self._big_endian = qubit_order == "big"
-        self._bases = bases[::-1] if bases and self._big_endian else bases
+            shots_per_setting = int(Shape(1, "local", shots_per_setting).shots_per_setting)
+        big = qubit_order == "big"
+        self._options = Options(bases[::-1] if bases and big else bases, big, shots_per_setting)
+        self._source, self._order_has_other_use = source, order_has_other_use
         self._allow_nonrandom, self._audit = allow_nonrandom, audit
         self._start, self._stop = start, stop
         self._report = report
@@ -97,14 +116,15 @@ class RecordFile:
 
     def __enter__(self) -> Self:
         with ExitStack() as stack, self._named():
-            contents = recognise(
-                _seekable(self.path, stack), self._bases, big_endian=self._big_endian
-            )
+            contents, options = contents_of(self._source, self._options, stack), self._options
+            self._settle_order(contents)
+            if contents.warning:
+                self.warnings.append(f"{self.path}: {contents.warning}")
             pieces, first = contents.pieces, contents.first_index
-            if self._bases is not None:
-                pieces = (_measured_in(self._bases, piece) for piece in pieces)
-            if self._shots is not None:
-                pieces = in_rounds_of(self._shots, pieces, first)
+            if options.bases is not None:
+                pieces = (_measured_in(options.bases, piece) for piece in pieces)
+            if options.shots_per_setting is not None:
+                pieces = in_rounds_of(options.shots_per_setting, pieces, first)
             self.first_index = first if self._start is None else self._start
             if self.first_index < first:
                 raise InputError(f"--start {self._start} is before its first record, {first}")
@@ -130,6 +150,15 @@ class RecordFile:
             pass
         if self._failure is not None:
             raise self._failure
+
+    def _settle_order(self, contents: Contents) -> None:
+        if contents.takes_order:
+            self.order = f"{self.path}: {order_taken(self._options.big_endian)}"
+        elif self._options.big_endian and not self._order_has_other_use:
+            raise InputError(
+                f"{contents.format} has a qubit order of its own; --qubit-order big is for CSV "
+                "only, and for other tables and lists that do not state theirs"
+            )
 
     def _selected(self, pieces: Iterator[Piece], index: int) -> Iterator[Piece]:
         start, stop, first = self.first_index, self._stop, index
@@ -218,13 +247,3 @@ def coalesced(parts: Iterator[Records]) -> Iterator[Records]:
 
 def _batch_size(shape: Shape) -> int:
     return rounds_per_batch(shape) * shape.shots_per_setting
-
-
-def _seekable(path: Path, stack: ExitStack) -> Path:
-    """A pipe is copied first, since the readers look ahead and go back."""
-    if not path.is_fifo():
-        return path
-    copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="escd-"))) / "records"
-    with path.open("rb") as source, copy.open("wb") as target:
-        shutil.copyfileobj(source, target)
-    return copy

@@ -2,16 +2,15 @@
 
 import base64
 import io
-import json
 import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from escd._record_files.piece import Piece, fixed_piece
+from escd._record_files import json_rows
+from escd._record_files.piece import Options, Piece, fixed_piece
 from escd._record_files.stored_array import StoredArray
-from escd._record_files.text_blocks import chunks
 from escd_shared.errors import InputError, excerpt
 from escd_shared.sampler_results import Register, circuit_bits
 
@@ -22,18 +21,24 @@ def recognises(head: str) -> bool:
     return re.match(r'[\s\[]*\{\s*"__(type|value)__"', head) is not None
 
 
-def read(path: Path, bases: str | None) -> Iterator[Piece]:
+def read(path: Path, options: Options) -> Iterator[Piece]:
     try:
-        pubs = _pubs(json.loads("".join(block.text for block in chunks(path)).rstrip("\x1a")))
+        pubs = _pubs(json_rows.values(path))
     except InputError:
         raise
-    except json.JSONDecodeError as error:
-        raise InputError(f"not valid JSON: {error.msg}", f"line {error.lineno}") from None
-    except (KeyError, TypeError, ValueError, AttributeError, RecursionError, zlib.error):
+    except (
+        KeyError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+        zlib.error,
+    ):
         raise InputError("the saved result is damaged; save it again") from None
     circuits = circuit_bits(pubs)
     for done, bits in enumerate(circuits, 1):
-        yield fixed_piece(bits, bases, done / len(circuits))
+        yield fixed_piece(bits, options, done / len(circuits))
 
 
 def _pubs(saved: Any) -> list[list[Register]]:

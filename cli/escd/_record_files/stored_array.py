@@ -1,5 +1,6 @@
 """An array in NumPy's .npy format. Pickled objects are never loaded."""
 
+import io
 import math
 import tokenize
 import warnings
@@ -15,7 +16,7 @@ from escd_shared.errors import InputError
 class StoredArray:
     """A stored (T, d) array, or a stack of them, read some rows at a time."""
 
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(self, file: IO[bytes], *, strings: bool = False) -> None:
         self.file = file
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -29,7 +30,8 @@ class StoredArray:
                 "the array holds pickled Python objects, which could run code and are never "
                 "loaded; save it as integers, with .astype('int8')"
             )
-        if self._dtype.kind not in "biuf":
+        self.holds_strings = self._dtype.kind == "U" and self._dtype.itemsize > 0
+        if self._dtype.kind not in "biuf" and not (strings and self.holds_strings):
             raise InputError(f"the array holds {self._dtype} values; save it as integers")
         if not all(0 <= size < 1 << 40 for size in self.shape):
             raise InputError("the NumPy header is damaged")
@@ -49,7 +51,11 @@ class StoredArray:
         return np.stack(columns, axis=1)
 
     def whole(self) -> NDArray[Any]:
+        if self.file.seek(0, io.SEEK_END) != self.end:
+            raise InputError("the array is cut short, or more follows it")
         values = self._values(0, math.prod(self.shape))
+        if self.holds_strings and (values.view(f"{self._dtype.byteorder}u4") > 127).any():
+            raise InputError("the array holds characters that are neither bits nor bases")
         return values.reshape(self.shape, order="F" if self.by_column else "C")
 
     def _values(self, first: int, count: int) -> NDArray[Any]:

@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from escd._monitor_files import json_document, yaml_document
-from escd._monitor_files.documents import read_document
-from escd._monitor_files.observable_files import read_observables
+from escd._monitor_files.observable_files import read_monitor, read_observables
 from escd_shared.errors import InputError
 from tests.cli.samples import put
 
@@ -38,12 +37,12 @@ min = -0.5
 def test_each_language_by_ending_or_content(tmp_path, language, encoding):
     content = TEXTS[language].replace("\n", "\r\n").encode(encoding)
     for name in (f"m.{language}", f"M.{language.upper()}", "monitor.txt"):
-        assert read_document(put(tmp_path, content, name)) == MONITOR
+        assert read_monitor(put(tmp_path, content, name)) == MONITOR
 
 
 @pytest.mark.parametrize("language", TEXTS)
 def test_no_break_spaces_from_a_web_page(tmp_path, language):
-    document = read_document(put(tmp_path, TEXTS[language].replace(" ", "\xa0")))
+    document = read_monitor(put(tmp_path, TEXTS[language].replace(" ", "\xa0")))
     assert document == json.loads(json.dumps(MONITOR).replace("a // ", "a\xa0//\xa0"))
 
 
@@ -90,7 +89,7 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" f
 )
 def test_faults_name_their_place_and_cause(tmp_path, name, text, cause):
     with pytest.raises(InputError) as caught:
-        read_document(put(tmp_path, text, name))
+        read_monitor(put(tmp_path, text, name))
     assert cause in str(caught.value)
     assert name in str(caught.value)
 

@@ -51,9 +51,11 @@ def test_big_endian_turns_the_bases_too(read):
         ("0110,1\n0010,1\n", "several cells"),
         ("q1,q0\n0,1\n", "line 1: the columns 'q1, q0' may not be qubits"),
         ("shot,q0\n0,1\n1,1\n", "may not be qubits"),
+        ("q0,q1\n0,1\n#N/A,1\n", "line 3: a bit is 0 or 1"),
+        ("q0,q1,q2\n0,1,\n", "may not be qubits"),
         (as_csv(RANDOM), "settings of its own"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_what_could_be_misread_is_refused(refusal, any_blocks, content, cause):
     assert cause in refusal(content, bases="Z")

@@ -39,7 +39,8 @@ def test_a_bad_value_is_named_by_place(refusal, any_blocks, value):
 
 
 def test_other_arrays_are_refused(refusal):
-    assert "no array named bits" in refusal(saved(np.savez, BITS, RECIPES))
+    assert "no array named bits" in refusal(saved(np.savez, a=BITS, b=RECIPES))
+    assert "a bit is 0 or 1" in refusal(saved(np.savez, RECIPES, BITS))
     assert "both must be" in refusal(saved(np.savez, bits=BITS, recipes=RECIPES[1:]))
     assert "expected (2, records, qubits)" in refusal(saved(np.save, BITS[0]))
     assert "a bit is 0 or 1" in refusal(saved(np.save, np.stack([RECIPES, BITS])))
