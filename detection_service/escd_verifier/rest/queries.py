@@ -46,7 +46,7 @@ class Route(APIRoute):
             response = await handle(request)
             if unknown := [name for name in request.query_params if name not in known]:
                 shown = unknown[:_NAMES_SHOWN]
-                names = ", ".join(quote(name[:50], safe="") for name in shown)
+                names = ",".join(quote(name[:50], safe="") for name in shown)
                 response.headers["escd-ignored-parameters"] = names
                 _warn(response, [f"the parameter {excerpt(n)} was ignored; {cure}" for n in shown])
             return response

@@ -70,10 +70,10 @@ def test_a_misspelt_name_is_told_from_one_without_alarms(api, lab, stream):
 
 def test_every_route_names_the_parameters_that_it_ignored(api, stream):
     api.register("m", stream)
-    query = {"after": 1, "é\r\n": 2}
+    query = {"after": 1, "é\r\n": 2, "": 3}
     for path in ("alarms", "streams", "webhooks", "monitors", "monitors/m", "monitors/m/trace"):
         reply = api.get(f"/v1/{path}", params=query)
-        assert reply.headers["escd-ignored-parameters"] == "after, %C3%A9%0D%0A"
+        assert reply.headers["escd-ignored-parameters"] == "after,%C3%A9%0D%0A,"
         assert "'after' was ignored" in reply.json()["warnings"][0]
     assert "takes monitor, stream, since" in api.get("/v1/alarms?from=1").json()["warnings"][0]
     assert "escd-ignored-parameters" not in api.get("/v1/alarms?limit=1").headers
