@@ -1,0 +1,58 @@
+"""Subscriptions in this process, on a real lab and a real store."""
+
+import asyncio
+import json
+import time
+
+from escd_shared.address import Address
+from escd_shared.client import Credentials
+from escd_verifier.background import Wakeup
+from escd_verifier.detection.spec import MonitorSpec
+from escd_verifier.runner.checkpoints import Checkpointer
+from escd_verifier.runner.labs import Labs
+from escd_verifier.runner.loading import load_monitor
+from escd_verifier.runner.subscription import Context, Subscription
+from escd_verifier.runner.workers import Workers
+from escd_verifier.store import leases, monitors, open_store
+from tests.support.api import OBSERVABLES, describe
+from tests.support.processes import eventually
+
+
+def slowed(advance):
+    def advance_slowly(snapshots, first_index, stop):
+        until = time.thread_time() + 0.05 * min(stop - first_index, 10)
+        while time.thread_time() < until:
+            pass
+        return advance(snapshots, first_index, stop)
+
+    return advance_slowly
+
+
+def test_a_monitor_that_cannot_keep_up_falls_behind_alone(lab, stream, tmp_path):
+    database, monitor = (
+        open_store(str(tmp_path), "me"),
+        {"stream": stream, "observables": OBSERVABLES},
+    )
+    position = monitors.StartPosition("0", describe(lab, stream).uuid, 0)
+    for name in ("light", "slow"):
+        spec = MonitorSpec(name=name, **monitor)
+        monitors.register(database, name, spec, json.dumps(monitor), [], position, [])
+
+    async def run():
+        labs = Labs([Address.parse(lab.address, "lab")], Credentials())
+        while labs.all[0].error:
+            await labs.refresh()
+        held = leases.renew(database, "me")
+        light, slow = (load_monitor(database, labs, k, held[k], None) for k in ("light", "slow"))
+        slow.warm_up()
+        slow.warm_up, slow.monitor.advance = lambda: None, slowed(slow.monitor.advance)
+        context = Context(labs, Checkpointer(database, Wakeup()), Workers())
+        Subscription(context, [light, slow])
+        await asyncio.to_thread(eventually, lambda: light.monitor.cursor == 1000)
+        assert len(context.subscriptions) == 2
+        assert slow.active and slow.monitor.cursor < 1000
+        context.stopping = True
+        await asyncio.gather(*(each.task for each in context.subscriptions))
+
+    asyncio.run(run())
+    database.close()
