@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from escd._client.client import Client
     from escd._offline import Detection, detect, estimate, plan
     from escd._record_files.record_file import read_records
+    from escd._transfer.recorder import Recorder
     from escd_shared.errors import EscdError, InputError
     from escd_shared.records import Records
     from escd_verifier.detection.alarm import Alarm
@@ -24,6 +25,7 @@ __all__ = [
     "Estimate",
     "InputError",
     "Plan",
+    "Recorder",
     "Records",
     "detect",
     "estimate",
@@ -39,6 +41,7 @@ _MODULES = {
     "Estimate": "escd_verifier.estimation.estimate",
     "InputError": "escd_shared.errors",
     "Plan": "escd_verifier.planning.plan",
+    "Recorder": "escd._transfer.recorder",
     "Records": "escd_shared.records",
     "detect": "escd._offline",
     "estimate": "escd._offline",

@@ -6,15 +6,15 @@ from contextlib import closing
 import grpc
 import numpy as np
 
+from escd._transfer.appending import append_job
 from escd._transfer.blocking_archive import BlockingArchive
-from escd._transfer.staged import Staged, batch_of
+from escd._transfer.staged import Staged
 from escd_shared import batch as batches
 from escd_shared.client import ArchiveError
 from escd_shared.errors import InputError
 from escd_shared.records import Records
 from escd_shared.stubs import archive_pb2 as pb
 
-_MAX_CONFLICTS = 50
 _MIN_COINCIDENCES = 64
 """Records that agree in fewer unpredictable choices than this could do so by chance."""
 
@@ -37,26 +37,15 @@ def append_missing(
             )
         if _holds_already(archive, found.stream, staged):
             return 0
-    added = conflicts = 0
-    while True:
-        done, index = (found.job_records, found.stream.next_index) if found else (0, 0)
-        try:
-            for piece in staged.pieces(skip=done):
-                batch = batch_of(piece, index, staged.job_id)
-                reply = archive.append(
-                    name, batch, allow_nonrandom=allow_nonrandom, chosen_settings=staged.chosen
-                )
-                added += 0 if reply.duplicate else batch.count
-                done, index, conflicts = done + batch.count, index + batch.count, 0
-                report(piece.progress)
-        except ArchiveError as error:
-            conflicts += 1
-            if error.code != grpc.StatusCode.ABORTED or conflicts > _MAX_CONFLICTS:
-                raise _explained(error, done, staged.count) from None
-            # Another producer wrote first; the lab knows how far this import has come.
-            found = archive.find(name, staged.job_id)
-        else:
-            return added
+    options = {"allow_nonrandom": allow_nonrandom, "chosen_settings": staged.chosen}
+    stored = added = 0
+    try:
+        for counts in append_job(archive, name, staged.job_id, staged.pieces, **options):
+            stored, added = counts
+            report(stored / staged.count)
+    except ArchiveError as error:
+        raise _explained(error, stored, staged.count) from None
+    return added
 
 
 def _explained(error: ArchiveError, done: int, count: int) -> ArchiveError:

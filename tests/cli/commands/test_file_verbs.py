@@ -114,7 +114,10 @@ def test_an_interrupted_import_resumes_in_another_format_after_another_import(tm
 def test_a_producer_that_writes_in_between_costs_no_record(tmp_path, stream):
     records, other = random_records(100, 3), random_records(70, 3, seed=1)
     second = put(tmp_path, as_csv(other), "other")
-    assert stream.feed(put(tmp_path, as_export(records)), lambda _: stream.feed(second)) == 100
+    assert (
+        stream.feed(put(tmp_path, as_export(records)), lambda done: done and stream.feed(second))
+        == 100
+    )
     assert stream.records() == Records.concatenate([records[:50], other, records[50:]])
 
 

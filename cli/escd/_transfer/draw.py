@@ -1,0 +1,98 @@
+"""The bases of some rounds, which follow from an id, so that the id is all that must be kept."""
+
+import re
+import secrets
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from escd_shared.arrays import Bytes
+from escd_shared.counts import circuit_shots
+from escd_shared.errors import InputError, excerpt
+from escd_shared.records import Records, Shape
+from escd_shared.shots import basis_table, bit_table
+
+_MAX_ROUNDS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """What to measure. Iterating gives each round's letters, of which letter q is for qubit q."""
+
+    id: str
+    """Keep it with the hardware's job: `Recorder.append` takes it in place of the draw."""
+    shape: Shape
+    settings: Bytes = field(repr=False)
+    chosen: bool = field(repr=False)
+
+    @classmethod
+    def new(cls, rounds: int, shape: Shape, bases: str | None) -> Self:
+        if not isinstance(rounds, int | np.integer) or not 1 <= rounds <= _MAX_ROUNDS:
+            raise InputError(f"use 1 to {_MAX_ROUNDS}, not {excerpt(rounds)}", "rounds")
+        return cls.of(
+            f"{_kind(bases)}-{rounds}x{shape.qubits}-{secrets.token_hex(16)}", shape, bases
+        )
+
+    @classmethod
+    def of(cls, id: str, shape: Shape, bases: str | None) -> Self:
+        found = re.fullmatch(
+            rf"{_kind(bases)}-([1-9][0-9]{{0,6}})x{shape.qubits}-([0-9a-f]{{32}})", str(id)
+        )
+        if found is None:
+            raise InputError(f"{excerpt(id)} is no draw of a recorder like this one", "draw")
+        size = int(found[1]), shape.qubits
+        if bases is not None:
+            return cls(id, shape, basis_table(bases, shape.qubits).repeat(size[0], axis=0), True)
+        # Unlike a Generator's methods, the raw stream is the same in every version of NumPy.
+        raw = np.random.PCG64(int(found[2], 16)).random_raw(size)
+        return cls(id, shape, (raw % 3).astype(np.uint8), False)
+
+    @property
+    def bases(self) -> NDArray[np.str_]:
+        """A (rounds, qubits) array of "X", "Y" and "Z"."""
+        return np.array(list("XYZ"))[self.settings]
+
+    @property
+    def labels(self) -> list[str]:
+        """A string a round, with qubit 0 rightmost."""
+        return ["".join(letters[::-1]) for letters in self]
+
+    def __len__(self) -> int:
+        return len(self.settings)
+
+    def __iter__(self) -> Iterator[list[str]]:
+        yield from self.bases.tolist()
+
+    def records(self, bits: Any) -> Records:
+        rounds, shots, qubits = len(self), self.shape.shots_per_setting, self.shape.qubits
+        wanted = f"expected {rounds} rounds of {shots} shots of {qubits} bits"
+        if isinstance(bits, Iterator):
+            bits = list(bits)
+        if isinstance(bits, list | tuple) and bits and isinstance(bits[0], Mapping):
+            if len(bits) != rounds:
+                raise InputError(f"{wanted}, but there are {len(bits)} sets of counts", "bits")
+            _, totals, bits = circuit_shots(zip(self.labels, bits, strict=True))
+            if totals != [shots] * rounds:
+                raise InputError(f"{wanted}, but the counts have other totals", "bits")
+        try:
+            bits = np.asarray(bits)
+        except ValueError:
+            raise InputError(f"{wanted}, but its parts differ in length", "bits") from None
+        one_round = (shots,) if bits.dtype.kind == "U" else (shots, qubits)
+        if bits.shape == (rounds, *one_round):
+            bits = bits.reshape(-1, *one_round[1:])
+        if bits.ndim != len(one_round) or (table := bit_table(bits)).shape != (
+            rounds * shots,
+            qubits,
+        ):
+            raise InputError(f"{wanted}, not the shape {bits.shape}", "bits")
+        return Records(self.shape, self.settings, table, self.chosen)
+
+
+def _kind(bases: str | None) -> str:
+    """Part of an id, so that a recorder with other bases cannot take it for its own."""
+    return "random" if bases is None else f"chosen{zlib.crc32(bases.encode(errors='replace')):x}"

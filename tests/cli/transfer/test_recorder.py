@@ -1,0 +1,158 @@
+import asyncio
+import subprocess
+import sys
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import escd
+from escd._transfer.blocking_archive import BlockingArchive
+from escd._transfer.draw import Draw
+from escd_shared import batch
+from escd_shared.address import Address
+from escd_shared.audit import SettingAudit
+from escd_shared.client import Credentials
+from escd_shared.records import Records, Shape
+from tests.support.processes import ROOT, environment, free_port
+
+
+def stored(lab, name):
+    with BlockingArchive(Address.parse(lab.address, "lab"), Credentials()) as archive:
+        stream = archive.describe(name).stream
+        parts = [batch.decode(each) for each in archive.batches(stream, 0, stream.next_index)]
+    return stream, Records.concatenate(parts)
+
+
+def in_y(draw):
+    """Bits that show which bases they were measured in."""
+    return (draw.bases == "Y").repeat(draw.shape.shots_per_setting, axis=0)
+
+
+@pytest.fixture
+def recorder(lab, name, tmp_path):
+    def make(qubits=3, **options):
+        return escd.Recorder(name, qubits, **{"lab": lab.address, "spool": tmp_path} | options)
+
+    return make
+
+
+def test_a_draw_follows_from_its_id_and_is_uniform():
+    draw = Draw.of(f"random-20000x3-{'0' * 31}7", Shape(3), None)
+    audit = SettingAudit(draw.shape)
+    audit.add(draw.records(in_y(draw)))
+    assert audit.fault() is None
+    # An id that was saved with a job must keep its meaning after an upgrade.
+    assert draw.labels[:3] == ["ZZX", "XYX", "XYY"]
+    assert next(iter(draw)) == list(draw.labels[0][::-1])
+
+
+def test_every_form_of_bits_has_its_qubit_order(recorder, lab, name):
+    with recorder(shots_per_setting=2, couplings=[(2, 1)], stall_after=900) as running:
+        draws = [running.draw(5) for _ in range(5)]
+        bits = [in_y(draw).astype(int) for draw in draws]
+        strings = [np.array(["".join(map(str, row[::-1])) for row in each]) for each in bits]
+        running.append(draws[0], bits[0])
+        running.append(draws[1], bits[1].reshape(5, 2, 3).tolist())
+        running.append(draws[2].id, list(strings[2]))
+        running.append(draws[3], strings[3].reshape(5, 2))
+        running.append(draws[4], (Counter(each) for each in strings[4].reshape(5, 2).tolist()))
+    stream, records = stored(lab, name)
+    assert np.array_equal(records.outcomes, np.concatenate(bits))
+    assert np.array_equal(records.settings == 1, records.outcomes[::2])
+    assert (stream.stall_after, len(stream.couplings), stream.nonrandom) == (900, 1, "")
+    assert list(running.spool.iterdir()) == []
+
+
+def test_fixed_bases_are_sent_as_chosen_from_a_notebook(recorder, lab, name):
+    async def cell():
+        running = recorder(bases="ZZX")
+        running.append(running.draw(500), ["001"] * 500)
+
+    asyncio.run(cell())
+    stream, records = stored(lab, name)
+    assert stream.nonrandom
+    assert records == Records.from_shots(["001"] * 500, "ZZX")
+
+
+def test_records_wait_out_an_outage_and_their_recorder(recorder, service, name, caplog):
+    lab = service("lab")
+    first = recorder(lab=lab.address)
+    draws = [first.draw(7) for _ in range(12)]
+    lab.kill()
+    for draw in [*draws, draws[3]]:
+        first.append(draw, in_y(draw))
+    assert caplog.text.count("keeping the records") == 1
+    with pytest.raises(escd.EscdError, match="records are kept"):
+        first.flush(timeout=0)
+    lab.start()
+    recorder(lab=lab.address).append(draws[0].id, in_y(draws[0]))
+    assert np.array_equal(stored(lab, name)[1].outcomes, np.concatenate(list(map(in_y, draws))))
+
+
+CRASH = """
+import os, sys, escd
+from escd._transfer.blocking_archive import BlockingArchive
+
+def append_and_die(*arguments, real=BlockingArchive.append, **options):
+    real(*arguments, **options)
+    assert "qiskit" not in sys.modules
+    os._exit(9)
+
+BlockingArchive.append = append_and_die
+recorder = escd.Recorder(sys.argv[1], 500, spool=sys.argv[2])
+draw = recorder.draw(1000)
+print(draw.id, flush=True)
+recorder.append(draw, draw.bases == "Y")
+"""
+
+
+def test_a_crash_between_batches_loses_and_repeats_nothing(recorder, lab, name, tmp_path):
+    command, env = [sys.executable, "-c", CRASH, name, tmp_path], {"ESCD_LAB": lab.address}
+    crashed = subprocess.run(command, env=environment(env), capture_output=True, text=True)
+    assert crashed.returncode == 9, crashed.stderr
+    assert 0 < len(stored(lab, name)[1]) < 1000
+    draw = Draw.of(crashed.stdout.strip(), Shape(500), None)
+    recorder(500)
+    assert stored(lab, name)[1] == draw.records(in_y(draw))
+
+
+def test_two_recorders_share_a_stream(recorder, lab, name):
+    def record(running):
+        for _ in range(10):
+            running.append(draw := running.draw(30), in_y(draw))
+
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(record, [recorder(), recorder()]))
+    assert len(stored(lab, name)[1]) == 600
+
+
+def test_mistakes_show_before_anything_is_stored(recorder, lab, name):
+    with pytest.raises(escd.EscdError, match="not available"):
+        recorder(lab=f"127.0.0.1:{free_port()}")
+    running = recorder(shots_per_setting=2)
+    draw = running.draw(3)
+    for bits in (np.zeros((2, 3, 3)), np.zeros((6, 2)), ["000"] * 5, [{"000": 3}] * 3, None):
+        with pytest.raises(escd.InputError, match="3 rounds of 2 shots of 3 bits"):
+            running.append(draw, bits)
+    with pytest.raises(escd.InputError, match="a bit is 0 or 1"):
+        running.append(draw, -np.ones((6, 3)))
+    with pytest.raises(escd.InputError, match="no draw of a recorder like this"):
+        running.append(recorder(bases="Z").draw(3), np.zeros((6, 3)))
+
+    with pytest.raises(escd.EscdError, match="records wait in"):
+        recorder(shots_per_setting=2, couplings=[(0, 7)]).append(draw, in_y(draw))
+    running.flush()
+    assert len(stored(lab, name)[1]) == 6
+    with pytest.raises(escd.InputError, match="has 3 qubits"):
+        recorder(4)
+
+
+def test_the_pennylane_example_records_its_state(lab, tmp_path):
+    command = [sys.executable, ROOT / "examples/pennylane_recorder.py"]
+    subprocess.run(command, env=environment({"ESCD_LAB": lab.address}), cwd=tmp_path, check=True)
+    _, records = stored(lab, "pennylane")
+    means = 1 - 2 * records.outcomes.reshape(200, 100, 2).mean(axis=1)
+    assert set(means[records.settings[:, 0] == 2, 0]) == {-1}
+    assert means[records.settings[:, 1] == 1, 1].mean() == pytest.approx(np.sin(1), abs=0.05)
