@@ -20,6 +20,7 @@ from tests.support.processes import run_escd
 DOCS = Path(__file__).parents[2] / "docs"
 V2 = 'OPENQASM 2.0; include "qelib1.inc"; '
 V3 = 'OPENQASM 3; include "stdgates.inc"; '
+CHAIN = "".join(f"cx q[{q}], q[{q + 1}];" for q in range(20))
 PHASE = "[[streams.phases]]\n"
 IBM = "source = 'ibm'\nbackend = 'ibm_x'\n"
 PAID = IBM + "instance = 'mine'\nshot_budget = 10\n"
@@ -50,6 +51,7 @@ def no_instance(monkeypatch):
         ("noise = { readout = [0.1, 0.2, 0.3] }", "noise.readout: .*table of them by qubit"),
         ("noise = { readout = { 3 = 0.1 } }", "noise.readout: there is no qubit 3"),
         ("noise = { readout = { q0 = 0.1 } }", "noise.readout: a key here"),
+        ("ensemble = 'joint'\nsplit = true", "split: a joint Clifford"),
         ("loop = true", "loop: there are no phases"),
         (f"{PHASE}seconds = 1", r"phases\[0\].seconds: give the stream a rate"),
         (f"{PHASE}seconds = 1\nrecords = 1", r"phases\[0\]: give records or seconds, not both"),
@@ -82,9 +84,13 @@ def test_a_faulty_key_is_named(keys, message):
         (V2 + "qreg q[1025];", "", "has 1025 qubits"),
         (V2 + "qreg q[4000000000];", "", "too large"),
         (V2 + "qreg q[65];", "ensemble = 'joint'", "takes 1 to 64 qubits"),
-        (V2 + "qreg q[21]; t q[0];", "", "21 qubits with gates that are not Clifford"),
-        (V2 + "qreg q[21]; rx(1e-5) q[0];", "", "not Clifford"),
-        (V2 + "qreg q[21];", "noise.amplitude_damping = 0.1", "21 qubits with amplitude damping"),
+        (V2 + "qreg q[21]; t q[0];", "split = false", "21 qubits with gates that are not Clifford"),
+        (V2 + "qreg q[21]; rx(1e-5) q[0];" + CHAIN, "", "not Clifford"),
+        (
+            V2 + "qreg q[21];" + CHAIN,
+            "noise.amplitude_damping = 0.1",
+            "21 qubits with amplitude damping",
+        ),
         (V2 + "qreg q[1]; opaque magic a; magic q[0];", "", "Aer cannot run"),
         (V2 + "qreg q[1]; rx(1e999) q[0];", "", "finite"),
         (V2 + "qreg q[1]; creg c[1]; measure q -> c; h q;", "", "h follows a measurement"),

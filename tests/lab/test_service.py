@@ -73,7 +73,7 @@ def test_a_failed_or_busy_source_disturbs_neither_the_others_nor_the_exit(servic
     hours = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[18]; h q; t q;'
     path = config_with(
         tmp_path,
-        busy=f"qasm = '{hours}'\nnoise.depolarizing = 0.5\nshots_per_setting = 20000",
+        busy=f"qasm = '{hours}'\nnoise.depolarizing = 0.5\nshots_per_setting = 2000\nsplit = false",
         broken=f"qasm = '{GHZ}'\nsource = 'ibm'\nbackend = 'fake_nowhere'\nshot_budget = 10",
         s=f"qasm = '{GHZ}'\nrate = 10000",
     )

@@ -36,10 +36,8 @@ class Config(BaseModel):
     @classmethod
     def _no_boolean_for_a_number(cls, value: object, info: ValidationInfo) -> object:
         """A count may be written 1e6 or "1000", but `seed = false` must not mean the seed 0."""
-        if (
-            isinstance(value, bool)
-            and cls.model_fields[str(info.field_name)].annotation is not bool
-        ):
+        kind = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(value, bool) and kind not in (bool, bool | None):
             raise InputError("true and false mean nothing here; give a value or remove the key")
         return value
 

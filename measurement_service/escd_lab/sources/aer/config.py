@@ -1,5 +1,6 @@
 """The keys of a simulated stream in lab.toml, and the schedule that they describe."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from pydantic import Field
@@ -9,6 +10,7 @@ from escd_lab.sources.aer.experiment import Experiment
 from escd_lab.sources.aer.gates import basic_gates
 from escd_lab.sources.aer.methods import fastest_method
 from escd_lab.sources.aer.noise import Noise, NoiseConfig
+from escd_lab.sources.aer.parts import SplitExperiment
 from escd_lab.sources.aer.schedule import FOR_EVER, Phase, Schedule
 from escd_lab.sources.config import CircuitConfig, Count, Seconds, StreamConfig
 from escd_lab.sources.preparation import preparation
@@ -31,6 +33,7 @@ class AerConfig(StreamConfig):
     max_records: Count | None = None
     phases: list[PhaseConfig] = Field(default_factory=list)
     loop: bool = False
+    split: bool | None = None
 
     def schedule(self, folder: Path) -> Schedule:
         circuit = basic_gates(preparation(self, folder))
@@ -39,13 +42,14 @@ class AerConfig(StreamConfig):
         if not self.phases:
             if self.loop:
                 raise InputError("there are no phases to repeat; add some or remove this", "loop")
-            return Schedule([Phase("", _experiment(shape, circuit, noise), FOR_EVER)], loop=False)
+            only = Phase("", self._experiment(shape, circuit, noise), FOR_EVER)
+            return Schedule([only], loop=False)
         phases = []
         for number, phase in enumerate(self.phases, 1):
             try:
                 has_own = phase.circuit is not None or phase.qasm is not None
                 own = basic_gates(preparation(phase, folder)) if has_own else circuit
-                experiment = _experiment(shape, own, noise.changed(phase.noise))
+                experiment = self._experiment(shape, own, noise.changed(phase.noise))
                 rounds = self._rounds(phase, may_last=number == len(self.phases) and not self.loop)
             except InputError as error:
                 raise error.within(f"phases[{number - 1}]") from None
@@ -69,10 +73,19 @@ class AerConfig(StreamConfig):
             )
         return FOR_EVER
 
-
-def _experiment(shape: Shape, circuit: QuantumCircuit, noise: Noise) -> Experiment:
-    if circuit.num_qubits != shape.qubits:
-        raise InputError(
-            f"this circuit has {circuit.num_qubits} qubits, but the stream's has {shape.qubits}"
-        )
-    return Experiment(shape, circuit, noise, fastest_method(circuit, noise, shape))
+    def _experiment(
+        self, shape: Shape, circuit: QuantumCircuit, noise: Noise
+    ) -> Experiment | SplitExperiment:
+        if circuit.num_qubits != shape.qubits:
+            raise InputError(
+                f"this circuit has {circuit.num_qubits} qubits, but the stream's has {shape.qubits}"
+            )
+        if self.split and shape.ensemble == "joint":
+            raise InputError("a joint Clifford joins all the qubits; remove this", "split")
+        if self.split is None and self.seed is not None:
+            # Splitting makes other records of the same seed, and those must not change unasked.
+            with suppress(InputError):
+                return Experiment(shape, circuit, noise, fastest_method(circuit, noise, shape))
+        may_split = self.split is not False and shape.ensemble == "local"
+        split = SplitExperiment.of(shape, circuit, noise) if may_split else None
+        return split or Experiment(shape, circuit, noise, fastest_method(circuit, noise, shape))

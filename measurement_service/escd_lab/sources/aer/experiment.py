@@ -11,6 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
 from escd_lab.sources import rotations
+from escd_lab.sources.aer.gates import steps_of
 from escd_lab.sources.aer.methods import Method
 from escd_lab.sources.aer.noise import Noise
 from escd_lab.sources.seeding import MAX_SHOTS_A_RUN
@@ -28,35 +29,39 @@ class Experiment:
     noise: Noise
     method: Method
 
+    def __str__(self) -> str:
+        return f"Aer's {self.method.name} method"
+
     @cached_property
     def fingerprint(self) -> str:
         """Differs between experiments that would make other records of the same random numbers."""
-        place = {qubit: index for index, qubit in enumerate(self.preparation.qubits)}
-        steps = [
-            (step.name, [*map(float, step.params)], [place[qubit] for qubit in step.qubits])
-            for step in self.preparation.data
-        ]
+        # Seeded records depend on this very text, class and field names included.
+        steps = [(name, [*angles], [*on]) for name, angles, on in steps_of(self.preparation)]
         facts = (self.shape, steps, self.noise, self.method.name, self.method.grouped)
         return hashlib.sha256(repr(facts).encode()).hexdigest()
 
     def measure(self, rng: np.random.Generator, rounds: int) -> Records:
         """Draw settings and run them. The records are in the order drawn."""
-        shots = self.shape.shots_per_setting
         settings = ENSEMBLES[self.shape.ensemble].draw(rng, rounds, self.shape.qubits)
+        return Records(self.shape, settings, self.outcomes(rng, settings))
+
+    def outcomes(self, rng: np.random.Generator, settings: NDArray[Any]) -> Bytes:
+        shots = self.shape.shots_per_setting
         if self.method.grouped:
             codes = settings @ 3 ** np.arange(self.shape.qubits)
             _, firsts, group_of = np.unique(codes, return_index=True, return_inverse=True)
         else:
-            firsts = group_of = np.arange(rounds)
+            firsts = group_of = np.arange(len(settings))
         # Aer gives all runs equal shots, so a large group takes several runs and most groups
         # get spare shots. Which shots are spare does not depend on any outcome.
         sizes = np.bincount(group_of)
         most = int(sizes.max()) * shots
         run_shots = _ceiling(most, _ceiling(most, MAX_SHOTS_A_RUN))
         runs = _ceiling(sizes * shots, run_shots)
-        outcomes = self._sample(rng, np.repeat(settings[firsts], runs, axis=0), run_shots)
+        bits = self._sample(rng, np.repeat(settings[firsts], runs, axis=0), run_shots)
         starts = (np.cumsum(runs) - runs)[group_of] * run_shots + _ranks(group_of, sizes) * shots
-        return Records(self.shape, settings, outcomes[(starts[:, None] + np.arange(shots)).ravel()])
+        rows: Integers = starts[:, None] + np.arange(shots)
+        return bits[rows.ravel()]
 
     def _sample(self, rng: np.random.Generator, settings: NDArray[Any], shots: int) -> Bytes:
         """`shots` independent rows of bits for each setting in turn."""

@@ -1,5 +1,6 @@
 """Rewriting a preparation in gates that Aer's methods take."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -9,6 +10,9 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford
 
 from escd_shared.errors import InputError
+
+Step = tuple[str, tuple[float, ...], tuple[int, ...]]
+"""A gate's name, angles and qubits."""
 
 _CLIFFORD = {"cx", "cz", "h", "reset", "s", "sdg", "swap", "sx", "x", "y", "z"}
 _IDLE = {"barrier", "delay", "id"}
@@ -40,9 +44,23 @@ def is_clifford(basic: QuantumCircuit) -> bool:
     return "u" not in basic.count_ops()
 
 
-def gate_pairs(basic: QuantumCircuit) -> set[tuple[int, ...]]:
-    steps = (step for step in basic.data if len(step.qubits) == 2)
-    return {tuple(sorted(basic.find_bit(qubit).index for qubit in step.qubits)) for step in steps}
+def steps_of(basic: QuantumCircuit) -> list[Step]:
+    place = {qubit: index for index, qubit in enumerate(basic.qubits)}
+    return [
+        (step.name, tuple(map(float, step.params)), tuple(place[qubit] for qubit in step.qubits))
+        for step in basic.data
+    ]
+
+
+def circuit_of(qubits: int, steps: Iterable[Step]) -> QuantumCircuit:
+    circuit = QuantumCircuit(qubits)
+    for name, angles, on in steps:
+        getattr(circuit, name)(*angles, *on)
+    return circuit
+
+
+def gate_pairs(basic: QuantumCircuit) -> set[tuple[int, int]]:
+    return {(min(on), max(on)) for _, _, on in steps_of(basic) if len(on) == 2}
 
 
 @lru_cache(1024)

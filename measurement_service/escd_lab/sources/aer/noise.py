@@ -1,14 +1,17 @@
 """The noise keys of lab.toml, and the Aer channels that they stand for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field, PlainValidator
 from qiskit import QuantumCircuit
 from qiskit_aer.noise import NoiseModel, amplitude_damping_error, pauli_error
 
 from escd_lab.sources.config import Config
+from escd_shared.arrays import Floats
 from escd_shared.errors import InputError, excerpt
 
 
@@ -63,6 +66,13 @@ class Noise:
                 given.get(str(qubit), given.get("all", old)) for qubit, old in enumerate(before)
             )
         return Noise(**channels)
+
+    def on(self, qubits: Sequence[int]) -> "Noise":
+        return Noise(*(tuple(each[qubit] for qubit in qubits) for each in vars(self).values()))
+
+    def confusion(self) -> Floats:
+        """The chance that the outcome of a row is read as that of a column."""
+        return reduce(np.kron, [np.array(_confusion(flip)) for flip in reversed(self.readout)])
 
     @property
     def mixes_the_state(self) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from escd_lab.sources.aer.experiment import Experiment
 from escd_lab.sources.aer.gates import gate_pairs
+from escd_lab.sources.aer.parts import SplitExperiment
 from escd_shared.layout import MAX_COUPLINGS
 
 FOR_EVER = 1 << 63
@@ -13,7 +14,7 @@ FOR_EVER = 1 << 63
 @dataclass(frozen=True)
 class Phase:
     name: str
-    experiment: Experiment
+    experiment: Experiment | SplitExperiment
     rounds: int
 
 

@@ -10,7 +10,6 @@ from typing import Any
 
 from escd_lab.sources import seeding
 from escd_lab.sources.aer.config import AerConfig
-from escd_lab.sources.aer.experiment import Experiment
 from escd_lab.sources.aer.schedule import FOR_EVER, Block
 from escd_lab.sources.status import Status
 from escd_lab.sources.workers import Workers
@@ -47,8 +46,7 @@ class AerSource:
         for phase in self._schedule.phases:
             records = phase.rounds * self.shape.shots_per_setting
             length = "" if phase.rounds == FOR_EVER else f"{records:,} records, "
-            method = f"{length}Aer's {phase.experiment.method.name} method"
-            lines.append(f"{phase.name}: {method}".removeprefix(": "))
+            lines.append(f"{phase.name}: {length}{phase.experiment}".removeprefix(": "))
         return lines
 
     async def run(self, writer: ArchiveWriter, workers: Workers) -> str:
@@ -105,4 +103,4 @@ class AerSource:
         rng = seeding.generator(
             self._config.seed, self.name, experiment.fingerprint, block.start, block.rounds
         )
-        return await workers.call(Experiment.measure, experiment, rng, block.rounds)
+        return await workers.call(experiment.measure, rng, block.rounds)

@@ -11,6 +11,7 @@ from qiskit import qasm2
 from qiskit.quantum_info import DensityMatrix, Operator
 from scipy import stats
 
+from escd_lab.sources.aer import parts
 from escd_lab.sources.aer.config import AerConfig
 from escd_lab.sources.aer.gates import basic_gates, is_clifford
 from escd_lab.sources.aer.methods import Method
@@ -32,7 +33,7 @@ Y = 1j * X @ Z
 
 
 def experiment_of(qasm, method=None, grouped=False, **keys):
-    table = AerConfig.model_validate({"name": "s", "qasm": qasm, **keys})
+    table = AerConfig.model_validate({"name": "s", "qasm": qasm, "split": False, **keys})
     experiment = table.schedule(Path()).phases[0].experiment
     return replace(experiment, method=Method(method, 0, 0, grouped)) if method else experiment
 
@@ -70,10 +71,10 @@ def distinct_settings(records):
     return records.settings[np.unique(which, return_index=True)[1]], np.array(which)
 
 
-def born_p_value(records, qasm, noise):
+def born_p_value(records, qasm, noise, pooled=True):
     """Uniform if each outcome follows the Born rule for its own round's setting.
 
-    Outcomes are classed by the rank of their probability, so that all settings pool into one test.
+    If `pooled`, outcomes are classed by the rank of their probability, whatever their setting.
     """
     state = noisy_state(qasm, noise)
     flips = [strength(noise, "readout", qubit) for qubit in (2, 1, 0)]
@@ -81,7 +82,12 @@ def born_p_value(records, qasm, noise):
     unitary = born.local_unitary if records.shape.ensemble == "local" else born.joint_unitary
     distinct, which = distinct_settings(records)
     chances = np.array([confusion @ born.probabilities(state, unitary(each)) for each in distinct])
-    chances = chances[np.repeat(which, records.shape.shots_per_setting)]
+    which = np.repeat(which, records.shape.shots_per_setting)
+    if not pooled:
+        seen = np.bincount(8 * which + records.outcomes @ [1, 2, 4], minlength=chances.size)
+        expected = (np.bincount(which)[:, None] * chances).ravel()
+        return stats.chisquare(seen, expected, ddof=len(distinct) - 1).pvalue
+    chances = chances[which]
     ranks = chances.argsort(axis=1).argsort(axis=1)
     seen = ranks[np.arange(len(records)), records.outcomes @ [1, 2, 4]]
     expected = np.sort(chances, axis=1).sum(axis=0) + 1e-9
@@ -219,3 +225,39 @@ def test_rewriting_keeps_the_unitary_and_recognises_cliffords(gates, clifford):
 def test_a_failed_run_is_an_error_and_not_a_short_block():
     with pytest.raises(EscdError, match="Aer failed"):
         measure(experiment_of(GENERAL, "stabilizer"), 5)
+
+
+@pytest.mark.parametrize(
+    ("largest", "rounds", "shots"), [(6, 50_000, 1), (6, 200, 1000), (1, 4000, 12)]
+)
+@pytest.mark.parametrize("pair", [(0, 2), (2, 1)])
+def test_separate_parts_follow_the_born_rule_together(monkeypatch, pair, largest, rounds, shots):
+    monkeypatch.setattr(parts, "MAX_SMALL_QUBITS", largest)
+    qasm = HEAD + "qreg q[3]; h q; reset q[1]; rx(1) q[1]; t q[0]; ry(0.4) q[2];"
+    qasm += "cu3(1.9, 0.3, 1) q[{}], q[{}];".format(*pair)
+    experiment = experiment_of(qasm, split=True, noise=ALL_NOISE, shots_per_setting=shots)
+    assert len(experiment.small) == (2 if largest == 6 else 1)
+    records = measure(experiment, rounds)
+    assert born_p_value(records, qasm, ALL_NOISE, pooled=False) > 1e-4
+    for wrong in ({"readout": {"2": 0.12, "0": 0.02}}, {"dephasing": {"2": 0.3, "0": 0.1}}):
+        assert born_p_value(records, qasm, ALL_NOISE | wrong, pooled=False) < 1e-6
+
+
+def test_equal_parts_share_no_random_numbers_and_impossible_outcomes_never_come():
+    gates = "h q[0]; h q[1];" + "".join(f"cx q[{q}], q[{q + 2}];" for q in range(10))
+    records = measure(experiment_of(f"{HEAD} qreg q[12]; {gates}", split=True), 50_000)
+    in_z = records.outcomes[(records.settings[:, 1::2] == local.Z).all(axis=1), 1::2]
+    assert {tuple(row) for row in in_z} == {(0,) * 6, (1,) * 6}
+    bits = records.outcomes[:, :2] @ [1, 2]
+    assert stats.chisquare(np.bincount(bits)).pvalue > 1e-4
+
+
+def test_a_seed_keeps_a_stream_whole_if_it_can_be():
+    def how(gates, **keys):
+        return str(experiment_of(f"{HEAD} qreg q[30]; {gates}", **{"split": None} | keys))
+
+    assert how("", seed=1) == how("", ensemble="joint") == "Aer's stabilizer method"
+    assert how("") == how("", seed=1, split=True) == how("t q;", seed=1)
+    assert how("").startswith("30 separate parts")
+    chain = "".join(f"cx q[0], q[{q}];" for q in range(1, 25))
+    assert how(chain + "t q[29];").endswith("; 25 qubits by Aer's stabilizer method")

@@ -1,5 +1,7 @@
 """Seeding, phases and limits of simulated streams, and how they ride out storage faults."""
 
+import re
+import shutil
 from contextlib import contextmanager
 from itertools import count
 
@@ -7,6 +9,7 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 from grpc import StatusCode
+from qiskit_ibm_runtime.fake_provider import FakeFez
 
 from escd_lab import config
 from escd_lab.archive.refusals import Refusal, StorageError
@@ -15,6 +18,7 @@ from escd_shared import batch
 from escd_shared.stubs import archive_pb2 as pb
 from tests.lab.calls import random_records
 from tests.lab.in_process import run, source_of, stored, stored_batches
+from tests.support.processes import ROOT
 
 NOISY = "seed = 5\nnoise = { depolarizing = 0.1, readout = 0.05 }\n"
 ZEROS = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[12];'
@@ -166,3 +170,40 @@ def test_a_commit_without_an_answer_is_stored_once(new_archive, committed):
     archive.locked = unreliable
     assert records_of(archive, keys) == records_of(new_archive(), keys)
     assert next(attempts) > 8
+
+
+def test_a_seeded_stream_of_the_first_release_goes_on_with_the_same_records(new_archive, tmp_path):
+    """Its random numbers hang on a hash of the experiment, which a mere renaming could change."""
+    folder = shutil.copytree(ROOT / "tests/fixtures/format-1", tmp_path / "released")
+    archive = new_archive()
+    run(archive, config.load(folder / "lab.toml")[0])
+    released = stored(new_archive(folder / "lab"), "simulated")
+    assert np.array_equal(stored(archive, "simulated").settings, released.settings)
+
+
+def test_the_chip_has_the_faults_that_its_phases_name_and_no_others():
+    path = ROOT / "examples/chip.toml"
+    (chip,) = config.load(path)
+    couplings, phases = chip.layout["couplings"], chip._schedule.phases
+    assert {tuple(each) for each in couplings} == {
+        tuple(sorted(edge)) for edge in FakeFez().coupling_map
+    }
+    assert phases[0].rounds == 30 * 2000 and min(each.rounds for each in phases) >= 20 * 2000
+
+    def paulis(phase):
+        records = phase.experiment.measure(np.random.default_rng(phase.rounds), 20_000)
+        signs = 1 - 2 * records.outcomes.astype(np.float32)
+        matched = np.eye(3, dtype=np.float32)[records.settings].reshape(20_000, -1)
+        values = matched * signs.repeat(3, axis=1)
+        pairs = (values.T @ values / (matched.T @ matched).clip(1)).reshape(156, 3, 156, 3)
+        singles = (values.sum(axis=0) / matched.sum(axis=0)).reshape(156, 3)
+        return {f"qubit {q}": singles[q] for q in range(156)} | {
+            f"pair {a}-{b}": pairs[a, :, b] for a, b in couplings
+        }
+
+    healthy = paulis(phases[0])
+    for phase in phases[1:]:
+        moves = {name: np.abs(now - healthy[name]).max() for name, now in paulis(phase).items()}
+        named = set(re.findall(r"qubit \d+|pair \d+-\d+", phase.name))
+        assert named == {name for name, move in moves.items() if move > 0.15}
+        assert named and min(moves[name] for name in named) > 0.3
