@@ -4,6 +4,7 @@ import pkgutil
 import re
 import tomllib
 import unicodedata
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -25,16 +26,19 @@ class _Lab(Config):
     streams: list[dict[str, Any]] = Field(min_length=1)
 
 
-def load(path: Path) -> list[Source]:
+def load(path: Path, declared_order: Collection[str] = ()) -> list[Source]:
     text = read_text(path)
     try:
-        return parse(text, path.parent)
+        return parse(text, path.parent, declared_order)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def parse(text: str, folder: Path) -> list[Source]:
-    """`folder` is where relative paths start."""
+def parse(text: str, folder: Path, declared_order: Collection[str] = ()) -> list[Source]:
+    """`folder` is where relative paths start.
+
+    The streams named in `declared_order` were archived without following their measurements.
+    """
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -43,6 +47,8 @@ def parse(text: str, folder: Path) -> list[Source]:
         raise InputError("start each stream with the line [[streams]], and give it a name")
     sources: dict[str, Source] = {}
     for position, table in enumerate(validated(_Lab, document).streams):
+        if str(table.get("name")).strip() in declared_order:
+            table.setdefault("follow_measurements", False)
         try:
             source = _configured(table, folder)
             if sources.setdefault(source.name, source) is not source:

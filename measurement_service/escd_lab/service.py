@@ -57,6 +57,8 @@ def serve(options: Options, sources: Sequence[Source]) -> None:
     with closing(Archive(options.data)) as archive:
         for source in sources:
             archive.declare(source.name, source.shape, source.kind, **source.layout)
+            for note in source.notes:
+                log.warning("qubit order", extra={"stream": source.name, "note": note})
         asyncio.run(_run(options, archive, sources, tls))
 
 

@@ -9,9 +9,9 @@ from qiskit.quantum_info import Operator
 
 from escd_lab import config
 from escd_lab.sources.aer.config import AerConfig, PhaseConfig
+from escd_lab.sources.circuits.preparation import preparation
 from escd_lab.sources.config import CircuitConfig
 from escd_lab.sources.ibm.config import IbmConfig
-from escd_lab.sources.preparation import preparation
 from escd_shared.errors import InputError
 from escd_shared.records import Shape
 from tests.lab.in_process import GHZ, source_of
@@ -138,7 +138,7 @@ def test_both_versions_of_openqasm_give_the_circuit_without_its_measurements(qas
     expected.h(0)
     expected.sx(1)
     expected.cx(0, 1)
-    assert Operator(preparation(CircuitConfig(qasm=qasm), Path())).equiv(expected)
+    assert Operator(preparation(CircuitConfig(qasm=qasm), Path()).circuit).equiv(expected)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])

@@ -65,6 +65,7 @@ def run(
     """Run the measurement service: the archive, its gRPC server and the configured streams."""
     with nullcontext() if dry_run else starting_a_service():
         from escd_lab.archive.retention import Retention
+        from escd_lab.archive.store import streams_in_declared_order
         from escd_lab.config import DEMO, load
         from escd_lab.server.access import Tls, Tokens
         from escd_lab.service import Options, serve
@@ -84,11 +85,11 @@ def run(
         else None,
     )
     path = config or (DEMO if demo else None)
-    sources = [] if path is None else load(path)
     if not dry_run:
-        serve(lab_options, sources)
+        serve(lab_options, [] if path is None else load(path, streams_in_declared_order(data)))
     elif path is None:
         raise InputError("there is nothing to preview; give --config", "--dry-run")
     else:
-        for source in sources:
-            print(f"{source.name} ({source.kind}; {source.shape})", *source.preview(), sep="\n  ")
+        for source in load(path):
+            title = f"{source.name} ({source.kind}; {source.shape})"
+            print(title, *source.notes, *source.preview(), sep="\n  ")

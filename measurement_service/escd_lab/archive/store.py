@@ -1,8 +1,9 @@
 """Streams and their batches in the database. Every method blocks and is thread-safe."""
 
+import os
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -185,3 +186,11 @@ class Archive:
                 connection.execute(tables.streams.insert(), identity | vars(shape) | zeros)
             row = connection.execute(self._one_locked, {"name": name}).one()
         return Stream.of(row)
+
+
+def streams_in_declared_order(data: str) -> set[str]:
+    """It creates no folder, since the config that it serves may yet be refused."""
+    if "://" not in data and not os.path.isfile(Path(data) / "lab.sqlite3"):  # noqa: PTH113
+        return set()
+    with closing(Archive(data)) as archive:
+        return {stream.name for stream in archive.streams() if stream.declared_order}

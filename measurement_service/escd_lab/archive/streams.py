@@ -35,6 +35,7 @@ class Stream:
     physical_qubits: list[int] | None
     couplings: list[list[int]] | None
     stall_after: float | None
+    declared_order: bool
 
     @classmethod
     def of(cls, row: sa.Row[*tuple[Any, ...]]) -> Self:

@@ -53,12 +53,13 @@ class StreamConfig(CircuitConfig):
     shots_per_setting: int = Field(default=1, ge=1, le=MAX_SHOTS_PER_SETTING)
     seed: int | None = None
     stall_after: Seconds | None = None
+    follow_measurements: bool | None = None
     physical_qubits: list[Qubit] | None = None
     couplings: list[Annotated[list[Qubit], Field(min_length=2, max_length=2)]] | None = None
 
     def layout(self, qubits: int) -> dict[str, Any]:
-        """Those of `physical_qubits` and `couplings` that are given."""
-        given: dict[str, Any] = {}
+        """Those of `physical_qubits` and `couplings` that are given, for the archive."""
+        given: dict[str, Any] = {"declared_order": self.follow_measurements is False}
         if self.physical_qubits is not None:
             given["physical_qubits"] = checked_physical_qubits(self.physical_qubits, qubits)
         if self.couplings is not None:

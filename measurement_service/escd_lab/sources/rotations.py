@@ -1,4 +1,7 @@
-"""The gates that turn a setting into a measurement in the computational basis."""
+"""The gates that turn a setting into a measurement in the computational basis.
+
+The qubits of a preparation that have a classical bit are measured: qubit q into bit q.
+"""
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -15,14 +18,14 @@ _ANGLES = np.array([[1, 1], [0, 1], [0, 0]]) * (np.pi / 2)
 
 def local_template(preparation: QuantumCircuit) -> QuantumCircuit:
     """One circuit for all local settings; bind it to a row of `local_angles`."""
-    circuit = _with_bits(preparation)
-    angles = ParameterVector("angle", 2 * circuit.num_qubits)
-    for qubit in range(circuit.num_qubits):
+    circuit, qubits = preparation.copy(), range(preparation.num_clbits)
+    angles = ParameterVector("angle", 2 * len(qubits))
+    for qubit in qubits:
         circuit.rz(angles[2 * qubit], qubit)
         circuit.h(qubit)
         circuit.rz(angles[2 * qubit + 1], qubit)
         circuit.h(qubit)
-    circuit.measure(circuit.qubits, circuit.clbits)
+    circuit.measure(qubits, qubits)
     return circuit
 
 
@@ -33,17 +36,13 @@ def local_angles(settings: Bytes) -> Floats:
 
 
 def joint_circuits(preparation: QuantumCircuit, settings: Words) -> list[QuantumCircuit]:
-    start = _with_bits(preparation)
-    ending = start.copy_empty_like()
-    ending.measure(ending.qubits, ending.clbits)
+    qubits = range(preparation.num_clbits)
+    ending = preparation.copy_empty_like()
+    ending.measure(qubits, qubits)
     circuits = []
     for tableau in joint.to_tableaux(settings).astype(bool):
-        circuit = start.compose(synth_clifford_greedy(Clifford(tableau, validate=False)))
+        clifford = synth_clifford_greedy(Clifford(tableau, validate=False))
+        circuit = preparation.compose(clifford, qubits)
         circuit.compose(ending, inplace=True)
         circuits.append(circuit)
     return circuits
-
-
-def _with_bits(preparation: QuantumCircuit) -> QuantumCircuit:
-    """Qubit q will be measured into bit q of the register `c`."""
-    return QuantumCircuit(preparation.num_qubits, preparation.num_qubits).compose(preparation)

@@ -15,6 +15,8 @@ class Source(Protocol):
     status: Status
     layout: dict[str, Any]
     """The stream's `physical_qubits` and `couplings`, as far as they are known before it runs."""
+    notes: list[str]
+    """What the user should know about how the circuits were read."""
 
     def preview(self) -> list[str]:
         """Lines that tell a dry run's user what `run` would do."""

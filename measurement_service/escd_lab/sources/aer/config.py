@@ -12,8 +12,8 @@ from escd_lab.sources.aer.methods import fastest_method
 from escd_lab.sources.aer.noise import Noise, NoiseConfig
 from escd_lab.sources.aer.parts import SplitExperiment
 from escd_lab.sources.aer.schedule import FOR_EVER, Phase, Schedule
+from escd_lab.sources.circuits.preparation import preparation
 from escd_lab.sources.config import CircuitConfig, Count, Seconds, StreamConfig
-from escd_lab.sources.preparation import preparation
 from escd_shared.errors import InputError
 from escd_shared.records import Shape
 
@@ -36,26 +36,29 @@ class AerConfig(StreamConfig):
     split: bool | None = None
 
     def schedule(self, folder: Path) -> Schedule:
-        circuit = basic_gates(preparation(self, folder))
-        shape = Shape(circuit.num_qubits, self.ensemble, self.shots_per_setting)
+        prepared = preparation(self, folder, self.follow_measurements)
+        circuit, notes = basic_gates(prepared.circuit), [prepared.note]
+        shape = Shape(circuit.num_clbits, self.ensemble, self.shots_per_setting)
         noise = Noise.none(shape.qubits).changed(self.noise)
+        phases = []
         if not self.phases:
             if self.loop:
                 raise InputError("there are no phases to repeat; add some or remove this", "loop")
-            only = Phase("", self._experiment(shape, circuit, noise), FOR_EVER)
-            return Schedule([only], loop=False)
-        phases = []
+            phases.append(Phase("", self._experiment(shape, circuit, noise), FOR_EVER))
         for number, phase in enumerate(self.phases, 1):
+            name, own = f"phase {number} of {len(self.phases)}", circuit
             try:
-                has_own = phase.circuit is not None or phase.qasm is not None
-                own = basic_gates(preparation(phase, folder)) if has_own else circuit
+                if phase.circuit is not None or phase.qasm is not None:
+                    other = preparation(phase, folder, self.follow_measurements)
+                    own = basic_gates(other.circuit)
+                    notes.append(other.note and f"in {name}, {other.note}")
                 experiment = self._experiment(shape, own, noise.changed(phase.noise))
                 rounds = self._rounds(phase, may_last=number == len(self.phases) and not self.loop)
             except InputError as error:
                 raise error.within(f"phases[{number - 1}]") from None
-            name = f"phase {number} of {len(self.phases)}: {phase.name}".removesuffix(": ")
-            phases.append(Phase(name, experiment, rounds))
-        return Schedule(phases, self.loop)
+            phases.append(Phase(f"{name}: {phase.name}".removesuffix(": "), experiment, rounds))
+        physical = prepared.physical_qubits and prepared.physical_qubits[: shape.qubits]
+        return Schedule(phases, self.loop, physical, [note for note in notes if note])
 
     def _rounds(self, phase: PhaseConfig, *, may_last: bool) -> int:
         if phase.records is not None:
@@ -76,9 +79,9 @@ class AerConfig(StreamConfig):
     def _experiment(
         self, shape: Shape, circuit: QuantumCircuit, noise: Noise
     ) -> Experiment | SplitExperiment:
-        if circuit.num_qubits != shape.qubits:
+        if circuit.num_clbits != shape.qubits:
             raise InputError(
-                f"this circuit has {circuit.num_qubits} qubits, but the stream's has {shape.qubits}"
+                f"this circuit has {circuit.num_clbits} qubits, but the stream's has {shape.qubits}"
             )
         if self.split and shape.ensemble == "joint":
             raise InputError("a joint Clifford joins all the qubits; remove this", "split")

@@ -26,7 +26,7 @@ def basic_gates(preparation: QuantumCircuit) -> QuantumCircuit:
             circuit.append(step)
     try:
         circuit = transpile(circuit, basis_gates=[*sorted(_CLIFFORD), "u"], optimization_level=0)
-    except (QiskitError, ArithmeticError, ValueError) as error:
+    except (QiskitError, ArithmeticError, RecursionError, ValueError) as error:
         cause = str(getattr(error, "message", error)).partition(". ")[0][:200]
         raise InputError(f"Aer cannot run a gate of this circuit: {cause}") from None
     basic = circuit.copy_empty_like()
@@ -52,8 +52,8 @@ def steps_of(basic: QuantumCircuit) -> list[Step]:
     ]
 
 
-def circuit_of(qubits: int, steps: Iterable[Step]) -> QuantumCircuit:
-    circuit = QuantumCircuit(qubits)
+def circuit_of(qubits: int, measured: int, steps: Iterable[Step]) -> QuantumCircuit:
+    circuit = QuantumCircuit(qubits, measured)
     for name, angles, on in steps:
         getattr(circuit, name)(*angles, *on)
     return circuit

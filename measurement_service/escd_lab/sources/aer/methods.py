@@ -15,6 +15,7 @@ from escd_shared.records import Shape
 MAX_DENSE_QUBITS = 20
 _MAX_DENSITY_QUBITS = 10
 
+_MAX_ROUND_SECONDS = 3600
 _BLOCK_SECONDS = 0.25
 _GROUPED_BLOCK_RECORDS = 1 << 15
 _GROUPED_BLOCK_SECONDS = 4
@@ -31,7 +32,7 @@ class Method:
 
 
 def fastest_method(basic: QuantumCircuit, noise: Noise, shape: Shape) -> Method:
-    qubits, shots = shape.qubits, shape.shots_per_setting
+    qubits, shots = basic.num_qubits, shape.shots_per_setting
     joint = shape.ensemble == "joint"
     gates = len(basic) + 5 * qubits + joint * qubits**2
     overhead = 150e-6 + joint * (500e-6 + 15e-6 * gates)
@@ -51,13 +52,18 @@ def fastest_method(basic: QuantumCircuit, noise: Noise, shape: Shape) -> Method:
             f"{qubits} qubits with {cause} cannot be simulated; above {MAX_DENSE_QUBITS} qubits, "
             "use only Clifford gates and depolarizing, dephasing or readout noise"
         )
+    if (quickest := min(seconds_a_round.values())) > _MAX_ROUND_SECONDS:
+        raise InputError(
+            f"one round would take Aer roughly {quickest / 3600:,.1f} hours; use fewer "
+            "shots_per_setting, qubits or gates"
+        )
     methods = []
     for name, seconds in seconds_a_round.items():
         rounds = max(1, int(_BLOCK_SECONDS / seconds))
         methods.append(Method(name, rounds, rounds * seconds))
         if name == "density_matrix" and not joint:
             rounds = max(1, _GROUPED_BLOCK_RECORDS // shots)
-            total = 3**qubits * seconds + 2e-6 * rounds * shots
+            total = 3**shape.qubits * seconds + 2e-6 * rounds * shots
             if total <= _GROUPED_BLOCK_SECONDS:
                 methods.append(Method(name, rounds, total, grouped=True))
     return min(methods, key=lambda method: method.block_seconds / method.block_rounds)

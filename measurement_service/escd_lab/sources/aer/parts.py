@@ -6,6 +6,7 @@ Aer gives a small part's probabilities in every setting once, and its shots are 
 
 import hashlib
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Self
@@ -32,6 +33,8 @@ _FRACTION_BITS = 48
 @dataclass(frozen=True)
 class Part:
     qubits: tuple[int, ...]
+    width: int
+    """With its ancillas, which follow the measured `qubits`."""
     steps: tuple[Step, ...]
     """Like `noise`, they number the part's qubits from 0."""
     noise: Noise
@@ -51,21 +54,23 @@ class SplitExperiment:
     @classmethod
     def of(cls, shape: Shape, basic: QuantumCircuit, noise: Noise) -> Self | None:
         """None if there is no small part to split off."""
-        label = np.arange(shape.qubits)
+        label = np.arange(basic.num_qubits)
         for a, b in sorted(gate_pairs(basic)):
             label[label == label[b]] = label[a]
         groups = sorted(tuple(np.flatnonzero(label == each).tolist()) for each in set(label))
+        groups = [group for group in groups if group[0] < shape.qubits]  # some qubit is measured
         small = [group for group in groups if len(group) <= MAX_SMALL_QUBITS]
         if len(groups) == 1 or not small:
             return None
         steps, shots = steps_of(basic), shape.shots_per_setting
         rounds = max(1, _BLOCK_BITS // (shape.qubits * shots))
         method, rest = Method("density_matrix", rounds, 1.0), None
-        if others := tuple(sorted(set(range(shape.qubits)).difference(*small))):
-            part, own = _part(others, steps, noise), Shape(len(others), "local", shots)
-            circuit = circuit_of(len(others), part.steps)
+        if others := sorted(q for group in groups if group not in small for q in group):
+            part = _part(others, steps, noise)
+            own = Shape(len(part.qubits), "local", shots)
+            circuit = circuit_of(part.width, own.qubits, part.steps)
             method = fastest_method(circuit, part.noise, own)
-            rest = others, Experiment(own, circuit, part.noise, method)
+            rest = part.qubits, Experiment(own, circuit, part.noise, method)
         return cls(shape, basic, method, [_part(group, steps, noise) for group in small], rest)
 
     def __str__(self) -> str:
@@ -85,7 +90,9 @@ class SplitExperiment:
             places = np.arange(len(part.qubits))
             rows = np.repeat(settings[:, part.qubits] @ 3 ** places[::-1], shots)
             draws = rows << _FRACTION_BITS | rng.integers(1 << _FRACTION_BITS, size=len(rows))
-            found = np.searchsorted(_cumulative(part.steps, part.noise), draws, side="right")
+            found = np.searchsorted(
+                _cumulative(part.width, part.steps, part.noise), draws, side="right"
+            )
             outcomes[:, part.qubits] = found[:, None] >> places & 1
         if self.rest:
             qubits, experiment = self.rest
@@ -93,23 +100,24 @@ class SplitExperiment:
         return Records(self.shape, settings, outcomes)
 
 
-def _part(qubits: tuple[int, ...], steps: list[Step], noise: Noise) -> Part:
+def _part(qubits: Sequence[int], steps: list[Step], noise: Noise) -> Part:
     place = {qubit: index for index, qubit in enumerate(qubits)}
     own = (step for step in steps if step[2][0] in place)
     renumbered = ((name, angles, tuple(map(place.__getitem__, on))) for name, angles, on in own)
-    return Part(qubits, tuple(renumbered), noise.on(qubits))
+    measured = tuple(qubit for qubit in qubits if qubit < len(noise.readout))
+    return Part(measured, len(qubits), tuple(renumbered), noise.on(measured))
 
 
 @lru_cache(1024)
-def _cumulative(steps: tuple[Step, ...], noise: Noise) -> Integers:
+def _cumulative(width: int, steps: tuple[Step, ...], noise: Noise) -> Integers:
     """For each setting, its number plus the chance of an outcome up to each; in fixed point.
 
     So one sorted array serves all settings, and a place in it ends in the outcome's bits.
     """
     qubits = len(noise.readout)
-    circuit = rotations.local_template(noise.after(circuit_of(qubits, steps)))
+    circuit = rotations.local_template(noise.after(circuit_of(width, qubits, steps)))
     circuit.remove_final_measurements()
-    circuit.save_probabilities()
+    circuit.save_probabilities(range(qubits))
     settings = np.array(list(itertools.product(range(3), repeat=qubits)), np.uint8)
     binds = dict(zip(circuit.parameters, rotations.local_angles(settings).T.tolist(), strict=True))
     simulator = AerSimulator(

@@ -31,11 +31,14 @@ class Block:
 class Schedule:
     phases: Sequence[Phase]
     loop: bool
+    physical_qubits: list[int] | None
+    notes: list[str]
 
     def couplings(self) -> list[list[int]] | None:
         """The pairs that a gate joins in some phase; None if they are too many to be a chip's."""
         circuits = [phase.experiment.preparation for phase in self.phases]
         pairs = {pair for circuit in circuits for pair in gate_pairs(circuit)}
+        pairs = {pair for pair in pairs if pair[1] < circuits[0].num_clbits}
         return sorted(map(list, pairs)) if len(pairs) <= MAX_COUPLINGS else None
 
     def blocks(self, start: int) -> Iterator[Block]:

@@ -31,8 +31,12 @@ class AerSource:
         self.name = config.name
         self._schedule = config.schedule(folder)
         self.shape = self._schedule.phases[0].experiment.shape
-        default = {"physical_qubits": None, "couplings": self._schedule.couplings()}
+        default = {
+            "physical_qubits": self._schedule.physical_qubits,
+            "couplings": self._schedule.couplings(),
+        }
         self.layout = default | config.layout(self.shape.qubits)
+        self.notes = self._schedule.notes
         self._last_round = config.whole_rounds(config.max_records or 0, "max_records") or FOR_EVER
         self._round_seconds = config.shots_per_setting / config.rate if config.rate else 0
         slowest = max(phase.experiment.method.block_seconds for phase in self._schedule.phases)

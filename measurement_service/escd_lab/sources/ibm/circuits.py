@@ -19,7 +19,7 @@ class Circuits:
 
     def __init__(self, setup: Setup, target: Target) -> None:
         self._setup, self._target = setup, target
-        if max(setup.shape.qubits - 1, 0, *setup.physical_qubits or ()) >= target.num_qubits:
+        if max(setup.physical_qubits or range(setup.preparation.num_qubits)) >= target.num_qubits:
             raise InputError(
                 f"{setup.backend} has only the qubits 0 to {target.num_qubits - 1}; "
                 "change the circuit or physical_qubits"
@@ -37,7 +37,7 @@ class Circuits:
 
     def measured_layout(self) -> dict[str, Any]:
         """Where routing leaves the stream's qubits, and the backend's couplings among those."""
-        physical = self._fixed.layout.final_index_layout()
+        physical = self._fixed.layout.final_index_layout()[: self._setup.shape.qubits]
         index = {number: qubit for qubit, number in enumerate(physical)}
         edges = self._target.build_coupling_map() or ()
         pairs = [(index[a], index[b]) for a, b in edges if a in index and b in index]

@@ -9,8 +9,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 from qiskit import QuantumCircuit
 
+from escd_lab.sources.circuits.preparation import preparation
 from escd_lab.sources.config import ANY_CASE, Count, Seconds, StreamConfig
-from escd_lab.sources.preparation import preparation
 from escd_lab.sources.seeding import MAX_SHOTS_A_RUN
 from escd_shared.errors import InputError
 from escd_shared.records import Shape
@@ -39,16 +39,23 @@ class IbmConfig(StreamConfig):
     def setup(self, folder: Path) -> "Setup":
         if find_spec("qiskit_ibm_runtime") is None:
             raise InputError("IBM backends need the `ibm` extra of escd; install it", "source")
-        circuit = preparation(self, folder)
-        shape = Shape(circuit.num_qubits, self.ensemble, self.shots_per_setting)
-        chosen = self.layout(shape.qubits).get("physical_qubits")
+        prepared = preparation(self, folder, self.follow_measurements)
+        circuit = prepared.circuit
+        shape = Shape(circuit.num_clbits, self.ensemble, self.shots_per_setting)
+        chosen = self.layout(shape.qubits).get("physical_qubits", prepared.physical_qubits)
+        if chosen is not None and len(chosen) < circuit.num_qubits:
+            raise InputError(
+                "the circuit has unmeasured qubits too; remove this", "physical_qubits"
+            )
         for key in ("shot_budget", "shots_per_job"):
             if key in self.model_fields_set and getattr(self, key) < self.shots_per_setting:
                 raise InputError(f"one round alone takes {self.shots_per_setting} shots", key)
         if "jobs_per_batch" in self.model_fields_set and self.mode != "batch":
             raise InputError('this needs mode = "batch"', "jobs_per_batch")
         instance = self.instance or os.environ.get("QISKIT_IBM_INSTANCE", "").strip()
-        setup = Setup(self.name, shape, circuit, self.backend, instance, chosen, self.mode)
+        setup = Setup(
+            self.name, shape, circuit, self.backend, instance, chosen, self.mode, prepared.note
+        )
         if not setup.is_fake and instance.lower() in ("", "auto"):
             raise InputError(
                 "name the instance that pays, here or in QISKIT_IBM_INSTANCE; "
@@ -75,6 +82,7 @@ class Setup:
     instance: str
     physical_qubits: list[int] | None
     mode: Literal["job", "batch"]
+    note: str
 
     @property
     def is_fake(self) -> bool:

@@ -43,6 +43,7 @@ class IbmSource:
         self.name = config.name
         self.setup = config.setup(folder)
         self.shape = self.setup.shape
+        self.notes = [self.setup.note] if self.setup.note else []
         self.layout = config.layout(self.shape.qubits)
         self.layout.pop("physical_qubits", None)  # routing may move them
         self.status = Status(stall_after=config.stall_after or config.job_timeout + config.pause)

@@ -14,7 +14,10 @@ def upgrade() -> None:
         sa.Column("physical_qubits", sa.JSON),
         sa.Column("couplings", sa.JSON),
         sa.Column("stall_after", sa.Double),
+        sa.Column("declared_order", sa.Boolean, nullable=False, server_default=sa.false()),
     ):
         op.add_column("lab_streams", column)
     # Format 1 kept no note of allow_nonrandom.
     op.execute("UPDATE lab_streams SET unaudited = TRUE WHERE source = 'append'")
+    # Its sources dropped a circuit's measurements.
+    op.execute("UPDATE lab_streams SET declared_order = TRUE WHERE source <> 'append'")
