@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from escd import read_records
-from escd._monitor_files.observable_files import read_monitor
+from escd._monitor_files.observable_files import read_monitor, read_observables
 from escd_shared.errors import InputError
 from tests.cli.monitor_files.test_documents import TEXTS
-from tests.cli.samples import FORMATS, arrays, put, random_records, saved
+from tests.cli.samples import FORMATS, INPUTS, arrays, put, random_records, saved
 
 RECORDS = random_records(4, 2)
 SAMPLES = {name: write(RECORDS) for name, write in FORMATS.items()}
@@ -55,3 +55,38 @@ def test_documents(tmp_path, language, data):
         assert str(path) in str(error).encode().decode()
     else:
         assert isinstance(document, dict)
+
+
+OTHERS = {
+    "counts": ("circuit,basis,bits,count\n0,XZ,01,3\n0,XZ,11,1\n1,YY,00,4\n", None),
+    "json counts": ((INPUTS / "counts.json").read_text(), None),
+    "strings": (saved(np.save, [["01", "11"], ["XZ", "YY"]]), None),
+    "bitstrings": ("011\n101\n", "Z"),
+    "columns": ("q0,q1\n0,1\n1,1\n", "Z"),
+    "bare counts": ("bits,count\n01,3\n11,2\n", "Z"),
+}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("sample", "bases"), OTHERS.values(), ids=OTHERS)
+@settings(max_examples=100)
+@given(data=st.data())
+def test_counts_and_bare_bits(tmp_path, sample, bases, data):
+    path = put(tmp_path, data.draw(damaged(sample)))
+    try:
+        assert len(read_records(path, bases=bases)) > 0
+    except InputError as error:
+        assert str(path) in str(error).encode().decode()
+
+
+@pytest.mark.parametrize(
+    "name", ["terms.txt", "pennylane_print.txt", "huang_observables.txt", "paulis.json"]
+)
+@settings(max_examples=100)
+@given(data=st.data())
+def test_term_lists(tmp_path, name, data):
+    path = put(tmp_path, data.draw(damaged((INPUTS / name).read_text())))
+    try:
+        assert "observables" in read_observables(path)
+    except InputError as error:
+        assert str(path) in str(error).encode().decode()

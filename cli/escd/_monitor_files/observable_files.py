@@ -35,17 +35,13 @@ def read_observables(
     text, path = _text(source)
     if openfermion.is_operator_text(text):
         return {"observables": [{"name": path.stem, "openfermion": text}]}
-    try:
-        bare = term_lists.parse_text(text)
-    except InputError as error:
-        raise InputError(f"{path}, {error}") from None
-    if bare is None:
+    if (bare := _named(path, term_lists.parse_text, text)) is None:
         document = parse_document(text, path)
         if isinstance(document, dict) and "observables" in (k.strip().lower() for k in document):
             if "qubit_order" in document:
                 raise InputError(f"in {path}, give it in each observable", "qubit_order")
             return document
-        if (bare := term_lists.parse_document(document)) is None:
+        if (bare := _named(path, term_lists.parse_document, document)) is None:
             return {"observables": document}
     if "terms" in bare[0]:
         bare[0]["name"] = path.stem
@@ -54,6 +50,13 @@ def read_observables(
         if qubit_order == "big":
             bare = [each | {"qubit_order": "big"} for each in bare]
     return {"observables": bare}
+
+
+def _named(path: Path, parse: Callable[[Any], list[Any] | None], content: Any) -> list[Any] | None:
+    try:
+        return parse(content)
+    except InputError as error:
+        raise InputError(f"{path}, {error}") from None
 
 
 def _text(source: Any) -> tuple[str, Path]:
