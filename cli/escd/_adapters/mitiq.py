@@ -1,10 +1,12 @@
 """Mitiq's shadows and observables. Qubit 0 is leftmost."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from escd._adapters import class_names
-from escd_shared.records import Records
+
+if TYPE_CHECKING:
+    from escd_shared.records import Records
 
 
 def is_shadow(value: object) -> bool:
@@ -15,7 +17,9 @@ def is_shadow(value: object) -> bool:
     return False
 
 
-def records(bitstrings: Sequence[str], paulis: Sequence[str]) -> Records:
+def records(bitstrings: Sequence[str], paulis: Sequence[str]) -> "Records":
+    from escd_shared.records import Records  # It loads numba, which a client can do without.
+
     return Records.from_shots(
         [str(each)[::-1] for each in bitstrings], [str(each)[::-1] for each in paulis]
     )

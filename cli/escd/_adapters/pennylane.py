@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from escd._adapters import class_names
 from escd_shared.errors import InputError, excerpt
-from escd_shared.records import Records
 from escd_verifier import limits
+
+if TYPE_CHECKING:
+    from escd_shared.records import Records
 
 
 def is_shadow(value: Any) -> bool:
@@ -21,7 +23,9 @@ def is_shadow(value: Any) -> bool:
     return "ClassicalShadow" in class_names(value)
 
 
-def records(shadow: Any) -> Records:
+def records(shadow: Any) -> "Records":
+    from escd_shared.records import Records  # It loads numba, which a client can do without.
+
     if "ClassicalShadow" not in class_names(shadow):
         return Records.from_pennylane(*shadow)
     wires = list(shadow.wire_map)
