@@ -20,6 +20,7 @@ from escd._adapters import (
 )
 from escd._monitor_files.observable_files import read_monitor, read_observables
 from escd_shared.errors import InputError
+from escd_verifier.observables.stim_labels import require_stated_order
 
 _OPERATOR_FIELDS = ("pauli", "terms", "openfermion", "stabilizers", "state", "matrix")
 _PLAIN_TYPES = (str, list, tuple, Mapping, np.ndarray, int, float, type(None))
@@ -45,6 +46,7 @@ def plain_observables(observables: Any) -> list[Any]:
             plain += [_plain(each) for each in _listed(observable)]
         except InputError as error:
             raise error.within(f"observables[{index}]") from None
+    require_stated_order(plain)
     return plain
 
 
@@ -96,8 +98,6 @@ def _plain(observable: Any) -> Any:
     except InputError as error:
         raise error.within(field) from None
     if converted is None:
-        if "qubit_order" not in plain:
-            stim.refuse_unstated_order(_labels(field, value))
         return plain
     if plain.get("qubit_order", "little") != "little":
         raise InputError("a library's objects have their own order; remove it", "qubit_order")
@@ -136,11 +136,3 @@ def _signed_label(pauli: Any) -> str:
         case {"terms": [(label, sign)]} if sign in (1, -1):
             return f"-{label}" if sign == -1 else str(label)
     raise InputError(f"{pauli} is not one Pauli with the sign + or -")
-
-
-def _labels(field: str, value: Any) -> list[Any]:
-    if field == "pauli":
-        return [value]
-    if field not in ("terms", "stabilizers") or not isinstance(value, list | tuple | Mapping):
-        return []
-    return [each[0] if isinstance(each, list | tuple) and each else each for each in value]

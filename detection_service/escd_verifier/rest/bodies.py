@@ -11,6 +11,7 @@ from escd_shared.errors import InputError, excerpt
 from escd_shared.text import encoding_of
 from escd_shared.validation import Model, validated
 from escd_verifier import limits
+from escd_verifier.observables.stim_labels import require_stated_order
 from escd_verifier.rest.context import verifier_of
 
 MODELS: list[type[BaseModel]] = []
@@ -63,7 +64,9 @@ def _parse(body: bytes, model: type[Model]) -> tuple[Model, str]:
         raise
     except ValueError as error:
         raise HTTPException(400, f"the body is not valid JSON in UTF-8: {error}") from None
-    return validated(model, document), text
+    spec = validated(model, document)
+    require_stated_order(document.get("observables"))
+    return spec, text
 
 
 def _check_structure(body: bytes) -> None:

@@ -142,3 +142,15 @@ def test_following_survives_a_kill_over_tls(service, lab, tmp_path, monitor, nam
         verifier.kill()
         with pytest.raises(escd.EscdError, match="no verifier answers"):
             next(alarms)
+
+
+def test_rest_too_asks_for_the_order_of_stims_labels(client):
+    def ask(observable):
+        body = {"observables": [observable]}
+        return client._api.send("POST", "/v1/streams/pair/estimates", body=body).json()["items"]
+
+    for form in ({"pauli": "Y_"}, {"terms": [["Y_", 1], ["_Y", 2]]}):
+        with pytest.raises(escd.InputError, match=r"observables\[0\].qubit_order: 'Y_'"):
+            ask(form)
+    (stated,) = ask({"pauli": "Y_", "qubit_order": "big"})
+    assert stated["mean"] == pytest.approx(ask({"pauli": "Y0"})[0]["mean"])
