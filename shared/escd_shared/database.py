@@ -17,7 +17,9 @@ from filelock import FileLock, Timeout
 from escd_shared.errors import EscdError, InputError
 
 # A frozen process loses its transaction, and so its locks, after this long.
-_POSTGRES_OPTIONS = "-c idle_in_transaction_session_timeout=5000"
+_POSTGRES_TIMEOUT = "SET idle_in_transaction_session_timeout = 5000"
+# On macOS, a plain fsync leaves the data in the drive's cache.
+_PRAGMAS = ("synchronous=FULL", "fullfsync=ON", "foreign_keys=ON", "journal_size_limit=67108864")
 
 
 class Database:
@@ -96,7 +98,7 @@ class Database:
 
         @sa.event.listens_for(engine, "connect")
         def configure(connection: Any, _record: object) -> None:
-            for pragma in ("synchronous=FULL", "foreign_keys=ON", "journal_size_limit=67108864"):
+            for pragma in _PRAGMAS:
                 connection.execute(f"PRAGMA {pragma}")
 
         # The driver would leave reads and schema changes outside the transaction.
@@ -145,10 +147,9 @@ def _postgres(text: str, client: str) -> sa.Engine:
     if url is None or url.get_backend_name() not in ("postgresql", "postgres"):
         raise InputError("give a folder, or a URL like postgresql://USER@HOST/DATABASE", "--data")
     try:
-        return sa.create_engine(
+        engine = sa.create_engine(
             url.set(drivername="postgresql+psycopg"),
             connect_args={
-                "options": f"{url.query.get('options', '')} {_POSTGRES_OPTIONS}",
                 "application_name": client,
                 "connect_timeout": 5,
                 "tcp_user_timeout": 10_000,
@@ -159,3 +160,11 @@ def _postgres(text: str, client: str) -> sa.Engine:
         )
     except ImportError:
         raise EscdError("PostgreSQL needs the `postgres` extra of escd; install it") from None
+
+    # PgBouncer would refuse this as a start-up option.
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: Any, _record: object) -> None:
+        connection.execute(_POSTGRES_TIMEOUT)
+        connection.commit()
+
+    return engine
