@@ -11,11 +11,9 @@ from dataclasses import dataclass, field
 
 import grpc
 
-from escd_lab import metrics
-from escd_lab.archive.refusals import StorageError
+from escd_lab import maintenance, metrics
 from escd_lab.archive.retention import Retention
 from escd_lab.archive.store import Archive
-from escd_lab.archive.stored_audit import audit_format_1
 from escd_lab.server.access import Tls, Tokens
 from escd_lab.server.endpoint import serving
 from escd_lab.server.servicer import Servicer
@@ -26,7 +24,6 @@ from escd_shared.address import Address
 
 log = logging.getLogger(__name__)
 
-_PRUNE_EVERY = 2.0
 _STOP_WITHIN = 3.5
 _AUDIT_BEFORE_LISTENING = 5.0
 """Seconds. The audit of a large archive from format 1 then goes on beside the serving."""
@@ -72,7 +69,7 @@ async def _run(
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
     servicer = Servicer(archive, {source.name: source.status for source in sources})
-    tasks = [asyncio.create_task(_audit_format_1(archive))]
+    tasks = [asyncio.create_task(maintenance.audit_old_streams(archive))]
     await asyncio.wait(tasks, timeout=_AUDIT_BEFORE_LISTENING)
     async with serving(servicer, options.listen, options.tokens, tls):
         log.info(
@@ -80,8 +77,9 @@ async def _run(
         )
         workers = Workers()
         tasks += [asyncio.create_task(supervise(source, archive, workers)) for source in sources]
+        tasks.append(asyncio.create_task(maintenance.keep_running_time(archive)))
         if options.retention:
-            tasks.append(asyncio.create_task(_prune(archive, options.retention)))
+            tasks.append(asyncio.create_task(maintenance.prune(archive, options.retention)))
         await stopping.wait()
         log.info("stopping")
         _exit_after(_STOP_WITHIN)
@@ -92,21 +90,6 @@ async def _run(
     # Calls that gRPC had to cut off need a moment to unwind, or it prints their tracebacks.
     if unwinding := asyncio.all_tasks() - {asyncio.current_task()}:
         await asyncio.wait(unwinding, timeout=0.5)
-
-
-async def _audit_format_1(archive: Archive) -> None:
-    steps = audit_format_1(archive)
-    while await asyncio.to_thread(next, steps, "done") != "done":
-        pass
-
-
-async def _prune(archive: Archive, retention: Retention) -> None:
-    while True:
-        try:
-            await asyncio.to_thread(retention.prune, archive)
-        except StorageError as error:
-            log.warning("retention must wait", extra={"cause": str(error)})
-        await asyncio.sleep(_PRUNE_EVERY)
 
 
 def _exit_after(seconds: float) -> None:

@@ -65,9 +65,9 @@ class Caller:
     def append(self, name, message, **flags):
         return self.stub.Append(pb.AppendRequest(name=name, batch=message, **flags), **self.extras)
 
-    def fill(self, name, records, rounds, **provenance):
+    def fill(self, name, records, rounds, chosen_settings=False, **provenance):
         for message in batches_of(records, rounds, **provenance):
-            self.append(name, message)
+            self.append(name, message, chosen_settings=chosen_settings)
 
     def subscribe(self, name, start=0, stop=None, uuid=""):
         request = pb.SubscribeRequest(name=name, start_index=start, stop_index=stop, uuid=uuid)

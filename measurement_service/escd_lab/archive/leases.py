@@ -7,9 +7,7 @@ A SQLite folder has one lab, whose leases never lapse.
 import sqlalchemy as sa
 
 from escd_lab.archive import tables
-from escd_lab.archive.store import Archive
-
-SECONDS = 8
+from escd_lab.archive.store import LEASE_SECONDS, Archive
 
 
 def take(archive: Archive, name: str, lease: str) -> bool:
@@ -17,11 +15,11 @@ def take(archive: Archive, name: str, lease: str) -> bool:
     with archive.locked(name) as (connection, stream):
         if stream.leased and stream.lease != lease:
             return False
-        connection.execute(_set(archive, name, SECONDS).values(lease=lease))
+        connection.execute(_set(archive, name, LEASE_SECONDS).values(lease=lease))
     return True
 
 
-def renew(archive: Archive, name: str, lease: str, seconds: int = SECONDS) -> None:
+def renew(archive: Archive, name: str, lease: str, seconds: int = LEASE_SECONDS) -> None:
     with archive.locked(name, lease) as (connection, _):
         connection.execute(_set(archive, name, seconds))
 

@@ -1,7 +1,8 @@
 """Dropping a stream's oldest batches."""
 
+import logging
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sqlalchemy as sa
 
@@ -10,16 +11,21 @@ from escd_lab.archive.store import Archive
 from escd_lab.archive.streams import Stream
 from escd_shared.errors import InputError
 
+log = logging.getLogger(__name__)
+
 _ROWS_A_TRANSACTION = 256
 """Keeps appends from waiting long behind a large backlog."""
+_LOG_EVERY = 60
 
 
 @dataclass(frozen=True)
 class Retention:
-    """A batch goes once it is past either limit. Age counts from when it was stored."""
+    """A batch goes once it is past either limit. Its age counts in the labs' running time."""
 
     days: float | None = None
     records: int | None = None
+    _logged: dict[str, tuple[float, int]] = field(default_factory=dict, init=False, repr=False)
+    """By a stream's UUID: when the log last told of it, and up to which record."""
 
     def __post_init__(self) -> None:
         for flag, limit in (("--retain-days", self.days), ("--retain-records", self.records)):
@@ -31,12 +37,17 @@ class Retention:
 
     def prune(self, archive: Archive) -> None:
         for stream in archive.streams():
+            when, start = self._logged.setdefault(stream.uuid, (-_LOG_EVERY, stream.first_index))
             while (cut := self._cut(archive, stream)) is not None:
-                _drop_before(archive, stream.name, cut)
+                stream = _drop_before(archive, stream.name, cut)
+            if stream.first_index > start and (now := time.monotonic()) >= when + _LOG_EVERY:
+                self._logged[stream.uuid] = now, stream.first_index
+                facts = {"records": stream.first_index - start, "first_index": stream.first_index}
+                log.info("records pruned", extra={"stream": stream.name, **facts})
 
     def _cut(self, archive: Archive, stream: Stream) -> int | None:
         """Where the run of expired segments at the stream's start ends."""
-        stored_by = 0 if self.days is None else time.time_ns() - self.days * 86_400e9
+        stored_by = 0 if self.days is None else archive.running_time.now() - self.days * 86_400e9
         ended_by = 0 if self.records is None else stream.next_index - self.records
         columns = tables.segments.c
         oldest = (
@@ -55,9 +66,9 @@ class Retention:
         return cut
 
 
-def _drop_before(archive: Archive, name: str, cut: int) -> None:
+def _drop_before(archive: Archive, name: str, cut: int) -> Stream:
     columns = tables.segments.c
     with archive.locked(name) as (connection, stream):
         expired = (columns.stream_id == stream.id, columns.next_index <= cut)
         connection.execute(tables.segments.delete().where(*expired))
-        stream.update(connection, first_index=max(cut, stream.first_index))
+        return stream.update(connection, first_index=max(cut, stream.first_index))

@@ -5,7 +5,6 @@ segments is joining their bytes. Unlike a batch's own checksum, this one also co
 """
 
 import struct
-import time
 import zlib
 from collections.abc import Iterable, Iterator
 
@@ -29,7 +28,7 @@ _SIZES = _ALL.with_only_columns(_row.next_index, sa.func.length(_row.batches)).l
 _INSERT = tables.segments.insert()
 
 
-def insert(connection: sa.Connection, stream: Stream, batch: pb.Batch) -> Stream:
+def insert(connection: sa.Connection, stream: Stream, batch: pb.Batch, now: int) -> Stream:
     """Store a batch at the end of a locked stream."""
     end, segment = batch.first_index + batch.count, pack([batch])
     start, size = stream.unmerged_index, stream.unmerged_bytes + len(segment)
@@ -41,7 +40,7 @@ def insert(connection: sa.Connection, stream: Stream, batch: pb.Batch) -> Stream
             connection.execute(tables.segments.delete().where(*_AFTER), span)
         start, size = end, 0
     place = {"stream_id": stream.id, "next_index": end}
-    connection.execute(_INSERT, place | {"stored_at": time.time_ns(), "batches": segment})
+    connection.execute(_INSERT, place | {"stored_at": now, "batches": segment})
     unmerged = {"unmerged_index": start, "unmerged_bytes": size}
     return stream.update(connection, next_index=end, last_record_at=batch.ended_at, **unmerged)
 

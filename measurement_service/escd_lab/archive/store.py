@@ -12,6 +12,7 @@ from grpc import StatusCode
 
 from escd_lab.archive import segments, tables
 from escd_lab.archive.refusals import LeaseLostError, Refusal, require_end, storage_errors
+from escd_lab.archive.running_time import RunningTime
 from escd_lab.archive.streams import Stream
 from escd_shared.batch import decode_shape
 from escd_shared.database import Database
@@ -21,6 +22,7 @@ from escd_shared.records import Shape
 from escd_shared.stubs import archive_pb2 as pb
 
 MIGRATIONS = Path(__file__).with_name("migrations")
+LEASE_SECONDS = 8
 
 _streams, _jobs = tables.streams.c, tables.jobs.c
 _JOB = (_jobs.stream_id == sa.bindparam("stream"), _jobs.job_id == sa.bindparam("job"))
@@ -32,9 +34,13 @@ class Archive:
         self.database = Database(data, "lab", MIGRATIONS)
         self.on_append: Callable[[str, pb.Batch], None] = lambda _name, _batch: None
         """Told of each batch once it is durable, on the thread that stored it."""
+        with self.reading() as connection:
+            self.running_time = RunningTime(connection)
         # Labs on different machines compare leases with one clock. SQLite has only one lab.
         self.clock = sa.cast(sa.extract("epoch", sa.func.clock_timestamp()) * 10**9, sa.BigInteger)
-        leased = _streams.lease_until > self.clock if self.is_shared else sa.false()
+        # One that seems to last longer than any is given dates from before that clock stepped back.
+        left = _streams.lease_until - self.clock
+        leased = left.between(1, (LEASE_SECONDS + 1) * 10**9) if self.is_shared else sa.false()
         self._all = sa.select(*(each.label(each.key) for each in _streams), leased.label("leased"))
         self._one = self._all.where(_streams.name == sa.bindparam("name"))
         self._one_locked = self._one.with_for_update()
@@ -140,7 +146,7 @@ class Archive:
         """Add to a stream that this transaction has locked. Call `on_append` after the commit."""
         for batch in batches:
             require_end(stream.name, batch.first_index, stream.next_index)
-            stream = segments.insert(connection, stream, batch)
+            stream = segments.insert(connection, stream, batch, self.running_time.now())
             if job := batch.job_id.encode():
                 counted = {"stream": stream.id, "job": job, "count": batch.count}
                 if not connection.execute(_COUNT_JOB, counted).rowcount:

@@ -42,6 +42,7 @@ segments = sa.Table(
     metadata,
     sa.Column("stream_id", sa.Integer, sa.ForeignKey(streams.c.id), primary_key=True),
     sa.Column("next_index", sa.BigInteger, primary_key=True),
+    # By the running time, not the wall clock.
     sa.Column("stored_at", sa.BigInteger, nullable=False),
     sa.Column("batches", sa.LargeBinary, nullable=False),
 )
@@ -53,6 +54,10 @@ jobs = sa.Table(
     # UTF-8 bytes, because a producer's job id may hold a NUL and PostgreSQL's text may not.
     sa.Column("job_id", sa.LargeBinary, primary_key=True),
     sa.Column("records", sa.BigInteger, nullable=False),
+)
+
+running_time = sa.Table(
+    "lab_running_time", metadata, sa.Column("now", sa.BigInteger, nullable=False)
 )
 
 submissions = sa.Table(

@@ -7,7 +7,7 @@ from contextlib import suppress
 from escd_lab import metrics
 from escd_lab.archive import leases
 from escd_lab.archive.refusals import LeaseLostError, StorageError
-from escd_lab.archive.store import Archive
+from escd_lab.archive.store import LEASE_SECONDS, Archive
 from escd_lab.sources.source import Source
 from escd_lab.sources.workers import NoWorkerError, Workers
 from escd_lab.sources.writer import ArchiveWriter
@@ -69,6 +69,6 @@ async def _renew(archive: Archive, name: str, lease: str) -> None:
     """If the lease is lost, the source learns it from its next write."""
     with suppress(LeaseLostError):
         while True:
-            await asyncio.sleep(leases.SECONDS / 4)
+            await asyncio.sleep(LEASE_SECONDS / 4)
             with suppress(StorageError):
                 await asyncio.to_thread(leases.renew, archive, name, lease)

@@ -175,13 +175,31 @@ def test_a_lapsed_lease_passes_on_and_its_holder_can_write_no_more(new_archive, 
     first, second = new_archive(postgres_url), new_archive(postgres_url)
     first.declare("s", WIDE.shape, "aer")
     assert leases.take(first, "s", "one")
-    leases.renew(first, "s", "one", seconds=3600)
+    leases.renew(first, "s", "one")
     assert not leases.take(second, "s", "two")
     assert code_of(second.append, "s", batches_of(WIDE, 400)[0]) == "FAILED_PRECONDITION"
     leases.renew(first, "s", "one", seconds=0)
     assert leases.take(second, "s", "two")
     with pytest.raises(LeaseLostError), first.locked("s", "one"):
         pass
+
+
+def test_a_lease_from_before_the_databases_clock_stepped_back_has_lapsed(new_archive, postgres_url):
+    archive = new_archive(postgres_url)
+    archive.declare("s", WIDE.shape, "aer")
+    assert leases.take(archive, "s", "killed")
+    ahead = tables.streams.c.lease_until + 7200 * 10**9
+    execute(archive, tables.streams.update().values(lease_until=ahead))
+    assert leases.take(archive, "s", "restarted")
+
+
+def test_the_running_time_goes_on_from_where_it_was_saved(new_archive, either_data):
+    with closing(Archive(either_data)) as archive:
+        execute(archive, tables.running_time.update().values(now=5))
+    with closing(Archive(either_data)) as archive, archive.writing() as connection:
+        before = archive.running_time.now()
+        archive.running_time.save(connection)
+    assert 5 < before < new_archive(either_data).running_time.now() < 100 * 10**9
 
 
 def test_a_late_renewal_does_not_bring_back_a_lease_that_was_given_up(new_archive, postgres_url):

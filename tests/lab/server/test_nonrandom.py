@@ -11,12 +11,13 @@ from alembic import command
 
 from escd_lab.archive import segments, tables
 from escd_lab.archive.refusals import Refusal
-from escd_lab.archive.store import Archive
+from escd_lab.archive.store import MIGRATIONS
 from escd_lab.archive.stored_audit import audit_format_1
 from escd_lab.server.appender import Appender
 from escd_shared import batch
 from escd_shared.address import Address
 from escd_shared.client import ArchiveClient
+from escd_shared.database import Database
 from escd_shared.records import Records, Shape
 from escd_shared.stubs import archive_pb2 as pb
 from tests.lab.calls import Caller, batches_of, random_records
@@ -105,8 +106,8 @@ def test_format_1_is_migrated_and_audited_whole(new_archive, either_data, monkey
     streams = {"honest": honest, "forced": Records.concatenate([fixed(2000), honest])}
     with monkeypatch.context() as patch:
         patch.setattr(command, "upgrade", lambda config, _, real=command.upgrade: real(config, "1"))
-        old = Archive(either_data)
-    with closing(old), old.writing() as connection:
+        old = Database(either_data, "lab", MIGRATIONS)
+    with closing(old), old.write() as connection:
         table = sa.Table("lab_streams", sa.MetaData(), autoload_with=connection)
         zeros = {column.name: 0 for column in table.c if isinstance(column.type, sa.Integer)}
         for number, (name, records) in enumerate(streams.items(), 1):

@@ -67,7 +67,8 @@ class AerSource:
                     due = now if due is None else max(due, now - _MAX_CATCH_UP)
                     due += part.rounds * self._round_seconds
                     await asyncio.sleep(due - now)
-                    ended_at = max(started_at, time.time_ns())
+                    ended_at = time.time_ns()
+                    started_at = min(started_at, ended_at)  # the clock may have stepped back
                     backend = f"aer_simulator_{block.phase.experiment.method.name}"
                     stored = batch.encode(
                         part, index, started_at=started_at, ended_at=ended_at, backend=backend

@@ -1,5 +1,7 @@
 """What a stream remembers beside its records."""
 
+import time
+
 import sqlalchemy as sa
 from alembic import op
 
@@ -8,6 +10,8 @@ down_revision = "1"
 
 
 def upgrade() -> None:
+    clock = op.create_table("lab_running_time", sa.Column("now", sa.BigInteger, nullable=False))
+    op.bulk_insert(clock, [{"now": time.time_ns()}])
     for column in (
         sa.Column("nonrandom", sa.Text, nullable=False, server_default=sa.text("''")),
         sa.Column("unaudited", sa.Boolean, nullable=False, server_default=sa.false()),
