@@ -19,7 +19,8 @@ def _race(
     It gets one call for all the words, and one call for each. Ours are timed before, between and
     after, so that both sides meet the machine in the same state.
     """
-    shadow = qml.ClassicalShadow(records.outcomes.astype(np.int8), records.settings.astype(np.int8))
+    recipes = records.settings.repeat(records.shape.shots_per_setting, axis=0)
+    shadow = qml.ClassicalShadow(records.outcomes.astype(np.int8), recipes.astype(np.int8))
     operators = [qml.pauli.PauliWord(word).operation() for word in words]
     means: list[float] = []
     ours()
@@ -31,8 +32,9 @@ def _race(
     return median(own), min(together, apart), np.array(means)
 
 
-def _detect() -> Row:
-    records, paulis = workloads.healthy_records(20, 100_000), workloads.two_qubit_paulis(20, 200)
+def _detect(shots: int) -> Row:
+    records = workloads.healthy_records(20, 100_000 // shots, shots=shots)
+    paulis = workloads.two_qubit_paulis(20, 200)
     monitor = {"observables": workloads.bounded(paulis)}
     assert escd.detect(records, monitor).records == len(records)
     ours, theirs, means = _race(lambda: escd.detect(records, monitor), records, paulis)
@@ -40,7 +42,8 @@ def _detect() -> Row:
         means, [each.mean for each in escd.estimate(records, monitor["observables"])]
     )
     work = "`escd.detect`: 200 two-qubit Paulis, 20 qubits, 100,000 records"
-    return speed_up(work, ours, theirs, "PennyLane, estimates only", 100)
+    work += f", {shots:,} shots a setting" * (shots > 1)
+    return speed_up(work, ours, theirs, "PennyLane, estimates only", 150)
 
 
 def _estimate() -> Row:
@@ -54,4 +57,4 @@ def _estimate() -> Row:
 
 
 def rows() -> list[Row]:
-    return [_detect(), _estimate()]
+    return [_detect(1), _detect(1000), _estimate()]

@@ -8,9 +8,9 @@ from escd import Records
 from tests.support.born import product_records
 
 
-def healthy_records(qubits: int, rounds: int, seed: int = 1) -> Records:
+def healthy_records(qubits: int, rounds: int, seed: int = 1, shots: int = 1) -> Records:
     """A product state in which every two-qubit Pauli is below 0.4."""
-    return product_records(np.random.default_rng(seed), [[0.3, 0.5, 0.6]] * qubits, rounds)
+    return product_records(np.random.default_rng(seed), [[0.3, 0.5, 0.6]] * qubits, rounds, shots)
 
 
 def two_qubit_paulis(qubits: int, count: int, seed: int = 2) -> list[dict[int, str]]:

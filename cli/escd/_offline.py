@@ -1,27 +1,25 @@
 """Estimation, detection and planning with no server, by the code that the verifier runs."""
 
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from itertools import chain
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+from escd._audited import AuditedRecords
 from escd._observables import plain_monitor, plain_observables
-from escd._record_files.record_file import each_part
 from escd_shared.errors import InputError, excerpt
-from escd_shared.records import Records, Shape
+from escd_shared.records import Records
 from escd_shared.validation import validated
 from escd_verifier.detection.alarm import Alarm
-from escd_verifier.detection.monitor import Monitor
+from escd_verifier.detection.monitor import Monitor, StreamFacts
 from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.estimation.estimate import Estimate
-from escd_verifier.estimation.means import Means
+from escd_verifier.estimation.estimate import Estimate, Method
+from escd_verifier.estimation.matched_means import MatchedMeans
+from escd_verifier.estimation.means import PlainMeans
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.observables.observable import build_observables
 from escd_verifier.planning.plan import Plan, PlanSpec, make_plan
-from escd_verifier.planning.warnings import warnings_for
-
-_RECORDS_AT_ONCE = 1 << 16
+from escd_verifier.planning.warnings import LOST_BOUND, WRONG_MEAN, findings, warnings_for
 
 
 @dataclass(frozen=True)
@@ -40,22 +38,45 @@ class Detection:
     warnings: list[str]
 
 
-def estimate(records: Records | Iterable[Records], observables: Any) -> list[Estimate]:
+def estimate(
+    records: Records | Iterable[Records], observables: Any, *, method: Method | None = None
+) -> list[Estimate]:
     """Each observable's mean, with a standard error over rounds.
 
     `records` may be consecutive pieces, which are read one at a time. An observable is a dict as in
     a monitor, a Pauli label, a `SparsePauliOp`, a `Statevector` or a NumPy array.
+
+    A `plain` mean is that of the classical shadows, and needs random settings. A `matched` one
+    averages each Pauli term over the rounds that measured it, on any settings. Left out, the method
+    is `plain` unless the settings were chosen or fail their audit.
 
     >>> records = Records.from_pennylane(bits=[[0], [1], [0]], recipes=[[2], [0], [2]])
     >>> estimate(records, [{"name": "z", "pauli": "Z0"}])[0].mean
     2.0
     """
     spec = validated(MonitorSpec, {"observables": plain_observables(observables)})
-    shape, pieces = _pieces(records)
-    means = Means(build_observables(spec.observables, shape.qubits), shape)
-    for piece in pieces:
+    if method not in (None, "plain", "matched"):
+        raise InputError(f"use plain or matched, not {excerpt(method)}", "method")
+    source = records if isinstance(records, AuditedRecords) else AuditedRecords(records)
+    built = build_observables(spec.observables, source.shape.qubits)
+    matched = method == "matched" or (not source.begin_randomly() and method is None)
+    means = (MatchedMeans if matched else PlainMeans)(built, source.shape)
+    if method == "matched" and means.needing_random_settings:
+        source.begin_randomly()
+    for piece in source:
         means.add(piece)
-    return means.estimates()
+    estimates = means.estimates()
+    notes: dict[str, str | None] = {
+        "plain": source.verdict(means.needing_random_settings, WRONG_MEAN)
+    }
+    if method is None and source.fault and not source.chosen:
+        notes["matched"] = f"{source.fault}. So this is a matched mean, which allows for that"
+    return [
+        replace(
+            each, warning="; ".join(filter(None, [each.warning, notes.get(each.method)])) or None
+        )
+        for each in estimates
+    ]
 
 
 def detect(
@@ -63,25 +84,28 @@ def detect(
 ) -> Detection:
     """Run a monitor over records, from the first one unless its `start` is a record index.
 
-    `first_index` is the index of the first record. The false-alarm bound needs settings that were
-    drawn uniformly and independently: `read_records` checks that, and this function does not.
+    `first_index` is the index of the first record. If an observable's rule needs random settings,
+    they are audited, and a failure is a warning.
 
-    >>> records = Records.from_pennylane(bits=[[1], [0], [1]] * 50, recipes=[[2], [0], [1]] * 50)
+    >>> records = Records.from_shots(["1"] * 50, bases="Z")
     >>> result = detect(records, {"observables": [{"pauli": "Z0", "min": 0.5}], "alpha": 1e-6})
     >>> result.status, result.alarms[0].suspects[0].side
     ('alarmed', 'min')
     """
     spec = validated(MonitorSpec, plain_monitor(monitor))
-    shape, pieces = _pieces(records)
+    source = records if isinstance(records, AuditedRecords) else AuditedRecords(records)
+    shape = source.shape
     if first_index < 0 or first_index % shape.shots_per_setting:
         raise InputError("it must be the index of a round's first record", "first_index")
-    running = Monitor(spec, shape)
+    running = Monitor(spec, shape, StreamFacts(random_settings=not source.chosen))
+    if not source.chosen and running.needing_random_settings() and not source.begin_randomly():
+        running = Monitor(spec, shape, StreamFacts(random_settings=False))
     running.begin(spec.start if isinstance(spec.start, int) else first_index)
     start, run = running.cursor, uuid.uuid5(uuid.NAMESPACE_OID, f"{spec.stream}/{spec.name}")
     if start < first_index:
         raise InputError(f"the records begin later, at {first_index}", "start")
     alarms = []
-    for piece in pieces:
+    for piece in source:
         snapshots, stop = Snapshots(piece), first_index + len(piece)
         while running.advance(snapshots, first_index, stop):
             alarms.append(running.alarm(run, measured_at=None))
@@ -90,13 +114,14 @@ def detect(
             break
     if isinstance(spec.start, int) and spec.start and start >= first_index:
         raise InputError(f"the records end earlier, before {first_index}", "start")
+    lost_bound = source.verdict(running.needing_random_settings(), LOST_BOUND)
     return Detection(
         alarms,
         "alarmed" if running.stopped else "watching",
         running.cursor - start,
         running.detector.log_statistic,
         running.log_threshold,
-        warnings_for(running),
+        warnings_for(running) + findings(running) + ([lost_bound] if lost_bound else []),
     )
 
 
@@ -109,10 +134,13 @@ def plan(
     rate: float | None = None,
     alpha: float = 1e-9,
     shots_per_setting: int = 1,
+    evidence: Literal["auto", "shadow"] = "auto",
+    statistic: Literal["sr", "cusum"] = "sr",
 ) -> Plan:
     """The expected delay when an observable moves `violation` outside its range.
 
-    `rate` is in records a second. Delays are good to about a factor of 2.
+    `rate` is in records a second. The delay is for a typical state, and good to about a factor
+    of 2; `worst_delay_rounds` is for the noisiest one.
 
     >>> plan([{"pauli": "X0 X1", "max": 0}], violation=0.5, rate=4000).recommended_ensemble
     'local'
@@ -125,17 +153,7 @@ def plan(
         "rate": rate,
         "alpha": alpha,
         "shots_per_setting": shots_per_setting,
+        "evidence": evidence,
+        "statistic": statistic,
     }
     return make_plan(validated(PlanSpec, request))
-
-
-def _pieces(records: Records | Iterable[Records]) -> tuple[Shape, Iterator[Records]]:
-    parts = each_part(records)
-    first = next(parts, None)
-    if not isinstance(first, Records):
-        raise InputError(
-            f"expected Records, such as read_records returns, not {excerpt(records)}",
-            "records",
-        )
-    rounds = max(1, _RECORDS_AT_ONCE // first.shape.shots_per_setting)
-    return first.shape, (piece for part in chain([first], parts) for piece in part.split(rounds))

@@ -34,9 +34,9 @@ _VECTOR = _VectorType("escd_vector")
 register_model(_VectorType)(_VectorModel)
 
 
-def _pointer(context: Any, builder: Any, signature: Any, args: Any, stride: int = WIDTH) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    start = builder.mul(args[1], ir.Constant(args[1].type, stride))
+    start = builder.mul(args[1], ir.Constant(args[1].type, WIDTH))
     return builder.bitcast(builder.gep(data, [start]), _LLVM_VECTOR.as_pointer())
 
 
@@ -54,14 +54,6 @@ def _load(_typing: Any, array: Any, block: Any) -> Any:
 def _store(_typing: Any, array: Any, block: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _pointer(context, builder, signature, args), align=8)
-
-    return (types.void(array, types.intp, _VECTOR), generate) if _is_plain(array) else None
-
-
-def _add_at(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointer = _pointer(context, builder, signature, args, stride=1)
-        builder.store(builder.fadd(builder.load(pointer, align=8), args[2]), pointer, align=8)
 
     return (types.void(array, types.intp, _VECTOR), generate) if _is_plain(array) else None
 
@@ -99,13 +91,16 @@ def _if_less(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return _VECTOR(_VECTOR, _VECTOR, _VECTOR, _VECTOR), generate
 
 
-def _if_set(_typing: Any, bits: Any, then: Any, otherwise: Any) -> Any:
+def _sum_of(_typing: Any, vector: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        lowest = builder.trunc(args[0], ir.IntType(WIDTH))
-        flags = builder.bitcast(lowest, ir.VectorType(ir.IntType(1), WIDTH))
-        return builder.select(flags, args[1], args[2])
+        parts, index, width = args[0], ir.IntType(32), WIDTH
+        while width := width // 2:
+            kind = ir.VectorType(index, width)
+            halves = (ir.Constant(kind, list(range(at, at + width))) for at in (0, width))
+            parts = builder.fadd(*(builder.shuffle_vector(parts, parts, half) for half in halves))
+        return builder.extract_element(parts, index(0))
 
-    return _VECTOR(types.uint64, _VECTOR, _VECTOR), generate
+    return types.float64(_VECTOR), generate
 
 
 @kernel
@@ -121,18 +116,14 @@ load: Callable[[Any, int], Any] = intrinsic(_load)
 
 store: Callable[[Any, int, Any], None] = intrinsic(_store)
 
-add_at: Callable[[Any, int, Any], None] = intrinsic(_add_at)
-"""Add to the values from a flat index onward."""
-
 broadcast: Callable[[float], Any] = intrinsic(_broadcast)
 add: Callable[[Any, Any], Any] = intrinsic(_add)
 multiply: Callable[[Any, Any], Any] = intrinsic(_multiply)
+
+sum_of: Callable[[Any], float] = intrinsic(_sum_of)
 
 multiply_add: Callable[[Any, Any, Any], Any] = intrinsic(_multiply_add)
 """a·b + c, rounded once."""
 
 if_less: Callable[[Any, Any, Any, Any], Any] = intrinsic(_if_less)
 """For each value: the third argument where the first is less than the second, else the fourth."""
-
-if_set: Callable[[Any, Any, Any], Any] = intrinsic(_if_set)
-"""As value i: the second argument if bit i of the first is set, else the third."""

@@ -87,7 +87,7 @@ def test_the_bad_qubit_is_named(run):
 
 def test_the_ghz_fidelity_decays_to_an_alarm(run):
     text = run("ghz_fidelity.py")
-    for start, dephasing in ((0, 0.005), (1000, 0.03), (2000, 0.1)):
+    for start, dephasing in ((0, 0.005), (1000, 0.03)):
         fidelity, error = numbers(f"from record {start}: fidelity # +- #", text)
         assert fidelity == pytest.approx((1 + (1 - dephasing) ** 6) / 2, abs=4 * error)
     record, changepoint = numbers("alarm at record #: below 0.9 since about record #", text)

@@ -27,12 +27,12 @@ def two_qubit_records(seed, *phases):
     return Records.concatenate([born.product_records(rng, *phase) for phase in phases])
 
 
-def append(lab, stream, records, first_index=0, rounds=500, credentials=None):
+def append(lab, stream, records, first_index=0, rounds=500, credentials=None, **flags):
     async def run():
         index = first_index
         async with ArchiveClient(Address.parse(lab.address, "lab"), credentials) as client:
             for piece in records.split(rounds):
-                await client.append(stream, batch.encode(piece, index))
+                await client.append(stream, batch.encode(piece, index), **flags)
                 index += len(piece)
 
     asyncio.run(run())

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import stim
 from qiskit.quantum_info import Clifford, Operator, SparsePauliOp
+from scipy.optimize import minimize_scalar
 
 from escd_shared.ensembles import joint
 from escd_shared.records import Records, Shape
@@ -80,3 +81,18 @@ def random_observable(rng, form, qubits):
         value, small = clifford.to_labels(mode="S"), born.density(clifford.to_matrix()[:, 0])
     full = Operator(np.eye(2**qubits)).compose(Operator(small), qargs=chosen).data
     return {form: value, "qubits": chosen}, full
+
+
+def as_operator(snapshots, values):
+    """The operator whose expectation in a state is the mean of `values` there."""
+    return (snapshots.T * values) @ snapshots.conj() * snapshots.shape[1] / len(snapshots)
+
+
+def worst_healthy_mean(gain, excess):
+    """An upper bound on <gain> over all states with <excess> ≤ 0, tight by duality."""
+    scale = np.abs(gain - np.eye(len(gain))).max() / np.abs(excess).max()
+
+    def dual(price):
+        return np.linalg.eigvalsh(gain - price * scale * excess)[-1]
+
+    return minimize_scalar(dual, bounds=(0, 50), options={"xatol": 1e-12}).fun

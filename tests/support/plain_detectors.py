@@ -23,6 +23,24 @@ def mixture_totals(ladder, constraint, x, cusum=False):
     return np.array(totals)
 
 
+def matched_totals(matched, bad, shots, q, alpha, cusum=False):
+    """A Pauli with `bad` of each matched round's shots, where the bound allows a rate of q."""
+    f = (
+        np.array([8000, 5500, 3700, 2500, 1700, 1100, 720, 460, 290, 180, 110, 60, 30, 14, 6, 2])
+        / 1e4
+    )
+    a = math.asin(math.sqrt(q))
+    p, weights = np.sin(a + f * (math.pi / 2 - a)) ** 2, f**0.3 / (f**0.3).sum()
+    statistics, gap, totals = np.zeros(16), 0, []
+    for is_matched, n in zip(matched, bad, strict=True):
+        gap += 1
+        if is_matched:
+            ratio, c = (p / q) ** n * ((1 - p) / (1 - q)) ** (shots - n), min(gap, alpha**-0.5)
+            statistics, gap = ratio * (np.maximum(statistics, c) if cusum else statistics + c), 0
+        totals.append(weights @ statistics)
+    return np.array(totals)
+
+
 def cbce_totals(x, lower_bound, cusum=False, peek=False):
     """With `peek`, an expert's bet sees the present round, as the paper's formula has it."""
     nodes = (1 + np.polynomial.chebyshev.chebgauss(32)[0]) / 2 * 0.99 / -lower_bound

@@ -79,7 +79,7 @@ def test_the_tutorial_finds_what_it_says(background, places, tmp_path):
         printed = [shell(step, places, tmp_path) for step in steps]
         (alarm,) = api.alarms("bell")
     assert alarm["suspects"][0]["observable"] == "fidelity"
-    assert alarm["suspects"][0]["estimate"] == pytest.approx(0.76, abs=0.05)
+    assert alarm["suspects"][0]["estimate"] == pytest.approx(0.7, abs=0.05)
     assert alarm["changepoint"] == pytest.approx(30_000, abs=500)
     assert str(alarm["record"]) in printed[-1].replace(",", "")
     assert "0.94" in printed[-1] or "0.93" in printed[-1]

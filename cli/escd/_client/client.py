@@ -10,7 +10,7 @@ from escd._client.connection import Connection, UnavailableError, route
 from escd._observables import plain_monitor, plain_observables
 from escd_shared.errors import InputError
 from escd_verifier.detection.alarm import Alarm
-from escd_verifier.estimation.estimate import Estimate
+from escd_verifier.estimation.estimate import Estimate, Method
 from escd_verifier.rest import views
 
 if TYPE_CHECKING:
@@ -75,6 +75,7 @@ class Client:
         start: int | None = None,
         stop: int | None = None,
         last: int | None = None,
+        method: Method | None = None,
         lab: str | None = None,
     ) -> list[Estimate]:
         """As `escd.estimate`, over the archived records from `start` up to `stop`.
@@ -86,7 +87,13 @@ class Client:
             views.Estimates,
             "POST",
             route("streams", stream, "estimates"),
-            body={"observables": observables, "start": start, "stop": stop, "last": last},
+            body={
+                "observables": observables,
+                "start": start,
+                "stop": stop,
+                "last": last,
+                "method": method,
+            },
             query={"lab": lab},
             timeout=_DAY,  # it takes as long as the range is
         ).items
@@ -103,6 +110,8 @@ class Client:
         rate: float | None = None,
         alpha: float = 1e-9,
         shots_per_setting: int | None = None,
+        evidence: Literal["auto", "shadow"] | None = None,
+        statistic: Literal["sr", "cusum"] | None = None,
     ) -> "Plan":
         """As `escd.plan`. A `stream` supplies the shape and rate that are left out."""
         from escd_verifier.planning.plan import Plan  # slow to load, and seldom needed
@@ -110,6 +119,9 @@ class Client:
         body = {"observables": plain_observables(observables), "violation": violation}
         body |= {"stream": stream, "lab": lab, "rate": rate, "alpha": alpha}
         body |= {"ensemble": ensemble, "qubits": qubits, "shots_per_setting": shots_per_setting}
+        body |= {
+            key: word for key, word in (("evidence", evidence), ("statistic", statistic)) if word
+        }
         return self._api.ask(Plan, "POST", route("plans"), body=body)
 
     def add_monitor(self, monitor: Mapping[str, Any]) -> views.Monitor:

@@ -10,7 +10,7 @@ from typer import Exit, Option
 
 from escd._commands import options, record_options
 from escd._commands.printing import warn
-from escd._commands.progress import reading
+from escd._commands.progress import audited, reading
 
 if TYPE_CHECKING:
     from escd._offline import Detection
@@ -44,15 +44,15 @@ def run(
         bases=bases,
         shots_per_setting=shots_per_setting,
         qubit_order=qubit_order,
-        allow_nonrandom=allow_nonrandom,
+        audit=False,
         start=start,
         stop=stop,
     ) as records:
-        result = _detect(records, spec)
+        result = _detect(records, spec, allow_nonrandom)
     warn(*result.warnings)
     if as_json:
         alarms = [alarm.model_dump(mode="json") for alarm in result.alarms]
-        warnings = result.warnings + records.warnings + ([records.fault] if records.fault else [])
+        warnings = result.warnings + records.warnings
         print(json.dumps(vars(result) | {"alarms": alarms, "warnings": warnings}, indent=2))
     else:
         print("\n".join(_described(result, records.count)))
@@ -60,7 +60,7 @@ def run(
         raise Exit(ALARM_EXIT_CODE)
 
 
-def _detect(file: "RecordFile", monitor: dict[str, Any]) -> "Detection":
+def _detect(file: "RecordFile", monitor: dict[str, Any], allow_nonrandom: bool) -> "Detection":
     """The monitor's result, with the time of each alarm's record where the file has times."""
     from escd._offline import detect
     from escd._record_files.record_file import coalesced
@@ -73,7 +73,8 @@ def _detect(file: "RecordFile", monitor: dict[str, Any]) -> "Detection":
             times.append(piece.ended_at)
             yield piece.records
 
-    result = detect(coalesced(timed()), monitor, first_index=file.first_index)
+    records = audited(file.path, coalesced(timed()), allow_nonrandom)
+    result = detect(records, monitor, first_index=file.first_index)
     for number, alarm in enumerate(result.alarms):
         if time := times[bisect_right(ends, alarm.record)]:
             measured_at = datetime.fromtimestamp(time / 1e9, UTC)

@@ -1,14 +1,14 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
 from escd._commands import options, record_options
 from escd._commands.printing import note, warn
-from escd._commands.progress import reading
-from escd_shared.errors import InputError
+from escd._commands.progress import audited, reading
+from escd_shared.errors import InputError, listed_names
 
 
 def run(
@@ -19,6 +19,14 @@ def run(
     observables: Annotated[
         Path | None,
         Option(metavar="FILE", help="A list of observables, a monitor, or OpenFermion text."),
+    ] = None,
+    method: Annotated[
+        Literal["plain", "matched"] | None,
+        Option(
+            case_sensitive=False,
+            help="Average the shadows (plain), or each term over the rounds that measured it "
+            "(matched). Left out: plain if the settings are random.",
+        ),
     ] = None,
     as_json: options.Json = False,
     bases: record_options.Bases = None,
@@ -49,11 +57,12 @@ def run(
         order_has_other_use=bool(orders),
         shots_per_setting=shots_per_setting,
         qubit_order=qubit_order,
-        allow_nonrandom=allow_nonrandom,
+        audit=False,
         start=start,
         stop=stop,
     ) as records:
-        estimates = estimate(records.records(), document["observables"])
+        source = audited(file, records.records(), allow_nonrandom)
+        estimates = estimate(source, document["observables"], method=method)
     for line in orders:
         note(line)
     if as_json:
@@ -70,6 +79,6 @@ def run(
     print(f"{'observable':{width}}  {'mean':>12}  {'stderr':>10}  {'rounds':>10}")
     for each in estimates:
         print(f"{each.name:{width}}  {each.mean:12.6g}  {each.stderr:10.3g}  {each.rounds:10}")
-    for each in estimates:
-        if each.warning:
-            warn(f"{each.name}: {each.warning}")
+    for warning in dict.fromkeys(each.warning for each in estimates if each.warning):
+        names = [each.name for each in estimates if each.warning == warning]
+        warn(f"{names[0] if len(names) == 1 else listed_names(names)}: {warning}")

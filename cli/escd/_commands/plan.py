@@ -60,11 +60,12 @@ def run(
         rate=rate,
         alpha=spec.alpha if alpha is None else alpha,
         shots_per_setting=shots_per_setting,
+        evidence=spec.resolved_evidence,
+        statistic=spec.statistic,
     )
-    if (spec.betting, spec.statistic) != ("mixture", "sr"):
+    if spec.betting != "mixture":
         result.warnings.append(
-            f"the plan is for mixture betting with sr; {spec.betting} with {spec.statistic} can "
-            "take much longer"
+            f"the plan is for mixture betting; {spec.betting} can take much longer"
         )
     if as_json:
         print(result.model_dump_json(indent=2))
@@ -79,6 +80,9 @@ def _described(plan: "Plan", violation: float) -> Iterator[str]:
         f"A violation of {violation:g} takes about {_delay(plan.delay_rounds, plan.delay_seconds)} "
         f"to find ({plan.ensemble} ensemble, {size}, alpha {plan.alpha:g})."
     )
+    if plan.worst_delay_rounds is not None:
+        worst = _delay(plan.worst_delay_rounds, plan.worst_delay_seconds)
+        yield f"That is for a typical state. The noisiest would take up to about {worst}."
     for each in plan.ensembles:
         if each.delay_rounds is None:
             yield f"  {each.ensemble}: cannot be used. {each.refused}"

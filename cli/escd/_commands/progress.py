@@ -7,9 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from escd._commands.printing import note, warn
+from escd_shared.errors import InputError
 
 if TYPE_CHECKING:
+    from escd._audited import AuditedRecords
     from escd._record_files.record_file import RecordFile
+    from escd_shared.records import Records
 
 
 @contextmanager
@@ -41,3 +44,14 @@ def reading(
     warn(*file.warnings)
     if file.fault:
         warn(f"{file.fault}. Going on as asked: {NONRANDOM_LIMITS}")
+
+
+def audited(path: Path, records: Iterator["Records"], allow_nonrandom: bool) -> "AuditedRecords":
+    """Where Python would warn that a result needs random settings, a verb refuses unless told."""
+    from escd._audited import AuditedRecords
+
+    def complain(message: str) -> None:
+        if not allow_nonrandom:
+            raise InputError(f"{path}: {message}. To go on regardless, pass --allow-nonrandom")
+
+    return AuditedRecords(records, complain, whole=True)

@@ -35,6 +35,7 @@ def run(
             "status": each.status,
             "qubits": each.qubits,
             "ensemble": each.ensemble,
+            "settings": each.nonrandom and "not random",
             "records": each.next_index,
             "records/s": each.rate and (round(each.rate) if each.rate > 10 else each.rate),
             "note": each.reason,

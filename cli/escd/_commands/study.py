@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _NAMES = (
     "The paper's experiments: one-observable, many-observables, local-vs-joint. "
-    "Ours: betting, targets, attribution, planner. Or all."
+    "Ours: evidence, betting, targets, attribution, planner. Or all."
 )
 _MOST_RUNS = 100_000
 
@@ -32,8 +32,8 @@ def run(
         Path | None,
         Option(
             metavar="FILE",
-            help="For targets, in place of a spin chain: OpenFermion text, or lines that "
-            "alternate a Pauli label and its coefficient.",
+            help="For targets and evidence, in place of a spin chain: OpenFermion text, or lines "
+            "that alternate a Pauli label and its coefficient.",
         ),
     ] = None,
     healthy: Annotated[
@@ -49,8 +49,10 @@ def run(
     from escd._studies.hamiltonian import energy_jump
 
     studies = choose(name, energy_jump(hamiltonian, healthy, changed))
-    if "targets" not in studies and (hamiltonian or healthy or changed):
-        raise InputError("--hamiltonian, --healthy and --changed apply to the targets study only")
+    if not studies.keys() & {"targets", "evidence"} and (hamiltonian or healthy or changed):
+        raise InputError(
+            "--hamiltonian, --healthy and --changed apply to the targets and evidence studies only"
+        )
     plotting = find_spec("matplotlib") is not None
     if not plotting:
         warn("writing CSV files only; for figures, install the plot extra, escd[plot]")

@@ -7,6 +7,7 @@ from escd._studies import paper
 from escd._studies.attribution import attribution
 from escd._studies.betting import betting_rules
 from escd._studies.cell import Cell
+from escd._studies.evidence import evidence
 from escd._studies.hamiltonian import EnergyJump
 from escd._studies.planner import planner
 from escd._studies.run import Seed
@@ -23,6 +24,7 @@ def choose(name: str, jump: EnergyJump) -> dict[str, Study]:
         "local-vs-joint": paper.local_against_joint,
         "betting": betting_rules,
         "targets": partial(targets, jump),
+        "evidence": partial(evidence, jump),
         "attribution": attribution,
         "planner": planner,
     }
@@ -39,6 +41,7 @@ def simulate(
     """Fill in each cell's runs. `report` is told the share done."""
     for position, cell in enumerate(cells):
         count = runs or cell.default_runs
+        count = min(count, cell.most_runs or count)
         for index in range(count):
             cell.runs.append(cell.trial(Seed(seed, index)))
             report((position + (index + 1) / count) / len(cells))

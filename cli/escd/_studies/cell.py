@@ -36,4 +36,7 @@ class Cell:
     target: float | None = None
     """The most that the ratio may be, or the mean if there is no ratio."""
 
+    most_runs: int | None = None
+    """For a cell whose runs are so long that asking for more must not apply to it."""
+
     runs: list[Run] = field(default_factory=list)

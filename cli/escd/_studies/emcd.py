@@ -13,15 +13,18 @@ import numpy as np
 from escd._studies.run import Run, Seed, Timing
 from escd_verifier.evidence.cbce import Cbce
 from escd_verifier.evidence.constraints import Constraints
+from escd_verifier.evidence.rule import Outcome
 
 _BLOCK = 64
 
 _ONE = np.ones(1)
 EIGENVALUES = Constraints(
+    side=np.zeros(1, np.int64),
     row=np.zeros(1, np.int64),
     sign=_ONE,
     limit=0 * _ONE,
     lower_bound=-_ONE,
+    upper_bound=_ONE,
     variance=_ONE,
     reach=_ONE,
     weight=_ONE,
@@ -34,9 +37,9 @@ class Arm:
     Outcomes are independent, so they are drawn and bet on a block ahead, and handed out singly.
     """
 
-    def __init__(self, rng: np.random.Generator, alpha: float) -> None:
+    def __init__(self, rng: np.random.Generator) -> None:
         self.count, self.statistic, self.increments = 0, 0.0, 0.0
-        self._rng, self._betting = rng, Cbce(EIGENVALUES, alpha, cusum=False)
+        self._rng, self._betting = rng, Cbce(EIGENVALUES, cusum=False)
         self._at_start = self._at_end = self._betting.fresh()
         self._start, self._mean = 0, math.nan
         self._outcomes = np.empty((1, 0))
@@ -52,12 +55,15 @@ class Arm:
 
     def _look_ahead(self, mean: float) -> None:
         if self._ahead:  # The state has changed, so the unused outcomes are void.
-            used = self._outcomes[:, : self.count - self._start].copy()
-            self._at_end, _ = self._betting.advance(self._at_start, self._start, used)
+            self._at_end = self._bet(self.count - self._start).state
         self._at_start, self._start, self._mean = self._at_end, self.count, mean
         self._outcomes = np.where(self._rng.random((1, _BLOCK)) < (1 + mean) / 2, 1.0, -1.0)
-        self._at_end, ahead = self._betting.advance(self._at_start, self._start, self._outcomes)
+        self._at_end, ahead, _ = self._bet(_BLOCK)
         self._ahead = ahead[::-1].tolist()
+
+    def _bet(self, count: int) -> Outcome:
+        chosen, rounds = EIGENVALUES.side, range(count)
+        return self._betting.advance(self._at_start, chosen, self._outcomes, rounds, self._start)
 
 
 Policy = Callable[[Sequence[Arm]], Iterator[int]]
@@ -82,7 +88,7 @@ def run_emcd(
     healthy: Sequence[float], changed: Sequence[float], policy: Policy, timing: Timing, seed: Seed
 ) -> Run:
     """`healthy` and `changed` are the observables' means. They have equal weights."""
-    arms = [Arm(seed.generator(2 + index), timing.alpha) for index in range(len(healthy))]
+    arms = [Arm(seed.generator(2 + index)) for index in range(len(healthy))]
     statistics, threshold = [0.0] * len(arms), len(arms) / timing.alpha
     last = timing.change - 1 + timing.cap
     for now, index in zip(range(1, last + 1), policy(arms), strict=False):

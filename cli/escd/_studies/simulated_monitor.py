@@ -13,33 +13,48 @@ from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.evidence.ladder import RUNGS, Ladder
+from escd_verifier.evidence.matched import MatchedBets
 from escd_verifier.evidence.mixture import Mixture
 from escd_verifier.planning.delays import expected_delays
 
 _FIRST_BLOCK, _LAST_BLOCK = 256, 16_384
+_MOST_RECORDS = 1 << 18
 
 
 class SimulatedMonitor:
     def __init__(
-        self, observables: list[Any], healthy: State, timing: Timing, betting: str = "mixture"
+        self,
+        observables: list[Any],
+        healthy: State,
+        timing: Timing,
+        betting: str = "mixture",
+        evidence: str = "shadow",
     ) -> None:
-        spec = {"observables": observables, "alpha": timing.alpha, "betting": betting}
+        spec = {"observables": observables, "alpha": timing.alpha}
+        spec |= {"betting": betting, "evidence": evidence}
         self.monitor = Monitor(validated(MonitorSpec, spec), healthy.shape)
         self._healthy, self._timing = healthy, timing
         # Cells that differ only after the change share the healthy stretch, which may be long.
         self._at_change: dict[Seed, bytes] = {}
 
     def bet_always(self, fraction: float) -> None:
-        """Replace the betting by one constant bet, as a fraction of the largest safe one."""
-        detector = self.monitor.detector
-        constraints, ones = detector.constraints, np.ones((len(detector.constraints), RUNGS))
+        """Replace the betting by one constant bet, as a fraction of the largest safe one.
+
+        The monitor must watch one Pauli, with the coefficient 1.
+        """
+        (rule,), options = self.monitor.rules, self.monitor.options
+        constraints, ones = rule.constraints, np.ones((len(rule.constraints), RUNGS))
         bets = fraction / -constraints.lower_bound[:, None] * ones
         ladder = Ladder(bets, 0 * ones, ones, constraints.weight[:, None] * ones / RUNGS)
-        detector.betting = Mixture(constraints, self._timing.alpha, False, ladder)
+        if rule.name == "matched":
+            rule.betting = MatchedBets(constraints, -constraints.sign, ladder, options)
+        else:
+            rule.betting = Mixture(constraints, ladder, options.cusum)
 
     def planned(self, violation: float) -> float:
-        """The planner's delay for the first constraint."""
-        return float(expected_delays(self.monitor, violation)[0])
+        """The planner's delay for the first side."""
+        violations = np.minimum(violation, [side.reach for side in self.monitor.sides])
+        return float(expected_delays(self.monitor, violations).typical[0])
 
     def run(self, changed: State, seed: Seed) -> Run:
         monitor, healthy_rounds = self.monitor, self._timing.change - 1
@@ -50,7 +65,9 @@ class SimulatedMonitor:
             self._feed(self._healthy, seed.generator(0), healthy_rounds)
             self._at_change[seed] = monitor.save()
         self._feed(changed, seed.generator(1), self._timing.cap)
-        return Run.ending(monitor.cursor, monitor.stopped, self._timing)
+        return Run.ending(
+            monitor.cursor // monitor.shape.shots_per_setting, monitor.stopped, self._timing
+        )
 
     def attribute(self, changed: State, changed_name: str, seed: Seed) -> Run:
         """A run, with its alarm's first suspect and changepoint set against the truth."""
@@ -67,9 +84,10 @@ class SimulatedMonitor:
 
     def _feed(self, state: State, rng: np.random.Generator, rounds: int) -> None:
         """The blocks do not depend on the monitor, so every monitor meets the same records."""
-        monitor, done = self.monitor, 0
+        monitor, done, shots = self.monitor, 0, state.shape.shots_per_setting
         while done < rounds and not monitor.stopped:
-            block = min(max(done // 2, _FIRST_BLOCK), _LAST_BLOCK, rounds - done)
+            block = max(done // 2, _FIRST_BLOCK // shots, 8)
+            block = min(block, _LAST_BLOCK, _MOST_RECORDS // shots, rounds - done)
             snapshots = Snapshots(state.measure(rng, block))
-            monitor.advance(snapshots, monitor.cursor, monitor.cursor + block)
+            monitor.advance(snapshots, monitor.cursor, monitor.cursor + block * shots)
             done += block

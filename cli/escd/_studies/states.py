@@ -15,7 +15,7 @@ class State(Protocol):
     def shape(self) -> Shape: ...
 
     def measure(self, rng: np.random.Generator, rounds: int) -> Records:
-        """Fresh uniform settings, one shot each."""
+        """Fresh uniform settings."""
 
 
 @dataclass(frozen=True)
@@ -24,21 +24,22 @@ class Parities:
 
     width: int
     thetas: Sequence[float]
+    shots: int = 1
 
     @property
     def shape(self) -> Shape:
-        return Shape(self.width * len(self.thetas))
+        return Shape(self.width * len(self.thetas), "local", self.shots)
 
     def measure(self, rng: np.random.Generator, rounds: int) -> Records:
         shape, width = self.shape, self.width
         bases = local.draw(rng, rounds, shape.qubits)
-        bits = rng.integers(0, 2, bases.shape, dtype=np.uint8)
-        odd = rng.random((rounds, len(self.thetas))) < (1 - np.array(self.thetas)) / 2
+        bits = rng.integers(0, 2, (rounds * self.shots, shape.qubits), dtype=np.uint8)
+        odd = rng.random((len(bits), len(self.thetas))) < (1 - np.array(self.thetas)) / 2
         matched, first = bases[:, ::width] == local.X, odd.view(np.uint8)
         for place in range(1, width):
             matched &= bases[:, place::width] == local.X
             first ^= bits[:, place::width]
-        np.copyto(bits[:, ::width], first, where=matched)
+        np.copyto(bits[:, ::width], first, where=matched.repeat(self.shots, axis=0))
         return Records(shape, bases, bits)
 
 

@@ -94,6 +94,9 @@ def ratio_of_means(top: Sequence[Run], bottom: Sequence[Run]) -> tuple[float | N
         relative = np.array([run.rounds for run in runs]) / means[-1] - 1
         influences.append(relative * counted / counted.mean())
     ratio = means[0] / means[1]
+    if len(top) != len(bottom):
+        errors = [error for each in influences if (error := _stderr(each)) is not None]
+        return ratio, ratio * math.hypot(*errors) if len(errors) == 2 else None
     return ratio, _stderr(ratio * (influences[0] - influences[1]))
 
 

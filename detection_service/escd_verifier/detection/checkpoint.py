@@ -11,8 +11,9 @@ import numpy as np
 from escd_shared.arrays import Floats
 from escd_shared.errors import EscdError
 
-VERSION = 1
-"""Also fixes what the arrays mean: a change to the ladder's layout or weights needs a new one."""
+VERSION = 2
+"""Also fixes what the arrays mean: a change to the choice of rules, their references or their
+ladders needs a new one. Version 1 had the shadow rule alone."""
 
 _PREFIX = struct.Struct("<4sHII")
 _MAGIC = b"eSCD"
@@ -26,13 +27,13 @@ class Checkpoint:
 
     rounds: int
     total: float
-    bets: Floats
-    tracks: Floats
+    arrays: dict[str, Floats]
 
     def to_bytes(self) -> bytes:
         numbers = [self.cursor, self.resume_at, self.rounds, self.total]
-        header = json.dumps([numbers, self.bets.shape, self.tracks.shape]).encode()
-        arrays = (each.astype("<f8", copy=False).tobytes() for each in (self.bets, self.tracks))
+        shapes = {name: array.shape for name, array in self.arrays.items()}
+        header = json.dumps([numbers, shapes]).encode()
+        arrays = (each.astype("<f8", copy=False).tobytes() for each in self.arrays.values())
         body = b"".join([header, *arrays])
         return _PREFIX.pack(_MAGIC, VERSION, zlib.crc32(body), len(header)) + body
 
@@ -48,12 +49,15 @@ class Checkpoint:
                 "It was left untouched; upgrade escd to resume it"
             )
         try:
-            if (magic, version, checksum) != (_MAGIC, VERSION, zlib.crc32(body)):
+            if (magic, checksum) != (_MAGIC, zlib.crc32(body)):
                 raise ValueError
-            (cursor, resume_at, rounds, total), bets_shape, tracks_shape = json.loads(body[:length])
+            (cursor, resume_at, rounds, total), *rest = json.loads(body[:length])
+            (shapes,) = [dict(zip(("bets0", "sums0"), rest, strict=True))] if version == 1 else rest
             values = np.frombuffer(body[length:], "<f8").astype(np.float64)
-            bets, tracks = np.split(values, [math.prod(bets_shape)])
-            arrays = bets.reshape(bets_shape), tracks.reshape(tracks_shape)
+            parts = np.split(values, np.cumsum([math.prod(s) for s in shapes.values()])[:-1])
+            arrays = {
+                name: part.reshape(shapes[name]) for name, part in zip(shapes, parts, strict=False)
+            }
         except ValueError:
             raise EscdError("its stored detector state is damaged; reset the monitor") from None
-        return cls(cursor, resume_at, rounds, total, *arrays)
+        return cls(cursor, resume_at, rounds, total, arrays)

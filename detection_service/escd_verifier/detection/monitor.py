@@ -5,18 +5,19 @@ import uuid
 from datetime import UTC, datetime
 
 import numpy as np
+from pydantic import BaseModel, ConfigDict
 
-from escd_shared.arrays import Floats
 from escd_shared.errors import EscdError
 from escd_shared.records import Shape
 from escd_verifier import limits
 from escd_verifier.detection.alarm import Alarm, Suspect
 from escd_verifier.detection.checkpoint import Checkpoint
-from escd_verifier.detection.detector import BETTING_RULES, Detector
+from escd_verifier.detection.detector import Detector
 from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.estimation.estimator import Estimator
 from escd_verifier.estimation.snapshots import Snapshots
-from escd_verifier.evidence.constraints import build_constraints, estimate_bounds
+from escd_verifier.evidence.choice import build_rules
+from escd_verifier.evidence.rule import Options
+from escd_verifier.evidence.sides import build_sides
 from escd_verifier.observables.observable import build_observables
 
 MOST_SUSPECTS = 10
@@ -25,26 +26,48 @@ _FIRST_BLOCK = 256
 """A young detector takes blocks this small, since all work past an alarm is wasted."""
 
 
+class StreamFacts(BaseModel):
+    """What a monitor knew of its stream when it began. Its results depend on them."""
+
+    model_config = ConfigDict(frozen=True)
+
+    random_settings: bool = True
+    """If not, a rule that needs no randomness is preferred even where it is slower."""
+
+
 class Monitor:
     """`cursor` is the index of the next record that it needs."""
 
     def __init__(
-        self, spec: MonitorSpec, shape: Shape, *, matrix_qubits: int = limits.DENSE_QUBITS
+        self,
+        spec: MonitorSpec,
+        shape: Shape,
+        facts: StreamFacts | None = None,
+        *,
+        matrix_qubits: int = limits.DENSE_QUBITS,
     ) -> None:
-        self.name, self.stream, self.shape = spec.name, spec.stream, shape
-        self.alpha = spec.alpha
+        self.spec, self.shape = spec, shape
+        self.alpha, self.facts = spec.alpha, facts or StreamFacts()
+        self.options = Options(shape, spec.alpha, spec.statistic == "cusum", spec.betting)
         self.observables = build_observables(
             spec.observables, shape.qubits, matrix_qubits=matrix_qubits
         )
-        self.estimator = Estimator(self.observables, shape)
-        self.bounds = estimate_bounds(self.observables, self.estimator)
-        constraints = build_constraints(self.observables, self.bounds)
-        betting = BETTING_RULES[spec.betting](constraints, spec.alpha, spec.statistic == "cusum")
-        self.detector = Detector(constraints, betting, spec.alpha)
+        self.sides = build_sides(self.observables)
+        self.evidence = spec.resolved_evidence
+        self.rules = build_rules(
+            self.observables,
+            self.sides,
+            self.options,
+            evidence=self.evidence,
+            random_settings=self.facts.random_settings,
+        )
+        self.detector = Detector(self.rules, len(self.sides), spec.alpha)
+        self.rounds_read = 0
+        """By this object, without those of holdoffs."""
+
+        self.cursor = self._resume_at = 0
         self._restarts = spec.on_alarm == "restart"
         self._holdoff = spec.holdoff * shape.shots_per_setting
-        self._first_constraints = np.unique(constraints.row, return_index=True)[1]
-        self.begin(0)
 
     def begin(self, cursor: int) -> None:
         """Forget all evidence, and watch from the first whole round at or after `cursor`."""
@@ -74,10 +97,12 @@ class Monitor:
             detector.restart()
         self.cursor = max(self.cursor, min(self._resume_at, stop))
         while self.cursor < stop and not detector.crossed:
-            block = min(self.estimator.rounds_at_once, max(_FIRST_BLOCK, detector.rounds))
+            block = min(detector.statistics.rounds_at_once, max(_FIRST_BLOCK, detector.rounds))
             start = (self.cursor - first_index) // shots
             end = min(start + block, (stop - first_index) // shots)
-            self.cursor += shots * detector.advance(self.estimator.traceless(snapshots, start, end))
+            snapshots.require(self.shape, start, end)
+            taken = detector.advance(snapshots, start, end)
+            self.cursor, self.rounds_read = self.cursor + shots * taken, self.rounds_read + taken
         if detector.crossed:
             self._resume_at = self.cursor + self._holdoff
         return detector.crossed
@@ -85,18 +110,18 @@ class Monitor:
     def alarm(self, run: uuid.UUID, measured_at: datetime | None) -> Alarm:
         """The id depends only on `run` and the record, so a replay raises the same one."""
         detector = self.detector
-        evidence = detector.betting.evidence(detector.bets)
+        evidence = detector.statistics.evidence()
         shares = evidence / evidence.sum()
         leading = np.argsort(-shares, kind="stable")[:MOST_SUSPECTS]
         suspects = [
-            self._suspect(int(constraint), float(shares[constraint]))
-            for rank, constraint in enumerate(leading)
-            if rank == 0 or shares[constraint] >= _LEAST_SHARE
+            self._suspect(int(side), float(shares[side]))
+            for rank, side in enumerate(leading)
+            if rank == 0 or shares[side] >= _LEAST_SHARE
         ]
         return Alarm(
             id=str(uuid.uuid5(run, str(self.cursor))),
-            monitor=self.name,
-            stream=self.stream,
+            monitor=self.spec.name,
+            stream=self.spec.stream,
             record=self.cursor - 1,
             log_statistic=detector.log_statistic,
             measured_at=measured_at,
@@ -105,35 +130,40 @@ class Monitor:
             suspects=suspects,
         )
 
-    def sums(self) -> Floats:
-        """Each observable's estimates, added over the rounds that the present detector has seen."""
-        detector = self.detector
-        traceless = detector.tracker.sums(detector.tracks, detector.rounds)
-        constants: Floats = self.estimator.constants
-        return traceless[self._first_constraints] + constants * detector.rounds
+    def needing_random_settings(self) -> list[str]:
+        """The names of the observables whose guarantee rests on them."""
+        sides = (s for r in self.rules if r.name != "matched" for s in r.constraints.side.tolist())
+        indices = sorted({self.sides[side].observable for side in sides})
+        return [self.observables[index].name for index in indices]
 
     def save(self) -> bytes:
         d = self.detector
-        return Checkpoint(
-            self.cursor, self._resume_at, d.rounds, d.total, d.bets, d.tracks
-        ).to_bytes()
+        arrays = d.statistics.arrays()
+        return Checkpoint(self.cursor, self._resume_at, d.rounds, d.total, arrays).to_bytes()
 
     def restore(self, stored: bytes) -> None:
-        saved, d = Checkpoint.from_bytes(stored), self.detector
-        if saved.tracks.shape != d.tracks.shape or len(saved.bets) != len(d.bets):
-            raise EscdError("its stored detector state does not fit its observables; reset it")
+        saved = Checkpoint.from_bytes(stored)
+        try:
+            self.detector.statistics.restore(saved.arrays)
+        except (KeyError, ValueError):
+            raise EscdError(
+                "its stored detector state does not fit its observables; reset it"
+            ) from None
         self.cursor, self._resume_at = saved.cursor, saved.resume_at
-        d.rounds, d.total, d.bets, d.tracks = saved.rounds, saved.total, saved.bets, saved.tracks
+        self.detector.rounds, self.detector.total = saved.rounds, saved.total
 
-    def _suspect(self, constraint: int, share: float) -> Suspect:
-        detector = self.detector
-        row = detector.constraints.row[constraint]
-        change = detector.tracker.change(detector.tracks, detector.rounds, constraint)
-        since = (detector.rounds - change.rounds_before) * self.shape.shots_per_setting
+    def _suspect(self, number: int, share: float) -> Suspect:
+        side, age = self.sides[number], self.detector.rounds
+        observable = self.observables[side.observable]
+        change = self.detector.statistics.change(number, age)
+        # The paper's estimator is reported as it is, though it can leave the spectrum.
+        mean = (
+            change.mean if self.evidence == "shadow" else np.clip(change.mean, *observable.spectrum)
+        )
         return Suspect(
-            observable=self.observables[row].name,
-            side="max" if detector.constraints.sign[constraint] > 0 else "min",
+            observable=observable.name,
+            side="max" if side.sign > 0 else "min",
             share=share,
-            estimate=self.estimator.constants[row] + change.mean,
-            changepoint=self.cursor - since,
+            estimate=observable.operator.constant + mean,
+            changepoint=self.cursor - (age - change.rounds_before) * self.shape.shots_per_setting,
         )

@@ -21,6 +21,7 @@ Alpha = Annotated[float, Field(ge=limits.SMALLEST_ALPHA, lt=1, allow_inf_nan=Fal
 Start = Annotated[Literal["latest", "earliest"] | Index, AnyCase, WrapValidator(_start)]
 Statistic = Annotated[Literal["sr", "cusum"], AnyCase]
 BettingRule = Annotated[Literal["mixture", "cbce"], AnyCase]
+Evidence = Annotated[Literal["auto", "shadow"], AnyCase]
 OnAlarm = Annotated[Literal["stop", "restart"], AnyCase]
 
 
@@ -34,11 +35,18 @@ class MonitorSpec(Spec):
     alpha: Alpha = Field(
         1e-9, description="While healthy, the mean rounds to a false alarm are at least 1/alpha."
     )
+    evidence: Evidence = Field(
+        "auto", description="`auto` gives each observable its best rule; `shadow` is the paper's."
+    )
     statistic: Statistic = "sr"
     betting: BettingRule = "mixture"
     start: Start = "latest"
     on_alarm: OnAlarm = "stop"
     holdoff: Index = Field(0, description="Rounds to pass over after an alarm, before restarting.")
+
+    @property
+    def resolved_evidence(self) -> Evidence:
+        return "shadow" if self.betting == "cbce" else self.evidence
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

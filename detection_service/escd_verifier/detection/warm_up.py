@@ -6,14 +6,19 @@ import numpy as np
 
 from escd_shared.ensembles import joint
 from escd_shared.records import Records, Shape
+from escd_verifier.detection.detector import Detector
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
+from escd_verifier.detection.trace import Tracer
 from escd_verifier.estimation.snapshots import Snapshots
 
 
 def warm_up() -> None:
     """The kernels that most monitors use."""
-    observables = [{"terms": [["XXXXIIII", 1], ["IIIIZZZZ", 1]], "max": 0}]
+    observables = [
+        {"pauli": "Z0", "max": 0},
+        {"terms": [["XXXXIIII", 1], ["ZIIIZZZZ", 1]], "max": 0},
+    ]
     compile_kernels(Monitor(MonitorSpec.model_validate({"observables": observables}), Shape(8)))
 
 
@@ -27,6 +32,8 @@ def compile_kernels(monitor: Monitor) -> None:
     )
     snapshots = Snapshots(Records(monitor.shape, settings, np.zeros((shots, qubits), np.uint8)))
     scratch = copy.copy(monitor)
-    scratch.detector = copy.copy(monitor.detector)
+    scratch.detector = Detector(monitor.rules, len(monitor.sides), monitor.alpha)
     scratch.begin(0)
+    tracer = Tracer(scratch)
     scratch.advance(snapshots, 0, shots)
+    tracer.note(snapshots, 0, 0.0, shots)

@@ -1,6 +1,9 @@
 """The result of estimating. It stands alone so that a client need not import the kernels."""
 
 from dataclasses import dataclass
+from typing import Literal
+
+Method = Literal["plain", "matched"]
 
 
 @dataclass(frozen=True)
@@ -12,4 +15,6 @@ class Estimate:
     stderr: float
     rounds: int
     warning: str | None = None
-    """Set if there were too few rounds for the standard error to be trusted."""
+    """Set if the mean or its standard error cannot be trusted."""
+
+    method: Method = "plain"

@@ -1,4 +1,4 @@
-"""The per-round estimates of a set of observables."""
+"""The shadow estimates of a set of observables, one a round."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -12,7 +12,7 @@ from escd_verifier import limits
 from escd_verifier.estimation.dense import DenseOperator
 from escd_verifier.estimation.pauli_sums import PauliSums
 from escd_verifier.estimation.snapshots import Snapshots
-from escd_verifier.estimation.stabilizer_fidelity import StabilizerFidelity
+from escd_verifier.estimation.stabilizer_fidelity import CentredFidelity, StabilizerFidelity
 from escd_verifier.observables.observable import Observable
 from escd_verifier.observables.operators import Operator, PauliSum, StabilizerState
 from escd_verifier.observables.stabilizers import as_pure_state
@@ -21,9 +21,9 @@ _VALUES_AT_ONCE = 1 << 16
 """Keeps a block of estimates in the processor's cache on its way to the detector."""
 
 
-class _Part(Protocol):
+class RowFiller(Protocol):
     def fill(self, out: Floats, snapshots: Snapshots, start: int) -> None:
-        """Fill this part's rows of `out`, which are 0. Its first column is round `start`."""
+        """Fill its own rows of `out`, which are 0. Its first column is round `start`."""
 
 
 class Estimator:
@@ -32,45 +32,49 @@ class Estimator:
     They are kept apart so that a large offset, such as a nuclear energy, costs no precision.
     """
 
-    def __init__(self, observables: Sequence[Observable], shape: Shape) -> None:
+    def __init__(
+        self, observables: Sequence[Observable], shape: Shape, *, centred: bool = False
+    ) -> None:
+        """With `centred`, a stabilizer fidelity is estimated by its contradictions."""
         self.shape = shape
-        self.operators = [_measurable(each, row, shape) for row, each in enumerate(observables)]
+        self.operators = [measurable(each, shape) for each in observables]
         self.constants = np.array([operator.constant for operator in self.operators])
-        self.rounds_at_once = int(np.clip(_VALUES_AT_ONCE // len(observables) // 64, 1, 128)) * 64
-        self._parts: list[_Part] = []
+        self.rounds_at_once = rounds_at_once(len(observables))
+        self._fillers: list[RowFiller] = []
         sums = {}
         for row, operator in enumerate(self.operators):
             if isinstance(operator, PauliSum):
                 sums[row] = operator
             elif isinstance(operator, StabilizerState):
-                self._parts.append(StabilizerFidelity(row, operator, shape.qubits))
+                fidelity = CentredFidelity if centred else StabilizerFidelity
+                self._fillers.append(fidelity(row, operator, shape.qubits))
             else:
-                self._parts.append(DenseOperator(row, operator, shape))
+                self._fillers.append(DenseOperator(row, operator, shape))
         if sums:
-            self._parts.append(PauliSums(sums, shape))
+            self._fillers.append(PauliSums(sums, shape))
 
     def traceless(self, snapshots: Snapshots, start: int, stop: int) -> Floats:
         """(observables, rounds) for rounds `start` to `stop`. A round's shots are averaged."""
-        self.require_fit(snapshots, start, stop)
-        out = np.zeros((len(self.operators), stop - start))
-        for part in self._parts:
-            part.fill(out, snapshots, start)
-        return out
-
-    def require_fit(self, snapshots: Snapshots, start: int, stop: int) -> None:
-        """The kernels check no bounds."""
-        records = snapshots.records
-        if records.shape is not self.shape and records.shape != self.shape:
-            raise InputError(
-                f"the records have {records.shape}, after earlier ones of {self.shape}"
-            )
-        if not 0 <= start < stop <= records.rounds:
-            raise IndexError(f"rounds {start} to {stop} are not among {records.rounds}")
+        snapshots.require(self.shape, start, stop)
+        return filled(self._fillers, len(self.operators), snapshots, start, stop)
 
 
-def _measurable(observable: Observable, row: int, shape: Shape) -> Operator:
-    operator = observable.operator
-    field = f"observables[{row}].{observable.form}"
+def filled(
+    fillers: Sequence[RowFiller], rows: int, snapshots: Snapshots, start: int, stop: int
+) -> Floats:
+    out = np.zeros((rows, stop - start))
+    for filler in fillers:
+        filler.fill(out, snapshots, start)
+    return out
+
+
+def rounds_at_once(rows: int) -> int:
+    return min(max(_VALUES_AT_ONCE // rows // 64, 1), 128) * 64
+
+
+def measurable(observable: Observable, shape: Shape) -> Operator:
+    """Its operator as the ensemble estimates it, or a refusal if random settings never could."""
+    operator, field = observable.operator, f"{observable.field}.{observable.form}"
     if shape.ensemble == "joint":
         return operator
     if isinstance(operator, StabilizerState):

@@ -11,6 +11,7 @@ from escd_shared.kernel import kernel, popcount
 from escd_verifier import limits
 from escd_verifier.estimation.bounds import Bounds
 from escd_verifier.observables import pauli_table
+from escd_verifier.observables.expansion import TABULATED_QUBITS
 from escd_verifier.observables.grouping import SMALL_SUPPORT, range_by_groups
 from escd_verifier.observables.operators import (
     Matrix,
@@ -22,14 +23,13 @@ from escd_verifier.observables.operators import (
 )
 from escd_verifier.observables.pauli_table import on_each_qubit
 
-_ENUMERATED_QUBITS = 8
-_TABULATED_QUBITS = 10
+ENUMERATED_QUBITS = 8
 _TERMS_PAIRED = 8192
 """Pairing terms is quadratic, so a longer sum is cut into blocks of this many."""
 
 # For one qubit: the six snapshots' expectations of I, X, Z and Y, then their estimates.
 _EIGENSTATES = np.hstack([np.ones((6, 1)), np.kron(np.eye(3), [[1], [-1]])])
-_ESTIMATES = _EIGENSTATES * [1, 3, 3, 3]
+ESTIMATES = _EIGENSTATES * [1, 3, 3, 3]
 # The mean product of two letters' estimates is this factor times the product of the letters.
 _PAIRING = np.array([[1, 1, 1, 1], [1, 3, 0, 0], [1, 0, 3, 0], [1, 0, 0, 3]], float)
 
@@ -39,16 +39,12 @@ def local_bounds(operator: Operator) -> Bounds:
         return _sum_bounds(operator)
     assert isinstance(operator, Matrix | PureState)
     k = len(operator.qubits)
-    if k > _TABULATED_QUBITS:
+    if k > TABULATED_QUBITS:
         # The pair bound below is at most this, since no eigenvalue of _PAIRING is above 4.
         variance = 4.0**k * mean_square(operator)
         return Bounds(*_range_by_eigenvalues(operator), variance, variance * 0.75**k)
-    if isinstance(operator, Matrix):
-        table = pauli_table.traceless_from_matrix(operator.entries)
-    else:
-        projector = np.outer(operator.amplitudes, operator.amplitudes.conj())
-        table = pauli_table.traceless_from_matrix(projector)
-    if k <= _ENUMERATED_QUBITS:
+    table = pauli_table.from_dense(operator)
+    if k <= ENUMERATED_QUBITS:
         return _enumerated(table)
     variance = float(np.abs(table) @ on_each_qubit(_PAIRING, np.abs(table)))
     return Bounds(*_range_by_eigenvalues(operator), variance, _typical(table, variance))
@@ -56,7 +52,7 @@ def local_bounds(operator: Operator) -> Bounds:
 
 def _enumerated(table: Floats) -> Bounds:
     """Over all 6^k snapshots. The second moment is <A> for an operator A, so at most its norm."""
-    values = on_each_qubit(_ESTIMATES, table)
+    values = on_each_qubit(ESTIMATES, table)
     second_moment = on_each_qubit(_EIGENSTATES.T / 6, values**2)
     variance = float(pauli_table.eigenvalues(second_moment)[-1])
     typical = _typical(table, variance)
@@ -87,7 +83,7 @@ def _sum_bounds(operator: PauliSum) -> Bounds:
         exact = _enumerated(pauli_table.from_terms(operator.terms, operator.qubits))
         return replace(exact, typical_variance=mixed)
     lowest, highest = range_by_groups(
-        operator, lambda table: on_each_qubit(_ESTIMATES, table), lambda term: 3.0 ** len(term)
+        operator, lambda table: on_each_qubit(ESTIMATES, table), lambda term: 3.0 ** len(term)
     )
     if len(terms) <= 1:
         return Bounds(lowest, highest, mixed, mixed)

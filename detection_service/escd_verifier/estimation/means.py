@@ -1,6 +1,5 @@
-"""Means with standard errors, accumulated over any number of records in fixed memory."""
+"""Plain means of shadows, with standard errors, over any number of records in fixed memory."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,16 +8,17 @@ from escd_shared.arrays import Floats
 from escd_shared.errors import InputError
 from escd_shared.kernel import kernel
 from escd_shared.records import Records, Shape
+from escd_verifier.estimation.coverage import is_trusted
 from escd_verifier.estimation.estimate import Estimate
 from escd_verifier.estimation.estimator import Estimator
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.observables.observable import Observable
-from escd_verifier.observables.operators import Operator, PauliSum
 
 
-class Means:
+class PlainMeans:
     def __init__(self, observables: Sequence[Observable], shape: Shape) -> None:
-        self._names = [observable.name for observable in observables]
+        self.needing_random_settings = [observable.name for observable in observables]
+        self._observables = observables
         self._estimator = Estimator(observables, shape)
         self._rounds = 0
         self._means = np.zeros(len(observables))
@@ -38,10 +38,8 @@ class Means:
         means = (estimator.constants + self._means).tolist()
         errors = np.sqrt(self._squares / (rounds - 1) / rounds).tolist()
         return [
-            Estimate(name, mean, error, rounds, _warning(operator, estimator.shape, rounds, error))
-            for name, operator, mean, error in zip(
-                self._names, estimator.operators, means, errors, strict=True
-            )
+            Estimate(each.name, mean, error, rounds, _warning(each, estimator.shape, rounds, error))
+            for each, mean, error in zip(self._observables, means, errors, strict=True)
         ]
 
 
@@ -59,20 +57,8 @@ def _merge(values: Floats, before: int, means: Floats, squares: Floats) -> None:
         squares[row] += spread + shift**2 * before * count / (before + count)
 
 
-def _warning(operator: Operator, shape: Shape, rounds: int, stderr: float) -> str | None:
-    """A term that was hardly ever measured adds 0 to both the mean and its error."""
-    if isinstance(operator, PauliSum):
-        local = shape.ensemble == "local"
-        unseen = [
-            coefficient
-            for term, coefficient in operator.terms.items()
-            if rounds < 5 * (3.0 ** len(term) if local else 2.0**shape.qubits + 1)
-        ]
-        trusted = math.hypot(*unseen) <= stderr / 2
-    else:
-        k = len(operator.qubits)
-        trusted = rounds >= 5 * (3.0**k if shape.ensemble == "local" else 2.0 ** (shape.qubits - k))
-    if trusted:
+def _warning(observable: Observable, shape: Shape, rounds: int, stderr: float) -> str | None:
+    if is_trusted(observable, shape, rounds, stderr):
         return None
     return (
         f"parts of this observable are rarely measured in {rounds} rounds of the "

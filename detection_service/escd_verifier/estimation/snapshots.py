@@ -3,8 +3,9 @@
 import numpy as np
 
 from escd_shared.arrays import Bytes, Words
+from escd_shared.errors import InputError
 from escd_shared.kernel import kernel
-from escd_shared.records import Records
+from escd_shared.records import Records, Shape
 
 
 class Snapshots:
@@ -12,18 +13,24 @@ class Snapshots:
         self.records = records
         self.shots = records.shape.shots_per_setting
         # Not `cached_property`: in Python 3.11 its one lock makes a live step wait for a replay's.
-        self._planes: Words | None = None
+        self._bases: Words | None = None
+        self._bits: Words | None = None
         self._outcome_masks: Words | None = None
 
     @property
-    def planes(self) -> Words:
-        """Local records as rows of bits, 64 records a word.
+    def bases(self) -> Words:
+        """Local settings, 64 rounds a word. Row 3q + b marks those with qubit q in basis b."""
+        if self._bases is None:
+            y, z = (_transposed(self.records.settings, bit) for bit in (0, 1))
+            self._bases = np.stack([~(y | z), y, z], axis=1).reshape(3 * len(y), -1)
+        return self._bases
 
-        Row 3q + b marks the records with qubit q in basis b; row 3d + q holds its outcomes.
-        """
-        if self._planes is None:
-            self._planes = _bit_planes(self.records.settings, self.records.outcomes, self.shots)
-        return self._planes
+    @property
+    def bits(self) -> Words:
+        """Local outcomes, 64 records a word. Row q is qubit q."""
+        if self._bits is None:
+            self._bits = _transposed(self.records.outcomes, 0)
+        return self._bits
 
     @property
     def outcome_masks(self) -> Words:
@@ -35,28 +42,26 @@ class Snapshots:
             self._outcome_masks = words.view("<u8").reshape(-1).astype(np.uint64, copy=False)
         return self._outcome_masks
 
+    def require(self, shape: Shape, start: int, stop: int) -> None:
+        """That they have this shape and these rounds, since the kernels check no bounds."""
+        records = self.records
+        if records.shape is not shape and records.shape != shape:
+            raise InputError(f"the records have {records.shape}, after earlier ones of {shape}")
+        if not 0 <= start < stop <= records.rounds:
+            raise IndexError(f"rounds {start} to {stop} are not among {records.rounds}")
+
 
 @kernel
-def _bit_planes(bases: Bytes, outcomes: Bytes, shots: int) -> Words:
-    count, qubits = outcomes.shape
-    planes = np.empty((4 * qubits, (count + 63) // 64), np.uint64)
-    word = np.empty((3, qubits), np.uint64)
-    # Counting shots off spares a division for each record.
-    setting, shots_left = 0, shots
-    for index in range(planes.shape[1]):
+def _transposed(table: Bytes, bit: int) -> Words:
+    """One bit of each entry, with a column of `table` as a row of words."""
+    count, columns = table.shape
+    rows = np.empty((columns, (count + 63) // 64), np.uint64)
+    word = np.empty(columns, np.uint64)
+    for index in range(rows.shape[1]):
         word[:] = 0
-        for record in range(64 * index, min(64 * index + 64, count)):
-            shift = np.uint64(record % 64)
-            for q in range(qubits):
-                word[0, q] |= np.uint64(bases[setting, q] & 1) << shift
-                word[1, q] |= np.uint64(bases[setting, q] >> 1) << shift
-                word[2, q] |= np.uint64(outcomes[record, q]) << shift
-            shots_left -= 1
-            if not shots_left:
-                setting, shots_left = setting + 1, shots
-        for q in range(qubits):
-            planes[3 * q, index] = ~(word[0, q] | word[1, q])
-            planes[3 * q + 1, index] = word[0, q]
-            planes[3 * q + 2, index] = word[1, q]
-            planes[3 * qubits + q, index] = word[2, q]
-    return planes
+        for row in range(64 * index, min(64 * index + 64, count)):
+            for column in range(columns):
+                word[column] |= np.uint64(table[row, column] >> bit & 1) << np.uint64(row & 63)
+        for column in range(columns):
+            rows[column, index] = word[column]
+    return rows

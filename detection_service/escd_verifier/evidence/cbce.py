@@ -11,6 +11,7 @@ import numpy as np
 from escd_shared.arrays import Floats, Integers
 from escd_shared.kernel import kernel
 from escd_verifier.evidence.constraints import Constraints
+from escd_verifier.evidence.rule import Outcome
 
 NODES = 32
 LARGEST_FRACTION = 0.99
@@ -25,23 +26,23 @@ _ROUNDING = 1e-14
 
 
 class Cbce:
-    def __init__(self, constraints: Constraints, alpha: float, cusum: bool) -> None:
+    def __init__(self, constraints: Constraints, cusum: bool) -> None:
         self._constraints = constraints
         self._cusum = cusum
 
     def fresh(self) -> Floats:
         return np.zeros((len(self._constraints), 1))
 
-    def advance(self, state: Floats, rounds_before: int, values: Floats) -> tuple[Floats, Floats]:
-        levels = (rounds_before + values.shape[1]).bit_length()
-        grown = np.zeros((len(state), 1 + levels * _EXPERT))
+    def advance(
+        self, state: Floats, chosen: Integers, observed: Floats, rounds: range, age: int
+    ) -> Outcome:
+        """All constraints have one age, so all must be chosen."""
+        c, values = self._constraints, observed[:, rounds.start : rounds.stop].copy()
+        grown = np.zeros((len(state), 1 + (age + rounds.stop).bit_length() * _EXPERT))
         grown[:, : state.shape[1]] = state
-        c = self._constraints
-        scale = c.sign / -c.lower_bound
-        totals = _advance(
-            values, c.row, scale, c.limit, c.weight, self._cusum, rounds_before, grown
-        )
-        return grown, totals
+        scale, before = c.sign / -c.lower_bound, age + rounds.start
+        totals = _advance(values, c.row, scale, c.limit, c.weight, self._cusum, before, grown)
+        return Outcome(grown, totals, np.full(len(state), totals.max()))
 
     def evidence(self, state: Floats) -> Floats:
         return state[:, 0] * self._constraints.weight

@@ -1,4 +1,4 @@
-"""The fixed bets that the mixture spreads its evidence over."""
+"""The fixed bets that a constraint's evidence is spread over."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,11 @@ SAFE_FRACTIONS = np.array([
 ])  # fmt: skip
 """Fractions of −1/l, the largest bet that keeps 1 + λx positive."""
 
+_ANGLE_FRACTIONS = np.array([
+    0.8, 0.55, 0.37, 0.25, 0.17, 0.11, 0.072, 0.046, 0.029, 0.018, 0.011,
+    6e-3, 3e-3, 14e-4, 6e-4, 2e-4
+])  # fmt: skip
+
 RUNGS = len(SAFE_FRACTIONS)
 
 
@@ -26,7 +31,7 @@ class Ladder:
     floor: Floats
     normaliser: Floats
     weight: Floats
-    """All of them together add up to 1."""
+    """A constraint's add up to its weight."""
 
 
 def build_ladder(constraints: Constraints, alpha: float) -> Ladder:
@@ -45,6 +50,30 @@ def build_ladder(constraints: Constraints, alpha: float) -> Ladder:
     return Ladder(
         bet, np.where(safe, 0.0, FLOOR), np.where(safe, 1.0, normaliser(bet, variance)), weight
     )
+
+
+def safe_ladder(constraints: Constraints) -> Ladder:
+    """For an x whose variance has no proved bound."""
+    return _safe(constraints, SAFE_FRACTIONS, np.sqrt(SAFE_FRACTIONS))
+
+
+def likelihood_ratio_ladder(constraints: Constraints) -> Ladder:
+    """For an x with two values, of which the bad one has the chance q on the bound.
+
+    A rung is the likelihood ratio of a chance p > q. They are spaced in arcsin √p, in which a shot
+    has the same noise at every p, so that they suit a bound near ±1 as well as one near 0.
+    """
+    c = constraints
+    q = (c.lower_bound / (c.lower_bound - c.upper_bound))[:, None]
+    rest = np.arccos(np.sqrt(q))
+    fractions = 1 - (np.sin(rest * (1 - _ANGLE_FRACTIONS)) / np.sin(rest)) ** 2
+    return _safe(c, fractions, _ANGLE_FRACTIONS**0.3)
+
+
+def _safe(constraints: Constraints, fractions: Floats, weights: Floats) -> Ladder:
+    bet = fractions / -constraints.lower_bound[:, None]
+    weight = constraints.weight[:, None] * weights / weights.sum()
+    return Ladder(bet, np.zeros_like(bet), np.ones_like(bet), weight)
 
 
 def normaliser(bet: Floats, variance: Floats) -> Floats:

@@ -7,7 +7,8 @@ import numpy as np
 from escd_shared.arrays import Floats, Integers
 from escd_shared.kernel import kernel
 from escd_verifier.evidence.constraints import Constraints
-from escd_verifier.evidence.ladder import Ladder, build_ladder
+from escd_verifier.evidence.ladder import Ladder
+from escd_verifier.evidence.rule import Outcome
 from escd_verifier.vectors import (
     add,
     aligned_rows,
@@ -17,6 +18,7 @@ from escd_verifier.vectors import (
     multiply,
     multiply_add,
     store,
+    sum_of,
 )
 
 _TILE = 256
@@ -26,7 +28,7 @@ Switch = Literal[True] | None
 """True and None differ in type, so each gets a kernel of its own, with no test in its loop."""
 
 
-class Rungs(NamedTuple):
+class _Rungs(NamedTuple):
     """The ladder as the kernel takes it: an increment is max(slope · estimate + offset, floor)."""
 
     rows: Integers
@@ -36,7 +38,6 @@ class Rungs(NamedTuple):
     weights: Floats
     floored: Switch
     cusum: Switch
-    total_at_zero: float
 
 
 class Mixture:
@@ -45,14 +46,11 @@ class Mixture:
     Then an update is one instruction, and the total is a plain sum.
     """
 
-    def __init__(
-        self, constraints: Constraints, alpha: float, cusum: bool, ladder: Ladder | None = None
-    ) -> None:
-        ladder = ladder or build_ladder(constraints, alpha)
+    def __init__(self, constraints: Constraints, ladder: Ladder, cusum: bool) -> None:
         slope = ladder.bet * constraints.sign[:, None] / ladder.normaliser
         offset = 1 / ladder.normaliser - slope * constraints.limit[:, None]
         self._at_zero = np.zeros_like(ladder.weight) if cusum else ladder.weight
-        self.rungs = Rungs(
+        self._rungs = _Rungs(
             constraints.row,
             slope,
             offset,
@@ -60,23 +58,26 @@ class Mixture:
             weights=ladder.weight,
             floored=True if ladder.floor.any() else None,
             cusum=cusum or None,
-            total_at_zero=float(self._at_zero.sum()),
         )
 
     def fresh(self) -> Floats:
         return self._at_zero.copy()
 
-    def advance(self, state: Floats, rounds_before: int, values: Floats) -> tuple[Floats, Floats]:
-        return _advance(values, self.rungs, state)
+    def advance(
+        self, state: Floats, chosen: Integers, observed: Floats, rounds: range, age: int
+    ) -> Outcome:
+        after = state[chosen]
+        totals, peaks = _advance(observed, rounds.start, rounds.stop, self._rungs, chosen, after)
+        return Outcome(after, totals - self._at_zero[chosen].sum(), peaks)
 
     def evidence(self, state: Floats) -> Floats:
         return np.asarray((state - self._at_zero).sum(axis=1))
 
 
 @kernel
-def _increment(estimate: Any, line: Any, vector: int, floored: Switch) -> Any:
+def _increment(estimate: Any, line: Any, floored: Switch) -> Any:
     """L = max(1 + λx, floor) / normaliser, with the constants folded together."""
-    slope, offset, floor = line[0][vector], line[1][vector], line[2][vector]
+    slope, offset, floor = line
     linear = multiply_add(slope, estimate, offset)
     return linear if floored is None else if_less(floor, linear, linear, floor)
 
@@ -90,63 +91,41 @@ def _update(state: Any, increment: Any, weight: Any, cusum: Switch) -> Any:
 
 
 @kernel
-def load_rungs(array: Floats, constraint: int) -> Any:
-    """One constraint's 16 rungs, as two vectors."""
-    return load(array, 2 * constraint), load(array, 2 * constraint + 1)
+def _line(rungs: _Rungs, at: int) -> Any:
+    return load(rungs.slopes, at), load(rungs.offsets, at), load(rungs.floors, at)
 
 
 @kernel
-def store_rungs(array: Floats, constraint: int, states: Any) -> None:
-    store(array, 2 * constraint, states[0])
-    store(array, 2 * constraint + 1, states[1])
+def _advance(
+    values: Floats, first: int, stop: int, rungs: _Rungs, chosen: Integers, state: Floats
+) -> tuple[Floats, Floats]:
+    """The sum of all states after each round, and a bound on each constraint's peak.
 
-
-@kernel
-def load_ladder(rungs: Rungs, constraint: int) -> Any:
-    line = (
-        load_rungs(rungs.slopes, constraint),
-        load_rungs(rungs.offsets, constraint),
-        load_rungs(rungs.floors, constraint),
-    )
-    return line, load_rungs(rungs.weights, constraint)
-
-
-@kernel
-def bet(states: Any, estimate: Any, ladder: Any, floored: Switch, cusum: Switch) -> Any:
-    """One constraint's rungs after a round."""
-    line, weights = ladder
-    return (
-        _update(states[0], _increment(estimate, line, 0, floored), weights[0], cusum),
-        _update(states[1], _increment(estimate, line, 1, floored), weights[1], cusum),
-    )
-
-
-@kernel
-def tally(tallies: Floats, row: int, states: Any) -> None:
-    store(tallies, row, add(load(tallies, row), add(states[0], states[1])))
-
-
-@kernel
-def sum_of_row(rows: Floats, t: int) -> Any:
-    first_half = (rows[t, 0] + rows[t, 1]) + (rows[t, 2] + rows[t, 3])
-    return first_half + ((rows[t, 4] + rows[t, 5]) + (rows[t, 6] + rows[t, 7]))
-
-
-@kernel
-def _advance(values: Floats, rungs: Rungs, before: Floats) -> tuple[Floats, Floats]:
-    """The new states, and the total evidence after each round."""
-    after, totals = before.copy(), np.empty(values.shape[1])
+    A constraint's 16 rungs are two vectors, of its high bets and its low ones.
+    """
+    totals, peaks = np.empty(stop - first), np.zeros(len(chosen))
     tallies = aligned_rows(_TILE)
-    for start in range(0, len(totals), _TILE):
-        rounds = min(_TILE, len(totals) - start)
-        tallies[:] = 0
-        for constraint in range(len(rungs.rows)):
-            estimates = values[rungs.rows[constraint], start:]
-            ladder, states = load_ladder(rungs, constraint), load_rungs(after, constraint)
+    for start in range(first, stop, _TILE):
+        rounds = min(_TILE, stop - start)
+        tallies[:rounds] = 0
+        for place, constraint in enumerate(chosen):
+            estimates, at = values[rungs.rows[constraint], start:], 2 * constraint
+            lines = _line(rungs, at), _line(rungs, at + 1)
+            weights = load(rungs.weights, at), load(rungs.weights, at + 1)
+            high, low, peak = load(state, 2 * place), load(state, 2 * place + 1), broadcast(0.0)
             for t in range(rounds):
-                states = bet(states, broadcast(estimates[t]), ladder, rungs.floored, rungs.cusum)
-                tally(tallies, t, states)
-            store_rungs(after, constraint, states)
-        for t in range(rounds):
-            totals[start + t] = sum_of_row(tallies, t) - rungs.total_at_zero
-    return after, totals
+                estimate = broadcast(estimates[t])
+                increment = _increment(estimate, lines[0], rungs.floored)
+                high = _update(high, increment, weights[0], rungs.cusum)
+                increment = _increment(estimate, lines[1], rungs.floored)
+                low = _update(low, increment, weights[1], rungs.cusum)
+                both = add(high, low)
+                store(tallies, t, add(load(tallies, t), both))
+                peak = if_less(peak, both, both, peak)
+            store(state, 2 * place, high)
+            store(state, 2 * place + 1, low)
+            peaks[place] = max(peaks[place], sum_of(peak))
+        for t, row in enumerate(tallies[:rounds]):
+            first_half = (row[0] + row[1]) + (row[2] + row[3])
+            totals[start - first + t] = first_half + ((row[4] + row[5]) + (row[6] + row[7]))
+    return totals, peaks

@@ -10,6 +10,7 @@ from escd_shared.ensembles import local
 from escd_shared.errors import InputError, excerpt
 from escd_verifier import limits
 from escd_verifier.observables import dense, openfermion, pauli_table, paulis, stabilizers
+from escd_verifier.observables.expansion import as_pauli_sum, as_stabilizer_state
 from escd_verifier.observables.grouping import range_by_groups
 from escd_verifier.observables.operators import Matrix, Operator, PauliSum, StabilizerState
 from escd_verifier.observables.register import Register
@@ -24,21 +25,34 @@ class Observable:
     min: float | None
     max: float | None
     weight: float
+    field: str
+    """Where users wrote it, for errors."""
 
     @cached_property
     def spectrum(self) -> tuple[float, float]:
         """Bounds on the eigenvalues of the traceless part: exact, but for large Pauli sums."""
         operator = self.operator
         if isinstance(operator, PauliSum):
-            return range_by_groups(
-                operator,
-                pauli_table.eigenvalues,
-                lambda _: 1,
-            )
+            return range_by_groups(operator, pauli_table.eigenvalues, lambda _: 1)
         if isinstance(operator, Matrix):
             values = np.linalg.eigvalsh(operator.entries) - operator.constant
             return float(values[0]), float(values[-1])
         return -operator.constant, 1 - operator.constant
+
+    @cached_property
+    def stabilizer_state(self) -> StabilizerState | None:
+        """The target, if it is the fidelity with a stabilizer state, however that was written."""
+        return as_stabilizer_state(self.operator)
+
+    @cached_property
+    def pauli_sum(self) -> PauliSum | None:
+        """None for a state or matrix with too many terms."""
+        return as_pauli_sum(self.stabilizer_state or self.operator)
+
+    @property
+    def extremes(self) -> tuple[float, float]:
+        """No state's value lies outside these."""
+        return self.operator.constant + self.spectrum[0], self.operator.constant + self.spectrum[1]
 
 
 def build_observables(
@@ -63,7 +77,9 @@ def build_observables(
         if spec.name is None and (not name or name in names or name in taken):
             name = f"observables[{index}]"
         names.add(name)
-        observables.append(Observable(name, operator, spec.form, spec.min, spec.max, spec.weight))
+        limits_and_weight = spec.min, spec.max, spec.weight
+        field = f"observables[{index}]"
+        observables.append(Observable(name, operator, spec.form, *limits_and_weight, field))
     return observables
 
 

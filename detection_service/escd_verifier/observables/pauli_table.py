@@ -4,14 +4,14 @@ Base-4 digit q of a position names the letter on qubit q: I, X, Z, Y. The digit 
 position of a product of Paulis is the XOR of their positions.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from escd_shared.arrays import Complexes, Floats
-from escd_verifier.observables.operators import Term
+from escd_verifier.observables.operators import Matrix, PureState, Term
 
 _LETTERS = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [1, 0, 0, -1], [0, -1j, 1j, 0]])
 _DIGIT_OF_BASIS = (1, 3, 2)
@@ -25,12 +25,21 @@ def on_each_qubit(single: NDArray[Any], values: NDArray[Any]) -> NDArray[Any]:
     return values.reshape(-1)
 
 
-def from_terms(terms: Mapping[Term, float], qubits: Sequence[int]) -> Floats:
+def positions(terms: Iterable[Term], qubits: Sequence[int]) -> list[int]:
     place = {qubit: 4**position for position, qubit in enumerate(qubits)}
+    return [sum(_DIGIT_OF_BASIS[f % 3] * place[f // 3] for f in term) for term in terms]
+
+
+def from_terms(terms: Mapping[Term, float], qubits: Sequence[int]) -> Floats:
     table = np.zeros(4 ** len(qubits))
-    for term, coefficient in terms.items():
-        table[sum(_DIGIT_OF_BASIS[f % 3] * place[f // 3] for f in term)] = coefficient
+    table[positions(terms, qubits)] = list(terms.values())
     return table
+
+
+def from_dense(operator: Matrix | PureState) -> Floats:
+    if isinstance(operator, Matrix):
+        return traceless_from_matrix(operator.entries)
+    return traceless_from_matrix(np.outer(operator.amplitudes, operator.amplitudes.conj()))
 
 
 def traceless_from_matrix(matrix: Complexes) -> Floats:

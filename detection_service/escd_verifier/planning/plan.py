@@ -1,25 +1,21 @@
 """A plan: the expected delay under each ensemble, and which one suits."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, Field
 
 from escd_shared.ensembles import EnsembleName
-from escd_shared.errors import InputError
+from escd_shared.errors import InputError, listed_names
 from escd_shared.records import Shape
 from escd_verifier import limits
-from escd_verifier.detection.monitor import Monitor
-from escd_verifier.detection.spec import Alpha, MonitorSpec
+from escd_verifier.detection.monitor import Monitor, StreamFacts
+from escd_verifier.detection.spec import Alpha, Evidence, MonitorSpec, Statistic
 from escd_verifier.fields import AnyCase, Index, Name, Positive, Spec
 from escd_verifier.observables.observable import fewest_qubits
 from escd_verifier.observables.spec import ObservableSpecs
-from escd_verifier.planning.delays import (
-    expected_delays,
-    growth_rates,
-    is_lone_pauli,
-)
-from escd_verifier.planning.warnings import monthly_alpha, warnings_for
+from escd_verifier.planning.delays import expected_delays
+from escd_verifier.planning.warnings import LOST_BOUND, monthly_alpha, warnings_for
 
 _JOINT_ADVANTAGE = 2
 """Joint circuits are deep and noisy, so they must be this much quicker to be recommended."""
@@ -39,6 +35,8 @@ class PlanSpec(Spec):
     shots_per_setting: Index | None = None
     rate: Positive | None = Field(None, description="Records a second.")
     alpha: Alpha = 1e-9
+    evidence: Evidence = "auto"
+    statistic: Statistic = "sr"
 
 
 class Delay(BaseModel):
@@ -48,6 +46,8 @@ class Delay(BaseModel):
     observable: str | None = None
     delay_rounds: float | None = None
     delay_seconds: float | None = None
+    worst_delay_rounds: float | None = None
+    worst_delay_seconds: float | None = None
     refused: str | None = Field(None, description="Why this ensemble cannot be used.")
 
 
@@ -56,8 +56,10 @@ class Plan(BaseModel):
     qubits: int
     alpha: float
     observable: str = Field(description="The slowest one, which the delay is for.")
-    delay_rounds: float
+    delay_rounds: float = Field(description="In a typical state.")
     delay_seconds: float | None
+    worst_delay_rounds: float | None = Field(None, description="In the noisiest state.")
+    worst_delay_seconds: float | None = None
     false_alarm_seconds: float | None = Field(description="The least mean time to a false alarm.")
     alpha_for_one_false_alarm_a_month: float | None
     recommended_ensemble: EnsembleName
@@ -68,19 +70,37 @@ class Plan(BaseModel):
 class _Slowest(NamedTuple):
     observable: str
     rounds: float
+    worst_rounds: float
     growth: float
 
+    def delays(self, pace: float | None) -> dict[str, Any]:
+        return {
+            "observable": self.observable,
+            "delay_rounds": self.rounds,
+            "delay_seconds": pace and self.rounds / pace,
+            "worst_delay_rounds": self.worst_rounds,
+            "worst_delay_seconds": pace and self.worst_rounds / pace,
+        }
 
-def make_plan(spec: PlanSpec, *, matrix_qubits: int = limits.DENSE_QUBITS) -> Plan:
+
+def make_plan(
+    spec: PlanSpec, *, random_settings: bool = True, matrix_qubits: int = limits.DENSE_QUBITS
+) -> Plan:
     qubits = fewest_qubits(spec.observables) if spec.qubits is None else spec.qubits
     shots = 1 if spec.shots_per_setting is None else spec.shots_per_setting
-    watched = MonitorSpec(observables=spec.observables, alpha=spec.alpha)
+    watched = MonitorSpec(
+        observables=spec.observables,
+        alpha=spec.alpha,
+        evidence=spec.evidence,
+        statistic=spec.statistic,
+    )
     monitors: dict[EnsembleName, Monitor] = {}
     refusals: dict[EnsembleName, InputError] = {}
     for name in ("local", "joint"):
         try:
             shape = Shape(qubits, name, shots)
-            monitors[name] = Monitor(watched, shape, matrix_qubits=matrix_qubits)
+            facts = StreamFacts(random_settings=random_settings or name == "joint")
+            monitors[name] = Monitor(watched, shape, facts, matrix_qubits=matrix_qubits)
         except InputError as error:
             refusals[name] = error
     if not monitors or spec.ensemble in refusals:
@@ -91,25 +111,24 @@ def make_plan(spec: PlanSpec, *, matrix_qubits: int = limits.DENSE_QUBITS) -> Pl
     # Delays level off at the time to a false alarm, which would hide how far apart they are.
     best = max(slowest, key=lambda n: slowest[n].growth / (_JOINT_ADVANTAGE if n == "joint" else 1))
     chosen = spec.ensemble or best
-    observable, rounds, _ = slowest[chosen]
     warnings = warnings_for(monitors[chosen], spec.rate)
-    if rounds > 0.5 / spec.alpha:
+    if slowest[chosen].rounds > 0.5 / spec.alpha:
         warnings.append("a violation this small is found hardly sooner than a false alarm may come")
-    if shots > 1 and not all(map(is_lone_pauli, monitors[chosen].estimator.operators)):
+    if shots > 1 and spec.evidence == "shadow":
         warnings.append(
-            "extra shots a setting are credited to single Paulis only, so the delay may be less"
+            "under shadow evidence, extra shots a setting are credited to single Paulis only, so "
+            "the delay of any other observable may be less"
         )
-    delays = [
-        Delay(ensemble=n, observable=o, delay_rounds=r, delay_seconds=pace and r / pace)
-        for n, (o, r, _) in slowest.items()
-    ]
+    if not random_settings:
+        warnings.append("the settings are not random, so the plan takes every round to match")
+        if names := monitors[chosen].needing_random_settings():
+            warnings.append(LOST_BOUND.format(listed_names(names)))
+    delays = [Delay(ensemble=name, **each.delays(pace)) for name, each in slowest.items()]
     return Plan(
         ensemble=chosen,
         qubits=qubits,
         alpha=spec.alpha,
-        observable=observable,
-        delay_rounds=rounds,
-        delay_seconds=pace and rounds / pace,
+        **slowest[chosen].delays(pace),
         false_alarm_seconds=pace and 1 / spec.alpha / pace,
         alpha_for_one_false_alarm_a_month=pace and monthly_alpha(pace),
         recommended_ensemble=best,
@@ -119,15 +138,14 @@ def make_plan(spec: PlanSpec, *, matrix_qubits: int = limits.DENSE_QUBITS) -> Pl
 
 
 def _slowest(monitor: Monitor, violation: float) -> _Slowest:
-    constraints = monitor.detector.constraints
-    possible = constraints.reach >= violation * (1 - 1e-9)
+    reach = np.array([side.reach for side in monitor.sides])
+    possible = reach >= violation * (1 - 1e-9)
     if not possible.any():
         raise InputError(
-            f"no state is that far outside a range; use at most {constraints.reach.max():g}",
-            "violation",
+            f"no state is that far outside a range; use at most {reach.max():g}", "violation"
         )
-    sizes = np.minimum(violation, constraints.reach)
-    delays = expected_delays(monitor, sizes) * possible
-    row = constraints.row[delays.argmax()]
-    growth = growth_rates(monitor, sizes)[possible].min()
-    return _Slowest(monitor.observables[row].name, float(f"{delays.max():.3g}"), growth)
+    delays = expected_delays(monitor, np.minimum(violation, reach))
+    side = monitor.sides[int((delays.typical * possible).argmax())]
+    typical, worst = (float(f"{each[possible].max():.3g}") for each in delays[:2])
+    name = monitor.observables[side.observable].name
+    return _Slowest(name, typical, worst, delays.growth[possible].min())

@@ -1,7 +1,8 @@
-"""Why a monitor may disappoint, said when it is registered."""
+"""Why a monitor may disappoint: what is known when it is registered, and what it finds later."""
 
 import numpy as np
 
+from escd_shared.errors import listed_names
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.planning.delays import expected_delays
 
@@ -9,23 +10,28 @@ SECONDS_A_MONTH = 30 * 86_400
 _PRACTICAL_ROUNDS = 1e9
 _PRACTICAL_SECONDS = 7 * 86_400
 _RARE_ENOUGH_SECONDS = 3600
+_LONG_UNMATCHED = 500
+
+LOST_BOUND = (
+    "the false-alarm bound does not hold for {}. Without random settings it holds only for a "
+    'Pauli, or a sum whose terms share one basis, under "evidence": "auto"'
+)
+WRONG_MEAN = 'the plain mean and its error are wrong for {}. Use the method "matched" if it applies'
 
 
 def warnings_for(monitor: Monitor, rate: float | None = None) -> list[str]:
     """Why a monitor may disappoint. `rate` is in records a second, if known."""
-    constraints, alpha = monitor.detector.constraints, monitor.alpha
-    rounds_a_second = (rate or 0) / monitor.shape.shots_per_setting
-    delays = expected_delays(monitor, constraints.reach)
+    alpha, rounds_a_second = monitor.alpha, (rate or 0) / monitor.shape.shots_per_setting
+    delays = expected_delays(monitor, np.array([side.reach for side in monitor.sides])).typical
     fastest = np.full(len(monitor.observables), np.inf)
-    np.minimum.at(fastest, constraints.row, delays)
+    np.minimum.at(fastest, [side.observable for side in monitor.sides], delays)
     practical = rounds_a_second * _PRACTICAL_SECONDS or _PRACTICAL_ROUNDS
     slow = np.flatnonzero(fastest > min(practical, _PRACTICAL_ROUNDS, 0.5 / alpha))
     warnings = []
     if len(slow):
-        names = ", ".join(repr(monitor.observables[row].name) for row in slow[:3])
-        more = f" and {len(slow) - 3} more" if len(slow) > 3 else ""
+        names = listed_names([monitor.observables[row].name for row in slow])
         warnings.append(
-            f"{names}{more} could not raise a true alarm in any practical time: even the largest "
+            f"{names} could not raise a true alarm in any practical time: even the largest "
             f"violation would take about {fastest[slow].min():.1e} rounds or more of the "
             f"{monitor.shape.ensemble} ensemble, against {1 / alpha:.1e} to a false alarm. "
             "Watch lighter terms, lower alpha, or compare ensembles with a plan"
@@ -37,6 +43,25 @@ def warnings_for(monitor: Monitor, rate: float | None = None) -> list[str]:
             f"month, use alpha = {monthly_alpha(rounds_a_second):.1e}"
         )
     return warnings
+
+
+def findings(monitor: Monitor) -> list[str]:
+    """What the records so far have shown to be amiss."""
+    rarity = np.ones(len(monitor.sides))
+    for rule in monitor.rules if monitor.facts.random_settings else ():
+        np.maximum.at(rarity, rule.constraints.side, rule.rarity)
+    idle = monitor.detector.statistics.rounds_unmatched()
+    never = (idle == monitor.detector.rounds) & (idle >= _LONG_UNMATCHED)
+    blind = np.flatnonzero(never | (idle >= np.maximum(_LONG_UNMATCHED, 30 * rarity)))
+    names = list(
+        dict.fromkeys(monitor.observables[monitor.sides[s].observable].name for s in blind)
+    )
+    if not names:
+        return []
+    return [
+        f"none of the last {idle[blind].min():.0f} rounds measured {listed_names(names)}. "
+        "What is not measured cannot alarm"
+    ]
 
 
 def monthly_alpha(rounds_a_second: float) -> float:

@@ -8,20 +8,20 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import ConfigDict, Field
 
-from escd_shared.batch import decode_shape
 from escd_shared.errors import InputError, excerpt
 from escd_verifier import limits
-from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec, Start
+from escd_verifier.detection.trace import Point
 from escd_verifier.errors import LabUnavailableError
-from escd_verifier.evidence.constraints import crossable_sides
+from escd_verifier.evidence.sides import build_sides
 from escd_verifier.fields import Name, PathName, Spec
-from escd_verifier.observables.observable import Observable, build_observables, fewest_qubits
-from escd_verifier.planning.warnings import warnings_for
+from escd_verifier.observables.observable import build_observables, fewest_qubits
+from escd_verifier.planning.warnings import LOST_BOUND, warnings_for
 from escd_verifier.rest import bodies, paging, views
 from escd_verifier.rest.context import CurrentVerifier, stream_in_field
 from escd_verifier.rest.queries import Route
 from escd_verifier.runner.labs import LabStream
+from escd_verifier.runner.loading import build, facts_of
 from escd_verifier.runner.positions import start_position
 from escd_verifier.store import monitors, tables, traces
 from escd_verifier.store.tables import Row
@@ -60,22 +60,18 @@ async def create_monitor(verifier: CurrentVerifier, request: Request) -> views.M
     try:
         stream = await stream_in_field(verifier, spec.stream, spec.lab)
     except LabUnavailableError as error:
-        observables = await verifier.compute(_checked_without_a_stream, spec)
+        description = await verifier.compute(_checked_without_a_stream, spec)
         position = monitors.StartPosition(str(spec.start))
         warnings = [f"it has not been checked against its stream yet, because {error}"]
     else:
-        position, shape = start_position(stream, spec.start), decode_shape(stream.shape)
-        built = await verifier.compute(
-            Monitor, spec, shape, matrix_qubits=limits.SERVED_MATRIX_QUBITS
-        )
-        observables, warnings = (
-            built.observables,
-            await verifier.compute(warnings_for, built, stream.rate),
-        )
+        position = start_position(stream, spec.start)
+        built = await verifier.compute(build, spec, stream, facts_of(stream))
+        description = await verifier.compute(monitors.Description.of_built, built)
+        warnings = await verifier.compute(warnings_for, built, stream.rate)
         if (position.cursor or 0) > stream.next_index:
             warnings.append(f"it will not start until the stream reaches record {position.cursor}")
         verifier.runner.reuse(monitor_id, built)
-    arguments = monitor_id, spec, document, observables, position, warnings
+    arguments = monitor_id, spec, document, description, position, warnings
     await asyncio.to_thread(monitors.register, verifier.database, *arguments)
     verifier.runner.wakeup.set()
     return await asyncio.to_thread(_in_full, verifier, spec.name)
@@ -160,28 +156,44 @@ def get_trace(
             )
         chosen = [positions[each] for each in names]
         points = traces.read(connection, row.id, chosen)
-    items = [
-        vars(point) | {"estimates": dict(zip(names, point.means.tolist(), strict=True))}
-        for point in points
-    ]
+    shown = [views.WatchedObservable(**watched[position]) for position in chosen]
+    items = [_point(point, shown) for point in points]
     return views.Trace.model_validate(
         {
             "items": items,
             "log_threshold": -math.log(row.options["alpha"]),
-            "observables": [watched[position] for position in chosen],
+            "observables": shown,
         }
     )
+
+
+def _point(point: Point, observables: list[views.WatchedObservable]) -> dict[str, Any]:
+    estimates, unclipped = {}, {}
+    for each, mean in zip(observables, point.means.tolist(), strict=True):
+        if not math.isnan(mean):
+            estimates[each.name] = each.clipped(mean)
+            if estimates[each.name] != mean:
+                unclipped[each.name] = mean
+    return vars(point) | {"estimates": estimates, "unclipped": unclipped}
 
 
 def summary(row: Row, streams: dict[str, LabStream]) -> views.MonitorSummary:
     fields = dict(zip(_COLUMNS, row, strict=True))
     found, start = streams.get(fields["stream_uuid"]), fields["start"]
+    warnings = fields["warnings"] + (fields["findings"] or [])
+    needy = fields["options"].get("needing_random_settings", "its observables")
+    if found and found.stream.nonrandom and needy:
+        warnings.append(
+            f"{found.stream.nonrandom}. So {LOST_BOUND.format(needy)}. If that is such a sum, "
+            "reset the monitor"
+        )
     fields.update(
         fields["options"],
         lag=found and max(0, found.stream.next_index - fields["cursor"]),
         log_threshold=-math.log(fields["options"]["alpha"]),
         start=int(start) if start.isdecimal() else start,
         alarm_count=fields["alarms"],
+        warnings=warnings,
     )
     return views.MonitorSummary.model_validate(fields)
 
@@ -194,10 +206,9 @@ def _in_full(verifier: Verifier, name: str) -> views.Monitor:
     return views.Monitor.model_validate(shown | {"observables": observables})
 
 
-def _checked_without_a_stream(spec: MonitorSpec) -> list[Observable]:
+def _checked_without_a_stream(spec: MonitorSpec) -> monitors.Description:
     observables = build_observables(
         spec.observables, fewest_qubits(spec.observables), matrix_qubits=limits.SERVED_MATRIX_QUBITS
     )
-    for row, observable in enumerate(observables):
-        crossable_sides(observable, row)
-    return observables
+    build_sides(observables)
+    return monitors.Description.of(spec, observables)

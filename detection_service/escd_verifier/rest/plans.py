@@ -16,8 +16,12 @@ router = APIRouter(prefix="/v1/plans", tags=["plans"], route_class=Route)
 async def plan(verifier: CurrentVerifier, request: Request) -> Plan:
     """The expected delay, before any shot is spent. Nothing is stored."""
     spec, _ = await bodies.read(request, PlanSpec)
+    random_settings = True
     if spec.stream is not None:
         stream = await stream_in_field(verifier, spec.stream, spec.lab)
         known = vars(decode_shape(stream.shape)) | {"rate": stream.rate or None}
         spec = spec.model_copy(update={k: v for k, v in known.items() if getattr(spec, k) is None})
-    return await verifier.compute(make_plan, spec, matrix_qubits=limits.SERVED_MATRIX_QUBITS)
+        random_settings = not stream.nonrandom
+    return await verifier.compute(
+        make_plan, spec, random_settings=random_settings, matrix_qubits=limits.SERVED_MATRIX_QUBITS
+    )

@@ -2,6 +2,8 @@
 
 import asyncio
 import time
+from dataclasses import replace
+from typing import Annotated
 
 from fastapi import APIRouter, Request
 from pydantic import Field
@@ -12,10 +14,13 @@ from escd_shared.errors import InputError
 from escd_shared.stubs import archive_pb2 as pb
 from escd_verifier import limits
 from escd_verifier.errors import LabUnavailableError
-from escd_verifier.estimation.means import Means
-from escd_verifier.fields import Index, Spec
+from escd_verifier.estimation.estimate import Method
+from escd_verifier.estimation.matched_means import MatchedMeans
+from escd_verifier.estimation.means import PlainMeans
+from escd_verifier.fields import AnyCase, Index, Spec
 from escd_verifier.observables.observable import build_observables
 from escd_verifier.observables.spec import ObservableSpecs
+from escd_verifier.planning.warnings import WRONG_MEAN
 from escd_verifier.rest import bodies, views
 from escd_verifier.rest.context import CurrentVerifier
 from escd_verifier.rest.queries import Route
@@ -37,6 +42,9 @@ class EstimateSpec(Spec):
     start: Index | None = Field(None, description="The first record.")
     stop: Index | None = Field(None, description="The record after the last.")
     last: Index | None = Field(None, description="In place of `start`: this many before `stop`.")
+    method: Annotated[Method, AnyCase] | None = Field(
+        None, description="Left out: `plain` if the settings are random, else `matched`."
+    )
 
 
 @router.get("")
@@ -72,8 +80,11 @@ async def estimate(
     observables = await verifier.compute(
         build_observables, spec.observables, shape.qubits, matrix_qubits=limits.SERVED_MATRIX_QUBITS
     )
-    means = await verifier.compute(Means, observables, shape)
-    start, stop = _range(spec, stream)
+    matched = spec.method == "matched" or (spec.method is None and bool(stream.nonrandom))
+    means = await verifier.compute(
+        lambda: (MatchedMeans if matched else PlainMeans)(observables, shape)
+    )
+    start, stop = _range(spec, stream, least_rounds=1 if matched else 2)
     buffer, size = BatchBuffer(shape, start, stop), StepSize(shape)
 
     def step() -> None:
@@ -91,10 +102,14 @@ async def estimate(
                 await verifier.workers.run(step, replay=True)
     finally:
         filling.cancel()
-    return views.Estimates(items=await verifier.compute(means.estimates), start=start, stop=stop)
+    items = await verifier.compute(means.estimates)
+    if stream.nonrandom:
+        wrong = f"{stream.nonrandom}. So {WRONG_MEAN.format('this observable')}"
+        items = [replace(each, warning=wrong) if each.method == "plain" else each for each in items]
+    return views.Estimates(items=items, start=start, stop=stop)
 
 
-def _range(spec: EstimateSpec, stream: pb.Stream) -> tuple[int, int]:
+def _range(spec: EstimateSpec, stream: pb.Stream, least_rounds: int) -> tuple[int, int]:
     first, end, shots = stream.first_index, stream.next_index, stream.shape.shots_per_setting
     held = f"the archive holds the records from {first} up to {end}"
     if spec.start is not None and spec.last is not None:
@@ -107,7 +122,7 @@ def _range(spec: EstimateSpec, stream: pb.Stream) -> tuple[int, int]:
     if start < first:
         raise InputError(f"{held}; use at least {first}", "start")
     start, stop = start + -start % shots, stop - stop % shots
-    if stop - start < 2 * shots:
+    if stop - start < least_rounds * shots:
         raise InputError(f"a standard error takes 2 rounds or more, and {held}; widen it", "start")
     return start, stop
 
@@ -134,6 +149,7 @@ def _stream(found: LabStream, stalled: bool) -> views.Stream:
             "lab": found.lab.name,
             "status": status,
             "reason": found.lab.error or stream.detail or None,
+            "nonrandom": stream.nonrandom or None,
             "rate": stream.rate or None,
             "last_record_at": stream.last_record_at / 1e9 or None,
         }

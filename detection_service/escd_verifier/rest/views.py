@@ -22,6 +22,14 @@ class WatchedObservable(BaseModel):
     min: float | None
     max: float | None
     weight: float
+    qubits: list[int] = Field([], description="Those that it acts on.")
+    lowest: float | None = Field(None, description="No state's value is below this.")
+    highest: float | None = None
+
+    def clipped(self, mean: float) -> float:
+        if self.lowest is None or self.highest is None:
+            return mean
+        return min(max(mean, self.lowest), self.highest)
 
 
 class MonitorSummary(BaseModel):
@@ -35,6 +43,7 @@ class MonitorSummary(BaseModel):
     log_statistic: float = Field(description="0 before a detector's first round.")
     log_threshold: float
     alpha: float
+    evidence: str = "shadow"
     statistic: str
     betting: str
     start: int | str
@@ -57,7 +66,13 @@ class TracePoint(BaseModel):
     rounds: int
     measured_at: datetime
     log_statistic: float = Field(description="At `record`; the highest of them, if points merged.")
-    estimates: dict[str, float] = Field(description="Each observable's mean over these rounds.")
+    estimates: dict[str, float] = Field(
+        description="Each observable's matched mean over these rounds, kept within its spectrum. "
+        "One that has not been measured yet is left out."
+    )
+    unclipped: dict[str, float] = Field(
+        {}, description="The means that lay outside the spectrum. Use them to average points."
+    )
 
 
 class Trace(Page[TracePoint]):
@@ -79,6 +94,9 @@ class Stream(BaseModel):
     reason: str | None = Field(description="Why it is not healthy, or what its source is doing.")
     rate: float | None = Field(description="Records a second.")
     last_record_at: datetime | None
+    nonrandom: str | None = Field(
+        None, description="Set for good once it has taken settings that were not random."
+    )
 
 
 class Estimates(Page[Estimate]):

@@ -84,5 +84,4 @@ def log_events(committed: progress.Progress) -> None:
 
 
 def _cost(running: RunningMonitor) -> int:
-    detector = running.monitor.detector
-    return detector.bets.nbytes + detector.tracks.nbytes + _ROW_COST_IN_BYTES
+    return running.monitor.detector.statistics.nbytes + _ROW_COST_IN_BYTES

@@ -8,9 +8,10 @@ import sqlalchemy as sa
 from escd_shared.batch import decode_shape
 from escd_shared.database import Database
 from escd_shared.errors import EscdError
+from escd_shared.stubs import archive_pb2 as pb
 from escd_shared.validation import validated
 from escd_verifier import limits
-from escd_verifier.detection.monitor import Monitor
+from escd_verifier.detection.monitor import Monitor, StreamFacts
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.errors import LabUnavailableError
 from escd_verifier.planning.warnings import warnings_for
@@ -19,9 +20,19 @@ from escd_verifier.runner.labs import Labs
 from escd_verifier.runner.positions import find_stream, start_position
 from escd_verifier.runner.running import RunningMonitor
 from escd_verifier.store import progress
+from escd_verifier.store.monitors import Description
 from escd_verifier.store.tables import Row
 
 log = logging.getLogger(__name__)
+
+
+def facts_of(stream: pb.Stream) -> StreamFacts:
+    return StreamFacts(random_settings=not stream.nonrandom)
+
+
+def build(spec: MonitorSpec, stream: pb.Stream, facts: StreamFacts) -> Monitor:
+    shape = decode_shape(stream.shape)
+    return Monitor(spec, shape, facts, matrix_qubits=limits.SERVED_MATRIX_QUBITS)
 
 
 def load_monitor(
@@ -59,20 +70,19 @@ def _load(
     stored = progress.stored(database, row.id)
     if stored is None:
         return None
-    shape = decode_shape(stream.shape)
-    if built is None or built.shape != shape:
-        spec = validated(MonitorSpec, json.loads(stored.document))
-        built = Monitor(spec, shape, matrix_qubits=limits.SERVED_MATRIX_QUBITS)
-    if row.stream_uuid is None:
-        position = start_position(stream, row.start)
-        columns = {
-            "stream_uuid": stream.uuid,
-            "cursor": position.cursor,
-            "status": "waiting",
-            "reason": "starting",
-            "warnings": warnings_for(built, stream.rate),
-        }
-        progress.commit(database, [progress.Progress(row, lease, None, columns)])
+    known = stored.stream_facts
+    facts = facts_of(stream) if known is None else StreamFacts.model_validate(known)
+    if built is None or (built.shape, built.facts) != (decode_shape(stream.shape), facts):
+        built = build(validated(MonitorSpec, json.loads(stored.document)), stream, facts)
+    if known is None:
+        columns = {"status": row.status, "warnings": warnings_for(built, stream.rate)}
+        if row.stream_uuid is None:
+            cursor = start_position(stream, row.start).cursor
+            columns |= {"stream_uuid": stream.uuid, "cursor": cursor, "reason": "starting"}
+        description = Description.of_built(built)
+        progress.commit(
+            database, [progress.Progress(row, lease, row.cursor, columns, description=description)]
+        )
         bound = progress.held(database, row.id, lease)
         if bound is None:
             return None

@@ -7,10 +7,11 @@ from datetime import UTC, datetime
 
 from escd_verifier.detection.alarm import Alarm
 from escd_verifier.detection.monitor import Monitor
+from escd_verifier.detection.trace import Tracer
 from escd_verifier.detection.warm_up import compile_kernels
 from escd_verifier.estimation.snapshots import Snapshots
+from escd_verifier.planning.warnings import findings
 from escd_verifier.runner.buffer import Span
-from escd_verifier.runner.tracer import Tracer
 from escd_verifier.store import traces
 from escd_verifier.store.progress import LastBatch, Progress
 from escd_verifier.store.tables import Row
@@ -74,7 +75,7 @@ class RunningMonitor:
                 stop = min(span.stop_index, self._tracer.next_stop(next_index))
                 alarmed = monitor.advance(snapshots, span.first_index, stop)
                 self.last_batch, measured_at = span.batch_of(monitor.cursor - 1)
-                self._tracer.note(measured_at, next_index)
+                self._tracer.note(snapshots, span.first_index, measured_at, next_index)
                 if alarmed:
                     measured = datetime.fromtimestamp(measured_at, UTC)
                     self._alarms.append(monitor.alarm(uuid.UUID(self.row.run), measured))
@@ -100,6 +101,7 @@ class RunningMonitor:
                 "reason": self.reason,
                 "log_statistic": monitor.detector.log_statistic,
                 "alarms": self.alarm_count,
+                "findings": findings(monitor),
             },
             state=monitor.save(),
             last_batch=self.last_batch,

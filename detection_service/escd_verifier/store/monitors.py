@@ -4,13 +4,14 @@ import time
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import sqlalchemy as sa
 
 from escd_shared.database import Database
-from escd_shared.errors import excerpt
+from escd_shared.errors import excerpt, listed_names
 from escd_verifier import limits
+from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.errors import ConflictError, NotFoundError
 from escd_verifier.observables.observable import Observable
@@ -34,9 +35,44 @@ class StartPosition:
             "status": "waiting",
             "reason": "starting" if self.stream_uuid else "the lab has not answered yet",
             "log_statistic": 0.0,
+            "findings": [],
             "owner": None,
             "lease": None,
         }
+
+
+@dataclass(frozen=True)
+class Description:
+    """What is shown of a monitor without building it. `facts` is None while its lab is away."""
+
+    options: dict[str, Any]
+    observables: list[dict[str, Any]]
+    facts: dict[str, Any] | None = None
+
+    @classmethod
+    def of(cls, spec: MonitorSpec, observables: Sequence[Observable]) -> Self:
+        options = spec.model_dump(include={"alpha", "statistic", "betting", "on_alarm", "holdoff"})
+        options |= {"evidence": spec.resolved_evidence, "observable_count": len(observables)}
+        return cls(options, [_brief(each) for each in observables])
+
+    @classmethod
+    def of_built(cls, monitor: Monitor) -> Self:
+        plain, needy = cls.of(monitor.spec, monitor.observables), monitor.needing_random_settings()
+        options = plain.options | {"needing_random_settings": listed_names(needy)}
+        return cls(options, plain.observables, monitor.facts.model_dump(mode="json"))
+
+    def spec_columns(self) -> dict[str, Any]:
+        return {"observables": self.observables, "stream_facts": self.facts}
+
+
+def _brief(observable: Observable) -> dict[str, Any]:
+    shown = {key: getattr(observable, key) for key in ("name", "form", "min", "max", "weight")}
+    lowest, highest = observable.extremes
+    return shown | {
+        "qubits": sorted(observable.operator.qubits),
+        "lowest": lowest,
+        "highest": highest,
+    }
 
 
 def _require_room(connection: sa.Connection, name: str) -> None:
@@ -53,16 +89,11 @@ def register(
     monitor_id: str,
     spec: MonitorSpec,
     document: str,
-    observables: Sequence[Observable],
+    description: Description,
     position: StartPosition,
     warnings: list[str],
 ) -> None:
     assert spec.name is not None
-    options = spec.model_dump(include={"alpha", "statistic", "betting", "on_alarm", "holdoff"})
-    brief = [
-        {"name": o.name, "form": o.form, "min": o.min, "max": o.max, "weight": o.weight}
-        for o in observables
-    ]
     with database.write() as connection:
         database.serialize(connection, "monitors")
         _require_room(connection, spec.name)
@@ -72,7 +103,7 @@ def register(
                 name=spec.name,
                 stream=spec.stream,
                 lab=spec.lab,
-                options=options | {"observable_count": len(brief)},
+                options=description.options,
                 warnings=warnings,
                 created_at=time.time(),
                 alarms=0,
@@ -80,7 +111,9 @@ def register(
             )
         )
         connection.execute(
-            specs.insert().values(monitor_id=monitor_id, observables=brief, document=document)
+            specs.insert().values(
+                monitor_id=monitor_id, document=document, **description.spec_columns()
+            )
         )
 
 
@@ -123,6 +156,9 @@ def reset(database: Database, monitor_id: str, position: StartPosition) -> None:
     with database.write() as connection:
         connection.execute(
             monitors.update().where(monitors.c.id == monitor_id).values(position.columns())
+        )
+        connection.execute(
+            specs.update().where(specs.c.monitor_id == monitor_id).values(stream_facts=None)
         )
         for table in (checkpoints, traces):
             connection.execute(table.delete().where(table.c.monitor_id == monitor_id))

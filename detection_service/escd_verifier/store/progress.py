@@ -8,7 +8,9 @@ import sqlalchemy as sa
 
 from escd_shared.database import Database
 from escd_verifier.detection.alarm import Alarm
+from escd_verifier.detection.trace import Point
 from escd_verifier.store import alarms, events, outbox, traces
+from escd_verifier.store.monitors import Description
 from escd_verifier.store.tables import Row, checkpoints, monitors, specs
 
 
@@ -24,6 +26,7 @@ class Stored(NamedTuple):
     document: str
     last_batch: LastBatch | None
     state: bytes | None
+    stream_facts: dict[str, Any] | None
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,9 @@ class Progress:
     state: bytes | None = None
     last_batch: LastBatch | None = None
     alarms: Sequence[Alarm] = ()
-    points: Sequence[traces.Point] = ()
+    points: Sequence[Point] = ()
     thin_trace: bool = False
+    description: Description | None = None
 
 
 _FENCED_UPDATE = monitors.update().where(
@@ -59,13 +63,15 @@ def held(database: Database, monitor_id: str, lease: str) -> Row | None:
 def stored(database: Database, monitor_id: str) -> Stored | None:
     with database.read() as connection:
         row = connection.execute(
-            sa.select(specs.c.document, checkpoints.c.anchor, checkpoints.c.state)
+            sa.select(
+                specs.c.document, checkpoints.c.anchor, checkpoints.c.state, specs.c.stream_facts
+            )
             .outerjoin(checkpoints, checkpoints.c.monitor_id == specs.c.monitor_id)
             .where(specs.c.monitor_id == monitor_id)
         ).first()
     if row is None:
         return None
-    return Stored(row.document, row.anchor and LastBatch(*row.anchor), row.state)
+    return Stored(row.document, row.anchor and LastBatch(*row.anchor), row.state, row.stream_facts)
 
 
 def commit(database: Database, batch: Sequence[Progress]) -> list[bool]:
@@ -97,8 +103,14 @@ def _write(connection: sa.Connection, progress: Progress) -> bool:
         "held_lease": progress.lease,
         "previous_cursor": progress.previous_cursor,
     }
-    if not connection.execute(_FENCED_UPDATE, fence | progress.columns).rowcount:
+    described = progress.description
+    columns = progress.columns | ({"options": described.options} if described else {})
+    if not connection.execute(_FENCED_UPDATE, fence | columns).rowcount:
         return False
+    if described:
+        connection.execute(
+            specs.update().where(specs.c.monitor_id == monitor_id), described.spec_columns()
+        )
     if progress.state is not None:
         saved = {"anchor": progress.last_batch, "state": progress.state}
         if not connection.execute(_SAVE, saved | {"saved_id": monitor_id}).rowcount:

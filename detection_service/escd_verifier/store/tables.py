@@ -47,6 +47,8 @@ monitors = Table(
     Column("alarms", BigInteger, nullable=False),
     Column("owner", Text),
     Column("lease", Text),
+    # The warnings of this run, which come and go with its records.
+    Column("findings", sa.JSON),
     sqlite_autoincrement=True,
 )
 
@@ -56,6 +58,8 @@ specs = Table(
     _owned_by(monitors.c.id, primary_key=True),
     Column("observables", sa.JSON, nullable=False),
     Column("document", Text, nullable=False),
+    # Null until this run has been built for its stream.
+    Column("stream_facts", sa.JSON(none_as_null=True)),
 )
 
 checkpoints = Table(

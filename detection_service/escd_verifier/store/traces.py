@@ -1,12 +1,11 @@
 """A monitor's history in a bounded number of points: the older, the coarser."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import sqlalchemy as sa
 
-from escd_shared.arrays import Floats
+from escd_verifier.detection.trace import Point
 from escd_verifier.store.tables import traces
 
 KEPT_POINTS = 500
@@ -15,24 +14,6 @@ THIN_EVERY = 100
 
 _MOST_SLICES = 12
 """Past this many observables, fetching all the means is quicker than cutting each one out."""
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """The `rounds` rounds that end at `record`."""
-
-    record: int
-    rounds: int
-    measured_at: float
-    log_statistic: float
-    means: Floats
-
-    def merged_with_next(self, later: "Point") -> "Point":
-        """Keeps the higher statistic, so that a peak stays visible."""
-        rounds = self.rounds + later.rounds
-        means = (self.rounds * self.means + later.rounds * later.means) / rounds
-        peak = max(self.log_statistic, later.log_statistic)
-        return Point(later.record, rounds, later.measured_at, peak, means)
 
 
 def add(connection: sa.Connection, monitor_id: str, points: Sequence[Point]) -> None:

@@ -52,7 +52,7 @@ def test_qiskit_and_numpy_observables_give_the_offline_results(client, records):
 
 
 def test_lists_come_whole(client, monitor, records):
-    monitor |= {"on_alarm": "restart", "alpha": 0.9}
+    monitor |= {"on_alarm": "restart", "alpha": 0.9, "evidence": "shadow"}
     expected = escd.detect(records, monitor).alarms
     assert len(expected) > 1000  # a page
     name = client.add_monitor(monitor).name

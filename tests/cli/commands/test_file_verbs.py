@@ -312,7 +312,10 @@ def test_an_early_alarm_is_not_reported_from_a_file_that_goes_bad(tmp_path, monk
     monkeypatch.setattr(text_blocks, "BLOCK", 1000)
     monkeypatch.setattr(record_file, "rounds_per_batch", lambda _: 200)
     path = put(tmp_path, as_csv(drifting()[600:]) + as_csv(random_records(1000, 3)) + tail)
-    monitor = put(tmp_path, json.dumps(MONITOR | {"on_alarm": "stop"}), "m.json")
+    monitor = put(
+        tmp_path, json.dumps(MONITOR | {"on_alarm": "stop", "evidence": "shadow"}), "m.json"
+    )
+    monkeypatch.setattr("escd._audited._RECORDS_AT_ONCE", 200)
     result = CliRunner().invoke(app, ["detect", str(path), "--monitor", str(monitor), "--json"])
     assert isinstance(result.exception, InputError)
     assert result.stdout == ""

@@ -23,11 +23,12 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
-def test_all_writes_every_figure_and_table(tmp_path):
+def test_all_writes_every_figure_and_table(tmp_path, monkeypatch):
+    monkeypatch.setattr("escd._studies.evidence._MOST_RECORDS", 50_000)
     out = tmp_path / "new" / "folder"
     result = study("all", "--out", out, "--runs", 1)
     assert (result.exit_code, result.stderr) == (0, "")
-    assert len(NAMES) == 7
+    assert len(NAMES) == 8
     for name in NAMES:
         assert imread(out / f"{name}.png")[..., :3].std() > 0.05
         assert len(rows(out / f"{name}-runs.csv")) == len(rows(out / f"{name}-summary.csv")) > 0
@@ -67,7 +68,7 @@ def test_an_unknown_name_and_the_help_list_the_studies(tmp_path):
 
 
 def test_states_that_a_study_would_ignore_are_refused(tmp_path):
-    with pytest.raises(EscdError, match="targets study only"):
+    with pytest.raises(EscdError, match="studies only"):
         study("betting", "--out", tmp_path, "--changed", "0" * 12)
 
 

@@ -27,7 +27,7 @@ class Uniforms:
 def test_looking_ahead_changes_nothing_across_blocks_and_a_change(monkeypatch):
     monkeypatch.setattr(emcd, "_BLOCK", 16)
     uniforms = np.random.default_rng(0).random(200)
-    arm, statistics = Arm(Uniforms(uniforms), 1e-3), []
+    arm, statistics = Arm(Uniforms(uniforms)), []
     for mean in [-0.5] * 37 + [0.4] * 40:
         arm.measure(mean)
         statistics.append(arm.statistic)
@@ -39,7 +39,7 @@ def test_looking_ahead_changes_nothing_across_blocks_and_a_change(monkeypatch):
 
 
 def test_ucb_picks_the_papers_argmax():
-    arms = [Arm(np.random.default_rng(index), 1e-3) for index in range(3)]
+    arms = [Arm(np.random.default_rng(index)) for index in range(3)]
     policy, increments = upper_confidence(arms, delta=0.1), [[], [], []]
     for _ in range(120):
         bounds = [

@@ -12,6 +12,8 @@ from escd._studies.run import LOOSE, Run, Seed, Timing
 from escd._studies.simulated_monitor import SimulatedMonitor
 from escd._studies.summary import summarise
 from escd._studies.targets import targets
+from escd_shared.records import Records
+from escd_verifier.estimation.snapshots import Snapshots
 
 
 class Recording:
@@ -29,7 +31,7 @@ def test_a_run_is_what_detect_finds_on_its_records(betting):
     healthy, changed = (Recording(parity_state(2, theta), kept) for theta in (-0.5, 0.3))
     run = SimulatedMonitor(parity(2), healthy, LOOSE, betting).attribute(changed, "XX", Seed(5, 0))
     monitor = {"observables": parity(2), "alpha": LOOSE.alpha, "betting": betting}
-    (alarm,) = escd.detect(kept, monitor).alarms
+    (alarm,) = escd.detect(kept, monitor | {"evidence": "shadow"}).alarms
     assert len(kept[0]) == 199
     assert run == Run("alarm", alarm.record - 198, True, alarm.changepoint - 199)
 
@@ -65,7 +67,9 @@ def test_the_oracle_is_shiryaev_roberts_with_one_bet():
     values, statistic = np.array([[9.0, 0, -9, 9, 9, 0]]), 0
     for x in values[0]:
         statistic = (1 + 0.5 / 9 * x) * (statistic + 1)
-    monitor.monitor.detector.advance(values)
+    bases = [[0, 0] if x else [0, 1] for x in values[0]]
+    records = Records.from_pennylane([[x < 0, 0] for x in values[0]], bases)
+    monitor.monitor.advance(Snapshots(records), 0, 6)
     assert monitor.monitor.detector.total == pytest.approx(statistic)
 
 

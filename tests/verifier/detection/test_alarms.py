@@ -5,6 +5,7 @@ import escd
 from escd_shared.records import Records, Shape
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
+from escd_verifier.estimation.snapshots import Snapshots
 from tests.support import born
 
 OBSERVABLES = [{"name": f"q{q}", "pauli": f"Y{q}", "min": 0, "max": 0.8} for q in range(6)]
@@ -28,7 +29,9 @@ def test_the_first_suspect_names_the_change_and_its_mean_since(after, side, shot
     assert first.share > 0.99
     assert (alarm.record + 1) % shots == alarm.changepoint % shots == 0
     assert abs(alarm.changepoint - 5000 * shots) < (alarm.record - 5000 * shots) / 4
-    (since,) = escd.estimate(records[alarm.changepoint : alarm.record + 1], ["Y4"])
+    (since,) = escd.estimate(
+        records[alarm.changepoint : alarm.record + 1], ["Y4"], method="matched"
+    )
     assert first.estimate == pytest.approx(since.mean)
 
 
@@ -81,13 +84,26 @@ def test_a_large_constant_changes_no_alarm():
     assert plain.alarms[0].log_statistic == shifted.alarms[0].log_statistic
 
 
-def test_the_tracker_matches_plain_running_minima():
-    spec = MonitorSpec(observables=[{"pauli": "Z", "min": 0.1}])
-    tracker = Monitor(spec, Shape(1)).detector.tracker
-    values, state = np.random.default_rng(6).normal(0.05, 1, (1, 500)), tracker.fresh()
-    tracker.advance(state, 0, values[:, :123].copy())
-    tracker.advance(state, 123, values[:, 123:].copy())
-    steps = (0.1 - values.T) - tracker._drifts[0]
+@pytest.mark.parametrize("evidence", ["shadow", "auto"])
+def test_the_running_sums_match_plain_running_minima(evidence):
+    records = born.product_records(np.random.default_rng(6), [[0, 0, 0.08]], 500)
+    spec = MonitorSpec(observables=[{"pauli": "Z", "min": 0.1}], evidence=evidence)
+    monitor = Monitor(spec, Shape(1))
+    for stop in (123, 500):
+        monitor.advance(Snapshots(records), 0, stop)
+    matched, outcomes = records.settings[:, 0] == 2, 1.0 - 2 * records.outcomes[:, 0]
+    values = outcomes[matched] if evidence == "auto" else 3 * outcomes * matched
+    steps = (0.1 - values[:, None]) - 0.55 * np.append(0, 3.0 ** np.arange(-6, 1))
     levels = np.vstack([np.zeros(8), steps.cumsum(axis=0)])
-    expected = [levels[-1], levels[:-1].min(axis=0), levels[:-1].argmin(axis=0)]
-    np.testing.assert_allclose(state[0], expected, atol=1e-9)
+    level, lowest, when, *_ = monitor.detector.statistics.arrays()["sums0"][0]
+    np.testing.assert_allclose([level, lowest], [levels[-1], levels[:-1].min(axis=0)], atol=1e-8)
+    np.testing.assert_allclose(levels[when.astype(int), range(8)], lowest, atol=1e-8)
+
+
+@pytest.mark.parametrize("observable", [{"pauli": "Z0"}, {"terms": [["Z0", 0.8], ["X0", 0.6]]}])
+def test_a_suspects_estimate_stays_within_the_spectrum(observable):
+    records = born.product_records(np.random.default_rng(7), [[-0.3, 0, -0.95]], 3000)
+    monitor = {"observables": [observable | {"min": 0.5}], "alpha": 1e-3, "on_alarm": "restart"}
+    estimates = [alarm.suspects[0].estimate for alarm in escd.detect(records, monitor).alarms]
+    assert len(estimates) > 100
+    assert -1 - 1e-12 <= min(estimates) <= np.median(estimates) < -0.8

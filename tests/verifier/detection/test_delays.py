@@ -33,7 +33,9 @@ def feed(monitor, rng, theta, rounds):
 def test_mean_delay_agrees_within_sampling_error(betting, case, expected):
     alpha, change, their_runs, runs = case
     rng = np.random.default_rng(1)
-    spec = MonitorSpec(observables=[{"pauli": "XX", "max": 0}], alpha=alpha, betting=betting)
+    spec = MonitorSpec(
+        observables=[{"pauli": "XX", "max": 0}], alpha=alpha, betting=betting, evidence="shadow"
+    )
     monitor, delays = Monitor(spec, Shape(2)), {theta: [] for theta in expected}
     for _ in range(runs):
         monitor.begin(0)

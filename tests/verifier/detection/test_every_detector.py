@@ -1,4 +1,6 @@
-"""What each combination of betting rule and statistic must pass."""
+"""What each combination of evidence, betting and statistic must pass."""
+
+from itertools import product
 
 import numpy as np
 import pytest
@@ -7,7 +9,6 @@ import escd
 from escd_shared.errors import EscdError
 from escd_shared.records import Records, Shape
 from escd_verifier.detection import checkpoint
-from escd_verifier.detection.detector import BETTING_RULES
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.detection.warm_up import compile_kernels
@@ -22,14 +23,14 @@ OBSERVABLES = [
     {"name": "fidelity", "state": [0.5**0.5, [0, 0.5**0.5], 0, 0], "min": 0.7},
     {"name": "pair", "matrix": [[0, "-1j"], ["1j", 1]], "qubits": [1], "max": 0.5},
 ]
+ONE_BASIS = {"name": "both", "terms": [["ZY", 0.5], ["IY", 0.5]], "min": 0.4}
 
 
-@pytest.fixture(
-    params=[(betting, statistic) for betting in BETTING_RULES for statistic in ("sr", "cusum")],
-    ids="-".join,
-)
+@pytest.fixture(params=product(("auto", "mixture", "cbce"), ("sr", "cusum")), ids="-".join)
 def rule(request):
-    return dict(zip(("betting", "statistic"), request.param, strict=True))
+    betting, statistic = request.param
+    paper = {} if betting == "auto" else {"evidence": "shadow", "betting": betting}
+    return paper | {"statistic": statistic}
 
 
 def changing_records(ensemble="local", shots=1):
@@ -60,7 +61,12 @@ def test_the_run_length_is_at_least_one_over_alpha(rule, z):
 @pytest.mark.parametrize(("ensemble", "shots"), [("local", 1), ("local", 3), ("joint", 2)])
 def test_alarms_do_not_depend_on_batching(rule, ensemble, shots):
     records = changing_records(ensemble, shots)
-    monitor = {"observables": OBSERVABLES, "alpha": 1e-3, "on_alarm": "restart", "holdoff": 5}
+    monitor = {
+        "observables": [*OBSERVABLES, ONE_BASIS],
+        "alpha": 1e-3,
+        "on_alarm": "restart",
+        "holdoff": 5,
+    }
     whole = escd.detect(records, monitor | rule)
     assert len(whole.alarms) > 3
     for rounds in (1, 7, 64, 333):
@@ -104,11 +110,34 @@ def test_compiling_kernels_leaves_a_monitor_as_it_was(rule, ensemble, watched):
     assert states[0] == states[1]
 
 
-def test_the_statistic_matches_the_literal_transcription(rule):
+@pytest.mark.parametrize("statistic", ["sr", "cusum"])
+@pytest.mark.parametrize("shots", [1, 70])
+def test_the_matched_statistic_matches_the_literal_transcription(statistic, shots):
+    records = born.product_records(np.random.default_rng(4), [[0, 0.3, 0], [0.9, 0, 0]], 400, shots)
+    spec = MonitorSpec(
+        observables=[{"pauli": "-XY", "max": -0.25}], alpha=0.004, statistic=statistic
+    )
+    monitor, snapshots = Monitor(spec, records.shape), Snapshots(records)
+    matched = (records.settings == [1, 0]).all(axis=1)
+    bad = (records.outcomes.sum(axis=1) % 2).reshape(-1, shots).sum(axis=1)
+    expected = plain_detectors.matched_totals(
+        matched, bad, shots, 0.375, 0.004, statistic == "cusum"
+    )
+    assert np.diff(np.flatnonzero(matched)).max() > 0.004**-0.5
+    for stop, total in enumerate(expected[: np.argmax(np.append(expected, np.inf) >= 250) + 1], 1):
+        monitor.advance(snapshots, 0, stop * shots)
+        assert monitor.detector.total == pytest.approx(total, rel=1e-7)
+    assert stop > 100
+
+
+@pytest.mark.parametrize("statistic", ["sr", "cusum"])
+@pytest.mark.parametrize("betting", ["mixture", "cbce"])
+def test_the_shadow_statistic_matches_the_literal_transcription(betting, statistic):
+    rule = {"evidence": "shadow", "betting": betting, "statistic": statistic}
     records = changing_records()[200:500]
     spec = MonitorSpec(observables=OBSERVABLES, alpha=1e-30, **rule)
     monitor = Monitor(spec, records.shape)
-    constraints, cusum = monitor.detector.constraints, rule["statistic"] == "cusum"
+    constraints, cusum = monitor.rules[0].constraints, rule["statistic"] == "cusum"
     values = estimates(records, OBSERVABLES)
     bounds = [(0, -1, 0.3), (1, -1, 2), (1, 1, 2.6), (2, -1, 0.7), (3, 1, 0.5)]
     weights = np.array([3, 0.5, 0.5, 1, 1]) / 6
@@ -132,13 +161,14 @@ def test_the_statistic_matches_the_literal_transcription(rule):
 
 def test_floored_rungs_match_the_literal_transcription():
     spec = MonitorSpec(observables=[{"state": np.eye(64)[0], "min": 0.9}], alpha=1e-30)
-    detector = Monitor(spec, Shape(6, "joint")).detector
-    ladder = build_ladder(detector.constraints, spec.alpha)
+    rule = Monitor(spec, Shape(6, "joint")).rules[0]
+    ladder, betting = rule.ladder, rule.betting
     fidelities = np.random.default_rng(3).choice(
         [-1, 0, 1, 3, 63], 600, p=[0.4, 0.2, 0.2, 0.19, 0.01]
     )
     assert ((1 + ladder.bet * (0.9 - 63)) < ladder.floor).any()
-    _, totals = detector.betting.advance(detector.bets, 0, fidelities[None] - 1 / 64)
+    values = fidelities[None] - 1 / 64
+    totals = betting.advance(betting.fresh(), np.arange(1), values, range(600), 0).totals
     expected = plain_detectors.mixture_totals(ladder, 0, 0.9 - fidelities)
     np.testing.assert_allclose(totals, expected, rtol=1e-10)
 

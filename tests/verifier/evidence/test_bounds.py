@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit.quantum_info import SparsePauliOp
-from scipy.optimize import minimize_scalar
 
 from escd_shared.records import Shape
 from escd_verifier.detection.monitor import Monitor
@@ -14,26 +13,18 @@ from escd_verifier.estimation import local_bounds
 from escd_verifier.evidence import ladder as ladders
 from escd_verifier.observables import grouping
 from tests.support import born
-from tests.support.enumeration import chances, estimates, everything, random_observable
+from tests.support.enumeration import (
+    as_operator,
+    chances,
+    estimates,
+    everything,
+    random_observable,
+    worst_healthy_mean,
+)
 from tests.support.plain_detectors import increments
 
 FORMS = ["pauli", "terms", "matrix", "state", "stabilizers"]
 SYSTEMS = [("local", 1), ("local", 2), ("local", 4), ("joint", 1), ("joint", 2)]
-
-
-def as_operator(snapshots, values):
-    """The operator whose expectation in a state is the mean of `values` there."""
-    return (snapshots.T * values) @ snapshots.conj() * snapshots.shape[1] / len(snapshots)
-
-
-def worst_healthy_mean(gain, excess):
-    """An upper bound on <gain> over all states with <excess> ≤ 0, tight by duality."""
-    scale = np.abs(gain - np.eye(len(gain))).max() / np.abs(excess).max()
-
-    def dual(price):
-        return np.linalg.eigvalsh(gain - price * scale * excess)[-1]
-
-    return minimize_scalar(dual, bounds=(0, 50), options={"xatol": 1e-12}).fun
 
 
 def check(spec, matrix, ensemble, qubits, rng):
@@ -41,8 +32,10 @@ def check(spec, matrix, ensemble, qubits, rng):
     low, high = np.linalg.eigvalsh(matrix)[[0, -1]]
     ends = low + (high - low) * np.sort(rng.uniform(0.02, 0.98, 2))
     ranged = spec | {"min": ends[0], "max": ends[1]}
-    monitor = Monitor(MonitorSpec(observables=[ranged], alpha=1e-6), Shape(qubits, ensemble))
-    constraints, values = monitor.detector.constraints, estimates(records, [spec])[0]
+    monitor = Monitor(
+        MonitorSpec(observables=[ranged], alpha=1e-6, evidence="shadow"), Shape(qubits, ensemble)
+    )
+    constraints, values = monitor.rules[0].constraints, estimates(records, [spec])[0]
     ladder = ladders.build_ladder(constraints, monitor.alpha)
     for index, (sign, end) in enumerate([(-1, ends[0]), (1, ends[1])]):
         x = sign * (values - end)
@@ -74,8 +67,8 @@ def test_the_looser_bounds_for_large_observables_hold_too(form, dense_limit, mon
     monkeypatch.setattr(grouping, "SMALL_SUPPORT", 2)
     monkeypatch.setattr(grouping, "_GROUP_SUPPORT", 2)
     monkeypatch.setattr(local_bounds, "SMALL_SUPPORT", 2)
-    monkeypatch.setattr(local_bounds, "_ENUMERATED_QUBITS", 0)
-    monkeypatch.setattr(local_bounds, "_TABULATED_QUBITS", dense_limit)
+    monkeypatch.setattr(local_bounds, "ENUMERATED_QUBITS", 0)
+    monkeypatch.setattr(local_bounds, "TABULATED_QUBITS", dense_limit)
     monkeypatch.setattr(local_bounds, "_TERMS_PAIRED", 3 + dense_limit)
     rng = np.random.default_rng(dense_limit)
     for _ in range(2):
@@ -119,12 +112,12 @@ def test_the_pair_bound_is_the_plain_double_sum():
     )
     labels = [[" ".join(f"{letter}{k}" for k, letter in p.items()), a] for p, a in terms]
     monitor = Monitor(MonitorSpec(observables=[{"terms": labels, "max": 0}]), Shape(301))
-    assert monitor.bounds[0].variance == pytest.approx(expected)
+    assert monitor.rules[0].constraints.variance[0] == pytest.approx(expected)
 
 
 def test_a_joint_fidelity_has_variance_near_two_at_any_size():
     stabilizers = ["X" * 32] + [f"Z{q} Z{q + 1}" for q in range(31)]
     spec = MonitorSpec(observables=[{"stabilizers": stabilizers, "min": 0.9}])
-    constraints = Monitor(spec, Shape(32, "joint")).detector.constraints
+    constraints = Monitor(spec, Shape(32, "joint")).rules[0].constraints
     assert constraints.variance[0] == pytest.approx(2)
     assert constraints.lower_bound[0] == pytest.approx(0.9 - 2**32)

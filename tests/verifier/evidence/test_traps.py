@@ -1,5 +1,7 @@
 """The mistakes that would silently void the false-alarm bound. Each is shown to be one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -9,7 +11,6 @@ from escd_shared.records import Records, Shape
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.estimation.snapshots import Snapshots
-from escd_verifier.evidence.ladder import Ladder, build_ladder
 from escd_verifier.evidence.mixture import Mixture
 from tests.support import born, plain_detectors
 from tests.support.enumeration import estimates
@@ -27,22 +28,23 @@ def run_length(records, observables, **options):
 def test_no_bet_is_negative(betting):
     records = born.product_records(np.random.default_rng(1), [[1, 0, 0], [-0.5, 0, 0]], 60_000)
     observables = [{"pauli": "XX", "max": 0}]
-    assert run_length(records, observables, betting=betting) > 5000
+    assert run_length(records, observables, betting=betting, evidence="shadow") > 5000
 
-    monitor = Monitor(MonitorSpec(observables=observables, alpha=1e-3), records.shape)
-    right = build_ladder(monitor.detector.constraints, 1e-3)
-    wrong = Ladder(-right.bet, right.floor, right.normaliser, right.weight)
-    monitor.detector.betting = Mixture(monitor.detector.constraints, 1e-3, False, wrong)
+    spec = MonitorSpec(observables=observables, alpha=1e-3, evidence="shadow")
+    monitor = Monitor(spec, records.shape)
+    (rule,) = monitor.rules
+    rule.betting = Mixture(rule.constraints, replace(rule.ladder, bet=-rule.ladder.bet), False)
     assert monitor.advance(Snapshots(records), 0, 500)
 
 
 def test_a_bet_cannot_see_the_present_round():
     """Whatever came before, the next statistic is linear in x; a peeking bet makes it convex."""
     spec = MonitorSpec(observables=[{"pauli": "Z", "max": 0}], betting="cbce")
-    betting = Monitor(spec, Shape(1)).detector.betting
+    betting = Monitor(spec, Shape(1)).rules[0].betting
     past = np.random.default_rng(2).choice([-3.0, 0, 3], 40)
     up, flat, down = (
-        betting.advance(betting.fresh(), 0, np.append(past, x)[None])[1][-1] for x in (3, 0, -3)
+        betting.advance(betting.fresh(), [0], np.append(past, x)[None], range(41), 0).totals[-1]
+        for x in (3, 0, -3)
     )
     assert up > flat
     assert up + down == pytest.approx(2 * flat, rel=1e-12)
@@ -58,7 +60,8 @@ def test_shots_of_one_setting_are_one_round():
     assert run_length(records, X_MINUS_Z) > 1000
 
     as_rounds = Records(Shape(1), np.repeat(records.settings, 10, axis=0), records.outcomes)
-    assert run_length(as_rounds, X_MINUS_Z) < 300
+    with pytest.warns(UserWarning, match="repeated 10 times"):
+        assert run_length(as_rounds, X_MINUS_Z) < 300
 
 
 def test_records_are_taken_in_the_order_drawn():
@@ -67,7 +70,8 @@ def test_records_are_taken_in_the_order_drawn():
 
     order = np.argsort(records.settings[:, 0], kind="stable")
     grouped = Records(records.shape, records.settings[order], records.outcomes[order])
-    assert run_length(grouped, X_MINUS_Z) < 100
+    with pytest.warns(UserWarning, match="does not hold"):
+        assert run_length(grouped, X_MINUS_Z) < 100
 
 
 def test_no_record_is_skipped_or_read_twice():
@@ -86,6 +90,10 @@ def test_no_record_is_skipped_or_read_twice():
 def test_the_lower_bound_is_the_estimators_and_not_the_spectrums():
     records = born.product_records(np.random.default_rng(6), BOUNDARY * 3, 3000)
     observables = [{"pauli": "XZX", "min": 0.2}]
-    constraints = Monitor(MonitorSpec(observables=observables), records.shape).detector.constraints
+    constraints = (
+        Monitor(MonitorSpec(observables=observables, evidence="shadow"), records.shape)
+        .rules[0]
+        .constraints
+    )
     lowest_seen = (0.2 - estimates(records, observables)).min()
     assert constraints.lower_bound[0] <= lowest_seen == pytest.approx(-26.8)

@@ -172,3 +172,12 @@ def test_any_observable_gives_a_finite_result_or_a_clear_refusal(form, bound):
         assert np.isfinite(result.log_statistic)
     with contextlib.suppress(escd.InputError):
         assert escd.plan(form | {"max": bound}, violation=0.01).delay_rounds > 0
+
+
+@pytest.mark.parametrize("diagonal", [[-1e6, -1e6], [1e6, -1e6]])
+def test_large_entries_do_not_excuse_a_matrix_that_is_not_hermitian(diagonal):
+    records = escd.Records.from_shots(["0", "1"], "Z")
+    with pytest.raises(escd.InputError, match="not Hermitian"):
+        escd.estimate(records, [np.diag(diagonal) + np.array([[0, 0.05], [0, 0]])])
+    rounded = np.diag(diagonal) + np.array([[1e-10j, 0.05], [0.05 + 1e-10, 0]])
+    assert escd.estimate(records, [rounded])[0].mean == pytest.approx(np.mean(diagonal))

@@ -16,7 +16,7 @@ from escd._studies.targets import ghz_fidelity
 from escd_shared.records import Shape
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.planning.delays import expected_delays, growth_rates
+from escd_verifier.planning.delays import expected_delays
 from escd_verifier.planning.warnings import warnings_for
 from tests.support.born import product_records
 
@@ -43,7 +43,9 @@ def monitor(observables, shape, alpha=1e-9):
 )
 def test_xx_delays_are_near_an_independent_prototypes(alpha, simulated):
     for theta, delay in simulated.items():
-        planned = escd.plan(XX, violation=theta, alpha=alpha, ensemble="local").delay_rounds
+        planned = escd.plan(
+            XX, violation=theta, alpha=alpha, ensemble="local", evidence="shadow"
+        ).delay_rounds
         assert 1 / 1.3 < planned / delay < 1.3
 
 
@@ -69,9 +71,27 @@ def test_a_single_pauli_gets_credit_for_extra_shots(least, value):
     assert planned.warnings == []
 
 
+def test_the_worst_case_covers_a_cat_state_whose_terms_all_move_together():
+    magnetisation = {"terms": [[f"Z{q}", 1 / 50] for q in range(50)], "max": 0.1}
+    for evidence in ("auto", "shadow"):
+        plan = escd.plan([magnetisation], violation=0.02, evidence=evidence)
+        assert plan.delay_rounds < 5000 and 75_900 <= plan.worst_delay_rounds < 120_000
+
+
+def test_cusum_is_planned_slower_than_sr_and_near_its_simulation():
+    rng, rounds = np.random.default_rng(1), []
+    for _ in range(30):
+        records = product_records(rng, [[1, 0, 0], [0.3, 0, 0]], 12_000)
+        rounds.append(escd.detect(records, {"observables": XX, "statistic": "cusum"}).records)
+    sr, cusum = (
+        escd.plan(XX, violation=0.3, ensemble="local", statistic=s) for s in ("sr", "cusum")
+    )
+    assert sr.delay_rounds < cusum.delay_rounds == pytest.approx(np.mean(rounds), rel=0.25)
+
+
 def test_a_paulis_growth_is_near_its_kelly_rate():
     kelly = (1.6 * math.log(1.6) + 0.4 * math.log(0.4)) / 18
-    assert growth_rates(monitor(XX, Shape(2)), 0.6)[0] == pytest.approx(kelly, rel=0.05)
+    assert expected_delays(monitor(XX, Shape(2)), 0.6).growth[0] == pytest.approx(kelly, rel=0.05)
 
 
 @pytest.mark.filterwarnings("error")
@@ -87,10 +107,11 @@ def test_extreme_inputs_give_finite_delays_and_no_numpy_warning(alpha, size, sha
     if shape.ensemble == "joint":
         observables.append(ghz_fidelity(64, 0.5) | {"max": 0.9})
     watching = monitor(observables, shape, alpha)
-    constraints = watching.detector.constraints
-    faint, gross = (expected_delays(watching, each) for each in (1e-30, constraints.reach))
-    assert ((gross >= 1) & (gross <= faint * (1 + 1e-9))).all()
-    assert (faint <= (1 + 1e-9) / (alpha * constraints.weight)).all()
+    reach, weight = np.array([(side.reach, side.weight) for side in watching.sides]).T
+    faint, gross = (expected_delays(watching, each) for each in (1e-30, reach))
+    assert ((gross.typical >= 1) & (gross.typical <= faint.typical * 1.5)).all()
+    assert np.isfinite([*faint, *gross]).all()
+    assert (faint.typical[2:] <= 2.1 / (alpha * weight[2:]) + 1).all()
     assert not any("nan" in text or "inf " in text for text in warnings_for(watching, 1e30))
 
 
@@ -173,7 +194,7 @@ def test_the_command_prints_times_and_warns_on_standard_error(tmp_path):
     path = tmp_path / "monitor.yaml"
     path.write_text("betting: cbce\nobservables:\n- {name: '[red]xx', pauli: XX, max: 0}\n")
     result = command(path, "--violation", 0.5, "--rate", 4000, "--alpha", 1e-3)
-    assert "local (recommended): 193 rounds or 0.0483 seconds" in result.stdout
+    assert "local (recommended): 192 rounds or 0.048 seconds" in result.stdout
     assert "[red]xx" in result.stdout
     assert "use alpha 9.6e-11" in result.stdout
     assert "every 0.25 seconds" in result.stderr

@@ -138,7 +138,15 @@ def test_the_number_of_monitors_is_limited(service, lab, stream, tmp_path):
     with closing(open_store(str(tmp_path), "filler")) as database:
         for name in (f"m{number}" for number in range(1, limits.MONITORS)):
             spec = MonitorSpec(name=name, **monitor)
-            monitors.register(database, name, spec, json.dumps(monitor), [], place, [])
+            monitors.register(
+                database,
+                name,
+                spec,
+                json.dumps(monitor),
+                monitors.Description.of(spec, []),
+                place,
+                [],
+            )
     api = Api(service("verifier", "--lab", lab.address, data=tmp_path).url).ready()
     api.register("last", **monitor)
     found = refusal(api.post("/v1/monitors", json=monitor | {"name": "one more"}), 409)

@@ -115,10 +115,15 @@ def test_the_trace_holds_true_means_and_stays_bounded(api, lab, stream):
     assert 100 < len(points) <= 600
     assert sum(point["rounds"] for point in points) == len(records)
     assert max(point["log_statistic"] for point in points) >= math.log(1e9)
+    assert all(-1 <= point["estimates"]["y"] <= 1 for point in points)
     for point in (points[0], points[20], points[-2]):
         stop = point["record"] + 1 - 1000
-        expected = escd.estimate(records[stop - point["rounds"] : stop], OBSERVABLES)
-        assert point["estimates"] == pytest.approx({e.name: e.mean for e in expected})
+        expected = escd.estimate(
+            records[stop - point["rounds"] : stop], OBSERVABLES, method="matched"
+        )
+        # Old points are averages of several, weighted by their rounds and not their matches.
+        close = 1e-9 if point is points[-2] else 0.02
+        assert point["estimates"] == pytest.approx({e.name: e.mean for e in expected}, abs=close)
     only = api.ok("GET", f"/v1/monitors/{stream}/trace", params={"observable": "energy"})
     assert list(only["items"][0]["estimates"]) == ["energy"]
 

@@ -4,8 +4,6 @@ import asyncio
 from collections import defaultdict
 from types import SimpleNamespace
 
-import numpy as np
-
 from escd_verifier.background import Wakeup
 from escd_verifier.runner import checkpoints
 
@@ -15,7 +13,7 @@ class MovingMonitor:
 
     changed, dropped, urgent = True, False, False
     committed_at = 0.0
-    monitor = SimpleNamespace(detector=SimpleNamespace(bets=np.zeros(1600), tracks=np.zeros(2400)))
+    monitor = SimpleNamespace(detector=SimpleNamespace(statistics=SimpleNamespace(nbytes=32_000)))
 
     def take_progress(self):
         self.committed_at, self.urgent = checkpoints.time.monotonic(), False

@@ -50,7 +50,7 @@ def test_monitors_that_read_together_find_what_each_would_offline():
 
 def test_a_detector_that_crashes_fails_alone():
     sound, broken = running_of(), running_of(betting="cbce")
-    broken.monitor.detector.betting = None
+    broken.monitor.rules[0].betting = None
     read_everything([broken, sound])
     assert (broken.status, sound.status) == ("failed", "alarmed")
     assert broken.reason.startswith("the detector crashed: AttributeError")

@@ -36,7 +36,15 @@ def test_a_monitor_that_cannot_keep_up_falls_behind_alone(lab, stream, tmp_path)
     position = monitors.StartPosition("0", describe(lab, stream).uuid, 0)
     for name in ("light", "slow"):
         spec = MonitorSpec(name=name, **monitor)
-        monitors.register(database, name, spec, json.dumps(monitor), [], position, [])
+        monitors.register(
+            database,
+            name,
+            spec,
+            json.dumps(monitor),
+            monitors.Description.of(spec, []),
+            position,
+            [],
+        )
 
     async def run():
         labs = Labs([Address.parse(lab.address, "lab")], Credentials())

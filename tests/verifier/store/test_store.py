@@ -35,7 +35,15 @@ from tests.support.processes import eventually
 
 def register(database):
     spec = MonitorSpec(name="m", stream="s", observables=OBSERVABLES)
-    monitors.register(database, "id", spec, "{}", [], monitors.StartPosition("0", "uuid", 0), [])
+    monitors.register(
+        database,
+        "id",
+        spec,
+        "{}",
+        monitors.Description.of(spec, []),
+        monitors.StartPosition("0", "uuid", 0),
+        [],
+    )
 
 
 def advance(database, lease, previous, cursor):

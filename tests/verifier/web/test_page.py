@@ -100,7 +100,9 @@ def test_marks_stand_where_the_axes_say(api, verifier, visit):
     assert record(".alarm", "x1") == pytest.approx(alarm["record"], abs=3)
     assert record(".changepoint", "x1") == pytest.approx(alarm["changepoint"], abs=3)
     threshold = float(evidence.locator(".threshold").get_attribute("y1"))
-    assert float(evidence.locator(".dot").get_attribute("cy")) == pytest.approx(threshold, abs=8)
+    assert float(evidence.locator(".dot").get_attribute("cy")) == pytest.approx(
+        threshold - 6, abs=7
+    )
 
     plot = page.locator("#observables figure[data-key=y] .plot")
     value = scale(plot, "y")
@@ -117,7 +119,12 @@ def test_the_running_estimate_weighs_rounds_and_knows_its_noise(api, verifier, v
     rounds = rng.choice([3, 40, 400], 400)
     samples = [rng.choice([-3, 0, 3], count, p=[0.05, 2 / 3, 1 / 3 - 0.05]) for count in rounds]
     points = [
-        {"rounds": len(each), "estimates": {"z": each.mean()}, "afterGap": at in (0, 200)}
+        {
+            "rounds": len(each),
+            "estimates": {"z": each.mean()},
+            "unclipped": {},
+            "afterGap": at in (0, 200),
+        }
         for at, each in enumerate(samples)
     ]
     values = visit(verifier).evaluate(

@@ -19,7 +19,7 @@ export function estimatePlot(view, observable, width) {
       .map((suspect) => ({ ...suspect, alarm })),
   );
   // After a page is turned, the trace lacks the new names until the next reply.
-  const traced = view && Object.hasOwn(view.points[0].estimates, name);
+  const traced = view && Object.hasOwn(view.points.at(-1).estimates, name);
   const blame = blames.find((each) => each.alarm === view.alarms[0]);
   return h(
     "figure",

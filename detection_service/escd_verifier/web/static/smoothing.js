@@ -6,10 +6,13 @@ const NOISE_SHARE = 1 / 10;
 
 /**
  * For each point, the mean over it and those before it, back to `window` rounds or a gap.
- * Points are weighted by their rounds, so each value is the plain mean of the rounds it covers.
+ * Points are weighted by their rounds, and only the result is kept within the spectrum.
  */
-export function runningEstimate(points, { name, min, max }) {
-  const means = points.map((point) => point.estimates[name]);
+export function runningEstimate(all, { name, min, max, lowest, highest }) {
+  const points = all.filter((point) => Object.hasOwn(point.estimates, name));
+  const means = points.map(({ estimates, unclipped }) =>
+    Object.hasOwn(unclipped, name) ? unclipped[name] : estimates[name],
+  );
   const total = points.reduce((sum, point) => sum + point.rounds, 0);
   const overall = points.reduce((sum, point, at) => sum + point.rounds * means[at], 0) / total;
   const bound = min ?? max;
@@ -24,9 +27,10 @@ export function runningEstimate(points, { name, min, max }) {
     do {
       sum += points[back].rounds * means[back];
       rounds += points[back].rounds;
-    } while (!points[back--].afterGap && rounds < window);
+    } while (!points[back--].afterGap && back >= 0 && rounds < window);
     const { record, afterGap } = point;
-    return { record, afterGap, rounds, mean: sum / rounds, error: Math.sqrt(variance / rounds) };
+    const mean = Math.min(Math.max(sum / rounds, lowest ?? -Infinity), highest ?? Infinity);
+    return { record, afterGap, rounds, mean, error: Math.sqrt(variance / rounds) };
   });
   return { values, window };
 }

@@ -1,4 +1,4 @@
-"""Columns by which alarms are filtered, filled from their documents."""
+"""Columns by which alarms are filtered, and the evidence that stored monitors were built with."""
 
 import json
 from datetime import datetime
@@ -12,6 +12,25 @@ down_revision = "2"
 
 def upgrade() -> None:
     _add_alarm_columns()
+    op.add_column("verifier_monitors", sa.Column("findings", sa.JSON))
+    op.add_column("verifier_specs", sa.Column("stream_facts", sa.JSON))
+    _keep_shadow_evidence()
+
+
+def _keep_shadow_evidence() -> None:
+    """A monitor that names no evidence now means `auto`, but these have a shadow's state."""
+    monitors = sa.table("verifier_monitors", sa.column("id"), sa.column("options", sa.JSON))
+    specs = sa.table("verifier_specs", sa.column("monitor_id"), sa.column("document"))
+    connection, shadow = op.get_bind(), {"evidence": "shadow"}
+    for key, options in connection.execute(monitors.select()).all():
+        connection.execute(
+            monitors.update().where(monitors.c.id == key), {"options": options | shadow}
+        )
+        own = specs.c.monitor_id == key
+        document = json.loads(
+            connection.execute(sa.select(specs.c.document).where(own)).scalar_one()
+        )
+        connection.execute(specs.update().where(own), {"document": json.dumps(document | shadow)})
 
 
 def _add_alarm_columns() -> None:

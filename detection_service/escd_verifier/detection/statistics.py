@@ -1,0 +1,145 @@
+"""The statistics of a monitor's sides under all its rules, and the one way that they advance."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from escd_shared.arrays import Floats, Integers
+from escd_verifier.detection.changepoint import Change, change_finder
+from escd_verifier.estimation.snapshots import Snapshots
+from escd_verifier.evidence.rule import Outcome, Rule
+from escd_verifier.evidence.sides import ROUNDING
+
+Selection = NDArray[np.bool_]
+"""A flag for each side."""
+
+
+class _RuleState:
+    def __init__(self, rule: Rule) -> None:
+        self.rule, self.finder = rule, change_finder(rule)
+        self.bets, self.sums = rule.betting.fresh(), self.finder.fresh()
+
+
+class Block(NamedTuple):
+    """What each rule sees in some rounds, which follow `age` others."""
+
+    observed: list[Any]
+    age: int
+    rounds: range
+
+
+class _Trial(NamedTuple):
+    state: _RuleState
+    observed: Any
+    chosen: Integers
+    outcome: Outcome
+
+
+class Statistics:
+    def __init__(self, rules: Sequence[Rule], sides: int, threshold: float) -> None:
+        self.rules, self.threshold = rules, threshold
+        self.rounds_at_once = min(rule.rounds_at_once for rule in rules)
+        self._sides = sides
+        self._states = [_RuleState(rule) for rule in rules]
+
+    def observe(self, snapshots: Snapshots, start: int, stop: int, age: int) -> Block:
+        observed = [rule.observe(snapshots, start, stop) for rule in self.rules]
+        return Block(observed, age, range(stop - start))
+
+    def advance(self, block: Block, sides: Selection, first: int = 0) -> tuple[int, float]:
+        """Take these sides from round `first` of the block until their total reaches the threshold.
+
+        Returns the round after the last one taken, and the total.
+        """
+        while True:
+            rounds = block.rounds[first:]
+            trials = self._try(block, sides, rounds)
+            totals = sum(trial.outcome.totals for trial in trials)
+            assert isinstance(totals, np.ndarray)
+            # Crossings are rare, so the kernels run on blindly and are then asked again.
+            near = totals[:-1] >= self.threshold * (1 - ROUNDING)
+            if near.any():
+                rounds = rounds[: int(near.argmax()) + 1]
+                trials = self._try(block, sides, rounds)
+            self._keep(block, trials, rounds)
+            first, total = rounds.stop, sum(float(trial.outcome.totals[-1]) for trial in trials)
+            if total >= self.threshold or first == block.rounds.stop:
+                return first, total
+
+    def restart(self, sides: Selection) -> None:
+        for state in self._states:
+            chosen = sides[state.rule.constraints.side]
+            if chosen.all():
+                state.bets, state.sums = state.rule.betting.fresh(), state.finder.fresh()
+            elif chosen.any():
+                state.bets[chosen], state.sums[chosen] = state.rule.betting.fresh()[chosen], 0
+
+    def evidence(self) -> Floats:
+        """Each side's weighted statistic."""
+        return self._by_side([s.rule.betting.evidence(s.bets) for s in self._states])
+
+    def change(self, side: int, age: int, since: int = 0) -> Change:
+        """According to the constraint that has most of the side's evidence."""
+        _, state, constraint = max(
+            (
+                (state.rule.betting.evidence(state.bets)[constraint], state, int(constraint))
+                for state in self._states
+                for constraint in np.flatnonzero(state.rule.constraints.side == side)
+            ),
+            key=lambda candidate: candidate[0],
+        )
+        return state.finder.change(state.sums, constraint, age, since)
+
+    def rounds_unmatched(self) -> Floats:
+        """For each side, the rounds since its last bet."""
+        rounds = np.full(self._sides, np.inf)
+        for state in self._states:
+            np.minimum.at(rounds, state.rule.constraints.side, state.finder.rounds_idle(state.sums))
+        return rounds
+
+    @property
+    def nbytes(self) -> int:
+        return sum(state.bets.nbytes + state.sums.nbytes for state in self._states)
+
+    def arrays(self) -> dict[str, Floats]:
+        return {
+            f"{name}{number}": getattr(state, name)
+            for number, state in enumerate(self._states)
+            for name in ("bets", "sums")
+        }
+
+    def restore(self, arrays: Mapping[str, Floats]) -> None:
+        """A `ValueError` or `KeyError` if they do not fit, since the kernels check no bounds."""
+        for number, state in enumerate(self._states):
+            bets, sums = arrays[f"bets{number}"], arrays[f"sums{number}"]
+            fresh = state.rule.betting.fresh()
+            # CBCE starts with one column, and its rows grow with its age.
+            bets_fit = bets.shape == fresh.shape or fresh.shape == (len(bets), 1)
+            if not bets_fit or sums.shape != state.sums.shape:
+                raise ValueError
+            state.bets, state.sums = bets, sums
+
+    def _try(self, block: Block, sides: Selection, rounds: range) -> list[_Trial]:
+        trials = []
+        for state, observed in zip(self._states, block.observed, strict=True):
+            if len(chosen := np.flatnonzero(sides[state.rule.constraints.side])):
+                betting = state.rule.betting
+                outcome = betting.advance(state.bets, chosen, observed, rounds, block.age)
+                trials.append(_Trial(state, observed, chosen, outcome))
+        return trials
+
+    def _keep(self, block: Block, trials: list[_Trial], rounds: range) -> None:
+        for state, observed, chosen, outcome in trials:
+            if len(chosen) == len(state.bets):
+                state.bets = outcome.state
+            else:
+                state.bets[chosen] = outcome.state
+            state.finder.advance(state.sums, chosen, observed, rounds, block.age)
+
+    def _by_side(self, values: Sequence[Floats]) -> Floats:
+        total = np.zeros(self._sides)
+        for rule, own in zip(self.rules, values, strict=True):
+            total += np.bincount(rule.constraints.side, own, self._sides)
+        return total

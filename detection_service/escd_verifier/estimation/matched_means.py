@@ -1,0 +1,115 @@
+"""Matched means: each Pauli term averaged over just the rounds that measured it.
+
+They need no random settings, and leave out the noise of how often a term happened to match.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from escd_shared.arrays import Floats, Integers
+from escd_shared.records import Records, Shape
+from escd_verifier.estimation.coverage import ENOUGH_MATCHES
+from escd_verifier.estimation.estimate import Estimate
+from escd_verifier.estimation.matches import Matches, Terms, find_matches
+from escd_verifier.estimation.means import PlainMeans
+from escd_verifier.estimation.snapshots import Snapshots
+from escd_verifier.observables.observable import Observable
+from escd_verifier.observables.operators import PauliSum
+
+_GROUPS, _FEWER_GROUPS, _MANY_TERMS = 251, 61, 10_000
+"""For the jackknife. They are primes, so that settings which cycle still fall into every group."""
+
+_JOINT_DENSE_QUBITS = 3
+
+
+def matchable_terms(observable: Observable, shape: Shape) -> PauliSum | None:
+    """None for a state or matrix whose terms are too many, or each too seldom matched."""
+    operator = observable.operator
+    dense = not isinstance(operator, PauliSum) and len(operator.qubits) > _JOINT_DENSE_QUBITS
+    return None if dense and shape.ensemble == "joint" else observable.pauli_sum
+
+
+def matches_in(
+    terms: Terms, snapshots: Snapshots, start: int, stop: int
+) -> Iterator[tuple[int, Matches]]:
+    """A block at a time, each with its first round."""
+    for first in range(start, stop, terms.rounds_at_once):
+        yield first, find_matches(terms, snapshots, first, min(first + terms.rounds_at_once, stop))
+
+
+class MatchedMeans:
+    """An observable without `matchable_terms` gets its plain mean."""
+
+    def __init__(self, observables: Sequence[Observable], shape: Shape) -> None:
+        self._observables, self._shape = observables, shape
+        self._sums = [matchable_terms(each, shape) for each in observables]
+        others = [o for o, terms in zip(observables, self._sums, strict=True) if terms is None]
+        self.needing_random_settings = [each.name for each in others]
+        self._plain = PlainMeans(others, shape) if others else None
+        self._terms = Terms.of([each for each in self._sums if each is not None])
+        self._rounds = 0
+        groups = _GROUPS if len(self._terms.sums) <= _MANY_TERMS else _FEWER_GROUPS
+        self._totals, self._counts = np.zeros((2, len(self._terms.sums), groups))
+        self._squares = np.zeros(len(self._terms.sums))
+
+    def add(self, records: Records) -> None:
+        snapshots, terms, groups = Snapshots(records), self._terms, self._totals.shape[1]
+        if records.rounds:
+            snapshots.require(self._shape, 0, records.rounds)
+        for first, found in matches_in(terms, snapshots, 0, records.rounds):
+            which = np.repeat(np.arange(len(terms.sums)), np.diff(found.ends))
+            cells = which * groups + (found.rounds + (self._rounds + first) % groups) % groups
+            np.add.at(self._totals.reshape(-1), cells, found.values)
+            np.add.at(self._counts.reshape(-1), cells, 1.0)
+            np.add.at(self._squares, which, found.values**2)
+        self._rounds += records.rounds
+        if self._plain is not None:
+            self._plain.add(records)
+
+    def estimates(self) -> list[Estimate]:
+        plain = iter(self._plain.estimates() if self._plain else ())
+        estimates, first = [], 0
+        for observable, terms in zip(self._observables, self._sums, strict=True):
+            if terms is None:
+                estimates.append(next(plain))
+            else:
+                estimates.append(self._estimate(observable, first + np.arange(len(terms.terms))))
+                first += len(terms.terms)
+        return estimates
+
+    def _estimate(self, observable: Observable, terms: Integers) -> Estimate:
+        sizes = np.abs(self._terms.coefficients[terms])
+        totals, counts = self._totals[terms], self._counts[terms]
+        rounds = counts.sum(axis=1)
+        means = totals.sum(axis=1) / np.maximum(rounds, 1)
+        shots, few = rounds * self._shape.shots_per_setting, rounds < ENOUGH_MATCHES
+        # Two made-up shots of each sign keep a run of equal outcomes from claiming certainty.
+        binomial = (sizes**2 - (means * shots / (shots + 4)) ** 2) / (shots + 4)
+        binomial[rounds == 0] = sizes[rounds == 0] ** 2
+        if len(terms) == 1:
+            scatter = (self._squares[terms] - rounds * means**2) / np.maximum(rounds**2 - rounds, 1)
+            variance = max(binomial[0], scatter[0])
+        else:
+            least = np.where(few, binomial, 8 * (sizes / (shots + 4)) ** 2)
+            variance = _jackknife(totals, counts, means) + least.sum()
+        stderr, warning = math.sqrt(variance), None
+        # Terms that were seldom matched can all err the same way.
+        if sizes[rounds == 0].sum() > stderr / 2:
+            what = "this observable" if not rounds.any() else "some of its terms, which count as 0"
+            warning = f"none of the {self._rounds} rounds measured {what}"
+        elif np.sqrt(binomial[few]).sum() > stderr * 1.2:
+            warning = (
+                f"some of its terms were measured in fewer than {ENOUGH_MATCHES} rounds, so the "
+                "true error may be far above the standard error"
+            )
+        mean = observable.operator.constant + float(np.clip(means.sum(), *observable.spectrum))
+        return Estimate(observable.name, mean, stderr, self._rounds, warning, "matched")
+
+
+def _jackknife(totals: Floats, counts: Floats, means: Floats) -> float:
+    """The variance of a sum of means, from leaving out each group of rounds in turn."""
+    rest = counts.sum(axis=1, keepdims=True) - counts
+    shifts = np.where(rest > 0, (counts * means[:, None] - totals) / np.maximum(rest, 1), 0)
+    return float(shifts.sum(axis=0).var() * (counts.shape[1] - 1))
