@@ -140,6 +140,17 @@ class ArchiveClient:
         with self._translated():
             return await self._stub.Append(request, metadata=self._metadata, timeout=60)
 
+    async def finish(self, name: str, reason: str) -> pb.Stream:
+        request = pb.FinishStreamRequest(name=name, reason=reason)
+        with self._translated():
+            reply = await self._stub.FinishStream(request, metadata=self._metadata, timeout=60)
+        return reply.stream
+
+    async def delete(self, stream: pb.Stream) -> None:
+        request = pb.DeleteStreamRequest(name=stream.name, uuid=stream.uuid)
+        with self._translated():
+            await self._stub.DeleteStream(request, metadata=self._metadata)
+
     async def subscribe(
         self, name: str, start: int, stop: int | None = None, *, uuid: str = ""
     ) -> AsyncGenerator[Received, None]:

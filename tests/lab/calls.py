@@ -65,6 +65,13 @@ class Caller:
     def append(self, name, message, **flags):
         return self.stub.Append(pb.AppendRequest(name=name, batch=message, **flags), **self.extras)
 
+    def finish(self, name, reason=""):
+        request = pb.FinishStreamRequest(name=name, reason=reason)
+        return self.stub.FinishStream(request, **self.extras).stream
+
+    def delete(self, name, uuid):
+        self.stub.DeleteStream(pb.DeleteStreamRequest(name=name, uuid=uuid), **self.extras)
+
     def fill(self, name, records, rounds, chosen_settings=False, **provenance):
         for message in batches_of(records, rounds, **provenance):
             self.append(name, message, chosen_settings=chosen_settings)

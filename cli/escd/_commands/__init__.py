@@ -11,6 +11,7 @@ import typer
 
 from escd._commands import (
     alarms,
+    delete,
     detect,
     estimate,
     export,
@@ -19,6 +20,7 @@ from escd._commands import (
     listen,
     monitors,
     plan,
+    retire,
     streams,
     study,
     up,
@@ -65,6 +67,8 @@ app.command("alarms")(alarms.run)
 app.add_typer(webhooks.app, name="webhooks")
 app.command("import")(import_.run)
 app.command("export")(export.run)
+app.command("retire")(retire.run)
+app.command("delete")(delete.run)
 app.command("detect")(detect.run)
 app.command("estimate")(estimate.run)
 app.command("plan")(plan.run)

@@ -27,6 +27,12 @@ def run(
         str | None,
         Option(envvar="ESCD_APPEND_TOKEN", metavar="TOKEN", help="Token to list and append."),
     ] = None,
+    admin_token: Annotated[
+        str | None,
+        Option(
+            envvar="ESCD_ADMIN_TOKEN", metavar="TOKEN", help="Token to list, retire and delete."
+        ),
+    ] = None,
     tls_cert: options.TlsCert = None,
     tls_key: options.TlsKey = None,
     tls_client_ca: Annotated[
@@ -76,7 +82,7 @@ def run(
     lab_options = Options(
         data=data,
         listen=Address.parse(listen, "--listen"),
-        tokens=Tokens(read_token, append_token),
+        tokens=Tokens(read_token, append_token, admin_token),
         tls=Tls(tls_cert, tls_key, tls_client_ca),
         insecure=insecure,
         retention=Retention(retain_days, retain_records),

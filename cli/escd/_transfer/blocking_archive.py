@@ -47,6 +47,12 @@ class BlockingArchive:
     def append(self, name: str, batch: pb.Batch, **options: Any) -> pb.AppendResponse:
         return self._wait(self._client.append(name, batch, **options))
 
+    def finish(self, name: str, reason: str) -> pb.Stream:
+        return self._wait(self._client.finish(name, reason))
+
+    def delete(self, stream: pb.Stream) -> None:
+        self._wait(self._client.delete(stream))
+
     def batches(self, stream: pb.Stream, start: int, stop: int) -> Generator[pb.Batch, None, None]:
         responses = self._client.subscribe(stream.name, start, stop, uuid=stream.uuid)
         try:

@@ -43,8 +43,10 @@ def append_missing(
         for counts in append_job(archive, name, staged.job_id, staged.pieces, **options):
             stored, added = counts
             report(stored / staged.count)
+        archive.finish(name, "imported")
     except ArchiveError as error:
-        raise _explained(error, stored, staged.count) from None
+        if error.code != grpc.StatusCode.UNIMPLEMENTED:  # an older lab cannot finish streams
+            raise _explained(error, stored, staged.count) from None
     return added
 
 

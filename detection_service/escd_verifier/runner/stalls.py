@@ -5,6 +5,7 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 from escd_shared.database import Database
 from escd_shared.stubs import archive_pb2 as pb
@@ -47,16 +48,21 @@ class StallReporter:
         still_stalled = {uuid for uuid in streams if uuid in reported and reported[uuid].stalled}
         for uuid in running | still_stalled | by_stream.keys():
             found, rows = streams.get(uuid), by_stream.get(uuid, [])
+            if found is None and all(lab.error is None for lab in self._labs.all):
+                continue  # it was deleted, which its monitors tell by failing
             end = found.stream.next_index if found else max(row.cursor for row in rows)
             grew = end > self._ends.get(uuid, end)
             cause = self._cause(uuid, found, rows, end, elapsed)
             answers = found is not None and found.lab.error is None
-            seen = stalls.StallCheck(
-                cause is not None, end, answers and (cause is not None or grew)
-            )
+            ended = found is not None and found.stream.state == pb.STREAM_STATE_FINISHED
+            is_news = cause is not None or grew or ended
+            seen = stalls.StallCheck(cause is not None, end, answers and is_news)
             if stalls.is_change(reported.get(uuid), seen):
                 name = found.stream.name if found else rows[0].stream
                 event = events.stream_changed(name, end, (row.name for row in rows), cause)
+                if ended and cause is None:
+                    text = f"escd: the stream {name} has finished, so its stall is over."
+                    event = replace(event, text=text)
                 if stalls.report(self._database, uuid, seen, event):
                     log.warning(
                         event.type.replace(".", " "), extra={"stream": name, "cause": cause}
@@ -68,6 +74,7 @@ class StallReporter:
         active = [row for row in rows if row.status != "alarmed"]
         finished = found is not None and found.stream.state == pb.STREAM_STATE_FINISHED
         if finished and all(row.cursor >= end for row in active):
+            self._ends[uuid], self._silence[uuid], self._absence[uuid] = end, 0, 0
             return None
         error = found.lab.error if found else "its lab cannot be reached"
         if active and all(row.status == "waiting" and row.cursor < end for row in active):

@@ -47,6 +47,14 @@ def belongs_to_source(name: str) -> Refusal:
     )
 
 
+def still_configured(name: str) -> Refusal:
+    return Refusal(
+        StatusCode.FAILED_PRECONDITION,
+        f"the stream {name} belongs to a source that the lab runs; "
+        "first take it out of lab.toml and restart the lab",
+    )
+
+
 def require_end(name: str, start: int, end: int) -> None:
     if start != end:
         message = f"the batch starts at record {start}, but the next record of {name} is {end}"

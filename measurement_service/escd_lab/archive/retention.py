@@ -36,34 +36,40 @@ class Retention:
         return self.days is not None or self.records is not None
 
     def prune(self, archive: Archive) -> None:
+        stored_by = 0 if self.days is None else archive.running_time.now() - self.days * 86_400e9
         for stream in archive.streams():
+            ended_by = 0 if self.records is None else stream.next_index - self.records
             when, start = self._logged.setdefault(stream.uuid, (-_LOG_EVERY, stream.first_index))
-            while (cut := self._cut(archive, stream)) is not None:
+            while (cut := _cut(archive, stream, stored_by, ended_by)) is not None:
                 stream = _drop_before(archive, stream.name, cut)
             if stream.first_index > start and (now := time.monotonic()) >= when + _LOG_EVERY:
                 self._logged[stream.uuid] = now, stream.first_index
                 facts = {"records": stream.first_index - start, "first_index": stream.first_index}
                 log.info("records pruned", extra={"stream": stream.name, **facts})
 
-    def _cut(self, archive: Archive, stream: Stream) -> int | None:
-        """Where the run of expired segments at the stream's start ends."""
-        stored_by = 0 if self.days is None else archive.running_time.now() - self.days * 86_400e9
-        ended_by = 0 if self.records is None else stream.next_index - self.records
-        columns = tables.segments.c
-        oldest = (
-            sa.select(columns.next_index, columns.stored_at)
-            .where(columns.stream_id == stream.id)
-            .order_by(columns.next_index)
-            .limit(_ROWS_A_TRANSACTION)
-        )
-        with archive.reading() as connection:
-            rows = connection.execute(oldest).all()
-        cut = None
-        for next_index, stored_at in rows:
-            if stored_at > stored_by and next_index > ended_by:
-                break
-            cut = next_index
-        return cut
+
+def drop_all(archive: Archive, stream: Stream) -> None:
+    while (cut := _cut(archive, stream, 0, stream.next_index)) is not None:
+        _drop_before(archive, stream.name, cut)
+
+
+def _cut(archive: Archive, stream: Stream, stored_by: float, ended_by: int) -> int | None:
+    """Where the first segments end that were stored by one time, or end by one index."""
+    columns = tables.segments.c
+    oldest = (
+        sa.select(columns.next_index, columns.stored_at)
+        .where(columns.stream_id == stream.id)
+        .order_by(columns.next_index)
+        .limit(_ROWS_A_TRANSACTION)
+    )
+    with archive.reading() as connection:
+        rows = connection.execute(oldest).all()
+    cut = None
+    for next_index, stored_at in rows:
+        if stored_at > stored_by and next_index > ended_by:
+            break
+        cut = next_index
+    return cut
 
 
 def _drop_before(archive: Archive, name: str, cut: int) -> Stream:

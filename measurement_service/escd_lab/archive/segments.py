@@ -41,8 +41,8 @@ def insert(connection: sa.Connection, stream: Stream, batch: pb.Batch, now: int)
         start, size = end, 0
     place = {"stream_id": stream.id, "next_index": end}
     connection.execute(_INSERT, place | {"stored_at": now, "batches": segment})
-    unmerged = {"unmerged_index": start, "unmerged_bytes": size}
-    return stream.update(connection, next_index=end, last_record_at=batch.ended_at, **unmerged)
+    changes = {"unmerged_index": start, "unmerged_bytes": size, "finished": ""}
+    return stream.update(connection, next_index=end, last_record_at=batch.ended_at, **changes)
 
 
 def read(connection: sa.Connection, stream: Stream, start: int) -> Iterator[pb.Batch]:

@@ -32,7 +32,7 @@ _COUNT_JOB = tables.jobs.update().where(*_JOB).values(records=_jobs.records + sa
 class Archive:
     def __init__(self, data: str) -> None:
         self.database = Database(data, "lab", MIGRATIONS)
-        self.on_append: Callable[[str, pb.Batch], None] = lambda _name, _batch: None
+        self.on_append: Callable[[Stream, pb.Batch], None] = lambda _stream, _batch: None
         """Told of each batch once it is durable, on the thread that stored it."""
         with self.reading() as connection:
             self.running_time = RunningTime(connection)
@@ -67,7 +67,9 @@ class Archive:
     def locked(self, name: str, lease: str | None = None) -> Iterator[tuple[sa.Connection, Stream]]:
         """A transaction that has a stream to itself; with `lease`, only while that one holds."""
         with self.writing() as connection:
-            stream = Stream.of(connection.execute(self._one_locked, {"name": name}).one())
+            if (row := connection.execute(self._one_locked, {"name": name}).first()) is None:
+                raise Refusal(StatusCode.NOT_FOUND, f"the stream {name} was deleted")
+            stream = Stream.of(row)
             if lease is not None and stream.lease != lease:
                 raise LeaseLostError(f"another lab has taken over the source of {name}")
             yield connection, stream
@@ -137,7 +139,7 @@ class Archive:
             stream = self._locked_or_new(connection, name, shape, "append")
             stream.require_open(shape)
             stream = self.extend(connection, stream.update(connection, **properties), [batch])
-        self.on_append(name, batch)
+        self.on_append(stream, batch)
         return stream
 
     def extend(

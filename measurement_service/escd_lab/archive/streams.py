@@ -36,6 +36,7 @@ class Stream:
     couplings: list[list[int]] | None
     stall_after: float | None
     declared_order: bool
+    finished: str
 
     @classmethod
     def of(cls, row: sa.Row[*tuple[Any, ...]]) -> Self:
@@ -75,5 +76,5 @@ class Stream:
             raise Refusal(
                 StatusCode.FAILED_PRECONDITION,
                 f"the stream {self.name} now has the UUID {self.uuid}: "
-                "its archive was replaced, and it holds other records",
+                "it was deleted or its archive was replaced, and it holds other records",
             )

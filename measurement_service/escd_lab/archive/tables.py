@@ -33,6 +33,8 @@ streams = sa.Table(
     sa.Column("physical_qubits", sa.JSON(none_as_null=True)),
     sa.Column("couplings", sa.JSON(none_as_null=True)),
     sa.Column("stall_after", sa.Double),
+    # Why no more records are expected; empty while they are.
+    sa.Column("finished", sa.Text, nullable=False, server_default=sa.text("''")),
     # Whether its circuits are read in the order declared, whatever they measure.
     sa.Column("declared_order", sa.Boolean, nullable=False, server_default=sa.false()),
 )

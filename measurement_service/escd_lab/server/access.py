@@ -3,6 +3,7 @@
 import ssl
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,12 @@ from escd_shared.errors import InputError
 from escd_shared.tokens import checked_token, presents
 
 _HEALTH = "/grpc.health.v1.Health/"
-_ROLES = {"/escd.v1.ArchiveService/Subscribe": "read", "/escd.v1.ArchiveService/Append": "append"}
+_ROLES = {
+    "/escd.v1.ArchiveService/Subscribe": ("read",),
+    "/escd.v1.ArchiveService/Append": ("append",),
+    "/escd.v1.ArchiveService/FinishStream": ("append", "admin"),
+    "/escd.v1.ArchiveService/DeleteStream": ("admin",),
+}
 
 
 @dataclass(frozen=True)
@@ -47,22 +53,24 @@ class Tls:
 
 @dataclass(frozen=True)
 class Tokens(grpc.aio.ServerInterceptor):
-    """Either token may list and describe; `read` may subscribe, and `append` may append."""
+    """Any token may list and describe. Deleting has its own, so that no producer can destroy."""
 
     read: str | None = field(default=None, repr=False)
     append: str | None = field(default=None, repr=False)
+    admin: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "read", checked_token(self.read, "--read-token"))
-        object.__setattr__(self, "append", checked_token(self.append, "--append-token"))
-        if self.read is not None and self.read == self.append:
-            raise InputError(
-                "--read-token and --append-token must differ, so that a reader cannot write"
-            )
+        for role, token in dict(vars(self)).items():
+            object.__setattr__(self, role, checked_token(token, f"--{role}-token"))
+        for (role, token), (other, its) in combinations(vars(self).items(), 2):
+            if token is not None and token == its:
+                raise InputError(
+                    f"--{role}-token and --{other}-token must differ, so that each has one role"
+                )
 
     @property
     def are_set(self) -> bool:
-        return self.read is not None or self.append is not None
+        return any(vars(self).values())
 
     async def intercept_service(
         self,
@@ -71,16 +79,15 @@ class Tokens(grpc.aio.ServerInterceptor):
     ) -> Any:
         method = handler_call_details.method
         header = dict(handler_call_details.invocation_metadata or ()).get("authorization")
-        tokens = {"read": self.read, "append": self.append}
-        held = [role for role, token in tokens.items() if presents(str(header), token)]
-        needed = _ROLES.get(method)
-        if method.startswith(_HEALTH) or needed in held or (held and needed is None):
+        held = [role for role, token in vars(self).items() if presents(str(header), token)]
+        needed = _ROLES.get(method, held)
+        if method.startswith(_HEALTH) or any(role in needed for role in held):
             return await continuation(handler_call_details)
         if not held:
             return _refusing(grpc.StatusCode.UNAUTHENTICATED, "the lab needs a valid bearer token")
         return _refusing(
             grpc.StatusCode.PERMISSION_DENIED,
-            f"this call needs the lab's {needed} token, not its {held[0]} token",
+            f"this call needs the lab's {needed[0]} token, not its {held[0]} token",
         )
 
 

@@ -1,4 +1,4 @@
-"""The four calls of `escd.v1.ArchiveService`."""
+"""The calls of `escd.v1.ArchiveService`."""
 
 import asyncio
 from collections import defaultdict
@@ -10,7 +10,8 @@ from typing import Any
 import grpc
 
 from escd_lab import metrics
-from escd_lab.archive.refusals import Refusal
+from escd_lab.archive import ending
+from escd_lab.archive.refusals import Refusal, still_configured
 from escd_lab.archive.store import Archive
 from escd_lab.archive.streams import Stream
 from escd_lab.server.appender import Appender
@@ -63,6 +64,32 @@ class Servicer:
             )
         return pb.AppendResponse(stream=self._described(stream), duplicate=duplicate)
 
+    async def FinishStream(
+        self, request: pb.FinishStreamRequest, context: Context
+    ) -> pb.FinishStreamResponse:
+        async with _refusals_as_statuses(context):
+            reason = request.reason or "its producer has finished"
+            if len(reason) > batches.MAX_LABEL_LENGTH or not reason.isprintable():
+                message = f"a reason takes at most {batches.MAX_LABEL_LENGTH} printable characters"
+                raise Refusal(grpc.StatusCode.INVALID_ARGUMENT, message)
+            await self._require_unconfigured(request.name)
+            stream = await asyncio.to_thread(ending.finish, self._archive, request.name, reason)
+        return pb.FinishStreamResponse(stream=self._described(stream))
+
+    async def DeleteStream(
+        self, request: pb.DeleteStreamRequest, context: Context
+    ) -> pb.DeleteStreamResponse:
+        def delete() -> None:  # whole, also if the caller goes away
+            ending.delete(self._archive, request.name, request.uuid)
+            self._loop.call_soon_threadsafe(lambda: self._ends[request.uuid].close())
+
+        async with _refusals_as_statuses(context):
+            if not request.uuid:
+                raise Refusal(grpc.StatusCode.INVALID_ARGUMENT, "give the stream's uuid too")
+            await self._require_unconfigured(request.name)
+            await asyncio.to_thread(delete)
+        return pb.DeleteStreamResponse()
+
     async def Subscribe(self, request: pb.SubscribeRequest, context: Context) -> None:
         async with _refusals_as_statuses(context):
             stream = await asyncio.to_thread(self._archive.stream, request.name)
@@ -75,6 +102,11 @@ class Servicer:
         """They would otherwise last for ever, and keep the server from stopping cleanly."""
         for deadline in self._subscriptions:
             deadline.reschedule(0)
+
+    async def _require_unconfigured(self, name: str) -> None:
+        await asyncio.to_thread(self._archive.stream, name)
+        if name in self._statuses:
+            raise still_configured(name)
 
     @asynccontextmanager
     async def _subscription(self) -> AsyncIterator[None]:
@@ -91,7 +123,7 @@ class Servicer:
 
     async def _send(self, context: Context, stream: Stream, due: int, stop: int) -> None:
         """Each write waits for the subscriber, so a slow one costs one read's worth of memory."""
-        live, end = self._ends[stream.name], stream.next_index
+        live, end = self._ends[stream.uuid], stream.next_index
         while due < stop:
             if due >= end:
                 await live.wait_past(due, _SHARED_POLL if self._archive.is_shared else None)
@@ -114,16 +146,18 @@ class Servicer:
                 await context.write(pb.SubscribeResponse(batches=group, next_index=end))
                 due = group_end
 
-    def _on_append(self, name: str, batch: pb.Batch) -> None:
-        metrics.RECORDS.labels(name).inc(batch.count)
-        self._loop.call_soon_threadsafe(lambda: self._ends[name].add(batch))
+    def _on_append(self, stream: Stream, batch: pb.Batch) -> None:
+        metrics.RECORDS.labels(stream.name).inc(batch.count)
+        self._loop.call_soon_threadsafe(lambda: self._ends[stream.uuid].add(batch))
 
     def _described(self, stream: Stream) -> pb.Stream:
         status = self._statuses.get(stream.name)
         if status is None and stream.leased:
             status = Status(detail="another lab on this database runs the source")
-        status = status or Status(pb.STREAM_STATE_OPEN)
-        live = self._ends.get(stream.name)
+        if status is None:
+            state = pb.STREAM_STATE_FINISHED if stream.finished else pb.STREAM_STATE_OPEN
+            status = Status(state, stream.finished)
+        live = self._ends.get(stream.uuid)
         return pb.Stream(
             name=stream.name,
             uuid=stream.uuid,

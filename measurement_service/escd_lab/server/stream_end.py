@@ -41,6 +41,11 @@ class StreamEnd:
         self.next_index, self.newest = 0, None
         self._samples.clear()
 
+    def close(self) -> None:
+        """The stream was deleted. Its subscribers wait no more, and learn it from the archive."""
+        self.reset()
+        self._grown.set()
+
     async def wait_past(self, index: int, timeout: float | None) -> None:
         """Wait until the stream has grown past `index`, or the time is up."""
         if self.next_index <= index:

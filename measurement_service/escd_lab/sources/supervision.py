@@ -55,14 +55,21 @@ async def _run_under_lease(source: Source, writer: ArchiveWriter, workers: Worke
     source.status.detail = "starting"
     log.info("source started", extra={"stream": source.name, "shape": source.shape})
     if not writer.archive.is_shared:
-        return await source.run(writer, workers)
+        return await _run(source, writer, workers)
     renewing = asyncio.create_task(_renew(*holder))
     try:
-        return await source.run(writer, workers)
+        return await _run(source, writer, workers)
     finally:
         renewing.cancel()
         with suppress(StorageError, LeaseLostError):
             await asyncio.to_thread(leases.give_up, *holder)
+
+
+async def _run(source: Source, writer: ArchiveWriter, workers: Workers) -> str:
+    """The archive remembers the end, for when the stream has left lab.toml."""
+    reason = await source.run(writer, workers)
+    await writer.update(finished=reason)
+    return reason
 
 
 async def _renew(archive: Archive, name: str, lease: str) -> None:

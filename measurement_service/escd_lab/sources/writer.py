@@ -43,15 +43,16 @@ class ArchiveWriter:
     ) -> None:
         """Store consecutive batches exactly once, in one transaction with `also`."""
 
-        def extend(connection: sa.Connection, stream: Stream) -> None:
+        def extend(connection: sa.Connection, stream: Stream) -> Stream:
             # A commit whose answer was lost has still happened, and nobody else has the lease.
             if stream.next_index != batches[-1].first_index + batches[-1].count:
                 self.archive.extend(connection, stream, batches)
                 also(connection)
+            return stream
 
-        await self.transact(extend)
+        stream = await self.transact(extend)
         for batch in batches:
-            self.archive.on_append(self.name, batch)
+            self.archive.on_append(stream, batch)
 
     async def transact(self, work: Callable[[sa.Connection, Stream], T]) -> T:
         """Commit `work` under the lease. It must be safe to run again after it has committed."""

@@ -55,6 +55,16 @@ class ArchiveServiceStub:
                 request_serializer=escd__shared_dot_stubs_dot_archive__pb2.AppendRequest.SerializeToString,
                 response_deserializer=escd__shared_dot_stubs_dot_archive__pb2.AppendResponse.FromString,
                 _registered_method=True)
+        self.FinishStream = channel.unary_unary(
+                '/escd.v1.ArchiveService/FinishStream',
+                request_serializer=escd__shared_dot_stubs_dot_archive__pb2.FinishStreamRequest.SerializeToString,
+                response_deserializer=escd__shared_dot_stubs_dot_archive__pb2.FinishStreamResponse.FromString,
+                _registered_method=True)
+        self.DeleteStream = channel.unary_unary(
+                '/escd.v1.ArchiveService/DeleteStream',
+                request_serializer=escd__shared_dot_stubs_dot_archive__pb2.DeleteStreamRequest.SerializeToString,
+                response_deserializer=escd__shared_dot_stubs_dot_archive__pb2.DeleteStreamResponse.FromString,
+                _registered_method=True)
 
 
 class ArchiveServiceServicer:
@@ -96,6 +106,24 @@ class ArchiveServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def FinishStream(self, request, context):
+        """Says that no more records are expected: the stream is FINISHED until it gets another.
+
+        FAILED_PRECONDITION: the stream belongs to a source that the server runs.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DeleteStream(self, request, context):
+        """Deletes a stream with its records, and ends its subscriptions with NOT_FOUND.
+
+        FAILED_PRECONDITION: the stream has another UUID, or belongs to a source that the server runs.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_ArchiveServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -118,6 +146,16 @@ def add_ArchiveServiceServicer_to_server(servicer, server):
                     servicer.Append,
                     request_deserializer=escd__shared_dot_stubs_dot_archive__pb2.AppendRequest.FromString,
                     response_serializer=escd__shared_dot_stubs_dot_archive__pb2.AppendResponse.SerializeToString,
+            ),
+            'FinishStream': grpc.unary_unary_rpc_method_handler(
+                    servicer.FinishStream,
+                    request_deserializer=escd__shared_dot_stubs_dot_archive__pb2.FinishStreamRequest.FromString,
+                    response_serializer=escd__shared_dot_stubs_dot_archive__pb2.FinishStreamResponse.SerializeToString,
+            ),
+            'DeleteStream': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeleteStream,
+                    request_deserializer=escd__shared_dot_stubs_dot_archive__pb2.DeleteStreamRequest.FromString,
+                    response_serializer=escd__shared_dot_stubs_dot_archive__pb2.DeleteStreamResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -229,6 +267,60 @@ class ArchiveService:
             '/escd.v1.ArchiveService/Append',
             escd__shared_dot_stubs_dot_archive__pb2.AppendRequest.SerializeToString,
             escd__shared_dot_stubs_dot_archive__pb2.AppendResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FinishStream(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/escd.v1.ArchiveService/FinishStream',
+            escd__shared_dot_stubs_dot_archive__pb2.FinishStreamRequest.SerializeToString,
+            escd__shared_dot_stubs_dot_archive__pb2.FinishStreamResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DeleteStream(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/escd.v1.ArchiveService/DeleteStream',
+            escd__shared_dot_stubs_dot_archive__pb2.DeleteStreamRequest.SerializeToString,
+            escd__shared_dot_stubs_dot_archive__pb2.DeleteStreamResponse.FromString,
             options,
             channel_credentials,
             insecure,

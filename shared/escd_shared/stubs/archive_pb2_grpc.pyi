@@ -55,6 +55,16 @@ class ArchiveServiceStub:
     is malformed or its settings are plainly not random. FAILED_PRECONDITION: the stream
     has another shape, or belongs to a source that the server runs.
     """
+    FinishStream: _grpc.UnaryUnaryMultiCallable[_archive_pb2.FinishStreamRequest, _archive_pb2.FinishStreamResponse]
+    """Says that no more records are expected: the stream is FINISHED until it gets another.
+
+    FAILED_PRECONDITION: the stream belongs to a source that the server runs.
+    """
+    DeleteStream: _grpc.UnaryUnaryMultiCallable[_archive_pb2.DeleteStreamRequest, _archive_pb2.DeleteStreamResponse]
+    """Deletes a stream with its records, and ends its subscriptions with NOT_FOUND.
+
+    FAILED_PRECONDITION: the stream has another UUID, or belongs to a source that the server runs.
+    """
 
 @_typing.type_check_only
 class ArchiveServiceAsyncStub(ArchiveServiceStub):
@@ -77,6 +87,16 @@ class ArchiveServiceAsyncStub(ArchiveServiceStub):
     is safe. ABORTED: `first_index` is not the stream's end. INVALID_ARGUMENT: the batch
     is malformed or its settings are plainly not random. FAILED_PRECONDITION: the stream
     has another shape, or belongs to a source that the server runs.
+    """
+    FinishStream: _aio.UnaryUnaryMultiCallable[_archive_pb2.FinishStreamRequest, _archive_pb2.FinishStreamResponse]  # type: ignore[assignment]
+    """Says that no more records are expected: the stream is FINISHED until it gets another.
+
+    FAILED_PRECONDITION: the stream belongs to a source that the server runs.
+    """
+    DeleteStream: _aio.UnaryUnaryMultiCallable[_archive_pb2.DeleteStreamRequest, _archive_pb2.DeleteStreamResponse]  # type: ignore[assignment]
+    """Deletes a stream with its records, and ends its subscriptions with NOT_FOUND.
+
+    FAILED_PRECONDITION: the stream has another UUID, or belongs to a source that the server runs.
     """
 
 class ArchiveServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -121,6 +141,28 @@ class ArchiveServiceServicer(metaclass=_abc_1.ABCMeta):
         is safe. ABORTED: `first_index` is not the stream's end. INVALID_ARGUMENT: the batch
         is malformed or its settings are plainly not random. FAILED_PRECONDITION: the stream
         has another shape, or belongs to a source that the server runs.
+        """
+
+    @_abc_1.abstractmethod
+    def FinishStream(
+        self,
+        request: _archive_pb2.FinishStreamRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_archive_pb2.FinishStreamResponse, _abc.Awaitable[_archive_pb2.FinishStreamResponse]]:
+        """Says that no more records are expected: the stream is FINISHED until it gets another.
+
+        FAILED_PRECONDITION: the stream belongs to a source that the server runs.
+        """
+
+    @_abc_1.abstractmethod
+    def DeleteStream(
+        self,
+        request: _archive_pb2.DeleteStreamRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_archive_pb2.DeleteStreamResponse, _abc.Awaitable[_archive_pb2.DeleteStreamResponse]]:
+        """Deletes a stream with its records, and ends its subscriptions with NOT_FOUND.
+
+        FAILED_PRECONDITION: the stream has another UUID, or belongs to a source that the server runs.
         """
 
 def add_ArchiveServiceServicer_to_server(servicer: ArchiveServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

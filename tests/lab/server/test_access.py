@@ -41,7 +41,7 @@ def test_each_token_has_its_role_over_tls(service, authority, tmp_path):
     lab = service(
         *("lab", "--read-token", "read-secret", "--log-format", "json"),
         *("--tls-cert", tmp_path / "cert.pem", "--tls-key", tmp_path / "key.pem"),
-        env={"ESCD_APPEND_TOKEN": "append-secret"},
+        env={"ESCD_APPEND_TOKEN": "append-secret", "ESCD_ADMIN_TOKEN": "admin-secret"},
     )
     reader, writer, *strangers = (
         Caller(lab.address, token, trusting(authority))
@@ -61,6 +61,18 @@ def test_each_token_has_its_role_over_tls(service, authority, tmp_path):
             refusal(stranger.append, "t", BATCH)[0],
         }
         assert codes == {"UNAUTHENTICATED"}
+    admin, uuid = Caller(lab.address, "admin-secret", trusting(authority)), reader.stream("s").uuid
+    for forbidden in (
+        refusal(reader.finish, "s"),
+        refusal(reader.delete, "s", uuid),
+        refusal(writer.delete, "s", uuid),
+        refusal(admin.append, "t", BATCH),
+        refusal(admin.records, "s", 0, 10),
+    ):
+        assert forbidden[0] == "PERMISSION_DENIED"
+    assert writer.finish("s") == admin.finish("s")
+    admin.delete("s", uuid)
+    assert admin.streams() == []
     health = health_pb2_grpc.HealthStub(strangers[0].channel).Check(health_pb2.HealthCheckRequest())
     assert health.status == health.SERVING
     assert refusal(Caller(lab.address, "read-secret").streams)[0] == "UNAVAILABLE"

@@ -116,12 +116,15 @@ def test_format_1_is_migrated_and_audited_whole(new_archive, either_data, monkey
             connection.execute(table.insert(), zeros | row | vars(records.shape) | end)
             segment = {"stream_id": number, "batches": segments.pack(batches_of(records, 5000))}
             connection.execute(tables.segments.insert(), segment | end | {"stored_at": 1})
+            job = {"job_id": b"import:1", "records": len(honest)}
+            connection.execute(tables.jobs.insert(), job | {"stream_id": number})
     archive = new_archive(either_data)
     next(audit_format_1(archive))  # a lab that stops half-way has lost nothing
     assert archive.stream("honest").unaudited
     list(audit_format_1(archive))
     assert list(audit_format_1(archive)) == []
     assert archive.stream("honest").nonrandom == ""
+    assert [archive.stream(name).finished for name in streams] == ["imported", ""]
     assert "sorted or grouped" in archive.stream("forced").nonrandom
     assert {name: stored(archive, name) for name in streams} == streams
 

@@ -130,14 +130,14 @@ def test_a_rate_gives_ten_batches_a_second_and_is_never_exceeded(archive):
 
 def test_a_full_disk_loses_and_skips_nothing(new_archive):
     keys = NOISY + "max_records = 90000"
-    archive, source, pages = new_archive(), source_of(keys), [20]
+    archive, source, pages = new_archive(), source_of(keys), [26]
 
     @sa.event.listens_for(archive.database.engine, "checkout")
     def limit_the_file(connection, *_):
         connection.execute(f"PRAGMA max_page_count = {pages[0]}")
 
     def make_room_once_it_is_full():
-        if "no space left" in source.status.detail and pages[0] == 20:
+        if "no space left" in source.status.detail and pages[0] == 26:
             assert 0 < archive.stream("s").next_index < 90_000
             with pytest.raises(Refusal) as caught:
                 archive.append("other", batch.encode(random_records(30_000), 0))
@@ -145,7 +145,7 @@ def test_a_full_disk_loses_and_skips_nothing(new_archive):
             pages[0] = 10**6
 
     run(archive, source, make_room_once_it_is_full)
-    assert pages[0] > 20 and archive.find("other") is None
+    assert pages[0] > 26 and archive.find("other") is None
     assert stored(archive) == records_of(new_archive(), keys)
 
 

@@ -18,10 +18,17 @@ def upgrade() -> None:
         sa.Column("physical_qubits", sa.JSON),
         sa.Column("couplings", sa.JSON),
         sa.Column("stall_after", sa.Double),
+        sa.Column("finished", sa.Text, nullable=False, server_default=sa.text("''")),
         sa.Column("declared_order", sa.Boolean, nullable=False, server_default=sa.false()),
     ):
         op.add_column("lab_streams", column)
     # Format 1 kept no note of allow_nonrandom.
     op.execute("UPDATE lab_streams SET unaudited = TRUE WHERE source = 'append'")
+    # Nor of an import's end, but a stream that holds nothing else is not waiting for records.
+    imported = sa.text(
+        "UPDATE lab_streams SET finished = 'imported' WHERE next_index = (SELECT sum(records) "
+        "FROM lab_jobs WHERE stream_id = lab_streams.id AND substr(job_id, 1, 7) = :prefix)"
+    )
+    op.execute(imported.bindparams(prefix=b"import:"))
     # Its sources dropped a circuit's measurements.
     op.execute("UPDATE lab_streams SET declared_order = TRUE WHERE source <> 'append'")
