@@ -10,12 +10,12 @@ if TYPE_CHECKING:
     from escd._client.client import Client
     from escd._offline import Detection, detect, estimate, plan
     from escd._record_files.record_file import read_records
+    from escd._results.plan import Plan
     from escd._transfer.recorder import Recorder
     from escd_shared.errors import EscdError, InputError
     from escd_shared.records import Records
     from escd_verifier.detection.alarm import Alarm
     from escd_verifier.estimation.estimate import Estimate
-    from escd_verifier.planning.plan import Plan
 
 __all__ = [
     "Alarm",
@@ -40,7 +40,7 @@ _MODULES = {
     "EscdError": "escd_shared.errors",
     "Estimate": "escd_verifier.estimation.estimate",
     "InputError": "escd_shared.errors",
-    "Plan": "escd_verifier.planning.plan",
+    "Plan": "escd._results.plan",
     "Recorder": "escd._transfer.recorder",
     "Records": "escd_shared.records",
     "detect": "escd._offline",

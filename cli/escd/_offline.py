@@ -1,32 +1,41 @@
 """Estimation, detection and planning with no server, by the code that the verifier runs."""
 
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from escd._audited import AuditedRecords
 from escd._observables import plain_monitor, plain_observables
+from escd._progress import with_progress
+from escd._results import trace_plot
+from escd._results.alarms import Alarms
+from escd._results.estimates import Estimates
+from escd._results.optional import File
+from escd._results.plan import Plan
+from escd._results.trace import Trace
+from escd._results.tracing import TracedMonitor
 from escd_shared.errors import InputError, excerpt
-from escd_shared.records import Records
 from escd_shared.validation import validated
-from escd_verifier.detection.alarm import Alarm
 from escd_verifier.detection.monitor import Monitor, StreamFacts
 from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.estimation.estimate import Estimate, Method
+from escd_verifier.estimation.estimate import Method
 from escd_verifier.estimation.matched_means import MatchedMeans
 from escd_verifier.estimation.means import PlainMeans
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.observables.observable import build_observables
-from escd_verifier.planning.plan import Plan, PlanSpec, make_plan
+from escd_verifier.planning.plan import PlanSpec, make_plan
 from escd_verifier.planning.warnings import LOST_BOUND, WRONG_MEAN, findings, warnings_for
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
 class Detection:
     """Where a monitor stands after a run over records."""
 
-    alarms: list[Alarm]
+    alarms: Alarms
     status: Literal["watching", "alarmed"]
     """`alarmed` if it stopped at an alarm."""
 
@@ -36,11 +45,28 @@ class Detection:
     log_statistic: float
     log_threshold: float
     warnings: list[str]
+    trace: Trace | None = None
+    """The history of the statistic and of each observable, if `detect` was asked for it."""
+
+    def __repr__(self) -> str:
+        count = len(self.alarms)
+        head = (
+            f"{count or 'No'} alarm{'s' * (count > 1)} in {self.records} records; {self.status}, "
+            f"with the log statistic at {self.log_statistic:.2f} of {self.log_threshold:.2f}"
+        )
+        warnings = (f"warning: {each}" for each in self.warnings)
+        return "\n".join([head, *[repr(self.alarms)] * bool(count), *warnings])
+
+    def to_pandas(self) -> Any:
+        """The alarms. `trace.to_pandas()` has the history."""
+        return self.alarms.to_pandas()
+
+    def plot(self, file: File = None, *, observables: Sequence[str] | None = None) -> "Figure":
+        """The statistic and the alarms, above the named observables or the first four suspects."""
+        return trace_plot.draw(self.trace, self.alarms, observables, file)
 
 
-def estimate(
-    records: Records | Iterable[Records], observables: Any, *, method: Method | None = None
-) -> list[Estimate]:
+def estimate(records: Any, observables: Any, *, method: Method | None = None) -> Estimates:
     """Each observable's mean, with a standard error over rounds.
 
     `records` may be consecutive pieces, which are read one at a time. An observable is a dict as in
@@ -50,6 +76,7 @@ def estimate(
     averages each Pauli term over the rounds that measured it, on any settings. Left out, the method
     is `plain` unless the settings were chosen or fail their audit.
 
+    >>> from escd import Records
     >>> records = Records.from_pennylane(bits=[[0], [1], [0]], recipes=[[2], [0], [2]])
     >>> estimate(records, [{"name": "z", "pauli": "Z0"}])[0].mean
     2.0
@@ -63,7 +90,7 @@ def estimate(
     means = (MatchedMeans if matched else PlainMeans)(built, source.shape)
     if method == "matched" and means.needing_random_settings:
         source.begin_randomly()
-    for piece in source:
+    for piece in with_progress(source, records):
         means.add(piece)
     estimates = means.estimates()
     notes: dict[str, str | None] = {
@@ -71,22 +98,21 @@ def estimate(
     }
     if method is None and source.fault and not source.chosen:
         notes["matched"] = f"{source.fault}. So this is a matched mean, which allows for that"
-    return [
+    return Estimates(
         replace(
             each, warning="; ".join(filter(None, [each.warning, notes.get(each.method)])) or None
         )
         for each in estimates
-    ]
+    )
 
 
-def detect(
-    records: Records | Iterable[Records], monitor: Mapping[str, Any], *, first_index: int = 0
-) -> Detection:
+def detect(records: Any, monitor: Any, *, first_index: int = 0, trace: bool = False) -> Detection:
     """Run a monitor over records, from the first one unless its `start` is a record index.
 
     `first_index` is the index of the first record. If an observable's rule needs random settings,
-    they are audited, and a failure is a warning.
+    they are audited, and a failure is a warning. `trace=True` keeps the history, for `plot`.
 
+    >>> from escd import Records
     >>> records = Records.from_shots(["1"] * 50, bases="Z")
     >>> result = detect(records, {"observables": [{"pauli": "Z0", "min": 0.5}], "alpha": 1e-6})
     >>> result.status, result.alarms[0].suspects[0].side
@@ -104,10 +130,10 @@ def detect(
     start, run = running.cursor, uuid.uuid5(uuid.NAMESPACE_OID, f"{spec.stream}/{spec.name}")
     if start < first_index:
         raise InputError(f"the records begin later, at {first_index}", "start")
-    alarms = []
-    for piece in source:
+    alarms, traced = Alarms(), TracedMonitor(running) if trace else None
+    for piece in with_progress(source, records):
         snapshots, stop = Snapshots(piece), first_index + len(piece)
-        while running.advance(snapshots, first_index, stop):
+        while (traced or running).advance(snapshots, first_index, stop):
             alarms.append(running.alarm(run, measured_at=None))
         first_index = stop
         if running.stopped:
@@ -122,6 +148,7 @@ def detect(
         running.detector.log_statistic,
         running.log_threshold,
         warnings_for(running) + findings(running) + ([lost_bound] if lost_bound else []),
+        traced.trace() if traced else None,
     )
 
 
@@ -156,4 +183,4 @@ def plan(
         "evidence": evidence,
         "statistic": statistic,
     }
-    return make_plan(validated(PlanSpec, request))
+    return Plan(**vars(make_plan(validated(PlanSpec, request))))

@@ -1,6 +1,6 @@
 """The REST API, typed."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 from escd._client import polling
 from escd._client.connection import Connection, UnavailableError, route
 from escd._observables import plain_monitor, plain_observables
+from escd._results.alarms import Alarms
+from escd._results.estimates import Estimates
+from escd._results.trace import Trace
 from escd_shared.errors import InputError
 from escd_verifier.detection.alarm import Alarm
-from escd_verifier.estimation.estimate import Estimate, Method
+from escd_verifier.estimation.estimate import Method
 from escd_verifier.rest import views
 
 if TYPE_CHECKING:
-    from escd_verifier.planning.plan import Plan
+    from escd._results.plan import Plan
 
 _DAY = 86_400.0
 _LONGEST_PAGE = 10_000
@@ -77,13 +80,13 @@ class Client:
         last: int | None = None,
         method: Method | None = None,
         lab: str | None = None,
-    ) -> list[Estimate]:
+    ) -> Estimates:
         """As `escd.estimate`, over the archived records from `start` up to `stop`.
 
         `last` takes the place of `start`: that many records before `stop`.
         """
         observables = plain_observables(observables)
-        return self._api.ask(
+        reply = self._api.ask(
             views.Estimates,
             "POST",
             route("streams", stream, "estimates"),
@@ -96,7 +99,8 @@ class Client:
             },
             query={"lab": lab},
             timeout=_DAY,  # it takes as long as the range is
-        ).items
+        )
+        return Estimates(reply.items)
 
     def plan(
         self,
@@ -114,7 +118,7 @@ class Client:
         statistic: Literal["sr", "cusum"] | None = None,
     ) -> "Plan":
         """As `escd.plan`. A `stream` supplies the shape and rate that are left out."""
-        from escd_verifier.planning.plan import Plan  # slow to load, and seldom needed
+        from escd._results.plan import Plan  # slow to load, and seldom needed
 
         body = {"observables": plain_observables(observables), "violation": violation}
         body |= {"stream": stream, "lab": lab, "rate": rate, "alpha": alpha}
@@ -124,7 +128,7 @@ class Client:
         }
         return self._api.ask(Plan, "POST", route("plans"), body=body)
 
-    def add_monitor(self, monitor: Mapping[str, Any]) -> views.Monitor:
+    def add_monitor(self, monitor: Any) -> views.Monitor:
         """Register a monitor, written as for `escd.detect` with a `name` and a `stream`.
 
         Read the reply's `warnings`.
@@ -141,10 +145,10 @@ class Client:
         """The monitor as it was registered, fit for `add_monitor` or `escd.detect`."""
         return self._api.ask(dict[str, Any], "GET", route("monitors", name, "spec"))
 
-    def trace(self, name: str, observables: Sequence[str] | None = None) -> views.Trace:
+    def trace(self, name: str, observables: Sequence[str] | None = None) -> Trace:
         """The history since the last reset, for up to 100 named observables or the first 100."""
         path = route("monitors", name, "trace")
-        return self._api.ask(views.Trace, "GET", path, query={"observable": observables})
+        return self._api.ask(Trace, "GET", path, query={"observable": observables})
 
     def reset_monitor(
         self, name: str, *, start: Literal["latest", "earliest"] | int = "latest"
@@ -157,9 +161,9 @@ class Client:
         """Its alarms are kept."""
         self._api.send("DELETE", route("monitors", name))
 
-    def alarms(self, monitor: str | None = None, *, last: int | None = None) -> list[Alarm]:
+    def alarms(self, monitor: str | None = None, *, last: int | None = None) -> Alarms:
         """Oldest first. `last` keeps only that many of the newest."""
-        return self._history(Alarm, route("alarms"), last, monitor=monitor)
+        return Alarms(self._history(Alarm, route("alarms"), last, monitor=monitor))
 
     def follow_alarms(
         self, monitor: str | None = None, *, after: str | None = None, timeout: float | None = None

@@ -28,6 +28,9 @@ def run(
     fail_on_alarm: Annotated[
         bool, Option("--fail-on-alarm", help=f"Exit with {ALARM_EXIT_CODE} if there is an alarm.")
     ] = False,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the run, as .png, .svg or .pdf.")
+    ] = None,
     bases: record_options.Bases = None,
     shots_per_setting: record_options.ShotsPerSetting = None,
     qubit_order: record_options.QubitOrder = "little",
@@ -37,7 +40,10 @@ def run(
 ) -> None:
     """Run a monitor over a file of records, with no server."""
     from escd._monitor_files.observable_files import read_monitor
+    from escd._results.optional import check_picture_file
 
+    if plot is not None:
+        check_picture_file(plot)
     spec = read_monitor(monitor)
     with reading(
         file,
@@ -48,19 +54,24 @@ def run(
         start=start,
         stop=stop,
     ) as records:
-        result = _detect(records, spec, allow_nonrandom)
+        result = _detect(records, spec, allow_nonrandom, trace=plot is not None)
     warn(*result.warnings)
     if as_json:
         alarms = [alarm.model_dump(mode="json") for alarm in result.alarms]
         warnings = result.warnings + records.warnings
-        print(json.dumps(vars(result) | {"alarms": alarms, "warnings": warnings}, indent=2))
+        fields = {name: value for name, value in vars(result).items() if name != "trace"}
+        print(json.dumps(fields | {"alarms": alarms, "warnings": warnings}, indent=2))
     else:
         print("\n".join(_described(result, records.count)))
+    if plot is not None:
+        result.plot(plot)
     if fail_on_alarm and result.alarms:
         raise Exit(ALARM_EXIT_CODE)
 
 
-def _detect(file: "RecordFile", monitor: dict[str, Any], allow_nonrandom: bool) -> "Detection":
+def _detect(
+    file: "RecordFile", monitor: dict[str, Any], allow_nonrandom: bool, *, trace: bool
+) -> "Detection":
     """The monitor's result, with the time of each alarm's record where the file has times."""
     from escd._offline import detect
     from escd._record_files.record_file import coalesced
@@ -74,7 +85,7 @@ def _detect(file: "RecordFile", monitor: dict[str, Any], allow_nonrandom: bool) 
             yield piece.records
 
     records = audited(file.path, coalesced(timed()), allow_nonrandom)
-    result = detect(records, monitor, first_index=file.first_index)
+    result = detect(records, monitor, first_index=file.first_index, trace=trace)
     for number, alarm in enumerate(result.alarms):
         if time := times[bisect_right(ends, alarm.record)]:
             measured_at = datetime.fromtimestamp(time / 1e9, UTC)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, Literal, Self
 
 from escd._adapters.qubit_order import order_taken
+from escd._progress import progress_line
 from escd._record_files.piece import Contents, Options, Piece
 from escd._record_files.rounds import in_rounds_of
 from escd._record_files.sources import contents_of, name_of, parts_of
@@ -59,8 +60,10 @@ def each_part(records: object) -> Iterator[Records]:
 
 
 def _whole(file: "RecordFile") -> Records:
-    with file:
-        records = Records.concatenate(list(file.records()))
+    with progress_line() as show:
+        file.report = lambda share: show(f"escd: read {share:.0%} of {file.path.name}")
+        with file:
+            records = Records.concatenate(list(file.records()))
     for warning in file.warnings:
         warnings.warn(warning, stacklevel=3)
     return records
@@ -111,7 +114,7 @@ class RecordFile:
         self._source, self._order_has_other_use = source, order_has_other_use
         self._allow_nonrandom, self._audit = allow_nonrandom, audit
         self._start, self._stop = start, stop
-        self._report = report
+        self.report = report
         self._failure: InputError | None = None
 
     def __enter__(self) -> Self:
@@ -169,7 +172,7 @@ class RecordFile:
             wanted = slice(max(start - index, 0), None if stop is None else max(stop - index, 0))
             for records in piece.records[wanted].split(rounds_per_batch(piece.records.shape)):
                 yield replace(piece, records=records, lines=None)
-            self._report(piece.progress)
+            self.report(piece.progress)
             index += len(piece.records)
             if stop is not None and index >= stop:
                 break

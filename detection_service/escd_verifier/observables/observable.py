@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,16 @@ class Observable:
     def extremes(self) -> tuple[float, float]:
         """No state's value lies outside these."""
         return self.operator.constant + self.spectrum[0], self.operator.constant + self.spectrum[1]
+
+    def summary(self) -> dict[str, Any]:
+        """What the API and the traces show of it."""
+        shown = {key: getattr(self, key) for key in ("name", "form", "min", "max", "weight")}
+        lowest, highest = self.extremes
+        return shown | {
+            "qubits": sorted(self.operator.qubits),
+            "lowest": lowest,
+            "highest": highest,
+        }
 
 
 def build_observables(

@@ -11,7 +11,6 @@ from pydantic import ConfigDict, Field
 from escd_shared.errors import InputError, excerpt
 from escd_verifier import limits
 from escd_verifier.detection.spec import MonitorSpec, Start
-from escd_verifier.detection.trace import Point
 from escd_verifier.errors import LabUnavailableError
 from escd_verifier.evidence.sides import build_sides
 from escd_verifier.fields import Name, PathName, Spec
@@ -157,7 +156,7 @@ def get_trace(
         chosen = [positions[each] for each in names]
         points = traces.read(connection, row.id, chosen)
     shown = [views.WatchedObservable(**watched[position]) for position in chosen]
-    items = [_point(point, shown) for point in points]
+    items = [views.point_fields(point, shown) for point in points]
     return views.Trace.model_validate(
         {
             "items": items,
@@ -165,16 +164,6 @@ def get_trace(
             "observables": shown,
         }
     )
-
-
-def _point(point: Point, observables: list[views.WatchedObservable]) -> dict[str, Any]:
-    estimates, unclipped = {}, {}
-    for each, mean in zip(observables, point.means.tolist(), strict=True):
-        if not math.isnan(mean):
-            estimates[each.name] = each.clipped(mean)
-            if estimates[each.name] != mean:
-                unclipped[each.name] = mean
-    return vars(point) | {"estimates": estimates, "unclipped": unclipped}
 
 
 def summary(row: Row, streams: dict[str, LabStream]) -> views.MonitorSummary:

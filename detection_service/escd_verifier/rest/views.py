@@ -1,11 +1,15 @@
 """What the API answers with. The Python client parses replies into the same models."""
 
+import math
 from datetime import datetime
-from typing import Generic, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, Field
 
 from escd_verifier.estimation.estimate import Estimate
+
+if TYPE_CHECKING:
+    from escd_verifier.detection.trace import Point
 
 Item = TypeVar("Item")
 
@@ -73,6 +77,16 @@ class TracePoint(BaseModel):
     unclipped: dict[str, float] = Field(
         {}, description="The means that lay outside the spectrum. Use them to average points."
     )
+
+
+def point_fields(point: "Point", observables: list[WatchedObservable]) -> dict[str, Any]:
+    estimates, unclipped = {}, {}
+    for each, mean in zip(observables, point.means.tolist(), strict=True):
+        if not math.isnan(mean):
+            estimates[each.name] = each.clipped(mean)
+            if estimates[each.name] != mean:
+                unclipped[each.name] = mean
+    return vars(point) | {"estimates": estimates, "unclipped": unclipped}
 
 
 class Trace(Page[TracePoint]):

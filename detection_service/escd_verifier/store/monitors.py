@@ -53,7 +53,7 @@ class Description:
     def of(cls, spec: MonitorSpec, observables: Sequence[Observable]) -> Self:
         options = spec.model_dump(include={"alpha", "statistic", "betting", "on_alarm", "holdoff"})
         options |= {"evidence": spec.resolved_evidence, "observable_count": len(observables)}
-        return cls(options, [_brief(each) for each in observables])
+        return cls(options, [each.summary() for each in observables])
 
     @classmethod
     def of_built(cls, monitor: Monitor) -> Self:
@@ -63,16 +63,6 @@ class Description:
 
     def spec_columns(self) -> dict[str, Any]:
         return {"observables": self.observables, "stream_facts": self.facts}
-
-
-def _brief(observable: Observable) -> dict[str, Any]:
-    shown = {key: getattr(observable, key) for key in ("name", "form", "min", "max", "weight")}
-    lowest, highest = observable.extremes
-    return shown | {
-        "qubits": sorted(observable.operator.qubits),
-        "lowest": lowest,
-        "highest": highest,
-    }
 
 
 def _require_room(connection: sa.Connection, name: str) -> None:

@@ -1,0 +1,45 @@
+"""A list of alarms."""
+
+from dataclasses import make_dataclass
+from typing import TYPE_CHECKING, Any
+
+from escd._results.optional import File, data_frame
+from escd._results.trace_plot import draw
+from escd_verifier.detection.alarm import Alarm, Suspect
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHOWN = 10
+
+# `pandas.DataFrame(alarms)` names its columns for dataclasses, but takes a model for mere pairs.
+for _model in (Alarm, Suspect):
+    _fields = vars(make_dataclass(_model.__name__, _model.model_fields))["__dataclass_fields__"]
+    _model.__dataclass_fields__ = _fields  # type: ignore[union-attr]
+
+
+class Alarms(list[Alarm]):
+    def __repr__(self) -> str:
+        lines = [_line(alarm) for alarm in self[:_SHOWN]]
+        if len(self) > _SHOWN:
+            lines.append(f"... and {len(self) - _SHOWN} more")
+        return "\n".join(lines) or "[]"
+
+    def to_pandas(self) -> Any:
+        """A row an alarm, with the fields of its first suspect."""
+        own = [name for name in Alarm.model_fields if name != "suspects"]
+        columns = list(dict.fromkeys(["record", "changepoint", *Suspect.model_fields, *own]))
+        return data_frame([vars(each.suspects[0]) | vars(each) for each in self], columns)
+
+    def plot(self, file: File = None) -> "Figure":
+        """Each alarm, from its estimated changepoint to its record."""
+        return draw(None, self, None, file)
+
+
+def _line(alarm: Alarm) -> str:
+    first, others = alarm.suspects[0], len(alarm.suspects) - 1
+    side = "below its min" if first.side == "min" else "above its max"
+    return (
+        f"Alarm at record {alarm.record}: {first.observable} seems {side}, about "
+        f"{first.estimate:.4g} since record {first.changepoint}"
+    ) + f" (and {others} more suspect{'s' * (others > 1)})" * bool(others)

@@ -1,0 +1,110 @@
+"""The picture of a monitor's run: its statistic, its alarms, and a few of its observables."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from escd._results.optional import File, picture
+from escd_shared.errors import InputError, excerpt
+from escd_verifier.detection.alarm import Alarm
+from escd_verifier.rest import views
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_BLUE, _ORANGE, _GREEN = "#0072B2", "#D55E00", "#009E73"
+_OBSERVABLES_SHOWN = 4
+_WINDOWS = 50
+
+
+def draw(
+    trace: views.Trace | None, alarms: Sequence[Alarm], names: Sequence[str] | None, file: File
+) -> "Figure":
+    shown = [] if trace is None else _chosen(trace, alarms, names)
+    with picture(2.6 + 1.5 * len(shown), file) as figure:
+        panels = figure.subplots(1 + len(shown), sharex=True, squeeze=False)[:, 0]
+        if trace is None:
+            _draw_alarms(panels[0], alarms)
+        else:
+            _draw_statistic(panels[0], trace, alarms)
+            for axes, observable in zip(panels[1:], shown, strict=True):
+                _draw_observable(axes, trace, observable, alarms)
+        panels[-1].set_xlabel("record")
+        panels[-1].ticklabel_format(axis="x", style="plain", useOffset=False)
+    return figure
+
+
+def _chosen(
+    trace: views.Trace, alarms: Sequence[Alarm], names: Sequence[str] | None
+) -> list[views.WatchedObservable]:
+    known = {each.name: each for each in trace.observables}
+    if names is None:
+        suspects = (alarm.suspects[0].observable for alarm in alarms)
+        names = list(dict.fromkeys([*suspects, *known]))[:_OBSERVABLES_SHOWN]
+    names = [names] if isinstance(names, str) else names
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(f"the trace has none named {excerpt(unknown[0])}", "observables")
+    return [known[name] for name in names]
+
+
+def _draw_alarms(axes: "Axes", alarms: Sequence[Alarm]) -> None:
+    names = [alarm.suspects[0].observable for alarm in alarms]
+    records = [alarm.record for alarm in alarms]
+    axes.scatter(records, names, color=_ORANGE)
+    axes.hlines(names, [alarm.changepoint for alarm in alarms], records, color=_ORANGE)
+    what = "From changepoint to alarm" if alarms else "No alarm"
+    axes.set_title(f"{what}. For the curves, use detect(..., trace=True)", loc="left", size=10)
+
+
+def _draw_statistic(axes: "Axes", trace: views.Trace, alarms: Sequence[Alarm]) -> None:
+    # Far below 0 it says nothing more, and would flatten the climb.
+    levels = np.array([max(point.log_statistic, -5) for point in trace.items])
+    records = np.array([point.record for point in trace.items], float)
+    restarts = np.flatnonzero(levels >= trace.log_threshold) + 1
+    axes.plot(*(np.insert(each, restarts, np.nan) for each in (records, levels)), color=_BLUE, lw=1)
+    axes.axhline(trace.log_threshold, color="0.3", ls="--", lw=1, label="threshold")
+    if alarms:
+        at = [alarm.record for alarm in alarms], [alarm.log_statistic for alarm in alarms]
+        axes.plot(*at, "o", color=_ORANGE, ms=4, label="alarm")
+    axes.set_ylabel("log statistic")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
+
+
+def _draw_observable(
+    axes: "Axes", trace: views.Trace, observable: views.WatchedObservable, alarms: Sequence[Alarm]
+) -> None:
+    name = observable.name
+    own = [alarm for alarm in alarms if alarm.suspects[0].observable == name]
+    if points := [point for point in trace.items if name in point.estimates]:
+        records, rounds = np.array([(point.record, point.rounds) for point in points]).T
+        means = np.array([point.unclipped.get(name, point.estimates[name]) for point in points])
+        # One point may hold only a few noisy rounds. A window ends at a change, to keep it sharp.
+        windows = (records - records[0]) * _WINDOWS // (np.ptp(records) + 1)
+        windows += np.searchsorted([alarm.changepoint for alarm in own[:1]], records)
+        _, window = np.unique(windows, return_inverse=True)
+        middles, values = (
+            np.bincount(window, rounds * each) / np.bincount(window, rounds)
+            for each in (records, means)
+        )
+        # No line crosses a holdoff, in which nothing was read.
+        gaps = np.flatnonzero(np.diff(middles) > 2.5 * np.ptp(records) / _WINDOWS) + 1
+        curve = middles, list(map(observable.clipped, values))
+        axes.plot(*(np.insert(each, gaps, np.nan) for each in curve), ".-", color=_BLUE, lw=1)
+    # A quick alarm leaves too few records after the change to show in the curve.
+    suspected = [(alarm.record, alarm.suspects[0].estimate) for alarm in own]
+    if suspected:
+        axes.plot(*zip(*suspected, strict=True), "o", color=_ORANGE, ms=4)
+    bounds = [bound for bound in (observable.min, observable.max) if bound is not None]
+    for bound in bounds:
+        axes.axhline(bound, color=_GREEN, lw=1)
+    low, high = axes.get_ylim()
+    healthy = (
+        low if observable.min is None else observable.min,
+        high if observable.max is None else observable.max,
+    )
+    if bounds:
+        axes.axhspan(*healthy, color=_GREEN, alpha=0.12, lw=0)
+    axes.set_ylim(low, high)
+    axes.set_title(name, loc="left", size=10)
