@@ -2,7 +2,8 @@
 
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
 
 from escd._audited import AuditedRecords
@@ -17,6 +18,7 @@ from escd._results.trace import Trace
 from escd._results.tracing import TracedMonitor
 from escd_shared.errors import InputError, excerpt
 from escd_shared.validation import validated
+from escd_verifier.detection.alarm import Alarm
 from escd_verifier.detection.monitor import Monitor, StreamFacts
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.estimation.estimate import Method
@@ -47,6 +49,17 @@ class Detection:
     warnings: list[str]
     trace: Trace | None = None
     """The history of the statistic and of each observable, if `detect` was asked for it."""
+
+    ranges: dict[str, tuple[float | None, float | None]] = field(default_factory=dict, repr=False)
+    """The `min` and `max` that a baseline gave each observable with a `tolerance`."""
+
+    left_out: list[str] = field(default_factory=list, repr=False)
+    """Those for which it gave no range that a state could leave."""
+
+    @property
+    def firing(self) -> Alarms:
+        """The tracked alarms that were not resolved."""
+        return Alarms(alarm for alarm in self.alarms if alarm.firing)
 
     def __repr__(self) -> str:
         count = len(self.alarms)
@@ -126,29 +139,61 @@ def detect(records: Any, monitor: Any, *, first_index: int = 0, trace: bool = Fa
     running = Monitor(spec, shape, StreamFacts(random_settings=not source.chosen))
     if not source.chosen and running.needing_random_settings() and not source.begin_randomly():
         running = Monitor(spec, shape, StreamFacts(random_settings=False))
+    if isinstance(spec.start, datetime):
+        raise InputError("only a verifier knows the records' times; give an index", "start")
     running.begin(spec.start if isinstance(spec.start, int) else first_index)
     start, run = running.cursor, uuid.uuid5(uuid.NAMESPACE_OID, f"{spec.stream}/{spec.name}")
     if start < first_index:
-        raise InputError(f"the records begin later, at {first_index}", "start")
-    alarms, traced = Alarms(), TracedMonitor(running) if trace else None
+        place = "start" if start == running.origin else "baseline.start"
+        raise InputError(f"the records begin later, at {first_index}", place)
+    alarms: dict[str, Alarm] = {}
+    traced = TracedMonitor(running) if trace else None
     for piece in with_progress(source, records):
         snapshots, stop = Snapshots(piece), first_index + len(piece)
-        while (traced or running).advance(snapshots, first_index, stop):
-            alarms.append(running.alarm(run, measured_at=None))
+        while signals := (traced or running).advance(snapshots, first_index, stop):
+            for each in signals:
+                alarms[each.key] = (
+                    running.alarm(each, run, measured_at=None)
+                    if each.suspects
+                    else alarms[each.key].resolved(each.record)
+                )
         first_index = stop
         if running.stopped:
             break
-    if isinstance(spec.start, int) and spec.start and start >= first_index:
+    if isinstance(spec.start, int) and spec.start and running.origin >= first_index:
         raise InputError(f"the records end earlier, before {first_index}", "start")
-    lost_bound = source.verdict(running.needing_random_settings(), LOST_BOUND)
+    return _detection(
+        running,
+        Alarms(alarms.values()),
+        running.cursor - start,
+        source,
+        traced.trace() if traced else None,
+    )
+
+
+def _detection(
+    monitor: Monitor, alarms: Alarms, records: int, source: AuditedRecords, trace: Trace | None
+) -> Detection:
+    warnings, left_out = warnings_for(monitor) + findings(monitor), monitor.left_out()
+    if monitor.learning:
+        warnings.append("the records end before the baseline does, so nothing was watched")
+    if lost_bound := source.verdict(monitor.needing_random_settings(), LOST_BOUND):
+        warnings.append(lost_bound)
+    ranges = {
+        each.name: monitor.healthy_range(index)
+        for index, each in enumerate(monitor.observables)
+        if each.tolerance is not None and index not in left_out and not monitor.learning
+    }
     return Detection(
         alarms,
-        "alarmed" if running.stopped else "watching",
-        running.cursor - start,
-        running.detector.log_statistic,
-        running.log_threshold,
-        warnings_for(running) + findings(running) + ([lost_bound] if lost_bound else []),
-        traced.trace() if traced else None,
+        "alarmed" if monitor.stopped else "watching",
+        records,
+        monitor.detector.log_statistic,
+        monitor.log_threshold,
+        warnings,
+        trace,
+        ranges,
+        [monitor.observables[index].name for index in sorted(left_out)],
     )
 
 

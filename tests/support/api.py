@@ -49,7 +49,8 @@ def describe(lab, stream):
 def findings(alarms):
     """The parts of alarms, from REST or from `escd.detect`, that the records alone determine."""
     plain = [each if isinstance(each, dict) else each.model_dump() for each in alarms]
-    return [[a["record"], a["log_statistic"], a["changepoint"], a["suspects"]] for a in plain]
+    keys = "record", "log_statistic", "changepoint", "suspects", "resolved_record"
+    return [[alarm[key] for key in keys] for alarm in plain]
 
 
 class Api(httpx.Client):

@@ -39,6 +39,14 @@ MONITORS = {
     "mixture": ("simulated", [{"pauli": "X1 Y0", "min": 0.8}], {}),
     "cbce": ("simulated", [{"pauli": "X1 Y0", "min": 0.8}], {"betting": "cbce", "holdoff": 100}),
     "cusum": ("appended", APPENDED_OBSERVABLES, {"statistic": "cusum", "holdoff": 200}),
+    "tracked": (
+        "appended",
+        [
+            {"each": "qubit", "tolerance": 0.2},
+            {"state": [0.6, "0.8j"], "qubits": [0], "tolerance": 0.1},
+        ],
+        {"on_alarm": "track", "baseline": {"records": 1200}},
+    ),
 }
 
 
@@ -68,7 +76,7 @@ class Soak:
         self.append_more()
         self.secret = self.api.subscribe(self.receiver.url)["secret"]
         for name, (stream, observables, options) in MONITORS.items():
-            self.api.register(name, stream, observables, **RESTARTING, **options)
+            self.api.register(name, stream, observables, **RESTARTING | options)
 
     def append_more(self):
         """As a producer should: the same batch again, until the lab has confirmed it."""
@@ -184,20 +192,27 @@ class Soak:
             offline = escd.detect(streams[stream], monitor)
             assert findings(api.alarms(name)) == findings(offline.alarms), name
             assert api.monitor(name)["log_statistic"] == offline.log_statistic
+            shown = api.monitor(name)
+            learned = {
+                o["name"]: (o["min"], o["max"]) for o in shown["observables"] if o["tolerance"]
+            }
+            assert learned == offline.ranges
+            assert not learned or shown["firing"] == len(offline.firing)
             alarms += api.alarms(name)
 
         eventually(lambda: api.everything("/v1/webhooks")[0]["pending"] == 0, timeout=300)
         message_ids = defaultdict(set)
         requests = list(self.receiver.requests)
         for request in requests:
-            if request.event["type"] == "alarm.raised":
+            if request.event["type"].startswith("alarm."):
                 assert request.is_signed_by(self.secret)
-                message_ids[request.event["data"]["id"]].add(request.id)
-        assert message_ids.keys() == {alarm["id"] for alarm in alarms}
+                message_ids[request.event["type"], request.event["data"]["id"]].add(request.id)
+        resolved = {("alarm.resolved", alarm["id"]) for alarm in alarms if alarm["resolved_at"]}
+        assert message_ids.keys() == {("alarm.raised", alarm["id"]) for alarm in alarms} | resolved
         assert all(len(ids) == 1 for ids in message_ids.values())
         assert "Traceback" not in self.verifier.log + self.lab.log
         self.tally["records"] = sum(map(len, streams.values()))
-        self.tally["alarms"] = len(alarms)
+        self.tally["alarms"], self.tally["resolutions"] = len(alarms), len(resolved)
         self.tally["repeated deliveries"] = len(requests) - len({each.id for each in requests})
 
 

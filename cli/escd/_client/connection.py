@@ -3,6 +3,7 @@
 import json
 import ssl
 from collections.abc import Callable, Iterator, Mapping
+from datetime import date
 from functools import cache
 from os import PathLike
 from typing import Any, TypeVar
@@ -181,6 +182,8 @@ def _encoded(body: object) -> str:
 def _json_value(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, date):
+        return value.isoformat()
     if isinstance(value, complex):
         return [value.real, value.imag]
     if isinstance(value, Mapping | range):

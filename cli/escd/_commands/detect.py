@@ -102,9 +102,20 @@ def _described(result: "Detection", total: int) -> Iterator[str]:
                 f"  {suspect.observable} seems {side}: about {suspect.estimate:.4g} since record "
                 f"{suspect.changepoint}, with {suspect.share:.0%} of the evidence"
             )
+        if alarm.tracked:
+            yield (
+                "  Still firing."
+                if alarm.firing
+                else f"  Resolved at record {alarm.resolved_record}."
+            )
     count = len(result.alarms)
+    if result.ranges:
+        yield f"The baseline gave {len(result.ranges)} ranges, and left out {len(result.left_out)}."
     if result.status == "alarmed":
         yield f"The monitor stopped at its alarm, after {result.records} of {total} records."
+    elif any(alarm.tracked for alarm in result.alarms):
+        raised = f"{count} alarm{'s' * (count > 1)} in {result.records} records"
+        yield f"{raised}; {len(result.firing)} still firing."
     else:
         yield (
             f"{count or 'No'} alarm{'s' * (count > 1)} in {result.records} records. The log "

@@ -39,7 +39,12 @@ class Alarms(list[Alarm]):
 def _line(alarm: Alarm) -> str:
     first, others = alarm.suspects[0], len(alarm.suspects) - 1
     side = "below its min" if first.side == "min" else "above its max"
+    ending = "; still firing" if alarm.firing else f"; resolved at record {alarm.resolved_record}"
     return (
-        f"Alarm at record {alarm.record}: {first.observable} seems {side}, about "
-        f"{first.estimate:.4g} since record {first.changepoint}"
-    ) + f" (and {others} more suspect{'s' * (others > 1)})" * bool(others)
+        (
+            f"Alarm at record {alarm.record}: {first.observable} seems {side}, about "
+            f"{first.estimate:.4g} since record {first.changepoint}"
+        )
+        + f" (and {others} more suspect{'s' * (others > 1)})" * bool(others)
+        + ending * alarm.tracked
+    )

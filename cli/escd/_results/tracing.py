@@ -1,7 +1,9 @@
 """The verifier's tracer, driven over records whose number is not known beforehand."""
 
+from dataclasses import replace
+
 from escd._results.trace import Trace, TracePoint
-from escd_verifier.detection.monitor import Monitor
+from escd_verifier.detection.monitor import Monitor, Signal
 from escd_verifier.detection.trace import Point, Tracer
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.rest import views
@@ -17,26 +19,32 @@ class TracedMonitor:
         self._start, self._stride = monitor.cursor, monitor.shape.shots_per_setting
         self._points: list[Point] = []
 
-    def advance(self, snapshots: Snapshots, first_index: int, stop: int) -> bool:
+    def advance(self, snapshots: Snapshots, first_index: int, stop: int) -> list[Signal]:
         """As `Monitor.advance`."""
-        monitor, alarmed = self._monitor, False
-        while monitor.cursor < stop and not (alarmed or monitor.stopped):
+        monitor = self._monitor
+        signals: list[Signal] = []
+        while monitor.cursor < stop and not (signals or monitor.stopped):
             due = self._start + (self._strides_before(monitor.cursor) + 1) * self._stride
-            alarmed = monitor.advance(snapshots, first_index, min(due, stop))
+            signals = monitor.advance(
+                snapshots, first_index, min(due, stop, self._tracer.next_stop(0))
+            )
             self._tracer.note(snapshots, first_index, 0, 0)
             if monitor.cursor == due:
                 self._points += self._tracer.take()
             if self._strides_before(monitor.cursor) >= _MOST_STRIDES:
                 self._stride *= 2
                 self._merge()
-        return alarmed
+        return signals
 
     def trace(self) -> Trace:
         self._points += self._tracer.take()
-        shown = [views.WatchedObservable(**each.summary()) for each in self._monitor.observables]
+        summaries = self._monitor.summaries()
+        watched = [index for index, each in enumerate(summaries) if not each["left_out"]]
+        shown = [views.WatchedObservable(**summaries[index]) for index in watched]
+        points = (replace(point, means=point.means[watched]) for point in self._points)
         items = [
             TracePoint(**views.point_fields(point, shown) | {"measured_at": None})
-            for point in self._points
+            for point in points
         ]
         return Trace(items=items, log_threshold=self._monitor.log_threshold, observables=shown)
 

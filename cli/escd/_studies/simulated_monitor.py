@@ -9,7 +9,7 @@ import numpy as np
 from escd._studies.run import Run, Seed, Timing
 from escd._studies.states import State
 from escd_shared.validation import validated
-from escd_verifier.detection.monitor import Monitor
+from escd_verifier.detection.monitor import Monitor, Signal
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.evidence.ladder import RUNGS, Ladder
@@ -33,6 +33,7 @@ class SimulatedMonitor:
         spec = {"observables": observables, "alpha": timing.alpha}
         spec |= {"betting": betting, "evidence": evidence}
         self.monitor = Monitor(validated(MonitorSpec, spec), healthy.shape)
+        self._signals: list[Signal] = []
         self._healthy, self._timing = healthy, timing
         # Cells that differ only after the change share the healthy stretch, which may be long.
         self._at_change: dict[Seed, bytes] = {}
@@ -75,7 +76,7 @@ class SimulatedMonitor:
         del self._at_change[seed]
         if run.outcome != "alarm":
             return run
-        alarm = self.monitor.alarm(uuid.NAMESPACE_OID, measured_at=None)
+        alarm = self.monitor.alarm(self._signals[0], uuid.NAMESPACE_OID, measured_at=None)
         return replace(
             run,
             suspect_right=alarm.suspects[0].observable == changed_name,
@@ -89,5 +90,7 @@ class SimulatedMonitor:
             block = max(done // 2, _FIRST_BLOCK // shots, 8)
             block = min(block, _LAST_BLOCK, _MOST_RECORDS // shots, rounds - done)
             snapshots = Snapshots(state.measure(rng, block))
-            monitor.advance(snapshots, monitor.cursor, monitor.cursor + block * shots)
+            self._signals = monitor.advance(
+                snapshots, monitor.cursor, monitor.cursor + block * shots
+            )
             done += block

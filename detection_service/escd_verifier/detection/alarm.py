@@ -1,9 +1,11 @@
 """What an alarm says."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
+
+Cause = Literal["recovery", "reset", "edit", "deletion"]
 
 
 class Suspect(BaseModel):
@@ -14,6 +16,7 @@ class Suspect(BaseModel):
     share: float = Field(description="Its part of the evidence, from 0 to 1.")
     estimate: float = Field(description="Its mean from `changepoint` to the alarm.")
     changepoint: int = Field(description="Where it seems to have changed, as a record index.")
+    qubits: list[int] = Field([], description="The stream's qubits that it acts on.")
 
 
 class Alarm(BaseModel):
@@ -30,3 +33,16 @@ class Alarm(BaseModel):
     raised_at: datetime
     changepoint: int = Field(description="The first suspect's changepoint.")
     suspects: list[Suspect] = Field(description="Largest share first.")
+    replayed: bool = Field(False, description="Whether it was found in history, and not live.")
+    tracked: bool = Field(False, description="Whether it stays firing until it is resolved.")
+    resolved_record: int | None = None
+    resolved_at: datetime | None = None
+    resolved_by: Cause | None = Field(None, description="Evidence of recovery, or what users did.")
+
+    @property
+    def firing(self) -> bool:
+        return self.tracked and self.resolved_at is None
+
+    def resolved(self, record: int, cause: Cause = "recovery") -> "Alarm":
+        ending = {"resolved_record": record, "resolved_at": datetime.now(UTC), "resolved_by": cause}
+        return self.model_copy(update=ending)

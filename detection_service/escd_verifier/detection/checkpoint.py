@@ -23,16 +23,20 @@ _MAGIC = b"eSCD"
 class Checkpoint:
     cursor: int
     resume_at: int
-    """The end of a holdoff, as a record index."""
+    """The end of a baseline or a holdoff, as a record index."""
 
     rounds: int
     total: float
     arrays: dict[str, Floats]
+    origin: int
+    """Where the monitor started. Version 1 did not say, so there it is the cursor."""
+
+    firing: dict[int, str]
 
     def to_bytes(self) -> bytes:
         numbers = [self.cursor, self.resume_at, self.rounds, self.total]
         shapes = {name: array.shape for name, array in self.arrays.items()}
-        header = json.dumps([numbers, shapes]).encode()
+        header = json.dumps([numbers, shapes, self.origin, list(self.firing.items())]).encode()
         arrays = (each.astype("<f8", copy=False).tobytes() for each in self.arrays.values())
         body = b"".join([header, *arrays])
         return _PREFIX.pack(_MAGIC, VERSION, zlib.crc32(body), len(header)) + body
@@ -52,7 +56,9 @@ class Checkpoint:
             if (magic, checksum) != (_MAGIC, zlib.crc32(body)):
                 raise ValueError
             (cursor, resume_at, rounds, total), *rest = json.loads(body[:length])
-            (shapes,) = [dict(zip(("bets0", "sums0"), rest, strict=True))] if version == 1 else rest
+            if version == 1:
+                rest = [dict(zip(("bets0", "sums0"), rest, strict=True)), cursor, []]
+            shapes, origin, firing = rest
             values = np.frombuffer(body[length:], "<f8").astype(np.float64)
             parts = np.split(values, np.cumsum([math.prod(s) for s in shapes.values()])[:-1])
             arrays = {
@@ -60,4 +66,4 @@ class Checkpoint:
             }
         except ValueError:
             raise EscdError("its stored detector state is damaged; reset the monitor") from None
-        return cls(cursor, resume_at, rounds, total, arrays)
+        return cls(cursor, resume_at, rounds, total, arrays, origin, dict(firing))

@@ -2,26 +2,28 @@
 
 import math
 import uuid
+from collections.abc import Sequence
 from datetime import UTC, datetime
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from escd_shared.errors import EscdError
+from escd_shared.errors import EscdError, InputError
 from escd_shared.records import Shape
 from escd_verifier import limits
 from escd_verifier.detection.alarm import Alarm, Suspect
+from escd_verifier.detection.baseline import Baseline
 from escd_verifier.detection.checkpoint import Checkpoint
-from escd_verifier.detection.detector import Detector
+from escd_verifier.detection.detector import Blame, Crossing, Detector
 from escd_verifier.detection.spec import MonitorSpec
+from escd_verifier.detection.tracking import Tracker
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.evidence.choice import build_rules
-from escd_verifier.evidence.rule import Options
-from escd_verifier.evidence.sides import build_sides
+from escd_verifier.evidence.rule import Options, Rule
+from escd_verifier.evidence.sides import Range, Side, build_sides, given_ranges, with_reverses
 from escd_verifier.observables.observable import build_observables
 
-MOST_SUSPECTS = 10
-_LEAST_SHARE = 0.001
 _FIRST_BLOCK = 256
 """A young detector takes blocks this small, since all work past an alarm is wasted."""
 
@@ -34,9 +36,28 @@ class StreamFacts(BaseModel):
     random_settings: bool = True
     """If not, a rule that needs no randomness is preferred even where it is slower."""
 
+    couplings: tuple[tuple[int, int], ...] = ()
+
+
+class Signal(NamedTuple):
+    """An alarm is raised at `record`; or, without `suspects`, the one with this key is resolved."""
+
+    key: str
+    record: int
+    log_statistic: float
+    suspects: list[Suspect]
+
+
+def alarm_id(run: uuid.UUID, key: str) -> str:
+    """A key depends only on the records, so a replay raises an alarm with the same id."""
+    return str(uuid.uuid5(run, key))
+
 
 class Monitor:
-    """`cursor` is the index of the next record that it needs."""
+    """`cursor` is the index of the next record that it needs.
+
+    While it is `learning`, its sides and rules are the baseline's, and its detector is idle.
+    """
 
     def __init__(
         self,
@@ -46,89 +67,161 @@ class Monitor:
         *,
         matrix_qubits: int = limits.DENSE_QUBITS,
     ) -> None:
-        self.spec, self.shape = spec, shape
-        self.alpha, self.facts = spec.alpha, facts or StreamFacts()
+        self.spec, self.shape, self.facts = spec, shape, facts or StreamFacts()
+        self.alpha, self.evidence = spec.alpha, spec.resolved_evidence
         self.options = Options(shape, spec.alpha, spec.statistic == "cusum", spec.betting)
         self.observables = build_observables(
-            spec.observables, shape.qubits, matrix_qubits=matrix_qubits
+            spec.observables, shape.qubits, self.facts.couplings, matrix_qubits=matrix_qubits
         )
-        self.sides = build_sides(self.observables)
-        self.evidence = spec.resolved_evidence
-        self.rules = build_rules(
-            self.observables,
-            self.sides,
-            self.options,
-            evidence=self.evidence,
-            random_settings=self.facts.random_settings,
-        )
-        self.detector = Detector(self.rules, len(self.sides), spec.alpha)
+        if spec.betting == "cbce" and len(self.observables) > limits.CBCE_OBSERVABLES:
+            raise InputError(
+                f"cbce takes at most {limits.CBCE_OBSERVABLES} observables; use mixture", "betting"
+            )
+        self.ranges = self._given = given_ranges(self.observables, spec.baseline is not None)
+        """Traceless. None for an observable that is not watched, or not yet."""
+
+        self.baseline: Baseline | None = None
+        if spec.baseline is None:
+            self.arm()
+        else:
+            sides = build_sides(self.observables, [(0.0, 0.0)] * len(self.observables))
+            self.baseline = Baseline(
+                self.observables, sides, self._rules(sides), spec.baseline.risk
+            )
+            self._use(sides, self.baseline.rules)
         self.rounds_read = 0
-        """By this object, without those of holdoffs."""
+        """By this object, without those that it passed over."""
 
-        self.cursor = self._resume_at = 0
-        self._restarts = spec.on_alarm == "restart"
-        self._holdoff = spec.holdoff * shape.shots_per_setting
+        self.origin = self.cursor = self.resume_at = 0
+        """`resume_at` is where watching goes on after a baseline or a holdoff."""
 
-    def begin(self, cursor: int) -> None:
-        """Forget all evidence, and watch from the first whole round at or after `cursor`."""
-        self.cursor = self._resume_at = cursor + -cursor % self.shape.shots_per_setting
+        self.firing: dict[int, str] = {}
+        """Under tracking, the key of each side's open alarm."""
+
+        self.begin(0)
+
+    def begin(self, start: int) -> None:
+        """Forget all, and watch from the first whole round at or after `start`, or its baseline."""
+        shots = self.shape.shots_per_setting
+        self.origin = self.cursor = self.resume_at = start + -start % shots
+        self.firing = {}
+        if self.baseline and self.spec.baseline:
+            self.baseline.begin(rounds := self.spec.baseline.rounds(self.origin, shots))
+            self.cursor, self.resume_at = (
+                rounds.start * shots,
+                max(self.origin, rounds.stop * shots),
+            )
+            self.ranges = self._given
+            self._use(self.baseline.sides, self.baseline.rules)
         self.detector.restart()
+
+    def arm(self) -> None:
+        """Build the detector, once every range is known."""
+        learned = self.baseline.ranges() if self.baseline else self._given
+        self.ranges = [given or own for given, own in zip(self._given, learned, strict=True)]
+        sides = build_sides(self.observables, self.ranges)
+        if not sides:
+            raise InputError(
+                "it left nothing to watch: no observable was measured well enough for a state to "
+                "leave its range. Use a longer one, or a smaller tolerance",
+                "baseline",
+            )
+        if self.spec.on_alarm == "track":
+            sides = with_reverses(self.observables, sides)
+        self._use(sides, self._rules(sides))
+
+    @property
+    def learning(self) -> bool:
+        return self.baseline is not None and self.baseline.learned is None
+
+    @property
+    def holding_off(self) -> bool:
+        learned_at = (
+            self.baseline.rounds.stop * self.shape.shots_per_setting if self.baseline else 0
+        )
+        return self.resume_at > max(self.cursor, self.origin, learned_at)
 
     @property
     def stopped(self) -> bool:
-        return self.detector.crossed and not self._restarts
+        return self.detector.crossed and self.spec.on_alarm == "stop"
 
     @property
     def log_threshold(self) -> float:
         return -math.log(self.alpha)
 
-    def advance(self, snapshots: Snapshots, first_index: int, stop: int) -> bool:
-        """Read from the cursor up to record `stop`, or to an alarm. Returns whether one came.
+    def advance(self, snapshots: Snapshots, first_index: int, stop: int) -> list[Signal]:
+        """Read from the cursor up to record `stop`, or until there are signals.
 
-        `snapshots` starts at record `first_index`. After an alarm, `alarm` describes it until the
-        next call.
+        `snapshots` starts at record `first_index`.
         """
-        shots, detector = self.shape.shots_per_setting, self.detector
+        shots = self.shape.shots_per_setting
+        signals: list[Signal] = []
         if self.cursor < first_index:
             raise EscdError(f"records {self.cursor} to {first_index - 1} are missing")
-        if self.stopped or self.cursor >= stop:
-            return False
-        if detector.crossed:
-            detector.restart()
-        self.cursor = max(self.cursor, min(self._resume_at, stop))
-        while self.cursor < stop and not detector.crossed:
-            block = min(detector.statistics.rounds_at_once, max(_FIRST_BLOCK, detector.rounds))
-            start = (self.cursor - first_index) // shots
-            end = min(start + block, (stop - first_index) // shots)
+        while self.cursor < stop and not (signals or self.stopped):
+            if self.detector.crossed:
+                self.detector.restart()
+            start, end = (self.cursor - first_index) // shots, (stop - first_index) // shots
             snapshots.require(self.shape, start, end)
-            taken = detector.advance(snapshots, start, end)
-            self.cursor, self.rounds_read = self.cursor + shots * taken, self.rounds_read + taken
-        if detector.crossed:
-            self._resume_at = self.cursor + self._holdoff
-        return detector.crossed
+            if self.baseline and self.learning:
+                self._count(self.baseline.add(snapshots, start, end, self.cursor // shots))
+                if not self.learning:
+                    self.arm()
+            elif self.cursor < self.resume_at:
+                self.pass_over(stop)
+            else:
+                detector, age = self.detector, self.detector.rounds
+                end = min(
+                    end, start + detector.statistics.rounds_at_once, start + max(_FIRST_BLOCK, age)
+                )
+                crossings = detector.advance(snapshots, start, end)
+                self._count(detector.rounds - age)
+                signals = [self._signal(crossing) for crossing in crossings]
+        if signals and self.spec.on_alarm == "restart":
+            self.resume_at = self.cursor + self.spec.holdoff * shots
+        return signals
 
-    def alarm(self, run: uuid.UUID, measured_at: datetime | None) -> Alarm:
-        """The id depends only on `run` and the record, so a replay raises the same one."""
-        detector = self.detector
-        evidence = detector.statistics.evidence()
-        shares = evidence / evidence.sum()
-        leading = np.argsort(-shares, kind="stable")[:MOST_SUSPECTS]
-        suspects = [
-            self._suspect(int(side), float(shares[side]))
-            for rank, side in enumerate(leading)
-            if rank == 0 or shares[side] >= _LEAST_SHARE
-        ]
+    def pass_over(self, stop: int) -> None:
+        """Skip the records before `stop` that it has no use for."""
+        if not self.learning:
+            self.cursor = max(self.cursor, min(self.resume_at, stop))
+
+    def alarm(self, signal: Signal, run: uuid.UUID, measured_at: datetime | None) -> Alarm:
         return Alarm(
-            id=str(uuid.uuid5(run, str(self.cursor))),
+            id=alarm_id(run, signal.key),
             monitor=self.spec.name,
             stream=self.spec.stream,
-            record=self.cursor - 1,
-            log_statistic=detector.log_statistic,
+            record=signal.record,
+            log_statistic=signal.log_statistic,
             measured_at=measured_at,
             raised_at=datetime.now(UTC),
-            changepoint=suspects[0].changepoint,
-            suspects=suspects,
+            changepoint=signal.suspects[0].changepoint,
+            suspects=signal.suspects,
+            tracked=self.spec.on_alarm == "track",
         )
+
+    def healthy_range(self, index: int) -> Range:
+        """An observable's, as given or learned."""
+        observable, learned = self.observables[index], self.ranges[index]
+        if observable.tolerance is None or learned is None:
+            return observable.min, observable.max
+        low, high = (None if end is None else observable.operator.constant + end for end in learned)
+        return low, high
+
+    def summaries(self) -> list[dict[str, Any]]:
+        """What is shown of each observable, with what the baseline gave it."""
+        left_out, shown = self.left_out(), []
+        learned = self.baseline.learned if self.baseline else None
+        for index, each in enumerate(self.observables):
+            low, high = self.healthy_range(index)
+            shown.append(each.summary() | {"min": low, "max": high, "left_out": index in left_out})
+            if learned is not None and each.tolerance is not None and index not in left_out:
+                shown[-1]["baseline"] = each.operator.constant + float(learned[index, 0])
+        return shown
+
+    def left_out(self) -> set[int]:
+        """The observables for which the baseline gave no range that a state could leave."""
+        return set(range(len(self.observables))) - {side.observable for side in self.sides}
 
     def needing_random_settings(self) -> list[str]:
         """The names of the observables whose guarantee rests on them."""
@@ -138,32 +231,75 @@ class Monitor:
 
     def save(self) -> bytes:
         d = self.detector
-        arrays = d.statistics.arrays()
-        return Checkpoint(self.cursor, self._resume_at, d.rounds, d.total, arrays).to_bytes()
+        arrays = {} if self.learning else d.statistics.arrays(d.active)
+        arrays |= self.baseline.arrays() if self.baseline else {}
+        numbers = self.cursor, self.resume_at, d.rounds, d.total
+        return Checkpoint(*numbers, arrays, self.origin, self.firing).to_bytes()
 
     def restore(self, stored: bytes) -> None:
         saved = Checkpoint.from_bytes(stored)
         try:
-            self.detector.statistics.restore(saved.arrays)
-        except (KeyError, ValueError):
+            self.begin(saved.origin)
+            if self.baseline:
+                self.baseline.restore(saved.arrays)
+                if not self.learning:
+                    self.arm()
+            detector, self.firing = self.detector, saved.firing
+            if isinstance(detector, Tracker):
+                for side in saved.firing:
+                    detector.turn_round(side, 0)
+            if not self.learning:
+                detector.statistics.restore(saved.arrays, detector.active)
+        except (IndexError, KeyError, ValueError):
             raise EscdError(
                 "its stored detector state does not fit its observables; reset it"
             ) from None
-        self.cursor, self._resume_at = saved.cursor, saved.resume_at
-        self.detector.rounds, self.detector.total = saved.rounds, saved.total
+        self.cursor, self.resume_at = saved.cursor, saved.resume_at
+        detector.rounds, detector.total = saved.rounds, saved.total
 
-    def _suspect(self, number: int, share: float) -> Suspect:
-        side, age = self.sides[number], self.detector.rounds
-        observable = self.observables[side.observable]
-        change = self.detector.statistics.change(number, age)
-        # The paper's estimator is reported as it is, though it can leave the spectrum.
-        mean = (
-            change.mean if self.evidence == "shadow" else np.clip(change.mean, *observable.spectrum)
+    def _rules(self, sides: Sequence[Side]) -> list[Rule]:
+        random = self.facts.random_settings
+        return build_rules(
+            self.observables, sides, self.options, evidence=self.evidence, random_settings=random
         )
+
+    def _use(self, sides: Sequence[Side], rules: Sequence[Rule]) -> None:
+        self.sides, self.rules = sides, rules
+        self.detector = (
+            Tracker(rules, sides, self.alpha)
+            if self.spec.on_alarm == "track"
+            else Detector(rules, len(sides), self.alpha)
+        )
+
+    def _count(self, rounds: int) -> None:
+        self.cursor += rounds * self.shape.shots_per_setting
+        self.rounds_read += rounds
+
+    def _record_at(self, age: int) -> int:
+        """The first record of the round that followed `age` others."""
+        return self.cursor - (self.detector.rounds - age) * self.shape.shots_per_setting
+
+    def _signal(self, crossing: Crossing) -> Signal:
+        end, level = self._record_at(crossing.rounds), math.log(crossing.total)
+        side = crossing.blames[0].side
+        if self.sides[side].reverse:
+            return Signal(self.firing.pop(side - 1), end - 1, level, [])
+        suspects, key = [self._suspect(blame) for blame in crossing.blames], str(end)
+        if self.spec.on_alarm == "track":
+            self.firing[side] = key = f"{end}/{suspects[0].side}/{suspects[0].observable}"
+        return Signal(key, end - 1, level, suspects)
+
+    def _suspect(self, blame: Blame) -> Suspect:
+        side, mean = self.sides[blame.side], blame.change.mean
+        observable = self.observables[side.observable]
+        # The paper's estimator is reported as it is, though it can leave the spectrum.
+        if self.evidence != "shadow":
+            mean = float(np.clip(mean, *observable.spectrum))
         return Suspect(
             observable=observable.name,
             side="max" if side.sign > 0 else "min",
-            share=share,
+            share=blame.share,
             estimate=observable.operator.constant + mean,
-            changepoint=self.cursor - (age - change.rounds_before) * self.shape.shots_per_setting,
+            changepoint=self._record_at(blame.change.rounds_before),
+            qubits=sorted(observable.operator.qubits),
         )

@@ -1,5 +1,6 @@
 """The statistics of a monitor's sides under all its rules, and the one way that they advance."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -21,6 +22,20 @@ class _RuleState:
         self.rule, self.finder = rule, change_finder(rule)
         self.bets, self.sums = rule.betting.fresh(), self.finder.fresh()
 
+    def put(self, chosen: Integers, bets: Floats, sums: Floats) -> None:
+        if len(bets) != len(chosen) or sums.shape != self.sums[chosen].shape:
+            raise ValueError
+        # CBCE starts with one column, and its rows grow with its age.
+        if self.bets.shape[1] == 1 and len(chosen) == len(self.bets):
+            self.bets = np.empty_like(bets)
+        self.bets[chosen], self.sums[chosen] = bets, sums
+
+    def rows_by_side(self) -> dict[int, list[int]]:
+        rows = defaultdict(list)
+        for row, side in enumerate(self.rule.constraints.side.tolist()):
+            rows[side].append(row)
+        return rows
+
 
 class Block(NamedTuple):
     """What each rule sees in some rounds, which follow `age` others."""
@@ -41,6 +56,9 @@ class Statistics:
     def __init__(self, rules: Sequence[Rule], sides: int, threshold: float) -> None:
         self.rules, self.threshold = rules, threshold
         self.rounds_at_once = min(rule.rounds_at_once for rule in rules)
+        self.since = np.zeros(sides)
+        """The age at which each side began afresh."""
+
         self._sides = sides
         self._states = [_RuleState(rule) for rule in rules]
 
@@ -68,7 +86,21 @@ class Statistics:
             if total >= self.threshold or first == block.rounds.stop:
                 return first, total
 
-    def restart(self, sides: Selection) -> None:
+    def advance_those_far_from_the_threshold(self, block: Block, sides: Selection) -> Integers:
+        """Take those of the sides that stay below it through the block. Returns the others."""
+        trials, peaks = self._try(block, sides, block.rounds), np.zeros(self._sides)
+        for state, _, chosen, outcome in trials:
+            peaks += np.bincount(state.rule.constraints.side[chosen], outcome.peaks, self._sides)
+        far = peaks < self.threshold * (1 - ROUNDING)
+        for number, (state, observed, chosen, outcome) in enumerate(trials):
+            if not (kept := far[state.rule.constraints.side[chosen]]).all():
+                outcome = outcome._replace(state=outcome.state[kept])
+                trials[number] = _Trial(state, observed, chosen[kept], outcome)
+        self._keep(block, trials, block.rounds)
+        return np.flatnonzero(~far)
+
+    def restart(self, sides: Selection, age: int) -> None:
+        self.since[sides] = age
         for state in self._states:
             chosen = sides[state.rule.constraints.side]
             if chosen.all():
@@ -80,7 +112,7 @@ class Statistics:
         """Each side's weighted statistic."""
         return self._by_side([s.rule.betting.evidence(s.bets) for s in self._states])
 
-    def change(self, side: int, age: int, since: int = 0) -> Change:
+    def change(self, side: int, age: int) -> Change:
         """According to the constraint that has most of the side's evidence."""
         _, state, constraint = max(
             (
@@ -90,7 +122,7 @@ class Statistics:
             ),
             key=lambda candidate: candidate[0],
         )
-        return state.finder.change(state.sums, constraint, age, since)
+        return state.finder.change(state.sums, constraint, age, int(self.since[side]))
 
     def rounds_unmatched(self) -> Floats:
         """For each side, the rounds since its last bet."""
@@ -103,23 +135,34 @@ class Statistics:
     def nbytes(self) -> int:
         return sum(state.bets.nbytes + state.sums.nbytes for state in self._states)
 
-    def arrays(self) -> dict[str, Floats]:
-        return {
-            f"{name}{number}": getattr(state, name)
+    def arrays(self, sides: Selection) -> dict[str, Floats]:
+        return {"since": self.since} | {
+            f"{name}{number}": getattr(state, name)[sides[state.rule.constraints.side]]
             for number, state in enumerate(self._states)
             for name in ("bets", "sums")
         }
 
-    def restore(self, arrays: Mapping[str, Floats]) -> None:
+    def restore(self, arrays: Mapping[str, Floats], sides: Selection) -> None:
         """A `ValueError` or `KeyError` if they do not fit, since the kernels check no bounds."""
+        self.since[:] = arrays.get("since", 0)
         for number, state in enumerate(self._states):
-            bets, sums = arrays[f"bets{number}"], arrays[f"sums{number}"]
-            fresh = state.rule.betting.fresh()
-            # CBCE starts with one column, and its rows grow with its age.
-            bets_fit = bets.shape == fresh.shape or fresh.shape == (len(bets), 1)
-            if not bets_fit or sums.shape != state.sums.shape:
-                raise ValueError
-            state.bets, state.sums = bets, sums
+            chosen = np.flatnonzero(sides[state.rule.constraints.side])
+            state.put(chosen, arrays[f"bets{number}"], arrays[f"sums{number}"])
+
+    def adopt(self, old: "Statistics", sides: Mapping[int, int], age: int) -> None:
+        """Give these sides the statistics that they had in `old`, under their new weights."""
+        self.since[:] = age
+        self.since[list(sides)] = old.since[list(sides.values())]
+        earlier = {(state.rule.name, state.rule.two_valued): state for state in old._states}
+        for state in self._states:
+            if (was := earlier.get((state.rule.name, state.rule.two_valued))) is not None:
+                rows, old_rows = state.rows_by_side(), was.rows_by_side()
+                kept = [s for s in sides if s in rows and len(rows[s]) == len(old_rows[sides[s]])]
+                new = np.array([row for side in kept for row in rows[side]], np.int64)
+                before = np.array([row for side in kept for row in old_rows[sides[side]]], np.int64)
+                ratio = state.rule.ladder.weight[new] / was.rule.ladder.weight[before]
+                bets = state.rule.betting.reweighted(was.bets[before], ratio)
+                state.put(new, bets, was.sums[before])
 
     def _try(self, block: Block, sides: Selection, rounds: range) -> list[_Trial]:
         trials = []

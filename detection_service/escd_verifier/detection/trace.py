@@ -46,13 +46,15 @@ class Tracer:
         self._mark()
 
     def next_stop(self, next_index: int) -> int:
-        """Where a replay should pause, so that it gets many points. A live monitor need not."""
+        """Where a replay should pause, so that it gets many points, and where a baseline ends."""
         monitor, shots = self._monitor, self._monitor.shape.shots_per_setting
         self._backlog = max(self._backlog, (next_index - monitor.cursor) // shots)
+        baseline = monitor.baseline if monitor.learning else None
+        self._due = baseline.rounds.stop * shots if baseline else limits.LARGEST_INDEX
         if not self._replaying:
-            return limits.LARGEST_INDEX
+            return self._due
         stride = max(_SHORTEST_STRIDE, self._backlog // _POINTS_IN_A_REPLAY) * shots
-        self._due = max(self._record + stride, monitor.cursor + shots)
+        self._due = min(max(self._record + stride, monitor.cursor + shots), self._due)
         return self._due
 
     def note(
@@ -64,7 +66,7 @@ class Tracer:
         self._means.add(snapshots, stop - (monitor.rounds_read - self._rounds_read), stop)
         self._rounds_read, self._measured_at = monitor.rounds_read, measured_at
         climbing = detector.log_statistic > self._notable
-        if detector.crossed or climbing or (self._replaying and monitor.cursor >= self._due):
+        if detector.crossed or climbing or monitor.cursor >= self._due:
             self._cut()
         if monitor.cursor >= next_index:
             self._backlog = 0
@@ -88,6 +90,6 @@ class Tracer:
     def _mark(self) -> None:
         """The next point starts here. After an alarm, that is with a fresh detector."""
         detector = self._monitor.detector
-        self._record = self._due = self._monitor.cursor
+        self._record, self._due = self._monitor.cursor, limits.LARGEST_INDEX
         level = 0.0 if detector.crossed else detector.log_statistic
         self._notable = max(level + _NOTABLE_RISE, self._monitor.log_threshold / 2)

@@ -1,7 +1,5 @@
 """Compiling or loading kernels before records have to wait for them."""
 
-import copy
-
 import numpy as np
 
 from escd_shared.ensembles import joint
@@ -9,7 +7,7 @@ from escd_shared.records import Records, Shape
 from escd_verifier.detection.detector import Detector
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.detection.trace import Tracer
+from escd_verifier.estimation.interval_means import IntervalMeans
 from escd_verifier.estimation.snapshots import Snapshots
 
 
@@ -31,9 +29,5 @@ def compile_kernels(monitor: Monitor) -> None:
         else joint.from_tableaux(np.eye(2 * qubits, 2 * qubits + 1, dtype=np.uint8)[None])
     )
     snapshots = Snapshots(Records(monitor.shape, settings, np.zeros((shots, qubits), np.uint8)))
-    scratch = copy.copy(monitor)
-    scratch.detector = Detector(monitor.rules, len(monitor.sides), monitor.alpha)
-    scratch.begin(0)
-    tracer = Tracer(scratch)
-    scratch.advance(snapshots, 0, shots)
-    tracer.note(snapshots, 0, 0.0, shots)
+    Detector(monitor.rules, len(monitor.sides), monitor.alpha).advance(snapshots, 0, 1)
+    IntervalMeans(monitor.observables, monitor.shape).add(snapshots, 0, 1)

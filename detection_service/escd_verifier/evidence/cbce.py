@@ -47,6 +47,9 @@ class Cbce:
     def evidence(self, state: Floats) -> Floats:
         return state[:, 0] * self._constraints.weight
 
+    def reweighted(self, state: Floats, ratio: Floats) -> Floats:
+        return state
+
 
 @kernel
 def _wake(expert: Floats, start: int, levels: int) -> None:

@@ -40,7 +40,7 @@ class Constraints:
     """The largest mean that x could have."""
 
     weight: Floats
-    """Those of all a monitor's rules add up to 1."""
+    """Those of all a monitor's rules add up to 1, without those of reverse sides."""
 
     def __len__(self) -> int:
         return len(self.row)
@@ -48,7 +48,9 @@ class Constraints:
 
 def build_constraints(sides: Sequence[Side], listed: Sequence[Constraint]) -> Constraints:
     side, row = np.array([each[:2] for each in listed], np.int64).T.copy()
-    _, sign, limit, reach, weight = np.array([sides[each.side] for each in listed], float).T.copy()
+    _, sign, limit, reach, weight, _ = np.array(
+        [sides[each.side] for each in listed], float
+    ).T.copy()
     lowest, highest, variance, share = np.array(
         [(c.bounds.lowest, c.bounds.highest, c.bounds.variance, c.share) for c in listed]
     ).T

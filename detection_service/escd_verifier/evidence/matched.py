@@ -96,7 +96,7 @@ def matched_rule(
 
     rarity = bases.rarity(options.shape)[constraints.row]
     betting = MatchedBets(constraints, best, ladder, options)
-    return Rule("matched", constraints, observe, at_once, ladder, betting, variance, rarity)
+    return Rule("matched", constraints, observe, at_once, ladder, betting, variance, rarity, paulis)
 
 
 def longest_gap(alpha: float) -> float:
@@ -153,6 +153,9 @@ class MatchedBets:
 
     def evidence(self, state: Floats) -> Floats:
         return np.asarray(state[:, :RUNGS].sum(axis=1))
+
+    def reweighted(self, state: Floats, ratio: Floats) -> Floats:
+        return np.hstack([state[:, :RUNGS] * ratio, state[:, RUNGS:]])
 
 
 @kernel

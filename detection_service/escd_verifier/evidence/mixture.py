@@ -73,6 +73,9 @@ class Mixture:
     def evidence(self, state: Floats) -> Floats:
         return np.asarray((state - self._at_zero).sum(axis=1))
 
+    def reweighted(self, state: Floats, ratio: Floats) -> Floats:
+        return state * ratio
+
 
 @kernel
 def _increment(estimate: Any, line: Any, floored: Switch) -> Any:

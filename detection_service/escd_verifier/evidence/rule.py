@@ -45,6 +45,9 @@ class Betting(Protocol):
     def evidence(self, state: Floats) -> Floats:
         """Each constraint's weighted statistic."""
 
+    def reweighted(self, state: Floats, ratio: Floats) -> Floats:
+        """The same statistics, once each rung's weight has been multiplied by its `ratio`."""
+
 
 @dataclass(eq=False)
 class Rule:
@@ -61,3 +64,6 @@ class Rule:
 
     rarity: Floats | float = 1.0
     """Under random settings, each constraint has a bet once in this many rounds."""
+
+    two_valued: bool = False
+    """Whether each shot is just good or bad, as a Pauli's is."""

@@ -25,47 +25,90 @@ class Side(NamedTuple):
     """How far past the limit a state could be."""
 
     weight: float
+    reverse: bool = False
+    """It bets that the side before it is back in range."""
 
 
-def build_sides(observables: Sequence[Observable]) -> list[Side]:
-    """An observable's weight is shared between its sides, and all the weights add up to 1."""
+Range = tuple[float | None, float | None]
+
+
+def build_sides(observables: Sequence[Observable], ranges: Sequence[Range | None]) -> list[Side]:
+    """An observable's weight is shared between the ends of its traceless range that a state could
+    cross. All the weights add up to 1.
+    """
     sides = []
-    for index, observable in enumerate(observables):
-        ends = crossable_sides(observable)
-        for sign, limit in ends:
-            reach = sign * (observable.spectrum[sign > 0] - limit)
-            sides.append((index, sign, limit, reach, observable.weight / len(ends)))
+    for index, (observable, healthy) in enumerate(zip(observables, ranges, strict=True)):
+        ends = _crossable(observable, healthy or (None, None))
+        sides += [(index, *end, observable.weight / len(ends)) for end in ends]
     total = float(np.sum([side[-1] for side in sides]))
     return [Side(index, sign, limit, reach, w / total) for index, sign, limit, reach, w in sides]
 
 
-def crossable_sides(observable: Observable) -> list[tuple[int, float]]:
-    """(sign, limit on the traceless part) pairs. Refuses a range that could teach nothing."""
-    field = observable.field
-    if observable.min is None and observable.max is None:
-        raise InputError("give its healthy range: `min`, `max` or both", field)
-    constant, (low, high) = observable.operator.constant, observable.spectrum
+def with_reverses(observables: Sequence[Observable], sides: Sequence[Side]) -> list[Side]:
+    """Each side is followed by its reverse, unless no state lies strictly within its bound."""
+    both = []
+    for side in sides:
+        opposite: Range = (side.limit, None) if side.sign > 0 else (None, side.limit)
+        both.append(side)
+        for sign, _, reach in _crossable(observables[side.observable], opposite):
+            both.append(side._replace(sign=sign, reach=reach, reverse=True))
+    return both
+
+
+def given_ranges(observables: Sequence[Observable], has_baseline: bool) -> list[Range | None]:
+    """Traceless; None where a baseline is to give it. Refuses a range that could teach nothing."""
+    return [_given_range(each, has_baseline) for each in observables]
+
+
+def _given_range(observable: Observable, has_baseline: bool) -> Range | None:
+    field, constant, (low, high) = (
+        observable.field,
+        observable.operator.constant,
+        observable.spectrum,
+    )
+    if (observable.min, observable.max, observable.tolerance) == (None, None, None):
+        raise InputError(
+            "give its healthy range: `min`, `max` or both, or a `tolerance` around a baseline",
+            field,
+        )
     if high - low <= max(1 / limits.MAGNITUDE, 1e-13 * abs(constant)):
         raise InputError(
             f"it has the value {constant:g} in every state, so there is nothing to watch", field
         )
-    slack = ROUNDING * (high - low) + 1e-15 * abs(constant)
+    if observable.tolerance is not None and not has_baseline:
+        cure = 'give the monitor one, such as "baseline": {"records": 50000}'
+        raise InputError(f"it is measured from a baseline; {cure}", f"{field}.tolerance")
+    if observable.tolerance is not None and observable.tolerance < high - low:
+        return None
     values = f"its value lies between {constant + low:.10g} and {constant + high:.10g}"
-    sides = []
-    for name, sign, end in (("min", -1, observable.min), ("max", 1, observable.max)):
-        if end is None:
-            continue
-        limit = end - constant
-        nearest, farthest = (low, high) if sign > 0 else (high, low)
-        if sign * (nearest - limit) > slack:
+    least, most = (
+        None if end is None else end - constant for end in (observable.min, observable.max)
+    )
+    for name, sign, limit, nearest in (("min", -1, least, high), ("max", 1, most, low)):
+        if limit is not None and sign * (nearest - limit) > _slack(observable):
             raise InputError(
-                f"no state can meet {end:g}: {values}. Choose a bound in between", f"{field}.{name}"
+                f"no state can meet {getattr(observable, name):g}: {values}. "
+                "Choose a bound in between",
+                f"{field}.{name}",
             )
-        if sign * (farthest - limit) > slack:
-            sides.append((sign, limit))
-    if not sides:
+    if not _crossable(observable, (least, most)):
+        name = next(n for n in ("tolerance", "min", "max") if getattr(observable, n) is not None)
         raise InputError(
             f"no state can leave this range, so it would never alarm: {values}. Narrow the range",
-            f"{field}.{'max' if observable.min is None else 'min'}",
+            f"{field}.{name}",
         )
-    return sides
+    return least, most
+
+
+def _crossable(observable: Observable, healthy: Range) -> list[tuple[int, float, float]]:
+    """The sign, limit and reach of each end that a state could cross."""
+    return [
+        (sign, limit, reach)
+        for sign, limit, farthest in zip((-1, 1), healthy, observable.spectrum, strict=True)
+        if limit is not None and (reach := sign * (farthest - limit)) > _slack(observable)
+    ]
+
+
+def _slack(observable: Observable) -> float:
+    low, high = observable.spectrum
+    return ROUNDING * (high - low) + 1e-15 * abs(observable.operator.constant)

@@ -11,6 +11,7 @@ from escd_shared.ensembles import local
 from escd_shared.errors import InputError, excerpt
 from escd_verifier import limits
 from escd_verifier.observables import dense, openfermion, pauli_table, paulis, stabilizers
+from escd_verifier.observables.each import Edges, expanded
 from escd_verifier.observables.expansion import as_pauli_sum, as_stabilizer_state
 from escd_verifier.observables.grouping import range_by_groups
 from escd_verifier.observables.operators import Matrix, Operator, PauliSum, StabilizerState
@@ -25,6 +26,7 @@ class Observable:
     form: str
     min: float | None
     max: float | None
+    tolerance: float | None
     weight: float
     field: str
     """Where users wrote it, for errors."""
@@ -57,7 +59,9 @@ class Observable:
 
     def summary(self) -> dict[str, Any]:
         """What the API and the traces show of it."""
-        shown = {key: getattr(self, key) for key in ("name", "form", "min", "max", "weight")}
+        shown = {
+            key: getattr(self, key) for key in ("name", "form", "min", "max", "tolerance", "weight")
+        }
         lowest, highest = self.extremes
         return shown | {
             "qubits": sorted(self.operator.qubits),
@@ -67,14 +71,18 @@ class Observable:
 
 
 def build_observables(
-    specs: Sequence[ObservableSpec], qubits: int, *, matrix_qubits: int = limits.DENSE_QUBITS
+    specs: Sequence[ObservableSpec],
+    qubits: int,
+    couplings: Edges = (),
+    *,
+    matrix_qubits: int = limits.DENSE_QUBITS,
 ) -> list[Observable]:
     """Parse and check `specs` for a stream of `qubits` qubits."""
     observables: list[Observable] = []
     taken = {spec.name for spec in specs}
     names: set[str] = set()
     size = (0, 0, 0)
-    for index, spec in enumerate(specs):
+    for index, spec in expanded(specs, qubits, couplings):
         try:
             if spec.name in names:
                 raise InputError(f"{excerpt(spec.name)} is used twice; rename one", "name")
@@ -88,7 +96,7 @@ def build_observables(
         if spec.name is None and (not name or name in names or name in taken):
             name = f"observables[{index}]"
         names.add(name)
-        limits_and_weight = spec.min, spec.max, spec.weight
+        limits_and_weight = spec.min, spec.max, spec.tolerance, spec.weight
         field = f"observables[{index}]"
         observables.append(Observable(name, operator, spec.form, *limits_and_weight, field))
     return observables
@@ -104,6 +112,8 @@ def _width(spec: ObservableSpec) -> int:
     try:
         if spec.qubits:
             return max(spec.qubits) + 1
+        if spec.each:
+            return max(map(max, spec.edges or [(0, int(spec.each == "edge"))])) + 1
         if spec.form in ("state", "matrix"):
             return len(value).bit_length() - 1
         if spec.form == "stabilizers":

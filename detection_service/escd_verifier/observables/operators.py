@@ -1,5 +1,6 @@
 """The kinds of operator that the estimators know."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,3 +72,11 @@ def mean_square(operator: Operator) -> float:
             float(np.linalg.norm(operator.entries - operator.constant * np.eye(size))) ** 2 / size
         )
     return operator.constant * (1 - operator.constant)
+
+
+def fingerprint(operator: Operator) -> Hashable:
+    """Equal for two operators that were written the same way."""
+    if isinstance(operator, PauliSum):
+        return operator.constant, tuple(operator.terms.items())
+    qubits, numbers = vars(operator).values()
+    return type(operator).__name__, qubits, numbers.tobytes()

@@ -8,7 +8,7 @@ from escd_shared.errors import InputError
 from escd_verifier import limits
 from escd_verifier.fields import AnyCase, Index, Name, Number, Positive, Spec
 
-FORMS = ("pauli", "terms", "openfermion", "stabilizers", "state", "matrix")
+FORMS = ("pauli", "terms", "openfermion", "stabilizers", "state", "matrix", "each")
 
 _COMPLEX = {
     "anyOf": [
@@ -25,7 +25,7 @@ _TERMS = {
 
 
 class ObservableSpec(Spec):
-    """Exactly one of `pauli`, `terms`, `openfermion`, `stabilizers`, `state` and `matrix`."""
+    """One of `pauli`, `terms`, `openfermion`, `stabilizers`, `state`, `matrix` and `each`."""
 
     name: Name | None = None
     pauli: str | None = Field(None, description='"X0 Z3", or a label with qubit 0 rightmost.')
@@ -43,12 +43,25 @@ class ObservableSpec(Spec):
     matrix: Annotated[Any, WithJsonSchema({"type": "array", "items": _VECTOR})] = Field(
         None, description="A Hermitian matrix, row by row."
     )
+    each: Annotated[Literal["qubit", "edge"], AnyCase] | None = Field(
+        None, description="X, Y and Z on every qubit, or the nine two-qubit Paulis on every edge."
+    )
+    edges: list[tuple[Index, Index]] | None = Field(
+        None,
+        min_length=1,
+        fail_fast=True,
+        description="For `each: edge`. Left out: the stream's couplings, or else q and q + 1.",
+    )
     qubits: list[Index] | None = Field(
         None, fail_fast=True, description="The stream's qubits that it acts on, qubit 0's first."
     )
     qubit_order: Annotated[Literal["little", "big"], AnyCase] = "little"
     min: Number | None = Field(None, description="The lowest healthy value.")
     max: Number | None = Field(None, description="The highest healthy value.")
+    tolerance: Annotated[Number, Field(ge=0)] | None = Field(
+        None,
+        description="In place of `min` and `max`: how far it may move from its baseline value.",
+    )
     weight: Positive = Field(1.0, description="Its share of the evidence, relative to the others.")
 
     @property
@@ -63,6 +76,12 @@ class ObservableSpec(Spec):
             raise InputError(f"give exactly one of {', '.join(FORMS)}; found {found}")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise InputError(f"{self.min:g} is above max, {self.max:g}; swap them", "min")
+        if self.tolerance is not None and (self.min, self.max) != (None, None):
+            raise InputError("give either it, or `min` and `max`", "tolerance")
+        if self.edges is not None and self.each != "edge":
+            raise InputError('it goes with "each": "edge"', "edges")
+        if self.each is not None and self.name is not None:
+            raise InputError("the Paulis of `each` are named by their labels; remove it", "name")
         return self
 
 

@@ -10,7 +10,7 @@ from escd_shared.errors import InputError, listed_names
 from escd_shared.records import Shape
 from escd_verifier import limits
 from escd_verifier.detection.monitor import Monitor, StreamFacts
-from escd_verifier.detection.spec import Alpha, Evidence, MonitorSpec, Statistic
+from escd_verifier.detection.spec import Alpha, BaselineSpec, Evidence, MonitorSpec, Statistic
 from escd_verifier.fields import AnyCase, Index, Name, Positive, Spec
 from escd_verifier.observables.observable import fewest_qubits
 from escd_verifier.observables.spec import ObservableSpecs
@@ -84,12 +84,15 @@ class _Slowest(NamedTuple):
 
 
 def make_plan(
-    spec: PlanSpec, *, random_settings: bool = True, matrix_qubits: int = limits.DENSE_QUBITS
+    spec: PlanSpec, facts: StreamFacts | None = None, *, matrix_qubits: int = limits.DENSE_QUBITS
 ) -> Plan:
+    facts = facts or StreamFacts()
     qubits = fewest_qubits(spec.observables) if spec.qubits is None else spec.qubits
     shots = 1 if spec.shots_per_setting is None else spec.shots_per_setting
+    learns = any(each.tolerance is not None for each in spec.observables)
     watched = MonitorSpec(
         observables=spec.observables,
+        baseline=BaselineSpec(records=1) if learns else None,
         alpha=spec.alpha,
         evidence=spec.evidence,
         statistic=spec.statistic,
@@ -99,8 +102,8 @@ def make_plan(
     for name in ("local", "joint"):
         try:
             shape = Shape(qubits, name, shots)
-            facts = StreamFacts(random_settings=random_settings or name == "joint")
-            monitors[name] = Monitor(watched, shape, facts, matrix_qubits=matrix_qubits)
+            own = facts if name == "local" else StreamFacts(couplings=facts.couplings)
+            monitors[name] = Monitor(watched, shape, own, matrix_qubits=matrix_qubits)
         except InputError as error:
             refusals[name] = error
     if not monitors or spec.ensemble in refusals:
@@ -119,7 +122,12 @@ def make_plan(
             "under shadow evidence, extra shots a setting are credited to single Paulis only, so "
             "the delay of any other observable may be less"
         )
-    if not random_settings:
+    if learns:
+        warnings.append(
+            "ranges from a baseline are not known yet, so every bound is planned at the middle of "
+            "its spectrum, where a Pauli is slowest"
+        )
+    if not facts.random_settings:
         warnings.append("the settings are not random, so the plan takes every round to match")
         if names := monitors[chosen].needing_random_settings():
             warnings.append(LOST_BOUND.format(listed_names(names)))

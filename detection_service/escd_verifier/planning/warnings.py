@@ -26,6 +26,7 @@ def warnings_for(monitor: Monitor, rate: float | None = None) -> list[str]:
     fastest = np.full(len(monitor.observables), np.inf)
     np.minimum.at(fastest, [side.observable for side in monitor.sides], delays)
     practical = rounds_a_second * _PRACTICAL_SECONDS or _PRACTICAL_ROUNDS
+    fastest[list(monitor.left_out())] = 0
     slow = np.flatnonzero(fastest > min(practical, _PRACTICAL_ROUNDS, 0.5 / alpha))
     warnings = []
     if len(slow):
@@ -47,19 +48,22 @@ def warnings_for(monitor: Monitor, rate: float | None = None) -> list[str]:
 
 def findings(monitor: Monitor) -> list[str]:
     """What the records so far have shown to be amiss."""
-    rarity = np.ones(len(monitor.sides))
+    learned = monitor.baseline.warnings() if monitor.baseline else []
+    return learned + ([] if monitor.learning else _unmeasured(monitor))
+
+
+def _unmeasured(monitor: Monitor) -> list[str]:
+    detector, rarity = monitor.detector, np.ones(len(monitor.sides))
     for rule in monitor.rules if monitor.facts.random_settings else ():
         np.maximum.at(rarity, rule.constraints.side, rule.rarity)
-    idle = monitor.detector.statistics.rounds_unmatched()
-    never = (idle == monitor.detector.rounds) & (idle >= _LONG_UNMATCHED)
-    blind = np.flatnonzero(never | (idle >= np.maximum(_LONG_UNMATCHED, 30 * rarity)))
-    names = list(
-        dict.fromkeys(monitor.observables[monitor.sides[s].observable].name for s in blind)
-    )
-    if not names:
+    idle = detector.statistics.rounds_unmatched() * detector.active
+    never = idle == detector.rounds - detector.statistics.since
+    blind = np.flatnonzero((idle >= _LONG_UNMATCHED) & (never | (idle >= 30 * rarity))).tolist()
+    if not blind:
         return []
+    names = dict.fromkeys(monitor.observables[monitor.sides[s].observable].name for s in blind)
     return [
-        f"none of the last {idle[blind].min():.0f} rounds measured {listed_names(names)}. "
+        f"none of the last {idle[blind].min():.0f} rounds measured {listed_names(list(names))}. "
         "What is not measured cannot alarm"
     ]
 

@@ -26,6 +26,9 @@ def list_alarms(
     stream: str | None = None,
     since: _Bound = None,
     until: _Bound = None,
+    firing: Annotated[
+        bool | None, Query(description="Tracked alarms that are not resolved.")
+    ] = None,
     cursor: Annotated[
         str | None, Query(description="An alarm's id, such as `next`. The page follows it.")
     ] = None,
@@ -34,7 +37,7 @@ def list_alarms(
 ) -> views.Page[Alarm]:
     """To follow alarms as they come, keep asking with the last id seen as `cursor`."""
     wanted = alarms.Filter(
-        monitor, stream, record_or_time(since, "since"), record_or_time(until, "until")
+        monitor, stream, record_or_time(since, "since"), record_or_time(until, "until"), firing
     )
     offered = {found.stream.name for found in verifier.labs.streams()}
     names = {"monitor": monitor, "stream": None if stream in offered else stream}

@@ -11,7 +11,17 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from escd_verifier import web
-from escd_verifier.rest import alarms, bodies, health, monitors, plans, problems, streams, webhooks
+from escd_verifier.rest import (
+    alarms,
+    bodies,
+    health,
+    monitors,
+    plans,
+    problems,
+    streams,
+    traces,
+    webhooks,
+)
 from escd_verifier.rest.access import Access, AccessMiddleware
 from escd_verifier.verifier import Verifier
 
@@ -29,7 +39,7 @@ def build_app(verifier: Verifier, access: Access) -> FastAPI:
     app.state.verifier = verifier
     app.add_middleware(AccessMiddleware, access=access)
     problems.install(app)
-    for routes in (monitors, alarms, webhooks, streams, plans, health):
+    for routes in (monitors, traces, alarms, webhooks, streams, plans, health):
         app.include_router(routes.router, responses=problems.RESPONSES)
     web.install(app)
     app.openapi = cache(lambda: _openapi(app, guarded=access.token is not None))  # type: ignore[method-assign]

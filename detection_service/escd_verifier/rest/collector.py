@@ -9,7 +9,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from escd_verifier.metrics import STORE_ERRORS
 from escd_verifier.rest import streams
-from escd_verifier.rest.monitors import summary
+from escd_verifier.rest.monitor_views import summary
 from escd_verifier.store import monitors, outbox
 from escd_verifier.verifier import Verifier
 

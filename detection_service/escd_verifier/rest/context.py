@@ -3,10 +3,11 @@
 from typing import Annotated
 
 from fastapi import Depends, Request
+from starlette.requests import ClientDisconnect
 
 from escd_shared.errors import InputError
-from escd_shared.stubs import archive_pb2 as pb
 from escd_verifier.errors import NotFoundError
+from escd_verifier.runner.labs import LabStream
 from escd_verifier.verifier import Verifier
 
 
@@ -22,10 +23,15 @@ async def _verifier(request: Request) -> Verifier:
 CurrentVerifier = Annotated[Verifier, Depends(_verifier)]
 
 
-async def stream_in_field(verifier: Verifier, name: str, lab: str | None) -> pb.Stream:
+async def stream_in_field(verifier: Verifier, name: str, lab: str | None) -> LabStream:
     """The stream that a body names, as it is now. An unknown one is a bad field, not a 404."""
     await verifier.labs.refresh()
     try:
-        return verifier.labs.named(name, lab).stream
+        return verifier.labs.named(name, lab)
     except NotFoundError as error:
         raise InputError(error.reason, error.field) from None
+
+
+async def require_client(request: Request) -> None:
+    if await request.is_disconnected():
+        raise ClientDisconnect

@@ -8,6 +8,7 @@ from escd_verifier.planning.plan import Plan, PlanSpec, make_plan
 from escd_verifier.rest import bodies
 from escd_verifier.rest.context import CurrentVerifier, stream_in_field
 from escd_verifier.rest.queries import Route
+from escd_verifier.runner.loading import facts_of
 
 router = APIRouter(prefix="/v1/plans", tags=["plans"], route_class=Route)
 
@@ -16,12 +17,10 @@ router = APIRouter(prefix="/v1/plans", tags=["plans"], route_class=Route)
 async def plan(verifier: CurrentVerifier, request: Request) -> Plan:
     """The expected delay, before any shot is spent. Nothing is stored."""
     spec, _ = await bodies.read(request, PlanSpec)
-    random_settings = True
+    facts = None
     if spec.stream is not None:
-        stream = await stream_in_field(verifier, spec.stream, spec.lab)
+        stream = (await stream_in_field(verifier, spec.stream, spec.lab)).stream
         known = vars(decode_shape(stream.shape)) | {"rate": stream.rate or None}
         spec = spec.model_copy(update={k: v for k, v in known.items() if getattr(spec, k) is None})
-        random_settings = not stream.nonrandom
-    return await verifier.compute(
-        make_plan, spec, random_settings=random_settings, matrix_qubits=limits.SERVED_MATRIX_QUBITS
-    )
+        facts = facts_of(stream)
+    return await verifier.compute(make_plan, spec, facts, matrix_qubits=limits.SERVED_MATRIX_QUBITS)

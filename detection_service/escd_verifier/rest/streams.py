@@ -1,13 +1,13 @@
 """/v1/streams."""
 
 import asyncio
-import time
 from dataclasses import replace
+from datetime import datetime
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Request
 from pydantic import Field
-from starlette.requests import ClientDisconnect
 
 from escd_shared.batch import decode_shape
 from escd_shared.errors import InputError
@@ -17,16 +17,16 @@ from escd_verifier.errors import LabUnavailableError
 from escd_verifier.estimation.estimate import Method
 from escd_verifier.estimation.matched_means import MatchedMeans
 from escd_verifier.estimation.means import PlainMeans
-from escd_verifier.fields import AnyCase, Index, Spec
+from escd_verifier.fields import AnyCase, Index, RecordOrTime, Spec
 from escd_verifier.observables.observable import build_observables
 from escd_verifier.observables.spec import ObservableSpecs
 from escd_verifier.planning.warnings import WRONG_MEAN
 from escd_verifier.rest import bodies, views
-from escd_verifier.rest.context import CurrentVerifier
+from escd_verifier.rest.context import CurrentVerifier, require_client
 from escd_verifier.rest.queries import Route
-from escd_verifier.runner.buffer import BatchBuffer
 from escd_verifier.runner.labs import LabStream
-from escd_verifier.runner.step import StepSize
+from escd_verifier.runner.loading import facts_of
+from escd_verifier.runner.ranges import read_range, record_at
 from escd_verifier.store import stalls
 from escd_verifier.verifier import Verifier
 
@@ -39,8 +39,8 @@ class EstimateSpec(Spec):
     """The range is cut to whole rounds. Left out, it is all that the archive holds."""
 
     observables: ObservableSpecs
-    start: Index | None = Field(None, description="The first record.")
-    stop: Index | None = Field(None, description="The record after the last.")
+    start: RecordOrTime | None = Field(None, description="The first record, or a time.")
+    stop: RecordOrTime | None = Field(None, description="The record after the last, or a time.")
     last: Index | None = Field(None, description="In place of `start`: this many before `stop`.")
     method: Annotated[Method, AnyCase] | None = Field(
         None, description="Left out: `plain` if the settings are random, else `matched`."
@@ -78,30 +78,21 @@ async def estimate(
     found = verifier.labs.named(name, lab)
     stream, shape = found.stream, decode_shape(found.stream.shape)
     observables = await verifier.compute(
-        build_observables, spec.observables, shape.qubits, matrix_qubits=limits.SERVED_MATRIX_QUBITS
+        build_observables,
+        spec.observables,
+        shape.qubits,
+        facts_of(stream).couplings,
+        matrix_qubits=limits.SERVED_MATRIX_QUBITS,
     )
     matched = spec.method == "matched" or (spec.method is None and bool(stream.nonrandom))
     means = await verifier.compute(
         lambda: (MatchedMeans if matched else PlainMeans)(observables, shape)
     )
-    start, stop = _range(spec, stream, least_rounds=1 if matched else 2)
-    buffer, size = BatchBuffer(shape, start, stop), StepSize(shape)
-
-    def step() -> None:
-        began, records = time.thread_time(), buffer.take(size.rounds).records
-        means.add(records)
-        size.adjust(records.rounds, time.thread_time() - began)
-
-    responses = found.lab.client.subscribe(name, start, stop, uuid=stream.uuid)
-    filling = asyncio.create_task(buffer.fill(responses))
-    try:
-        while buffer.position < stop:
-            if await request.is_disconnected():
-                raise ClientDisconnect
-            if await buffer.wait(_LAB_TIMEOUT):
-                await verifier.workers.run(step, replay=True)
-    finally:
-        filling.cancel()
+    start, stop = await _range(spec, found, least_rounds=1 if matched else 2)
+    check = partial(require_client, request)
+    await read_range(
+        verifier.workers, found, range(start, stop), lambda s: means.add(s.records), check
+    )
     items = await verifier.compute(means.estimates)
     if stream.nonrandom:
         wrong = f"{stream.nonrandom}. So {WRONG_MEAN.format('this observable')}"
@@ -109,13 +100,20 @@ async def estimate(
     return views.Estimates(items=items, start=start, stop=stop)
 
 
-def _range(spec: EstimateSpec, stream: pb.Stream, least_rounds: int) -> tuple[int, int]:
+async def _range(spec: EstimateSpec, found: LabStream, least_rounds: int) -> tuple[int, int]:
+    stream = found.stream
     first, end, shots = stream.first_index, stream.next_index, stream.shape.shots_per_setting
     held = f"the archive holds the records from {first} up to {end}"
     if spec.start is not None and spec.last is not None:
         raise InputError("give `start` or `last`, not both", "last")
-    stop = end if spec.stop is None else spec.stop
-    start = first if spec.start is None else spec.start
+    start, stop = [
+        await record_at(found, given)
+        if isinstance(given, datetime)
+        else default
+        if given is None
+        else given
+        for given, default in ((spec.start, first), (spec.stop, end))
+    ]
     start = start if spec.last is None else max(first, stop - spec.last)
     if stop > end:
         raise InputError(f"{held}; use at most {end}", "stop")
@@ -149,6 +147,8 @@ def _stream(found: LabStream, stalled: bool) -> views.Stream:
             "lab": found.lab.name,
             "status": status,
             "reason": found.lab.error or stream.detail or None,
+            "physical_qubits": list(stream.physical_qubits),
+            "couplings": facts_of(stream).couplings,
             "nonrandom": stream.nonrandom or None,
             "rate": stream.rate or None,
             "last_record_at": stream.last_record_at / 1e9 or None,

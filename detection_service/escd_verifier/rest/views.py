@@ -29,6 +29,10 @@ class WatchedObservable(BaseModel):
     qubits: list[int] = Field([], description="Those that it acts on.")
     lowest: float | None = Field(None, description="No state's value is below this.")
     highest: float | None = None
+    tolerance: float | None = Field(None, description="If set, `min` and `max` are learned.")
+    baseline: float | None = Field(None, description="Its value during the baseline.")
+    value: float | None = Field(None, description="Its mean over about the last 10,000 records.")
+    firing: Literal["min", "max"] | None = Field(None, description="The side with an open alarm.")
 
     def clipped(self, mean: float) -> float:
         if self.lowest is None or self.highest is None:
@@ -57,6 +61,13 @@ class MonitorSummary(BaseModel):
     alarm_count: int
     warnings: list[str]
     created_at: datetime
+    health: Literal["healthy", "learning", "firing", "holding_off", "waiting", "failed"] = Field(
+        "healthy", description="What a badge should show. `status` only says whether it runs."
+    )
+    firing: int = Field(0, description="Open alarms. A stopped or just restarted monitor has one.")
+    resumes_at: int | None = Field(None, description="The end of its baseline or holdoff.")
+    baseline: dict[str, float | int | None] | None = None
+    left_out: int = Field(0, description="Observables for which the baseline gave no range.")
 
 
 class Monitor(MonitorSummary):
@@ -108,6 +119,8 @@ class Stream(BaseModel):
     reason: str | None = Field(description="Why it is not healthy, or what its source is doing.")
     rate: float | None = Field(description="Records a second.")
     last_record_at: datetime | None
+    physical_qubits: list[int] = Field([], description="The device's number for each qubit.")
+    couplings: list[tuple[int, int]] = Field([], description="Pairs of the stream's qubits.")
     nonrandom: str | None = Field(
         None, description="Set for good once it has taken settings that were not random."
     )

@@ -70,7 +70,7 @@ class Checkpointer:
             if not ok:
                 # What is in memory is ahead of the store, so it is thrown away and loaded again.
                 running.dropped = True
-            elif each.alarms or each.columns["status"] == "failed":
+            elif each.alarms or each.resolutions or each.columns["status"] == "failed":
                 log_events(each)
                 self._outbox_wakeup.set()
 
@@ -79,6 +79,8 @@ def log_events(committed: progress.Progress) -> None:
     facts = {"monitor": committed.row.name, "stream": committed.row.stream}
     for alarm in committed.alarms:
         log.warning("alarm", extra=facts | {"alarm": alarm.id, "record": alarm.record})
+    for ended in committed.resolutions:
+        log.info("alarm resolved", extra=facts | {"alarm": ended.id, "record": ended.record})
     if committed.columns["status"] == "failed":
         log.error("monitor failed", extra=facts | {"reason": committed.columns["reason"]})
 

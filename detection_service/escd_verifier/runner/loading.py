@@ -27,7 +27,8 @@ log = logging.getLogger(__name__)
 
 
 def facts_of(stream: pb.Stream) -> StreamFacts:
-    return StreamFacts(random_settings=not stream.nonrandom)
+    couplings = tuple((each.a, each.b) for each in stream.couplings)
+    return StreamFacts(random_settings=not stream.nonrandom, couplings=couplings)
 
 
 def build(spec: MonitorSpec, stream: pb.Stream, facts: StreamFacts) -> Monitor:
@@ -72,13 +73,19 @@ def _load(
         return None
     known = stored.stream_facts
     facts = facts_of(stream) if known is None else StreamFacts.model_validate(known)
-    if built is None or (built.shape, built.facts) != (decode_shape(stream.shape), facts):
+    # A monitor that has a state may have been edited since `built` was.
+    if (
+        built is None
+        or stored.state
+        or (built.shape, built.facts) != (decode_shape(stream.shape), facts)
+    ):
         built = build(validated(MonitorSpec, json.loads(stored.document)), stream, facts)
     if known is None:
         columns = {"status": row.status, "warnings": warnings_for(built, stream.rate)}
         if row.stream_uuid is None:
             cursor = start_position(stream, row.start).cursor
             columns |= {"stream_uuid": stream.uuid, "cursor": cursor, "reason": "starting"}
+            columns["live_from"] = stream.next_index
         description = Description.of_built(built)
         progress.commit(
             database, [progress.Progress(row, lease, row.cursor, columns, description=description)]

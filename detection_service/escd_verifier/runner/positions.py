@@ -15,15 +15,16 @@ from escd_verifier.store.progress import LastBatch
 _RESET = "Reset the monitor to watch the stream as it is now"
 
 
-def start_position(stream: pb.Stream, start: str | int) -> StartPosition:
+def start_position(stream: pb.Stream, start: object) -> StartPosition:
     ends = {"latest": stream.next_index, "earliest": stream.first_index}
-    cursor = ends[start] if start in ends else int(start)
+    cursor = ends[str(start)] if start in ends else int(str(start))
     if cursor < stream.first_index:
         raise InputError(
             f"the records before {stream.first_index} have been pruned; start there or later",
             "start",
         )
-    return StartPosition(str(start), stream.uuid, cursor + -cursor % stream.shape.shots_per_setting)
+    cursor += -cursor % stream.shape.shots_per_setting
+    return StartPosition(str(start), stream.uuid, cursor, stream.next_index)
 
 
 def find_stream(labs: Labs, name: str, uuid: str) -> LabStream:

@@ -157,6 +157,10 @@ class Subscription:
                     self._merge(buffer.position)
                 elif time.monotonic() > self._caught_up_at + _SPLIT_AFTER:
                     self._split_off_slow_monitors()
+                # After a baseline or a holdoff, the next call can start further on.
+                wanted = min([buffer.next_index, *(each.monitor.cursor for each in self._active)])
+                if wanted > buffer.position + LIVE_LAG:
+                    return
         finally:
             filling.cancel()
 

@@ -8,8 +8,12 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from escd_shared.errors import InputError
-from escd_verifier.detection.alarm import Alarm
-from escd_verifier.store.tables import alarms, monitors
+from escd_verifier.detection.alarm import Alarm, Cause
+from escd_verifier.store import events, outbox
+from escd_verifier.store.tables import Row, alarms, monitors
+
+_DOCUMENT = sa.select(alarms.c.document).where(alarms.c.id == sa.bindparam("key"))
+_RESOLVE = alarms.update().where(alarms.c.id == sa.bindparam("key")).values(firing=False)
 
 
 class Filter(NamedTuple):
@@ -19,6 +23,12 @@ class Filter(NamedTuple):
     stream: str | None = None
     since: int | datetime | None = None
     until: int | datetime | None = None
+    firing: bool | None = None
+
+
+class Resolution(NamedTuple):
+    id: str
+    record: int
 
 
 def add(connection: sa.Connection, monitor_id: str, raised: Sequence[Alarm]) -> None:
@@ -30,12 +40,41 @@ def add(connection: sa.Connection, monitor_id: str, raised: Sequence[Alarm]) -> 
             "document": a.model_dump_json(),
             "stream": a.stream,
             "record": a.record,
+            "firing": a.firing,
             "measured_at": (a.measured_at or a.raised_at).timestamp(),
         }
         for a in raised
     ]
     if rows:
         connection.execute(alarms.insert(), rows)
+
+
+def resolve(
+    connection: sa.Connection, resolutions: Sequence[Resolution], cause: Cause = "recovery"
+) -> list[Alarm]:
+    """The alarms as they are afterwards."""
+    resolved = []
+    for key, record in resolutions:
+        document = connection.execute(_DOCUMENT, {"key": key}).scalar_one()
+        resolved.append(Alarm.model_validate_json(document).resolved(record, cause))
+    if resolved:
+        connection.execute(
+            _RESOLVE, [{"key": a.id, "document": a.model_dump_json()} for a in resolved]
+        )
+    return resolved
+
+
+def close(
+    connection: sa.Connection, monitor: Row, cause: Cause, ids: Sequence[str] | None = None
+) -> None:
+    """Resolve these firing alarms, or all the monitor's, since nothing will watch them recover."""
+    if ids is None:
+        firing = sa.select(alarms.c.id).where(
+            alarms.c.firing == sa.true(), alarms.c.monitor_id == monitor.id
+        )
+        ids = connection.scalars(firing.order_by(alarms.c.seq)).all()
+    closed = resolve(connection, [Resolution(key, monitor.cursor - 1) for key in ids], cause)
+    outbox.enqueue(connection, [events.alarm_resolved(alarm) for alarm in closed])
 
 
 def listed(
@@ -49,6 +88,9 @@ def listed(
             query = query.where(alarms.c.monitor_id == present)
     if wanted.stream is not None:
         query = query.where(alarms.c.stream == wanted.stream)
+    if wanted.firing is not None:
+        firing = alarms.c.firing
+        query = query.where(firing == sa.true() if wanted.firing else firing.is_not(True))
     for compare, bound in ((operator.ge, wanted.since), (operator.le, wanted.until)):
         if isinstance(bound, datetime):
             query = query.where(compare(alarms.c.measured_at, bound.timestamp()))

@@ -47,6 +47,19 @@ def alarm_raised(alarm: Alarm) -> Event:
     return Event("alarm.raised", name, data, text, frozenset([name]), alarm.raised_at)
 
 
+def alarm_resolved(alarm: Alarm) -> Event:
+    suspect, name = alarm.suspects[0], alarm.monitor or ""
+    how = (
+        "is back in range"
+        if alarm.resolved_by == "recovery"
+        else f"was ended by the {alarm.resolved_by}"
+    )
+    place = f"{suspect.observable} of {name} on {alarm.stream}"
+    text = f"escd: {place} {how} at record {alarm.resolved_record}."
+    data = alarm.model_dump(mode="json")
+    return Event("alarm.resolved", name, data, text, frozenset([name]))
+
+
 def monitor_failed(name: str, stream: str, cursor: int | None, reason: str) -> Event:
     data = {"monitor": name, "stream": stream, "cursor": cursor, "reason": reason}
     text = f"escd: the monitor {name} on {stream} has failed and is not watching: {reason}"

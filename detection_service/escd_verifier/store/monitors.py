@@ -11,10 +11,12 @@ import sqlalchemy as sa
 from escd_shared.database import Database
 from escd_shared.errors import excerpt, listed_names
 from escd_verifier import limits
+from escd_verifier.detection.alarm import Cause
 from escd_verifier.detection.monitor import Monitor
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.errors import ConflictError, NotFoundError
 from escd_verifier.observables.observable import Observable
+from escd_verifier.store import alarms
 from escd_verifier.store.tables import Row, checkpoints, monitors, specs, traces
 
 
@@ -25,6 +27,7 @@ class StartPosition:
     start: str
     stream_uuid: str | None = None
     cursor: int | None = None
+    live_from: int | None = None
 
     def columns(self) -> dict[str, Any]:
         return {
@@ -36,6 +39,8 @@ class StartPosition:
             "reason": "starting" if self.stream_uuid else "the lab has not answered yet",
             "log_statistic": 0.0,
             "findings": [],
+            "condition": {},
+            "live_from": self.live_from,
             "owner": None,
             "lease": None,
         }
@@ -53,13 +58,16 @@ class Description:
     def of(cls, spec: MonitorSpec, observables: Sequence[Observable]) -> Self:
         options = spec.model_dump(include={"alpha", "statistic", "betting", "on_alarm", "holdoff"})
         options |= {"evidence": spec.resolved_evidence, "observable_count": len(observables)}
+        options["baseline"] = spec.baseline and spec.baseline.model_dump(mode="json")
         return cls(options, [each.summary() for each in observables])
 
     @classmethod
     def of_built(cls, monitor: Monitor) -> Self:
-        plain, needy = cls.of(monitor.spec, monitor.observables), monitor.needing_random_settings()
+        plain, needy = cls.of(monitor.spec, []), monitor.needing_random_settings()
         options = plain.options | {"needing_random_settings": listed_names(needy)}
-        return cls(options, plain.observables, monitor.facts.model_dump(mode="json"))
+        summaries, left_out = monitor.summaries(), len(monitor.left_out())
+        options |= {"observable_count": len(summaries) - left_out, "left_out": left_out}
+        return cls(options, summaries, monitor.facts.model_dump(mode="json"))
 
     def spec_columns(self) -> dict[str, Any]:
         return {"observables": self.observables, "stream_facts": self.facts}
@@ -144,6 +152,7 @@ def document_of(connection: sa.Connection, monitor_id: str) -> str:
 def reset(database: Database, monitor_id: str, position: StartPosition) -> None:
     """Begin a new run. Voiding the lease keeps the old run from committing anything more."""
     with database.write() as connection:
+        _end_run(connection, monitors.c.id == monitor_id, "reset")
         connection.execute(
             monitors.update().where(monitors.c.id == monitor_id).values(position.columns())
         )
@@ -156,8 +165,15 @@ def reset(database: Database, monitor_id: str, position: StartPosition) -> None:
 
 def delete(database: Database, name: str) -> None:
     with database.write() as connection:
+        _end_run(connection, monitors.c.name == name, "deletion")
         if not connection.execute(monitors.delete().where(monitors.c.name == name)).rowcount:
             raise _unknown(name)
+
+
+def _end_run(connection: sa.Connection, which: sa.ColumnElement[bool], cause: Cause) -> None:
+    """The row is locked first, so that the run can raise nothing more."""
+    if row := connection.execute(monitors.select().where(which).with_for_update()).first():
+        alarms.close(connection, row, cause)
 
 
 def _unknown(name: str) -> NotFoundError:

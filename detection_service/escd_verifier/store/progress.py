@@ -10,6 +10,7 @@ from escd_shared.database import Database
 from escd_verifier.detection.alarm import Alarm
 from escd_verifier.detection.trace import Point
 from escd_verifier.store import alarms, events, outbox, traces
+from escd_verifier.store.alarms import Resolution
 from escd_verifier.store.monitors import Description
 from escd_verifier.store.tables import Row, checkpoints, monitors, specs
 
@@ -40,6 +41,7 @@ class Progress:
     state: bytes | None = None
     last_batch: LastBatch | None = None
     alarms: Sequence[Alarm] = ()
+    resolutions: Sequence[Resolution] = ()
     points: Sequence[Point] = ()
     thin_trace: bool = False
     description: Description | None = None
@@ -84,15 +86,8 @@ def commit(database: Database, batch: Sequence[Progress]) -> list[bool]:
             # Alarms then become visible in the order of their numbers, which followers rely on.
             database.serialize(connection, "alarms")
         landed = [_write(connection, each) for each in batch]
-        outbox.enqueue(
-            connection,
-            [
-                event
-                for each, ok in zip(batch, landed, strict=True)
-                if ok
-                for event in _events(each)
-            ],
-        )
+        written = (each for each, ok in zip(batch, landed, strict=True) if ok)
+        outbox.enqueue(connection, [e for each in written for e in _announce(connection, each)])
     return landed
 
 
@@ -115,15 +110,19 @@ def _write(connection: sa.Connection, progress: Progress) -> bool:
         saved = {"anchor": progress.last_batch, "state": progress.state}
         if not connection.execute(_SAVE, saved | {"saved_id": monitor_id}).rowcount:
             connection.execute(checkpoints.insert(), saved | {"monitor_id": monitor_id})
-    alarms.add(connection, monitor_id, progress.alarms)
     traces.add(connection, monitor_id, progress.points)
     if progress.thin_trace:
         traces.thin(connection, monitor_id)
     return True
 
 
-def _events(progress: Progress) -> list[events.Event]:
-    found = [events.alarm_raised(alarm) for alarm in progress.alarms]
+def _announce(connection: sa.Connection, progress: Progress) -> list[events.Event]:
+    """Write its alarms and resolutions, and return their events in the order of their records."""
+    alarms.add(connection, progress.row.id, progress.alarms)
+    timed = [(alarm.record, events.alarm_raised(alarm)) for alarm in progress.alarms]
+    resolved = alarms.resolve(connection, progress.resolutions)
+    timed += [(alarm.resolved_record or 0, events.alarm_resolved(alarm)) for alarm in resolved]
+    found = [event for _, event in sorted(timed, key=lambda pair: pair[0])]
     if progress.columns["status"] == "failed":
         row, columns = progress.row, progress.columns
         cursor = columns.get("cursor", progress.previous_cursor)

@@ -49,6 +49,10 @@ monitors = Table(
     Column("lease", Text),
     # The warnings of this run, which come and go with its records.
     Column("findings", sa.JSON),
+    # What is firing, and whether it is learning or holding off.
+    Column("condition", sa.JSON),
+    # The stream's end when the run began. Alarms before it are replayed.
+    Column("live_from", BigInteger),
     sqlite_autoincrement=True,
 )
 
@@ -94,6 +98,8 @@ alarms = Table(
     Column("stream", Text),
     Column("record", BigInteger),
     Column("measured_at", Double),
+    Column("firing", Boolean),
+    sa.Index("verifier_alarms_firing", "firing", "monitor_id"),
     sa.Index("verifier_alarms_by_monitor", "monitor", "seq"),
     sa.Index("verifier_alarms_by_stream", "stream", "seq"),
     sqlite_autoincrement=True,

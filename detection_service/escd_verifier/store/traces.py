@@ -1,10 +1,12 @@
 """A monitor's history in a bounded number of points: the older, the coarser."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import sqlalchemy as sa
 
+from escd_shared.arrays import Floats
 from escd_verifier.detection.trace import Point
 from escd_verifier.store.tables import traces
 
@@ -12,6 +14,7 @@ KEPT_POINTS = 500
 THIN_EVERY = 100
 """New points between calls of `thin`."""
 
+_RECENT_RECORDS, _RECENT_POINTS = 10_000, 100
 _MOST_SLICES = 12
 """Past this many observables, fetching all the means is quicker than cutting each one out."""
 
@@ -45,6 +48,37 @@ def read(
         Point(record, rounds, measured_at, level, np.frombuffer(b"".join(means), "<f8")[kept])
         for record, rounds, measured_at, level, *means in rows
     ]
+
+
+def recent(connection: sa.Connection, monitor_id: str, observables: int) -> Floats:
+    """Each observable's mean over the newest points; NaN if they have none."""
+    c = traces.c
+    query = sa.select(c.record, c.rounds, c.means).where(c.monitor_id == monitor_id)
+    newest = connection.scalar(query.with_only_columns(sa.func.max(c.record))) or 0
+    query = query.where(c.record > newest - _RECENT_RECORDS).order_by(c.record.desc())
+    totals, rounds = np.zeros((2, observables))
+    for _, count, packed in connection.execute(query.limit(_RECENT_POINTS)):
+        # An edit that lands between two reads can change the number of observables.
+        if len(means := np.frombuffer(packed, "<f8")) == observables:
+            totals += count * np.nan_to_num(means)
+            rounds += count * ~np.isnan(means)
+    return np.where(rounds > 0, totals / np.maximum(rounds, 1), np.nan)
+
+
+def rearrange(
+    connection: sa.Connection, monitor_id: str, kept: Mapping[int, int] | None, observables: int
+) -> None:
+    """After an edit. `kept` maps observables' new positions to old ones; None keeps nothing."""
+    points = [] if kept is None else read(connection, monitor_id, list(kept.values()))
+    connection.execute(traces.delete().where(traces.c.monitor_id == monitor_id))
+    means = np.full((len(points), observables), np.nan)
+    for row, point in zip(means, points, strict=True):
+        row[list(kept or ())] = point.means
+    add(
+        connection,
+        monitor_id,
+        [replace(p, means=row) for p, row in zip(points, means, strict=True)],
+    )
 
 
 def thin(connection: sa.Connection, monitor_id: str) -> None:

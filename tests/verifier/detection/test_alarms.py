@@ -95,7 +95,9 @@ def test_the_running_sums_match_plain_running_minima(evidence):
     values = outcomes[matched] if evidence == "auto" else 3 * outcomes * matched
     steps = (0.1 - values[:, None]) - 0.55 * np.append(0, 3.0 ** np.arange(-6, 1))
     levels = np.vstack([np.zeros(8), steps.cumsum(axis=0)])
-    level, lowest, when, *_ = monitor.detector.statistics.arrays()["sums0"][0]
+    level, lowest, when, *_ = monitor.detector.statistics.arrays(monitor.detector.active)["sums0"][
+        0
+    ]
     np.testing.assert_allclose([level, lowest], [levels[-1], levels[:-1].min(axis=0)], atol=1e-8)
     np.testing.assert_allclose(levels[when.astype(int), range(8)], lowest, atol=1e-8)
 

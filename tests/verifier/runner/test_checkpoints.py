@@ -17,7 +17,9 @@ class MovingMonitor:
 
     def take_progress(self):
         self.committed_at, self.urgent = checkpoints.time.monotonic(), False
-        return SimpleNamespace(running=self, alarms=[], columns={"status": "watching"})
+        return SimpleNamespace(
+            running=self, alarms=[], resolutions=[], columns={"status": "watching"}
+        )
 
 
 def test_plain_progress_waits_for_the_interval_and_an_alarm_does_not(monkeypatch):

@@ -17,7 +17,14 @@ def running_of(observables=OBSERVABLES, start=0, **options):
     monitor = Monitor(MonitorSpec(observables=observables, **options), RECORDS.shape)
     monitor.begin(start)
     row = SimpleNamespace(
-        name="m", run=str(uuid.uuid4()), status="watching", reason=None, cursor=start, alarms=0
+        condition=None,
+        live_from=0,
+        name="m",
+        run=str(uuid.uuid4()),
+        status="watching",
+        reason=None,
+        cursor=start,
+        alarms=0,
     )
     return RunningMonitor(row, "lease", monitor, None)
 

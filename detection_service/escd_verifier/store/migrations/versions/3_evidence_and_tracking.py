@@ -1,4 +1,4 @@
-"""Columns by which alarms are filtered, and the evidence that stored monitors were built with."""
+"""Columns for alarm filters and tracking, and the evidence that stored monitors have."""
 
 import json
 from datetime import datetime
@@ -12,7 +12,10 @@ down_revision = "2"
 
 def upgrade() -> None:
     _add_alarm_columns()
-    op.add_column("verifier_monitors", sa.Column("findings", sa.JSON))
+    op.add_column("verifier_alarms", sa.Column("firing", sa.Boolean))
+    op.create_index("verifier_alarms_firing", "verifier_alarms", ["firing", "monitor_id"])
+    for name, kind in (("findings", sa.JSON), ("condition", sa.JSON), ("live_from", sa.BigInteger)):
+        op.add_column("verifier_monitors", sa.Column(name, kind))
     op.add_column("verifier_specs", sa.Column("stream_facts", sa.JSON))
     _keep_shadow_evidence()
 
