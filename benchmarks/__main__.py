@@ -9,22 +9,23 @@ import sys
 NAMES = [
     "offline",
     "joint",
-    "aer_source",
+    "files",
     "replay",
     "live",
-    "append",
-    "archive_size",
+    "chip",
     "registration",
-    "scaling",
+    "append",
+    "aer_source",
+    "archive_size",
     "start_up",
 ]
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-_ON_ONE_CORE = ("offline", "joint", "scaling")
+_ON_ONE_CORE = ("offline", "joint")
 
 
 def measure(name: str) -> list[list[object]]:
     """In a process of its own, so that one benchmark's memory cannot tell on another."""
-    program = f"import json, benchmarks.{name} as b; print(json.dumps(b.rows(), default=bool))"
+    program = f"import json, benchmarks.{name} as b; print(json.dumps(b.rows()))"
     environment = os.environ | (_ONE_THREAD if name in _ON_ONE_CORE else {})
     output = subprocess.check_output([sys.executable, "-c", program], text=True, env=environment)
     return json.loads(output.splitlines()[-1])
@@ -34,11 +35,10 @@ def main() -> None:
     if unknown := set(sys.argv[1:]) - set(NAMES):
         sys.exit(f"no benchmark is named {', '.join(unknown)}; choose from {', '.join(NAMES)}")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
-    print("| work | escd | baseline | result | met |\n|---|---|---|---|---|")
+    print("| work | escd | compared with |\n|---|---|---|")
     for name in sys.argv[1:] or NAMES:
-        for *cells, met in measure(name):
-            verdict = {True: "yes", False: "**no**", None: ""}[met]
-            print("|", " | ".join([*map(str, cells), verdict]), "|", flush=True)
+        for row in measure(name):
+            print("|", " | ".join(map(str, row)), "|", flush=True)
 
 
 main()

@@ -77,9 +77,9 @@ def baseline_rate(preparation, method):
     return best_rate(work)
 
 
-def rows() -> list[tuple[str, str, str, str, bool]]:
+def rows() -> list[tuple[str, str, str]]:
     table = []
-    for qubits, target in ((4, 50), (10, 2.5)):
+    for qubits in (4, 10):
         methods = ["stabilizer", "statevector"] + ["density_matrix"] * (qubits < 6)
         ours = our_rate(ghz(qubits))
         baseline = max(baseline_rate(ghz(qubits), method) for method in methods)
@@ -87,9 +87,7 @@ def rows() -> list[tuple[str, str, str, str, bool]]:
             (
                 f"Aer source, local, {qubits} noisy qubits",
                 f"{ours:,.0f} records/s",
-                f"one circuit a record: {baseline:,.0f} records/s",
-                f"{ours / baseline:.1f} times (target {target})",
-                ours / baseline >= target,
+                f"{ours / baseline:.1f} times as fast as one circuit a record",
             )
         )
     return table

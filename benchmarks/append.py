@@ -40,8 +40,7 @@ def rows():
         audited = asyncio.run(devices_a_core(lab, records, audited=True))
         chosen = asyncio.run(devices_a_core(lab, records, audited=False))
     work = "`Append`: devices of 100 qubits, 200 records every 50 ms"
-    ratio = f"{audited / chosen:.2f} times"
-    return [(work, f"{audited:.0f} a core", f"with no audit: {chosen:.0f} a core", ratio, None)]
+    return [(work, f"{audited:.0f} a core", f"{chosen:.0f} with no audit")]
 
 
 if __name__ == "__main__":

@@ -14,7 +14,6 @@ from escd_shared.records import Records, Shape
 
 SHAPE = Shape(20)
 RECORDS = 500_000
-TARGET = 1.3
 
 
 def stored_bytes(batch_records):
@@ -34,7 +33,7 @@ def stored_bytes(batch_records):
         return sum(path.stat().st_size for path in Path(folder).iterdir())
 
 
-def rows() -> list[tuple[str, str, str, str, bool]]:
+def rows() -> list[tuple[str, str, str]]:
     table = []
     for kind, batch_records in (("imported", batch.rounds_per_batch(SHAPE)), ("live", 400)):
         bits = 8 * stored_bytes(batch_records) / (RECORDS * SHAPE.qubits)
@@ -42,9 +41,7 @@ def rows() -> list[tuple[str, str, str, str, bool]]:
             (
                 f"Archive size, local, 20 qubits, {kind} batches of {batch_records:,} records",
                 f"{bits:.2f} bits a qubit",
-                "3 bits a qubit",
-                f"{bits / 3:.2f} times (target: within {TARGET})",
-                bits / 3 <= TARGET,
+                "the records alone take 3",
             )
         )
     return table

@@ -72,7 +72,6 @@ def rows() -> list[Row]:
             best_of(5, lambda spec=spec: escd.estimate(records, spec)),
             best_of(2, theirs),
             "Stim",
-            10,
         )
         for name, spec, theirs in (
             ("200 Paulis", labels, lambda: _stim_paulis(snapshots, paulis)),

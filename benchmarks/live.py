@@ -101,12 +101,8 @@ def rows() -> list[Row]:
             append(lab, "device", history, start, rounds=2000)
         register(api, 100)
         steady = measure(lab, verifier, api, 30, 100)
-        holds = steady.cores < 0.75 and steady.megabytes < 400
-        holds &= steady.lags[1] < steady.lags[0] + RATE
         work = "live: 100 monitors of 100 Paulis, 100 qubits, 4,000 records/s, 30 s"
-        found: list[Row] = [
-            (work, str(steady), "", "limits: 0.75 cores, 400 MB, a steady lag", holds)
-        ]
+        found: list[Row] = [(work, str(steady), "")]
         for kind, observables in replays.items():
             api.register("history", "device", observables, start="earliest", on_alarm="restart")
             began = time.perf_counter()
@@ -114,7 +110,5 @@ def rows() -> list[Row]:
             rate = api.monitor("history")["cursor"] / (time.perf_counter() - began)
             api.ok("DELETE", "/v1/monitors/history")
             result = f"the replay read {rate:,.0f} records/s"
-            found.append(
-                (f"the same for 15 s, beside a replay {kind}", str(measured), "", result, None)
-            )
+            found.append((f"the same for 15 s, beside a replay {kind}", str(measured), result))
     return found

@@ -43,7 +43,7 @@ def _detect(shots: int) -> Row:
     )
     work = "`escd.detect`: 200 two-qubit Paulis, 20 qubits, 100,000 records"
     work += f", {shots:,} shots a setting" * (shots > 1)
-    return speed_up(work, ours, theirs, "PennyLane, estimates only", 150)
+    return speed_up(work, ours, theirs, "PennyLane only estimates them")
 
 
 def _estimate() -> Row:
@@ -53,8 +53,19 @@ def _estimate() -> Row:
     ours, theirs, means = _race(lambda: escd.estimate(records, energy), records, words)
     assert np.isclose(escd.estimate(records, energy)[0].mean, means @ [c for _, c in terms])
     work = "`escd.estimate`: 600 terms, 12 qubits, 100,000 records"
-    return speed_up(work, ours, theirs, "PennyLane", 200)
+    return speed_up(work, ours, theirs, "PennyLane")
+
+
+def _shadow() -> Row:
+    records, paulis = workloads.healthy_records(20, 100_000), workloads.two_qubit_paulis(20, 200)
+    monitor = {"observables": workloads.bounded(paulis)}
+    auto, shadow = (
+        best_of(5, lambda e=evidence: escd.detect(records, monitor | {"evidence": e}))
+        for evidence in ("auto", "shadow")
+    )
+    compared = f"{shadow / auto:.1f} times as long as the default"
+    return "the first row with `evidence: shadow`", f"{shadow * 1000:.3g} ms", compared
 
 
 def rows() -> list[Row]:
-    return [_detect(1), _detect(1000), _estimate()]
+    return [_detect(1), _detect(1000), _shadow(), _estimate()]

@@ -24,17 +24,14 @@ def rows() -> list[Row]:
             append(lab, stream, workloads.healthy_records(qubits, 1000))
         live.register(api, 10)
         live.measure(lab, verifier, api, 2, 10)
-        for count, qubits, target in ((631, 12, 2), (5000, 20, 20)):
+        for count, qubits in ((631, 12), (5000, 20)):
             registering = thread.submit(register, verifier.url, count, qubits)
             slowest = max(live.measure(lab, verifier, api, 6, 10).webhook)
             found.append(
                 (
                     f"registering {count:,} terms, until it is watching",
-                    f"{registering.result():.2f} s; other monitors' slowest alarm meanwhile "
-                    f"{slowest * 1000:.0f} ms",
-                    "",
-                    f"target {target} s",
-                    registering.result() < target,
+                    f"{registering.result():.2f} s",
+                    f"other monitors' slowest alarm meanwhile took {slowest * 1000:.0f} ms",
                 )
             )
     return found

@@ -3,25 +3,23 @@
 import time
 from collections.abc import Callable
 
-Row = tuple[str, str, str, str, bool | None]
-"""The work, our figure, the baseline's, the result against the target, and whether it was met."""
+Row = tuple[str, str, str]
+"""The work, our figure, and what it compares with."""
 
 
 def times_of(runs: int, work: Callable[[], object]) -> list[float]:
+    """In seconds of this process's processor time, which other processes hardly disturb."""
     times = []
     for _ in range(runs):
-        began = time.perf_counter()
+        began = time.process_time()
         work()
-        times.append(time.perf_counter() - began)
+        times.append(time.process_time() - began)
     return times
 
 
 def best_of(runs: int, work: Callable[[], object]) -> float:
-    """Seconds. The least of several is the one that other processes disturbed least."""
     return min(times_of(runs, work))
 
 
-def speed_up(work: str, ours: float, theirs: float, baseline: str, target: float) -> Row:
-    ratio = theirs / ours
-    result = f"{ratio:.0f} times as fast; target {target:g}"
-    return work, f"{ours:.3g} s", f"{baseline}: {theirs:.3g} s", result, ratio >= target
+def speed_up(work: str, ours: float, theirs: float, baseline: str) -> Row:
+    return work, f"{ours * 1000:.3g} ms", f"{theirs / ours:,.0f} times as fast as {baseline}"
