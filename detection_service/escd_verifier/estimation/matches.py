@@ -96,21 +96,21 @@ def between(first: int, stop: int, word: int) -> Any:
 
 
 @kernel
-def matching(bases: Words, terms: Terms, term: int, word: int) -> Any:
-    """Of 64 rounds, those that measured every factor of the term."""
+def matching(bases: Words, factors: Integers, word: int) -> Any:
+    """Of 64 rounds, those that measured every factor of a term."""
     matched = _ALL
     # Indices are unsigned, which spares the test for negative ones.
-    for place in range(terms.ends[term], terms.ends[term + 1]):
-        matched &= bases[np.uint64(terms.factors[np.uint64(place)]), np.uint64(word)]
+    for place in range(len(factors)):
+        matched &= bases[np.uint64(factors[place]), np.uint64(word)]
     return matched
 
 
 @kernel
-def parities(bits: Words, terms: Terms, term: int, word: int) -> Any:
-    """Of 64 records, those in which the term reads −1 if it was measured."""
+def parities(bits: Words, factors: Integers, word: int) -> Any:
+    """Of 64 records, those in which a term reads −1 if it was measured."""
     odd = ZERO
-    for place in range(terms.ends[term], terms.ends[term + 1]):
-        odd ^= bits[np.uint64(terms.factors[np.uint64(place)]) // np.uint64(3), np.uint64(word)]
+    for place in range(len(factors)):
+        odd ^= bits[np.uint64(factors[place]) // np.uint64(3), np.uint64(word)]
     return odd
 
 
@@ -128,21 +128,20 @@ def _local(
 ) -> None:
     found = ZERO
     for term, coefficient in enumerate(terms.coefficients):
+        factors = terms.factors[terms.ends[term] : terms.ends[term + 1]]
         for word in range(start // 64, (stop + 63) // 64):
-            matched = matching(bases, terms, term, word) & between(start, stop, word)
-            odd = parities(bits, terms, term, word) if shots == 1 and matched else ZERO
+            matched = matching(bases, factors, word) & between(start, stop, word)
+            odd = parities(bits, factors, word) if shots == 1 and matched else ZERO
             while matched:
                 bit = lowest_bit(matched)
-                at = 64 * word + bit
-                if shots == 1:
-                    mean = 1.0 - 2.0 * int(odd >> np.uint64(bit) & ONE != 0)
-                else:
-                    first, end, count = at * shots, (at + 1) * shots, 0
+                at, count = 64 * word + bit, popcount(odd >> np.uint64(bit) & ONE)
+                value = coefficient * (1 - 2 * count)
+                if shots > 1:
+                    first, end = at * shots, (at + 1) * shots
                     for part in range(first // 64, (end + 63) // 64):
-                        own = between(first, end, part)
-                        count += popcount(parities(bits, terms, term, part) & own)
-                    mean = (shots - 2 * count) / shots
-                rounds[found], values[found] = at - start, coefficient * mean
+                        count += popcount(parities(bits, factors, part) & between(first, end, part))
+                    value = coefficient * ((shots - 2 * count) / shots)
+                rounds[found], values[found] = at - start, value
                 found += ONE
                 matched &= matched - ONE
         ends[term + 1] = found

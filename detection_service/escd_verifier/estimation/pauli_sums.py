@@ -53,16 +53,16 @@ def _local(
     """Shots are added one by one: stored monitors rest on that order of rounding."""
     stop = start + out.shape[1]
     for term, size in enumerate(sizes):
-        row = out[rows[term]]
+        row, factors = out[rows[term]], terms.factors[terms.ends[term] : terms.ends[term + 1]]
         for word in range(start // 64, (stop + 63) // 64):
-            matched = matching(bases, terms, term, word) & between(start, stop, word)
-            odd = parities(bits, terms, term, word) if shots == 1 and matched else ZERO
+            matched = matching(bases, factors, word) & between(start, stop, word)
+            odd = parities(bits, factors, word) if shots == 1 and matched else ZERO
             while matched:
                 at = 64 * word + lowest_bit(matched)
                 total = row[np.uint64(at - start)]
                 for record in range(at * shots, (at + 1) * shots):
                     if shots > 1 and (record == at * shots or not record & 63):
-                        odd = parities(bits, terms, term, record >> 6)
+                        odd = parities(bits, factors, record >> 6)
                     total += size * (1.0 - 2.0 * np.int64(odd >> np.uint64(record & 63) & ONE))
                 row[np.uint64(at - start)] = total
                 matched &= matched - ONE

@@ -43,11 +43,11 @@ def _values(
 ) -> None:
     shots = out.shape[1]
     for term, coefficient in enumerate(terms.coefficients):
-        word, odd = -1, ZERO
+        word, odd, factors = -1, ZERO, terms.factors[terms.ends[term] : terms.ends[term + 1]]
         for match in range(ends[terms.sums[term]], ends[terms.sums[term] + 1]):
             for shot in range(shots):
                 record = (start + rounds[match]) * shots + shot
                 if record >> 6 != word:
-                    word, odd = record >> 6, parities(bits, terms, term, record >> 6)
+                    word, odd = record >> 6, parities(bits, factors, record >> 6)
                 sign = 1.0 - 2.0 * np.int64(odd >> np.uint64(record & 63) & ONE)
                 out[match, shot] += coefficient * sign

@@ -159,10 +159,9 @@ class MatchedBets:
 
 
 @kernel
-def _excess(value: float, rungs: _Rungs, constraint: int) -> float:
+def _excess(value: float, sign: float, best: float, lower_bound: float) -> float:
     """x. Measuring it from its lower bound keeps it exact there, however small that is."""
-    above = max(rungs.sign[constraint] * (value - rungs.best[constraint]), 0.0)
-    return float(rungs.lower_bound[constraint] + above)
+    return lower_bound + max(sign * (value - best), 0.0)
 
 
 @kernel
@@ -178,10 +177,11 @@ def _likelihood_ratios(x: float, rungs: _Rungs, constraint: int, logs: Floats) -
 @kernel
 def _products(shots: Floats, rungs: _Rungs, constraint: int, logs: Floats) -> None:
     """The logarithm of ∏ (1 + λx), taken whenever the product nears the end of a float's range."""
+    side = rungs.sign[constraint], rungs.best[constraint], rungs.lower_bound[constraint]
     for rung in range(RUNGS):
         logs[rung], product = 0.0, 1.0
         for value in shots:
-            product *= 1 + rungs.bets[constraint, rung] * _excess(value, rungs, constraint)
+            product *= 1 + rungs.bets[constraint, rung] * _excess(value, *side)
             if not 1e-200 < product < 1e200:
                 logs[rung], product = logs[rung] + math.log(product), 1.0
         logs[rung] += math.log(product)
@@ -210,13 +210,14 @@ def _advance(
     scratch, one = np.empty(RUNGS), broadcast(1.0)
     for place, constraint in enumerate(chosen):
         own, at = state[place], 2 * constraint
+        side = rungs.sign[constraint], rungs.best[constraint], rungs.lower_bound[constraint]
         bets = load(rungs.bets, at), load(rungs.bets, at + 1)
         weights = load(rungs.weights, at), load(rungs.weights, at + 1)
         high, low, previous = load(own, 0), load(own, 1), first - 1 - own[RUNGS]
         peak = evidence = sum_of(add(high, low))
         changes[0] += evidence
         for match in within(ends, rounds, rungs.rows[constraint], first, stop):
-            x = _excess(values[match], rungs, constraint)
+            x = _excess(values[match], *side)
             if rungs.shots == 1:
                 increments = (
                     multiply_add(bets[0], broadcast(x), one),
