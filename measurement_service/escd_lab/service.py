@@ -7,7 +7,7 @@ import signal
 import threading
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import grpc
 
@@ -78,8 +78,9 @@ async def _run(
         workers = Workers()
         tasks += [asyncio.create_task(supervise(source, archive, workers)) for source in sources]
         tasks.append(asyncio.create_task(maintenance.keep_running_time(archive)))
-        if options.retention:
-            tasks.append(asyncio.create_task(maintenance.prune(archive, options.retention)))
+        limits = {each.name: each.retain_records for each in sources if each.retain_records}
+        if retention := replace(options.retention, records_of=limits):
+            tasks.append(asyncio.create_task(maintenance.prune(archive, retention)))
         await stopping.wait()
         log.info("stopping")
         _exit_after(_STOP_WITHIN)

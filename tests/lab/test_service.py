@@ -2,6 +2,7 @@
 
 import resource
 import signal
+import subprocess
 
 import psutil
 import sqlalchemy as sa
@@ -11,7 +12,8 @@ from escd_shared import batch
 from escd_shared.stubs import archive_pb2 as pb
 from tests.lab.calls import Caller, random_records, refusal
 from tests.lab.in_process import GHZ, run, source_of, stored
-from tests.support.processes import eventually
+from tests.support.api import Api
+from tests.support.processes import ESCD, environment, eventually, free_port
 
 SEEDED = "seed = 3\nnoise.depolarizing = 0.1\n"
 
@@ -119,3 +121,30 @@ def test_two_labs_on_postgres_share_one_source(service, tmp_path, postgres_url, 
     assert one.records("s", 0, end) == undisturbed(new_archive(), end)
     assert (first.stop(), second.stop()) == (0, 0)
     assert not shared.stream("s").leased
+
+
+def test_escd_up_prunes_as_told_and_shows_the_rate_that_it_measures(tmp_path):
+    unreachable = "rate = 1e9\nensemble = 'joint'\nretain_records = 1"
+    path = config_with(
+        tmp_path, slow=f"qasm = '{GHZ}'\n{unreachable}", s=f"qasm = '{GHZ}'\nrate = 500"
+    )
+    http, grpc = free_port(), free_port()
+    flags = ["--config", path, "--http-port", http, "--grpc-port", grpc, "--retain-records", 1000]
+    process = subprocess.Popen([*ESCD, "up", *map(str, flags)], cwd=tmp_path, env=environment())
+    try:
+        with Api(f"http://127.0.0.1:{http}") as api:
+
+            def measured():
+                streams = api.ok("GET", "/v1/streams")["items"]
+                return (
+                    all(each["measured_rate"] and each["first_index"] for each in streams)
+                    and streams
+                )
+
+            api.ready()
+            s, slow = eventually(measured, interval=0.5)
+    finally:
+        process.terminate()
+        process.wait()
+    assert slow["rate"] == 1e9 and slow["measured_rate"] < 1e5
+    assert s["rate"] == 500 and s["next_index"] - s["first_index"] >= 1000

@@ -44,14 +44,8 @@ def run(
         ),
     ] = None,
     insecure: options.Insecure = False,
-    retain_days: Annotated[
-        float | None,
-        Option(envvar="ESCD_RETAIN_DAYS", help="Prune batches stored longer ago than this."),
-    ] = None,
-    retain_records: Annotated[
-        int | None,
-        Option(envvar="ESCD_RETAIN_RECORDS", help="Prune each stream down to about this many."),
-    ] = None,
+    retain_days: options.RetainDays = None,
+    retain_records: options.RetainRecords = None,
     metrics_listen: Annotated[
         str | None,
         Option(

@@ -24,6 +24,14 @@ TlsCert = Annotated[
 TlsKey = Annotated[
     Path | None, Option(envvar="ESCD_TLS_KEY", metavar="PEM", help="The key of --tls-cert.")
 ]
+RetainDays = Annotated[
+    float | None,
+    Option(envvar="ESCD_RETAIN_DAYS", help="Prune batches stored longer ago than this."),
+]
+RetainRecords = Annotated[
+    int | None,
+    Option(envvar="ESCD_RETAIN_RECORDS", help="Prune each stream down to about this many."),
+]
 LogFormat = Annotated[
     Literal["text", "json"], Option(envvar="ESCD_LOG_FORMAT", help="The form of log lines.")
 ]

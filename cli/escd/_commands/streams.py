@@ -37,9 +37,13 @@ def run(
             "ensemble": each.ensemble,
             "settings": each.nonrandom and "not random",
             "records": each.next_index,
-            "records/s": each.rate and (round(each.rate) if each.rate > 10 else each.rate),
+            "records/s": _rounded(each.measured_rate),
             "note": each.reason,
         }
         for each in streams
     ]
     return printing.table(rows, "no streams; give the lab a --config, or use `escd import`")
+
+
+def _rounded(rate: float | None) -> float | None:
+    return round(rate) if rate is not None and rate > 10 else rate

@@ -17,7 +17,9 @@ from escd_shared.errors import EscdError, InputError
 _PR_SET_PDEATHSIG = 1
 
 
-def run_both(config: Path | None, data: str, http_port: int, grpc_port: int, logs: str) -> None:
+def run_both(
+    config: Path | None, data: str, http_port: int, grpc_port: int, logs: str, *lab_flags: str
+) -> None:
     http, grpc = Address("127.0.0.1", http_port), Address("127.0.0.1", grpc_port)
     if http == grpc:
         raise InputError("it must differ from --grpc-port", "--http-port")
@@ -31,7 +33,7 @@ def run_both(config: Path | None, data: str, http_port: int, grpc_port: int, log
         signal.signal(number, lambda *_: stopping.set())
     lab_options = ["--demo"] if config is None else ["--config", str(config)]
     children = {
-        "lab": _start("lab", data, grpc, logs, *lab_options),
+        "lab": _start("lab", data, grpc, logs, *lab_options, *lab_flags),
         "verifier": _start("verifier", data, http, logs, "--lab", str(grpc)),
     }
     try:

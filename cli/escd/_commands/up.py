@@ -16,9 +16,13 @@ def run(
     grpc_port: Annotated[
         int, Option(envvar="ESCD_GRPC_PORT", min=1, max=65535, help="For the lab's archive.")
     ] = 50051,
+    retain_days: options.RetainDays = None,
+    retain_records: options.RetainRecords = None,
     log_format: options.LogFormat = "text",
 ) -> None:
     """Run both services on this machine; without --config, with the demo stream."""
     from escd._commands.supervisor import run_both
 
-    run_both(config, data, http_port, grpc_port, log_format)
+    limits = {"--retain-days": retain_days, "--retain-records": retain_records}
+    retention = [f"{flag}={limit}" for flag, limit in limits.items() if limit is not None]
+    run_both(config, data, http_port, grpc_port, log_format, *retention)

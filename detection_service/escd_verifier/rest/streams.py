@@ -151,6 +151,7 @@ def _stream(found: LabStream, stalled: bool) -> views.Stream:
             "couplings": facts_of(stream).couplings,
             "nonrandom": stream.nonrandom or None,
             "rate": stream.rate or None,
+            "measured_rate": stream.measured_rate or None,
             "last_record_at": stream.last_record_at / 1e9 or None,
         }
     )

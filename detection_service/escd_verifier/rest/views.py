@@ -117,7 +117,8 @@ class Stream(BaseModel):
     source: str
     status: Literal["open", "running", "finished", "failed", "stalled", "unreachable"]
     reason: str | None = Field(description="Why it is not healthy, or what its source is doing.")
-    rate: float | None = Field(description="Records a second.")
+    rate: float | None = Field(description="Records a second, as configured or else measured.")
+    measured_rate: float | None = Field(description="Records a second that have come of late.")
     last_record_at: datetime | None
     physical_qubits: list[int] = Field([], description="The device's number for each qubit.")
     couplings: list[tuple[int, int]] = Field([], description="Pairs of the stream's qubits.")

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import sqlalchemy as sa
@@ -20,10 +21,12 @@ _LOG_EVERY = 60
 
 @dataclass(frozen=True)
 class Retention:
-    """A batch goes once it is past either limit. Its age counts in the labs' running time."""
+    """A batch goes once it is past any limit. Its age counts in the labs' running time."""
 
     days: float | None = None
     records: int | None = None
+    records_of: Mapping[str, int] = field(default_factory=dict)
+    """Further limits, by the name of a stream."""
     _logged: dict[str, tuple[float, int]] = field(default_factory=dict, init=False, repr=False)
     """By a stream's UUID: when the log last told of it, and up to which record."""
 
@@ -33,12 +36,13 @@ class Retention:
                 raise InputError("use a number above 0, or leave it out to keep everything", flag)
 
     def __bool__(self) -> bool:
-        return self.days is not None or self.records is not None
+        return self.days is not None or self.records is not None or bool(self.records_of)
 
     def prune(self, archive: Archive) -> None:
         stored_by = 0 if self.days is None else archive.running_time.now() - self.days * 86_400e9
         for stream in archive.streams():
-            ended_by = 0 if self.records is None else stream.next_index - self.records
+            limits = filter(None, (self.records, self.records_of.get(stream.name)))
+            ended_by = stream.next_index - min(limits, default=stream.next_index)
             when, start = self._logged.setdefault(stream.uuid, (-_LOG_EVERY, stream.first_index))
             while (cut := _cut(archive, stream, stored_by, ended_by)) is not None:
                 stream = _drop_before(archive, stream.name, cut)

@@ -158,6 +158,7 @@ class Servicer:
             state = pb.STREAM_STATE_FINISHED if stream.finished else pb.STREAM_STATE_OPEN
             status = Status(state, stream.finished)
         live = self._ends.get(stream.uuid)
+        measured = live.rate if live else 0
         return pb.Stream(
             name=stream.name,
             uuid=stream.uuid,
@@ -167,7 +168,8 @@ class Servicer:
             state=status.state,
             detail=status.detail,
             source=stream.source,
-            rate=status.rate or (live.rate if live else 0),
+            rate=status.rate or measured,
+            measured_rate=measured,
             last_record_at=stream.last_record_at,
             stall_after=status.stall_after or stream.stall_after or 0,
             nonrandom=stream.nonrandom,

@@ -59,6 +59,9 @@ class StreamEnd:
         if len(self._samples) < 3:
             return 0
         (began, first), (ended, last) = self._samples[0], self._samples[-1]
-        if time.monotonic_ns() - ended > max(_RATE_WINDOW, ended - began):
+        silence = time.monotonic_ns() - ended
+        if silence > max(_RATE_WINDOW, ended - began):
             return 0
-        return (last - first) / (ended - began) * 1e9
+        # A silence counts as far as it is longer than the usual one.
+        overdue = max(0, silence - 2 * (ended - began) / (len(self._samples) - 1))
+        return (last - first) / (ended - began + overdue) * 1e9

@@ -13,6 +13,7 @@ class Source(Protocol):
     name: str
     shape: Shape
     status: Status
+    retain_records: int | None
     layout: dict[str, Any]
     """The stream's `physical_qubits` and `couplings`, as far as they are known before it runs."""
     notes: list[str]

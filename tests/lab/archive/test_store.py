@@ -104,6 +104,16 @@ def test_retention_by_records_keeps_indices_and_job_counts(new_archive, either_d
     assert code_of(archive.read, "s", stream.first_index - 1) == "OUT_OF_RANGE"
 
 
+def test_the_lower_of_a_streams_own_limit_and_the_labs_holds(archive):
+    for name in "abc":
+        for each in batches_of(WIDE, 5000):
+            archive.append(name, each)
+    Retention(records_of={"a": 5000}).prune(archive)
+    assert [each.first_index for each in archive.streams()] == [15_000, 0, 0]
+    Retention(records=10_000, records_of={"b": 5000, "c": 15_000}).prune(archive)
+    assert [each.first_index for each in archive.streams()] == [15_000, 15_000, 10_000]
+
+
 def test_retention_by_age_counts_from_storing_and_can_empty_a_stream(archive):
     batches = batches_of(WIDE, 400, started_at=1, ended_at=1)
     for each in batches[:5]:

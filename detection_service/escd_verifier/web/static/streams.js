@@ -26,7 +26,7 @@ export function streamTitle(stream) {
 }
 
 function card(stream) {
-  const { status, rate, last_record_at: last, shots_per_setting: shots } = stream;
+  const { status, measured_rate: rate, last_record_at: last, shots_per_setting: shots } = stream;
   const shape = [counted(stream.qubits, "qubit"), stream.ensemble, stream.source];
   if (shots > 1) shape.push(`${whole(shots)} shots a setting`);
   const flow = [counted(stream.next_index, "record")];

@@ -30,6 +30,8 @@ class PhaseConfig(CircuitConfig):
 class AerConfig(StreamConfig):
     noise: NoiseConfig = _NO_NOISE
     rate: float | None = Field(default=None, ge=1e-6, le=1e9)
+    batch_seconds: Seconds = 0.1
+    retain_records: Count | None = None
     max_records: Count | None = None
     phases: list[PhaseConfig] = Field(default_factory=list)
     loop: bool = False

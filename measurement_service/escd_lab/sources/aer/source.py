@@ -18,7 +18,6 @@ from escd_shared import batch
 from escd_shared.records import Records
 from escd_shared.validation import validated
 
-_BATCH_SECONDS = 0.1
 _MAX_CATCH_UP = 1.0
 """Seconds of lost time that are made up for. A longer hold-up ends in no burst."""
 
@@ -28,7 +27,7 @@ class AerSource:
 
     def __init__(self, table: dict[str, Any], folder: Path) -> None:
         self._config = config = validated(AerConfig, table)
-        self.name = config.name
+        self.name, self.retain_records = config.name, config.retain_records
         self._schedule = config.schedule(folder)
         self.shape = self._schedule.phases[0].experiment.shape
         default = {
@@ -40,10 +39,9 @@ class AerSource:
         self._last_round = config.whole_rounds(config.max_records or 0, "max_records") or FOR_EVER
         self._round_seconds = config.shots_per_setting / config.rate if config.rate else 0
         slowest = max(phase.experiment.method.block_seconds for phase in self._schedule.phases)
-        self.status = Status(
-            rate=config.rate or 0,
-            stall_after=config.stall_after or max(30, 3 * self._round_seconds, 20 * slowest),
-        )
+        gap = max(self._round_seconds, config.batch_seconds)
+        stall_after = config.stall_after or max(30, 3 * gap, 20 * slowest)
+        self.status = Status(rate=config.rate or 0, stall_after=stall_after)
 
     def preview(self) -> list[str]:
         lines = []
@@ -57,7 +55,8 @@ class AerSource:
         index = await writer.next_index()
         batch_rounds = batch.rounds_per_batch(self.shape)
         if self._round_seconds:
-            batch_rounds = min(batch_rounds, max(1, round(_BATCH_SECONDS / self._round_seconds)))
+            wanted = round(self._config.batch_seconds / self._round_seconds)
+            batch_rounds = min(batch_rounds, max(1, wanted))
         started_at, due = time.time_ns(), None
         async with aclosing(self._simulated(index, workers)) as blocks:
             async for block, records in blocks:

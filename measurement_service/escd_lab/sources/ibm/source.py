@@ -37,6 +37,7 @@ _CALL_SECONDS = 1800
 
 class IbmSource:
     kind = "ibm"
+    retain_records: int | None = None
 
     def __init__(self, table: dict[str, Any], folder: Path) -> None:
         self.config = config = validated(IbmConfig, table)

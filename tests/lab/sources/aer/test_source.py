@@ -13,7 +13,6 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 
 from escd_lab import config
 from escd_lab.archive.refusals import Refusal, StorageError
-from escd_lab.sources.aer import source as aer_source
 from escd_shared import batch
 from escd_shared.stubs import archive_pb2 as pb
 from tests.lab.calls import random_records
@@ -104,10 +103,10 @@ def test_phases_run_once_end_the_stream_unless_the_last_has_no_length(new_archiv
     assert len(records) == 99 and records.outcomes[5:][records.settings[5:] == 2].all()
 
 
-def test_the_demo_alternates_between_healthy_and_dephased(archive, monkeypatch):
-    monkeypatch.setattr(aer_source, "_BATCH_SECONDS", 1e-4)
+def test_the_demo_alternates_between_healthy_and_dephased(archive):
     (demo,) = config.load(config.DEMO)
     assert (demo.name, demo.status.rate) == ("demo", 2000)
+    assert demo.retain_records == 50_000_000
     text = config.DEMO.read_text().replace(
         "rate = 2000", "rate = 2e8\nmax_records = 120000\nseed = 1"
     )
@@ -126,6 +125,11 @@ def test_a_rate_gives_ten_batches_a_second_and_is_never_exceeded(archive):
     assert [each.count for each in batches] == [50] * 5
     assert batches[-1].ended_at - batches[0].started_at >= 0.49e9
     assert {each.backend for each in batches} == {"aer_simulator_density_matrix"}
+
+
+def test_batch_seconds_sets_the_size_of_batches(archive):
+    records_of(archive, "rate = 1000\nbatch_seconds = 0.25\nmax_records = 600")
+    assert [each.count for each in stored_batches(archive)] == [250, 250, 100]
 
 
 def test_a_full_disk_loses_and_skips_nothing(new_archive):
