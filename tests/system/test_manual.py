@@ -92,10 +92,12 @@ def test_the_readmes_python_finds_the_change(capsys):
 
 
 def test_the_monitor_examples_mean_what_they_say():
-    monitor, spellings = map(json.loads, blocks("docs/monitors.md", "json"))
+    monitor, spellings, chip = map(json.loads, blocks("docs/monitors.md", "json"))
     rng = np.random.default_rng(1)
     ghz = born.measure(rng, np.array([1, 0, 0, 0, 0, 0, 0, 1]) / 2**0.5, 5000)
     assert escd.detect(ghz, monitor).alarms == []
+    zeros = escd.detect(born.product_records(rng, [[0, 0, 1]] * 7, 53_000), chip)
+    assert [alarm.suspects[0].observable for alarm in zeros.firing] == ["ghz"]
     records = born.product_records(rng, [[1, 0, 0], [0, 1, 0], [0, 0, -1]], 5000)
     means = [each.mean for each in escd.estimate(records, spellings)]
     assert means == pytest.approx([-1] * 4, abs=0.15)

@@ -94,19 +94,18 @@ def _detect(
 
 
 def _described(result: "Detection", total: int) -> Iterator[str]:
+    from escd._results.alarms import Alarms
+
     for alarm in result.alarms:
+        if alarm.tracked:
+            yield f"{Alarms([alarm])!r}."
+            continue
         yield f"Alarm at record {alarm.record}; the change began near record {alarm.changepoint}."
         for suspect in alarm.suspects[:_SUSPECTS_SHOWN]:
             side = "below its min" if suspect.side == "min" else "above its max"
             yield (
                 f"  {suspect.observable} seems {side}: about {suspect.estimate:.4g} since record "
                 f"{suspect.changepoint}, with {suspect.share:.0%} of the evidence"
-            )
-        if alarm.tracked:
-            yield (
-                "  Still firing."
-                if alarm.firing
-                else f"  Resolved at record {alarm.resolved_record}."
             )
     count = len(result.alarms)
     if result.ranges:

@@ -68,8 +68,22 @@ def _draw_statistic(axes: "Axes", trace: views.Trace, alarms: Sequence[Alarm]) -
     if alarms:
         at = [alarm.record for alarm in alarms], [alarm.log_statistic for alarm in alarms]
         axes.plot(*at, "o", color=_ORANGE, ms=4, label="alarm")
+    _shade_firing(axes, trace, alarms)
     axes.set_ylabel("log statistic")
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
+
+
+def _shade_firing(axes: "Axes", trace: views.Trace, alarms: Sequence[Alarm]) -> None:
+    """The statistic is only the evidence for a new alarm, so alone it would look healthy."""
+    spans: list[list[int]] = []
+    for alarm in (each for each in alarms if each.tracked):
+        end = alarm.resolved_record or trace.items[-1].record
+        if spans and alarm.record <= spans[-1][1]:
+            spans[-1][1] = max(spans[-1][1], end)
+        else:
+            spans.append([alarm.record, end])
+    for number, (start, end) in enumerate(spans):
+        axes.axvspan(start, end, color=_ORANGE, alpha=0.1, lw=0, label=None if number else "firing")
 
 
 def _draw_observable(
@@ -96,6 +110,7 @@ def _draw_observable(
     suspected = [(alarm.record, alarm.suspects[0].estimate) for alarm in own]
     if suspected:
         axes.plot(*zip(*suspected, strict=True), "o", color=_ORANGE, ms=4)
+    _shade_firing(axes, trace, own)
     bounds = [bound for bound in (observable.min, observable.max) if bound is not None]
     for bound in bounds:
         axes.axhline(bound, color=_GREEN, lw=1)

@@ -18,7 +18,6 @@ def attribution() -> Iterator[Cell]:
         "One of 50 observables changes",
         "α",
         "changepoint error ÷ median delay",
-        line=(0.25, "target for the median"),
     )
     healthy = [HEALTHY_THETA] * _OBSERVABLES
     changed = [0.5 if index == _CHANGED else theta for index, theta in enumerate(healthy)]

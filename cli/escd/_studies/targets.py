@@ -14,7 +14,7 @@ from escd._studies.stabilizer_states import FlippedStabilizers
 from escd._studies.states import State
 
 _MOST_ROUNDS = 3000
-_WIDE = Panel("Fidelity and energy, α = 1e-6", "", line=(_MOST_ROUNDS, "target"))
+_WIDE = Panel("Fidelity and energy, α = 1e-6", "")
 _CBCE_TIMING = replace(TIGHT, cap=5 * _MOST_ROUNDS)
 """CBCE's delay on a fidelity grows as 2^qubits, so it is only shown to be far behind."""
 
