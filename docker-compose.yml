@@ -54,6 +54,7 @@ services:
       ESCD_LAB: lab:50051
       ESCD_LAB_TOKEN: ${ESCD_READ_TOKEN:-}
       ESCD_TOKEN: ${ESCD_TOKEN:-}
+      ESCD_PUBLIC_URL: ${ESCD_PUBLIC_URL:-http://127.0.0.1:${ESCD_HTTP_PORT:-8000}}
       ESCD_WEBHOOK_ALLOW: ${ESCD_WEBHOOK_ALLOW:-}
     volumes:
       - verifier-data:/data

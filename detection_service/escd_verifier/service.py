@@ -41,6 +41,7 @@ class Settings:
     access: Access
     guard: Guard
     stall_after: float
+    public_url: str
     insecure: bool
     tls_cert: Path | None
     tls_key: Path | None
@@ -69,7 +70,12 @@ async def _run(settings: Settings, tls: ssl.SSLContext | None) -> None:
     loop, stopping = asyncio.get_running_loop(), asyncio.Event()
     loop.set_default_executor(ThreadPoolExecutor(12, "store"))
     verifier = Verifier(
-        settings.data, settings.labs, settings.credentials, settings.guard, settings.stall_after
+        settings.data,
+        settings.labs,
+        settings.credentials,
+        settings.guard,
+        settings.stall_after,
+        settings.public_url,
     )
     config = uvicorn.Config(
         build_app(verifier, settings.access),

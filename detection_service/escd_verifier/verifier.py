@@ -16,6 +16,7 @@ from escd_verifier.runner.stalls import StallReporter
 from escd_verifier.runner.subscription import Context
 from escd_verifier.runner.workers import Workers
 from escd_verifier.store import open_store
+from escd_verifier.webhooks.digest import DigestWriter
 from escd_verifier.webhooks.dispatcher import Dispatcher
 from escd_verifier.webhooks.guard import Guard
 from escd_verifier.webhooks.sender import Sender
@@ -36,12 +37,14 @@ class Verifier:
         credentials: Credentials,
         guard: Guard,
         stall_after: float,
+        public_url: str,
     ) -> None:
         self.id = uuid.uuid4().hex
         self.guard = guard
         self.labs = Labs(labs, credentials)
         self.database = open_store(data, self.id)
-        self.dispatcher = Dispatcher(self.database, Sender(guard))
+        digests = DigestWriter(public_url, self._physical_qubits)
+        self.dispatcher = Dispatcher(self.database, Sender(guard), digests)
         self.workers = Workers()
         self._checkpointer = Checkpointer(self.database, self.dispatcher.wakeup)
         context = Context(self.labs, self._checkpointer, self.workers)
@@ -70,3 +73,7 @@ class Verifier:
         if self.runner.renewed_at < lately or self._checkpointer.failed_at > lately:
             found.append("the store cannot be written; the log has the cause")
         return found
+
+    def _physical_qubits(self, stream_uuid: str) -> Sequence[int]:
+        found = self.labs.by_uuid().get(stream_uuid)
+        return found.stream.physical_qubits if found else ()

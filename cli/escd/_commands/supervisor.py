@@ -18,7 +18,13 @@ _PR_SET_PDEATHSIG = 1
 
 
 def run_both(
-    config: Path | None, data: str, http_port: int, grpc_port: int, logs: str, *lab_flags: str
+    config: Path | None,
+    data: str,
+    http_port: int,
+    grpc_port: int,
+    logs: str,
+    lab_flags: list[str],
+    verifier_flags: list[str],
 ) -> None:
     http, grpc = Address("127.0.0.1", http_port), Address("127.0.0.1", grpc_port)
     if http == grpc:
@@ -34,7 +40,7 @@ def run_both(
     lab_options = ["--demo"] if config is None else ["--config", str(config)]
     children = {
         "lab": _start("lab", data, grpc, logs, *lab_options, *lab_flags),
-        "verifier": _start("verifier", data, http, logs, "--lab", str(grpc)),
+        "verifier": _start("verifier", data, http, logs, "--lab", str(grpc), *verifier_flags),
     }
     try:
         greeted = False

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from escd._commands import options
+from escd._commands import options, verifier
 
 
 def run(
@@ -18,6 +18,7 @@ def run(
     ] = 50051,
     retain_days: options.RetainDays = None,
     retain_records: options.RetainRecords = None,
+    public_url: verifier.PublicUrl = None,
     log_format: options.LogFormat = "text",
 ) -> None:
     """Run both services on this machine; without --config, with the demo stream."""
@@ -25,4 +26,5 @@ def run(
 
     limits = {"--retain-days": retain_days, "--retain-records": retain_records}
     retention = [f"{flag}={limit}" for flag, limit in limits.items() if limit is not None]
-    run_both(config, data, http_port, grpc_port, log_format, *retention)
+    links = ["--public-url", verifier.checked_public_url(public_url)] if public_url else []
+    run_both(config, data, http_port, grpc_port, log_format, retention, links)

@@ -1,11 +1,24 @@
 """`escd verifier`."""
 
+import re
 from typing import Annotated
+from urllib.parse import urlsplit
 
 from typer import Option
 
 from escd._commands import options
 from escd._commands.starting import starting_a_service
+from escd_shared.errors import InputError
+
+PublicUrl = Annotated[
+    str | None,
+    Option(
+        envvar="ESCD_PUBLIC_URL",
+        metavar="URL",
+        help="Where people open the web page, for links in Slack-style messages.  "
+        "[default: where it listens]",
+    ),
+]
 
 
 def run(
@@ -56,6 +69,7 @@ def run(
             help="Report a stream as stalled after this long without records.",
         ),
     ] = 30,
+    public_url: PublicUrl = None,
     log_format: options.LogFormat = "text",
 ) -> None:
     """Run the detection service: monitors, the REST API, webhooks and the web page."""
@@ -70,7 +84,10 @@ def run(
 
     logs.configure("verifier", log_format)
     address = Address.parse(listen, "--listen")
-    hosts = frozenset(name.lower() for name in [address.host, *_each(allowed_host)])
+    shown = Address("localhost", address.port) if address.host in ("0.0.0.0", "::") else address
+    page = checked_public_url(public_url or f"{'https' if tls_cert else 'http'}://{shown}")
+    names = [address.host, urlsplit(page).hostname or "", *_each(allowed_host)]
+    hosts = frozenset(name.lower() for name in names)
     settings = Settings(
         data=data,
         listen=address,
@@ -79,11 +96,20 @@ def run(
         access=Access(checked_token(token, "--token"), hosts),
         guard=Guard(_each(webhook_allow)),
         stall_after=stall_after,
+        public_url=page,
         insecure=insecure,
         tls_cert=tls_cert,
         tls_key=tls_key,
     )
     serve(settings)
+
+
+def checked_public_url(text: str) -> str:
+    host = r"([\w.-]+|\[[\da-f:]+\])"
+    if not re.fullmatch(rf"https?://{host}(:\d+)?(/[^\s?#]*)?", text.strip(), re.IGNORECASE):
+        cure = "write it as https://HOST[:PORT][/PATH], with no password, ? or #"
+        raise InputError(cure, "--public-url")
+    return text.strip().rstrip("/")
 
 
 def _each(values: list[str] | None) -> list[str]:

@@ -25,7 +25,7 @@ class WebhookSpec(Spec):
         None, min_length=1, max_length=limits.MONITORS, description="Left out: all of them."
     )
     format: Annotated[Literal["json", "slack"], AnyCase] = Field(
-        "json", description='`slack` sends {"text": ...} in place of the event.'
+        "json", description='`slack` sends {"text": ...}, and gathers alarms into digests.'
     )
 
 

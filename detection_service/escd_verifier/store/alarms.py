@@ -78,7 +78,7 @@ def close(
 
 
 def listed(
-    connection: sa.Connection, wanted: Filter, after: str | None, limit: int, newest: bool
+    connection: sa.Connection, wanted: Filter, after: str | None, limit: int | None, newest: bool
 ) -> list[Alarm]:
     """`after` is an alarm's id. A name that was used again means the monitor that bears it now."""
     query = sa.select(alarms.c.document).limit(limit)

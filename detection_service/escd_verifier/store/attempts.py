@@ -3,12 +3,13 @@
 A replay can queue deliveries by the hundred thousand, so taking one must not read through them.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import sqlalchemy as sa
 
-from escd_verifier.store import retries
+from escd_verifier.store import events, retries
 from escd_verifier.store.tables import Row, deliveries, now, webhooks
 
 _CLAIM_SECONDS = retries.TIMEOUT + 2
@@ -111,6 +112,9 @@ def record(connection: sa.Connection, claimed: Row, outcome: retries.Outcome) ->
     connection.execute(_PAUSE, webhook | {"time": time + pause if pause else 0.0})
     if outcome.gone:
         connection.execute(_UPDATE_WEBHOOK, webhook | {"disabled": True})
+    if claimed.type == events.DIGEST:
+        # The monitor's later alarms wait for this one, so its backoff stays short.
+        retry_in = min(math.inf if outcome.delivered else retry_in, retries.DIGEST_INTERVAL)
     result = {
         "status": "delivered" if outcome.delivered else "pending",
         "attempted_at": time,
@@ -151,7 +155,7 @@ def bring_forward(connection: sa.Connection, seconds: float) -> None:
     time = now(connection)
     for column, rows in (
         (webhooks.c.paused_until, sa.true()),
-        (deliveries.c.due_at, _PENDING),
+        (deliveries.c.due_at, _PENDING | (deliveries.c.type == events.DIGEST)),
         (deliveries.c.claimed_until, _PENDING),
     ):
         waiting = column.table.update().where(rows, column > time)

@@ -9,6 +9,8 @@ from typing import Any
 
 from escd_verifier.detection.alarm import Alarm
 
+DIGEST = "alarm.digest"
+
 _NAMES_IN_A_BODY = 15
 """Keeps a body under the 20 kB that Standard Webhooks asks for."""
 
@@ -20,7 +22,9 @@ class Event:
     """The monitor or stream that it is about."""
 
     data: dict[str, Any]
-    text: str
+    text: str | None
+    """For Slack-style webhooks. An alarm's event has none, since it goes into a digest."""
+
     monitors: frozenset[str]
     """A webhook that lists monitors hears of it if it lists one of these."""
 
@@ -29,7 +33,8 @@ class Event:
     def body(self, format: str) -> str:
         if format == "slack":
             # Escaping keeps a name such as <!channel> from becoming a mention or a link.
-            content: dict[str, Any] = {"text": html.escape(self.text, quote=False), "mrkdwn": False}
+            text = html.escape(self.text or "", quote=False)
+            content: dict[str, Any] = {"text": text, "mrkdwn": False}
         else:
             timestamp = self.timestamp.isoformat().replace("+00:00", "Z")
             content = {"type": self.type, "timestamp": timestamp, "data": self.data}
@@ -37,27 +42,17 @@ class Event:
 
 
 def alarm_raised(alarm: Alarm) -> Event:
-    suspect, name = alarm.suspects[0], alarm.monitor or ""
-    text = (
-        f"escd alarm: {name} on {alarm.stream} at record {alarm.record}. Likeliest cause: "
-        f"{suspect.observable} is {'above' if suspect.side == 'max' else 'below'} its range, "
-        f"at about {suspect.estimate:.4g} since record {alarm.changepoint}."
-    )
-    data = alarm.model_dump(mode="json")
-    return Event("alarm.raised", name, data, text, frozenset([name]), alarm.raised_at)
+    name, data = alarm.monitor or "", alarm.model_dump(mode="json")
+    return Event("alarm.raised", name, data, None, frozenset([name]), alarm.raised_at)
 
 
 def alarm_resolved(alarm: Alarm) -> Event:
-    suspect, name = alarm.suspects[0], alarm.monitor or ""
-    how = (
-        "is back in range"
-        if alarm.resolved_by == "recovery"
-        else f"was ended by the {alarm.resolved_by}"
-    )
-    place = f"{suspect.observable} of {name} on {alarm.stream}"
-    text = f"escd: {place} {how} at record {alarm.resolved_record}."
-    data = alarm.model_dump(mode="json")
-    return Event("alarm.resolved", name, data, text, frozenset([name]))
+    name, data = alarm.monitor or "", alarm.model_dump(mode="json")
+    return Event("alarm.resolved", name, data, None, frozenset([name]))
+
+
+def digest(name: str, text: str) -> Event:
+    return Event(DIGEST, name, {}, text, frozenset([name]))
 
 
 def monitor_failed(name: str, stream: str, cursor: int | None, reason: str) -> Event:

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import sqlalchemy as sa
@@ -11,7 +12,7 @@ from escd_shared.errors import excerpt
 from escd_verifier.errors import NotFoundError
 from escd_verifier.store import webhooks
 from escd_verifier.store.events import Event
-from escd_verifier.store.tables import Row, deliveries, now
+from escd_verifier.store.tables import Row, deliveries, digest_entries, now
 
 KEPT_DELIVERIES = 1000
 """Of each finished status, for each webhook."""
@@ -24,20 +25,28 @@ def enqueue(connection: sa.Connection, events: Sequence[Event]) -> None:
         return
     enabled = webhooks.enabled(connection)
     time = now(connection)
-    rows = [
-        _delivery(webhook, event, time)
-        for event in events
-        for webhook in enabled
-        if webhook.monitors is None or not event.monitors.isdisjoint(webhook.monitors)
-    ]
-    if rows:
-        connection.execute(deliveries.insert(), rows)
+    rows, entries = [], []
+    for event, webhook in product(events, enabled):
+        if webhook.monitors is not None and event.monitors.isdisjoint(webhook.monitors):
+            continue
+        if webhook.format == "slack" and event.text is None:
+            entry = {"monitor": event.subject, "type": event.type, "alarm_id": event.data["id"]}
+            entries.append(entry | {"webhook_id": webhook.id})
+        else:
+            rows.append(_delivery(webhook, event, time))
+    for table, added in ((deliveries, rows), (digest_entries, entries)):
+        if added:
+            connection.execute(table.insert(), added)
 
 
 def enqueue_for(database: Database, webhook_id: str, event: Event) -> Row:
     with database.write() as connection:
-        row = _delivery(webhooks.enable(connection, webhook_id), event, now(connection))
-        return connection.execute(deliveries.insert().values(row).returning(deliveries)).one()
+        return add(connection, webhooks.enable(connection, webhook_id), event)
+
+
+def add(connection: sa.Connection, webhook: Row, event: Event) -> Row:
+    row = _delivery(webhook, event, now(connection))
+    return connection.execute(deliveries.insert().values(row).returning(deliveries)).one()
 
 
 def redeliver(database: Database, webhook_id: str, delivery_id: str) -> Row:

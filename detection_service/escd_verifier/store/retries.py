@@ -11,6 +11,9 @@ TIMEOUT = 15.0
 SLACK_INTERVAL = 1.0
 """Slack takes one message a second."""
 
+DIGEST_INTERVAL = 30.0
+"""Seconds from the arrival of a monitor's digest to its next one."""
+
 GIVE_UP_AFTER = 3 * 86_400.0
 GIVE_UP_ATTEMPTS = 400
 """A little fewer than fit into `GIVE_UP_AFTER`. Both must be reached, since a delivery also gets

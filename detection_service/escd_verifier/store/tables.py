@@ -143,6 +143,19 @@ deliveries = Table(
     sqlite_autoincrement=True,
 )
 
+# The alarm events that are yet to go into a Slack-style webhook's digest.
+digest_entries = Table(
+    "verifier_digest_entries",
+    metadata,
+    _sequence(),
+    _owned_by(webhooks.c.id, nullable=False),
+    Column("monitor", Text, nullable=False),
+    Column("type", Text, nullable=False),
+    Column("alarm_id", Text, nullable=False),
+    sa.Index("verifier_digest_entries_by_monitor", "webhook_id", "monitor", "seq"),
+    sqlite_autoincrement=True,
+)
+
 stalls = Table(
     "verifier_stalls",
     metadata,

@@ -6,9 +6,10 @@ import logging
 from escd_shared.database import Database
 from escd_verifier import metrics
 from escd_verifier.background import Wakeup, log_errors
-from escd_verifier.store import outbox
+from escd_verifier.store import digests, outbox
 from escd_verifier.store.retries import Outcome
 from escd_verifier.store.tables import Row
+from escd_verifier.webhooks.digest import DigestWriter
 from escd_verifier.webhooks.scheduler import Attempt, Scheduler
 from escd_verifier.webhooks.sender import Sender
 
@@ -19,10 +20,11 @@ _TRIM_EVERY = 10.0
 
 
 class Dispatcher:
-    def __init__(self, database: Database, sender: Sender) -> None:
+    def __init__(self, database: Database, sender: Sender, write_digest: DigestWriter) -> None:
         self.wakeup = Wakeup()
         self._database = database
         self._sender = sender
+        self._write_digest = write_digest
         self._scheduler = Scheduler(database)
         self._attempts: set[asyncio.Task[Attempt]] = set()
         self._stopping = False
@@ -30,11 +32,13 @@ class Dispatcher:
 
     async def run(self) -> None:
         trimming = asyncio.create_task(self._trim())
+        digesting = asyncio.create_task(self._queue_digests())
         while self._attempts or not self._stopping:
             await self.wakeup.wait(_POLL)
             with log_errors("dispatching deliveries"):
                 await self._dispatch()
         trimming.cancel()
+        digesting.cancel()
         self._stopped.set()
 
     async def stop(self, within: float) -> None:
@@ -48,6 +52,13 @@ class Dispatcher:
             await asyncio.sleep(_TRIM_EVERY)
             with log_errors("trimming the delivery log"):
                 await asyncio.to_thread(outbox.trim, self._database)
+
+    async def _queue_digests(self) -> None:
+        while True:
+            await asyncio.sleep(_POLL)
+            with log_errors("writing digests"):
+                if await asyncio.to_thread(digests.queue_due, self._database, self._write_digest):
+                    self.wakeup.set()
 
     async def _dispatch(self) -> None:
         done = {task for task in self._attempts if task.done()}

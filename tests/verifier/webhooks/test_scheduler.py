@@ -3,7 +3,6 @@
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,15 +10,6 @@ import pytest
 from escd_verifier.store import attempts, events, open_store, outbox, retries, webhooks
 from escd_verifier.store.retries import Outcome
 from escd_verifier.webhooks.scheduler import Attempt, Scheduler
-
-
-@pytest.fixture
-def clock(monkeypatch):
-    """The store's clock, which moves only when `clock.time` is set."""
-    clock = SimpleNamespace(time=1e9)
-    for module in ("store.attempts", "store.outbox", "store.webhooks", "webhooks.scheduler"):
-        monkeypatch.setattr(f"escd_verifier.{module}.now", lambda _connection: clock.time)
-    return clock
 
 
 def subscribe(database, format="json"):

@@ -2,7 +2,6 @@ import socket
 import ssl
 import threading
 import time
-from itertools import pairwise
 
 import trustme
 
@@ -81,13 +80,14 @@ def test_a_hanging_receiver_delays_no_other_and_filters_apply(api, lab, stream, 
         api.subscribe(slack.url, monitors=["<!channel>"], format="slack")
         api.register("<!channel>", stream, start=1000, on_alarm="restart")
         count = api.until("<!channel>", lag=0)["alarm_count"]
-        eventually(lambda: len(receiver.events("alarm.raised")) == count and slack.requests[2:])
+        eventually(lambda: len(receiver.events("alarm.raised")) == count and slack.requests)
         # Had deliveries taken turns, each of the mute receiver's would have timed out by now.
         assert sum(d["attempts"] for d in deliveries(api, hanging)) < count / 2
     assert receiver.events("alarm.raised") == api.alarms("<!channel>")
     assert picky.requests == []
-    assert all(later.at - earlier.at >= 1 for earlier, later in pairwise(slack.requests))
-    assert slack.requests[0].event["text"].startswith(f"escd alarm: &lt;!channel&gt; on {stream}")
+    text = slack.requests[0].event["text"]
+    assert text.startswith(f"escd alarm: &lt;!channel&gt; on {stream}")
+    assert text.endswith(f"\n{str(api.base_url).rstrip('/')}/#monitor=%3C%21channel%3E")
 
 
 def test_https_checks_the_name_and_the_allow_list_checks_the_address(service, lab, tmp_path):

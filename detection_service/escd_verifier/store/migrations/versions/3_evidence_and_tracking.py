@@ -1,4 +1,4 @@
-"""Columns for alarm filters and tracking, and the evidence that stored monitors have."""
+"""Alarm filters, tracking and digests, and the evidence that stored monitors have."""
 
 import json
 from datetime import datetime
@@ -18,6 +18,19 @@ def upgrade() -> None:
         op.add_column("verifier_monitors", sa.Column(name, kind))
     op.add_column("verifier_specs", sa.Column("stream_facts", sa.JSON))
     _keep_shadow_evidence()
+    _add_digest_entries()
+
+
+def _add_digest_entries() -> None:
+    webhook = sa.ForeignKey("verifier_webhooks.id", ondelete="CASCADE")
+    op.create_table(
+        "verifier_digest_entries",
+        sa.Column("seq", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True),
+        sa.Column("webhook_id", sa.Text, webhook, nullable=False),
+        *(sa.Column(name, sa.Text, nullable=False) for name in ("monitor", "type", "alarm_id")),
+        sa.Index("verifier_digest_entries_by_monitor", "webhook_id", "monitor", "seq"),
+        sqlite_autoincrement=True,
+    )
 
 
 def _keep_shadow_evidence() -> None:
