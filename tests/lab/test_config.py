@@ -15,6 +15,7 @@ from escd_lab.sources.ibm.config import IbmConfig
 from escd_shared.errors import InputError
 from escd_shared.records import Shape
 from tests.lab.in_process import GHZ, source_of
+from tests.support.extras import needs_ibm
 from tests.support.processes import run_escd
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -60,11 +61,23 @@ def no_instance(monkeypatch):
         (f"{PHASE}qasm = '{V2}qreg q[2];'", r"phases\[0\]: this circuit has 2 qubits"),
         (f"{PHASE}circuit = 'absent.qasm'", r"phases\[0\].circuit: cannot read absent.qasm"),
         (IBM + "instance = 'mine'", "shot_budget: this field is required"),
-        (IBM + "shot_budget = 10", "instance: name the instance"),
-        (IBM + "shot_budget = 10\ninstance = 'auto'", "instance: name the instance"),
-        (PAID + "physical_qubits = [1, 1, 2]", "physical_qubits: list 3 different"),
-        (PAID + "shots_per_setting = 20", "shot_budget: one round alone"),
-        (PAID + "jobs_per_batch = 2", "jobs_per_batch: this needs mode"),
+        pytest.param(IBM + "shot_budget = 10", "instance: name the instance", marks=needs_ibm),
+        pytest.param(
+            IBM + "shot_budget = 10\ninstance = 'auto'",
+            "instance: name the instance",
+            marks=needs_ibm,
+        ),
+        pytest.param(
+            PAID + "physical_qubits = [1, 1, 2]",
+            "physical_qubits: list 3 different",
+            marks=needs_ibm,
+        ),
+        pytest.param(
+            PAID + "shots_per_setting = 20", "shot_budget: one round alone", marks=needs_ibm
+        ),
+        pytest.param(
+            PAID + "jobs_per_batch = 2", "jobs_per_batch: this needs mode", marks=needs_ibm
+        ),
         (PAID + "noise = { readout = 0.1 }", "noise: unknown field"),
         (PAID + "token = 'secret'", "token: unknown field[^']*$"),
     ],
@@ -160,11 +173,16 @@ def test_stall_after_suits_the_stream():
     assert source_of("rate = 2000").status.stall_after == 30
     assert source_of("rate = 0.1\nshots_per_setting = 10").status.stall_after == 300
     assert source_of("stall_after = 2").status.stall_after == 2
+
+
+@needs_ibm
+def test_stall_after_allows_for_ibms_queue():
     assert source_of(PAID + "pause = 600").status.stall_after == 87_000
 
 
 @pytest.mark.parametrize(
-    ("page", "tables"), [("lab.md", [AerConfig, PhaseConfig]), ("ibm.md", [IbmConfig])]
+    ("page", "tables"),
+    [("lab.md", [AerConfig, PhaseConfig]), pytest.param("ibm.md", [IbmConfig], marks=needs_ibm)],
 )
 def test_the_manual_has_every_key_and_its_examples_load(page, tables):
     text = (DOCS / page).read_text()

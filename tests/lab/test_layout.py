@@ -12,6 +12,7 @@ from escd_shared.client import ArchiveClient, ArchiveError
 from escd_shared.errors import InputError
 from tests.lab.calls import Caller, batches_of, random_records
 from tests.lab.in_process import run, source_of
+from tests.support.extras import needs_ibm
 
 HEAD = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[4]; '
 
@@ -86,6 +87,7 @@ def test_a_simulated_stream_has_those_of_its_config_or_else_of_its_circuits(arch
 
 
 @pytest.mark.parametrize(("keys", "couplings"), [("", [[0, 2], [1, 3]]), ("couplings = []", [])])
+@needs_ibm
 def test_an_ibm_stream_has_those_of_its_backend(archive, monkeypatch, keys, couplings):
     monkeypatch.setattr(device, "_devices", {})
     # Manila is the line 0-1-2-3-4.

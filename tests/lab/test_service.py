@@ -13,6 +13,7 @@ from escd_shared.stubs import archive_pb2 as pb
 from tests.lab.calls import Caller, random_records, refusal
 from tests.lab.in_process import GHZ, run, source_of, stored
 from tests.support.api import Api
+from tests.support.extras import needs_ibm
 from tests.support.processes import ESCD, environment, eventually, free_port
 
 SEEDED = "seed = 3\nnoise.depolarizing = 0.1\n"
@@ -71,6 +72,7 @@ def test_sigkill_and_a_file_that_cannot_grow_change_no_record(service, tmp_path,
     assert caller.records("s", 0, end) == undisturbed(archive, end)
 
 
+@needs_ibm
 def test_a_failed_or_busy_source_disturbs_neither_the_others_nor_the_exit(service, tmp_path):
     hours = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[18]; h q; t q;'
     path = config_with(

@@ -73,4 +73,11 @@ submissions = sa.Table(
     # Packed as in a batch. NULL once the job is archived or given up.
     sa.Column("settings", sa.LargeBinary),
     sa.Column("job_id", sa.Text),
+    # The CRN that pays; NULL in rows from format 1.
+    sa.Column("instance", sa.Text),
+    # The most that one job can cost, what all jobs with the tag are charged, and if that is final.
+    sa.Column("max_seconds", sa.Double, nullable=False, server_default=sa.text("0")),
+    sa.Column("charged_shots", sa.BigInteger, nullable=False, server_default=sa.text("0")),
+    sa.Column("charged_seconds", sa.Double, nullable=False, server_default=sa.text("0")),
+    sa.Column("settled", sa.Boolean, nullable=False, server_default=sa.false()),
 )

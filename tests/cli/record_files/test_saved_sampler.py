@@ -5,11 +5,12 @@ import zlib
 
 import numpy as np
 import pytest
-from qiskit_ibm_runtime import RuntimeEncoder
 
 from escd_shared.records import Records
 from tests.cli.samples import saved
 from tests.support.sampled import ONES, two_registers
+
+RuntimeEncoder = pytest.importorskip("qiskit_ibm_runtime").RuntimeEncoder
 
 RESULT = two_registers(shots=40)
 SAVED = json.dumps(RESULT, cls=RuntimeEncoder)

@@ -11,6 +11,7 @@ from escd_lab.sources.workers import Workers
 from escd_shared.errors import EscdError
 from escd_shared.stubs import archive_pb2 as pb
 from tests.lab.in_process import source_of, stored
+from tests.support.extras import needs_ibm
 
 IBM = "source = 'ibm'\nbackend = 'fake_manila'\nshot_budget = 50\nmax_retries = 0"
 
@@ -39,7 +40,9 @@ def test_a_worker_that_is_slow_to_end_shows_its_own_status():
         asyncio.run(Workers().dedicated("s").call(exec, program))
 
 
-@pytest.mark.parametrize("keys", ["max_records = 50", IBM], ids=["aer", "ibm"])
+@pytest.mark.parametrize(
+    "keys", ["max_records = 50", pytest.param(IBM, marks=needs_ibm)], ids=["aer", "ibm"]
+)
 def test_a_source_waits_for_as_long_as_no_worker_can_start(keys, archive, tmp_path, monkeypatch):
     python, wrapper = sys.executable, tmp_path / "python"
     monkeypatch.setattr(sys, "executable", str(wrapper))

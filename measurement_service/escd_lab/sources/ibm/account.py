@@ -1,56 +1,104 @@
-"""Reaching a backend, and keeping the account's credentials out of what we report.
+"""Logging in, and finding an instance and a backend.
 
 `qiskit_ibm_runtime` takes seconds to import, so only the functions that need it do.
 """
 
-import os
-import re
-from contextlib import suppress
 from typing import Any
 
-from escd_lab.sources.ibm.config import Setup
-from escd_shared.errors import InputError
+from escd_lab.sources.ibm.errors import UnavailableError, failed_request
+from escd_shared.errors import InputError, excerpt
 
-_CREDENTIAL = re.compile(
-    r"(?i)\b(bearer\s+|(?:api_?key|token)['\"]?\s*[=:]\s*['\"]?)[\w.~+/=-]{8,}"
-)
+_CHANNEL = "ibm_quantum_platform"
 
 
-def connect(setup: Setup) -> tuple[Any, Any]:
-    """The service, which a fake backend lacks, and the backend."""
-    if setup.is_fake:
-        if (backend := fake_backend(setup.backend)) is None:
-            raise InputError(f"Qiskit has no fake backend {setup.backend}; try fake_manila")
-        return None, backend
-    import qiskit_ibm_runtime as runtime
+class Account:
+    """One login. Instances go by their CRN, since a name may fit several."""
 
-    try:
-        service = runtime.QiskitRuntimeService(
-            channel="ibm_quantum_platform", instance=setup.instance
-        )
-    except runtime.accounts.AccountNotFoundError:
+    def __init__(self) -> None:
+        import qiskit_ibm_runtime as runtime
+
+        _stop_resending()
+        try:
+            found = runtime.accounts.AccountManager.get(channel=_CHANNEL).list_instances()
+        except runtime.accounts.AccountNotFoundError:
+            raise InputError(
+                "there is no IBM account: set QISKIT_IBM_TOKEN, or save an account with Qiskit"
+            ) from None
+        except runtime.accounts.InvalidAccountError as error:  # also raised for an outage
+            request = failed_request(error)
+            if request and request.status in (400, 401) and request.url.endswith("/token"):
+                raise InputError(
+                    "IBM refused the API key; correct QISKIT_IBM_TOKEN or the saved account"
+                ) from None
+            raise
+        self.instances: dict[str, str] = {each["crn"]: each["name"] for each in found}
+        self._services: dict[str, Any] = {}
+        self._backends: dict[tuple[str, str], Any] = {}
+
+    def crn(self, instance: str) -> str:
+        fitting = [crn for crn, name in self.instances.items() if instance in (crn, name)]
+        if not fitting:
+            known = ", ".join(sorted(self.instances.values())) or "none"
+            raise InputError(
+                f"this account has no instance {excerpt(instance, 200)}; it has {known}", "instance"
+            )
+        if len(fitting) > 1:
+            raise InputError(
+                f"{len(fitting)} instances are called {excerpt(instance)}; give the CRN of the one "
+                f"that is to pay: {' or '.join(fitting)}",
+                "instance",
+            )
+        return fitting[0]
+
+    def service(self, crn: str) -> Any:
+        import qiskit_ibm_runtime as runtime
+
+        if crn not in self._services:
+            self._services[crn] = runtime.QiskitRuntimeService(channel=_CHANNEL, instance=crn)
+        return self._services[crn]
+
+    def backend(self, crn: str, name: str) -> Any:
+        if (crn, name) not in self._backends:
+            service = self.service(crn)
+            # The public methods hide a failed request, so an outage would look like a wrong name.
+            known = sorted(each["name"] for each in service._get_api_client().list_backends(True))
+            if name not in known:
+                raise InputError(
+                    f"the instance {self.instances[crn]} has no {name}; "
+                    f"it has {', '.join(known) or 'no backends'}",
+                    "backend",
+                )
+            if not (found := service.backends(name, include_mocks=True)):
+                raise UnavailableError(f"IBM lists {name}, but did not give its configuration")
+            self._backends[crn, name] = found[0]
+        return self._backends[crn, name]
+
+
+def _stop_resending() -> None:
+    """After a 5xx reply the client would post a job again, and each copy could run and be billed.
+
+    It has no option for this. The change reaches no further than the stream's worker process.
+    """
+    from qiskit_ibm_runtime.api import session
+
+    if not hasattr(session, "STATUS_FORCELIST"):
         raise InputError(
-            "there is no IBM account: set QISKIT_IBM_TOKEN, or save an account with Qiskit"
-        ) from None
-    return service, service.backend(setup.backend, instance=setup.instance)
+            "this qiskit-ibm-runtime cannot be kept from submitting a job twice; install 0.52"
+        )
+    session.STATUS_FORCELIST = ()
+
+
+def fake_backends() -> dict[str, Any]:
+    """Their classes, by name. The provider would load every device's calibration."""
+    from qiskit_ibm_runtime import fake_provider
+
+    kinds = vars(fake_provider).values()
+    return {kind.backend_name: kind for kind in kinds if getattr(kind, "backend_name", None)}
 
 
 def fake_backend(name: str) -> Any:
-    from qiskit_ibm_runtime import fake_provider
-
-    # The provider would load every device's calibration to find one.
-    kinds = vars(fake_provider).values()
-    return next((kind() for kind in kinds if getattr(kind, "backend_name", None) == name), None)
-
-
-def without_credentials(text: str, setup: Setup) -> str:
-    tokens = [os.environ.get("QISKIT_IBM_TOKEN")]
-    if not setup.is_fake:
-        with suppress(Exception):  # an unreadable account file must not hide the fault at hand
-            import qiskit_ibm_runtime as runtime
-
-            saved = runtime.QiskitRuntimeService.saved_accounts()
-            tokens += [account.get("token") for account in saved.values()]
-    for token in filter(None, tokens):
-        text = text.replace(token, "[hidden]")
-    return _CREDENTIAL.sub(r"\1[hidden]", text)
+    kinds = fake_backends()
+    if name not in kinds:
+        known = ", ".join(sorted(each.removeprefix("fake_") for each in kinds))
+        raise InputError(f"Qiskit has no fake backend {name}; write fake_ and one of {known}")
+    return kinds[name]()

@@ -8,8 +8,9 @@ from qiskit import QuantumCircuit, generate_preset_pass_manager
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target
 
-from escd_lab.sources import rotations
+from escd_lab.sources import rotations, seeding
 from escd_lab.sources.ibm.config import Setup
+from escd_shared.ensembles import ENSEMBLES
 from escd_shared.errors import InputError
 from escd_shared.layout import checked_couplings
 
@@ -51,6 +52,12 @@ class Circuits:
         # Routing has moved the qubits; the ending starts from where the preparation leaves them.
         routed = self._transpiled(endings, self._fixed.layout.final_index_layout())
         return [(ending.compose(self._fixed, front=True),) for ending in routed]
+
+    def samples(self) -> list[QuantumCircuit]:
+        """Typical circuits. Sizing a job by its own settings would favour the short ones."""
+        shape = self._setup.shape
+        settings = ENSEMBLES[shape.ensemble].draw(seeding.generator(0, "samples"), 4, shape.qubits)
+        return [pub[0] for pub in self.pubs(settings)]
 
     def _transpiled(
         self, circuits: list[QuantumCircuit], layout: Sequence[int] | None

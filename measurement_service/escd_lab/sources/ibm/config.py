@@ -16,19 +16,20 @@ from escd_shared.errors import InputError
 from escd_shared.records import Shape
 
 MAX_EXECUTIONS = 10_000_000
-"""IBM's limit for one job. The limits below are ours, to stay well inside its others."""
+MAX_JOB_SECONDS = 10_800
+"""IBM's limits for one job. The limits below are ours, to stay well inside its others."""
 
 _MAX_OUTCOME_BITS = 100_000_000
-_MAX_GATE_RUNS = 4_000_000
 _MAX_ANGLES = 2_000_000
 _MAX_JOINT_CIRCUITS = 1000
-_MAX_JOINT_GATES = 300_000
 
 
 class IbmConfig(StreamConfig):
     backend: Annotated[str, Field(pattern=r"^[a-z0-9_-]{1,100}$"), ANY_CASE]
     instance: str | None = None
     shot_budget: Count
+    seconds_budget: Seconds | None = None
+    max_execution_time: int | None = Field(default=None, ge=1, le=MAX_JOB_SECONDS)
     mode: Annotated[Literal["job", "batch"], ANY_CASE] = "job"
     jobs_per_batch: int = Field(default=4, ge=1, le=100)
     shots_per_job: Count = 10_000
@@ -54,7 +55,16 @@ class IbmConfig(StreamConfig):
             raise InputError('this needs mode = "batch"', "jobs_per_batch")
         instance = self.instance or os.environ.get("QISKIT_IBM_INSTANCE", "").strip()
         setup = Setup(
-            self.name, shape, circuit, self.backend, instance, chosen, self.mode, prepared.note
+            self.name,
+            shape,
+            circuit,
+            self.backend,
+            instance,
+            chosen,
+            self.mode,
+            prepared.note,
+            self._most_rounds(shape),
+            self.max_execution_time,
         )
         if not setup.is_fake and instance.lower() in ("", "auto"):
             raise InputError(
@@ -70,6 +80,13 @@ class IbmConfig(StreamConfig):
             )
         return setup
 
+    def _most_rounds(self, shape: Shape) -> int:
+        wanted = min(self.shots_per_job, self.shot_budget)
+        shots = min(wanted, MAX_EXECUTIONS, _MAX_OUTCOME_BITS // shape.qubits)
+        local = shape.ensemble == "local"
+        most = _MAX_ANGLES // (2 * shape.qubits) if local else _MAX_JOINT_CIRCUITS
+        return max(1, min(shots // shape.shots_per_setting, most))
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -83,20 +100,10 @@ class Setup:
     physical_qubits: list[int] | None
     mode: Literal["job", "batch"]
     note: str
+    most_rounds: int
+    """In a job, as far as can be told before the circuit is transpiled."""
+    max_execution_time: int | None
 
     @property
     def is_fake(self) -> bool:
         return self.backend.startswith("fake_")
-
-    def rounds_per_job(self, shots_wanted: int) -> int:
-        qubits, shots, gates = (
-            self.shape.qubits,
-            self.shape.shots_per_setting,
-            len(self.preparation),
-        )
-        limits = [min(shots_wanted, MAX_EXECUTIONS, _MAX_OUTCOME_BITS // qubits) // shots]
-        if self.shape.ensemble == "local":
-            limits += [_MAX_GATE_RUNS // (gates + 20), _MAX_ANGLES // (2 * qubits)]
-        else:
-            limits += [_MAX_JOINT_CIRCUITS, _MAX_JOINT_GATES // (gates + 10 * qubits**2)]
-        return max(1, min(limits))

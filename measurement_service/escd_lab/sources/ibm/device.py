@@ -1,145 +1,221 @@
-"""Blocking calls to one backend. They run in the stream's own worker process."""
+"""Blocking calls to IBM's client for one stream. They run in the stream's own worker process."""
 
+import asyncio
 import warnings
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeVar
 
-import numpy as np
 from numpy.typing import NDArray
 
-from escd_lab.sources.ibm import account
+from escd_lab.sources.ibm.account import Account, fake_backend
 from escd_lab.sources.ibm.circuits import Circuits
 from escd_lab.sources.ibm.config import Setup
-from escd_shared.arrays import Bytes
+from escd_lab.sources.ibm.errors import (
+    ClientError,
+    UnavailableError,
+    explained,
+    failed_request,
+    status_of,
+    without_credentials,
+)
+from escd_lab.sources.ibm.job_size import JobSize, job_size
+from escd_lab.sources.ibm.jobs import Job, Result, described, result_of
+from escd_lab.sources.workers import Worker, WorkerDiedError
 from escd_shared.errors import EscdError, InputError
 
 T = TypeVar("T")
 
+_CALL_SECONDS = 1800
+_MOST_COPIES = 50
+
 
 @dataclass(frozen=True)
-class Progress:
-    """`failure` is set if the job will never give records, and `outcomes` if it has."""
-
-    state: str
-    failure: str | None = None
-    outcomes: Bytes | None = None
-    span: tuple[int, int] | None = None
-    """When the device ran the job, if it says."""
+class Accepted:
+    job_id: str
+    warnings: str
 
 
 class Device:
+    """Only submitting needs the configured instance, backend and circuit. Collecting does not."""
+
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
-        self._service, self._backend = account.connect(setup)
-        self._circuits = Circuits(setup, self._backend.target)
-        most = getattr(self._backend.configuration(), "max_shots", None)
-        if most and setup.shape.shots_per_setting > most:
-            raise InputError(f"{setup.backend} takes at most {most}", "shots_per_setting")
-        self._prepared: dict[str, list[tuple[Any, ...]]] = {}
-        self._jobs: dict[str, Any] = {}
+        self._login: Account | None = None
+        self._batch: Any = None
+        self._destination: Any = None
+        self._pubs: list[tuple[Any, ...]] = []
+        self._rounds = 0
+        self._fake_jobs: dict[str, tuple[Any, float]] = {}
+        """With their expected seconds. They end with this process."""
 
-    def measured_layout(self) -> dict[str, Any]:
-        return self._circuits.measured_layout()
+    def log_out(self) -> None:
+        self._login = None
 
-    def prepare(self, settings_by_tag: dict[str, NDArray[Any]]) -> None:
-        """Build and check the jobs for the next `submit`. This costs nothing."""
-        self._prepared = {tag: self._circuits.pubs(each) for tag, each in settings_by_tag.items()}
+    @cached_property
+    def _size(self) -> JobSize:
+        return job_size(self._setup, self._circuits, self._backend)
 
-    def submit(self, tags: list[str]) -> tuple[list[str], str]:
-        """The ids of the new jobs, and IBM's warnings: an exhausted quota is only a warning."""
-        import qiskit_ibm_runtime as runtime
+    def size(self) -> JobSize:
+        return self._size
 
-        jobs, in_batch = [], self._setup.mode == "batch"
-        with (
-            warnings.catch_warnings(record=True, action="always", category=UserWarning) as warned,
-            runtime.Batch(self._backend) if in_batch else nullcontext(self._backend) as mode,
-        ):
-            for tag in tags:
-                sampler = runtime.Sampler(mode=mode)
-                sampler.options.environment.job_tags = [tag]
-                pubs = self._prepared.pop(tag)
-                job = sampler.run(pubs, shots=self._setup.shape.shots_per_setting)
-                self._jobs[job.job_id()] = job
-                jobs.append(job.job_id())
-        notes = {str(each.message) for each in warned if each.category is UserWarning}
-        return jobs, self._safe(" ".join(sorted(notes)))
+    def prepare(self, settings: NDArray[Any]) -> tuple[str, dict[str, Any]]:
+        """Build and check the next job, at no cost. Gives the paying instance and the layout."""
+        self._destination = self._backend
+        self._pubs, self._rounds = self._circuits.pubs(settings), len(settings)
+        return self._instance, self._circuits.measured_layout()
 
-    def find(self, tag: str) -> str | None:
-        """The id of the job that was submitted with this tag, if one was."""
-        found = [] if self._service is None else self._service.jobs(job_tags=[tag], limit=1)
-        return str(found[0].job_id()) if found else None
+    def quota_is_used(self, instance: str | None = None) -> bool:
+        if self._setup.is_fake:
+            return False
+        usage = self._account.service(instance or self._instance).usage()
+        return bool(usage.get("usage_limit_reached"))
 
-    def knows(self, job_id: str) -> bool:
-        """A fake backend's jobs end with the process that ran them."""
-        return self._service is not None or job_id in self._jobs
-
-    def progress(self, job_id: str, shots: int) -> Progress:
+    def submit(self, tag: str, max_seconds: int) -> Accepted | ClientError:
+        """Returns an error that surely made no job, and raises any other."""
         import qiskit_ibm_runtime as runtime
 
         try:
-            job = self._job(job_id)
-        except runtime.exceptions.RuntimeJobNotFound:
-            return Progress("lost", "is unknown to IBM")
-        state = str(job.status()).lower()
-        if state not in ("done", "error", "cancelled"):
-            return Progress(state)
-        if state == "done":
-            progress = self._finished(job.result(), shots)
-        elif state == "error":
-            progress = Progress(state, f"failed: {self._safe(_error_of(job))}")
-        else:
-            progress = Progress(state, "was cancelled")
-        del self._jobs[job_id]
-        return progress
+            with warnings.catch_warnings(record=True, action="always") as warned:
+                if self._setup.mode == "batch" and self._batch is None:
+                    self._batch = runtime.Batch(self._destination)
+                sampler = runtime.Sampler(mode=self._batch or self._destination)
+                sampler.options.environment.job_tags = [tag]
+                sampler.options.max_execution_time = max_seconds
+                job = sampler.run(self._pubs, shots=self._setup.shape.shots_per_setting)
+        except Exception as error:
+            request = failed_request(error)
+            if request is None or request.may_have_made_a_job:
+                raise
+            self.log_out()
+            return explained(error)
+        if self._setup.is_fake:
+            self._fake_jobs[job.job_id()] = job, self._size.expected_seconds(self._rounds)
+        notes = " ".join({str(each.message) for each in warned if each.category is UserWarning})
+        return Accepted(job.job_id(), notes and without_credentials(notes))
 
-    def cancel(self, job_id: str) -> None:
-        self._job(job_id).cancel()
-        del self._jobs[job_id]
+    def close_batch(self) -> None:
+        batch, self._batch = self._batch, None
+        with suppress(Exception):  # a batch that is left open costs nothing, and expires
+            if batch is not None:
+                batch.close()
 
-    def _job(self, job_id: str) -> Any:
-        if job_id not in self._jobs:
-            self._jobs[job_id] = self._service.job(job_id)
-        return self._jobs[job_id]
+    def jobs(self, tag: str, job_id: str | None, instance: str | None) -> list[Job]:
+        """All jobs with this tag, and first the one with this id.
 
-    def _finished(self, result: Any, shots: int) -> Progress:
-        qubits = self._setup.shape.qubits
-        parts = [pub.data["c"].to_bool_array(order="little") for pub in result or ()]
-        bits = sum(part.size for part in parts)
-        if bits != shots * qubits or any(part.shape[-1] != qubits for part in parts):
-            # With shots missing, nothing tells which setting the others belong to.
-            return Progress("done", f"returned {bits // qubits} of its {shots} shots")
-        outcomes = np.concatenate([part.reshape(-1, qubits) for part in parts]).astype(np.uint8)
-        chunks = getattr(result.metadata.get("executor"), "chunk_timing", None) or ()
-        times = [int(at.timestamp() * 1e9) for chunk in chunks for at in (chunk.start, chunk.stop)]
-        return Progress("done", None, outcomes, (min(times), max(times)) if times else None)
+        Format 1 of the archive did not store the instance, so then all are searched.
+        """
+        if self._setup.is_fake:
+            return self._fake_job(str(job_id))
+        if instance and instance not in self._account.instances:
+            self.log_out()  # to notice when access is back
+            return [Job(job_id or tag, instance, "hidden")]
+        found: dict[str, Job] = {}
+        for crn in [instance] if instance else list(self._account.instances):
+            try:
+                found = found or self._jobs_in(crn, tag, job_id)
+            except Exception as error:
+                if instance or status_of(error) != 403:  # not all of them need be ours to read
+                    raise
+        if job_id is not None and job_id not in found:
+            found[job_id] = Job(job_id, instance or "", "unknown", is_billed=True)
+        return sorted(found.values(), key=lambda job: job.id != job_id)
 
-    def _safe(self, text: str) -> str:
-        return account.without_credentials(text, self._setup)[:500]
+    def result(self, job: Job) -> Result | None:
+        handle = self._fake_jobs.pop(job.id)[0] if self._setup.is_fake else self._handle(job)
+        return result_of(handle, self._setup.shape.qubits)
 
+    def cancel(self, job: Job) -> None:
+        import qiskit_ibm_runtime as runtime
 
-def _error_of(job: Any) -> str:
-    if message := job.error_message():
-        return str(message)
-    try:
-        job.result()  # a fake backend tells its reason only this way
-    except Exception as error:
-        return str(error)
-    return "no reason was given"
+        with suppress(runtime.exceptions.RuntimeInvalidStateError):  # it has just ended
+            (self._fake_jobs[job.id][0] if self._setup.is_fake else self._handle(job)).cancel()
+
+    def _jobs_in(self, crn: str, tag: str, job_id: str | None) -> dict[str, Job]:
+        import qiskit_ibm_runtime as runtime
+
+        service, found = self._account.service(crn), {}
+        if job_id is not None:
+            with suppress(runtime.exceptions.RuntimeJobNotFound):
+                found[job_id] = described(service.job(job_id), crn)
+        search = {"limit": _MOST_COPIES, "descending": False, "include_mocks": True}
+        for job in service.jobs(job_tags=[tag], **search):
+            # Copies get cancelled, so IBM's filter alone is not trusted.
+            if tag in (job.tags or ()) and job.job_id() not in found:
+                found[job.job_id()] = described(job, crn)
+        return found
+
+    def _handle(self, job: Job) -> Any:
+        return self._account.service(job.instance).job(job.id)
+
+    def _fake_job(self, job_id: str) -> list[Job]:
+        if job_id not in self._fake_jobs:
+            return []
+        handle, seconds = self._fake_jobs[job_id]
+        job = described(handle, "", seconds)
+        if job.state in ("error", "cancelled"):
+            del self._fake_jobs[job_id]
+        return [job]
+
+    @property
+    def _account(self) -> Account:
+        if self._login is None:
+            self._login = Account()
+        return self._login
+
+    @cached_property
+    def _instance(self) -> str:
+        return "" if self._setup.is_fake else self._account.crn(self._setup.instance)
+
+    @cached_property
+    def _fake_backend(self) -> Any:
+        return fake_backend(self._setup.backend)
+
+    @property
+    def _backend(self) -> Any:
+        if self._setup.is_fake:
+            return self._fake_backend
+        return self._account.backend(self._instance, self._setup.backend)
+
+    @cached_property
+    def _circuits(self) -> Circuits:
+        """Kept over new logins, so that a new calibration does not move the qubits."""
+        most = getattr(self._backend.configuration(), "max_shots", None)
+        if most and self._setup.shape.shots_per_setting > most:
+            raise InputError(f"{self._setup.backend} takes at most {most}", "shots_per_setting")
+        return Circuits(self._setup, self._backend.target)
 
 
 _devices: dict[str, Device] = {}
 
 
-def on_device(setup: Setup, method: Callable[..., T], *arguments: object) -> T:
-    """Call a method of the stream's `Device`, connecting first if this process has not."""
+def _on_device(setup: Setup, method: Callable[..., T], *arguments: object) -> T:
+    device = _devices.setdefault(setup.stream, Device(setup))
     try:
-        if setup.stream not in _devices:
-            _devices[setup.stream] = Device(setup)
-        return method(_devices[setup.stream], *arguments)
-    except InputError:
+        return method(device, *arguments)
+    except EscdError:
         raise
     except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise EscdError(account.without_credentials(cause, setup)[:500]) from None
+        # The client renews its access token by the wall clock, so it may hold an expired one.
+        device.log_out()
+        raise explained(error) from None
+
+
+@dataclass(frozen=True)
+class DeviceCalls:
+    """The lab's side: calls a method of the stream's `Device` in its worker."""
+
+    setup: Setup
+    worker: Worker
+
+    async def __call__(self, method: Callable[..., T], *arguments: object) -> T:
+        try:
+            async with asyncio.timeout(_CALL_SECONDS):
+                result: T = await self.worker.call(_on_device, self.setup, method, *arguments)
+        except TimeoutError:
+            raise UnavailableError(f"no reply from IBM in {_CALL_SECONDS} s") from None
+        except WorkerDiedError as error:
+            raise ClientError(str(error)) from None
+        return result

@@ -1,38 +1,33 @@
-"""An IBM stream: draw settings, log them, submit, wait, archive."""
+"""An IBM stream: when to submit, when to collect, when to wait and when to give up."""
 
 import asyncio
 import logging
 import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal
 
-from escd_lab.archive.refusals import LeaseLostError
-from escd_lab.sources import seeding
+from escd_lab.sources.ibm import rate_limit
+from escd_lab.sources.ibm.collector import Collector
 from escd_lab.sources.ibm.config import IbmConfig
-from escd_lab.sources.ibm.device import Device, Progress, on_device
+from escd_lab.sources.ibm.device import Device, DeviceCalls
+from escd_lab.sources.ibm.errors import ClientError, UnavailableError
 from escd_lab.sources.ibm.preview import preview
-from escd_lab.sources.ibm.submissions import Submission, SubmissionLog, new_tag
+from escd_lab.sources.ibm.submissions import Spending, Submission, SubmissionLog
+from escd_lab.sources.ibm.submitter import Submitter
 from escd_lab.sources.status import Status
-from escd_lab.sources.workers import NoWorkerError, Worker, Workers
+from escd_lab.sources.workers import Workers
 from escd_lab.sources.writer import ArchiveWriter
-from escd_shared import batch
-from escd_shared.ensembles import ENSEMBLES
 from escd_shared.errors import EscdError, InputError
-from escd_shared.records import Records
-from escd_shared.stubs import archive_pb2 as pb
 from escd_shared.validation import validated
 
 log = logging.getLogger(__name__)
 
-T = TypeVar("T")
-
 FIRST_RETRY_SECONDS = 15.0
-LISTING_SECONDS = 60.0
-"""How long a job that IBM has accepted is given to show up in a search for its tag."""
+LONGEST_POLL_SECONDS = 15.0
+UNAVAILABLE_SECONDS = 30.0
 
+_FIRST_POLL_SECONDS = 0.1
 _LONGEST_RETRY_SECONDS = 900
-_CALL_SECONDS = 1800
 
 
 class IbmSource:
@@ -53,170 +48,174 @@ class IbmSource:
         return preview(self.config, self.setup)
 
     async def run(self, writer: ArchiveWriter, workers: Workers) -> str:
-        return await _Run(self, writer, workers.dedicated(self.name)).until_spent()
+        call = DeviceCalls(self.setup, workers.dedicated(self.name))
+        return await _Run(self.config, self.status, call, writer).until_spent()
 
 
 class _Run:
-    """Every step starts from the submission log, so a retry and a restart take the same path."""
+    """Every step starts from the submission log, so a retry and a restart take the same path.
 
-    def __init__(self, source: IbmSource, writer: ArchiveWriter, worker: Worker) -> None:
-        self._config, self._setup, self._status = source.config, source.setup, source.status
-        self._writer, self._worker, self._layout = writer, worker, source.layout
-        self._submissions = SubmissionLog(writer, source.setup.backend)
+    A failure only stops the submitting. The source ends once the jobs that are out are collected.
+    """
+
+    def __init__(
+        self, config: IbmConfig, status: Status, call: DeviceCalls, writer: ArchiveWriter
+    ) -> None:
+        self._config, self._status, self._call = config, status, call
+        self._is_fake = call.setup.is_fake
+        self._log = SubmissionLog(writer, config.backend)
+        self._submitter = Submitter(config, call, writer)
+        self._collector = Collector(config, call, writer)
+        self._spending = Spending()
+        self._poll = 0.0
+        self._left_in_batch = 0
+        self._next_batch_at = time.monotonic()
         self._failures = 0
         self._last_failure = ""
-        self._warnings = ""
-        self._spent = 0
+        self._unavailable = ""
+        """Why IBM took no job when last asked."""
+        self._fatal: EscdError | None = None
 
     async def until_spent(self) -> str:
-        pause = 0.0
+        in_touch = True
         while True:
             try:
-                self._spent, submissions = await self._submissions.read()
-                if submissions:
-                    submissions = await self._resumed(submissions)
-                elif submissions := self._drawn():
-                    self._report("pausing between jobs")
-                    await asyncio.sleep(pause)
-                    await self._submit(submissions)
-                    self._spent += sum(each.shots for each in submissions)
-                else:
-                    self._report("the shot budget is spent")
+                if await self._step() == "finished":
+                    await self._end_batch()
                     return self._status.detail
-                for submission in submissions:
-                    await self._collect(submission)
-                pause = self._config.pause
-            except (InputError, LeaseLostError, NoWorkerError):
-                raise
-            except EscdError as error:
-                await self._back_off(error)
+                in_touch = True
+            except ClientError as error:
+                if self._is_fake:
+                    self._count_failure(str(error))
+                    self._require_retries_left()
+                elif in_touch:
+                    self._log_wait(error)
+                # A real job is paid for and may be fine, so failing to ask uses up no retry.
+                in_touch = False
+                self._collector.pause_timeouts()
+                self._report(f"cannot ask about a job: {error}")
+            await asyncio.sleep(self._poll)
+            longest = 0.5 if self._is_fake else LONGEST_POLL_SECONDS
+            self._poll = min(max(1.5 * self._poll, _FIRST_POLL_SECONDS), longest)
 
-    def _drawn(self) -> list[Submission]:
-        """The next job or batch of jobs; none once the budget has no room for a round."""
-        shape, spent, drawn = self._setup.shape, self._spent, []
-        for _ in range(self._config.jobs_per_batch if self._config.mode == "batch" else 1):
-            left = (self._config.shot_budget - spent) // shape.shots_per_setting
-            rounds = min(left, self._setup.rounds_per_job(self._config.shots_per_job))
-            if rounds > 0:
-                # Spending only grows, so no two jobs get the same numbers, failed jobs included.
-                rng = seeding.generator(self._config.seed, self._setup.stream, "ibm", spent)
-                settings = ENSEMBLES[shape.ensemble].draw(rng, rounds, shape.qubits)
-                drawn.append(Submission(new_tag(spent), rounds * shape.shots_per_setting, settings))
-                spent += drawn[-1].shots
-        return drawn
+    async def _step(self) -> Literal["finished"] | None:
+        self._spending = await self._log.read()
+        if self._spending.unsettled:
+            for submission in self._spending.unsettled:
+                await self._collector.settle(submission)
+            self._spending = await self._log.read()
+        if self._left_in_batch and self._within_rate():
+            await self._submit()
+        elif self._spending.oldest_open is not None:
+            await self._follow(self._spending.oldest_open)
+        elif self._fatal is not None:
+            raise self._fatal
+        elif shortfall := self._submitter.shortfall(self._spending):
+            self._require_retries_left()
+            if not self._spending.unsettled:
+                self._report(shortfall)
+                return "finished"
+            self._report("waiting for IBM's bill, which may leave room for another job")
+        elif self._may_submit():
+            self._left_in_batch = self._config.jobs_per_batch if self._config.mode == "batch" else 1
+            await self._submit()
+        return None
 
-    async def _resumed(self, submissions: list[Submission]) -> list[Submission]:
-        """Those of the open submissions that have a job, once the unsent ones are dealt with."""
-        unsent = [each for each in submissions if await self._unsent(each)]
-        if self._spent <= self._config.shot_budget:
-            await self._submit(unsent)
-            return submissions
-        for submission in unsent:  # the budget was lowered after these were drawn
-            await self._submissions.close(submission)
-        return [each for each in submissions if each not in unsent]
-
-    async def _unsent(self, submission: Submission) -> bool:
-        """Whether an open submission has no job. If it has one after all, attach that."""
-        if submission.job_id is not None:
-            return not await self._call(Device.knows, submission.job_id)
-        self._report(f"looking for a job with the tag {submission.tag}")
-        job_id = await self._call(Device.find, submission.tag)
-        if job_id is None and not self._setup.is_fake:
-            await asyncio.sleep(LISTING_SECONDS)
-            job_id = await self._call(Device.find, submission.tag)
-        if job_id is not None:
-            await self._submissions.attach(submission, job_id)
-        return job_id is None
-
-    async def _submit(self, submissions: list[Submission]) -> None:
-        if not submissions:
+    async def _follow(self, submission: Submission) -> None:
+        progress = await self._collector.follow(submission)
+        if progress.kind == "unsent":
+            if self._fatal is not None:
+                raise self._fatal
+            if self._may_submit():
+                await self._submit(submission)
             return
-        self._report(f"submitting to {self._setup.backend}")
-        await self._writer.update(**await self._call(Device.measured_layout) | self._layout)
-        await self._call(Device.prepare, {each.tag: each.settings for each in submissions})
-        for submission in submissions:
-            submission.job_id, submission.created_at = None, time.time_ns()
-        await self._submissions.add(submissions)
-        ids, self._warnings = await self._call(Device.submit, [each.tag for each in submissions])
-        for submission, job_id in zip(submissions, ids, strict=True):
-            await self._submissions.attach(submission, job_id)
-            log.info("job submitted", extra=self._facts(job=job_id, shots=submission.shots))
+        if progress.kind == "waiting":
+            self._report(progress.detail)
+            return
+        self._poll = 0
+        self._delay_next_batch(self._config.pause)
+        if progress.kind == "archived":
+            self._failures, self._last_failure = 0, ""
+            return
+        if progress.kind == "out of quota":
+            self._log_wait(progress.detail)
+        elif progress.kind == "ran too long":  # another try would cost as much, and end the same
+            self._fatal = EscdError(progress.detail)
+        else:
+            self._count_failure(progress.detail)
+        await self._end_batch()
 
-    async def _collect(self, submission: Submission) -> None:
-        progress = await self._ended(submission)
-        if progress.outcomes is None:
-            await self._submissions.close(submission)
-            raise EscdError(f"job {submission.job_id} {progress.failure}")
-        records = Records(self._setup.shape, submission.settings, progress.outcomes)
-        span = progress.span or (submission.created_at, max(submission.created_at, time.time_ns()))
-        index = await self._writer.next_index()
-        batches = await asyncio.to_thread(self._batches, records, index, span, submission)
-        await self._submissions.close(submission, batches)
-        self._failures, self._last_failure = 0, ""
-
-    async def _ended(self, submission: Submission) -> Progress:
-        """Wait for the job's end. An error leaves its submission open, to be found again."""
-        job_id, pause = submission.job_id, 0.1
-        while True:
-            overdue = time.time_ns() - submission.created_at > self._config.job_timeout * 1e9
-            try:
-                progress = await self._call(Device.progress, job_id, submission.shots)
-            except EscdError as error:
-                if overdue or self._setup.is_fake:
-                    raise
-                # The job is paid for and may be fine, so an outage uses up no retry.
-                self._report(f"cannot ask about job {job_id}: {error}")
-            else:
-                if progress.failure is not None or progress.outcomes is not None:
-                    return progress
-                if overdue:
-                    await self._call(Device.cancel, job_id)
-                    waited = f"still {progress.state} after {self._config.job_timeout:g} s"
-                    return Progress("cancelled", f"stalled and was cancelled: {waited}")
-                self._report(f"job {job_id} is {progress.state}")
-            await asyncio.sleep(pause)
-            pause = min(1.5 * pause, 0.5 if self._setup.is_fake else 15)
-
-    def _batches(
-        self, records: Records, index: int, span: tuple[int, int], submission: Submission
-    ) -> list[pb.Batch]:
-        batches = []
-        for part in records.split(batch.rounds_per_batch(records.shape)):
-            batches.append(
-                batch.encode(
-                    part,
-                    index,
-                    started_at=span[0],
-                    ended_at=span[1],
-                    backend=self._setup.backend,
-                    job_id=str(submission.job_id),
-                )
-            )
-            index += len(part)
-        return batches
-
-    async def _back_off(self, error: EscdError) -> None:
-        self._failures += 1
-        if self._failures > self._config.max_retries:
-            raise EscdError(f"{error}; gave up after {self._config.max_retries} retries in a row")
-        log.warning("source will retry", extra=self._facts(cause=error))
-        self._last_failure = f"retry {self._failures} of {self._config.max_retries} after: {error}"
-        self._report("waiting")
-        pause = FIRST_RETRY_SECONDS * 2 ** (self._failures - 1)
-        await asyncio.sleep(min(pause, _LONGEST_RETRY_SECONDS))
-
-    async def _call(self, method: Callable[..., T], *arguments: object) -> T:
+    async def _submit(self, unsent: Submission | None = None) -> None:
+        if not self._unavailable:
+            self._report(f"submitting to {self._config.backend}")
+        self._poll, goes_on = 0, False
         try:
-            async with asyncio.timeout(_CALL_SECONDS):
-                result: T = await self._worker.call(on_device, self._setup, method, *arguments)
-        except TimeoutError:
-            raise EscdError(f"IBM gave no answer in {_CALL_SECONDS} s") from None
-        return result
+            if unsent is None:
+                goes_on = await self._submitter.submit_new(self._spending)
+            else:
+                await self._submitter.submit_again(unsent, self._spending)
+            self._unavailable = ""
+        except InputError as error:
+            self._fatal = error
+        except UnavailableError as error:
+            if not self._unavailable:
+                self._log_wait(error)
+            self._unavailable = f"waiting to submit: {error}"
+            self._delay_next_batch(UNAVAILABLE_SECONDS)
+        except ClientError as error:
+            self._count_failure(str(error))
+        self._collector.restart_timeouts()
+        self._left_in_batch -= 1
+        if not goes_on or self._left_in_batch == 0:
+            await self._end_batch()
+
+    async def _end_batch(self) -> None:
+        self._left_in_batch = 0
+        if self._config.mode == "batch":
+            await self._call(Device.close_batch)
+
+    def _may_submit(self) -> bool:
+        """Whether a job or a batch may begin now. If not, the status says why."""
+        self._require_retries_left()
+        if (left := self._next_batch_at - time.monotonic()) > 0:
+            self._report(self._unavailable or "pausing between jobs")
+            self._poll = min(self._poll, left)
+            return False
+        if not self._within_rate():
+            self._report("keeping to IBM's limit of 5 submissions a minute")
+            return False
+        return True
+
+    def _require_retries_left(self) -> None:
+        if self._failures > (retries := self._config.max_retries):
+            raise EscdError(f"{self._last_failure}; gave up after {retries} retries in a row")
+
+    def _within_rate(self) -> bool:
+        return self._is_fake or rate_limit.allows_one()
+
+    def _delay_next_batch(self, seconds: float) -> None:
+        self._next_batch_at = max(self._next_batch_at, time.monotonic() + seconds)
+
+    def _count_failure(self, cause: str) -> None:
+        log.warning("job failed", extra={"stream": self._config.name, "cause": cause})
+        pause = FIRST_RETRY_SECONDS * 2 ** min(self._failures, 10)
+        self._delay_next_batch(min(pause, _LONGEST_RETRY_SECONDS))
+        self._failures, self._last_failure = self._failures + 1, cause
+
+    def _log_wait(self, cause: object) -> None:
+        log.warning("source must wait", extra={"stream": self._config.name, "cause": cause})
 
     def _report(self, doing: str) -> None:
-        spending = f"{self._spent:,} of {self._config.shot_budget:,} shots spent"
-        parts = (doing, spending, self._last_failure, self._warnings)
+        config, spending = self._config, self._spending
+        of = "" if config.seconds_budget is None else f" of {config.seconds_budget:,.0f}"
+        retry = f"retry {self._failures} of {config.max_retries}"
+        if self._failures > config.max_retries:
+            retry = "no retry is left"
+        parts = (
+            doing,
+            f"{spending.shots:,} of {config.shot_budget:,} shots spent",
+            f"{spending.seconds:,.0f}{of} QPU seconds spent",
+            self._last_failure and f"{retry} after: {self._last_failure}",
+            self._submitter.warnings,
+        )
         self._status.detail = "; ".join(filter(None, parts))
-
-    def _facts(self, **facts: object) -> dict[str, object]:
-        return {"stream": self._setup.stream, **facts}

@@ -1,40 +1,63 @@
 """A stream's jobs in the archive's database: what was spent, and what is still out.
 
-A job is logged, with its settings and tag, before it is submitted. It is closed in the
-transaction that archives its records. So no crash can lose it, or archive it twice.
+A job is logged, with its settings, its tag and the most it can cost, before it is submitted. It
+is closed in the transaction that archives its records. So no crash can lose it, archive it twice
+or leave it uncharged. It is settled once IBM's bill has replaced that charge.
 """
 
-import time
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
-from numpy.typing import NDArray
 
 from escd_lab.archive import tables
 from escd_lab.archive.streams import Stream
+from escd_lab.sources.ibm.jobs import Job
 from escd_lab.sources.writer import ArchiveWriter
-from escd_shared.ensembles import ENSEMBLES
 from escd_shared.errors import InputError
 from escd_shared.stubs import archive_pb2 as pb
 
 _columns = tables.submissions.c
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True)
 class Submission:
+    """A row of `tables.submissions`."""
+
     tag: str
     shots: int
-    settings: NDArray[Any]
-    job_id: str | None = None
-    created_at: int = field(default_factory=time.time_ns)
+    settings: bytes | None
+    job_id: str | None
+    created_at: int
+    instance: str | None
+    max_seconds: float
+    charged_shots: int
+    charged_seconds: float
+    settled: bool
+
+    def charge(self, jobs: Sequence[Job]) -> dict[str, Any]:
+        """The cost of all jobs with this tag. One without a bill counts at the most it can cost."""
+        paid = [job for job in jobs if not job.was_free]
+        seconds = (self.max_seconds if job.seconds is None else job.seconds for job in paid)
+        return {"charged_shots": self.shots * len(paid), "charged_seconds": sum(seconds)}
 
 
-def new_tag(spent: int) -> str:
+@dataclass(frozen=True)
+class Spending:
+    drawn_shots: int = 0
+    """Unlike the charge, this does not go down after a job has existed."""
+    shots: int = 0
+    seconds: float = 0
+    oldest_open: Submission | None = None
+    unsettled: Sequence[Submission] = ()
+    """Closed, but still without a final bill."""
+
+
+def new_tag(drawn_shots: int) -> str:
     """Sorts in the order drawn. The random part keeps a restored backup from reusing a tag."""
-    return f"escd-{spent:019d}-{uuid.uuid4().hex}"
+    return f"escd-{drawn_shots:019d}-{uuid.uuid4().hex}"
 
 
 class SubmissionLog:
@@ -42,53 +65,61 @@ class SubmissionLog:
         self._writer = writer
         self._backend = backend
 
-    async def read(self) -> tuple[int, list[Submission]]:
-        """The shots spent, failed jobs included, and the open submissions in the order drawn."""
+    async def read(self) -> Spending:
         return await self._writer.transact(self._read)
 
-    async def add(self, submissions: Sequence[Submission]) -> None:
+    async def add(self, submission: Submission) -> None:
         """Also proves, just before money is spent, that this lab still holds the lease."""
 
         def insert(connection: sa.Connection, stream: Stream) -> None:
-            for each in submissions:
-                connection.execute(tables.submissions.delete().where(_columns.tag == each.tag))
-                packed = ENSEMBLES[stream.shape.ensemble].pack(each.settings)
-                place = {"stream_id": stream.id, "backend": self._backend, "settings": packed}
-                connection.execute(tables.submissions.insert(), vars(each) | place)
+            connection.execute(tables.submissions.delete().where(_columns.tag == submission.tag))
+            place = {"stream_id": stream.id, "backend": self._backend}
+            connection.execute(tables.submissions.insert(), vars(submission) | place)
 
         await self._writer.transact(insert)
 
-    async def attach(self, submission: Submission, job_id: str) -> None:
-        change = _update(submission).values(job_id=job_id)
+    async def remove(self, submission: Submission) -> None:
+        """Only for the newest one, and only if it has surely made no job."""
+        change = tables.submissions.delete().where(_columns.tag == submission.tag)
         await self._writer.transact(lambda connection, _: connection.execute(change))
-        submission.job_id = job_id
 
-    async def close(self, submission: Submission, batches: Sequence[pb.Batch] = ()) -> None:
+    async def update(self, submission: Submission, **values: object) -> None:
+        if any(getattr(submission, key) != value for key, value in values.items()):
+            change = _update(submission).values(**values)
+            await self._writer.transact(lambda connection, _: connection.execute(change))
+
+    async def close(
+        self, submission: Submission, jobs: Sequence[Job], batches: Sequence[pb.Batch] = ()
+    ) -> None:
         """Archive the job's records, or give it up if there are none."""
-        change = _update(submission).values(settings=None)
+        settled = all(job.is_billed for job in jobs)
+        change = _update(submission).values(
+            settings=None, settled=settled, **submission.charge(jobs)
+        )
         if batches:
             await self._writer.append(batches, lambda connection: connection.execute(change))
         else:
             await self._writer.transact(lambda connection, _: connection.execute(change))
 
-    def _read(self, connection: sa.Connection, stream: Stream) -> tuple[int, list[Submission]]:
+    def _read(self, connection: sa.Connection, stream: Stream) -> Spending:
         ours = _columns.stream_id == stream.id
-        totals = sa.select(_columns.backend, sa.func.sum(_columns.shots)).where(ours)
-        spent = 0
-        for backend, shots in connection.execute(totals.group_by(_columns.backend)):
-            if backend != self._backend:
-                raise InputError(
-                    f"this stream was measured on {backend}; give the one on {self._backend} "
-                    "a new name"
-                )
-            spent = int(shots)
-        still_open = tables.submissions.select().where(ours, _columns.settings.is_not(None))
-        shape, submissions = stream.shape, []
-        for row in connection.execute(still_open.order_by(_columns.tag)):
-            rounds = row.shots // shape.shots_per_setting
-            settings = ENSEMBLES[shape.ensemble].unpack(row.settings, rounds, shape.qubits)
-            submissions.append(Submission(row.tag, row.shots, settings, row.job_id, row.created_at))
-        return spent, submissions
+        sums = map(sa.func.sum, (_columns.shots, _columns.charged_shots, _columns.charged_seconds))
+        totals = sa.select(_columns.backend, *sums).where(ours).group_by(_columns.backend)
+        found = connection.execute(totals).first()
+        if found is None:
+            return Spending()
+        backend, drawn, shots, seconds = found
+        if backend != self._backend:
+            raise InputError(
+                f"this stream was measured on {backend}; give the one on {self._backend} a new name"
+            )
+        fields = (_columns[name] for name in Submission.__dataclass_fields__)
+        rows = sa.select(*fields).where(ours, ~_columns.settled).order_by(_columns.tag)
+        oldest = connection.execute(rows.where(_columns.settings.is_not(None)).limit(1)).first()
+        closed = connection.execute(rows.where(_columns.settings.is_(None)))
+        unsettled = [Submission(*row) for row in closed]
+        oldest_open = None if oldest is None else Submission(*oldest)
+        return Spending(int(drawn), int(shots), seconds, oldest_open, unsettled)
 
 
 def _update(submission: Submission) -> sa.Update:

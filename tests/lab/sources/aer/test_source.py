@@ -9,14 +9,15 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 from grpc import StatusCode
-from qiskit_ibm_runtime.fake_provider import FakeFez
 
 from escd_lab import config
 from escd_lab.archive.refusals import Refusal, StorageError
+from escd_lab.sources.ibm.account import fake_backend
 from escd_shared import batch
 from escd_shared.stubs import archive_pb2 as pb
 from tests.lab.calls import random_records
 from tests.lab.in_process import run, source_of, stored, stored_batches
+from tests.support.extras import needs_ibm
 from tests.support.processes import ROOT
 
 NOISY = "seed = 5\nnoise = { depolarizing = 0.1, readout = 0.05 }\n"
@@ -185,12 +186,13 @@ def test_a_seeded_stream_of_the_first_release_goes_on_with_the_same_records(new_
     assert np.array_equal(stored(archive, "simulated").settings, released.settings)
 
 
+@needs_ibm
 def test_the_chip_has_the_faults_that_its_phases_name_and_no_others():
     path = ROOT / "examples/chip.toml"
     (chip,) = config.load(path)
     couplings, phases = chip.layout["couplings"], chip._schedule.phases
     assert {tuple(each) for each in couplings} == {
-        tuple(sorted(edge)) for edge in FakeFez().coupling_map
+        tuple(sorted(edge)) for edge in fake_backend("fake_fez").coupling_map
     }
     assert phases[0].rounds == 30 * 2000 and min(each.rounds for each in phases) >= 20 * 2000
 

@@ -14,7 +14,6 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy, transpile
 from qiskit.quantum_info import DensityMatrix, Pauli, Statevector, partial_trace, state_fidelity
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from escd_lab import config
 from escd_lab.archive.store import streams_in_declared_order
@@ -22,10 +21,12 @@ from escd_lab.sources.aer.gates import basic_gates
 from escd_lab.sources.circuits.preparation import preparation
 from escd_lab.sources.config import CircuitConfig
 from escd_lab.sources.ibm import device
+from escd_lab.sources.ibm.account import fake_backend
 from escd_shared.errors import InputError
 from tests.lab.calls import Caller
 from tests.lab.in_process import run, source_of, stored
 from tests.support import born
+from tests.support.extras import needs_ibm
 from tests.support.processes import ROOT, run_escd
 
 INPUTS = Path(__file__).with_name("inputs")
@@ -110,7 +111,9 @@ def skewed():
 
 def routed(circuit):
     """On Manila, the line 0-1-2-3-4, with swaps through qubits that are not measured."""
-    return transpile(circuit, FakeManilaV2(), initial_layout=[4, 0, 2], seed_transpiler=1)
+    return transpile(
+        circuit, fake_backend("fake_manila"), initial_layout=[4, 0, 2], seed_transpiler=1
+    )
 
 
 def save_qpy(path, *circuits):
@@ -120,6 +123,7 @@ def save_qpy(path, *circuits):
 
 
 @pytest.mark.parametrize("form", ["qasm2", "qasm3", "qpy", "unmeasured qpy"])
+@needs_ibm
 def test_a_transpiled_circuit_gives_the_state_from_before(form, tmp_path):
     circuit = routed(skewed() if form == "unmeasured qpy" else skewed().measure_all(inplace=False))
     if form.endswith("qpy"):
@@ -142,8 +146,12 @@ FAKE = "source = 'ibm'\nbackend = 'fake_manila'\n"
         ("max_records = 300", 1e-9),
         ("max_records = 300\nsplit = true", 1e-9),
         ("max_records = 400\nshots_per_setting = 20\nensemble = 'joint'", 1e-9),
-        (FAKE + "shot_budget = 300\nshots_per_setting = 15", 0.6),
-        (FAKE + "shot_budget = 300\nshots_per_setting = 25\nensemble = 'joint'", 0.6),
+        pytest.param(FAKE + "shot_budget = 300\nshots_per_setting = 15", 0.6, marks=needs_ibm),
+        pytest.param(
+            FAKE + "shot_budget = 300\nshots_per_setting = 25\nensemble = 'joint'",
+            0.6,
+            marks=needs_ibm,
+        ),
     ],
     ids=range(5),
 )

@@ -1,17 +1,16 @@
 """The IBM source through the real qiskit-ibm-runtime, on a fake backend."""
 
-import socket
 from pathlib import Path
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import escd
 from escd_lab import config
 from escd_lab.sources.ibm import device
+from escd_lab.sources.ibm.account import fake_backend
 from escd_lab.sources.ibm.circuits import Circuits, require_supported
 from escd_shared.ensembles import ENSEMBLES
 from escd_shared.errors import InputError
@@ -25,11 +24,6 @@ EXAMPLE = Path(__file__).parents[4] / "examples" / "ibm_fake_backend.toml"
 SKEWED = """OPENQASM 2.0; include "qelib1.inc"; qreg q[3];
     ry(1) q[0]; cx q[0], q[1]; t q[0]; rx(2) q[2]; cz q[0], q[2]; sx q[1];"""
 FAKE = "source = 'ibm'\nbackend = 'fake_manila'\nphysical_qubits = [4, 0, 2]\n"
-
-
-@pytest.fixture(autouse=True)
-def no_connected_devices(monkeypatch):
-    monkeypatch.setattr(device, "_devices", {})
 
 
 def test_the_example_runs_to_an_alarm(service, tmp_path):
@@ -56,7 +50,7 @@ def test_the_example_runs_to_an_alarm(service, tmp_path):
 def test_routed_circuits_measure_what_the_settings_say(ensemble):
     setup = source_of(f"{FAKE}shot_budget = 9\nensemble = '{ensemble}'", SKEWED).setup
     settings = ENSEMBLES[ensemble].draw(np.random.default_rng(0), 12, 3)
-    pubs = Circuits(setup, FakeManilaV2().target).pubs(settings)
+    pubs = Circuits(setup, fake_backend("fake_manila").target).pubs(settings)
     if ensemble == "local":
         ((template, angles),) = pubs
         pubs = [(template.assign_parameters(row),) for row in angles]
@@ -94,16 +88,17 @@ def test_a_gate_between_uncoupled_qubits_is_refused():
     circuit = QuantumCircuit(5)
     circuit.cx(0, 2)
     with pytest.raises(InputError, match=r"no cx on the qubits \[0, 2\]"):
-        require_supported(circuit, FakeManilaV2().target, "fake_manila")
+        require_supported(circuit, fake_backend("fake_manila").target, "fake_manila")
 
 
-def test_a_preview_tells_what_would_be_submitted_without_a_network(monkeypatch):
-    monkeypatch.setattr(socket, "socket", None)
-    monkeypatch.setattr("qiskit_ibm_runtime.QiskitRuntimeService", None)
+def test_a_preview_tells_what_would_be_submitted_without_a_network(api):
     text = EXAMPLE.read_text().replace('"fake_manila"', '"ibm_manila"\ninstance = "mine"')
     preview = "\n".join(config.parse(text, Path())[0].preview())
     for words in ("instance mine", "20,000 shots in 20 jobs", "1,000 bindings", "[0, 2, 4]"):
         assert words in preview
+    assert "about 2.3 s a job, which is cut off at 17 s; about 45 s in all" in preview
+    unknown = config.parse(text.replace("ibm_manila", "ibm_new"), Path())[0].preview()
+    assert "no snapshot of ibm_new" in unknown[-1] and api.requests == []
 
 
 def test_a_dry_run_makes_nothing(tmp_path):

@@ -32,3 +32,16 @@ def upgrade() -> None:
     op.execute(imported.bindparams(prefix=b"import:"))
     # Its sources dropped a circuit's measurements.
     op.execute("UPDATE lab_streams SET declared_order = TRUE WHERE source <> 'append'")
+    for column in (
+        sa.Column("instance", sa.Text),
+        sa.Column("max_seconds", sa.Double, nullable=False, server_default=sa.text("0")),
+        sa.Column("charged_shots", sa.BigInteger, nullable=False, server_default=sa.text("0")),
+        sa.Column("charged_seconds", sa.Double, nullable=False, server_default=sa.text("0")),
+        sa.Column("settled", sa.Boolean, nullable=False, server_default=sa.false()),
+    ):
+        op.add_column("lab_submissions", column)
+    # Format 1 kept no bills, so IBM's rule of thumb stands in for them.
+    op.execute(
+        "UPDATE lab_submissions SET charged_shots = shots, settled = (settings IS NULL), "
+        "max_seconds = 2 + 0.00035 * shots, charged_seconds = 2 + 0.00035 * shots"
+    )

@@ -1,0 +1,94 @@
+"""Reading a job of IBM's client: its state, its bill and its bits."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from escd_lab.sources.ibm.errors import status_of, without_credentials
+from escd_shared.arrays import Bytes
+
+
+@dataclass(frozen=True)
+class Job:
+    id: str
+    instance: str
+    state: str
+    """queued, running, done, error or cancelled; or, if it cannot be seen, unknown or hidden."""
+    reason: str = ""
+    ran_too_long: bool = False
+    is_billed: bool = False
+    """Whether IBM will say no more about its cost."""
+    seconds: float | None = None
+    """The final bill, if IBM gave one."""
+
+    @property
+    def is_active(self) -> bool:
+        return self.state in ("queued", "running")
+
+    @property
+    def was_free(self) -> bool:
+        return self.seconds == 0 and self.state != "done"
+
+
+@dataclass(frozen=True)
+class Result:
+    outcomes: Bytes
+    """A row for each shot that came back."""
+    span: tuple[int, int] | None
+    """When the device ran the job, if it says."""
+
+
+def described(job: Any, instance: str, fake_seconds: float | None = None) -> Job:
+    import qiskit_ibm_runtime as runtime
+
+    try:
+        state = str(job.status()).lower()
+    except runtime.api.exceptions.RequestsApiError:
+        # For a failed job the client also fetches the results, which may not exist.
+        state = str(job.status()).lower()
+    if state not in ("done", "error", "cancelled"):
+        return Job(job.job_id(), instance, "running" if state == "running" else "queued")
+    reason, ran_too_long = "", False
+    if state == "error":
+        try:
+            job.result()
+        except Exception as error:  # the one way in which fake and real jobs both tell the reason
+            reason = without_credentials(str(getattr(error, "message", error)))
+            ran_too_long = isinstance(error, runtime.exceptions.RuntimeJobMaxTimeoutError)
+    bill = _bill(job, state) if fake_seconds is None else (True, fake_seconds)
+    return Job(job.job_id(), instance, state, reason, ran_too_long, *bill)
+
+
+def _bill(job: Any, state: str) -> tuple[bool, float | None]:
+    """Never raises: a result must not wait for its bill."""
+    try:
+        metrics = job.metrics()
+    except Exception as error:
+        return status_of(error) == 404, None
+    with suppress(AttributeError, KeyError, TypeError, ValueError):
+        # `job.usage()` gives 0 for a bill that is pending, just as for a job that never ran.
+        if (usage := metrics.get("usage")) and usage["status"] != "pending":
+            return True, max(0.0, float(usage["qpu_charge_time_seconds"]))
+        if state == "cancelled" and not metrics["timestamps"].get("running"):
+            return True, 0.0
+    return False, None
+
+
+def result_of(job: Any, qubits: int) -> Result | None:
+    """None if IBM does not have the results of this finished job, which may be only for now."""
+    try:
+        result = job.result()
+    except Exception as error:
+        if status_of(error) != 404:
+            raise
+        return None
+    if result is None:
+        return None
+    parts = [pub.data["c"].to_bool_array(order="little") for pub in result]
+    rows = [part.reshape(-1, qubits) for part in parts if part.shape[-1] == qubits]
+    outcomes = np.concatenate([np.empty((0, qubits), bool), *rows]).astype(np.uint8)
+    chunks = getattr(result.metadata.get("executor"), "chunk_timing", None) or ()
+    times = [int(at.timestamp() * 1e9) for chunk in chunks for at in (chunk.start, chunk.stop)]
+    return Result(outcomes, (min(times), max(times)) if times else None)

@@ -1,0 +1,110 @@
+"""Submitting one job within the budgets: draw its settings, charge it, send it once."""
+
+import logging
+import time
+from contextlib import nullcontext
+
+from escd_lab.sources import seeding
+from escd_lab.sources.ibm import rate_limit
+from escd_lab.sources.ibm.config import IbmConfig
+from escd_lab.sources.ibm.device import Device, DeviceCalls
+from escd_lab.sources.ibm.errors import ClientError, UnavailableError
+from escd_lab.sources.ibm.job_size import JobSize
+from escd_lab.sources.ibm.submissions import Spending, Submission, SubmissionLog, new_tag
+from escd_lab.sources.writer import ArchiveWriter
+from escd_shared.ensembles import ENSEMBLES
+
+log = logging.getLogger(__name__)
+
+
+class Submitter:
+    def __init__(self, config: IbmConfig, call: DeviceCalls, writer: ArchiveWriter) -> None:
+        self._config, self._setup, self._call, self._writer = config, call.setup, call, writer
+        self._log = SubmissionLog(writer, config.backend)
+        self._size: JobSize | None = None
+        self.warnings = ""
+
+    def shortfall(self, spending: Spending) -> str:
+        """Why the budgets have no room for a new job; empty if they have, or may have."""
+        if self._rounds_left(spending) < 1:
+            return "the shot budget is spent"
+        if self._size is not None:
+            most = self._size.max_seconds(min(self._size.rounds, self._rounds_left(spending)))
+            if not self._within_seconds_budget(spending.seconds + most):
+                return (
+                    f"the seconds budget is spent: the next job could take {most:,} s; raise "
+                    "seconds_budget, or lower shots_per_job"
+                )
+        return ""
+
+    async def submit_new(self, spending: Spending) -> bool:
+        """False if the budgets have no room."""
+        self._size = size = self._size or await self._call(Device.size)
+        if self.shortfall(spending):
+            return False
+        shape, drawn = self._setup.shape, spending.drawn_shots
+        rounds = min(size.rounds, self._rounds_left(spending))
+        # So no two jobs get the same numbers, failed and refunded jobs included.
+        rng = seeding.generator(self._config.seed, self._setup.stream, "ibm", drawn)
+        ensemble = ENSEMBLES[shape.ensemble]
+        settings = ensemble.pack(ensemble.draw(rng, rounds, shape.qubits))
+        await self._submit(new_tag(drawn), settings, rounds, size, is_new=True)
+        return True
+
+    async def submit_again(self, unsent: Submission, spending: Spending) -> None:
+        """Send one that never arrived, or drop it if a budget has been lowered since."""
+        if spending.shots <= self._config.shot_budget:
+            self._size = size = self._size or await self._call(Device.size)
+            rounds = unsent.shots // self._setup.shape.shots_per_setting
+            others = spending.seconds - unsent.charged_seconds
+            if self._within_seconds_budget(others + size.max_seconds(rounds)):
+                assert unsent.settings is not None
+                await self._submit(unsent.tag, unsent.settings, rounds, size, is_new=False)
+                return
+        await self._log.close(unsent, jobs=())
+
+    async def _submit(
+        self, tag: str, packed: bytes, rounds: int, size: JobSize, *, is_new: bool
+    ) -> None:
+        if await self._call(Device.quota_is_used):
+            raise UnavailableError("the instance has used up its quota")
+        shape = self._setup.shape
+        settings = ENSEMBLES[shape.ensemble].unpack(packed, rounds, shape.qubits)
+        instance, layout = await self._call(Device.prepare, settings)
+        if self._config.couplings is not None:
+            del layout["couplings"]
+        await self._writer.update(**layout)
+        shots, most = rounds * shape.shots_per_setting, size.max_seconds(rounds)
+        async with nullcontext() if self._setup.is_fake else rate_limit.one_submission():
+            submission = Submission(
+                tag,
+                shots,
+                packed,
+                job_id=None,
+                created_at=time.time_ns(),
+                instance=instance,
+                max_seconds=most,
+                charged_shots=shots,
+                charged_seconds=most,
+                settled=False,
+            )
+            await self._log.add(submission)
+            try:
+                reply = await self._call(Device.submit, tag, most)
+            except UnavailableError as error:
+                # It uses up a retry: sending without end would trust IBM's search without end.
+                raise ClientError(f"a submission may not have arrived: {error}") from None
+        if isinstance(reply, ClientError):
+            if is_new:
+                await self._log.remove(submission)
+            raise reply
+        await self._log.update(submission, job_id=reply.job_id)
+        self.warnings = reply.warnings
+        facts = {"job": reply.job_id, "shots": shots, "max_execution_time": most}
+        log.info("job submitted", extra={"stream": self._setup.stream, **facts})
+
+    def _rounds_left(self, spending: Spending) -> int:
+        return (self._config.shot_budget - spending.shots) // self._setup.shape.shots_per_setting
+
+    def _within_seconds_budget(self, seconds: float) -> bool:
+        return self._config.seconds_budget is None or seconds <= self._config.seconds_budget

@@ -1,0 +1,62 @@
+"""Accounts, instances and backends: wrong ones fail at once, cost nothing and leak nothing."""
+
+import pytest
+
+from escd_lab.sources.ibm import account
+from escd_shared.errors import InputError
+from tests.lab.sources.ibm.loopback_only.sitecustomize import NOTES, require_loopback
+from tests.lab.sources.ibm.runs import FAILED, FINISHED, start
+
+
+def test_an_instance_name_that_fits_two_is_refused_and_a_crn_is_taken(archive, api):
+    first, second = api.instances
+    api.instances[second] = "mine"
+    status = start(archive, 40)
+    assert status.state == FAILED and f"{first} or {second}" in status.detail
+    assert start(archive, 40, instance=second).state == FINISHED
+    assert [job.instance for job in api.jobs] == [second]
+
+
+def test_an_unknown_backend_lists_the_known_ones(archive):
+    detail = start(archive, 40, backend="ibm_torino").detail
+    assert detail == "backend: the instance mine has no ibm_torino; it has ibm_mock, ibm_spare"
+    with pytest.raises(InputError, match=r"no fake backend fake_x; .* fez, .* manila, ") as caught:
+        account.fake_backend("fake_x")
+    assert len(str(caught.value)) < 1000, "a stream's status would cut the list short"
+
+
+def test_a_stream_stays_with_its_backend(archive):
+    start(archive, 40)
+    assert "was measured on ibm_mock" in start(archive, 80, backend="ibm_spare").detail
+
+
+def test_a_wrong_or_missing_key_fails_at_once(archive, api, monkeypatch):
+    monkeypatch.setenv("QISKIT_IBM_TOKEN", "a-wrong-secret")
+    assert start(archive, 40).detail.startswith("IBM refused the API key")
+    monkeypatch.delenv("QISKIT_IBM_TOKEN")
+    assert "set QISKIT_IBM_TOKEN" in start(archive, 40).detail
+    assert api.requests == ["POST /identity/token"]
+
+
+@pytest.mark.parametrize("saved", [False, True], ids=["environment", "saved account"])
+def test_credentials_reach_no_status_or_log(archive, api, monkeypatch, caplog, saved):
+    key = api.env["QISKIT_IBM_TOKEN"]
+    if saved:
+        from qiskit_ibm_runtime import QiskitRuntimeService
+
+        QiskitRuntimeService.save_account(key, api.env["QISKIT_IBM_URL"])
+        monkeypatch.delenv("QISKIT_IBM_TOKEN")
+    api.fault_text = f"{key} with Bearer eyJ.secret.part"
+    api.fates, api.faults["POST /jobs"] = [{"status": "Failed", "reason": api.fault_text}], [400]
+    details = "".join(start(archive, 80, "max_retries = 0").detail for _ in range(2))
+    logged = str([vars(record) for record in caplog.records])
+    assert details.count("[hidden]") == 4 and "[hidden]" in logged
+    assert "secret" not in details + logged
+
+
+def test_the_guard_of_these_tests_notes_all_but_loopback(monkeypatch, tmp_path):
+    monkeypatch.setenv(NOTES, str(tmp_path / "notes"))
+    require_loopback("127.0.0.1")
+    with pytest.raises(PermissionError):
+        require_loopback("example.invalid")
+    assert (tmp_path / "notes").read_text() == "example.invalid\n"
