@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP ?= $(BIN)/python -m pip --disable-pip-version-check
 INSTALL := $(PIP) install --quiet -c requirements.lock
+PROMTOOL ?= $(or $(wildcard $(BIN)/promtool),$(shell command -v promtool))
 
 # Without cached bytecode, every process that the tests start would compile escd again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -25,6 +26,12 @@ lint: .venv/dev-installed
 	$(BIN)/docker-compose config --quiet
 	POSTGRES_PASSWORD=unused $(BIN)/docker-compose \
 		-f docker-compose.yml -f docker-compose.postgres.yml config --quiet
+ifneq ($(PROMTOOL)$(CI),)
+	$(or $(PROMTOOL),promtool) check rules --lint-fatal prometheus/rules.yml
+	$(or $(PROMTOOL),promtool) test rules prometheus/rules_test.yml
+else
+	@echo "promtool is not installed, so prometheus/rules.yml was not checked."
+endif
 
 bench: .venv/dev-installed  ## Each speed figure beside its baseline. ARGS name some of them.
 	$(BIN)/python -m benchmarks $(ARGS)

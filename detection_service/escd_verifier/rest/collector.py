@@ -1,17 +1,24 @@
 """The Prometheus metrics that describe the store and the labs."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
+import sqlalchemy as sa
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
 from escd_verifier.metrics import STORE_ERRORS
-from escd_verifier.rest import streams
-from escd_verifier.rest.monitor_views import summary
+from escd_verifier.rest import streams, views
+from escd_verifier.rest.monitor_views import summary, with_values
 from escd_verifier.store import monitors, outbox
+from escd_verifier.store.tables import Row
 from escd_verifier.verifier import Verifier
+
+OBSERVABLES = 5_000
+"""Of all monitors together. Each has up to four series."""
+
+Chosen = list[tuple[views.MonitorSummary, list[views.WatchedObservable]]]
 
 
 class StateCollector(Collector):
@@ -38,7 +45,9 @@ class StateCollector(Collector):
         try:
             offered = streams.shown(verifier, verifier.labs.streams())
             with verifier.database.read() as connection:
-                shown = [summary(row, by_uuid) for row in monitors.listed(connection)]
+                rows = monitors.listed(connection)
+                shown = [summary(row, by_uuid) for row in rows]
+                chosen = _within_the_cap(connection, rows, shown)
                 deliveries = outbox.counts(connection)
         except SQLAlchemyError:
             # The counter of store errors is most needed just now.
@@ -62,7 +71,14 @@ class StateCollector(Collector):
             ["monitor", "stream", "status"],
             (([m.name, m.stream, m.status], 1) for m in shown),
         )
+        yield _gauge(
+            "monitor_health",
+            "1 for the monitor's present health.",
+            ["monitor", "stream", "health"],
+            (([m.name, m.stream, m.health], 1) for m in shown),
+        )
         for name, field, text in (
+            ("firing", "firing", "Open alarms; 1 if it has stopped or just restarted at one."),
             ("lag_records", "lag", "Archived records that the monitor has not committed."),
             ("log_statistic", "log_statistic", "The logarithm of the evidence."),
             ("log_threshold", "log_threshold", "The logarithm of 1/alpha."),
@@ -73,12 +89,57 @@ class StateCollector(Collector):
         for monitor in shown:
             alarms.add_metric([monitor.name, monitor.stream], monitor.alarm_count)
         yield alarms
+        yield from _observable_gauges(chosen)
         yield _gauge(
             "deliveries",
             "Deliveries in the outbox and its log.",
             ["webhook", "status"],
             (([webhook, status], count) for webhook, status, count in deliveries),
         )
+
+
+def _within_the_cap(
+    connection: sa.Connection, rows: Sequence[Row], shown: list[views.MonitorSummary]
+) -> Chosen:
+    """Firing observables first, then those of the smallest monitors, which a chip's would hide."""
+    by_size = sorted(zip(rows, shown, strict=True), key=lambda pair: pair[1].observable_count)
+    firing_room = min(OBSERVABLES, sum(monitor.firing for monitor in shown))
+    room, chosen = OBSERVABLES - firing_room, []
+    for row, monitor in by_size:
+        own = min(monitor.firing, firing_room)
+        found = with_values(connection, row) if room + own else []
+        kept = sorted(found, key=lambda each: each.firing is None)[: room + own]
+        room, firing_room = room + own - len(kept), firing_room - own
+        chosen.append((monitor, kept))
+    return chosen
+
+
+def _observable_gauges(chosen: Chosen) -> Iterator[Metric]:
+    yield _gauge(
+        "monitor_observables_omitted",
+        f"Observables with no series, since only {OBSERVABLES} in all have them.",
+        ["monitor", "stream"],
+        (([m.name, m.stream], max(0, m.observable_count - len(kept))) for m, kept in chosen),
+    )
+    names = ["monitor", "stream", "observable"]
+    labelled = [([m.name, m.stream, each.name], each) for m, kept in chosen for each in kept]
+    for field, text in (
+        ("value", "Its mean over about the last 10,000 records that the monitor read."),
+        ("min", "The lowest healthy value."),
+        ("max", "The highest healthy value."),
+    ):
+        samples = ((labels, getattr(each, field)) for labels, each in labelled)
+        yield _gauge(f"observable_{field}", text, names, samples)
+    yield _gauge(
+        "observable_firing",
+        "1 while a side has a tracked alarm that is not resolved.",
+        [*names, "side", "qubits"],
+        (
+            ([*labels, each.firing, " ".join(map(str, each.qubits))], 1)
+            for labels, each in labelled
+            if each.firing
+        ),
+    )
 
 
 def _gauge(
