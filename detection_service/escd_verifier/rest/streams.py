@@ -139,7 +139,7 @@ def _stream(found: LabStream, stalled: bool) -> views.Stream:
         status = "unreachable"
     elif stalled and status in ("open", "running"):
         status = "stalled"
-    copied = ("name", "uuid", "first_index", "next_index", "source")
+    copied = ("name", "uuid", "first_index", "next_index", "source", "readout_flips")
     return views.Stream.model_validate(
         {field: getattr(stream, field) for field in copied}
         | vars(decode_shape(stream.shape))

@@ -119,6 +119,7 @@ class Stream(BaseModel):
     reason: str | None = Field(description="Why it is not healthy, or what its source is doing.")
     rate: float | None = Field(description="Records a second, as configured or else measured.")
     measured_rate: float | None = Field(description="Records a second that have come of late.")
+    readout_flips: bool = Field(description="Whether all its records had random readout flips.")
     last_record_at: datetime | None
     physical_qubits: list[int] = Field([], description="The device's number for each qubit.")
     couplings: list[tuple[int, int]] = Field([], description="Pairs of the stream's qubits.")

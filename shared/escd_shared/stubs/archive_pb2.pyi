@@ -210,6 +210,7 @@ class Stream(_message.Message):
     PHYSICAL_QUBITS_FIELD_NUMBER: _builtins.int
     COUPLINGS_FIELD_NUMBER: _builtins.int
     MEASURED_RATE_FIELD_NUMBER: _builtins.int
+    READOUT_FLIPS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     uuid: _builtins.str
     """Differs if the archive was replaced and the name used again."""
@@ -232,6 +233,10 @@ class Stream(_message.Message):
     """Empty while all the stream's settings were random. Else a short reason, which stays for good."""
     measured_rate: _builtins.float
     """Records a second that this server has archived of late, whatever is configured; 0 if unknown."""
+    readout_flips: _builtins.bool
+    """Every record that the stream holds was measured with readout flips: a random X on each qubit
+    just before measurement, drawn anew for each shot and undone in the recorded bit.
+    """
     @_builtins.property
     def shape(self) -> Global___Shape: ...
     @_builtins.property
@@ -260,10 +265,11 @@ class Stream(_message.Message):
         physical_qubits: _abc.Iterable[_builtins.int] | None = ...,
         couplings: _abc.Iterable[Global___Coupling] | None = ...,
         measured_rate: _builtins.float = ...,
+        readout_flips: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["shape", b"shape"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["couplings", b"couplings", "detail", b"detail", "first_index", b"first_index", "last_record_at", b"last_record_at", "measured_rate", b"measured_rate", "name", b"name", "next_index", b"next_index", "nonrandom", b"nonrandom", "physical_qubits", b"physical_qubits", "rate", b"rate", "shape", b"shape", "source", b"source", "stall_after", b"stall_after", "state", b"state", "uuid", b"uuid"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["couplings", b"couplings", "detail", b"detail", "first_index", b"first_index", "last_record_at", b"last_record_at", "measured_rate", b"measured_rate", "name", b"name", "next_index", b"next_index", "nonrandom", b"nonrandom", "physical_qubits", b"physical_qubits", "rate", b"rate", "readout_flips", b"readout_flips", "shape", b"shape", "source", b"source", "stall_after", b"stall_after", "state", b"state", "uuid", b"uuid"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
