@@ -12,12 +12,10 @@ from escd_verifier.estimation.snapshots import Snapshots
 
 
 def warm_up() -> None:
-    """The kernels that most monitors use."""
-    observables = [
-        {"pauli": "Z0", "max": 0},
-        {"terms": [["XXXXIIII", 1], ["ZIIIZZZZ", 1]], "max": 0},
-    ]
-    compile_kernels(Monitor(MonitorSpec.model_validate({"observables": observables}), Shape(8)))
+    """The kernels that most monitors use, the commonest first."""
+    for form in ({"pauli": "Z0"}, {"terms": [["XXXXIIII", 1], ["ZIIIZZZZ", 1]]}):
+        spec = MonitorSpec.model_validate({"observables": [form | {"max": 0}]})
+        compile_kernels(Monitor(spec, Shape(8)))
 
 
 def compile_kernels(monitor: Monitor) -> None:

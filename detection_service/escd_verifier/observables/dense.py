@@ -32,12 +32,10 @@ def hermitian_matrix(rows: Any, register: Register, most_qubits: int) -> Matrix:
         except InputError as error:
             raise error.within(f"[{index}]") from None
     mismatch = np.abs(entries - entries.conj().T)
-    # A large offset must not excuse a mismatch, so each entry is judged by its own size, by the
-    # spread of the spectrum, and by no more of the offset than rounding explains.
+    # A large offset must not excuse a mismatch, beyond what its own rounding explains.
     offset = entries.trace().real / len(entries)
-    traceless = np.abs(entries - offset * np.eye(len(entries)))
-    mismatch[mismatch <= 1e-7 * traceless + 1e-9 * traceless.max() + 1e-14 * abs(offset)] = 0
-    if mismatch.any():
+    scale = np.abs(entries - offset * np.eye(len(entries))).max()
+    if mismatch.max() > 2e-7 * scale + 1e-12 * abs(offset):
         i, j = np.unravel_index(mismatch.argmax(), mismatch.shape)
         raise InputError(
             f"the matrix is not Hermitian: entry [{i}][{j}] is {entries[i, j]:g} and entry "

@@ -12,7 +12,7 @@ from pydantic import ConfigDict, Field
 from escd_shared.errors import InputError, excerpt
 from escd_shared.validation import validated
 from escd_verifier.detection.spec import MonitorSpec, Start
-from escd_verifier.errors import LabUnavailableError, NotFoundError
+from escd_verifier.errors import ConflictError, LabUnavailableError, NotFoundError
 from escd_verifier.fields import Name, PathName, Spec
 from escd_verifier.rest import bodies, paging, registration, views
 from escd_verifier.rest.context import CurrentVerifier, require_client, stream_in_field
@@ -78,13 +78,22 @@ async def apply_monitor(
         spec, document = await verifier.compute(validated, AppliedMonitor, plain), json.dumps(plain)
     elif spec.name != name:
         raise InputError(f"the path says {excerpt(name)}; a monitor cannot be renamed", "name")
+    check = partial(require_client, request)
+
+    async def apply() -> None:
+        try:
+            row = await asyncio.to_thread(_row, verifier, name)
+        except NotFoundError:
+            await registration.register(verifier, spec, document)
+            response.status_code = 201
+        else:
+            await registration.edit(verifier, row, spec, document, check)
+
     try:
-        row = await asyncio.to_thread(_row, verifier, name)
-    except NotFoundError:
-        await registration.register(verifier, spec, document)
-        response.status_code = 201
-    else:
-        await registration.edit(verifier, row, spec, document, partial(require_client, request))
+        await apply()
+    except ConflictError:
+        # Its first checkpoint, or another request, came while this one was being prepared.
+        await apply()
     verifier.runner.wakeup.set()
     verifier.dispatcher.wakeup.set()
     return await asyncio.to_thread(in_full, verifier, name)

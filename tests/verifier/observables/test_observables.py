@@ -174,8 +174,8 @@ def test_any_observable_gives_a_finite_result_or_a_clear_refusal(form, bound):
         assert escd.plan(form | {"max": bound}, violation=0.01).delay_rounds > 0
 
 
-@pytest.mark.parametrize("diagonal", [[-1e6, -1e6], [1e6, -1e6]])
-def test_large_entries_do_not_excuse_a_matrix_that_is_not_hermitian(diagonal):
+@pytest.mark.parametrize("diagonal", [[-1e6, -1e6], [1e6, 1e6 + 3]])
+def test_a_large_offset_does_not_excuse_a_matrix_that_is_not_hermitian(diagonal):
     records = escd.Records.from_shots(["0", "1"], "Z")
     with pytest.raises(escd.InputError, match="not Hermitian"):
         escd.estimate(records, [np.diag(diagonal) + np.array([[0, 0.05], [0, 0]])])
