@@ -40,11 +40,15 @@ class Checkpointer:
         due = [
             each
             for each in monitors
-            if each.changed and not each.dropped and each not in self._writing
+            if (each.changed or (everything and each.unsaved))
+            and not each.dropped
+            and each not in self._writing
             if everything or each.urgent or each.committed_at <= cutoff
         ]
         if due:
-            task = asyncio.create_task(self._write(due, [each.take_progress() for each in due]))
+            task = asyncio.create_task(
+                self._write(due, [each.take_progress(whole=everything) for each in due])
+            )
             self._writing.update(dict.fromkeys(due, task))
 
     def is_uncommitted(self, running: RunningMonitor) -> bool:

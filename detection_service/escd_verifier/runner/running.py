@@ -1,6 +1,7 @@
 """A monitor that this process runs, and what it has found since its last commit."""
 
 import logging
+import math
 import time
 import uuid
 from datetime import UTC, datetime
@@ -25,6 +26,9 @@ log = logging.getLogger(__name__)
 
 _OLD_RECORDS, _OLD_SECONDS = 20_000, 600
 """An alarm this far behind its stream's end, in both, comes from catching up after an outage."""
+
+_LARGE_STATE_BYTES, _LARGE_STATE_SECONDS = 1_000_000, 60
+"""Plain progress writes a chip's state only this often. After a crash, it reads the rest again."""
 
 _SETTLING = 3
 """A restarted detector shows health only once it has outlasted this many of its last delay."""
@@ -62,12 +66,17 @@ class RunningMonitor:
         self.seconds = 0.0
         """The processor time that the last span took."""
 
+        self.unsaved = False
+        """Whether its committed cursor is ahead of its committed state."""
+
+        self._saved_at = -math.inf
         self._committed = row.cursor, row.status, row.reason
         self._alarms: list[Alarm] = []
         self._resolutions: list[Resolution] = []
         self._unsettled_until: int = (row.condition or {}).get("unsettled_until", 0)
         self._described_learning = monitor.learning
         self._tracer = Tracer(monitor)
+        self._rewound_to = monitor.cursor if monitor.cursor < row.cursor else None
         self._points_since_thinning = traces.THIN_EVERY
 
     @property
@@ -122,8 +131,13 @@ class RunningMonitor:
         self.seconds = time.thread_time() - began
         return monitor.cursor - start
 
-    def take_progress(self) -> Progress:
+    def take_progress(self, *, whole: bool = False) -> Progress:
         """All since the last call. If it cannot be committed, the monitor must be dropped."""
+        large = self.monitor.detector.statistics.nbytes > _LARGE_STATE_BYTES
+        recent = time.monotonic() < self._saved_at + _LARGE_STATE_SECONDS
+        self.unsaved = large and recent and not (whole or self.urgent or self.monitor.learning)
+        if not self.unsaved:
+            self._saved_at = time.monotonic()
         monitor, alarms, points = self.monitor, self._alarms, self._tracer.take()
         self._points_since_thinning += len(points)
         learned, self._described_learning = (
@@ -136,18 +150,19 @@ class RunningMonitor:
             previous_cursor=self._committed[0],
             columns=columns_of(monitor, self._unsettled_until)
             | {"status": self.status, "reason": self.reason, "alarms": self.alarm_count},
-            state=monitor.save(),
+            state=None if self.unsaved else monitor.save(),
             last_batch=self.last_batch,
             alarms=alarms,
             resolutions=self._resolutions,
             description=Description.of_built(monitor) if learned else None,
+            rewound_to=self._rewound_to,
             points=points,
             thin_trace=self._points_since_thinning >= traces.THIN_EVERY,
         )
         if progress.thin_trace:
             self._points_since_thinning = 0
         self._alarms, self._committed = [], (monitor.cursor, self.status, self.reason)
-        self._resolutions, self.committed_at = [], time.monotonic()
+        self._resolutions, self._rewound_to, self.committed_at = [], None, time.monotonic()
         return progress
 
     def _take(self, signal: Signal, measured_at: float, next_index: int) -> None:

@@ -58,6 +58,7 @@ def apply(
             checkpoints.update().where(saved), {"state": edit.state}
         ).rowcount:
             connection.execute(checkpoints.insert(), {"monitor_id": row.id, "state": edit.state})
+        traces.drop_from(connection, row.id, edit.columns["cursor"])
         traces.rearrange(connection, row.id, edit.traced, len(described.observables))
         ended = [alarm_id(uuid.UUID(now.run), key) for key in edit.ended]
         alarms.close(connection, now, "edit", ended)

@@ -42,6 +42,9 @@ class Progress:
     last_batch: LastBatch | None = None
     alarms: Sequence[Alarm] = ()
     resolutions: Sequence[Resolution] = ()
+    rewound_to: int | None = None
+    """Where it resumed, if that was before its committed cursor."""
+
     points: Sequence[Point] = ()
     thin_trace: bool = False
     description: Description | None = None
@@ -110,6 +113,8 @@ def _write(connection: sa.Connection, progress: Progress) -> bool:
         saved = {"anchor": progress.last_batch, "state": progress.state}
         if not connection.execute(_SAVE, saved | {"saved_id": monitor_id}).rowcount:
             connection.execute(checkpoints.insert(), saved | {"monitor_id": monitor_id})
+    if progress.rewound_to is not None:
+        traces.drop_from(connection, monitor_id, progress.rewound_to)
     traces.add(connection, monitor_id, progress.points)
     if progress.thin_trace:
         traces.thin(connection, monitor_id)

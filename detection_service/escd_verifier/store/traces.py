@@ -81,6 +81,12 @@ def rearrange(
     )
 
 
+def drop_from(connection: sa.Connection, monitor_id: str, record: int) -> None:
+    connection.execute(
+        traces.delete().where(traces.c.monitor_id == monitor_id, traces.c.record >= record)
+    )
+
+
 def thin(connection: sa.Connection, monitor_id: str) -> None:
     """Merge the oldest points in pairs until `KEPT_POINTS` are left."""
     own = traces.c.monitor_id == monitor_id

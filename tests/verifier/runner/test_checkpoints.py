@@ -15,7 +15,7 @@ class MovingMonitor:
     committed_at = 0.0
     monitor = SimpleNamespace(detector=SimpleNamespace(statistics=SimpleNamespace(nbytes=32_000)))
 
-    def take_progress(self):
+    def take_progress(self, whole):
         self.committed_at, self.urgent = checkpoints.time.monotonic(), False
         return SimpleNamespace(
             running=self, alarms=[], resolutions=[], columns={"status": "watching"}
