@@ -1,9 +1,10 @@
 """The REST API, typed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 from itertools import islice
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 from escd._client import polling
 from escd._client.connection import Connection, UnavailableError, route
@@ -19,6 +20,9 @@ from escd_verifier.rest import views
 if TYPE_CHECKING:
     from escd._results.plan import Plan
 
+RecordOrTime = int | datetime | str
+Shown = TypeVar("Shown", bound=views.MonitorSummary)
+
 _DAY = 86_400.0
 _LONGEST_PAGE = 10_000
 
@@ -31,6 +35,8 @@ class Client:
 
     `ca` is a PEM file to trust in place of the public roots. `timeout` is the seconds that one
     request may wait for its answer.
+
+    A time, as a `datetime` or an ISO string, may stand for a record. With no zone it is in UTC.
     """
 
     def __init__(
@@ -75,8 +81,8 @@ class Client:
         stream: str,
         observables: Any,
         *,
-        start: int | None = None,
-        stop: int | None = None,
+        start: RecordOrTime | None = None,
+        stop: RecordOrTime | None = None,
         last: int | None = None,
         method: Method | None = None,
         lab: str | None = None,
@@ -85,22 +91,8 @@ class Client:
 
         `last` takes the place of `start`: that many records before `stop`.
         """
-        observables = plain_observables(observables)
-        reply = self._api.ask(
-            views.Estimates,
-            "POST",
-            route("streams", stream, "estimates"),
-            body={
-                "observables": observables,
-                "start": start,
-                "stop": stop,
-                "last": last,
-                "method": method,
-            },
-            query={"lab": lab},
-            timeout=_DAY,  # it takes as long as the range is
-        )
-        return Estimates(reply.items)
+        asked = {"start": start, "stop": stop, "last": last, "method": method}
+        return Estimates(estimates_of(self, stream, observables, lab, asked).items)
 
     def plan(
         self,
@@ -133,13 +125,23 @@ class Client:
 
         Read the reply's `warnings`.
         """
-        return self._api.ask(views.Monitor, "POST", route("monitors"), body=plain_monitor(monitor))
+        return self._monitor("POST", route("monitors"), plain_monitor(monitor))
+
+    def apply_monitor(self, monitor: Any) -> views.Monitor:
+        """As `add_monitor`, but if its name is taken, edit that monitor.
+
+        Observables that did not change keep their evidence, learned ranges and alarms.
+        """
+        plain = plain_monitor(monitor)
+        if not isinstance(plain, Mapping) or plain.get("name") is None:
+            raise InputError("give a dict or a file with the monitor's name", "name")
+        return self._monitor("PUT", route("monitors", plain["name"]), plain)
 
     def monitors(self) -> list[views.MonitorSummary]:
-        return list(self._api.every(views.MonitorSummary, route("monitors")))
+        return list(map(_with_health, self._api.every(views.MonitorSummary, route("monitors"))))
 
     def monitor(self, name: str) -> views.Monitor:
-        return self._api.ask(views.Monitor, "GET", route("monitors", name))
+        return self._monitor("GET", route("monitors", name))
 
     def monitor_spec(self, name: str) -> dict[str, Any]:
         """The monitor as it was registered, fit for `add_monitor` or `escd.detect`."""
@@ -151,29 +153,72 @@ class Client:
         return self._api.ask(Trace, "GET", path, query={"observable": observables})
 
     def reset_monitor(
-        self, name: str, *, start: Literal["latest", "earliest"] | int = "latest"
+        self, name: str, *, start: Literal["latest", "earliest"] | RecordOrTime = "latest"
     ) -> views.Monitor:
         """Drop the evidence and watch again. The monitor's `cursor` as `start` skips no record."""
-        path = route("monitors", name, "reset")
-        return self._api.ask(views.Monitor, "POST", path, body={"start": start})
+        return self._monitor("POST", route("monitors", name, "reset"), {"start": start})
 
     def delete_monitor(self, name: str) -> None:
         """Its alarms are kept."""
         self._api.send("DELETE", route("monitors", name))
 
-    def alarms(self, monitor: str | None = None, *, last: int | None = None) -> Alarms:
-        """Oldest first. `last` keeps only that many of the newest."""
-        return Alarms(self._history(Alarm, route("alarms"), last, monitor=monitor))
+    def alarms(
+        self,
+        monitor: str | None = None,
+        *,
+        last: int | None = None,
+        stream: str | None = None,
+        since: RecordOrTime | None = None,
+        until: RecordOrTime | None = None,
+        firing: bool | None = None,
+    ) -> Alarms:
+        """Oldest first. `last` keeps only that many of the newest.
+
+        `since` and `until` are inclusive. `firing` keeps the tracked alarms that are not resolved.
+        A monitor or stream that the verifier has never heard of gives a warning.
+        """
+        filters = {"stream": stream, "since": since, "until": until, "firing": firing}
+        return Alarms(self._history(Alarm, route("alarms"), last, monitor=monitor, **filters))
 
     def follow_alarms(
-        self, monitor: str | None = None, *, after: str | None = None, timeout: float | None = None
+        self,
+        monitor: str | None = None,
+        *,
+        after: str | None = None,
+        timeout: float | None = None,
+        stream: str | None = None,
+        since: RecordOrTime | None = None,
+        until: RecordOrTime | None = None,
+        firing: bool | None = None,
     ) -> Iterator[Alarm]:
         """Each alarm once and in order: those stored, then the rest as they are raised.
 
         It begins past the alarm whose id is `after`, waits out a restart of the verifier, and ends
         after `timeout` seconds or never.
         """
-        return polling.follow(self._api, monitor, after, timeout)
+        filters = {"stream": stream, "since": since, "until": until, "firing": firing}
+        events = polling.follow(self._api, filters | {"monitor": monitor}, after, timeout)
+        return (alarm for _, alarm in events)
+
+    def follow_alarm_events(
+        self,
+        monitor: str | None = None,
+        *,
+        after: str | None = None,
+        timeout: float | None = None,
+        stream: str | None = None,
+        since: RecordOrTime | None = None,
+        until: RecordOrTime | None = None,
+        firing: bool | None = None,
+    ) -> Iterator[polling.AlarmEvent]:
+        """As `follow_alarms`, in pairs `("alarm.raised", alarm)`.
+
+        An alarm that was seen firing comes again when it ends, as `("alarm.resolved", alarm)`.
+        """
+        filters = {"stream": stream, "since": since, "until": until, "firing": firing}
+        return polling.follow(
+            self._api, filters | {"monitor": monitor}, after, timeout, resolutions=True
+        )
 
     def wait_for_alarm(
         self, monitor: str, *, after: str | None = None, timeout: float | None = None
@@ -218,8 +263,13 @@ class Client:
         path = route("webhooks", webhook, "deliveries", delivery, "redeliver")
         return self._api.ask(views.Delivery, "POST", path)
 
+    def _monitor(self, method: str, path: str, body: object = None) -> views.Monitor:
+        # An edit may read the baseline again, which takes as long as that is.
+        timeout = _DAY if method == "PUT" else None
+        return _with_health(self._api.ask(views.Monitor, method, path, body=body, timeout=timeout))
+
     def _history(
-        self, model: type[views.Item], path: str, last: int | None, **query: str | None
+        self, model: type[views.Item], path: str, last: int | None, **query: object
     ) -> list[views.Item]:
         if last is None:
             return list(self._api.every(model, path, **query))
@@ -228,3 +278,26 @@ class Client:
         limit = min(last, _LONGEST_PAGE)
         newest = self._api.every(model, path, order="newest", limit=limit, **query)
         return list(islice(newest, last))[::-1]
+
+
+def estimates_of(
+    client: Client, stream: str, observables: Any, lab: str | None, asked: Mapping[str, Any]
+) -> views.Estimates:
+    """The whole reply, with its range. An older verifier refuses new fields even if null."""
+    body = {key: value for key, value in asked.items() if value is not None}
+    return client._api.ask(
+        views.Estimates,
+        "POST",
+        route("streams", stream, "estimates"),
+        body=body | {"observables": plain_observables(observables)},
+        query={"lab": lab},
+        timeout=_DAY,  # it takes as long as the range is
+    )
+
+
+def _with_health(monitor: Shown) -> Shown:
+    """An older verifier sends none, and the field's default would call a stopped one healthy."""
+    if "health" not in monitor.model_fields_set and monitor.status != "watching":
+        monitor.health = "firing" if monitor.status == "alarmed" else monitor.status
+        monitor.firing = int(monitor.status == "alarmed")
+    return monitor

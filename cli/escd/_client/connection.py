@@ -2,6 +2,7 @@
 
 import json
 import ssl
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from functools import cache
@@ -21,6 +22,7 @@ from escd_verifier.rest.views import Page
 Reply = TypeVar("Reply")
 
 _CONNECT_TIMEOUT = 10.0
+_NEWER_FILTERS = ("stream", "since", "until", "firing")
 _adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
@@ -44,6 +46,12 @@ def route(*parts: str) -> str:
         if not isinstance(part, str) or part in ("", ".", "..") or "/" in part:
             raise InputError(f"nothing can have the name or id {excerpt(part)}")
     return "/v1/" + "/".join(quote(part, safe="", errors="surrogatepass") for part in parts)
+
+
+def warn_of(page: Page[Any]) -> None:
+    """Such as of a misspelt name, whose empty list would pass for good news."""
+    for warning in page.warnings:
+        warnings.warn(warning, stacklevel=2)
 
 
 class Connection:
@@ -75,10 +83,23 @@ class Connection:
             raise self._unexpected_reply(response) from None
         return reply
 
+    def page(
+        self, model: type[Reply], path: str, query: Mapping[str, Any], timeout: float | None = None
+    ) -> Page[Reply]:
+        page = self.ask(Page[model], "GET", path, query=query, timeout=timeout)  # type: ignore[valid-type]
+        # A verifier whose pages have no warnings is also one that ignores these without a word.
+        filters = [name for name in _NEWER_FILTERS if query.get(name) is not None]
+        if filters and "warnings" not in page.model_fields_set:
+            raise InputError(
+                f"the verifier at {self.url} has no such filter; upgrade it", filters[0]
+            )
+        return page
+
     def every(self, model: type[Reply], path: str, **query: Any) -> Iterator[Reply]:
         """The items of a list, from all of its pages."""
         while True:
-            page = self.ask(Page[model], "GET", path, query=query)  # type: ignore[valid-type]
+            page = self.page(model, path, query)
+            warn_of(page)
             yield from page.items
             if page.next is None:
                 return
@@ -98,7 +119,7 @@ class Connection:
             response = self._http.request(
                 method,
                 path,
-                params={key: value for key, value in (query or {}).items() if value is not None},
+                params={k: _time_as_text(v) for k, v in (query or {}).items() if v is not None},
                 content=None if body is None else _encoded(body),
                 headers=None if body is None else {"content-type": "application/json"},
                 timeout=httpx.Timeout(timeout, connect=min(timeout, _CONNECT_TIMEOUT)),
@@ -137,6 +158,8 @@ class Connection:
             detail, field = f"{self.url} answered {status} {response.reason_phrase}", ""
         if (status, detail) == (404, "Not Found"):  # the route itself, and not a name in it
             return self._unexpected_reply(response)
+        if status == 405:
+            detail = f"the verifier at {self.url} is too old for this; upgrade it"
         if status == 401:
             need = "refused this token" if self._token else "needs a token"
             detail, field = f"the verifier at {self.url} {need}", "token"
@@ -179,7 +202,15 @@ def _encoded(body: object) -> str:
         raise InputError(f"it cannot be sent as JSON: {error}") from None
 
 
+def _time_as_text(value: Any) -> Any:
+    if isinstance(value, np.datetime64):  # whose `tolist` can give a number, as if a record's
+        value = value.astype("datetime64[us]").item()
+    return value.isoformat() if isinstance(value, date) else value
+
+
 def _json_value(value: Any) -> Any:
+    if isinstance(value, date | np.datetime64):
+        return _time_as_text(value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, date):

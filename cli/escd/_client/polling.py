@@ -3,19 +3,23 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Literal, TypeVar
 
-from escd._client.connection import Connection, UnavailableError, route
+from escd._client.connection import Connection, UnavailableError, route, warn_of
 from escd_shared.errors import EscdError, excerpt
 from escd_verifier.detection.alarm import Alarm
 from escd_verifier.rest.views import Monitor, Page
 
 Answer = TypeVar("Answer")
+AlarmEvent = tuple[Literal["alarm.raised", "alarm.resolved"], Alarm]
 
 log = logging.getLogger("escd")
 
 _INTERVAL = 0.25
+_RESOLUTION_INTERVAL = 2.0
+"""Longer, since each look fetches every alarm that is firing."""
+
 _MIN_REQUEST_TIMEOUT = 5.0
 """Even a timeout of 0 gets one real request."""
 
@@ -25,17 +29,59 @@ class NoAlarmError(EscdError, TimeoutError):
 
 
 def follow(
-    connection: Connection, monitor: str | None, after: str | None, timeout: float | None
-) -> Iterator[Alarm]:
+    connection: Connection,
+    filters: Mapping[str, Any],
+    after: str | None,
+    timeout: float | None,
+    resolutions: bool = False,
+) -> Iterator[AlarmEvent]:
     """The last id given out is the whole state, so a restart neither drops nor repeats one."""
+    firing: dict[str, Alarm] = {}
+    looked_at = -math.inf
 
-    def request(seconds: float) -> Page[Alarm]:
-        return _alarms(connection, seconds, monitor=monitor, cursor=after)
+    def request(seconds: float) -> tuple[Page[Alarm], list[Alarm]]:
+        nonlocal looked_at
+        page, ended = _alarms(connection, seconds, **filters, cursor=after), []
+        if looked_at == -math.inf:
+            warn_of(page)
+            tracks = "warnings" in page.model_fields_set  # as an older verifier does not
+            if resolutions and after and tracks and filters.get("firing") is not False:
+                # Those that were passed over may be resolved yet.
+                firing.update(_by_id(connection, {**filters, "firing": True}))
+        elif not page.items and time.monotonic() < looked_at + _RESOLUTION_INTERVAL:
+            return page, []
+        elif firing:
+            ended = _resolved(connection, filters, firing)
+        looked_at = time.monotonic()
+        return page, ended
 
-    for page in _poll(connection, request, timeout, has_more=lambda page: page.next is not None):
+    for page, ended in _poll(connection, request, timeout, lambda got: got[0].next is not None):
+        for alarm in ended:
+            del firing[alarm.id]
+            yield "alarm.resolved", alarm
         for alarm in page.items:
             after = alarm.id
-            yield alarm
+            if resolutions and alarm.firing:
+                firing[alarm.id] = alarm
+            yield "alarm.raised", alarm
+
+
+def _resolved(
+    connection: Connection, filters: Mapping[str, Any], firing: Mapping[str, Alarm]
+) -> list[Alarm]:
+    still = _by_id(connection, {**filters, "firing": True})
+    records = [alarm.record for key, alarm in firing.items() if key not in still]
+    if not records:
+        return []
+    among = {"firing": False, "since": min(records), "until": max(records)}
+    ended = (
+        each for key, each in _by_id(connection, {**filters, **among}).items() if key in firing
+    )
+    return sorted(ended, key=lambda alarm: alarm.resolved_record or 0)
+
+
+def _by_id(connection: Connection, query: Mapping[str, Any]) -> dict[str, Alarm]:
+    return {alarm.id: alarm for alarm in connection.every(Alarm, route("alarms"), **query)}
 
 
 def wait(connection: Connection, name: str, after: str | None, timeout: float | None) -> Alarm:
@@ -61,7 +107,7 @@ def wait(connection: Connection, name: str, after: str | None, timeout: float | 
 
 
 def _alarms(connection: Connection, seconds: float, **query: object) -> Page[Alarm]:
-    return connection.ask(Page[Alarm], "GET", route("alarms"), query=query, timeout=seconds)
+    return connection.page(Alarm, route("alarms"), query, seconds)
 
 
 def _poll(

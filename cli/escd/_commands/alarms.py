@@ -1,8 +1,8 @@
 """`escd alarms`."""
 
 import json
-from itertools import islice
-from typing import TYPE_CHECKING, Annotated
+import warnings
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
@@ -17,11 +17,22 @@ if TYPE_CHECKING:
 
 def run(
     monitor: Annotated[str | None, Option(metavar="NAME", help="Only this monitor's.")] = None,
+    stream: Annotated[str | None, Option(metavar="NAME", help="Only those on this stream.")] = None,
+    since: Annotated[
+        str | None,
+        Option(metavar="INDEX|TIME", help="From this record, or ISO time (UTC if it has no zone)."),
+    ] = None,
+    until: Annotated[
+        str | None, Option(metavar="INDEX|TIME", help="Up to and including this record or time.")
+    ] = None,
+    firing: Annotated[
+        bool, Option("--firing", help="Only tracked alarms that are not resolved.")
+    ] = False,
     last: Annotated[
         int | None, Option(min=0, metavar="N", help="Of those raised so far, only the newest N.")
     ] = None,
     follow: Annotated[
-        bool, Option("--follow", "-f", help="Go on printing alarms as they come, one a line.")
+        bool, Option("--follow", "-f", help="Go on printing alarms as they come and end.")
     ] = False,
     count: remote.Count = None,
     timeout: remote.Timeout = None,
@@ -36,23 +47,43 @@ def run(
     """List alarms, oldest first, or follow them."""
     if not follow and (count, timeout) != (None, None):
         raise InputError("--count and --timeout go with --follow")
+    filters: dict[str, Any] = {"monitor": monitor, "stream": stream, "since": since, "until": until}
+    filters["firing"] = firing or None
     with remote.connect(url, token, ca) as client:
-        # A misspelt name must not pass for a healthy monitor. A deleted one still has its alarms.
-        if monitor is not None and not client.alarms(monitor, last=1):
-            _require(client, monitor)
+        _require_known(client, monitor, stream)
         if follow:
-            seen = _follow(client, monitor, last, count, timeout, as_json)
+            seen = _follow(client, filters, last, count, timeout, as_json)
         else:
-            seen = _list(client.alarms(monitor, last=last), as_json)
+            seen = _list(client.alarms(last=last, **filters), as_json)
+        if firing:
+            _mention_untracked(client, monitor, stream)
     if fail_on_alarm and seen:
         raise Exit(ALARM_EXIT_CODE)
 
 
-def sentence(alarm: "Alarm") -> str:
+def sentence(kind: str, alarm: "Alarm") -> str:
+    place = f"{alarm.monitor} on {alarm.stream} at record"
+    replay = " (replayed)" * alarm.replayed
+    if kind == "alarm.resolved":
+        word, how = "RESOLVED", "is back in range"
+        if alarm.resolved_by != "recovery":
+            word, how = "ENDED", f"was still firing at the {alarm.resolved_by}"
+        return (
+            f"{printing.printable(alarm.resolved_at)}  {word} {place} {alarm.resolved_record}: "
+            f"{alarm.suspects[0].observable} {how}; it fired at record {alarm.record}{replay}"
+        )
+    ending = f"; {_state(alarm)}" if alarm.resolved_at else ""
     return (
-        f"{printing.printable(alarm.raised_at)}  ALARM {alarm.monitor} on {alarm.stream} at record "
-        f"{alarm.record}: {_cause(alarm)} since about record {alarm.changepoint}"
+        f"{printing.printable(alarm.raised_at)}  ALARM {place} {alarm.record}: {_cause(alarm)} "
+        f"since about record {alarm.changepoint}{ending}{replay}"
     )
+
+
+def _state(alarm: "Alarm") -> str | None:
+    if alarm.resolved_at is None:
+        return "firing" if alarm.tracked else None
+    how = "resolved" if alarm.resolved_by == "recovery" else f"ended by the {alarm.resolved_by}"
+    return f"{how} at {alarm.resolved_record}"
 
 
 def _cause(alarm: "Alarm") -> str:
@@ -61,9 +92,23 @@ def _cause(alarm: "Alarm") -> str:
     return f"{suspect.observable} seems {side} ({suspect.estimate:.4g})"
 
 
-def _require(client: "Client", monitor: str) -> None:
+def _require_known(client: "Client", monitor: str | None, stream: str | None) -> None:
+    """A misspelt name must not pass for a healthy device. A deleted one still has its alarms."""
+    with warnings.catch_warnings(record=True) as unknown:
+        warnings.simplefilter("always", UserWarning)
+        if stream is not None and not client.alarms(stream=stream, last=1) and unknown:
+            raise InputError(f"none is named {excerpt(stream)}; see `escd streams`", "--stream")
+        if monitor is None or client.alarms(monitor, last=1):
+            return
     if all(each.name != monitor for each in client.monitors()):
         raise InputError(f"none is named {excerpt(monitor)}; see `escd monitors`", "--monitor")
+
+
+def _mention_untracked(client: "Client", monitor: str | None, stream: str | None) -> None:
+    for each in client.monitors():
+        wanted = monitor in (None, each.name) and stream in (None, each.stream)
+        if wanted and each.firing and each.on_alarm != "track":
+            printing.warn(f"{each.name} has alarmed, but --firing shows only monitors that track")
 
 
 def _list(alarms: list["Alarm"], as_json: bool) -> int:
@@ -77,6 +122,8 @@ def _list(alarms: list["Alarm"], as_json: bool) -> int:
                 "stream": each.stream,
                 "record": each.record,
                 "changepoint": each.changepoint,
+                "state": _state(each),
+                "replay of": each.measured_at if each.replayed else None,
                 "first suspect": _cause(each),
             }
             for each in alarms
@@ -87,20 +134,23 @@ def _list(alarms: list["Alarm"], as_json: bool) -> int:
 
 def _follow(
     client: "Client",
-    monitor: str | None,
+    filters: dict[str, Any],
     last: int | None,
     count: int | None,
     timeout: float | None,
     as_json: bool,
 ) -> int:
     after, seen = None, 0
-    if last is not None and len(newest := client.alarms(monitor, last=last + 1)) > last:
+    if last is not None and len(newest := client.alarms(last=last + 1, **filters)) > last:
         after = newest[0].id
     printing.note("following alarms; stop with Ctrl-C")
     try:
-        for alarm in islice(client.follow_alarms(monitor, after=after, timeout=timeout), count):
-            printing.say(json.dumps(alarm.model_dump(mode="json")) if as_json else sentence(alarm))
-            seen += 1
+        for kind, alarm in client.follow_alarm_events(after=after, timeout=timeout, **filters):
+            printing.say(
+                json.dumps(alarm.model_dump(mode="json")) if as_json else sentence(kind, alarm)
+            )
+            if (seen := seen + (kind == "alarm.raised")) == count:
+                break
     except KeyboardInterrupt:
         return seen
     if count is not None and seen < count:

@@ -1,24 +1,39 @@
+"""`escd estimate`."""
+
 import json
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from typer import Option
+from typer import Argument, Option
 
-from escd._commands import options, record_options
+from escd._commands import options, record_options, remote
 from escd._commands.printing import note, warn
 from escd._commands.progress import audited, reading
 from escd_shared.errors import InputError, listed_names
 
+if TYPE_CHECKING:
+    from escd_verifier.estimation.estimate import Estimate
+
 
 def run(
-    file: record_options.RecordsPath,
+    file: Annotated[
+        Path | None, Argument(metavar="[FILE]", help="Records, in any form that `detect` reads.")
+    ] = None,
+    stream: Annotated[
+        str | None, Option(metavar="NAME", help="In place of a file: a verifier's stream.")
+    ] = None,
     monitor: Annotated[
         Path | None, Option(metavar="FILE", help="Estimate this monitor's observables.")
     ] = None,
     observables: Annotated[
         Path | None,
         Option(metavar="FILE", help="A list of observables, a monitor, or OpenFermion text."),
+    ] = None,
+    pauli: Annotated[
+        list[str] | None, Option(metavar="LABEL", help="A Pauli. Repeat it for several.")
     ] = None,
     method: Annotated[
         Literal["plain", "matched"] | None,
@@ -33,24 +48,45 @@ def run(
     shots_per_setting: record_options.ShotsPerSetting = None,
     qubit_order: record_options.QubitOrder = "little",
     allow_nonrandom: record_options.AllowNonrandom = False,
-    start: record_options.Start = None,
-    stop: record_options.Stop = None,
+    start: Annotated[
+        str | None,
+        Option(metavar="INDEX|TIME", help="Begin with this record; with --stream, or ISO time."),
+    ] = None,
+    stop: Annotated[str | None, Option(metavar="INDEX|TIME", help="End before this one.")] = None,
+    last: Annotated[
+        int | None, Option(min=1, metavar="N", help="With --stream: the N records before --stop.")
+    ] = None,
+    lab: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Which lab's stream, if there are several.")
+    ] = None,
+    url: remote.Url = remote.DEFAULT_URL,
+    token: remote.Token = None,
+    ca: remote.Ca = None,
 ) -> None:
-    """Estimate observables from a file of records, with standard errors and no server."""
-    path = monitor or observables
-    if path is None or (monitor and observables):
-        raise InputError("say what to estimate with either --monitor FILE or --observables FILE")
-
-    from escd._monitor_files.observable_files import read_observables
-    from escd._observables import plain_monitor
-    from escd._offline import estimate
-    from escd_shared.validation import validated
-    from escd_verifier.detection.spec import MonitorSpec
-
+    """Estimate observables, with standard errors: from a file with no server, or from a stream."""
+    if (file is None) == (stream is None):
+        raise InputError("give the records as either a FILE or --stream NAME")
     orders: list[str] = []
-    document = read_observables(path, qubit_order, orders.append)
-    # A stray field, such as a qubit_order beside the list, must not pass unnoticed.
-    validated(MonitorSpec, plain_monitor(document))
+    wanted = _observables(monitor, observables, pauli or [], qubit_order, orders)
+    if file is None:
+        from escd._client.client import estimates_of
+
+        if bases or shots_per_setting or allow_nonrandom:
+            raise InputError("--bases, --shots-per-setting and --allow-nonrandom go with a FILE")
+        if qubit_order != "little" and not orders:
+            raise InputError("nothing here would change with it; leave it out", "--qubit-order")
+        asked = {"start": remote.record_or_time(start), "stop": remote.record_or_time(stop)}
+        with remote.connect(url, token, ca) as client:
+            reply = estimates_of(
+                client, stream or "", wanted, lab, asked | {"last": last, "method": method}
+            )
+        orders.append(f"records {reply.start} up to {reply.stop} of {stream}")
+        return _print(reply.items, reply.warnings, reply.start, reply.stop, orders, as_json)
+    if last or lab:
+        raise InputError("--last and --lab go with --stream")
+
+    from escd._offline import estimate
+
     with reading(
         file,
         bases=bases,
@@ -58,22 +94,65 @@ def run(
         shots_per_setting=shots_per_setting,
         qubit_order=qubit_order,
         audit=False,
-        start=start,
-        stop=stop,
+        start=_index(start, "--start"),
+        stop=_index(stop, "--stop"),
     ) as records:
         source = audited(file, records.records(), allow_nonrandom)
-        estimates = estimate(source, document["observables"], method=method)
-    for line in orders:
+        estimates = estimate(source, wanted, method=method)
+    first = records.first_index
+    return _print(estimates, records.warnings, first, first + records.count, orders, as_json)
+
+
+def _observables(
+    monitor: Path | None,
+    observables: Path | None,
+    paulis: list[str],
+    qubit_order: Literal["little", "big"],
+    orders: list[str],
+) -> Any:
+    if sum(map(bool, (monitor, observables, paulis))) != 1:
+        raise InputError(
+            "say what to estimate with either --monitor FILE or --observables FILE, or with --pauli"
+        )
+    if (path := monitor or observables) is None:
+        if qubit_order != "little":
+            raise InputError("with it, give the Paulis in a file", "--qubit-order")
+        return [{"name": label, "pauli": label} for label in paulis]
+
+    from escd._monitor_files.observable_files import read_observables
+    from escd._observables import plain_monitor
+    from escd_shared.validation import validated
+    from escd_verifier.detection.spec import MonitorSpec
+
+    document = read_observables(path, qubit_order, orders.append)
+    # A stray field, such as a qubit_order beside the list, must not pass unnoticed.
+    validated(MonitorSpec, plain_monitor(document))
+    return document["observables"]
+
+
+def _index(text: str | None, flag: str) -> int | None:
+    if text is None:
+        return None
+    with suppress(ValueError):
+        if (index := int(text)) >= 0:
+            return index
+    raise InputError("give a record index, from 0; times go with --stream", flag)
+
+
+def _print(
+    estimates: Sequence["Estimate"],
+    warnings: list[str],
+    start: int,
+    stop: int,
+    notes: list[str],
+    as_json: bool,
+) -> None:
+    for line in notes:
         note(line)
     if as_json:
         # The same object as the REST API's reply.
-        page = {
-            "items": [asdict(each) for each in estimates],
-            "next": None,
-            "warnings": records.warnings,
-        }
-        span = {"start": records.first_index, "stop": records.first_index + records.count}
-        print(json.dumps(page | span, indent=2))
+        page = {"items": [asdict(each) for each in estimates], "next": None, "warnings": warnings}
+        print(json.dumps(page | {"start": start, "stop": stop}, indent=2))
         return
     width = max(len("observable"), *(len(each.name) for each in estimates))
     print(f"{'observable':{width}}  {'mean':>12}  {'stderr':>10}  {'rounds':>10}")

@@ -127,6 +127,8 @@ def _mention_silent_monitors(client: "Client", wanted: list[str] | None) -> None
         printing.note(f"already alarmed or failed, and silent until `escd monitors reset`: {names}")
     elif not monitors and not wanted:
         printing.note("there are no monitors yet; see `escd monitors add --help`")
+    if firing := sum(each.firing for each in monitors if each.on_alarm == "track"):
+        printing.note(f"already firing, and listed by `escd alarms --firing`: {firing}")
 
 
 def _print_events(
@@ -156,8 +158,8 @@ def _sentence(event: dict[str, Any]) -> str:
     from escd_verifier.detection.alarm import Alarm
 
     data = event["data"]
-    if event["type"] == "alarm.raised":
-        return alarms.sentence(Alarm.model_validate(data))
+    if event["type"] in ("alarm.raised", "alarm.resolved"):
+        return alarms.sentence(event["type"], Alarm.model_validate(data))
     when = printing.printable(datetime.fromisoformat(event["timestamp"]))
     subject = data.get("monitor") or data.get("stream") or data.get("webhook")
     reason = f": {data['reason']}" if data.get("reason") else ""

@@ -1,8 +1,9 @@
 """`escd monitors`."""
 
 import json
+import math
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Exit, Option, Typer
 
@@ -10,14 +11,19 @@ from escd._commands import options, printing, remote
 from escd._commands.detect import ALARM_EXIT_CODE
 from escd_shared.errors import InputError
 
-app = Typer(cls=remote.ListsByDefault, help="List, show, add, reset or delete monitors.")
+if TYPE_CHECKING:
+    from escd_verifier.rest import views
+
+app = Typer(cls=remote.ListsByDefault, help="List, show, add, edit, reset or delete monitors.")
 
 Name = Annotated[str, Argument(help="The monitor's name.")]
 Check = Annotated[
     bool,
-    Option("--check", help=f"Exit with {ALARM_EXIT_CODE} if a monitor shown is not `watching`."),
+    Option("--check", help=f"Exit with {ALARM_EXIT_CODE} unless each is healthy or learning."),
 ]
-_START = "latest|earliest|INDEX"
+_START = "latest|earliest|INDEX|TIME"
+_SHOWN_OBSERVABLES = 20
+_BASELINE, _CHIP_TOLERANCE = 50_000, 0.1
 
 
 @app.command("list")
@@ -39,6 +45,8 @@ def list_(
                 "name": each.name,
                 "stream": each.stream,
                 "status": each.status,
+                "health": each.health,
+                "firing": each.firing or None,
                 "log evidence": f"{each.log_statistic:.1f} of {each.log_threshold:.1f}",
                 "cursor": each.cursor,
                 "lag": each.lag,
@@ -48,7 +56,7 @@ def list_(
             for each in monitors
         ]
         printing.table(rows, "no monitors; see `escd monitors add --help`")
-    if check and any(each.status != "watching" for each in monitors):
+    if check and not all(map(_is_well, monitors)):
         raise Exit(ALARM_EXIT_CODE)
 
 
@@ -58,13 +66,17 @@ def show(
     spec: Annotated[
         bool, Option("--spec", help="Print it as it was registered, as a file for `add`.")
     ] = False,
+    everything: Annotated[
+        bool,
+        Option("--all", help=f"Every observable, and not only the {_SHOWN_OBSERVABLES} worst."),
+    ] = False,
     check: Check = False,
     as_json: options.Json = False,
     url: remote.Url = remote.DEFAULT_URL,
     token: remote.Token = None,
     ca: remote.Ca = None,
 ) -> None:
-    """Show one monitor and its observables."""
+    """Show one monitor and its observables, firing ones first."""
     with remote.connect(url, token, ca) as client:
         monitor = client.monitor(name)
         if spec:
@@ -72,11 +84,8 @@ def show(
         elif as_json:
             printing.as_json(monitor)
         else:
-            printing.fields(monitor.model_dump(exclude={"observables", "warnings"}))
-            print()
-            printing.table([vars(each) for each in monitor.observables])
-            printing.warn(*monitor.warnings)
-    if check and monitor.status != "watching":
+            _print_monitor(monitor, None if everything else _SHOWN_OBSERVABLES)
+    if check and not _is_well(monitor):
         raise Exit(ALARM_EXIT_CODE)
 
 
@@ -84,9 +93,14 @@ def show(
 def add(
     file: Annotated[Path | None, Argument(help="The monitor, as JSON, YAML or TOML.")] = None,
     name: Annotated[
-        str | None, Option(help="By default the file's `name`, its stem, or the first Pauli.")
+        str | None,
+        Option(help="By default the file's `name`, its stem, the first Pauli or the stream."),
     ] = None,
     stream: Annotated[str | None, Option(help="The stream to watch.")] = None,
+    chip: Annotated[
+        bool,
+        Option("--chip", help="In place of a file: track every qubit and edge against a baseline."),
+    ] = False,
     pauli: Annotated[
         list[str] | None,
         Option(metavar="LABEL", help="In place of a file: a Pauli. Repeat it for several."),
@@ -99,12 +113,28 @@ def add(
         list[float] | None,
         Option("--max", metavar="X", help="Every --pauli's highest healthy value."),
     ] = None,
+    tolerance: Annotated[
+        float | None,
+        Option(
+            metavar="X",
+            help="With --chip or --pauli: how far a value may move from its baseline.  "
+            f"[default for --chip: {_CHIP_TOLERANCE}]",
+        ),
+    ] = None,
+    baseline: Annotated[
+        int | None,
+        Option(
+            min=1,
+            metavar="RECORDS",
+            help=f"Learn healthy values from this many.  [default with a tolerance: {_BASELINE}]",
+        ),
+    ] = None,
     alpha: Annotated[
         float | None, Option(help="At least 1/alpha rounds to a false alarm, on average.")
     ] = None,
     start: Annotated[str | None, Option(metavar=_START, help="Where to begin.")] = None,
     on_alarm: Annotated[
-        Literal["stop", "restart"] | None, Option(help="What to do after an alarm.")
+        Literal["stop", "restart", "track"] | None, Option(help="What to do after an alarm.")
     ] = None,
     as_json: options.Json = False,
     url: remote.Url = remote.DEFAULT_URL,
@@ -115,19 +145,46 @@ def add(
 
     \b
     escd monitors add --name ghz --stream demo --pauli "X0 X1 X2" --min 0.6
+    escd monitors add --stream fez --chip
     """
-    given = {"name": name, "stream": stream, "alpha": alpha, "on_alarm": on_alarm}
-    overrides = given | {"start": start and _start(start)}
-    document = _document(file, pauli or [], {"min": lowest or [], "max": highest or []})
+    if (file is not None) + bool(pauli) + chip != 1:
+        raise InputError("say what to watch with one of --chip, a FILE or --pauli LABEL")
+    healthy = _healthy_range(lowest or [], highest or [], tolerance, bool(pauli))
+    if file is not None and tolerance is not None:
+        raise InputError("it goes with --chip or --pauli; a file gives its own", "--tolerance")
     with remote.connect(url, token, ca) as client:
-        monitor = client.add_monitor(
-            document | {key: value for key, value in overrides.items() if value is not None}
-        )
-    if as_json:
-        return printing.as_json(monitor)
-    place = "" if monitor.cursor is None else f" from record {monitor.cursor}"
-    printing.say(f"Added {monitor.name}, which watches {monitor.stream}{place}.")
-    return printing.warn(*monitor.warnings)
+        if file is not None:
+            document = _read(file)
+        elif pauli:
+            observables = [{"name": label, "pauli": label} | healthy for label in pauli]
+            document = {"name": pauli[0], "observables": observables}
+        elif stream is None:
+            raise InputError("also give --stream; `escd streams` lists them", "--chip")
+        else:
+            document = _chip(client.stream(stream), healthy or {"tolerance": _CHIP_TOLERANCE})
+        if baseline is not None or chip or tolerance is not None:
+            document["baseline"] = _baseline(document.get("baseline"), baseline or _BASELINE)
+        given = {"name": name, "stream": stream, "alpha": alpha, "on_alarm": on_alarm}
+        given["start"] = remote.record_or_time(start)
+        monitor = client.add_monitor(document | _without_none(given))
+    _report("Added", monitor, as_json)
+
+
+@app.command()
+def apply(
+    file: Annotated[Path, Argument(help="The monitor, as JSON, YAML or TOML.")],
+    name: Annotated[str | None, Option(help="By default the file's `name`, or its stem.")] = None,
+    stream: Annotated[str | None, Option(help="The stream to watch.")] = None,
+    as_json: options.Json = False,
+    url: remote.Url = remote.DEFAULT_URL,
+    token: remote.Token = None,
+    ca: remote.Ca = None,
+) -> None:
+    """Add a monitor, or edit it. Unchanged observables keep their evidence, ranges and alarms."""
+    document = _read(file) | _without_none({"name": name, "stream": stream})
+    with remote.connect(url, token, ca) as client:
+        monitor = client.apply_monitor(document)
+    _report("Applied", monitor, as_json)
 
 
 @app.command()
@@ -143,7 +200,7 @@ def reset(
 ) -> None:
     """Drop a monitor's evidence and watch again."""
     with remote.connect(url, token, ca) as client:
-        monitor = client.reset_monitor(name, start=_start(start))
+        monitor = client.reset_monitor(name, start=remote.record_or_time(start))
     if as_json:
         printing.as_json(monitor)
     else:
@@ -166,28 +223,90 @@ def delete(
     printing.say(f"Deleted {name}.")
 
 
-def _start(text: str) -> Any:
-    """The verifier judges anything that is no index."""
-    return int(text) if text.isdecimal() and len(text) < 20 else text
+def _is_well(monitor: "views.MonitorSummary") -> bool:
+    return monitor.health in ("healthy", "learning")
 
 
-def _document(
-    file: Path | None, paulis: list[str], bounds: dict[str, list[float]]
-) -> dict[str, Any]:
+def _print_monitor(monitor: "views.Monitor", most: int | None) -> None:
+    facts = monitor.model_dump(exclude={"observables", "warnings"})
+    if monitor.baseline:
+        given = _without_none(monitor.baseline)
+        facts["baseline"] = ", ".join(f"{key} {value}" for key, value in given.items())
+    printing.fields({key: facts[key] for key in ("name", "health", "firing")} | facts)
+    print()
+    observables = monitor.observables
+    if len(observables) > _SHOWN_OBSERVABLES:
+        observables = sorted(observables, key=_margin)
+    observables = sorted(observables, key=lambda each: each.firing is None)
+    columns = "name", "firing", "value", "min", "max", "baseline", "tolerance", "form", "weight"
+    printing.table(
+        [{key: getattr(each, key) for key in columns} for each in observables[:most]],
+        "no observables yet",
+    )
+    if most is not None and (rest := observables[most:]):
+        firing = sum(each.firing is not None for each in rest)
+        printing.say(f"... and {len(rest)} more, {firing} of them firing; --all lists them")
+    printing.warn(*monitor.warnings)
+
+
+def _margin(observable: "views.WatchedObservable") -> float:
+    """How far its recent value is inside its range, as a part of its spectrum."""
+    value, low, high = observable.value, observable.lowest, observable.highest
+    if value is None or low is None or high is None or low == high:
+        return math.inf
+    margins = [math.inf]
+    if observable.min is not None and observable.min > low:
+        margins.append(value - observable.min)
+    if observable.max is not None and observable.max < high:
+        margins.append(observable.max - value)
+    return min(margins) / (high - low)
+
+
+def _report(done: str, monitor: "views.Monitor", as_json: bool) -> None:
+    if as_json:
+        return printing.as_json(monitor)
+    place = "" if monitor.cursor is None else f" from record {monitor.cursor}"
+    printing.say(f"{done} {monitor.name}, which watches {monitor.stream}{place}.")
+    if monitor.baseline and (records := monitor.baseline["records"]) and done == "Added":
+        count = monitor.observable_count
+        printing.say(f"It first learns {count} healthy ranges from {records:.0f} records.")
+    return printing.warn(*monitor.warnings)
+
+
+def _read(file: Path) -> dict[str, Any]:
     from escd._monitor_files.observable_files import read_monitor
 
-    if (file is None) == (not paulis):
-        raise InputError("say what to watch with either a FILE or --pauli LABEL")
-    for side, values in bounds.items():
-        if values and file is not None:
-            raise InputError("it goes with --pauli; a file gives its own ranges", f"--{side}")
+    return {"name": file.stem} | read_monitor(file)
+
+
+def _chip(stream: "views.Stream", healthy: dict[str, float]) -> dict[str, Any]:
+    kinds = ["qubit", "edge"] if stream.qubits > 1 else ["qubit"]
+    observables = [{"each": kind} | healthy for kind in kinds]
+    return {"name": stream.name, "on_alarm": "track", "observables": observables}
+
+
+def _baseline(written: object, records: int) -> dict[str, Any]:
+    """A file's `risk` stays."""
+    risk = written.get("risk") if isinstance(written, dict) else None
+    return _without_none({"records": records, "risk": risk})
+
+
+def _healthy_range(
+    lowest: list[float], highest: list[float], tolerance: float | None, for_paulis: bool
+) -> dict[str, float]:
+    healthy = _without_none({"tolerance": tolerance})
+    for side, values in (("min", lowest), ("max", highest)):
+        if values and not for_paulis:
+            raise InputError("it goes with --pauli, and not with a file or --chip", f"--{side}")
         # Keeping only the last would watch the earlier Paulis against a range not meant for them.
         if len(values) > 1:
             raise InputError("every --pauli shares it; for several ranges use a file", f"--{side}")
-    if file is not None:
-        return {"name": file.stem} | read_monitor(file)
-    healthy = {side: values[0] for side, values in bounds.items() if values}
-    if not healthy:
-        raise InputError("give the healthy range with --min, --max or both")
-    observables = [{"name": label, "pauli": label} | healthy for label in paulis]
-    return {"name": paulis[0], "observables": observables}
+        if values:
+            healthy[side] = values[0]
+    if for_paulis and not healthy:
+        raise InputError("give the healthy range with --min, --max or both, or a --tolerance")
+    return healthy
+
+
+def _without_none(fields: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in fields.items() if value is not None}

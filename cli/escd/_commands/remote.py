@@ -35,6 +35,11 @@ class TooFewAlarmsError(EscdError):
         super().__init__(f"the time ran out after {seen} of {count} alarms")
 
 
+def record_or_time(text: str | None) -> Any:
+    """The verifier judges anything that is no index."""
+    return int(text) if text and text.isdecimal() and len(text) < 20 else text
+
+
 def connect(url: str, token: str | None, ca: Path | None) -> "Client":
     from escd._client.client import Client
 

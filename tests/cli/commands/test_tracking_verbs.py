@@ -1,0 +1,149 @@
+"""The commands and the client, on monitors that learn a baseline and track."""
+
+import json
+from datetime import UTC, datetime, timedelta, timezone
+
+import numpy as np
+import pytest
+
+import escd
+from escd._commands import listen, monitors
+from escd._transfer.blocking_archive import BlockingArchive
+from escd_shared import batch
+from escd_shared.address import Address
+from escd_shared.client import Credentials
+from tests.support.api import BROKEN, HEALTHY, append, two_qubit_records
+from tests.support.processes import eventually
+
+RECORDS = two_qubit_records(1, (HEALTHY, 4000), (BROKEN, 6000), (HEALTHY, 8000))
+NOON = datetime(2026, 3, 1, 12, tzinfo=UTC)
+
+
+def reach(client, name, cursor):
+    eventually(lambda: (m := client.monitor(name)).cursor == cursor and m.status == "watching")
+
+
+def test_a_chip_from_learning_to_recovery(command, client, lab, name, monkeypatch):
+    append(lab, name, RECORDS[:1000])
+    options = "--stream", name, "--baseline", 3000, "--tolerance", 0.2, "--start", "earliest"
+    assert "learns 15 healthy ranges" in command("monitors", "add", "--chip", *options).stdout
+    reach(client, name, 1000)
+    learning = command("monitors", "--check")
+    assert (learning.returncode, "learning" in learning.stdout) == (0, True)
+
+    append(lab, name, RECORDS[1000:10_000], 1000)
+    reach(client, name, 10_000)
+    firing = escd.detect(RECORDS[:10_000], client.monitor_spec(name)).firing
+    names = {alarm.suspects[0].observable for alarm in firing}
+    assert len(names) > 2
+    monkeypatch.setattr(monitors, "_SHOWN_OBSERVABLES", 2)
+    shown = command("monitors", "show", name, "--check")
+    *_, first, second, rest = shown.stdout.splitlines()
+    assert (shown.returncode, first.split()[:2]) == (3, ["Y0", "min"])
+    assert second.split("  ")[0] in names
+    assert rest.startswith(f"... and 13 more, {len(names) - 2} of them firing")
+    assert command("alarms", "--stream", name, "--firing").stdout.count("firing") == len(names)
+
+    events = client.follow_alarm_events(name, after=client.alarms(name)[-2].id, timeout=60)
+    assert next(events)[0] == "alarm.raised"
+    append(lab, name, RECORDS[10_000:], 10_000)
+    ended = [next(events) for _ in names]
+    assert {(kind, alarm.suspects[0].observable) for kind, alarm in ended} == {
+        ("alarm.resolved", each) for each in names
+    }
+    assert command("monitors", "--check").returncode == 0
+    assert command("alarms", "--stream", name, "--firing", "--fail-on-alarm").returncode == 0
+    assert command("alarms", "--monitor", name).stdout.count("resolved at") == len(names)
+    event = {"type": "alarm.resolved", "data": ended[0][1].model_dump(mode="json")}
+    assert f"RESOLVED {name} on {name} at record {ended[0][1].resolved_record}" in listen._sentence(
+        event
+    )
+
+
+def test_a_chip_of_one_qubit_has_no_edges(command, client, lab, name):
+    append(lab, name, two_qubit_records(0, (HEALTHY[:1], 500)))
+    assert command("monitors", "add", "--chip", "--stream", name).returncode == 0
+    assert client.monitor_spec(name) == {
+        "name": name,
+        "stream": name,
+        "on_alarm": "track",
+        "baseline": {"records": 50_000},
+        "observables": [{"each": "qubit", "tolerance": 0.1}],
+    }
+
+
+def test_check_fails_while_a_monitor_holds_off(command, client, monitor, name):
+    client.add_monitor(monitor | {"on_alarm": "restart", "holdoff": 10**6})
+    client.wait_for_alarm(name, timeout=90)
+    checked = command("monitors", "--check")
+    assert (checked.returncode, "holding_off" in checked.stdout) == (3, True)
+    assert "only monitors that track" in command("alarms", "--firing", "--monitor", name).stderr
+
+
+def test_apply_adds_then_edits(command, client, monitor, name, tmp_path):
+    file = tmp_path / "monitor.json"
+    file.write_text(json.dumps(monitor | {"on_alarm": "track"}))
+    assert command("monitors", "apply", file).stdout.startswith(f"Applied {name}")
+    reach(client, name, 3000)
+    assert "REPLAY OF" in command("alarms", "--monitor", name).stdout
+    file.write_text(file.read_text().replace("Y0", "X1").replace("0.5", "0"))
+    assert json.loads(command("monitors", "apply", file, "--json").stdout)["firing"] == 0
+    line = command("alarms", "--monitor", name, "--follow", "--count", 1).stdout
+    assert line.endswith("; ended by the edit at 2999 (replayed)\n")
+
+
+def test_times_stand_for_records(command, client, lab, name):
+    with BlockingArchive(Address.parse(lab.address, "lab"), Credentials()) as archive:
+        for minute, piece in enumerate(RECORDS[:6000].split(1000)):
+            ended = int((NOON + timedelta(minutes=minute)).timestamp()) * 10**9
+            archive.append(
+                name, batch.encode(piece, 1000 * minute, started_at=ended, ended_at=ended)
+            )
+    watched = "--name", name, "--stream", name, "--pauli", "Y0", "--min", 0.5, "--on-alarm", "track"
+    assert (
+        "record 2000" in command("monitors", "add", *watched, "--start", "2026-03-01T12:02").stdout
+    )
+    reach(client, name, 6000)
+    broke = (NOON + timedelta(minutes=4)).astimezone(timezone(timedelta(hours=2)))
+    assert len(client.alarms(stream=name, since=broke, until=broke)) == 1
+    assert client.alarms(name, until=NOON) == client.alarms(name, since=5000) == []
+    assert name in command("alarms", "--stream", name, "--since", broke.isoformat()).stdout
+    assert command("alarms", "--stream", name, "--until", 3999).stdout == ""
+
+    [expected] = escd.estimate(RECORDS[1000:4000], ["Y0"], method="matched")
+    start = np.datetime64("2026-03-01T12:01", "ns")
+    [got] = client.estimate(name, ["Y0"], start=start, stop=broke, method="matched")
+    asked = "--stop", broke.isoformat(), "--last", 3000, "--method", "matched", "--json"
+    printed = json.loads(command("estimate", "--stream", name, "--pauli", "Y0", *asked).stdout)
+    assert [got.mean, printed["items"][0]["mean"]] == pytest.approx([expected.mean] * 2)
+    assert (printed["start"], printed["stop"]) == (1000, 4000)
+    assert client.reset_monitor(name, start=broke).start == 4000
+
+
+def test_a_misspelt_name_warns(client):
+    with pytest.warns(UserWarning, match="no monitor is named 'misspelt'"):
+        assert client.alarms("misspelt") == []
+    with pytest.warns(UserWarning, match="no stream is named") as warned:
+        assert list(client.follow_alarms(stream="misspelt", timeout=0.6)) == []
+    assert len(warned) == 1
+
+
+def test_an_older_verifier_is_neither_sent_new_fields_nor_misread(client, monitor, name):
+    client.wait_for_alarm(client.add_monitor(monitor).name, timeout=90)
+    sent = []
+
+    def as_released(response):
+        sent.append(response.request.content)
+        document = json.loads(response.read())
+        for new in ("health", "firing", *["warnings"] * ("items" in document)):
+            document.pop(new, None)
+        response._content = json.dumps(document).encode()
+
+    http = client._api._http
+    http.event_hooks["response"] = [as_released]
+    client.estimate("pair", ["Y0"])
+    assert json.loads(sent[0]).keys() == {"observables"}
+    assert (client.monitor(name).health, len(client.alarms(name))) == ("firing", 1)
+    with pytest.raises(escd.InputError, match=r"since: .* upgrade it"):
+        client.alarms(name, since=10**6)
+    http.event_hooks["response"] = []
