@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import chain
 
 from escd._record_files.record_file import each_part
@@ -66,6 +67,16 @@ class AuditedRecords:
         for piece in self._pieces:
             self._judge(piece)
             yield piece
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        """Adds the audit's finding, which has the cure, to a refusal of a purity."""
+        try:
+            yield
+        except InputError as error:
+            if self.fault is None or not error.field.endswith(".purity"):
+                raise
+            raise InputError(f"{error.reason}; but {self.fault}", error.field) from None
 
     def verdict(self, names: Sequence[str], consequence: str) -> str | None:
         """The warning for the observables that needed random settings, if they had none."""

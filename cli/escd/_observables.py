@@ -57,10 +57,20 @@ def plain_monitor(monitor: Any) -> Any:
         if _is_file(monitor["observables"]) and isinstance(monitor["observables"], str):
             # Otherwise a monitor from someone else could have any file read, and sent on.
             raise InputError("give a list, or in Python a pathlib.Path", "observables")
-        return {**monitor, "observables": plain_observables(monitor["observables"])}
+        readout = {"readout": plain_readout(monitor["readout"])} if "readout" in monitor else {}
+        return {**monitor, "observables": plain_observables(monitor["observables"]), **readout}
     if not isinstance(monitor, Mapping | BaseModel):
         raise InputError(f"expected a dict or a file, not {type_name(monitor)}", "monitor")
     return monitor
+
+
+def plain_readout(readout: Any) -> Any:
+    """A calibration's records become their counts. Rates, and a stream's name, stay as they are."""
+    if "Records" not in class_names(readout):
+        return readout
+    from escd_verifier.observables.readout_spec import calibration_counts  # It loads numba.
+
+    return dict(zip(("shots", "ones"), calibration_counts(readout).tolist(), strict=True))
 
 
 def _is_file(value: Any) -> bool:

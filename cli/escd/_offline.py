@@ -2,12 +2,12 @@
 
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
 
 from escd._audited import AuditedRecords
-from escd._observables import plain_monitor, plain_observables
+from escd._observables import plain_monitor, plain_observables, plain_readout
 from escd._progress import with_progress
 from escd._results import trace_plot
 from escd._results.alarms import Alarms
@@ -22,10 +22,11 @@ from escd_verifier.detection.alarm import Alarm
 from escd_verifier.detection.monitor import Monitor, StreamFacts
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.estimation.estimate import Method
-from escd_verifier.estimation.matched_means import MatchedMeans
-from escd_verifier.estimation.means import PlainMeans
+from escd_verifier.estimation.matched_means import matchable_terms
+from escd_verifier.estimation.means import Means
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.observables.observable import build_observables
+from escd_verifier.observables.readout import corrected
 from escd_verifier.planning.plan import PlanSpec, make_plan
 from escd_verifier.planning.warnings import LOST_BOUND, WRONG_MEAN, findings, warnings_for
 
@@ -79,7 +80,9 @@ class Detection:
         return trace_plot.draw(self.trace, self.alarms, observables, file)
 
 
-def estimate(records: Any, observables: Any, *, method: Method | None = None) -> Estimates:
+def estimate(
+    records: Any, observables: Any, *, method: Method | None = None, readout: Any = None
+) -> Estimates:
     """Each observable's mean, with a standard error over rounds.
 
     `records` may be consecutive pieces, which are read one at a time. An observable is a dict as in
@@ -89,20 +92,28 @@ def estimate(records: Any, observables: Any, *, method: Method | None = None) ->
     averages each Pauli term over the rounds that measured it, on any settings. Left out, the method
     is `plain` unless the settings were chosen or fail their audit.
 
+    `readout` asks for the values before readout error. It is a rate, a list or dict of rates by
+    qubit, or the `Records` of a calibration that prepared |0…0>. All need random readout flips.
+
     >>> from escd import Records
     >>> records = Records.from_pennylane(bits=[[0], [1], [0]], recipes=[[2], [0], [2]])
     >>> estimate(records, [{"name": "z", "pauli": "Z0"}])[0].mean
     2.0
     """
-    spec = validated(MonitorSpec, {"observables": plain_observables(observables)})
+    spec = validated(
+        MonitorSpec,
+        {"observables": plain_observables(observables), "readout": plain_readout(readout)},
+    )
     if method not in (None, "plain", "matched"):
         raise InputError(f"use plain or matched, not {excerpt(method)}", "method")
     source = records if isinstance(records, AuditedRecords) else AuditedRecords(records)
-    built = build_observables(spec.observables, source.shape.qubits)
-    matched = method == "matched" or (not source.begin_randomly() and method is None)
-    means = (MatchedMeans if matched else PlainMeans)(built, source.shape)
-    if method == "matched" and means.needing_random_settings:
-        source.begin_randomly()
+    shape = source.shape
+    built = corrected(build_observables(spec.observables, shape.qubits), spec.readout, shape)
+    audited = method != "matched" or not all(matchable_terms(each, shape) for each in built)
+    random = not audited or source.begin_randomly()
+    with source.explaining():
+        matched = method == "matched" or (method is None and not random)
+        means = Means(built, shape, matched=matched, random=random)
     for piece in with_progress(source, records):
         means.add(piece)
     estimates = means.estimates()
@@ -111,12 +122,7 @@ def estimate(records: Any, observables: Any, *, method: Method | None = None) ->
     }
     if method is None and source.fault and not source.chosen:
         notes["matched"] = f"{source.fault}. So this is a matched mean, which allows for that"
-    return Estimates(
-        replace(
-            each, warning="; ".join(filter(None, [each.warning, notes.get(each.method)])) or None
-        )
-        for each in estimates
-    )
+    return Estimates(each.with_warning(notes.get(each.method)) for each in estimates)
 
 
 def detect(records: Any, monitor: Any, *, first_index: int = 0, trace: bool = False) -> Detection:
@@ -138,7 +144,8 @@ def detect(records: Any, monitor: Any, *, first_index: int = 0, trace: bool = Fa
         raise InputError("it must be the index of a round's first record", "first_index")
     running = Monitor(spec, shape, StreamFacts(random_settings=not source.chosen))
     if not source.chosen and running.needing_random_settings() and not source.begin_randomly():
-        running = Monitor(spec, shape, StreamFacts(random_settings=False))
+        with source.explaining():
+            running = Monitor(spec, shape, StreamFacts(random_settings=False))
     if isinstance(spec.start, datetime):
         raise InputError("only a verifier knows the records' times; give an index", "start")
     running.begin(spec.start if isinstance(spec.start, int) else first_index)
@@ -208,6 +215,7 @@ def plan(
     shots_per_setting: int = 1,
     evidence: Literal["auto", "shadow"] = "auto",
     statistic: Literal["sr", "cusum"] = "sr",
+    readout: Any = None,
 ) -> Plan:
     """The expected delay when an observable moves `violation` outside its range.
 
@@ -227,5 +235,6 @@ def plan(
         "shots_per_setting": shots_per_setting,
         "evidence": evidence,
         "statistic": statistic,
+        "readout": plain_readout(readout),
     }
     return Plan(**vars(make_plan(validated(PlanSpec, request))))

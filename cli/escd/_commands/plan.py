@@ -62,6 +62,7 @@ def run(
         shots_per_setting=shots_per_setting,
         evidence=spec.resolved_evidence,
         statistic=spec.statistic,
+        readout=spec.readout,
     )
     if spec.betting != "mixture":
         result.warnings.append(

@@ -18,6 +18,11 @@ class Estimates(list[Estimate]):
         width = max((len(each.name) for each in shown), default=0)
         lines = [
             f"{each.name:{width}}  {each.mean:10.5g} ± {each.stderr:<8.2g} {each.rounds} rounds"
+            + (
+                ""
+                if each.renyi2 is None
+                else f"  Rényi-2 {each.renyi2:.4g} ± {each.renyi2_stderr:.2g} bits"
+            )
             + f"  warning: {each.warning}" * bool(each.warning)
             for each in shown
         ]

@@ -144,7 +144,7 @@ def _series(observed: Any, rule: Rule, shots: int) -> tuple[Floats, Integers, In
     if isinstance(observed, MatchedShots):
         ends, values, each = observed.ends * shots, observed.shots.reshape(-1), 1
     elif isinstance(observed, Matches):
-        ends, values, each = observed.ends, observed.values, shots
+        ends, values, each = observed.ends, observed.values, shots if rule.two_valued else 1
     else:
         ends, values, each = (
             np.arange(len(observed) + 1) * observed.shape[1],

@@ -111,7 +111,7 @@ class MatchedChangeFinder(ChangeFinder):
 
 
 def change_finder(rule: Rule) -> ChangeFinder:
-    return (MatchedChangeFinder if rule.name == "matched" else ChangeFinder)(rule.constraints)
+    return (MatchedChangeFinder if rule.sparse else ChangeFinder)(rule.constraints)
 
 
 @kernel

@@ -37,13 +37,16 @@ class Detector:
         self.active = np.ones(sides, bool)
         """The sides that are bet on."""
 
+        self.step = 2 if any(rule.in_pairs for rule in rules) else 1
+        """Evidence from pairs of rounds keeps its guarantee only if looked at between pairs."""
+
     def restart(self) -> None:
         self.rounds, self.total = 0, 0.0
         self.statistics.restart(self.active, 0)
 
     @property
     def crossed(self) -> bool:
-        return self.total >= self.statistics.threshold
+        return self.total >= self.statistics.threshold and not self.rounds % self.step
 
     @property
     def log_statistic(self) -> float:
@@ -53,7 +56,7 @@ class Detector:
     def advance(self, snapshots: Snapshots, start: int, stop: int) -> list[Crossing]:
         """Take these rounds, up to the first crossing."""
         block = self.statistics.observe(snapshots, start, stop, self.rounds)
-        taken, self.total = self.statistics.advance(block, self.active)
+        taken, self.total = self.statistics.advance(block, self.active, step=self.step)
         self.rounds += taken
         return [Crossing(self.rounds, self.total, self._blames())] if self.crossed else []
 

@@ -54,11 +54,13 @@ def keep_progress(old: Monitor, new: Monitor) -> list[str]:
     alike = (old.spec.statistic, old.spec.betting) == (new.spec.statistic, new.spec.betting)
     # CBCE's experts follow one clock, which a new side cannot join.
     if alike and (new.spec.betting != "cbce" or len(kept) == len(new.sides)):
-        after.rounds = before.rounds
+        # Pairs begin at even ages, so a monitor that had none skips an age if it must.
+        new.unpaired = old.unpaired if after.step > 1 else None
+        after.rounds = before.rounds + (new.unpaired is None) * (before.rounds % after.step)
         live = {
             side: was for side, was in kept.items() if before.active[was] and after.active[side]
         }
-        after.statistics.adopt(before.statistics, live, before.rounds)
+        after.statistics.adopt(before.statistics, live, after.rounds)
         # A total at the threshold means an alarm that is out. A new one must wait for a round.
         total = float(after.statistics.evidence().sum())
         stays = old.stopped and new.spec.on_alarm == "stop"

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from escd_shared.errors import EscdError, InputError
-from escd_shared.records import Shape
+from escd_shared.records import Records, Shape
 from escd_verifier import limits
 from escd_verifier.detection.alarm import Alarm, Suspect
 from escd_verifier.detection.baseline import Baseline
@@ -21,8 +21,16 @@ from escd_verifier.detection.tracking import Tracker
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.evidence.choice import build_rules
 from escd_verifier.evidence.rule import Options, Rule
-from escd_verifier.evidence.sides import Range, Side, build_sides, given_ranges, with_reverses
+from escd_verifier.evidence.sides import (
+    Range,
+    Side,
+    build_sides,
+    given_ranges,
+    with_margin,
+    with_reverses,
+)
 from escd_verifier.observables.observable import build_observables
+from escd_verifier.observables.readout import corrected
 
 _FIRST_BLOCK = 256
 """A young detector takes blocks this small, since all work past an alarm is wasted."""
@@ -70,9 +78,10 @@ class Monitor:
         self.spec, self.shape, self.facts = spec, shape, facts or StreamFacts()
         self.alpha, self.evidence = spec.alpha, spec.resolved_evidence
         self.options = Options(shape, spec.alpha, spec.statistic == "cusum", spec.betting)
-        self.observables = build_observables(
+        given = build_observables(
             spec.observables, shape.qubits, self.facts.couplings, matrix_qubits=matrix_qubits
         )
+        self.observables = corrected(given, spec.readout, shape)
         if spec.betting == "cbce" and len(self.observables) > limits.CBCE_OBSERVABLES:
             raise InputError(
                 f"cbce takes at most {limits.CBCE_OBSERVABLES} observables; use mixture", "betting"
@@ -98,13 +107,16 @@ class Monitor:
         self.firing: dict[int, str] = {}
         """Under tracking, the key of each side's open alarm."""
 
+        self.unpaired: Records | None = None
+        """The last round, if it is the first of a pair that a rule bets on."""
+
         self.begin(0)
 
     def begin(self, start: int) -> None:
         """Forget all, and watch from the first whole round at or after `start`, or its baseline."""
         shots = self.shape.shots_per_setting
         self.origin = self.cursor = self.resume_at = start + -start % shots
-        self.firing = {}
+        self.firing, self.unpaired = {}, None
         if self.baseline and self.spec.baseline:
             self.baseline.begin(rounds := self.spec.baseline.rounds(self.origin, shots))
             self.cursor, self.resume_at = (
@@ -119,12 +131,12 @@ class Monitor:
         """Build the detector, once every range is known."""
         learned = self.baseline.ranges() if self.baseline else self._given
         self.ranges = [given or own for given, own in zip(self._given, learned, strict=True)]
-        sides = build_sides(self.observables, self.ranges)
+        sides = build_sides(self.observables, list(map(with_margin, self.observables, self.ranges)))
         if not sides:
             raise InputError(
                 "it left nothing to watch: no observable was measured well enough for a state to "
                 "leave its range. Use a longer one, or a smaller tolerance",
-                "baseline",
+                "baseline" if self.baseline else "readout",
             )
         if self.spec.on_alarm == "track":
             sides = with_reverses(self.observables, sides)
@@ -163,10 +175,13 @@ class Monitor:
                 self.detector.restart()
             start, end = (self.cursor - first_index) // shots, (stop - first_index) // shots
             snapshots.require(self.shape, start, end)
+            own = snapshots.following(self.unpaired)
             if self.baseline and self.learning:
-                self._count(self.baseline.add(snapshots, start, end, self.cursor // shots))
+                first = self.cursor // shots
+                self._count(self.baseline.add(own, start, end, first), snapshots, start)
                 if not self.learning:
                     self.arm()
+                    self.unpaired = None
             elif self.cursor < self.resume_at:
                 self.pass_over(stop)
             else:
@@ -174,8 +189,8 @@ class Monitor:
                 end = min(
                     end, start + detector.statistics.rounds_at_once, start + max(_FIRST_BLOCK, age)
                 )
-                crossings = detector.advance(snapshots, start, end)
-                self._count(detector.rounds - age)
+                crossings = detector.advance(own, start, end)
+                self._count(detector.rounds - age, snapshots, start)
                 signals = [self._signal(crossing) for crossing in crossings]
         if signals and self.spec.on_alarm == "restart":
             self.resume_at = self.cursor + self.spec.holdoff * shots
@@ -233,6 +248,8 @@ class Monitor:
         d = self.detector
         arrays = {} if self.learning else d.statistics.arrays(d.active)
         arrays |= self.baseline.arrays() if self.baseline else {}
+        if self.unpaired is not None:
+            arrays["unpaired"] = np.vstack([self.unpaired.settings, self.unpaired.outcomes])
         numbers = self.cursor, self.resume_at, d.rounds, d.total
         return Checkpoint(*numbers, arrays, self.origin, self.firing).to_bytes()
 
@@ -248,6 +265,8 @@ class Monitor:
             if isinstance(detector, Tracker):
                 for side in saved.firing:
                     detector.turn_round(side, 0)
+            if "unpaired" in saved.arrays:
+                self.unpaired = Records(self.shape, *saved.arrays["unpaired"][:, None])
             if not self.learning:
                 detector.statistics.restore(saved.arrays, detector.active)
         except (IndexError, KeyError, ValueError):
@@ -271,7 +290,10 @@ class Monitor:
             else Detector(rules, len(sides), self.alpha)
         )
 
-    def _count(self, rounds: int) -> None:
+    def _count(self, rounds: int, snapshots: Snapshots, start: int) -> None:
+        if self.detector.step > 1:
+            odd = (rounds + (self.unpaired is not None)) % 2
+            self.unpaired = snapshots.records[start + rounds - 1 : start + rounds] if odd else None
         self.cursor += rounds * self.shape.shots_per_setting
         self.rounds_read += rounds
 
@@ -294,7 +316,7 @@ class Monitor:
         observable = self.observables[side.observable]
         # The paper's estimator is reported as it is, though it can leave the spectrum.
         if self.evidence != "shadow":
-            mean = float(np.clip(mean, *observable.spectrum))
+            mean = float(np.clip(mean, *observable.possible))
         return Suspect(
             observable=observable.name,
             side="max" if side.sign > 0 else "min",

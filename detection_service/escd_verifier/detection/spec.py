@@ -13,6 +13,7 @@ from pydantic import (
 from escd_shared.errors import InputError
 from escd_verifier import limits
 from escd_verifier.fields import AnyCase, Index, Name, NotBoolean, PathName, RecordOrTime, Spec
+from escd_verifier.observables.readout_spec import Readout
 from escd_verifier.observables.spec import ObservableSpecs
 
 
@@ -73,6 +74,7 @@ class MonitorSpec(Spec):
     lab: Name | None = Field(None, description="Which lab, if several have a stream of this name.")
     observables: ObservableSpecs
     baseline: BaselineSpec | None = None
+    readout: Readout | None = Field(None, description="Makes values those before readout error.")
     alpha: Alpha = Field(
         1e-9, description="While healthy, the mean rounds to a false alarm are at least 1/alpha."
     )

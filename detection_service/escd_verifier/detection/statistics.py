@@ -66,10 +66,13 @@ class Statistics:
         observed = [rule.observe(snapshots, start, stop) for rule in self.rules]
         return Block(observed, age, range(stop - start))
 
-    def advance(self, block: Block, sides: Selection, first: int = 0) -> tuple[int, float]:
+    def advance(
+        self, block: Block, sides: Selection, first: int = 0, step: int = 1
+    ) -> tuple[int, float]:
         """Take these sides from round `first` of the block until their total reaches the threshold.
 
-        Returns the round after the last one taken, and the total.
+        Only at ages that are multiples of `step` does the threshold count. Returns the round after
+        the last one taken, and the total.
         """
         while True:
             rounds = block.rounds[first:]
@@ -78,6 +81,8 @@ class Statistics:
             assert isinstance(totals, np.ndarray)
             # Crossings are rare, so the kernels run on blindly and are then asked again.
             near = totals[:-1] >= self.threshold * (1 - ROUNDING)
+            if step > 1:
+                near &= (block.age + np.array(rounds[1:], int)) % step == 0
             if near.any():
                 rounds = rounds[: int(near.argmax()) + 1]
                 trials = self._try(block, sides, rounds)

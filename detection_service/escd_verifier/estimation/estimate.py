@@ -1,6 +1,6 @@
 """The result of estimating. It stands alone so that a client need not import the kernels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 Method = Literal["plain", "matched"]
@@ -18,3 +18,10 @@ class Estimate:
     """Set if the mean or its standard error cannot be trusted."""
 
     method: Method = "plain"
+    renyi2: float | None = None
+    """For a purity above 0: the Rényi-2 entropy, −log₂ of it, in bits."""
+
+    renyi2_stderr: float | None = None
+
+    def with_warning(self, warning: str | None) -> "Estimate":
+        return replace(self, warning="; ".join(filter(None, [self.warning, warning])) or None)

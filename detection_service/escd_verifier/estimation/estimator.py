@@ -14,7 +14,7 @@ from escd_verifier.estimation.pauli_sums import PauliSums
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.estimation.stabilizer_fidelity import CentredFidelity, StabilizerFidelity
 from escd_verifier.observables.observable import Observable
-from escd_verifier.observables.operators import Operator, PauliSum, StabilizerState
+from escd_verifier.observables.operators import Linear, PauliSum, Purity, StabilizerState
 from escd_verifier.observables.stabilizers import as_pure_state
 
 _VALUES_AT_ONCE = 1 << 16
@@ -72,9 +72,10 @@ def rounds_at_once(rows: int) -> int:
     return min(max(_VALUES_AT_ONCE // rows // 64, 1), 128) * 64
 
 
-def measurable(observable: Observable, shape: Shape) -> Operator:
+def measurable(observable: Observable, shape: Shape) -> Linear:
     """Its operator as the ensemble estimates it, or a refusal if random settings never could."""
     operator, field = observable.operator, f"{observable.field}.{observable.form}"
+    assert not isinstance(operator, Purity)
     if shape.ensemble == "joint":
         return operator
     if isinstance(operator, StabilizerState):

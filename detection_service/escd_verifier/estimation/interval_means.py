@@ -9,8 +9,10 @@ from escd_shared.records import Shape
 from escd_verifier.estimation.estimator import Estimator
 from escd_verifier.estimation.matched_means import matchable_terms, matches_in
 from escd_verifier.estimation.matches import Terms
+from escd_verifier.estimation.purity_means import PurityMean
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.observables.observable import Observable
+from escd_verifier.observables.operators import Purity
 
 _NEGLIGIBLE = 0.05
 """Terms that were never matched count as 0 if they hold no more of the coefficients than this."""
@@ -24,7 +26,12 @@ class IntervalMeans:
         self._constants = np.array([each.operator.constant for each in observables])
         self._terms = terms = Terms.of([each for each in sums if each is not None])
         self._owners = np.flatnonzero([each is not None for each in sums])[terms.sums]
-        self._others = np.flatnonzero([each is None for each in sums])
+        operators = dict(enumerate(each.operator for each in observables))
+        self._purities = {i: each for i, each in operators.items() if isinstance(each, Purity)}
+        self._shots = shape.shots_per_setting
+        self._others = np.flatnonzero(
+            [s is None and i not in self._purities for i, s in enumerate(sums)]
+        )
         others = [observables[index] for index in self._others.tolist()]
         self._estimator = Estimator(others, shape, centred=True) if others else None
         self._latest = np.full(len(terms.sums), np.nan)
@@ -39,6 +46,8 @@ class IntervalMeans:
             for first in range(start, stop, estimator.rounds_at_once):
                 end = min(first + estimator.rounds_at_once, stop)
                 self._other_totals += estimator.traceless(snapshots, first, end).sum(axis=1)
+        for mean in self._purity_means.values():
+            mean.add(snapshots.records[start * self._shots : stop * self._shots])
         self.rounds += stop - start
 
     def take(self) -> Floats:
@@ -51,12 +60,16 @@ class IntervalMeans:
         means = self._added(np.where(unknown, 0, self._latest))
         means[self._added(sizes * unknown) > _NEGLIGIBLE * self._added(sizes)] = np.nan
         means[self._others] = self._other_totals / self.rounds
+        means += self._constants
+        for index, mean in self._purity_means.items():
+            means[index] = mean.mean_and_variance()[0] if mean.is_known else np.nan
         self._begin()
-        return np.asarray(means + self._constants)
+        return means
 
     def _begin(self) -> None:
         self.rounds = 0
         self._totals, self._counts = np.zeros((2, len(self._owners)))
+        self._purity_means = {i: PurityMean(p, self._shots) for i, p in self._purities.items()}
         self._other_totals = np.zeros(len(self._others))
 
     def _added(self, by_term: Floats) -> Floats:

@@ -1,10 +1,10 @@
 """Bounds on estimates under the joint ensemble."""
 
 from escd_verifier.estimation.bounds import Bounds
-from escd_verifier.observables.operators import Operator, mean_square
+from escd_verifier.observables.operators import Linear, mean_square
 
 
-def joint_bounds(operator: Operator, spectrum: tuple[float, float], qubits: int) -> Bounds:
+def joint_bounds(operator: Linear, spectrum: tuple[float, float], qubits: int) -> Bounds:
     """The estimate of a traceless O is (D + 1)<snapshot|O|snapshot>, with D = 2^qubits.
 
     Cliffords are a 3-design, so its second moment is (D + 1)/(D + 2) · (Tr O² + 2<O²>). With the

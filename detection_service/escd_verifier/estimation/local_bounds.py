@@ -14,8 +14,8 @@ from escd_verifier.observables import pauli_table
 from escd_verifier.observables.expansion import TABULATED_QUBITS
 from escd_verifier.observables.grouping import SMALL_SUPPORT, range_by_groups
 from escd_verifier.observables.operators import (
+    Linear,
     Matrix,
-    Operator,
     PauliSum,
     PureState,
     Term,
@@ -34,7 +34,7 @@ ESTIMATES = _EIGENSTATES * [1, 3, 3, 3]
 _PAIRING = np.array([[1, 1, 1, 1], [1, 3, 0, 0], [1, 0, 3, 0], [1, 0, 0, 3]], float)
 
 
-def local_bounds(operator: Operator) -> Bounds:
+def local_bounds(operator: Linear) -> Bounds:
     if isinstance(operator, PauliSum):
         return _sum_bounds(operator)
     assert isinstance(operator, Matrix | PureState)

@@ -13,7 +13,6 @@ from escd_shared.records import Records, Shape
 from escd_verifier.estimation.coverage import ENOUGH_MATCHES
 from escd_verifier.estimation.estimate import Estimate
 from escd_verifier.estimation.matches import Matches, Terms, find_matches
-from escd_verifier.estimation.means import PlainMeans
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.observables.observable import Observable
 from escd_verifier.observables.operators import PauliSum
@@ -25,7 +24,7 @@ _JOINT_DENSE_QUBITS = 3
 
 
 def matchable_terms(observable: Observable, shape: Shape) -> PauliSum | None:
-    """None for a state or matrix whose terms are too many, or each too seldom matched."""
+    """None for a purity, or a state or matrix whose terms are too many or too seldom matched."""
     operator = observable.operator
     dense = not isinstance(operator, PauliSum) and len(operator.qubits) > _JOINT_DENSE_QUBITS
     return None if dense and shape.ensemble == "joint" else observable.pauli_sum
@@ -40,15 +39,11 @@ def matches_in(
 
 
 class MatchedMeans:
-    """An observable without `matchable_terms` gets its plain mean."""
+    """For observables that have `matchable_terms`."""
 
     def __init__(self, observables: Sequence[Observable], shape: Shape) -> None:
         self._observables, self._shape = observables, shape
-        self._sums = [matchable_terms(each, shape) for each in observables]
-        others = [o for o, terms in zip(observables, self._sums, strict=True) if terms is None]
-        self.needing_random_settings = [each.name for each in others]
-        self._plain = PlainMeans(others, shape) if others else None
-        self._terms = Terms.of([each for each in self._sums if each is not None])
+        self._terms = Terms.of([terms for each in observables if (terms := each.pauli_sum)])
         self._rounds = 0
         groups = _GROUPS if len(self._terms.sums) <= _MANY_TERMS else _FEWER_GROUPS
         self._totals, self._counts = np.zeros((2, len(self._terms.sums), groups))
@@ -56,8 +51,6 @@ class MatchedMeans:
 
     def add(self, records: Records) -> None:
         snapshots, terms, groups = Snapshots(records), self._terms, self._totals.shape[1]
-        if records.rounds:
-            snapshots.require(self._shape, 0, records.rounds)
         for first, found in matches_in(terms, snapshots, 0, records.rounds):
             which = np.repeat(np.arange(len(terms.sums)), np.diff(found.ends))
             cells = which * groups + (found.rounds + (self._rounds + first) % groups) % groups
@@ -65,19 +58,13 @@ class MatchedMeans:
             np.add.at(self._counts.reshape(-1), cells, 1.0)
             np.add.at(self._squares, which, found.values**2)
         self._rounds += records.rounds
-        if self._plain is not None:
-            self._plain.add(records)
 
     def estimates(self) -> list[Estimate]:
-        plain = iter(self._plain.estimates() if self._plain else ())
-        estimates, first = [], 0
-        for observable, terms in zip(self._observables, self._sums, strict=True):
-            if terms is None:
-                estimates.append(next(plain))
-            else:
-                estimates.append(self._estimate(observable, first + np.arange(len(terms.terms))))
-                first += len(terms.terms)
-        return estimates
+        starts = np.searchsorted(self._terms.sums, np.arange(len(self._observables) + 1))
+        return [
+            self._estimate(each, np.arange(starts[index], starts[index + 1]))
+            for index, each in enumerate(self._observables)
+        ]
 
     def _estimate(self, observable: Observable, terms: Integers) -> Estimate:
         sizes = np.abs(self._terms.coefficients[terms])
@@ -104,7 +91,7 @@ class MatchedMeans:
                 f"some of its terms were measured in fewer than {ENOUGH_MATCHES} rounds, so the "
                 "true error may be far above the standard error"
             )
-        mean = observable.operator.constant + float(np.clip(means.sum(), *observable.spectrum))
+        mean = observable.operator.constant + float(np.clip(means.sum(), *observable.possible))
         return Estimate(observable.name, mean, stderr, self._rounds, warning, "matched")
 
 

@@ -1,66 +1,70 @@
-"""Plain means of shadows, with standard errors, over any number of records in fixed memory."""
+"""The estimates of a set of observables, each by the method that suits it."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
-import numpy as np
-
-from escd_shared.arrays import Floats
 from escd_shared.errors import InputError
-from escd_shared.kernel import kernel
 from escd_shared.records import Records, Shape
-from escd_verifier.estimation.coverage import is_trusted
 from escd_verifier.estimation.estimate import Estimate
-from escd_verifier.estimation.estimator import Estimator
-from escd_verifier.estimation.snapshots import Snapshots
+from escd_verifier.estimation.matched_means import MatchedMeans, matchable_terms
+from escd_verifier.estimation.plain_means import PlainMeans
+from escd_verifier.estimation.purity import require_possible
+from escd_verifier.estimation.purity_means import PurityMean
 from escd_verifier.observables.observable import Observable
+from escd_verifier.observables.operators import Purity
 
 
-class PlainMeans:
-    def __init__(self, observables: Sequence[Observable], shape: Shape) -> None:
-        self.needing_random_settings = [observable.name for observable in observables]
-        self._observables = observables
-        self._estimator = Estimator(observables, shape)
-        self._rounds = 0
-        self._means = np.zeros(len(observables))
-        self._squares = np.zeros(len(observables))
+class Means:
+    """With `matched`, those that have a matched mean get it. The others need random settings."""
 
-    def add(self, records: Records) -> None:
-        snapshots, step = Snapshots(records), self._estimator.rounds_at_once
-        for start in range(0, records.rounds, step):
-            values = self._estimator.traceless(snapshots, start, min(start + step, records.rounds))
-            _merge(values, self._rounds, self._means, self._squares)
-            self._rounds += values.shape[1]
-
-    def estimates(self) -> list[Estimate]:
-        rounds, estimator = self._rounds, self._estimator
-        if rounds < 2:
-            raise InputError(f"a standard error takes at least 2 rounds, and there are {rounds}")
-        means = (estimator.constants + self._means).tolist()
-        errors = np.sqrt(self._squares / (rounds - 1) / rounds).tolist()
-        return [
-            Estimate(each.name, mean, error, rounds, _warning(each, estimator.shape, rounds, error))
-            for each, mean, error in zip(self._observables, means, errors, strict=True)
+    def __init__(
+        self, observables: Sequence[Observable], shape: Shape, *, matched: bool, random: bool = True
+    ) -> None:
+        self._observables, self._shape, self._rounds = observables, shape, 0
+        self._purities: dict[Observable, PurityMean] = {}
+        by_terms: list[Observable] = []
+        plain: list[Observable] = []
+        for each in observables:
+            if isinstance(each.operator, Purity):
+                require_possible(each, shape, random)
+                self._purities[each] = PurityMean(each.operator, shape.shots_per_setting)
+            else:
+                (by_terms if matched and matchable_terms(each, shape) else plain).append(each)
+        self.needing_random_settings = [each.name for each in (*plain, *self._purities)]
+        self._groups: list[tuple[list[Observable], MatchedMeans | PlainMeans]] = [
+            (group, kind(group, shape))
+            for group, kind in ((by_terms, MatchedMeans), (plain, PlainMeans))
+            if group
         ]
 
+    def add(self, records: Records) -> None:
+        if records.shape != self._shape:
+            raise InputError(
+                f"the records have {records.shape}, after earlier ones of {self._shape}"
+            )
+        self._rounds += records.rounds
+        for means in (*(means for _, means in self._groups), *self._purities.values()):
+            means.add(records)
 
-@kernel
-def _merge(values: Floats, before: int, means: Floats, squares: Floats) -> None:
-    """Chan's update of each row's mean and sum of squared deviations."""
-    count = values.shape[1]
-    for row in range(len(values)):
-        mean = values[row].sum() / count
-        spread = 0.0
-        for value in values[row]:
-            spread += (value - mean) ** 2
-        shift = mean - means[row]
-        means[row] += shift * count / (before + count)
-        squares[row] += spread + shift**2 * before * count / (before + count)
+    def estimates(self) -> list[Estimate]:
+        if self.needing_random_settings and self._rounds < 2:
+            raise InputError(
+                f"a standard error takes at least 2 rounds, and there are {self._rounds}"
+            )
+        found = {each: mean.estimate(each.name) for each, mean in self._purities.items()}
+        for group, means in self._groups:
+            found.update(zip(group, means.estimates(), strict=True))
+        return [_completed(each, found[each]) for each in self._observables]
 
 
-def _warning(observable: Observable, shape: Shape, rounds: int, stderr: float) -> str | None:
-    if is_trusted(observable, shape, rounds, stderr):
-        return None
-    return (
-        f"parts of this observable are rarely measured in {rounds} rounds of the "
-        f"{shape.ensemble} ensemble, so the true error may be far above the standard error"
-    )
+def _completed(observable: Observable, estimate: Estimate) -> Estimate:
+    """With a calibration's error, and a purity's entropy."""
+    mean, stderr = estimate.mean, estimate.stderr
+    if observable.correction is not None:
+        size = abs(mean - observable.operator.constant)
+        stderr = math.hypot(stderr, observable.correction.stderr_at(size))
+    if not isinstance(observable.operator, Purity) or mean <= 0:
+        return replace(estimate, stderr=stderr)
+    entropy_stderr = stderr / (mean * math.log(2))
+    return replace(estimate, stderr=stderr, renyi2=-math.log2(mean), renyi2_stderr=entropy_stderr)

@@ -1,5 +1,7 @@
 """Records in the layouts that the kernels read, built once and shared by every monitor."""
 
+import copy
+
 import numpy as np
 
 from escd_shared.arrays import Bytes, Words
@@ -12,6 +14,9 @@ class Snapshots:
     def __init__(self, records: Records) -> None:
         self.records = records
         self.shots = records.shape.shots_per_setting
+        self.unpaired: Records | None = None
+        """The round before those being read, if it is the first of a pair."""
+
         # Not `cached_property`: in Python 3.11 its one lock makes a live step wait for a replay's.
         self._bases: Words | None = None
         self._bits: Words | None = None
@@ -41,6 +46,13 @@ class Snapshots:
             words[:, : packed.shape[1]] = packed
             self._outcome_masks = words.view("<u8").reshape(-1).astype(np.uint64, copy=False)
         return self._outcome_masks
+
+    def following(self, unpaired: Records | None) -> "Snapshots":
+        if unpaired is None:
+            return self
+        own = copy.copy(self)
+        own.unpaired = unpaired
+        return own
 
     def require(self, shape: Shape, start: int, stop: int) -> None:
         """That they have this shape and these rounds, since the kernels check no bounds."""

@@ -3,18 +3,22 @@
 Stored states rest on this choice: a change to it needs a new version of the checkpoint.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
 
 from escd_shared.records import Shape
 from escd_verifier.estimation.estimator import measurable
+from escd_verifier.estimation.purity import require_possible
 from escd_verifier.evidence.centred import can_centre, centred_rule
 from escd_verifier.evidence.matched import matched_rule
+from escd_verifier.evidence.purity import purity_rule
 from escd_verifier.evidence.rule import Options, Rule
 from escd_verifier.evidence.shadow import shadow_bounds, shadow_rule
 from escd_verifier.evidence.sides import Side
 from escd_verifier.observables.expansion import shared_basis
 from escd_verifier.observables.observable import Observable
+from escd_verifier.observables.operators import Purity
 
 _MATCHABLE_QUBITS = 8
 """Random settings match a sum on more qubits too seldom to be worth a share."""
@@ -30,11 +34,14 @@ def build_rules(
 ) -> list[Rule]:
     @cache
     def shares_of(index: int) -> dict[str, float]:
+        if isinstance(observables[index].operator, Purity):
+            require_possible(observables[index], options.shape, random_settings)
+            return {"purity": 1.0}
         if evidence == "shadow":
             return {"shadow": 1.0}
         return _shares(observables[index], options.shape, random_settings)
 
-    shares: dict[str, dict[int, float]] = {"shadow": {}, "centred": {}, "pauli": {}, "sum": {}}
+    shares: dict[str, dict[int, float]] = defaultdict(dict)
     for number, side in enumerate(sides):
         for name, share in shares_of(side.observable).items():
             shares[name][number] = share
@@ -47,9 +54,13 @@ def build_rules(
             if shares[name]
         ),
         *(
-            matched_rule(observables, sides, shares[n], options)
-            for n in ("pauli", "sum")
-            if shares[n]
+            build(observables, sides, shares[name], options)
+            for name, build in (
+                ("pauli", matched_rule),
+                ("sum", matched_rule),
+                ("purity", purity_rule),
+            )
+            if shares[name]
         ),
     ]
 

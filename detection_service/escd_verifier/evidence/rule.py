@@ -51,10 +51,10 @@ class Betting(Protocol):
 
 @dataclass(eq=False)
 class Rule:
-    name: Literal["shadow", "centred", "matched"]
+    name: Literal["shadow", "centred", "matched", "purity"]
     constraints: Constraints
     observe: Callable[[Snapshots, int, int], Any]
-    """The estimates in some rounds: `Matches` if matched, else a (rows, rounds) array."""
+    """The estimates in some rounds: a (rows, rounds) array, or `Matches` if it is `sparse`."""
 
     rounds_at_once: int
     ladder: Ladder
@@ -67,3 +67,10 @@ class Rule:
 
     two_valued: bool = False
     """Whether each shot is just good or bad, as a Pauli's is."""
+
+    in_pairs: bool = False
+    """Whether it bets on disjoint pairs of consecutive rounds."""
+
+    @property
+    def sparse(self) -> bool:
+        return self.name in ("matched", "purity")

@@ -38,7 +38,7 @@ def build_sides(observables: Sequence[Observable], ranges: Sequence[Range | None
     """
     sides = []
     for index, (observable, healthy) in enumerate(zip(observables, ranges, strict=True)):
-        ends = _crossable(observable, healthy or (None, None))
+        ends = _crossable(observable, healthy or (None, None), observable.spectrum)
         sides += [(index, *end, observable.weight / len(ends)) for end in ends]
     total = float(np.sum([side[-1] for side in sides]))
     return [Side(index, sign, limit, reach, w / total) for index, sign, limit, reach, w in sides]
@@ -50,7 +50,8 @@ def with_reverses(observables: Sequence[Observable], sides: Sequence[Side]) -> l
     for side in sides:
         opposite: Range = (side.limit, None) if side.sign > 0 else (None, side.limit)
         both.append(side)
-        for sign, _, reach in _crossable(observables[side.observable], opposite):
+        observable = observables[side.observable]
+        for sign, _, reach in _crossable(observable, opposite, observable.spectrum):
             both.append(side._replace(sign=sign, reach=reach, reverse=True))
     return both
 
@@ -60,11 +61,26 @@ def given_ranges(observables: Sequence[Observable], has_baseline: bool) -> list[
     return [_given_range(each, has_baseline) for each in observables]
 
 
+def with_margin(observable: Observable, healthy: Range | None) -> Range | None:
+    """Widened by what a calibration's error could add to a healthy value."""
+    if healthy is None or (correction := observable.correction) is None:
+        return healthy
+
+    def margin(end: float) -> float:
+        if observable.tolerance is None:
+            return correction.margin_at(abs(end))
+        # The baseline had the same error, so only a difference of two values suffers from it.
+        return correction.margin_at(observable.tolerance) * (1 if correction.proportional else 2)
+
+    low, high = healthy
+    return None if low is None else low - margin(low), None if high is None else high + margin(high)
+
+
 def _given_range(observable: Observable, has_baseline: bool) -> Range | None:
     field, constant, (low, high) = (
         observable.field,
         observable.operator.constant,
-        observable.spectrum,
+        observable.possible,
     )
     if (observable.min, observable.max, observable.tolerance) == (None, None, None):
         raise InputError(
@@ -91,7 +107,7 @@ def _given_range(observable: Observable, has_baseline: bool) -> Range | None:
                 "Choose a bound in between",
                 f"{field}.{name}",
             )
-    if not _crossable(observable, (least, most)):
+    if not _crossable(observable, (least, most), observable.possible):
         name = next(n for n in ("tolerance", "min", "max") if getattr(observable, n) is not None)
         raise InputError(
             f"no state can leave this range, so it would never alarm: {values}. Narrow the range",
@@ -100,11 +116,13 @@ def _given_range(observable: Observable, has_baseline: bool) -> Range | None:
     return least, most
 
 
-def _crossable(observable: Observable, healthy: Range) -> list[tuple[int, float, float]]:
+def _crossable(
+    observable: Observable, healthy: Range, spectrum: tuple[float, float]
+) -> list[tuple[int, float, float]]:
     """The sign, limit and reach of each end that a state could cross."""
     return [
         (sign, limit, reach)
-        for sign, limit, farthest in zip((-1, 1), healthy, observable.spectrum, strict=True)
+        for sign, limit, farthest in zip((-1, 1), healthy, spectrum, strict=True)
         if limit is not None and (reach := sign * (farthest - limit)) > _slack(observable)
     ]
 

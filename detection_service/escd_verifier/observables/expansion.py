@@ -11,6 +11,7 @@ from escd_verifier.observables.operators import (
     Operator,
     PauliSum,
     PureState,
+    Purity,
     StabilizerState,
     Term,
 )
@@ -23,9 +24,11 @@ _BASIS_OF_BITS = {(1, 0): local.X, (1, 1): local.Y, (0, 1): local.Z}
 
 
 def as_pauli_sum(operator: Operator) -> PauliSum | None:
-    """None if it has too many terms to be worth writing out."""
+    """None for a purity, or if it has too many terms to be worth writing out."""
     if isinstance(operator, PauliSum):
         return operator
+    if isinstance(operator, Purity):
+        return None
     k = len(operator.qubits)
     if k > (limits.DENSE_QUBITS if isinstance(operator, StabilizerState) else TABULATED_QUBITS):
         return None
@@ -45,7 +48,7 @@ def as_pauli_sum(operator: Operator) -> PauliSum | None:
 
 def as_stabilizer_state(operator: Operator) -> StabilizerState | None:
     """None unless it is the projector on a stabilizer state, to rounding."""
-    if isinstance(operator, PauliSum | Matrix):
+    if isinstance(operator, PauliSum | Matrix | Purity):
         return None
     if isinstance(operator, StabilizerState):
         return operator

@@ -14,9 +14,30 @@ from escd_verifier.observables import dense, openfermion, pauli_table, paulis, s
 from escd_verifier.observables.each import Edges, expanded
 from escd_verifier.observables.expansion import as_pauli_sum, as_stabilizer_state
 from escd_verifier.observables.grouping import range_by_groups
-from escd_verifier.observables.operators import Matrix, Operator, PauliSum, StabilizerState
+from escd_verifier.observables.operators import Matrix, Operator, PauliSum, Purity, StabilizerState
 from escd_verifier.observables.register import Register
 from escd_verifier.observables.spec import ObservableSpec
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What is left to know of an observable whose operator has been corrected for readout."""
+
+    spectrum: tuple[float, float]
+    """Of the operator as users gave it."""
+
+    margin: float
+    """The most that the calibration's error can shift its value, except with the chance `risk`."""
+
+    stderr: float
+    proportional: bool
+    """If so, as for one Pauli, those two are shares of its traceless value."""
+
+    def margin_at(self, size: float) -> float:
+        return self.margin * (size if self.proportional else 1)
+
+    def stderr_at(self, size: float) -> float:
+        return self.stderr * (size if self.proportional else 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +52,8 @@ class Observable:
     field: str
     """Where users wrote it, for errors."""
 
+    correction: Correction | None = None
+
     @cached_property
     def spectrum(self) -> tuple[float, float]:
         """Bounds on the eigenvalues of the traceless part: exact, but for large Pauli sums."""
@@ -40,7 +63,8 @@ class Observable:
         if isinstance(operator, Matrix):
             values = np.linalg.eigvalsh(operator.entries) - operator.constant
             return float(values[0]), float(values[-1])
-        return -operator.constant, 1 - operator.constant
+        lowest = 0.5 ** len(operator.qubits) if isinstance(operator, Purity) else 0
+        return lowest - operator.constant, 1 - operator.constant
 
     @cached_property
     def stabilizer_state(self) -> StabilizerState | None:
@@ -53,16 +77,16 @@ class Observable:
         return as_pauli_sum(self.stabilizer_state or self.operator)
 
     @property
-    def extremes(self) -> tuple[float, float]:
-        """No state's value lies outside these."""
-        return self.operator.constant + self.spectrum[0], self.operator.constant + self.spectrum[1]
+    def possible(self) -> tuple[float, float]:
+        """No state's traceless value lies outside these. A corrected `spectrum` is wider."""
+        return self.spectrum if self.correction is None else self.correction.spectrum
 
     def summary(self) -> dict[str, Any]:
         """What the API and the traces show of it."""
         shown = {
             key: getattr(self, key) for key in ("name", "form", "min", "max", "tolerance", "weight")
         }
-        lowest, highest = self.extremes
+        lowest, highest = (self.operator.constant + end for end in self.possible)
         return shown | {
             "qubits": sorted(self.operator.qubits),
             "lowest": lowest,
@@ -114,6 +138,8 @@ def _width(spec: ObservableSpec) -> int:
             return max(spec.qubits) + 1
         if spec.each:
             return max(map(max, spec.edges or [(0, int(spec.each == "edge"))])) + 1
+        if spec.purity:
+            return max(spec.purity) + 1
         if spec.form in ("state", "matrix"):
             return len(value).bit_length() - 1
         if spec.form == "stabilizers":
@@ -138,12 +164,28 @@ def _operator(spec: ObservableSpec, register: Register, matrix_qubits: int) -> O
                 return paulis.pauli_sum(openfermion.split_terms(value), register, place="term")
             case "stabilizers":
                 return stabilizers.stabilizer_state(value, register)
+            case "purity":
+                return _purity(value, register)
             case "state":
                 return dense.pure_state(value, register)
             case _:
                 return dense.hermitian_matrix(value, register, matrix_qubits)
     except InputError as error:
         raise error.within(spec.form) from None
+
+
+def _purity(positions: Sequence[int], register: Register) -> Purity:
+    if not positions or len(set(positions)) != len(positions):
+        raise InputError("list one or more qubits, each once")
+    if max(positions) >= len(register):
+        raise InputError(f"qubit {max(positions)} is out of range: {register}")
+    if len(positions) > limits.DENSE_QUBITS:
+        raise InputError(
+            f"it takes at most {limits.DENSE_QUBITS} qubits, because the rounds that it needs grow "
+            "exponentially with size. Watch the purities of smaller parts"
+        )
+    qubits = sorted(register.qubits[position] for position in positions)
+    return Purity(tuple(qubits), (1.0,) * len(qubits))
 
 
 def _size(operator: Operator) -> tuple[int, int, int]:

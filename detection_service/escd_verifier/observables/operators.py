@@ -58,11 +58,26 @@ class StabilizerState:
         return 0.5 ** len(self.qubits)
 
 
-Operator = PauliSum | Matrix | PureState | StabilizerState
+@dataclass(frozen=True)
+class Purity:
+    """Tr ρ² of some qubits. It is no operator on one copy of the state, but is watched like one."""
+
+    qubits: tuple[int, ...]
+    gains: tuple[float, ...]
+    """For each qubit, 1 over the square of what readout error leaves of a Pauli."""
+
+    @property
+    def constant(self) -> float:
+        """The middle of its range, which stands in for the identity's part."""
+        return (1 + 0.5 ** len(self.qubits)) / 2
+
+
+Linear = PauliSum | Matrix | PureState | StabilizerState
+Operator = Linear | Purity
 """Each has `qubits`, its support, and `constant`, its coefficient of the identity."""
 
 
-def mean_square(operator: Operator) -> float:
+def mean_square(operator: Linear) -> float:
     """The sum of its squared Pauli coefficients, the identity's left out: Tr O₀² / 2^d."""
     if isinstance(operator, PauliSum):
         return sum(coefficient**2 for coefficient in operator.terms.values())
@@ -78,5 +93,7 @@ def fingerprint(operator: Operator) -> Hashable:
     """Equal for two operators that were written the same way."""
     if isinstance(operator, PauliSum):
         return operator.constant, tuple(operator.terms.items())
+    if isinstance(operator, Purity):
+        return operator
     qubits, numbers = vars(operator).values()
     return type(operator).__name__, qubits, numbers.tobytes()

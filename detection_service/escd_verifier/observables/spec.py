@@ -8,7 +8,7 @@ from escd_shared.errors import InputError
 from escd_verifier import limits
 from escd_verifier.fields import AnyCase, Index, Name, Number, Positive, Spec
 
-FORMS = ("pauli", "terms", "openfermion", "stabilizers", "state", "matrix", "each")
+FORMS = ("pauli", "terms", "openfermion", "stabilizers", "state", "matrix", "purity", "each")
 
 _COMPLEX = {
     "anyOf": [
@@ -25,7 +25,7 @@ _TERMS = {
 
 
 class ObservableSpec(Spec):
-    """One of `pauli`, `terms`, `openfermion`, `stabilizers`, `state`, `matrix` and `each`."""
+    """Exactly one of the fields from `pauli` to `each` says what it is."""
 
     name: Name | None = None
     pauli: str | None = Field(None, description='"X0 Z3", or a label with qubit 0 rightmost.')
@@ -43,6 +43,7 @@ class ObservableSpec(Spec):
     matrix: Annotated[Any, WithJsonSchema({"type": "array", "items": _VECTOR})] = Field(
         None, description="A Hermitian matrix, row by row."
     )
+    purity: list[Index] | None = Field(None, fail_fast=True, description="Tr ρ² of these qubits.")
     each: Annotated[Literal["qubit", "edge"], AnyCase] | None = Field(
         None, description="X, Y and Z on every qubit, or the nine two-qubit Paulis on every edge."
     )

@@ -13,6 +13,7 @@ from escd_verifier.detection.monitor import Monitor, StreamFacts
 from escd_verifier.detection.spec import Alpha, BaselineSpec, Evidence, MonitorSpec, Statistic
 from escd_verifier.fields import AnyCase, Index, Name, Positive, Spec
 from escd_verifier.observables.observable import fewest_qubits
+from escd_verifier.observables.readout_spec import Readout
 from escd_verifier.observables.spec import ObservableSpecs
 from escd_verifier.planning.delays import expected_delays
 from escd_verifier.planning.warnings import LOST_BOUND, monthly_alpha, warnings_for
@@ -35,6 +36,7 @@ class PlanSpec(Spec):
     shots_per_setting: Index | None = None
     rate: Positive | None = Field(None, description="Records a second.")
     alpha: Alpha = 1e-9
+    readout: Readout | None = None
     evidence: Evidence = "auto"
     statistic: Statistic = "sr"
 
@@ -93,6 +95,7 @@ def make_plan(
     watched = MonitorSpec(
         observables=spec.observables,
         baseline=BaselineSpec(records=1) if learns else None,
+        readout=spec.readout,
         alpha=spec.alpha,
         evidence=spec.evidence,
         statistic=spec.statistic,

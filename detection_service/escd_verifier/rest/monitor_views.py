@@ -7,6 +7,7 @@ import sqlalchemy as sa
 
 from escd_verifier.planning.warnings import LOST_BOUND
 from escd_verifier.rest import views
+from escd_verifier.rest.calibration import flip_warnings
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.store import monitors, tables, traces
 from escd_verifier.store.tables import Row
@@ -25,6 +26,8 @@ def summary(row: Row, streams: dict[str, LabStream]) -> views.MonitorSummary:
             f"{found.stream.nonrandom}. So {LOST_BOUND.format(needy)}. If that is such a sum, "
             "reset the monitor"
         )
+    if readout := fields["options"].get("readout"):
+        warnings += flip_warnings(streams.values(), row.stream, readout["stream"])
     fields.update(
         fields["options"],
         lag=found and max(0, found.stream.next_index - fields["cursor"]),
@@ -32,6 +35,7 @@ def summary(row: Row, streams: dict[str, LabStream]) -> views.MonitorSummary:
         start=int(start) if start.isdecimal() else start,
         alarm_count=fields["alarms"],
         warnings=warnings,
+        readout_corrected=bool(readout),
         **_health(row.status, row.cursor or 0, row.condition or {}),
     )
     return views.MonitorSummary.model_validate(fields)

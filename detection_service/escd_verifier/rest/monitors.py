@@ -58,7 +58,7 @@ class Reset(Spec):
 async def create_monitor(verifier: CurrentVerifier, request: Request) -> views.Monitor:
     """Register a monitor. If its lab is away, it waits and is checked when the lab answers."""
     spec, document = await bodies.read(request, NewMonitor)
-    await registration.register(verifier, spec, document)
+    await registration.register(verifier, spec, document, partial(require_client, request))
     verifier.runner.wakeup.set()
     return await asyncio.to_thread(in_full, verifier, spec.name)
 
@@ -84,7 +84,7 @@ async def apply_monitor(
         try:
             row = await asyncio.to_thread(_row, verifier, name)
         except NotFoundError:
-            await registration.register(verifier, spec, document)
+            await registration.register(verifier, spec, document, check)
             response.status_code = 201
         else:
             await registration.edit(verifier, row, spec, document, check)

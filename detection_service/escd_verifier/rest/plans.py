@@ -1,12 +1,15 @@
 """/v1/plans."""
 
+from functools import partial
+
 from fastapi import APIRouter, Request
 
 from escd_shared.batch import decode_shape
 from escd_verifier import limits
 from escd_verifier.planning.plan import Plan, PlanSpec, make_plan
 from escd_verifier.rest import bodies
-from escd_verifier.rest.context import CurrentVerifier, stream_in_field
+from escd_verifier.rest.calibration import counted
+from escd_verifier.rest.context import CurrentVerifier, require_client, stream_in_field
 from escd_verifier.rest.queries import Route
 from escd_verifier.runner.loading import facts_of
 
@@ -19,7 +22,9 @@ async def plan(verifier: CurrentVerifier, request: Request) -> Plan:
     spec, _ = await bodies.read(request, PlanSpec)
     facts = None
     if spec.stream is not None:
-        stream = (await stream_in_field(verifier, spec.stream, spec.lab)).stream
+        found = await stream_in_field(verifier, spec.stream, spec.lab)
+        readout = await counted(verifier, spec.readout, found, partial(require_client, request))
+        stream, spec = found.stream, spec.model_copy(update={"readout": readout})
         known = vars(decode_shape(stream.shape)) | {"rate": stream.rate or None}
         spec = spec.model_copy(update={k: v for k, v in known.items() if getattr(spec, k) is None})
         facts = facts_of(stream)

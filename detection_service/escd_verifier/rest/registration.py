@@ -19,6 +19,7 @@ from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.evidence.sides import given_ranges
 from escd_verifier.observables.observable import build_observables, fewest_qubits
 from escd_verifier.planning.warnings import warnings_for
+from escd_verifier.rest.calibration import counted
 from escd_verifier.rest.context import stream_in_field
 from escd_verifier.runner.buffer import Span
 from escd_verifier.runner.labs import LabStream
@@ -32,20 +33,23 @@ from escd_verifier.store.tables import Row
 from escd_verifier.verifier import Verifier
 
 
-async def register(verifier: Verifier, spec: MonitorSpec, document: str) -> None:
+async def register(
+    verifier: Verifier, spec: MonitorSpec, document: str, check: Callable[[], Awaitable[None]]
+) -> None:
     """If its lab is away, it waits and is checked when the lab answers."""
     assert spec.stream is not None
     monitor_id = uuid.uuid4().hex
     try:
         found = await stream_in_field(verifier, spec.stream, spec.lab)
     except LabUnavailableError as error:
-        if _times_in(spec):
+        if _times_in(spec) or (spec.readout and not spec.readout.is_counted):
             raise
         description = await verifier.compute(_checked_without_a_stream, spec)
         position = StartPosition(str(spec.start))
         warnings = [f"it has not been checked against its stream yet, because {error}"]
     else:
         spec, document = await _with_records_for_times(found, spec, document)
+        spec, document = await _with_calibration(verifier, found, spec, document, check)
         position = start_position(found.stream, spec.start)
         built = await verifier.compute(build, spec, found.stream, facts_of(found.stream))
         built.begin(position.cursor or 0)
@@ -77,7 +81,12 @@ async def edit(
         raise InputError("this is not the stream that it was reading; reset it first", "stream")
     spec, document = await _with_records_for_times(found, spec, document)
     stored = await asyncio.to_thread(progress.stored, verifier.database, row.id)
-    if stored is None or await verifier.compute(_same, stored.document, document):
+    if stored is None:
+        return
+    spec, document = await _with_calibration(
+        verifier, found, spec, document, check, stored.document
+    )
+    if await verifier.compute(_same, stored.document, document):
         return
     facts = StreamFacts.model_validate(stored.stream_facts or facts_of(found.stream))
     position = start_position(found.stream, spec.start) if row.cursor is None else None
@@ -159,6 +168,26 @@ async def _with_records_for_times(
     for field, moment in times.items():
         holder = plain["baseline"] if "." in field else plain
         holder[field.rpartition(".")[2]] = await record_of(found, moment, field)
+    return validated(type(spec), plain), json.dumps(plain)
+
+
+async def _with_calibration(
+    verifier: Verifier,
+    found: LabStream,
+    spec: MonitorSpec,
+    document: str,
+    check: Callable[[], Awaitable[None]],
+    earlier: str = "{}",
+) -> tuple[MonitorSpec, str]:
+    """Its counts are stored. An edit that names the same one keeps them, though its stream grew."""
+    if spec.readout is None or spec.readout.is_counted:
+        return spec, document
+    plain, was = json.loads(document), json.loads(earlier).get("readout")
+    counts = {key: was[key] for key in ("shots", "ones") if isinstance(was, dict) and key in was}
+    if plain["readout"] | counts != was:
+        readout = await counted(verifier, spec.readout, found, check)
+        counts = readout.model_dump(include={"shots", "ones"}) if readout else {}
+    plain["readout"] |= counts
     return validated(type(spec), plain), json.dumps(plain)
 
 

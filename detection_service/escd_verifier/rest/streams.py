@@ -1,8 +1,6 @@
 """/v1/streams."""
 
 import asyncio
-from dataclasses import replace
-from datetime import datetime
 from functools import partial
 from typing import Annotated
 
@@ -10,23 +8,23 @@ from fastapi import APIRouter, Request
 from pydantic import Field
 
 from escd_shared.batch import decode_shape
-from escd_shared.errors import InputError
 from escd_shared.stubs import archive_pb2 as pb
 from escd_verifier import limits
 from escd_verifier.errors import LabUnavailableError
 from escd_verifier.estimation.estimate import Method
-from escd_verifier.estimation.matched_means import MatchedMeans
-from escd_verifier.estimation.means import PlainMeans
+from escd_verifier.estimation.means import Means
 from escd_verifier.fields import AnyCase, Index, RecordOrTime, Spec
 from escd_verifier.observables.observable import build_observables
+from escd_verifier.observables.readout import corrected
+from escd_verifier.observables.readout_spec import Readout
 from escd_verifier.observables.spec import ObservableSpecs
 from escd_verifier.planning.warnings import WRONG_MEAN
-from escd_verifier.rest import bodies, views
+from escd_verifier.rest import bodies, calibration, views
 from escd_verifier.rest.context import CurrentVerifier, require_client
 from escd_verifier.rest.queries import Route
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.runner.loading import facts_of
-from escd_verifier.runner.ranges import read_range, record_at
+from escd_verifier.runner.ranges import read_range, whole_rounds
 from escd_verifier.store import stalls
 from escd_verifier.verifier import Verifier
 
@@ -42,6 +40,7 @@ class EstimateSpec(Spec):
     start: RecordOrTime | None = Field(None, description="The first record, or a time.")
     stop: RecordOrTime | None = Field(None, description="The record after the last, or a time.")
     last: Index | None = Field(None, description="In place of `start`: this many before `stop`.")
+    readout: Readout | None = Field(None, description="Makes values those before readout error.")
     method: Annotated[Method, AnyCase] | None = Field(
         None, description="Left out: `plain` if the settings are random, else `matched`."
     )
@@ -77,52 +76,28 @@ async def estimate(
     await verifier.labs.refresh()
     found = verifier.labs.named(name, lab)
     stream, shape = found.stream, decode_shape(found.stream.shape)
-    observables = await verifier.compute(
-        build_observables,
-        spec.observables,
-        shape.qubits,
-        facts_of(stream).couplings,
-        matrix_qubits=limits.SERVED_MATRIX_QUBITS,
-    )
-    matched = spec.method == "matched" or (spec.method is None and bool(stream.nonrandom))
-    means = await verifier.compute(
-        lambda: (MatchedMeans if matched else PlainMeans)(observables, shape)
-    )
-    start, stop = await _range(spec, found, least_rounds=1 if matched else 2)
     check = partial(require_client, request)
-    await read_range(
-        verifier.workers, found, range(start, stop), lambda s: means.add(s.records), check
-    )
+    readout = await calibration.counted(verifier, spec.readout, found, check)
+
+    def prepare() -> Means:
+        couplings, most = facts_of(stream).couplings, limits.SERVED_MATRIX_QUBITS
+        given = build_observables(spec.observables, shape.qubits, couplings, matrix_qubits=most)
+        random = not stream.nonrandom
+        matched = spec.method == "matched" or (spec.method is None and not random)
+        return Means(corrected(given, readout, shape), shape, matched=matched, random=random)
+
+    means = await verifier.compute(prepare)
+    least = 2 if means.needing_random_settings else 1
+    records = await whole_rounds(found, spec.start, spec.stop, last=spec.last, least=least)
+    await read_range(verifier.workers, found, records, lambda s: means.add(s.records), check)
     items = await verifier.compute(means.estimates)
     if stream.nonrandom:
         wrong = f"{stream.nonrandom}. So {WRONG_MEAN.format('this observable')}"
-        items = [replace(each, warning=wrong) if each.method == "plain" else each for each in items]
-    return views.Estimates(items=items, start=start, stop=stop)
-
-
-async def _range(spec: EstimateSpec, found: LabStream, least_rounds: int) -> tuple[int, int]:
-    stream = found.stream
-    first, end, shots = stream.first_index, stream.next_index, stream.shape.shots_per_setting
-    held = f"the archive holds the records from {first} up to {end}"
-    if spec.start is not None and spec.last is not None:
-        raise InputError("give `start` or `last`, not both", "last")
-    start, stop = [
-        await record_at(found, given)
-        if isinstance(given, datetime)
-        else default
-        if given is None
-        else given
-        for given, default in ((spec.start, first), (spec.stop, end))
-    ]
-    start = start if spec.last is None else max(first, stop - spec.last)
-    if stop > end:
-        raise InputError(f"{held}; use at most {end}", "stop")
-    if start < first:
-        raise InputError(f"{held}; use at least {first}", "start")
-    start, stop = start + -start % shots, stop - stop % shots
-    if stop - start < least_rounds * shots:
-        raise InputError(f"a standard error takes 2 rounds or more, and {held}; widen it", "start")
-    return start, stop
+        items = [each.with_warning(wrong) if each.method == "plain" else each for each in items]
+    if readout is not None:
+        for warning in calibration.flip_warnings(verifier.labs.streams(), name, readout.stream):
+            items = [each.with_warning(warning) for each in items]
+    return views.Estimates(items=items, start=records.start, stop=records.stop)
 
 
 def shown(verifier: Verifier, streams: list[LabStream]) -> list[views.Stream]:

@@ -11,8 +11,7 @@ from escd._studies.stabilizer_states import FlippedStabilizers
 from escd_shared.records import Shape
 from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.estimation.interval_means import IntervalMeans
-from escd_verifier.estimation.matched_means import MatchedMeans
-from escd_verifier.estimation.means import PlainMeans
+from escd_verifier.estimation.means import Means
 from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.observables.observable import build_observables
 from tests.support import born
@@ -45,7 +44,7 @@ def test_a_matrix_that_no_joint_round_revealed_does_not_pass_for_zero():
 def test_many_small_rare_terms_are_warned_of_together():
     rng, observable = np.random.default_rng(2), built(ghz_terms(12), 12)
     for _ in range(10):
-        means = PlainMeans(observable, Shape(12))
+        means = Means(observable, Shape(12), matched=False)
         means.add(born.product_records(rng, [[0, 0, 1]] * 12, 200))
         (result,) = means.estimates()
         assert result.stderr > 1 or "rarely measured" in result.warning
@@ -61,15 +60,15 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("kind", [PlainMeans, MatchedMeans])
+@pytest.mark.parametrize("matched", [False, True])
 @pytest.mark.parametrize("case", CASES)
-def test_two_standard_errors_cover_the_truth_unless_there_is_a_warning(case, kind):
+def test_two_standard_errors_cover_the_truth_unless_there_is_a_warning(case, matched):
     (observable, state, truth), rng = CASES[case], np.random.default_rng(3)
     observables = built(observable, state.shape.qubits)
     for rounds in (8, 40, 130, 400, 2600):
         results = []
         for _ in range(100):
-            means = kind(observables, state.shape)
+            means = Means(observables, state.shape, matched=matched)
             means.add(state.measure(rng, rounds))
             results += means.estimates()
         misses = sum(not r.warning and abs(r.mean - truth) > 2 * r.stderr for r in results)
