@@ -119,8 +119,12 @@ class Stream(BaseModel):
     status: Literal["open", "running", "finished", "failed", "stalled", "unreachable"]
     reason: str | None = Field(description="Why it is not healthy, or what its source is doing.")
     rate: float | None = Field(description="Records a second, as configured or else measured.")
-    measured_rate: float | None = Field(description="Records a second that have come of late.")
-    readout_flips: bool = Field(description="Whether all its records had random readout flips.")
+    measured_rate: float | None = Field(
+        None, description="Records a second that have come of late."
+    )
+    readout_flips: bool = Field(
+        False, description="Whether all its records had random readout flips."
+    )
     last_record_at: datetime | None
     physical_qubits: list[int] = Field([], description="The device's number for each qubit.")
     couplings: list[tuple[int, int]] = Field([], description="Pairs of the stream's qubits.")

@@ -12,6 +12,7 @@ from escd._transfer.blocking_archive import BlockingArchive
 from escd_shared import batch
 from escd_shared.address import Address
 from escd_shared.client import Credentials
+from escd_verifier.rest import views
 from tests.support.api import BROKEN, HEALTHY, append, two_qubit_records
 from tests.support.processes import eventually
 
@@ -147,3 +148,32 @@ def test_an_older_verifier_is_neither_sent_new_fields_nor_misread(client, monito
     with pytest.raises(escd.InputError, match=r"since: .* upgrade it"):
         client.alarms(name, since=10**6)
     http.event_hooks["response"] = []
+
+
+@pytest.mark.parametrize(
+    ("model", "released"),
+    [
+        (
+            views.Stream,
+            "name uuid lab qubits ensemble shots_per_setting first_index next_index source "
+            "status reason rate last_record_at",
+        ),
+        (
+            views.MonitorSummary,
+            "name stream lab status reason cursor lag log_statistic log_threshold alpha "
+            "statistic betting start on_alarm holdoff observable_count alarm_count warnings "
+            "created_at",
+        ),
+        (views.WatchedObservable, "name form min max weight"),
+        (views.TracePoint, "record rounds measured_at log_statistic estimates"),
+        (views.Webhook, "id url monitors format disabled pending created_at"),
+        (
+            views.Delivery,
+            "id webhook type subject status attempts queued_at attempted_at next_attempt_at "
+            "response_status error",
+        ),
+    ],
+)
+def test_replies_need_no_field_that_the_released_verifier_lacks(model, released):
+    required = {name for name, field in model.model_fields.items() if field.is_required()}
+    assert required <= set(released.split())
