@@ -56,6 +56,13 @@ def serve(options: Options, sources: Sequence[Source]) -> None:
             archive.declare(source.name, source.shape, source.kind, **source.layout)
             for note in source.notes:
                 log.warning("qubit order", extra={"stream": source.name, "note": note})
+            flips = source.readout_flips
+            if archive.expect_flips(source.name, flips).readout_flips != flips:
+                note = "it will not count as having them; to keep the two apart, use a new name"
+                log.warning(
+                    "only some of the stream's records have readout flips",
+                    extra={"stream": source.name, "note": note},
+                )
         asyncio.run(_run(options, archive, sources, tls))
 
 

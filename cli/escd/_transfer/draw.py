@@ -1,4 +1,4 @@
-"""The bases of some rounds, which follow from an id, so that the id is all that must be kept."""
+"""The bases and flips of some rounds, which follow from an id, so that only the id must be kept."""
 
 import re
 import secrets
@@ -17,6 +17,8 @@ from escd_shared.records import Records, Shape
 from escd_shared.shots import basis_table, bit_table
 
 _MAX_ROUNDS = 1_000_000
+_MAX_FLIPS = 1 << 30
+_FLIPPED = "flipped-"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,28 +30,32 @@ class Draw:
     shape: Shape
     settings: Bytes = field(repr=False)
     chosen: bool = field(repr=False)
+    flips: NDArray[np.bool_] | None = field(repr=False)
+    """With `readout_flips`, a (rounds, shots, qubits) array: where to apply X before measuring."""
 
     @classmethod
-    def new(cls, rounds: int, shape: Shape, bases: str | None) -> Self:
+    def new(cls, rounds: int, shape: Shape, bases: str | None, flipped: bool) -> Self:
         if not isinstance(rounds, int | np.integer) or not 1 <= rounds <= _MAX_ROUNDS:
             raise InputError(f"use 1 to {_MAX_ROUNDS}, not {excerpt(rounds)}", "rounds")
-        return cls.of(
-            f"{_kind(bases)}-{rounds}x{shape.qubits}-{secrets.token_hex(16)}", shape, bases
-        )
+        id = f"{_kind(bases, flipped)}-{rounds}x{shape.qubits}-{secrets.token_hex(16)}"
+        return cls.of(id, shape, bases, flipped)
 
     @classmethod
-    def of(cls, id: str, shape: Shape, bases: str | None) -> Self:
+    def of(cls, id: str, shape: Shape, bases: str | None, flipped: bool) -> Self:
+        kind = _kind(bases, flipped)
         found = re.fullmatch(
-            rf"{_kind(bases)}-([1-9][0-9]{{0,6}})x{shape.qubits}-([0-9a-f]{{32}})", str(id)
+            rf"{kind}-([1-9][0-9]{{0,6}})x{shape.qubits}-([0-9a-f]{{32}})", str(id)
         )
         if found is None:
             raise InputError(f"{excerpt(id)} is no draw of a recorder like this one", "draw")
-        size = int(found[1]), shape.qubits
-        if bases is not None:
-            return cls(id, shape, basis_table(bases, shape.qubits).repeat(size[0], axis=0), True)
         # Unlike a Generator's methods, the raw stream is the same in every version of NumPy.
-        raw = np.random.PCG64(int(found[2], 16)).random_raw(size)
-        return cls(id, shape, (raw % 3).astype(np.uint8), False)
+        rounds, source = int(found[1]), np.random.PCG64(int(found[2], 16))
+        if bases is None:
+            settings = (source.random_raw((rounds, shape.qubits)) % 3).astype(np.uint8)
+        else:
+            settings = basis_table(bases, shape.qubits).repeat(rounds, axis=0)
+        flips = _flips(source, rounds, shape) if flipped else None
+        return cls(id, shape, settings, bases is not None, flips)
 
     @property
     def bases(self) -> NDArray[np.str_]:
@@ -73,6 +79,10 @@ class Draw:
         if isinstance(bits, Iterator):
             bits = list(bits)
         if isinstance(bits, list | tuple) and bits and isinstance(bits[0], Mapping):
+            if self.flips is not None and shots > 1:
+                raise InputError(
+                    "counts do not tell which shot had which flips; give the shots in order", "bits"
+                )
             if len(bits) != rounds:
                 raise InputError(f"{wanted}, but there are {len(bits)} sets of counts", "bits")
             _, totals, bits = circuit_shots(zip(self.labels, bits, strict=True))
@@ -90,9 +100,25 @@ class Draw:
             qubits,
         ):
             raise InputError(f"{wanted}, not the shape {bits.shape}", "bits")
+        if self.flips is not None:
+            table = table ^ self.flips.reshape(table.shape)
         return Records(self.shape, self.settings, table, self.chosen)
 
 
-def _kind(bases: str | None) -> str:
-    """Part of an id, so that a recorder with other bases cannot take it for its own."""
-    return "random" if bases is None else f"chosen{zlib.crc32(bases.encode(errors='replace')):x}"
+def has_flips(draw_id: str) -> bool:
+    return draw_id.startswith(_FLIPPED)
+
+
+def _flips(source: np.random.PCG64, rounds: int, shape: Shape) -> NDArray[np.bool_]:
+    each = shape.shots_per_setting * shape.qubits
+    if rounds * each > _MAX_FLIPS:
+        raise InputError(f"with readout flips, use at most {_MAX_FLIPS // each}", "rounds")
+    words = source.random_raw(-(-rounds * each // 64)).astype("<u8")
+    bits = np.unpackbits(words.view(np.uint8), count=rounds * each)
+    return bits.view(np.bool_).reshape(rounds, shape.shots_per_setting, shape.qubits)
+
+
+def _kind(bases: str | None, flipped: bool) -> str:
+    """Part of an id, so that a recorder with other bases or flips cannot take it for its own."""
+    kind = "random" if bases is None else f"chosen{zlib.crc32(bases.encode(errors='replace')):x}"
+    return _FLIPPED + kind if flipped else kind

@@ -17,7 +17,7 @@ from escd._record_files.piece import Piece
 from escd._transfer.appending import append_job
 from escd._transfer.atomic_write import atomic_write
 from escd._transfer.blocking_archive import BlockingArchive
-from escd._transfer.draw import Draw
+from escd._transfer.draw import Draw, has_flips
 from escd_shared import batch as batches
 from escd_shared.address import Address
 from escd_shared.client import ArchiveError, Credentials
@@ -40,6 +40,9 @@ class Recorder:
 
     `bases`, such as "Z", fixes every setting in place of drawing it. `couplings`, `physical_qubits`
     and `stall_after` describe the stream. `lab` and `token` default to ESCD_LAB and ESCD_LAB_TOKEN.
+
+    With `readout_flips`, apply X to qubit q just before measuring shot s of round r if
+    `draw.flips[r, s, q]`. Give the bits as they were read: `append` undoes the flips.
     """
 
     def __init__(
@@ -50,6 +53,7 @@ class Recorder:
         lab: str | None = None,
         shots_per_setting: int = 1,
         bases: str | None = None,
+        readout_flips: bool = False,
         couplings: Iterable[Sequence[int]] | None = None,
         physical_qubits: Iterable[int] | None = None,
         stall_after: float | None = None,
@@ -66,6 +70,9 @@ class Recorder:
         if not isinstance(bases, str | None):
             raise InputError("give one letter, or one string for all rounds", "bases")
         self._bases, self._backend = bases, backend[: batches.MAX_LABEL_LENGTH]
+        if not isinstance(readout_flips, bool):
+            raise InputError("use True or False; the recorder draws the flips", "readout_flips")
+        self._flipped = readout_flips
         self._address = Address.parse(lab or os.environ.get("ESCD_LAB", "127.0.0.1:50051"), "lab")
         files = (None if each is None else Path(each) for each in (ca, cert, key))
         self._credentials = Credentials(token or os.environ.get("ESCD_LAB_TOKEN"), tls, *files)
@@ -97,7 +104,7 @@ class Recorder:
 
     def draw(self, rounds: int = 1) -> Draw:
         """Fresh bases for this many rounds. A draw that is never appended does no harm."""
-        return Draw.new(rounds, self.shape, self._bases)
+        return Draw.new(rounds, self.shape, self._bases, self._flipped)
 
     def append(self, draw: Draw | str, bits: Any) -> None:
         """Record the bits of a draw, or of its id. If that was done before, nothing is added.
@@ -105,7 +112,8 @@ class Recorder:
         `bits` has the rounds in order: an array (rounds, shots, qubits) or (records, qubits) in
         which column q is qubit q; or bitstrings, or counts for each round, with qubit 0 rightmost.
         """
-        draw = Draw.of(draw.id if isinstance(draw, Draw) else draw, self.shape, self._bases)
+        draw_id = draw.id if isinstance(draw, Draw) else draw
+        draw = Draw.of(draw_id, self.shape, self._bases, self._flipped)
         self._write(draw.id, draw.records(bits))
         self._send_if_possible()
 
@@ -167,7 +175,10 @@ class Recorder:
                 continue  # another recorder of this stream has sent it
             except InputError as error:
                 raise InputError(f"{path}: {error}; remove the file to go on") from None
-            options = self._description | {"chosen_settings": pieces[0].records.chosen}
+            options = self._description | {
+                "chosen_settings": pieces[0].records.chosen,
+                "readout_flips": has_flips(draw_id),
+            }
             for _ in append_job(archive, self.stream, draw_id, partial(_after, pieces), **options):
                 pass
             path.unlink(missing_ok=True)
@@ -176,6 +187,12 @@ class Recorder:
         found = archive.find(self.stream)
         if found and (shape := batches.decode_shape(found.stream.shape)) != self.shape:
             raise InputError(f"{self.stream} has {shape}, not {self.shape}; use another", "stream")
+        if found and found.stream.readout_flips != self._flipped:
+            log.warning(
+                "escd: only some records of %s will have had readout flips, so it will not count "
+                "as having them; to keep the two apart, use another stream",
+                self.stream,
+            )
 
     def _with_lab(self, work: Callable[[BlockingArchive], None]) -> None:
         def connected() -> None:

@@ -125,11 +125,20 @@ class Archive:
             )
         self.update(name, **properties)
 
+    def expect_flips(self, name: str, readout_flips: bool) -> Stream:
+        """Until a stream has records, its source's intention stands in for them."""
+        with self.locked(name) as (connection, stream):
+            if stream.next_index:
+                return stream
+            return stream.update(connection, readout_flips=readout_flips)
+
     def update(self, name: str, **properties: Any) -> Stream:
         with self.locked(name) as (connection, stream):
             return stream.update(connection, **properties)
 
-    def append(self, name: str, batch: pb.Batch, **properties: Any) -> Stream:
+    def append(
+        self, name: str, batch: pb.Batch, readout_flips: bool = False, **properties: Any
+    ) -> Stream:
         """Store an outside producer's batch, which must continue the stream or begin it.
 
         The stream's `properties` change in the same transaction.
@@ -138,14 +147,21 @@ class Archive:
         with self.writing() as connection:
             stream = self._locked_or_new(connection, name, shape, "append")
             stream.require_open(shape)
-            stream = self.extend(connection, stream.update(connection, **properties), [batch])
+            stream = stream.update(connection, **properties)
+            stream = self.extend(connection, stream, [batch], readout_flips)
         self.on_append(stream, batch)
         return stream
 
     def extend(
-        self, connection: sa.Connection, stream: Stream, batches: Sequence[pb.Batch]
+        self,
+        connection: sa.Connection,
+        stream: Stream,
+        batches: Sequence[pb.Batch],
+        readout_flips: bool = False,
     ) -> Stream:
         """Add to a stream that this transaction has locked. Call `on_append` after the commit."""
+        so_far = stream.readout_flips or not stream.next_index
+        stream = stream.update(connection, readout_flips=so_far and readout_flips)
         for batch in batches:
             require_end(stream.name, batch.first_index, stream.next_index)
             stream = segments.insert(connection, stream, batch, self.running_time.now())

@@ -37,6 +37,7 @@ class Stream:
     stall_after: float | None
     declared_order: bool
     finished: str
+    readout_flips: bool
 
     @classmethod
     def of(cls, row: sa.Row[*tuple[Any, ...]]) -> Self:

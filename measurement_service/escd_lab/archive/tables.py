@@ -37,6 +37,8 @@ streams = sa.Table(
     sa.Column("finished", sa.Text, nullable=False, server_default=sa.text("''")),
     # Whether its circuits are read in the order declared, whatever they measure.
     sa.Column("declared_order", sa.Boolean, nullable=False, server_default=sa.false()),
+    # Whether every record so far had readout flips.
+    sa.Column("readout_flips", sa.Boolean, nullable=False, server_default=sa.false()),
 )
 
 segments = sa.Table(

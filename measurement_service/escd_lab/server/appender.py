@@ -57,7 +57,7 @@ class Appender:
                 if not request.allow_nonrandom:
                     raise _not_random(fault)
                 properties["nonrandom"] = cause_of_fault(fault)
-            stream = self._archive.append(name, batch, **properties)
+            stream = self._archive.append(name, batch, request.readout_flips, **properties)
             if audit is not None and not fault:
                 self._audits[stream.uuid] = audit
             return stream, False

@@ -173,6 +173,7 @@ class Servicer:
             last_record_at=stream.last_record_at,
             stall_after=status.stall_after or stream.stall_after or 0,
             nonrandom=stream.nonrandom,
+            readout_flips=stream.readout_flips,
             physical_qubits=stream.physical_qubits,
             couplings=[pb.Coupling(a=a, b=b) for a, b in stream.couplings or ()],
         )

@@ -51,6 +51,7 @@ class StreamConfig(CircuitConfig):
     name: Annotated[str, AfterValidator(checked_stream_name)]
     ensemble: Annotated[EnsembleName, ANY_CASE] = "local"
     shots_per_setting: int = Field(default=1, ge=1, le=MAX_SHOTS_PER_SETTING)
+    readout_flips: bool = False
     seed: int | None = None
     stall_after: Seconds | None = None
     follow_measurements: bool | None = None

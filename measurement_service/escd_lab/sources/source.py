@@ -14,6 +14,7 @@ class Source(Protocol):
     shape: Shape
     status: Status
     retain_records: int | None
+    readout_flips: bool
     layout: dict[str, Any]
     """The stream's `physical_qubits` and `couplings`, as far as they are known before it runs."""
     notes: list[str]

@@ -40,13 +40,15 @@ class ArchiveWriter:
         self,
         batches: Sequence[pb.Batch],
         also: Callable[[sa.Connection], object] = lambda _connection: None,
+        *,
+        readout_flips: bool = False,
     ) -> None:
         """Store consecutive batches exactly once, in one transaction with `also`."""
 
         def extend(connection: sa.Connection, stream: Stream) -> Stream:
             # A commit whose answer was lost has still happened, and nobody else has the lease.
             if stream.next_index != batches[-1].first_index + batches[-1].count:
-                self.archive.extend(connection, stream, batches)
+                self.archive.extend(connection, stream, batches, readout_flips)
                 also(connection)
             return stream
 

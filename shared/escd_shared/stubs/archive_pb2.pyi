@@ -234,8 +234,9 @@ class Stream(_message.Message):
     measured_rate: _builtins.float
     """Records a second that this server has archived of late, whatever is configured; 0 if unknown."""
     readout_flips: _builtins.bool
-    """Every record that the stream holds was measured with readout flips: a random X on each qubit
-    just before measurement, drawn anew for each shot and undone in the recorded bit.
+    """All the stream's records, pruned ones too, had readout flips: a random X on each qubit just
+    before measurement, drawn anew for each shot and undone in the recorded bit. Before the
+    first record, whether its source is set to use them.
     """
     @_builtins.property
     def shape(self) -> Global___Shape: ...
@@ -427,6 +428,7 @@ class AppendRequest(_message.Message):
     PHYSICAL_QUBITS_FIELD_NUMBER: _builtins.int
     COUPLINGS_FIELD_NUMBER: _builtins.int
     STALL_AFTER_FIELD_NUMBER: _builtins.int
+    READOUT_FLIPS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """1 to 100 letters, digits, '.', '_' or '-', starting with a letter or digit."""
     allow_nonrandom: _builtins.bool
@@ -439,6 +441,10 @@ class AppendRequest(_message.Message):
     """
     stall_after: _builtins.float
     """Seconds, up to 1e9. 0 leaves it to the reader again."""
+    readout_flips: _builtins.bool
+    """The batch had readout flips, as Stream describes them, and they are already undone. A batch
+    that is stored without this clears the stream's `readout_flips` for good.
+    """
     @_builtins.property
     def batch(self) -> Global___Batch:
         """Its first_index is where the producer expects to write."""
@@ -463,10 +469,11 @@ class AppendRequest(_message.Message):
         physical_qubits: _abc.Iterable[_builtins.int] | None = ...,
         couplings: _abc.Iterable[Global___Coupling] | None = ...,
         stall_after: _builtins.float | None = ...,
+        readout_flips: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after", "batch", b"batch", "stall_after", b"stall_after"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after", "allow_nonrandom", b"allow_nonrandom", "batch", b"batch", "chosen_settings", b"chosen_settings", "couplings", b"couplings", "name", b"name", "physical_qubits", b"physical_qubits", "stall_after", b"stall_after"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after", "allow_nonrandom", b"allow_nonrandom", "batch", b"batch", "chosen_settings", b"chosen_settings", "couplings", b"couplings", "name", b"name", "physical_qubits", b"physical_qubits", "readout_flips", b"readout_flips", "stall_after", b"stall_after"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__stall_after: _TypeAlias = _typing.Literal["stall_after"]  # noqa: Y015
     _WhichOneofArgType__stall_after: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after"]  # noqa: Y015

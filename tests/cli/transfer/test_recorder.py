@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import escd
 from escd._transfer.blocking_archive import BlockingArchive
@@ -39,7 +40,7 @@ def recorder(lab, name, tmp_path):
 
 
 def test_a_draw_follows_from_its_id_and_is_uniform():
-    draw = Draw.of(f"random-20000x3-{'0' * 31}7", Shape(3), None)
+    draw = Draw.of(f"random-20000x3-{'0' * 31}7", Shape(3), None, False)
     audit = SettingAudit(draw.shape)
     audit.add(draw.records(in_y(draw)))
     assert audit.fault() is None
@@ -101,21 +102,65 @@ def append_and_die(*arguments, real=BlockingArchive.append, **options):
     os._exit(9)
 
 BlockingArchive.append = append_and_die
-recorder = escd.Recorder(sys.argv[1], 500, spool=sys.argv[2])
+recorder = escd.Recorder(sys.argv[1], 500, spool=sys.argv[2], readout_flips=sys.argv[3] == "True")
 draw = recorder.draw(1000)
 print(draw.id, flush=True)
 recorder.append(draw, draw.bases == "Y")
 """
 
 
-def test_a_crash_between_batches_loses_and_repeats_nothing(recorder, lab, name, tmp_path):
-    command, env = [sys.executable, "-c", CRASH, name, tmp_path], {"ESCD_LAB": lab.address}
+@pytest.mark.parametrize("flips", [False, True])
+def test_a_crash_between_batches_loses_and_repeats_nothing(recorder, lab, name, tmp_path, flips):
+    command = [sys.executable, "-c", CRASH, name, tmp_path, str(flips)]
+    env = {"ESCD_LAB": lab.address}
     crashed = subprocess.run(command, env=environment(env), capture_output=True, text=True)
     assert crashed.returncode == 9, crashed.stderr
     assert 0 < len(stored(lab, name)[1]) < 1000
-    draw = Draw.of(crashed.stdout.strip(), Shape(500), None)
+    draw = Draw.of(crashed.stdout.strip(), Shape(500), None, flips)
     recorder(500)
-    assert stored(lab, name)[1] == draw.records(in_y(draw))
+    stream, records = stored(lab, name)
+    assert (records, stream.readout_flips) == (draw.records(in_y(draw)), flips)
+
+
+@pytest.mark.parametrize("bases", [None, "Z"])
+def test_flips_even_out_a_lopsided_readout_in_every_round(recorder, lab, name, bases):
+    options = {"bases": bases, "shots_per_setting": 4000, "readout_flips": True}
+    draw, rng = recorder(**options).draw(6), np.random.default_rng(1)
+    true = np.array([False, True, False])
+    at_readout = true ^ draw.flips
+    up, down = np.array([0, 0.1, 0.3]), np.array([0.4, 0.3, 0.1])
+    read = at_readout ^ (rng.random(at_readout.shape) < np.where(at_readout, down, up))
+    recorder(**options).append(draw.id, read)
+    stream, records = stored(lab, name)
+    errors = (records.outcomes ^ true).reshape(6, 4000, 3)
+    assert stream.readout_flips
+    assert errors.mean(axis=1) == pytest.approx(np.full((6, 3), 0.2), abs=0.045)
+
+
+def test_flips_follow_from_the_id_and_are_independent():
+    draw = Draw.of(f"flipped-random-5000x3-{'0' * 31}7", Shape(3, "local", 2), None, True)
+    first = np.random.PCG64(7).random_raw(15_001)[-1]
+    assert np.packbits(draw.flips.ravel()[:64]).view("<u8") == first
+    cells = draw.flips.reshape(-1, 6) @ 2 ** np.arange(6) * 3 + draw.settings[:, 0]
+    assert stats.chisquare(np.bincount(cells, minlength=192)).pvalue > 1e-3
+
+
+def test_flips_are_never_mixed_up(recorder, lab, name, caplog):
+    flipping = recorder(shots_per_setting=2, readout_flips=True)
+    draw = flipping.draw(3)
+    with pytest.raises(escd.InputError, match="which shot had which flips"):
+        flipping.append(draw, [{"000": 2}] * 3)
+    flipping.append(draw, draw.flips)
+    assert not stored(lab, name)[1].outcomes.any() and not caplog.text
+    plain = recorder(shots_per_setting=2)
+    assert "only some records" in caplog.text
+    for running, foreign in ((plain, draw), (flipping, plain.draw(3))):
+        with pytest.raises(escd.InputError, match="no draw of a recorder like this"):
+            running.append(foreign, np.zeros((6, 3)))
+    plain.append(plain.draw(3), np.zeros((6, 3)))
+    assert not stored(lab, name)[0].readout_flips
+    with pytest.raises(escd.InputError, match="rounds: with readout flips, use at most 53"):
+        Draw.new(54, Shape(1000, "local", 20_000), None, True)
 
 
 def test_two_recorders_share_a_stream(recorder, lab, name):

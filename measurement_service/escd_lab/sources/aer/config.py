@@ -85,6 +85,8 @@ class AerConfig(StreamConfig):
             raise InputError(
                 f"this circuit has {circuit.num_clbits} qubits, but the stream's has {shape.qubits}"
             )
+        if self.readout_flips:
+            noise = noise.with_readout_flips()
         if self.split and shape.ensemble == "joint":
             raise InputError("a joint Clifford joins all the qubits; remove this", "split")
         if self.split is None and self.seed is not None:

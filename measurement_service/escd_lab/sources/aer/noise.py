@@ -1,7 +1,7 @@
 """The noise keys of lab.toml, and the Aer channels that they stand for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 from typing import Annotated, Any
 
@@ -36,6 +36,23 @@ class NoiseConfig(Config):
     dephasing: _Strengths
     depolarizing: _Strengths
     readout: _Strengths
+    readout_0_to_1: _Strengths
+    readout_1_to_0: _Strengths
+
+    def applied(self, key: str, before: Sequence[float]) -> tuple[float, ...]:
+        """Each qubit's strength under this key, or else what it was before."""
+        given = getattr(self, key)
+        for qubit in given.keys() - {"all"}:
+            if int(qubit) >= len(before):
+                raise InputError(
+                    f"there is no qubit {qubit}; the circuit has 0 to {len(before) - 1}",
+                    f"noise.{key}",
+                )
+        return tuple(given.get(str(q), given.get("all", old)) for q, old in enumerate(before))
+
+
+_ReadoutError = float | tuple[float, float]
+"""The chances of 0 → 1 and of 1 → 0. Equal ones are one number, whose text feeds the seeds."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +62,7 @@ class Noise:
     amplitude_damping: tuple[float, ...]
     dephasing: tuple[float, ...]
     depolarizing: tuple[float, ...]
-    readout: tuple[float, ...]
+    readout: tuple[_ReadoutError, ...]
 
     @classmethod
     def none(cls, qubits: int) -> "Noise":
@@ -53,26 +70,30 @@ class Noise:
 
     def changed(self, config: NoiseConfig) -> "Noise":
         """What `config` leaves out, be it a channel or a qubit, stays as it is."""
-        channels = {}
-        for channel, before in vars(self).items():
-            given = getattr(config, channel)
-            for key in given.keys() - {"all"}:
-                if int(key) >= len(before):
-                    raise InputError(
-                        f"there is no qubit {key}; the circuit has 0 to {len(before) - 1}",
-                        f"noise.{channel}",
-                    )
-            channels[channel] = tuple(
-                given.get(str(qubit), given.get("all", old)) for qubit, old in enumerate(before)
-            )
-        return Noise(**channels)
+        ups, downs = zip(*map(_both_ways, self.readout), strict=True)
+        ups = config.applied("readout_0_to_1", config.applied("readout", ups))
+        downs = config.applied("readout_1_to_0", config.applied("readout", downs))
+        return Noise(
+            config.applied("amplitude_damping", self.amplitude_damping),
+            config.applied("dephasing", self.dephasing),
+            config.applied("depolarizing", self.depolarizing),
+            tuple(up if up == down else (up, down) for up, down in zip(ups, downs, strict=True)),
+        )
+
+    def with_readout_flips(self) -> "Noise":
+        """The noise under which records are distributed exactly as with a flip drawn each shot.
+
+        The X gate is perfect, so a bit reaches the readout as 0 or 1 with equal chance, whatever
+        its value and the other bits. It then errs at the mean of the two rates.
+        """
+        return replace(self, readout=tuple(sum(_both_ways(each)) / 2 for each in self.readout))
 
     def on(self, qubits: Sequence[int]) -> "Noise":
         return Noise(*(tuple(each[qubit] for qubit in qubits) for each in vars(self).values()))
 
     def confusion(self) -> Floats:
         """The chance that the outcome of a row is read as that of a column."""
-        return reduce(np.kron, [np.array(_confusion(flip)) for flip in reversed(self.readout)])
+        return reduce(np.kron, [np.array(_confusion(error)) for error in reversed(self.readout)])
 
     @property
     def mixes_the_state(self) -> bool:
@@ -97,9 +118,9 @@ class Noise:
         elif any(channels[0]):
             model.add_all_qubit_quantum_error(_channel(*channels[0]), "id")
         if len(set(self.readout)) > 1:
-            for qubit, flip in enumerate(self.readout):
-                if flip:
-                    model.add_readout_error(_confusion(flip), [qubit])
+            for qubit, error in enumerate(self.readout):
+                if error:
+                    model.add_readout_error(_confusion(error), [qubit])
         elif self.readout[0]:
             model.add_all_qubit_readout_error(_confusion(self.readout[0]))
         return model
@@ -108,8 +129,13 @@ class Noise:
         return list(zip(self.amplitude_damping, self.dephasing, self.depolarizing, strict=True))
 
 
-def _confusion(flip: float) -> list[list[float]]:
-    return [[1 - flip, flip], [flip, 1 - flip]]
+def _both_ways(error: _ReadoutError) -> tuple[float, float]:
+    return error if isinstance(error, tuple) else (error, error)
+
+
+def _confusion(error: _ReadoutError) -> list[list[float]]:
+    up, down = _both_ways(error)
+    return [[1 - up, up], [down, 1 - down]]
 
 
 @lru_cache(4096)

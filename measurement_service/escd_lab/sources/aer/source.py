@@ -28,6 +28,7 @@ class AerSource:
     def __init__(self, table: dict[str, Any], folder: Path) -> None:
         self._config = config = validated(AerConfig, table)
         self.name, self.retain_records = config.name, config.retain_records
+        self.readout_flips = config.readout_flips
         self._schedule = config.schedule(folder)
         self.shape = self._schedule.phases[0].experiment.shape
         default = {
@@ -72,7 +73,7 @@ class AerSource:
                     stored = batch.encode(
                         part, index, started_at=started_at, ended_at=ended_at, backend=backend
                     )
-                    await writer.append([stored])
+                    await writer.append([stored], readout_flips=self.readout_flips)
                     index, started_at = index + len(part), ended_at
         if index >= self._last_round * self.shape.shots_per_setting:
             return f"reached max_records ({self._config.max_records})"

@@ -40,6 +40,8 @@ class IbmConfig(StreamConfig):
     def setup(self, folder: Path) -> "Setup":
         if find_spec("qiskit_ibm_runtime") is None:
             raise InputError("IBM backends need the `ibm` extra of escd; install it", "source")
+        if self.readout_flips:
+            raise InputError("only simulated streams can have them", "readout_flips")
         prepared = preparation(self, folder, self.follow_measurements)
         circuit = prepared.circuit
         shape = Shape(circuit.num_clbits, self.ensemble, self.shots_per_setting)

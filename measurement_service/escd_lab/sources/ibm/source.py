@@ -36,7 +36,7 @@ class IbmSource:
 
     def __init__(self, table: dict[str, Any], folder: Path) -> None:
         self.config = config = validated(IbmConfig, table)
-        self.name = config.name
+        self.name, self.readout_flips = config.name, config.readout_flips
         self.setup = config.setup(folder)
         self.shape = self.setup.shape
         self.notes = [self.setup.note] if self.setup.note else []

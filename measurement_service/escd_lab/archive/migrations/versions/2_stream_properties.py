@@ -20,6 +20,7 @@ def upgrade() -> None:
         sa.Column("stall_after", sa.Double),
         sa.Column("finished", sa.Text, nullable=False, server_default=sa.text("''")),
         sa.Column("declared_order", sa.Boolean, nullable=False, server_default=sa.false()),
+        sa.Column("readout_flips", sa.Boolean, nullable=False, server_default=sa.false()),
     ):
         op.add_column("lab_streams", column)
     # Format 1 kept no note of allow_nonrandom.
