@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, Literal
 
@@ -149,11 +150,13 @@ class _Run:
         if not self._unavailable:
             self._report(f"submitting to {self._config.backend}")
         self._poll, goes_on = 0, False
+        rate = nullcontext(rate_limit.Reservation()) if self._is_fake else rate_limit.reserved()
         try:
-            if unsent is None:
-                goes_on = await self._submitter.submit_new(self._spending)
-            else:
-                await self._submitter.submit_again(unsent, self._spending)
+            with rate as reservation:
+                if unsent is None:
+                    goes_on = await self._submitter.submit_new(self._spending, reservation)
+                else:
+                    await self._submitter.submit_again(unsent, self._spending, reservation)
             self._unavailable = ""
         except InputError as error:
             self._fatal = error

@@ -2,14 +2,13 @@
 
 import logging
 import time
-from contextlib import nullcontext
 
 from escd_lab.sources import seeding
-from escd_lab.sources.ibm import rate_limit
 from escd_lab.sources.ibm.config import IbmConfig
 from escd_lab.sources.ibm.device import Device, DeviceCalls
 from escd_lab.sources.ibm.errors import ClientError, UnavailableError
 from escd_lab.sources.ibm.job_size import JobSize
+from escd_lab.sources.ibm.rate_limit import Reservation
 from escd_lab.sources.ibm.submissions import Spending, Submission, SubmissionLog, new_tag
 from escd_lab.sources.writer import ArchiveWriter
 from escd_shared.ensembles import ENSEMBLES
@@ -37,7 +36,7 @@ class Submitter:
                 )
         return ""
 
-    async def submit_new(self, spending: Spending) -> bool:
+    async def submit_new(self, spending: Spending, reservation: Reservation) -> bool:
         """False if the budgets have no room."""
         self._size = size = self._size or await self._call(Device.size)
         if self.shortfall(spending):
@@ -48,10 +47,12 @@ class Submitter:
         rng = seeding.generator(self._config.seed, self._setup.stream, "ibm", drawn)
         ensemble = ENSEMBLES[shape.ensemble]
         settings = ensemble.pack(ensemble.draw(rng, rounds, shape.qubits))
-        await self._submit(new_tag(drawn), settings, rounds, size, is_new=True)
+        await self._submit(new_tag(drawn), settings, rounds, size, reservation, is_new=True)
         return True
 
-    async def submit_again(self, unsent: Submission, spending: Spending) -> None:
+    async def submit_again(
+        self, unsent: Submission, spending: Spending, reservation: Reservation
+    ) -> None:
         """Send one that never arrived, or drop it if a budget has been lowered since."""
         if spending.shots <= self._config.shot_budget:
             self._size = size = self._size or await self._call(Device.size)
@@ -59,12 +60,21 @@ class Submitter:
             others = spending.seconds - unsent.charged_seconds
             if self._within_seconds_budget(others + size.max_seconds(rounds)):
                 assert unsent.settings is not None
-                await self._submit(unsent.tag, unsent.settings, rounds, size, is_new=False)
+                await self._submit(
+                    unsent.tag, unsent.settings, rounds, size, reservation, is_new=False
+                )
                 return
         await self._log.close(unsent, jobs=())
 
     async def _submit(
-        self, tag: str, packed: bytes, rounds: int, size: JobSize, *, is_new: bool
+        self,
+        tag: str,
+        packed: bytes,
+        rounds: int,
+        size: JobSize,
+        reservation: Reservation,
+        *,
+        is_new: bool,
     ) -> None:
         if await self._call(Device.quota_is_used):
             raise UnavailableError("the instance has used up its quota")
@@ -75,25 +85,25 @@ class Submitter:
             del layout["couplings"]
         await self._writer.update(**layout)
         shots, most = rounds * shape.shots_per_setting, size.max_seconds(rounds)
-        async with nullcontext() if self._setup.is_fake else rate_limit.one_submission():
-            submission = Submission(
-                tag,
-                shots,
-                packed,
-                job_id=None,
-                created_at=time.time_ns(),
-                instance=instance,
-                max_seconds=most,
-                charged_shots=shots,
-                charged_seconds=most,
-                settled=False,
-            )
-            await self._log.add(submission)
-            try:
-                reply = await self._call(Device.submit, tag, most)
-            except UnavailableError as error:
-                # It uses up a retry: sending without end would trust IBM's search without end.
-                raise ClientError(f"a submission may not have arrived: {error}") from None
+        submission = Submission(
+            tag,
+            shots,
+            packed,
+            job_id=None,
+            created_at=time.time_ns(),
+            instance=instance,
+            max_seconds=most,
+            charged_shots=shots,
+            charged_seconds=most,
+            settled=False,
+        )
+        await self._log.add(submission)
+        reservation.is_used = True
+        try:
+            reply = await self._call(Device.submit, tag, most)
+        except UnavailableError as error:
+            # It uses up a retry: sending without end would trust IBM's search without end.
+            raise ClientError(f"a submission may not have arrived: {error}") from None
         if isinstance(reply, ClientError):
             if is_new:
                 await self._log.remove(submission)

@@ -157,18 +157,25 @@ def test_a_large_batch_keeps_to_the_rate(archive, api, monkeypatch):
 
 def test_a_labs_streams_share_the_rate_and_collect_while_they_wait(archive, api, monkeypatch):
     monkeypatch.setattr(rate_limit, "WINDOW_SECONDS", 1000)
-    sources = [source_of(keys_of(400, "mode = 'batch'"), name=name) for name in "ab"]
+    sources = [source_of(keys_of(400, "mode = 'batch'"), name=name) for name in "abc"]
 
-    async def both():
+    async def together():
         for source in sources:
             archive.declare(source.name, source.shape, source.kind)
         tasks = [asyncio.create_task(supervise(s, archive, InlineWorkers())) for s in sources]
-        while sum(archive.stream(name).next_index for name in "ab") < 200:
+        while sum(archive.stream(name).next_index for name in "abc") < 200:
             await asyncio.wait(tasks, timeout=0.02)
         await asyncio.wait(tasks, timeout=0.3)
 
-    asyncio.run(both())
+    asyncio.run(together())
     assert len(api.jobs) == 5
+
+
+def test_waiting_for_quota_takes_nothing_from_the_rate(archive, api, monkeypatch):
+    monkeypatch.setattr(rate_limit, "WINDOW_SECONDS", 1000)
+    api.quota_is_used = True
+    back = once(asked(api, "GET /instances/usage", 6), lambda: setattr(api, "quota_is_used", False))
+    assert start(archive, 200, until=back).state == FINISHED
 
 
 def test_the_pause_comes_between_jobs(archive, api):
