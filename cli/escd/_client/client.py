@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 from escd._client import polling
 from escd._client.connection import Connection, UnavailableError, route
-from escd._observables import plain_monitor, plain_observables
+from escd._observables import plain_monitor, plain_observables, plain_readout
 from escd._results.alarms import Alarms
 from escd._results.estimates import Estimates
 from escd._results.trace import Trace
@@ -85,13 +85,15 @@ class Client:
         stop: RecordOrTime | None = None,
         last: int | None = None,
         method: Method | None = None,
+        readout: Any = None,
         lab: str | None = None,
     ) -> Estimates:
         """As `escd.estimate`, over the archived records from `start` up to `stop`.
 
-        `last` takes the place of `start`: that many records before `stop`.
+        `last` takes the place of `start`: that many records before `stop`. `readout` may also
+        name a calibration in the archive, such as `{"stream": "zeros"}`.
         """
-        asked = {"start": start, "stop": stop, "last": last, "method": method}
+        asked = {"start": start, "stop": stop, "last": last, "method": method, "readout": readout}
         return Estimates(estimates_of(self, stream, observables, lab, asked).items)
 
     def plan(
@@ -108,6 +110,7 @@ class Client:
         shots_per_setting: int | None = None,
         evidence: Literal["auto", "shadow"] | None = None,
         statistic: Literal["sr", "cusum"] | None = None,
+        readout: Any = None,
     ) -> "Plan":
         """As `escd.plan`. A `stream` supplies the shape and rate that are left out."""
         from escd._results.plan import Plan  # slow to load, and seldom needed
@@ -115,9 +118,7 @@ class Client:
         body = {"observables": plain_observables(observables), "violation": violation}
         body |= {"stream": stream, "lab": lab, "rate": rate, "alpha": alpha}
         body |= {"ensemble": ensemble, "qubits": qubits, "shots_per_setting": shots_per_setting}
-        body |= {
-            key: word for key, word in (("evidence", evidence), ("statistic", statistic)) if word
-        }
+        body |= _given({"evidence": evidence, "statistic": statistic, "readout": readout})
         return self._api.ask(Plan, "POST", route("plans"), body=body)
 
     def add_monitor(self, monitor: Any) -> views.Monitor:
@@ -283,16 +284,21 @@ class Client:
 def estimates_of(
     client: Client, stream: str, observables: Any, lab: str | None, asked: Mapping[str, Any]
 ) -> views.Estimates:
-    """The whole reply, with its range. An older verifier refuses new fields even if null."""
-    body = {key: value for key, value in asked.items() if value is not None}
+    """The whole reply, with its range."""
     return client._api.ask(
         views.Estimates,
         "POST",
         route("streams", stream, "estimates"),
-        body=body | {"observables": plain_observables(observables)},
+        body=_given(asked) | {"observables": plain_observables(observables)},
         query={"lab": lab},
         timeout=_DAY,  # it takes as long as the range is
     )
+
+
+def _given(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """An older verifier refuses new fields even if null."""
+    plain = {**fields, "readout": plain_readout(fields["readout"])}
+    return {key: value for key, value in plain.items() if value is not None}
 
 
 def _with_health(monitor: Shown) -> Shown:

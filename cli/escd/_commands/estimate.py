@@ -4,6 +4,8 @@ import json
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
+from functools import reduce
+from operator import add
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -43,6 +45,14 @@ def run(
             "(matched). Left out: plain if the settings are random.",
         ),
     ] = None,
+    readout: Annotated[
+        str | None,
+        Option(
+            metavar="RATES|FILE|STREAM",
+            help="Correct for readout error: a rate, one for each qubit with commas between, or "
+            "a calibration that prepared all zeros. Left out: the monitor's.",
+        ),
+    ] = None,
     as_json: options.Json = False,
     bases: record_options.Bases = None,
     shots_per_setting: record_options.ShotsPerSetting = None,
@@ -67,7 +77,12 @@ def run(
     if (file is None) == (stream is None):
         raise InputError("give the records as either a FILE or --stream NAME")
     orders: list[str] = []
-    wanted = _observables(monitor, observables, pauli or [], qubit_order, orders)
+    document = _document(monitor, observables, pauli or [], qubit_order, orders)
+    wanted, correction = document["observables"], document.get("readout")
+    if readout is not None:
+        correction = _rates(readout) or (
+            {"stream": readout} if file is None else _calibration(Path(readout), bases, qubit_order)
+        )
     if file is None:
         from escd._client.client import estimates_of
 
@@ -75,11 +90,13 @@ def run(
             raise InputError("--bases, --shots-per-setting and --allow-nonrandom go with a FILE")
         if qubit_order != "little" and not orders:
             raise InputError("nothing here would change with it; leave it out", "--qubit-order")
-        asked = {"start": remote.record_or_time(start), "stop": remote.record_or_time(stop)}
+        asked: dict[str, Any] = {
+            "start": remote.record_or_time(start),
+            "stop": remote.record_or_time(stop),
+        }
+        asked |= {"last": last, "method": method, "readout": correction}
         with remote.connect(url, token, ca) as client:
-            reply = estimates_of(
-                client, stream or "", wanted, lab, asked | {"last": last, "method": method}
-            )
+            reply = estimates_of(client, stream or "", wanted, lab, asked)
         orders.append(f"records {reply.start} up to {reply.stop} of {stream}")
         return _print(reply.items, reply.warnings, reply.start, reply.stop, orders, as_json)
     if last or lab:
@@ -98,18 +115,18 @@ def run(
         stop=_index(stop, "--stop"),
     ) as records:
         source = audited(file, records.records(), allow_nonrandom)
-        estimates = estimate(source, wanted, method=method)
+        estimates = estimate(source, wanted, method=method, readout=correction)
     first = records.first_index
     return _print(estimates, records.warnings, first, first + records.count, orders, as_json)
 
 
-def _observables(
+def _document(
     monitor: Path | None,
     observables: Path | None,
     paulis: list[str],
     qubit_order: Literal["little", "big"],
     orders: list[str],
-) -> Any:
+) -> dict[str, Any]:
     if sum(map(bool, (monitor, observables, paulis))) != 1:
         raise InputError(
             "say what to estimate with either --monitor FILE or --observables FILE, or with --pauli"
@@ -117,7 +134,7 @@ def _observables(
     if (path := monitor or observables) is None:
         if qubit_order != "little":
             raise InputError("with it, give the Paulis in a file", "--qubit-order")
-        return [{"name": label, "pauli": label} for label in paulis]
+        return {"observables": [{"name": label, "pauli": label} for label in paulis]}
 
     from escd._monitor_files.observable_files import read_observables
     from escd._observables import plain_monitor
@@ -127,7 +144,26 @@ def _observables(
     document = read_observables(path, qubit_order, orders.append)
     # A stray field, such as a qubit_order beside the list, must not pass unnoticed.
     validated(MonitorSpec, plain_monitor(document))
-    return document["observables"]
+    return document
+
+
+def _rates(text: str) -> dict[str, Any] | None:
+    try:
+        rates = [float(each) for each in text.split(",")]
+    except ValueError:
+        return None
+    return {"errors": rates if len(rates) > 1 else rates[0]}
+
+
+def _calibration(path: Path, bases: str | None, qubit_order: str) -> dict[str, Any]:
+    """It is taken to be written as the other file is, so bits with no bases were read in Z."""
+    from escd_verifier.observables.readout_spec import calibration_counts
+
+    with reading(
+        path, bases=bases and "Z", qubit_order=qubit_order, order_has_other_use=True, audit=False
+    ) as calibration:
+        shots, ones = reduce(add, map(calibration_counts, calibration.records())).tolist()
+    return {"shots": shots, "ones": ones}
 
 
 def _index(text: str | None, flag: str) -> int | None:
@@ -157,7 +193,10 @@ def _print(
     width = max(len("observable"), *(len(each.name) for each in estimates))
     print(f"{'observable':{width}}  {'mean':>12}  {'stderr':>10}  {'rounds':>10}")
     for each in estimates:
-        print(f"{each.name:{width}}  {each.mean:12.6g}  {each.stderr:10.3g}  {each.rounds:10}")
+        row = f"{each.name:{width}}  {each.mean:12.6g}  {each.stderr:10.3g}  {each.rounds:10}"
+        if each.renyi2 is not None:
+            row += f"  Rényi-2 {each.renyi2:.4g} ± {each.renyi2_stderr:.2g} bits"
+        print(row)
     for warning in dict.fromkeys(each.warning for each in estimates if each.warning):
         names = [each.name for each in estimates if each.warning == warning]
         warn(f"{names[0] if len(names) == 1 else listed_names(names)}: {warning}")
