@@ -95,6 +95,17 @@ def test_the_ghz_fidelity_decays_to_an_alarm(run):
     assert 2000 < record < 4500
 
 
+def test_three_kinds_of_fault_are_told_apart(run):
+    text = run("three_faults.py")
+    found = re.findall(r"record (\d+): (.*) \(", text)
+    assert [(int(record) // 20_000 * 20_000, verdict) for record, verdict in found] == [
+        (60_000, "a coherent drift"),
+        (140_000, "decoherence"),
+        (220_000, "bad readout"),
+    ]
+    assert "(fidelity, purity, readout 1 fired)" in text
+
+
 def test_the_readme_lists_every_example():
     readme = (EXAMPLES / "README.md").read_text()
     files = [path.name for path in EXAMPLES.iterdir() if path.suffix in (".py", ".toml")]
