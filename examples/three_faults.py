@@ -53,4 +53,4 @@ for alarm in alarms:
         verdict = "bad readout"
     else:
         verdict = "decoherence" if "purity" in together else "a coherent drift"
-    print(f"record {alarm.record}: {verdict} ({', '.join(together)} fired)")
+    print(f"record {alarm.record}: {verdict} ({', '.join(sorted(together))} fired)")
