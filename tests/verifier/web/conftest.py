@@ -1,11 +1,11 @@
 import os
 import shutil
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.api import BROKEN, HEALTHY, append, two_qubit_records
+from tests.support.api import BROKEN, HEALTHY, two_qubit_records
+from tests.support.page import feed
 
 QUIET = [
     "--disable-gpu",
@@ -66,9 +66,7 @@ def visit(browser):
 @pytest.fixture(scope="module")
 def pair(lab):
     """A stream that goes bad at record 8,000 of 10,000."""
-    with ThreadPoolExecutor() as pool:  # Playwright may have this thread's event loop
-        records = two_qubit_records(0, (HEALTHY, 8000), (BROKEN, 2000))
-        pool.submit(append, lab, "pair", records).result()
+    feed(lab, "pair", two_qubit_records(0, (HEALTHY, 8000), (BROKEN, 2000)))
 
 
 @pytest.fixture

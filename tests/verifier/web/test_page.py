@@ -1,41 +1,12 @@
 import re
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.api import BROKEN, HEALTHY, Api, append, two_qubit_records
+from tests.support.api import BROKEN, HEALTHY, Api, two_qubit_records
+from tests.support.page import MARKUP, after_a_poll, feed, overflowing, press, scale
 from tests.support.receiver import Receiver
-
-MARKUP = "<img src=x onerror=alert(1)> & \"#?%41' ψ"
-
-
-def feed(*arguments, **options):
-    """`append` from another thread, since Playwright has this one's event loop."""
-    with ThreadPoolExecutor() as pool:
-        pool.submit(append, *arguments, **options).result()
-
-
-def press(scope, name):
-    scope.get_by_role("button", name=name, exact=True).click()
-
-
-def after_a_poll(page):
-    """Returns once a whole round of requests has been made and drawn."""
-    for _ in range(2):
-        page.wait_for_event("request", lambda request: request.url.endswith("/readyz"))
-
-
-def scale(plot, axis):
-    """From pixels to values, by the numbers that a reader sees on an axis."""
-    anchor, place = {"x": ("middle", "x"), "y": ("end", "y")}[axis]
-    labels = plot.locator(f"g > text[text-anchor={anchor}]").all()
-    values = [float(each.text_content().replace(",", "").replace("−", "-")) for each in labels]
-    # A number's baseline is 4 pixels below its grid line.
-    pixels = [float(each.get_attribute(place)) - 4 * (axis == "y") for each in labels]
-    line = np.polynomial.Polynomial.fit(pixels, values, 1)
-    return lambda mark, attribute: line(float(plot.locator(mark).get_attribute(attribute)))
 
 
 def test_from_an_empty_page_to_an_alarm_and_back(api, lab, verifier, visit):
@@ -61,13 +32,15 @@ def test_from_an_empty_page_to_an_alarm_and_back(api, lab, verifier, visit):
         expect(field).to_be_focused()
         field.fill(right)
     press(form, "Register")
-    expect(page.locator("#detail h2")).to_have_text(MARKUP + "watching")
+    expect(page.locator("#detail h2")).to_have_text(MARKUP + "healthy")
     assert api.monitor(MARKUP)["alpha"] == 1e-6
 
     feed(lab, "live", two_qubit_records(2, (HEALTHY, 500), (BROKEN, 500)), first_index=100)
     expect(page.locator("#evidence .dot")).to_be_visible()
     [alarm] = api.alarms(MARKUP)
-    expect(page.locator("#alarms tbody tr").first).to_contain_text(f"{MARKUP}live{alarm['record']}")
+    expect(page.locator("#alarms tbody tr").first).to_contain_text(
+        f"{MARKUP}{alarm['record']}Qubit 0"
+    )
     expect(page.locator("#observables h4")).to_have_text(f"{MARKUP} suspect")
     expect(page).to_have_title("(1) escd")
     assert page.locator("main img, dialog img").count() == 0
@@ -94,6 +67,7 @@ def test_marks_stand_where_the_axes_say(api, verifier, visit):
     alarm = api.alarms("plotted")[-1]
     page = visit(verifier)
 
+    page.get_by_label("Axis").select_option("record")
     evidence = page.locator("#evidence .plot")
     expect(evidence.locator(".dot")).to_have_count(1)  # those of earlier runs are not on this one
     record = scale(evidence, "x")
@@ -159,7 +133,7 @@ def test_the_form_sends_an_example_of_each_form(api, verifier, visit):
     forms = []
     for index in (1, 2, 3, 4):
         press(page, "New monitor")
-        page.locator("[name=stream]").select_option(label="pair (2 qubits)")
+        page.locator("#monitor-form [name=stream]").select_option(label="pair (2 qubits)")
         page.locator("[name=example]").select_option(index=index)
         name = page.locator("#monitor-form [name=name]").input_value()
         press(page, "Register")
@@ -200,7 +174,7 @@ def test_polling_leaves_the_keyboard_alone(api, verifier, visit):
     second = page.locator(".monitor", has_text="second")
     expect(second).to_be_focused()
     api.ok("POST", "/v1/monitors/second/reset", {"start": 9000})
-    expect(page.locator(".monitor").first).to_contain_text("secondalarmed")
+    expect(page.locator(".monitor").first).to_contain_text("secondfiring")
     expect(second).to_be_focused()
     expect(page.locator("#detail h2 bdi")).to_have_text("first")
     page.keyboard.press("Enter")
@@ -219,9 +193,9 @@ def test_a_thousand_monitors_are_sorted_and_filtered(api, verifier, visit):
     """The list is a real reply multiplied, since registering them all would take a minute."""
     api.register("real", "pair")
     [real] = api.everything("/v1/monitors")
-    many = [real | {"name": f"m{number}", "status": "watching"} for number in range(999)]
-    many[700] |= {"status": "failed"}
-    many[900] |= {"status": "alarmed"}
+    many = [real | {"name": f"m{number}", "health": "healthy"} for number in range(999)]
+    many[700] |= {"health": "failed"}
+    many[900] |= {"health": "holding_off"}
     many[950] |= {"warnings": ["slow"]}
 
     def reply(route):
@@ -238,7 +212,7 @@ def test_a_thousand_monitors_are_sorted_and_filtered(api, verifier, visit):
     ]
     press(page, "Show more of 1,000")
     expect(names).to_have_count(100)
-    page.get_by_label("Filter monitors").fill("WATCH m99")
+    page.get_by_label("Filter monitors").fill("HEALTH m99")
     expect(names).to_have_text(["m99", *(f"m99{digit}" for digit in range(9))])
 
 
@@ -264,13 +238,15 @@ def test_long_names_fit_a_dark_phone(api, verifier, visit):
         observables = [{"name": name, "pauli": "Y0", "min": 0.5}]
         api.register(name, "pair", observables, start=7000, alpha=0.01)
         page = visit(verifier, viewport={"width": 340, "height": 700}, color_scheme="dark")
+        expect(page.locator(".webhook")).to_be_visible()
+        after_a_poll(page)
+        expect(page.locator(".webhook tbody")).to_have_count(0)
+        press(page, "Deliveries")
         expect(page.locator(".webhook tbody")).to_contain_text("delivered")
     expect(page.locator("#observables .plot")).to_be_visible()
-    overflowing = """() => [...document.querySelectorAll("html, .card, dialog[open]")]
-        .filter((box) => box.scrollWidth > box.clientWidth).map((box) => box.outerHTML)"""
-    assert page.evaluate(overflowing) == []
+    assert overflowing(page) == []
     press(page, "New monitor")
-    assert page.evaluate(overflowing) == []
+    assert overflowing(page) == []
     background = page.evaluate("getComputedStyle(document.body).backgroundColor")
     assert max(map(int, re.findall(r"\d+", background))) < 50
 
@@ -291,7 +267,7 @@ def test_a_token_is_asked_for_and_absences_are_shown(service, visit):
     token.press("Enter")
     expect(page.locator("#connection")).to_have_text("live")
     page.reload()
-    expect(page.locator("#detail h2")).to_have_text("noisywatching")
+    expect(page.locator("#detail h2")).to_have_text("noisyhealthy")
 
     lab.kill()
     expect(page.locator("#banner")).to_contain_text(lab.address)

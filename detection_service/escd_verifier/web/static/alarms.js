@@ -1,51 +1,93 @@
-// The latest alarms of all monitors.
+// The latest alarms of all monitors, and their filters.
 
 import { get, route } from "./api.js";
 import { byId, h, named, patch } from "./dom.js";
-import { moment, short, whole } from "./format.js";
-import { refresh, state } from "./state.js";
-import { button, empty, monitorLink, table } from "./widgets.js";
+import { moment, sentence, short, toStep, whole } from "./format.js";
+import { chosen } from "./monitors.js";
+import { groupTitle, keyOf } from "./qubit_groups.js";
+import { refresh, state, streamOf } from "./state.js";
+import { recordOrTime } from "./times.js";
+import { badge, button, empty, monitorLink, table } from "./widgets.js";
 
 const MOST = 1000;
 const SUSPECTS_SHOWN = 3;
+const ENDINGS = { recovery: "recovered", reset: "reset", edit: "edited", deletion: "deleted" };
 
+const form = byId("alarm-filters");
 let limit = 6;
 let page = { items: [], next: null };
+/** What was typed, as of the last time that a field was left. */
+let bounds = {};
+
+function filters() {
+  const which = form.elements.which.value;
+  const monitor = which === "chosen" ? chosen().name : null;
+  const all = { ...bounds, monitor, firing: which === "firing" || null };
+  return Object.fromEntries(Object.entries(all).filter(([, value]) => value != null));
+}
 
 export async function load() {
-  page = await get(route("alarms"), { order: "newest", limit });
+  try {
+    page = await get(route("alarms"), { order: "newest", limit, ...filters() });
+  } catch (problem) {
+    if (problem.status !== 422) throw problem;
+    page = { items: [], next: null, refusal: sentence(problem.message) };
+  }
 }
 
 export function render() {
   const present = new Set(state.monitors.map((monitor) => monitor.name));
+  const link = ({ monitor }, text, key) =>
+    present.has(monitor) ? h("a", { href: monitorLink(monitor, key) }, text) : text;
   const columns = {
-    Raised: (alarm) => moment(alarm.raised_at),
-    Monitor: ({ monitor }) =>
-      present.has(monitor) ? h("a", { href: monitorLink(monitor) }, named(monitor)) : named(monitor),
-    Stream: (alarm) => named(alarm.stream),
+    Measured: (alarm) => moment(alarm.measured_at ?? alarm.raised_at),
+    Monitor: (alarm) => link(alarm, named(alarm.monitor)),
     Record: (alarm) => whole(alarm.record),
-    Changepoint: (alarm) => `≈ ${whole(alarm.changepoint)}`,
+    Where: (alarm) => {
+      const { qubits } = alarm.suspects[0];
+      return qubits.length > 0 && link(alarm, groupTitle(qubits, streamOf(alarm)), keyOf(qubits));
+    },
     Suspects: ({ suspects }) =>
       suspects.slice(0, SUSPECTS_SHOWN).map((suspect) => h("div", {}, cause(suspect))),
+    State: standing,
   };
   const more = () => {
     limit = Math.min(4 * limit, MOST);
     refresh();
   };
   const elsewhere = [h("code", {}, "escd alarms"), " lists them all."];
+  const none = Object.keys(filters()).length ? "No alarm matches." : "No alarm has been raised.";
   patch(
     byId("alarms"),
-    page.items.length ? table(page.items, columns) : empty("No alarm has been raised."),
+    page.refusal && h("p", { class: "empty error", role: "alert" }, page.refusal),
+    page.items.length ? table(page.items, columns) : !page.refusal && empty(none),
     page.next && empty(limit < MOST ? button("Show older", more) : elsewhere),
   );
+}
+
+function standing({ tracked, replayed, resolved_at: at, resolved_by: by, resolved_record: record }) {
+  // A replay resolves at once, so only the record says when it happened.
+  const when = at && (replayed && by === "recovery" ? `record ${whole(record)}` : moment(at));
+  const ending = at ? `${ENDINGS[by]} at ${when}` : badge("firing");
+  return [tracked && ending, replayed && [" ", badge("replayed")]];
 }
 
 export function cause({ observable, side, estimate, share }) {
   const where = side === "min" ? "below" : "above";
   const part = share < 0.01 ? "under 1%" : `${Math.round(100 * share)}%`;
-  const value = short(estimate, Math.abs(estimate) < 1 ? 3 : 4);
+  const size = Math.abs(estimate);
+  const value = size < 1 ? short(estimate, 2) : toStep(estimate, size / 1000);
   return [
     h("strong", {}, named(observable)),
-    ` seems ${where} its range, near ${value} (${part} of the evidence)`,
+    ` seems ${where} its range, near ${value}`,
+    share < 0.995 && ` (${part} of the evidence)`,
   ];
 }
+
+form.onchange = form.onsubmit = (event) => {
+  event.preventDefault();
+  bounds = Object.fromEntries(
+    ["since", "until"].map((name) => [name, recordOrTime(form.elements[name].value)]),
+  );
+  refresh();
+};

@@ -22,11 +22,11 @@ export const route = (...parts) => ["v1", ...parts.map(encodeURIComponent)].join
 export const get = (path, query) =>
   request("GET", query ? `${path}?${new URLSearchParams(query)}` : path);
 
-export async function getAll(path) {
-  let page = await get(path);
+export async function getAll(path, query) {
+  let page = await get(path, query);
   const items = page.items;
   while (page.next !== null) {
-    page = await get(path, { cursor: page.next });
+    page = await get(path, { ...query, cursor: page.next });
     items.push(...page.items);
   }
   return items;

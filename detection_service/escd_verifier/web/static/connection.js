@@ -4,6 +4,7 @@ import { get, Problem, token } from "./api.js";
 import { byId, h, patch } from "./dom.js";
 import { moment, sentence } from "./format.js";
 import { onSubmit } from "./forms.js";
+import { needsAttention } from "./monitors.js";
 import { refresh, state } from "./state.js";
 import { badge, notice } from "./widgets.js";
 
@@ -42,7 +43,7 @@ export function render() {
   patch(byId("connection"), badge(status));
   patch(byId("banner"), banner);
 
-  const troubled = state.monitors.filter((each) => ["alarmed", "failed"].includes(each.status));
+  const troubled = state.monitors.filter(needsAttention);
   const prefix = problem ? status : troubled.length;
   document.title = prefix ? `(${prefix}) escd` : "escd";
 }

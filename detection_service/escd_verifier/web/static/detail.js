@@ -1,27 +1,27 @@
-// The chosen monitor: its state, its evidence and its observables.
+// The chosen monitor: what is firing, its chip, its observables and its evidence.
 
-import { cause } from "./alarms.js";
-import { get, request, route } from "./api.js";
-import { confirmThen } from "./confirm.js";
-import { byId, h, named, patch } from "./dom.js";
+import { get, route } from "./api.js";
+import { drawChip, hasChip } from "./chip.js";
+import { byId, h, patch } from "./dom.js";
 import { estimatePlot } from "./estimate_plot.js";
 import { evidencePlot } from "./evidence_plot.js";
-import { counted, evidence, moment, sentence, short, whole } from "./format.js";
-import { chosenMonitor } from "./monitors.js";
+import { drawFiring } from "./firing.js";
+import { counted, whole } from "./format.js";
+import { identity, updated } from "./monitor_data.js";
+import { head } from "./monitor_head.js";
+import { chosen, chosenMonitor } from "./monitors.js";
+import { groupTitle } from "./qubit_groups.js";
 import { refresh, streamOf, unlessGone } from "./state.js";
 import { timeline } from "./timeline.js";
-import { badge, button, empty, matcher, notice } from "./widgets.js";
+import { recordOrTime } from "./times.js";
+import { button, empty, matcher, monitorLink } from "./widgets.js";
 
-const PLOTS_AT_ONCE = 6;
-const ALARMS_MARKED = 100;
+const PLOTS = { alone: 6, besideChip: 3 };
 
 const filter = byId("observable-filter");
-/** What has been fetched about one monitor. */
+const controls = byId("plot-controls").elements;
 let known = { identity: null };
 let page = 0;
-
-// A name can be used again after its monitor is deleted.
-const identity = (monitor) => `${monitor.created_at} ${monitor.name}`;
 
 export async function load() {
   const monitor = chosenMonitor();
@@ -29,31 +29,43 @@ export async function load() {
 }
 
 async function fetchDetail(monitor) {
-  const path = route("monitors", monitor.name);
-  const next = { ...known };
-  if (known.identity !== identity(monitor)) {
-    // Up to 10,000 of them, and they never change.
-    next.observables = (await get(path)).observables;
-    next.identity = identity(monitor);
-    [filter.value, page] = ["", 0];
+  if (known.identity !== identity(monitor)) [filter.value, page] = ["", 0];
+  const next = await updated(known, monitor);
+  const shown = paged(monitor, next).shown;
+  const asked = shown.length ? shown : next.observables.slice(0, 1);
+  const names = asked.map((each) => ["observable", each.name]);
+  try {
+    next.points = (await get(`${route("monitors", monitor.name)}/trace`, names)).items;
+  } catch (problem) {
+    // An edit has taken an observable away.
+    if (problem.status !== 422) throw problem;
+    Object.assign(next, { points: [], version: null });
   }
-  const query = { monitor: monitor.name, order: "newest", limit: ALARMS_MARKED };
-  next.alarms = (await get(route("alarms"), query)).items;
-  const names = onPage(matching(next)).map((each) => ["observable", each.name]);
-  if (!names.length) names.push(["observable", next.observables[0].name]);
-  next.points = (await get(`${path}/trace`, names)).items;
   known = next;
 }
 
-/** The observables that pass the filter, with the latest alarm's suspects first. */
-function matching({ observables, alarms }) {
-  const suspects = (alarms[0]?.suspects ?? []).map((each) => each.observable);
-  const rank = ({ name }) => (suspects.includes(name) ? suspects.indexOf(name) : suspects.length);
+/**
+ * The observables of the chosen qubits that pass the filter, and those on this page. The firing
+ * ones lead, then the suspects of recent alarms. Recent values would shuffle them all the time.
+ */
+function paged(monitor, { observables, groups, alarms }) {
+  const suspects = alarms.flatMap((alarm) => alarm.suspects.map((each) => each.observable));
+  const ranks = new Map([...new Set(suspects)].map((name, at) => [name, at]));
+  const rank = ({ name }) => ranks.get(name) ?? ranks.size;
   const matches = matcher(filter);
-  return observables.filter((each) => matches(each.name)).sort((a, b) => rank(a) - rank(b));
+  const all = (groups.get(chosen().key)?.observables ?? observables)
+    .filter((each) => matches(each.name))
+    .sort(
+      (a, b) =>
+        Boolean(b.firing) - Boolean(a.firing) ||
+        rank(a) - rank(b) ||
+        // A Pauli that is healthy near 0 says little about a qubit.
+        Math.round(Math.abs(b.baseline)) - Math.round(Math.abs(a.baseline)),
+    );
+  const size = hasChip(streamOf(monitor), groups) ? PLOTS.besideChip : PLOTS.alone;
+  const first = size * Math.min(page, Math.max(0, Math.ceil(all.length / size) - 1));
+  return { count: all.length, first, size, shown: all.slice(first, first + size) };
 }
-
-const onPage = (all) => all.slice(page * PLOTS_AT_ONCE, (page + 1) * PLOTS_AT_ONCE);
 
 export function render() {
   const monitor = chosenMonitor();
@@ -61,96 +73,62 @@ export function render() {
   if (!monitor) return;
   const loaded = known.identity === identity(monitor);
   patch(byId("detail-head"), head(monitor, loaded ? known.alarms[0] : null));
-  filter.hidden = monitor.observable_count <= PLOTS_AT_ONCE;
-  if (!loaded) {
-    patch(byId("evidence"), empty("Loading…"));
-    patch(byId("observables"));
-    return;
-  }
-  const shots = streamOf(monitor)?.shots_per_setting ?? 1;
-  const view = timeline(known, shots, monitor.log_threshold, byId("span").value);
+  byId("detail-body").hidden = !loaded;
+  if (!loaded) return;
+
+  const [stream, group] = [streamOf(monitor), known.groups.get(chosen().key)];
+  const withChip = hasChip(stream, known.groups);
+  byId("detail-body").classList.toggle("with-chip", withChip);
+  byId("chip").hidden = !withChip;
+  drawFiring(monitor, stream, known, group?.key);
+  if (withChip) drawChip(monitor, stream, known.groups, group?.key);
+
+  const view = timeline(known, monitor, stream?.shots_per_setting ?? 1, plotChoices());
   const width = byId("evidence").clientWidth;
   const nothing = empty("It has read no records since it was registered or reset.");
-  patch(byId("evidence"), view ? evidencePlot(view, monitor.log_threshold, width) : nothing);
-  patch(byId("observables"), observables(view, width));
-}
-
-function head(monitor, alarm) {
-  const { name, status, cursor, lag } = monitor;
-  const path = route("monitors", name);
-  const reset = () =>
-    confirmThen(
-      "Reset",
-      named(name),
-      "Its evidence and plots are dropped, and it watches again from the stream's end. " +
-        "Its alarms are kept.",
-      () => request("POST", `${path}/reset`),
-    );
-  const remove = () =>
-    confirmThen("Delete", named(name), "It stops watching for good. Its alarms are kept.", () =>
-      request("DELETE", path),
-    );
-  const facts = [
-    `evidence ${evidence(monitor.log_statistic)} of ${evidence(monitor.log_threshold)}`,
-    `stream ${monitor.stream}`,
-    cursor !== null && `at record ${whole(cursor)}`,
-    lag && status !== "alarmed" && `${whole(lag)} behind`,
-    `alpha ${short(monitor.alpha)}`,
-    `${monitor.statistic.toUpperCase()}, ${monitor.betting}`,
-    monitor.on_alarm === "restart" && "restarts after an alarm",
-  ];
-  return [
-    h(
-      "div",
-      { class: "bar" },
-      h("h2", {}, named(name), badge(status)),
-      h("div", { class: "actions" }, button("Reset", reset), button("Delete", remove)),
-    ),
-    h("p", { class: "quiet" }, facts.filter(Boolean).join(" · ")),
-    monitor.reason && notice(status === "failed" ? "bad" : "warn", sentence(monitor.reason)),
-    monitor.warnings.map((warning) => notice("warn", h("strong", {}, "Warning: "), warning)),
-    alarm && (status === "alarmed" || monitor.on_alarm === "restart") && story(alarm, status),
-  ];
-}
-
-function story(alarm, status) {
-  const stopped = status === "alarmed";
-  return notice(
-    "bad",
-    h("strong", {}, `${stopped ? "Alarm" : "Last alarm"} at ${moment(alarm.raised_at)}`),
-    `, record ${whole(alarm.record)}. `,
-    cause(alarm.suspects[0]),
-    `, since about record ${whole(alarm.changepoint)}.`,
-    stopped && " Nothing more is read until you reset it.",
+  patch(byId("evidence"), view ? evidencePlot(view, monitor, width) : nothing);
+  const everything = h("a", { href: monitorLink(monitor.name) }, "Show all");
+  patch(
+    byId("history-title"),
+    h("h3", {}, group ? groupTitle(group.qubits, stream) : "Observables"),
+    group && everything,
   );
+  filter.hidden = !filter.value && (Boolean(group) || known.observables.length <= PLOTS.alone);
+  patch(byId("observables"), plots(view, paged(monitor, known)));
 }
 
-function observables(view, width) {
-  const all = matching(known);
-  if (!all.length) return empty("No observable matches.");
-  const shown = onPage(all);
+function plotChoices() {
+  const span = controls.span.value;
+  const ends = [controls.from, controls.to].map((field) => {
+    const end = recordOrTime(field.value);
+    const wrong = typeof end === "string" && !(/^\d{4}-.*(Z|[+-]\d\d:\d\d)$/.test(end) && Date.parse(end));
+    field.hidden = span !== "chosen";
+    field.ariaInvalid = wrong;
+    return wrong ? undefined : end;
+  });
+  return { span, ends, axis: controls.axis.value };
+}
+
+function plots(view, { count, first, size, shown }) {
+  if (!count) return empty("No observable matches.");
   // These mirror the grid of `.small-plots`, whose cells do not exist yet to be measured.
+  const width = byId("observables").clientWidth;
   const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
   const [least, gap] = [21 * rem, 1.5 * rem];
   const columns = Math.max(1, Math.min(shown.length, Math.floor((width + gap) / (least + gap))));
-  const plots = shown.map((each) => estimatePlot(view, each, (width + gap) / columns - gap));
-  const paged = all.length > shown.length;
-  return [h("div", { class: "small-plots" }, plots), paged && pager(all.length)];
-}
-
-function pager(count) {
-  const first = page * PLOTS_AT_ONCE;
-  const last = Math.min(first + PLOTS_AT_ONCE, count);
+  const drawn = shown.map((each) => estimatePlot(view, each, (width + gap) / columns - gap));
+  const last = first + shown.length;
   const step = (text, by, possible) =>
-    button(text, () => possible && turnTo(page + by), { "aria-disabled": !possible });
+    button(text, () => possible && turnTo(first / size + by), { "aria-disabled": !possible });
   const place = `${whole(first + 1)}–${whole(last)} of ${counted(count, "observable")}`;
-  return h(
+  const pager = h(
     "div",
     { class: "actions" },
     h("span", { class: "quiet" }, place),
-    step("Previous", -1, page > 0),
+    step("Previous", -1, first > 0),
     step("Next", 1, last < count),
   );
+  return [h("div", { class: "small-plots" }, drawn), count > size && pager];
 }
 
 function turnTo(number) {
@@ -160,9 +138,13 @@ function turnTo(number) {
 }
 
 filter.oninput = () => turnTo(0);
-byId("span").onchange = render;
+byId("plot-controls").oninput = render;
+byId("plot-controls").onsubmit = (event) => event.preventDefault();
 addEventListener("resize", render);
 addEventListener("hashchange", () => {
+  [filter.value, page] = ["", 0];
   render();
-  byId("detail-head").scrollIntoView({ block: "nearest" });
+  const isHistory = chosen().key !== null && !byId("detail-body").hidden;
+  const target = isHistory ? byId("observables").querySelector("figure") : null;
+  (target ?? byId("detail-head")).scrollIntoView({ block: "nearest" });
 });

@@ -1,10 +1,10 @@
 // An observable's running estimate against its healthy range.
 
 import { h, named, svg } from "./dom.js";
-import { counted, healthyRange, short, toStep } from "./format.js";
+import { counted, healthyRange, plusMinus, rangeOf, short, toStep, valueOf } from "./format.js";
 import { Frame, ticks } from "./frame.js";
 import { runningEstimate } from "./smoothing.js";
-import { stretches } from "./timeline.js";
+import { endOf, stretches } from "./timeline.js";
 import { badge } from "./widgets.js";
 
 const HEIGHT = 135;
@@ -19,18 +19,21 @@ export function estimatePlot(view, observable, width) {
       .map((suspect) => ({ ...suspect, alarm })),
   );
   // After a page is turned, the trace lacks the new names until the next reply.
-  const traced = view && Object.hasOwn(view.points.at(-1).estimates, name);
-  const blame = blames.find((each) => each.alarm === view.alarms[0]);
+  const traced = view?.points.some((point) => Object.hasOwn(point.estimates, name));
+  const blame = blames.find((each) => each.alarm === view.alarms[0] && !each.alarm.tracked);
+  const mark = view?.tracked ? observable.firing && "firing" : blame && "suspect";
   return h(
     "figure",
     { "data-key": name },
     h(
       "div",
       { class: "bar" },
-      h("h4", {}, named(name), " ", blame && badge("suspect")),
+      h("h4", {}, named(name), " ", mark && badge(mark)),
       h("span", { class: "quiet" }, `healthy: ${healthyRange(observable)}`),
     ),
-    traced && drawn(view, observable, blames, blame, width),
+    traced
+      ? drawn(view, observable, blames, blame, width)
+      : h("p", { class: "no-plot caption" }, observable.value === null && "Not measured yet."),
   );
 }
 
@@ -45,11 +48,13 @@ function drawn(view, observable, blames, blame, width) {
   const curve = (run, errors) => run.map((each) => [each.record, each.mean + errors * each.error]);
   const hasError = values.length >= POINTS_FOR_AN_ERROR;
   const spreads = runs.map((run) => frame.path([...curve(run, 2), ...curve(run, -2).reverse()]));
-  const [top, bottom] = [observable.max ?? frame.high, observable.min ?? frame.low].map(frame.y);
+  const [min, max] = rangeOf(observable);
+  const [top, bottom] = [max ?? frame.high, min ?? frame.low].map(frame.y);
   const marks = [
-    svg("rect", { class: "healthy", y: top, width: frame.innerWidth, height: bottom - top }),
+    bounds(observable).length > 0 &&
+      svg("rect", { class: "healthy", y: top, width: frame.innerWidth, height: bottom - top }),
     bounds(observable).map((bound) => frame.level(bound, "bound")),
-    frame.changes(blames.map((each) => [each.changepoint, each.alarm.record])),
+    frame.changes(blames.map(({ changepoint, alarm }) => [changepoint, alarm.record, endOf(alarm)])),
     hasError && svg("path", { class: "spread", d: spreads.join("") }),
     svg("path", { class: "line", d: runs.map((run) => frame.path(curve(run, 0))).join("") }),
     blames.map(({ estimate, changepoint, alarm }) =>
@@ -58,19 +63,20 @@ function drawn(view, observable, blames, blame, width) {
   ];
   const last = values.at(-1);
   const resolved = (value) => toStep(value, (frame.high - frame.low) / 30);
-  const spread = hasError ? ` ± ${short(2 * last.error, 2)}` : "";
+  const latest = hasError ? plusMinus(last.mean, 2 * last.error) : resolved(last.mean);
   const caption = [
-    `Last ${counted(last.rounds, "round")}: ${resolved(last.mean)}${spread}.`,
+    `Last ${counted(last.rounds, "round")}: ${latest}.`,
+    observable.baseline !== null && `Baseline: ${valueOf(observable, observable.baseline)}.`,
     blame && `Since the change: ${resolved(blame.estimate)}.`,
   ];
   const levels = ticks(frame.low, frame.high, 5).map((value) => [value, short(value, 8)]);
   return [
-    frame.draw(`Running estimate of ${observable.name} by record`, levels, marks),
+    frame.draw(`Running estimate of ${observable.name}`, levels, marks),
     h("figcaption", { class: "caption" }, caption.filter(Boolean).join(" ")),
   ];
 }
 
-const bounds = ({ min, max }) => [min, max].filter((bound) => bound !== null);
+const bounds = (observable) => rangeOf(observable).filter((bound) => bound !== null);
 
 /** Always holds the range's ends. The first, noisy values of a stretch may run off the plot. */
 function verticalExtent(observable, values, blames) {

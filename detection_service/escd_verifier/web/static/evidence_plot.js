@@ -7,9 +7,11 @@ import { stretches } from "./timeline.js";
 
 const LONGEST_NAME = 22;
 
-export function evidencePlot(view, threshold, width) {
-  const { points, alarms } = view;
-  const height = width < 500 ? 190 : 230;
+export function evidencePlot(view, monitor, width) {
+  const { points, tracked } = view;
+  const threshold = monitor.log_threshold;
+  const alarms = view.alarms.filter(({ record }) => record >= view.from);
+  const height = tracked ? 150 : width < 500 ? 190 : 230;
   const frame = new Frame(view, [-0.08 * threshold, 1.25 * threshold], width, height);
   const within = (level) => Math.min(Math.max(level, frame.low), 1.1 * threshold);
   // Each alarm ends a detector, and the next starts afresh.
@@ -22,17 +24,19 @@ export function evidencePlot(view, threshold, width) {
   ]);
   const dot = ({ record, log_statistic: level }) =>
     svg("circle", { class: "dot", r: 4.5, cx: frame.x(record), cy: frame.y(within(level)) });
+  // Thousands of dots would hide each other.
+  const apart = new Map(alarms.toReversed().map((each) => [Math.round(frame.x(each.record) / 7), each]));
   const marks = [
-    frame.changes(alarms.map((alarm) => [alarm.changepoint, alarm.record])),
+    !tracked && frame.changes(alarms.map(({ changepoint, record }) => [changepoint, record, record])),
     frame.level(threshold, "threshold"),
     svg("path", { class: "line", d: lines.map(frame.path).join("") }),
-    alarms.map(dot),
+    [...apart.values()].map(dot),
     frame.label(`threshold ${evidence(threshold)}`, "bad", -4, frame.y(threshold) + 14),
-    alarms.length > 0 && labels(frame, alarms[0], threshold),
+    !tracked && alarms.length > 0 && labels(frame, alarms[0], threshold),
   ];
   const last = points.at(-1);
   const description =
-    `Evidence by record, now ${evidence(last.log_statistic)} against a threshold of ` +
+    `Evidence, now ${evidence(last.log_statistic)} against a threshold of ` +
     `${evidence(threshold)}, with ${counted(alarms.length, "alarm")} marked`;
   return h(
     "figure",
@@ -41,8 +45,10 @@ export function evidencePlot(view, threshold, width) {
     h(
       "figcaption",
       { class: "caption" },
-      `By record, up to ${moment(last.measured_at)}. A slow rise is normal.`,
-      alarms.length > 0 && " Changepoints and suspects are only estimates.",
+      `Up to ${moment(last.measured_at)}. A slow rise is normal.`,
+      tracked && " The line is the most evidence for a new alarm, and each dot is an alarm.",
+      !tracked && alarms.length > 0 && " Changepoints and suspects are only estimates.",
+      ` Method: ${monitor.evidence} evidence, ${monitor.statistic.toUpperCase()}, ${monitor.betting}.`,
     ),
   );
 }

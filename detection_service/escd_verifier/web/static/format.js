@@ -17,6 +17,14 @@ export function toStep(number, step) {
   return short(Math.round(number / unit) * unit, 12);
 }
 
+/** Both to the same place, which the spread's first digit sets, or its second after a 1. */
+export function plusMinus(mean, spread) {
+  if (!(spread > 1e-9)) return short(mean);
+  const places = Math.max(0, -Math.floor(Math.log10(spread / 2)));
+  const fixed = (number) => number.toFixed(places).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+  return `${fixed(mean)} ± ${fixed(spread)}`;
+}
+
 export function powerOfTen(exponent) {
   const raised = [...String(exponent)].map((digit) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit] ?? "⁻").join("");
   return exponent === 0 ? "1" : `10${raised}`;
@@ -34,18 +42,42 @@ export function evidence(logarithm) {
 export function moment(timestamp) {
   const date = new Date(timestamp);
   const isToday = date.toDateString() === new Date().toDateString();
-  return isToday ? date.toLocaleTimeString() : date.toLocaleString();
+  const clock = { hourCycle: "h23" };
+  return isToday ? date.toLocaleTimeString([], clock) : date.toLocaleString([], clock);
 }
 
 export function duration(seconds) {
   const units = [["year", 31_557_600], ["day", 86_400], ["hour", 3600], ["minute", 60]];
   const [unit, length] = units.find(([, each]) => seconds >= 2 * each) ?? ["second", 1];
-  return `${short(seconds / length, 2)} ${unit}s`;
+  const count = Math.max(1, Number((seconds / length).toPrecision(2)));
+  return `${short(count)} ${unit}${count === 1 ? "" : "s"}`;
 }
 
-export function healthyRange({ min, max }) {
-  if (min === null) return `at most ${short(max, 8)}`;
-  return max === null ? `at least ${short(min, 8)}` : `${short(min, 8)} to ${short(max, 8)}`;
+/** How long a stream takes over this many records, or null. It says if the rate is only a wish. */
+export function timeFor(records, { status, rate, measured_rate: measured }) {
+  if (!["running", "open"].includes(status) || !(measured ?? rate)) return null;
+  return `about ${duration(records / (measured ?? rate))}${measured ? "" : " at its configured rate"}`;
+}
+
+/** A value of an observable, with the digits that matter beside its range. */
+export function valueOf({ min, max, lowest, highest }, value) {
+  const width = min !== null && max !== null ? max - min : (highest - lowest) / 5;
+  return width > 0 ? toStep(value, width / 10) : short(value);
+}
+
+/** A learned end that no state can pass is left out: it would only puzzle. */
+export function rangeOf({ min, max, tolerance, lowest, highest }) {
+  if (tolerance === null || lowest === null || (min <= lowest && max >= highest)) return [min, max];
+  return [min <= lowest ? null : min, max >= highest ? null : max];
+}
+
+/** Ends that a user gave are shown as given, and learned ones are rounded. */
+export function healthyRange(observable) {
+  const [min, max] = rangeOf(observable);
+  if (min === null && max === null) return "not learned yet";
+  const end = (value) => (observable.tolerance === null ? short(value, 8) : valueOf(observable, value));
+  if (min === null) return `at most ${end(max)}`;
+  return max === null ? `at least ${end(min)}` : `${end(min)} to ${end(max)}`;
 }
 
 export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(/\.?$/, ".");

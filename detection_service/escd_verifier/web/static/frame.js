@@ -2,6 +2,7 @@
 
 import { svg } from "./dom.js";
 import { whole } from "./format.js";
+import { timeTicks } from "./times.js";
 
 const MARGIN = { left: 46, right: 10, top: 6, bottom: 20 };
 const CHARACTER_WIDTH = 6.6;
@@ -18,8 +19,8 @@ export function ticks(low, high, count, leastStep = 0) {
 
 export class Frame {
   /** Records run from `from` to `to`, and values from `low` to `high`. */
-  constructor({ from, to }, [low, high], width, height) {
-    Object.assign(this, { from, to, low, high, height, width: Math.max(width, 120) });
+  constructor({ from, to, clock }, [low, high], width, height) {
+    Object.assign(this, { from, to, clock, low, high, height, width: Math.max(width, 120) });
     this.innerWidth = this.width - MARGIN.left - MARGIN.right;
     this.innerHeight = height - MARGIN.top - MARGIN.bottom;
   }
@@ -36,12 +37,16 @@ export class Frame {
     return svg("line", { class: kind, x1, x2, y1: this.y(value), y2: this.y(value) });
   }
 
-  /** Shades each [changepoint, alarm record]. Only the first gets lines; more would hide the data. */
+  /**
+   * Shades each [changepoint, alarm record, last record]. Only the first gets lines; more would
+   * hide the data.
+   */
   changes(spans) {
-    return spans.map((span, at) => {
-      const [[left, right], height] = [span.map(this.x), this.innerHeight];
+    return spans.map(([changepoint, record, last], at) => {
+      const [left, right, end] = [changepoint, record, Math.min(last, this.to)].map(this.x);
+      const height = this.innerHeight;
       return [
-        svg("rect", { class: "changed", x: left, width: Math.max(1, right - left), height }),
+        svg("rect", { class: "changed", x: left, width: Math.max(1, end - left), height }),
         at === 0 && svg("line", { class: "changepoint", x1: left, x2: left, y2: height }),
         at === 0 && svg("line", { class: "alarm", x1: right, x2: right, y2: height }),
       ];
@@ -59,10 +64,6 @@ export class Frame {
   /** `levels` are [value, text] for the vertical axis. `marks` are clipped to the frame. */
   draw(description, levels, marks) {
     const { width, height, innerWidth, innerHeight } = this;
-    const room = whole(this.to).length * CHARACTER_WIDTH;
-    const records = ticks(this.from, this.to, Math.max(2, innerWidth / (room + 30)), 1).filter(
-      (record) => this.x(record) + room / 2 < innerWidth + MARGIN.right,
-    );
     const text = (x, y, anchor, content) => svg("text", { x, y, "text-anchor": anchor }, content);
     return svg(
       "svg",
@@ -75,10 +76,28 @@ export class Frame {
           text(-6, this.y(value) + 4, "end", name),
         ]),
         this.level(this.low, "grid"),
-        records.map((record) => text(this.x(record), innerHeight + 15, "middle", whole(record))),
+        this.#axis().map(([x, name]) => text(x, innerHeight + 15, "middle", name)),
         svg("svg", { width: innerWidth, height: innerHeight }, marks),
       ),
     );
+  }
+
+  /** [x, text] for the horizontal axis. Times stand at their records, so a pause takes no room. */
+  #axis() {
+    const { from, to, clock, innerWidth } = this;
+    const count = (characters) => Math.max(2, innerWidth / (characters * CHARACTER_WIDTH + 30));
+    const times = clock ? timeTicks(clock.timeOf(from), clock.timeOf(to), count(6)) : [];
+    const labels =
+      times.length > 1
+        ? times.map(([time, text]) => [clock.recordAt(time), text])
+        : ticks(from, to, count(whole(to).length), 1).map((record) => [record, whole(record)]);
+    let free = -Infinity;
+    return labels.flatMap(([record, text]) => {
+      const [x, half] = [this.x(record), (text.length * CHARACTER_WIDTH) / 2];
+      if (x < 0 || x - half < free || x + half > innerWidth + MARGIN.right) return [];
+      free = x + half + 6;
+      return [[x, text]];
+    });
   }
 }
 

@@ -1,4 +1,5 @@
 import * as alarms from "./alarms.js";
+import * as attention from "./attention.js";
 import * as connection from "./connection.js";
 import * as detail from "./detail.js";
 import * as monitorForm from "./monitor_form.js";
@@ -7,4 +8,4 @@ import { start } from "./state.js";
 import * as streams from "./streams.js";
 import * as webhooks from "./webhooks.js";
 
-start(connection, streams, monitors, detail, alarms, webhooks, monitorForm);
+start(connection, streams, monitors, attention, detail, alarms, webhooks, monitorForm);

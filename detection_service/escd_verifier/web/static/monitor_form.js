@@ -1,14 +1,18 @@
-// The dialog that registers a monitor.
+// The dialog that registers or edits a monitor.
 
-import { request, route } from "./api.js";
+import { get, request, route } from "./api.js";
 import { byId, h, patch } from "./dom.js";
 import { examplesFor } from "./examples.js";
-import { counted, duration, short } from "./format.js";
+import { counted, short, timeFor, whole } from "./format.js";
 import { clearError, onSubmit } from "./forms.js";
+import { freeName, showNew } from "./monitors.js";
 import { locateInRows, numberIn, readRows, setRows } from "./observable_rows.js";
-import { state } from "./state.js";
+import { showPresentValues } from "./present_values.js";
+import { labIfShared, state, streamOf } from "./state.js";
 import { streamTitle } from "./streams.js";
-import { monitorLink } from "./widgets.js";
+import { recordOrTime } from "./times.js";
+
+const MOST_ROWS = 50;
 
 const dialog = byId("monitor-dialog");
 const form = byId("monitor-form");
@@ -18,6 +22,8 @@ let streams = [];
 let suggestedName = "";
 /** Whether the observables are the user's own work, which a change of stream must not wipe. */
 let edited = false;
+/** The document of the monitor that is being edited. What the form has no field for is kept. */
+let original = null;
 
 const chosenStream = () => streams[fields.stream.selectedIndex];
 
@@ -26,17 +32,62 @@ export function render() {
 }
 
 function open() {
+  if (original) forget();
   const before = chosenStream()?.uuid;
+  offerStreams(before);
+  // What was typed survives a Cancel or an Escape.
+  if (chosenStream().uuid !== before) offerExamples();
+  show();
+}
+
+export async function edit(monitor) {
+  // If this fails, the next poll says why.
+  const spec = await get(route("monitors", monitor.name, "spec")).catch(() => null);
+  if (!spec) return;
+  forget();
+  original = { ...spec, name: monitor.name };
+  offerStreams(streamOf(monitor)?.uuid);
+  if (!streamOf(monitor)) fields.stream.selectedIndex = -1;
+  const { name, alpha, start, on_alarm, holdoff } = monitor;
+  const values = { name, alpha, start, on_alarm, holdoff: holdoff || "" };
+  for (const end of ["records", "start", "stop"]) values[`baseline.${end}`] = spec.baseline?.[end];
+  for (const [field, value] of Object.entries(values)) fields[field].value = value ?? "";
+  setRows(keepsObservables() ? [] : spec.observables);
+  patch(
+    byId("example-note"),
+    keepsObservables()
+      ? `Its ${whole(spec.observables.length)} observables are too many for this form, and stay ` +
+          "as they are. To change them, use escd monitors apply."
+      : "Observables that you leave unchanged keep their evidence, ranges and alarms.",
+  );
+  show();
+}
+
+const keepsObservables = () => original?.observables.length > MOST_ROWS;
+
+function forget() {
+  form.reset();
+  [streams, edited, original] = [[], false, null];
+}
+
+function offerStreams(uuid) {
   streams = state.streams;
   const option = (each) =>
     h("option", { value: each.uuid }, `${streamTitle(each)} (${counted(each.qubits, "qubit")})`);
   fields.stream.replaceChildren(...streams.map(option));
-  fields.stream.selectedIndex = Math.max(0, streams.findIndex((each) => each.uuid === before));
-  // What was typed survives a Cancel or an Escape.
-  if (chosenStream().uuid !== before) offerExamples();
+  fields.stream.selectedIndex = Math.max(0, streams.findIndex((each) => each.uuid === uuid));
+}
+
+function show() {
+  const editing = original !== null;
+  patch(byId("monitor-dialog-title"), editing ? "Edit monitor" : "New monitor");
+  patch(byId("save-monitor"), editing ? "Save" : "Register");
+  for (const name of ["name", "stream", "start"]) fields[name].disabled = editing;
+  fields.example.parentElement.hidden = editing;
+  byId("add-observable").hidden = keepsObservables();
   clearError(form);
-  explain();
   dialog.showModal();
+  explain();
 }
 
 function offerExamples() {
@@ -54,42 +105,61 @@ function useExample() {
   edited = false;
   patch(byId("example-note"), example.note, " Set the range to suit your state.");
   if (fields.name.value && fields.name.value !== suggestedName) return;
-  const taken = new Set(state.monitors.map((monitor) => monitor.name));
-  suggestedName = example.name;
-  for (let n = 2; taken.has(suggestedName); n++) suggestedName = `${example.name}-${n}`;
+  suggestedName = freeName(example.name);
   fields.name.value = suggestedName;
 }
 
 function explain() {
   fields.holdoff.disabled = fields.on_alarm.value !== "restart";
-  const { rate, shots_per_setting: shots } = chosenStream();
+  const stream = chosenStream();
   const rounds = 1 / Number(fields.alpha.value);
   const known = rounds > 1 && Number.isFinite(rounds);
-  const time = known && rate ? `, or ${duration((rounds * shots) / rate)} at this stream's rate` : "";
+  const time = known && stream && timeFor(rounds * stream.shots_per_setting, stream);
   patch(
     byId("alpha-note"),
     "While all is healthy, the mean wait for a false alarm is at least ",
-    `${known ? short(rounds, 2) : "1/alpha"} rounds${time}.`,
+    `${known ? short(rounds, 2) : "1/alpha"} rounds${time ? `, or ${time}` : ""}.`,
   );
+  const { records, start, stop } = baseline() ?? {};
+  const learning = stream && !original && records > 0 && timeFor(records, stream);
+  patch(byId("baseline-note"), learning && ` Learning takes ${learning}.`);
+  const isStretch = start !== undefined && stop !== undefined;
+  if (stream) showPresentValues(stream, isStretch ? { start, stop } : null, original?.readout);
 }
 
-async function register() {
+function baseline() {
+  const ends = ["records", "start", "stop"]
+    .map((end) => [end, recordOrTime(fields[`baseline.${end}`].value)])
+    .filter(([, value]) => value !== undefined);
+  return ends.length ? { risk: original?.baseline?.risk, ...Object.fromEntries(ends) } : undefined;
+}
+
+async function save() {
   const stream = chosenStream();
-  const shared = streams.some((other) => other !== stream && other.name === stream.name);
-  const { name } = await request("POST", route("monitors"), {
-    name: fields.name.value.trim(),
-    stream: stream.name,
-    lab: shared ? stream.lab : undefined,
-    observables: readRows(),
+  const monitor = {
+    ...(original ?? {
+      name: fields.name.value.trim(),
+      stream: stream.name,
+      lab: labIfShared(stream),
+      start: recordOrTime(fields.start.value),
+    }),
+    observables: keepsObservables() ? original.observables : readRows(),
+    baseline: baseline(),
     alpha: numberIn(fields.alpha.value),
-    start: numberIn(fields.start.value),
     on_alarm: fields.on_alarm.value,
     holdoff: fields.holdoff.disabled ? undefined : numberIn(fields.holdoff.value),
-  });
+  };
+  const saved = await (original
+    ? request("PUT", route("monitors", monitor.name), monitor)
+    : request("POST", route("monitors"), monitor));
   dialog.close();
-  form.reset();
-  [streams, edited] = [[], false];
-  location.hash = monitorLink(name);
+  forget();
+  showNew(saved);
+}
+
+function locate(path) {
+  const field = fields.namedItem(path === "baseline" ? "baseline.records" : path);
+  return locateInRows(path) ?? (field?.disabled ? null : field);
 }
 
 byId("new-monitor").onclick = open;
@@ -97,5 +167,5 @@ byId("cancel-monitor").onclick = () => dialog.close();
 byId("observable-rows").oninput = () => (edited = true);
 fields.stream.onchange = offerExamples;
 fields.example.onchange = useExample;
-form.oninput = explain;
-onSubmit(form, register, (path) => locateInRows(path) ?? fields.namedItem(path));
+form.oninput = form.onchange = explain;
+onSubmit(form, save, locate);

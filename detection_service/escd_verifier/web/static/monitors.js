@@ -4,30 +4,55 @@ import { getAll, route } from "./api.js";
 import { byId, h, named, patch } from "./dom.js";
 import { counted, evidence, whole } from "./format.js";
 import { refresh, state } from "./state.js";
-import { badge, button, empty, matcher, monitorLink } from "./widgets.js";
+import { badge, button, empty, matcher, monitorLink, spoken } from "./widgets.js";
 
-const ORDER = ["alarmed", "failed", "waiting", "watching"];
+const ORDER = ["firing", "holding_off", "failed", "waiting", "learning", "healthy"];
 const AT_ONCE = 50;
 
 const filter = byId("monitor-filter");
 const alphabet = new Intl.Collator(undefined, { numeric: true });
 let shown = AT_ONCE;
 
+/** The `name` of the monitor in the address, and the `key` of some of its qubits. Each may be null. */
+export function chosen() {
+  const address = new URLSearchParams(location.hash.slice(1));
+  return { name: address.get("monitor"), key: address.get("qubits") };
+}
+
 export function chosenMonitor() {
-  const name = new URLSearchParams(location.hash.slice(1)).get("monitor");
+  const { name } = chosen();
   return state.monitors.find((each) => each.name === name);
+}
+
+/** Its alarms stay firing while a monitor waits for its lab. */
+export const needsAttention = ({ health, firing }) =>
+  firing > 0 || ["firing", "holding_off", "failed"].includes(health);
+
+export function freeName(wanted) {
+  const taken = new Set(state.monitors.map((monitor) => monitor.name));
+  let name = wanted;
+  for (let n = 2; taken.has(name); n++) name = `${wanted}-${n}`;
+  return name;
+}
+
+/** Choose a monitor that has just been registered, and that the list does not have yet. */
+export function showNew(monitor) {
+  state.monitors = [monitor, ...state.monitors.filter(({ name }) => name !== monitor.name)];
+  location.hash = monitorLink(monitor.name);
+  refresh();
 }
 
 export async function load() {
   const asked = location.hash;
   state.monitors = (await getAll(route("monitors"))).sort(
     (a, b) =>
-      ORDER.indexOf(a.status) - ORDER.indexOf(b.status) ||
+      needsAttention(b) - needsAttention(a) ||
+      ORDER.indexOf(a.health) - ORDER.indexOf(b.health) ||
       Boolean(b.warnings.length) - Boolean(a.warnings.length) ||
       alphabet.compare(a.name, b.name),
   );
   // The choice is written down, so that it stays when the order changes.
-  if (asked === location.hash && !chosenMonitor() && state.monitors.length) {
+  if (asked === location.hash && chosen().name === null && state.monitors.length) {
     history.replaceState(null, "", monitorLink(state.monitors[0].name));
   }
 }
@@ -35,15 +60,15 @@ export async function load() {
 export function render() {
   byId("monitors-card").hidden = !state.monitors.length;
   byId("first-steps").hidden = state.monitors.length > 0;
-  const counts = ORDER.flatMap((status) => {
-    const count = state.monitors.filter((each) => each.status === status).length;
-    return count ? `${whole(count)} ${status}` : [];
+  const counts = ORDER.flatMap((health) => {
+    const count = state.monitors.filter((each) => each.health === health).length;
+    return count ? `${whole(count)} ${spoken(health)}` : [];
   });
   patch(byId("monitor-counts"), counts.join(" · "));
 
   const matches = matcher(filter);
-  const found = state.monitors.filter((m) => matches(`${m.name} ${m.stream} ${m.status}`));
-  const chosen = chosenMonitor();
+  const found = state.monitors.filter((m) => matches(`${m.name} ${m.stream} ${spoken(m.health)}`));
+  const current = chosenMonitor();
   const more = () => {
     shown += AT_ONCE;
     render();
@@ -51,27 +76,28 @@ export function render() {
   };
   patch(
     byId("monitors"),
-    found.slice(0, shown).map((monitor) => row(monitor, monitor === chosen)),
+    found.slice(0, shown).map((monitor) => row(monitor, monitor === current)),
     found.length > shown && button(`Show more of ${whole(found.length)}`, more),
     !found.length && empty("No monitor matches."),
   );
 }
 
 function row(monitor, isChosen) {
-  const { name, status, log_statistic: level, log_threshold: threshold } = monitor;
+  const { name, health, firing, log_statistic: level, log_threshold: threshold } = monitor;
   const facts = [monitor.stream];
-  if (monitor.alarm_count) facts.push(counted(monitor.alarm_count, "alarm"));
+  if (firing && monitor.on_alarm === "track") facts.push(`${counted(firing, "alarm")} firing`);
+  else if (monitor.alarm_count) facts.push(counted(monitor.alarm_count, "alarm"));
   if (monitor.warnings.length) facts.push(counted(monitor.warnings.length, "warning"));
   return h(
     "a",
     { class: "monitor", href: monitorLink(name), "data-key": name, "aria-current": isChosen },
-    h("div", { class: "bar tight" }, h("strong", { title: name }, named(name)), badge(status)),
+    h("div", { class: "bar tight" }, h("strong", { title: name }, named(name)), badge(health)),
     h("span", { class: "quiet" }, facts.join(" · ")),
-    h("progress", {
-      class: status === "alarmed" ? "bad" : null,
-      value: Math.max(0, level / threshold).toFixed(3),
-      "aria-label": `evidence ${evidence(level)} of ${evidence(threshold)}`,
-    }),
+    health === "healthy" &&
+      h("progress", {
+        value: Math.max(0, level / threshold).toFixed(3),
+        "aria-label": `evidence ${evidence(level)} of ${evidence(threshold)}`,
+      }),
   );
 }
 

@@ -10,8 +10,11 @@ const SAMPLES = {
   state: '[0.6, "0.8j"]',
   matrix: "[[1, 0], [0, -1]]",
   openfermion: "0.5 [X0 Y1] + 0.2 [Z0]",
+  purity: "[0, 1]",
+  each: "qubit, or edge",
+  json: '{"pauli": "X0", "weight": 2}',
 };
-const PLAIN_TEXT = ["pauli", "openfermion"];
+const PLAIN_TEXT = ["pauli", "openfermion", "each"];
 
 const rows = byId("observable-rows");
 const part = (row, name) => row.querySelector(`[data-field="${name}"]`);
@@ -30,9 +33,13 @@ export function setRows(observables) {
 
 function addRow(observable) {
   const row = byId("observable-row").content.firstElementChild.cloneNode(true);
-  const form = Object.keys(SAMPLES).find((each) => each in observable);
-  const definition = PLAIN_TEXT.includes(form) ? observable[form] : JSON.stringify(observable[form]);
-  const values = { ...observable, form, definition, qubits: observable.qubits?.join(", ") };
+  const given = Object.entries(observable).filter(([, value]) => value !== null);
+  const { name, qubits, min, max, tolerance, ...rest } = Object.fromEntries(given);
+  // What has no field of its own, such as a weight, stays in sight as JSON.
+  const [only, ...others] = Object.keys(rest);
+  const form = Object.hasOwn(SAMPLES, only) && !others.length ? only : "json";
+  const definition = PLAIN_TEXT.includes(form) ? rest[form] : JSON.stringify(rest[form] ?? rest);
+  const values = { name, min, max, tolerance, form, definition, qubits: qubits?.join(", ") };
   for (const field of row.querySelectorAll("[data-field]")) {
     field.value = values[field.dataset.field] ?? "";
   }
@@ -50,17 +57,21 @@ function addRow(observable) {
 
 export function readRows() {
   if (!rows.children.length) throw new Problem(422, "add at least one observable");
-  return [...rows.children].map((row, index) => {
-    const text = (name) => part(row, name).value.trim();
-    const [form, qubits] = [text("form"), text("qubits").match(/[^\s,[\]]+/g)];
-    return {
-      name: text("name") || undefined,
-      [form]: definitionIn(text("definition"), form, `observables[${index}].${form}`),
-      qubits: qubits && text("qubits") !== "all" ? qubits.map(numberIn) : undefined,
-      min: numberIn(text("min")),
-      max: numberIn(text("max")),
-    };
-  });
+  return [...rows.children].map(readRow);
+}
+
+export function readRow(row, index) {
+  const text = (name) => part(row, name).value.trim();
+  const [form, qubits] = [text("form"), text("qubits").match(/[^\s,[\]]+/g)];
+  const definition = definitionIn(text("definition"), form, `observables[${index}].${form}`);
+  return {
+    name: text("name") || undefined,
+    qubits: qubits && text("qubits") !== "all" ? qubits.map(numberIn) : undefined,
+    min: numberIn(text("min")),
+    max: numberIn(text("max")),
+    tolerance: numberIn(text("tolerance")),
+    ...(form === "json" ? definition : { [form]: definition }),
+  };
 }
 
 function definitionIn(text, form, field) {

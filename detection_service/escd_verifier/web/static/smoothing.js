@@ -8,15 +8,15 @@ const NOISE_SHARE = 1 / 10;
  * For each point, the mean over it and those before it, back to `window` rounds or a gap.
  * Points are weighted by their rounds, and only the result is kept within the spectrum.
  */
-export function runningEstimate(all, { name, min, max, lowest, highest }) {
+export function runningEstimate(all, { name, min, max, tolerance, lowest, highest }) {
   const points = all.filter((point) => Object.hasOwn(point.estimates, name));
   const means = points.map(({ estimates, unclipped }) =>
     Object.hasOwn(unclipped, name) ? unclipped[name] : estimates[name],
   );
   const total = points.reduce((sum, point) => sum + point.rounds, 0);
   const overall = points.reduce((sum, point, at) => sum + point.rounds * means[at], 0) / total;
-  const bound = min ?? max;
-  const width = min !== null && max !== null ? max - min : 0;
+  const bound = min ?? max ?? 0;
+  const width = min !== null && max !== null ? max - min : 2 * (tolerance ?? 0);
   const scale = width || Math.max(Math.abs(overall - bound), Math.min(Math.abs(bound), 1) / 2);
   const variance = roundVariance(points, means);
   const wanted = variance / (NOISE_SHARE * (scale || 1)) ** 2;

@@ -58,6 +58,10 @@ export function unlessGone(problem) {
   if (problem.status !== 404) throw problem;
 }
 
+/** The lab to name in a request, which is needed only if several have a stream of this name. */
+export const labIfShared = ({ name, lab }) =>
+  state.streams.some((other) => other.name === name && other.lab !== lab) ? lab : undefined;
+
 export const streamOf = (monitor) =>
   state.streams.find(
     ({ name, lab }) => name === monitor.stream && (monitor.lab ?? lab) === lab,

@@ -2,21 +2,29 @@
 
 import { getAll, route } from "./api.js";
 import { byId, h, named, patch } from "./dom.js";
-import { counted, moment, short, whole } from "./format.js";
+import { counted, moment, sentence, short, whole } from "./format.js";
 import { state } from "./state.js";
-import { badge, empty } from "./widgets.js";
+import { canWatchAll, watchAll } from "./watch_all.js";
+import { badge, empty, notice } from "./widgets.js";
 
-const TROUBLE = ["failed", "unreachable", "stalled"];
+export const isTroubled = ({ status }) => ["failed", "unreachable", "stalled"].includes(status);
 
 export async function load() {
   state.streams = await getAll(route("streams"));
 }
 
 export function render() {
-  const isWell = (stream) => !TROUBLE.includes(stream.status);
-  const streams = state.streams.toSorted((a, b) => isWell(a) - isWell(b));
+  const streams = state.streams.toSorted((a, b) => isTroubled(b) - isTroubled(a));
+  const suited = state.monitors.length ? null : streams.find(canWatchAll);
   const none = state.unready ? "None is known until a lab answers." : "The lab has no streams yet.";
-  patch(byId("streams"), streams.length ? streams.map(card) : empty(none));
+  patch(byId("streams"), streams.length ? streams.map((each) => card(each, each === suited)) : empty(none));
+  patch(
+    byId("first-stream"),
+    suited && [
+      h("p", {}, "For the ", counted(suited.qubits, "qubit"), " of ", named(streamTitle(suited)), ":"),
+      watchAll(suited, "primary"),
+    ],
+  );
 }
 
 /** With its lab's address, if there are several labs. */
@@ -25,16 +33,16 @@ export function streamTitle(stream) {
   return alone ? stream.name : `${stream.name} at ${stream.lab}`;
 }
 
-function card(stream) {
-  const { status, measured_rate: rate, last_record_at: last, shots_per_setting: shots } = stream;
+function card(stream, offeredElsewhere) {
+  const { status, rate, measured_rate: measured, last_record_at: last, shots_per_setting: shots } = stream;
   const shape = [counted(stream.qubits, "qubit"), stream.ensemble, stream.source];
   if (shots > 1) shape.push(`${whole(shots)} shots a setting`);
   const flow = [counted(stream.next_index, "record")];
-  if (rate && ["running", "open"].includes(status)) {
-    flow.push(`${rate < 10 ? short(rate, 2) : whole(rate)} a second`);
-  } else if (last) {
-    flow.push(`last at ${moment(last)}`);
-  }
+  const flowing = ["running", "open"].includes(status);
+  const perSecond = (value) => `${short(value, 2).replace(/^\d{4,}$/, whole)} a second`;
+  if (flowing && measured) flow.push(perSecond(measured));
+  else if (last) flow.push(`last at ${moment(last)}`);
+  if (flowing && rate && !(measured > 0.8 * rate)) flow.push(`configured for ${perSecond(rate)}`);
   return h(
     "div",
     { class: "stream", "data-key": stream.uuid },
@@ -43,5 +51,7 @@ function card(stream) {
     h("p", { class: "quiet" }, flow.join(" · ")),
     // The banner already says why a lab is unreachable.
     stream.reason && !(status === "unreachable" && state.unready) && h("p", {}, stream.reason),
+    stream.nonrandom && notice("warn", h("strong", {}, "Not random. "), sentence(stream.nonrandom)),
+    !offeredElsewhere && canWatchAll(stream) && watchAll(stream),
   );
 }

@@ -13,16 +13,14 @@ const NAMES_SHOWN = 5;
 
 const form = byId("webhook-form");
 let webhooks = [];
-/** The webhook whose deliveries show. Until the user chooses, it is the first. */
-let open;
+/** The id of the webhook whose deliveries show. */
+let open = null;
 let deliveries = { of: null };
 let failure = { of: null };
 
-const openId = () => (open === undefined ? webhooks[0]?.id : open);
-
 export async function load() {
   webhooks = await getAll(route("webhooks"));
-  const id = openId();
+  const id = open;
   if (!webhooks.some((webhook) => webhook.id === id)) return;
   const query = { order: "newest", limit: DELIVERIES_SHOWN };
   const page = await get(route("webhooks", id, "deliveries"), query).catch(unlessGone);
@@ -51,7 +49,7 @@ async function post(id, ...rest) {
 }
 
 function entry({ id, url, monitors, format, disabled, pending }) {
-  const isOpen = id === openId();
+  const isOpen = id === open;
   const names = (monitors ?? ["all monitors"]).slice(0, NAMES_SHOWN).join(", ");
   const facts = [format, monitors?.length > NAMES_SHOWN ? `${names}, …` : names];
   if (pending) facts.push(`${whole(pending)} pending`);
@@ -107,10 +105,10 @@ function log(id) {
 
 onSubmit(form, async () => {
   const body = { url: form.elements.url.value, format: form.elements.format.value };
-  const { id, secret } = await request("POST", route("webhooks"), body);
+  const { secret } = await request("POST", route("webhooks"), body);
   form.reset();
   const hide = button("Hide", () => patch(byId("webhook-secret")));
   const text = "Keep its signing secret, which is not shown again: ";
   patch(byId("webhook-secret"), notice("good", text, h("code", {}, secret), " ", hide));
-  show(id);
+  refresh();
 });

@@ -3,15 +3,17 @@
 import { h } from "./dom.js";
 
 const TONES = {
-  good: ["watching", "running", "open", "delivered", "enabled", "live"],
+  good: ["healthy", "running", "open", "delivered", "enabled", "live"],
+  info: ["learning"],
   warn: ["waiting", "stalled", "pending", "not ready"],
-  bad: ["alarmed", "failed", "unreachable", "disabled", "offline", "suspect"],
+  bad: ["firing", "holding_off", "failed", "unreachable", "disabled", "offline", "suspect"],
 };
 
-export function badge(status) {
-  const tone = Object.keys(TONES).find((each) => TONES[each].includes(status));
-  return h("span", { class: `badge ${tone ?? ""}` }, status);
-}
+const toneOf = (status) => Object.keys(TONES).find((each) => TONES[each].includes(status));
+
+export const spoken = (status) => status.replace("_", " ");
+
+export const badge = (status) => h("span", { class: `badge ${toneOf(status) ?? ""}` }, spoken(status));
 
 export const notice = (tone, ...content) => h("p", { class: `notice ${tone}` }, content);
 
@@ -20,7 +22,9 @@ export const empty = (...content) => h("p", { class: "empty" }, content);
 export const button = (text, onclick, attributes) =>
   h("button", { type: "button", "data-key": text, onclick, ...attributes }, text);
 
-export const monitorLink = (name) => `#${new URLSearchParams({ monitor: name })}`;
+/** Other programs link to `#monitor=NAME`, so that form must stay. `key` names some qubits. */
+export const monitorLink = (name, key) =>
+  `#monitor=${encodeURIComponent(name)}${key ? `&qubits=${key}` : ""}`;
 
 /** `columns` maps each heading to the function that fills its cell. Items have an `id`. */
 export function table(items, columns) {

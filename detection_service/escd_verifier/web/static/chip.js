@@ -1,0 +1,204 @@
+// The chip: each qubit and pair, coloured by how far its observables have moved.
+
+import { chipLayout } from "./chip_layout.js";
+import { byId, h, patch, svg } from "./dom.js";
+import { short } from "./format.js";
+import { deviceNumber, groupTitle, keyOf, shiftOf, worstFirst } from "./qubit_groups.js";
+import { render } from "./state.js";
+import { button, monitorLink } from "./widgets.js";
+
+/** The drawing's units for one of the layout's. */
+const UNIT = 40;
+/** Pixels for one of the layout's units. Below `legible`, a qubit's number does not fit it. */
+const CELL = { legible: 27, zoomed: 46, largest: 64 };
+const LEAST_GROUPS = 3;
+/** While no more than this many are firing, they are drawn large. */
+const MOST_LARGE = 12;
+const LEVELS = ["steady", "near its limit", "out of range", "twice as far"];
+/** The shifts between the levels. Below the first is the noise of a healthy pair. */
+const STEPS = [0.75, 1, 2];
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+
+const box = byId("chip");
+let laidOut = { of: null };
+/** What was last drawn, for the arrow keys. */
+let parts = [];
+/** The one part that the Tab key stops at. */
+let tabStop = null;
+let zoomed = false;
+
+const isDrawable = ({ qubits }) => qubits.length === 1 || qubits.length === 2;
+
+export const hasChip = (stream, groups) =>
+  Boolean(stream) && [...groups.values()].filter(isDrawable).length >= LEAST_GROUPS;
+
+export function drawChip(monitor, stream, groups, chosenKey) {
+  const watched = [...groups.values()].map((group) => group.qubits).filter((q) => q.length === 2);
+  const layout = layoutFor(stream, stream.couplings.length ? stream.couplings : watched);
+  const pairs = new Map([...stream.couplings, ...watched].map((pair) => [keyOf(pair), pair]));
+  const singles = layout.places.map((_, qubit) => [String(qubit), [qubit]]);
+  parts = [...pairs, ...singles]
+    .map(([key, qubits]) => ({ key, qubits, group: groups.get(key) }))
+    .filter(({ key, qubits, group }) => {
+      const notable = levelOf(group) >= 2 || key === chosenKey;
+      return qubits.length === 1 || !layout.crowded || notable;
+    })
+    .map((part) => ({ ...part, ...geometry(part.qubits.map((q) => layout.places[q])) }))
+    // What is drawn later lies on top.
+    .sort((a, b) => b.qubits.length - a.qubits.length || isFiring(a) - isFiring(b));
+  const linked = parts.filter((part) => part.group);
+  const stop = [tabStop, chosenKey].find((key) => linked.some((part) => part.key === key));
+  const first = stop ?? linked.find((part) => part.qubits.length === 1)?.key ?? linked[0]?.key;
+
+  const [columns, rows] = [layout.width + 1.2, layout.height + 1.2];
+  const fitted = Math.min(box.clientWidth / columns, CELL.largest);
+  const cramped = fitted < CELL.legible;
+  const cell = cramped && zoomed ? CELL.zoomed : fitted;
+  const fewFire = parts.filter(isFiring).length <= MOST_LARGE;
+  const drawn = (part) => {
+    const { key, qubits, group } = part;
+    const large = isFiring(part) && fewFire && !part.long && !layout.dense;
+    const grown = qubits.length === 1 && cell < CELL.legible && (large || key === chosenKey);
+    const classes = [
+      qubits.length === 1 ? "qubit" : "pair",
+      `level-${levelOf(group) ?? "none"}`,
+      isFiring(part) && "firing",
+      (large || grown) && "large",
+      (part.long || layout.dense) && "thin",
+    ];
+    const attributes = { class: classes.filter(Boolean).join(" "), "data-key": key };
+    const link = group && {
+      href: monitorLink(monitor.name, key),
+      tabindex: key === first ? 0 : -1,
+      "aria-current": key === chosenKey,
+    };
+    const title = svg("title", {}, `${groupTitle(qubits, stream)}: ${condition(group)}`);
+    const shapes = qubits.length === 1 ? qubitShapes(part, stream, grown) : pairShapes(part);
+    return svg(group ? "a" : "g", { ...attributes, ...link }, title, shapes);
+  };
+  const picture = svg(
+    "svg",
+    {
+      class: cell < CELL.legible ? "chip small" : "chip",
+      viewBox: [-0.6, -0.6, columns, rows].map((each) => each * UNIT).join(" "),
+      width: Math.floor(cell * columns),
+      height: Math.floor(cell * rows),
+      role: "group",
+      "aria-label": "The chip. Arrow keys move, and Enter shows the history.",
+    },
+    parts.map(drawn),
+  );
+  const zoom = () => {
+    zoomed = !zoomed;
+    render();
+  };
+  const renumbered = stream.physical_qubits.some((number, qubit) => number !== qubit);
+  patch(
+    box,
+    h(
+      "div",
+      { class: "bar" },
+      h("h3", {}, "Chip"),
+      cramped && button("Zoom", zoom, { "aria-pressed": zoomed }),
+    ),
+    h("div", { class: "chip-scroll" }, picture),
+    legend(),
+    h(
+      "p",
+      { class: "caption" },
+      "Choose a qubit or pair for its history. Colours are recent means, and so lag and flicker.",
+      renumbered && " These are the device's qubit numbers; observables use the stream's.",
+      layout.crowded && " Only pairs that are out of range are drawn.",
+    ),
+  );
+}
+
+/** It is laid out in the order of the device's numbers, which follow its rows. */
+function layoutFor(stream, pairs) {
+  const of = JSON.stringify([stream.qubits, stream.physical_qubits, pairs]);
+  if (laidOut.of === of) return laidOut;
+  const numbers = Array.from({ length: stream.qubits }, (_, qubit) => deviceNumber(qubit, stream));
+  const order = numbers.toSorted((a, b) => a - b);
+  const ranks = numbers.map((number) => order.indexOf(number));
+  const ranked = pairs.map((pair) => pair.map((qubit) => ranks[qubit]).sort((a, b) => a - b));
+  const layout = chipLayout(stream.qubits, ranked);
+  const places = ranks.map((rank) => layout.places[rank].map((each) => Math.round(each * UNIT)));
+  return (laidOut = { ...layout, places, of });
+}
+
+const isFiring = ({ group }) => group?.firing.length > 0;
+
+/** An alarm is better evidence than the recent mean, which lags. */
+function levelOf(group) {
+  if (!group || (group.shift === null && !group.firing.length)) return null;
+  const level = STEPS.filter((step) => group.shift > step).length;
+  return group.firing.length ? Math.max(level, 2) : level;
+}
+
+function condition(group) {
+  if (!group) return "not watched";
+  if (levelOf(group) === null) return "no range or no value yet";
+  const [worst] = group.observables.toSorted(worstFirst);
+  const word = group.firing.length ? "firing" : LEVELS[levelOf(group)];
+  if (shiftOf(worst) === null) return word;
+  return `${word}; ${worst.name} is near ${short(worst.value, 2)}`;
+}
+
+/** A pair that is far apart along a row or column bends, to miss the qubits between. */
+function geometry([[x, y], [u, v] = [x, y]]) {
+  const long = Math.hypot(u - x, v - y) > 1.9 * UNIT;
+  const bend = long && (x === u || y === v) ? UNIT / 2 : 0;
+  const centre = [(x + u) / 2 - (x === u) * bend, (y + v) / 2 - (y === v) * bend];
+  const control = [2 * centre[0] - (x + u) / 2, 2 * centre[1] - (y + v) / 2];
+  return { centre, long, path: `M${x} ${y}Q${control.join(" ")} ${u} ${v}` };
+}
+
+function qubitShapes(part, stream, grown) {
+  const square = (kind, half) => {
+    const [corner, side] = [isFiring(part) ? 4 : half, 2 * half];
+    return svg("rect", { class: kind, x: -half, y: -half, width: side, height: side, rx: corner });
+  };
+  return svg(
+    "g",
+    { transform: `translate(${part.centre.join(" ")}) scale(${grown ? 1.55 : 1})` },
+    square("halo", 17),
+    square("body", 12.5),
+    svg("text", { y: 4 }, String(deviceNumber(part.qubits[0], stream))),
+  );
+}
+
+const pairShapes = ({ path, centre: [cx, cy] }) => [
+  // A straight line's own box has no area, so nothing could point at it or scroll to it.
+  svg("circle", { cx, cy, r: 8, fill: "transparent" }),
+  ["halo", "outline", "body"].map((kind) => svg("path", { class: kind, d: path })),
+];
+
+function legend() {
+  const entry = (classes, text) => h("li", {}, h("span", { class: `swatch ${classes}` }), text);
+  return h(
+    "ul",
+    { class: "legend caption" },
+    LEVELS.map((text, level) => entry(`level-${level}`, text)),
+    entry("firing", "firing"),
+    parts.some((part) => levelOf(part.group) === null) && entry("level-none", "not watched"),
+  );
+}
+
+box.addEventListener("keydown", (event) => {
+  const from = parts.find((part) => part.key === event.target.dataset.key);
+  if (!from || !Object.hasOwn(ARROWS, event.key) || event.altKey) return;
+  event.preventDefault();
+  const [right, down] = ARROWS[event.key];
+  const cost = ({ centre: [x, y] }) => {
+    const [dx, dy] = [x - from.centre[0], y - from.centre[1]];
+    const ahead = dx * right + dy * down;
+    return ahead > 0 ? ahead + 2 * Math.abs(dx * down + dy * right) : Infinity;
+  };
+  const reachable = parts.filter((part) => part.group && cost(part) < Infinity);
+  const [next] = reachable.sort((a, b) => cost(a) - cost(b));
+  if (!next) return;
+  tabStop = next.key;
+  const target = box.querySelector(`a[data-key="${next.key}"]`);
+  [event.target.tabIndex, target.tabIndex] = [-1, 0];
+  target.focus();
+});

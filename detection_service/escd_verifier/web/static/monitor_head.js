@@ -1,0 +1,94 @@
+// The chosen monitor's name, health and buttons, and its state in words.
+
+import { cause } from "./alarms.js";
+import { request, route } from "./api.js";
+import { confirmThen } from "./confirm.js";
+import { h, named } from "./dom.js";
+import { counted, moment, sentence, short, timeFor, whole } from "./format.js";
+import { edit } from "./monitor_form.js";
+import { streamOf } from "./state.js";
+import { badge, button, notice } from "./widgets.js";
+
+const AFTER_AN_ALARM = {
+  stop: "stops at an alarm",
+  restart: "restarts after an alarm",
+  track: "tracks each alarm until it resolves",
+};
+
+/** `alarm` is its latest, if any. */
+export function head(monitor, alarm) {
+  const { name, status, health, cursor, lag, left_out: leftOut } = monitor;
+  const facts = [
+    `stream ${monitor.stream}`,
+    counted(monitor.observable_count, "observable"),
+    cursor !== null && `at record ${whole(cursor)}`,
+    lag && status !== "alarmed" && `${whole(lag)} behind`,
+    monitor.readout_corrected && "values corrected for readout",
+    `alpha ${short(monitor.alpha)}`,
+    AFTER_AN_ALARM[monitor.on_alarm],
+  ];
+  const unwatched =
+    `Left out: ${counted(leftOut, "observable")} that the baseline never measured, ` +
+    "or whose learned range holds every possible value.";
+  return [
+    h("div", { class: "bar" }, h("h2", {}, named(name), badge(health)), actions(monitor)),
+    h("p", { class: "quiet" }, facts.filter(Boolean).join(" · ")),
+    monitor.reason && notice(status === "failed" ? "bad" : "warn", sentence(monitor.reason)),
+    health === "learning" && learning(monitor),
+    alarm && !alarm.tracked && monitor.firing > 0 && story(monitor, alarm),
+    leftOut > 0 && notice("warn", unwatched),
+    monitor.warnings.map((warning) => notice("warn", h("strong", {}, "Warning: "), warning)),
+  ];
+}
+
+function actions(monitor) {
+  const { name, baseline } = monitor;
+  const path = route("monitors", name);
+  const reset = () =>
+    confirmThen(
+      "Reset",
+      named(name),
+      "Its evidence and plots are dropped, and its alarms are kept but stop firing." +
+        (baseline?.records ? " It learns a new baseline, so the device should be healthy." : ""),
+      (start) => request("POST", `${path}/reset`, { start }),
+      { asksForStart: true },
+    );
+  const remove = () =>
+    confirmThen("Delete", named(name), "It stops watching for good. Its alarms are kept.", () =>
+      request("DELETE", path).then(() => history.replaceState(null, "", "#")),
+    );
+  const buttons = { Edit: () => edit(monitor), Reset: reset, Delete: remove };
+  return h("div", { class: "actions" }, Object.entries(buttons).map((each) => button(...each)));
+}
+
+/** How long until it reads `resumes_at`, as far as that waits for records. */
+function wait(monitor) {
+  const stream = streamOf(monitor);
+  const missing = stream && monitor.resumes_at - stream.next_index;
+  const time = missing > 0 && timeFor(missing, stream);
+  return time ? ` (${time})` : "";
+}
+
+function learning(monitor) {
+  const left = monitor.resumes_at && monitor.resumes_at - monitor.cursor;
+  return notice(
+    "info",
+    h("strong", {}, "Learning what is healthy. "),
+    left ? `No alarm can come for another ${counted(left, "record")}${wait(monitor)}.` : "",
+  );
+}
+
+function story(monitor, alarm) {
+  const stopped = monitor.status === "alarmed";
+  const resumes = monitor.health === "holding_off" && monitor.resumes_at;
+  return notice(
+    "bad",
+    h("strong", {}, `Alarm at ${moment(alarm.measured_at ?? alarm.raised_at)}`),
+    `, record ${whole(alarm.record)}. `,
+    cause(alarm.suspects[0]),
+    `, since about record ${whole(alarm.changepoint)}.`,
+    stopped && " Nothing more is read until you reset it.",
+    resumes && ` Nothing is checked until record ${whole(resumes)}${wait(monitor)}.`,
+    !stopped && !resumes && " It has restarted, and it is too soon to say that the fault is over.",
+  );
+}

@@ -1,0 +1,53 @@
+// A monitor's observables, grouped by the qubit, pair or larger set that they act on.
+
+import { whole } from "./format.js";
+
+const QUBITS_NAMED = 6;
+
+export const keyOf = (qubits) => qubits.toSorted((a, b) => a - b).join("-");
+
+/**
+ * How far the recent value is from the healthy one: 0 there, and 1 at the end of the range. With no
+ * baseline, that is the range's middle. Null while it has no value or no range.
+ */
+export function shiftOf({ value, baseline, min, max, lowest, highest }) {
+  if (value === null || (min === null && max === null)) return null;
+  const [low, high] = [min ?? lowest ?? max, max ?? highest ?? min];
+  const healthy = baseline ?? (low + high) / 2;
+  const end = value < healthy ? min : max;
+  if (end === null || value === healthy) return 0;
+  return Math.abs(value - healthy) / Math.abs(end - healthy);
+}
+
+/** For sorting observables: firing ones first, and then the furthest from health. */
+export const worstFirst = (a, b) =>
+  Boolean(b.firing) - Boolean(a.firing) || (shiftOf(b) ?? 0) - (shiftOf(a) ?? 0) || 0;
+
+/** A map from each key to its `qubits`, `observables`, those `firing`, and their largest `shift`. */
+export function qubitGroups(observables) {
+  const groups = new Map();
+  for (const each of observables) {
+    const key = keyOf(each.qubits);
+    if (!groups.has(key)) {
+      const qubits = each.qubits.toSorted((a, b) => a - b);
+      groups.set(key, { key, qubits, observables: [], firing: [], shift: null });
+    }
+    const [group, shift] = [groups.get(key), shiftOf(each)];
+    group.observables.push(each);
+    if (each.firing) group.firing.push(each);
+    if (shift !== null) group.shift = Math.max(group.shift, shift);
+  }
+  return groups;
+}
+
+export const deviceNumber = (qubit, stream) => stream?.physical_qubits[qubit] ?? qubit;
+
+/** Such as "Pair 0–1 (device 57–58)". */
+export function groupTitle(qubits, stream) {
+  if (!qubits.length) return "Whole register";
+  if (qubits.length > QUBITS_NAMED) return `${whole(qubits.length)} qubits`;
+  const [noun, mark] = [["Qubit"], ["Pair", "–"]][qubits.length - 1] ?? ["Qubits", ", "];
+  const own = qubits.join(mark);
+  const device = qubits.map((qubit) => deviceNumber(qubit, stream)).join(mark);
+  return `${noun} ${own}${device === own ? "" : ` (device ${device})`}`;
+}

@@ -1,0 +1,43 @@
+"""What a user does with the web page, and reads off it."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from tests.support.api import append
+
+MARKUP = "<img src=x onerror=alert(1)> & \"#?%41' ψ"
+
+
+def feed(*arguments, **options):
+    """`append` from another thread, since Playwright has this one's event loop."""
+    with ThreadPoolExecutor() as pool:
+        pool.submit(append, *arguments, **options).result()
+
+
+def press(scope, name):
+    scope.get_by_role("button", name=name, exact=True).click()
+
+
+def after_a_poll(page):
+    """Returns once a whole round of requests has been made and drawn."""
+    for _ in range(2):
+        page.wait_for_event("request", lambda request: request.url.endswith("/readyz"))
+
+
+def scale(plot, axis):
+    """From pixels to values, by the numbers that a reader sees on an axis."""
+    anchor, place = {"x": ("middle", "x"), "y": ("end", "y")}[axis]
+    labels = plot.locator(f"g > text[text-anchor={anchor}]").all()
+    values = [float(each.text_content().replace(",", "").replace("−", "-")) for each in labels]
+    # A number's baseline is 4 pixels below its grid line.
+    pixels = [float(each.get_attribute(place)) - 4 * (axis == "y") for each in labels]
+    line = np.polynomial.Polynomial.fit(pixels, values, 1)
+    return lambda mark, attribute: line(float(plot.locator(mark).get_attribute(attribute)))
+
+
+def overflowing(page):
+    return page.evaluate(
+        """() => [...document.querySelectorAll("html, .card, dialog[open]")]
+        .filter((box) => box.scrollWidth > box.clientWidth).map((box) => box.outerHTML)"""
+    )

@@ -1,0 +1,205 @@
+"""A whole chip on the page: the button, the drawing, and what is firing."""
+
+import itertools
+import re
+import tomllib
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tests.support import born
+from tests.support.page import MARKUP, feed, overflowing, press
+
+CHIP = tomllib.loads((Path(__file__).parents[3] / "examples/chip.toml").read_text())
+HEAVY_HEX = CHIP["streams"][0]["couplings"]
+PHONE = {"viewport": {"width": 360, "height": 740}}
+EVERYTHING = [{"each": "qubit", "tolerance": 0.1}, {"each": "edge", "tolerance": 0.1}]
+
+
+def grid(rows, columns):
+    numbers = np.arange(rows * columns).reshape(rows, columns)
+    lines = [*numbers.tolist(), *numbers.T.tolist()]
+    return [pair for line in lines for pair in itertools.pairwise(line)]
+
+
+def renumbered(count, pairs):
+    return np.sort(np.random.default_rng(0).permutation(count)[np.array(pairs)]).tolist()
+
+
+def keys(locator):
+    return locator.evaluate_all("(all) => all.map((each) => each.dataset.key)")
+
+
+def test_layouts_keep_qubits_apart_and_couplings_short(api, verifier, visit):
+    page = visit(verifier)
+    line = list(itertools.pairwise(range(156)))
+    # The qubits, their couplings, the longest that one may be drawn, and the most width or height.
+    for count, pairs, longest, extent in [
+        (156, HEAVY_HEX, 1, 15),
+        (156, [pair for pair in HEAVY_HEX if 57 not in pair and pair != [4, 5]], 1, 16),
+        (156, renumbered(156, HEAVY_HEX), 1.8, 30),
+        (120, grid(10, 12), 1, 11),
+        (120, renumbered(120, grid(10, 12)), 1.5, 15),
+        (156, line, 1, 15),
+        (156, [*line, (0, 155)], 11, 15),
+        (8, [*line[:7], (0, 7)], 1.1, 3),
+        (156, [], 0, 15),
+        (20, list(itertools.combinations(range(20), 2)), 8, 8),
+        (56, list(itertools.combinations(range(56), 2)), 16, 15),
+        (40, [(0, leaf) for leaf in range(1, 40)], 5, 9),
+        (9, [(0, 2), (2, 4), (1, 7), (5, 8)], 2, 9),
+        (1, [], 0, 0),
+    ]:
+        layout = page.evaluate(
+            'async (given) => (await import("./static/chip_layout.js")).chipLayout(...given)',
+            [count, [list(pair) for pair in pairs]],
+        )
+        places, case = np.array(layout["places"]), (count, pairs[:3])
+        distances = np.linalg.norm(places[:, None] - places, axis=2)
+        assert (distances + np.eye(count)).min() > 0.999, case
+        assert max((distances[a, b] for a, b in pairs), default=0) <= longest + 1e-9, case
+        assert places.min() == 0, case
+        assert places.max() <= extent, case
+
+
+def test_one_button_learns_a_chip_then_names_a_fault_and_its_end(api, lab, verifier, visit, name):
+    rng = np.random.default_rng(1)
+    healthy = [[0, 0, 0.9], [0.9, 0, 0], [0, 0, 0], [0, -0.8, 0]]
+    broken = [healthy[0], [0.2, 0, 0], *healthy[2:]]
+    shape = {"couplings": [(0, 1), (1, 2), (2, 3)], "physical_qubits": [40, 41, 42, 47]}
+    held = 0
+
+    def measure(state, count):
+        nonlocal held
+        feed(lab, name, born.product_records(rng, state, count), held, rounds=2000, **shape)
+        held += count
+
+    measure(healthy, 100)
+    feed(lab, "a-first", born.product_records(rng, healthy[:1], 100))
+    api.register("other", "pair")
+    page = visit(verifier, "/#monitor=other")
+    card, badge = page.locator(".stream", has_text=name), page.locator("#detail h2 .badge")
+    press(page.locator(".stream", has_text="a-first"), "Watch everything")
+    expect(page.locator("#detail h2 bdi")).to_have_text("a-first")
+    assert api.ok("GET", "/v1/monitors/a-first/spec")["observables"] == EVERYTHING[:1]
+    press(card, "Watch everything")
+    expect(page.locator("#detail h2")).to_have_text(name + "learning")
+    expect(page.locator("#detail .notice.info")).to_contain_text("another 50,000 records")
+    expect(card.get_by_role("button")).to_have_count(0)
+    assert api.ok("GET", f"/v1/monitors/{name}/spec") == {
+        "name": name,
+        "stream": name,
+        "on_alarm": "track",
+        "baseline": {"records": 50_000},
+        "observables": EVERYTHING,
+    }
+    measure(healthy, 52_000)
+    expect(badge).to_have_text("healthy")
+    expect(page.locator(".chip .level-0")).to_have_count(7)
+    assert page.locator(".chip text").all_text_contents() == ["40", "41", "42", "47"]
+
+    measure(broken, 12_000)
+    expect(badge).to_have_text("firing")
+    expect(page.locator(".chip .firing.level-3")).to_have_count(2)
+    assert keys(page.locator(".chip .firing")) == ["0-1", "1"]
+    cards = page.locator(".firing-list a")
+    expect(cards.locator("strong")).to_have_text(["Qubit 1 (device 41)", "Pair 0–1 (device 40–41)"])
+    expect(cards.first).to_contain_text(re.compile(r"X1 low: was 0\.(9|89|91), lately 0\.[12]"))
+    expect(page).to_have_title("(1) escd")
+
+    page.locator(".chip [data-key='0-1']").click()
+    expect(page.locator("#history h3")).to_have_text("Pair 0–1 (device 40–41)")
+    expect(page.locator("#observables h4").first).to_have_text("Z0 X1 firing")
+    expect(page.locator("#observables .changed")).to_have_count(1)
+    for key in ("ArrowRight", "ArrowRight", "ArrowRight", "ArrowUp", "Enter"):
+        page.keyboard.press(key)
+    expect(page.locator("#observables h4")).to_have_text(["X2", "Y2", "Z2"])
+    assert keys(page.locator(".chip [tabindex='0']")) == ["2"]
+
+    measure(healthy, 12_000)
+    expect(badge).to_have_text("healthy")
+    expect(page.locator("#firing")).to_be_hidden()
+    expect(page.locator("#alarms tbody tr").first).to_contain_text("recovered at")
+    page.get_by_label("Which alarms").select_option("firing")
+    expect(page.locator("#alarms")).to_have_text("No alarm matches.")
+
+
+def test_a_warm_fridge_fits_a_phone(api, lab, verifier, visit, name):
+    rng = np.random.default_rng(2)
+    for first, value in ((0, 0.57), (3000, -0.2)):
+        records = born.product_records(rng, [[value] * 3] * 156, 3000)
+        feed(lab, name, records, first, couplings=HEAVY_HEX)
+    observables = [{"each": "qubit", "min": 0.4}, {"each": "edge", "min": 0.3}]
+    api.register("a-stopped", "pair", start=9000)
+    api.register(MARKUP, name, observables, start=3000, on_alarm="track", alpha=0.1)
+    firing = api.until(MARKUP, cursor=6000)["firing"]
+    assert firing > 1000
+    page = visit(verifier, f"/#monitor={quote(MARKUP, safe='')}", **PHONE)
+    expect(page.locator("#firing h3")).to_have_text("Firing on 156 qubits and 176 pairs")
+    expect(page.locator("#detail h2")).to_have_text(MARKUP + "firing")
+    expect(page.locator("#firing h3")).to_be_in_viewport()
+    expect(page.locator("#attention")).to_contain_text("Also in trouble: a-stopped (firing)")
+    expect(page.locator(".firing-list a")).to_have_count(6)
+    press(page, "Show more of 332")
+    # Their alarms are the oldest, so this takes more than the newest page of them.
+    expect(page.locator(".firing-list a", has_text="since")).to_have_count(56)
+    assert page.locator(".chip").bounding_box()["width"] < 360
+    press(page, "Zoom")
+    expect(page.locator(".chip [data-key='155'] text")).to_be_visible()
+    assert overflowing(page) == []
+    page.locator(".chip [data-key='155']").click()
+    expect(page.locator("#observables figure").first).to_contain_text("155 firing")
+    expect(page.locator("#observables figure").first).to_be_in_viewport()
+
+
+@pytest.mark.parametrize(("holdoff", "health"), [(5000, "holding off"), (0, "firing")])
+def test_a_restarting_monitor_on_a_broken_device_looks_broken(
+    api, verifier, visit, holdoff, health
+):
+    api.register("a-well", "pair")
+    api.register("broken", "pair", start=9000, on_alarm="restart", holdoff=holdoff)
+    api.until("broken", status="watching", cursor=10_000)
+    page = visit(verifier)
+    expect(page.locator("#detail h2")).to_have_text("broken" + health)
+    expect(page.locator(".monitor .badge.bad")).to_have_text(health)
+    expect(page.locator("#detail .notice.bad")).to_contain_text("y seems below its range")
+    page.locator(".monitor", has_text="a-well").click()
+    expect(page.locator("#attention")).to_contain_text(f"In trouble: broken ({health})")
+    page.goto(f"{verifier.url}/#monitor=gone")
+    expect(page.locator("#attention")).to_contain_text("No monitor is named gone.")
+    expect(page.locator("#detail")).to_be_hidden()
+
+
+def test_a_stream_tells_a_measured_rate_from_a_configured_one(api, verifier, visit):
+    real = api.ok("GET", "/v1/streams/pair") | {"status": "running", "rate": 2000}
+    streams = [
+        real | {"name": "slow", "uuid": "1", "measured_rate": 503.7, "next_index": 10**7},
+        real | {"name": "idle", "uuid": "2", "measured_rate": None, "nonrandom": "all were Z"},
+    ]
+    page = visit(verifier, expected=["422"])
+    page.route("**/v1/streams", lambda route: route.fulfill(json={"items": streams, "next": None}))
+    slow, idle = (page.locator(".stream", has_text=each) for each in ("slow", "idle"))
+    expect(slow).to_contain_text("500 a second · configured for 2,000 a second")
+    expect(page.locator("#first-stream")).to_contain_text(
+        "next 50,000 records (ready in about 99 s"
+    )
+    expect(idle).to_contain_text(
+        "first 50,000 records (ready in about 20 seconds at its configured"
+    )
+    expect(idle).to_contain_text("Not random. All were Z.")
+    assert idle.inner_text().count("a second") == 1
+    page.route(
+        "**/v1/monitors",
+        lambda route: (
+            route.fulfill(status=422, json={"detail": "no"})
+            if route.request.method == "POST"
+            else route.fallback()
+        ),
+    )
+    with page.expect_request(lambda request: request.method == "POST") as sent:
+        press(idle, "Watch everything")
+    assert sent.value.post_data_json["start"] == "earliest"
+    expect(idle.get_by_role("alert")).to_have_text("No.")

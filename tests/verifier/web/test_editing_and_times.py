@@ -1,0 +1,126 @@
+import re
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from playwright.sync_api import expect
+
+from escd._transfer.blocking_archive import BlockingArchive
+from escd_shared import batch
+from escd_shared.address import Address
+from escd_shared.client import Credentials
+from tests.support.api import BROKEN, HEALTHY, two_qubit_records
+from tests.support.page import press
+
+
+def test_the_form_shows_present_values_and_keeps_what_it_has_no_field_for(api, verifier, visit):
+    observables = [
+        {"name": "y", "pauli": "Y0", "tolerance": 0.2},
+        {"pauli": "XI", "qubit_order": "little", "weight": 3, "min": 0.1},
+        {"each": "edge", "edges": [[0, 1]], "tolerance": 0.9},
+    ]
+    options = {"on_alarm": "track", "statistic": "cusum", "start": 4000}
+    baseline = {"start": 0, "stop": 4000, "risk": 0.01}
+    api.register("edited", "pair", observables, baseline=baseline, **options)
+    api.until("edited", cursor=10_000, firing=1)
+    before = api.ok("GET", "/v1/monitors/edited/spec")
+    page = visit(verifier, expected=["422"])
+    press(page, "Edit")
+    rows = page.locator("#observable-rows fieldset")
+    expect(rows.last.locator("output")).to_contain_text("9 Paulis")
+    said = rows.first.locator("output").inner_text()
+    now, then = (float(each) for each in re.findall(r": (\S+) ±", said))
+    assert (now, then) == pytest.approx((0.8 * 0.9 - 0.2 * 0.6, 0.9), abs=0.04)
+
+    press(page, "Add an observable")
+    rows.last.get_by_label("Definition").fill("Z5")
+    expect(rows.last.locator("output")).to_contain_text("out of range")
+    rows.last.get_by_label("Definition").fill("Z1")
+    expect(rows.last.locator("output")).to_contain_text(re.compile(r"records: 0\.(69|70|71)"))
+    rows.last.get_by_label("Healthy min").fill("0.25")
+    press(page, "Save")
+    expect(page.locator("#detail-head")).to_contain_text("5 observables")
+    expect(page.locator("#detail-head")).to_contain_text("Left out: 7 observables")
+    added = {"observables": [*observables, {"pauli": "Z1", "min": 0.25}], "alpha": 1e-9}
+    assert api.ok("GET", "/v1/monitors/edited/spec") == before | added
+    assert [alarm["resolved_at"] for alarm in api.alarms("edited")] == [None]
+
+    press(page, "New monitor")
+    expect(rows).to_have_count(1)
+    expect(page.locator("[name='baseline.stop']")).to_have_value("")
+
+
+def test_a_purity_is_edited_and_read_as_its_monitor_corrects_it(api, verifier, visit):
+    api.register("pure", "pair", [{"purity": [1], "min": 0.6}], readout={"errors": 0.02}, start=0)
+    page = visit(verifier)
+    expect(page.locator("#detail-head")).to_contain_text("corrected for readout")
+    expect(page.locator("#observables .plot")).to_be_visible()
+    press(page, "Edit")
+    expect(page.locator("[data-field=form]")).to_have_value("purity")
+    output = page.locator("#observable-rows output")
+    expect(output).to_contain_text("corrected for readout")
+    mean, spread = map(float, re.search(r": (\S+) ± ([\d.]*\d)", output.inner_text()).groups())
+    assert mean == pytest.approx((1 + (0.5**2 + 0.7**2) / 0.96**2) / 2, abs=1.5 * spread)
+
+
+def test_times_are_read_and_shown_in_the_browsers_zone(api, lab, verifier, visit, name):
+    """A batch of 1,000 ends each minute from noon UTC, which is 17:30 in India."""
+
+    def fill():
+        noon = datetime(2026, 3, 1, 12, tzinfo=UTC)
+        records = two_qubit_records(1, (HEALTHY, 10_000), (BROKEN, 10_000))
+        with BlockingArchive(Address.parse(lab.address, "lab"), Credentials()) as archive:
+            for minute, piece in enumerate(records.split(1000)):
+                end = int((noon + timedelta(minutes=minute)).timestamp()) * 10**9
+                archive.append(
+                    name, batch.encode(piece, 1000 * minute, started_at=end, ended_at=end)
+                )
+
+    with ThreadPoolExecutor() as pool:
+        pool.submit(fill).result()
+    page = visit(verifier, expected=["422"], timezone_id="Asia/Kolkata")
+    press(page, "New monitor")
+    form = page.locator("#monitor-form")
+    form.locator("[name=stream]").select_option(label=f"{name} (2 qubits)")
+    form.locator("[name=name]").fill(name)
+    form.get_by_label("Definition").fill("Y0")
+    form.get_by_label("After an alarm").select_option("track")
+    start = form.locator("[name=start]")
+    start.fill("2026-02-30 17:32")
+    press(form, "Register")
+    expect(start).to_have_accessible_description(re.compile("time"))
+    start.fill("2026-03-01 17:32")
+    press(form, "Register")
+    expect(page.locator("#detail h2")).to_have_text(name + "firing")
+    assert api.until(name, cursor=20_000)["start"] == 2000
+
+    plot = page.locator("#observables .plot")
+    page.get_by_label("Records to plot").select_option("chosen")
+    page.get_by_label("Plot from").fill("2026-03-01 17:38")
+    page.get_by_label("Plot to").fill("12,999")
+    labels = plot.locator("g > text[text-anchor=middle]")
+    expect(labels.first).to_contain_text("17:38")
+    places = {each.text_content(): float(each.get_attribute("x")) for each in labels.all()}
+    [alarm] = api.alarms(name)
+    minutes = (alarm["record"] - 9999) / 1000
+    assert float(plot.locator(".alarm").get_attribute("x1")) == pytest.approx(
+        places["17:39:00"] + minutes * (places["17:40:00"] - places["17:39:00"]), abs=1
+    )
+
+    page.get_by_label("Which alarms").select_option("chosen")
+    for since, shown in [
+        ("2026-03-01 17:41", "No alarm matches"),
+        ("2026-03-01 17:40", "17:40:00"),
+        ("11000", "No alarm matches"),
+        ("teatime", "give a record index, or an ISO time"),
+    ]:
+        page.get_by_label("Alarms since").fill(since)
+        page.keyboard.press("Enter")
+        expect(page.locator("#alarms")).to_contain_text(shown, ignore_case=True)
+    expect(page.locator("#connection")).to_have_text("live")
+
+    press(page.locator("#detail"), "Reset")
+    page.get_by_label("Watch again from").fill("2026-03-01 17:45")
+    press(page.locator("#confirm-dialog"), "Reset")
+    expect(page.locator("#confirm-dialog")).to_be_hidden()
+    assert api.monitor(name)["start"] == 15_000
