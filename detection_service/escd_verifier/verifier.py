@@ -11,6 +11,7 @@ from escd_shared.address import Address
 from escd_shared.client import Credentials
 from escd_verifier.runner.checkpoints import Checkpointer
 from escd_verifier.runner.labs import Labs
+from escd_verifier.runner.pruning import PruningWarner
 from escd_verifier.runner.runner import Runner
 from escd_verifier.runner.stalls import StallReporter
 from escd_verifier.runner.subscription import Context
@@ -51,11 +52,16 @@ class Verifier:
         self.subscriptions = context.subscriptions
         self.runner = Runner(self.database, context, self.id)
         self._stalls = StallReporter(self.database, self.labs, stall_after)
+        self.pruning = PruningWarner(self.database, self.labs)
         self._request_threads = ThreadPoolExecutor(2, "request")
 
     async def run(self) -> None:
         await asyncio.gather(
-            self.labs.poll(), self.runner.run(), self.dispatcher.run(), self._stalls.run()
+            self.labs.poll(),
+            self.runner.run(),
+            self.dispatcher.run(),
+            self._stalls.run(),
+            self.pruning.run(),
         )
 
     async def stop(self, within: float) -> None:

@@ -75,7 +75,9 @@ async def _run(
     stopping = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-    servicer = Servicer(archive, {source.name: source.status for source in sources})
+    limits = {each.name: each.retain_records for each in sources if each.retain_records}
+    retention = replace(options.retention, records_of=limits)
+    servicer = Servicer(archive, {source.name: source.status for source in sources}, retention)
     tasks = [asyncio.create_task(maintenance.audit_old_streams(archive))]
     await asyncio.wait(tasks, timeout=_AUDIT_BEFORE_LISTENING)
     async with serving(servicer, options.listen, options.tokens, tls):
@@ -85,8 +87,7 @@ async def _run(
         workers = Workers()
         tasks += [asyncio.create_task(supervise(source, archive, workers)) for source in sources]
         tasks.append(asyncio.create_task(maintenance.keep_running_time(archive)))
-        limits = {each.name: each.retain_records for each in sources if each.retain_records}
-        if retention := replace(options.retention, records_of=limits):
+        if retention:
             tasks.append(asyncio.create_task(maintenance.prune(archive, retention)))
         await stopping.wait()
         log.info("stopping")

@@ -1,6 +1,7 @@
 """Stored monitors, as the API shows them."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -16,10 +17,12 @@ from escd_verifier.verifier import Verifier
 _COLUMNS = tables.monitors.columns.keys()
 
 
-def summary(row: Row, streams: dict[str, LabStream]) -> views.MonitorSummary:
+def summary(
+    row: Row, streams: dict[str, LabStream], pruning: Sequence[str] = ()
+) -> views.MonitorSummary:
     fields = dict(zip(_COLUMNS, row, strict=True))
     found, start = streams.get(fields["stream_uuid"]), fields["start"]
-    warnings = fields["warnings"] + (fields["findings"] or [])
+    warnings = [*fields["warnings"], *(fields["findings"] or ()), *pruning]
     needy = fields["options"].get("needing_random_settings", "its observables")
     if found and found.stream.nonrandom and needy:
         warnings.append(
@@ -45,7 +48,7 @@ def in_full(verifier: Verifier, name: str) -> views.Monitor:
     with verifier.database.read() as connection:
         row = monitors.named(connection, name)
         observables = with_values(connection, row)
-    shown = vars(summary(row, verifier.labs.by_uuid()))
+    shown = vars(summary(row, verifier.labs.by_uuid(), verifier.pruning.warnings(row)))
     return views.Monitor.model_validate(shown | {"observables": observables})
 
 

@@ -109,7 +109,12 @@ async def list_monitors(
         with verifier.database.read() as connection:
             rows = monitors.listed(connection, int(cursor or 0), limit + 1)
         streams = verifier.labs.by_uuid()
-        return paging.page(rows, limit, lambda row: summary(row, streams), lambda row: row.seq)
+        return paging.page(
+            rows,
+            limit,
+            lambda row: summary(row, streams, verifier.pruning.warnings(row)),
+            lambda row: row.seq,
+        )
 
     await verifier.labs.refresh(_LAB_TIMEOUT)
     return await asyncio.to_thread(read)

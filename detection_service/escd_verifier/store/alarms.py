@@ -49,14 +49,27 @@ def add(connection: sa.Connection, monitor_id: str, raised: Sequence[Alarm]) -> 
         connection.execute(alarms.insert(), rows)
 
 
+def get(connection: sa.Connection, key: str) -> Alarm:
+    return Alarm.model_validate_json(connection.execute(_DOCUMENT, {"key": key}).scalar_one())
+
+
+def open_ones(connection: sa.Connection) -> list[Row]:
+    """The ids of firing alarms, and of each stopped monitor's last, with their monitors' facts."""
+    a, m = alarms.c, monitors.c
+    own, facts = (a.monitor == m.name, a.monitor_id == m.id), (m.name, m.run, m.stream_uuid)
+    last = sa.select(a.id).where(*own).order_by(a.seq.desc()).limit(1).scalar_subquery()
+    firing = sa.select(a.id, *facts).where(a.firing == sa.true(), a.monitor_id == m.id)
+    stopped = sa.select(last.label("id"), *facts).where(m.status == "alarmed")
+    return list(connection.execute(firing.union_all(stopped)))
+
+
 def resolve(
     connection: sa.Connection, resolutions: Sequence[Resolution], cause: Cause = "recovery"
 ) -> list[Alarm]:
     """The alarms as they are afterwards."""
     resolved = []
     for key, record in resolutions:
-        document = connection.execute(_DOCUMENT, {"key": key}).scalar_one()
-        resolved.append(Alarm.model_validate_json(document).resolved(record, cause))
+        resolved.append(get(connection, key).resolved(record, cause))
     if resolved:
         connection.execute(
             _RESOLVE, [{"key": a.id, "document": a.model_dump_json()} for a in resolved]

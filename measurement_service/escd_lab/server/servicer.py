@@ -12,6 +12,7 @@ import grpc
 from escd_lab import metrics
 from escd_lab.archive import ending
 from escd_lab.archive.refusals import Refusal, still_configured
+from escd_lab.archive.retention import Retention
 from escd_lab.archive.store import Archive
 from escd_lab.archive.streams import Stream
 from escd_lab.server.appender import Appender
@@ -30,9 +31,12 @@ _SHARED_POLL = 0.2
 class Servicer:
     """`statuses` has an entry for each configured stream. Create it on the event loop."""
 
-    def __init__(self, archive: Archive, statuses: Mapping[str, Status]) -> None:
+    def __init__(
+        self, archive: Archive, statuses: Mapping[str, Status], retention: Retention
+    ) -> None:
         self._archive = archive
         self._statuses = statuses
+        self._retention = retention
         self._appender = Appender(archive, statuses)
         self._ends: defaultdict[str, StreamEnd] = defaultdict(StreamEnd)
         self._subscriptions: set[asyncio.Timeout] = set()
@@ -165,6 +169,7 @@ class Servicer:
             shape=batches.encode_shape(stream.shape),
             first_index=stream.first_index,
             next_index=stream.next_index,
+            expiring_index=self._retention.expiring_index(stream),
             state=status.state,
             detail=status.detail,
             source=stream.source,

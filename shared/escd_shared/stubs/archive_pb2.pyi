@@ -211,6 +211,7 @@ class Stream(_message.Message):
     COUPLINGS_FIELD_NUMBER: _builtins.int
     MEASURED_RATE_FIELD_NUMBER: _builtins.int
     READOUT_FLIPS_FIELD_NUMBER: _builtins.int
+    EXPIRING_INDEX_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     uuid: _builtins.str
     """Differs if the archive was replaced and the name used again."""
@@ -237,6 +238,10 @@ class Stream(_message.Message):
     """All the stream's records, pruned ones too, had readout flips: a random X on each qubit just
     before measurement, drawn anew for each shot and undone in the recorded bit. Before the
     first record, whether its source is set to use them.
+    """
+    expiring_index: _builtins.int
+    """Records below this are pruned, or are in the last tenth of this server's retention, by age
+    or by count. 0 if the server keeps them all.
     """
     @_builtins.property
     def shape(self) -> Global___Shape: ...
@@ -267,10 +272,11 @@ class Stream(_message.Message):
         couplings: _abc.Iterable[Global___Coupling] | None = ...,
         measured_rate: _builtins.float = ...,
         readout_flips: _builtins.bool = ...,
+        expiring_index: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["shape", b"shape"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["couplings", b"couplings", "detail", b"detail", "first_index", b"first_index", "last_record_at", b"last_record_at", "measured_rate", b"measured_rate", "name", b"name", "next_index", b"next_index", "nonrandom", b"nonrandom", "physical_qubits", b"physical_qubits", "rate", b"rate", "readout_flips", b"readout_flips", "shape", b"shape", "source", b"source", "stall_after", b"stall_after", "state", b"state", "uuid", b"uuid"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["couplings", b"couplings", "detail", b"detail", "expiring_index", b"expiring_index", "first_index", b"first_index", "last_record_at", b"last_record_at", "measured_rate", b"measured_rate", "name", b"name", "next_index", b"next_index", "nonrandom", b"nonrandom", "physical_qubits", b"physical_qubits", "rate", b"rate", "readout_flips", b"readout_flips", "shape", b"shape", "source", b"source", "stall_after", b"stall_after", "state", b"state", "uuid", b"uuid"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

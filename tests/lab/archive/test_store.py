@@ -130,6 +130,24 @@ def test_retention_by_age_counts_from_storing_and_can_empty_a_stream(archive):
     assert stored_batches(archive, start=2000) == batches[5:]
 
 
+def test_records_expire_in_the_last_tenth_of_either_limit(archive):
+    for each in batches_of(WIDE[:2000], 400):
+        archive.append("s", each)
+
+    def expiring(retention):
+        retention.prune(archive)
+        return retention.expiring_index(archive.stream("s"))
+
+    assert [expiring(Retention(records=n)) for n in (None, 3000, 2100, 10**400)] == [0, 0, 110, 0]
+    by_age = Retention(days=1, records=2100)
+    for up_to, hours, expected in ((800, 21, 110), (400, 22, 400), (1200, 23, 1200)):
+        aged = tables.segments.update().where(SEGMENTS.next_index <= up_to)
+        execute(archive, aged.values(stored_at=time.time_ns() - hours * 3600 * 10**9))
+        assert (expiring(by_age), archive.stream("s").first_index) == (expected, 0)
+    archive.update("s", finished="imported")
+    assert (expiring(Retention(records=2100)), expiring(by_age)) == (0, 1200)
+
+
 @pytest.mark.parametrize("limit", [{"days": 0}, {"days": float("nan")}, {"records": -1}])
 def test_retention_needs_a_positive_limit(limit):
     with pytest.raises(InputError, match="above 0"):
