@@ -74,6 +74,8 @@ submissions = sa.Table(
     sa.Column("shots", sa.BigInteger, nullable=False),
     # Packed as in a batch. NULL once the job is archived or given up.
     sa.Column("settings", sa.LargeBinary),
+    # Its readout flips, if it has any: a byte for each outcome bit. NULL as soon as `settings` is.
+    sa.Column("flips", sa.LargeBinary),
     sa.Column("job_id", sa.Text),
     # The CRN that pays; NULL in rows from format 1.
     sa.Column("instance", sa.Text),

@@ -35,6 +35,13 @@ def local_angles(settings: Bytes) -> Floats:
     return angles.reshape(len(settings), -1)
 
 
+def flipped_angles(settings: Bytes, flips: Bytes) -> Floats:
+    """A row for each shot, as `flips` has. Half a turn more of Rx is the X of a flip."""
+    angles = local_angles(settings).repeat(len(flips) // len(settings), axis=0)
+    angles[:, 1::2] += np.pi * flips
+    return angles
+
+
 def joint_circuits(preparation: QuantumCircuit, settings: Words) -> list[QuantumCircuit]:
     qubits = range(preparation.num_clbits)
     ending = preparation.copy_empty_like()

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit, generate_preset_pass_manager
 from qiskit.exceptions import QiskitError
@@ -44,8 +45,11 @@ class Circuits:
         pairs = [(index[a], index[b]) for a, b in edges if a in index and b in index]
         return {"physical_qubits": physical, "couplings": checked_couplings(pairs, len(physical))}
 
-    def pubs(self, settings: NDArray[Any]) -> list[tuple[Any, ...]]:
+    def pubs(self, settings: NDArray[Any], flips: bytes | None = None) -> list[tuple[Any, ...]]:
         """What the sampler runs: its results, end to end, are in the order of `settings`."""
+        if flips is not None:
+            rows = np.frombuffer(flips, np.uint8).reshape(-1, self._setup.shape.qubits)
+            return [(self._fixed, rotations.flipped_angles(settings, rows))]
         if self._setup.shape.ensemble == "local":
             return [(self._fixed, rotations.local_angles(settings))]
         endings = rotations.joint_circuits(self._setup.preparation.copy_empty_like(), settings)

@@ -10,6 +10,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from escd_lab.sources.ibm.config import IbmConfig
 from escd_lab.sources.ibm.device import Device, DeviceCalls
 from escd_lab.sources.ibm.errors import ClientError
@@ -186,8 +188,11 @@ class Collector:
         rounds = submission.shots // shape.shots_per_setting
         settings = ENSEMBLES[shape.ensemble].unpack(submission.settings, rounds, shape.qubits)
         start, end = result.span or sorted((sent, time.time_ns()))
+        outcomes = result.outcomes
+        if submission.flips is not None:
+            outcomes = outcomes ^ np.frombuffer(submission.flips, np.uint8).reshape(outcomes.shape)
         batches = []
-        for part in Records(shape, settings, result.outcomes).split(batch.rounds_per_batch(shape)):
+        for part in Records(shape, settings, outcomes).split(batch.rounds_per_batch(shape)):
             batches.append(
                 batch.encode(
                     part,

@@ -37,14 +37,26 @@ class IbmConfig(StreamConfig):
     job_timeout: Seconds = 86_400
     max_retries: int = Field(default=3, ge=0, le=1000)
 
+    @property
+    def bindings_per_round(self) -> int:
+        """The shots of one binding are all alike, and readout flips must differ between shots."""
+        return self.shots_per_setting if self.readout_flips else 1
+
     def setup(self, folder: Path) -> "Setup":
         if find_spec("qiskit_ibm_runtime") is None:
             raise InputError("IBM backends need the `ibm` extra of escd; install it", "source")
-        if self.readout_flips:
-            raise InputError("only simulated streams can have them", "readout_flips")
         prepared = preparation(self, folder, self.follow_measurements)
         circuit = prepared.circuit
         shape = Shape(circuit.num_clbits, self.ensemble, self.shots_per_setting)
+        if self.readout_flips and shape.ensemble == "joint":
+            raise InputError(
+                "each shot would need a circuit of its own; use the local ensemble", "readout_flips"
+            )
+        if self.bindings_per_round > (most := _MAX_ANGLES // (2 * shape.qubits)):
+            raise InputError(
+                f"with readout_flips each shot has its own angles; use at most {most}",
+                "shots_per_setting",
+            )
         chosen = self.layout(shape.qubits).get("physical_qubits", prepared.physical_qubits)
         if chosen is not None and len(chosen) < circuit.num_qubits:
             raise InputError(
@@ -67,6 +79,7 @@ class IbmConfig(StreamConfig):
             prepared.note,
             self._most_rounds(shape),
             self.max_execution_time,
+            self.bindings_per_round,
         )
         if not setup.is_fake and instance.lower() in ("", "auto"):
             raise InputError(
@@ -86,7 +99,11 @@ class IbmConfig(StreamConfig):
         wanted = min(self.shots_per_job, self.shot_budget)
         shots = min(wanted, MAX_EXECUTIONS, _MAX_OUTCOME_BITS // shape.qubits)
         local = shape.ensemble == "local"
-        most = _MAX_ANGLES // (2 * shape.qubits) if local else _MAX_JOINT_CIRCUITS
+        most = (
+            _MAX_ANGLES // (2 * shape.qubits * self.bindings_per_round)
+            if local
+            else _MAX_JOINT_CIRCUITS
+        )
         return max(1, min(shots // shape.shots_per_setting, most))
 
 
@@ -105,6 +122,7 @@ class Setup:
     most_rounds: int
     """In a job, as far as can be told before the circuit is transpiled."""
     max_execution_time: int | None
+    bindings_per_round: int
 
     @property
     def is_fake(self) -> bool:

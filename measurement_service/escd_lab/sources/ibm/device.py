@@ -47,7 +47,7 @@ class Device:
         self._batch: Any = None
         self._destination: Any = None
         self._pubs: list[tuple[Any, ...]] = []
-        self._rounds = 0
+        self._rounds = self._shots = 0
         self._fake_jobs: dict[str, tuple[Any, float]] = {}
         """With their expected seconds. They end with this process."""
 
@@ -61,10 +61,11 @@ class Device:
     def size(self) -> JobSize:
         return self._size
 
-    def prepare(self, settings: NDArray[Any]) -> tuple[str, dict[str, Any]]:
+    def prepare(self, settings: NDArray[Any], flips: bytes | None) -> tuple[str, dict[str, Any]]:
         """Build and check the next job, at no cost. Gives the paying instance and the layout."""
         self._destination = self._backend
-        self._pubs, self._rounds = self._circuits.pubs(settings), len(settings)
+        self._pubs, self._rounds = self._circuits.pubs(settings, flips), len(settings)
+        self._shots = self._setup.shape.shots_per_setting if flips is None else 1
         return self._instance, self._circuits.measured_layout()
 
     def quota_is_used(self, instance: str | None = None) -> bool:
@@ -84,7 +85,7 @@ class Device:
                 sampler = runtime.Sampler(mode=self._batch or self._destination)
                 sampler.options.environment.job_tags = [tag]
                 sampler.options.max_execution_time = max_seconds
-                job = sampler.run(self._pubs, shots=self._setup.shape.shots_per_setting)
+                job = sampler.run(self._pubs, shots=self._shots)
         except Exception as error:
             request = failed_request(error)
             if request is None or request.may_have_made_a_job:

@@ -44,11 +44,11 @@ class JobSize:
 
 def job_size(setup: Setup, circuits: Circuits, backend: Any) -> JobSize:
     samples = circuits.samples()
-    instructions = max(map(_instructions_of_busiest_qubit, samples))
+    instructions = max(map(_instructions_of_busiest_qubit, samples)) * setup.bindings_per_round
     if instructions > _MAX_INSTRUCTIONS:
         raise InputError(
-            f"on {setup.backend} the circuit takes {instructions:,} control instructions on one "
-            f"qubit, and IBM allows {_MAX_INSTRUCTIONS:,}; shorten it"
+            f"on {setup.backend} a round takes {instructions:,} control instructions on one "
+            f"qubit, and IBM allows {_MAX_INSTRUCTIONS:,}; shorten its circuit"
         )
     delay = getattr(backend.configuration(), "default_rep_delay", None) or _USUAL_DELAY_SECONDS
     shot = delay + max(_duration(circuit, backend) for circuit in samples)

@@ -19,7 +19,7 @@ def preview(config: IbmConfig, setup: Setup) -> list[str]:
             f"a circuit: not transpiled, since Qiskit has no snapshot of {setup.backend}; "
             "jobs may turn out smaller, and their QPU time is not estimated"
         ]
-    shots = setup.shape.shots_per_setting
+    shots, each = setup.shape.shots_per_setting, setup.bindings_per_round
     total = config.shot_budget // shots
     payer = "simulated, at no cost" if setup.is_fake else f"paid by the instance {setup.instance}"
     mode = "job mode" if config.mode == "job" else f"batches of {config.jobs_per_batch} jobs"
@@ -28,7 +28,7 @@ def preview(config: IbmConfig, setup: Setup) -> list[str]:
         f"backend: {setup.backend}, {payer}",
         f"in all: {total * shots:,} shots in {-(-total // rounds):,} jobs, less what the archive "
         f"shows as spent; {mode}",
-        f"a job: up to {rounds:,} {content}, with shots={shots}",
+        f"a job: up to {rounds * each:,} {content}, with shots={shots // each}",
         *details,
     ]
 

@@ -29,6 +29,7 @@ class Submission:
     tag: str
     shots: int
     settings: bytes | None
+    flips: bytes | None
     job_id: str | None
     created_at: int
     instance: str | None
@@ -94,10 +95,14 @@ class SubmissionLog:
         """Archive the job's records, or give it up if there are none."""
         settled = all(job.is_billed for job in jobs)
         change = _update(submission).values(
-            settings=None, settled=settled, **submission.charge(jobs)
+            settings=None, flips=None, settled=settled, **submission.charge(jobs)
         )
         if batches:
-            await self._writer.append(batches, lambda connection: connection.execute(change))
+            await self._writer.append(
+                batches,
+                lambda connection: connection.execute(change),
+                readout_flips=submission.flips is not None,
+            )
         else:
             await self._writer.transact(lambda connection, _: connection.execute(change))
 

@@ -47,7 +47,10 @@ class Submitter:
         rng = seeding.generator(self._config.seed, self._setup.stream, "ibm", drawn)
         ensemble = ENSEMBLES[shape.ensemble]
         settings = ensemble.pack(ensemble.draw(rng, rounds, shape.qubits))
-        await self._submit(new_tag(drawn), settings, rounds, size, reservation, is_new=True)
+        flips, bits = None, rounds * shape.shots_per_setting * shape.qubits
+        if self._config.readout_flips:
+            flips = rng.integers(2, size=bits, dtype="uint8").tobytes()
+        await self._submit(new_tag(drawn), settings, flips, rounds, size, reservation, is_new=True)
         return True
 
     async def submit_again(
@@ -61,7 +64,13 @@ class Submitter:
             if self._within_seconds_budget(others + size.max_seconds(rounds)):
                 assert unsent.settings is not None
                 await self._submit(
-                    unsent.tag, unsent.settings, rounds, size, reservation, is_new=False
+                    unsent.tag,
+                    unsent.settings,
+                    unsent.flips,
+                    rounds,
+                    size,
+                    reservation,
+                    is_new=False,
                 )
                 return
         await self._log.close(unsent, jobs=())
@@ -70,6 +79,7 @@ class Submitter:
         self,
         tag: str,
         packed: bytes,
+        flips: bytes | None,
         rounds: int,
         size: JobSize,
         reservation: Reservation,
@@ -80,7 +90,7 @@ class Submitter:
             raise UnavailableError("the instance has used up its quota")
         shape = self._setup.shape
         settings = ENSEMBLES[shape.ensemble].unpack(packed, rounds, shape.qubits)
-        instance, layout = await self._call(Device.prepare, settings)
+        instance, layout = await self._call(Device.prepare, settings, flips)
         if self._config.couplings is not None:
             del layout["couplings"]
         await self._writer.update(**layout)
@@ -89,6 +99,7 @@ class Submitter:
             tag,
             shots,
             packed,
+            flips,
             job_id=None,
             created_at=time.time_ns(),
             instance=instance,

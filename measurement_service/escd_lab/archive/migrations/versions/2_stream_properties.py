@@ -34,6 +34,7 @@ def upgrade() -> None:
     # Its sources dropped a circuit's measurements.
     op.execute("UPDATE lab_streams SET declared_order = TRUE WHERE source <> 'append'")
     for column in (
+        sa.Column("flips", sa.LargeBinary),
         sa.Column("instance", sa.Text),
         sa.Column("max_seconds", sa.Double, nullable=False, server_default=sa.text("0")),
         sa.Column("charged_shots", sa.BigInteger, nullable=False, server_default=sa.text("0")),
