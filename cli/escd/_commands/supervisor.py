@@ -94,7 +94,7 @@ def _greeting(http: Address, demo: bool) -> str:
     escd = shlex.quote(sys.argv[0]) if Path(sys.argv[0]).name == "escd" else "escd"
     if demo:
         monitor = (
-            '{"name": "ghz", "stream": "demo", "on_alarm": "restart", "holdoff": 20000, '
+            '{"name": "ghz", "stream": "demo", "on_alarm": "track", '
             '"observables": [{"pauli": "XXX", "min": 0.6}]}'
         )
         token = ' -H "Authorization: Bearer $ESCD_TOKEN"' if os.environ.get("ESCD_TOKEN") else ""
