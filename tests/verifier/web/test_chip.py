@@ -101,6 +101,9 @@ def test_one_button_learns_a_chip_then_names_a_fault_and_its_end(api, lab, verif
     expect(page.locator(".chip .level-0")).to_have_count(7)
     assert page.locator(".chip text").all_text_contents() == ["40", "41", "42", "47"]
 
+    measure(broken, 700)
+    first = page.locator(".firing-list a").first
+    expect(first).to_contain_text(re.compile(r"X1 low: was \S+, 0(\.[0-5]\d?)? at the alarm"))
     measure(broken, 12_000)
     expect(badge).to_have_text("firing")
     expect(page.locator(".chip .firing.level-3")).to_have_count(2)
@@ -119,7 +122,7 @@ def test_one_button_learns_a_chip_then_names_a_fault_and_its_end(api, lab, verif
     expect(page.locator("#observables h4")).to_have_text(["X2", "Y2", "Z2"])
     assert keys(page.locator(".chip [tabindex='0']")) == ["2"]
 
-    measure(healthy, 12_000)
+    measure(healthy, 30_000)
     expect(badge).to_have_text("healthy")
     expect(page.locator("#firing")).to_be_hidden()
     expect(page.locator("#alarms tbody tr").first).to_contain_text("recovered at")

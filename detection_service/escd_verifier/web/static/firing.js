@@ -17,13 +17,14 @@ export function drawFiring(monitor, stream, { groups, alarms }, chosenKey) {
   byId("firing").hidden = monitor.on_alarm !== "track" || !firing.length;
   // Qubits come first, since a bad one makes its pairs fire too. Values would shuffle them.
   firing.sort((a, b) => a.qubits.length - b.qubits.length || a.qubits[0] - b.qubits[0] || 0);
-  const since = new Map(
+  const open = new Map(
     alarms
       .filter((alarm) => alarm.tracked && !alarm.resolved_at)
-      .map((alarm) => [alarm.suspects[0].observable, Date.parse(alarm.measured_at ?? alarm.raised_at)]),
+      .map((alarm) => [alarm.suspects[0].observable, alarm]),
   );
   const row = ({ key, qubits, firing: observables }) => {
-    const began = Math.min(...observables.map(({ name }) => since.get(name) ?? Infinity));
+    const raised = observables.flatMap(({ name }) => open.get(name) ?? []);
+    const began = Math.min(...raised.map((each) => Date.parse(each.measured_at ?? each.raised_at)));
     const more = observables.length - OBSERVABLES_NAMED;
     return h(
       "a",
@@ -34,7 +35,10 @@ export function drawFiring(monitor, stream, { groups, alarms }, chosenKey) {
         h("strong", {}, groupTitle(qubits, stream)),
         began < Infinity && h("span", { class: "quiet" }, `since ${moment(began)}`),
       ),
-      observables.toSorted(worstFirst).slice(0, OBSERVABLES_NAMED).map(movement),
+      observables
+        .toSorted(worstFirst)
+        .slice(0, OBSERVABLES_NAMED)
+        .map((each) => movement(each, open.get(each.name))),
       more > 0 && h("div", { class: "quiet" }, `and ${whole(more)} more`),
     );
   };
@@ -57,11 +61,14 @@ function extent(groups) {
   return new Intl.ListFormat("en").format(present.map(([noun, number]) => counted(number, noun)));
 }
 
-function movement(observable) {
-  const { name, firing, value, baseline } = observable;
+function movement(observable, alarm) {
+  const { name, firing, value, baseline, min, max } = observable;
+  // An alarm comes long before the recent mean has left the range.
+  const shows = value !== null && (firing === "min" ? value < min : value > max);
   const facts = [
     baseline !== null && `was ${valueOf(observable, baseline)}`,
-    value !== null && `lately ${valueOf(observable, value)}`,
+    shows && `lately ${valueOf(observable, value)}`,
+    !shows && alarm && `${valueOf(observable, alarm.suspects[0].estimate)} at the alarm`,
   ].filter(Boolean);
   const side = firing === "min" ? " low" : " high";
   return h("div", {}, named(name), side, facts.length > 0 && `: ${facts.join(", ")}`);
