@@ -64,6 +64,6 @@ def flip_warnings(streams: Iterable[LabStream], stream: str, calibration: str | 
     }
     return [
         f"the stream {name} has no random readout flips, so lopsided readout error shifts its "
-        "values in a way that is not corrected. Set `readout_flips` on it"
+        "values in a way that is not corrected. Use a new stream with `readout_flips`"
         for name in sorted(names)
     ]
