@@ -7,13 +7,21 @@ PROMTOOL ?= $(or $(wildcard $(BIN)/promtool),$(shell command -v promtool))
 # Without cached bytecode, every process that the tests start would compile escd again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: up test lint bench soak stubs lock
+.PHONY: up test lowest lint bench soak stubs lock
 
 up: .venv/runtime-installed  ## Both services and the demo stream. ARGS go to `escd up`.
 	@exec $(BIN)/escd up $(ARGS)
 
 test: .venv/dev-installed  ## ARGS go to pytest.
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+lowest: .venv/dev-installed  ## The main job on the lowest versions allowed, beside users' other tools.
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install --quiet --python .venv-lowest -c requirements-lowest.lock -e . --group lowest \
+		|| $(BIN)/python -m pip --python .venv-lowest install --quiet -r requirements-lowest.lock -e .
+	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest -n 2 --dist loadfile \
+		-k "not quick_start" tests/system/test_manual.py tests/lab/sources/aer \
+		tests/lab/sources/circuits tests/cli/adapters tests/cli/commands/test_listen.py $(ARGS)
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .
@@ -42,11 +50,13 @@ soak: .venv/dev-installed  ## Kills, freezes and starves both services, then che
 stubs: .venv/dev-installed  ## After a change to protos/.
 	$(BIN)/python scripts/generate_stubs.py
 
-lock:  ## Pin the newest versions that pyproject.toml allows.
+lock:  ## Pin the newest versions that pyproject.toml allows, and the lowest.
 	rm -rf .venv
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -e '.[dev]'
 	$(BIN)/python -m pip freeze --exclude-editable > requirements.lock
+	$(BIN)/uv pip compile --quiet --no-annotate --no-header --resolution lowest-direct \
+		pyproject.toml --group lowest > requirements-lowest.lock
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \

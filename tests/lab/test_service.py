@@ -3,8 +3,10 @@
 import resource
 import signal
 import subprocess
+import sys
 
 import psutil
+import pytest
 import sqlalchemy as sa
 
 from escd_lab.archive import tables
@@ -45,6 +47,7 @@ def is_gone(process):
         return True
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="making writes fail needs Linux's prlimit")
 def test_sigkill_and_a_file_that_cannot_grow_change_no_record(service, tmp_path, archive):
     path = config_with(tmp_path, s=f"qasm = '{GHZ}'\n{SEEDED}rate = 20000")
     lab = service("lab", "--config", path)

@@ -1,9 +1,7 @@
 """Marks for tests that need one of escd's optional extras."""
 
-from importlib.util import find_spec
-
 import pytest
 
-needs_ibm = pytest.mark.skipif(
-    find_spec("qiskit_ibm_runtime") is None, reason="this needs the ibm extra"
-)
+from escd_lab.sources.ibm.config import has_ibm_extra
+
+needs_ibm = pytest.mark.skipif(not has_ibm_extra(), reason="this needs the ibm extra")

@@ -36,6 +36,9 @@ def places(tmp_path):
         "ESCD_DATA": str(tmp_path / "data"),
         "PATH": f"{Path(sys.executable).parent}:{environment()['PATH']}",
         "no_proxy": "*",
+        # What was given to `make test` is not for `make up`.
+        "MAKEFLAGS": "",
+        "ARGS": "",
     }
 
 

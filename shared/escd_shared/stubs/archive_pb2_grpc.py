@@ -5,7 +5,7 @@ import warnings
 
 from escd_shared.stubs import archive_pb2 as escd__shared_dot_stubs_dot_archive__pb2
 
-GRPC_GENERATED_VERSION = '1.86.0'
+GRPC_GENERATED_VERSION = '1.76.0'
 GRPC_VERSION = grpc.__version__
 _version_not_supported = False
 
@@ -25,7 +25,7 @@ if _version_not_supported:
     )
 
 
-class ArchiveServiceStub:
+class ArchiveServiceStub(object):
     """An append-only archive of randomized measurement records.
     """
 
@@ -67,7 +67,7 @@ class ArchiveServiceStub:
                 _registered_method=True)
 
 
-class ArchiveServiceServicer:
+class ArchiveServiceServicer(object):
     """An append-only archive of randomized measurement records.
     """
 
@@ -165,7 +165,7 @@ def add_ArchiveServiceServicer_to_server(servicer, server):
 
 
  # This class is part of an EXPERIMENTAL API.
-class ArchiveService:
+class ArchiveService(object):
     """An append-only archive of randomized measurement records.
     """
 

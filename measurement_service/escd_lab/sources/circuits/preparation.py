@@ -54,9 +54,10 @@ def preparation(config: CircuitConfig, folder: Path, follow: bool | None = None)
 
 
 def _prepared(circuit: QuantumCircuit, follow: bool | None) -> Preparation:
+    gates, measured = _gates_and_measured(circuit)
+    # Only now, since older Qiskits count a loop's variable among the parameters.
     if circuit.parameters:
         raise InputError(f"give the circuit's input {circuit.parameters[0].name} a value")
-    gates, measured = _gates_and_measured(circuit)
     declared = list(range(circuit.num_qubits))
     used = {q for gate, qubits, _ in gates if gate.name not in _WAITS for q in qubits}
     for_a_device = circuit.layout is not None or len(used.union(measured)) < len(declared)

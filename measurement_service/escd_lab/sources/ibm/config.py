@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Literal
@@ -43,8 +44,12 @@ class IbmConfig(StreamConfig):
         return self.shots_per_setting if self.readout_flips else 1
 
     def setup(self, folder: Path) -> "Setup":
-        if find_spec("qiskit_ibm_runtime") is None:
-            raise InputError("IBM backends need the `ibm` extra of escd; install it", "source")
+        if not has_ibm_extra():
+            raise InputError(
+                "IBM backends need the `ibm` extra of escd, with qiskit-ibm-runtime 0.52 or later; "
+                "install it",
+                "source",
+            )
         prepared = preparation(self, folder, self.follow_measurements)
         circuit = prepared.circuit
         shape = Shape(circuit.num_clbits, self.ensemble, self.shots_per_setting)
@@ -127,3 +132,10 @@ class Setup:
     @property
     def is_fake(self) -> bool:
         return self.backend.startswith("fake_")
+
+
+def has_ibm_extra() -> bool:
+    """Other tools install a client that is too old, with which every job would fail."""
+    if find_spec("qiskit_ibm_runtime") is None:
+        return False
+    return tuple(map(int, version("qiskit-ibm-runtime").split(".")[:2])) >= (0, 52)
