@@ -21,7 +21,8 @@ lowest: .venv/dev-installed  ## The main job on the lowest versions allowed, bes
 		|| $(BIN)/python -m pip --python .venv-lowest install --quiet -r requirements-lowest.lock -e .
 	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest -n 2 --dist loadfile \
 		-k "not quick_start" tests/system/test_manual.py tests/lab/sources/aer \
-		tests/lab/sources/circuits tests/cli/adapters tests/cli/commands/test_listen.py $(ARGS)
+		tests/lab/sources/circuits tests/cli/adapters tests/cli/commands/test_listen.py \
+		tests/verifier/observables/test_readout.py::test_it_agrees_with_mitiqs_calibrated_shadows $(ARGS)
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

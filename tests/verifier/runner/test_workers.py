@@ -22,3 +22,23 @@ def test_replays_take_half_the_cores_and_a_live_step_waits_for_none(monkeypatch)
 
     assert all(asyncio.run(run()))
     assert len(threads) <= 2
+
+
+def test_a_replay_waits_for_the_live_steps_under_way_and_for_no_later_one():
+    first, later = threading.Event(), threading.Event()
+
+    async def run():
+        workers = Workers()
+        steps = [
+            asyncio.create_task(workers.run(work, replay=replay))
+            for work, replay in (
+                (lambda: first.wait(60), False),
+                (lambda: (first.is_set(), later.set())[0], True),
+                (lambda: later.wait(60), False),
+            )
+        ]
+        await asyncio.sleep(0.2)
+        first.set()
+        return await asyncio.gather(*steps)
+
+    assert asyncio.run(run()) == [True, True, True]
