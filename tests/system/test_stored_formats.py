@@ -18,7 +18,7 @@ from tests.support.processes import ROOT, eventually
 from tests.support.receiver import Receiver
 
 
-@pytest.mark.parametrize("release", ["format-1", "format-2"])
+@pytest.mark.parametrize("release", ["format-1", "format-2", "format-3"])
 def test_a_stored_format_opens_and_resumes(release, service, tmp_path):
     folder = shutil.copytree(ROOT / "tests/fixtures" / release, tmp_path / release)
     expected = json.loads((folder / "alarms.json").read_text())
@@ -44,8 +44,8 @@ def test_a_stored_format_opens_and_resumes(release, service, tmp_path):
             ends[stream] = len(records)
         for name, records in expected.items():
             monitor = api.monitor(name)
-            restarts = monitor["on_alarm"] == "restart"
-            api.until(name, cursor=ends[monitor["stream"]] if restarts else records[0] + 1)
+            stops = monitor["on_alarm"] == "stop"
+            api.until(name, cursor=records[0] + 1 if stops else ends[monitor["stream"]])
             assert [alarm["record"] for alarm in api.alarms(name)] == records
             filters = {"stream": monitor["stream"], "since": records[0], "until": "2200-01-01"}
             assert api.everything("/v1/alarms", monitor=name, **filters) == api.alarms(name)
