@@ -1,7 +1,7 @@
 """The threads on which records are read, and why replays cannot starve live monitors.
 
-Before each step, a replay waits for the live steps that are under way. It waits for no later one, so
-it cannot starve either. Separate threads alone would not do, since they share the interpreter lock.
+Before each step, a replay waits for the live steps that are under way. It waits for no later one,
+so it cannot starve either. Separate threads alone would not do: they share the interpreter lock.
 """
 
 import asyncio
