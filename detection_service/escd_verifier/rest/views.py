@@ -127,7 +127,7 @@ class Stream(BaseModel):
     )
     last_record_at: datetime | None
     physical_qubits: list[int] = Field([], description="The device's number for each qubit.")
-    couplings: list[tuple[int, int]] = Field([], description="Pairs of the stream's qubits.")
+    couplings: list[tuple[int, ...]] = Field([], description="Pairs of the stream's qubits.")
     nonrandom: str | None = Field(
         None, description="Set for good once it has taken settings that were not random."
     )
