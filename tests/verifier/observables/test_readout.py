@@ -85,7 +85,7 @@ def test_a_short_calibration_widens_the_error_bar_and_the_range(observable):
 
 def test_it_agrees_with_mitiqs_calibrated_shadows():
     mitiq = pytest.importorskip("mitiq")
-    from mitiq.shadows.classical_postprocessing import (
+    from mitiq.experimental.shadows.classical_postprocessing import (
         expectation_estimation_shadow,
         get_pauli_fidelities,
     )
