@@ -11,7 +11,7 @@ from tests.support.receiver import Receiver
 
 def test_from_an_empty_page_to_an_alarm_and_back(api, lab, verifier, visit):
     feed(lab, "live", two_qubit_records(1, (HEALTHY, 100)))
-    page = visit(verifier, expected=["422"])
+    page = visit(verifier, expected=["422", "404"])  # 404: a poll overtaken by Delete
     expect(page.get_by_text("Nothing is being watched yet")).to_be_visible()
     expect(page.locator(".stream", has_text="pair")).to_contain_text("10,000 records")
 
@@ -143,7 +143,7 @@ def test_the_form_sends_an_example_of_each_form(api, verifier, visit):
 
 
 def test_webhooks_are_added_tested_and_redelivered(api, verifier, visit):
-    page = visit(verifier, expected=["422"])
+    page = visit(verifier, expected=["422", "404"])  # 404: a poll overtaken by Delete
     url = page.get_by_label("Receiver's URL")
     url.fill("nowhere")
     url.press("Enter")
