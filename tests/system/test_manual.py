@@ -80,7 +80,8 @@ def test_the_tutorial_finds_what_it_says(background, places, tmp_path):
     with Api(places["ESCD_URL"]) as api:
         api.ready()
         printed = [shell(step, places, tmp_path) for step in steps]
-        (alarm,) = api.alarms("bell")
+        # The reset brings a second alarm if the stream has not ended by then.
+        alarm = min(api.alarms("bell"), key=lambda each: each["record"])
     assert alarm["suspects"][0]["observable"] == "fidelity"
     assert alarm["suspects"][0]["estimate"] == pytest.approx(0.7, abs=0.05)
     assert alarm["changepoint"] == pytest.approx(30_000, abs=500)
