@@ -32,9 +32,6 @@ lint: .venv/dev-installed
 	$(BIN)/buf lint protos
 	$(BIN)/python scripts/generate_stubs.py --check
 	$(BIN)/hadolint Dockerfile
-	$(BIN)/docker-compose config --quiet
-	POSTGRES_PASSWORD=unused $(BIN)/docker-compose \
-		-f docker-compose.yml -f docker-compose.postgres.yml config --quiet
 ifneq ($(PROMTOOL)$(CI),)
 	$(or $(PROMTOOL),promtool) check rules --lint-fatal prometheus/rules.yml
 	$(or $(PROMTOOL),promtool) test rules prometheus/rules_test.yml

@@ -1,4 +1,3 @@
-import os
 import shutil
 import subprocess
 import tempfile
@@ -11,6 +10,7 @@ import sqlalchemy as sa
 from escd_lab.archive.store import MIGRATIONS
 from escd_shared.database import Database
 from tests.support.processes import eventually, free_port
+from tests.support.programs import missing
 
 PGBOUNCER = shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
 
@@ -35,8 +35,8 @@ def test_a_urls_own_options_reach_postgres(postgres_url):
 
 @pytest.fixture
 def through_pgbouncer(postgres_url):
-    if PGBOUNCER is None and os.environ.get("CI", "").lower() != "true":
-        pytest.skip("this needs pgbouncer")
+    if PGBOUNCER is None:
+        missing("pgbouncer")
     url, port = sa.make_url(postgres_url), free_port()
     sockets = url.query["host"]
     with tempfile.TemporaryDirectory() as folder:

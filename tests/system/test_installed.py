@@ -6,17 +6,27 @@ import signal
 import socket
 import subprocess
 import sys
-from pathlib import Path
+from contextlib import suppress
 
 import pytest
 
 from tests.support.api import Api
 from tests.support.processes import ROOT, environment, eventually, free_port, run_escd
+from tests.support.programs import missing
 from tests.support.receiver import Receiver
 
 
+def compose_command():
+    """The program that `.ci/run` installs, or else Docker's plugin. No engine is needed."""
+    for command in ([ROOT / ".venv/compose/bin/docker-compose"], ["docker", "compose"]):
+        with suppress(OSError, subprocess.CalledProcessError):
+            subprocess.run([*command, "version"], capture_output=True, check=True)
+            return command
+    return missing("Docker Compose")
+
+
 def compose_services(*files):
-    command = [Path(sys.executable).with_name("docker-compose"), "--env-file", "/dev/null"]
+    command = [*compose_command(), "--env-file", "/dev/null"]
     command += [part for name in ("docker-compose.yml", *files) for part in ("-f", name)]
     output = subprocess.check_output(
         [*command, "config", "--format", "json"],

@@ -6,6 +6,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.support.api import BROKEN, HEALTHY, two_qubit_records
 from tests.support.page import feed
+from tests.support.programs import missing
 
 QUIET = [
     "--disable-gpu",
@@ -24,8 +25,7 @@ def browser():
     found = (shutil.which(name) for name in ("chromium", "chromium-browser", "google-chrome"))
     path = os.environ.get("ESCD_CHROMIUM") or next(filter(None, found), None)
     if path is None:
-        give_up = pytest.fail if os.environ.get("CI", "").lower() == "true" else pytest.skip
-        give_up("the page's tests need Chromium: put it on PATH or name it in ESCD_CHROMIUM")
+        missing("Chromium: put it on PATH or name it in ESCD_CHROMIUM")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=QUIET)
