@@ -68,9 +68,10 @@ def plain_readout(readout: Any) -> Any:
     """A calibration's records become their counts. Rates, and a stream's name, stay as they are."""
     if "Records" not in class_names(readout):
         return readout
-    from escd_verifier.observables.readout_spec import calibration_counts  # It loads numba.
+    # It loads numba.
+    from escd_verifier.observables.readout_spec import calibration_counts, count_fields
 
-    return dict(zip(("shots", "ones"), calibration_counts(readout).tolist(), strict=True))
+    return count_fields(calibration_counts(readout))
 
 
 def _is_file(value: Any) -> bool:

@@ -157,13 +157,12 @@ def _rates(text: str) -> dict[str, Any] | None:
 
 def _calibration(path: Path, bases: str | None, qubit_order: str) -> dict[str, Any]:
     """It is taken to be written as the other file is, so bits with no bases were read in Z."""
-    from escd_verifier.observables.readout_spec import calibration_counts
+    from escd_verifier.observables.readout_spec import calibration_counts, count_fields
 
     with reading(
         path, bases=bases and "Z", qubit_order=qubit_order, order_has_other_use=True, audit=False
     ) as calibration:
-        shots, ones = reduce(add, map(calibration_counts, calibration.records())).tolist()
-    return {"shots": shots, "ones": ones}
+        return count_fields(reduce(add, map(calibration_counts, calibration.records())))
 
 
 def _index(text: str | None, flag: str) -> int | None:

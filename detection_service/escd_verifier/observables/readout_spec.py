@@ -74,3 +74,9 @@ def calibration_counts(records: Records) -> np.ndarray:
     in_z, shots = records.settings == local.Z, records.shape.shots_per_setting
     ones = records.outcomes.reshape(records.rounds, shots, -1).sum(axis=1, dtype=np.int64)
     return np.stack([in_z.sum(axis=0) * shots, (ones * in_z).sum(axis=0)])
+
+
+def count_fields(counts: np.ndarray) -> dict[str, list[int]]:
+    """`calibration_counts`, or a sum of them, as a `readout` holds them."""
+    shots, ones = counts.tolist()
+    return {"shots": shots, "ones": ones}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from escd_shared.errors import InputError
-from escd_verifier.observables.readout_spec import ReadoutSpec, calibration_counts
+from escd_verifier.observables.readout_spec import ReadoutSpec, calibration_counts, count_fields
 from escd_verifier.rest.context import stream_in_field
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.runner.ranges import read_range, whole_rounds
@@ -43,7 +43,7 @@ async def _counts(
         lambda s: np.add(totals, calibration_counts(s.records), out=totals),
         check,
     )
-    return dict(zip(("shots", "ones"), totals.tolist(), strict=True))
+    return count_fields(totals)
 
 
 async def counted(
