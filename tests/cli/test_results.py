@@ -91,6 +91,7 @@ def test_estimates_and_plans(tmp_path):
     drawn = estimates.plot(tmp_path / "means.png").axes[0].lines[0]
     assert list(drawn.get_xdata()) == [each.mean for each in estimates]
     plan = escd.plan(MONITOR["observables"], violation=0.2)
+    assert str(plan) == repr(plan)
     assert repr(plan).startswith(f"About {plan.delay_rounds:.3g} rounds")
     assert plan.delay_rounds in list(plan.to_pandas().delay_rounds)
     assert plan.plot().axes[0].lines[0].get_xdata()[0] == plan.ensembles[0].delay_rounds

@@ -21,6 +21,8 @@ class Plan(plan.Plan):
         ]
         return "\n".join(lines + [f"warning: {each}" for each in self.warnings])
 
+    __str__ = __repr__
+
     def to_pandas(self) -> Any:
         """A row an ensemble."""
         return data_frame([vars(each) for each in self.ensembles], list(plan.Delay.model_fields))
