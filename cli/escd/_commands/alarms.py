@@ -89,7 +89,7 @@ def _state(alarm: "Alarm") -> str | None:
 def _cause(alarm: "Alarm") -> str:
     suspect = alarm.suspects[0]
     side = "below its min" if suspect.side == "min" else "above its max"
-    return f"{suspect.observable} seems {side} ({suspect.estimate:.4g})"
+    return f"{suspect.observable} seems {side}, at about {suspect.estimate:.4g}"
 
 
 def _require_known(client: "Client", monitor: str | None, stream: str | None) -> None:

@@ -24,7 +24,7 @@ def test_a_monitor_in_one_line_to_its_alarm_and_back(command, client, name):
     listed = command("alarms", "--monitor", name, "--fail-on-alarm")
     assert listed.returncode == 3
     assert f" {alarm.record} " in listed.stdout
-    assert "Y0 seems below its min" in listed.stdout
+    assert f"Y0 seems below its min, at about {alarm.suspects[0].estimate:.4g}" in listed.stdout
     assert command("monitors").stdout.splitlines()[1].split()[:3] == [name, "pair", "alarmed"]
     assert command("monitors", "--check").returncode == 3
 
