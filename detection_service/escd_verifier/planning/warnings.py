@@ -49,7 +49,22 @@ def warnings_for(monitor: Monitor, rate: float | None = None) -> list[str]:
 def findings(monitor: Monitor) -> list[str]:
     """What the records so far have shown to be amiss."""
     learned = monitor.baseline.warnings() if monitor.baseline else []
-    return learned + ([] if monitor.learning else _unmeasured(monitor))
+    return learned + ([] if monitor.learning else _too_wide(monitor) + _unmeasured(monitor))
+
+
+def _too_wide(monitor: Monitor) -> list[str]:
+    """The baseline reports those that have no range at all."""
+    rows = [row for row in sorted(monitor.left_out()) if monitor.ranges[row] is not None]
+    if not rows:
+        return []
+    names = listed_names([monitor.observables[row].name for row in rows])
+    source = "baseline" if monitor.baseline else "calibration"
+    if monitor.baseline and monitor.spec.readout and monitor.spec.readout.shots:
+        source += " or calibration"
+    return [
+        f"{len(rows)} left out and not watched: {names}. With the uncertainty of the {source}, no "
+        f"state could leave the range. Use a longer {source}, or a tighter bound or tolerance"
+    ]
 
 
 def _unmeasured(monitor: Monitor) -> list[str]:

@@ -100,6 +100,26 @@ def test_what_the_baseline_never_measured_is_left_out_and_counted():
 
 
 @pytest.mark.parametrize(
+    ("observable", "options", "source"),
+    [
+        ({"purity": [0, 1], "tolerance": 0.05}, {"baseline": {"records": 400}}, "baseline"),
+        (
+            {"pauli": "Z1", "max": 0.97},
+            {"readout": {"shots": [200, 200], "ones": [4, 4]}},
+            "calibration",
+        ),
+    ],
+)
+def test_a_range_that_uncertainty_widens_past_every_state_is_warned_of(observable, options, source):
+    records = born.product_records(np.random.default_rng(6), [[0, 0, 0.7], [0.5, 0, 0]], 1000)
+    observables = [{"pauli": "Z0", "min": 0}, observable | {"name": "wide"}]
+    result = escd.detect(records, {"observables": observables} | options)
+    assert result.left_out == ["wide"]
+    start = f"1 left out and not watched: 'wide'. With the uncertainty of the {source},"
+    assert [each for each in result.warnings if each.startswith(start)]
+
+
+@pytest.mark.parametrize(
     ("rates", "tolerance", "words"),
     [
         ([0.2, 0.2], 0.005, "uncertain by up to ±0.05"),
