@@ -10,7 +10,7 @@ from escd_shared import batch
 from escd_shared.address import Address
 from escd_shared.client import Credentials
 from tests.support.api import BROKEN, HEALTHY, two_qubit_records
-from tests.support.page import press
+from tests.support.page import after_a_poll, press
 
 
 def test_the_form_shows_present_values_and_keeps_what_it_has_no_field_for(api, verifier, visit):
@@ -93,6 +93,7 @@ def test_times_are_read_and_shown_in_the_browsers_zone(api, lab, verifier, visit
     press(form, "Register")
     expect(page.locator("#detail h2")).to_have_text(name + "firing")
     assert api.until(name, cursor=20_000)["start"] == 2000
+    after_a_poll(page)  # Until then, the trace may end at the alarm and so place times wrongly.
 
     plot = page.locator("#observables .plot")
     page.get_by_label("Records to plot").select_option("chosen")
