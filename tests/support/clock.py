@@ -1,14 +1,15 @@
 """A wall clock that can be stepped, by libfaketime, for the processes that are given its `env`."""
 
-import os
 from pathlib import Path
 
 import pytest
 
+from tests.support.programs import IN_CI
+
 LIBRARY = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
 
 needs_libfaketime = pytest.mark.skipif(
-    LIBRARY is None and os.environ.get("CI", "").lower() != "true",
+    LIBRARY is None and not IN_CI,
     reason="stepping the clock needs libfaketime",
 )
 

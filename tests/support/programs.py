@@ -4,8 +4,10 @@ import os
 
 import pytest
 
+IN_CI = os.environ.get("CI", "").lower() == "true"
+
 
 def missing(program):
     """CI installs them all, so there it is a failure."""
-    end = pytest.fail if os.environ.get("CI", "").lower() == "true" else pytest.skip
+    end = pytest.fail if IN_CI else pytest.skip
     end(f"this needs {program}")
