@@ -10,7 +10,7 @@ from benchmarks.timing import Row
 
 _FIRST_DETECTION = """
 import time
-from escd_verifier.detection.warm_up import warm_up
+from escd_core.monitor.warm_up import warm_up
 began = time.process_time()
 warm_up()
 print(time.process_time() - began)

@@ -23,7 +23,7 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.monitor }} is waiting for {{ $labels.stream }}"
+          summary: "{{ $labels.monitor }} is not watching all of {{ $labels.stream }} as it is now"
 
       - alert: EscdMonitorBehind
         # A stopped monitor's lag grows as well, and a replay's shrinks.

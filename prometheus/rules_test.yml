@@ -33,7 +33,7 @@ tests:
         alertname: EscdMonitorWaiting
         exp_alerts:
           - exp_labels: {monitor: chip, stream: fez, severity: warning}
-            exp_annotations: {summary: "chip is waiting for fez"}
+            exp_annotations: {summary: "chip is not watching all of fez as it is now"}
       - {eval_time: 11m, alertname: EscdMonitorFailed}
       - eval_time: 12m
         alertname: EscdMonitorFailed

@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from escd._record_files.record_file import read_records
     from escd._results.plan import Plan
     from escd._transfer.recorder import Recorder
+    from escd_core.means.estimate import Estimate
+    from escd_core.monitor.alarm import Alarm
     from escd_shared.errors import EscdError, InputError
     from escd_shared.records import Records
-    from escd_verifier.detection.alarm import Alarm
-    from escd_verifier.estimation.estimate import Estimate
 
 __all__ = [
     "Alarm",
@@ -34,11 +34,11 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Alarm": "escd_verifier.detection.alarm",
+    "Alarm": "escd_core.monitor.alarm",
     "Client": "escd._client.client",
     "Detection": "escd._offline",
     "EscdError": "escd_shared.errors",
-    "Estimate": "escd_verifier.estimation.estimate",
+    "Estimate": "escd_core.means.estimate",
     "InputError": "escd_shared.errors",
     "Plan": "escd._results.plan",
     "Recorder": "escd._transfer.recorder",

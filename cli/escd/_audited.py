@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
 
+from escd._record_files.audit import OfflineAudit
 from escd._record_files.record_file import each_part
-from escd_shared.audit import SettingAudit
+from escd_core.measurement.purity import NotRandomError
 from escd_shared.errors import InputError, excerpt, listed_names
 from escd_shared.records import Records
 
@@ -39,19 +40,23 @@ class AuditedRecords:
                 "records",
             )
         self.shape, self.chosen = first.shape, first.chosen
-        self.fault = "the settings were chosen, not drawn at random" if first.chosen else None
+        self._declared = "the settings were chosen, not drawn at random" if first.chosen else None
         self._complain, self._whole = complain, whole
         self._rounds = max(1, _RECORDS_AT_ONCE // first.shape.shots_per_setting)
         self._pieces: Iterator[Records] = (
             p for part in chain([first], parts) for p in part.split(self._rounds)
         )
         self._ahead: list[Records] = []
-        self._audit: SettingAudit | None = None
+        self._audit: OfflineAudit | None = None
+
+    @property
+    def fault(self) -> str | None:
+        return (self._audit.judge() if self._audit else None) or self._declared
 
     def begin_randomly(self) -> bool:
         """Audit from now on, and judge a fixed number of rounds ahead, however they are cut."""
         if not self.chosen:
-            self._audit, wanted = SettingAudit(self.shape), max(self._rounds, _LEAST_ROUNDS_AHEAD)
+            self._audit, wanted = OfflineAudit(self.shape), max(self._rounds, _LEAST_ROUNDS_AHEAD)
             ahead, rest = [], []
             while wanted > 0 and (piece := next(self._pieces, None)):
                 records = wanted * self.shape.shots_per_setting
@@ -73,9 +78,7 @@ class AuditedRecords:
         """Adds the audit's finding, which has the cure, to a refusal of a purity."""
         try:
             yield
-        except InputError as error:
-            if self.fault is None or not error.field.endswith(".purity"):
-                raise
+        except NotRandomError as error:
             raise InputError(f"{error.reason}; but {self.fault}", error.field) from None
 
     def verdict(self, names: Sequence[str], consequence: str) -> str | None:
@@ -90,6 +93,5 @@ class AuditedRecords:
     def _judge(self, piece: Records) -> None:
         if self._audit is not None and piece.shape == self.shape:
             self._audit.add(piece)
-            # More records give a better explanation, but a fault that later fades still counts.
-            late = "some settings were chosen, not drawn at random" if piece.chosen else None
-            self.fault = self._audit.fault() or self.fault or late
+            if piece.chosen:
+                self._declared = "some settings were chosen, not drawn at random"

@@ -19,8 +19,8 @@ from escd._adapters import (
     type_name,
 )
 from escd._monitor_files.observable_files import read_monitor, read_observables
+from escd_core.observables.stim_labels import require_stated_order
 from escd_shared.errors import InputError
-from escd_verifier.observables.stim_labels import require_stated_order
 
 _OPERATOR_FIELDS = ("pauli", "terms", "openfermion", "stabilizers", "state", "matrix")
 _PLAIN_TYPES = (str, list, tuple, Mapping, np.ndarray, int, float, type(None))
@@ -69,7 +69,7 @@ def plain_readout(readout: Any) -> Any:
     if "Records" not in class_names(readout):
         return readout
     # It loads numba.
-    from escd_verifier.observables.readout_spec import calibration_counts, count_fields
+    from escd_core.observables.readout_spec import calibration_counts, count_fields
 
     return count_fields(calibration_counts(readout))
 

@@ -15,20 +15,23 @@ from escd._results.estimates import Estimates
 from escd._results.optional import File
 from escd._results.plan import Plan
 from escd._results.trace import Trace
-from escd._results.tracing import TracedMonitor
+from escd._results.tracing import WholeTrace
+from escd_core.means.estimate import Method
+from escd_core.means.matched_means import matchable_terms
+from escd_core.means.means import Means
+from escd_core.measurement.snapshots import Snapshots
+from escd_core.monitor.alarm import Alarm
+from escd_core.monitor.events import Raised, Resolved
+from escd_core.monitor.monitor import Monitor, StreamFacts
+from escd_core.monitor.spec import MonitorSpec
+from escd_core.monitor.status import healthy_range, left_out, needing_random_settings, status_of
+from escd_core.monitor.trace import Point
+from escd_core.observables.observable import build_observables
+from escd_core.observables.readout import corrected
+from escd_core.planning.plan import PlanSpec, make_plan
+from escd_core.planning.warnings import LOST_BOUND, WRONG_MEAN, warnings_for
 from escd_shared.errors import InputError, excerpt
 from escd_shared.validation import validated
-from escd_verifier.detection.alarm import Alarm
-from escd_verifier.detection.monitor import Monitor, StreamFacts
-from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.estimation.estimate import Method
-from escd_verifier.estimation.matched_means import matchable_terms
-from escd_verifier.estimation.means import Means
-from escd_verifier.estimation.snapshots import Snapshots
-from escd_verifier.observables.observable import build_observables
-from escd_verifier.observables.readout import corrected
-from escd_verifier.planning.plan import PlanSpec, make_plan
-from escd_verifier.planning.warnings import LOST_BOUND, WRONG_MEAN, findings, warnings_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,6 +60,12 @@ class Detection:
     left_out: list[str] = field(default_factory=list, repr=False)
     """Those for which it gave no range that a state could leave."""
 
+    watched: bool = True
+    """False if the records ended before any was watched. Then no alarm could have come."""
+
+    unwatched: list[str] = field(default_factory=list, repr=False)
+    """Those that were left out or went unmeasured. Of `each`, only whole qubits or edges count."""
+
     @property
     def firing(self) -> Alarms:
         """The tracked alarms that were not resolved."""
@@ -68,6 +77,7 @@ class Detection:
             f"{count or 'No'} alarm{'s' * (count > 1)} in {self.records} records; {self.status}, "
             f"with the log statistic at {self.log_statistic:.2f} of {self.log_threshold:.2f}"
         )
+        head = head if self.watched else f"Nothing was watched in {self.records} records"
         warnings = (f"warning: {each}" for each in self.warnings)
         return "\n".join([head, *[repr(self.alarms)] * bool(count), *warnings])
 
@@ -143,7 +153,7 @@ def detect(records: Any, monitor: Any, *, first_index: int = 0, trace: bool = Fa
     if first_index < 0 or first_index % shape.shots_per_setting:
         raise InputError("it must be the index of a round's first record", "first_index")
     running = Monitor(spec, shape, StreamFacts(random_settings=not source.chosen))
-    if not source.chosen and running.needing_random_settings() and not source.begin_randomly():
+    if not source.chosen and needing_random_settings(running) and not source.begin_randomly():
         with source.explaining():
             running = Monitor(spec, shape, StreamFacts(random_settings=False))
     if isinstance(spec.start, datetime):
@@ -154,53 +164,55 @@ def detect(records: Any, monitor: Any, *, first_index: int = 0, trace: bool = Fa
         place = "start" if start == running.origin else "baseline.start"
         raise InputError(f"the records begin later, at {first_index}", place)
     alarms: dict[str, Alarm] = {}
-    traced = TracedMonitor(running) if trace else None
+    tracer = WholeTrace(running) if trace else None
     for piece in with_progress(source, records):
-        snapshots, stop = Snapshots(piece), first_index + len(piece)
-        while signals := (traced or running).advance(snapshots, first_index, stop):
-            for each in signals:
-                alarms[each.key] = (
-                    running.alarm(each, run, measured_at=None)
-                    if each.suspects
-                    else alarms[each.key].resolved(each.record)
-                )
-        first_index = stop
-        if running.stopped:
+        if tracer:
+            tracer.reach(first_index + len(piece))
+        for event in running.feed(Snapshots(piece), first_index, tracer):
+            match event:
+                case Raised(key):
+                    alarms[key] = event.alarm(spec, run, measured_at=None)
+                case Resolved(key, record):
+                    alarms[key] = alarms[key].resolved(record)
+                case Point() if tracer:
+                    tracer.points.append(event)
+        first_index += len(piece)
+        if running.on_alarm.stopped:
             break
     if isinstance(spec.start, int) and spec.start and running.origin >= first_index:
         raise InputError(f"the records end earlier, before {first_index}", "start")
     return _detection(
-        running,
-        Alarms(alarms.values()),
-        running.cursor - start,
-        source,
-        traced.trace() if traced else None,
+        running, Alarms(alarms.values()), start, source, tracer.trace() if tracer else None
     )
 
 
 def _detection(
-    monitor: Monitor, alarms: Alarms, records: int, source: AuditedRecords, trace: Trace | None
+    monitor: Monitor, alarms: Alarms, start: int, source: AuditedRecords, trace: Trace | None
 ) -> Detection:
-    warnings, left_out = warnings_for(monitor) + findings(monitor), monitor.left_out()
-    if monitor.learning:
-        warnings.append("the records end before the baseline does, so nothing was watched")
-    if lost_bound := source.verdict(monitor.needing_random_settings(), LOST_BOUND):
+    status, dropped = status_of(monitor), left_out(monitor)
+    warnings = warnings_for(monitor) + status.findings
+    if not monitor.watched_to:
+        how = "before the baseline does" if status.learning else "where watching would begin"
+        warnings.append(f"the records end {how}, so nothing was watched")
+    if lost_bound := source.verdict(needing_random_settings(monitor), LOST_BOUND):
         warnings.append(lost_bound)
     ranges = {
-        each.name: monitor.healthy_range(index)
+        each.name: healthy_range(monitor, index)
         for index, each in enumerate(monitor.observables)
-        if each.tolerance is not None and index not in left_out and not monitor.learning
+        if each.tolerance is not None and index not in dropped and not status.learning
     }
     return Detection(
         alarms,
-        "alarmed" if monitor.stopped else "watching",
-        records,
-        monitor.detector.log_statistic,
+        "alarmed" if monitor.on_alarm.stopped else "watching",
+        monitor.cursor - start,
+        monitor.log_statistic,
         monitor.log_threshold,
         warnings,
         trace,
         ranges,
-        [monitor.observables[index].name for index in sorted(left_out)],
+        [monitor.observables[index].name for index in sorted(dropped)],
+        monitor.watched_to > 0,
+        status.unwatched,
     )
 
 

@@ -11,5 +11,13 @@ class ConflictError(InputError):
     pass
 
 
+class NameTakenError(ConflictError):
+    pass
+
+
+class StaleError(InputError):
+    """The request was meant for a monitor as it no longer is."""
+
+
 class LabUnavailableError(EscdError):
     """The answer depends on a lab that cannot be reached now."""

@@ -17,10 +17,10 @@ from pathlib import Path
 
 import uvicorn
 
+from escd_core.monitor.warm_up import warm_up
 from escd_shared.address import Address
 from escd_shared.client import Credentials
 from escd_shared.errors import InputError
-from escd_verifier.detection.warm_up import warm_up
 from escd_verifier.rest.access import Access
 from escd_verifier.rest.app import build_app
 from escd_verifier.verifier import Verifier

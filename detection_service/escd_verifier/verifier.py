@@ -41,7 +41,7 @@ class Verifier:
         public_url: str,
     ) -> None:
         self.id = uuid.uuid4().hex
-        self.guard = guard
+        self.guard, self.stall_after = guard, stall_after
         self.labs = Labs(labs, credentials)
         self.database = open_store(data, self.id)
         digests = DigestWriter(public_url, self._physical_qubits)
@@ -76,7 +76,9 @@ class Verifier:
         found = [lab.error for lab in self.labs.all if lab.error]
         found = found if len(found) == len(self.labs.all) else []
         lately = time.monotonic() - _STORE_TIMEOUT
-        if self.runner.renewed_at < lately or self._checkpointer.failed_at > lately:
+        if self.runner.renewed_at is None:
+            found.append("it is starting")
+        elif self.runner.renewed_at < lately or self._checkpointer.failed_at > lately:
             found.append("the store cannot be written; the log has the cause")
         return found
 

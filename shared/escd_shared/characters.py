@@ -55,10 +55,14 @@ def check_basis(basis: str, qubits: int) -> None:
         )
 
 
+class WidthError(InputError):
+    """A row has too few bits, or too many."""
+
+
 def check_bits(bits: str, qubits: int) -> None:
     if not bits:
         raise InputError("the bits are missing")
     if wrong := bits.strip("01"):
         raise InputError(f"the bits {excerpt(bits)} hold {excerpt(wrong[0])}; a bit is 0 or 1")
     if len(bits) != qubits:
-        raise InputError(f"there are {len(bits)} bits in {excerpt(bits)}, for {qubits} qubits")
+        raise WidthError(f"there are {len(bits)} bits in {excerpt(bits)}, for {qubits} qubits")

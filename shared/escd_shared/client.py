@@ -17,6 +17,9 @@ from escd_shared.tokens import checked_token
 KEEPALIVE_MS = 3000
 """Clients ping this often, so a server must allow it."""
 
+CAUSE, NOT_RANDOM = "escd-cause", "not-random"
+"""The trailing metadata that tells apart refusals of one status, and its only value so far."""
+
 _OPTIONS = [
     # All of the first four are needed to notice a frozen server on an idle stream.
     ("grpc.keepalive_time_ms", KEEPALIVE_MS),
@@ -42,9 +45,9 @@ _TRANSIENT = {
 class ArchiveError(EscdError):
     """The lab refused a call or could not be reached."""
 
-    def __init__(self, code: grpc.StatusCode, message: str) -> None:
+    def __init__(self, code: grpc.StatusCode, message: str, cause: str = "") -> None:
         super().__init__(message)
-        self.code = code
+        self.code, self.cause = code, cause
 
     @property
     def is_transient(self) -> bool:
@@ -186,7 +189,8 @@ class ArchiveClient:
             message = error.details() or error.code().name
             if error.code() in _TRANSIENT:
                 message = f"the lab at {self.address} is not available: {message}"
-            raise ArchiveError(error.code(), message) from None
+            cause = str(error.trailing_metadata().get(CAUSE, ""))
+            raise ArchiveError(error.code(), message, cause) from None
 
 
 def read_pem(path: Path | None) -> bytes | None:

@@ -8,13 +8,13 @@ import stim
 from qiskit.quantum_info import Clifford, Operator, SparsePauliOp
 from scipy.optimize import minimize_scalar
 
+from escd_core.measurement.estimator import Estimator
+from escd_core.measurement.snapshots import Snapshots
+from escd_core.monitor.spec import MonitorSpec
+from escd_core.observables.observable import build_observables
 from escd_shared.ensembles import joint
 from escd_shared.records import Records, Shape
 from escd_shared.validation import validated
-from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.estimation.estimator import Estimator
-from escd_verifier.estimation.snapshots import Snapshots
-from escd_verifier.observables.observable import build_observables
 from tests.support import born
 
 

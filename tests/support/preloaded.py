@@ -3,7 +3,7 @@
 import gc
 from importlib import import_module
 
-from escd_verifier.detection.warm_up import warm_up
+from escd_core.monitor.warm_up import warm_up
 
 for name in (
     *("escd._commands", "escd._client.client", "escd._record_files.record_file", "escd._offline"),

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from escd._adapters import class_names
+from escd_core import limits
 from escd_shared.errors import InputError, excerpt
-from escd_verifier import limits
 
 if TYPE_CHECKING:
     from escd_shared.records import Records

@@ -3,8 +3,8 @@
 from typing import Any
 
 from escd._adapters import class_names
+from escd_core import limits
 from escd_shared.errors import InputError
-from escd_verifier import limits
 
 
 def observable(value: Any) -> dict[str, Any] | None:

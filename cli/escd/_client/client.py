@@ -12,9 +12,9 @@ from escd._observables import plain_monitor, plain_observables, plain_readout
 from escd._results.alarms import Alarms
 from escd._results.estimates import Estimates
 from escd._results.trace import Trace
+from escd_core.means.estimate import Method
+from escd_core.monitor.alarm import Alarm
 from escd_shared.errors import InputError
-from escd_verifier.detection.alarm import Alarm
-from escd_verifier.estimation.estimate import Method
 from escd_verifier.rest import views
 
 if TYPE_CHECKING:
@@ -128,15 +128,16 @@ class Client:
         """
         return self._monitor("POST", route("monitors"), plain_monitor(monitor))
 
-    def apply_monitor(self, monitor: Any) -> views.Monitor:
+    def apply_monitor(self, monitor: Any, *, if_match: str | None = None) -> views.Monitor:
         """As `add_monitor`, but if its name is taken, edit that monitor.
 
-        Observables that did not change keep their evidence, learned ranges and alarms.
+        Observables that did not change keep their evidence, learned ranges and alarms. With a
+        monitor's `etag` as `if_match`, it is refused if that has since been edited or deleted.
         """
         plain = plain_monitor(monitor)
         if not isinstance(plain, Mapping) or plain.get("name") is None:
             raise InputError("give a dict or a file with the monitor's name", "name")
-        return self._monitor("PUT", route("monitors", plain["name"]), plain)
+        return self._monitor("PUT", route("monitors", plain["name"]), plain, if_match)
 
     def monitors(self) -> list[views.MonitorSummary]:
         return list(map(_with_health, self._api.every(views.MonitorSummary, route("monitors"))))
@@ -264,10 +265,13 @@ class Client:
         path = route("webhooks", webhook, "deliveries", delivery, "redeliver")
         return self._api.ask(views.Delivery, "POST", path)
 
-    def _monitor(self, method: str, path: str, body: object = None) -> views.Monitor:
+    def _monitor(
+        self, method: str, path: str, body: object = None, if_match: str | None = None
+    ) -> views.Monitor:
         # An edit may read the baseline again, which takes as long as that is.
         timeout = _DAY if method == "PUT" else None
-        return _with_health(self._api.ask(views.Monitor, method, path, body=body, timeout=timeout))
+        options = {"body": body, "timeout": timeout, "if_match": if_match}
+        return _with_health(self._api.ask(views.Monitor, method, path, **options))
 
     def _history(
         self, model: type[views.Item], path: str, last: int | None, **query: object

@@ -113,7 +113,13 @@ class Connection:
         body: object = None,
         query: Mapping[str, Any] | None = None,
         timeout: float | None = None,
+        if_match: str | None = None,
     ) -> httpx.Response:
+        headers = {} if body is None else {"content-type": "application/json"}
+        if if_match is not None:
+            if not (if_match.isascii() and if_match.isprintable() and if_match.strip()):
+                raise InputError(f"{excerpt(if_match)} is no monitor's etag", "if_match")
+            headers["if-match"] = if_match.strip()
         timeout = self.timeout if timeout is None else timeout
         try:
             response = self._http.request(
@@ -121,7 +127,7 @@ class Connection:
                 path,
                 params={k: _time_as_text(v) for k, v in (query or {}).items() if v is not None},
                 content=None if body is None else _encoded(body),
-                headers=None if body is None else {"content-type": "application/json"},
+                headers=headers,
                 timeout=httpx.Timeout(timeout, connect=min(timeout, _CONNECT_TIMEOUT)),
             )
         except (UnicodeError, httpx.InvalidURL):
@@ -152,20 +158,22 @@ class Connection:
         try:
             problem = response.json()
             detail, field = str(problem["detail"]), str(problem["field"] or "")
+            reason = str(problem.get("reason") or detail)
         except (ValueError, TypeError, KeyError):
             if status < 500:
                 return self._unexpected_reply(response)
-            detail, field = f"{self.url} answered {status} {response.reason_phrase}", ""
+            detail = reason = f"{self.url} answered {status} {response.reason_phrase}"
+            field = ""
         if (status, detail) == (404, "Not Found"):  # the route itself, and not a name in it
             return self._unexpected_reply(response)
         if status == 405:
-            detail = f"the verifier at {self.url} is too old for this; upgrade it"
+            detail = reason = f"the verifier at {self.url} is too old for this; upgrade it"
         if status == 401:
             need = "refused this token" if self._token else "needs a token"
-            detail, field = f"the verifier at {self.url} {need}", "token"
-        reason = detail.removeprefix(f"{field}: ")
+            reason, field = f"the verifier at {self.url} {need}", "token"
+            detail = f"{field}: {reason}"
         error = RefusedError(reason, field) if status < 500 else UnavailableError(detail)
-        error.status = status
+        error.status, error.args = status, (detail,)
         return error
 
     def _unexpected_reply(self, response: httpx.Response) -> UnavailableError:
@@ -213,8 +221,6 @@ def _json_value(value: Any) -> Any:
         return _time_as_text(value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    if isinstance(value, date):
-        return value.isoformat()
     if isinstance(value, complex):
         return [value.real, value.imag]
     if isinstance(value, Mapping | range):

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Literal, TypeVar
 
 from escd._client.connection import Connection, UnavailableError, route, warn_of
+from escd_core.monitor.alarm import Alarm
 from escd_shared.errors import EscdError, excerpt
-from escd_verifier.detection.alarm import Alarm
 from escd_verifier.rest.views import Monitor, Page
 
 Answer = TypeVar("Answer")

@@ -12,7 +12,7 @@ from escd_shared.errors import InputError, excerpt
 
 if TYPE_CHECKING:
     from escd._client.client import Client
-    from escd_verifier.detection.alarm import Alarm
+    from escd_core.monitor.alarm import Alarm
 
 
 def run(
@@ -62,34 +62,11 @@ def run(
 
 
 def sentence(kind: str, alarm: "Alarm") -> str:
-    place = f"{alarm.monitor} on {alarm.stream} at record"
-    replay = " (replayed)" * alarm.replayed
-    if kind == "alarm.resolved":
-        word, how = "RESOLVED", "is back in range"
-        if alarm.resolved_by != "recovery":
-            word, how = "ENDED", f"was still firing at the {alarm.resolved_by}"
-        return (
-            f"{printing.printable(alarm.resolved_at)}  {word} {place} {alarm.resolved_record}: "
-            f"{alarm.suspects[0].observable} {how}; it fired at record {alarm.record}{replay}"
-        )
-    ending = f"; {_state(alarm)}" if alarm.resolved_at else ""
-    return (
-        f"{printing.printable(alarm.raised_at)}  ALARM {place} {alarm.record}: {_cause(alarm)} "
-        f"since about record {alarm.changepoint}{ending}{replay}"
-    )
+    from escd_core.monitor import wording
 
-
-def _state(alarm: "Alarm") -> str | None:
-    if alarm.resolved_at is None:
-        return "firing" if alarm.tracked else None
-    how = "resolved" if alarm.resolved_by == "recovery" else f"ended by the {alarm.resolved_by}"
-    return f"{how} at {alarm.resolved_record}"
-
-
-def _cause(alarm: "Alarm") -> str:
-    suspect = alarm.suspects[0]
-    side = "below its min" if suspect.side == "min" else "above its max"
-    return f"{suspect.observable} seems {side}, at about {suspect.estimate:.4g}"
+    resolution = kind == "alarm.resolved"
+    when = printing.printable(alarm.resolved_at if resolution else alarm.raised_at)
+    return f"{when}  {wording.news(alarm, resolution=resolution)}"
 
 
 def _require_known(client: "Client", monitor: str | None, stream: str | None) -> None:
@@ -112,6 +89,8 @@ def _mention_untracked(client: "Client", monitor: str | None, stream: str | None
 
 
 def _list(alarms: list["Alarm"], as_json: bool) -> int:
+    from escd_core.monitor import wording
+
     if as_json:
         printing.as_json(alarms)
     else:
@@ -122,9 +101,9 @@ def _list(alarms: list["Alarm"], as_json: bool) -> int:
                 "stream": each.stream,
                 "record": each.record,
                 "changepoint": each.changepoint,
-                "state": _state(each),
+                "state": wording.state(each),
                 "replay of": each.measured_at if each.replayed else None,
-                "first suspect": _cause(each),
+                "first suspect": wording.finding(each.suspects[0]),
             }
             for each in alarms
         ]

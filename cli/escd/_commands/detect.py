@@ -11,6 +11,7 @@ from typer import Exit, Option
 from escd._commands import options, record_options
 from escd._commands.printing import warn
 from escd._commands.progress import audited, reading
+from escd_shared.errors import EscdError, listed_names
 
 if TYPE_CHECKING:
     from escd._offline import Detection
@@ -26,7 +27,12 @@ def run(
     monitor: Annotated[Path, Option(metavar="FILE", help="The monitor, as JSON, YAML or TOML.")],
     as_json: options.Json = False,
     fail_on_alarm: Annotated[
-        bool, Option("--fail-on-alarm", help=f"Exit with {ALARM_EXIT_CODE} if there is an alarm.")
+        bool,
+        Option(
+            "--fail-on-alarm",
+            help=f"Exit with {ALARM_EXIT_CODE} if there is an alarm, and else with 1 "
+            "if something was not watched.",
+        ),
     ] = False,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the run, as .png, .svg or .pdf.")
@@ -67,6 +73,9 @@ def run(
         result.plot(plot)
     if fail_on_alarm and result.alarms:
         raise Exit(ALARM_EXIT_CODE)
+    if fail_on_alarm and (result.unwatched or not result.watched):
+        what = f"{listed_names(result.unwatched)} could not be" if result.watched else "nothing was"
+        raise EscdError(f"{what} watched, so the absence of an alarm shows nothing")
 
 
 def _detect(
@@ -86,28 +95,26 @@ def _detect(
 
     records = audited(file.path, coalesced(timed()), allow_nonrandom)
     result = detect(records, monitor, first_index=file.first_index, trace=trace)
+
+    def time_of(record: int | None) -> datetime | None:
+        time = 0 if record is None else times[bisect_right(ends, record)]
+        return datetime.fromtimestamp(time / 1e9, UTC) if time else None
+
     for number, alarm in enumerate(result.alarms):
-        if time := times[bisect_right(ends, alarm.record)]:
-            measured_at = datetime.fromtimestamp(time / 1e9, UTC)
-            result.alarms[number] = alarm.model_copy(update={"measured_at": measured_at})
+        own = {"measured_at": alarm.record, "resolved_measured_at": alarm.resolved_record}
+        result.alarms[number] = alarm.model_copy(update={k: time_of(v) for k, v in own.items()})
     return result
 
 
 def _described(result: "Detection", total: int) -> Iterator[str]:
-    from escd._results.alarms import Alarms
+    from escd_core.monitor import wording
 
     for alarm in result.alarms:
-        if alarm.tracked:
-            yield f"{Alarms([alarm])!r}."
-            continue
-        yield f"Alarm at record {alarm.record}; the change began near record {alarm.changepoint}."
-        for suspect in alarm.suspects[:_SUSPECTS_SHOWN]:
-            side = "below its min" if suspect.side == "min" else "above its max"
-            yield (
-                f"  {suspect.observable} seems {side}: about {suspect.estimate:.4g} since record "
-                f"{suspect.changepoint}, with {suspect.share:.0%} of the evidence"
-            )
+        yield from wording.lines(alarm, _SUSPECTS_SHOWN)
     count = len(result.alarms)
+    if not result.watched:
+        yield f"Nothing was watched in {result.records} records."
+        return
     if result.ranges:
         yield f"The baseline gave {len(result.ranges)} ranges, and left out {len(result.left_out)}."
     if result.status == "alarmed":

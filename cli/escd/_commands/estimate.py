@@ -17,7 +17,7 @@ from escd._commands.progress import audited, reading
 from escd_shared.errors import InputError, listed_names
 
 if TYPE_CHECKING:
-    from escd_verifier.estimation.estimate import Estimate
+    from escd_core.means.estimate import Estimate
 
 
 def run(
@@ -138,8 +138,8 @@ def _document(
 
     from escd._monitor_files.observable_files import read_observables
     from escd._observables import plain_monitor
+    from escd_core.monitor.spec import MonitorSpec
     from escd_shared.validation import validated
-    from escd_verifier.detection.spec import MonitorSpec
 
     document = read_observables(path, qubit_order, orders.append)
     # A stray field, such as a qubit_order beside the list, must not pass unnoticed.
@@ -157,7 +157,7 @@ def _rates(text: str) -> dict[str, Any] | None:
 
 def _calibration(path: Path, bases: str | None, qubit_order: str) -> dict[str, Any]:
     """It is taken to be written as the other file is, so bits with no bases were read in Z."""
-    from escd_verifier.observables.readout_spec import calibration_counts, count_fields
+    from escd_core.observables.readout_spec import calibration_counts, count_fields
 
     with reading(
         path, bases=bases and "Z", qubit_order=qubit_order, order_has_other_use=True, audit=False

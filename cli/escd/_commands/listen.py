@@ -155,7 +155,7 @@ def _print_events(
 def _sentence(event: dict[str, Any]) -> str:
     from datetime import datetime
 
-    from escd_verifier.detection.alarm import Alarm
+    from escd_core.monitor.alarm import Alarm
 
     data = event["data"]
     if event["type"] in ("alarm.raised", "alarm.resolved"):

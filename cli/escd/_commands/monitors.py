@@ -12,6 +12,7 @@ from escd._commands.detect import ALARM_EXIT_CODE
 from escd_shared.errors import InputError
 
 if TYPE_CHECKING:
+    from escd_core.monitor.reports import WatchedObservable
     from escd_verifier.rest import views
 
 app = Typer(cls=remote.ListsByDefault, help="List, show, add, edit, reset or delete monitors.")
@@ -56,7 +57,7 @@ def list_(
             for each in monitors
         ]
         printing.table(rows, "no monitors; see `escd monitors add --help`")
-    if check and not all(map(_is_well, monitors)):
+    if check and not (monitors and all(map(_is_well, monitors))):
         raise Exit(ALARM_EXIT_CODE)
 
 
@@ -175,6 +176,12 @@ def apply(
     file: Annotated[Path, Argument(help="The monitor, as JSON, YAML or TOML.")],
     name: Annotated[str | None, Option(help="By default the file's `name`, or its stem.")] = None,
     stream: Annotated[str | None, Option(help="The stream to watch.")] = None,
+    if_match: Annotated[
+        str | None,
+        Option(
+            metavar="ETAG", help="Refuse unless the monitor still has the etag that `show` gave."
+        ),
+    ] = None,
     as_json: options.Json = False,
     url: remote.Url = remote.DEFAULT_URL,
     token: remote.Token = None,
@@ -183,7 +190,7 @@ def apply(
     """Add a monitor, or edit it. Unchanged observables keep their evidence, ranges and alarms."""
     document = _read(file) | _without_none({"name": name, "stream": stream})
     with remote.connect(url, token, ca) as client:
-        monitor = client.apply_monitor(document)
+        monitor = client.apply_monitor(document, if_match=if_match)
     _report("Applied", monitor, as_json)
 
 
@@ -249,7 +256,7 @@ def _print_monitor(monitor: "views.Monitor", most: int | None) -> None:
     printing.warn(*monitor.warnings)
 
 
-def _margin(observable: "views.WatchedObservable") -> float:
+def _margin(observable: "WatchedObservable") -> float:
     """How far its recent value is inside its range, as a part of its spectrum."""
     value, low, high = observable.value, observable.lowest, observable.highest
     if value is None or low is None or high is None or low == high:
@@ -270,6 +277,8 @@ def _report(done: str, monitor: "views.Monitor", as_json: bool) -> None:
     if monitor.baseline and (records := monitor.baseline["records"]) and done == "Added":
         count = monitor.observable_count
         printing.say(f"It first learns {count} healthy ranges from {records:.0f} records.")
+    elif monitor.resumes_at:
+        printing.say(f"It cannot alarm before record {monitor.resumes_at}.")
     return printing.warn(*monitor.warnings)
 
 

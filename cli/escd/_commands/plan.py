@@ -9,7 +9,7 @@ from escd._commands.printing import warn
 from escd_shared.errors import InputError
 
 if TYPE_CHECKING:
-    from escd_verifier.planning.plan import Plan
+    from escd_core.planning.plan import Plan
 
 _UNITS = (("years", 365 * 86_400), ("days", 86_400), ("hours", 3600), ("minutes", 60))
 
@@ -47,8 +47,8 @@ def run(
     from escd._monitor_files.observable_files import read_observables
     from escd._observables import plain_monitor
     from escd._offline import plan
+    from escd_core.monitor.spec import MonitorSpec
     from escd_shared.validation import validated
-    from escd_verifier.detection.spec import MonitorSpec
 
     document = read_observables(paths[0])
     spec = validated(MonitorSpec, plain_monitor(document))

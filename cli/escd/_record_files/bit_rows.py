@@ -107,7 +107,7 @@ def _any_rows(block: Block, layout: Layout, qubits: int) -> Iterator[tuple[int, 
             yield number, bits
         except InputError as error:
             cure = ". If a spreadsheet dropped leading zeros, go back to the original file"
-            lost = "there are" in error.reason and not layout.by_column
+            lost = isinstance(error, characters.WidthError) and not layout.by_column
             raise InputError(error.reason + cure * lost, f"line {number}") from None
 
 

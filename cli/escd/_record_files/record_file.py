@@ -8,10 +8,10 @@ from typing import Any, Literal, Self
 
 from escd._adapters.qubit_order import order_taken
 from escd._progress import progress_line
+from escd._record_files.audit import OfflineAudit
 from escd._record_files.piece import Contents, Options, Piece
 from escd._record_files.rounds import in_rounds_of
 from escd._record_files.sources import contents_of, name_of, parts_of
-from escd_shared.audit import SettingAudit
 from escd_shared.batch import rounds_per_batch
 from escd_shared.errors import InputError, excerpt
 from escd_shared.records import Records, Shape
@@ -183,30 +183,16 @@ class RecordFile:
             raise InputError(f"--start or --stop is outside its records, which {known}")
 
     def _audited(self, pieces: Iterator[Piece]) -> Iterator[Piece]:
-        audit, judged = None, 0
-        waiting: list[Records] = []
+        audit = None
         with self._named():
             for piece in pieces:
                 self.count += len(piece.records)
-                if piece.records.chosen or not self._audit:
+                if self._audit and not piece.records.chosen:
+                    audit = audit or OfflineAudit(piece.records.shape)
+                    audit.add(piece.records)
+                if self._allow_nonrandom or not (audit and audit.fault):
                     yield piece
-                    continue
-                shape = piece.records.shape
-                audit = audit or SettingAudit(shape)
-                waiting.append(piece.records)
-                # The lab judges as batches arrive, so a fault that later fades must count here
-                # too. Far into an export, its many small batches are judged together.
-                if self.count - judged > min(judged // 8, _batch_size(shape) // 2):
-                    audit.add(Records.concatenate(waiting))
-                    self.fault, waiting, judged = self.fault or audit.fault(), [], self.count
-                if self._allow_nonrandom or not self.fault:
-                    yield piece
-            if audit is None:
-                return
-            if waiting:
-                audit.add(Records.concatenate(waiting))
-            # The whole file gives the best explanation.
-            self.fault = audit.fault() or self.fault
+            self.fault = audit.judge() if audit else None
             if self.fault and not self._allow_nonrandom:
                 raise InputError(
                     f"{self.fault}. To go on, pass --allow-nonrandom (allow_nonrandom=True): "
@@ -241,12 +227,8 @@ def coalesced(parts: Iterator[Records]) -> Iterator[Records]:
     for part in parts:
         waiting.append(part)
         count += len(part)
-        if count > _batch_size(part.shape) // 2:
+        if count > rounds_per_batch(part.shape) * part.shape.shots_per_setting // 2:
             yield Records.concatenate(waiting)
             waiting, count = [], 0
     if waiting:
         yield Records.concatenate(waiting)
-
-
-def _batch_size(shape: Shape) -> int:
-    return rounds_per_batch(shape) * shape.shots_per_setting

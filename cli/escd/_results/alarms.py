@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from escd._results.optional import File, data_frame
 from escd._results.trace_plot import draw
-from escd_verifier.detection.alarm import Alarm, Suspect
+from escd_core.monitor import wording
+from escd_core.monitor.alarm import Alarm, Suspect
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +21,7 @@ for _model in (Alarm, Suspect):
 
 class Alarms(list[Alarm]):
     def __repr__(self) -> str:
-        lines = [_line(alarm) for alarm in self[:_SHOWN]]
+        lines = [wording.line(alarm) for alarm in self[:_SHOWN]]
         if len(self) > _SHOWN:
             lines.append(f"... and {len(self) - _SHOWN} more")
         return "\n".join(lines) or "[]"
@@ -34,17 +35,3 @@ class Alarms(list[Alarm]):
     def plot(self, file: File = None) -> "Figure":
         """Each alarm, from its estimated changepoint to its record."""
         return draw(None, self, None, file)
-
-
-def _line(alarm: Alarm) -> str:
-    first, others = alarm.suspects[0], len(alarm.suspects) - 1
-    side = "below its min" if first.side == "min" else "above its max"
-    ending = "; still firing" if alarm.firing else f"; resolved at record {alarm.resolved_record}"
-    return (
-        (
-            f"Alarm at record {alarm.record}: {first.observable} seems {side}, about "
-            f"{first.estimate:.4g} since record {first.changepoint}"
-        )
-        + f" (and {others} more suspect{'s' * (others > 1)})" * bool(others)
-        + ending * alarm.tracked
-    )

@@ -4,7 +4,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from escd._results.optional import File, data_frame, picture
-from escd_verifier.estimation.estimate import Estimate
+from escd_core.means.estimate import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

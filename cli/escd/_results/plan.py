@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from escd._results.optional import File, data_frame, picture
-from escd_verifier.planning import plan
+from escd_core.planning import plan
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

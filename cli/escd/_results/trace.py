@@ -1,12 +1,13 @@
 """A monitor's history, from a verifier or from `detect`."""
 
 from collections.abc import Sequence
-from datetime import datetime
 from typing import TYPE_CHECKING, Any
+
+from pydantic import Field
 
 from escd._results.optional import File, data_frame
 from escd._results.trace_plot import draw
-from escd_verifier.rest import views
+from escd_core.monitor import reports
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -14,12 +15,10 @@ if TYPE_CHECKING:
 _COLUMNS = ("record", "rounds", "measured_at", "log_statistic")
 
 
-class TracePoint(views.TracePoint):
-    measured_at: datetime | None  # type: ignore[assignment]
-
-
-class Trace(views.Trace):
-    items: list[TracePoint]  # type: ignore[assignment]
+class Trace(reports.Trace):
+    next: str | None = None
+    warnings: list[str] = Field([])
+    """With `next`, as in every list that a verifier sends."""
 
     def __repr__(self) -> str:
         span = f", to record {self.items[-1].record}" if self.items else ""

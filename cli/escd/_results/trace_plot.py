@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from escd._results.optional import File, picture
+from escd_core.monitor.alarm import Alarm
+from escd_core.monitor.reports import Trace, WatchedObservable
 from escd_shared.errors import InputError, excerpt
-from escd_verifier.detection.alarm import Alarm
-from escd_verifier.rest import views
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +20,7 @@ _WINDOWS = 50
 
 
 def draw(
-    trace: views.Trace | None, alarms: Sequence[Alarm], names: Sequence[str] | None, file: File
+    trace: Trace | None, alarms: Sequence[Alarm], names: Sequence[str] | None, file: File
 ) -> "Figure":
     shown = [] if trace is None else _chosen(trace, alarms, names)
     with picture(2.6 + 1.5 * len(shown), file) as figure:
@@ -37,8 +37,8 @@ def draw(
 
 
 def _chosen(
-    trace: views.Trace, alarms: Sequence[Alarm], names: Sequence[str] | None
-) -> list[views.WatchedObservable]:
+    trace: Trace, alarms: Sequence[Alarm], names: Sequence[str] | None
+) -> list[WatchedObservable]:
     known = {each.name: each for each in trace.observables}
     if names is None:
         suspects = (alarm.suspects[0].observable for alarm in alarms)
@@ -58,7 +58,7 @@ def _draw_alarms(axes: "Axes", alarms: Sequence[Alarm]) -> None:
     axes.set_title(f"{what}. For the curves, use detect(..., trace=True)", loc="left", size=10)
 
 
-def _draw_statistic(axes: "Axes", trace: views.Trace, alarms: Sequence[Alarm]) -> None:
+def _draw_statistic(axes: "Axes", trace: Trace, alarms: Sequence[Alarm]) -> None:
     # Far below 0 it says nothing more, and would flatten the climb.
     levels = np.array([max(point.log_statistic, -5) for point in trace.items])
     records = np.array([point.record for point in trace.items], float)
@@ -73,7 +73,7 @@ def _draw_statistic(axes: "Axes", trace: views.Trace, alarms: Sequence[Alarm]) -
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
 
 
-def _shade_firing(axes: "Axes", trace: views.Trace, alarms: Sequence[Alarm]) -> None:
+def _shade_firing(axes: "Axes", trace: Trace, alarms: Sequence[Alarm]) -> None:
     """The statistic is only the evidence for a new alarm, so alone it would look healthy."""
     spans: list[list[int]] = []
     for alarm in (each for each in alarms if each.tracked):
@@ -87,7 +87,7 @@ def _shade_firing(axes: "Axes", trace: views.Trace, alarms: Sequence[Alarm]) -> 
 
 
 def _draw_observable(
-    axes: "Axes", trace: views.Trace, observable: views.WatchedObservable, alarms: Sequence[Alarm]
+    axes: "Axes", trace: Trace, observable: WatchedObservable, alarms: Sequence[Alarm]
 ) -> None:
     name = observable.name
     own = [alarm for alarm in alarms if alarm.suspects[0].observable == name]

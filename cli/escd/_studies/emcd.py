@@ -11,9 +11,9 @@ from itertools import cycle
 import numpy as np
 
 from escd._studies.run import Run, Seed, Timing
-from escd_verifier.evidence.cbce import Cbce
-from escd_verifier.evidence.constraints import Constraints
-from escd_verifier.evidence.rule import Outcome
+from escd_core.betting.betting import Outcome
+from escd_core.betting.cbce import Cbce
+from escd_core.betting.constraints import Constraints
 
 _BLOCK = 64
 

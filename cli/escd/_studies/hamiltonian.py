@@ -6,14 +6,14 @@ from typing import Any
 
 from escd._adapters import openfermion
 from escd._studies.states import BasisState
+from escd_core.observables.numbers import complex_number
+from escd_core.observables.observable import operator_of
+from escd_core.observables.operators import PauliSum
+from escd_core.observables.spec import ObservableSpec
 from escd_shared.ensembles import local
 from escd_shared.errors import InputError, excerpt
 from escd_shared.text import read_text
 from escd_shared.validation import validated
-from escd_verifier.observables.numbers import complex_number
-from escd_verifier.observables.observable import build_observables
-from escd_verifier.observables.operators import PauliSum
-from escd_verifier.observables.spec import ObservableSpec
 
 _SPINS = 12
 _NEEL, _ONE_FLIPPED = "010101010101", "010101110101"
@@ -46,7 +46,7 @@ def energy_jump(
     try:
         return _jump("Hamiltonian", _parse(text), healthy, changed)
     except InputError as error:
-        raise InputError(f"{path}: {str(error).removeprefix('observables[0].')}") from None
+        raise InputError(f"{path}: {error}") from None
 
 
 def _check_states(healthy: str, changed: str, qubits: int) -> None:
@@ -83,8 +83,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _jump(name: str, form: dict[str, Any], healthy: str, changed: str) -> EnergyJump:
-    (observable,) = build_observables([validated(ObservableSpec, form)], len(healthy))
-    operator = observable.operator
+    operator = operator_of(validated(ObservableSpec, form), len(healthy))
     assert isinstance(operator, PauliSum)
     before, after = _energy(operator, healthy), _energy(operator, changed)
     if abs(after - before) <= 1e-9 * sum(map(abs, operator.terms.values())):

@@ -1,6 +1,5 @@
 """eSCD on simulated records: the product's own monitor, fed a healthy and then a changed state."""
 
-import uuid
 from dataclasses import replace
 from typing import Any
 
@@ -8,14 +7,13 @@ import numpy as np
 
 from escd._studies.run import Run, Seed, Timing
 from escd._studies.states import State
+from escd_core.betting.ladder import RUNGS, Ladder
+from escd_core.measurement.snapshots import Snapshots
+from escd_core.monitor.events import Event, Raised
+from escd_core.monitor.monitor import Monitor
+from escd_core.monitor.spec import MonitorSpec
+from escd_core.planning.delays import expected_delays
 from escd_shared.validation import validated
-from escd_verifier.detection.monitor import Monitor, Signal
-from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.estimation.snapshots import Snapshots
-from escd_verifier.evidence.ladder import RUNGS, Ladder
-from escd_verifier.evidence.matched import MatchedBets
-from escd_verifier.evidence.mixture import Mixture
-from escd_verifier.planning.delays import expected_delays
 
 _FIRST_BLOCK, _LAST_BLOCK = 256, 16_384
 _MOST_RECORDS = 1 << 18
@@ -33,24 +31,17 @@ class SimulatedMonitor:
         spec = {"observables": observables, "alpha": timing.alpha}
         spec |= {"betting": betting, "evidence": evidence}
         self.monitor = Monitor(validated(MonitorSpec, spec), healthy.shape)
-        self._signals: list[Signal] = []
+        self._events: list[Event] = []
         self._healthy, self._timing = healthy, timing
         # Cells that differ only after the change share the healthy stretch, which may be long.
         self._at_change: dict[Seed, bytes] = {}
 
     def bet_always(self, fraction: float) -> None:
-        """Replace the betting by one constant bet, as a fraction of the largest safe one.
-
-        The monitor must watch one Pauli, with the coefficient 1.
-        """
-        (rule,), options = self.monitor.rules, self.monitor.options
+        """Replace the betting by one constant bet, as a fraction of the largest safe one."""
+        (rule,) = self.monitor.rules
         constraints, ones = rule.constraints, np.ones((len(rule.constraints), RUNGS))
         bets = fraction / -constraints.lower_bound[:, None] * ones
-        ladder = Ladder(bets, 0 * ones, ones, constraints.weight[:, None] * ones / RUNGS)
-        if rule.name == "matched":
-            rule.betting = MatchedBets(constraints, -constraints.sign, ladder, options)
-        else:
-            rule.betting = Mixture(constraints, ladder, options.cusum)
+        rule.bet_on(Ladder(bets, 0 * ones, ones, constraints.weight[:, None] * ones / RUNGS))
 
     def planned(self, violation: float) -> float:
         """The planner's delay for the first side."""
@@ -67,7 +58,9 @@ class SimulatedMonitor:
             self._at_change[seed] = monitor.save()
         self._feed(changed, seed.generator(1), self._timing.cap)
         return Run.ending(
-            monitor.cursor // monitor.shape.shots_per_setting, monitor.stopped, self._timing
+            monitor.cursor // monitor.shape.shots_per_setting,
+            monitor.on_alarm.stopped,
+            self._timing,
         )
 
     def attribute(self, changed: State, changed_name: str, seed: Seed) -> Run:
@@ -76,21 +69,18 @@ class SimulatedMonitor:
         del self._at_change[seed]
         if run.outcome != "alarm":
             return run
-        alarm = self.monitor.alarm(self._signals[0], uuid.NAMESPACE_OID, measured_at=None)
+        (first,) = (each.suspects[0] for each in self._events if isinstance(each, Raised))
         return replace(
             run,
-            suspect_right=alarm.suspects[0].observable == changed_name,
-            changepoint_error=alarm.changepoint - (self._timing.change - 1),
+            suspect_right=first.observable == changed_name,
+            changepoint_error=first.changepoint - (self._timing.change - 1),
         )
 
     def _feed(self, state: State, rng: np.random.Generator, rounds: int) -> None:
         """The blocks do not depend on the monitor, so every monitor meets the same records."""
         monitor, done, shots = self.monitor, 0, state.shape.shots_per_setting
-        while done < rounds and not monitor.stopped:
+        while done < rounds and not monitor.on_alarm.stopped:
             block = max(done // 2, _FIRST_BLOCK // shots, 8)
             block = min(block, _LAST_BLOCK, _MOST_RECORDS // shots, rounds - done)
-            snapshots = Snapshots(state.measure(rng, block))
-            self._signals = monitor.advance(
-                snapshots, monitor.cursor, monitor.cursor + block * shots
-            )
+            self._events = monitor.feed(Snapshots(state.measure(rng, block)), monitor.cursor)
             done += block

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from escd_core.measurement.tableau import ZERO, revealed_products
 from escd_shared.arrays import Bytes, Words
 from escd_shared.ensembles import joint
 from escd_shared.kernel import kernel, popcount
 from escd_shared.records import Records, Shape
-from escd_verifier.estimation.tableau import ZERO, revealed_products
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from escd._transfer.appending import append_job
 from escd._transfer.blocking_archive import BlockingArchive
 from escd._transfer.staged import Staged
 from escd_shared import batch as batches
-from escd_shared.client import ArchiveError
+from escd_shared.client import NOT_RANDOM, ArchiveError
 from escd_shared.errors import InputError
 from escd_shared.records import Records
 from escd_shared.stubs import archive_pb2 as pb
@@ -51,9 +51,9 @@ def append_missing(
 
 
 def _explained(error: ArchiveError, done: int, count: int) -> ArchiveError:
-    message = str(error).replace("set allow_nonrandom", "pass --allow-nonrandom").rstrip(".")
-    if error.code == grpc.StatusCode.INVALID_ARGUMENT and "--allow-nonrandom" in message:
-        message = f"together with the stream's earlier records, {message}"
+    message = str(error).rstrip(".")
+    if error.cause == NOT_RANDOM:
+        message = f"together with the stream's earlier records, {message} (--allow-nonrandom)"
     if done or error.is_transient:
         message += (
             f". At least {done} of the file's {count} records are stored; "

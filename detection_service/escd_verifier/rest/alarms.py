@@ -4,8 +4,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
+from escd_core.monitor.alarm import Alarm
 from escd_shared.errors import excerpt
-from escd_verifier.detection.alarm import Alarm
 from escd_verifier.rest import paging, views
 from escd_verifier.rest.context import CurrentVerifier
 from escd_verifier.rest.queries import Route, record_or_time

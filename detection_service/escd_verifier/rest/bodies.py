@@ -7,11 +7,11 @@ import numpy as np
 from fastapi import HTTPException, Request
 from pydantic import BaseModel
 
+from escd_core.observables.stim_labels import require_stated_order
 from escd_shared.errors import InputError, excerpt
 from escd_shared.text import encoding_of
 from escd_shared.validation import Model, validated
 from escd_verifier import limits
-from escd_verifier.observables.stim_labels import require_stated_order
 from escd_verifier.rest.context import verifier_of
 
 MODELS: list[type[BaseModel]] = []

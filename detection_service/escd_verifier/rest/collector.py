@@ -8,9 +8,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
+from escd_core.monitor.reports import WatchedObservable
 from escd_verifier.metrics import STORE_ERRORS
 from escd_verifier.rest import streams, views
-from escd_verifier.rest.monitor_views import summary, with_values
+from escd_verifier.rest.monitor_views import Summaries, with_values
 from escd_verifier.store import monitors, outbox
 from escd_verifier.store.tables import Row
 from escd_verifier.verifier import Verifier
@@ -18,7 +19,7 @@ from escd_verifier.verifier import Verifier
 OBSERVABLES = 5_000
 """Of all monitors together. Each has up to four series."""
 
-Chosen = list[tuple[views.MonitorSummary, list[views.WatchedObservable]]]
+Chosen = list[tuple[views.MonitorSummary, list[WatchedObservable]]]
 
 
 class StateCollector(Collector):
@@ -28,7 +29,7 @@ class StateCollector(Collector):
         self._verifier = verifier
 
     def collect(self) -> Iterator[Metric]:
-        verifier, by_uuid = self._verifier, self._verifier.labs.by_uuid()
+        verifier = self._verifier
         yield _gauge(
             "lab_up",
             "1 if the lab answers.",
@@ -46,7 +47,7 @@ class StateCollector(Collector):
             offered = streams.shown(verifier, verifier.labs.streams())
             with verifier.database.read() as connection:
                 rows = monitors.listed(connection)
-                shown = [summary(row, by_uuid) for row in rows]
+                shown = list(map(Summaries(verifier, connection), rows))
                 chosen = _within_the_cap(connection, rows, shown)
                 deliveries = outbox.counts(connection)
         except SQLAlchemyError:
@@ -79,12 +80,19 @@ class StateCollector(Collector):
         )
         for name, field, text in (
             ("firing", "firing", "Open alarms; 1 if it has stopped or just restarted at one."),
+            ("unwatched", "unwatched", "Observables that are left out or go unmeasured."),
             ("lag_records", "lag", "Archived records that the monitor has not committed."),
             ("log_statistic", "log_statistic", "The logarithm of the evidence."),
             ("log_threshold", "log_threshold", "The logarithm of 1/alpha."),
         ):
             samples = (([m.name, m.stream], getattr(m, field)) for m in shown)
             yield _gauge(f"monitor_{name}", text, ["monitor", "stream"], samples)
+        yield _gauge(
+            "monitor_measured_timestamp_seconds",
+            "When the last record that it read was measured.",
+            ["monitor", "stream"],
+            (([m.name, m.stream], m.measured_at.timestamp()) for m in shown if m.measured_at),
+        )
         alarms = CounterMetricFamily("escd_alarms", "Alarms raised.", labels=["monitor", "stream"])
         for monitor in shown:
             alarms.add_metric([monitor.name, monitor.stream], monitor.alarm_count)

@@ -1,82 +1,114 @@
 """Stored monitors, as the API shows them."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+import time
+from datetime import UTC, datetime
 
 import sqlalchemy as sa
 
-from escd_verifier.planning.warnings import LOST_BOUND
+from escd_core.monitor.reports import WatchedObservable
+from escd_core.planning.warnings import LOST_BOUND
+from escd_verifier.lifecycle.calibration import flip_warnings
 from escd_verifier.rest import views
-from escd_verifier.rest.calibration import flip_warnings
 from escd_verifier.runner.labs import LabStream
-from escd_verifier.store import monitors, tables, traces
+from escd_verifier.store import monitors, stalls, tables, traces
+from escd_verifier.store.condition import Condition
 from escd_verifier.store.tables import Row
 from escd_verifier.verifier import Verifier
 
 _COLUMNS = tables.monitors.columns.keys()
+_OLD = 45
+"""Seconds after which a record is not of the present, unless a slow stream has no newer one."""
 
 
-def summary(
-    row: Row, streams: dict[str, LabStream], pruning: Sequence[str] = ()
-) -> views.MonitorSummary:
-    fields = dict(zip(_COLUMNS, row, strict=True))
-    found, start = streams.get(fields["stream_uuid"]), fields["start"]
-    warnings = [*fields["warnings"], *(fields["findings"] or ()), *pruning]
-    needy = fields["options"].get("needing_random_settings", "its observables")
-    if found and found.stream.nonrandom and needy:
-        warnings.append(
-            f"{found.stream.nonrandom}. So {LOST_BOUND.format(needy)}. If that is such a sum, "
-            "reset the monitor"
+class Summaries:
+    """Shows rows in the light of their streams as they are now."""
+
+    def __init__(self, verifier: Verifier, connection: sa.Connection) -> None:
+        self._verifier, self._streams = verifier, verifier.labs.by_uuid()
+        self._stalled = stalls.stalled(connection)
+
+    def __call__(self, row: Row) -> views.MonitorSummary:
+        fields, condition = dict(zip(_COLUMNS, row, strict=True)), Condition.of(row)
+        found, options, cursor = self._streams.get(row.stream_uuid), row.options, row.cursor or 0
+        lag = found and max(0, found.stream.next_index - cursor)
+        firing = len(condition.firing)
+        if row.status == "alarmed" or condition.holding_off or cursor < condition.unsettled_until:
+            firing = max(firing, 1)
+        running = row.status == "watching" and not condition.holding_off
+        blind = self._why_blind(row, condition, found) if running else None
+        states = (
+            (row.status, row.status in ("waiting", "failed")),
+            ("holding_off", condition.holding_off),
+            ("firing", firing),
+            ("waiting", blind),
+            ("learning", condition.learning),
         )
-    if readout := fields["options"].get("readout"):
-        warnings += flip_warnings(streams.values(), row.stream, readout["stream"])
-    fields.update(
-        fields["options"],
-        lag=found and max(0, found.stream.next_index - fields["cursor"]),
-        log_threshold=-math.log(fields["options"]["alpha"]),
-        start=int(start) if start.isdecimal() else start,
-        alarm_count=fields["alarms"],
-        warnings=warnings,
-        readout_corrected=bool(readout),
-        **_health(row.status, row.cursor or 0, row.condition or {}),
-    )
-    return views.MonitorSummary.model_validate(fields)
+        fields.update(
+            options,
+            health=next((name for name, holds in states if holds), "healthy"),
+            reason=row.reason or blind,
+            firing=firing,
+            unwatched=condition.unwatched,
+            measured_at=condition.measured_at,
+            resumes_at=condition.resume_at if condition.resume_at > cursor else None,
+            lag=lag,
+            log_threshold=-math.log(options["alpha"]),
+            start=int(row.start) if row.start.isdecimal() else row.start,
+            alarm_count=row.alarms,
+            warnings=self._warnings(row, found),
+            readout_corrected=bool(options.get("readout")),
+            etag=monitors.etag_of(row),
+        )
+        return views.MonitorSummary.model_validate(fields)
+
+    def _why_blind(self, row: Row, condition: Condition, found: LabStream | None) -> str | None:
+        """Why a monitor that runs says nothing, or not all, about the device as it is now."""
+        if row.stream_uuid in self._stalled:
+            return "its stream has stalled, so nothing is being watched"
+        limit = max(_OLD, self._verifier.stall_after, found.stream.stall_after if found else 0)
+        newest = condition.measured_at
+        if found and found.stream.next_index <= row.cursor:
+            newest = found.stream.last_record_at / 1e9
+        elif condition.behind:
+            limit = _OLD
+        if not newest:
+            return "it has not read a record yet"
+        if time.time() - newest > limit:
+            when = f"{datetime.fromtimestamp(newest, UTC):%Y-%m-%d %H:%M:%S} UTC"
+            return f"it is not watching the present: it has read nothing measured after {when}"
+        if condition.unwatched:
+            return f"it is not watching {condition.unwatched_names}; its warnings say why"
+        return None
+
+    def _warnings(self, row: Row, found: LabStream | None) -> list[str]:
+        warnings = [*row.warnings, *(row.findings or ()), *self._verifier.pruning.warnings(row)]
+        needy = row.options.get("needing_random_settings", "its observables")
+        if found and found.stream.nonrandom and needy:
+            warnings.append(
+                f"{found.stream.nonrandom}. So {LOST_BOUND.format(needy)}. If that is such a sum, "
+                "reset the monitor"
+            )
+        if readout := row.options.get("readout"):
+            warnings += flip_warnings(self._streams.values(), row.stream, readout["stream"])
+        return warnings
 
 
 def in_full(verifier: Verifier, name: str) -> views.Monitor:
     with verifier.database.read() as connection:
         row = monitors.named(connection, name)
-        observables = with_values(connection, row)
-    shown = vars(summary(row, verifier.labs.by_uuid(), verifier.pruning.warnings(row)))
-    return views.Monitor.model_validate(shown | {"observables": observables})
+        shown = vars(Summaries(verifier, connection)(row))
+        return views.Monitor.model_validate(shown | {"observables": with_values(connection, row)})
 
 
-def with_values(connection: sa.Connection, row: Row) -> list[views.WatchedObservable]:
+def with_values(connection: sa.Connection, row: Row) -> list[WatchedObservable]:
     """The observables that are watched, each with its recent value and whether it is firing."""
     stored = monitors.observables_of(connection, row.id)
     values = traces.recent(connection, row.id, len(stored)).tolist()
-    firing = dict((row.condition or {}).get("firing", ()))
+    firing = dict(Condition.of(row).firing)
     shown = []
     for index, (brief, value) in enumerate(zip(stored, values, strict=True)):
         if not brief.get("left_out"):
-            shown.append(each := views.WatchedObservable(**brief, firing=firing.get(index)))
+            shown.append(each := WatchedObservable(**brief, firing=firing.get(index)))
             each.value = None if math.isnan(value) else each.clipped(value)
     return shown
-
-
-def _health(status: str, cursor: int, condition: dict[str, Any]) -> dict[str, Any]:
-    firing, resume_at = len(condition.get("firing", ())), condition.get("resume_at", 0)
-    learning, holding_off = condition.get("learning", False), condition.get("holding_off", False)
-    if status == "alarmed" or holding_off or cursor < condition.get("unsettled_until", 0):
-        firing = max(firing, 1)
-    if status in ("waiting", "failed"):
-        health = status
-    else:
-        states = (("holding_off", holding_off), ("firing", firing), ("learning", learning))
-        health = next((name for name, holds in states if holds), "healthy")
-    return {
-        "health": health,
-        "firing": firing,
-        "resumes_at": resume_at if resume_at > cursor else None,
-    }

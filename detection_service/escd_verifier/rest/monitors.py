@@ -2,23 +2,26 @@
 
 import asyncio
 import json
-from datetime import datetime
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Header, Request, Response
 from pydantic import ConfigDict, Field
 
+from escd_core.fields import Name, PathName, Spec
+from escd_core.monitor.spec import MonitorSpec, Start
 from escd_shared.errors import InputError, excerpt
 from escd_shared.validation import validated
-from escd_verifier.detection.spec import MonitorSpec, Start
-from escd_verifier.errors import ConflictError, LabUnavailableError, NotFoundError
-from escd_verifier.fields import Name, PathName, Spec
-from escd_verifier.rest import bodies, paging, registration, views
-from escd_verifier.rest.context import CurrentVerifier, require_client, stream_in_field
-from escd_verifier.rest.monitor_views import in_full, summary
+from escd_verifier.errors import ConflictError, NameTakenError, NotFoundError, StaleError
+from escd_verifier.lifecycle.editing import edit
+from escd_verifier.lifecycle.registering import register
+from escd_verifier.lifecycle.resetting import reset
+from escd_verifier.rest import bodies, paging, views
+from escd_verifier.rest.context import CurrentVerifier, require_client
+from escd_verifier.rest.monitor_views import Summaries, in_full
 from escd_verifier.rest.queries import Route
-from escd_verifier.runner.positions import start_position
 from escd_verifier.store import monitors
 from escd_verifier.store.tables import Row
 from escd_verifier.verifier import Verifier
@@ -54,13 +57,21 @@ class Reset(Spec):
     start: Start = Field("latest", description="Give the monitor's cursor to skip no record.")
 
 
+IfMatch = Annotated[
+    str | None,
+    Header(description="Its `ETag`. If it was edited or deleted since, the answer is 412."),
+]
+
+
 @router.post("", status_code=201, openapi_extra=bodies.described(NewMonitor))
-async def create_monitor(verifier: CurrentVerifier, request: Request) -> views.Monitor:
+async def create_monitor(
+    verifier: CurrentVerifier, request: Request, response: Response
+) -> views.Monitor:
     """Register a monitor. If its lab is away, it waits and is checked when the lab answers."""
     spec, document = await bodies.read(request, NewMonitor)
-    await registration.register(verifier, spec, document, partial(require_client, request))
+    await register(verifier, spec, document, partial(require_client, request))
     verifier.runner.wakeup.set()
-    return await asyncio.to_thread(in_full, verifier, spec.name)
+    return await _shown(verifier, spec.name, response)
 
 
 @router.put(
@@ -69,7 +80,11 @@ async def create_monitor(verifier: CurrentVerifier, request: Request) -> views.M
     responses={201: {"model": views.Monitor, "description": "It was created."}},
 )
 async def apply_monitor(
-    verifier: CurrentVerifier, request: Request, response: Response, name: str
+    verifier: CurrentVerifier,
+    request: Request,
+    response: Response,
+    name: str,
+    if_match: IfMatch = None,
 ) -> views.Monitor:
     """Create or edit a monitor. Unchanged observables keep their evidence, ranges and alarms."""
     spec, document = await bodies.read(request, AppliedMonitor)
@@ -79,24 +94,19 @@ async def apply_monitor(
     elif spec.name != name:
         raise InputError(f"the path says {excerpt(name)}; a monitor cannot be renamed", "name")
     check = partial(require_client, request)
-
-    async def apply() -> None:
-        try:
-            row = await asyncio.to_thread(_row, verifier, name)
-        except NotFoundError:
-            await registration.register(verifier, spec, document, check)
-            response.status_code = 201
-        else:
-            await registration.edit(verifier, row, spec, document, check)
-
     try:
-        await apply()
-    except ConflictError:
-        # Its first checkpoint, or another request, came while this one was being prepared.
-        await apply()
-    verifier.runner.wakeup.set()
-    verifier.dispatcher.wakeup.set()
-    return await asyncio.to_thread(in_full, verifier, name)
+        await asyncio.to_thread(_row, verifier, name, if_match)
+    except NotFoundError:
+        # If another request has just created it, this one is an edit after all.
+        with suppress(NameTakenError):
+            await register(verifier, spec, document, check)
+            response.status_code = 201
+            verifier.runner.wakeup.set()
+    if response.status_code != 201:
+        await _change(
+            verifier, name, if_match, lambda row: edit(verifier, row, spec, document, check)
+        )
+    return await _shown(verifier, name, response)
 
 
 @router.get("")
@@ -108,58 +118,87 @@ async def list_monitors(
     def read() -> views.Page[views.MonitorSummary]:
         with verifier.database.read() as connection:
             rows = monitors.listed(connection, int(cursor or 0), limit + 1)
-        streams = verifier.labs.by_uuid()
-        return paging.page(
-            rows,
-            limit,
-            lambda row: summary(row, streams, verifier.pruning.warnings(row)),
-            lambda row: row.seq,
-        )
+            summary = Summaries(verifier, connection)
+        return paging.page(rows, limit, summary, lambda row: row.seq)
 
     await verifier.labs.refresh(_LAB_TIMEOUT)
     return await asyncio.to_thread(read)
 
 
 @router.get("/{name}")
-async def get_monitor(verifier: CurrentVerifier, name: str) -> views.Monitor:
+async def get_monitor(verifier: CurrentVerifier, response: Response, name: str) -> views.Monitor:
     await verifier.labs.refresh(_LAB_TIMEOUT)
-    return await asyncio.to_thread(in_full, verifier, name)
+    return await _shown(verifier, name, response)
 
 
 @router.get("/{name}/spec", responses={200: {"content": {"application/json": {}}}})
 def get_monitor_spec(verifier: CurrentVerifier, name: str) -> Response:
     """The monitor as it was registered."""
     with verifier.database.read() as connection:
-        document = monitors.document_of(connection, monitors.named(connection, name).id)
-    return Response(document, media_type="application/json")
+        # The tag is read first, so that it is never newer than the document.
+        row = monitors.named(connection, name)
+        document = monitors.document_of(connection, row.id)
+    return Response(
+        document, headers={"etag": monitors.etag_of(row)}, media_type="application/json"
+    )
 
 
 @router.delete("/{name}", status_code=204)
-async def delete_monitor(verifier: CurrentVerifier, name: str) -> None:
+async def delete_monitor(verifier: CurrentVerifier, name: str, if_match: IfMatch = None) -> None:
     """Stop and forget a monitor. Its alarms are kept."""
-    await asyncio.to_thread(monitors.delete, verifier.database, name)
-    verifier.runner.wakeup.set()
+    await _change(
+        verifier,
+        name,
+        if_match,
+        lambda row: asyncio.to_thread(monitors.delete, verifier.database, row),
+    )
 
 
 @router.post("/{name}/reset", openapi_extra=bodies.described(Reset, required=False))
-async def reset_monitor(verifier: CurrentVerifier, request: Request, name: str) -> views.Monitor:
+async def reset_monitor(
+    verifier: CurrentVerifier,
+    request: Request,
+    response: Response,
+    name: str,
+    if_match: IfMatch = None,
+) -> views.Monitor:
     """Drop the evidence and watch again, by default from the stream's end."""
-    reset, _ = await bodies.read(request, Reset)
-    row, start = await asyncio.to_thread(_row, verifier, name), reset.start
+    asked, _ = await bodies.read(request, Reset)
+    await _change(verifier, name, if_match, lambda row: reset(verifier, row, asked.start))
+    return await _shown(verifier, name, response)
+
+
+async def _change(
+    verifier: Verifier, name: str, if_match: str | None, change: Callable[[Row], Awaitable[None]]
+) -> None:
+    """If another request gets in first, this one is judged once more against what that left."""
     try:
-        found = await stream_in_field(verifier, row.stream, row.lab)
-        if isinstance(start, datetime):
-            start = await registration.record_of(found, start, "start")
-        position = start_position(found.stream, start)
-    except LabUnavailableError:
-        if isinstance(start, datetime):
+        await change(await asyncio.to_thread(_row, verifier, name, if_match))
+    except ConflictError:
+        await change(await asyncio.to_thread(_row, verifier, name, if_match))
+    finally:
+        verifier.runner.wakeup.set()
+        verifier.dispatcher.wakeup.set()
+
+
+async def _shown(verifier: Verifier, name: str, response: Response) -> views.Monitor:
+    monitor = await asyncio.to_thread(in_full, verifier, name)
+    response.headers["etag"] = monitor.etag or ""
+    return monitor
+
+
+def _row(verifier: Verifier, name: str, if_match: str | None) -> Row:
+    try:
+        with verifier.database.read() as connection:
+            row = monitors.named(connection, name)
+    except NotFoundError:
+        if if_match is None:
             raise
-        position = monitors.StartPosition(str(start))
-    await asyncio.to_thread(monitors.reset, verifier.database, row.id, position)
-    verifier.runner.wakeup.set()
-    return await asyncio.to_thread(in_full, verifier, name)
-
-
-def _row(verifier: Verifier, name: str) -> Row:
-    with verifier.database.read() as connection:
-        return monitors.named(connection, name)
+        raise StaleError(
+            f"{excerpt(name)} no longer exists; it was deleted since you read it"
+        ) from None
+    # A proxy that compresses replies marks their tags as weak, and a shell drops quotes.
+    tags = {tag.strip().removeprefix("W/").strip('"') for tag in (if_match or "").split(",")}
+    if if_match is not None and not tags & {"*", monitors.etag_of(row).strip('"')}:
+        raise StaleError(f"{excerpt(name)} was changed since you read it; read it again first")
+    return row

@@ -4,12 +4,12 @@ from functools import partial
 
 from fastapi import APIRouter, Request
 
+from escd_core.planning.plan import Plan, PlanSpec, make_plan
 from escd_shared.batch import decode_shape
 from escd_verifier import limits
-from escd_verifier.planning.plan import Plan, PlanSpec, make_plan
+from escd_verifier.lifecycle.calibration import counted
 from escd_verifier.rest import bodies
-from escd_verifier.rest.calibration import counted
-from escd_verifier.rest.context import CurrentVerifier, require_client, stream_in_field
+from escd_verifier.rest.context import CurrentVerifier, require_client
 from escd_verifier.rest.queries import Route
 from escd_verifier.runner.loading import facts_of
 
@@ -22,7 +22,7 @@ async def plan(verifier: CurrentVerifier, request: Request) -> Plan:
     spec, _ = await bodies.read(request, PlanSpec)
     facts = None
     if spec.stream is not None:
-        found = await stream_in_field(verifier, spec.stream, spec.lab)
+        found = await verifier.labs.in_field(spec.stream, spec.lab)
         readout = await counted(verifier, spec.readout, found, partial(require_client, request))
         stream, spec = found.stream, spec.model_copy(update={"readout": readout})
         known = vars(decode_shape(stream.shape)) | {"rate": stream.rate or None}

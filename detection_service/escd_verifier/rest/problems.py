@@ -18,7 +18,7 @@ from escd_shared.database import cause_of
 from escd_shared.errors import EscdError, InputError
 from escd_shared.validation import first_fault
 from escd_verifier import metrics
-from escd_verifier.errors import ConflictError, LabUnavailableError, NotFoundError
+from escd_verifier.errors import ConflictError, LabUnavailableError, NotFoundError, StaleError
 
 log = logging.getLogger(__name__)
 
@@ -42,15 +42,18 @@ class Problem(BaseModel):
     status: int
     detail: str = Field(description="The cause and the cure.")
     field: str | None = Field(None, description="The faulty field, such as `observables[0].min`.")
+    reason: str | None = Field(None, description="`detail` without the field's name in front.")
 
 
 def problem(
-    status: int, detail: str, field: str = "", headers: Mapping[str, str] | None = None
+    status: int, reason: str, field: str = "", headers: Mapping[str, str] | None = None
 ) -> JSONResponse:
     # A user's text may hold half of a surrogate pair, which UTF-8 cannot carry.
-    detail, field = (text.encode(errors="replace").decode() for text in (detail, field))
-    title = HTTPStatus(status).phrase
-    document = Problem(title=title, status=status, detail=detail, field=field or None)
+    reason, field = (text.encode(errors="replace").decode() for text in (reason, field))
+    title, detail = HTTPStatus(status).phrase, str(InputError(reason, field))
+    document = Problem(
+        title=title, status=status, detail=detail, field=field or None, reason=reason
+    )
     return JSONResponse(document.model_dump(), status, headers, MEDIA_TYPE)
 
 
@@ -68,11 +71,13 @@ async def _answer(_request: Request, error: Exception) -> JSONResponse:
         error = first_fault([each | {"loc": each["loc"][1:]} for each in error.errors()])
     match error:
         case NotFoundError():
-            return problem(404, str(error), error.field)
+            return problem(404, error.reason, error.field)
         case ConflictError():
-            return problem(409, str(error), error.field)
+            return problem(409, error.reason, error.field)
+        case StaleError():
+            return problem(412, str(error))
         case InputError() if type(error) is InputError:
-            return problem(422, str(error), error.field)
+            return problem(422, error.reason, error.field)
         case LabUnavailableError() | ArchiveError(is_transient=True):
             return problem(503, str(error), headers=later)
         case EscdError():

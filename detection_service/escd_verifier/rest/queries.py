@@ -10,8 +10,8 @@ from urllib.parse import quote
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
 
+from escd_core import limits
 from escd_shared.errors import InputError, excerpt
-from escd_verifier import limits
 
 _NAMES_SHOWN = 10
 

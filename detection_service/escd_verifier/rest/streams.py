@@ -7,19 +7,20 @@ from typing import Annotated
 from fastapi import APIRouter, Request
 from pydantic import Field
 
+from escd_core.fields import AnyCase, Index, RecordOrTime, Spec
+from escd_core.means.estimate import Method
+from escd_core.means.means import Means
+from escd_core.observables.observable import build_observables
+from escd_core.observables.readout import corrected
+from escd_core.observables.readout_spec import Readout
+from escd_core.observables.spec import ObservableSpecs
+from escd_core.planning.warnings import WRONG_MEAN
 from escd_shared.batch import decode_shape
 from escd_shared.stubs import archive_pb2 as pb
 from escd_verifier import limits
 from escd_verifier.errors import LabUnavailableError
-from escd_verifier.estimation.estimate import Method
-from escd_verifier.estimation.means import Means
-from escd_verifier.fields import AnyCase, Index, RecordOrTime, Spec
-from escd_verifier.observables.observable import build_observables
-from escd_verifier.observables.readout import corrected
-from escd_verifier.observables.readout_spec import Readout
-from escd_verifier.observables.spec import ObservableSpecs
-from escd_verifier.planning.warnings import WRONG_MEAN
-from escd_verifier.rest import bodies, calibration, views
+from escd_verifier.lifecycle import calibration
+from escd_verifier.rest import bodies, views
 from escd_verifier.rest.context import CurrentVerifier, require_client
 from escd_verifier.rest.queries import Route
 from escd_verifier.runner.labs import LabStream
@@ -102,8 +103,7 @@ async def estimate(
 
 def shown(verifier: Verifier, streams: list[LabStream]) -> list[views.Stream]:
     with verifier.database.read() as connection:
-        reported = stalls.reported(connection)
-    stalled = {uuid for uuid, row in reported.items() if row.stalled}
+        stalled = stalls.stalled(connection)
     return [_stream(found, found.stream.uuid in stalled) for found in streams]
 
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
+from escd_core.monitor.reports import WatchedObservable
 from escd_shared.errors import InputError, excerpt
 from escd_verifier.rest import views
 from escd_verifier.rest.context import CurrentVerifier
@@ -41,12 +42,5 @@ def get_trace(
             )
         chosen = [positions[each] for each in names]
         points = traces.read(connection, row.id, chosen)
-    shown = [views.WatchedObservable(**watched[position]) for position in chosen]
-    items = [views.point_fields(point, shown) for point in points]
-    return views.Trace.model_validate(
-        {
-            "items": items,
-            "log_threshold": -math.log(row.options["alpha"]),
-            "observables": shown,
-        }
-    )
+    shown = [WatchedObservable(**watched[position]) for position in chosen]
+    return views.Trace.of(points, shown, -math.log(row.options["alpha"]))

@@ -1,15 +1,13 @@
 """What the API answers with. The Python client parses replies into the same models."""
 
-import math
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
+from typing import Generic, Literal, TypeVar
 
 from pydantic import BaseModel, Field
 
-from escd_verifier.estimation.estimate import Estimate
-
-if TYPE_CHECKING:
-    from escd_verifier.detection.trace import Point
+from escd_core.means.estimate import Estimate
+from escd_core.monitor import reports
+from escd_core.monitor.reports import WatchedObservable
 
 Item = TypeVar("Item")
 
@@ -20,32 +18,12 @@ class Page(BaseModel, Generic[Item]):
     warnings: list[str] = Field([], description="Parts of the query that seem to be mistakes.")
 
 
-class WatchedObservable(BaseModel):
-    name: str
-    form: str
-    min: float | None
-    max: float | None
-    weight: float
-    qubits: list[int] = Field([], description="Those that it acts on.")
-    lowest: float | None = Field(None, description="No state's value is below this.")
-    highest: float | None = None
-    tolerance: float | None = Field(None, description="If set, `min` and `max` are learned.")
-    baseline: float | None = Field(None, description="Its value during the baseline.")
-    value: float | None = Field(None, description="Its mean over about the last 10,000 records.")
-    firing: Literal["min", "max"] | None = Field(None, description="The side with an open alarm.")
-
-    def clipped(self, mean: float) -> float:
-        if self.lowest is None or self.highest is None:
-            return mean
-        return min(max(mean, self.lowest), self.highest)
-
-
 class MonitorSummary(BaseModel):
     name: str
     stream: str
     lab: str | None
     status: Literal["waiting", "watching", "alarmed", "failed"]
-    reason: str | None = Field(description="Why it is waiting or has failed.")
+    reason: str | None = Field(description="Why it has failed, or is not watching the present.")
     cursor: int | None = Field(description="The next record; null until its lab first answers.")
     lag: int | None = Field(description="Records in the archive from the cursor on.")
     log_statistic: float = Field(description="0 before a detector's first round.")
@@ -69,41 +47,17 @@ class MonitorSummary(BaseModel):
     baseline: dict[str, float | int | None] | None = None
     readout_corrected: bool = Field(False, description="Whether values are those before readout.")
     left_out: int = Field(0, description="Observables for which the baseline gave no range.")
+    unwatched: int = Field(0, description="Observables that keep it from being healthy.")
+    measured_at: datetime | None = Field(None, description="That of the last record that it read.")
+    etag: str | None = Field(None, description="Send it as `If-Match` to change only this version.")
 
 
 class Monitor(MonitorSummary):
     observables: list[WatchedObservable]
 
 
-class TracePoint(BaseModel):
-    """The `rounds` rounds that end at `record`."""
-
-    record: int
-    rounds: int
-    measured_at: datetime
-    log_statistic: float = Field(description="At `record`; the highest of them, if points merged.")
-    estimates: dict[str, float] = Field(
-        description="Each observable's matched mean over these rounds, kept within its spectrum. "
-        "One that has not been measured yet is left out."
-    )
-    unclipped: dict[str, float] = Field(
-        {}, description="The means that lay outside the spectrum. Use them to average points."
-    )
-
-
-def point_fields(point: "Point", observables: list[WatchedObservable]) -> dict[str, Any]:
-    estimates, unclipped = {}, {}
-    for each, mean in zip(observables, point.means.tolist(), strict=True):
-        if not math.isnan(mean):
-            estimates[each.name] = each.clipped(mean)
-            if estimates[each.name] != mean:
-                unclipped[each.name] = mean
-    return vars(point) | {"estimates": estimates, "unclipped": unclipped}
-
-
-class Trace(Page[TracePoint]):
-    log_threshold: float
-    observables: list[WatchedObservable] = Field(description="Those that the points show.")
+class Trace(reports.Trace, Page[reports.TracePoint]):
+    pass
 
 
 class Stream(BaseModel):

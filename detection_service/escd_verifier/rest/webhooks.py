@@ -7,9 +7,9 @@ import httpx
 from fastapi import APIRouter, Request
 from pydantic import Field
 
+from escd_core.fields import AnyCase, Name, Spec
 from escd_shared.errors import excerpt
 from escd_verifier import limits
-from escd_verifier.fields import AnyCase, Name, Spec
 from escd_verifier.rest import bodies, paging, views
 from escd_verifier.rest.context import CurrentVerifier
 from escd_verifier.rest.queries import Route

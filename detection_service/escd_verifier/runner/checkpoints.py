@@ -9,7 +9,9 @@ import logging
 import time
 from collections.abc import Iterable, Sequence
 
-from escd_shared.database import Database
+from sqlalchemy.exc import DataError, IntegrityError, NoResultFound, SQLAlchemyError
+
+from escd_shared.database import Database, cause_of
 from escd_verifier.background import Wakeup, log_errors
 from escd_verifier.runner.running import RunningMonitor
 from escd_verifier.store import progress
@@ -19,6 +21,8 @@ log = logging.getLogger(__name__)
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.25, 5.0
 _BYTES_A_SECOND = 1.5e6
 _ROW_COST_IN_BYTES = 15_000
+_REFUSALS = DataError, IntegrityError, NoResultFound, OverflowError, ValueError
+"""These come from what is written, and not from a store that is away or full."""
 
 
 class Checkpointer:
@@ -31,7 +35,7 @@ class Checkpointer:
 
     def set_interval(self, monitors: Iterable[RunningMonitor]) -> None:
         """`monitors` are all that this process runs."""
-        seconds = sum(map(_cost, monitors)) / _BYTES_A_SECOND
+        seconds = sum(each.state_bytes + _ROW_COST_IN_BYTES for each in monitors) / _BYTES_A_SECOND
         self._interval = min(max(seconds, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
 
     def commit_due(self, monitors: Sequence[RunningMonitor], *, everything: bool = False) -> None:
@@ -66,17 +70,30 @@ class Checkpointer:
     async def _write(self, monitors: list[RunningMonitor], batch: list[progress.Progress]) -> None:
         landed = None
         with log_errors("committing monitors"):
-            landed = await asyncio.to_thread(progress.commit, self._database, batch)
+            landed = await asyncio.to_thread(self._commit, batch)
         if landed is None:
             self.failed_at = time.monotonic()
-        for running, each, ok in zip(monitors, batch, landed or [False] * len(batch), strict=True):
+        for running, each, done in zip(monitors, batch, landed or [None] * len(batch), strict=True):
             del self._writing[running]
-            if not ok:
-                # What is in memory is ahead of the store, so it is thrown away and loaded again.
-                running.dropped = True
-            elif each.alarms or each.resolutions or each.columns["status"] == "failed":
-                log_events(each)
+            # If not, what is in memory is ahead of the store, so it is thrown away.
+            running.dropped |= done is not each
+            if done and (done.alarms or done.resolutions or done.columns["status"] == "failed"):
+                log_events(done)
                 self._outbox_wakeup.set()
+
+    def _commit(
+        self, batch: list[progress.Progress], alone: bool = False
+    ) -> list[progress.Progress | None]:
+        """What landed for each. One that the store will always refuse fails, and it alone."""
+        try:
+            landed = progress.commit(self._database, batch)
+        except _REFUSALS as error:
+            if not alone:
+                return [self._commit([each], alone=True)[0] for each in batch]
+            cause = cause_of(error) if isinstance(error, SQLAlchemyError) else repr(error)
+            batch = [batch[0].failed(f"the store refused its results ({cause}); reset it")]
+            landed = progress.commit(self._database, batch)
+        return [each if ok else None for each, ok in zip(batch, landed, strict=True)]
 
 
 def log_events(committed: progress.Progress) -> None:
@@ -87,7 +104,3 @@ def log_events(committed: progress.Progress) -> None:
         log.info("alarm resolved", extra=facts | {"alarm": ended.id, "record": ended.record})
     if committed.columns["status"] == "failed":
         log.error("monitor failed", extra=facts | {"reason": committed.columns["reason"]})
-
-
-def _cost(running: RunningMonitor) -> int:
-    return running.monitor.detector.statistics.nbytes + _ROW_COST_IN_BYTES

@@ -81,6 +81,14 @@ class Labs:
         ranked = sorted(self.streams(), key=lambda found: found.lab.error is None)
         return {found.stream.uuid: found for found in ranked}
 
+    async def in_field(self, name: str, lab_name: str | None) -> LabStream:
+        """The stream that a body names, as it is now. An unknown one is a bad field, not a 404."""
+        await self.refresh()
+        try:
+            return self.named(name, lab_name)
+        except NotFoundError as error:
+            raise InputError(error.reason, error.field) from None
+
     def named(self, name: str, lab_name: str | None = None) -> LabStream:
         """The stream as a lab that answers describes it."""
         labs = [lab for lab in self.all if lab_name in (None, lab.name)]

@@ -5,16 +5,16 @@ import logging
 
 import sqlalchemy as sa
 
+from escd_core.monitor.monitor import Monitor, StreamFacts
+from escd_core.monitor.spec import MonitorSpec
+from escd_core.planning.warnings import warnings_for
 from escd_shared.batch import decode_shape
 from escd_shared.database import Database
 from escd_shared.errors import EscdError
 from escd_shared.stubs import archive_pb2 as pb
 from escd_shared.validation import validated
 from escd_verifier import limits
-from escd_verifier.detection.monitor import Monitor, StreamFacts
-from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.errors import LabUnavailableError
-from escd_verifier.planning.warnings import warnings_for
 from escd_verifier.runner.checkpoints import log_events
 from escd_verifier.runner.labs import Labs
 from escd_verifier.runner.positions import find_stream, start_position
@@ -29,6 +29,17 @@ log = logging.getLogger(__name__)
 def facts_of(stream: pb.Stream) -> StreamFacts:
     couplings = tuple((each.a, each.b) for each in stream.couplings)
     return StreamFacts(random_settings=not stream.nonrandom, couplings=couplings)
+
+
+def stored_facts(stored: progress.Stored, stream: pb.Stream) -> StreamFacts:
+    """Those that its run began with."""
+    if stored.stream_facts is None:
+        return facts_of(stream)
+    return StreamFacts.model_validate({"each_by_name": True} | stored.stream_facts)
+
+
+def build_stored(stored: progress.Stored, stream: pb.Stream, facts: StreamFacts) -> Monitor:
+    return build(validated(MonitorSpec, json.loads(stored.document)), stream, facts)
 
 
 def build(spec: MonitorSpec, stream: pb.Stream, facts: StreamFacts) -> Monitor:
@@ -71,16 +82,15 @@ def _load(
     stored = progress.stored(database, row.id)
     if stored is None:
         return None
-    known = stored.stream_facts
-    facts = facts_of(stream) if known is None else StreamFacts.model_validate(known)
+    facts = stored_facts(stored, stream)
     # A monitor that has a state may have been edited since `built` was.
     if (
         built is None
         or stored.state
         or (built.shape, built.facts) != (decode_shape(stream.shape), facts)
     ):
-        built = build(validated(MonitorSpec, json.loads(stored.document)), stream, facts)
-    if known is None:
+        built = build_stored(stored, stream, facts)
+    if stored.stream_facts is None:
         columns = {"status": row.status, "warnings": warnings_for(built, stream.rate)}
         if row.stream_uuid is None:
             cursor = start_position(stream, row.start).cursor

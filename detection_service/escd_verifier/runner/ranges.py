@@ -15,15 +15,18 @@ from escd_verifier.runner.workers import Workers
 
 _POLL = 1.0
 
+Check = Callable[[], Awaitable[None]]
+"""It may raise, to give up on a request whose client has left."""
+
 
 async def read_range(
     workers: Workers,
     found: LabStream,
     records: range,
     take: Callable[[Span], object],
-    check: Callable[[], Awaitable[None]],
+    check: Check,
 ) -> None:
-    """As a replay. `check` may raise, to give up on a request whose client has left."""
+    """As a replay."""
     stream, shape = found.stream, decode_shape(found.stream.shape)
     buffer, size = BatchBuffer(shape, records.start, records.stop), StepSize(shape)
 

@@ -5,9 +5,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import groupby
 
+from escd_core.monitor.monitor import Monitor
 from escd_shared.database import Database
 from escd_verifier.background import Wakeup, log_errors
-from escd_verifier.detection.monitor import Monitor
 from escd_verifier.runner.loading import load_monitor
 from escd_verifier.runner.running import RunningMonitor
 from escd_verifier.runner.subscription import LIVE_LAG, Context, Subscription
@@ -22,7 +22,9 @@ _PREBUILT_KEPT = 5.0
 class Runner:
     def __init__(self, database: Database, context: Context, verifier_id: str) -> None:
         self.wakeup = Wakeup()
-        self.renewed_at = float("-inf")
+        self.renewed_at: float | None = None
+        """When it last renewed its leases. None until its first try is over."""
+
         self._database, self._context, self._id = database, context, verifier_id
         self._monitors: dict[str, RunningMonitor] = {}
         self._loading: dict[str, asyncio.Task[None]] = {}
@@ -41,6 +43,7 @@ class Runner:
             with log_errors("renewing leases"):
                 renewal = self._heartbeat_thread.submit(leases.renew, self._database, self._id)
                 self._reconcile(await asyncio.wrap_future(renewal))
+            self.renewed_at = self.renewed_at or float("-inf")
             # A burst of registrations is then taken up in a few passes, not in one each.
             await asyncio.sleep(min(len(self._monitors) * _PAUSE_A_MONITOR, _HEARTBEAT / 4))
             await self.wakeup.wait(_HEARTBEAT)

@@ -4,19 +4,21 @@ import logging
 import math
 import time
 import uuid
-from datetime import UTC, datetime
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
+from escd_core.measurement.snapshots import Snapshots
+from escd_core.monitor.alarm import Alarm
+from escd_core.monitor.events import Event, Learned, Raised, Resolved, alarm_id
+from escd_core.monitor.monitor import Monitor
+from escd_core.monitor.trace import Point, Tracer
+from escd_core.monitor.warm_up import compile_kernels
 from escd_shared.errors import EscdError
-from escd_verifier.detection.alarm import Alarm
-from escd_verifier.detection.monitor import Monitor, Signal, alarm_id
-from escd_verifier.detection.trace import Tracer
-from escd_verifier.detection.warm_up import compile_kernels
-from escd_verifier.estimation.snapshots import Snapshots
-from escd_verifier.planning.warnings import findings
 from escd_verifier.runner.buffer import Span
 from escd_verifier.store import traces
 from escd_verifier.store.alarms import Resolution
+from escd_verifier.store.condition import Condition, as_time, columns_of
 from escd_verifier.store.monitors import Description
 from escd_verifier.store.progress import LastBatch, Progress
 from escd_verifier.store.tables import Row
@@ -30,25 +32,8 @@ _OLD_RECORDS, _OLD_SECONDS = 20_000, 600
 _LARGE_STATE_BYTES, _LARGE_STATE_SECONDS = 1_000_000, 60
 """Plain progress writes a chip's state only this often. After a crash, it reads the rest again."""
 
-_SETTLING = 3
-"""A restarted detector shows health only once it has outlasted this many of its last delay."""
-
-
-def columns_of(monitor: Monitor, unsettled_until: int) -> dict[str, Any]:
-    """What its row shows of a monitor's state."""
-    sides = (monitor.sides[side] for side in monitor.firing)
-    return {
-        "cursor": monitor.cursor,
-        "log_statistic": monitor.detector.log_statistic,
-        "findings": findings(monitor),
-        "condition": {
-            "firing": [(side.observable, "max" if side.sign > 0 else "min") for side in sides],
-            "learning": monitor.learning,
-            "resume_at": monitor.resume_at,
-            "holding_off": monitor.holding_off,
-            "unsettled_until": unsettled_until,
-        },
-    }
+_POINTS_IN_A_REPLAY, _SHORTEST_STRIDE = 200, 250
+"""A replay of more than eight such strides, in rounds, gets a trace of this many points."""
 
 
 class RunningMonitor:
@@ -73,10 +58,12 @@ class RunningMonitor:
         self._committed = row.cursor, row.status, row.reason
         self._alarms: list[Alarm] = []
         self._resolutions: list[Resolution] = []
-        self._unsettled_until: int = (row.condition or {}).get("unsettled_until", 0)
-        self._described_learning = monitor.learning
-        self._tracer = Tracer(monitor)
-        self._rewound_to = monitor.cursor if monitor.cursor < row.cursor else None
+        self._points: list[Point] = []
+        self._learned = self._crashed = False
+        self._measured_at, self._behind = Condition.of(row).measured_at, True
+        self._tracer = Tracer(monitor.observables, monitor.shape, monitor.log_threshold)
+        rewound = monitor.cursor < row.cursor
+        self._rewound_to = max(monitor.cursor, monitor.not_before) if rewound else None
         self._points_since_thinning = traces.THIN_EVERY
 
     @property
@@ -89,10 +76,8 @@ class RunningMonitor:
 
     @property
     def urgent(self) -> bool:
-        learned = self._described_learning != self.monitor.learning
-        return (
-            bool(self._alarms or self._resolutions or learned) or self.status != self._committed[1]
-        )
+        news = self._alarms or self._resolutions or self._learned
+        return bool(news) or self.status != self._committed[1]
 
     def set_status(self, status: str, reason: str | None = None) -> None:
         if self.active:
@@ -105,83 +90,98 @@ class RunningMonitor:
             self.set_status("watching")
 
     def warm_up(self) -> None:
-        try:
+        with self._failing_alone():
             compile_kernels(self.monitor)
-        except Exception as error:
-            self._crashed(error)
 
     def read(self, span: Span, snapshots: Snapshots, next_index: int) -> int:
         """Read what the span has past the cursor. Returns how many records that was."""
         monitor, start, began = self.monitor, self.monitor.cursor, time.thread_time()
-        try:
-            while self.active and monitor.cursor < span.stop_index:
-                stop = min(span.stop_index, self._tracer.next_stop(next_index))
-                signals = monitor.advance(snapshots, span.first_index, stop)
-                self.last_batch, measured_at = span.batch_of(monitor.cursor - 1)
-                self._tracer.note(snapshots, span.first_index, measured_at, next_index)
-                for signal in signals:
-                    self._take(signal, span.batch_of(signal.record)[1], next_index)
-                if monitor.stopped:
+        with self._failing_alone():
+            if self.active and start < span.stop_index:
+                self._set_stride(next_index - start)
+                for event in monitor.feed(snapshots, span.first_index, self._tracer):
+                    self._take(event, span.batch_of(event.record)[1], next_index)
+                last = min(monitor.cursor, span.stop_index) - 1
+                self.last_batch, self._measured_at = span.batch_of(last)
+                if monitor.on_alarm.stopped:
                     self.set_status("alarmed")
             monitor.pass_over(next_index)
-        except EscdError as error:
-            self.set_status("failed", str(error))
-        except Exception as error:
-            self._crashed(error)
-        self.seconds = time.thread_time() - began
-        return monitor.cursor - start
+        self.seconds, self._behind = time.thread_time() - began, monitor.cursor < next_index
+        return max(min(monitor.cursor, span.stop_index) - start, 0)
 
     def take_progress(self, *, whole: bool = False) -> Progress:
         """All since the last call. If it cannot be committed, the monitor must be dropped."""
-        large = self.monitor.detector.statistics.nbytes > _LARGE_STATE_BYTES
+        progress = Progress(self.row, self.lease, self._committed[0], {})
+        if not self._crashed:
+            with self._failing_alone():
+                progress = self._filled(progress, whole)
+        if self._crashed:
+            # Its state may be half advanced, so the last good one stays.
+            progress, self.unsaved = progress.failed(self.reason or ""), False
+        self._alarms, self._resolutions, self._points, self._learned = [], [], [], False
+        self._committed = self.monitor.cursor, self.status, self.reason
+        self._rewound_to, self.committed_at = None, time.monotonic()
+        return progress
+
+    @property
+    def state_bytes(self) -> int:
+        return sum(rule.bets.nbytes + rule.sums.nbytes for rule in self.monitor.rules)
+
+    def _filled(self, progress: Progress, whole: bool) -> Progress:
+        monitor, large = self.monitor, self.state_bytes > _LARGE_STATE_BYTES
         recent = time.monotonic() < self._saved_at + _LARGE_STATE_SECONDS
-        self.unsaved = large and recent and not (whole or self.urgent or self.monitor.learning)
+        self.unsaved = large and recent and not (whole or self.urgent or monitor.is_learning)
         if not self.unsaved:
             self._saved_at = time.monotonic()
-        monitor, alarms, points = self.monitor, self._alarms, self._tracer.take()
-        self._points_since_thinning += len(points)
-        learned, self._described_learning = (
-            self._described_learning != monitor.learning,
-            monitor.learning,
-        )
-        progress = Progress(
-            self.row,
-            self.lease,
-            previous_cursor=self._committed[0],
-            columns=columns_of(monitor, self._unsettled_until)
+        self._points += [replace(p, measured_at=self._measured_at or 0) for p in self._tracer.cut()]
+        self._points_since_thinning += len(self._points)
+        if thin := self._points_since_thinning >= traces.THIN_EVERY:
+            self._points_since_thinning = 0
+        return replace(
+            progress,
+            columns=columns_of(monitor, self._measured_at, self._behind)
             | {"status": self.status, "reason": self.reason, "alarms": self.alarm_count},
             state=None if self.unsaved else monitor.save(),
             last_batch=self.last_batch,
-            alarms=alarms,
+            alarms=self._alarms,
             resolutions=self._resolutions,
-            description=Description.of_built(monitor) if learned else None,
+            description=Description.of_built(monitor) if self._learned else None,
             rewound_to=self._rewound_to,
-            points=points,
-            thin_trace=self._points_since_thinning >= traces.THIN_EVERY,
+            points=self._points,
+            thin_trace=thin,
         )
-        if progress.thin_trace:
-            self._points_since_thinning = 0
-        self._alarms, self._committed = [], (monitor.cursor, self.status, self.reason)
-        self._resolutions, self._rewound_to, self.committed_at = [], None, time.monotonic()
-        return progress
 
-    def _take(self, signal: Signal, measured_at: float, next_index: int) -> None:
-        monitor, run = self.monitor, uuid.UUID(self.row.run)
-        if not signal.suspects:
-            self._resolutions.append(Resolution(alarm_id(run, signal.key), signal.record))
-            return
-        alarm = monitor.alarm(signal, run, datetime.fromtimestamp(measured_at, UTC))
-        late = (
-            next_index - signal.record > _OLD_RECORDS and time.time() - measured_at > _OLD_SECONDS
-        )
-        replayed = late or signal.record < (self.row.live_from or 0)
-        self._alarms.append(alarm.model_copy(update={"replayed": replayed}))
-        self.alarm_count += 1
-        if monitor.spec.on_alarm == "restart":
-            self._unsettled_until = monitor.resume_at + _SETTLING * (
-                alarm.record + 1 - alarm.changepoint
-            )
+    def _set_stride(self, backlog: int) -> None:
+        """It lasts until the replay has caught up."""
+        rounds, tracer = backlog // self.monitor.shape.shots_per_setting, self._tracer
+        stride = max(_SHORTEST_STRIDE, rounds // _POINTS_IN_A_REPLAY)
+        tracer.stride = max(tracer.stride * self._behind, stride * (rounds > 8 * _SHORTEST_STRIDE))
 
-    def _crashed(self, error: Exception) -> None:
-        log.error("a detector crashed", exc_info=error, extra={"monitor": self.row.name})
-        self.set_status("failed", f"the detector crashed: {type(error).__name__}: {error}")
+    def _take(self, event: Event, measured_at: float, next_index: int) -> None:
+        run = uuid.UUID(self.row.run)
+        match event:
+            case Point():
+                self._points.append(replace(event, measured_at=measured_at))
+            case Learned():
+                self._learned = True
+            case Resolved(key, record):
+                self._resolutions.append(Resolution(alarm_id(run, key), record, measured_at))
+            case Raised(record=record):
+                alarm = event.alarm(self.monitor.spec, run, as_time(measured_at))
+                late = (
+                    next_index - record > _OLD_RECORDS and time.time() - measured_at > _OLD_SECONDS
+                )
+                replayed = late or record < (self.row.live_from or 0)
+                self._alarms.append(alarm.model_copy(update={"replayed": replayed}))
+                self.alarm_count += 1
+
+    @contextmanager
+    def _failing_alone(self) -> Iterator[None]:
+        try:
+            yield
+        except EscdError as error:
+            self.set_status("failed", str(error))
+        except Exception as error:
+            log.error("a detector crashed", exc_info=error, extra={"monitor": self.row.name})
+            self._crashed, self.status = True, "failed"
+            self.reason = f"the detector crashed: {type(error).__name__}: {error}"

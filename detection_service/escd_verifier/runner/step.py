@@ -3,8 +3,8 @@
 import time
 from collections.abc import Sequence
 
+from escd_core.measurement.snapshots import Snapshots
 from escd_shared.records import Shape
-from escd_verifier.estimation.snapshots import Snapshots
 from escd_verifier.runner.buffer import BatchBuffer
 from escd_verifier.runner.running import RunningMonitor
 

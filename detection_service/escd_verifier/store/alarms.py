@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from escd_core.monitor.alarm import Alarm, Cause
 from escd_shared.errors import InputError
-from escd_verifier.detection.alarm import Alarm, Cause
 from escd_verifier.store import events, outbox
+from escd_verifier.store.condition import Condition, as_time
 from escd_verifier.store.tables import Row, alarms, monitors
 
 _DOCUMENT = sa.select(alarms.c.document).where(alarms.c.id == sa.bindparam("key"))
-_RESOLVE = alarms.update().where(alarms.c.id == sa.bindparam("key")).values(firing=False)
+_REWRITE = alarms.update().where(alarms.c.id == sa.bindparam("key"))
 
 
 class Filter(NamedTuple):
@@ -29,6 +30,7 @@ class Filter(NamedTuple):
 class Resolution(NamedTuple):
     id: str
     record: int
+    measured_at: float | None
 
 
 def add(connection: sa.Connection, monitor_id: str, raised: Sequence[Alarm]) -> None:
@@ -67,14 +69,15 @@ def resolve(
     connection: sa.Connection, resolutions: Sequence[Resolution], cause: Cause = "recovery"
 ) -> list[Alarm]:
     """The alarms as they are afterwards."""
-    resolved = []
-    for key, record in resolutions:
-        resolved.append(get(connection, key).resolved(record, cause))
-    if resolved:
-        connection.execute(
-            _RESOLVE, [{"key": a.id, "document": a.model_dump_json()} for a in resolved]
-        )
+    resolved = [get(connection, key).resolved(at, cause, as_time(t)) for key, at, t in resolutions]
+    rewrite(connection, resolved)
     return resolved
+
+
+def rewrite(connection: sa.Connection, changed: Sequence[Alarm]) -> None:
+    rows = [{"key": a.id, "document": a.model_dump_json(), "firing": a.firing} for a in changed]
+    if rows:
+        connection.execute(_REWRITE, rows)
 
 
 def close(
@@ -86,7 +89,9 @@ def close(
             alarms.c.firing == sa.true(), alarms.c.monitor_id == monitor.id
         )
         ids = connection.scalars(firing.order_by(alarms.c.seq)).all()
-    closed = resolve(connection, [Resolution(key, monitor.cursor - 1) for key in ids], cause)
+    measured_at = Condition.of(monitor).measured_at
+    ends = [Resolution(key, monitor.cursor - 1, measured_at) for key in ids]
+    closed = resolve(connection, ends, cause)
     outbox.enqueue(connection, [events.alarm_resolved(alarm) for alarm in closed])
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from escd_core.monitor.alarm import Alarm
 from escd_shared.database import Database
-from escd_verifier.detection.alarm import Alarm
 from escd_verifier.store import alarms, events, outbox, tables
 from escd_verifier.store.tables import Row, deliveries, digest_entries, monitors, now, webhooks
 

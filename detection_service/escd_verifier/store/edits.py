@@ -1,18 +1,16 @@
-"""Replacing a monitor's spec and state in one transaction."""
+"""Replacing a monitor's spec and state in one short transaction."""
 
-import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import sqlalchemy as sa
-
+from escd_core.monitor.alarm import Alarm
+from escd_core.monitor.trace import Point
 from escd_shared.database import Database
-from escd_verifier.detection.monitor import alarm_id
 from escd_verifier.errors import ConflictError
 from escd_verifier.store import alarms, traces
-from escd_verifier.store.monitors import Description
-from escd_verifier.store.progress import Stored
-from escd_verifier.store.tables import Row, checkpoints, monitors, specs
+from escd_verifier.store.condition import Condition
+from escd_verifier.store.monitors import Description, release, save_state
+from escd_verifier.store.tables import Row, monitors, specs
 
 
 class Edit(NamedTuple):
@@ -20,45 +18,36 @@ class Edit(NamedTuple):
     description: Description
     columns: dict[str, Any]
     state: bytes
+    traced_to: int
+    """The trace is dropped from this record on."""
+
+    points: Sequence[Point] | None
+    """Those that replace the trace, if its observables have moved."""
+
+    changed: Sequence[Alarm]
     ended: Sequence[str]
-    """The keys of the open alarms that it no longer has."""
-
-    traced: Mapping[int, int] | None
-    """Each kept observable's old position, by its new one. None drops the trace."""
+    """The ids of the firing alarms that it no longer has."""
 
 
-def apply(
-    database: Database, row: Row, seen: Stored, make: Callable[[Row, bytes | None], Edit]
-) -> None:
-    """`make` is given the row and state as they now are. It was prepared from `seen`."""
-    own = monitors.c.id == row.id
+def apply(database: Database, seen: Row, edit: Edit) -> bool:
+    """`edit` was made from the state that went with `seen`, and records since are read again.
+
+    That must not repeat an event. So after one, this only pauses the monitor and returns False.
+    """
     with database.write() as connection:
-        # Voiding the lease locks the row, and keeps the old monitor from committing any more.
-        release = monitors.update().where(own, monitors.c.run == row.run)
-        now = connection.execute(release.values(owner=None, lease=None).returning(monitors)).first()
-        document = connection.scalar(
-            sa.select(specs.c.document).where(specs.c.monitor_id == row.id)
-        )
-        if now is None or document != seen.document:
-            raise ConflictError("it was changed, reset or deleted meanwhile; try again")
-        saved = checkpoints.c.monitor_id == row.id
-        state = connection.scalar(sa.select(checkpoints.c.state).where(saved))
-        if seen.state is None and state is not None:
-            raise ConflictError("it began to run meanwhile; try again")
-        edit = make(now, state)
-        described = edit.description
-        connection.execute(
-            monitors.update().where(own), edit.columns | {"options": described.options}
-        )
-        connection.execute(
-            specs.update().where(specs.c.monitor_id == row.id),
-            described.spec_columns() | {"document": edit.document},
-        )
-        if not connection.execute(
-            checkpoints.update().where(saved), {"state": edit.state}
-        ).rowcount:
-            connection.execute(checkpoints.insert(), {"monitor_id": row.id, "state": edit.state})
-        traces.drop_from(connection, row.id, edit.columns["cursor"])
-        traces.rearrange(connection, row.id, edit.traced, len(described.observables))
-        ended = [alarm_id(uuid.UUID(now.run), key) for key in edit.ended]
-        alarms.close(connection, now, "edit", ended)
+        now = release(connection, seen)
+        if now.run != seen.run:
+            raise ConflictError("it was reset meanwhile; try again")
+        if (now.alarms, Condition.of(now).firing) != (seen.alarms, Condition.of(seen).firing):
+            return False
+        columns = edit.columns | {"revision": seen.revision + 1}
+        connection.execute(monitors.update().where(monitors.c.id == seen.id), columns)
+        document = {"document": edit.document}
+        connection.execute(specs.update().where(specs.c.monitor_id == seen.id), document)
+        edit.description.write(connection, seen.id)
+        save_state(connection, seen.id, state=edit.state)
+        traces.drop_from(connection, seen.id, edit.traced_to if edit.points is None else 0)
+        traces.add(connection, seen.id, [p for p in edit.points or () if p.record < edit.traced_to])
+        alarms.rewrite(connection, edit.changed)
+        alarms.close(connection, seen, "edit", edit.ended)
+        return True

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
-from escd_verifier.detection.alarm import Alarm
+from escd_core.monitor.alarm import Alarm
 
 DIGEST = "alarm.digest"
 

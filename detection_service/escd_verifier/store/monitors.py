@@ -8,16 +8,18 @@ from typing import Any, Self
 
 import sqlalchemy as sa
 
+from escd_core.monitor import status
+from escd_core.monitor.monitor import Monitor
+from escd_core.monitor.spec import MonitorSpec
+from escd_core.observables.observable import Observable
 from escd_shared.database import Database
 from escd_shared.errors import excerpt, listed_names
 from escd_verifier import limits
-from escd_verifier.detection.alarm import Cause
-from escd_verifier.detection.monitor import Monitor
-from escd_verifier.detection.spec import MonitorSpec
-from escd_verifier.errors import ConflictError, NotFoundError
-from escd_verifier.observables.observable import Observable
+from escd_verifier.errors import ConflictError, NameTakenError, NotFoundError
 from escd_verifier.store import alarms
 from escd_verifier.store.tables import Row, checkpoints, monitors, specs, traces
+
+_SAVE = checkpoints.update().where(checkpoints.c.monitor_id == sa.bindparam("saved_id"))
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,6 @@ class StartPosition:
             "findings": [],
             "condition": {},
             "live_from": self.live_from,
-            "owner": None,
-            "lease": None,
         }
 
 
@@ -66,19 +66,34 @@ class Description:
 
     @classmethod
     def of_built(cls, monitor: Monitor) -> Self:
-        plain, needy = cls.of(monitor.spec, []), monitor.needing_random_settings()
-        options = plain.options | {"needing_random_settings": listed_names(needy)}
-        summaries, left_out = monitor.summaries(), len(monitor.left_out())
-        options |= {"observable_count": len(summaries) - left_out, "left_out": left_out}
-        return cls(options, summaries, monitor.facts.model_dump(mode="json"))
+        shown, left_out = status.summaries(monitor), len(status.left_out(monitor))
+        options = cls.of(monitor.spec, []).options | {
+            "needing_random_settings": listed_names(status.needing_random_settings(monitor)),
+            "observable_count": len(shown) - left_out,
+            "left_out": left_out,
+        }
+        return cls(options, shown, monitor.facts.model_dump(mode="json"))
 
     def spec_columns(self) -> dict[str, Any]:
         return {"observables": self.observables, "stream_facts": self.facts}
 
+    def write(self, connection: sa.Connection, monitor_id: str) -> None:
+        connection.execute(
+            monitors.update().where(monitors.c.id == monitor_id), {"options": self.options}
+        )
+        connection.execute(
+            specs.update().where(specs.c.monitor_id == monitor_id), self.spec_columns()
+        )
+
+
+def save_state(connection: sa.Connection, monitor_id: str, **columns: Any) -> None:
+    if not connection.execute(_SAVE, columns | {"saved_id": monitor_id}).rowcount:
+        connection.execute(checkpoints.insert(), columns | {"monitor_id": monitor_id})
+
 
 def _require_room(connection: sa.Connection, name: str) -> None:
     if connection.scalar(sa.select(monitors.c.id).where(monitors.c.name == name)):
-        raise ConflictError(
+        raise NameTakenError(
             f"a monitor named {excerpt(name)} exists; delete it or choose another name", "name"
         )
     if (connection.scalar(sa.select(sa.func.count(monitors.c.id))) or 0) >= limits.MONITORS:
@@ -121,7 +136,7 @@ def register(
 def named(connection: sa.Connection, name: str) -> Row:
     row = connection.execute(monitors.select().where(monitors.c.name == name)).first()
     if row is None:
-        raise _unknown(name)
+        raise NotFoundError(f"no monitor is named {excerpt(name)}; GET /v1/monitors lists them")
     return row
 
 
@@ -152,32 +167,41 @@ def document_of(connection: sa.Connection, monitor_id: str) -> str:
     return connection.scalar(query) or "null"
 
 
-def reset(database: Database, monitor_id: str, position: StartPosition) -> None:
-    """Begin a new run. Voiding the lease keeps the old run from committing anything more."""
+def etag_of(row: Row) -> str:
+    """It changes with each edit, and no later monitor of the same name has it."""
+    return f'"{row.id}.{row.revision}"'
+
+
+def release(connection: sa.Connection, row: Row) -> Row:
+    """Lock the row and void its lease, so that its runner commits no more. Returns it anew."""
+    unchanged = monitors.c.id == row.id, monitors.c.revision == row.revision
+    update = monitors.update().where(*unchanged).values(owner=None, lease=None)
+    if (now := connection.execute(update.returning(monitors)).first()) is None:
+        raise ConflictError("it was edited or deleted meanwhile; try again")
+    return now
+
+
+def reset(
+    database: Database,
+    row: Row,
+    position: StartPosition,
+    learned: tuple[Description, bytes] | None = None,
+) -> None:
+    """Begin a new run, from the state in `learned` if its baseline cannot be read again."""
     with database.write() as connection:
-        _end_run(connection, monitors.c.id == monitor_id, "reset")
+        alarms.close(connection, release(connection, row), "reset")
+        connection.execute(monitors.update().where(monitors.c.id == row.id), position.columns())
         connection.execute(
-            monitors.update().where(monitors.c.id == monitor_id).values(position.columns())
-        )
-        connection.execute(
-            specs.update().where(specs.c.monitor_id == monitor_id).values(stream_facts=None)
+            specs.update().where(specs.c.monitor_id == row.id), {"stream_facts": None}
         )
         for table in (checkpoints, traces):
-            connection.execute(table.delete().where(table.c.monitor_id == monitor_id))
+            connection.execute(table.delete().where(table.c.monitor_id == row.id))
+        if learned:
+            learned[0].write(connection, row.id)
+            save_state(connection, row.id, state=learned[1])
 
 
-def delete(database: Database, name: str) -> None:
+def delete(database: Database, row: Row) -> None:
     with database.write() as connection:
-        _end_run(connection, monitors.c.name == name, "deletion")
-        if not connection.execute(monitors.delete().where(monitors.c.name == name)).rowcount:
-            raise _unknown(name)
-
-
-def _end_run(connection: sa.Connection, which: sa.ColumnElement[bool], cause: Cause) -> None:
-    """The row is locked first, so that the run can raise nothing more."""
-    if row := connection.execute(monitors.select().where(which).with_for_update()).first():
-        alarms.close(connection, row, cause)
-
-
-def _unknown(name: str) -> NotFoundError:
-    return NotFoundError(f"no monitor is named {excerpt(name)}; GET /v1/monitors lists them")
+        alarms.close(connection, release(connection, row), "deletion")
+        connection.execute(monitors.delete().where(monitors.c.id == row.id))

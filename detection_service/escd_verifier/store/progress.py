@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from escd_core.monitor.alarm import Alarm
+from escd_core.monitor.trace import Point
 from escd_shared.database import Database
-from escd_verifier.detection.alarm import Alarm
-from escd_verifier.detection.trace import Point
 from escd_verifier.store import alarms, events, outbox, traces
 from escd_verifier.store.alarms import Resolution
-from escd_verifier.store.monitors import Description
+from escd_verifier.store.monitors import Description, save_state
 from escd_verifier.store.tables import Row, checkpoints, monitors, specs
 
 
@@ -24,6 +24,9 @@ class LastBatch(NamedTuple):
 
 
 class Stored(NamedTuple):
+    """A monitor as it was at one moment."""
+
+    row: Row
     document: str
     last_batch: LastBatch | None
     state: bytes | None
@@ -49,13 +52,17 @@ class Progress:
     thin_trace: bool = False
     description: Description | None = None
 
+    def failed(self, reason: str) -> "Progress":
+        """In its place: the monitor fails where it was last committed."""
+        columns = {"status": "failed", "reason": reason}
+        return Progress(self.row, self.lease, self.previous_cursor, columns)
+
 
 _FENCED_UPDATE = monitors.update().where(
     monitors.c.id == sa.bindparam("monitor_id"),
     monitors.c.lease == sa.bindparam("held_lease"),
     monitors.c.cursor.is_not_distinct_from(sa.bindparam("previous_cursor")),
 )
-_SAVE = checkpoints.update().where(checkpoints.c.monitor_id == sa.bindparam("saved_id"))
 
 
 def held(database: Database, monitor_id: str, lease: str) -> Row | None:
@@ -66,17 +73,14 @@ def held(database: Database, monitor_id: str, lease: str) -> Row | None:
 
 
 def stored(database: Database, monitor_id: str) -> Stored | None:
+    parts = specs.c.document, checkpoints.c.anchor, checkpoints.c.state, specs.c.stream_facts
+    query = sa.select(monitors, *parts).select_from(monitors.join(specs).outerjoin(checkpoints))
     with database.read() as connection:
-        row = connection.execute(
-            sa.select(
-                specs.c.document, checkpoints.c.anchor, checkpoints.c.state, specs.c.stream_facts
-            )
-            .outerjoin(checkpoints, checkpoints.c.monitor_id == specs.c.monitor_id)
-            .where(specs.c.monitor_id == monitor_id)
-        ).first()
+        row = connection.execute(query.where(monitors.c.id == monitor_id)).first()
     if row is None:
         return None
-    return Stored(row.document, row.anchor and LastBatch(*row.anchor), row.state, row.stream_facts)
+    last_batch = row.anchor and LastBatch(*row.anchor)
+    return Stored(row, row.document, last_batch, row.state, row.stream_facts)
 
 
 def commit(database: Database, batch: Sequence[Progress]) -> list[bool]:
@@ -101,18 +105,12 @@ def _write(connection: sa.Connection, progress: Progress) -> bool:
         "held_lease": progress.lease,
         "previous_cursor": progress.previous_cursor,
     }
-    described = progress.description
-    columns = progress.columns | ({"options": described.options} if described else {})
-    if not connection.execute(_FENCED_UPDATE, fence | columns).rowcount:
+    if not connection.execute(_FENCED_UPDATE, fence | progress.columns).rowcount:
         return False
-    if described:
-        connection.execute(
-            specs.update().where(specs.c.monitor_id == monitor_id), described.spec_columns()
-        )
+    if progress.description:
+        progress.description.write(connection, monitor_id)
     if progress.state is not None:
-        saved = {"anchor": progress.last_batch, "state": progress.state}
-        if not connection.execute(_SAVE, saved | {"saved_id": monitor_id}).rowcount:
-            connection.execute(checkpoints.insert(), saved | {"monitor_id": monitor_id})
+        save_state(connection, monitor_id, state=progress.state, anchor=progress.last_batch)
     if progress.rewound_to is not None:
         traces.drop_from(connection, monitor_id, progress.rewound_to)
     traces.add(connection, monitor_id, progress.points)

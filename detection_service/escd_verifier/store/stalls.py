@@ -21,6 +21,10 @@ def reported(connection: sa.Connection) -> dict[str, Row]:
     return {row.stream_uuid: row for row in connection.execute(stalls.select())}
 
 
+def stalled(connection: sa.Connection) -> set[str]:
+    return {uuid for uuid, row in reported(connection).items() if row.stalled}
+
+
 def is_change(known: Row | None, seen: StallCheck) -> bool:
     """A verifier that has seen less of the stream than another counts only if it is `from_lab`."""
     if known is None:

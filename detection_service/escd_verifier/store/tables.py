@@ -49,10 +49,11 @@ monitors = Table(
     Column("lease", Text),
     # The warnings of this run, which come and go with its records.
     Column("findings", sa.JSON),
-    # What is firing, and whether it is learning or holding off.
-    Column("condition", sa.JSON),
+    Column("condition", sa.JSON),  # a `condition.Condition`
     # The stream's end when the run began. Alarms before it are replayed.
     Column("live_from", BigInteger),
+    # How often it has been edited.
+    Column("revision", Integer, nullable=False, server_default="0"),
     sqlite_autoincrement=True,
 )
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import sqlalchemy as sa
 
+from escd_core.monitor.trace import Point
 from escd_shared.arrays import Floats
-from escd_verifier.detection.trace import Point
 from escd_verifier.store.tables import traces
 
 KEPT_POINTS = 500
@@ -65,20 +65,15 @@ def recent(connection: sa.Connection, monitor_id: str, observables: int) -> Floa
     return np.where(rounds > 0, totals / np.maximum(rounds, 1), np.nan)
 
 
-def rearrange(
-    connection: sa.Connection, monitor_id: str, kept: Mapping[int, int] | None, observables: int
-) -> None:
-    """After an edit. `kept` maps observables' new positions to old ones; None keeps nothing."""
-    points = [] if kept is None else read(connection, monitor_id, list(kept.values()))
-    connection.execute(traces.delete().where(traces.c.monitor_id == monitor_id))
+def rearranged(
+    connection: sa.Connection, monitor_id: str, kept: Mapping[int, int], observables: int
+) -> list[Point]:
+    """The points for after an edit. `kept` maps observables' new positions to their old ones."""
+    points = read(connection, monitor_id, list(kept.values()))
     means = np.full((len(points), observables), np.nan)
     for row, point in zip(means, points, strict=True):
-        row[list(kept or ())] = point.means
-    add(
-        connection,
-        monitor_id,
-        [replace(p, means=row) for p, row in zip(points, means, strict=True)],
-    )
+        row[list(kept)] = point.means
+    return [replace(point, means=row) for point, row in zip(points, means, strict=True)]
 
 
 def drop_from(connection: sa.Connection, monitor_id: str, record: int) -> None:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from urllib.parse import quote
 
-from escd_verifier.detection.alarm import Alarm
+from escd_core.monitor import wording
+from escd_core.monitor.alarm import Alarm
 from escd_verifier.store.digests import Contents, Entry
 
 Qubits = tuple[int, ...]
@@ -37,11 +38,10 @@ class _Side:
         if not self.raised:
             return name
         times = "once" if self.raised == 1 else f"{self.raised:,} times"
-        name += " too low" if suspect.side == "min" else " too high"
+        name += f" {wording.direction(suspect)}"
         if not self.resolved:
             return f"{name} (about {suspect.estimate:.3g}{f', {times}' * (self.raised > 1)})"
-        state = {None: "still firing", "recovery": "back in range"}.get(cause)
-        return f"{name} ({times}, {state or f'ended by the {cause}'})"
+        return f"{name} ({times}, {wording.outcome(cause)})"
 
 
 class DigestWriter:

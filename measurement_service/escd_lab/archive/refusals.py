@@ -11,9 +11,9 @@ from escd_shared.errors import EscdError
 
 
 class Refusal(EscdError):
-    def __init__(self, code: StatusCode, message: str) -> None:
+    def __init__(self, code: StatusCode, message: str, cause: str = "") -> None:
         super().__init__(message)
-        self.code = code
+        self.code, self.cause = code, cause
 
 
 class StorageError(Refusal):

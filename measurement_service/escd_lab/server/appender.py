@@ -14,6 +14,7 @@ from escd_lab.archive.stored_audit import resumed_audit
 from escd_lab.archive.streams import Stream
 from escd_shared import batch as batches
 from escd_shared.audit import SettingAudit, cause_of_fault
+from escd_shared.client import NOT_RANDOM
 from escd_shared.errors import InputError
 from escd_shared.layout import checked_couplings, checked_physical_qubits
 from escd_shared.names import checked_stream_name
@@ -116,4 +117,5 @@ def _not_random(fault: str) -> Refusal:
         StatusCode.INVALID_ARGUMENT,
         f"{fault}. On such records only what is measured in one basis, such as a Pauli, keeps its "
         "false-alarm bound; to store them anyway, set allow_nonrandom",
+        NOT_RANDOM,
     )

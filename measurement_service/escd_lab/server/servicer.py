@@ -19,6 +19,7 @@ from escd_lab.server.appender import Appender
 from escd_lab.server.stream_end import StreamEnd
 from escd_lab.sources.status import Status
 from escd_shared import batch as batches
+from escd_shared.client import CAUSE
 from escd_shared.stubs import archive_pb2 as pb
 
 Context = grpc.aio.ServicerContext[Any, Any]
@@ -191,7 +192,7 @@ async def _refusals_as_statuses(context: Context) -> AsyncIterator[None]:
             yield
         except Refusal as refusal:
             metrics.REFUSALS.labels(refusal.code.name).inc()
-            await context.abort(refusal.code, str(refusal))
+            await context.abort(refusal.code, str(refusal), ((CAUSE, refusal.cause),))
 
 
 def _check_subscription(stream: Stream, request: pb.SubscribeRequest, stop: int) -> None:

@@ -9,6 +9,7 @@ import pytest
 import escd
 from escd._commands import listen, monitors
 from escd._transfer.blocking_archive import BlockingArchive
+from escd_core.monitor import reports
 from escd_shared import batch
 from escd_shared.address import Address
 from escd_shared.client import Credentials
@@ -93,6 +94,27 @@ def test_apply_adds_then_edits(command, client, monitor, name, tmp_path):
     assert line.endswith("; ended by the edit at 2999 (replayed)\n")
 
 
+def test_check_fails_for_no_monitor_and_for_one_that_is_blind(command, client, lab, name):
+    assert command("monitors", "--check").returncode == 3
+    append(lab, name, escd.Records.from_shots(["0"] * 100, "Z"), chosen_settings=True)
+    watched = "--stream", name, "--min", 0, "--start", 0
+    for pauli, code in (("Z0", 0), ("X0", 3)):
+        command("monitors", "add", "--pauli", pauli, *watched)
+        reach(client, pauli, 100)
+        checked = command("monitors", "--check")
+        assert (checked.returncode, "not watching 'X0'" in checked.stdout) == (code, bool(code))
+
+
+def test_a_stale_apply_is_refused(command, client, monitor, name, tmp_path):
+    file, etag = tmp_path / "monitor.json", client.add_monitor(monitor).etag
+    for alpha, code in ((1e-8, 0), (1e-7, 2)):
+        file.write_text(json.dumps(monitor | {"alpha": alpha}))
+        assert command("monitors", "apply", file, "--if-match", etag.strip('"')).returncode == code
+    assert client.monitor(name).alpha == 1e-8
+    with pytest.raises(escd.InputError, match="no monitor's etag"):
+        client.apply_monitor(monitor, if_match="a\r\nb: c")
+
+
 def test_times_stand_for_records(command, client, lab, name):
     with BlockingArchive(Address.parse(lab.address, "lab"), Credentials()) as archive:
         for minute, piece in enumerate(RECORDS[:6000].split(1000)):
@@ -164,8 +186,8 @@ def test_an_older_verifier_is_neither_sent_new_fields_nor_misread(client, monito
             "statistic betting start on_alarm holdoff observable_count alarm_count warnings "
             "created_at",
         ),
-        (views.WatchedObservable, "name form min max weight"),
-        (views.TracePoint, "record rounds measured_at log_statistic estimates"),
+        (reports.WatchedObservable, "name form min max weight"),
+        (reports.TracePoint, "record rounds measured_at log_statistic estimates"),
         (views.Webhook, "id url monitors format disabled pending created_at"),
         (
             views.Delivery,

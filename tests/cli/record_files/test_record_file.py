@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from escd import read_records
-from escd._record_files import pennylane_arrays, record_file, text_blocks
+from escd._record_files import audit, pennylane_arrays, record_file, text_blocks
 from escd._record_files.record_file import RecordFile
 from escd_shared.errors import InputError
 from escd_shared.records import Records
@@ -138,7 +138,8 @@ def test_what_a_consumer_leaves_unread_is_still_judged(tmp_path, monkeypatch):
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, write):
     monkeypatch.setattr(text_blocks, "BLOCK", 1 << 13)
     monkeypatch.setattr(pennylane_arrays, "_CELLS", 1 << 13)
-    monkeypatch.setattr(record_file, "rounds_per_batch", lambda _: 500)
+    for module in (audit, record_file):
+        monkeypatch.setattr(module, "rounds_per_batch", lambda _: 500)
 
     def peak(rounds):
         path = put(tmp_path, write(random_records(rounds, 16)))

@@ -12,8 +12,8 @@ from escd._studies.run import LOOSE, Run, Seed, Timing
 from escd._studies.simulated_monitor import SimulatedMonitor
 from escd._studies.summary import summarise
 from escd._studies.targets import targets
+from escd_core.measurement.snapshots import Snapshots
 from escd_shared.records import Records
-from escd_verifier.estimation.snapshots import Snapshots
 
 
 class Recording:
@@ -69,8 +69,8 @@ def test_the_oracle_is_shiryaev_roberts_with_one_bet():
         statistic = (1 + 0.5 / 9 * x) * (statistic + 1)
     bases = [[0, 0] if x else [0, 1] for x in values[0]]
     records = Records.from_pennylane([[x < 0, 0] for x in values[0]], bases)
-    monitor.monitor.advance(Snapshots(records), 0, 6)
-    assert monitor.monitor.detector.total == pytest.approx(statistic)
+    monitor.monitor.feed(Snapshots(records), 0)
+    assert monitor.monitor.watching.total == pytest.approx(statistic)
 
 
 def test_fidelities_and_the_energy_meet_their_target_and_their_plan():

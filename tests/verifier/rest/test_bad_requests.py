@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from escd_core import limits as core_limits
+from escd_core.monitor.spec import MonitorSpec
 from escd_verifier import limits
-from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.store import monitors, open_store
 from tests.support import born
 from tests.support.api import OBSERVABLES, Api, append, describe
@@ -108,10 +109,10 @@ def test_limits_are_reachable_and_refusals_fit_under_a_memory_cap(service, lab, 
     def attempt(*observables):
         return api.post("/v1/monitors", json=monitor(name, *observables))
 
-    paulis = [{"pauli": f"X{i % 100}", "max": 0.5} for i in range(limits.OBSERVABLES + 1)]
+    paulis = [{"pauli": f"X{i % 100}", "max": 0.5} for i in range(core_limits.OBSERVABLES + 1)]
     terms = [
         [f"X{i % 50} Y{50 + i // 50 % 40} Z{90 + i // 2000 % 10} ".replace("X", "XYZ"[i % 3]), 1]
-        for i in range(limits.TERMS + 1)
+        for i in range(core_limits.TERMS + 1)
     ]
     assert "10000" in refusal(attempt(*paulis), 422)["detail"]
     assert "limit is 100000" in refusal(attempt({"terms": terms, "max": 0}), 422)["detail"]

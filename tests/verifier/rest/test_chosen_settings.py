@@ -26,12 +26,19 @@ def test_matched_rules_run_as_offline_and_others_carry_a_warning(lab, verifier, 
     assert 3000 < alarm["record"] < 3200
     assert findings([alarm]) == findings(escd.detect(records, {"observables": ONE_BASIS}).alarms)
     curve = api.ok("GET", f"/v1/monitors/{name}/trace")["items"]
-    assert all(0 < point["estimates"]["Z0"] <= 1 for point in curve)
+    values, rounds = zip(
+        *((point["estimates"]["Z0"], point["rounds"]) for point in curve), strict=True
+    )
+    read = records.outcomes[: alarm["record"] + 1, 0]
+    assert np.average(values, weights=rounds) == pytest.approx(1 - 2 * read.mean())
 
     paper = api.register(f"{name}-paper", name, ONE_BASIS, evidence="shadow")
     assert "the false-alarm bound does not hold for 'Z0'" in paper["warnings"][-1]
     api.register(f"{name}-blind", name, [{"pauli": "X0", "min": 0}], start=0)
-    (warning,) = api.until(f"{name}-blind", cursor=4000)["warnings"]
+    blind = api.until(f"{name}-blind", cursor=4000)
+    (warning,) = blind["warnings"]
+    assert (blind["health"], blind["unwatched"]) == ("waiting", 1)
+    assert api.metric("escd_monitor_unwatched", monitor=f"{name}-blind") == 1
     assert warning.startswith("none of the last 4000 rounds measured 'X0'")
 
     asked = {"observables": ONE_BASIS[:1], "stop": 3000}

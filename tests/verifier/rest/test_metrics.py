@@ -1,13 +1,16 @@
 """What /metrics says of monitors and their observables."""
 
 import re
+from types import SimpleNamespace
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from escd_verifier.detection.spec import MonitorSpec
+from escd_core.monitor.spec import MonitorSpec
 from escd_verifier.rest import collector
-from escd_verifier.rest.monitor_views import summary
+from escd_verifier.rest.monitor_views import Summaries
+from escd_verifier.runner.labs import Labs
+from escd_verifier.runner.pruning import PruningWarner
 from escd_verifier.store import monitors, tables
 from tests.support.api import BROKEN, OBSERVABLES, append, two_qubit_records
 from tests.support.processes import ROOT
@@ -68,7 +71,9 @@ def test_the_cap_keeps_what_is_firing_then_the_smallest_monitors(
             connection.execute(own, {"condition": {"firing": [(i, "min") for i in firing]}})
     with database.read() as connection:
         rows = monitors.listed(connection)
-        chosen = collector._within_the_cap(connection, rows, [summary(row, {}) for row in rows])
+        verifier = SimpleNamespace(labs=Labs([], None), pruning=PruningWarner(database, None))
+        shown = list(map(Summaries(verifier, connection), rows))
+        chosen = collector._within_the_cap(connection, rows, shown)
     omitted, _, lowest, *_ = collector._observable_gauges(chosen)
     names = {sample.labels["observable"] for sample in lowest.samples}
     assert len(names) == min(cap, 12) == 12 - sum(sample.value for sample in omitted.samples)

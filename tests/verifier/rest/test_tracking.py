@@ -89,7 +89,9 @@ def test_an_edit_keeps_what_is_unchanged_and_sends_nothing_again(api, lab, name,
     )
 
     assert feed(api, lab, name, 12_000, 20_000)["firing"] == 0
-    unedited = escd.detect(RECORDS, {"observables": [Y0, FIXED]} | TRACKED).alarms[0]
+    unedited = escd.detect(
+        RECORDS, {"observables": [Y0 | {"name": "renamed"}, FIXED]} | TRACKED
+    ).alarms[0]
     y, z = api.alarms(name)
     assert findings([y]) == findings([unedited])
     assert (z["resolved_by"], z["resolved_record"]) == ("edit", 11_999)

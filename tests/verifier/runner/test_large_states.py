@@ -4,7 +4,7 @@ import sqlite3
 from contextlib import closing
 
 import escd
-from escd_verifier.detection.checkpoint import Checkpoint
+from escd_core.monitor.checkpoint import Checkpoint
 from tests.support import chips
 from tests.support.api import Api, append, findings
 

@@ -1,10 +1,12 @@
 import uuid
 from types import SimpleNamespace
 
+import pytest
+
 import escd
+from escd_core.monitor.monitor import Monitor
+from escd_core.monitor.spec import MonitorSpec
 from escd_shared import batch
-from escd_verifier.detection.monitor import Monitor
-from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.runner.running import RunningMonitor
 from escd_verifier.runner.step import StepSize, step
 from tests.support.api import BROKEN, HEALTHY, OBSERVABLES, findings, two_qubit_records
@@ -61,17 +63,14 @@ def test_a_detector_that_crashes_fails_alone():
     read_everything([broken, sound])
     assert (broken.status, sound.status) == ("failed", "alarmed")
     assert broken.reason.startswith("the detector crashed: AttributeError")
+    failure = broken.take_progress()
+    assert (failure.state, failure.columns) == (None, {"status": "failed", "reason": broken.reason})
 
 
-def test_a_live_monitor_takes_a_span_in_one_call_and_a_replay_pauses_for_its_trace():
-    def stops_of_one_step(stream_length):
-        running, stops = running_of(), []
-        advance = running.monitor.advance
-        running.monitor.advance = lambda *given: stops.append(given[-1]) or advance(*given)
-        buffer, size = buffer_of([batch.encode(RECORDS[:1000], 0)]), StepSize(RECORDS.shape)
-        buffer.next_index, size.rounds = stream_length, 1000
-        assert step(buffer, size, [running]) == 1000
-        return stops
-
-    assert stops_of_one_step(1000) == [1000]
-    assert stops_of_one_step(10_000) == [250, 500, 750, 1000]
+@pytest.mark.parametrize(("stream_length", "ends"), [(1000, [999]), (10_000, [249, 499, 749, 999])])
+def test_only_a_replay_pauses_for_its_trace(stream_length, ends):
+    running = running_of()
+    buffer, size = buffer_of([batch.encode(RECORDS[:1000], 0)]), StepSize(RECORDS.shape)
+    buffer.next_index, size.rounds = stream_length, 1000
+    assert step(buffer, size, [running]) == 1000
+    assert [point.record for point in running.take_progress().points] == ends

@@ -4,10 +4,10 @@ import asyncio
 import json
 import time
 
+from escd_core.monitor.spec import MonitorSpec
 from escd_shared.address import Address
 from escd_shared.client import Credentials
 from escd_verifier.background import Wakeup
-from escd_verifier.detection.spec import MonitorSpec
 from escd_verifier.runner.checkpoints import Checkpointer
 from escd_verifier.runner.labs import Labs
 from escd_verifier.runner.loading import load_monitor
@@ -18,14 +18,14 @@ from tests.support.api import OBSERVABLES, describe
 from tests.support.processes import eventually
 
 
-def slowed(advance):
-    def advance_slowly(snapshots, first_index, stop):
-        until = time.thread_time() + 0.05 * min(stop - first_index, 10)
+def slowed(feed):
+    def feed_slowly(snapshots, *rest):
+        until = time.thread_time() + 0.05 * min(len(snapshots.records), 10)
         while time.thread_time() < until:
             pass
-        return advance(snapshots, first_index, stop)
+        return feed(snapshots, *rest)
 
-    return advance_slowly
+    return feed_slowly
 
 
 def test_a_monitor_that_cannot_keep_up_falls_behind_alone(lab, stream, tmp_path):
@@ -53,7 +53,7 @@ def test_a_monitor_that_cannot_keep_up_falls_behind_alone(lab, stream, tmp_path)
         held = leases.renew(database, "me")
         light, slow = (load_monitor(database, labs, k, held[k], None) for k in ("light", "slow"))
         slow.warm_up()
-        slow.warm_up, slow.monitor.advance = lambda: None, slowed(slow.monitor.advance)
+        slow.warm_up, slow.monitor.feed = lambda: None, slowed(slow.monitor.feed)
         context = Context(labs, Checkpointer(database, Wakeup()), Workers())
         Subscription(context, [light, slow])
         await asyncio.to_thread(eventually, lambda: light.monitor.cursor == 1000)

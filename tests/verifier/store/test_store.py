@@ -13,13 +13,15 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy.exc import OperationalError
 
+from escd_core.monitor.alarm import Alarm
+from escd_core.monitor.spec import MonitorSpec
 from escd_shared.database import Database
 from escd_shared.errors import EscdError
 from escd_verifier import store
-from escd_verifier.detection.alarm import Alarm
-from escd_verifier.detection.spec import MonitorSpec
+from escd_verifier.errors import ConflictError
 from escd_verifier.store import (
     alarms,
+    edits,
     events,
     leases,
     monitors,
@@ -95,9 +97,34 @@ def test_only_the_present_lease_and_cursor_can_commit(database):
     assert not advance(database, stale, 10, 20)
     assert advance(database, fresh, 10, 20)
 
-    monitors.reset(database, "id", monitors.StartPosition("20", "uuid", 20))
+    monitors.reset(
+        database, progress.stored(database, "id").row, monitors.StartPosition("20", "uuid", 20)
+    )
     assert not advance(database, fresh, 20, 30)
     assert progress.stored(database, "id").state is None
+
+
+def test_an_edit_lands_on_plain_progress_but_not_on_an_event(database):
+    register(database)
+    seen, lease = progress.stored(database, "id").row, leases.renew(database, "one")["id"]
+    described = monitors.Description(seen.options, [])
+    edit = edits.Edit("new", described, {"cursor": 0}, b"new", 0, None, [], [])
+    fired = progress.Progress(seen, lease, 0, {"cursor": 10, "status": "watching", "alarms": 1})
+    assert progress.commit(database, [fired]) == [True]
+    assert not edits.apply(database, seen, edit)
+    assert not advance(database, lease, 10, 20), "it is paused for the next try"
+
+    seen = progress.stored(database, "id").row
+    assert advance(database, leases.renew(database, "one")["id"], 10, 20)
+    assert edits.apply(database, seen, edit)
+    stored = progress.stored(database, "id")
+    assert (stored.document, stored.state, stored.row.cursor) == ("new", b"new", 0)
+    for stale in (
+        lambda: edits.apply(database, seen, edit),
+        lambda: monitors.delete(database, seen),
+    ):
+        with pytest.raises(ConflictError):
+            stale()
 
 
 def test_a_frozen_verifier_loses_the_locks_that_it_holds(postgres_url, monkeypatch):

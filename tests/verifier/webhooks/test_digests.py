@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from escd_verifier.detection.alarm import Alarm, Suspect
-from escd_verifier.detection.spec import MonitorSpec
+from escd_core.monitor.alarm import Alarm, Suspect
+from escd_core.monitor.spec import MonitorSpec
 from escd_verifier.store import (
     alarms,
     digests,
@@ -18,6 +18,7 @@ from escd_verifier.store import (
     monitors,
     open_store,
     outbox,
+    progress,
     retries,
     webhooks,
 )
@@ -117,7 +118,7 @@ def test_the_first_goes_at_once_and_the_rest_together_30_s_later(database, clock
         "https://escd.example/#monitor=chip",
     ]
 
-    monitors.delete(database, "chip")
+    monitors.delete(database, progress.stored(database, "chip").row)
     lines = text(*channel.send()).splitlines()
     assert lines[0] == "escd: chip on fez, 3 alarms ended."
     assert lines[-1] == "At TIME, the monitor no longer exists."

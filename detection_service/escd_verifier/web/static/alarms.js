@@ -65,10 +65,12 @@ export function render() {
   );
 }
 
-function standing({ tracked, replayed, resolved_at: at, resolved_by: by, resolved_record: record }) {
-  // A replay resolves at once, so only the record says when it happened.
-  const when = at && (replayed && by === "recovery" ? `record ${whole(record)}` : moment(at));
-  const ending = at ? `${ENDINGS[by]} at ${when}` : badge("firing");
+function standing(alarm) {
+  const { tracked, replayed, resolved_by: by, resolved_measured_at: measured } = alarm;
+  // When a resolution was found says nothing of when the device recovered.
+  const byRecord = measured ? moment(measured) : `record ${whole(alarm.resolved_record ?? 0)}`;
+  const when = by && (by === "recovery" ? byRecord : moment(alarm.resolved_at));
+  const ending = by ? `${ENDINGS[by]} at ${when}` : badge("firing");
   return [tracked && ending, replayed && [" ", badge("replayed")]];
 }
 

@@ -32,8 +32,7 @@ export async function getAll(path, query) {
   return items;
 }
 
-export async function request(method, path, body) {
-  const headers = {};
+export async function request(method, path, body, headers = {}) {
   if (token.get()) headers.authorization = `Bearer ${token.get()}`;
   if (body) headers["content-type"] = "application/json";
   const signal = method === "GET" ? AbortSignal.timeout(READ_PATIENCE_MS) : null;

@@ -15,7 +15,7 @@ export const identity = (monitor) => `${monitor.created_at} ${monitor.name}`;
 export async function updated(known, monitor) {
   const { name, health, firing, alarm_count: raised, observable_count: count } = monitor;
   const next = { ...known, identity: identity(monitor) };
-  next.version = [next.identity, health, firing, raised, count].join();
+  next.version = [next.identity, monitor.etag, health, firing, raised, count].join();
   const changed = next.version !== known.version;
   if (changed) next.alarms = await alarmsOf(monitor);
   if (changed || performance.now() - known.readAt > MS_AN_OBSERVABLE * count) {

@@ -24,6 +24,8 @@ let suggestedName = "";
 let edited = false;
 /** The document of the monitor that is being edited. What the form has no field for is kept. */
 let original = null;
+/** Its tag from before it was read, so that saving cannot undo another's edit or deletion. */
+let etag = null;
 
 const chosenStream = () => streams[fields.stream.selectedIndex];
 
@@ -45,7 +47,7 @@ export async function edit(monitor) {
   const spec = await get(route("monitors", monitor.name, "spec")).catch(() => null);
   if (!spec) return;
   forget();
-  original = { ...spec, name: monitor.name };
+  [original, etag] = [{ ...spec, name: monitor.name }, monitor.etag];
   offerStreams(streamOf(monitor)?.uuid);
   if (!streamOf(monitor)) fields.stream.selectedIndex = -1;
   const { name, alpha, start, on_alarm, holdoff } = monitor;
@@ -150,7 +152,7 @@ async function save() {
     holdoff: fields.holdoff.disabled ? undefined : numberIn(fields.holdoff.value),
   };
   const saved = await (original
-    ? request("PUT", route("monitors", monitor.name), monitor)
+    ? request("PUT", route("monitors", monitor.name), monitor, { "if-match": etag })
     : request("POST", route("monitors"), monitor));
   dialog.close();
   forget();

@@ -1,0 +1,1 @@
+"""Sides, and the ways of betting on them: ladders, mixtures and CBCE."""

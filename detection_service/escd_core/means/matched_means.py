@@ -1,0 +1,89 @@
+"""Matched means: each Pauli term averaged over just the rounds that measured it.
+
+They need no random settings, and leave out the noise of how often a term happened to match.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from escd_core.means.coverage import ENOUGH_MATCHES
+from escd_core.means.estimate import Estimate
+from escd_core.means.moments import add_matches
+from escd_core.measurement.matches import Terms
+from escd_core.measurement.snapshots import Snapshots
+from escd_core.observables.observable import Observable
+from escd_core.observables.operators import PauliSum
+from escd_shared.arrays import Floats, Integers
+from escd_shared.records import Records, Shape
+
+_GROUPS, _FEWER_GROUPS, _MANY_TERMS = 251, 61, 10_000
+"""For the jackknife. They are primes, so that settings which cycle still fall into every group."""
+
+_JOINT_DENSE_QUBITS = 3
+
+
+def matchable_terms(observable: Observable, shape: Shape) -> PauliSum | None:
+    """None for a purity, or a state or matrix whose terms are too many or too seldom matched."""
+    operator = observable.operator
+    dense = not isinstance(operator, PauliSum) and len(operator.qubits) > _JOINT_DENSE_QUBITS
+    return None if dense and shape.ensemble == "joint" else observable.pauli_sum
+
+
+class MatchedMeans:
+    """For observables that have `matchable_terms`."""
+
+    def __init__(self, observables: Sequence[Observable], shape: Shape) -> None:
+        self._observables, self._shape = observables, shape
+        self._terms = Terms.of([terms for each in observables if (terms := each.pauli_sum)])
+        self._rounds = 0
+        groups = _GROUPS if len(self._terms.sums) <= _MANY_TERMS else _FEWER_GROUPS
+        self._moments = np.zeros((len(self._terms.sums), groups, 3))
+
+    def add(self, records: Records) -> None:
+        rounds = range(records.rounds)
+        add_matches(self._terms, Snapshots(records), rounds, self._moments, self._rounds)
+        self._rounds += records.rounds
+
+    def estimates(self) -> list[Estimate]:
+        starts = np.searchsorted(self._terms.sums, np.arange(len(self._observables) + 1))
+        return [
+            self._estimate(each, np.arange(starts[index], starts[index + 1]))
+            for index, each in enumerate(self._observables)
+        ]
+
+    def _estimate(self, observable: Observable, terms: Integers) -> Estimate:
+        sizes = np.abs(self._terms.coefficients[terms])
+        counts, totals, squares = self._moments[terms].transpose(2, 0, 1)
+        rounds = counts.sum(axis=1)
+        means = totals.sum(axis=1) / np.maximum(rounds, 1)
+        shots, few = rounds * self._shape.shots_per_setting, rounds < ENOUGH_MATCHES
+        # Two made-up shots of each sign keep a run of equal outcomes from claiming certainty.
+        binomial = (sizes**2 - (means * shots / (shots + 4)) ** 2) / (shots + 4)
+        binomial[rounds == 0] = sizes[rounds == 0] ** 2
+        if len(terms) == 1:
+            scatter = (squares.sum() - rounds * means**2) / np.maximum(rounds**2 - rounds, 1)
+            variance = max(binomial[0], scatter[0])
+        else:
+            least = np.where(few, binomial, 8 * (sizes / (shots + 4)) ** 2)
+            variance = _jackknife(totals, counts, means) + least.sum()
+        stderr, warning = math.sqrt(variance), None
+        # Terms that were seldom matched can all err the same way.
+        if sizes[rounds == 0].sum() > stderr / 2:
+            what = "this observable" if not rounds.any() else "some of its terms, which count as 0"
+            warning = f"none of the {self._rounds} rounds measured {what}"
+        elif np.sqrt(binomial[few]).sum() > stderr * 1.2:
+            warning = (
+                f"some of its terms were measured in fewer than {ENOUGH_MATCHES} rounds, so the "
+                "true error may be far above the standard error"
+            )
+        mean = observable.operator.constant + float(np.clip(means.sum(), *observable.possible))
+        return Estimate(observable.name, mean, stderr, self._rounds, warning, "matched")
+
+
+def _jackknife(totals: Floats, counts: Floats, means: Floats) -> float:
+    """The variance of a sum of means, from leaving out each group of rounds in turn."""
+    rest = counts.sum(axis=1, keepdims=True) - counts
+    shifts = np.where(rest > 0, (counts * means[:, None] - totals) / np.maximum(rest, 1), 0)
+    return float(shifts.sum(axis=0).var() * (counts.shape[1] - 1))

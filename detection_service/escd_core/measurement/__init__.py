@@ -1,0 +1,1 @@
+"""What a round measures, under the local and joint ensembles, and within which bounds."""

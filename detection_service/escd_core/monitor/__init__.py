@@ -1,0 +1,1 @@
+"""A monitor's life: its spec, learning, watching, alarms, edits, trace and saved state."""

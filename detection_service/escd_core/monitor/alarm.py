@@ -1,0 +1,51 @@
+"""What an alarm says."""
+
+from datetime import UTC, datetime
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Cause = Literal["recovery", "reset", "edit", "deletion"]
+
+
+class Suspect(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    observable: str
+    side: Literal["min", "max"] = Field(description="The end of its range that it seems to cross.")
+    share: float = Field(description="Its part of the evidence, from 0 to 1.")
+    estimate: float = Field(description="Its mean from `changepoint` to the alarm.")
+    changepoint: int = Field(description="Where it seems to have changed, as a record index.")
+    qubits: list[int] = Field([], description="The stream's qubits that it acts on.")
+
+
+class Alarm(BaseModel):
+    """`changepoint` and `suspects` are estimates with no guarantee."""
+
+    model_config = ConfigDict(frozen=True)
+
+    id: str
+    monitor: str | None
+    stream: str | None
+    record: int = Field(description="The last record of the round that crossed the threshold.")
+    log_statistic: float
+    measured_at: datetime | None = Field(description="The end of that record's batch.")
+    raised_at: datetime
+    changepoint: int = Field(description="The first suspect's changepoint.")
+    suspects: list[Suspect] = Field(description="Largest share first.")
+    replayed: bool = Field(False, description="Whether it was found in history, and not live.")
+    tracked: bool = Field(False, description="Whether it stays firing until it is resolved.")
+    resolved_record: int | None = None
+    resolved_measured_at: datetime | None = Field(None, description="The end of its batch.")
+    resolved_at: datetime | None = Field(None, description="When the resolution was found.")
+    resolved_by: Cause | None = Field(None, description="Evidence of recovery, or what users did.")
+
+    @property
+    def firing(self) -> bool:
+        return self.tracked and self.resolved_at is None
+
+    def resolved(
+        self, record: int, cause: Cause = "recovery", measured_at: datetime | None = None
+    ) -> "Alarm":
+        ending = {"resolved_record": record, "resolved_at": datetime.now(UTC), "resolved_by": cause}
+        return self.model_copy(update=ending | {"resolved_measured_at": measured_at})

@@ -1,0 +1,122 @@
+"""What an edited monitor keeps. It watches no record twice, and gains no evidence."""
+
+from collections import defaultdict, deque
+from collections.abc import Hashable
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from escd_core.monitor.monitor import Monitor
+from escd_core.monitor.watching import Watching
+from escd_core.observables.operators import fingerprint
+
+
+class Kept(NamedTuple):
+    observables: dict[int, int]
+    """Each kept observable's old position, by its new one."""
+
+    renamed: dict[str, str]
+    """Their new names, by their old ones."""
+
+    ended: list[str]
+    """The keys of the tracked alarms that nothing watches any more."""
+
+    now_tracked: list[str]
+    """The key of the alarm that it had stopped at, if it now waits for that to be resolved."""
+
+
+def keep_baseline(old: Monitor, new: Monitor) -> None:
+    """Give `new` what `old` learned from the same stretch, if that is all that it needs.
+
+    If it is still learning, let it read the stretch, and call this again to keep the old ranges.
+    """
+    before, after = old.learning, new.learning
+    if before is None or before.learned is None or after is None:
+        return
+    if (old.baseline, before.risk) != (new.baseline, after.risk):
+        return
+    # The risk was shared only among the observables that had a tolerance.
+    known = {i: was for i, was in _same_observables(old, new).items() if before.wanted[was]}
+    if after.learned is None:
+        if not set(np.flatnonzero(after.wanted).tolist()) <= known.keys():
+            return
+        after.learned = np.full((len(new.observables), before.learned.shape[1]), np.nan)
+    after.learned[list(known)] = before.learned[list(known.values())]
+    new.set_ranges()
+    new.require_a_side()
+
+
+def has_passed_baseline(old: Monitor, new: Monitor) -> bool:
+    """Whether `new` must learn before it takes over, since `old` is past the end of its stretch."""
+    return new.is_learning and new.baseline.stop <= old.watched_to
+
+
+def take_over(old: Monitor, new: Monitor) -> Kept:
+    """Put `new` where `old` is, or where it must be to learn. It may be called again later."""
+    same, policy = _same_observables(old, new), type(new.on_alarm)(new.on_alarm.holdoff)
+    new.on_alarm, new.not_before = policy, old.watched_to
+    earlier, policy.unsettled_until = old.on_alarm, old.on_alarm.unsettled_until
+    if earlier.resume_at > max(old.cursor, old.watches_from):
+        policy.resume_at = max(earlier.resume_at - earlier.holdoff + policy.holdoff, old.cursor)
+        policy.unsettled_until += policy.resume_at - earlier.resume_at
+    if new.watching:
+        new.cursor, new.unpaired = new.watches_from, None
+        new.watching.begin()
+        if old.watching:
+            _keep_evidence(old, new, old.watching, new.watching, same)
+    names = ((old.observables[was].name, new.observables[i].name) for i, was in same.items())
+    before, after = set(earlier.firing.values()), set(policy.firing.values())
+    renamed = {was: name for was, name in names if was != name}
+    return Kept(same, renamed, sorted(before - after), sorted(after - before))
+
+
+def _keep_evidence(
+    old: Monitor, new: Monitor, before: Watching, after: Watching, same: dict[int, int]
+) -> None:
+    earlier = {_identity(old, side): side for side in range(len(before.sides))}
+    kept = {}
+    for side in range(len(after.sides)):
+        index, *rest = _identity(new, side)
+        if (was := earlier.get((same.get(index), *rest))) is not None:
+            kept[side] = was
+    if new.on_alarm.keeps_alarms_of(old.on_alarm, reached=before.total >= after.threshold):
+        keys = old.on_alarm.open
+        new.on_alarm.reopen(after, {side: keys[was] for side, was in kept.items() if was in keys})
+    if old.on_alarm.spent and not new.on_alarm.stopped:
+        return
+    alike = (old.spec.statistic, old.spec.betting) == (new.spec.statistic, new.spec.betting)
+    # CBCE's experts follow one clock, which a new side cannot join.
+    if alike and (new.spec.betting != "cbce" or len(kept) == len(after.sides)):
+        # Pairs begin at even ages, so a monitor that had none skips an age if it must.
+        new.unpaired = old.unpaired if after.step > 1 else None
+        after.age = before.age + (new.unpaired is None) * (before.age % after.step)
+        after.adopt(before, {s: w for s, w in kept.items() if before.active[w] and after.active[s]})
+    after.total = before.total if new.on_alarm.stopped else new.on_alarm.total(after)
+
+
+def _identity(monitor: Monitor, number: int) -> tuple[Any, ...]:
+    """A side's bound is taken without a calibration's margin, which depends on the other sides."""
+    side = monitor.sides[number]
+    healthy = monitor.ranges[side.observable] or (None, None)
+    return side.observable, side.sign, side.reverse, healthy[(side.sign > 0) != side.reverse]
+
+
+def _same_observables(old: Monitor, new: Monitor) -> dict[int, int]:
+    """For each new observable that has an old one's operator, that one.
+
+    Where several share an operator, those with the same range or name are paired first.
+    """
+    before, after = (
+        [(fingerprint(o.operator), (o.min, o.max, o.tolerance), o.name) for o in each.observables]
+        for each in (old, new)
+    )
+    same: dict[int, int] = {}
+    for key in (itemgetter(0, 1, 2), itemgetter(0, 1), itemgetter(0, 2), itemgetter(0)):
+        free: dict[Hashable, deque[int]] = defaultdict(deque)
+        for was in sorted(set(range(len(before))) - set(same.values())):
+            free[key(before[was])].append(was)
+        for index, each in enumerate(after):
+            if index not in same and (candidates := free.get(key(each))):
+                same[index] = candidates.popleft()
+    return dict(sorted(same.items()))

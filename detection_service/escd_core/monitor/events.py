@@ -1,0 +1,53 @@
+"""What a monitor returns when it is fed."""
+
+import uuid
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from escd_core.monitor.alarm import Alarm, Suspect
+from escd_core.monitor.spec import MonitorSpec
+from escd_core.monitor.trace import Point
+
+
+@dataclass(frozen=True)
+class Raised:
+    key: str
+    """It depends only on the records, so a replay raises an alarm with the same id."""
+
+    record: int
+    log_statistic: float
+    suspects: list[Suspect]
+
+    def alarm(self, spec: MonitorSpec, run: uuid.UUID, measured_at: datetime | None) -> Alarm:
+        return Alarm(
+            id=alarm_id(run, self.key),
+            monitor=spec.name,
+            stream=spec.stream,
+            record=self.record,
+            log_statistic=self.log_statistic,
+            measured_at=measured_at,
+            raised_at=datetime.now(UTC),
+            changepoint=self.suspects[0].changepoint,
+            suspects=self.suspects,
+            tracked=spec.on_alarm == "track",
+        )
+
+
+@dataclass(frozen=True)
+class Resolved:
+    key: str
+    record: int
+
+
+@dataclass(frozen=True)
+class Learned:
+    """The baseline ended with this record, and the ranges are known."""
+
+    record: int
+
+
+Event = Raised | Resolved | Learned | Point
+
+
+def alarm_id(run: uuid.UUID, key: str) -> str:
+    return str(uuid.uuid5(run, key))

@@ -1,0 +1,249 @@
+"""One observable set watching one sequence of records, whether live, replayed or offline."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from escd_core import limits
+from escd_core.betting.sides import Side, build_sides, given_ranges, with_margin
+from escd_core.measurement.snapshots import Snapshots
+from escd_core.monitor.checkpoint import Checkpoint
+from escd_core.monitor.events import Event, Learned
+from escd_core.monitor.learning import Learning
+from escd_core.monitor.on_alarm import ON_ALARM
+from escd_core.monitor.spec import MonitorSpec
+from escd_core.monitor.trace import Tracer
+from escd_core.monitor.watching import Watching
+from escd_core.observables.each import hidden_by_name
+from escd_core.observables.observable import build_observables
+from escd_core.observables.readout import corrected
+from escd_core.rules.choice import build_rules
+from escd_core.rules.rule import Options, Rule
+from escd_shared.errors import EscdError, InputError
+from escd_shared.records import Records, Shape
+
+_FIRST_BLOCK = 256
+"""A young monitor takes blocks this small, since all work past an alarm is wasted."""
+
+
+class StreamFacts(BaseModel):
+    """What a monitor knew of its stream when it began. Its results depend on them."""
+
+    model_config = ConfigDict(frozen=True)
+
+    random_settings: bool = True
+    """If not, a rule that needs no randomness is preferred even where it is slower."""
+
+    couplings: tuple[tuple[int, int], ...] = ()
+    each_by_name: bool = False
+    """Set for a monitor that began when `each` left out any Pauli whose name was taken."""
+
+
+class Monitor:
+    """It is `learning` until its baseline ends, if it has one, and then `watching`.
+
+    `cursor` is the index of the next record that it needs.
+    """
+
+    def __init__(
+        self,
+        spec: MonitorSpec,
+        shape: Shape,
+        facts: StreamFacts | None = None,
+        *,
+        matrix_qubits: int = limits.DENSE_QUBITS,
+    ) -> None:
+        self.spec, self.shape, self.facts = spec, shape, (facts := facts or StreamFacts())
+        self.log_threshold = -math.log(spec.alpha)
+        choices = spec.statistic == "cusum", spec.betting, spec.resolved_evidence
+        self.options = Options(shape, spec.alpha, *choices, facts.random_settings)
+        given = build_observables(
+            spec.observables,
+            shape.qubits,
+            facts.couplings,
+            matrix_qubits=matrix_qubits,
+            each_by_name=facts.each_by_name,
+        )
+        self.observables = corrected(given, spec.readout, shape)
+        spec.require_room_for(len(given))
+        listed = spec.observables if facts.each_by_name else []
+        self.hidden = hidden_by_name(listed, shape.qubits, facts.couplings)
+        """The Paulis that `each` should watch, and does not under `each_by_name`."""
+
+        self.ranges = self._given = given_ranges(self.observables, spec.baseline is not None)
+        """Traceless. None for an observable that is not watched, or not yet."""
+
+        self.learning = (
+            Learning(self.observables, self.options, spec.baseline.risk) if spec.baseline else None
+        )
+        self.watching: Watching | None = None
+        self.begin(0)
+        if not self.learning:
+            self.set_ranges()
+            self.require_a_side()
+
+    def begin(self, start: int) -> None:
+        """Forget all, and watch from the first whole round at or after `start`, or its baseline."""
+        shots = self.shape.shots_per_setting
+        self.origin = self.cursor = start + -start % shots
+        self.not_before = 0
+        """The records before this one were watched before its last edit, and never are again."""
+
+        self.unpaired: Records | None = None
+        """The last round, if it is the first of a pair that a rule bets on."""
+
+        self.on_alarm = ON_ALARM[self.spec.on_alarm](self.spec.holdoff * shots)
+        self.baseline = range(0)
+        """The records that it learns from."""
+
+        if self.learning and self.spec.baseline:
+            self.learning.begin(rounds := self.spec.baseline.rounds(self.origin, shots))
+            self.baseline = range(rounds.start * shots, rounds.stop * shots)
+            self.cursor, self.ranges, self.watching = self.baseline.start, self._given, None
+        elif self.watching:
+            self.watching.begin()
+
+    def set_ranges(self) -> None:
+        """Once all are known. If no state could leave any of them, `watching` stays None."""
+        learned = self.learning.ranges() if self.learning else self._given
+        self.ranges = [given or own for given, own in zip(self._given, learned, strict=True)]
+        widened = list(map(with_margin, self.observables, self.ranges))
+        self.watching = None
+        if sides := self.on_alarm.sides(self.observables, build_sides(self.observables, widened)):
+            rules = build_rules(self.observables, sides, self.options)
+            self.watching = Watching(self.observables, sides, rules)
+
+    def require_a_side(self) -> None:
+        if not (self.watching or self.is_learning):
+            raise InputError(
+                "it left nothing to watch: no observable was measured well enough for a state to "
+                "leave its range. Use a longer one, or a smaller tolerance",
+                "baseline" if self.learning else "readout",
+            )
+
+    @property
+    def is_learning(self) -> bool:
+        return self.learning is not None and self.learning.learned is None
+
+    @property
+    def sides(self) -> Sequence[Side]:
+        return phase.sides if (phase := self.watching or self.learning) else ()
+
+    @property
+    def rules(self) -> Sequence[Rule]:
+        return phase.rules if (phase := self.watching or self.learning) else ()
+
+    @property
+    def watches_from(self) -> int:
+        """The first record that it may watch."""
+        return max(self.origin, self.baseline.stop, self.not_before)
+
+    @property
+    def watched_to(self) -> int:
+        """The record after the last that it has watched or held off from; 0 if there is none."""
+        return self.cursor if self.cursor > self.watches_from else self.not_before
+
+    @property
+    def log_statistic(self) -> float:
+        """Reported as 0 before the first bet, where the statistic has no logarithm."""
+        total = self.watching.total if self.watching else 0
+        return math.log(total) if total > 0 else 0.0
+
+    def feed(
+        self, snapshots: Snapshots, first_index: int, tracer: Tracer | None = None
+    ) -> list[Event]:
+        """Read from the cursor to the end of `snapshots`, which starts at record `first_index`."""
+        shots, stop = self.shape.shots_per_setting, first_index + len(snapshots.records)
+        if self.cursor < first_index:
+            raise EscdError(f"records {self.cursor} to {first_index - 1} are missing")
+        events: list[Event] = []
+        while self.cursor < stop and not self.on_alarm.stopped:
+            if self.watching:
+                self.on_alarm.go_on(self.watching)
+            self.pass_over(stop)
+            if self.cursor >= stop:
+                break
+            start = (self.cursor - first_index) // shots
+            end = ((tracer.next_stop(self.cursor, stop) if tracer else stop) - first_index) // shots
+            snapshots.require(self.shape, start, end)
+            retraced, was_learning = (
+                max(self.not_before - self.cursor, 0) // shots,
+                self.is_learning,
+            )
+            taken, found = self._take(snapshots, start, end)
+            events += found
+            if tracer:
+                last = self.on_alarm.spent or was_learning != self.is_learning
+                rounds = range(start + retraced, start + taken)
+                events += tracer.add(snapshots, rounds, self.cursor, self.log_statistic, last)
+        self.pass_over(stop)
+        return events
+
+    def pass_over(self, stop: int) -> None:
+        """Skip the records that it has no use for. A holdoff is skipped only up to `stop`."""
+        if not self.is_learning:
+            self.cursor = max(self.cursor, self.watches_from, min(self.on_alarm.resume_at, stop))
+
+    def save(self) -> bytes:
+        arrays = self.learning.arrays() if self.learning else {}
+        arrays |= self.watching.arrays() if self.watching else {}
+        if self.unpaired is not None:
+            arrays["unpaired"] = np.vstack([self.unpaired.settings, self.unpaired.outcomes])
+        return Checkpoint(
+            arrays,
+            self.cursor,
+            self.on_alarm.resume_at,
+            *((self.watching.age, self.watching.total) if self.watching else (0, 0.0)),
+            self.origin,
+            sorted(self.on_alarm.open.items()),
+            self.not_before,
+            self.on_alarm.unsettled_until,
+        ).to_bytes()
+
+    def restore(self, stored: bytes) -> None:
+        saved = Checkpoint.from_bytes(stored)
+        try:
+            self.begin(saved.origin)
+            if self.learning:
+                self.learning.restore(saved.arrays)
+                if not self.is_learning:
+                    self.set_ranges()
+            if "unpaired" in saved.arrays:
+                self.unpaired = Records(self.shape, *saved.arrays["unpaired"][:, None])
+            if watching := self.watching:
+                self.on_alarm.reopen(watching, dict(saved.firing))
+                watching.restore(saved.arrays)
+                watching.age, watching.total = saved.rounds, saved.total
+                if saved.version < 3 and watching.crossed:
+                    self.on_alarm.open = {int(watching.evidence().argmax()): str(saved.cursor)}
+        except (IndexError, KeyError, ValueError):
+            raise EscdError(
+                "its stored detector state does not fit its observables; reset it"
+            ) from None
+        self.cursor, self.not_before = saved.cursor, saved.not_before
+        self.on_alarm.resume_at = saved.resume_at
+        self.on_alarm.unsettled_until = saved.unsettled_until
+
+    def _take(self, snapshots: Snapshots, start: int, stop: int) -> tuple[int, Sequence[Event]]:
+        """One block from round `start`. Returns how many rounds it had, and its events."""
+        self.require_a_side()
+        own, shots = snapshots.following(self.unpaired), self.shape.shots_per_setting
+        events: Sequence[Event] = []
+        if watching := self.watching:
+            stop = min(stop, start + min(watching.rounds_at_once, max(_FIRST_BLOCK, watching.age)))
+            block = watching.observe(own, start, stop, self.cursor)
+            events, taken = self.on_alarm.advance(watching, block), watching.age - block.age
+        else:
+            assert self.learning is not None
+            taken = self.learning.add(own, start, stop, self.cursor // shots)
+        self.cursor += taken * shots
+        if any(rule.step > 1 for rule in self.rules):
+            odd = (taken + (self.unpaired is not None)) % 2
+            self.unpaired = snapshots.records[start + taken - 1 : start + taken] if odd else None
+        if not (watching or self.is_learning):
+            self.unpaired, events = None, [Learned(self.cursor - 1)]
+            self.set_ranges()
+            self.require_a_side()
+        return taken, events

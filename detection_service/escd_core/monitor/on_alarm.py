@@ -1,0 +1,158 @@
+"""When evidence becomes an alarm, and what follows: one class for each `on_alarm`."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from escd_core.betting.sides import Side, with_reverses
+from escd_core.monitor.events import Raised, Resolved
+from escd_core.monitor.watching import Block, Watching
+from escd_core.observables.observable import Observable
+
+MOST_SUSPECTS = 10
+_LEAST_SHARE = 0.001
+
+_SETTLING = 3
+"""A restarted monitor shows health only once it has outlasted this many of its last delay."""
+
+
+class OnAlarm:
+    """The eSCD stopping rule: alarm when the weighted evidence of all sides reaches 1/alpha."""
+
+    def __init__(self, holdoff: int) -> None:
+        self.holdoff = holdoff
+        """In records."""
+
+        self.open: dict[int, str] = {}
+        """The key of each alarm that still stands, by the side of its first suspect."""
+
+        self.resume_at = self.unsettled_until = 0
+
+    @property
+    def stopped(self) -> bool:
+        return False
+
+    @property
+    def spent(self) -> bool:
+        """Whether all the evidence has just gone into an alarm."""
+        return bool(self.open)
+
+    @property
+    def firing(self) -> Mapping[int, str]:
+        """Those of the open alarms that wait for a resolution."""
+        return {}
+
+    def sides(self, observables: Sequence[Observable], sides: list[Side]) -> list[Side]:
+        return sides
+
+    def total(self, watching: Watching) -> float:
+        """The evidence for a new alarm."""
+        return float(watching.evidence().sum())
+
+    def keeps_alarms_of(self, earlier: "OnAlarm", reached: bool) -> bool:
+        """After an edit. `reached` is whether the earlier evidence reached the new threshold."""
+        return False
+
+    def reopen(self, watching: Watching, alarms: Mapping[int, str]) -> None:
+        """Take up alarms from a saved state, or from before an edit."""
+        self.open = dict(alarms)
+
+    def go_on(self, watching: Watching) -> None:
+        """Called before any more records are taken."""
+
+    def advance(self, watching: Watching, block: Block) -> Sequence[Raised | Resolved]:
+        """Take the block's rounds, up to the first alarm."""
+        taken, watching.total = watching.advance(block, watching.active, step=watching.step)
+        watching.age += taken
+        if not watching.crossed:
+            return []
+        shares = (evidence := watching.evidence()) / evidence.sum()
+        first, *rest = np.argsort(-shares, kind="stable")[:MOST_SUSPECTS].tolist()
+        suspects = [
+            watching.suspect(side, float(shares[side]), block, watching.age)
+            for side in (first, *(side for side in rest if shares[side] >= _LEAST_SHARE))
+        ]
+        end = watching.record_at(block, watching.age)
+        self.open[first] = str(end)
+        return [Raised(str(end), end - 1, math.log(watching.total), suspects)]
+
+
+class Stop(OnAlarm):
+    @property
+    def stopped(self) -> bool:
+        return bool(self.open)
+
+    def keeps_alarms_of(self, earlier: OnAlarm, reached: bool) -> bool:
+        return earlier.stopped and reached
+
+
+class Restart(OnAlarm):
+    def go_on(self, watching: Watching) -> None:
+        if self.open:
+            self.open = {}
+            watching.restart()
+
+    def advance(self, watching: Watching, block: Block) -> Sequence[Raised | Resolved]:
+        for alarm in (events := super().advance(watching, block)):
+            assert isinstance(alarm, Raised)
+            self.resume_at = alarm.record + 1 + self.holdoff
+            delay = alarm.record + 1 - alarm.suspects[0].changepoint
+            self.unsettled_until = self.resume_at + _SETTLING * delay
+        return events
+
+
+class Track(OnAlarm):
+    """Each side fires on its own, and resolves when its reverse does. One of the two is active."""
+
+    @property
+    def spent(self) -> bool:
+        return False
+
+    @property
+    def firing(self) -> Mapping[int, str]:
+        return self.open
+
+    def sides(self, observables: Sequence[Observable], sides: list[Side]) -> list[Side]:
+        return with_reverses(observables, sides)
+
+    def total(self, watching: Watching) -> float:
+        return float(watching.evidence().max(where=watching.active & watching.forward, initial=0))
+
+    def keeps_alarms_of(self, earlier: OnAlarm, reached: bool) -> bool:
+        return earlier.stopped or bool(earlier.firing)
+
+    def reopen(self, watching: Watching, alarms: Mapping[int, str]) -> None:
+        super().reopen(watching, alarms)
+        for side in alarms:
+            watching.turn_round(side, 0)
+
+    def advance(self, watching: Watching, block: Block) -> Sequence[Raised | Resolved]:
+        """Take all the block's rounds."""
+        found = []
+        for near in watching.advance_those_far_from_the_threshold(block):
+            side: int | None = near
+            taken = 0
+            while side is not None and taken < len(block.rounds):
+                taken, total = watching.advance(
+                    block, np.arange(len(watching.sides)) == side, taken
+                )
+                if total >= watching.threshold:
+                    age = block.age + taken
+                    found.append((age, side, self._event(watching, block, side, age, total)))
+                    side = watching.turn_round(side, age)
+        watching.age, watching.total = block.age + len(block.rounds), self.total(watching)
+        return [event for *_, event in sorted(found, key=lambda each: each[:2])]
+
+    def _event(
+        self, watching: Watching, block: Block, side: int, age: int, total: float
+    ) -> Raised | Resolved:
+        end = watching.record_at(block, age)
+        if watching.sides[side].reverse:
+            return Resolved(self.open.pop(side - 1), end - 1)
+        suspect = watching.suspect(side, 1.0, block, age)
+        self.open[side] = key = f"{end}/{suspect.side}/{suspect.observable}"
+        return Raised(key, end - 1, math.log(total), [suspect])
+
+
+ON_ALARM: dict[str, type[OnAlarm]] = {"stop": Stop, "restart": Restart, "track": Track}

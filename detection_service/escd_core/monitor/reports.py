@@ -1,0 +1,69 @@
+"""A monitor's observables and trace as users get them. Clients import this: no kernels here."""
+
+import math
+from collections.abc import Iterable
+from datetime import datetime
+from typing import TYPE_CHECKING, Literal, Self
+
+from pydantic import BaseModel, Field
+
+if TYPE_CHECKING:
+    from escd_core.monitor.trace import Point
+
+
+class WatchedObservable(BaseModel):
+    name: str
+    form: str
+    min: float | None
+    max: float | None
+    weight: float
+    qubits: list[int] = Field([], description="Those that it acts on.")
+    lowest: float | None = Field(None, description="No state's value is below this.")
+    highest: float | None = None
+    tolerance: float | None = Field(None, description="If set, `min` and `max` are learned.")
+    baseline: float | None = Field(None, description="Its value during the baseline.")
+    value: float | None = Field(None, description="Its mean over about the last 10,000 records.")
+    firing: Literal["min", "max"] | None = Field(None, description="The side with an open alarm.")
+
+    def clipped(self, mean: float) -> float:
+        if self.lowest is None or self.highest is None:
+            return mean
+        return min(max(mean, self.lowest), self.highest)
+
+
+class TracePoint(BaseModel):
+    """The `rounds` rounds that end at `record`."""
+
+    record: int
+    rounds: int
+    measured_at: datetime | None
+    log_statistic: float = Field(description="At `record`; the highest of them, if points merged.")
+    estimates: dict[str, float] = Field(
+        description="Each observable's matched mean over these rounds, kept within its spectrum. "
+        "One that has not been measured yet is left out."
+    )
+    unclipped: dict[str, float] = Field(
+        {}, description="The means that lay outside the spectrum. Use them to average points."
+    )
+
+
+class Trace(BaseModel):
+    items: list[TracePoint]
+    log_threshold: float
+    observables: list[WatchedObservable] = Field(description="Those that the points show.")
+
+    @classmethod
+    def of(
+        cls, points: Iterable["Point"], observables: list[WatchedObservable], log_threshold: float
+    ) -> Self:
+        items = []
+        for point in points:
+            estimates, unclipped = {}, {}
+            for each, mean in zip(observables, point.means.tolist(), strict=True):
+                if not math.isnan(mean):
+                    estimates[each.name] = each.clipped(mean)
+                    if estimates[each.name] != mean:
+                        unclipped[each.name] = mean
+            own = {"measured_at": point.measured_at or None, "unclipped": unclipped}
+            items.append(TracePoint(**vars(point) | own, estimates=estimates))
+        return cls(items=items, log_threshold=log_threshold, observables=observables)

@@ -1,0 +1,114 @@
+"""A monitor as users write it."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
+
+from escd_core import limits
+from escd_core.fields import AnyCase, Index, Name, NotBoolean, PathName, RecordOrTime, Spec
+from escd_core.observables.readout_spec import Readout
+from escd_core.observables.spec import ObservableSpecs
+from escd_shared.errors import InputError
+
+
+def _start(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return check(value)
+    except ValueError:
+        raise ValueError('use "latest", "earliest", a record index or an ISO time') from None
+
+
+def _any_case(value: Any) -> Any:
+    word = value.strip().lower() if isinstance(value, str) else None
+    return word if word in ("latest", "earliest") else value
+
+
+Alpha = Annotated[float, Field(ge=limits.SMALLEST_ALPHA, lt=1, allow_inf_nan=False), NotBoolean]
+Start = Annotated[
+    Literal["latest", "earliest"] | RecordOrTime, BeforeValidator(_any_case), WrapValidator(_start)
+]
+Statistic = Annotated[Literal["sr", "cusum"], AnyCase]
+BettingRule = Annotated[Literal["mixture", "cbce"], AnyCase]
+Evidence = Annotated[Literal["auto", "shadow"], AnyCase]
+OnAlarm = Annotated[Literal["stop", "restart", "track"], AnyCase]
+
+
+class BaselineSpec(Spec):
+    """The monitor's first `records`, or an earlier stretch from `start` up to `stop`."""
+
+    records: Annotated[Index, Field(ge=1)] | None = None
+    start: RecordOrTime | None = None
+    stop: RecordOrTime | None = None
+    risk: Alpha = Field(1e-3, description="The chance that any learned interval misses its value.")
+
+    def rounds(self, origin: int, shots: int) -> range:
+        """Counted from the stream's first, for a monitor that starts at record `origin`."""
+        if self.records is not None:
+            return range(origin // shots, origin // shots - -self.records // shots)
+        if not isinstance(self.start, int) or not isinstance(self.stop, int):
+            raise InputError("only a verifier knows the records' times; give indices", "baseline")
+        if not (rounds := range(-(-self.start // shots), self.stop // shots)):
+            raise InputError(f"it holds no whole round of {shots} records", "baseline")
+        return rounds
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not (self.start is None) == (self.stop is None) != (self.records is None):
+            raise InputError("give either `records`, or both `start` and `stop`")
+        if isinstance(self.start, int) and isinstance(self.stop, int) and self.start >= self.stop:
+            raise InputError(f"it must be above start, {self.start}", "stop")
+        return self
+
+
+class MonitorSpec(Spec):
+    """One observable set on one stream. Offline it needs no `name` or `stream`."""
+
+    name: PathName | None = None
+    stream: Name | None = None
+    lab: Name | None = Field(None, description="Which lab, if several have a stream of this name.")
+    observables: ObservableSpecs
+    baseline: BaselineSpec | None = None
+    readout: Readout | None = Field(None, description="Makes values those before readout error.")
+    alpha: Alpha = Field(
+        1e-9, description="While healthy, the mean rounds to a false alarm are at least 1/alpha."
+    )
+    evidence: Evidence = Field(
+        "auto", description="`auto` gives each observable its best rule; `shadow` is the paper's."
+    )
+    statistic: Statistic = "sr"
+    betting: BettingRule = "mixture"
+    start: Start = "latest"
+    on_alarm: OnAlarm = "stop"
+    holdoff: Index = Field(0, description="Rounds to pass over after an alarm, before restarting.")
+
+    @property
+    def resolved_evidence(self) -> Evidence:
+        return "shadow" if self.betting == "cbce" else self.evidence
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.holdoff and self.on_alarm != "restart":
+            raise InputError('it has no effect unless on_alarm is "restart"', "holdoff")
+        if self.betting == "cbce" and self.on_alarm == "track":
+            raise InputError(
+                'cbce cannot restart one side alone; use mixture to "track"', "betting"
+            )
+        stop = self.baseline and self.baseline.stop
+        if isinstance(self.start, int) and isinstance(stop, int) and self.start < stop:
+            raise InputError(
+                f"no record may serve both the baseline and the watch; use {stop} or more", "start"
+            )
+        self.require_room_for(len(self.observables))
+        return self
+
+    def require_room_for(self, observables: int) -> None:
+        if self.betting == "cbce" and observables > limits.CBCE_OBSERVABLES:
+            raise InputError(
+                f"cbce takes at most {limits.CBCE_OBSERVABLES} observables; use mixture", "betting"
+            )

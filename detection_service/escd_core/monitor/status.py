@@ -1,0 +1,142 @@
+"""Where a monitor stands, and what it is not watching."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from escd_core.betting.sides import Range
+from escd_core.monitor.monitor import Monitor
+from escd_shared.errors import listed_names
+
+_LONG_ROUNDS, _LONG_RECORDS = 500, 10_000
+"""Either is a long time for an observable to go unmeasured."""
+
+_LONG_GAPS = 30
+"""Of those that random settings leave between an observable's matches."""
+
+
+@dataclass(frozen=True)
+class Status:
+    firing: list[tuple[int, str]] = field(default_factory=list)
+    """The observable and the end of each tracked alarm that is not resolved."""
+
+    learning: bool = False
+    holding_off: bool = False
+    resume_at: int = 0
+    """Where watching goes on after a baseline or a holdoff."""
+
+    unsettled_until: int = 0
+    """Before this record it is too soon to say that the fault behind a restart is over."""
+
+    unwatched: list[str] = field(default_factory=list)
+    """The observables that are left out or go unmeasured. The Paulis that `each` has for a qubit or
+    an edge count only if all of them do."""
+
+    findings: list[str] = field(default_factory=list)
+    """Warnings of what the records so far have shown to be amiss."""
+
+
+def status_of(monitor: Monitor) -> Status:
+    policy, dropped = monitor.on_alarm, left_out(monitor)
+    idle, never = _unmeasured(monitor)
+    unwatched = _whole_groups(monitor, dropped | idle.keys() | never.keys())
+    idle |= {index: rounds for index, rounds in never.items() if index in unwatched}
+    findings = monitor.learning.warnings() if monitor.learning else []
+    findings += _too_wide(monitor, dropped)
+    if monitor.hidden:
+        findings.append(
+            f"`each` does not watch {listed_names(monitor.hidden)}, since another entry has that "
+            "name. Edit or reset the monitor to mend this"
+        )
+    if idle:
+        findings.append(
+            f"none of the last {min(idle.values())} rounds measured "
+            f"{listed_names(_names(monitor, idle))}. What is not measured cannot alarm"
+        )
+    return Status(
+        [(monitor.sides[s].observable, monitor.sides[s].end) for s in policy.firing],
+        monitor.is_learning,
+        policy.resume_at > max(monitor.cursor, monitor.watches_from),
+        max(policy.resume_at, monitor.watches_from),
+        policy.unsettled_until,
+        _names(monitor, unwatched) + monitor.hidden,
+        findings,
+    )
+
+
+def left_out(monitor: Monitor) -> set[int]:
+    """The observables that got no range which a state could leave."""
+    sides = monitor.sides if monitor.watching or monitor.is_learning else ()
+    return set(range(len(monitor.observables))) - {side.observable for side in sides}
+
+
+def needing_random_settings(monitor: Monitor) -> list[str]:
+    """The names of the observables whose guarantee rests on them."""
+    needy = (rule.constraints.side.tolist() for rule in monitor.rules if rule.needs_random_settings)
+    sides = monitor.sides
+    return _names(monitor, {sides[side].observable for own in needy for side in own})
+
+
+def healthy_range(monitor: Monitor, index: int) -> Range:
+    """An observable's, as given or learned."""
+    observable, learned = monitor.observables[index], monitor.ranges[index]
+    if observable.tolerance is None or learned is None:
+        return observable.min, observable.max
+    low, high = (None if end is None else observable.operator.constant + end for end in learned)
+    return low, high
+
+
+def summaries(monitor: Monitor) -> list[dict[str, Any]]:
+    """The fields of each observable as a `WatchedObservable`, and whether it is left out."""
+    dropped, shown = left_out(monitor), []
+    learned = monitor.learning.learned if monitor.learning else None
+    for index, each in enumerate(monitor.observables):
+        low, high = healthy_range(monitor, index)
+        shown.append(each.summary() | {"min": low, "max": high, "left_out": index in dropped})
+        if learned is not None and each.tolerance is not None and index not in dropped:
+            shown[-1]["baseline"] = each.operator.constant + float(learned[index, 0])
+    return shown
+
+
+def _names(monitor: Monitor, indices: Iterable[int]) -> list[str]:
+    return [monitor.observables[index].name for index in sorted(indices)]
+
+
+def _unmeasured(monitor: Monitor) -> tuple[dict[int, int], dict[int, int]]:
+    """The idle rounds of the observables with too many, and of those that were never measured."""
+    if (watching := monitor.watching) is None:
+        return {}, {}
+    idle, rarity = watching.rounds_idle(), np.ones(len(monitor.observables))
+    for rule in watching.rules if monitor.facts.random_settings else ():
+        np.maximum.at(rarity, watching.owners[rule.constraints.side], rule.rarity)
+    never = ~watching.measured() & (idle > 0)
+    long = idle >= min(_LONG_ROUNDS, math.ceil(_LONG_RECORDS / monitor.shape.shots_per_setting))
+    long &= never | (idle >= _LONG_GAPS * rarity)
+    many, none = ({i: int(idle[i]) for i in np.flatnonzero(f).tolist()} for f in (long, never))
+    return many, none
+
+
+def _whole_groups(monitor: Monitor, indices: set[int]) -> set[int]:
+    """Those of `indices` that are not made up for by another Pauli of the same `each`."""
+    groups = defaultdict(set)
+    for index, each in enumerate(monitor.observables if indices else ()):
+        groups[each.field, each.operator.qubits].add(index)
+    return {index for group in groups.values() if group <= indices for index in group}
+
+
+def _too_wide(monitor: Monitor, dropped: set[int]) -> list[str]:
+    """The baseline reports those that have no range at all."""
+    if not (names := _names(monitor, (i for i in dropped if monitor.ranges[i] is not None))):
+        return []
+    source = "baseline" if monitor.learning else "calibration"
+    if monitor.learning and monitor.spec.readout and monitor.spec.readout.shots:
+        source += " or calibration"
+    return [
+        f"{len(names)} left out and not watched: {listed_names(names)}. With the uncertainty of "
+        f"the {source}, no state could leave the range. Use a longer {source}, or a tighter bound "
+        "or tolerance"
+    ]

@@ -1,0 +1,72 @@
+"""A monitor's trace: its statistic and its observables' means, in enough points to draw it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from escd_core.means.trace_means import TraceMeans
+from escd_core.measurement.snapshots import Snapshots
+from escd_core.observables.observable import Observable
+from escd_shared.arrays import Floats
+from escd_shared.records import Shape
+
+_NOTABLE_RISE = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The `rounds` rounds that end at `record`."""
+
+    record: int
+    rounds: int
+    measured_at: float
+    log_statistic: float
+    means: Floats
+    """NaN for an observable that has not been measured yet."""
+
+    def merged_with_next(self, later: "Point") -> "Point":
+        """Keeps the higher statistic, so that a peak stays visible."""
+        rounds = self.rounds + later.rounds
+        means = (self.rounds * self.means + later.rounds * later.means) / rounds
+        means = np.where(np.isnan(means), np.fmax(self.means, later.means), means)
+        peak = max(self.log_statistic, later.log_statistic)
+        return Point(later.record, rounds, later.measured_at, peak, means)
+
+
+class Tracer:
+    """It ends a point at an alarm, during a climb, at each `stride`, and when it is asked to."""
+
+    def __init__(
+        self, observables: Sequence[Observable], shape: Shape, log_threshold: float
+    ) -> None:
+        self.stride = 0
+        """The most rounds in a point; 0 for no limit."""
+
+        self._means, self._least_notable = TraceMeans(observables, shape), log_threshold / 2
+        self._shots = shape.shots_per_setting
+        self._notable, self._end, self._level = self._least_notable, 0, 0.0
+
+    def next_stop(self, cursor: int, stop: int) -> int:
+        rounds = max(self.stride - self._means.rounds, 1)
+        return min(cursor + rounds * self._shots, stop) if self.stride else stop
+
+    def add(
+        self, snapshots: Snapshots, rounds: range, end: int, level: float, last: bool
+    ) -> list[Point]:
+        """`rounds` end before record `end`. They are the `last` if the statistic then restarts."""
+        if rounds:
+            self._means.add(snapshots, rounds.start, rounds.stop)
+            self._end, self._level = end, level
+        due = last or level > self._notable or 0 < self.stride <= self._means.rounds
+        points = self.cut() if due else []
+        if last:
+            self._notable = self._least_notable
+        return points
+
+    def cut(self) -> list[Point]:
+        """The point of the rounds since the last one, if there are any. It has no time yet."""
+        if not (rounds := self._means.rounds):
+            return []
+        self._notable = max(self._level + _NOTABLE_RISE, self._least_notable)
+        return [Point(self._end - 1, rounds, 0.0, self._level, self._means.take())]

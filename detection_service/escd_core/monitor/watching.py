@@ -1,0 +1,214 @@
+"""The evidence against a monitor's sides under all its rules, and the one way that it advances."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from escd_core.betting.betting import Outcome
+from escd_core.betting.sides import ROUNDING, Side
+from escd_core.measurement.snapshots import Snapshots
+from escd_core.monitor.alarm import Suspect
+from escd_core.observables.observable import Observable
+from escd_core.rules.rule import Rule
+from escd_shared.arrays import Floats, Integers
+
+Selection = NDArray[np.bool_]
+"""A flag for each side."""
+
+
+class Block(NamedTuple):
+    """What each rule sees in some rounds, which follow `age` others and begin at record `first`."""
+
+    observed: list[Any]
+    rounds: range
+    age: int
+    first: int
+
+
+class _Trial(NamedTuple):
+    rule: Rule
+    observed: Any
+    chosen: Integers
+    outcome: Outcome
+
+
+class Watching:
+    def __init__(
+        self, observables: Sequence[Observable], sides: Sequence[Side], rules: Sequence[Rule]
+    ) -> None:
+        self.observables, self.sides, self.rules = observables, sides, rules
+        self.options = rules[0].options
+        self.threshold, self.step = 1 / self.options.alpha, max(rule.step for rule in rules)
+        self.rounds_at_once = min(rule.rounds_at_once for rule in rules)
+        self.owners = np.array([side.observable for side in sides])
+        self.forward = np.array([not side.reverse for side in sides])
+        """The sides that raise alarms. The others resolve them."""
+
+        self.begin()
+
+    def begin(self) -> None:
+        """Forget all."""
+        self.age, self.total = 0, 0.0
+        """The rounds that it has taken, and the evidence for a new alarm."""
+
+        self.active = self.forward.copy()
+        """The sides that are bet on."""
+
+        self._since = np.zeros(len(self.sides))
+        self._measured = np.zeros(len(self.observables), bool)
+        for rule in self.rules:
+            rule.restart(np.arange(len(rule.constraints)))
+
+    def restart(self) -> None:
+        """Drop the evidence."""
+        measured = self.measured()
+        self.begin()
+        self._measured = measured
+
+    def turn_round(self, side: int, age: int) -> int | None:
+        """Bet the other way, afresh. A bound at the very end of the spectrum has no other way."""
+        self.active[side], self._measured[self.owners[side]] = False, True
+        partner = side + 1 if self.forward[side] else side - 1
+        if partner == len(self.sides) or self.forward[partner] == self.forward[side]:
+            return None
+        self.active[partner], self._since[partner] = True, age
+        for rule in self.rules:
+            rule.restart(np.flatnonzero(rule.constraints.side == partner))
+        return partner
+
+    @property
+    def crossed(self) -> bool:
+        return self.total >= self.threshold and not self.age % self.step
+
+    def observe(self, snapshots: Snapshots, start: int, stop: int, first: int) -> Block:
+        observed = [rule.observe(snapshots, start, stop) for rule in self.rules]
+        return Block(observed, range(stop - start), self.age, first)
+
+    def advance(
+        self, block: Block, sides: Selection, first: int = 0, step: int = 1
+    ) -> tuple[int, float]:
+        """Take these sides from round `first` of the block until their total reaches the threshold.
+
+        Only at ages that are multiples of `step` does the threshold count. Returns the round after
+        the last one taken, and the total.
+        """
+        while True:
+            rounds = block.rounds[first:]
+            trials = self._try(block, sides, rounds)
+            totals = sum(trial.outcome.totals for trial in trials)
+            assert isinstance(totals, np.ndarray)
+            # Crossings are rare, so the kernels run on blindly and are then asked again.
+            near = totals[:-1] >= self.threshold * (1 - ROUNDING)
+            if step > 1:
+                near &= (block.age + np.array(rounds[1:], int)) % step == 0
+            if near.any():
+                rounds = rounds[: int(near.argmax()) + 1]
+                trials = self._try(block, sides, rounds)
+            for rule, observed, chosen, outcome in trials:
+                rule.keep(outcome.state, chosen, observed, rounds, block.age)
+            first, total = rounds.stop, sum(float(trial.outcome.totals[-1]) for trial in trials)
+            if total >= self.threshold or first == block.rounds.stop:
+                return first, total
+
+    def advance_those_far_from_the_threshold(self, block: Block) -> list[int]:
+        """Take the active sides that stay below it through the block. Returns the others."""
+        trials, peaks = self._try(block, self.active, block.rounds), np.zeros(len(self.sides))
+        for rule, _, chosen, outcome in trials:
+            peaks += np.bincount(rule.constraints.side[chosen], outcome.peaks, len(peaks))
+        far = peaks < self.threshold * (1 - ROUNDING)
+        for rule, observed, chosen, (bets, *_) in trials:
+            if not (kept := far[rule.constraints.side[chosen]]).all():
+                bets, chosen = bets[kept], chosen[kept]
+            rule.keep(bets, chosen, observed, block.rounds, block.age)
+        return np.flatnonzero(~far).tolist()
+
+    def evidence(self) -> Floats:
+        """Each side's weighted statistic."""
+        total = np.zeros(len(self.sides))
+        for rule in self.rules:
+            total += np.bincount(rule.constraints.side, rule.evidence(), len(total))
+        return total
+
+    def record_at(self, block: Block, age: int) -> int:
+        """The first record of the round that followed `age` others."""
+        return block.first + (age - block.age) * self.options.shape.shots_per_setting
+
+    def suspect(self, side: int, share: float, block: Block, age: int) -> Suspect:
+        """According to the constraint that has most of the side's evidence."""
+        own = ((r, int(c)) for r in self.rules for c in np.flatnonzero(r.constraints.side == side))
+        rule, constraint = max(own, key=lambda pair: pair[0].evidence()[pair[1]])
+        change = rule.change(constraint, age, int(self._since[side]))
+        observable, mean = self.observables[self.owners[side]], change.mean
+        # The paper's estimator is reported as it is, though it can leave the spectrum.
+        if self.options.evidence == "auto":
+            mean = float(np.clip(mean, *observable.possible))
+        return Suspect(
+            observable=observable.name,
+            side=self.sides[side].end,
+            share=share,
+            estimate=observable.operator.constant + mean,
+            changepoint=self.record_at(block, change.rounds_before),
+            qubits=sorted(observable.operator.qubits),
+        )
+
+    def measured(self) -> NDArray[np.bool_]:
+        """For each observable, whether any round has given it an estimate."""
+        measured = self._measured.copy()
+        for rule in self.rules:
+            measured[self.owners[rule.constraints.side[rule.progress()[:, 0] > 0]]] = True
+        return measured
+
+    def rounds_idle(self) -> Floats:
+        """For each observable, the rounds since its last estimate; 0 if nothing bets on it."""
+        idle = np.full(len(self.observables), np.inf)
+        for rule in self.rules:
+            own = self.active[rule.constraints.side]
+            np.minimum.at(idle, self.owners[rule.constraints.side[own]], rule.progress()[own, 1])
+        return np.where(np.isfinite(idle), idle, 0)
+
+    def arrays(self) -> dict[str, Floats]:
+        return {"since": self._since, "measured": self.measured().astype(float)} | {
+            f"{name}{number}": array[self.active[rule.constraints.side]]
+            for number, rule in enumerate(self.rules)
+            for name, array in (("bets", rule.bets), ("sums", rule.sums))
+        }
+
+    def restore(self, arrays: Mapping[str, Floats]) -> None:
+        """Those of the active sides. A `ValueError` or `KeyError` if they do not fit."""
+        self._since[:], self._measured[:] = arrays.get("since", 0), arrays.get("measured", 0)
+        for number, rule in enumerate(self.rules):
+            chosen = np.flatnonzero(self.active[rule.constraints.side])
+            rule.restore(chosen, arrays[f"bets{number}"], arrays[f"sums{number}"])
+
+    def adopt(self, old: "Watching", sides: Mapping[int, int]) -> None:
+        """Give these sides the evidence that they had in `old`, whatever their weights are now."""
+        self._since[:] = self.age
+        self._since[list(sides)] = old._since[list(sides.values())]
+        self._measured[self.owners[list(sides)]] = old.measured()[old.owners[list(sides.values())]]
+        earlier = {type(rule): rule for rule in old.rules}
+        for rule in self.rules:
+            if (was := earlier.get(type(rule))) is not None:
+                rows, old_rows = _rows_by_side(rule), _rows_by_side(was)
+                kept = [s for s in sides if s in rows and len(rows[s]) == len(old_rows[sides[s]])]
+                new = np.array([row for side in kept for row in rows[side]], np.int64)
+                before = np.array([row for side in kept for row in old_rows[sides[side]]], np.int64)
+                weights = was.ladder.weight[before], rule.ladder.weight[new]
+                bets = rule.betting.reweighted(was.bets[before], *weights)
+                rule.restore(new, bets, was.sums[before])
+
+    def _try(self, block: Block, sides: Selection, rounds: range) -> list[_Trial]:
+        return [
+            _Trial(rule, observed, chosen, rule.bet(chosen, observed, rounds, block.age))
+            for rule, observed in zip(self.rules, block.observed, strict=True)
+            if len(chosen := np.flatnonzero(sides[rule.constraints.side]))
+        ]
+
+
+def _rows_by_side(rule: Rule) -> dict[int, list[int]]:
+    rows = defaultdict(list)
+    for row, side in enumerate(rule.constraints.side.tolist()):
+        rows[side].append(row)
+    return rows

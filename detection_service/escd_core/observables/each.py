@@ -1,0 +1,81 @@
+"""`each: qubit` and `each: edge`, written out as one Pauli observable each."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise, product
+
+from escd_core import limits
+from escd_core.observables.paulis import parse_label
+from escd_core.observables.register import Register
+from escd_core.observables.spec import ObservableSpec
+from escd_shared.errors import InputError
+
+Edges = Sequence[tuple[int, int]]
+
+
+def expanded(
+    specs: Sequence[ObservableSpec], qubits: int, couplings: Edges, by_name: bool = False
+) -> Iterator[tuple[int, ObservableSpec]]:
+    """With the index of the entry that each came from.
+
+    A Pauli that has an entry of its own is left to that one, so it can have its own range. Some
+    stored monitors left it to any entry `by_name`, and their states still rest on that.
+    """
+    named = set()
+    if any(spec.each for spec in specs):
+        named = {spec.label if by_name else _stands_for(spec, qubits) for spec in specs}
+    count = 0
+    for index, spec in enumerate(specs):
+        try:
+            labels = [] if spec.each is None else _labels(spec, qubits, couplings)
+        except InputError as error:
+            raise error.within(f"observables[{index}]") from None
+        labels = [label for label in labels if label not in named]
+        named.update(labels)
+        if (count := count + (len(labels) if spec.each else 1)) > limits.OBSERVABLES:
+            raise InputError(
+                f"written out, they are more than {limits.OBSERVABLES}, which is the limit; split "
+                "them among monitors with `qubits` or `edges`",
+                "observables",
+            )
+        if spec.each is None:
+            yield index, spec
+        for label in labels:
+            single = {"name": label, "pauli": label, "each": None, "qubits": None, "edges": None}
+            yield index, spec.model_copy(update=single)
+
+
+def hidden_by_name(specs: Sequence[ObservableSpec], qubits: int, couplings: Edges) -> list[str]:
+    """The Paulis that `by_name` leaves to an entry which is another operator."""
+    wanted, got = (
+        {
+            spec.label
+            for index, spec in expanded(specs, qubits, couplings, flag)
+            if specs[index].each
+        }
+        for flag in (False, True)
+    )
+    return sorted(wanted - got)
+
+
+def _stands_for(spec: ObservableSpec, qubits: int) -> str | None:
+    """The label that `each` has for this Pauli. An entry with another name is watched beside it."""
+    try:
+        term, sign = parse_label(spec.pauli, Register.of(spec, qubits))
+    except InputError:
+        return None
+    label = " ".join(f"{'XYZ'[factor % 3]}{factor // 3}" for factor in term)
+    return label if sign > 0 and spec.name in (None, label) else None
+
+
+def _labels(spec: ObservableSpec, qubits: int, couplings: Edges) -> list[str]:
+    chosen = Register.of(spec, qubits).qubits
+    if spec.each == "qubit":
+        return [f"{letter}{qubit}" for qubit in chosen for letter in "XYZ"]
+    for a, b in spec.edges or ():
+        if a == b or max(a, b) >= qubits:
+            raise InputError(f"[{a}, {b}] must be two of the qubits 0 to {qubits - 1}", "edges")
+    among, known = set(chosen), spec.edges or couplings or pairwise(range(qubits))
+    edges = dict.fromkeys((min(edge), max(edge)) for edge in known if among.issuperset(edge))
+    if not edges:
+        raise InputError("no edge joins two of its qubits; give `edges`, or leave this entry out")
+    return [f"{p}{a} {q}{b}" for a, b in edges for p, q in product("XYZ", repeat=2)]

@@ -1,0 +1,163 @@
+"""A plan: the expected delay under each ensemble, and which one suits."""
+
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from escd_core import limits
+from escd_core.fields import AnyCase, Index, Name, Positive, Spec
+from escd_core.monitor.monitor import Monitor, StreamFacts
+from escd_core.monitor.spec import Alpha, BaselineSpec, Evidence, MonitorSpec, Statistic
+from escd_core.monitor.status import needing_random_settings
+from escd_core.observables.observable import fewest_qubits
+from escd_core.observables.readout_spec import Readout
+from escd_core.observables.spec import ObservableSpecs
+from escd_core.planning.delays import expected_delays
+from escd_core.planning.warnings import LOST_BOUND, monthly_alpha, warnings_for
+from escd_shared.ensembles import EnsembleName
+from escd_shared.errors import InputError, listed_names
+from escd_shared.records import Shape
+
+_JOINT_ADVANTAGE = 2
+"""Joint circuits are deep and noisy, so they must be this much quicker to be recommended."""
+
+
+class PlanSpec(Spec):
+    observables: ObservableSpecs
+    violation: Positive = Field(description="How far outside its range an observable moves.")
+    stream: Name | None = Field(None, description="Take the shape and rate from this stream.")
+    lab: Name | None = None
+    ensemble: Annotated[EnsembleName, AnyCase] | None = Field(
+        None, description="Left out: the one that suits."
+    )
+    qubits: Index | None = Field(
+        None, description="Left out: the fewest that the observables need."
+    )
+    shots_per_setting: Index | None = None
+    rate: Positive | None = Field(None, description="Records a second.")
+    alpha: Alpha = 1e-9
+    readout: Readout | None = None
+    evidence: Evidence = "auto"
+    statistic: Statistic = "sr"
+
+
+class Delay(BaseModel):
+    """For the observable that is slowest to alarm when it alone is violated."""
+
+    ensemble: EnsembleName
+    observable: str | None = None
+    delay_rounds: float | None = None
+    delay_seconds: float | None = None
+    worst_delay_rounds: float | None = None
+    worst_delay_seconds: float | None = None
+    refused: str | None = Field(None, description="Why this ensemble cannot be used.")
+
+
+class Plan(BaseModel):
+    ensemble: EnsembleName
+    qubits: int
+    alpha: float
+    observable: str = Field(description="The slowest one, which the delay is for.")
+    delay_rounds: float = Field(description="In a typical state.")
+    delay_seconds: float | None
+    worst_delay_rounds: float | None = Field(None, description="In the noisiest state.")
+    worst_delay_seconds: float | None = None
+    false_alarm_seconds: float | None = Field(description="The least mean time to a false alarm.")
+    alpha_for_one_false_alarm_a_month: float | None
+    recommended_ensemble: EnsembleName
+    ensembles: list[Delay]
+    warnings: list[str]
+
+
+class _Slowest(NamedTuple):
+    observable: str
+    rounds: float
+    worst_rounds: float
+    growth: float
+
+    def delays(self, pace: float | None) -> dict[str, Any]:
+        return {
+            "observable": self.observable,
+            "delay_rounds": self.rounds,
+            "delay_seconds": pace and self.rounds / pace,
+            "worst_delay_rounds": self.worst_rounds,
+            "worst_delay_seconds": pace and self.worst_rounds / pace,
+        }
+
+
+def make_plan(
+    spec: PlanSpec, facts: StreamFacts | None = None, *, matrix_qubits: int = limits.DENSE_QUBITS
+) -> Plan:
+    facts = facts or StreamFacts()
+    qubits = fewest_qubits(spec.observables) if spec.qubits is None else spec.qubits
+    shots = 1 if spec.shots_per_setting is None else spec.shots_per_setting
+    learns = any(each.tolerance is not None for each in spec.observables)
+    watched = MonitorSpec(
+        observables=spec.observables,
+        baseline=BaselineSpec(records=1) if learns else None,
+        readout=spec.readout,
+        alpha=spec.alpha,
+        evidence=spec.evidence,
+        statistic=spec.statistic,
+    )
+    monitors: dict[EnsembleName, Monitor] = {}
+    refusals: dict[EnsembleName, InputError] = {}
+    for name in ("local", "joint"):
+        try:
+            shape = Shape(qubits, name, shots)
+            own = facts if name == "local" else StreamFacts(couplings=facts.couplings)
+            monitors[name] = Monitor(watched, shape, own, matrix_qubits=matrix_qubits)
+        except InputError as error:
+            refusals[name] = error
+    if not monitors or spec.ensemble in refusals:
+        raise refusals[spec.ensemble or "local"]
+
+    pace = None if spec.rate is None else spec.rate / shots
+    slowest = {name: _slowest(monitor, spec.violation) for name, monitor in monitors.items()}
+    # Delays level off at the time to a false alarm, which would hide how far apart they are.
+    best = max(slowest, key=lambda n: slowest[n].growth / (_JOINT_ADVANTAGE if n == "joint" else 1))
+    chosen = spec.ensemble or best
+    warnings = warnings_for(monitors[chosen], spec.rate)
+    if slowest[chosen].rounds > 0.5 / spec.alpha:
+        warnings.append("a violation this small is found hardly sooner than a false alarm may come")
+    if shots > 1 and spec.evidence == "shadow":
+        warnings.append(
+            "under shadow evidence, extra shots a setting are credited to single Paulis only, so "
+            "the delay of any other observable may be less"
+        )
+    if learns:
+        warnings.append(
+            "ranges from a baseline are not known yet, so every bound is planned at the middle of "
+            "its spectrum, where a Pauli is slowest"
+        )
+    if not facts.random_settings:
+        warnings.append("the settings are not random, so the plan takes every round to match")
+        if names := needing_random_settings(monitors[chosen]):
+            warnings.append(LOST_BOUND.format(listed_names(names)))
+    delays = [Delay(ensemble=name, **each.delays(pace)) for name, each in slowest.items()]
+    return Plan(
+        ensemble=chosen,
+        qubits=qubits,
+        alpha=spec.alpha,
+        **slowest[chosen].delays(pace),
+        false_alarm_seconds=pace and 1 / spec.alpha / pace,
+        alpha_for_one_false_alarm_a_month=pace and monthly_alpha(pace),
+        recommended_ensemble=best,
+        ensembles=delays + [Delay(ensemble=n, refused=str(e)) for n, e in refusals.items()],
+        warnings=warnings,
+    )
+
+
+def _slowest(monitor: Monitor, violation: float) -> _Slowest:
+    reach = np.array([side.reach for side in monitor.sides])
+    possible = reach >= violation * (1 - 1e-9)
+    if not possible.any():
+        raise InputError(
+            f"no state is that far outside a range; use at most {reach.max():g}", "violation"
+        )
+    delays = expected_delays(monitor, np.minimum(violation, reach))
+    side = monitor.sides[int((delays.typical * possible).argmax())]
+    typical, worst = (float(f"{each[possible].max():.3g}") for each in delays[:2])
+    name = monitor.observables[side.observable].name
+    return _Slowest(name, typical, worst, delays.growth[possible].min())

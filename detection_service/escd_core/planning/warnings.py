@@ -1,0 +1,50 @@
+"""Why a monitor may disappoint, as far as that is known before it has read a record."""
+
+import numpy as np
+
+from escd_core.monitor.monitor import Monitor
+from escd_core.monitor.status import left_out
+from escd_core.planning.delays import expected_delays
+from escd_shared.errors import listed_names
+
+SECONDS_A_MONTH = 30 * 86_400
+_PRACTICAL_ROUNDS = 1e9
+_PRACTICAL_SECONDS = 7 * 86_400
+_RARE_ENOUGH_SECONDS = 3600
+
+LOST_BOUND = (
+    "the false-alarm bound does not hold for {}. Without random settings it holds only for a "
+    'Pauli, or a sum whose terms share one basis, under "evidence": "auto"'
+)
+WRONG_MEAN = 'the plain mean and its error are wrong for {}. Use the method "matched" if it applies'
+
+
+def warnings_for(monitor: Monitor, rate: float | None = None) -> list[str]:
+    """`rate` is in records a second, if known."""
+    alpha, rounds_a_second = monitor.spec.alpha, (rate or 0) / monitor.shape.shots_per_setting
+    delays = expected_delays(monitor, np.array([side.reach for side in monitor.sides])).typical
+    fastest = np.full(len(monitor.observables), np.inf)
+    np.minimum.at(fastest, [side.observable for side in monitor.sides], delays)
+    practical = rounds_a_second * _PRACTICAL_SECONDS or _PRACTICAL_ROUNDS
+    fastest[list(left_out(monitor))] = 0
+    slow = np.flatnonzero(fastest > min(practical, _PRACTICAL_ROUNDS, 0.5 / alpha))
+    warnings = []
+    if len(slow):
+        names = listed_names([monitor.observables[row].name for row in slow])
+        warnings.append(
+            f"{names} could not raise a true alarm in any practical time: even the largest "
+            f"violation would take about {fastest[slow].min():.1e} rounds or more of the "
+            f"{monitor.shape.ensemble} ensemble, against {1 / alpha:.1e} to a false alarm. "
+            "Watch lighter terms, lower alpha, or compare ensembles with a plan"
+        )
+    if rounds_a_second and 1 / alpha / rounds_a_second < _RARE_ENOUGH_SECONDS:
+        warnings.append(
+            f"alpha counts rounds: at {rounds_a_second:g} rounds a second, alpha = {alpha:g} "
+            f"allows a false alarm every {1 / alpha / rounds_a_second:.3g} seconds. For one a "
+            f"month, use alpha = {monthly_alpha(rounds_a_second):.1e}"
+        )
+    return warnings
+
+
+def monthly_alpha(rounds_a_second: float) -> float:
+    return min(1 / (rounds_a_second * SECONDS_A_MONTH), 0.5)

@@ -1,0 +1,154 @@
+"""When each constraint began to be violated, estimated in fixed memory and with no guarantee.
+
+If x has mean m1 ≤ 0 and then m2 > 0, the likeliest change is where the running sum of x − drift
+was lowest, for a drift midway between the two. The means are unknown, so each constraint follows
+eight drifts, and the best of their eight candidates is chosen when an alarm asks.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import rel_entr
+
+from escd_core.betting.constraints import Constraints
+from escd_core.measurement.matches import Matches, Rounds, within
+from escd_core.vectors import WIDTH, add, broadcast, if_less, load, multiply_add, store
+from escd_shared.arrays import Floats, Integers
+from escd_shared.kernel import kernel
+
+_DRIFT_FRACTIONS = np.append(0.0, 3.0 ** np.arange(2 - WIDTH, 1))
+
+
+@dataclass(frozen=True)
+class Change:
+    rounds_before: int
+    mean: float
+    """Of the traceless estimate, from the change on."""
+
+
+class _Steps(NamedTuple):
+    """What an estimate adds to a constraint's running sums: sign · estimate + offset."""
+
+    rows: Integers
+    sign: Floats
+    offsets: Floats
+
+
+class ChangeFinder:
+    """The state is (constraints, 3, drifts): the running sum, its lowest value, and when."""
+
+    def __init__(self, constraints: Constraints) -> None:
+        self._constraints = c = constraints
+        self._drifts = np.minimum(c.reach, np.sqrt(c.variance))[:, None] / 2 * _DRIFT_FRACTIONS
+        self._steps = _Steps(c.row, c.sign, -(c.sign * c.limit)[:, None] - self._drifts)
+
+    def fresh(self) -> Floats:
+        return np.zeros((len(self._constraints), 3, WIDTH))
+
+    def advance(
+        self, state: Floats, chosen: Integers, observed: Any, rounds: range, age: int
+    ) -> None:
+        _advance(observed, rounds.start, rounds.stop, age, self._steps, chosen, state)
+
+    def change(self, state: Floats, constraint: int, age: int, since: int) -> Change:
+        """`since` is the age at which the constraint began afresh."""
+        level, lowest, when = state[constraint]
+        best, mean = self._best(constraint, level, lowest, when - since, age - when)
+        return Change(int(when[best]), mean)
+
+    def _best(
+        self, constraint: int, level: Floats, lowest: Floats, before: Floats, after: Floats
+    ) -> tuple[int, float]:
+        """The likeliest candidate and its mean. `before` and `after` count their estimates."""
+        c = self._constraints
+        sum_after = level - lowest + self._drifts[constraint] * after
+        violated = self._log_likelihood(constraint, sum_after, after, 1)
+        # How far inside its range the state was before tells as much about the moment of change.
+        # It must not pick a candidate that explains little of the violation, though.
+        healthy = self._log_likelihood(constraint, level[0] - sum_after, before, -1)
+        best = int(np.argmax(np.where(violated >= violated.max() / 2, violated + healthy, -1)))
+        return best, float(c.limit[constraint] + c.sign[constraint] * sum_after[best] / after[best])
+
+    def _log_likelihood(self, constraint: int, total: Floats, count: Floats, sign: int) -> Floats:
+        """Of the best mean of this sign, against 0. Capping it keeps one spike from winning."""
+        c = self._constraints
+        reach, variance = c.reach[constraint] if sign > 0 else np.inf, c.variance[constraint]
+        mean = np.clip(sign * total / np.maximum(count, 1), 0, reach)
+        if np.isfinite(variance):
+            return np.asarray((mean * (sign * total) - count * mean**2 / 2) / variance)
+        # Near an end of its range x is far from Gaussian, so it is taken to have just two values.
+        low, high = c.lower_bound[constraint], c.upper_bound[constraint]
+        seen, expected = np.clip((sign * mean - low) / (high - low), 0, 1), low / (low - high)
+        return np.asarray(count * (rel_entr(seen, expected) + rel_entr(1 - seen, 1 - expected)))
+
+
+class MatchedChangeFinder(ChangeFinder):
+    """Here "when" counts matches. Two more rows hold it in rounds, and then the matches so far and
+    the rounds since the last.
+    """
+
+    def fresh(self) -> Floats:
+        return np.zeros((len(self._constraints), 5, WIDTH))
+
+    def advance(
+        self, state: Floats, chosen: Integers, observed: Matches, rounds: range, age: int
+    ) -> None:
+        found = observed.ends, observed.rounds, observed.values
+        _advance_matched(*found, rounds.start, rounds.stop, age, self._steps, chosen, state)
+
+    def change(self, state: Floats, constraint: int, age: int, since: int) -> Change:
+        level, lowest, before, when, (matches, *_) = state[constraint]
+        best, mean = self._best(constraint, level, lowest, before, matches - before)
+        return Change(int(when[best]), mean)
+
+    def progress(self, state: Floats) -> Floats:
+        """For each constraint, its matches and the rounds since the last."""
+        return state[:, 4, :2]
+
+
+@kernel
+def _advance(
+    values: Floats, first: int, stop: int, age: int, steps: _Steps, chosen: Integers, state: Floats
+) -> None:
+    """The lowest point is looked for before each round, so one round always follows it."""
+    for constraint in chosen:
+        own, estimates = state[constraint], values[steps.rows[constraint], first:stop]
+        sign, offsets = broadcast(steps.sign[constraint]), load(steps.offsets, constraint)
+        level, lowest, when = load(own, 0), load(own, 1), load(own, 2)
+        for t in range(len(estimates)):
+            when = if_less(lowest, level, when, broadcast(float(age + first + t)))
+            lowest = if_less(level, lowest, level, lowest)
+            level = add(level, multiply_add(sign, broadcast(estimates[t]), offsets))
+        for row, vector in enumerate((level, lowest, when)):
+            store(own, row, vector)
+
+
+@kernel
+def _advance_matched(
+    ends: Integers,
+    rounds: Rounds,
+    values: Floats,
+    first: int,
+    stop: int,
+    age: int,
+    steps: _Steps,
+    chosen: Integers,
+    state: Floats,
+) -> None:
+    """A change that a match is the first to show is put midway between it and the one before."""
+    for constraint in chosen:
+        own = state[constraint]
+        sign, offsets = broadcast(steps.sign[constraint]), load(steps.offsets, constraint)
+        level, lowest, before, when = load(own, 0), load(own, 1), load(own, 2), load(own, 3)
+        matches, unseen_from = own[4, 0], age + first - int(own[4, 1])
+        for match in within(ends, rounds, steps.rows[constraint], first, stop):
+            now = age + rounds[match]
+            when = if_less(lowest, level, when, broadcast(float(unseen_from + now + 1 >> 1)))
+            before = if_less(lowest, level, before, broadcast(matches))
+            lowest = if_less(level, lowest, level, lowest)
+            level = add(level, multiply_add(sign, broadcast(values[match]), offsets))
+            matches, unseen_from = matches + 1, now + 1
+        for row, vector in enumerate((level, lowest, before, when)):
+            store(own, row, vector)
+        own[4, 0], own[4, 1] = matches, age + stop - unseen_from

@@ -1,0 +1,54 @@
+"""The rule for a purity: bet on each round's estimate, or with one shot on each pair of rounds'.
+
+A pair needs the same state in both its rounds.
+"""
+
+import numpy as np
+
+from escd_core.betting.ladder import Ladder, safe_ladder
+from escd_core.betting.matched_bets import MatchedBets
+from escd_core.measurement import purity
+from escd_core.measurement.matches import Matches
+from escd_core.measurement.snapshots import Snapshots
+from escd_core.observables.operators import Purity
+from escd_core.rules.rule import SparseRule
+from escd_shared.arrays import Floats
+from escd_shared.records import Records
+
+_RECORDS_AT_ONCE = 1 << 16
+
+
+class PurityRule(SparseRule):
+    def _build(self) -> None:
+        self._shots = shots = self.options.shape.shots_per_setting
+        self._purities = [o.operator for o in self._observables if isinstance(o.operator, Purity)]
+        self.rarity = self.step = 2 if shots == 1 else 1
+        most = min(_RECORDS_AT_ONCE // shots, 16 * _RECORDS_AT_ONCE // len(self._purities))
+        self.rounds_at_once = max(most, 1)
+        c = self._one_constraint_a_side([purity.bounds(each, shots) for each in self._purities])
+        self.constraints = c
+        self.bet_on(safe_ladder(c))
+
+    def _betting_on(self, ladder: Ladder) -> MatchedBets:
+        """A round's shots have been made into one estimate."""
+        c, (_, alpha, cusum, *_) = self.constraints, self.options
+        return MatchedBets(c, c.limit + c.sign * c.lower_bound, ladder, 1, alpha, cusum)
+
+    def observe(self, snapshots: Snapshots, start: int, stop: int) -> Matches:
+        records, purities = (
+            snapshots.records[start * self._shots : stop * self._shots],
+            self._purities,
+        )
+        if self._shots > 1:
+            rounds, estimate = np.arange(stop - start), purity.within_rounds
+        else:
+            earlier = [] if snapshots.unpaired is None else [snapshots.unpaired]
+            records, estimate = Records.concatenate([*earlier, records]), purity.across_pairs
+            rounds = np.arange(1, records.rounds, 2) - len(earlier)
+        values = np.concatenate([estimate(each, records) - each.constant for each in purities])
+        ends = len(rounds) * np.arange(len(purities) + 1)
+        return Matches(ends, np.tile(rounds, len(purities)).astype(np.int32), values)
+
+    def typical_variance(self, values: Floats) -> Floats:
+        own = zip((self._purities[r] for r in self.constraints.row), values.tolist(), strict=True)
+        return np.array([purity.typical_variance(p, self._shots, p.constant + v) for p, v in own])

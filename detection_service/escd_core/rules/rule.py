@@ -1,0 +1,163 @@
+"""What a rule is. Each owns its increments, intervals, change finder, planned growth and state."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from escd_core.betting.betting import Betting, Outcome
+from escd_core.betting.constraints import Constraint, Constraints, build_constraints
+from escd_core.betting.intervals import inverted_bets
+from escd_core.betting.ladder import Ladder, safe_ladder
+from escd_core.betting.mixture import Mixture
+from escd_core.betting.sides import Side
+from escd_core.means.moments import Series
+from escd_core.measurement.bounds import Bounds
+from escd_core.measurement.snapshots import Snapshots
+from escd_core.observables.observable import Observable
+from escd_core.rules.changepoint import Change, ChangeFinder, MatchedChangeFinder
+from escd_shared.arrays import Floats, Integers
+from escd_shared.records import Shape
+
+
+class Options(NamedTuple):
+    shape: Shape
+    alpha: float
+    cusum: bool
+    betting: str
+    evidence: str
+    random_settings: bool
+
+
+class Rule(ABC):
+    """It bets on the sides in `shares`, each with that share of the side's weight.
+
+    Its state is two arrays with a row for each constraint: `bets`, and the change finder's `sums`.
+    """
+
+    constraints: Constraints
+    ladder: Ladder
+    betting: Betting
+    rounds_at_once: int
+
+    needs_random_settings = True
+    step = 1
+    """It bets on disjoint runs of this many rounds, and keeps its guarantee only between them."""
+
+    rarity: Floats | float = 1.0
+    """Under random settings, each constraint has a bet once in this many rounds."""
+
+    def __init__(
+        self,
+        observables: Sequence[Observable],
+        sides: Sequence[Side],
+        shares: Mapping[int, float],
+        options: Options,
+    ) -> None:
+        self.options, self._sides, self._shares = options, sides, shares
+        owners = dict.fromkeys(sides[side].observable for side in shares)
+        self._rows = {index: row for row, index in enumerate(owners)}
+        self._observables = [observables[index] for index in owners]
+        self._build()
+        self._finder = self._change_finder()
+        self.bets, self.sums = self.betting.fresh(), self._finder.fresh()
+
+    @abstractmethod
+    def _build(self) -> None:
+        """Set `constraints` and `rounds_at_once`, and call `bet_on`."""
+
+    @abstractmethod
+    def observe(self, snapshots: Snapshots, start: int, stop: int) -> Any:
+        """The estimates in these rounds, as its betting takes them: here (rows, rounds)."""
+
+    @abstractmethod
+    def typical_variance(self, values: Floats) -> Floats:
+        """For planning: of each constraint's x, given the traceless value of its observable."""
+
+    def bet_on(self, ladder: Ladder) -> None:
+        self.ladder, self.betting = ladder, self._betting_on(ladder)
+
+    def bet(self, chosen: Integers, observed: Any, rounds: range, age: int) -> Outcome:
+        """Where these constraints would stand. Nothing changes until `keep`."""
+        return self.betting.advance(self.bets, chosen, observed, rounds, age)
+
+    def keep(self, bets: Floats, chosen: Integers, observed: Any, rounds: range, age: int) -> None:
+        if len(chosen) == len(self.bets):
+            self.bets = bets
+        else:
+            self.bets[chosen] = bets
+        self._finder.advance(self.sums, chosen, observed, rounds, age)
+
+    def restart(self, chosen: Integers) -> None:
+        if len(chosen) == len(self.bets):
+            self.bets, self.sums = self.betting.fresh(), self._finder.fresh()
+        elif len(chosen):
+            self.bets[chosen], self.sums[chosen] = self.betting.fresh()[chosen], 0
+
+    def restore(self, chosen: Integers, bets: Floats, sums: Floats) -> None:
+        """A `ValueError` if they do not fit, since the kernels check no bounds."""
+        if len(bets) != len(chosen) or sums.shape != self.sums[chosen].shape:
+            raise ValueError
+        # CBCE starts with one column, and its rows grow with its age.
+        if self.bets.shape[1] == 1 and len(chosen) == len(self.bets):
+            self.bets = np.empty_like(bets)
+        self.bets[chosen], self.sums[chosen] = bets, sums
+
+    def evidence(self) -> Floats:
+        """Each constraint's weighted statistic."""
+        return self.betting.evidence(self.bets)
+
+    def change(self, constraint: int, age: int, since: int) -> Change:
+        return self._finder.change(self.sums, constraint, age, since)
+
+    def progress(self) -> Floats:
+        """For each constraint, whether it has had an estimate, and the rounds since the last."""
+        return np.tile([1.0, 0.0], (len(self.constraints), 1))
+
+    def series(self, observed: Any) -> Series:
+        """Each constraint's estimates, for a baseline to add up."""
+        starts = self.constraints.row * observed.shape[1]
+        return Series(observed.reshape(-1), starts, starts + observed.shape[1])
+
+    def least_values(self, moments: Floats, risk: Floats) -> Floats:
+        """For limits of 0: the least that sign · value can be, except with the chance `risk`."""
+        c = self.constraints
+        widest = replace(c, lower_bound=c.lower_bound - c.reach)
+        return inverted_bets(widest, self._interval_ladder(widest, moments), moments, risk)
+
+    def growth(self, mean: Floats, variance: Floats, *, worst: bool = False) -> Floats:
+        """For planning: each rung's mean log-increment in a round with a bet."""
+        return self.ladder.least_growth(mean, variance, self.constraints.lower_bound)
+
+    def _betting_on(self, ladder: Ladder) -> Betting:
+        return Mixture(self.constraints, ladder, self.options.cusum)
+
+    def _interval_ladder(self, constraints: Constraints, moments: Floats) -> Ladder:
+        return safe_ladder(constraints)
+
+    def _change_finder(self) -> ChangeFinder:
+        return ChangeFinder(self.constraints)
+
+    def _one_constraint_a_side(self, bounds: Sequence[Bounds]) -> Constraints:
+        """`bounds` are those of each of its observables' estimates."""
+        rows = {side: self._rows[self._sides[side].observable] for side in self._shares}
+        listed = [Constraint(s, row, bounds[row], self._shares[s]) for s, row in rows.items()]
+        return build_constraints(self._sides, listed)
+
+
+class SparseRule(Rule):
+    """Its estimates come only in some rounds, so it observes `Matches`."""
+
+    _finder: MatchedChangeFinder
+
+    def progress(self) -> Floats:
+        return self._finder.progress(self.sums)
+
+    def series(self, observed: Any) -> Series:
+        rows = self.constraints.row
+        return Series(observed.values, observed.ends[rows], observed.ends[rows + 1])
+
+    def _change_finder(self) -> ChangeFinder:
+        return MatchedChangeFinder(self.constraints)

@@ -1,1 +1,0 @@
-"""A monitor: its spec, stopping rule, changepoints and checkpoint."""

@@ -1,1 +1,0 @@
-"""Unbiased estimates of observables, one a round, and proved bounds on them."""

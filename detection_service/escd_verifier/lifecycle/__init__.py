@@ -1,0 +1,1 @@
+"""Registering, editing and resetting monitors."""

@@ -1,0 +1,68 @@
+"""Counting a readout calibration from the archive, and what its streams say against it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from escd_core.observables.readout_spec import ReadoutSpec, calibration_counts, count_fields
+from escd_shared.errors import InputError
+from escd_verifier.runner.labs import LabStream
+from escd_verifier.runner.ranges import Check, read_range, whole_rounds
+from escd_verifier.verifier import Verifier
+
+
+async def _counts(
+    verifier: Verifier,
+    readout: ReadoutSpec,
+    watched: LabStream,
+    check: Check,
+) -> dict[str, Any]:
+    """The `shots` and `ones` of a calibration."""
+    try:
+        found = watched
+        if readout.stream not in (None, watched.stream.name):
+            here = readout.stream in watched.lab.streams
+            found = await verifier.labs.in_field(
+                readout.stream or "", watched.lab.name if here else None
+            )
+        ours, theirs = (list(each.stream.physical_qubits) for each in (watched, found))
+        if ours and theirs and ours != theirs:
+            raise InputError(
+                "it is on other qubits of the device than the watched stream", "stream"
+            )
+        records = await whole_rounds(found, readout.start, readout.stop)
+    except InputError as error:
+        raise error.within("readout") from None
+    totals = np.zeros((2, found.stream.shape.qubits), np.int64)
+    await read_range(
+        verifier.workers,
+        found,
+        records,
+        lambda s: np.add(totals, calibration_counts(s.records), out=totals),
+        check,
+    )
+    return count_fields(totals)
+
+
+async def counted(
+    verifier: Verifier,
+    readout: ReadoutSpec | None,
+    watched: LabStream,
+    check: Check,
+) -> ReadoutSpec | None:
+    if readout is None or readout.is_counted:
+        return readout
+    return readout.model_copy(update=await _counts(verifier, readout, watched, check))
+
+
+def flip_warnings(streams: Iterable[LabStream], stream: str, calibration: str | None) -> list[str]:
+    known = (found.stream for found in streams)
+    names = {
+        each.name for each in known if each.name in (stream, calibration) and not each.readout_flips
+    }
+    return [
+        f"the stream {name} has no random readout flips, so lopsided readout error shifts its "
+        "values in a way that is not corrected. Use a new stream with `readout_flips`"
+        for name in sorted(names)
+    ]

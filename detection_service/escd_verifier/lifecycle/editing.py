@@ -1,0 +1,160 @@
+"""Editing a monitor while it runs. All the work is done before the store is written."""
+
+import asyncio
+import json
+import uuid
+from functools import cached_property
+from typing import Any
+
+import sqlalchemy as sa
+
+from escd_core.measurement.snapshots import Snapshots
+from escd_core.monitor.alarm import Alarm
+from escd_core.monitor.edits import Kept, has_passed_baseline, keep_baseline, take_over
+from escd_core.monitor.events import alarm_id
+from escd_core.monitor.monitor import Monitor
+from escd_core.monitor.spec import MonitorSpec
+from escd_core.planning.warnings import warnings_for
+from escd_shared.database import Database
+from escd_shared.errors import EscdError, InputError
+from escd_verifier.errors import ConflictError
+from escd_verifier.lifecycle.documents import resolved
+from escd_verifier.lifecycle.registering import require_baseline
+from escd_verifier.runner.buffer import Span
+from escd_verifier.runner.labs import LabStream
+from escd_verifier.runner.loading import build, build_stored, facts_of, stored_facts
+from escd_verifier.runner.positions import start_position
+from escd_verifier.runner.ranges import Check, read_range
+from escd_verifier.store import alarms, edits, progress, traces
+from escd_verifier.store.condition import Condition, columns_of
+from escd_verifier.store.monitors import Description
+from escd_verifier.store.tables import Row
+from escd_verifier.verifier import Verifier
+
+_ATTEMPTS = 6
+
+
+async def edit(
+    verifier: Verifier, row: Row, spec: MonitorSpec, document: str, check: Check
+) -> None:
+    if spec.stream != row.stream:
+        raise InputError(
+            f"it watches {row.stream}; to watch another stream, delete it or use another name",
+            "stream",
+        )
+    found = await verifier.labs.in_field(row.stream, spec.lab)
+    if row.stream_uuid not in (None, found.stream.uuid):
+        raise InputError("this is not the stream that it was reading; reset it first", "stream")
+    stored = await as_stored(verifier, row)
+    spec, document = await resolved(verifier, found, spec, document, check, stored.document)
+    if await verifier.compute(lambda: json.loads(stored.document) == json.loads(document)):
+        return
+    editor = await verifier.compute(_Editor, stored, found, spec, document)
+    for _ in range(_ATTEMPTS):
+        stored = await as_stored(verifier, row)
+        if await verifier.compute(editor.must_learn, stored):
+            await read_range(verifier.workers, found, editor.new.baseline, editor.learn, check)
+            continue
+        ready = await verifier.compute(editor.finished, verifier.database, stored.row)
+        if await asyncio.to_thread(edits.apply, verifier.database, stored.row, ready):
+            return
+    raise ConflictError("its alarms came and went faster than it could be edited; try again")
+
+
+async def as_stored(verifier: Verifier, row: Row) -> progress.Stored:
+    stored = await asyncio.to_thread(progress.stored, verifier.database, row.id)
+    if stored is None or (stored.row.run, stored.row.revision) != (row.run, row.revision):
+        raise ConflictError("it was edited, reset or deleted meanwhile; try again")
+    return stored
+
+
+class _Editor:
+    """Builds the `new` monitor once, and brings it up to the latest state of the old one."""
+
+    def __init__(
+        self, stored: progress.Stored, found: LabStream, spec: MonitorSpec, document: str
+    ) -> None:
+        self._stored, self._found, self._document = stored, found, document
+        self._facts = stored_facts(stored, found.stream)
+        latest = facts_of(found.stream).model_copy(
+            update={"random_settings": self._facts.random_settings}
+        )
+        self.new = build(spec, found.stream, latest)
+        self._old: Monitor | None = None
+        self._start: dict[str, Any] = {}
+
+    def must_learn(self, stored: progress.Stored) -> bool:
+        """Whether `new` must be given its baseline now. If not, it is ready to take over."""
+        new, stream, origin = self.new, self._found.stream, stored.row.cursor
+        if stored.state is not None:
+            self._old = self._old or build_stored(stored, stream, self._facts)
+            try:
+                self._old.restore(stored.state)
+            except EscdError as error:
+                raise InputError(f"it cannot be edited, because {error}") from None
+            origin = self._old.origin
+        # Only a monitor that its stream has yet to reach can be given another start.
+        if origin is None or (origin > stream.next_index and self._changes_start):
+            position = start_position(stream, new.spec.start)
+            self._start = {"start": position.start, "live_from": position.live_from}
+            origin = position.cursor or 0
+        if new.origin != origin:
+            new.begin(origin)
+        if self._old:
+            keep_baseline(self._old, new)
+        require_baseline(new, self._found)
+        return self._old is not None and has_passed_baseline(self._old, new)
+
+    def learn(self, span: Span) -> None:
+        self.new.feed(Snapshots(span.records), span.first_index)
+
+    def finished(self, database: Database, row: Row) -> edits.Edit:
+        old, new, run = self._old, self.new, uuid.UUID(row.run)
+        kept = take_over(old, new) if old else Kept({}, {}, [], [])
+        count, points = len(new.observables), None
+        unmoved = {index: index for index in range(count)}
+        with database.read() as connection:
+            if not (old and len(old.observables) == count and kept.observables == unmoved):
+                points = traces.rearranged(connection, row.id, kept.observables, count)
+            changed = _changed_alarms(connection, row, kept)
+        was, stopped = Condition.of(row), new.on_alarm.stopped
+        in_place = old is not None and new.cursor == old.cursor
+        columns = columns_of(new, was.measured_at if in_place else None, was.behind) | self._start
+        columns |= {
+            "status": "alarmed" if stopped else "waiting",
+            "reason": None if stopped else "starting",
+            "lab": new.spec.lab,
+            "stream_uuid": self._found.stream.uuid,
+            "warnings": warnings_for(new, self._found.stream.rate),
+        }
+        return edits.Edit(
+            self._document,
+            Description.of_built(new),
+            columns,
+            new.save(),
+            max(min(new.cursor, old.cursor if old else 0), new.not_before),
+            points,
+            changed,
+            [alarm_id(run, key) for key in kept.ended],
+        )
+
+    @cached_property
+    def _changes_start(self) -> bool:
+        earlier = json.loads(self._stored.document).get("start", "latest")
+        return str(earlier) != str(self.new.spec.start)
+
+
+def _changed_alarms(connection: sa.Connection, row: Row, kept: Kept) -> list[Alarm]:
+    """Those whose suspects were renamed, or that are tracked from now on."""
+    changed, names, own = {}, kept.renamed, alarms.Filter(row.name)
+    for alarm in alarms.listed(connection, own, None, None, False) if names else ():
+        suspects = [
+            each.model_copy(update={"observable": names.get(each.observable, each.observable)})
+            for each in alarm.suspects
+        ]
+        if suspects != alarm.suspects:
+            changed[alarm.id] = alarm.model_copy(update={"suspects": suspects})
+    for key in (alarm_id(uuid.UUID(row.run), key) for key in kept.now_tracked):
+        alarm = changed.get(key) or alarms.get(connection, key)
+        changed[key] = alarm.model_copy(update={"tracked": True})
+    return list(changed.values())

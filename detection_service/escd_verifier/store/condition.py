@@ -1,0 +1,52 @@
+"""What a monitor's row shows of its state."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any, NamedTuple, Self
+
+from escd_core.monitor.monitor import Monitor
+from escd_core.monitor.status import status_of
+from escd_shared.errors import listed_names
+from escd_verifier.store.tables import Row
+
+
+class Condition(NamedTuple):
+    """The engine's `Status`, and how fresh it is. Older rows lack some of the fields."""
+
+    firing: Sequence[tuple[int, str]] = ()
+    learning: bool = False
+    holding_off: bool = False
+    resume_at: int = 0
+    unsettled_until: int = 0
+    unwatched: int = 0
+    unwatched_names: str = ""
+    measured_at: float | None = None
+    """That of the last record that it read."""
+
+    behind: bool = False
+    """Whether more records were waiting then."""
+
+    @classmethod
+    def of(cls, row: Row) -> Self:
+        return cls(**row.condition or {})
+
+
+def columns_of(monitor: Monitor, measured_at: float | None, behind: bool) -> dict[str, Any]:
+    fields = dict(vars(status_of(monitor)))
+    findings, names = fields.pop("findings"), fields.pop("unwatched")
+    condition = Condition(**fields)._replace(
+        unwatched=len(names),
+        unwatched_names=listed_names(names),
+        measured_at=measured_at,
+        behind=behind,
+    )
+    return {
+        "cursor": monitor.cursor,
+        "log_statistic": monitor.log_statistic,
+        "findings": findings,
+        "condition": condition._asdict(),
+    }
+
+
+def as_time(seconds: float | None) -> datetime | None:
+    return None if seconds is None else datetime.fromtimestamp(seconds, UTC)

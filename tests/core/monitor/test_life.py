@@ -1,0 +1,190 @@
+"""Any sequence of feeding, saving, restoring, editing and resetting.
+
+No fault is missed, no alarm is raised twice, no edit adds evidence, and every state can be left.
+"""
+
+import numpy as np
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
+
+from escd_core.monitor.events import Raised, Resolved
+from escd_core.monitor.status import healthy_range, status_of
+from escd_shared.records import Records
+from tests.support.engine import edited, feed, monitor_for
+
+QUBITS, CHUNK, FAR = 3, 400, 10**7
+HEALTHY, BROKEN = 0.9, -0.8
+RANGES = [{"min": 0.5}, {"min": 0.3}, {"tolerance": 0.2}]
+BASELINES = [
+    {"records": CHUNK},
+    {"records": CHUNK, "risk": 1e-6},
+    {"records": 3 * CHUNK},
+    {"records": FAR},
+    {"start": 0, "stop": CHUNK},
+    {"start": FAR, "stop": FAR + CHUNK},
+]
+POLICIES = [
+    {"on_alarm": "track"},
+    {"on_alarm": "stop"},
+    *({"on_alarm": "restart", "holdoff": holdoff} for holdoff in (0, 100, FAR)),
+]
+SOUND = {
+    "observables": [{"pauli": f"Z{q}", "tolerance": 0.2} for q in range(QUBITS)],
+    "baseline": {"start": 0, "stop": CHUNK},
+    "on_alarm": "track",
+}
+
+
+@st.composite
+def observable_lists(draw):
+    qubits = draw(st.lists(st.integers(0, QUBITS - 1), min_size=1, unique=True))
+    names = draw(st.permutations("abc"))
+    return [
+        {"name": names[q], "pauli": f"Z{q}", "weight": draw(st.sampled_from([1, 50]))}
+        | draw(st.sampled_from(RANGES))
+        for q in qubits
+    ]
+
+
+CHANGES = st.one_of(
+    st.sampled_from(POLICIES).map(lambda policy: {"holdoff": 0} | policy),
+    st.sampled_from(BASELINES).map(lambda baseline: {"baseline": baseline}),
+    observable_lists().map(lambda observables: {"observables": observables}),
+    st.sampled_from([{"alpha": 1e-7}, {"alpha": 1e-12}, {"statistic": "cusum"}]),
+)
+
+
+class Life(RuleBasedStateMachine):
+    @initialize(changes=st.lists(CHANGES, max_size=3))
+    def register(self, changes):
+        self.rng, self.values, self.pieces = np.random.default_rng(0), [], []
+        self.document = dict(SOUND)
+        for change in changes:
+            self.document |= change
+        self.measure(set())
+        self.measure(set())
+        self.begin(0)
+
+    def begin(self, start):
+        self.monitor = monitor_for(self.records, self.document)
+        self.monitor.begin(start)
+        self.origin, self.watched_to, self.keys, self.open = start, 0, set(), {}
+        self.saved = self.monitor.save()
+
+    def measure(self, broken):
+        self.values.append([BROKEN if q in broken else HEALTHY for q in range(QUBITS)])
+        bits = self.rng.random((CHUNK, QUBITS)) >= (1 + np.array(self.values[-1])) / 2
+        self.pieces.append(Records.from_shots(bits, "Z"))
+        self.records = Records.concatenate(self.pieces)
+
+    def ranges(self):
+        """By qubit, as users see them."""
+        monitor = self.monitor
+        own = enumerate(monitor.observables if monitor.watching else ())
+        return {each.operator.qubits[0]: healthy_range(monitor, index) for index, each in own}
+
+    def read(self, stop=None):
+        raised = []
+        for event in feed(self.monitor, self.records, stop):
+            if isinstance(event, Raised):
+                assert event.key not in self.keys and event.record >= self.watched_to
+                self.keys.add(event.key)
+                raised.append(event)
+                if self.document["on_alarm"] == "track":
+                    self.open[event.key] = event.suspects[0].qubits[0]
+            elif isinstance(event, Resolved):
+                del self.open[event.key]
+            self.saved = self.monitor.save()  # as a verifier commits each event
+        return raised
+
+    def first_watched(self):
+        baseline = self.document["baseline"]
+        return max(self.origin, baseline.get("stop") or self.origin + baseline["records"])
+
+    @rule(broken=st.sets(st.integers(0, QUBITS - 1)))
+    def the_device_runs(self, broken):
+        self.read()
+        start, resting = len(self.records), status_of(self.monitor).resume_at > len(self.records)
+        self.measure(broken)
+        raised, stopped = self.read(), self.monitor.on_alarm.stopped
+        if self.first_watched() > start or (resting and self.document.get("holdoff")):
+            return
+        values, ranges = self.values[-1], self.ranges()
+        outside = {q for q, (low, _) in ranges.items() if values[q] < low - 0.5}
+        if self.document["on_alarm"] == "track":
+            assert outside <= set(self.open.values())
+        elif outside:
+            assert stopped or raised
+
+    @rule(part=st.floats(0, 1))
+    def some_records_are_read(self, part):
+        self.measure({0})
+        self.read(len(self.records) - int(part * CHUNK))
+
+    @rule()
+    def it_is_saved(self):
+        self.saved = self.monitor.save()
+
+    @rule()
+    def it_is_killed_and_restored(self):
+        self.monitor = monitor_for(self.records, self.document)
+        self.monitor.restore(self.saved)
+        assert self.monitor.save() == self.saved
+
+    @rule(back=st.integers(0, 2))
+    def it_is_reset(self, back):
+        self.begin(max(len(self.records) - back * CHUNK, 0))
+
+    @rule(changes=st.lists(CHANGES, min_size=1, max_size=2))
+    def it_is_edited(self, changes):
+        document = dict(self.document)
+        for change in changes:
+            document |= change
+        self.edit(document)
+
+    def edit(self, document):
+        if self.monitor.cursor > self.first_watched():
+            self.watched_to = max(self.watched_to, self.monitor.cursor)
+        old, ranges = self.monitor, self.ranges()
+        evidence = old.watching.evidence().sum() if old.watching else 0
+        self.monitor, kept = edited(old, self.records, document)
+        new, self.document, self.saved = self.monitor, document, self.monitor.save()
+
+        unchanged = {q for q, own in self.ranges().items() if ranges.get(q) == own}
+        for key in kept.ended:
+            assert self.open.pop(key) not in unchanged or document["on_alarm"] != "track"
+        if old.on_alarm.stopped:
+            ((side, key),) = old.on_alarm.open.items()
+            (qubit,) = old.observables[old.sides[side].observable].operator.qubits
+            if qubit in unchanged and document["on_alarm"] == "track":
+                assert kept.now_tracked == [key]
+                self.open[key] = qubit
+            if qubit in unchanged and (old.spec.alpha, "stop") == (
+                new.spec.alpha,
+                new.spec.on_alarm,
+            ):
+                assert new.on_alarm.stopped
+        if new.watching:
+            assert new.watching.evidence().sum() <= evidence * (1 + 1e-9) + 1e-12
+            assert new.cursor == max(self.watched_to, self.first_watched())
+
+    @invariant()
+    def the_open_alarms_are_those_that_were_told(self):
+        assert set(self.monitor.on_alarm.firing.values()) == self.open.keys()
+
+    def teardown(self):
+        """From wherever it is, one edit makes it watch, and tell a fault from health."""
+        if hasattr(self, "monitor"):
+            self.edit(SOUND)
+            for broken in (set(), {1}, set()):
+                self.measure(broken)
+                self.read()
+                assert set(self.open.values()) == broken
+            status = status_of(self.monitor)
+            assert self.monitor.cursor == len(self.records) > status.resume_at
+            assert not (status.learning or status.holding_off or status.unwatched)
+
+
+TestLife = Life.TestCase
+TestLife.settings = settings(max_examples=120, stateful_step_count=14)
