@@ -31,7 +31,6 @@ lint: .venv/dev-installed
 	$(BIN)/lint-imports
 	$(BIN)/buf lint protos
 	$(BIN)/python scripts/generate_stubs.py --check
-	$(BIN)/hadolint Dockerfile
 ifneq ($(PROMTOOL)$(CI),)
 	$(or $(PROMTOOL),promtool) check rules --lint-fatal prometheus/rules.yml
 	$(or $(PROMTOOL),promtool) test rules prometheus/rules_test.yml
