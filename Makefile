@@ -13,13 +13,14 @@ up: .venv/runtime-installed  ## Both services and the demo stream. ARGS go to `e
 	@exec $(BIN)/escd up $(ARGS)
 
 test: .venv/dev-installed  ## ARGS go to pytest.
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
+# Its kernels are kept apart, since each version of Numba overwrites those of another.
 lowest: .venv/dev-installed  ## The main job on the lowest versions allowed, beside users' other tools.
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install --quiet --python .venv-lowest -c requirements-lowest.lock -e . --group lowest \
 		|| $(BIN)/python -m pip --python .venv-lowest install --quiet -r requirements-lowest.lock -e .
-	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest -n 2 --dist loadfile \
+	OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/kernels" .venv-lowest/bin/pytest \
 		-k "not quick_start" tests/system/test_manual.py tests/lab/sources/aer \
 		tests/lab/sources/circuits tests/cli/adapters tests/cli/commands/test_listen.py \
 		tests/verifier/observables/test_readout.py::test_it_agrees_with_mitiqs_calibrated_shadows $(ARGS)
