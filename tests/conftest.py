@@ -1,3 +1,4 @@
+import gc
 import uuid
 
 import pytest
@@ -12,6 +13,23 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What the test modules import stays to the end, so searching it for garbage wastes seconds."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def pytest_collection_modifyitems(items):
+    """Files that wait on real services go first, so that short ones fill the end of a run."""
+    slow = {item.path for item in items if {"lab", "service", "background"} & {*item.fixturenames}}
+    items.sort(key=lambda item: item.path not in slow)
 
 
 @pytest.fixture(scope="module")
