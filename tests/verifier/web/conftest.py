@@ -8,6 +8,8 @@ from tests.support.api import BROKEN, HEALTHY, two_qubit_records
 from tests.support.page import feed
 from tests.support.programs import missing
 
+# The first has no window to draw around each page, which halves the work.
+BROWSERS = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"]
 QUIET = [
     "--disable-gpu",
     "--disable-quic",
@@ -22,8 +24,7 @@ PATIENCE_MS = 60_000
 @pytest.fixture(scope="module")
 def browser():
     """For one module at a time, since Playwright's event loop forbids `asyncio.run` meanwhile."""
-    found = (shutil.which(name) for name in ("chromium", "chromium-browser", "google-chrome"))
-    path = os.environ.get("ESCD_CHROMIUM") or next(filter(None, found), None)
+    path = os.environ.get("ESCD_CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)
     if path is None:
         missing("Chromium: put it on PATH or name it in ESCD_CHROMIUM")
     expect.set_options(timeout=PATIENCE_MS)
