@@ -23,6 +23,8 @@ def api(monkeypatch, tmp_path_factory):
         "qiskit_ibm_runtime.accounts.management._DEFAULT_ACCOUNT_CONFIG_JSON_FILE",
         str(folder / "accounts.json"),
     )
+    # The mock speaks plain HTTP, and the client would read every CA's certificate for each session.
+    monkeypatch.setattr("ssl.SSLContext.load_verify_locations", lambda *_, **__: None)
     notes = folder / "not-loopback"
     notes.touch()
     with closing(MockApi()) as mock:
