@@ -13,6 +13,7 @@ from tests.support.forked import Forked
 
 ROOT = Path(__file__).resolve().parents[2]
 ESCD = [sys.executable, "-m", "escd"]
+_UNDER_PYTEST = "pytest" in sys.modules
 _ports_given = set()
 
 
@@ -32,10 +33,12 @@ def free_port():
 
 def eventually(condition, timeout=90, interval=0.05):
     """The first true value of `condition()`. The timeout only ends a test that has failed."""
-    deadline = time.monotonic() + timeout
+    began = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"still {value!r} after {timeout} s"
-        time.sleep(interval)
+        waited = time.monotonic() - began
+        assert waited < timeout, f"still {value!r} after {timeout} s"
+        # Asking a service at the full pace takes a fifth of a core from the other tests.
+        time.sleep(max(interval, min(waited / 4, 0.4)) if _UNDER_PYTEST else interval)
     return value
 
 
@@ -47,7 +50,7 @@ def environment(extra=None):
 def _may_fork(env):
     """Only under pytest, and with no variable that an interpreter reads as it starts."""
     plain = all(key.startswith(("ESCD_", "SSL_")) for key in env or ())
-    return plain and "pytest" in sys.modules and sys.platform == "linux"
+    return plain and _UNDER_PYTEST and sys.platform == "linux"
 
 
 def run_escd(*arguments, env=None, **options):
