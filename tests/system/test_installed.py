@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 from contextlib import suppress
+from importlib.metadata import distributions
 
 import pytest
 
@@ -105,19 +106,32 @@ def test_the_compose_commands_run_to_an_alarm(store, wheel_install, background, 
     assert [process.wait(30) for process in processes] == [0] * len(processes)
 
 
-@pytest.mark.parametrize(("source", "ending"), [("wheel", signal.SIGINT), ("git", signal.SIGKILL)])
-def test_escd_up_runs_to_an_alarm_and_leaves_nothing_behind(
-    source, ending, install, wheel_install, image_sources, background, tmp_path
+def test_a_git_url_installs_the_same_files_as_the_wheel(
+    install, wheel_install, image_sources, tmp_path
 ):
-    home = wheel_install
-    if source == "git":
-        repository = shutil.copytree(image_sources, tmp_path / "repository")
-        identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
-        for command in (["init", "-q"], ["add", "."], [*identity, "commit", "-qm", "All"]):
-            subprocess.run(["git", *command], cwd=repository, check=True)
-        home = install(f"git+{repository.as_uri()}")
-    http, grpc = free_port(), free_port()
-    up = background([home / "bin/escd", "up", "--http-port", str(http), "--grpc-port", str(grpc)])
+    def files(home):
+        (escd,) = distributions(name="escd", path=list(map(str, home.glob("lib/*/site-packages"))))
+        # The command names its own interpreter, and direct_url.json where the install came from.
+        return {
+            str(file): file.read_binary().replace(bytes(home), b"")
+            for file in escd.files
+            if file.hash and file.name != "direct_url.json"
+        }
+
+    repository = shutil.copytree(image_sources, tmp_path / "repository")
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for command in (["init", "-q"], ["add", "."], [*identity, "commit", "-qm", "All"]):
+        subprocess.run(["git", *command], cwd=repository, check=True)
+    from_git = files(install(f"git+{repository.as_uri()}"))
+    assert {"../../../bin/escd", "escd_lab/demo.toml"} <= from_git.keys()
+    assert from_git == files(wheel_install)
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=lambda ending: ending.name)
+def test_escd_up_runs_to_an_alarm_and_leaves_nothing_behind(ending, wheel_install, background):
+    http, lab = free_port(), free_port()
+    ports = ["--http-port", str(http), "--grpc-port", str(lab)]
+    up = background([wheel_install / "bin/escd", "up", *ports])
     eventually(lambda: f"http://127.0.0.1:{http}/" in up.log.read_text())
     runs_to_a_signed_alarm(http)
     pasted = next(line for line in up.log.read_text().splitlines() if line.startswith("  curl"))
@@ -126,8 +140,8 @@ def test_escd_up_runs_to_an_alarm_and_leaves_nothing_behind(
 
     if ending == signal.SIGINT or sys.platform == "linux":
         up.send_signal(ending)
-        assert up.wait(30) in (0, -signal.SIGKILL)
-        eventually(lambda: is_free(http) and is_free(grpc))
+        assert up.wait(30) == (0 if ending == signal.SIGINT else -ending)
+        eventually(lambda: is_free(http) and is_free(lab))
     assert "Traceback" not in up.log.read_text()
 
 
