@@ -6,12 +6,16 @@ import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from importlib.metadata import distributions
 
+import grpc
 import pytest
 
-from tests.support.api import Api
+from escd_shared.stubs import archive_pb2 as pb
+from tests.lab.calls import Caller
+from tests.support.api import BROKEN, HEALTHY, OBSERVABLES, Api, append, two_qubit_records
 from tests.support.processes import ROOT, environment, eventually, free_port, run_escd
 from tests.support.programs import missing
 from tests.support.receiver import Receiver
@@ -148,7 +152,10 @@ def test_escd_up_runs_to_an_alarm_and_leaves_nothing_behind(ending, wheel_instal
 def test_escd_up_names_a_taken_port_or_a_bad_config(tmp_path):
     (tmp_path / "lab.toml").write_text('[[streams]]\nname = "s"\nrat = 5\n')
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        for port, words in ((taken.getsockname()[1], "--http-port"), (free_port(), "rat")):
+        for port, words in (
+            (taken.getsockname()[1], "--http-port"),
+            (free_port(), "streams[0].rat: unknown field"),
+        ):
             ports = ["--http-port", port, "--grpc-port", free_port()]
             result = run_escd("up", "--config", "lab.toml", *ports, cwd=tmp_path)
             assert result.returncode == 1
@@ -186,8 +193,50 @@ def test_help_the_client_and_the_verifier_import_only_what_they_need():
         assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
 
 
-def test_the_lab_knows_nothing_of_what_is_watched():
-    folders = ("protos", "shared", "measurement_service")
-    files = [p for f in folders for end in ("py", "proto") for p in (ROOT / f).rglob(f"*.{end}")]
-    assert len(files) > 30
-    assert [path.name for path in files if "observable" in path.read_text().lower()] == []
+class Wiretap(grpc.GenericRpcHandler):
+    """Passes any call on to a lab, and keeps all that the caller sent."""
+
+    def __init__(self, lab):
+        self.calls, self._channel = [], Caller(lab.address).channel
+
+    def service(self, details):
+        def relay(request, context):
+            self.calls.append((details.method, tuple(details.invocation_metadata), request))
+            replies = self._channel.unary_stream(details.method)(request)
+            context.add_callback(replies.cancel)
+            return replies
+
+        return grpc.unary_stream_rpc_method_handler(relay)
+
+
+def test_the_lab_hears_the_same_whatever_is_watched_and_found(service):
+    lab = service("lab")
+    append(lab, "s", two_qubit_records(1, (HEALTHY, 1000), (BROKEN, 1000)))
+
+    def without_the_range(method, metadata, request):
+        """Which records are asked for depends on how far the verifier has got."""
+        if method.endswith("/Subscribe"):
+            parsed = pb.SubscribeRequest.FromString(request)
+            for field in ("start_index", "stop_index"):
+                parsed.ClearField(field)
+            request = parsed.SerializeToString()
+        return method, metadata, request
+
+    def alarms_and_calls(name, observables):
+        tap = Wiretap(lab)
+        server = grpc.server(ThreadPoolExecutor(8), [tap])
+        address = f"127.0.0.1:{server.add_insecure_port('127.0.0.1:0')}"
+        server.start()
+        verifier = service("verifier", "--lab", address)
+        with Api(verifier.url) as api:
+            api.ready().register(name, "s", observables, start=0, on_alarm="track")
+            alarms = api.until(name, cursor=2000)["alarm_count"]
+            api.ok("POST", "/v1/streams/s/estimates", {"observables": observables})
+        verifier.stop()
+        server.stop(None).wait()
+        return alarms, {without_the_range(*call) for call in tap.calls}
+
+    alarms, calls = alarms_and_calls("broken", OBSERVABLES)
+    assert alarms == 1
+    assert alarms_and_calls("well", [{"purity": [1], "min": 0.6}]) == (0, calls)
+    assert {method.rpartition("/")[2] for method, *_ in calls} == {"ListStreams", "Subscribe"}
