@@ -1,4 +1,6 @@
 import contextlib
+import copy
+import itertools
 import struct
 import zlib
 
@@ -68,24 +70,27 @@ def test_any_flipped_bit_is_caught(shape, rounds, data):
         batches.decode(pb.Batch.FromString(bytes(wire)))
 
 
-@given(
-    st.builds(
-        pb.Batch,
-        shape=st.builds(
-            pb.Shape,
-            qubits=st.sampled_from([0, 1, 2, 4, 2**32 - 1]),
-            ensemble=st.integers(-1, 3),
-            shots_per_setting=st.integers(0, 2),
-        ),
-        count=st.sampled_from([0, 1, 2, 4, 2**32 - 1]),
-        settings=st.binary(max_size=3),
-        outcomes=st.binary(max_size=2),
-    )
-)
-def test_a_batch_with_an_honest_checksum_decodes_exactly_or_is_refused(batch):
-    batch.checksum = batches.checksum(batch)
-    with contextlib.suppress(batches.CorruptBatchError):
-        assert batches.encode(batches.decode(batch), 0) == batch
+@pytest.mark.parametrize("ensemble", ["local", "joint"])
+def test_a_batch_with_an_honest_checksum_decodes_exactly_or_is_refused(ensemble):
+    """Random fields next to never fit together, so each batch is a sound one with two changed."""
+    sound = batches.encode(random_records(Shape(1, ensemble), 1), 0)
+    sizes = [0, 1, 2, 4, 2**32 - 1]
+    contents = [b"", b"\0\0", *(bytes([byte]) for byte in range(256))]
+    shape_values = {"qubits": sizes, "ensemble": range(-1, 4), "shots_per_setting": sizes}
+    changes = [(field, value) for field, values in shape_values.items() for value in values]
+    changes += [("count", size) for size in sizes]
+    payloads = [(field, each) for field in ("settings", "outcomes") for each in contents]
+    settings = set()
+    for pair in itertools.product(changes, changes + payloads):
+        batch = copy.deepcopy(sound)
+        for field, value in pair:
+            setattr(batch.shape if field in shape_values else batch, field, value)
+        batch.checksum = batches.checksum(batch)
+        with contextlib.suppress(batches.CorruptBatchError):
+            assert batches.encode(batches.decode(batch), 0) == batch
+            if (batch.shape, batch.count) == (sound.shape, sound.count):
+                settings.add(batch.settings)
+    assert len(settings) == {"local": 3, "joint": 24}[ensemble]
 
 
 @pytest.mark.parametrize(
