@@ -225,11 +225,23 @@ def test_a_taken_port_or_folder_is_one_clear_line(process, tmp_path):
     assert not (tmp_path / "new").exists()
 
 
+WITHOUT_ESCD = """
+import runpy, sys
+
+class Barrier:
+    def find_spec(self, name, *_):
+        assert not name.startswith("escd"), f"it imports {name}"
+
+sys.meta_path.insert(0, Barrier())
+del sys.argv[0]
+runpy.run_path(sys.argv[0], run_name="__main__")
+"""
+
+
 def test_the_outside_producer_needs_only_the_contract(process, caller):
-    script = EXAMPLES / "outside_producer.py"
-    assert "escd_" not in script.read_text()
+    program = [sys.executable, "-c", WITHOUT_ESCD, EXAMPLES / "outside_producer.py"]
     for count in (1501, 2499):
-        command = [sys.executable, script, process.address, "outside", str(count)]
+        command = [*program, process.address, "outside", str(count)]
         subprocess.run(command, check=True, env=environment({"no_proxy": "127.0.0.1"}))
     records = caller.records("outside", 0, 4000)
     signs = 1.0 - 2 * records.outcomes
