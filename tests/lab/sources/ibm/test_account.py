@@ -1,10 +1,12 @@
 """Accounts, instances and backends: wrong ones fail at once, cost nothing and leak nothing."""
 
+import socket
+
 import pytest
 
 from escd_lab.sources.ibm import account
 from escd_shared.errors import InputError
-from tests.lab.sources.ibm.loopback_only.sitecustomize import NOTES, require_loopback
+from tests.lab.sources.ibm.loopback_only.sitecustomize import NOTES
 from tests.lab.sources.ibm.runs import FAILED, FINISHED, start
 
 
@@ -54,9 +56,13 @@ def test_credentials_reach_no_status_or_log(archive, api, monkeypatch, caplog, s
     assert "secret" not in details + logged
 
 
-def test_the_guard_of_these_tests_notes_all_but_loopback(monkeypatch, tmp_path):
+def test_the_guard_of_these_tests_stops_and_notes_a_host_that_it_does_not_know(
+    api, monkeypatch, tmp_path
+):
+    """127.1 is the mock's own address, so nothing leaves the machine if the guard is missing."""
     monkeypatch.setenv(NOTES, str(tmp_path / "notes"))
-    require_loopback("127.0.0.1")
     with pytest.raises(PermissionError):
-        require_loopback("example.invalid")
-    assert (tmp_path / "notes").read_text() == "example.invalid\n"
+        socket.getaddrinfo("127.1", api.server_port)
+    with socket.socket() as connection, pytest.raises(PermissionError):
+        connection.connect(("127.1", api.server_port))
+    assert (tmp_path / "notes").read_text() == "127.1\n" * 2

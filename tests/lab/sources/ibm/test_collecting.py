@@ -47,6 +47,7 @@ def test_a_result_outlasts_bad_replies(archive, api, route, status):
     api.faults[route] = [status] * (7 if status == HANG_UP else 3)
     assert "budget is spent; 40 of 40 shots spent; 3 QPU" in start(archive, 40, IMPATIENT).detail
     assert archived_jobs(archive) == [("job-0", 40)] and len(api.jobs) == 1
+    assert not api.faults[route]
 
 
 def test_a_result_that_never_comes_is_given_up_and_stays_charged(archive, api, monkeypatch):
@@ -150,8 +151,8 @@ def test_the_time_of_an_outage_does_not_count_towards_the_timeout(archive, api, 
             api.requests.clear()
         return now[0] and api.requests.count("GET /instances/usage") > 3
 
-    start(archive, 40, until=script)
-    assert job.status == "Queued"
+    assert "job job-0 is queued" in start(archive, 40, until=script).detail
+    assert now[0] and job.status == "Queued"
 
 
 def test_an_access_token_that_expires_early_is_renewed(archive, api):
