@@ -44,6 +44,8 @@ def simulated(cells, case, method):
     cell = cells[case, method]
     simulate([cell], 0, 30, lambda _: None)
     if method == "auto":
+        # A mean delay leaves out false alarms, and counts a run with no alarm as one at its cap.
+        assert {run.outcome for run in cell.runs} == {"alarm"}
         assert 0.5 < cell.planned / delays(cell.runs).mean() < 2
     return cell.runs
 
