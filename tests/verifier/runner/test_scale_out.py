@@ -47,6 +47,7 @@ def test_verifiers_share_the_work_and_outlive_each_other(service, postgres_url, 
     second.kill()
     feed(3, one)
     offline = escd.detect(records, {"observables": OBSERVABLES} | MONITOR)
+    assert {alarm.record // 1000 for alarm in offline.alarms} == {0, 1, 2, 3}
     for name in NAMES:
         assert findings(one.alarms(name)) == findings(offline.alarms)
     eventually(lambda: one.everything("/v1/webhooks")[0]["pending"] == 0)

@@ -3,6 +3,7 @@ import os
 import threading
 
 from escd_verifier.runner.workers import Workers
+from tests.support.processes import eventually
 
 
 def test_replays_take_half_the_cores_and_a_live_step_waits_for_none(monkeypatch):
@@ -16,12 +17,12 @@ def test_replays_take_half_the_cores_and_a_live_step_waits_for_none(monkeypatch)
     async def run():
         workers = Workers()
         replays = [asyncio.create_task(workers.run(replay, replay=True)) for _ in range(20)]
-        await asyncio.sleep(0.2)
+        await asyncio.to_thread(eventually, lambda: len(threads) >= 2, timeout=30)
         await workers.run(released.set, replay=False)
         return await asyncio.gather(*replays)
 
     assert all(asyncio.run(run()))
-    assert len(threads) <= 2
+    assert len(threads) == 2
 
 
 def test_a_replay_waits_for_the_live_steps_under_way_and_for_no_later_one():
