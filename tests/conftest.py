@@ -50,7 +50,9 @@ def verifier(lab, verifier_token, tmp_path_factory):
     """One verifier for a module's tests, which follows `lab`."""
     folder = tmp_path_factory.mktemp("verifier")
     env = {"ESCD_TOKEN": verifier_token} if verifier_token else {}
-    with Service("verifier", folder, "--lab", lab.address, env=env) as process:
+    # Or health would depend on how long ago a test filled its stream.
+    arguments = "--lab", lab.address, "--stall-after", 3600
+    with Service("verifier", folder, *arguments, env=env) as process:
         yield process
 
 

@@ -22,7 +22,7 @@ from escd._transfer.importing import append_missing
 from escd._transfer.staged import Staged
 from escd_shared import batch
 from escd_shared.address import Address
-from escd_shared.client import Credentials
+from escd_shared.client import ArchiveError, Credentials
 from escd_shared.errors import EscdError, InputError
 from escd_shared.records import Records
 from tests.cli.samples import FORMATS, arrays, as_csv, as_export, as_npz, put, random_records, saved
@@ -155,6 +155,14 @@ def test_a_refused_file_leaves_the_lab_untouched(tmp_path, stream):
     with pytest.raises(InputError, match=r"has 600 qubits.* but the file has 3 qubits"):
         escd("import", put(tmp_path, as_csv(random_records(9, 3))), *stream.flags)
     assert len(stream.records()) == 1050
+
+
+def test_a_file_that_only_the_lab_finds_not_random_names_the_flag(tmp_path, stream):
+    with pytest.raises(ArchiveError, match=r"the stream's earlier records.*--allow-nonrandom"):
+        for shot in range(32):
+            escd(
+                "import", put(tmp_path, as_csv(Records.from_shots([f"{shot:05b}"]))), *stream.flags
+            )
 
 
 def test_chosen_settings_stay_chosen_through_a_stream_and_its_exports(tmp_path, lab, stream):
@@ -305,6 +313,24 @@ def test_detect_exit_codes_and_plain_output(tmp_path, monitor):
     assert "[b]y seems below its min" in escd(*arguments).stdout
     assert CliRunner().invoke(app, [*arguments, "--fail-on-alarm"]).exit_code == 3
     assert "No alarm in 600 records" in escd(*arguments, "--fail-on-alarm", "--stop", 600).stdout
+
+
+@pytest.mark.parametrize(
+    ("others", "baseline", "words"),
+    [
+        ([], 1000, "nothing was watched"),
+        ([], 5000, "nothing was watched"),
+        ([{"pauli": "X0", "min": 0}], 500, "'X0' could not be watched"),
+    ],
+)
+def test_detect_does_not_pass_what_it_did_not_watch(tmp_path, others, baseline, words):
+    observables = [{"pauli": "Z0", "tolerance": 0.2}, *others]
+    monitor = tmp_path / "monitor.json"
+    monitor.write_text(json.dumps({"observables": observables, "baseline": {"records": baseline}}))
+    bits = put(tmp_path, saved(np.save, np.zeros((1000, 1), np.uint8)))
+    result = run_escd("detect", bits, "--bases", "Z", "--monitor", monitor, "--fail-on-alarm")
+    assert (result.returncode, words in result.stderr.splitlines()[-1]) == (1, True)
+    assert ("No alarm" in result.stdout) == bool(others)
 
 
 @pytest.mark.parametrize("tail", ["ZZZ,000\n" * 300, "ZZZ,002\n"], ids=["biased", "bad row"])

@@ -50,6 +50,42 @@ def test_the_form_shows_present_values_and_keeps_what_it_has_no_field_for(api, v
     expect(page.locator("[name='baseline.stop']")).to_have_value("")
 
 
+def test_the_form_does_not_undo_another_edit(api, verifier, visit):
+    api.register("shared", "pair", [{"pauli": "X1", "min": 0}])
+    page = visit(verifier, expected=["412"])
+    press(page, "Edit")
+    expect(page.locator("#monitor-dialog")).to_be_visible()
+    theirs = api.ok("GET", "/v1/monitors/shared/spec") | {"alpha": 1e-7}
+    api.ok("PUT", "/v1/monitors/shared", theirs)
+    after_a_poll(page)
+    press(page, "Save")
+    expect(page.locator("#monitor-form")).to_contain_text("was changed since you read it")
+    assert api.ok("GET", "/v1/monitors/shared/spec") == theirs
+
+
+def test_old_records_are_not_healthy_and_a_recovery_has_its_own_time(
+    api, lab, name, verifier, visit
+):
+    records, noon = two_qubit_records(4, (BROKEN, 1000), (HEALTHY, 2000)), 1_772_366_400
+
+    def fill():
+        with BlockingArchive(Address.parse(lab.address, "lab"), Credentials()) as archive:
+            for at, second in ((0, 0), (1000, 20), (2000, 20)):
+                times = dict.fromkeys(("started_at", "ended_at"), (noon + second) * 10**9)
+                archive.append(name, batch.encode(records[at : at + 1000], at, **times))
+
+    with ThreadPoolExecutor() as pool:
+        pool.submit(fill).result()
+    api.register(name, name, [{"pauli": "Y0", "min": 0.5}], start=0, on_alarm="track")
+    api.until(name, cursor=3000)
+    page = visit(verifier, timezone_id="UTC", locale="en-GB")
+    expect(page.locator("#detail-head h2")).to_contain_text("waiting")
+    expect(page.locator("#detail-head")).to_contain_text("It is not watching the present")
+    expect(page.locator("#alarms")).to_contain_text(
+        re.compile(r"12:00:00.*recovered at .*12:00:20")
+    )
+
+
 def test_a_purity_is_edited_and_read_as_its_monitor_corrects_it(api, verifier, visit):
     api.register("pure", "pair", [{"purity": [1], "min": 0.6}], readout={"errors": 0.02}, start=0)
     page = visit(verifier)
