@@ -13,7 +13,7 @@ up: .venv/runtime-installed  ## Both services and the demo stream. ARGS go to `e
 	@exec $(BIN)/escd up $(ARGS)
 
 test: .venv/dev-installed  ## ARGS go to pytest.
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # Its kernels are kept apart, since each version of Numba overwrites those of another.
 lowest: .venv/dev-installed  ## The main job on the lowest versions allowed, beside users' other tools.

@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 
 from escd_core import limits as core_limits
+from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.spec import MonitorSpec
+from escd_shared.records import Shape
 from escd_verifier import limits
 from escd_verifier.store import monitors, open_store
 from tests.support import born
@@ -136,18 +138,11 @@ def test_limits_are_reachable_and_refusals_fit_under_a_memory_cap(service, lab, 
 def test_the_number_of_monitors_is_limited(service, lab, stream, tmp_path):
     monitor = {"stream": stream, "observables": OBSERVABLES[:1]}
     place = monitors.StartPosition("0", describe(lab, stream).uuid, 0)
+    described = monitors.Description.of_built(Monitor(MonitorSpec(**monitor), Shape(2)))
     with closing(open_store(str(tmp_path), "filler")) as database:
         for name in (f"m{number}" for number in range(1, limits.MONITORS)):
             spec = MonitorSpec(name=name, **monitor)
-            monitors.register(
-                database,
-                name,
-                spec,
-                json.dumps(monitor),
-                monitors.Description.of(spec, []),
-                place,
-                [],
-            )
+            monitors.register(database, name, spec, json.dumps(monitor), described, place, [])
     api = Api(service("verifier", "--lab", lab.address, data=tmp_path).url).ready()
     api.register("last", **monitor)
     found = refusal(api.post("/v1/monitors", json=monitor | {"name": "one more"}), 409)
