@@ -57,8 +57,8 @@ def take_over(old: Monitor, new: Monitor) -> Kept:
     same, policy = _same_observables(old, new), type(new.on_alarm)(new.on_alarm.holdoff)
     new.on_alarm, new.not_before = policy, old.watched_to
     earlier, policy.unsettled_until = old.on_alarm, old.on_alarm.unsettled_until
-    if earlier.resume_at > max(old.cursor, old.watches_from):
-        policy.resume_at = max(earlier.resume_at - earlier.holdoff + policy.holdoff, old.cursor)
+    if earlier.resume_at > old.watched_to:
+        policy.resume_at = max(earlier.resume_at - earlier.holdoff + policy.holdoff, old.watched_to)
         policy.unsettled_until += policy.resume_at - earlier.resume_at
     if new.watching:
         new.cursor, new.unpaired = new.watches_from, None

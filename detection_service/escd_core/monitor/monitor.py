@@ -223,7 +223,9 @@ class Monitor:
                 "its stored detector state does not fit its observables; reset it"
             ) from None
         self.cursor, self.not_before = saved.cursor, saved.not_before
-        self.on_alarm.resume_at = saved.resume_at
+        # Before version 3 this was also where watching begins, and not only a holdoff's end.
+        if saved.version >= 3 or saved.resume_at > self.watches_from:
+            self.on_alarm.resume_at = saved.resume_at
         self.on_alarm.unsettled_until = saved.unsettled_until
 
     def _take(self, snapshots: Snapshots, start: int, stop: int) -> tuple[int, Sequence[Event]]:

@@ -119,3 +119,12 @@ def test_a_shorter_holdoff_applies_at_once():
     assert [first.record, *(each.record for each in feed(new, RECORDS))] == [
         a.record for a in expected
     ]
+
+
+@pytest.mark.parametrize("holdoff", [10**6, 10**9])
+def test_a_holdoff_is_shortened_even_by_way_of_a_baseline_far_ahead(holdoff):
+    document = {"observables": [Y0], "on_alarm": "restart", "holdoff": holdoff}
+    monitor, _ = read(document, 4500)
+    for change in ({"baseline": {"start": 10**7, "stop": 10**8}}, {"holdoff": 0}):
+        monitor, _ = edited(monitor, RECORDS, document | change)
+    assert 4500 < feed(monitor, RECORDS)[0].record < 4700

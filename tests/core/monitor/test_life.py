@@ -24,11 +24,9 @@ BASELINES = [
     {"start": 0, "stop": CHUNK},
     {"start": FAR, "stop": FAR + CHUNK},
 ]
-POLICIES = [
-    {"on_alarm": "track"},
-    {"on_alarm": "stop"},
-    *({"on_alarm": "restart", "holdoff": holdoff} for holdoff in (0, 100, FAR)),
-]
+POLICIES = st.sampled_from(
+    [("stop", 0), ("track", 0), ("restart", 0), ("restart", 100), ("restart", FAR)]
+).map(lambda policy: dict(zip(("on_alarm", "holdoff"), policy, strict=True)))
 SOUND = {
     "observables": [{"pauli": f"Z{q}", "tolerance": 0.2} for q in range(QUBITS)],
     "baseline": {"start": 0, "stop": CHUNK},
@@ -48,7 +46,7 @@ def observable_lists(draw):
 
 
 CHANGES = st.one_of(
-    st.sampled_from(POLICIES).map(lambda policy: {"holdoff": 0} | policy),
+    POLICIES,
     st.sampled_from(BASELINES).map(lambda baseline: {"baseline": baseline}),
     observable_lists().map(lambda observables: {"observables": observables}),
     st.sampled_from([{"alpha": 1e-7}, {"alpha": 1e-12}, {"statistic": "cusum"}]),
@@ -56,15 +54,16 @@ CHANGES = st.one_of(
 
 
 class Life(RuleBasedStateMachine):
-    @initialize(changes=st.lists(CHANGES, max_size=3))
-    def register(self, changes):
+    @initialize(policy=POLICIES, changes=st.lists(CHANGES, max_size=2), broken=st.booleans())
+    def register(self, policy, changes, broken):
         self.rng, self.values, self.pieces = np.random.default_rng(0), [], []
-        self.document = dict(SOUND)
+        self.document = SOUND | policy
         for change in changes:
             self.document |= change
         self.measure(set())
         self.measure(set())
         self.begin(0)
+        self.the_device_runs({0} if broken else set())
 
     def begin(self, start):
         self.monitor = monitor_for(self.records, self.document)
@@ -143,6 +142,15 @@ class Life(RuleBasedStateMachine):
             document |= change
         self.edit(document)
 
+    @rule(policy=POLICIES)
+    def it_gets_another_on_alarm(self, policy):
+        self.edit(self.document | policy)
+
+    @rule(kept=st.integers(1, QUBITS), weight=st.sampled_from([0.01, 100]))
+    def it_is_narrowed_and_weighed_anew(self, kept, weight):
+        first, *rest = self.document["observables"][:kept]
+        self.edit(self.document | {"observables": [*rest, first | {"weight": weight}]})
+
     def edit(self, document):
         if self.monitor.cursor > self.first_watched():
             self.watched_to = max(self.watched_to, self.monitor.cursor)
@@ -179,6 +187,7 @@ class Life(RuleBasedStateMachine):
             self.edit(SOUND)
             for broken in (set(), {1}, set()):
                 self.measure(broken)
+                self.measure(broken)
                 self.read()
                 assert set(self.open.values()) == broken
             status = status_of(self.monitor)
@@ -187,4 +196,4 @@ class Life(RuleBasedStateMachine):
 
 
 TestLife = Life.TestCase
-TestLife.settings = settings(max_examples=120, stateful_step_count=14)
+TestLife.settings = settings(max_examples=150, stateful_step_count=14)
