@@ -1,8 +1,9 @@
 """What a released escd stored must open, whole, and resume.
 
-Each folder in tests/fixtures holds both databases, stopped with evidence half-built and deliveries
-pending; an export of each appended stream, which goes on past that point; and the records at which
-each monitor alarms over the whole export. Never regenerate a folder: add one for a new format.
+Each format's folder in tests/fixtures holds both databases, stopped with evidence half-built and
+deliveries pending; an export of each appended stream, which goes on past that point; and the
+records at which each monitor alarms over the whole export. Never regenerate a folder: add one for
+a new format.
 """
 
 import json
