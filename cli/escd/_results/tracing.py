@@ -24,11 +24,9 @@ class WholeTrace(Tracer):
         """Make room for the records up to `stop`. An alarm's point stays at its record."""
         while stop - self._start >= _MOST_STRIDES * self.stride * self._shots:
             self.stride *= 2
-            merged, records = self.points[:1], self.stride * self._shots
+            merged = self.points[:1]
             for point in self.points[1:]:
-                apart = (merged[-1].record - self._start) // records < (
-                    point.record - self._start
-                ) // records
+                apart = self._strides_before(merged[-1]) < self._strides_before(point)
                 if apart or merged[-1].log_statistic >= self._monitor.log_threshold:
                     merged.append(point)
                 else:
@@ -41,3 +39,6 @@ class WholeTrace(Tracer):
         points = (replace(each, means=each.means[watched]) for each in self.points + self.cut())
         shown = [WatchedObservable(**fields[index]) for index in watched]
         return Trace.of(points, shown, self._monitor.log_threshold)
+
+    def _strides_before(self, point: Point) -> int:
+        return (point.record - self._start) // (self.stride * self._shots)

@@ -35,7 +35,8 @@ def add_matches(
         found = find_matches(
             terms, snapshots, first, min(first + terms.rounds_at_once, rounds.stop)
         )
-        own = (found.rounds + (group + first - rounds.start) % groups) % groups
+        offset = (group + first - rounds.start) % groups
+        own = (found.rounds + offset) % groups if groups > 1 else _ONE_GROUP
         _add_up(found.values, found.ends[:-1], found.ends[1:], 1, own, moments)
 
 

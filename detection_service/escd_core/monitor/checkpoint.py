@@ -4,7 +4,7 @@ import json
 import math
 import struct
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ class Checkpoint:
     origin: int
     """Where the monitor started. Version 1 did not say, so there it is the cursor."""
 
-    firing: list[tuple[int, str]] = field(default_factory=list)
+    firing: list[tuple[int, str]]
     """Before version 3, only tracked alarms."""
 
     not_before: int = 0

@@ -1,7 +1,9 @@
 """One observable set watching one sequence of records, whether live, replayed or offline."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -95,12 +97,8 @@ class Monitor:
         """The last round, if it is the first of a pair that a rule bets on."""
 
         self.on_alarm = ON_ALARM[self.spec.on_alarm](self.spec.holdoff * shots)
-        self.baseline = range(0)
-        """The records that it learns from."""
-
         if self.learning and self.spec.baseline:
-            self.learning.begin(rounds := self.spec.baseline.rounds(self.origin, shots))
-            self.baseline = range(rounds.start * shots, rounds.stop * shots)
+            self.learning.begin(self.spec.baseline.rounds(self.origin, shots))
             self.cursor, self.ranges, self.watching = self.baseline.start, self._given, None
         elif self.watching:
             self.watching.begin()
@@ -126,6 +124,21 @@ class Monitor:
     @property
     def is_learning(self) -> bool:
         return self.learning is not None and self.learning.learned is None
+
+    @property
+    def baseline(self) -> range:
+        """The records that it learns from."""
+        rounds = self.learning.rounds if self.learning else range(0)
+        shots = self.shape.shots_per_setting
+        return range(rounds.start * shots, rounds.stop * shots)
+
+    @cached_property
+    def groups(self) -> list[set[int]]:
+        """The observables that stand for one entry, or for one qubit or edge of an `each`."""
+        groups = defaultdict(set)
+        for index, each in enumerate(self.observables):
+            groups[each.field, each.operator.qubits].add(index)
+        return list(groups.values())
 
     @property
     def sides(self) -> Sequence[Side]:
@@ -168,10 +181,8 @@ class Monitor:
             start = (self.cursor - first_index) // shots
             end = ((tracer.next_stop(self.cursor, stop) if tracer else stop) - first_index) // shots
             snapshots.require(self.shape, start, end)
-            retraced, was_learning = (
-                max(self.not_before - self.cursor, 0) // shots,
-                self.is_learning,
-            )
+            retraced = max(self.not_before - self.cursor, 0) // shots
+            was_learning = self.is_learning
             taken, found = self._take(snapshots, start, end)
             events += found
             if tracer:

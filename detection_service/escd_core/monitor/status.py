@@ -1,9 +1,8 @@
 """Where a monitor stands, and what it is not watching."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,22 +20,22 @@ _LONG_GAPS = 30
 
 @dataclass(frozen=True)
 class Status:
-    firing: list[tuple[int, str]] = field(default_factory=list)
+    firing: list[tuple[int, str]]
     """The observable and the end of each tracked alarm that is not resolved."""
 
-    learning: bool = False
-    holding_off: bool = False
-    resume_at: int = 0
+    learning: bool
+    holding_off: bool
+    resume_at: int
     """Where watching goes on after a baseline or a holdoff."""
 
-    unsettled_until: int = 0
+    unsettled_until: int
     """Before this record it is too soon to say that the fault behind a restart is over."""
 
-    unwatched: list[str] = field(default_factory=list)
+    unwatched: list[str]
     """The observables that are left out or go unmeasured. The Paulis that `each` has for a qubit or
     an edge count only if all of them do."""
 
-    findings: list[str] = field(default_factory=list)
+    findings: list[str]
     """Warnings of what the records so far have shown to be amiss."""
 
 
@@ -122,10 +121,8 @@ def _unmeasured(monitor: Monitor) -> tuple[dict[int, int], dict[int, int]]:
 
 def _whole_groups(monitor: Monitor, indices: set[int]) -> set[int]:
     """Those of `indices` that are not made up for by another Pauli of the same `each`."""
-    groups = defaultdict(set)
-    for index, each in enumerate(monitor.observables if indices else ()):
-        groups[each.field, each.operator.qubits].add(index)
-    return {index for group in groups.values() if group <= indices for index in group}
+    groups = monitor.groups if indices else ()
+    return {index for group in groups if group <= indices for index in group}
 
 
 def _too_wide(monitor: Monitor, dropped: set[int]) -> list[str]:

@@ -35,10 +35,8 @@ class PurityRule(SparseRule):
         return MatchedBets(c, c.limit + c.sign * c.lower_bound, ladder, 1, alpha, cusum)
 
     def observe(self, snapshots: Snapshots, start: int, stop: int) -> Matches:
-        records, purities = (
-            snapshots.records[start * self._shots : stop * self._shots],
-            self._purities,
-        )
+        records = snapshots.records[start * self._shots : stop * self._shots]
+        purities = self._purities
         if self._shots > 1:
             rounds, estimate = np.arange(stop - start), purity.within_rounds
         else:
