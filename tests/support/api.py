@@ -27,12 +27,16 @@ def two_qubit_records(seed, *phases):
     return Records.concatenate([born.product_records(rng, *phase) for phase in phases])
 
 
-def append(lab, stream, records, first_index=0, rounds=500, credentials=None, **flags):
+def append(lab, stream, records, first_index=0, rounds=500, credentials=None, times=None, **flags):
+    """`times` gives each batch the second at which it was measured. Else the lab stamps it."""
+
     async def run():
         index = first_index
         async with ArchiveClient(Address.parse(lab.address, "lab"), credentials) as client:
-            for piece in records.split(rounds):
-                await client.append(stream, batch.encode(piece, index), **flags)
+            for number, piece in enumerate(records.split(rounds)):
+                at = int(times(number)) * 10**9 if times else 0
+                sent = batch.encode(piece, index, started_at=at, ended_at=at)
+                await client.append(stream, sent, **flags)
                 index += len(piece)
 
     asyncio.run(run())

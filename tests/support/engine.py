@@ -28,3 +28,13 @@ def edited(old, records, document):
         feed(new, records, new.baseline.stop)
         edits.keep_baseline(old, new)
     return new, edits.take_over(old, new)
+
+
+def restored_at(stops, records, document):
+    """The events and the last monitor, if one is saved and built anew before each of the stops."""
+    monitor, events = monitor_for(records, document), []
+    for stop in stops:
+        stored, monitor = monitor.save(), monitor_for(records, document)
+        monitor.restore(stored)
+        events += feed(monitor, records, stop)
+    return events, monitor

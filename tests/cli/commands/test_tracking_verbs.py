@@ -8,11 +8,7 @@ import pytest
 
 import escd
 from escd._commands import listen, monitors
-from escd._transfer.blocking_archive import BlockingArchive
 from escd_core.monitor import reports
-from escd_shared import batch
-from escd_shared.address import Address
-from escd_shared.client import Credentials
 from escd_verifier.rest import views
 from tests.support.api import BROKEN, HEALTHY, append, two_qubit_records
 from tests.support.processes import eventually
@@ -116,12 +112,7 @@ def test_a_stale_apply_is_refused(command, client, monitor, name, tmp_path):
 
 
 def test_times_stand_for_records(command, client, lab, name):
-    with BlockingArchive(Address.parse(lab.address, "lab"), Credentials()) as archive:
-        for minute, piece in enumerate(RECORDS[:6000].split(1000)):
-            ended = int((NOON + timedelta(minutes=minute)).timestamp()) * 10**9
-            archive.append(
-                name, batch.encode(piece, 1000 * minute, started_at=ended, ended_at=ended)
-            )
+    append(lab, name, RECORDS[:6000], rounds=1000, times=lambda n: NOON.timestamp() + 60 * n)
     watched = "--name", name, "--stream", name, "--pauli", "Y0", "--min", 0.5, "--on-alarm", "track"
     assert (
         "record 2000" in command("monitors", "add", *watched, "--start", "2026-03-01T12:02").stdout

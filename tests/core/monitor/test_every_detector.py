@@ -14,7 +14,7 @@ from escd_core.monitor.warm_up import compile_kernels
 from escd_shared.errors import EscdError
 from escd_shared.records import Records, Shape
 from tests.support import born, plain_detectors
-from tests.support.engine import feed
+from tests.support.engine import feed, restored_at
 from tests.support.enumeration import estimates
 
 OBSERVABLES = [
@@ -77,16 +77,11 @@ def test_alarms_do_not_depend_on_batching(rule, ensemble, shots):
 
 def test_a_monitor_restored_at_every_step_ends_bit_for_bit_the_same(rule):
     records = changing_records(shots=2)
-    spec = MonitorSpec(observables=OBSERVABLES, alpha=1e-3, on_alarm="restart", holdoff=30, **rule)
+    document = {"observables": OBSERVABLES, "alpha": 1e-3, "on_alarm": "restart", "holdoff": 30}
 
     def run(stops):
-        stored, alarms = Monitor(spec, records.shape).save(), []
-        for stop in stops:
-            monitor = Monitor(spec, records.shape)
-            monitor.restore(stored)
-            alarms += feed(monitor, records, stop)
-            stored = monitor.save()
-        return alarms, stored
+        alarms, monitor = restored_at(stops, records, document | rule)
+        return alarms, monitor.save()
 
     unbroken = run([len(records)])
     assert len(unbroken[0]) > 2

@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 
 import escd
-from escd_core.monitor.monitor import Monitor
-from escd_core.monitor.spec import MonitorSpec
 from escd_shared.records import Records
 from tests.support import born, chips
 from tests.support.api import findings
-from tests.support.engine import feed
+from tests.support.engine import restored_at
 
 GOOD, BAD = [[0, 0.9, 0], [0.5, 0, 0.7]], [[0, -0.2, 0.3], [0.5, 0, 0.7]]
 MIXED = [
@@ -61,14 +59,8 @@ def test_neither_batching_nor_restarts_change_a_tracked_monitor(options, shots):
     )
 
     def run(stops):
-        spec, events = MonitorSpec(**monitor), []
-        stored = Monitor(spec, records.shape).save()
-        for stop in stops:
-            resumed = Monitor(spec, records.shape)
-            resumed.restore(stored)
-            events += feed(resumed, records, stop)
-            stored = resumed.save()
-        return events, stored
+        events, resumed = restored_at(stops, records, monitor)
+        return events, resumed.save()
 
     assert run([*range(700, len(records), 1300), len(records)]) == run([len(records)])
 

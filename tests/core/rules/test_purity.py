@@ -18,7 +18,7 @@ from escd_core.observables.operators import Purity
 from escd_shared.records import Records, Shape
 from tests.support import born
 from tests.support.api import findings
-from tests.support.engine import feed
+from tests.support.engine import restored_at
 from tests.support.enumeration import chances, everything
 
 STATE = born.random_state(np.random.default_rng(1), 4)
@@ -172,11 +172,7 @@ def test_pairs_of_rounds_survive_any_batching_and_restarts(options):
     assert findings(escd.detect(records.split(333), monitor, trace=True).alarms) == findings(
         whole.alarms
     )
-    resumed = Monitor(MonitorSpec(**monitor), records.shape)
-    for stop in [*range(1001, len(records), 1001), len(records)]:
-        stored, resumed = resumed.save(), Monitor(MonitorSpec(**monitor), records.shape)
-        resumed.restore(stored)
-        feed(resumed, records, stop)
+    _, resumed = restored_at([*range(1001, len(records), 1001), len(records)], records, monitor)
     assert resumed.log_statistic == whole.log_statistic
 
 

@@ -6,8 +6,6 @@ from datetime import datetime
 
 import pytest
 
-from escd._transfer.blocking_archive import BlockingArchive
-from escd_shared import batch
 from escd_shared.address import Address
 from escd_shared.client import Credentials
 from escd_verifier.store import leases
@@ -36,19 +34,14 @@ def test_a_monitor_on_a_stalled_stream_is_not_healthy(service):
 
 
 def test_old_records_give_no_health_and_a_fault_keeps_its_length(api, lab, name):
-    began = time.time_ns() - 2 * 3600 * 10**9
-    with BlockingArchive(Address.parse(lab.address, "lab"), Credentials()) as archive:
-        for second, piece in enumerate(RECORDS[:7000].split(100)):
-            ended = began + second * 10**9
-            archive.append(
-                name, batch.encode(piece, 100 * second, started_at=ended, ended_at=ended)
-            )
+    began = int(time.time()) - 2 * 3600
+    append(lab, name, RECORDS[:7000], rounds=100, times=lambda n: began + n)
     api.register(name, name, [Y0], start=0, on_alarm="track")
     shown = api.until(name, cursor=7000, status="watching")
     assert (shown["health"], shown["firing"]) == ("waiting", 0)
     assert shown["reason"].startswith("it is not watching the present")
     newest = api.metric("escd_monitor_measured_timestamp_seconds", monitor=name)
-    assert newest == pytest.approx(began / 1e9 + 69, abs=1e-3)
+    assert newest == pytest.approx(began + 69, abs=1e-3)
 
     (alarm,) = api.alarms(name)
     raised, resolved = map(

@@ -1,14 +1,10 @@
 """Baselines, tracked alarms and edits, through a real verifier."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 import pytest
 
 import escd
-from escd._transfer.blocking_archive import BlockingArchive
-from escd_shared import batch
-from escd_shared.address import Address
-from escd_shared.client import Credentials
 from tests.support.api import BROKEN, HEALTHY, Api, append, findings, two_qubit_records
 from tests.support.processes import eventually
 
@@ -168,12 +164,7 @@ def test_a_restarting_monitor_on_a_broken_device_is_not_healthy(api, lab, name, 
 
 def test_times_stand_for_records(api, lab, name):
     noon = datetime(2026, 3, 1, 12, tzinfo=UTC)
-    with BlockingArchive(Address.parse(lab.address, "lab"), Credentials()) as archive:
-        for minute, piece in enumerate(RECORDS.split(1000)):
-            ended = int((noon + timedelta(minutes=minute)).timestamp()) * 10**9
-            archive.append(
-                name, batch.encode(piece, 1000 * minute, started_at=ended, ended_at=ended)
-            )
+    append(lab, name, RECORDS, rounds=1000, times=lambda n: noon.timestamp() + 60 * n)
     baseline = {"start": "2026-03-01T12:00:30Z", "stop": "2026-03-01T13:03:00+01:00"}
     put(api, name, [Y0], start="2026-03-01 12:07", baseline=baseline)
     spec = api.ok("GET", f"/v1/monitors/{name}/spec")

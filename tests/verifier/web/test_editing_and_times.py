@@ -1,16 +1,11 @@
 import re
-from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 import pytest
 from playwright.sync_api import expect
 
-from escd._transfer.blocking_archive import BlockingArchive
-from escd_shared import batch
-from escd_shared.address import Address
-from escd_shared.client import Credentials
 from tests.support.api import BROKEN, HEALTHY, two_qubit_records
-from tests.support.page import after_a_poll, press
+from tests.support.page import after_a_poll, feed, press
 
 
 def test_the_form_shows_present_values_and_keeps_what_it_has_no_field_for(api, verifier, visit):
@@ -67,15 +62,7 @@ def test_old_records_are_not_healthy_and_a_recovery_has_its_own_time(
     api, lab, name, verifier, visit
 ):
     records, noon = two_qubit_records(4, (BROKEN, 1000), (HEALTHY, 2000)), 1_772_366_400
-
-    def fill():
-        with BlockingArchive(Address.parse(lab.address, "lab"), Credentials()) as archive:
-            for at, second in ((0, 0), (1000, 20), (2000, 20)):
-                times = dict.fromkeys(("started_at", "ended_at"), (noon + second) * 10**9)
-                archive.append(name, batch.encode(records[at : at + 1000], at, **times))
-
-    with ThreadPoolExecutor() as pool:
-        pool.submit(fill).result()
+    feed(lab, name, records, rounds=1000, times=lambda n: noon + 20 * (n > 0))
     api.register(name, name, [{"pauli": "Y0", "min": 0.5}], start=0, on_alarm="track")
     api.until(name, cursor=3000)
     page = visit(verifier, timezone_id="UTC", locale="en-GB")
@@ -101,19 +88,9 @@ def test_a_purity_is_edited_and_read_as_its_monitor_corrects_it(api, verifier, v
 
 def test_times_are_read_and_shown_in_the_browsers_zone(api, lab, verifier, visit, name):
     """A batch of 1,000 ends each minute from noon UTC, which is 17:30 in India."""
-
-    def fill():
-        noon = datetime(2026, 3, 1, 12, tzinfo=UTC)
-        records = two_qubit_records(1, (HEALTHY, 10_000), (BROKEN, 10_000))
-        with BlockingArchive(Address.parse(lab.address, "lab"), Credentials()) as archive:
-            for minute, piece in enumerate(records.split(1000)):
-                end = int((noon + timedelta(minutes=minute)).timestamp()) * 10**9
-                archive.append(
-                    name, batch.encode(piece, 1000 * minute, started_at=end, ended_at=end)
-                )
-
-    with ThreadPoolExecutor() as pool:
-        pool.submit(fill).result()
+    noon = datetime(2026, 3, 1, 12, tzinfo=UTC)
+    records = two_qubit_records(1, (HEALTHY, 10_000), (BROKEN, 10_000))
+    feed(lab, name, records, rounds=1000, times=lambda n: noon.timestamp() + 60 * n)
     page = visit(verifier, expected=["422"], timezone_id="Asia/Kolkata")
     press(page, "New monitor")
     form = page.locator("#monitor-form")
