@@ -9,11 +9,8 @@ import numpy as np
 
 from escd_shared.ensembles import ENSEMBLES, EnsembleName
 from escd_shared.errors import InputError
-from escd_shared.records import Records, Shape
+from escd_shared.records import MAX_PAYLOAD_BYTES, Records, Shape
 from escd_shared.stubs import archive_pb2 as pb
-
-MAX_PAYLOAD_BYTES = 3 << 20
-"""Leaves room below gRPC's default message limit of 4 MiB."""
 
 MAX_LABEL_LENGTH = 200
 

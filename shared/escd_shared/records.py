@@ -15,7 +15,13 @@ from escd_shared.errors import InputError, excerpt
 from escd_shared.shots import basis_table, bit_table
 
 MAX_SHOTS_PER_SETTING = 20_000
-"""The most for which one round on 1,024 qubits still fits a batch."""
+MAX_PAYLOAD_BYTES = 3 << 20
+"""Of a batch. It leaves room below gRPC's default message limit of 4 MiB."""
+
+
+def most_shots(qubits: int) -> int:
+    """The shots of the largest round that fits a batch, beside its two bits a qubit of setting."""
+    return min(MAX_SHOTS_PER_SETTING, 8 * MAX_PAYLOAD_BYTES // qubits - 2)
 
 
 @dataclass(frozen=True)
@@ -35,10 +41,11 @@ class Shape:
                 f"the {self.ensemble} ensemble takes 1 to {most} qubits, not {self.qubits}",
                 "qubits",
             )
-        shots = self.shots_per_setting
-        if not isinstance(shots, int | np.integer) or not 1 <= shots <= MAX_SHOTS_PER_SETTING:
+        shots, most = self.shots_per_setting, most_shots(self.qubits)
+        if not isinstance(shots, int | np.integer) or not 1 <= shots <= most:
+            wide = f" on {self.qubits} qubits" * (most < MAX_SHOTS_PER_SETTING)
             raise InputError(
-                f"use a whole number from 1 to {MAX_SHOTS_PER_SETTING}, not {excerpt(shots)}",
+                f"use a whole number from 1 to {most}{wide}, not {excerpt(shots)}",
                 "shots_per_setting",
             )
 
@@ -182,7 +189,7 @@ class Records:
         qubits = outcomes.shape[1]
         table = basis_table(bases, qubits)
         fixed = bool((table == table[0]).all())
-        equal = len(totals) > 1 and min(totals) == max(totals) <= MAX_SHOTS_PER_SETTING
+        equal = len(totals) > 1 and min(totals) == max(totals) <= most_shots(qubits)
         if shots is None and equal:
             return cls(Shape(qubits, "local", totals[0]), table, outcomes, fixed)
         if fixed:

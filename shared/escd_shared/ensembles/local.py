@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from escd_shared.arrays import Bytes
 from escd_shared.errors import InputError
 
-MAX_QUBITS = 1024
+MAX_QUBITS = 16_384
 X, Y, Z = 0, 1, 2
 
 _CODES_OF_BYTE = ((np.arange(256)[:, None] >> [0, 2, 4, 6]) & 3).astype(np.uint8).view("<u4")
