@@ -5,14 +5,18 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
 
+import numpy as np
+
 from escd._record_files.audit import OfflineAudit
-from escd._record_files.record_file import each_part
+from escd._record_files.record_file import each_part, rounds_at_once
+from escd._record_files.sources import paths_in
 from escd_core.measurement.purity import NotRandomError
+from escd_shared.arrays import Bytes
 from escd_shared.errors import InputError, excerpt, listed_names
 from escd_shared.records import Records
 
-_RECORDS_AT_ONCE = 1 << 16
 _LEAST_ROUNDS_AHEAD = 64
+_BASES_NAMED = 4
 
 
 def _warn(message: str) -> None:
@@ -39,10 +43,13 @@ class AuditedRecords:
                 f"expected Records, such as read_records returns, not {excerpt(records)}",
                 "records",
             )
-        self.shape, self.chosen = first.shape, first.chosen
+        self.shape, self.chosen, self.layout = first.shape, first.chosen, first.layout
+        self._pattern = _alternation(
+            first[: rounds_at_once(first.shape) * self.shape.shots_per_setting]
+        )
         self._declared = "the settings were chosen, not drawn at random" if first.chosen else None
-        self._complain, self._whole = complain, whole
-        self._rounds = max(1, _RECORDS_AT_ONCE // first.shape.shots_per_setting)
+        self._complain, self._whole, self._of_files = complain, whole, bool(paths_in(records))
+        self._rounds = rounds_at_once(first.shape)
         self._pieces: Iterator[Records] = (
             p for part in chain([first], parts) for p in part.split(self._rounds)
         )
@@ -51,7 +58,8 @@ class AuditedRecords:
 
     @property
     def fault(self) -> str | None:
-        return (self._audit.judge() if self._audit else None) or self._declared
+        fault = (self._audit.judge() if self._audit else None) or self._declared
+        return f"{self._pattern}: {fault}" if fault and self._pattern else fault
 
     def begin_randomly(self) -> bool:
         """Audit from now on, and judge a fixed number of rounds ahead, however they are cut."""
@@ -75,7 +83,7 @@ class AuditedRecords:
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
-        """Adds the audit's finding, which has the cure, to a refusal of a purity."""
+        """Adds the audit's finding, which has the cure, to a refusal of settings."""
         try:
             yield
         except NotRandomError as error:
@@ -85,6 +93,9 @@ class AuditedRecords:
         """The warning for the observables that needed random settings, if they had none."""
         for piece in self._pieces if names and self._whole else ():
             self._judge(piece)
+        # A bad row refuses a whole file, wherever a monitor has stopped.
+        for _ in self._pieces if self._of_files else ():
+            pass
         if self.fault is None or not names:
             return None
         self._complain(message := f"{self.fault}. So {consequence.format(listed_names(names))}")
@@ -95,3 +106,21 @@ class AuditedRecords:
             self._audit.add(piece)
             if piece.chosen:
                 self._declared = "some settings were chosen, not drawn at random"
+
+
+def _alternation(records: Records) -> str | None:
+    """Such as "its circuits alternate X and Z", if a few settings take turns."""
+    settings = records.settings
+    if records.shape.ensemble != "local" or not len(settings):
+        return None
+    runs = settings[np.append(True, (settings[1:] != settings[:-1]).any(axis=1))]
+    for period in range(2, min(_BASES_NAMED, len(runs) // 2) + 1):
+        if np.array_equal(runs[period:], runs[:-period]):
+            *first, last = (_letters(row) for row in runs[:period])
+            return f"its circuits alternate {', '.join(first)} and {last}"
+    return None
+
+
+def _letters(setting: Bytes) -> str:
+    label = "".join("XYZ"[code] for code in setting[::-1])
+    return label[0] if len(set(label)) == 1 else excerpt(label, 20)

@@ -1,5 +1,6 @@
 """Estimation, detection and planning with no server, by the code that the verifier runs."""
 
+import math
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -28,9 +29,11 @@ from escd_core.monitor.status import healthy_range, left_out, needing_random_set
 from escd_core.monitor.trace import Point
 from escd_core.observables.observable import build_observables
 from escd_core.observables.readout import corrected
+from escd_core.observables.readout_spec import flip_warning
 from escd_core.planning.plan import PlanSpec, make_plan
 from escd_core.planning.warnings import LOST_BOUND, WRONG_MEAN, warnings_for
 from escd_shared.errors import InputError, excerpt
+from escd_shared.layout import Layout
 from escd_shared.validation import validated
 
 if TYPE_CHECKING:
@@ -65,6 +68,9 @@ class Detection:
 
     unwatched: list[str] = field(default_factory=list, repr=False)
     """Those that were left out or went unmeasured. Of `each`, only whole qubits or edges count."""
+
+    layout: Layout = field(default=Layout(), repr=False)
+    """The records': which circuit and device qubit each of a suspect's `qubits` is."""
 
     @property
     def firing(self) -> Alarms:
@@ -103,7 +109,8 @@ def estimate(
     is `plain` unless the settings were chosen or fail their audit.
 
     `readout` asks for the values before readout error. It is a rate, a list or dict of rates by
-    qubit, or the `Records` of a calibration that prepared |0…0>. All need random readout flips.
+    qubit, or the `Records` of a calibration that prepared |0…0>. Without random readout
+    flips, give both rates of each qubit: `{"errors": [[0.01, 0.05]], "flips": False}`.
 
     >>> from escd import Records
     >>> records = Records.from_pennylane(bits=[[0], [1], [0]], recipes=[[2], [0], [2]])
@@ -118,7 +125,9 @@ def estimate(
         raise InputError(f"use plain or matched, not {excerpt(method)}", "method")
     source = records if isinstance(records, AuditedRecords) else AuditedRecords(records)
     shape = source.shape
-    built = corrected(build_observables(spec.observables, shape.qubits), spec.readout, shape)
+    unflipped = flip_warning(spec.readout, source.layout.readout_flips)
+    given = build_observables(spec.observables, shape.qubits, source.layout)
+    built = corrected(given, spec.readout, shape)
     audited = method != "matched" or not all(matchable_terms(each, shape) for each in built)
     random = not audited or source.begin_randomly()
     with source.explaining():
@@ -132,7 +141,9 @@ def estimate(
     }
     if method is None and source.fault and not source.chosen:
         notes["matched"] = f"{source.fault}. So this is a matched mean, which allows for that"
-    return Estimates(each.with_warning(notes.get(each.method)) for each in estimates)
+    return Estimates(
+        each.with_warning(notes.get(each.method)).with_warning(unflipped) for each in estimates
+    )
 
 
 def detect(records: Any, monitor: Any, *, first_index: int = 0, trace: bool = False) -> Detection:
@@ -152,12 +163,13 @@ def detect(records: Any, monitor: Any, *, first_index: int = 0, trace: bool = Fa
     shape = source.shape
     if first_index < 0 or first_index % shape.shots_per_setting:
         raise InputError("it must be the index of a round's first record", "first_index")
-    running = Monitor(spec, shape, StreamFacts(random_settings=not source.chosen))
+    unflipped = flip_warning(spec.readout, source.layout.readout_flips)
+    running = Monitor(spec, shape, StreamFacts.of(source.layout, random_settings=not source.chosen))
     if not source.chosen and needing_random_settings(running) and not source.begin_randomly():
         with source.explaining():
-            running = Monitor(spec, shape, StreamFacts(random_settings=False))
+            running = Monitor(spec, shape, StreamFacts.of(source.layout, random_settings=False))
     if isinstance(spec.start, datetime):
-        raise InputError("only a verifier knows the records' times; give an index", "start")
+        raise InputError("only a verifier knows where a time falls; give an index", "start")
     running.begin(spec.start if isinstance(spec.start, int) else first_index)
     start, run = running.cursor, uuid.uuid5(uuid.NAMESPACE_OID, f"{spec.stream}/{spec.name}")
     if start < first_index:
@@ -167,13 +179,17 @@ def detect(records: Any, monitor: Any, *, first_index: int = 0, trace: bool = Fa
     tracer = WholeTrace(running) if trace else None
     for piece in with_progress(source, records):
         if tracer:
-            tracer.reach(first_index + len(piece))
-        for event in running.feed(Snapshots(piece), first_index, tracer):
+            tracer.reach(first_index, piece)
+        with source.explaining():
+            events = running.feed(Snapshots(piece), first_index, tracer)
+        for event in events:
             match event:
-                case Raised(key):
-                    alarms[key] = event.alarm(spec, run, measured_at=None)
+                case Raised(key, record):
+                    at = piece.measured_at(record - first_index)
+                    alarms[key] = event.alarm(spec, run, measured_at=at)
                 case Resolved(key, record):
-                    alarms[key] = alarms[key].resolved(record)
+                    at = piece.measured_at(record - first_index)
+                    alarms[key] = alarms[key].resolved(record, measured_at=at)
                 case Point() if tracer:
                     tracer.points.append(event)
         first_index += len(piece)
@@ -181,9 +197,11 @@ def detect(records: Any, monitor: Any, *, first_index: int = 0, trace: bool = Fa
             break
     if isinstance(spec.start, int) and spec.start and running.origin >= first_index:
         raise InputError(f"the records end earlier, before {first_index}", "start")
-    return _detection(
+    found = _detection(
         running, Alarms(alarms.values()), start, source, tracer.trace() if tracer else None
     )
+    found.warnings.extend([unflipped] if unflipped else [])
+    return found
 
 
 def _detection(
@@ -194,8 +212,9 @@ def _detection(
     if not monitor.watched_to:
         how = "before the baseline does" if status.learning else "where watching would begin"
         warnings.append(f"the records end {how}, so nothing was watched")
-    if lost_bound := source.verdict(needing_random_settings(monitor), LOST_BOUND):
+    if lost_bound := source.verdict(needy := needing_random_settings(monitor), LOST_BOUND):
         warnings.append(lost_bound)
+        alarms = Alarms(_without_estimates(alarm, set(needy)) for alarm in alarms)
     ranges = {
         each.name: healthy_range(monitor, index)
         for index, each in enumerate(monitor.observables)
@@ -213,7 +232,17 @@ def _detection(
         [monitor.observables[index].name for index in sorted(dropped)],
         monitor.watched_to > 0,
         status.unwatched,
+        source.layout,
     )
+
+
+def _without_estimates(alarm: Alarm, names: set[str]) -> Alarm:
+    """Shadows of settings that are not random average to no value of the state."""
+    unknown = {"estimate": math.nan, "baseline": None, "biased": True}
+    suspects = [
+        s.model_copy(update=unknown) if s.observable in names else s for s in alarm.suspects
+    ]
+    return alarm.model_copy(update={"suspects": suspects})
 
 
 def plan(

@@ -8,7 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import ParamSpec, TypeVar
 
 from escd_shared.address import Address
+from escd_shared.batch import decode_layout
 from escd_shared.client import Credentials
+from escd_shared.layout import Layout
 from escd_verifier.runner.checkpoints import Checkpointer
 from escd_verifier.runner.labs import Labs
 from escd_verifier.runner.pruning import PruningWarner
@@ -44,7 +46,7 @@ class Verifier:
         self.guard, self.stall_after = guard, stall_after
         self.labs = Labs(labs, credentials)
         self.database = open_store(data, self.id)
-        digests = DigestWriter(public_url, self._physical_qubits)
+        digests = DigestWriter(public_url, self._layout)
         self.dispatcher = Dispatcher(self.database, Sender(guard), digests)
         self.workers = Workers()
         self._checkpointer = Checkpointer(self.database, self.dispatcher.wakeup)
@@ -82,6 +84,6 @@ class Verifier:
             found.append("the store cannot be written; the log has the cause")
         return found
 
-    def _physical_qubits(self, stream_uuid: str) -> Sequence[int]:
+    def _layout(self, stream_uuid: str) -> Layout:
         found = self.labs.by_uuid().get(stream_uuid)
-        return found.stream.physical_qubits if found else ()
+        return decode_layout(found.stream) if found else Layout()

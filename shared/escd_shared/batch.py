@@ -4,11 +4,13 @@ import struct
 import zlib
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from escd_shared.ensembles import ENSEMBLES, EnsembleName
 from escd_shared.errors import InputError
+from escd_shared.layout import Circuit, Layout
 from escd_shared.records import MAX_PAYLOAD_BYTES, Records, Shape
 from escd_shared.stubs import archive_pb2 as pb
 
@@ -38,6 +40,17 @@ def _shape(qubits: int, ensemble: int, shots_per_setting: int) -> Shape:
     if ensemble not in _ENSEMBLE_NAMES:
         raise InputError("use ENSEMBLE_LOCAL or ENSEMBLE_JOINT", "ensemble")
     return Shape(qubits, _ENSEMBLE_NAMES[ensemble], shots_per_setting)
+
+
+def decode_layout(message: pb.Stream | pb.AppendRequest) -> Layout:
+    """Unchecked."""
+    return Layout(
+        tuple(message.physical_qubits),
+        tuple((each.a, each.b) for each in message.couplings),
+        tuple(Circuit(each.name, each.bits) for each in message.circuits),
+        message.detectors,
+        message.readout_flips,
+    )
 
 
 def rounds_per_batch(shape: Shape, payload_bytes: int = 1 << 16) -> int:
@@ -75,6 +88,7 @@ def encode(
         ended_at=ended_at,
         backend=backend,
         job_id=job_id,
+        boundaries=None if records.boundaries is None else records.boundaries.tolist(),
     )
     batch.checksum = checksum(batch)
     return batch
@@ -84,7 +98,7 @@ def decode(batch: pb.Batch) -> Records:
     """The batch's records, after every check that one batch allows."""
     shape = verify(batch)
     try:
-        return _unpacked(shape, batch.count, batch.settings, batch.outcomes)
+        return _unpacked(shape, [batch], batch.settings, batch.outcomes)
     except InputError as error:
         raise _corrupt(batch, str(error)) from None
 
@@ -99,18 +113,23 @@ def decode_run(run: Sequence[pb.Batch], shape: Shape) -> Records:
     settings = _joined([batch.settings for batch in run], setting_bits)
     outcomes = _joined([batch.outcomes for batch in run], [n * shape.qubits for n in counts])
     try:
-        return _unpacked(shape, sum(counts), settings, outcomes)
+        return _unpacked(shape, run, settings, outcomes)
     except InputError:
         # One at a time, so that the error names the batch.
         return Records.concatenate([decode(batch) for batch in run])
 
 
-def _unpacked(shape: Shape, count: int, settings: bytes, outcomes: bytes) -> Records:
+def _unpacked(shape: Shape, run: Sequence[pb.Batch], settings: bytes, outcomes: bytes) -> Records:
+    count, boundaries = 0, list[int]()
+    for batch in run:
+        boundaries += [count + at for at in batch.boundaries] if batch.boundaries else ()
+        count += batch.count
     packed = np.frombuffer(outcomes, np.uint8)
     bits = np.unpackbits(packed, count=count * shape.qubits, bitorder="little")
     rounds = count // shape.shots_per_setting
     ids = ENSEMBLES[shape.ensemble].unpack(settings, rounds, shape.qubits)
-    return Records(shape, ids, bits.reshape(count, shape.qubits))
+    starts = np.array(boundaries, np.int64) if boundaries else None
+    return Records(shape, ids, bits.reshape(count, shape.qubits), boundaries=starts)
 
 
 def _joined(parts: Sequence[bytes], lengths: Sequence[int]) -> bytes:
@@ -148,6 +167,8 @@ def verify(batch: pb.Batch) -> Shape:
             raise _corrupt(batch, f"the unused bits at the end of {name} are not 0")
     if not 0 <= batch.started_at <= batch.ended_at:
         raise _corrupt(batch, "its times must satisfy 0 <= started_at <= ended_at")
+    if batch.boundaries and any(a >= b for a, b in pairwise([*batch.boundaries, batch.count])):
+        raise _corrupt(batch, "its boundaries must rise, and be below its count")
     if max(len(batch.backend), len(batch.job_id)) > MAX_LABEL_LENGTH:
         raise _corrupt(batch, f"backend and job_id take at most {MAX_LABEL_LENGTH} characters")
     if batch.checksum != checksum(batch):

@@ -11,6 +11,7 @@ from escd_shared.errors import InputError, excerpt
 
 # The last is a no-break space in a Windows code page, which is not valid UTF-8.
 _BLANKS = re.compile(r"[\s\u200b\ufeff\x1a\udca0]+")
+_HEXADECIMAL = re.compile("0[xX][0-9a-fA-F]+")
 
 
 def without_blanks(text: str) -> str:
@@ -30,6 +31,15 @@ def basis_codes(letters: Bytes) -> Bytes:
 def bit_codes(digits: Bytes) -> Bytes:
     """Any character but 0 and 1 gives more than 1."""
     return digits - np.uint8(ord("0"))
+
+
+def is_hexadecimal(text: str) -> bool:
+    return _HEXADECIMAL.fullmatch(text) is not None
+
+
+def from_hexadecimal(text: str, width: int) -> str:
+    """A bitstring with bit 0 rightmost. It is longer than `width` if the number needs that."""
+    return f"{int(text, 16):0{width}b}"
 
 
 def check_basis(basis: str, qubits: int) -> None:

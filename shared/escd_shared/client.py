@@ -122,9 +122,11 @@ class ArchiveClient:
         readout_flips: bool = False,
         couplings: Iterable[Sequence[int]] | None = None,
         physical_qubits: Iterable[int] | None = None,
+        circuits: Iterable[tuple[str, int]] = (),
+        detectors: bool = False,
         stall_after: float | None = None,
     ) -> pb.AppendResponse:
-        """Of the last three, which describe the stream, what is left out stays as it is."""
+        """Of the last five, which describe the stream, what is left out stays as it is."""
         pairs = () if couplings is None else couplings
         try:
             request = pb.AppendRequest(
@@ -135,6 +137,8 @@ class ArchiveClient:
                 readout_flips=readout_flips,
                 couplings=[pb.Coupling(a=a, b=b) for a, b in pairs],
                 physical_qubits=physical_qubits,
+                circuits=[pb.Circuit(name=each, bits=bits) for each, bits in circuits],
+                detectors=detectors,
                 stall_after=stall_after,
             )
         except (TypeError, ValueError):

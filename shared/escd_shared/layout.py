@@ -1,16 +1,158 @@
-"""Where a stream's qubits lie on the device, and which are neighbours."""
+"""Which circuit and device qubit each column of a record is, and which columns are neighbours."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+from operator import index
+from typing import Any, NamedTuple, Self
 
 from escd_shared.errors import InputError
 
 MAX_COUPLINGS = 10_000
 """Every list of streams carries them all."""
 
+MAX_CIRCUIT_NAME = 40
+_QUBITS_NAMED = 4
+
+
+class Circuit(NamedTuple):
+    name: str
+    bits: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What is known of the columns. Whatever is unknown is empty."""
+
+    physical_qubits: tuple[int, ...] = ()
+    """The device's number for each column. Circuits may share qubits."""
+
+    couplings: tuple[tuple[int, int], ...] = ()
+    circuits: tuple[Circuit, ...] = ()
+    """Those that lie side by side, if there are several."""
+
+    detectors: bool = False
+    """A 1 is a detection event of an error-correcting code."""
+
+    readout_flips: bool | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        qubits: int,
+        *,
+        physical_qubits: Iterable[int] = (),
+        couplings: Iterable[Sequence[int]] = (),
+        circuits: Iterable[Sequence[Any]] = (),
+        detectors: bool = False,
+        readout_flips: bool | None = None,
+    ) -> Self:
+        try:
+            numbers = tuple(map(index, physical_qubits))
+            pairs = [(index(a), index(b)) for a, b in couplings]
+            listed = tuple(Circuit(str(name), index(bits)) for name, bits in circuits)
+        except (TypeError, ValueError):
+            raise InputError(
+                "couplings are pairs of qubit numbers, and physical_qubits is a list of them"
+            ) from None
+        widths = [each.bits for each in listed] or [qubits]
+        if sum(widths) != qubits or min(widths) < 1:
+            raise InputError(f"their bits must add up to the record's {qubits}", "circuits")
+        if not all(0 < len(name) <= MAX_CIRCUIT_NAME and name.isprintable() for name, _ in listed):
+            raise InputError(f"a name has 1 to {MAX_CIRCUIT_NAME} printable characters", "circuits")
+        if numbers:
+            # The last circuit takes all that are left, so that too many are noticed.
+            starts = [*accumulate(widths[:-1], initial=0), None]
+            for (start, stop), width in zip(pairwise(starts), widths, strict=True):
+                checked_physical_qubits(numbers[start:stop], width)
+        edges = tuple((a, b) for a, b in checked_couplings(pairs, qubits))
+        flips = None if readout_flips is None else bool(readout_flips)
+        return cls(numbers, edges, listed, bool(detectors), flips)
+
+    @classmethod
+    def side_by_side(cls, circuits: Sequence[Circuit], layouts: Sequence["Layout"]) -> Self:
+        starts = accumulate((each.bits for each in circuits[:-1]), initial=0)
+        physical = [each.physical_qubits for each in layouts]
+        return cls(
+            sum(physical, ()) if all(physical) else (),
+            tuple(
+                (start + a, start + b)
+                for start, each in zip(starts, layouts, strict=True)
+                for a, b in each.couplings
+            ),
+            tuple(circuits),
+            all(each.detectors for each in layouts),
+            layouts[0].readout_flips,
+        )
+
+    def followed_by(self, later: "Layout") -> "Layout":
+        """The layout of two runs end to end. What they disagree on is no longer known."""
+        if later is self or later == self:
+            return self
+        if self.circuits and later.circuits and self.circuits != later.circuits:
+            raise InputError("the records have other circuits side by side than earlier ones")
+        flips = {self.readout_flips, later.readout_flips}
+        return Layout(
+            _agreed(self.physical_qubits, later.physical_qubits),
+            _agreed(self.couplings, later.couplings),
+            self.circuits or later.circuits,
+            self.detectors and later.detectors,
+            False if False in flips else None if None in flips else True,
+        )
+
+    def known(self) -> dict[str, Any]:
+        """The arguments of `checked`, without those that say nothing."""
+        known = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return {name: value for name, value in known.items() if value != getattr(Layout, name)}
+
+    def neighbours(self, qubits: int) -> Sequence[tuple[int, int]]:
+        """The couplings, or else each column and the next one of its circuit."""
+        ends = set(self._starts)
+        return self.couplings or [(a, b) for a, b in pairwise(range(qubits)) if b not in ends]
+
+    def place(self, columns: Sequence[int]) -> str | None:
+        """Such as "circuit 1, qubit 0". None if the columns' own numbers say it all."""
+        if self.detectors and not self.circuits:
+            return (
+                ", ".join(f"D{c}" for c in columns) if 0 < len(columns) <= _QUBITS_NAMED else None
+            )
+        device = self.physical_qubits
+        if not self.circuits:
+            if not device or len(columns) > _QUBITS_NAMED or all(device[c] == c for c in columns):
+                return None
+            return f"device {_qubits([device[column] for column in columns])}"
+        by_circuit: dict[int, list[int]] = {}
+        for column in columns:
+            number = bisect_right(self._starts, column) - 1
+            own = device[column] if device else column - self._starts[number]
+            by_circuit.setdefault(number, []).append(own)
+        if not 0 < len(by_circuit) <= 2:
+            return f"{len(by_circuit)} circuits" if by_circuit else None
+        return "; ".join(
+            f"circuit {self.circuits[number].name}, {_qubits(own)}"
+            for number, own in by_circuit.items()
+        )
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        return list(accumulate((each.bits for each in self.circuits[:-1]), initial=0))
+
+
+def _agreed(first: tuple[Any, ...], second: tuple[Any, ...]) -> tuple[Any, ...]:
+    return () if first and second and first != second else first or second
+
+
+def _qubits(numbers: Sequence[int]) -> str:
+    if len(numbers) > _QUBITS_NAMED:
+        return f"{len(numbers)} qubits"
+    return f"qubit{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
+
 
 def checked_physical_qubits(numbers: Iterable[int], qubits: int) -> list[int]:
     listed = list(numbers)
-    if not len(listed) == len(set(listed)) == qubits:
+    if not len(listed) == len(set(listed)) == qubits or not 0 <= min(listed) <= max(listed) < 2**32:
         raise InputError(
             f"list {qubits} different qubits, one for each of the stream's", "physical_qubits"
         )

@@ -1,18 +1,32 @@
 """Measurement records in memory."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
+from functools import reduce
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from escd_shared import sampler_results
-from escd_shared.arrays import Bytes
-from escd_shared.counts import circuit_shots
+from escd_shared.arrays import Bytes, Integers
+from escd_shared.counts import counted_circuits
 from escd_shared.ensembles import ENSEMBLES, EnsembleName, joint, local
 from escd_shared.errors import InputError, excerpt
+from escd_shared.jobs import (
+    Arrangement,
+    Job,
+    Shots,
+    arranged,
+    checked_arrangement,
+    each_basis,
+    measured_in,
+)
+from escd_shared.layout import Layout
 from escd_shared.shots import basis_table, bit_table
+from escd_shared.times import Times
 
 MAX_SHOTS_PER_SETTING = 20_000
 MAX_PAYLOAD_BYTES = 3 << 20
@@ -65,12 +79,17 @@ class Records:
     one row a record; column q is qubit q, and 0 is eigenvalue +1. `len` counts records.
 
     `chosen` says that the settings were declared not to be random, so they are not audited.
+    `layout` says what the columns are, and `times` when the records were measured. `boundaries`
+    has the first record of each circuit or job that is not a round. `==` ignores all four.
     """
 
     shape: Shape
     settings: NDArray[Any]
     outcomes: Bytes
     chosen: bool = False
+    layout: Layout = Layout()
+    times: Times | None = None
+    boundaries: Integers | None = None
 
     def __post_init__(self) -> None:
         qubits, shots = self.shape.qubits, self.shape.shots_per_setting
@@ -79,6 +98,8 @@ class Records:
             raise InputError(
                 f"bits have shape {self.outcomes.shape}; expected {(len(settings) * shots, qubits)}"
             )
+        if self.times is not None and self.times.ends[-1] != len(self.outcomes):
+            raise InputError(f"they are for {self.times.ends[-1]} records", "times")
         object.__setattr__(self, "settings", settings)
         object.__setattr__(
             self, "outcomes", local.small_integers(self.outcomes, 1, "a bit is 0 or 1")
@@ -140,68 +161,79 @@ class Records:
         records = cls.from_pennylane(
             outcomes, np.broadcast_to(table, outcomes.shape), shots_per_setting
         )
-        return records._with(records.settings, records.outcomes, fixed)
+        return records.described(chosen=fixed)
 
     @classmethod
     def from_sampler(
-        cls, result: Any, bases: str | Sequence[str] = "Z", shots_per_setting: int | None = None
+        cls,
+        result: Any,
+        bases: str | Sequence[str] = "Z",
+        shots_per_setting: int | None = None,
+        *,
+        circuits: Arrangement | None = None,
     ) -> Self:
-        """Local records from a SamplerV2 result, or from one of its PUB results or `BitArray`s.
+        """Local records from a SamplerV2 result, a list of them, or PUB results or `BitArray`s.
 
-        The registers lie end to end, the first one lowest, and the circuits follow one another.
-        `bases` is as in `from_shots`, or a list with a string a circuit (a PUB, or each of its
-        parameter sets). Rounds are then as in `from_counts`.
+        The registers lie end to end, the first one lowest. A circuit is a PUB, or each of its
+        parameter sets; `circuits` says how those of a job become records, as in `read_records`.
+        `bases` is as in `from_shots`, or a list with a string a circuit. Rounds are then as in
+        `from_counts`.
         """
-        circuits = sampler_results.circuit_bits(sampler_results.registers_of(result))
-        outcomes, totals = np.concatenate(circuits), [len(bits) for bits in circuits]
-        if not isinstance(bases, Sized) or isinstance(bases, str) or len(bases) == len(outcomes):
-            shots = 1 if shots_per_setting is None else shots_per_setting
-            return cls.from_shots(outcomes, bases, shots)
-        if len(bases) != len(circuits):
-            raise InputError(
-                f"there are {len(bases)} for {len(circuits)} circuits with {len(outcomes)} shots "
-                "in all; give one string a circuit, one a shot, or one for them all",
-                "bases",
-            )
-        return cls._from_circuits(bases, totals, outcomes, shots_per_setting)
+        how, jobs = checked_arrangement(circuits), sampler_results.jobs_of(result)
+        found: list[str] = []
+        runs = arranged(measured_in(bases, jobs, how), how, found.append)
+        for warning in dict.fromkeys(found):
+            warnings.warn(f"result: {warning}", stacklevel=2)
+        return cls.from_runs(runs, shots_per_setting)
 
     @classmethod
     def from_counts(
         cls,
         counts: Iterable[tuple[str, Mapping[str, int]]] | Mapping[str, Mapping[str, int]],
         shots_per_setting: int | None = None,
+        *,
+        circuits: Arrangement | None = None,
     ) -> Self:
         """Local records from each circuit's bases and counts, in the order in which they ran.
 
         Qubit 0 is rightmost. If the circuits have one total, of at most 20,000, each is a round.
         If not, each shot is a round and the records are `chosen`; or `shots_per_setting=k` keeps
-        k shots of each circuit, at random, as its round.
+        k shots of each circuit, at random, as its round. With `circuits`, they are one job.
 
         >>> Records.from_counts([("ZXY", {"001": 3, "101": 1}), ("YYZ", {"011": 4})])
         <Records: 8 records, 3 qubits, local, 4 shots a setting>
         """
-        return cls._from_circuits(*circuit_shots(counts), shots_per_setting)
+        job, how = Job("the counts", counted_circuits(counts)), checked_arrangement(circuits)
+        if not any(len(each.bits) for each in job.circuits):
+            raise InputError("the counts hold no shots")
+        return cls.from_runs(arranged([job], how or "in-order", warnings.warn), shots_per_setting)
 
     @classmethod
-    def _from_circuits(
-        cls, bases: Sequence[str], totals: Sequence[int], outcomes: Bytes, shots: int | None
-    ) -> Self:
-        qubits = outcomes.shape[1]
-        table = basis_table(bases, qubits)
+    def from_runs(cls, runs: Sequence[Shots], shots: int | None) -> Self:
+        """What `jobs.arranged` gives, end to end. Each run is a round where it can be."""
+        outcomes, totals = np.concatenate([r.bits for r in runs]), [len(r.bits) for r in runs]
+        qubits, starts = outcomes.shape[1], np.cumsum([0, *totals[:-1]])
+        times = Times.joined([run.times for run in runs])
+        table = np.concatenate([each_basis(run, 1) for run in runs])
         fixed = bool((table == table[0]).all())
+        said = [run.chosen for run in runs if run.chosen is not None]
         equal = len(totals) > 1 and min(totals) == max(totals) <= most_shots(qubits)
-        if shots is None and equal:
-            return cls(Shape(qubits, "local", totals[0]), table, outcomes, fixed)
-        if fixed:
-            return cls.from_shots(outcomes, bases[0], 1 if shots is None else shots)
-        if shots is None:
-            return cls(Shape(qubits), table.repeat(totals, axis=0), outcomes, chosen=True)
-        # Two rounds from one circuit would share a setting, which is then not drawn afresh.
-        shape = Shape(qubits, "local", shots)
-        if shots > min(totals):
-            raise InputError(f"a circuit has only {min(totals)} shots", "shots_per_setting")
-        kept = np.cumsum([0, *totals[:-1]])[:, None] + np.arange(shots)
-        return cls(shape, table, outcomes[kept.ravel()])
+        if not said and shots is None and equal:
+            records = cls(Shape(qubits, "local", totals[0]), table, outcomes, fixed)
+        elif said or fixed or shots is None:
+            bases = np.concatenate([each_basis(run, len(run.bits)) for run in runs])
+            records = cls.from_pennylane(outcomes, bases, 1 if shots is None else shots).described(
+                chosen=any(said) or not said, boundaries=starts if len(runs) > 1 else None
+            )
+        else:
+            # Two rounds from one circuit would share a setting, which is then not drawn afresh.
+            shape = Shape(qubits, "local", shots)
+            if shots > min(totals):
+                raise InputError(f"a circuit has only {min(totals)} shots", "shots_per_setting")
+            kept = (starts[:, None] + np.arange(shots)).ravel()
+            records, times = cls(shape, table, outcomes[kept]), times and times.taken(kept)
+        layout = reduce(Layout.followed_by, (run.layout for run in runs))
+        return records.described(layout=layout, times=times)
 
     @classmethod
     def from_cliffords(
@@ -228,15 +260,45 @@ class Records:
             raise InputError("give one or more sets of records, all of the same shape")
         if len(parts) == 1:
             return parts[0]
-        return parts[0]._with(
-            np.concatenate([part.settings for part in parts]),
-            np.concatenate([part.outcomes for part in parts]),
-            any(part.chosen for part in parts),
+        parts = [part for part in parts if len(part)] or parts[:1]
+        starts = np.cumsum([0, *map(len, parts[:-1])])
+        boundaries = [
+            part.boundaries + start
+            for part, start in zip(parts, starts, strict=True)
+            if part.boundaries is not None
+        ]
+        return parts[0].described(
+            settings=np.concatenate([part.settings for part in parts]),
+            outcomes=np.concatenate([part.outcomes for part in parts]),
+            chosen=any(part.chosen for part in parts),
+            layout=reduce(Layout.followed_by, (part.layout for part in parts)),
+            times=Times.joined([part.times for part in parts]),
+            boundaries=np.concatenate(boundaries) if boundaries else None,
         )
+
+    def with_layout(self, **known: Any) -> Self:
+        """With `couplings`, `physical_qubits`, `detectors` or `readout_flips` declared.
+
+        >>> records = Records.from_shots(["011"]).with_layout(couplings=[(2, 0)])
+        >>> records.layout.couplings
+        ((0, 2),)
+        """
+        layout = Layout.checked(self.shape.qubits, **self.layout.known() | known)
+        return self.described(layout=layout)
+
+    def described(self, **fields: Any) -> Self:
+        """As `dataclasses.replace`, but rows that were checked once are not checked again."""
+        other = object.__new__(type(self))
+        other.__dict__.update(self.__dict__, **fields)
+        return other
 
     @property
     def rounds(self) -> int:
         return len(self.settings)
+
+    def measured_at(self, record: int) -> datetime | None:
+        """The end of the stretch of time that holds this record, if its date is known."""
+        return None if self.times is None else self.times.measured_at(range(len(self))[record])
 
     def __len__(self) -> int:
         return len(self.outcomes)
@@ -249,8 +311,15 @@ class Records:
         start, stop, step = records.indices(len(self))
         if step != 1 or start % shots or stop % shots:
             raise InputError(f"a slice must hold consecutive, whole rounds of {shots} records")
-        settings = self.settings[start // shots : stop // shots]
-        return self._with(settings, self.outcomes[start:stop], self.chosen)
+        boundaries = self.boundaries
+        if boundaries is not None:
+            boundaries = boundaries[slice(*np.searchsorted(boundaries, [start, stop]))] - start
+        return self.described(
+            settings=self.settings[start // shots : stop // shots],
+            outcomes=self.outcomes[start:stop],
+            times=self.times and self.times.cut(start, stop),
+            boundaries=boundaries,
+        )
 
     def split(self, rounds: int) -> Iterator[Self]:
         """Consecutive pieces of at most `rounds` rounds."""
@@ -266,10 +335,6 @@ class Records:
         )
 
     def __repr__(self) -> str:
-        return f"<Records: {len(self)} records, {self.shape}{', chosen settings' * self.chosen}>"
-
-    def _with(self, settings: NDArray[Any], outcomes: Bytes, chosen: bool) -> Self:
-        """Rows that were checked once are not checked again."""
-        other = object.__new__(type(self))
-        other.__dict__.update(shape=self.shape, settings=settings, outcomes=outcomes, chosen=chosen)
-        return other
+        count = len(self.layout.circuits)
+        more = f", {count} circuits side by side" * bool(count) + ", chosen settings" * self.chosen
+        return f"<Records: {len(self)} records, {self.shape}{more}>"

@@ -64,6 +64,16 @@ OTHERS = {
     "bitstrings": ("011\n101\n", "Z"),
     "columns": ("q0,q1\n0,1\n1,1\n", "Z"),
     "bare counts": ("bits,count\n01,3\n11,2\n", "Z"),
+    "timed counts": ("job,date,bits,count\na,13/01/2026 9:00,0x1,3\nb,2/1/26,0x2,2\n", "Z"),
+    "timed columns": (",time,q1,q0\n0,2026-01-02T00:00Z,0,1\n1,2026-01-01T00:00Z,1,1\n", "Z"),
+    "job times": (saved(np.savez, bits=[[[0]], [[1]]], job_times=[2e9, 1e9]), "Z"),
+    "dets": ("shot D0 D2 L0\nshot\n", "Z"),
+    "braket": ('{"measurements": [[1, 0]], "measuredQubits": [4, 2], "date": "1 Jan 2026"}', "Z"),
+    "registers": ('[{"c": ["01"], "m": [[1]]}, {"m": [[0]], "c": ["11"]}]', "Z"),
+    **{
+        name: ((INPUTS / name).read_text(), "Z")
+        for name in ("backend-result.json", "ibm-with-spans.json", "pygsti-timestamped.txt")
+    },
 }
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 
-def misread(rng, records, errors):
+def misread(rng, records, errors, flipped=True):
     """`errors` has each qubit's chances of 0→1 and 1→0. The flips are undone in the bits."""
-    flips = rng.integers(0, 2, records.outcomes.shape)
+    flips = rng.integers(0, 2, records.outcomes.shape) * flipped
     chances = np.asarray(errors)[np.arange(records.shape.qubits), records.outcomes ^ flips]
     return replace(records, outcomes=records.outcomes ^ (rng.random(chances.shape) < chances))

@@ -31,6 +31,9 @@ def records(result: Any) -> Records:
     bases, opposite = np.abs(axes).argmax(axis=0), axes.sum(axis=0) < 0
     drawn, bits = np.divmod(np.array(result.get_samples()), 2)
     qubits = np.arange(drawn.shape[1])
-    return Records.from_pennylane(
+    measured = Records.from_pennylane(
         bits ^ opposite[qubits, drawn], bases[qubits, drawn], povm.shot_repetitions
     )
+    # A slight bias would pass the audit, and still skew a plain mean.
+    chances = [(povm.bias * (bases == basis)).sum(axis=-1) for basis in range(3)]
+    return measured.described(chosen=not np.allclose(chances, 1 / 3, rtol=0, atol=1e-6))

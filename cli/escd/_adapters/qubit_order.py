@@ -6,5 +6,5 @@ def order_taken(big_endian: bool) -> str:
         return "qubit 0 was taken to be leftmost in its strings (--qubit-order big)"
     return (
         "qubit 0 was taken to be rightmost in its strings, as in Qiskit; for the order of "
-        "PennyLane, Cirq, Mitiq or Stim, pass --qubit-order big"
+        "PennyLane, Cirq, Mitiq, Braket or Stim, pass --qubit-order big"
     )

@@ -1,6 +1,7 @@
 """`escd estimate`."""
 
 import json
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
@@ -21,8 +22,9 @@ if TYPE_CHECKING:
 
 
 def run(
-    file: Annotated[
-        Path | None, Argument(metavar="[FILE]", help="Records, in any form that `detect` reads.")
+    files: Annotated[
+        list[Path] | None,
+        Argument(metavar="[FILE]...", help="Records, in any form that `detect` reads."),
     ] = None,
     stream: Annotated[
         str | None, Option(metavar="NAME", help="In place of a file: a verifier's stream.")
@@ -55,6 +57,8 @@ def run(
     ] = None,
     as_json: options.Json = False,
     bases: record_options.Bases = None,
+    circuits: record_options.Circuits = None,
+    bits: record_options.Bits = None,
     shots_per_setting: record_options.ShotsPerSetting = None,
     qubit_order: record_options.QubitOrder = "little",
     allow_nonrandom: record_options.AllowNonrandom = False,
@@ -74,20 +78,25 @@ def run(
     ca: remote.Ca = None,
 ) -> None:
     """Estimate observables, with standard errors: from a file with no server, or from a stream."""
-    if (file is None) == (stream is None):
+    if bool(files) == (stream is not None):
         raise InputError("give the records as either a FILE or --stream NAME")
     orders: list[str] = []
     document = _document(monitor, observables, pauli or [], qubit_order, orders)
     wanted, correction = document["observables"], document.get("readout")
     if readout is not None:
         correction = _rates(readout) or (
-            {"stream": readout} if file is None else _calibration(Path(readout), bases, qubit_order)
+            _calibration(Path(readout), bases, qubit_order, circuits=circuits, bits=bits)
+            if files
+            else {"stream": readout}
         )
-    if file is None:
+    if not files:
         from escd._client.client import estimates_of
 
-        if bases or shots_per_setting or allow_nonrandom:
-            raise InputError("--bases, --shots-per-setting and --allow-nonrandom go with a FILE")
+        if bases or circuits or bits or shots_per_setting or allow_nonrandom:
+            raise InputError(
+                "--bases, --circuits, --bits, --shots-per-setting and --allow-nonrandom go with a "
+                "FILE"
+            )
         if qubit_order != "little" and not orders:
             raise InputError("nothing here would change with it; leave it out", "--qubit-order")
         asked: dict[str, Any] = {
@@ -105,16 +114,18 @@ def run(
     from escd._offline import estimate
 
     with reading(
-        file,
+        files,
         bases=bases,
         order_has_other_use=bool(orders),
+        circuits=circuits,
+        bits=bits,
         shots_per_setting=shots_per_setting,
         qubit_order=qubit_order,
         audit=False,
         start=_index(start, "--start"),
         stop=_index(stop, "--stop"),
     ) as records:
-        source = audited(file, records.records(), allow_nonrandom)
+        source = audited(records, allow_nonrandom)
         estimates = estimate(source, wanted, method=method, readout=correction)
     first = records.first_index
     return _print(estimates, records.warnings, first, first + records.count, orders, as_json)
@@ -155,12 +166,17 @@ def _rates(text: str) -> dict[str, Any] | None:
     return {"errors": rates if len(rates) > 1 else rates[0]}
 
 
-def _calibration(path: Path, bases: str | None, qubit_order: str) -> dict[str, Any]:
+def _calibration(path: Path, bases: str | None, qubit_order: str, **alike: Any) -> dict[str, Any]:
     """It is taken to be written as the other file is, so bits with no bases were read in Z."""
     from escd_core.observables.readout_spec import calibration_counts, count_fields
 
     with reading(
-        path, bases=bases and "Z", qubit_order=qubit_order, order_has_other_use=True, audit=False
+        [path],
+        bases=bases and "Z",
+        qubit_order=qubit_order,
+        order_has_other_use=True,
+        audit=False,
+        **alike,
     ) as calibration:
         return count_fields(reduce(add, map(calibration_counts, calibration.records())))
 
@@ -189,13 +205,16 @@ def _print(
         page = {"items": [asdict(each) for each in estimates], "next": None, "warnings": warnings}
         print(json.dumps(page | {"start": start, "stop": stop}, indent=2))
         return
-    width = max(len("observable"), *(len(each.name) for each in estimates))
+    from escd._results.estimates import other_forms, title
+
+    width = max(len("observable"), *(len(title(each)) for each in estimates))
     print(f"{'observable':{width}}  {'mean':>12}  {'stderr':>10}  {'rounds':>10}")
     for each in estimates:
-        row = f"{each.name:{width}}  {each.mean:12.6g}  {each.stderr:10.3g}  {each.rounds:10}"
-        if each.renyi2 is not None:
-            row += f"  Rényi-2 {each.renyi2:.4g} ± {each.renyi2_stderr:.2g} bits"
-        print(row)
-    for warning in dict.fromkeys(each.warning for each in estimates if each.warning):
-        names = [each.name for each in estimates if each.warning == warning]
+        row = f"{title(each):{width}}  {each.mean:12.6g}  {each.stderr:10.3g}  {each.rounds:10}"
+        print(row + other_forms(each))
+    warned = defaultdict(list)
+    for each in estimates:
+        if each.warning:
+            warned[each.warning].append(each.name)
+    for warning, names in warned.items():
         warn(f"{names[0] if len(names) == 1 else listed_names(names)}: {warning}")

@@ -35,6 +35,7 @@ def run(
     from escd._transfer import exporting
     from escd._transfer.blocking_archive import BlockingArchive
     from escd_shared.address import Address
+    from escd_shared.batch import decode_layout
     from escd_shared.client import Credentials
 
     path = file or out
@@ -54,5 +55,9 @@ def run(
     )
     if kind != "escd" and (shots := found.shape.shots_per_setting) > 1:
         warn(f"{kind} does not record rounds; read this file with --shots-per-setting {shots}")
+    layout = decode_layout(found)
+    if kind != "escd" and any(layout.known().values()):
+        lost = ", ".join(name for name, value in layout.known().items() if value)
+        warn(f"{kind} does not record the stream's {lost.replace('_', ' ')}; the escd format does")
     if kind == "csv" and found.nonrandom:
         warn("csv cannot mark settings as chosen; import it with --bases or --allow-nonrandom")

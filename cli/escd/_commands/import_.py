@@ -9,10 +9,12 @@ from escd_shared.errors import EscdError
 
 
 def run(
-    file: record_options.RecordsPath,
+    files: record_options.RecordsPaths,
     stream: Annotated[str, Option(metavar="NAME", help="The stream to create or extend.")],
     lab: options.Lab = "127.0.0.1:50051",
     bases: record_options.Bases = None,
+    circuits: record_options.Circuits = None,
+    bits: record_options.Bits = None,
     shots_per_setting: record_options.ShotsPerSetting = None,
     qubit_order: record_options.QubitOrder = "little",
     allow_nonrandom: record_options.AllowNonrandom = False,
@@ -41,9 +43,11 @@ def run(
     credentials = Credentials(lab_token, lab_tls, lab_ca, lab_cert, lab_key)
     notes: list[str] = []
     source = reading(
-        file,
+        files,
         tell=notes.append,
         bases=bases,
+        circuits=circuits,
+        bits=bits,
         shots_per_setting=shots_per_setting,
         qubit_order=qubit_order,
         allow_nonrandom=allow_nonrandom,

@@ -1,7 +1,7 @@
 """Progress bars."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,6 @@ from escd_shared.errors import InputError
 if TYPE_CHECKING:
     from escd._audited import AuditedRecords
     from escd._record_files.record_file import RecordFile
-    from escd_shared.records import Records
 
 
 @contextmanager
@@ -31,27 +30,33 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
 @contextmanager
 def reading(
-    path: Path, *, tell: Callable[[str], None] = note, **options: Any
+    paths: Sequence[Path], *, tell: Callable[[str], None] = note, **options: Any
 ) -> Iterator["RecordFile"]:
-    """A record file under a progress bar. The block ends only once all of it has been judged."""
+    """Record files under a progress bar. The block ends only once all of it has been judged."""
+    from escd._record_files.piece import NamedError
     from escd._record_files.record_file import NONRANDOM_LIMITS, RecordFile
 
-    with progress_bar("Reading") as report, RecordFile(path, report=report, **options) as file:
-        yield file
+    with progress_bar("Reading") as report, RecordFile(paths, report=report, **options) as file:
+        try:
+            yield file
+        except InputError as error:
+            # How the file was read, as with too few bits, may be why an observable does not fit.
+            warn(*() if isinstance(error, NamedError) else file.warnings)
+            raise
         file.finish()
-    if file.order:
-        tell(file.order)
+    for line in file.notes:
+        tell(line)
     warn(*file.warnings)
     if file.fault:
         warn(f"{file.fault}. Going on as asked: {NONRANDOM_LIMITS}")
 
 
-def audited(path: Path, records: Iterator["Records"], allow_nonrandom: bool) -> "AuditedRecords":
+def audited(file: "RecordFile", allow_nonrandom: bool) -> "AuditedRecords":
     """Where Python would warn that a result needs random settings, a verb refuses unless told."""
     from escd._audited import AuditedRecords
 
     def complain(message: str) -> None:
         if not allow_nonrandom:
-            raise InputError(f"{path}: {message}. To go on regardless, pass --allow-nonrandom")
+            raise InputError(f"{file.path}: {message}. To go on regardless, pass --allow-nonrandom")
 
-    return AuditedRecords(records, complain, whole=True)
+    return AuditedRecords(file.records(), complain, whole=True)

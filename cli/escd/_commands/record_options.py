@@ -5,13 +5,23 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-RecordsPath = Annotated[
-    Path,
-    Argument(
-        metavar="FILE",
-        help="Records: CSV, PennyLane .npz or .npy, Huang's text, Mitiq's JSON, an escd export, "
-        "or with --bases, rows of bits or a saved Sampler result.",
+_RECORDS = (
+    "Records: CSV or JSON tables, NumPy arrays, Huang's or Mitiq's shadows, Stim's shots, an escd "
+    "export, or with --bases, rows of bits or a provider's result. Several files, or a folder of "
+    "them, are one run."
+)
+RecordsPaths = Annotated[list[Path], Argument(metavar="FILE...", help=_RECORDS)]
+Circuits = Annotated[
+    Literal["in-order", "interleaved", "side-by-side"] | None,
+    Option(
+        case_sensitive=False,
+        help="A job's circuits follow one another (the default); take turns, as one circuit "
+        "repeated; or lie side by side, with one shot of each in a record.",
     ),
+]
+Bits = Annotated[
+    int | None,
+    Option(min=1, metavar="N", help="The bits of a shot, in Stim's b8 or dets or in hexadecimal."),
 ]
 Bases = Annotated[
     str | None,

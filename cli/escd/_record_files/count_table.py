@@ -3,26 +3,31 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
-from unicodedata import normalize
 
 import numpy as np
 
-from escd._record_files import spreadsheet_damage
-from escd._record_files.count_columns import words_of
+from escd._adapters.qubit_order import order_taken
+from escd._record_files import hexadecimal, row_marks, spreadsheet_damage
 from escd._record_files.piece import Contents, Options, Piece
+from escd._record_files.row_marks import Marks, Table
 from escd_shared import characters, counts
 from escd_shared.errors import InputError, excerpt
-from escd_shared.records import MAX_SHOTS_PER_SETTING, Records
+from escd_shared.jobs import REORDERED, Job, Shots, shuffling
+from escd_shared.records import Records
+from escd_shared.times import Times
 
-_LABEL = re.compile(
-    "(circuit|round|setting|job|pub|run|batch|experiment)( (id|idx|index|no|number|name))?"
-)
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([,'’][0-9]{3})+")
 
-Circuit = tuple[str, dict[str, int]]
+TALLY = (
+    "it is a tally, in which the order of the shots is lost. They were shuffled, so an "
+    "alarm cannot say when a change came; to keep the order, add a column `circuit`"
+)
+
+Circuit = list[int]
+"""The numbers of its rows."""
 
 
 class Row(NamedTuple):
@@ -40,59 +45,66 @@ class Columns:
     count: int | None
 
 
-def read(
-    table: Iterable[tuple[str, Sequence[str]]], columns: Columns, options: Options
-) -> Contents:
-    """`table` has each row's place in the file, and its cells."""
+def read(table: Table, columns: Columns, options: Options) -> Contents:
+    table = list(table)
     rows = _rows(table, columns, options)
     if not any(row.shots for row in rows):
         raise InputError("the file holds no records")
-    if columns.count is None or _single_shots(rows):
+    marks = row_marks.read(columns.names, table, options)
+    labels: list[Hashable] = [row.circuit for row in rows]
+    circuits = None if columns.count is None else _labelled(rows, labels)
+    # On many qubits every count may be 1, but a circuit's rows then share its label.
+    if circuits is None and all(row.shots == 1 for row in rows):
         records = Records.from_shots([row.bits for row in rows], [row.basis for row in rows])
-        return Contents("a table", iter([Piece(records, 1)]), takes_order=True)
-    circuits = _labelled(rows) or _consecutive(rows)
+        records = records.described(chosen=options.bases is not None)
+        contents = Contents("a table", [Piece(records, 1)], takes_order=True)
+        return row_marks.applied(contents, marks, options)
+    if marks.times is not None:
+        labels = list(zip(labels, marks.times.tolist(), strict=True))
+        circuits = circuits or _labelled(rows, labels, may_be_single=True)
+    circuits = circuits or _consecutive(rows, labels)
     if circuits is None:
-        records = _tally(rows)
-        warning: str | None = (
-            "it is a tally, in which the order of the shots is lost. They were shuffled, so an "
-            "alarm cannot say when a change came; to keep the order, add a column `circuit`"
-        )
-    else:
-        records = Records.from_counts(circuits, options.shots_per_setting)
-        warning = _about_totals([sum(each.values()) for _, each in circuits], records)
-    return Contents("counts", iter([Piece(records, 1)]), takes_order=True, warning=warning)
+        options.warn(TALLY)
+        return Contents("counts", [Piece(_tally(rows), 1)], takes_order=True)
+    return Contents("counts", takes_order=True, jobs=_jobs(rows, circuits, marks, options))
 
 
 def _rows(
-    table: Iterable[tuple[str, Sequence[str]]], columns: Columns, options: Options
+    table: Sequence[tuple[str, Sequence[str]]], columns: Columns, options: Options
 ) -> list[Row]:
-    labels = [
-        at for at, name in enumerate(columns.names) if _LABEL.fullmatch(" ".join(words_of(name)))
-    ]
+    labels = sorted(at for kind in row_marks.label_columns(columns.names) for at in kind)
     order = slice(None, None, -1 if options.big_endian else 1)
+    written = [spreadsheet_damage.plain(cells[columns.bits]) for _, cells in table]
+    width = 0
+    if numbers := [each for each in written if characters.is_hexadecimal(each)]:
+        hexadecimal.refuse_other_order(options)
+        width = hexadecimal.width(numbers, options) if columns.basis is None else 0
+    else:
+        options.note(order_taken(options.big_endian))
     rows: list[Row] = []
-    for place, cells in table:
+    for (place, cells), bits in zip(table, written, strict=True):
         try:
             qubits = len(rows[0].basis) if rows else 0
             if columns.basis is None:
                 basis = options.required_bases()[order]
-                if len(basis) == 1:
-                    # With no letters to give the width, lost zeros cannot be put back.
-                    bits = spreadsheet_damage.plain(cells[columns.bits])
-                    characters.check_bits(bits, qubits or len(bits))
-                    basis *= len(bits)
             else:
                 basis = spreadsheet_damage.plain(cells[columns.basis])
+            if characters.is_hexadecimal(bits):
+                bits = characters.from_hexadecimal(bits, width or len(basis))
+            if columns.basis is None and len(basis) == 1:
+                # With no letters to give the width, lost zeros cannot be put back.
+                characters.check_bits(bits, qubits or width or len(bits))
+                basis *= len(bits)
             characters.check_basis(basis, qubits)
-            bits = spreadsheet_damage.bits_of(cells[columns.bits], len(basis)).zfill(len(basis))
+            bits = spreadsheet_damage.bits_of(bits, len(basis)).zfill(len(basis))
             shots = 1 if columns.count is None else _count(cells[columns.count])
         except InputError as error:
             raise InputError(error.reason, place) from None
-        circuit = tuple(normalize("NFKC", cells[at]).strip() for at in labels)
+        circuit = tuple(row_marks.label_of(cells[at]) for at in labels)
         rows.append(Row(circuit, basis.upper()[order], bits[order], shots))
     if len({row.basis for row in rows}) > 1:
-        written = characters.bit_codes(characters.table([row.bits[order] for row in rows]))
-        spreadsheet_damage.refuse_rounded(written, None, suspected=False)
+        codes = characters.bit_codes(characters.table([row.bits[order] for row in rows]))
+        spreadsheet_damage.refuse_rounded(codes, None, suspected=False)
     return rows
 
 
@@ -108,37 +120,68 @@ def _count(cell: str) -> int:
     return counts.whole_count(value)
 
 
-def _single_shots(rows: Sequence[Row]) -> bool:
-    """On many qubits every count may be 1, but a circuit's rows then share its label."""
-    return all(row.shots == 1 for row in rows) and not _labelled(rows)
-
-
-def _labelled(rows: Sequence[Row]) -> list[Circuit] | None:
+def _labelled(
+    rows: Sequence[Row], labels: Sequence[Hashable], may_be_single: bool = False
+) -> list[Circuit] | None:
     """The circuits, if labels tell them apart. Their rows may have been sorted by outcome."""
-    found: dict[tuple[str, ...], Circuit] = {}
-    for row in rows:
-        basis, outcomes = found.setdefault(row.circuit, (row.basis, {}))
-        if basis != row.basis or row.bits in outcomes:
+    found: dict[Hashable, dict[str, int]] = {}
+    for number, (row, label) in enumerate(zip(rows, labels, strict=True)):
+        own = found.setdefault(label, {})
+        if row.bits in own or rows[next(iter(own.values()), number)].basis != row.basis:
             return None
-        outcomes[row.bits] = row.shots
-    labels = list(found)
-    if all(re.fullmatch("[0-9]{1,18}", part) for label in labels for part in label):
-        labels.sort(key=lambda label: [int(part) for part in label])
-    return [found[label] for label in labels] if 1 < len(labels) < len(rows) else None
+        own[row.bits] = number
+    circuits = [list(own.values()) for own in found.values()]
+    numbers = {own[0]: list(map(row_marks.by_number, rows[own[0]].circuit)) for own in circuits}
+    if all(min(each, default=0) >= 0 for each in numbers.values()):
+        circuits.sort(key=lambda own: numbers[own[0]])
+    return circuits if may_be_single or 1 < len(circuits) < len(rows) else None
 
 
-def _consecutive(rows: Sequence[Row]) -> list[Circuit] | None:
+def _consecutive(rows: Sequence[Row], labels: Sequence[Hashable]) -> list[Circuit] | None:
     """Runs of rows with one label and basis, if they look like whole circuits."""
-    runs: list[Circuit] = []
-    for before, row in zip([None, *rows], rows, strict=False):
-        if not before or before[:2] != row[:2] or row.bits in runs[-1][1]:
-            runs.append((row.basis, {}))
-        runs[-1][1][row.bits] = row.shots
-    if len(runs) > 1 and len({sum(each.values()) for _, each in runs}) == 1:
-        return runs
+    runs: list[dict[str, int]] = []
+    for at, row in enumerate(rows):
+        same = at and (labels[at - 1], rows[at - 1].basis) == (labels[at], row.basis)
+        if not same or row.bits in runs[-1]:
+            runs.append({})
+        runs[-1][row.bits] = at
+    circuits = [list(run.values()) for run in runs]
+    if len({sum(rows[at].shots for at in own) for own in circuits}) == 1:
+        return circuits
     repeated = len({(row.basis, row.bits) for row in rows}) < len(rows)
-    whole = len(rows) >= 1.5 * len(runs) > 1.5 and (repeated or _settings_repeat(rows))
-    return runs if whole else None
+    whole = len(rows) >= 1.5 * len(runs) and (repeated or _settings_repeat(rows))
+    return circuits if whole else None
+
+
+def _jobs(
+    rows: Sequence[Row], circuits: Sequence[Circuit], marks: Marks, options: Options
+) -> list[Job]:
+    """With no column of jobs, circuits that share their time are one job."""
+    pairs = [(rows[own[0]].basis, {rows[n].bits: rows[n].shots for n in own}) for own in circuits]
+    jobs: dict[str, list[Shots]] = {}
+    times = [] if marks.times is None else [marks.times[own] for own in circuits]
+    starts = [each.min() for each in times]
+    shared = len(set(starts)) < len(starts)
+    for number, (own, shots) in enumerate(
+        zip(circuits, counts.counted_circuits(pairs), strict=True)
+    ):
+        if times and len(shots.bits):
+            span = np.sort(times[number])
+            shots = replace(shots, times=Times.of(span[:1], span[-1:], each=len(shots.bits)))
+        if marks.circuits:
+            shots = replace(shots, name=marks.circuits.names[marks.circuits.codes[own[0]]])
+        if marks.jobs:
+            job = f"job {marks.jobs.names[marks.jobs.codes[own[0]]]}"
+        elif shared and (options.joins_circuits or marks.circuits):
+            job = f"the job at {starts[number]}"
+        else:
+            job = "the job" if options.joins_circuits else f"circuit {number}"
+        jobs.setdefault(job, []).append(shots)
+    # Numbered labels may have put them in order already.
+    listed = [start for _, start in sorted(zip(map(min, circuits), starts, strict=False))]
+    if listed != sorted(listed):
+        options.warn(REORDERED)
+    return [Job(name, own) for name, own in jobs.items()]
 
 
 def _tally(rows: Sequence[Row]) -> Records:
@@ -146,9 +189,9 @@ def _tally(rows: Sequence[Row]) -> Records:
     rows = sorted(rows)
     distinct = Records.from_shots([row.bits for row in rows], [row.basis for row in rows])
     shots = [row.shots for row in rows]
-    order = counts.shuffled_rows(shots, [sum(shots)], distinct.shape.qubits)
-    return replace(
-        distinct,
+    counts.require_room(sum(shots), distinct.shape.qubits)
+    order = np.arange(len(rows)).repeat(shots)[np.argsort(shuffling().random_raw(sum(shots)))]
+    return distinct.described(
         settings=distinct.settings[order],
         outcomes=distinct.outcomes[order],
         chosen=_settings_repeat(rows),
@@ -163,19 +206,3 @@ def _settings_repeat(rows: Sequence[Row]) -> bool:
     pairs = sum(math.comb(total, 2) for total in totals.values())
     expected = math.comb(totals.total(), 2) / 3 ** len(rows[0].basis)
     return len(totals) == 1 or bool(pairs > expected + 5 * math.sqrt(expected))
-
-
-def _about_totals(totals: Sequence[int], records: Records) -> str | None:
-    if len(records) < sum(totals):
-        shots = records.shape.shots_per_setting
-        return (
-            f"{shots} shots of each circuit were kept, at random: {len(records)} of {sum(totals)}"
-        )
-    if not records.chosen or not np.ptp(records.settings, axis=0).any():
-        return None
-    fewest = min(MAX_SHOTS_PER_SETTING, *filter(None, totals))
-    return (
-        "its circuits cannot be rounds of one size, so each shot is a round and the settings "
-        "count as chosen. That suits an observable with one basis; for others, pass "
-        f"--shots-per-setting {fewest}, which keeps that many shots of each circuit"
-    )

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, BinaryIO
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from escd._record_files import count_table, spreadsheet_damage
+from escd._adapters.qubit_order import order_taken
+from escd._record_files import count_table, row_marks, spreadsheet_damage
 from escd._record_files.count_columns import count_column
 from escd._record_files.piece import Contents, Options, Piece, local_piece
 from escd._record_files.text_blocks import Block, whole_lines
@@ -60,7 +61,7 @@ def find_layout(head: str, *, needs_basis: bool) -> Layout | None:
         if (bare := _BARE_RECORD.fullmatch(line)) and not re.search(r"\w", head.partition(line)[0]):
             return Layout(bare[1], 2, 0, 1, number - 1)
         for delimiter in ",;\t| ":
-            cells = next(_reader([line.strip(" ")[:100_000]], delimiter), [])
+            cells = next(csv_reader(line.strip(" ")[:100_000], delimiter), [])
             basis, bits = (columns_named(cells, name) for name in _NAMES)
             spaced = len(cells) == 2 or (len(cells) == 3 and cells[2].lower().startswith("count"))
             enough = bits and (basis or (not needs_basis and len(cells) > 1 and delimiter != " "))
@@ -88,11 +89,17 @@ def refuse_half_a_header(head: str) -> None:
 
 def read(path: Path, layout: Layout, options: Options) -> Contents:
     count = None
-    if layout.columns > 2 or layout.basis is None:
-        with closing(_cells(path, layout)) as rows:
-            count = count_column(layout.names, [cells for _, cells in islice(rows, _SAMPLE_ROWS)])
-    if count is None and layout.basis is not None:
-        return Contents("CSV", _pieces(path, layout, options.big_endian), takes_order=True)
+    with closing(_cells(path, layout)) as rows:
+        others = layout.columns > 2 or layout.basis is None
+        sample = [cells for _, cells in islice(rows, _SAMPLE_ROWS if others else 1)]
+    if others:
+        count = count_column(layout.names, sample)
+    numbers = sample and characters.is_hexadecimal(sample[0][layout.bits].strip())
+    if count is None and layout.basis is not None and not numbers:
+        options.note(order_taken(options.big_endian))
+        contents = Contents("CSV", _pieces(path, layout, options.big_endian), takes_order=True)
+        marks = row_marks.read(layout.names, _cells(path, layout), options)
+        return row_marks.applied(contents, marks, options)
     columns = count_table.Columns(layout.names, layout.basis, layout.bits, count)
     return count_table.read(_cells(path, layout), columns, options)
 
@@ -197,7 +204,7 @@ def _any_rows(block: Block, layout: Layout, qubits: int) -> _Rows | None:
 
 def _block_cells(block: Block, layout: Layout) -> Iterator[tuple[int, list[str]]]:
     """Each row's line and cells, but for empty rows, comments and the header again."""
-    reader = _reader(io.StringIO(block.text), layout.delimiter)
+    reader = csv_reader(block.text, layout.delimiter)
     line, key = block.line, layout.bits if layout.basis is None else layout.basis
     try:
         for cells in reader:
@@ -236,5 +243,5 @@ def columns_named(cells: Sequence[str], name: str) -> list[int]:
     return [column for column, cell in enumerate(plain) if cell.lower() in _NAMES[name]]
 
 
-def _reader(lines: Iterable[str], delimiter: str) -> "Reader":
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def csv_reader(text: str, delimiter: str) -> "Reader":
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)

@@ -3,17 +3,22 @@
 import json
 import struct
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from dataclasses import fields
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
+import numpy as np
 from google.protobuf.message import DecodeError
 
-from escd._record_files.piece import Piece
+from escd._record_files.piece import Contents, Piece
 from escd_shared import batch as batches
 from escd_shared.errors import InputError
+from escd_shared.layout import Layout
 from escd_shared.records import Shape
 from escd_shared.stubs import archive_pb2 as pb
+from escd_shared.times import Times
 
 MAGIC = b"\x89ESCD\r\n\x1a"
 VERSION = 1
@@ -23,7 +28,12 @@ _MAX_FRAME = 4 << 20
 
 
 def write(
-    file: BinaryIO, parts: Iterable[pb.Batch], stream: pb.Stream, start: int, stop: int
+    file: BinaryIO,
+    parts: Iterable[pb.Batch],
+    stream: pb.Stream,
+    start: int,
+    stop: int,
+    layout: Layout = Layout(),
 ) -> None:
     shape = batches.decode_shape(stream.shape)
     header = {
@@ -38,20 +48,31 @@ def write(
     if stream.nonrandom:
         header["chosen"] = True
     file.write(MAGIC + _WORD.pack(VERSION))
-    write_frame(file, json.dumps(header).encode())
+    write_frame(file, json.dumps(header | layout.known()).encode())
     for batch in parts:
         batches.verify(batch)
         write_frame(file, batch.SerializeToString())
 
 
-def first_index(path: Path) -> int:
+def contents(path: Path) -> Contents:
     with path.open("rb") as file:
-        return _read_header(file)[1]
+        first_index = _read_header(file)[1]
+    with closing(read(path)) as pieces:
+        times = next((piece.records.times for piece in pieces), None)
+    return Contents("an escd export", read(path), first_index, started=times and times.started[0])
 
 
-def read(path: Path) -> Iterator[Piece]:
+def piece_of(batch: pb.Batch, progress: float) -> Piece:
+    records = batches.decode(batch)
+    if batch.ended_at:
+        span = np.array([[batch.started_at or batch.ended_at], [batch.ended_at]], "M8[ns]")
+        records = records.described(times=Times(np.array([batch.count]), *span))
+    return Piece(records, progress, backend=batch.backend)
+
+
+def read(path: Path) -> Generator[Piece, None, None]:
     with path.open("rb") as file:
-        shape, start, stop, chosen = _read_header(file)
+        shape, start, stop, described = _read_header(file)
         due = start
         while due < stop:
             try:
@@ -60,13 +81,11 @@ def read(path: Path) -> Iterator[Piece]:
                 raise InputError("the export is damaged", f"record {due}") from None
             except InputError as error:
                 raise InputError(error.reason, f"record {due}") from None
-            records = batches.decode(batch)
-            if batch.first_index != due or records.shape != shape or due + batch.count > stop:
+            piece = piece_of(batch, (due + batch.count - start) / (stop - start))
+            if batch.first_index != due or piece.records.shape != shape or due + batch.count > stop:
                 raise InputError("the export is damaged: a batch is out of place", f"record {due}")
             due += batch.count
-            progress = (due - start) / (stop - start)
-            piece = Piece(records, progress, None, batch.started_at, batch.ended_at, batch.backend)
-            yield piece.as_chosen() if chosen else piece
+            yield piece.described(**described)
         if file.read(1):
             raise InputError("more follows the end of the export; exports cannot be joined")
 
@@ -90,7 +109,8 @@ def _read_word(file: BinaryIO) -> int:
     return int.from_bytes(data, "little")
 
 
-def _read_header(file: BinaryIO) -> tuple[Shape, int, int, bool]:
+def _read_header(file: BinaryIO) -> tuple[Shape, int, int, dict[str, Any]]:
+    """The shape, the range of records, and what holds for all of them."""
     file.seek(len(MAGIC))
     if (version := _read_word(file)) != VERSION:
         raise InputError(
@@ -101,6 +121,8 @@ def _read_header(file: BinaryIO) -> tuple[Shape, int, int, bool]:
     try:
         header = json.loads(payload)
         shape = Shape(header["qubits"], header["ensemble"], header["shots_per_setting"])
-        return shape, int(header["first_index"]), int(header["next_index"]), "chosen" in header
+        known = {each.name: header[each.name] for each in fields(Layout) if each.name in header}
+        described = {"chosen": "chosen" in header, "layout": Layout.checked(shape.qubits, **known)}
+        return shape, int(header["first_index"]), int(header["next_index"]), described
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         raise InputError("the export's header is damaged") from None

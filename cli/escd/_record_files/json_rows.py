@@ -6,21 +6,23 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from escd._record_files import count_table, csv_table
+from escd._record_files import count_table, csv_table, json_jobs, row_marks
 from escd._record_files.count_columns import count_column
 from escd._record_files.piece import Contents, Options
 from escd._record_files.text_blocks import chunks
+from escd._record_files.time_column import rank_of
 from escd_shared.errors import InputError, excerpt
 
 _FORM = (
     'records in JSON are a list such as [{"basis": "ZX", "bits": "01"}] or '
     '[{"basis": "ZX", "counts": {"01": 3, "11": 1}}]'
 )
+_START = re.compile(r'[\s\[]*\{|\s*\[\s*("|\[\s*"[^"]*"\s*,\s*\{|\[[\s\[]*([0-9]|true|false))')
 _BLANKS = re.compile(r"[\s\ufeff\x1a]*")
 
 
 def recognises(head: str) -> bool:
-    return re.match(r'\s*(\[\s*)?\{|\s*\[\s*("|\[\s*"[^"]*"\s*,\s*\{)', head) is not None
+    return _START.match(head) is not None
 
 
 def values(path: Path) -> list[Any]:
@@ -41,7 +43,10 @@ def values(path: Path) -> list[Any]:
 
 
 def read(path: Path, options: Options) -> Contents:
-    items = [item for value in values(path) for item in _items(value)]
+    found = values(path)
+    if contents := json_jobs.read(found, options):
+        return contents
+    items = [item for value in found for item in _items(value)]
     rows = [(f"item {n}", row) for n, item in enumerate(items, 1) for row in _rows(item, n)]
     if not rows:
         raise InputError("the file holds no records")
@@ -67,6 +72,16 @@ def _items(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
+def _plain(key: str) -> str:
+    """In lower case, but with the words of `endedAt` still apart."""
+    return re.sub("(?<=[a-z])(?=[A-Z])", "_", key.strip()).lower()
+
+
+def _holds_for_all_outcomes(key: str) -> bool:
+    of_job = row_marks.label_columns([key])[0]
+    return "bas" in key or "weight" in key or bool(of_job) or rank_of(key) is not None
+
+
 def _rows(item: Any, number: int) -> Iterator[dict[str, Any]]:
     match item:
         case str():
@@ -76,14 +91,14 @@ def _rows(item: Any, number: int) -> Iterator[dict[str, Any]]:
         case dict() if item and all(re.fullmatch("[01 ]+|0x[0-9a-f]+", key) for key in item):
             yield from _rows({"counts": item}, number)
         case dict():
-            row = {key.strip().lower(): value for key, value in item.items()}
+            row = {_plain(key): value for key, value in item.items()}
             if not isinstance(counts := row.get("counts"), dict):
                 yield row
                 return
             del row["counts"]
             # The list gives the order, whatever else labels the circuit.
-            shared = {key: row[key] for key in row if "bas" in key or "weight" in key}
+            shared = {key: row[key] for key in row if _holds_for_all_outcomes(key)}
             for bits, count in counts.items():
-                yield shared | {"circuit": number, "bits": bits, "count": count}
+                yield shared | {"circuit": number - 1, "bits": bits, "count": count}
         case _:
             raise InputError(f"{excerpt(item)} is no record; {_FORM}", f"item {number}")

@@ -4,16 +4,19 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from numbers import Integral
 from typing import Any, Literal, Self
 
-from escd._adapters.qubit_order import order_taken
 from escd._progress import progress_line
 from escd._record_files.audit import OfflineAudit
-from escd._record_files.piece import Contents, Options, Piece
+from escd._record_files.job_pieces import pieces_of
+from escd._record_files.piece import Contents, Options, Piece, naming
 from escd._record_files.rounds import in_rounds_of
 from escd._record_files.sources import contents_of, name_of, parts_of
 from escd_shared.batch import rounds_per_batch
+from escd_shared.ensembles.local import MAX_QUBITS
 from escd_shared.errors import InputError, excerpt
+from escd_shared.jobs import Arrangement, checked_arrangement
 from escd_shared.records import Records, Shape
 from escd_shared.shots import basis_table
 
@@ -30,11 +33,18 @@ def read_records(
     qubit_order: Literal["little", "big"] = "little",
     allow_nonrandom: bool = False,
     bases: str | None = None,
+    circuits: Arrangement | None = None,
+    bits: int | None = None,
 ) -> Records:
     """All the records of a file, whose format is recognised by its content.
 
+    A folder or a list of paths is one run. Jobs and rows that have times are put in their order.
     In place of a path it takes an open file, a DataFrame, PennyLane's `ClassicalShadow`, or a
     result of Mitiq, povm-toolbox or Qiskit's Sampler.
+
+    `circuits` says how a job's circuits become records: "in-order", one after the other;
+    "interleaved", shot 0 of each and then shot 1; or "side-by-side", one shot of each in a record.
+    `bits` is the width of a shot, for Stim's b8 and dets and for hexadecimal outcomes.
 
     `bases` is a letter or a string, such as "Z" or "ZXY", in which every shot was measured. Rows of
     bits and a saved Sampler result need it. The records are then `chosen`, and are not audited.
@@ -49,24 +59,28 @@ def read_records(
         qubit_order=qubit_order,
         allow_nonrandom=allow_nonrandom,
         bases=bases,
+        circuits=circuits,
+        bits=bits,
     )
-    return _whole(file)
+    with progress_line() as show:
+        file.report = lambda share: show(f"escd: read {share:.0%} of {file.path.name}")
+        return Records.concatenate(list(_streamed(file)))
 
 
 def each_part(records: object) -> Iterator[Records]:
     """One thing that `read_records` takes, or an iterable of them. Nothing is audited."""
     for part in parts_of(records):
-        yield part if isinstance(part, Records) else _whole(RecordFile(part, audit=False))
+        if isinstance(part, Records):
+            yield part
+        else:
+            yield from _streamed(RecordFile(part, audit=False, in_given_order=True))
 
 
-def _whole(file: "RecordFile") -> Records:
-    with progress_line() as show:
-        file.report = lambda share: show(f"escd: read {share:.0%} of {file.path.name}")
-        with file:
-            records = Records.concatenate(list(file.records()))
+def _streamed(file: "RecordFile") -> Iterator[Records]:
+    with file:
+        yield from file.records()
     for warning in file.warnings:
         warnings.warn(warning, stacklevel=3)
-    return records
 
 
 class RecordFile:
@@ -86,8 +100,11 @@ class RecordFile:
         qubit_order: str = "little",
         allow_nonrandom: bool = False,
         bases: str | None = None,
+        circuits: str | None = None,
+        bits: int | None = None,
         audit: bool = True,
         order_has_other_use: bool = False,
+        in_given_order: bool = False,
         start: int | None = None,
         stop: int | None = None,
         report: Callable[[float], None] = lambda _share: None,
@@ -104,13 +121,19 @@ class RecordFile:
         self.count = 0
         self.fault: str | None = None
         """Why the settings do not look random, where that was allowed."""
-        self.warnings: list[str] = []
-        self.order: str | None = None
-        """Which qubit order was taken, in a format that has none of its own."""
+        if bits is not None and (not isinstance(bits, Integral) or not 0 < bits <= MAX_QUBITS):
+            raise InputError(f"use 1 to {MAX_QUBITS}, not {excerpt(bits)}", "bits")
         if shots_per_setting is not None:
             shots_per_setting = int(Shape(1, "local", shots_per_setting).shots_per_setting)
         big = qubit_order == "big"
-        self._options = Options(bases[::-1] if bases and big else bases, big, shots_per_setting)
+        self._options = Options(
+            bases[::-1] if bases and big else bases,
+            big,
+            shots_per_setting,
+            checked_arrangement(circuits),
+            bits and int(bits),
+            in_given_order,
+        )
         self._source, self._order_has_other_use = source, order_has_other_use
         self._allow_nonrandom, self._audit = allow_nonrandom, audit
         self._start, self._stop = start, stop
@@ -121,11 +144,10 @@ class RecordFile:
         with ExitStack() as stack, self._named():
             contents, options = contents_of(self._source, self._options, stack), self._options
             self._settle_order(contents)
-            if contents.warning:
-                self.warnings.append(f"{self.path}: {contents.warning}")
-            pieces, first = contents.pieces, contents.first_index
-            if options.bases is not None:
-                pieces = (_measured_in(options.bases, piece) for piece in pieces)
+            pieces: Iterator[Piece] = (
+                _as_declared(p, options) for p in pieces_of(contents, options)
+            )
+            first = contents.first_index
             if options.shots_per_setting is not None:
                 pieces = in_rounds_of(options.shots_per_setting, pieces, first)
             self.first_index = first if self._start is None else self._start
@@ -137,6 +159,15 @@ class RecordFile:
 
     def __exit__(self, *_exception: object) -> None:
         self._stack.close()
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"{self.path}: {each}" for each in self._options.warnings]
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed, such as the qubit order, where the file does not say."""
+        return [f"{self.path}: {each}" for each in self._options.notes]
 
     def pieces(self) -> Iterator[Piece]:
         """The pieces not yet read, each small enough for one batch."""
@@ -155,9 +186,7 @@ class RecordFile:
             raise self._failure
 
     def _settle_order(self, contents: Contents) -> None:
-        if contents.takes_order:
-            self.order = f"{self.path}: {order_taken(self._options.big_endian)}"
-        elif self._options.big_endian and not self._order_has_other_use:
+        if self._options.big_endian and not (contents.takes_order or self._order_has_other_use):
             raise InputError(
                 f"{contents.format} has a qubit order of its own; --qubit-order big is for CSV "
                 "only, and for other tables and lists that do not state theirs"
@@ -202,23 +231,32 @@ class RecordFile:
     @contextmanager
     def _named(self) -> Iterator[None]:
         try:
-            yield
+            with naming(self.path):
+                yield
         except InputError as error:
-            place = f"{self.path}, {error.field}" if error.field else self.path
-            self._failure = InputError(f"{place}: {error.reason}")
-            raise self._failure from None
-        except OSError as error:
-            self._failure = InputError(f"cannot read {self.path}: {error.strerror or error}")
-            raise self._failure from None
+            self._failure = error
+            raise
 
 
-def _measured_in(bases: str, piece: Piece) -> Piece:
+def _as_declared(piece: Piece, options: Options) -> Piece:
     """A file with bases of its own is chosen too, if they are the declared ones."""
-    records = piece.records
-    declared = basis_table(bases, records.shape.qubits)
-    if records.shape.ensemble != "local" or (records.settings != declared).any():
+    records, bases = piece.records, options.bases
+    qubits = records.shape.qubits
+    widths = {each.bits for each in records.layout.circuits} or {qubits}
+    if options.bits is not None and {options.bits} not in (widths, {qubits}):
+        raise InputError(f"its shots have {qubits} bits, and not {options.bits}; leave out --bits")
+    if bases is None:
+        return piece
+    if widths == {len(bases.replace(" ", ""))}:
+        bases *= qubits // min(widths)
+    if records.shape.ensemble != "local" or (records.settings != basis_table(bases, qubits)).any():
         raise InputError("it has settings of its own, which differ from --bases; leave that out")
-    return piece if records.chosen else piece.as_chosen()
+    return piece.described(chosen=True)
+
+
+def rounds_at_once(shape: Shape) -> int:
+    """Enough that the work on a piece outweighs that of starting it, in a few megabytes."""
+    return max(1, min(1 << 16, (1 << 23) // shape.qubits) // shape.shots_per_setting)
 
 
 def coalesced(parts: Iterator[Records]) -> Iterator[Records]:
@@ -226,8 +264,8 @@ def coalesced(parts: Iterator[Records]) -> Iterator[Records]:
     waiting, count = [], 0
     for part in parts:
         waiting.append(part)
-        count += len(part)
-        if count > rounds_per_batch(part.shape) * part.shape.shots_per_setting // 2:
+        count += part.rounds
+        if count >= rounds_at_once(part.shape) // 2:
             yield Records.concatenate(waiting)
             waiting, count = [], 0
     if waiting:

@@ -45,7 +45,7 @@ def in_rounds_of(shots: int, pieces: Iterator[Piece], first_index: int) -> Itera
                 _place(piece, row, index),
             )
         shape = replace(own, shots_per_setting=shots)
-        joined = Records(shape, rounds[:, 0], records.outcomes[:whole], records.chosen)
+        joined = records[:whole].described(shape=shape, settings=rounds[:, 0].copy())
         yield replace(piece, records=joined)
         index += whole
     if rest is not None:
@@ -61,10 +61,7 @@ def _joined(first: Piece, second: Piece) -> Piece:
     if first.lines is not None and second.lines is not None:
         lines = np.concatenate([first.lines, second.lines])
     return replace(
-        second,
-        records=Records.concatenate([first.records, second.records]),
-        lines=lines,
-        started_at=min(first.started_at, second.started_at),
+        second, records=Records.concatenate([first.records, second.records]), lines=lines
     )
 
 

@@ -1,61 +1,74 @@
-"""A SamplerV2 result, as `json.dump(result, file, cls=RuntimeEncoder)` saves it."""
+"""A SamplerV2 result or its PUBs, as `json.dump(..., cls=RuntimeEncoder)` saves them."""
 
 import base64
 import io
-import re
 import zlib
 from collections.abc import Iterator
-from pathlib import Path
+from contextlib import contextmanager
+from datetime import datetime
 from typing import Any
 
-from escd._record_files import json_rows
-from escd._record_files.piece import Options, Piece, fixed_piece
 from escd._record_files.stored_array import StoredArray
 from escd_shared.errors import InputError, excerpt
-from escd_shared.sampler_results import Register, circuit_bits
+from escd_shared.jobs import Job
+from escd_shared.sampler_results import Pub, Span, job_of
 
 _MAX_REGISTER_BYTES = 1 << 30
 
 
-def recognises(head: str) -> bool:
-    return re.match(r'[\s\[]*\{\s*"__(type|value)__"', head) is not None
+def kind_of(saved: Any) -> str | None:
+    """The class that `RuntimeEncoder` saved here, if any."""
+    known = isinstance(saved, dict) and {"__type__", "__value__"} & saved.keys()
+    return str(saved.get("__type__")) if known else None
 
 
-def read(path: Path, options: Options) -> Iterator[Piece]:
+def job(saved: Any) -> Job:
+    """From a whole result, or a list of PUBs."""
+    with _explained():
+        if isinstance(saved, list):
+            return job_of("the job", list(map(_pub, saved)), [])
+        result = saved["__value__"]
+        return job_of("the job", list(map(_pub, result["pub_results"])), _spans(result))
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
     try:
-        pubs = _pubs(json_rows.values(path))
+        yield
     except InputError:
         raise
-    except (
-        KeyError,
-        TypeError,
-        ValueError,
-        AttributeError,
-        OverflowError,
-        RecursionError,
-        zlib.error,
-    ):
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, zlib.error):
         raise InputError("the saved result is damaged; save it again") from None
-    circuits = circuit_bits(pubs)
-    for done, bits in enumerate(circuits, 1):
-        yield fixed_piece(bits, options, done / len(circuits))
 
 
-def _pubs(saved: Any) -> list[list[Register]]:
-    if isinstance(saved, list):
-        return [pub for part in saved for pub in _pubs(part)]
+def _pub(saved: Any) -> Pub:
     kind, value = saved["__type__"], saved["__value__"]
     match kind:
-        case "PrimitiveResult":
-            return _pubs(value["pub_results"])
         case "SamplerPubResult" | "PubResult":
-            return _pubs(value["data"])
+            return _pub(value["data"])
         case "DataBin":
-            fields = (value["fields"][name] for name in value["field_names"])
-            return [[register for field in fields for pub in _pubs(field) for register in pub]]
+            return {name: _pub(value["fields"][name])[""] for name in value["field_names"]}
         case "BitArray":
-            return [[(_array(value["array"]["__value__"]), int(value["num_bits"]))]]
+            return {"": (_array(value["array"]["__value__"]), int(value["num_bits"]))}
     raise InputError(f"it holds a saved {excerpt(kind)} where a SamplerV2's bits were expected")
+
+
+def _spans(result: Any) -> list[Span]:
+    saved = ((result.get("metadata") or {}).get("execution") or {}).get("execution_spans")
+    spans = []
+    for each in saved["__value__"]["spans"] if saved else ():
+        value = each["__value__"]
+        start, stop = (datetime.fromisoformat(value[end]["__value__"]) for end in ("start", "stop"))
+        parts = {int(n): _part(each["__type__"], own) for n, own in value["data_slices"].items()}
+        spans.append(Span(start, stop, parts))
+    return spans
+
+
+def _part(kind: str, saved: list[Any]) -> Any:
+    """A twirled span is taken to hold all of its PUB."""
+    if kind == "ExecutionSpan":
+        return slice(*saved[1:3])
+    return (slice(*saved[1:3]), slice(*saved[3:5])) if kind == "DoubleSliceSpan" else slice(None)
 
 
 def _array(text: str) -> Any:

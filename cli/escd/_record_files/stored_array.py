@@ -16,7 +16,7 @@ from escd_shared.errors import InputError
 class StoredArray:
     """A stored (T, d) array, or a stack of them, read some rows at a time."""
 
-    def __init__(self, file: IO[bytes], *, strings: bool = False) -> None:
+    def __init__(self, file: IO[bytes], *, strings: bool = False, dates: bool = False) -> None:
         self.file = file
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -31,7 +31,8 @@ class StoredArray:
                 "loaded; save it as integers, with .astype('int8')"
             )
         self.holds_strings = self._dtype.kind == "U" and self._dtype.itemsize > 0
-        if self._dtype.kind not in "biuf" and not (strings and self.holds_strings):
+        kinds = "biuf" + "M" * dates + "U" * ((strings or dates) and self.holds_strings)
+        if self._dtype.kind not in kinds:
             raise InputError(f"the array holds {self._dtype} values; save it as integers")
         if not all(0 <= size < 1 << 40 for size in self.shape):
             raise InputError("the NumPy header is damaged")
@@ -39,7 +40,7 @@ class StoredArray:
         self.end = self._start + math.prod(self.shape) * self._dtype.itemsize
 
     def rows(self, layer: int, start: int, stop: int) -> NDArray[Any]:
-        *stack, total, qubits = self.shape
+        *stack, total, qubits = self.shape if len(self.shape) > 1 else (*self.shape, 1)
         if not self.by_column:
             flat = self._values((layer * total + start) * qubits, (stop - start) * qubits)
             return flat.reshape(-1, qubits)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from escd._results.optional import File, data_frame, picture
 from escd_core.means.estimate import Estimate
+from escd_core.monitor import wording
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -12,17 +13,26 @@ if TYPE_CHECKING:
 _SHOWN = 40
 
 
+def title(estimate: Estimate) -> str:
+    return wording.title(estimate.name, estimate.place)
+
+
+def other_forms(estimate: Estimate) -> str:
+    """A purity's entropy or a detector's rate, to follow its mean."""
+    if estimate.rate is not None:
+        return f"  rate {100 * estimate.rate:.3g}% ± {50 * estimate.stderr:.2g}%"
+    if estimate.renyi2 is None:
+        return ""
+    return f"  Rényi-2 {estimate.renyi2:.4g} ± {estimate.renyi2_stderr:.2g} bits"
+
+
 class Estimates(list[Estimate]):
     def __repr__(self) -> str:
         shown = self[:_SHOWN]
-        width = max((len(each.name) for each in shown), default=0)
+        width = max((len(title(each)) for each in shown), default=0)
         lines = [
-            f"{each.name:{width}}  {each.mean:10.5g} ± {each.stderr:<8.2g} {each.rounds} rounds"
-            + (
-                ""
-                if each.renyi2 is None
-                else f"  Rényi-2 {each.renyi2:.4g} ± {each.renyi2_stderr:.2g} bits"
-            )
+            f"{title(each):{width}}  {each.mean:10.5g} ± {each.stderr:<8.2g} {each.rounds} rounds"
+            + other_forms(each)
             + f"  warning: {each.warning}" * bool(each.warning)
             for each in shown
         ]
@@ -44,7 +54,7 @@ class Estimates(list[Estimate]):
                 means, errors = [self[r].mean for r in rows], [2 * self[r].stderr for r in rows]
                 axes.errorbar(means, rows, xerr=errors, fmt="o", color=colour, ms=5 if named else 2)
             if named:
-                axes.set_yticks(range(len(self)), [each.name for each in self])
+                axes.set_yticks(range(len(self)), list(map(title, self)))
             axes.set(xlabel="mean ± 2 standard errors", ylim=(len(self) - 0.5, -0.5))
             axes.grid(axis="x", alpha=0.3)
         return figure

@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from escd._results.optional import File, data_frame
+from escd._results.time_axis import Axis
 from escd._results.trace_plot import draw
 from escd_core.monitor import reports
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from escd_shared.times import Times
 
 _COLUMNS = ("record", "rounds", "measured_at", "log_statistic")
 
@@ -19,6 +22,27 @@ class Trace(reports.Trace):
     next: str | None = None
     warnings: list[str] = Field([])
     """With `next`, as in every list that a verifier sends."""
+
+    _axis: Axis | None = PrivateAttr(None)
+
+    def set_times(self, times: "Times", first_index: int) -> None:
+        """Those of the records, from `first_index` on."""
+        for point in self.items:
+            point.measured_at = times.measured_at(point.record - first_index)
+        records, seconds = times.axis() or ((), ())
+        self._axis = Axis([first_index + each for each in records], list(seconds), times.dated)
+
+    @property
+    def axis(self) -> Axis:
+        """Without the records' own times, it goes by those of the points."""
+        if self._axis is not None:
+            return self._axis
+        timed = [(p.record, p.measured_at.timestamp()) for p in self.items if p.measured_at]
+        seconds = [each for _, each in timed]
+        # Points that share a batch have its one time, and would all be drawn in one place.
+        if len(set(seconds)) < max(len(self.items) / 2, 2) or seconds != sorted(seconds):
+            return Axis()
+        return Axis([record for record, _ in timed], seconds)
 
     def __repr__(self) -> str:
         span = f", to record {self.items[-1].record}" if self.items else ""

@@ -6,13 +6,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from escd._results.optional import File, picture
+from escd._results.time_axis import Axis
+from escd_core.monitor import wording
 from escd_core.monitor.alarm import Alarm
-from escd_core.monitor.reports import Trace, WatchedObservable
+from escd_core.monitor.reports import WatchedObservable
 from escd_shared.errors import InputError, excerpt
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from escd._results.trace import Trace
 
 _BLUE, _ORANGE, _GREEN = "#0072B2", "#D55E00", "#009E73"
 _OBSERVABLES_SHOWN = 4
@@ -20,7 +24,7 @@ _WINDOWS = 50
 
 
 def draw(
-    trace: Trace | None, alarms: Sequence[Alarm], names: Sequence[str] | None, file: File
+    trace: "Trace | None", alarms: Sequence[Alarm], names: Sequence[str] | None, file: File
 ) -> "Figure":
     shown = [] if trace is None else _chosen(trace, alarms, names)
     with picture(2.6 + 1.5 * len(shown), file) as figure:
@@ -31,13 +35,12 @@ def draw(
             _draw_statistic(panels[0], trace, alarms)
             for axes, observable in zip(panels[1:], shown, strict=True):
                 _draw_observable(axes, trace, observable, alarms)
-        panels[-1].set_xlabel("record")
-        panels[-1].ticklabel_format(axis="x", style="plain", useOffset=False)
+        (Axis() if trace is None else trace.axis).label(panels[-1])
     return figure
 
 
 def _chosen(
-    trace: Trace, alarms: Sequence[Alarm], names: Sequence[str] | None
+    trace: "Trace", alarms: Sequence[Alarm], names: Sequence[str] | None
 ) -> list[WatchedObservable]:
     known = {each.name: each for each in trace.observables}
     if names is None:
@@ -50,7 +53,7 @@ def _chosen(
 
 
 def _draw_alarms(axes: "Axes", alarms: Sequence[Alarm]) -> None:
-    names = [alarm.suspects[0].observable for alarm in alarms]
+    names = [wording.subject(alarm.suspects[0]) for alarm in alarms]
     records = [alarm.record for alarm in alarms]
     axes.scatter(records, names, color=_ORANGE)
     axes.hlines(names, [alarm.changepoint for alarm in alarms], records, color=_ORANGE)
@@ -58,22 +61,25 @@ def _draw_alarms(axes: "Axes", alarms: Sequence[Alarm]) -> None:
     axes.set_title(f"{what}. For the curves, use detect(..., trace=True)", loc="left", size=10)
 
 
-def _draw_statistic(axes: "Axes", trace: Trace, alarms: Sequence[Alarm]) -> None:
+def _draw_statistic(axes: "Axes", trace: "Trace", alarms: Sequence[Alarm]) -> None:
     # Far below 0 it says nothing more, and would flatten the climb.
     levels = np.array([max(point.log_statistic, -5) for point in trace.items])
-    records = np.array([point.record for point in trace.items], float)
+    records = trace.axis(np.array([point.record for point in trace.items], float))
     restarts = np.flatnonzero(levels >= trace.log_threshold) + 1
     axes.plot(*(np.insert(each, restarts, np.nan) for each in (records, levels)), color=_BLUE, lw=1)
     axes.axhline(trace.log_threshold, color="0.3", ls="--", lw=1, label="threshold")
     if alarms:
-        at = [alarm.record for alarm in alarms], [alarm.log_statistic for alarm in alarms]
+        at = (
+            trace.axis([alarm.record for alarm in alarms]),
+            [alarm.log_statistic for alarm in alarms],
+        )
         axes.plot(*at, "o", color=_ORANGE, ms=4, label="alarm")
     _shade_firing(axes, trace, alarms)
     axes.set_ylabel("log statistic")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
 
 
-def _shade_firing(axes: "Axes", trace: Trace, alarms: Sequence[Alarm]) -> None:
+def _shade_firing(axes: "Axes", trace: "Trace", alarms: Sequence[Alarm]) -> None:
     """The statistic is only the evidence for a new alarm, so alone it would look healthy."""
     spans: list[list[int]] = []
     for alarm in (each for each in alarms if each.tracked):
@@ -82,14 +88,18 @@ def _shade_firing(axes: "Axes", trace: Trace, alarms: Sequence[Alarm]) -> None:
             spans[-1][1] = max(spans[-1][1], end)
         else:
             spans.append([alarm.record, end])
-    for number, (start, end) in enumerate(spans):
+    for number, (start, end) in enumerate(map(trace.axis, spans)):
         axes.axvspan(start, end, color=_ORANGE, alpha=0.1, lw=0, label=None if number else "firing")
 
 
 def _draw_observable(
-    axes: "Axes", trace: Trace, observable: WatchedObservable, alarms: Sequence[Alarm]
+    axes: "Axes", trace: "Trace", observable: WatchedObservable, alarms: Sequence[Alarm]
 ) -> None:
     name = observable.name
+
+    def shown(value: float) -> float:
+        return 50 * (1 - value) if observable.is_detector else value
+
     own = [alarm for alarm in alarms if alarm.suspects[0].observable == name]
     if points := [point for point in trace.items if name in point.estimates]:
         records, rounds = np.array([(point.record, point.rounds) for point in points]).T
@@ -104,22 +114,23 @@ def _draw_observable(
         )
         # No line crosses a holdoff, in which nothing was read.
         gaps = np.flatnonzero(np.diff(middles) > 2.5 * np.ptp(records) / _WINDOWS) + 1
-        curve = middles, list(map(observable.clipped, values))
+        curve = trace.axis(middles), [shown(observable.clipped(each)) for each in values]
         axes.plot(*(np.insert(each, gaps, np.nan) for each in curve), ".-", color=_BLUE, lw=1)
     # A quick alarm leaves too few records after the change to show in the curve.
-    suspected = [(alarm.record, alarm.suspects[0].estimate) for alarm in own]
+    suspected = [(trace.axis(each.record), shown(each.suspects[0].estimate)) for each in own]
     if suspected:
         axes.plot(*zip(*suspected, strict=True), "o", color=_ORANGE, ms=4)
     _shade_firing(axes, trace, own)
-    bounds = [bound for bound in (observable.min, observable.max) if bound is not None]
+    ends = [None if end is None else shown(end) for end in (observable.min, observable.max)]
+    bottom, top = ends[::-1] if observable.is_detector else ends
+    bounds = [end for end in ends if end is not None]
     for bound in bounds:
         axes.axhline(bound, color=_GREEN, lw=1)
     low, high = axes.get_ylim()
-    healthy = (
-        low if observable.min is None else observable.min,
-        high if observable.max is None else observable.max,
-    )
     if bounds:
+        healthy = low if bottom is None else bottom, high if top is None else top
         axes.axhspan(*healthy, color=_GREEN, alpha=0.12, lw=0)
-    axes.set_ylim(low, high)
-    axes.set_title(name, loc="left", size=10)
+    axes.set(ylim=(low, high), ylabel="rate (%)" * observable.is_detector)
+    axes.set_title(
+        wording.title(name, observable.place, observable.is_detector), loc="left", size=10
+    )

@@ -7,6 +7,8 @@ from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.reports import WatchedObservable
 from escd_core.monitor.status import summaries
 from escd_core.monitor.trace import Point, Tracer
+from escd_shared.records import Records
+from escd_shared.times import Times
 
 _MOST_STRIDES = 400
 
@@ -19,9 +21,14 @@ class WholeTrace(Tracer):
         self._monitor, self._start = monitor, monitor.cursor
         self.stride = 1
         self.points: list[Point] = []
+        self._first = 0
+        self._times: list[Times | None] = []
 
-    def reach(self, stop: int) -> None:
-        """Make room for the records up to `stop`. An alarm's point stays at its record."""
+    def reach(self, first_index: int, records: Records) -> None:
+        """Make room for the next records. An alarm's point stays at its record."""
+        stop = first_index + len(records)
+        self._first = self._first if self._times else first_index
+        self._times.append(records.times)
         while stop - self._start >= _MOST_STRIDES * self.stride * self._shots:
             self.stride *= 2
             merged = self.points[:1]
@@ -38,7 +45,10 @@ class WholeTrace(Tracer):
         watched = [index for index, each in enumerate(fields) if not each["left_out"]]
         points = (replace(each, means=each.means[watched]) for each in self.points + self.cut())
         shown = [WatchedObservable(**fields[index]) for index in watched]
-        return Trace.of(points, shown, self._monitor.log_threshold)
+        trace = Trace.of(points, shown, self._monitor.log_threshold)
+        if times := Times.joined(self._times):
+            trace.set_times(times, self._first)
+        return trace
 
     def _strides_before(self, point: Point) -> int:
         return (point.record - self._start) // (self.stride * self._shots)

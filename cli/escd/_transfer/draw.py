@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from escd_shared.arrays import Bytes
-from escd_shared.counts import circuit_shots
+from escd_shared.counts import counted_circuits
 from escd_shared.errors import InputError, excerpt
+from escd_shared.jobs import Job, shuffled
 from escd_shared.records import Records, Shape
 from escd_shared.shots import basis_table, bit_table
 
@@ -85,9 +86,10 @@ class Draw:
                 )
             if len(bits) != rounds:
                 raise InputError(f"{wanted}, but there are {len(bits)} sets of counts", "bits")
-            _, totals, bits = circuit_shots(zip(self.labels, bits, strict=True))
-            if totals != [shots] * rounds:
+            circuits = counted_circuits(zip(self.labels, bits, strict=True))
+            if any(len(each.bits) != shots for each in circuits):
                 raise InputError(f"{wanted}, but the counts have other totals", "bits")
+            bits = [each.bits for each in shuffled([Job("", circuits)])[0].circuits]
         try:
             bits = np.asarray(bits)
         except ValueError:

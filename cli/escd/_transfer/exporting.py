@@ -72,4 +72,5 @@ def export(
             parts = (replace(batches.decode(each), chosen=chosen) for each in reported(stored))
             pennylane_arrays.write(file, parts, shape, len(wanted))
         else:
-            escd_export.write(file, reported(stored), stream, wanted.start, wanted.stop)
+            layout = batches.decode_layout(stream)
+            escd_export.write(file, reported(stored), stream, wanted.start, wanted.stop, layout)

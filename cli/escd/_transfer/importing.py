@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import closing
+from typing import Any
 
 import grpc
 import numpy as np
@@ -37,7 +38,8 @@ def append_missing(
             )
         if _holds_already(archive, found.stream, staged):
             return 0
-    options = {"allow_nonrandom": allow_nonrandom, "chosen_settings": staged.chosen}
+    options: dict[str, Any] = {"allow_nonrandom": allow_nonrandom, "chosen_settings": staged.chosen}
+    options |= staged.layout.known()
     stored = added = 0
     try:
         for counts in append_job(archive, name, staged.job_id, staged.pieces, **options):

@@ -4,6 +4,7 @@ What is sent is then what was checked, even if the file changes meanwhile.
 """
 
 import hashlib
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import BinaryIO
@@ -12,7 +13,10 @@ from escd._record_files import escd_export
 from escd._record_files.piece import Piece
 from escd._record_files.record_file import RecordFile
 from escd_shared import batch as batches
+from escd_shared.layout import Layout
 from escd_shared.stubs import archive_pb2 as pb
+
+_BATCHES_OF_A_SIZE, _LONG_STRETCH = 200, 500
 
 
 class Staged:
@@ -22,8 +26,11 @@ class Staged:
         # Hashed apart, so that the digest depends on neither the format nor the batching.
         settings, outcomes = hashlib.sha256(), hashlib.sha256()
         count, self.chosen = 0, False
-        for piece in file.pieces():
+        for piece in _cut_by_time(file.pieces()):
             records = piece.records
+            self.layout: Layout = (
+                self.layout.followed_by(records.layout) if count else records.layout
+            )
             little = records.settings.dtype.newbyteorder("<")
             settings.update(records.settings.astype(little, copy=False).tobytes())
             outcomes.update(records.outcomes.tobytes())
@@ -46,17 +53,33 @@ class Staged:
             batch = pb.Batch.FromString(escd_export.read_frame(self._spool))
             end += batch.count
             if end > skip:
-                records = batches.decode(batch)[max(skip - batch.first_index, 0) :]
-                times = batch.started_at, batch.ended_at
-                yield Piece(records, end / self.count, None, *times, batch.backend)
+                piece = escd_export.piece_of(batch, end / self.count)
+                yield replace(piece, records=piece.records[max(skip - batch.first_index, 0) :])
+
+
+def _cut_by_time(pieces: Iterator[Piece]) -> Iterator[Piece]:
+    """A batch has one span of time. Short stretches share a batch, the more so in a long file."""
+    done = 0
+    for piece in pieces:
+        records, start = piece.records, 0
+        shots = records.shape.shots_per_setting
+        ends = records.times.ends if records.times and records.times.dated else [len(records)]
+        while start < len(records):
+            least = min(done // _BATCHES_OF_A_SIZE + 1, _LONG_STRETCH)
+            stop = int(ends[min(bisect_left(ends, start + least), len(ends) - 1)])
+            stop += -stop % shots
+            yield replace(piece, records=records[start:stop])
+            start, done = stop, done + stop - start
 
 
 def batch_of(piece: Piece, first_index: int, job_id: str = "") -> pb.Batch:
+    times = piece.records.times
+    started_at, ended_at = map(int, times.span) if times and times.dated else (0, 0)
     return batches.encode(
         piece.records,
         first_index,
-        started_at=piece.started_at,
-        ended_at=piece.ended_at,
+        started_at=started_at,
+        ended_at=ended_at,
         backend=piece.backend,
         job_id=job_id,
     )

@@ -22,6 +22,11 @@ class Estimate:
     """For a purity above 0: the Rényi-2 entropy, −log₂ of it, in bits."""
 
     renyi2_stderr: float | None = None
+    place: str | None = None
+    """Such as "circuit 1, qubit 0", where the records' layout says more than qubits' numbers."""
+
+    rate: float | None = None
+    """For a detector: the share of shots with an event. Its standard error is half of `stderr`."""
 
     def with_warning(self, warning: str | None) -> "Estimate":
         return replace(self, warning="; ".join(filter(None, [self.warning, warning])) or None)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from escd_core.means.coverage import ENOUGH_MATCHES
+from escd_core.means.coverage import ENOUGH_MATCHES, few_circuits
 from escd_core.means.estimate import Estimate
 from escd_core.means.moments import add_matches
 from escd_core.measurement.matches import Terms
@@ -40,10 +40,24 @@ class MatchedMeans:
         self._rounds = 0
         groups = _GROUPS if len(self._terms.sums) <= _MANY_TERMS else _FEWER_GROUPS
         self._moments = np.zeros((len(self._terms.sums), groups, 3))
+        self._circuits = 0
+        self._by_circuit: Floats | None = None
+        """As the moments, once the records have had the boundary of a circuit or a job."""
 
     def add(self, records: Records) -> None:
-        rounds = range(records.rounds)
-        add_matches(self._terms, Snapshots(records), rounds, self._moments, self._rounds)
+        groups, rounds = self._moments.shape[1], np.arange(records.rounds)
+        tallies = [(self._moments, ((self._rounds + rounds) % groups).astype(np.int32))]
+        starts = np.zeros(0, np.int64) if records.boundaries is None else records.boundaries
+        if self._by_circuit is None and len(starts):
+            self._by_circuit = np.zeros_like(self._moments)
+            self._by_circuit[:, 0] = self._moments.sum(axis=1)
+            self._circuits = int(self._rounds + starts[0] > 0)
+        if self._by_circuit is not None:
+            begun = np.searchsorted(starts, rounds * self._shape.shots_per_setting, side="right")
+            own = (self._circuits - 1 + begun) % groups
+            tallies.append((self._by_circuit, own.astype(np.int32)))
+            self._circuits += len(starts)
+        add_matches(self._terms, Snapshots(records), range(records.rounds), *tallies)
         self._rounds += records.rounds
 
     def estimates(self) -> list[Estimate]:
@@ -68,7 +82,7 @@ class MatchedMeans:
         else:
             least = np.where(few, binomial, 8 * (sizes / (shots + 4)) ** 2)
             variance = _jackknife(totals, counts, means) + least.sum()
-        stderr, warning = math.sqrt(variance), None
+        stderr, warning = self._allowing_for_wander(terms, sizes, means, variance)
         # Terms that were seldom matched can all err the same way.
         if sizes[rounds == 0].sum() > stderr / 2:
             what = "this observable" if not rounds.any() else "some of its terms, which count as 0"
@@ -80,6 +94,24 @@ class MatchedMeans:
             )
         mean = observable.operator.constant + float(np.clip(means.sum(), *observable.possible))
         return Estimate(observable.name, mean, stderr, self._rounds, warning, "matched")
+
+    def _allowing_for_wander(
+        self, terms: Integers, sizes: Floats, means: Floats, variance: float
+    ) -> tuple[float, str | None]:
+        """The standard error and a warning, given that a device wanders from circuit to circuit."""
+        if self._by_circuit is not None and self._circuits > 1:
+            counts, totals, _ = self._by_circuit[terms].transpose(2, 0, 1)
+            variance, circuits = max(variance, _jackknife(totals, counts, means)), self._circuits
+        elif self._shape.shots_per_setting > 1:
+            counts, circuits = self._moments[terms, :, 0], self._rounds
+        else:
+            return math.sqrt(variance), None
+        factor, too_few = few_circuits(sizes, counts, circuits)
+        warning = (
+            "too few circuits or jobs measured it to show how the device wanders between them, "
+            "so the true error may be above the standard error"
+        )
+        return factor * math.sqrt(variance), warning if too_few else None
 
 
 def _jackknife(totals: Floats, counts: Floats, means: Floats) -> float:

@@ -59,8 +59,10 @@ class Means:
 
 
 def _completed(observable: Observable, estimate: Estimate) -> Estimate:
-    """With a calibration's error, and a purity's entropy."""
+    """With its place, a calibration's error, a detector's rate and a purity's entropy."""
     mean, stderr = estimate.mean, estimate.stderr
+    rate = (1 - mean) / 2 if observable.is_detector else None
+    estimate = replace(estimate, place=observable.place, rate=rate)
     if observable.correction is not None:
         size = abs(mean - observable.operator.constant)
         stderr = math.hypot(stderr, observable.correction.stderr_at(size))

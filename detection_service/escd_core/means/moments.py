@@ -27,17 +27,19 @@ def add_series(series: Series, moments: Floats) -> None:
 
 
 def add_matches(
-    terms: Terms, snapshots: Snapshots, rounds: range, moments: Floats, group: int = 0
+    terms: Terms,
+    snapshots: Snapshots,
+    rounds: range,
+    *tallies: tuple[Floats, Rounds | None],
 ) -> None:
-    """`moments` is (terms, groups, 3). Rounds go to the groups in turn, beginning with `group`."""
-    groups = moments.shape[1]
+    """A tally is (terms, groups, 3) moments, and each round's group if there are several."""
     for first in rounds[:: terms.rounds_at_once]:
         found = find_matches(
             terms, snapshots, first, min(first + terms.rounds_at_once, rounds.stop)
         )
-        offset = (group + first - rounds.start) % groups
-        own = (found.rounds + offset) % groups if groups > 1 else _ONE_GROUP
-        _add_up(found.values, found.ends[:-1], found.ends[1:], 1, own, moments)
+        for moments, groups in tallies:
+            own = _ONE_GROUP if groups is None else groups[first:][found.rounds]
+            _add_up(found.values, found.ends[:-1], found.ends[1:], 1, own, moments)
 
 
 @kernel

@@ -39,7 +39,7 @@ class TraceMeans:
         self._begin()
 
     def add(self, snapshots: Snapshots, start: int, stop: int) -> None:
-        add_matches(self._terms, snapshots, range(start, stop), self._moments)
+        add_matches(self._terms, snapshots, range(start, stop), (self._moments, None))
         if estimator := self._estimator:
             for first in range(start, stop, estimator.rounds_at_once):
                 end = min(first + estimator.rounds_at_once, stop)

@@ -3,13 +3,16 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from escd_core import limits
 from escd_core.betting.sides import Side, build_sides, given_ranges, with_margin
+from escd_core.measurement.purity import NotRandomError
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.checkpoint import Checkpoint
 from escd_core.monitor.events import Event, Learned
@@ -24,6 +27,7 @@ from escd_core.observables.readout import corrected
 from escd_core.rules.choice import build_rules
 from escd_core.rules.rule import Options, Rule
 from escd_shared.errors import EscdError, InputError
+from escd_shared.layout import Circuit, Layout
 from escd_shared.records import Records, Shape
 
 _FIRST_BLOCK = 256
@@ -39,8 +43,20 @@ class StreamFacts(BaseModel):
     """If not, a rule that needs no randomness is preferred even where it is slower."""
 
     couplings: tuple[tuple[int, int], ...] = ()
+    physical_qubits: tuple[int, ...] = ()
+    circuits: tuple[Circuit, ...] = ()
+    detectors: bool = False
     each_by_name: bool = False
     """Set for a monitor that began when `each` left out any Pauli whose name was taken."""
+
+    @classmethod
+    def of(cls, layout: Layout, *, random_settings: bool) -> Self:
+        known = replace(layout, readout_flips=None).known()
+        return cls(random_settings=random_settings, **known)
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.physical_qubits, self.couplings, self.circuits, self.detectors)
 
 
 class Monitor:
@@ -64,14 +80,14 @@ class Monitor:
         given = build_observables(
             spec.observables,
             shape.qubits,
-            facts.couplings,
+            facts.layout,
             matrix_qubits=matrix_qubits,
             each_by_name=facts.each_by_name,
         )
         self.observables = corrected(given, spec.readout, shape)
         spec.require_room_for(len(given))
         listed = spec.observables if facts.each_by_name else []
-        self.hidden = hidden_by_name(listed, shape.qubits, facts.couplings)
+        self.hidden = hidden_by_name(listed, shape.qubits, facts.layout)
         """The Paulis that `each` should watch, and does not under `each_by_name`."""
 
         self.ranges = self._given = given_ranges(self.observables, spec.baseline is not None)
@@ -111,10 +127,18 @@ class Monitor:
         self.watching = None
         if sides := self.on_alarm.sides(self.observables, build_sides(self.observables, widened)):
             rules = build_rules(self.observables, sides, self.options)
-            self.watching = Watching(self.observables, sides, rules)
+            self.watching = Watching(self.observables, sides, rules, self.learning)
 
     def require_a_side(self) -> None:
         if not (self.watching or self.is_learning):
+            needy = self.learning and any(r.needs_random_settings for r in self.learning.rules)
+            if needy and not self.facts.random_settings:
+                raise NotRandomError(
+                    "it left nothing to watch, and a longer one may not help: a range for an "
+                    "observable with several bases can be learned only from random settings. "
+                    "Watch the terms of each basis as an observable of their own",
+                    "baseline",
+                )
             raise InputError(
                 "it left nothing to watch: no observable was measured well enough for a state to "
                 "leave its range. Use a longer one, or a smaller tolerance",

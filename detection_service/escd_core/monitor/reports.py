@@ -18,6 +18,8 @@ class WatchedObservable(BaseModel):
     max: float | None
     weight: float
     qubits: list[int] = Field([], description="Those that it acts on.")
+    place: str | None = Field(None, description='Such as "circuit 1, qubit 0", if that says more.')
+    is_detector: bool = Field(False, description="Then a value v is the rate (1 − v)/2 of events.")
     lowest: float | None = Field(None, description="No state's value is below this.")
     highest: float | None = None
     tolerance: float | None = Field(None, description="If set, `min` and `max` are learned.")

@@ -52,7 +52,7 @@ class BaselineSpec(Spec):
         if self.records is not None:
             return range(origin // shots, origin // shots - -self.records // shots)
         if not isinstance(self.start, int) or not isinstance(self.stop, int):
-            raise InputError("only a verifier knows the records' times; give indices", "baseline")
+            raise InputError("only a verifier knows where a time falls; give indices", "baseline")
         if not (rounds := range(-(-self.start // shots), self.stop // shots)):
             raise InputError(f"it holds no whole round of {shots} records", "baseline")
         return rounds

@@ -1,5 +1,6 @@
 """The evidence against a monitor's sides under all its rules, and the one way that it advances."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from escd_core.betting.betting import Outcome
 from escd_core.betting.sides import ROUNDING, Side
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.alarm import Suspect
+from escd_core.monitor.learning import Learning
 from escd_core.observables.observable import Observable
 from escd_core.rules.rule import Rule
 from escd_shared.arrays import Floats, Integers
@@ -37,8 +39,13 @@ class _Trial(NamedTuple):
 
 class Watching:
     def __init__(
-        self, observables: Sequence[Observable], sides: Sequence[Side], rules: Sequence[Rule]
+        self,
+        observables: Sequence[Observable],
+        sides: Sequence[Side],
+        rules: Sequence[Rule],
+        baseline: Learning | None = None,
     ) -> None:
+        self._baseline = baseline
         self.observables, self.sides, self.rules = observables, sides, rules
         self.options = rules[0].options
         self.threshold, self.step = 1 / self.options.alpha, max(rule.step for rule in rules)
@@ -145,6 +152,8 @@ class Watching:
         # The paper's estimator is reported as it is, though it can leave the spectrum.
         if self.options.evidence == "auto":
             mean = float(np.clip(mean, *observable.possible))
+        learned = self._baseline.learned if self._baseline else None
+        before = math.nan if learned is None else float(learned[self.owners[side], 0])
         return Suspect(
             observable=observable.name,
             side=self.sides[side].end,
@@ -152,6 +161,10 @@ class Watching:
             estimate=observable.operator.constant + mean,
             changepoint=self.record_at(block, change.rounds_before),
             qubits=sorted(observable.operator.qubits),
+            place=observable.place,
+            is_detector=observable.is_detector,
+            baseline=None if math.isnan(before) else observable.operator.constant + before,
+            biased=rule.needs_random_settings and not self.options.random_settings,
         )
 
     def measured(self) -> NDArray[np.bool_]:

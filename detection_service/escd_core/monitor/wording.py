@@ -1,11 +1,39 @@
 """Alarms in words, for results, commands and chat messages."""
 
+from datetime import UTC
+
 from escd_core.monitor.alarm import Alarm, Cause, Suspect
 
 
+def title(name: str, place: str | None, is_detector: bool = False) -> str:
+    """An observable in the terms of its records' layout."""
+    if place is None:
+        return name
+    return place if is_detector and name == f"Z{place[1:]}" else f"{name} ({place})"
+
+
+def subject(suspect: Suspect) -> str:
+    return title(suspect.observable, suspect.place, suspect.is_detector)
+
+
+def rate(value: float) -> str:
+    """Of a detector's events, from its value of Z."""
+    percent = min(max(50 * (1 - value), 0), 100)
+    return f"{percent:.1f}%" if percent >= 1 else f"{percent:.2g}%"
+
+
+def value(suspect: Suspect, digits: int) -> str:
+    return rate(suspect.estimate) if suspect.is_detector else f"{suspect.estimate:.{digits}g}"
+
+
 def finding(suspect: Suspect) -> str:
+    if suspect.is_detector and not suspect.biased:
+        verb = "rose" if suspect.side == "min" else "fell"
+        before = "" if suspect.baseline is None else f" from {rate(suspect.baseline)}"
+        return f"{subject(suspect)} {verb}{before} to {rate(suspect.estimate)}"
     side = "below its min" if suspect.side == "min" else "above its max"
-    return f"{suspect.observable} seems {side}, at about {suspect.estimate:.4g}"
+    size = "" if suspect.biased else f", at about {value(suspect, 4)}"
+    return f"{subject(suspect)} seems {side}{size}"
 
 
 def finding_since(suspect: Suspect) -> str:
@@ -13,7 +41,7 @@ def finding_since(suspect: Suspect) -> str:
 
 
 def direction(suspect: Suspect) -> str:
-    return "too low" if suspect.side == "min" else "too high"
+    return "too low" if (suspect.side == "min") != suspect.is_detector else "too high"
 
 
 def outcome(cause: Cause | None) -> str:
@@ -34,14 +62,19 @@ def line(alarm: Alarm) -> str:
     others = len(alarm.suspects) - 1
     more = f" (and {others} more suspect{'s' * (others > 1)})" * bool(others)
     ending = f"; {state(alarm)}" * alarm.tracked
-    return f"Alarm at record {alarm.record}: {finding_since(alarm.suspects[0])}{more}{ending}"
+    return f"{_head(alarm)}: {finding_since(alarm.suspects[0])}{more}{ending}"
+
+
+def _head(alarm: Alarm) -> str:
+    when = alarm.measured_at and f" ({alarm.measured_at.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC)"
+    return f"Alarm at record {alarm.record}{when or ''}"
 
 
 def lines(alarm: Alarm, suspects: int) -> list[str]:
     """As `line`, but an alarm that is not tracked gets one for each of its first suspects."""
     if alarm.tracked:
         return [f"{line(alarm)}."]
-    head = f"Alarm at record {alarm.record}; the change began near record {alarm.changepoint}."
+    head = f"{_head(alarm)}; the change began near record {alarm.changepoint}."
     shown = alarm.suspects[:suspects]
     return [head, *(f"  {finding_since(s)}, with {s.share:.0%} of the evidence" for s in shown)]
 
@@ -56,6 +89,6 @@ def news(alarm: Alarm, *, resolution: bool) -> str:
         word, how = "RESOLVED", f"is {outcome('recovery')}"
         if alarm.resolved_by != "recovery":
             word, how = "ENDED", f"was {outcome(None)} at the {alarm.resolved_by}"
-        what = f"{first.observable} {how}; it fired at record {alarm.record}"
+        what = f"{subject(first)} {how}; it fired at record {alarm.record}"
         text = f"{word} {place} {alarm.resolved_record}: {what}"
     return text + " (replayed)" * alarm.replayed

@@ -1,19 +1,18 @@
 """`each: qubit` and `each: edge`, written out as one Pauli observable each."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise, product
+from itertools import product
 
 from escd_core import limits
 from escd_core.observables.paulis import parse_label
 from escd_core.observables.register import Register
 from escd_core.observables.spec import ObservableSpec
 from escd_shared.errors import InputError
-
-Edges = Sequence[tuple[int, int]]
+from escd_shared.layout import Layout
 
 
 def expanded(
-    specs: Sequence[ObservableSpec], qubits: int, couplings: Edges, by_name: bool = False
+    specs: Sequence[ObservableSpec], qubits: int, layout: Layout, by_name: bool = False
 ) -> Iterator[tuple[int, ObservableSpec]]:
     """With the index of the entry that each came from.
 
@@ -26,7 +25,7 @@ def expanded(
     count = 0
     for index, spec in enumerate(specs):
         try:
-            labels = [] if spec.each is None else _labels(spec, qubits, couplings)
+            labels = [] if spec.each is None else _labels(spec, qubits, layout)
         except InputError as error:
             raise error.within(f"observables[{index}]") from None
         labels = [label for label in labels if label not in named]
@@ -44,14 +43,10 @@ def expanded(
             yield index, spec.model_copy(update=single)
 
 
-def hidden_by_name(specs: Sequence[ObservableSpec], qubits: int, couplings: Edges) -> list[str]:
+def hidden_by_name(specs: Sequence[ObservableSpec], qubits: int, layout: Layout) -> list[str]:
     """The Paulis that `by_name` leaves to an entry which is another operator."""
     wanted, got = (
-        {
-            spec.label
-            for index, spec in expanded(specs, qubits, couplings, flag)
-            if specs[index].each
-        }
+        {spec.label for index, spec in expanded(specs, qubits, layout, flag) if specs[index].each}
         for flag in (False, True)
     )
     return sorted(wanted - got)
@@ -67,15 +62,15 @@ def _stands_for(spec: ObservableSpec, qubits: int) -> str | None:
     return label if sign > 0 and spec.name in (None, label) else None
 
 
-def _labels(spec: ObservableSpec, qubits: int, couplings: Edges) -> list[str]:
-    chosen = Register.of(spec, qubits).qubits
+def _labels(spec: ObservableSpec, qubits: int, layout: Layout) -> list[str]:
+    chosen, letters = Register.of(spec, qubits).qubits, "Z" if layout.detectors else "XYZ"
     if spec.each == "qubit":
-        return [f"{letter}{qubit}" for qubit in chosen for letter in "XYZ"]
+        return [f"{letter}{qubit}" for qubit in chosen for letter in letters]
     for a, b in spec.edges or ():
         if a == b or max(a, b) >= qubits:
             raise InputError(f"[{a}, {b}] must be two of the qubits 0 to {qubits - 1}", "edges")
-    among, known = set(chosen), spec.edges or couplings or pairwise(range(qubits))
+    among, known = set(chosen), spec.edges or layout.neighbours(qubits)
     edges = dict.fromkeys((min(edge), max(edge)) for edge in known if among.issuperset(edge))
     if not edges:
         raise InputError("no edge joins two of its qubits; give `edges`, or leave this entry out")
-    return [f"{p}{a} {q}{b}" for a, b in edges for p, q in product("XYZ", repeat=2)]
+    return [f"{p}{a} {q}{b}" for a, b in edges for p, q in product(letters, repeat=2)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from escd_core import limits
 from escd_core.observables import dense, openfermion, pauli_table, paulis, stabilizers
-from escd_core.observables.each import Edges, expanded
+from escd_core.observables.each import expanded
 from escd_core.observables.expansion import as_pauli_sum, as_stabilizer_state
 from escd_core.observables.grouping import range_by_groups
 from escd_core.observables.operators import Matrix, Operator, PauliSum, Purity, StabilizerState
@@ -17,6 +17,7 @@ from escd_core.observables.register import Register
 from escd_core.observables.spec import ObservableSpec
 from escd_shared.ensembles import local
 from escd_shared.errors import InputError, excerpt
+from escd_shared.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,9 @@ class Correction:
     stderr: float
     proportional: bool
     """If so, as for one Pauli, those two are shares of its traceless value."""
+
+    lopsided: bool = False
+    """The records then need not look like those of any state."""
 
     def margin_at(self, size: float) -> float:
         return self.margin * (size if self.proportional else 1)
@@ -52,6 +56,12 @@ class Observable:
     field: str
     """Where users wrote it, for errors."""
 
+    place: str | None = None
+    """Its qubits as the records' layout names them, if that says more than their numbers."""
+
+    is_detector: bool = False
+    """It is Z on one detector, of which users think as a rate."""
+
     correction: Correction | None = None
 
     @cached_property
@@ -59,7 +69,10 @@ class Observable:
         """Bounds on the eigenvalues of the traceless part: exact, but for large Pauli sums."""
         operator = self.operator
         if isinstance(operator, PauliSum):
-            return range_by_groups(operator, pauli_table.eigenvalues, lambda _: 1)
+            low, high = range_by_groups(operator, pauli_table.eigenvalues, lambda _: 1)
+            if self.correction and self.correction.lopsided:
+                return min(low, self.possible[0]), max(high, self.possible[1])
+            return low, high
         if isinstance(operator, Matrix):
             values = np.linalg.eigvalsh(operator.entries) - operator.constant
             return float(values[0]), float(values[-1])
@@ -87,6 +100,8 @@ class Observable:
             key: getattr(self, key) for key in ("name", "form", "min", "max", "tolerance", "weight")
         }
         lowest, highest = (self.operator.constant + end for end in self.possible)
+        shown |= {"place": self.place} if self.place else {}
+        shown |= {"is_detector": True} if self.is_detector else {}
         return shown | {
             "qubits": sorted(self.operator.qubits),
             "lowest": lowest,
@@ -97,14 +112,14 @@ class Observable:
 def build_observables(
     specs: Sequence[ObservableSpec],
     qubits: int,
-    couplings: Edges = (),
+    layout: Layout = Layout(),
     *,
     matrix_qubits: int = limits.DENSE_QUBITS,
     each_by_name: bool = False,
 ) -> list[Observable]:
     """Parse and check `specs` for a stream of `qubits` qubits."""
     observables: list[Observable] = []
-    listed = list(expanded(specs, qubits, couplings, each_by_name))
+    listed = list(expanded(specs, qubits, layout, each_by_name))
     taken = {spec.name for _, spec in listed}
     names: set[str] = set()
     size = (0, 0, 0)
@@ -124,8 +139,20 @@ def build_observables(
         names.add(name)
         limits_and_weight = spec.min, spec.max, spec.tolerance, spec.weight
         field = f"observables[{index}]"
-        observables.append(Observable(name, operator, spec.form, *limits_and_weight, field))
+        place, detector = (
+            layout.place(sorted(operator.qubits)),
+            layout.detectors and _is_z(operator),
+        )
+        observables.append(
+            Observable(name, operator, spec.form, *limits_and_weight, field, place, detector)
+        )
     return observables
+
+
+def _is_z(operator: Operator) -> bool:
+    if not isinstance(operator, PauliSum) or operator.constant or len(operator.qubits) != 1:
+        return False
+    return operator.terms == {(3 * min(operator.qubits) + local.Z,): 1}
 
 
 def fewest_qubits(specs: Sequence[ObservableSpec]) -> int:

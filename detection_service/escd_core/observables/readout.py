@@ -2,9 +2,12 @@
 
 Under random flips, a qubit that errs with the chance p scales every Pauli on it by f = 1 − 2p. So a
 value before readout is that of the same operator, with each coefficient divided by ∏ f, after it.
+Without flips it turns a Pauli P into f·P + b, where b is the chance of 1→0 less that of 0→1. So
+each factor P of the operator becomes (P − b)/f.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
+from escd_core import limits
 from escd_core.observables.observable import Correction, Observable
-from escd_core.observables.operators import PauliSum, Purity
+from escd_core.observables.operators import PauliSum, Purity, Term
 from escd_core.observables.readout_spec import ReadoutSpec
 from escd_shared.arrays import Floats
 from escd_shared.errors import InputError
@@ -27,6 +31,8 @@ class _Scales(NamedTuple):
     least: Floats
     most: Floats
     stderr: Floats
+    shift: Floats
+    """b, which flips make 0."""
 
 
 def corrected(
@@ -56,7 +62,9 @@ def corrected(
                 "which leaves nothing to correct. A calibration must prepare |0…0>, and be long",
                 "readout",
             )
-    return [_corrected(each, scales) for each in observables]
+    with np.errstate(all="ignore"):
+        relative = np.array([scales.least, scales.most, scales.stderr]) / scales.best
+    return [_corrected(each, scales, relative) for each in observables]
 
 
 def _given(readout: ReadoutSpec, qubits: int) -> _Scales:
@@ -66,8 +74,9 @@ def _given(readout: ReadoutSpec, qubits: int) -> _Scales:
         raise InputError(
             f"give a rate for each of the qubits 0 to {qubits - 1}, or a map", "readout"
         )
-    best = np.array([1 - 2 * np.mean(rates.get(qubit, np.nan)) for qubit in range(qubits)])
-    return _Scales(best, best, best, np.zeros(qubits))
+    pairs = np.array([np.broadcast_to(rates.get(qubit, np.nan), 2) for qubit in range(qubits)])
+    best, zeros = 1 - 2 * pairs.mean(axis=1), np.zeros(qubits)
+    return _Scales(best, best, best, zeros, zeros if readout.flips else pairs[:, 1] - pairs[:, 0])
 
 
 def _calibrated(readout: ReadoutSpec, shape: Shape, used: Sequence[int]) -> _Scales:
@@ -91,13 +100,14 @@ def _calibrated(readout: ReadoutSpec, shape: Shape, used: Sequence[int]) -> _Sca
     )
     smoothed = (ones + 1) / (shots + 2)
     stderr = 2 * np.sqrt(smoothed * (1 - smoothed) / shots)
-    return _Scales(1 - 2 * ones / shots, 2 * high - 1, 1 - 2 * low, stderr)
+    return _Scales(1 - 2 * ones / shots, 2 * high - 1, 1 - 2 * low, stderr, np.zeros(len(shots)))
 
 
-def _corrected(observable: Observable, scales: _Scales) -> Observable:
+def _corrected(observable: Observable, scales: _Scales, relative_scales: Floats) -> Observable:
     operator = observable.operator
-    with np.errstate(all="ignore"):
-        below, above, relative = np.array(scales[1:]) / scales.best
+    below, above, relative = relative_scales
+    if scales.shift[list(operator.qubits)].any():
+        return _without_flips(observable, scales)
 
     def deviation(qubits: list[int], power: int = 1) -> float:
         """How far a Pauli's true scale may be from the one used, as a share of it."""
@@ -125,3 +135,27 @@ def _corrected(observable: Observable, scales: _Scales) -> Observable:
         observable.spectrum, margin, float(np.linalg.norm(sensitivity)), proportional
     )
     return replace(observable, operator=PauliSum(whole.constant, terms), correction=correction)
+
+
+def _without_flips(observable: Observable, scales: _Scales) -> Observable:
+    whole = None if isinstance(observable.operator, Purity) else observable.pauli_sum
+    if whole is None or sum(2 ** len(term) for term in whole.terms) > limits.TERMS:
+        raise InputError(
+            "without readout flips, lopsided readout cannot be corrected in a purity, or in "
+            "terms as many or as heavy as these; measure with `readout_flips`",
+            f"{observable.field}.{observable.form}",
+        )
+    total: dict[Term, float] = defaultdict(float)
+    for term, coefficient in whole.terms.items():
+        parts: dict[Term, float] = {(): coefficient}
+        for factor in term:
+            f, b = float(scales.best[factor // 3]), float(scales.shift[factor // 3])
+            kept = {(*part, factor): size / f for part, size in parts.items()}
+            parts = kept | {part: -b * size / f for part, size in parts.items() if b}
+        for part, size in parts.items():
+            total[part] += size
+    shift = total.pop((), 0.0)
+    low, high = observable.spectrum
+    correction = Correction((low - shift, high - shift), 0, 0, proportional=False, lopsided=True)
+    operator = PauliSum(whole.constant + shift, {term: c for term, c in total.items() if c})
+    return replace(observable, operator=operator, correction=correction)

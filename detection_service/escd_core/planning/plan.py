@@ -106,7 +106,7 @@ def make_plan(
     for name in ("local", "joint"):
         try:
             shape = Shape(qubits, name, shots)
-            own = facts if name == "local" else StreamFacts(couplings=facts.couplings)
+            own = facts if name == "local" else StreamFacts.of(facts.layout, random_settings=True)
             monitors[name] = Monitor(watched, shape, own, matrix_qubits=matrix_qubits)
         except InputError as error:
             refusals[name] = error

@@ -5,7 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from escd_core.observables.readout_spec import ReadoutSpec, calibration_counts, count_fields
+from escd_core.observables.readout_spec import (
+    NO_FLIPS,
+    ReadoutSpec,
+    calibration_counts,
+    count_fields,
+)
 from escd_shared.errors import InputError
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.runner.ranges import Check, read_range, whole_rounds
@@ -56,13 +61,15 @@ async def counted(
     return readout.model_copy(update=await _counts(verifier, readout, watched, check))
 
 
-def flip_warnings(streams: Iterable[LabStream], stream: str, calibration: str | None) -> list[str]:
+def flip_warnings(
+    streams: Iterable[LabStream], stream: str, calibration: str | None, flips: bool
+) -> list[str]:
+    """`flips` is what the correction takes the streams to have."""
     known = (found.stream for found in streams)
-    names = {
-        each.name for each in known if each.name in (stream, calibration) and not each.readout_flips
-    }
+    names = {s.name for s in known if s.name in (stream, calibration) and s.readout_flips != flips}
     return [
-        f"the stream {name} has no random readout flips, so lopsided readout error shifts its "
-        "values in a way that is not corrected. Use a new stream with `readout_flips`"
+        f"the stream {name} has no random readout flips, so {NO_FLIPS}"
+        if flips
+        else f'the stream {name} has random readout flips, so "flips": false makes its values wrong'
         for name in sorted(names)
     ]

@@ -90,7 +90,8 @@ class Summaries:
                 "reset the monitor"
             )
         if readout := row.options.get("readout"):
-            warnings += flip_warnings(self._streams.values(), row.stream, readout["stream"])
+            streams, flips = self._streams.values(), readout.get("flips", True)
+            warnings += flip_warnings(streams, row.stream, readout["stream"], flips)
         return warnings
 
 

@@ -15,7 +15,7 @@ from escd_core.observables.readout import corrected
 from escd_core.observables.readout_spec import Readout
 from escd_core.observables.spec import ObservableSpecs
 from escd_core.planning.warnings import WRONG_MEAN
-from escd_shared.batch import decode_shape
+from escd_shared.batch import decode_layout, decode_shape
 from escd_shared.stubs import archive_pb2 as pb
 from escd_verifier import limits
 from escd_verifier.errors import LabUnavailableError
@@ -24,7 +24,6 @@ from escd_verifier.rest import bodies, views
 from escd_verifier.rest.context import CurrentVerifier, require_client
 from escd_verifier.rest.queries import Route
 from escd_verifier.runner.labs import LabStream
-from escd_verifier.runner.loading import facts_of
 from escd_verifier.runner.ranges import read_range, whole_rounds
 from escd_verifier.store import stalls
 from escd_verifier.verifier import Verifier
@@ -81,8 +80,8 @@ async def estimate(
     readout = await calibration.counted(verifier, spec.readout, found, check)
 
     def prepare() -> Means:
-        couplings, most = facts_of(stream).couplings, limits.SERVED_MATRIX_QUBITS
-        given = build_observables(spec.observables, shape.qubits, couplings, matrix_qubits=most)
+        layout, most = decode_layout(stream), limits.SERVED_MATRIX_QUBITS
+        given = build_observables(spec.observables, shape.qubits, layout, matrix_qubits=most)
         random = not stream.nonrandom
         matched = spec.method == "matched" or (spec.method is None and not random)
         return Means(corrected(given, readout, shape), shape, matched=matched, random=random)
@@ -96,7 +95,8 @@ async def estimate(
         wrong = f"{stream.nonrandom}. So {WRONG_MEAN.format('this observable')}"
         items = [each.with_warning(wrong) if each.method == "plain" else each for each in items]
     if readout is not None:
-        for warning in calibration.flip_warnings(verifier.labs.streams(), name, readout.stream):
+        known = verifier.labs.streams()
+        for warning in calibration.flip_warnings(known, name, readout.stream, readout.flips):
             items = [each.with_warning(warning) for each in items]
     return views.Estimates(items=items, start=records.start, stop=records.stop)
 
@@ -108,13 +108,13 @@ def shown(verifier: Verifier, streams: list[LabStream]) -> list[views.Stream]:
 
 
 def _stream(found: LabStream, stalled: bool) -> views.Stream:
-    stream = found.stream
+    stream, layout = found.stream, decode_layout(found.stream)
     status = pb.StreamState.Name(stream.state).removeprefix("STREAM_STATE_").lower()
     if found.lab.error:
         status = "unreachable"
     elif stalled and status in ("open", "running"):
         status = "stalled"
-    copied = ("name", "uuid", "first_index", "next_index", "source", "readout_flips")
+    copied = ("name", "uuid", "first_index", "next_index", "source", "readout_flips", "detectors")
     return views.Stream.model_validate(
         {field: getattr(stream, field) for field in copied}
         | vars(decode_shape(stream.shape))
@@ -122,8 +122,9 @@ def _stream(found: LabStream, stalled: bool) -> views.Stream:
             "lab": found.lab.name,
             "status": status,
             "reason": found.lab.error or stream.detail or None,
-            "physical_qubits": list(stream.physical_qubits),
-            "couplings": facts_of(stream).couplings,
+            "physical_qubits": layout.physical_qubits,
+            "couplings": layout.couplings,
+            "circuits": [each._asdict() for each in layout.circuits],
             "nonrandom": stream.nonrandom or None,
             "rate": stream.rate or None,
             "measured_rate": stream.measured_rate or None,

@@ -60,6 +60,11 @@ class Trace(reports.Trace, Page[reports.TracePoint]):
     pass
 
 
+class Circuit(BaseModel):
+    name: str
+    bits: int
+
+
 class Stream(BaseModel):
     name: str
     uuid: str
@@ -82,6 +87,8 @@ class Stream(BaseModel):
     last_record_at: datetime | None
     physical_qubits: list[int] = Field([], description="The device's number for each qubit.")
     couplings: list[tuple[int, ...]] = Field([], description="Pairs of the stream's qubits.")
+    circuits: list[Circuit] = Field([], description="Those that lie side by side in a record.")
+    detectors: bool = Field(False, description="Whether a 1 is a detection event of a code.")
     nonrandom: str | None = Field(
         None, description="Set for good once it has taken settings that were not random."
     )

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from escd_core.monitor.monitor import Monitor, StreamFacts
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.planning.warnings import warnings_for
-from escd_shared.batch import decode_shape
+from escd_shared.batch import decode_layout, decode_shape
 from escd_shared.database import Database
 from escd_shared.errors import EscdError
 from escd_shared.stubs import archive_pb2 as pb
@@ -27,8 +27,7 @@ log = logging.getLogger(__name__)
 
 
 def facts_of(stream: pb.Stream) -> StreamFacts:
-    couplings = tuple((each.a, each.b) for each in stream.couplings)
-    return StreamFacts(random_settings=not stream.nonrandom, couplings=couplings)
+    return StreamFacts.of(decode_layout(stream), random_settings=not stream.nonrandom)
 
 
 def stored_facts(stored: progress.Stored, stream: pb.Stream) -> StreamFacts:

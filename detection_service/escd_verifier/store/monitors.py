@@ -59,7 +59,7 @@ class Description:
         options = spec.model_dump(include={"alpha", "statistic", "betting", "on_alarm", "holdoff"})
         options |= {"evidence": spec.resolved_evidence, "observable_count": len(observables)}
         options["readout"] = spec.readout and spec.readout.model_dump(
-            mode="json", include={"stream"}
+            mode="json", include={"stream", "flips"}
         )
         options["baseline"] = spec.baseline and spec.baseline.model_dump(mode="json")
         return cls(options, [each.summary() for each in observables])

@@ -8,6 +8,7 @@ from urllib.parse import quote
 
 from escd_core.monitor import wording
 from escd_core.monitor.alarm import Alarm
+from escd_shared.layout import Layout
 from escd_verifier.store.digests import Contents, Entry
 
 Qubits = tuple[int, ...]
@@ -33,33 +34,34 @@ class _Side:
 
     def __str__(self) -> str:
         suspect, cause = self.latest.suspects[0], self.latest.resolved_by
-        name = suspect.observable
+        name = wording.subject(suspect) if suspect.is_detector else suspect.observable
         name = name if len(name) <= _NAME_LENGTH else name[: _NAME_LENGTH - 1] + "…"
         if not self.raised:
             return name
         times = "once" if self.raised == 1 else f"{self.raised:,} times"
         name += f" {wording.direction(suspect)}"
         if not self.resolved:
-            return f"{name} (about {suspect.estimate:.3g}{f', {times}' * (self.raised > 1)})"
+            about = [f"about {wording.value(suspect, 3)}"] * (not suspect.biased)
+            return f"{name} ({', '.join(about + [times] * (self.raised > 1 or not about))})"
         return f"{name} ({times}, {wording.outcome(cause)})"
 
 
 class DigestWriter:
-    """`physical_qubits` gives the device's numbers for a stream's uuid, or none if unknown."""
+    """`layout` gives that of the stream with a uuid, as far as it is known."""
 
-    def __init__(self, public_url: str, physical_qubits: Callable[[str], Sequence[int]]) -> None:
-        self._public_url, self._physical_qubits = public_url, physical_qubits
+    def __init__(self, public_url: str, layout: Callable[[str], Layout]) -> None:
+        self._public_url, self._layout = public_url, layout
 
     def __call__(self, contents: Contents) -> str:
         monitor = contents.monitor
-        device = self._physical_qubits(monitor.stream_uuid) if monitor else ()
+        layout = self._layout(monitor.stream_uuid) if monitor else Layout()
         sections = defaultdict(list)
         for side in _sides(contents.entries):
             sections[side.heading].append(side)
         lines = _opening(contents)
         for heading in sorted(sections, key=lambda h: (h != "Fired", h != "Flickered", h)):
-            lines += _section(heading, sections[heading], device)
-        lines.append(f"At {_time(datetime.now(UTC))}, {_present(contents, device)}.")
+            lines += _section(heading, sections[heading], layout)
+        lines.append(f"At {_time(datetime.now(UTC))}, {_present(contents, layout)}.")
         if monitor:
             lines.append(f"{self._public_url}/#monitor={quote(contents.name, safe='')}")
         return "\n".join(lines)
@@ -93,7 +95,7 @@ def _opening(contents: Contents) -> list[str]:
     return lines
 
 
-def _section(heading: str, sides: list[_Side], device: Sequence[int]) -> list[str]:
+def _section(heading: str, sides: list[_Side], layout: Layout) -> list[str]:
     groups = defaultdict(list)
     for side in sides:
         groups[_qubits(side.latest)].append(side)
@@ -102,13 +104,13 @@ def _section(heading: str, sides: list[_Side], device: Sequence[int]) -> list[st
     for qubits in sorted(order[:_LINES], key=lambda each: (len(each), each)):
         most_often = sorted(groups[qubits], key=lambda side: -side.raised)
         shown = _first([str(side) for side in most_often], _OBSERVABLES_IN_A_LINE)
-        lines.append(f"• {_label(qubits, device)}: {shown}")
+        lines.append(f"• {_label(qubits, layout)}: {shown}")
     if rest := order[_LINES:]:
-        lines.append(f"• also {_listed(rest, device)}")
+        lines.append(f"• also {_listed(rest, layout)}")
     return lines
 
 
-def _present(contents: Contents, device: Sequence[int]) -> str:
+def _present(contents: Contents, layout: Layout) -> str:
     monitor = contents.monitor
     if monitor is None:
         return "the monitor no longer exists"
@@ -121,7 +123,7 @@ def _present(contents: Contents, device: Sequence[int]) -> str:
     if not contents.firing:
         return f"nothing is firing{place}"
     groups = list(dict.fromkeys(map(_qubits, contents.firing)))
-    where = _totals(groups) if groups[_GROUPS_IN_A_LIST:] else _listed(groups, device)
+    where = _totals(groups) if groups[_GROUPS_IN_A_LIST:] else _listed(groups, layout)
     verb = "is" if len(contents.firing) == 1 else "are"
     return f"{_count(len(contents.firing), 'alarm')} {verb} firing{place}, on {where}"
 
@@ -130,17 +132,20 @@ def _qubits(alarm: Alarm) -> Qubits:
     return tuple(sorted(alarm.suspects[0].qubits))
 
 
-def _label(qubits: Qubits, device: Sequence[int]) -> str:
+def _label(qubits: Qubits, layout: Layout) -> str:
+    if (layout.circuits or layout.detectors) and (place := layout.place(qubits)):
+        return place
     if not 0 < len(qubits) <= _QUBITS_IN_A_GROUP:
         return _count(len(qubits), "qubit")
     label = {1: "qubit ", 2: "pair "}.get(len(qubits), "qubits ") + "-".join(map(str, qubits))
+    device = layout.physical_qubits
     physical = tuple(device[q] for q in qubits) if qubits[-1] < len(device) else qubits
     return label if physical == qubits else f"{label} (device {'-'.join(map(str, physical))})"
 
 
-def _listed(groups: Sequence[Qubits], device: Sequence[int]) -> str:
+def _listed(groups: Sequence[Qubits], layout: Layout) -> str:
     ordered = sorted(groups, key=lambda each: (len(each), each))
-    return _first([_label(qubits, device) for qubits in ordered], _GROUPS_IN_A_LIST)
+    return _first([_label(qubits, layout) for qubits in ordered], _GROUPS_IN_A_LIST)
 
 
 def _totals(groups: Iterable[Qubits]) -> str:

@@ -38,6 +38,8 @@ class Stream:
     declared_order: bool
     finished: str
     readout_flips: bool
+    circuits: list[list[Any]] | None
+    detectors: bool
 
     @classmethod
     def of(cls, row: sa.Row[*tuple[Any, ...]]) -> Self:
@@ -54,7 +56,7 @@ class Stream:
             connection.execute(_UPDATE, {"stream": self.id, **changes})
         return replace(self, **changes)
 
-    def require_open(self, shape: Shape) -> None:
+    def require_open(self, shape: Shape, circuits: list[list[Any]] | None = None) -> None:
         if self.leased:
             raise belongs_to_source(self.name)
         if self.shape != shape:
@@ -62,6 +64,11 @@ class Stream:
                 StatusCode.FAILED_PRECONDITION,
                 f"the stream {self.name} has {self.shape}, but the batch has {shape}; "
                 "use another stream name",
+            )
+        if circuits and self.circuits and circuits != self.circuits:
+            raise Refusal(
+                StatusCode.FAILED_PRECONDITION,
+                f"the stream {self.name} has other circuits side by side; use another stream name",
             )
 
     def require_kept(self, start: int) -> None:

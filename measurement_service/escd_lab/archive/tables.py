@@ -39,6 +39,9 @@ streams = sa.Table(
     sa.Column("declared_order", sa.Boolean, nullable=False, server_default=sa.false()),
     # Whether every record so far had readout flips.
     sa.Column("readout_flips", sa.Boolean, nullable=False, server_default=sa.false()),
+    # The name and the bits of each circuit that lies side by side; NULL if there is one.
+    sa.Column("circuits", sa.JSON(none_as_null=True)),
+    sa.Column("detectors", sa.Boolean, nullable=False, server_default=sa.false()),
 )
 
 segments = sa.Table(

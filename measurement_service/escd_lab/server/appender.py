@@ -1,9 +1,11 @@
 """Checking, auditing and storing an outside producer's batch."""
 
 import copy
+import json
 import threading
 import time
 from collections.abc import Container
+from dataclasses import replace
 from typing import Any
 
 from grpc import StatusCode
@@ -16,7 +18,7 @@ from escd_shared import batch as batches
 from escd_shared.audit import SettingAudit, cause_of_fault
 from escd_shared.client import NOT_RANDOM
 from escd_shared.errors import InputError
-from escd_shared.layout import checked_couplings, checked_physical_qubits
+from escd_shared.layout import Layout
 from escd_shared.names import checked_stream_name
 from escd_shared.records import Records
 from escd_shared.stubs import archive_pb2 as pb
@@ -49,7 +51,7 @@ class Appender:
         with self._locks[hash(name) % len(self._locks)]:
             stream = self._archive.find(name)
             if stream is not None:
-                stream.require_open(records.shape)
+                stream.require_open(records.shape, properties.get("circuits"))
                 if self._holds(stream, batch.first_index, records):
                     return self._archive.update(name, **properties), True
             require_end(name, batch.first_index, 0 if stream is None else stream.next_index)
@@ -100,11 +102,9 @@ def _properties(request: pb.AppendRequest) -> dict[str, Any]:
     properties: dict[str, Any] = {}
     if request.chosen_settings:
         properties["nonrandom"] = f"the producer chose the settings, first at record {start}"
-    if request.physical_qubits:
-        properties["physical_qubits"] = checked_physical_qubits(request.physical_qubits, qubits)
-    if request.couplings:
-        pairs = ((each.a, each.b) for each in request.couplings)
-        properties["couplings"] = checked_couplings(pairs, qubits)
+    layout = Layout.checked(qubits, **batches.decode_layout(request).known())
+    # As they come back from the database, so that an unchanged one is not written again.
+    properties |= json.loads(json.dumps(replace(layout, readout_flips=None).known()))
     if request.HasField("stall_after"):
         if not 0 <= request.stall_after <= 1e9:
             raise InputError(f"use 0 to 1e9 seconds, not {request.stall_after}", "stall_after")

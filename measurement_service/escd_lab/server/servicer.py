@@ -182,6 +182,8 @@ class Servicer:
             readout_flips=stream.readout_flips,
             physical_qubits=stream.physical_qubits,
             couplings=[pb.Coupling(a=a, b=b) for a, b in stream.couplings or ()],
+            circuits=[pb.Circuit(name=name, bits=bits) for name, bits in stream.circuits or ()],
+            detectors=stream.detectors,
         )
 
 

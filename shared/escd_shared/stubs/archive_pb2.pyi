@@ -118,6 +118,7 @@ class Batch(_message.Message):
     ENDED_AT_FIELD_NUMBER: _builtins.int
     BACKEND_FIELD_NUMBER: _builtins.int
     JOB_ID_FIELD_NUMBER: _builtins.int
+    BOUNDARIES_FIELD_NUMBER: _builtins.int
     first_index: _builtins.int
     """Index of the first record."""
     count: _builtins.int
@@ -145,6 +146,12 @@ class Batch(_message.Message):
     job_id: _builtins.str
     @_builtins.property
     def shape(self) -> Global___Shape: ...
+    @_builtins.property
+    def boundaries(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Where a circuit or a job begins whose shots are not one round: rising record numbers, from 0
+        at this batch's first. Standard errors allow for a device that wanders between them.
+        """
+
     def __init__(
         self,
         *,
@@ -158,10 +165,11 @@ class Batch(_message.Message):
         ended_at: _builtins.int = ...,
         backend: _builtins.str = ...,
         job_id: _builtins.str = ...,
+        boundaries: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["shape", b"shape"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["backend", b"backend", "checksum", b"checksum", "count", b"count", "ended_at", b"ended_at", "first_index", b"first_index", "job_id", b"job_id", "outcomes", b"outcomes", "settings", b"settings", "shape", b"shape", "started_at", b"started_at"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["backend", b"backend", "boundaries", b"boundaries", "checksum", b"checksum", "count", b"count", "ended_at", b"ended_at", "first_index", b"first_index", "job_id", b"job_id", "outcomes", b"outcomes", "settings", b"settings", "shape", b"shape", "started_at", b"started_at"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -192,6 +200,31 @@ class Coupling(_message.Message):
 Global___Coupling: _TypeAlias = Coupling  # noqa: Y015
 
 @_typing.final
+class Circuit(_message.Message):
+    """One of several circuits that lie side by side: a record holds one shot of each, in turn."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    BITS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """1 to 40 printable characters."""
+    bits: _builtins.int
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        bits: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bits", b"bits", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Circuit: _TypeAlias = Circuit  # noqa: Y015
+
+@_typing.final
 class Stream(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -212,6 +245,8 @@ class Stream(_message.Message):
     MEASURED_RATE_FIELD_NUMBER: _builtins.int
     READOUT_FLIPS_FIELD_NUMBER: _builtins.int
     EXPIRING_INDEX_FIELD_NUMBER: _builtins.int
+    CIRCUITS_FIELD_NUMBER: _builtins.int
+    DETECTORS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     uuid: _builtins.str
     """Differs if the archive was replaced and the name used again."""
@@ -243,6 +278,8 @@ class Stream(_message.Message):
     """Records below this are pruned, or are in the last tenth of this server's retention, by age
     or by count. 0 if the server keeps them all.
     """
+    detectors: _builtins.bool
+    """A 1 is a detection event of an error-correcting code."""
     @_builtins.property
     def shape(self) -> Global___Shape: ...
     @_builtins.property
@@ -252,6 +289,10 @@ class Stream(_message.Message):
     @_builtins.property
     def couplings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Coupling]:
         """Sorted. Empty if unknown."""
+
+    @_builtins.property
+    def circuits(self) -> _containers.RepeatedCompositeFieldContainer[Global___Circuit]:
+        """Empty if a record is one circuit's shot. Else their bits add up to the stream's qubits."""
 
     def __init__(
         self,
@@ -273,10 +314,12 @@ class Stream(_message.Message):
         measured_rate: _builtins.float = ...,
         readout_flips: _builtins.bool = ...,
         expiring_index: _builtins.int = ...,
+        circuits: _abc.Iterable[Global___Circuit] | None = ...,
+        detectors: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["shape", b"shape"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["couplings", b"couplings", "detail", b"detail", "expiring_index", b"expiring_index", "first_index", b"first_index", "last_record_at", b"last_record_at", "measured_rate", b"measured_rate", "name", b"name", "next_index", b"next_index", "nonrandom", b"nonrandom", "physical_qubits", b"physical_qubits", "rate", b"rate", "readout_flips", b"readout_flips", "shape", b"shape", "source", b"source", "stall_after", b"stall_after", "state", b"state", "uuid", b"uuid"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["circuits", b"circuits", "couplings", b"couplings", "detail", b"detail", "detectors", b"detectors", "expiring_index", b"expiring_index", "first_index", b"first_index", "last_record_at", b"last_record_at", "measured_rate", b"measured_rate", "name", b"name", "next_index", b"next_index", "nonrandom", b"nonrandom", "physical_qubits", b"physical_qubits", "rate", b"rate", "readout_flips", b"readout_flips", "shape", b"shape", "source", b"source", "stall_after", b"stall_after", "state", b"state", "uuid", b"uuid"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -435,6 +478,8 @@ class AppendRequest(_message.Message):
     COUPLINGS_FIELD_NUMBER: _builtins.int
     STALL_AFTER_FIELD_NUMBER: _builtins.int
     READOUT_FLIPS_FIELD_NUMBER: _builtins.int
+    CIRCUITS_FIELD_NUMBER: _builtins.int
+    DETECTORS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """1 to 100 letters, digits, '.', '_' or '-', starting with a letter or digit."""
     allow_nonrandom: _builtins.bool
@@ -451,6 +496,7 @@ class AppendRequest(_message.Message):
     """The batch had readout flips, as Stream describes them, and they are already undone. A batch
     that is stored without this clears the stream's `readout_flips` for good.
     """
+    detectors: _builtins.bool
     @_builtins.property
     def batch(self) -> Global___Batch:
         """Its first_index is where the producer expects to write."""
@@ -458,12 +504,16 @@ class AppendRequest(_message.Message):
     @_builtins.property
     def physical_qubits(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Each of these that is given replaces the stream's, also if the batch is a duplicate.
-        One different number for each of the stream's qubits.
+        A number for each of the stream's qubits, all different within a circuit.
         """
 
     @_builtins.property
     def couplings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Coupling]:
         """At most 10,000, in any order and either way round."""
+
+    @_builtins.property
+    def circuits(self) -> _containers.RepeatedCompositeFieldContainer[Global___Circuit]:
+        """As in Stream. Once given they stay, and other circuits are refused with FAILED_PRECONDITION."""
 
     def __init__(
         self,
@@ -476,10 +526,12 @@ class AppendRequest(_message.Message):
         couplings: _abc.Iterable[Global___Coupling] | None = ...,
         stall_after: _builtins.float | None = ...,
         readout_flips: _builtins.bool = ...,
+        circuits: _abc.Iterable[Global___Circuit] | None = ...,
+        detectors: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after", "batch", b"batch", "stall_after", b"stall_after"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after", "allow_nonrandom", b"allow_nonrandom", "batch", b"batch", "chosen_settings", b"chosen_settings", "couplings", b"couplings", "name", b"name", "physical_qubits", b"physical_qubits", "readout_flips", b"readout_flips", "stall_after", b"stall_after"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after", "allow_nonrandom", b"allow_nonrandom", "batch", b"batch", "chosen_settings", b"chosen_settings", "circuits", b"circuits", "couplings", b"couplings", "detectors", b"detectors", "name", b"name", "physical_qubits", b"physical_qubits", "readout_flips", b"readout_flips", "stall_after", b"stall_after"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__stall_after: _TypeAlias = _typing.Literal["stall_after"]  # noqa: Y015
     _WhichOneofArgType__stall_after: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after"]  # noqa: Y015

@@ -7,7 +7,11 @@ import numpy as np
 import pandas as pd
 import pennylane as qml
 import pytest
-from povm_toolbox.library import ClassicalShadows, MutuallyUnbiasedBasesMeasurements
+from povm_toolbox.library import (
+    ClassicalShadows,
+    LocallyBiasedClassicalShadows,
+    MutuallyUnbiasedBasesMeasurements,
+)
 from povm_toolbox.sampler import POVMSampler
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
@@ -55,19 +59,19 @@ def test_mitiq():
     check(shadow_quantum_processing(circuit, execute, 60, random_seed=1))
 
 
-def run_povm(povm):
+def run_povm(povm, shots=60):
     circuit = QuantumCircuit(3)
     circuit.x(0)
     circuit.h([1, 2])
     circuit.s(2)
     sampler = POVMSampler(StatevectorSampler(seed=np.random.default_rng(1)))
-    return sampler.run([circuit], shots=60, povm=povm).result()
+    return sampler.run([circuit], shots=shots, povm=povm).result()
 
 
 def test_povm_toolbox():
     result = run_povm(ClassicalShadows(3, seed=1, measurement_twirl=True, shot_repetitions=2))
     assert check(result) == check(result[0])
-    assert check(result).rounds == 60
+    assert (check(result).rounds, check(result).chosen) == (60, False)
 
     def turned(angles):
         return MutuallyUnbiasedBasesMeasurements(3, np.ones(3) / 3, np.array(angles), seed=1)
@@ -75,6 +79,15 @@ def test_povm_toolbox():
     check(run_povm(turned([np.pi / 2, np.pi, 0])))
     with pytest.raises(escd.InputError, match="other axes"):
         escd.read_records(run_povm(turned([0.3, 0, 0])))
+
+
+def test_povm_toolbox_with_a_bias_too_slight_for_the_audit():
+    povm = LocallyBiasedClassicalShadows(3, np.array([0.4, 0.3, 0.3]), seed=1)
+    result = run_povm(povm, shots=150)
+    assert check(result).chosen
+    assert [each.mean for each in escd.estimate(result, ["Z0", "X1 Y2"])] == [-1, 1]
+    with pytest.warns(UserWarning, match="plain mean and its error are wrong"):
+        escd.estimate(result, "Z0", method="plain")
 
 
 def test_dataframes():

@@ -341,7 +341,7 @@ def test_an_early_alarm_is_not_reported_from_a_file_that_goes_bad(tmp_path, monk
     monitor = put(
         tmp_path, json.dumps(MONITOR | {"on_alarm": "stop", "evidence": "shadow"}), "m.json"
     )
-    monkeypatch.setattr("escd._audited._RECORDS_AT_ONCE", 200)
+    monkeypatch.setattr("escd._audited.rounds_at_once", lambda _: 200)
     result = CliRunner().invoke(app, ["detect", str(path), "--monitor", str(monitor), "--json"])
     assert isinstance(result.exception, InputError)
     assert result.stdout == ""

@@ -23,8 +23,9 @@ def calibration(rng, rounds, errors=LOPSIDED):
     return misread(rng, born.product_records(rng, [[0, 0, 1]] * len(errors), rounds), errors)
 
 
+@pytest.mark.parametrize("flips", [True, False])
 @pytest.mark.parametrize("form", ["pauli", "terms", "matrix", "state", "stabilizers"])
-def test_over_all_records_a_corrected_estimate_is_the_true_value(form):
+def test_over_all_records_a_corrected_estimate_is_the_true_value(form, flips):
     from escd_core.measurement.estimator import Estimator
     from escd_core.measurement.snapshots import Snapshots
     from escd_core.monitor.spec import MonitorSpec
@@ -35,9 +36,14 @@ def test_over_all_records_a_corrected_estimate_is_the_true_value(form):
     (spec, matrix), state = random_observable(rng, form, 3), born.random_state(rng, 3)
     records, snapshots = everything("local", 3)
     differ = born.bits_of((np.arange(8)[:, None] ^ np.arange(8)).reshape(-1), 3)
+    if not flips:
+        rates = np.where(
+            born.bits_of(np.arange(8).repeat(8), 3), [0.02, 0.02, 0.3], [0.02, 0.2, 0.3]
+        )
     confusion = np.where(differ, rates, 1 - rates).prod(axis=1).reshape(8, 8)
     weights = (chances(snapshots, state).reshape(27, 8) @ confusion).reshape(-1)
-    parsed = MonitorSpec(observables=[spec], readout={"0": 0.02, "1": [0.2, 0.02], "2": 0.3})
+    errors = {"0": 0.02, "1": [0.2, 0.02], "2": 0.3}
+    parsed = MonitorSpec(observables=[spec], readout={"errors": errors, "flips": flips})
     built = corrected(build_observables(parsed.observables, 3), parsed.readout, records.shape)
     estimator = Estimator(built, records.shape)
     mean = weights @ estimator.traceless(Snapshots(records), 0, 216)[0] + estimator.constants[0]
@@ -134,3 +140,43 @@ def test_refusals():
         escd.estimate(born.measure(rng, ghz(2), 3, "joint"), [BELL], readout=0.05)
     with pytest.raises(escd.InputError, match=r"no state can meet 1\.1"):
         escd.detect(records, {"observables": [BELL | {"min": 1.1}], "readout": 0.05})
+
+
+def unflipped(bloch, rounds=300_000):
+    rng = np.random.default_rng(3)
+    return misread(rng, born.product_records(rng, bloch, rounds), LOPSIDED, flipped=False)
+
+
+def test_without_flips_lopsided_rates_are_corrected_or_warned_of():
+    records = unflipped([(1, 0, 0), (0, 0.6, -0.8)])
+    labels, truth = ["Z0", "Y1", "X0 Z1"], [0, 0.6, -0.8]
+    for each in escd.estimate(records, labels, readout=LOPSIDED, method="matched"):
+        assert '"flips": false' in each.warning
+    exact = escd.estimate(
+        records, labels, readout={"errors": LOPSIDED, "flips": False}, method="matched"
+    )
+    for each, value in zip(exact, truth, strict=True):
+        assert (each.mean, each.warning) == (pytest.approx(value, abs=3 * each.stderr), None)
+        assert each.stderr < 0.005
+    assert escd.estimate(records, "Z0", readout=0.05)[0].warning is None
+    flipped = records.with_layout(readout_flips=True)
+    assert escd.estimate(flipped, "Z0", readout=LOPSIDED)[0].warning is None
+    with pytest.raises(escd.InputError, match="had readout flips"):
+        escd.estimate(flipped, "Z0", readout={"errors": LOPSIDED, "flips": False})
+    with pytest.raises(escd.InputError, match="cannot be corrected in a purity"):
+        escd.estimate(records, {"purity": [0]}, readout={"errors": LOPSIDED, "flips": False})
+
+
+def test_without_flips_a_healthy_state_at_the_edge_raises_no_alarm():
+    """Read this lopsidedly, the state along (1, 1, 1) looks like none that there is."""
+    records = unflipped([[3**-0.5] * 3, (1, 0, 0)], 100_000)
+    diagonal = {"terms": [[f"{letter}0", 3**-0.5] for letter in "XYZ"]}
+    readout = {"errors": LOPSIDED, "flips": False}
+    healthy = [{"pauli": "Z1", "min": 0, "max": 0}, diagonal | {"tolerance": 0.01}]
+    monitor = {"observables": healthy, "baseline": {"records": 50_000}, "alpha": 1e-6}
+    found = escd.detect(records, monitor | {"readout": readout})
+    assert found.alarms == []
+    assert found.ranges["observables[1]"][0] == pytest.approx(0.96, abs=0.03)
+    averaged = escd.detect(records, monitor | {"readout": LOPSIDED})
+    assert averaged.alarms[0].suspects[0].observable == "Z1"
+    assert any("readout flips" in each for each in averaged.warnings)

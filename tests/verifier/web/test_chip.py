@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from escd_shared.records import Records
 from tests.support import born
 from tests.support.page import MARKUP, feed, overflowing, press
 
@@ -206,3 +207,18 @@ def test_a_stream_tells_a_measured_rate_from_a_configured_one(api, verifier, vis
         press(idle, "Watch everything")
     assert sent.value.post_data_json["start"] == "earliest"
     expect(idle.get_by_role("alert")).to_have_text("No.")
+
+
+@pytest.mark.parametrize(
+    ("layout", "where", "what"),
+    [
+        ({"circuits": [("idle", 1), ("flip", 2)]}, "Circuit flip, qubit 1", "Z2 seems below"),
+        ({"detectors": True}, "Detector 2", "D2 rose to 100%"),
+    ],
+)
+def test_alarms_speak_in_the_streams_terms(api, lab, verifier, visit, name, layout, where, what):
+    feed(lab, name, Records.from_shots(["100"] * 200), chosen_settings=True, **layout)
+    api.register(name, name, [{"pauli": "Z2", "min": 0}], start="earliest")
+    row = visit(verifier).locator("#alarms tbody tr", has_text=name)
+    expect(row).to_contain_text(where)
+    expect(row).to_contain_text(what)

@@ -11,6 +11,7 @@ import pytest
 
 from escd_core.monitor.alarm import Alarm, Suspect
 from escd_core.monitor.spec import MonitorSpec
+from escd_shared.layout import Layout
 from escd_verifier.store import (
     alarms,
     digests,
@@ -29,7 +30,7 @@ from tests.support import chips
 from tests.support.api import OBSERVABLES
 
 NOON = datetime(2026, 3, 1, 12, tzinfo=UTC)
-WRITER = DigestWriter("https://escd.example", lambda _uuid: [40, 41, 42])
+WRITER = DigestWriter("https://escd.example", lambda _uuid: Layout((40, 41, 42)))
 
 
 class Channel:
@@ -233,3 +234,11 @@ def test_several_verifiers_tell_each_alarm_once(postgres_url, monkeypatch):
         firing = threads.submit(lambda: [channel.fire("X0")[0] for _ in range(150)])
         one, two = threads.map(work_off, ["one", "two"])
     assert sorted(one + two) == sorted(firing.result())
+
+
+def test_a_digest_names_circuits(database, clock):
+    channel = Channel(database)
+    channel.fire("Z2")
+    layout = Layout.checked(3, circuits=[("0", 1), ("1", 2)])
+    digests.queue_due(database, DigestWriter("", lambda _uuid: layout))
+    assert "• circuit 1, qubit 1: Z2 too low" in text(*channel.send())

@@ -74,14 +74,19 @@ function standing(alarm) {
   return [tracked && ending, replayed && [" ", badge("replayed")]];
 }
 
-export function cause({ observable, side, estimate, share }) {
+export function cause({ observable, side, estimate, share, baseline, is_detector, biased }) {
   const where = side === "min" ? "below" : "above";
   const part = share < 0.01 ? "under 1%" : `${Math.round(100 * share)}%`;
   const size = Math.abs(estimate);
   const value = size < 1 ? short(estimate, 2) : toStep(estimate, size / 1000);
+  const rate = (z) => `${short(Math.max(50 * (1 - z), 0), 2)}%`;
+  const from = baseline == null ? "" : ` from ${rate(baseline)}`;
+  const asRate = is_detector && !biased;
   return [
-    h("strong", {}, named(observable)),
-    ` seems ${where} its range, near ${value}`,
+    h("strong", {}, named(asRate ? observable.replace(/^Z(?=\d+$)/, "D") : observable)),
+    asRate
+      ? ` ${side === "min" ? "rose" : "fell"}${from} to ${rate(estimate)}`
+      : ` seems ${where} its range${biased ? "" : `, near ${value}`}`,
     share < 0.995 && ` (${part} of the evidence)`,
   ];
 }

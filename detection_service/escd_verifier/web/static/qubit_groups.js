@@ -42,12 +42,29 @@ export function qubitGroups(observables) {
 
 export const deviceNumber = (qubit, stream) => stream?.physical_qubits[qubit] ?? qubit;
 
-/** Such as "Pair 0–1 (device 57–58)". */
+/** The circuit of a column, and its qubit there, if the stream has circuits side by side. */
+function inCircuit(column, stream) {
+  let start = 0;
+  for (const { name, bits } of stream.circuits) {
+    if (column < start + bits) return [name, stream.physical_qubits[column] ?? column - start];
+    start += bits;
+  }
+}
+
+/** Such as "Pair 0–1 (device 57–58)", "Circuit 1, qubit 0" or "Detector 115". */
 export function groupTitle(qubits, stream) {
   if (!qubits.length) return "Whole register";
   if (qubits.length > QUBITS_NAMED) return `${whole(qubits.length)} qubits`;
   const [noun, mark] = [["Qubit"], ["Pair", "–"]][qubits.length - 1] ?? ["Qubits", ", "];
   const own = qubits.join(mark);
+  if (stream?.circuits.length) {
+    const places = qubits.map((column) => inCircuit(column, stream));
+    const [[first]] = places;
+    return places.every(([name]) => name === first)
+      ? `Circuit ${first}, ${noun.toLowerCase()} ${places.map(([, qubit]) => qubit).join(mark)}`
+      : places.map(([name, qubit]) => `Circuit ${name}, qubit ${qubit}`).join("; ");
+  }
+  if (stream?.detectors) return qubits.length > 1 ? `Detectors ${qubits.join(", ")}` : `Detector ${own}`;
   const device = qubits.map((qubit) => deviceNumber(qubit, stream)).join(mark);
   return `${noun} ${own}${device === own ? "" : ` (device ${device})`}`;
 }

@@ -1,0 +1,45 @@
+"""A file's jobs as records, with a word on what that cost."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from escd._record_files.count_table import TALLY
+from escd._record_files.piece import Contents, Options, Piece
+from escd_shared.jobs import arranged, measured_in
+from escd_shared.records import Records, most_shots
+
+
+def pieces_of(contents: Contents, options: Options) -> Iterable[Piece]:
+    if not (jobs := contents.jobs):
+        return contents.pieces
+    circuits = [each for job in jobs for each in job.circuits if len(each.bits)]
+    if any(each.bases is None for each in circuits):
+        jobs = measured_in(options.required_bases(), jobs, options.circuits)
+    counted = all(
+        each.counted and len(each.times.ends if each.times else []) < 2 for each in circuits
+    )
+    if counted and len(circuits) == 1:
+        options.warn(TALLY)
+    runs = arranged(jobs, options.circuits, options.warn)
+    # Rounds of single shots are made later, where an error can name its record.
+    whole = all(run.chosen is None for run in runs) and len(runs) > 1
+    records = Records.from_runs(runs, options.shots_per_setting if whole else None)
+    if whole:
+        _warn_of_totals([len(run.bits) for run in runs], records, options)
+    return [Piece(records, 1)]
+
+
+def _warn_of_totals(totals: Sequence[int], records: Records, options: Options) -> None:
+    if len(records) < sum(totals):
+        shots = records.shape.shots_per_setting
+        options.warn(
+            f"{shots} shots of each circuit were kept, at random: {len(records)} of {sum(totals)}"
+        )
+    elif records.chosen and np.ptp(records.settings, axis=0).any():
+        options.warn(
+            "its circuits cannot be rounds of one size, so each shot is a round and the settings "
+            "count as chosen. That suits an observable with one basis; for others, pass "
+            f"--shots-per-setting {min(most_shots(records.shape.qubits), *totals)}, which keeps "
+            "that many shots of each circuit"
+        )
