@@ -23,7 +23,7 @@ from escd_shared.errors import InputError, excerpt
 from escd_shared.layout import Layout
 
 _SAMPLE_ROWS = 2000
-_BIT = re.compile(r"[01]([.,]0*([eE]\+?0+)?)?|(?i:true|false)")
+_BIT = re.compile(r"[01]([.,]0*)?([eE]\+?0+)?|(?i:true|false)")
 _NUMBERED = re.compile(r"(\D*?)[ _\[]?([0-9]{1,9})\]?")
 _OF_A_QUBIT = re.compile("q|qb|qubit|b|bit|c|clbit|m|meas|d|det|detector", re.IGNORECASE)
 _OF_A_ROW = re.compile(r"|unnamed: [0-9]+|(shot|row)?[ _]?(id|idx|index|no|number)?", re.IGNORECASE)
@@ -68,19 +68,20 @@ def find_header(head: str) -> Header | None:
     named: Header | None = None
     above: list[tuple[int, list[str]]] = []
     for number, line in enumerate(lines):
-        if own := _header(line[:300_000], number + 1):
-            named, above = own, []
+        named = _header(line[:300_000], number + 1) or named
         below = "".join(lines[number + 1 : number + 2])
-        if named and _fits(named, below) and not _header(below, 0):
+        shot = all(map(_BIT.fullmatch, cells_of(below)))
+        if named and _fits(named, below) and (shot or not _header(below, 0)):
             return named
-        if own or not (cells := cells_of(line)):
+        if not (cells := cells_of(line)):
             continue
         if len(cells) > 1 and all(map(_BIT.fullmatch, cells)):
             return _unnamed(number, above, [each for each in map(cells_of, lines[number:]) if each])
         if not "".join(cells).strip("01"):
             return None
         above.append((number, cells))
-    return None
+    # A header with nothing below it is told that it has no records.
+    return named if named and above and above[-1][0] + 1 == named.line else None
 
 
 def read(path: Path, header: Header, options: Options) -> Contents:
@@ -114,16 +115,15 @@ def _header(line: str, number: int) -> Header | None:
     except csv.Error:
         return None
     found = {at: match for at, name in enumerate(names) if (match := _NUMBERED.fullmatch(name))}
-    known = {at: match for at, match in found.items() if _OF_A_QUBIT.fullmatch(match[1])}
-    if not known:
-        found = {at: match for at, match in found.items() if not _OF_A_ROW.fullmatch(names[at])}
-    qubits = {at: int(match[2]) for at, match in (known or found).items()}
+    qubits = {at: int(m[2]) for at, m in found.items() if not _OF_A_ROW.fullmatch(names[at])}
+    known = {at: n for at, n in qubits.items() if _OF_A_QUBIT.fullmatch(found[at][1])}
+    # Numbers that count from 0 are taken for qubits', whatever stands before them.
+    qubits = qubits if list(qubits.values()) == list(range(len(qubits))) else known
     numbers, others = list(qubits.values()), [n for at, n in enumerate(names) if at not in qubits]
-    counting = numbers == list(range(len(numbers)))
-    if len(names) < 2 or not numbers or len(set(numbers)) < len(numbers) or not (known or counting):
+    if len(names) < 2 or not numbers or len(set(numbers)) < len(numbers):
         return None
     # "0,1" is a shot, unless pandas' unnamed index or a name stands before it.
-    if all(map(_BIT.fullmatch, filter(None, names))) and (names[0] or len(names) > 3):
+    if names[0] and all(map(_BIT.fullmatch, cells_of(text))):
         return None
     if not known and not _suffice(names, qubits):
         return None

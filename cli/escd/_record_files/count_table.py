@@ -5,6 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from escd._record_files.piece import Contents, Options, Piece
 from escd._record_files.row_marks import Marks, Table
 from escd_shared import characters, counts
 from escd_shared.errors import InputError, excerpt
-from escd_shared.jobs import REORDERED, Job, Shots, shuffling
+from escd_shared.jobs import REORDERED, Job, shuffling
 from escd_shared.records import Records
 from escd_shared.times import Times
 
@@ -156,32 +158,30 @@ def _consecutive(rows: Sequence[Row], labels: Sequence[Hashable]) -> list[Circui
 def _jobs(
     rows: Sequence[Row], circuits: Sequence[Circuit], marks: Marks, options: Options
 ) -> list[Job]:
-    """With no column of jobs, circuits that share their time are one job."""
     pairs = [(rows[own[0]].basis, {rows[n].bits: rows[n].shots for n in own}) for own in circuits]
-    jobs: dict[str, list[Shots]] = {}
-    times = [] if marks.times is None else [marks.times[own] for own in circuits]
-    starts = [each.min() for each in times]
-    shared = len(set(starts)) < len(starts)
-    for number, (own, shots) in enumerate(
-        zip(circuits, counts.counted_circuits(pairs), strict=True)
-    ):
-        if times and len(shots.bits):
-            span = np.sort(times[number])
-            shots = replace(shots, times=Times.of(span[:1], span[-1:], each=len(shots.bits)))
-        if marks.circuits:
-            shots = replace(shots, name=marks.circuits.names[marks.circuits.codes[own[0]]])
+    spans = [] if marks.times is None else [np.sort(marks.times[own]) for own in circuits]
+    starts = [span[0] for span in spans]
+    # With no column of jobs, circuits that share their time are one job.
+    named, shared = [], len(set(starts)) < len(starts)
+    for number, shots in enumerate(counts.counted_circuits(pairs)):
+        if spans and (total := len(shots.bits)):
+            shots = replace(shots, times=Times.of(spans[number][:1], spans[number][-1:], total))
+        first = circuits[number][0]
         if marks.jobs:
-            job = f"job {marks.jobs.names[marks.jobs.codes[own[0]]]}"
-        elif shared and (options.joins_circuits or marks.circuits):
+            job = f"job {marks.jobs[first]}"
+        elif starts and marks.circuits and shared:
             job = f"the job at {starts[number]}"
         else:
             job = "the job" if options.joins_circuits else f"circuit {number}"
-        jobs.setdefault(job, []).append(shots)
+        named.append((job, replace(shots, name=marks.circuits[first] if marks.circuits else "")))
     # Numbered labels may have put them in order already.
     listed = [start for _, start in sorted(zip(map(min, circuits), starts, strict=False))]
     if listed != sorted(listed):
         options.warn(REORDERED)
-    return [Job(name, own) for name, own in jobs.items()]
+    if starts or options.joins_circuits:
+        order = {job: at for at, job in enumerate(dict.fromkeys(job for job, _ in named))}
+        named.sort(key=lambda each: order[each[0]])
+    return [Job(job, [shots for _, shots in own]) for job, own in groupby(named, itemgetter(0))]
 
 
 def _tally(rows: Sequence[Row]) -> Records:

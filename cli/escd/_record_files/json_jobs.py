@@ -15,6 +15,7 @@ import numpy as np
 from escd._adapters.qubit_order import order_taken
 from escd._record_files import hexadecimal, saved_sampler
 from escd._record_files.piece import Contents, Options
+from escd._record_files.row_marks import in_natural_order
 from escd._record_files.time_column import TimeColumn, time_columns
 from escd_shared import characters, counts
 from escd_shared.arrays import Bytes
@@ -146,9 +147,8 @@ class _Reader:
         return None if any(map(_NO_REGISTERS.fullmatch, value)) else self._registers(registers)
 
     def _registers(self, registers: Mapping[str, list[Any]]) -> Shots:
-        names = list(registers)
-        if len({re.sub("[0-9]+", "0", name) for name in names}) == 1:
-            names.sort(key=lambda name: [int(n[:18]) for n in re.findall("[0-9]+", name)])
+        # The keys of an object have no order, and pytket too sorts registers by name.
+        names = sorted(registers, key=in_natural_order)
         if len({len(shots) for shots in registers.values()}) > 1:
             totals = excerpt({name: len(registers[name]) for name in names})
             raise InputError(f"a circuit's registers have different numbers of shots: {totals}")
@@ -204,8 +204,8 @@ class _Reader:
 
 def _are_shots(value: Any) -> bool:
     match value:
-        case [[int() | float(), *_], *_]:
-            return True
+        case [list(first), *_]:
+            return any(isinstance(bit, int | float) for bit in first)
         case [str(first), *_]:
             return re.fullmatch("[-0-9 ]+", first) is not None or characters.is_hexadecimal(first)
     return False

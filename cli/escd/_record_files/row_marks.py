@@ -28,8 +28,10 @@ Table = Iterable[tuple[str, Sequence[str]]]
 @dataclass(frozen=True)
 class Labels:
     codes: Integers
-    """A row's label is `names[code]`."""
     names: Sequence[str]
+
+    def __getitem__(self, row: int) -> str:
+        return self.names[int(self.codes[row])]
 
     @classmethod
     def counting(cls, count: int) -> "Labels":
@@ -117,7 +119,7 @@ def _sorted(marks: Marks, records: Records) -> tuple[Marks, Records]:
     if (jobs := marks.jobs) and len(
         tied := np.flatnonzero((times[1:] == times[:-1]) & (np.diff(jobs.codes) != 0))
     ):
-        first, second = (jobs.names[code] for code in jobs.codes[tied[0] : tied[0] + 2])
+        first, second = jobs[tied[0]], jobs[tied[0] + 1]
         raise InputError(
             f"job {first} and job {second} have the same time, so their order is not known; give "
             "finer times, or list the jobs oldest first"
@@ -165,7 +167,7 @@ def _jobs(marks: Marks, records: Records) -> list[Job]:
             records.outcomes[rows],
             records.settings[rows],
             records.chosen,
-            name=marks.circuits.names[marks.circuits.codes[rows[0]]],
+            name=marks.circuits[rows[0]],
             times=None if marks.times is None else Times.of(marks.times[rows]),
             layout=records.layout,
         )
@@ -179,3 +181,8 @@ def _jobs(marks: Marks, records: Records) -> list[Job]:
 def by_number(name: str) -> int:
     """For a stable sort, in which names that are no numbers stay as they are."""
     return int(name) if re.fullmatch("[0-9]{1,18}", name) else -1
+
+
+def in_natural_order(name: str) -> str:
+    """A key by which `job2` comes before `job10`."""
+    return re.sub("[0-9]+", lambda number: number[0].zfill(30), name)

@@ -11,6 +11,7 @@ import numpy as np
 from escd._record_files.formats import recognise
 from escd._record_files.job_pieces import pieces_of
 from escd._record_files.piece import Contents, Options, Piece, naming
+from escd._record_files.row_marks import in_natural_order
 from escd_shared.errors import InputError
 from escd_shared.jobs import REORDERED, require_one_clock
 from escd_shared.records import Records
@@ -66,7 +67,7 @@ def _files_in(folder: Path) -> list[Path]:
     ]
     if not found:
         raise InputError(f"cannot read records from {folder}, which holds no files")
-    return sorted(found, key=lambda path: re.sub("[0-9]+", lambda n: n[0].zfill(30), str(path)))
+    return sorted(found, key=lambda path: in_natural_order(str(path)))
 
 
 def _check_names(paths: Sequence[Path], options: Options) -> None:

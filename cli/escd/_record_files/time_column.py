@@ -69,7 +69,7 @@ class TimeColumn:
 
     def __init__(self, name: str) -> None:
         self._name, self._readings = name, (array("d"), array("d"))
-        self._first: tuple[str, str] | None = None
+        self._first: tuple[str, str, str] | None = None
         self._text, self._cell = "", _parsed("")
 
     def add(self, cells: Sequence[str], place: str) -> None:
@@ -78,19 +78,20 @@ class TimeColumn:
         text = " ".join(cells) if _CLOCK.match(cells[-1]) else cells[-1]
         if text != self._text:
             self._text, self._cell = text, _parsed(text)
-        kind, first = self._first = self._first or (self._cell.kind, text)
+        kind, first, top = self._first = self._first or (self._cell.kind, text, place)
         if self._cell.kind != kind:
+            both = f"{excerpt(text)} is {self._cell.kind}", f"{excerpt(first)} is {kind}"
+            odd, usual = both[::-1] if kind == "no time" else both
             raise InputError(
-                f"in the column {excerpt(self._name)}, {excerpt(text)} is {self._cell.kind}, but "
-                f"the first row's {excerpt(first)} is {kind}, so the rows' order is not known. "
-                "Write all times alike, or rename the column to keep the file's order",
-                place,
+                f"in the column {excerpt(self._name)}, {odd}, but {usual}, so the rows' order is "
+                "not known. Write all times alike, or rename the column to keep the file's order",
+                top if kind == "no time" else place,
             )
         self._readings[0].append(self._cell.seconds)
         self._readings[1].append(self._cell.day_first)
 
     def moments(self, options: Options) -> Moments | None:
-        kind, first = self._first or ("no time", "")
+        kind, first, _ = self._first or ("no time", "", "")
         seconds, day_first = map(np.array, self._readings)
         name = f"the column {excerpt(self._name)}"
         if kind == "no time":
@@ -123,9 +124,13 @@ def moments_of_array(name: str, values: Moments, options: Options) -> Moments | 
 
 def _unless_durations(name: str, moments: Moments, options: Options) -> Moments | None:
     """Numbers that rise and fall may be durations, or times of day that pass midnight."""
-    if moments.dtype.kind == "M" or rank_of(name) == _STAMP:
+    if moments.dtype.kind == "M":
         return moments
-    if not (steps := np.diff(moments)).min(initial=0) < 0 < steps.max(initial=0):
+    steps = np.diff(moments)
+    if rank_of(name) == _STAMP or not steps.min(initial=0) < 0 < steps.max(initial=0):
+        options.note(
+            f"{excerpt(name)} holds no dates, so it gives only the order and a plot's axis"
+        )
         return moments
     options.warn(
         f"{excerpt(name)} holds no dates, and both rises and falls, so the file's order was kept. "

@@ -61,11 +61,12 @@ def test_big_endian_turns_the_bases_too(read):
         ("flag,q0\n0,1\n1,1\n", "'flag' holds bits, but may not be a qubit"),
         ("q0,q1,count\n0,1,7\n1,1,3\n", "'count' needs a row's bits as one string"),
         ("basis,q0,q1\nXZ,0,1\n", "'basis' needs a row's bits as one string"),
+        ("q0;q1\n0,0;1,0\n", "may not be qubits"),
         ("01x1\n" + PLAIN, "line 1: the bits '01x1'"),
         ("q0,q1\n0,1\n#N/A,1\n", "line 3: a bit is 0 or 1"),
         (as_csv(RANDOM), "settings of its own"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_what_could_be_misread_is_refused(refusal, any_blocks, content, cause):
     assert cause in refusal(content, bases="Z")
@@ -89,6 +90,13 @@ def test_a_bad_cell_is_named(refusal, form, value, row):
     assert f"line {line}: a bit is 0 or 1, not {found}, in column {column}" in refusal(
         content, bases="Z"
     )
+
+
+@pytest.mark.parametrize("row", ["{}, {}", "[{}, {}]", ",{},{}", "{},{},"])
+def test_a_first_shot_of_0_and_1_is_no_header(read, row):
+    shots = [[0, 1], [1, 1], [0, 1]]
+    content = "".join(row.format(*each) + "\n" for each in shots)
+    assert read(content, bases="Z").outcomes.tolist() == shots
 
 
 def test_columns_named_for_the_devices_qubits_keep_their_order(read):

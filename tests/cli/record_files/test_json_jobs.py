@@ -20,13 +20,13 @@ def registers(**columns):
     return {name: [each[::-1][own][::-1] for each in STRINGS] for name, own in columns.items()}
 
 
-QUANTINUUM = registers(c=slice(3), anc=slice(3, 5))
+QUANTINUUM = registers(flag=slice(3, 5), c=slice(3))
 SAVED = {
     "nested": BITS.tolist(),
     "booleans": BITS.astype(bool).tolist(),
     "by register": QUANTINUUM,
     "a job's reply": {"job": "7f", "status": "completed", "results": QUANTINUUM},
-    "lists by register": [{"m": BITS[:, :2].tolist(), "a": BITS[:, 2:].tolist()}],
+    "lists by register": [{"a": BITS[:, :2].tolist(), "m": BITS[:, 2:].tolist()}],
     "numbered registers": {f"m_{q + 8}": BITS[:, q : q + 1].tolist() for q in (3, 0, 4, 2, 1)},
     "measurements": {"status": "ready", "measurements": [{"m": BITS.tolist()}], "metadata": {}},
     "hexadecimal": [hex(int(each, 2)) for each in STRINGS],
@@ -44,7 +44,7 @@ def test_registers_are_joined_by_name(read, refusal):
     turned = dict(reversed(QUANTINUUM.items()))
     content = "\n".join(map(json.dumps, [QUANTINUUM, turned]))
     assert read(content, bases="Z") == Records.from_shots(np.tile(BITS, (2, 1)))
-    other = {"anc": QUANTINUUM["anc"], "d": QUANTINUUM["c"]}
+    other = {"flag": QUANTINUUM["flag"], "z": QUANTINUUM["c"]}
     assert "job 1 has the registers" in refusal(
         f"{content}".replace(json.dumps(turned), json.dumps(other)), bases="Z"
     )
