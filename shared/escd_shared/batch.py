@@ -53,8 +53,12 @@ def decode_layout(message: pb.Stream | pb.AppendRequest) -> Layout:
     )
 
 
-def rounds_per_batch(shape: Shape, payload_bytes: int = 1 << 16) -> int:
-    """How many rounds make a batch of about `payload_bytes`; at least one."""
+def rounds_per_batch(shape: Shape, payload_bytes: int | None = None) -> int:
+    """How many rounds make a batch of about `payload_bytes`; at least one.
+
+    The usual size grows with a wide stream's qubits, as the fixed cost of handling a batch does.
+    """
+    payload_bytes = payload_bytes or 64 * max(shape.qubits, 1024)
     bits = ENSEMBLES[shape.ensemble].id_bits(shape.qubits) + shape.qubits * shape.shots_per_setting
     return max(1, 8 * payload_bytes // bits)
 

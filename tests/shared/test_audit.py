@@ -41,6 +41,7 @@ def every_basis(qubits):
     [
         *(("local", qubits, 30_000) for qubits in (1, 2, 3, 20, 100)),
         ("local", 1024, 1000),
+        ("local", 16_384, 200),
         *(("joint", qubits, 20_000) for qubits in (1, 2, 5)),
         ("joint", 64, 300),
     ],
@@ -165,6 +166,17 @@ def test_a_slight_bias_on_every_qubit():
 @pytest.mark.parametrize("qubits", [2, 5, 60, 1024])
 def test_all_qubits_in_one_basis(qubits):
     assert "correlated between qubits" in fault_of(uniform(200, 1).repeat(qubits, axis=1))
+
+
+def test_the_widest_stream_has_a_small_audit_that_finds_ties_and_tiles():
+    settings = uniform(200, 16_384)
+    check = SettingAudit(Shape(16_384))
+    check.add(records_of(settings))
+    assert len(pickle.dumps(check)) < 10e6
+    # Tiles are further apart than pairs are compared, but they unsettle the totals.
+    assert fault_of(np.tile(settings[:, :8], 2048)) is not None
+    settings[:, 16_003] = settings[:, 15_999]
+    assert "qubits 15999 and 16003 share a basis" in fault_of(settings)
 
 
 @pytest.mark.parametrize("mapping", [(0, 1, 2), (1, 2, 0), (1, 0, 2)])

@@ -10,6 +10,8 @@ BLOCK, EVEN_SPREAD = 48, 3
 LAGS = 6
 REACH = 64
 """Qubits are compared in pairs up to this far apart, round a ring."""
+_MOST_PAIRS = 1 << 16
+"""Shortens the reach of counts by pair above 1,024 qubits, since every batch rewrites them all."""
 
 
 @kernel
@@ -37,7 +39,7 @@ def single_and_pair_counts(words: Words) -> tuple[Integers, Integers]:
     """Rounds with basis a on qubit q, as [a, q]; and also b on q + 1 + k, as [a, b, k, q]."""
     qubits = words.shape[2] // 2
     singles = np.zeros((3, qubits), np.int64)
-    pairs = np.zeros((3, 3, min(qubits // 2, REACH), qubits), np.int64)
+    pairs = np.zeros((3, 3, min(qubits // 2, REACH, _MOST_PAIRS // qubits), qubits), np.int64)
     for a in range(3):
         for word in words:
             for q in range(qubits):
