@@ -30,6 +30,8 @@ _OPTIONS = [
     ("grpc.max_reconnect_backoff_ms", 1000),
     ("grpc.use_local_subchannel_pool", 1),
     ("grpc.enable_http_proxy", 0),
+    # A list of streams carries their couplings, which for one stream can take 0.6 MB.
+    ("grpc.max_receive_message_length", 256 << 20),
 ]
 
 _TRANSIENT = {

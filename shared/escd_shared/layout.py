@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Self
 
 from escd_shared.errors import InputError
 
-MAX_COUPLINGS = 10_000
-"""Every list of streams carries them all."""
+MAX_COUPLINGS = 65_536
+"""Four for each qubit of the widest stream. With these, the largest batch still fits a message."""
 
 MAX_CIRCUIT_NAME = 40
 _QUBITS_NAMED = 4

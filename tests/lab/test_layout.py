@@ -10,6 +10,8 @@ from escd_shared import batch
 from escd_shared.address import Address
 from escd_shared.client import ArchiveClient, ArchiveError
 from escd_shared.errors import InputError
+from escd_shared.layout import MAX_COUPLINGS
+from escd_shared.records import most_shots
 from tests.lab.calls import Caller, batches_of, random_records
 from tests.lab.in_process import run, source_of
 from tests.support.extras import needs_ibm
@@ -69,6 +71,26 @@ def test_a_wrong_one_is_refused_with_its_batch(lab, name, given, message):
     with pytest.raises((ArchiveError, InputError), match=message):
         append(lab, name, batch.encode(random_records(5), 0), **given)
     assert Caller(lab.address).streams() == []
+
+
+def test_the_largest_layouts_can_be_sent_and_listed(service):
+    lab, qubits = service("lab"), 16_384
+    physical = range(2**31, 2**31 + qubits)
+    pairs = [(q, (q + step) % qubits) for q in range(qubits) for step in range(1, 5)]
+    largest = batch.encode(random_records(1, qubits, shots=most_shots(qubits)), 0)
+    small = batch.encode(random_records(1, qubits), 0)
+
+    async def fill_and_list():
+        async with ArchiveClient(Address("127.0.0.1", lab.port)) as client:
+            given = {"physical_qubits": physical, "chosen_settings": True}
+            await client.append("chip", largest, couplings=pairs, **given)
+            for number in range(48):
+                await client.append(f"s{number}", small, **given)
+            return await client.list_streams(60)
+
+    streams = asyncio.run(fill_and_list())
+    assert len(streams[0].couplings) == MAX_COUPLINGS
+    assert sum(each.ByteSize() for each in streams) > 4 << 20
 
 
 def layout_after(archive, keys, qasm):

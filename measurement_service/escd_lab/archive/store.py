@@ -13,7 +13,7 @@ from grpc import StatusCode
 from escd_lab.archive import segments, tables
 from escd_lab.archive.refusals import LeaseLostError, Refusal, require_end, storage_errors
 from escd_lab.archive.running_time import RunningTime
-from escd_lab.archive.streams import Stream
+from escd_lab.archive.streams import LAYOUT, Stream
 from escd_shared.batch import decode_shape
 from escd_shared.database import Database
 from escd_shared.errors import EscdError, InputError, excerpt
@@ -41,7 +41,8 @@ class Archive:
         # One that seems to last longer than any is given dates from before that clock stepped back.
         left = _streams.lease_until - self.clock
         leased = left.between(1, (LEASE_SECONDS + 1) * 10**9) if self.is_shared else sa.false()
-        self._all = sa.select(*(each.label(each.key) for each in _streams), leased.label("leased"))
+        columns = ((c.cast(sa.Text) if c.key in LAYOUT else c).label(c.key) for c in _streams)
+        self._all = sa.select(*columns, leased.label("leased"))
         self._one = self._all.where(_streams.name == sa.bindparam("name"))
         self._one_locked = self._one.with_for_update()
 

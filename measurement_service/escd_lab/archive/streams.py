@@ -1,6 +1,8 @@
 """A stream's row in the database, and what it allows."""
 
+import json
 from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 from typing import Any, Self
 
 import sqlalchemy as sa
@@ -11,6 +13,10 @@ from escd_lab.archive.refusals import Refusal, belongs_to_source
 from escd_shared.records import Shape
 
 _UPDATE = tables.streams.update().where(tables.streams.c.id == sa.bindparam("stream"))
+
+LAYOUT = ("physical_qubits", "couplings")
+"""Read as text and parsed once: a wide stream's take longer to parse than a batch to store."""
+_parsed = lru_cache(64)(json.loads)
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,7 @@ class Stream:
     @classmethod
     def of(cls, row: sa.Row[*tuple[Any, ...]]) -> Self:
         values = row._asdict()
+        values |= {key: _parsed(values[key] or "null") for key in LAYOUT}
         values["shape"] = Shape(values["qubits"], values["ensemble"], values["shots_per_setting"])
         return cls(*(values[field.name] for field in fields(cls)))
 

@@ -40,6 +40,7 @@ class Servicer:
         self._retention = retention
         self._appender = Appender(archive, statuses)
         self._ends: defaultdict[str, StreamEnd] = defaultdict(StreamEnd)
+        self._layouts: dict[str, tuple[object, pb.Stream]] = {}
         self._subscriptions: set[asyncio.Timeout] = set()
         # Threads of their own, so that producers waiting for the disk hold up no reader.
         self._writers = ThreadPoolExecutor(4, "append")
@@ -93,6 +94,7 @@ class Servicer:
                 raise Refusal(grpc.StatusCode.INVALID_ARGUMENT, "give the stream's uuid too")
             await self._require_unconfigured(request.name)
             await asyncio.to_thread(delete)
+        self._layouts.pop(request.uuid, None)
         return pb.DeleteStreamResponse()
 
     async def Subscribe(self, request: pb.SubscribeRequest, context: Context) -> None:
@@ -164,7 +166,7 @@ class Servicer:
             status = Status(state, stream.finished)
         live = self._ends.get(stream.uuid)
         measured = live.rate if live else 0
-        return pb.Stream(
+        described = pb.Stream(
             name=stream.name,
             uuid=stream.uuid,
             shape=batches.encode_shape(stream.shape),
@@ -180,11 +182,20 @@ class Servicer:
             stall_after=status.stall_after or stream.stall_after or 0,
             nonrandom=stream.nonrandom,
             readout_flips=stream.readout_flips,
-            physical_qubits=stream.physical_qubits,
-            couplings=[pb.Coupling(a=a, b=b) for a, b in stream.couplings or ()],
             circuits=[pb.Circuit(name=name, bits=bits) for name, bits in stream.circuits or ()],
             detectors=stream.detectors,
         )
+        described.MergeFrom(self._layout(stream))
+        return described
+
+    def _layout(self, stream: Stream) -> pb.Stream:
+        """It is kept, since a wide stream's is slow to build, and verifiers ask twice a second."""
+        given, known = (stream.physical_qubits, stream.couplings), self._layouts.get(stream.uuid)
+        if known is None or known[0] != given:
+            pairs = [pb.Coupling(a=a, b=b) for a, b in stream.couplings or ()]
+            known = given, pb.Stream(physical_qubits=stream.physical_qubits, couplings=pairs)
+            self._layouts[stream.uuid] = known
+        return known[1]
 
 
 @asynccontextmanager

@@ -84,9 +84,10 @@ class Shape(_message.Message):
     ENSEMBLE_FIELD_NUMBER: _builtins.int
     SHOTS_PER_SETTING_FIELD_NUMBER: _builtins.int
     qubits: _builtins.int
+    """At most 16,384, or 64 if joint."""
     ensemble: Global___Ensemble.ValueType
     shots_per_setting: _builtins.int
-    """Records in a round. A round is one drawn unitary."""
+    """Records in a round. A round is one drawn unitary. At most 20,000, and one round must fit a batch."""
     def __init__(
         self,
         *,
@@ -509,7 +510,7 @@ class AppendRequest(_message.Message):
 
     @_builtins.property
     def couplings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Coupling]:
-        """At most 10,000, in any order and either way round."""
+        """At most 65,536, in any order and either way round."""
 
     @_builtins.property
     def circuits(self) -> _containers.RepeatedCompositeFieldContainer[Global___Circuit]:

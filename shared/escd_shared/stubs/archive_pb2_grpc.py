@@ -72,7 +72,9 @@ class ArchiveServiceServicer(object):
     """
 
     def ListStreams(self, request, context):
-        """Missing associated documentation comment in .proto file."""
+        """The reply has every stream's layout, at up to 0.6 MB each. To list many wide streams, raise
+        the client's limit on received messages, which is 4 MiB by default.
+        """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')

@@ -39,6 +39,9 @@ class ArchiveServiceStub:
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> ArchiveServiceAsyncStub: ...
     ListStreams: _grpc.UnaryUnaryMultiCallable[_archive_pb2.ListStreamsRequest, _archive_pb2.ListStreamsResponse]
+    """The reply has every stream's layout, at up to 0.6 MB each. To list many wide streams, raise
+    the client's limit on received messages, which is 4 MiB by default.
+    """
     DescribeStream: _grpc.UnaryUnaryMultiCallable[_archive_pb2.DescribeStreamRequest, _archive_pb2.DescribeStreamResponse]
     """NOT_FOUND lists the streams that exist."""
     Subscribe: _grpc.UnaryStreamMultiCallable[_archive_pb2.SubscribeRequest, _archive_pb2.SubscribeResponse]
@@ -72,6 +75,9 @@ class ArchiveServiceAsyncStub(ArchiveServiceStub):
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     ListStreams: _aio.UnaryUnaryMultiCallable[_archive_pb2.ListStreamsRequest, _archive_pb2.ListStreamsResponse]  # type: ignore[assignment]
+    """The reply has every stream's layout, at up to 0.6 MB each. To list many wide streams, raise
+    the client's limit on received messages, which is 4 MiB by default.
+    """
     DescribeStream: _aio.UnaryUnaryMultiCallable[_archive_pb2.DescribeStreamRequest, _archive_pb2.DescribeStreamResponse]  # type: ignore[assignment]
     """NOT_FOUND lists the streams that exist."""
     Subscribe: _aio.UnaryStreamMultiCallable[_archive_pb2.SubscribeRequest, _archive_pb2.SubscribeResponse]  # type: ignore[assignment]
@@ -107,7 +113,10 @@ class ArchiveServiceServicer(metaclass=_abc_1.ABCMeta):
         self,
         request: _archive_pb2.ListStreamsRequest,
         context: _ServicerContext,
-    ) -> _typing.Union[_archive_pb2.ListStreamsResponse, _abc.Awaitable[_archive_pb2.ListStreamsResponse]]: ...
+    ) -> _typing.Union[_archive_pb2.ListStreamsResponse, _abc.Awaitable[_archive_pb2.ListStreamsResponse]]:
+        """The reply has every stream's layout, at up to 0.6 MB each. To list many wide streams, raise
+        the client's limit on received messages, which is 4 MiB by default.
+        """
 
     @_abc_1.abstractmethod
     def DescribeStream(

@@ -39,7 +39,8 @@ class Schedule:
         circuits = [phase.experiment.preparation for phase in self.phases]
         pairs = {pair for circuit in circuits for pair in gate_pairs(circuit)}
         pairs = {pair for pair in pairs if pair[1] < circuits[0].num_clbits}
-        return sorted(map(list, pairs)) if len(pairs) <= MAX_COUPLINGS else None
+        most = min(max(10_000, 4 * circuits[0].num_clbits), MAX_COUPLINGS)
+        return sorted(map(list, pairs)) if len(pairs) <= most else None
 
     def blocks(self, start: int) -> Iterator[Block]:
         """From the block that holds round `start`. The grid is the same for every `start`."""
