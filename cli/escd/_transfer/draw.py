@@ -18,8 +18,10 @@ from escd_shared.records import Records, Shape
 from escd_shared.shots import basis_table, bit_table
 
 _MAX_ROUNDS = 1_000_000
-_MAX_FLIPS = 1 << 30
+_MAX_BASES = _MAX_FLIPS = 1 << 30
+_WORDS_AT_ONCE = 1 << 18
 _FLIPPED = "flipped-"
+_LETTERS = np.array(list("XYZ"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +38,10 @@ class Draw:
 
     @classmethod
     def new(cls, rounds: int, shape: Shape, bases: str | None, flipped: bool) -> Self:
-        if not isinstance(rounds, int | np.integer) or not 1 <= rounds <= _MAX_ROUNDS:
-            raise InputError(f"use 1 to {_MAX_ROUNDS}, not {excerpt(rounds)}", "rounds")
+        most = min(_MAX_ROUNDS, _MAX_BASES // shape.qubits)
+        if not isinstance(rounds, int | np.integer) or not 1 <= rounds <= most:
+            wide = f" on {shape.qubits} qubits" * (most < _MAX_ROUNDS)
+            raise InputError(f"use 1 to {most}{wide}, not {excerpt(rounds)}", "rounds")
         id = f"{_kind(bases, flipped)}-{rounds}x{shape.qubits}-{secrets.token_hex(16)}"
         return cls.of(id, shape, bases, flipped)
 
@@ -52,7 +56,7 @@ class Draw:
         # Unlike a Generator's methods, the raw stream is the same in every version of NumPy.
         rounds, source = int(found[1]), np.random.PCG64(int(found[2], 16))
         if bases is None:
-            settings = (source.random_raw((rounds, shape.qubits)) % 3).astype(np.uint8)
+            settings = _random_bases(source, rounds, shape.qubits)
         else:
             settings = basis_table(bases, shape.qubits).repeat(rounds, axis=0)
         flips = _flips(source, rounds, shape) if flipped else None
@@ -61,7 +65,7 @@ class Draw:
     @property
     def bases(self) -> NDArray[np.str_]:
         """A (rounds, qubits) array of "X", "Y" and "Z"."""
-        return np.array(list("XYZ"))[self.settings]
+        return _LETTERS[self.settings]
 
     @property
     def labels(self) -> list[str]:
@@ -72,7 +76,7 @@ class Draw:
         return len(self.settings)
 
     def __iter__(self) -> Iterator[list[str]]:
-        yield from self.bases.tolist()
+        return (_LETTERS[row].tolist() for row in self.settings)
 
     def records(self, bits: Any) -> Records:
         rounds, shots, qubits = len(self), self.shape.shots_per_setting, self.shape.qubits
@@ -109,6 +113,15 @@ class Draw:
 
 def has_flips(draw_id: str) -> bool:
     return draw_id.startswith(_FLIPPED)
+
+
+def _random_bases(source: np.random.PCG64, rounds: int, qubits: int) -> Bytes:
+    """In parts, since each basis takes a word of 8 bytes to draw."""
+    bases = np.empty(rounds * qubits, np.uint8)
+    for start in range(0, len(bases), _WORDS_AT_ONCE):
+        part = bases[start : start + _WORDS_AT_ONCE]
+        part[:] = source.random_raw(len(part)) % 3
+    return bases.reshape(rounds, qubits)
 
 
 def _flips(source: np.random.PCG64, rounds: int, shape: Shape) -> NDArray[np.bool_]:

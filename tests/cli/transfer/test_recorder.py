@@ -49,6 +49,13 @@ def test_a_draw_follows_from_its_id_and_is_uniform():
     assert next(iter(draw)) == list(draw.labels[0][::-1])
 
 
+def test_a_wide_draw_is_one_sequence_and_has_a_limit():
+    draw = Draw.of(f"random-40x16384-{'0' * 31}7", Shape(16_384), None, False)
+    assert np.array_equal(draw.settings, np.random.PCG64(7).random_raw((40, 16_384)) % 3)
+    with pytest.raises(escd.InputError, match="rounds: use 1 to 65536 on 16384 qubits"):
+        Draw.new(65_537, draw.shape, None, False)
+
+
 def test_every_form_of_bits_has_its_qubit_order(recorder, lab, name):
     with recorder(shots_per_setting=2, couplings=[(2, 1)], stall_after=900) as running:
         draws = [running.draw(5) for _ in range(5)]
