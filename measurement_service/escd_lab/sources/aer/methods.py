@@ -14,6 +14,8 @@ from escd_shared.records import Shape
 
 MAX_DENSE_QUBITS = 20
 _MAX_DENSITY_QUBITS = 10
+_MAX_STABILIZER_QUBITS = 1024
+"""A record then takes Aer seconds, and that grows faster than the square of the qubits."""
 
 _MAX_ROUND_SECONDS = 3600
 _BLOCK_SECONDS = 0.25
@@ -33,6 +35,11 @@ class Method:
 
 def fastest_method(basic: QuantumCircuit, noise: Noise, shape: Shape) -> Method:
     qubits, shots = basic.num_qubits, shape.shots_per_setting
+    if qubits > _MAX_STABILIZER_QUBITS:
+        raise InputError(
+            f"Aer simulates at most {_MAX_STABILIZER_QUBITS} qubits together, not {qubits}; a "
+            "wider circuit must split into small parts that no gate joins"
+        )
     joint = shape.ensemble == "joint"
     gates = len(basic) + 5 * qubits + joint * qubits**2
     overhead = 150e-6 + joint * (500e-6 + 15e-6 * gates)

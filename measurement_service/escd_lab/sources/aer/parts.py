@@ -6,6 +6,7 @@ Aer gives a small part's probabilities in every setting once, and its shots are 
 
 import hashlib
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -65,13 +66,17 @@ class SplitExperiment:
         steps, shots = steps_of(basic), shape.shots_per_setting
         rounds = max(1, _BLOCK_BITS // (shape.qubits * shots))
         method, rest = Method("density_matrix", rounds, 1.0), None
-        if others := sorted(q for group in groups if group not in small for q in group):
+        if others := sorted(q for group in groups if len(group) > MAX_SMALL_QUBITS for q in group):
             part = _part(others, steps, noise)
             own = Shape(len(part.qubits), "local", shots)
             circuit = circuit_of(part.width, own.qubits, part.steps)
             method = fastest_method(circuit, part.noise, own)
             rest = part.qubits, Experiment(own, circuit, part.noise, method)
-        return cls(shape, basic, method, [_part(group, steps, noise) for group in small], rest)
+        by_label = defaultdict(list)
+        for step in steps:
+            by_label[label[step[2][0]]].append(step)
+        parts = [_part(group, by_label[label[group[0]]], noise) for group in small]
+        return cls(shape, basic, method, parts, rest)
 
     def __str__(self) -> str:
         rest = f"; {len(self.rest[0])} qubits by {self.rest[1]}" if self.rest else ""
@@ -108,7 +113,7 @@ def _part(qubits: Sequence[int], steps: list[Step], noise: Noise) -> Part:
     return Part(measured, len(qubits), tuple(renumbered), noise.on(measured))
 
 
-@lru_cache(1024)
+@lru_cache(local.MAX_QUBITS)
 def _cumulative(width: int, steps: tuple[Step, ...], noise: Noise) -> Integers:
     """For each setting, its number plus the chance of an outcome up to each; in fixed point.
 
