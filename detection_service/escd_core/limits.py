@@ -1,6 +1,6 @@
 """How much one monitor may hold. Past these comes a quick refusal."""
 
-OBSERVABLES = 10_000
+OBSERVABLES = 50_000
 CBCE_OBSERVABLES = 1_000
 """CBCE keeps about 20 times the state of the mixture, and all of it is written at a checkpoint."""
 

@@ -1,5 +1,6 @@
 """A heavy-hex chip of product states, with faults whose effect on every Pauli is known."""
 
+import itertools
 import tomllib
 
 import numpy as np
@@ -11,6 +12,12 @@ from tests.support.processes import ROOT
 QUBITS = 156
 EDGES = tomllib.loads((ROOT / "examples/chip.toml").read_text())["streams"][0]["couplings"]
 EVERYTHING = [{"each": "qubit", "tolerance": 0.1}, {"each": "edge", "tolerance": 0.1}]
+
+
+def grid(rows, columns):
+    numbers = np.arange(rows * columns).reshape(rows, columns)
+    lines = [*numbers.tolist(), *numbers.T.tolist()]
+    return [pair for line in lines for pair in itertools.pairwise(line)]
 
 
 def healthy():

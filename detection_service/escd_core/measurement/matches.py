@@ -18,7 +18,7 @@ from escd_shared.records import Shape
 
 Rounds = NDArray[np.int32]
 
-_MATCHES_AT_ONCE = 1 << 20
+_MATCHES_AT_ONCE, _MOST_MATCHES = 1 << 20, 1 << 23
 _ALL = ~ZERO
 
 
@@ -48,7 +48,10 @@ class Terms(NamedTuple):
 
     @property
     def rounds_at_once(self) -> int:
-        return min(max(_MATCHES_AT_ONCE // max(len(self.sums), 1), 16), 16_384)
+        """256 or more where memory allows, since each block costs a pass over all the state."""
+        terms = max(len(self.sums), 1)
+        wanted = min(max(_MATCHES_AT_ONCE // terms, 256), _MOST_MATCHES // terms)
+        return min(max(wanted, 16), 16_384)
 
 
 @dataclass(frozen=True, eq=False)

@@ -145,8 +145,9 @@ class Watching:
 
     def suspect(self, side: int, share: float, block: Block, age: int) -> Suspect:
         """According to the constraint that has most of the side's evidence."""
-        own = ((r, int(c)) for r in self.rules for c in np.flatnonzero(r.constraints.side == side))
-        rule, constraint = max(own, key=lambda pair: pair[0].evidence()[pair[1]])
+        own = [(r, int(c)) for r in self.rules for c in np.flatnonzero(r.constraints.side == side)]
+        # Evidence is added up for a whole rule, and a whole chip can fire at once.
+        rule, constraint = max(own, key=lambda pair: len(own) > 1 and pair[0].evidence()[pair[1]])
         change = rule.change(constraint, age, int(self._since[side]))
         observable, mean = self.observables[self.owners[side]], change.mean
         # The paper's estimator is reported as it is, though it can leave the spectrum.

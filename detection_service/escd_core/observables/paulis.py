@@ -8,13 +8,15 @@ from escd_core import limits
 from escd_core.observables.numbers import complex_number
 from escd_core.observables.operators import PauliSum, Term
 from escd_core.observables.register import Register
+from escd_shared.ensembles import local
 from escd_shared.errors import InputError, excerpt
 
 _DENSE = re.compile(r"[IXYZ_]+")
 _INDEXED = re.compile(r"(?:[IXYZ][0-9]{1,9}[ *,]*+)*+")
 _FACTOR = re.compile(r"([IXYZ])([0-9]+)")
 _BASIS = {"X": 0, "Y": 1, "Z": 2}
-_LONGEST_LABEL = 16_384
+_LONGEST_LABEL = 16 * local.MAX_QUBITS
+"""Room for every qubit's letter with its index, and blanks between."""
 
 
 def parse_label(label: Any, register: Register) -> tuple[Term, int]:

@@ -12,6 +12,9 @@ _STEP_SECONDS = 0.02
 _SECONDS_A_MONITOR = 0.001
 """Allowed on top, so that many monitors do not shrink a step until it is all overhead."""
 
+_SECONDS_A_BYTE = 2e-9
+"""Likewise for their state, all of which even a step of one round passes over."""
+
 _MOST_ROUNDS = 1 << 16
 _MOST_BYTES = 1 << 23
 
@@ -25,8 +28,8 @@ class StepSize:
         self._most = max(1, min(_MOST_ROUNDS, _MOST_BYTES // round_bytes))
         self.rounds = min(256, self._most)
 
-    def adjust(self, rounds: int, seconds: float, monitors: int = 1) -> None:
-        budget = _STEP_SECONDS + monitors * _SECONDS_A_MONITOR
+    def adjust(self, rounds: int, seconds: float, monitors: int = 1, state_bytes: int = 0) -> None:
+        budget = _STEP_SECONDS + monitors * _SECONDS_A_MONITOR + state_bytes * _SECONDS_A_BYTE
         # A short step that ran out of records says nothing about a longer one.
         if rounds == self.rounds or seconds > budget:
             fitting = int(rounds * min(budget / max(seconds, 1e-6), 4))
@@ -39,5 +42,6 @@ def step(buffer: BatchBuffer, size: StepSize, monitors: Sequence[RunningMonitor]
     span = buffer.take(size.rounds)
     snapshots = Snapshots(span.records)
     records = sum(running.read(span, snapshots, buffer.next_index) for running in monitors)
-    size.adjust(span.records.rounds, time.thread_time() - began, len(monitors))
+    state_bytes = sum(running.state_bytes for running in monitors)
+    size.adjust(span.records.rounds, time.thread_time() - began, len(monitors), state_bytes)
     return records

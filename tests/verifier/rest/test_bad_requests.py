@@ -116,7 +116,7 @@ def test_limits_are_reachable_and_refusals_fit_under_a_memory_cap(service, lab, 
         [f"X{i % 50} Y{50 + i // 50 % 40} Z{90 + i // 2000 % 10} ".replace("X", "XYZ"[i % 3]), 1]
         for i in range(core_limits.TERMS + 1)
     ]
-    assert "10000" in refusal(attempt(*paulis), 422)["detail"]
+    assert "50000" in refusal(attempt(*paulis), 422)["detail"]
     assert "limit is 100000" in refusal(attempt({"terms": terms, "max": 0}), 422)["detail"]
     huge = {"matrix": [[0]] * 2048, "qubits": list(range(11)), "max": 0}
     assert "limit is 10 qubits" in refusal(attempt(huge), 422)["detail"]

@@ -7,6 +7,7 @@ import escd
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.spec import MonitorSpec
 from escd_shared import batch
+from escd_shared.records import Shape
 from escd_verifier.runner.running import RunningMonitor
 from escd_verifier.runner.step import StepSize, step
 from tests.support.api import BROKEN, HEALTHY, OBSERVABLES, findings, two_qubit_records
@@ -55,6 +56,13 @@ def test_monitors_that_read_together_find_what_each_would_offline():
         )
         assert sum(point.rounds for point in progress.points) == expected.records
     assert sum(steps) == sum(each.records for each in offline)
+
+
+def test_a_large_state_does_not_shrink_a_step_to_one_round():
+    size, fixed, a_round = StepSize(Shape(16_384)), 0.03, 0.0005
+    for _ in range(20):
+        size.adjust(size.rounds, fixed + size.rounds * a_round, state_bytes=90_000_000)
+    assert size.rounds * a_round > 3 * fixed
 
 
 def test_a_detector_that_crashes_fails_alone():
