@@ -12,18 +12,13 @@ from playwright.sync_api import expect
 
 from escd_shared.records import Records
 from tests.support import born
+from tests.support.chips import grid
 from tests.support.page import MARKUP, feed, overflowing, press
 
 CHIP = tomllib.loads((Path(__file__).parents[3] / "examples/chip.toml").read_text())
 HEAVY_HEX = CHIP["streams"][0]["couplings"]
 PHONE = {"viewport": {"width": 360, "height": 740}}
 EVERYTHING = [{"each": "qubit", "tolerance": 0.1}, {"each": "edge", "tolerance": 0.1}]
-
-
-def grid(rows, columns):
-    numbers = np.arange(rows * columns).reshape(rows, columns)
-    lines = [*numbers.tolist(), *numbers.T.tolist()]
-    return [pair for line in lines for pair in itertools.pairwise(line)]
 
 
 def renumbered(count, pairs):
@@ -157,6 +152,22 @@ def test_a_warm_fridge_fits_a_phone(api, lab, verifier, visit, name):
     page.locator(".chip [data-key='155']").click()
     expect(page.locator("#observables figure").first).to_contain_text("155 firing")
     expect(page.locator("#observables figure").first).to_be_in_viewport()
+
+
+def test_a_huge_chip_shows_only_what_is_out_of_range(api, lab, verifier, visit, name):
+    bits = np.zeros((100, 16_384), np.uint8)
+    bits[:, 12_345] = 1
+    # Couplings that follow no rows, which on a small chip would be placed by distances.
+    couplings = renumbered(16_384, grid(128, 128)[:3000])
+    feed(lab, name, Records.from_shots(bits), chosen_settings=True, couplings=couplings)
+    observables = [{"pauli": f"Z{q}", "min": 0.5} for q in (0, 12_345, 16_383)]
+    api.register(name, name, observables, on_alarm="track", start=0)
+    page = visit(verifier)
+    expect(page.locator(".chip .firing")).to_be_visible()
+    assert keys(page.locator(".chip [data-key]")) == ["12345"]
+    expect(page.locator("#chip")).to_contain_text("Only what is out of range is drawn")
+    page.locator(".chip .firing").click()
+    expect(page.locator(".chip .firing")).to_have_attribute("aria-current", "true")
 
 
 @pytest.mark.parametrize(("holdoff", "health"), [(5000, "holding off"), (0, "firing")])

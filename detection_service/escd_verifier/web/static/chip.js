@@ -2,7 +2,7 @@
 
 import { chipLayout } from "./chip_layout.js";
 import { byId, h, patch, svg } from "./dom.js";
-import { short } from "./format.js";
+import { short, whole } from "./format.js";
 import { deviceNumber, groupTitle, keyOf, shiftOf, worstFirst } from "./qubit_groups.js";
 import { render } from "./state.js";
 import { button, monitorLink } from "./widgets.js";
@@ -10,10 +10,12 @@ import { button, monitorLink } from "./widgets.js";
 /** The drawing's units for one of the layout's. */
 const UNIT = 40;
 /** Pixels for one of the layout's units. Below `legible`, a qubit's number does not fit it. */
-const CELL = { legible: 27, zoomed: 46, largest: 64 };
+const CELL = { marked: 20, legible: 27, zoomed: 46, largest: 64 };
 const LEAST_GROUPS = 3;
 /** While no more than this many are firing, they are drawn large. */
 const MOST_LARGE = 12;
+/** A larger chip has only its worst parts drawn, and no more than this many, or the page stalls. */
+const MOST_DRAWN = 1024;
 const LEVELS = ["steady", "near its limit", "out of range", "twice as far"];
 /** The shifts between the levels. Below the first is the noise of a healthy pair. */
 const STEPS = [0.75, 1, 2];
@@ -21,6 +23,7 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], Arrow
 
 const box = byId("chip");
 let laidOut = { of: null };
+let drawnFrom = [];
 /** What was last drawn, for the arrow keys. */
 let parts = [];
 /** The one part that the Tab key stops at. */
@@ -35,14 +38,18 @@ export const hasChip = (stream, groups) =>
 export function drawChip(monitor, stream, groups, chosenKey) {
   const watched = [...groups.values()].map((group) => group.qubits).filter((q) => q.length === 2);
   const layout = layoutFor(stream, stream.couplings.length ? stream.couplings : watched);
-  const pairs = new Map([...stream.couplings, ...watched].map((pair) => [keyOf(pair), pair]));
-  const singles = layout.places.map((_, qubit) => [String(qubit), [qubit]]);
-  parts = [...pairs, ...singles]
-    .map(([key, qubits]) => ({ key, qubits, group: groups.get(key) }))
-    .filter(({ key, qubits, group }) => {
-      const notable = levelOf(group) >= 2 || key === chosenKey;
-      return qubits.length === 1 || !layout.crowded || notable;
-    })
+  // A large chip's values are read seldom, and drawing them again would keep the page busy.
+  const inputs = [groups, layout, chosenKey, zoomed, box.clientWidth];
+  if (inputs.every((each, at) => each === drawnFrom[at])) return;
+  drawnFrom = inputs;
+  const huge = stream.qubits > MOST_DRAWN;
+  const notable = ({ key, group }) => levelOf(group) >= 2 || key === chosenKey;
+  const shown = huge
+    ? worstParts(groups, notable, chosenKey)
+    : allParts(stream, watched, groups).filter(
+        (part) => part.qubits.length === 1 || !layout.crowded || notable(part),
+      );
+  parts = shown
     .map((part) => ({ ...part, ...geometry(part.qubits.map((q) => layout.places[q])) }))
     // What is drawn later lies on top.
     .sort((a, b) => b.qubits.length - a.qubits.length || isFiring(a) - isFiring(b));
@@ -73,19 +80,22 @@ export function drawChip(monitor, stream, groups, chosenKey) {
       "aria-current": key === chosenKey,
     };
     const title = svg("title", {}, `${groupTitle(qubits, stream)}: ${condition(group)}`);
-    const shapes = qubits.length === 1 ? qubitShapes(part, stream, grown) : pairShapes(part);
+    const scale = grown ? Math.max(1.55, huge ? CELL.marked / cell : 0) : 1;
+    const shapes = qubits.length === 1 ? qubitShapes(part, stream, scale) : pairShapes(part);
     return svg(group ? "a" : "g", { ...attributes, ...link }, title, shapes);
   };
+  const ground = { x: -0.6 * UNIT, y: -0.6 * UNIT, width: columns * UNIT, height: rows * UNIT };
   const picture = svg(
     "svg",
     {
       class: cell < CELL.legible ? "chip small" : "chip",
-      viewBox: [-0.6, -0.6, columns, rows].map((each) => each * UNIT).join(" "),
+      viewBox: Object.values(ground).join(" "),
       width: Math.floor(cell * columns),
       height: Math.floor(cell * rows),
       role: "group",
       "aria-label": "The chip. Arrow keys move, and Enter shows the history.",
     },
+    huge && svg("rect", { class: "ground level-0", ...ground }),
     parts.map(drawn),
   );
   const zoom = () => {
@@ -108,9 +118,25 @@ export function drawChip(monitor, stream, groups, chosenKey) {
       { class: "caption" },
       "Choose a qubit or pair for its history. Colours are recent means, and so lag and flicker.",
       renumbered && " These are the device's qubit numbers; observables use the stream's.",
-      layout.crowded && " Only pairs that are out of range are drawn.",
+      huge && ` Only what is out of range is drawn, up to the worst ${whole(MOST_DRAWN)}.`,
+      !huge && layout.crowded && " Only pairs that are out of range are drawn.",
     ),
   );
+}
+
+function allParts(stream, watched, groups) {
+  const pairs = new Map([...stream.couplings, ...watched].map((pair) => [keyOf(pair), pair]));
+  const singles = Array.from({ length: stream.qubits }, (_, qubit) => [String(qubit), [qubit]]);
+  return [...pairs, ...singles].map(([key, qubits]) => ({ key, qubits, group: groups.get(key) }));
+}
+
+function worstParts(groups, notable, chosenKey) {
+  const rank = (part) => 2 * (part.key === chosenKey) + isFiring(part);
+  return [...groups.values()]
+    .map((group) => ({ key: group.key, qubits: group.qubits, group }))
+    .filter((part) => isDrawable(part) && notable(part))
+    .sort((a, b) => rank(b) - rank(a) || b.group.shift - a.group.shift)
+    .slice(0, MOST_DRAWN);
 }
 
 /** It is laid out in the order of the device's numbers, which follow its rows. */
@@ -118,8 +144,8 @@ function layoutFor(stream, pairs) {
   const of = JSON.stringify([stream.qubits, stream.physical_qubits, pairs]);
   if (laidOut.of === of) return laidOut;
   const numbers = Array.from({ length: stream.qubits }, (_, qubit) => deviceNumber(qubit, stream));
-  const order = numbers.toSorted((a, b) => a - b);
-  const ranks = numbers.map((number) => order.indexOf(number));
+  const order = new Map(numbers.toSorted((a, b) => a - b).map((number, rank) => [number, rank]));
+  const ranks = numbers.map((number) => order.get(number));
   const ranked = pairs.map((pair) => pair.map((qubit) => ranks[qubit]).sort((a, b) => a - b));
   const layout = chipLayout(stream.qubits, ranked);
   const places = ranks.map((rank) => layout.places[rank].map((each) => Math.round(each * UNIT)));
@@ -153,14 +179,14 @@ function geometry([[x, y], [u, v] = [x, y]]) {
   return { centre, long, path: `M${x} ${y}Q${control.join(" ")} ${u} ${v}` };
 }
 
-function qubitShapes(part, stream, grown) {
+function qubitShapes(part, stream, scale) {
   const square = (kind, half) => {
     const [corner, side] = [isFiring(part) ? 4 : half, 2 * half];
     return svg("rect", { class: kind, x: -half, y: -half, width: side, height: side, rx: corner });
   };
   return svg(
     "g",
-    { transform: `translate(${part.centre.join(" ")}) scale(${grown ? 1.55 : 1})` },
+    { transform: `translate(${part.centre.join(" ")}) scale(${scale})` },
     square("halo", 17),
     square("body", 12.5),
     svg("text", { y: 4 }, String(deviceNumber(part.qubits[0], stream))),

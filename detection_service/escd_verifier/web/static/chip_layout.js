@@ -6,6 +6,8 @@ const LONGEST_ROW = 16;
 const LARGEST_CIRCLE = 32;
 /** No planar graph has this many couplings a qubit. */
 const DENSE = 3;
+/** Placing by distances takes time and memory as the square of the qubits. */
+const MOST_BY_DISTANCES = 1024;
 
 /**
  * `places` has an [x, y] from [0, 0] on for each of `count` qubits. `pairs` are [a, b] with a < b.
@@ -14,11 +16,13 @@ const DENSE = 3;
 export function chipLayout(count, pairs) {
   const dense = pairs.length > DENSE * count || (count > 3 && 2 * pairs.length === count * (count - 1));
   const jumps = pairs.filter(([a, b]) => b !== a + 1).length;
-  const crowded = dense && count > LARGEST_CIRCLE;
+  let crowded = dense && count > LARGEST_CIRCLE;
   let places;
   if (crowded || !jumps || (jumps === 1 && count > LARGEST_CIRCLE)) places = folded(count, pairs);
   else if (dense) places = circle(count);
-  else places = inRows(count, pairs) ?? placeByDistances(count, pairs);
+  else places = inRows(count, pairs);
+  if (!places && count > MOST_BY_DISTANCES) [places, crowded] = [folded(count, []), true];
+  places ??= placeByDistances(count, pairs);
 
   const extent = (axis) => {
     const all = places.map((place) => place[axis]);
