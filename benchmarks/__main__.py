@@ -10,6 +10,7 @@ NAMES = [
     "offline",
     "joint",
     "files",
+    "width",
     "replay",
     "live",
     "chip",

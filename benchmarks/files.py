@@ -15,7 +15,7 @@ from benchmarks.timing import Row
 RECORDS = 1_000_000
 
 
-def _cost(*arguments: object) -> tuple[float, float]:
+def cost(*arguments: object) -> tuple[float, float]:
     """The command's processor seconds, and its peak resident megabytes."""
     command = [Path(sys.executable).with_name("escd"), *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
@@ -44,10 +44,10 @@ def rows() -> list[Row]:
         program = f"import benchmarks.files as b; b.write(b.Path({folder!r}))"
         subprocess.check_call([sys.executable, "-c", program])
         flags = "--observables", Path(folder, "paulis.json")
-        start_up = min(_cost("estimate", Path(folder, "tiny.npz"), *flags)[0] for _ in range(2))
+        start_up = min(cost("estimate", Path(folder, "tiny.npz"), *flags)[0] for _ in range(2))
         found = []
         for name in ("CSV", "Mitiq", "npz.npz"):
-            seconds, megabytes = _cost("estimate", Path(folder, name), *flags)
+            seconds, megabytes = cost("estimate", Path(folder, name), *flags)
             work = f"`escd estimate` on a million records of 20 qubits, as {name.partition('.')[0]}"
             found.append(
                 (work, f"{seconds:.1f} s, {megabytes:.0f} MB", f"{start_up:.1f} s is start-up")
