@@ -5,7 +5,6 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from numpy.lib import format as npy
 
 from benchmarks.files import cost
 from benchmarks.timing import Row
@@ -23,20 +22,21 @@ def write(path: Path) -> None:
     rng = np.random.default_rng(1)
     rates = rng.integers(8, 13, DETECTORS, dtype=np.uint8)
     with path.open("wb") as file:
-        header = {"descr": "|u1", "fortran_order": False, "shape": (SHOTS, DETECTORS)}
-        npy.write_array_header_1_0(file, header)
         for _ in range(SHOTS // AT_ONCE):
-            file.write(rng.integers(0, 256, (AT_ONCE, DETECTORS), dtype=np.uint8) < rates)
+            events = rng.integers(0, 256, (AT_ONCE, DETECTORS), dtype=np.uint8) < rates
+            file.write(np.packbits(events, axis=1, bitorder="little"))
 
 
 def rows() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        shots, monitor = Path(folder, "shots.npy"), Path(folder, "monitor.json")
+        shots, monitor = Path(folder, "shots.b8"), Path(folder, "monitor.json")
         write(shots)
         monitor.write_text(json.dumps(MONITOR))
-        command = "detect", shots, "--bases", "Z", "--monitor", monitor
+        command = "detect", shots, "--bits", DETECTORS, "--monitor", monitor
         # The first run may compile kernels, which takes memory too.
         tenth = min(cost(*command, "--stop", SHOTS // 10)[1] for _ in range(2))
         seconds, megabytes = cost(*command)
-    work = "`escd detect` on a million shots of 2,000 detectors as .npy, each against a baseline"
+    work = (
+        "`escd detect` on a million shots of 2,000 detectors as Stim's b8, each against a baseline"
+    )
     return [(work, f"{seconds:.0f} s, {megabytes:.0f} MB", f"{tenth:.0f} MB for the first tenth")]

@@ -196,7 +196,7 @@ class Records:
     ) -> Self:
         """Local records from each circuit's bases and counts, in the order in which they ran.
 
-        Qubit 0 is rightmost. If the circuits have one total, of at most 20,000, each is a round.
+        Qubit 0 is rightmost. If the circuits have one total that fits a round, each is a round.
         If not, each shot is a round and the records are `chosen`; or `shots_per_setting=k` keeps
         k shots of each circuit, at random, as its round. With `circuits`, they are one job.
 

@@ -10,7 +10,8 @@ from escd_core.monitor.trace import Point, Tracer
 from escd_shared.records import Records
 from escd_shared.times import Times
 
-_MOST_STRIDES = 400
+_MOST_STRIDES, _FEWEST_STRIDES = 400, 100
+_MOST_MEANS = 2_000_000
 
 
 class WholeTrace(Tracer):
@@ -20,6 +21,8 @@ class WholeTrace(Tracer):
         super().__init__(monitor.observables, monitor.shape, monitor.log_threshold)
         self._monitor, self._start = monitor, monitor.cursor
         self.stride = 1
+        fitting = _MOST_MEANS // len(monitor.observables)
+        self._strides = min(max(fitting, _FEWEST_STRIDES), _MOST_STRIDES)
         self.points: list[Point] = []
         self._first = 0
         self._times: list[Times | None] = []
@@ -29,7 +32,7 @@ class WholeTrace(Tracer):
         stop = first_index + len(records)
         self._first = self._first if self._times else first_index
         self._times.append(records.times)
-        while stop - self._start >= _MOST_STRIDES * self.stride * self._shots:
+        while stop - self._start >= self._strides * self.stride * self._shots:
             self.stride *= 2
             merged = self.points[:1]
             for point in self.points[1:]:

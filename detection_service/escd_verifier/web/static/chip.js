@@ -143,7 +143,10 @@ function worstParts(groups, notable, chosenKey) {
 function layoutFor(stream, pairs) {
   const of = JSON.stringify([stream.qubits, stream.physical_qubits, pairs]);
   if (laidOut.of === of) return laidOut;
-  const numbers = Array.from({ length: stream.qubits }, (_, qubit) => deviceNumber(qubit, stream));
+  // Circuits side by side can share the device's qubits, and must not be drawn on one another.
+  const numbers = Array.from({ length: stream.qubits }, (_, qubit) =>
+    stream.circuits.length ? qubit : deviceNumber(qubit, stream),
+  );
   const order = new Map(numbers.toSorted((a, b) => a - b).map((number, rank) => [number, rank]));
   const ranks = numbers.map((number) => order.get(number));
   const ranked = pairs.map((pair) => pair.map((qubit) => ranks[qubit]).sort((a, b) => a - b));
