@@ -32,6 +32,7 @@ _KNOWN = (
     "or with --bits its b8; or, with --bases, rows of bits, pyGSTi's time series, or a result of "
     "Qiskit, Braket, Quantinuum or IQM"
 )
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _FITTED = re.compile(
     r"(?<![a-z])(t[12](?![0-9])|fidelity|error|frequency|expectation|energy|mean|prob)",
     re.IGNORECASE,
@@ -55,16 +56,11 @@ def _binary(path: Path, options: Options) -> Contents | None:
         return pennylane_arrays.read_npy(path, options)
     if head.startswith(pennylane_arrays.ZIP_MAGIC):
         return pennylane_arrays.read_npz(path, options)
-    if options.bits and head and _is_no_text(head):
-        return stim_shots.read_b8(path, options)
     if refusal := unread_formats.refusal(head, _CURE):
         raise InputError(f"this file is {refusal}")
+    if options.bits and _CONTROL.search(head.decode(encoding_of(head), "ignore")):
+        return stim_shots.read_b8(path, options)
     return None
-
-
-def _is_no_text(head: bytes) -> bool:
-    text = head.decode(encoding_of(head), "ignore")
-    return not text.isascii() or re.search(r"[\x00-\x08\x0e-\x19]", text) is not None
 
 
 def _text(path: Path, options: Options, ending: str) -> Contents:

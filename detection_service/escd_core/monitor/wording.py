@@ -66,7 +66,7 @@ def line(alarm: Alarm) -> str:
 
 
 def _head(alarm: Alarm) -> str:
-    when = alarm.measured_at and f" ({alarm.measured_at.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC)"
+    when = alarm.measured_at and f" (by {alarm.measured_at.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC)"
     return f"Alarm at record {alarm.record}{when or ''}"
 
 

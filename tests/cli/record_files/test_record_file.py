@@ -27,7 +27,7 @@ def test_each_text_format_has_its_own_qubit_order(read, content):
 
 
 @every_format
-@pytest.mark.parametrize(("rounds", "qubits"), [(1, 1), (400, 1), (300, 7), (5, 1024)])
+@pytest.mark.parametrize(("rounds", "qubits"), [(1, 1), (400, 1), (300, 7), (3, 16_384)])
 def test_every_format_gives_the_same_records(read, any_blocks, write, rounds, qubits):
     records = random_records(rounds, qubits)
     assert read(write(records)) == records

@@ -1,3 +1,5 @@
+import gzip
+
 import numpy as np
 import pytest
 import stim
@@ -38,6 +40,11 @@ def test_with_bits_the_name_does_not_matter(tmp_path, kind):
 def test_b8_that_begins_like_another_format(tmp_path):
     (path := tmp_path / "x.b8").write_bytes(b"\x1f\x8b\x00\x01")
     assert read_records(path, bits=16).outcomes.sum(axis=1).tolist() == [9, 1]
+
+
+def test_bits_does_not_make_other_files_b8(read, refusal):
+    assert "unpack it" in refusal(gzip.compress(b"\0\1" * 9, mtime=0), bits=8)
+    assert len(read("Maß,bits\né,0x5\n", bases="Z", bits=8)) == 1
 
 
 def test_dets_with_observables_measurements_or_no_width(tmp_path):
