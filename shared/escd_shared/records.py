@@ -11,19 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from escd_shared import sampler_results
+from escd_shared.arrangement import arranged
 from escd_shared.arrays import Bytes, Integers
 from escd_shared.counts import counted_circuits
 from escd_shared.ensembles import ENSEMBLES, EnsembleName, joint, local
 from escd_shared.errors import InputError, excerpt
-from escd_shared.jobs import (
-    Arrangement,
-    Job,
-    Shots,
-    arranged,
-    checked_arrangement,
-    each_basis,
-    measured_in,
-)
+from escd_shared.jobs import Arrangement, Job, Shots, checked_arrangement, each_basis, measured_in
 from escd_shared.layout import Layout
 from escd_shared.shots import basis_table, bit_table
 from escd_shared.times import Times
@@ -210,7 +203,7 @@ class Records:
 
     @classmethod
     def from_runs(cls, runs: Sequence[Shots], shots: int | None) -> Self:
-        """What `jobs.arranged` gives, end to end. Each run is a round where it can be."""
+        """What `arranged` gives, end to end. Each run is a round where it can be."""
         outcomes, totals = np.concatenate([r.bits for r in runs]), [len(r.bits) for r in runs]
         qubits, starts = outcomes.shape[1], np.cumsum([0, *totals[:-1]])
         times = Times.joined([run.times for run in runs])

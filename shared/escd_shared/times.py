@@ -13,6 +13,8 @@ from escd_shared.arrays import Floats, Integers
 Moments = NDArray[Any]
 """Dates in UTC, as `datetime64[ns]`; or floats, which count from an unknown start."""
 
+_EPOCH = datetime(1970, 1, 1)
+
 
 def dates(seconds: Any) -> Moments:
     """From Unix times, of which a float holds no more than the microseconds."""
@@ -21,7 +23,7 @@ def dates(seconds: Any) -> Moments:
 
 def seconds_of(moment: datetime) -> float:
     """A time with no zone is in UTC."""
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
 
 
 @dataclass(frozen=True, eq=False)

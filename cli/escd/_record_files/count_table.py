@@ -17,7 +17,8 @@ from escd._record_files.piece import Contents, Options, Piece
 from escd._record_files.row_marks import Marks, Table
 from escd_shared import characters, counts
 from escd_shared.errors import InputError, excerpt
-from escd_shared.jobs import REORDERED, Job, shuffling
+from escd_shared.job_order import REORDERED
+from escd_shared.jobs import Job, shuffling
 from escd_shared.records import Records
 from escd_shared.times import Times
 

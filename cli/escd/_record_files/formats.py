@@ -10,6 +10,7 @@ from escd._adapters.qubit_order import order_taken
 from escd._record_files import (
     bit_columns,
     bit_rows,
+    column_header,
     csv_table,
     escd_export,
     huang,
@@ -105,7 +106,7 @@ def _text(path: Path, options: Options, ending: str) -> Contents:
 def _bits_alone(path: Path, head: str, options: Options, ending: str) -> Contents | None:
     if is_hexadecimal(head.split(maxsplit=1)[0]):
         return csv_table.read(path, csv_table.Layout(",", 1, None, 0, 0, ["bits"]), options)
-    header = bit_columns.find_header(head)
+    header = column_header.find_header(head)
     skip = None if header else bit_rows.first_row(head)
     if skip is not None and ending == ".01":
         pieces = bit_rows.read(path, skip, replace(stim_shots.in_z(options), big_endian=True))

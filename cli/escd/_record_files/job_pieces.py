@@ -6,7 +6,8 @@ import numpy as np
 
 from escd._record_files.count_table import TALLY
 from escd._record_files.piece import Contents, Options, Piece
-from escd_shared.jobs import arranged, measured_in
+from escd_shared.arrangement import arranged
+from escd_shared.jobs import measured_in
 from escd_shared.records import Records, most_shots
 
 

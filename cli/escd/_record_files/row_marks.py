@@ -13,7 +13,8 @@ from escd._record_files.piece import Contents, Options, Piece
 from escd._record_files.time_column import TimeColumn, time_columns
 from escd_shared.arrays import Integers
 from escd_shared.errors import InputError
-from escd_shared.jobs import REORDERED, Job, Shots
+from escd_shared.job_order import REORDERED
+from escd_shared.jobs import Job, Shots
 from escd_shared.records import Records
 from escd_shared.times import Moments, Times
 

@@ -13,7 +13,7 @@ from escd._record_files.job_pieces import pieces_of
 from escd._record_files.piece import Contents, Options, Piece, naming
 from escd._record_files.row_marks import in_natural_order
 from escd_shared.errors import InputError
-from escd_shared.jobs import REORDERED, require_one_clock
+from escd_shared.job_order import REORDERED, require_one_clock
 from escd_shared.records import Records
 
 

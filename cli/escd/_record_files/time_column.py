@@ -74,6 +74,10 @@ class TimeColumn:
 
     def add(self, cells: Sequence[str], place: str) -> None:
         """`cells` are those of the `time_columns`."""
+        if self._first and (seconds := _plainly(cells, self._first[0])) is not None:
+            self._readings[0].append(seconds)
+            self._readings[1].append(seconds)
+            return
         cells = [" ".join(cell.split()).strip("'\u200b\ufeff\x1a") for cell in cells]
         text = " ".join(cells) if _CLOCK.match(cells[-1]) else cells[-1]
         if text != self._text:
@@ -157,6 +161,22 @@ def _one_reading(month_first: Moments, day_first: Moments, example: str) -> Mome
     return possible[0]
 
 
+def _plainly(cells: Sequence[str], kind: str) -> float | None:
+    """The quick way, for a plain number or an ISO date of the column's `kind`."""
+    try:
+        if kind == "a number":
+            return value if math.isfinite(value := float(cells[-1])) else None
+        moment = datetime.fromisoformat(cells[-1])
+    except ValueError:
+        return None
+    plain = kind == _kind_of(moment) and "-" in cells[-1][:5]
+    return seconds if plain and 0 < (seconds := seconds_of(moment)) < _LATEST else None
+
+
+def _kind_of(moment: datetime) -> str:
+    return "a date with a zone" if moment.tzinfo else "a date with no zone"
+
+
 def _parsed(text: str) -> _Cell:
     # Marks between thousands, or else a decimal comma.
     grouped = re.fullmatch(r"([0-9]{1,3}(?:([,.'’ ])[0-9]{3})(?:\2[0-9]{3})+)([.,][0-9]*)?", text)
@@ -180,7 +200,7 @@ def _parsed(text: str) -> _Cell:
     moments = {reading: _date(reading) for reading in readings}
     if not (known := [each for each in moments.values() if each]):
         return _Cell("no time", math.nan)
-    kind = "a date with a zone" if known[0].tzinfo else "a date with no zone"
+    kind = _kind_of(known[0])
     return _Cell(kind, *(seconds_of(m) if (m := moments[r]) else math.nan for r in readings))
 
 
