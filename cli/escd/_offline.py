@@ -215,6 +215,9 @@ def _detection(
     if lost_bound := source.verdict(needy := needing_random_settings(monitor), LOST_BOUND):
         warnings.append(lost_bound)
         alarms = Alarms(_without_estimates(alarm, set(needy)) for alarm in alarms)
+    alarms.layout = source.layout
+    for shown in trace.observables if trace else ():
+        shown.place = source.layout.place(shown.qubits)
     ranges = {
         each.name: healthy_range(monitor, index)
         for index, each in enumerate(monitor.observables)

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections import Counter, defaultdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
@@ -9,6 +10,7 @@ from typer import Exit, Option
 from escd._commands import options, printing, remote
 from escd._commands.detect import ALARM_EXIT_CODE
 from escd_shared.errors import InputError, excerpt
+from escd_shared.layout import Layout
 
 if TYPE_CHECKING:
     from escd._client.client import Client
@@ -54,7 +56,7 @@ def run(
         if follow:
             seen = _follow(client, filters, last, count, timeout, as_json)
         else:
-            seen = _list(client.alarms(last=last, **filters), as_json)
+            seen = _list(client, client.alarms(last=last, **filters), as_json)
         if firing:
             _mention_untracked(client, monitor, stream)
     if fail_on_alarm and seen:
@@ -88,12 +90,22 @@ def _mention_untracked(client: "Client", monitor: str | None, stream: str | None
             printing.warn(f"{each.name} has alarmed, but --firing shows only monitors that track")
 
 
-def _list(alarms: list["Alarm"], as_json: bool) -> int:
+def _layouts(client: "Client") -> dict[str | None, Layout]:
+    """Of each stream whose name is its own; two labs may share one."""
+    streams = client.streams()
+    names = Counter(each.name for each in streams)
+    own = {s.name: Layout(tuple(s.physical_qubits)) for s in streams if names[s.name] == 1}
+    return defaultdict(Layout, own.items())
+
+
+def _list(client: "Client", alarms: list["Alarm"], as_json: bool) -> int:
     from escd_core.monitor import wording
 
     if as_json:
         printing.as_json(alarms)
     else:
+        layouts = _layouts(client) if alarms else {}
+        alarms = [wording.on_device(each, layouts[each.stream]) for each in alarms]
         rows = [
             {
                 "raised": each.raised_at,

@@ -84,7 +84,7 @@ def _described(result: "Detection", total: int) -> Iterator[str]:
     from escd_core.monitor import wording
 
     for alarm in result.alarms:
-        yield from wording.lines(alarm, _SUSPECTS_SHOWN)
+        yield from wording.lines(wording.on_device(alarm, result.layout), _SUSPECTS_SHOWN)
     count = len(result.alarms)
     if not result.watched:
         yield f"Nothing was watched in {result.records} records."

@@ -224,7 +224,7 @@ def _member(
 
 def _pieces(bits: StoredArray, recipes: StoredArray | None, options: Options) -> Iterator[Piece]:
     layers, total, qubits = _size(bits)
-    layers, step = 1 if recipes else layers, _CELLS // Shape(qubits).qubits
+    layers, step = 1 if recipes else layers, max(_CELLS // Shape(qubits).qubits, 1)
     for layer, start in product(range(layers), range(0, total, step)):
         stop = min(start + step, total)
         outcomes = _codes(bits.rows(layer, start, stop), "bits", layer * total + start)

@@ -12,7 +12,7 @@ from escd._record_files.audit import OfflineAudit
 from escd._record_files.job_pieces import pieces_of
 from escd._record_files.piece import Contents, Options, Piece, naming
 from escd._record_files.rounds import in_rounds_of
-from escd._record_files.sources import contents_of, name_of, parts_of
+from escd._record_files.sources import contents_of, name_of, parts_of, paths_in
 from escd_shared.batch import rounds_per_batch
 from escd_shared.ensembles.local import MAX_QUBITS
 from escd_shared.errors import InputError, excerpt
@@ -68,12 +68,17 @@ def read_records(
 
 
 def each_part(records: object) -> Iterator[Records]:
-    """One thing that `read_records` takes, or an iterable of them. Nothing is audited."""
+    """One thing that `read_records` takes, or an iterable of them. Nothing is audited.
+
+    Paths are streamed, and their warnings and errors come only to a caller that reads to the end.
+    """
+    if paths_in(records):
+        yield from _streamed(RecordFile(records, audit=False, in_given_order=True))
+        return
     for part in parts_of(records):
-        if isinstance(part, Records):
-            yield part
-        else:
-            yield from _streamed(RecordFile(part, audit=False, in_given_order=True))
+        yield from (
+            [part] if isinstance(part, Records) else [*_streamed(RecordFile(part, audit=False))]
+        )
 
 
 def _streamed(file: "RecordFile") -> Iterator[Records]:

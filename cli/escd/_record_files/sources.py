@@ -32,7 +32,7 @@ def name_of(source: object) -> Path:
 
 
 def paths_in(source: object) -> list[Path]:
-    """None, unless it is a path or a list of paths. A bitstring is none."""
+    """Empty, unless it is a path or a list of paths. A bitstring is none."""
     items = source if isinstance(source, list | tuple) else [source]
     if isinstance(source, str) or all(_is_path(each) for each in items):
         return [Path(each) for each in items]  # type: ignore[arg-type]
@@ -54,7 +54,6 @@ def parts_of(records: Any) -> Iterable[object]:
     single = (
         not isinstance(records, Iterable)
         or isinstance(records, str | bytes | dict | np.ndarray)
-        or paths_in(records)
         or hasattr(records, "read")
         or library_of(records)
         or mitiq.is_shadow(records)

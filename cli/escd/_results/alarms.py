@@ -7,6 +7,7 @@ from escd._results.optional import File, data_frame
 from escd._results.trace_plot import draw
 from escd_core.monitor import wording
 from escd_core.monitor.alarm import Alarm, Suspect
+from escd_shared.layout import Layout
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,8 +21,11 @@ for _model in (Alarm, Suspect):
 
 
 class Alarms(list[Alarm]):
+    layout = Layout()
+    """That of the records, where `detect` has read them."""
+
     def __repr__(self) -> str:
-        lines = [wording.line(alarm) for alarm in self[:_SHOWN]]
+        lines = [wording.line(wording.on_device(alarm, self.layout)) for alarm in self[:_SHOWN]]
         if len(self) > _SHOWN:
             lines.append(f"... and {len(self) - _SHOWN} more")
         return "\n".join(lines) or "[]"

@@ -17,7 +17,7 @@ class Suspect(BaseModel):
     estimate: float = Field(description="Its mean from `changepoint` to the alarm.")
     changepoint: int = Field(description="Where it seems to have changed, as a record index.")
     qubits: list[int] = Field([], description="The stream's qubits that it acts on.")
-    place: str | None = Field(None, description='Such as "circuit 1, qubit 0", if that says more.')
+    place: str | None = Field(None, description='Such as "circuit 1, qubit 0" or "D115".')
     is_detector: bool = Field(False, description="Then a value v is the rate (1 − v)/2 of events.")
     baseline: float | None = Field(None, description="Its value during the monitor's baseline.")
     biased: bool = Field(False, description="`estimate` is wrong: it needs random settings.")

@@ -51,7 +51,9 @@ class StreamFacts(BaseModel):
 
     @classmethod
     def of(cls, layout: Layout, *, random_settings: bool) -> Self:
-        known = replace(layout, readout_flips=None).known()
+        # Alarms depend on the records alone, and the device's numbers can come late or change.
+        physical = layout.physical_qubits if layout.circuits else ()
+        known = replace(layout, physical_qubits=physical, readout_flips=None).known()
         return cls(random_settings=random_settings, **known)
 
     @property

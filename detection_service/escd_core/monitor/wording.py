@@ -3,6 +3,7 @@
 from datetime import UTC
 
 from escd_core.monitor.alarm import Alarm, Cause, Suspect
+from escd_shared.layout import Layout
 
 
 def title(name: str, place: str | None, is_detector: bool = False) -> str:
@@ -10,6 +11,18 @@ def title(name: str, place: str | None, is_detector: bool = False) -> str:
     if place is None:
         return name
     return place if is_detector and name == f"Z{place[1:]}" else f"{name} ({place})"
+
+
+def on_device(alarm: Alarm, layout: Layout) -> Alarm:
+    """With the device's numbers of its suspects' qubits, to be put into words."""
+    known = len(layout.physical_qubits)
+    suspects = [
+        each.model_copy(update={"place": layout.place(each.qubits)})
+        if each.place is None and max(each.qubits, default=known) < known
+        else each
+        for each in alarm.suspects
+    ]
+    return alarm.model_copy(update={"suspects": suspects})
 
 
 def subject(suspect: Suspect) -> str:

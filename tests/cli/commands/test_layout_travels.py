@@ -31,7 +31,7 @@ def live_alarms(client, stream, monitor):
     return client.alarms(monitor=stream)
 
 
-def test_an_export_keeps_the_chip_and_the_flips(client, lab, name, transfer, tmp_path):
+def test_an_export_keeps_the_chip_and_the_flips(client, command, lab, name, transfer, tmp_path):
     rng, up, down = np.random.default_rng(0), (0, 0, 1), (0, 0, -1)
     records = born.product_records(rng, [up, up, down], 1500)
     chip = {"couplings": [(0, 2)], "physical_qubits": [40, 41, 57], "readout_flips": True}
@@ -42,8 +42,8 @@ def test_an_export_keeps_the_chip_and_the_flips(client, lab, name, transfer, tmp
     offline = escd.detect(path, monitor)
     assert findings(offline.alarms) == findings(live)
     assert [each.measured_at for each in offline.alarms] == [each.measured_at for each in live]
-    (suspect,) = live[0].suspects
-    assert (suspect.observable, suspect.place) == ("Z0 Z2", "device qubits 40, 57")
+    for text in (repr(offline), command("alarms", "--monitor", name).stdout):
+        assert "Z0 Z2 (device qubits 40, 57) seems below" in text
     assert offline.layout == records.with_layout(**chip).layout
     assert escd.estimate(path, "Z0", readout=[[0.01, 0.05]] * 3)[0].warning is None
 

@@ -7,7 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from escd import read_records
+from escd import detect, read_records
 from escd._record_files import audit, pennylane_arrays, record_file, text_blocks
 from escd._record_files.record_file import RecordFile
 from escd_shared.errors import InputError
@@ -161,3 +161,13 @@ def test_a_file_can_be_opened_with_no_audit(tmp_path):
         (records,) = file.records()
         file.finish()
     assert (len(records), records.chosen, file.count, file.fault) == (300, False, 300, None)
+
+
+def test_in_python_an_early_alarm_does_not_hide_a_later_bad_row(tmp_path, monkeypatch):
+    monkeypatch.setattr(text_blocks, "BLOCK", 211)
+    monkeypatch.setattr(record_file, "rounds_at_once", lambda _: 100)
+    path = put(tmp_path, "Z,1\n" * 1000 + "Z,2\n")
+    with path.open() as file:
+        for source in (path, [path], iter([path]), file):
+            with pytest.raises(InputError, match="line 1001"):
+                detect(source, {"observables": [{"pauli": "Z0", "min": 0}]})
