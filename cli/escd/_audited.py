@@ -44,12 +44,10 @@ class AuditedRecords:
                 "records",
             )
         self.shape, self.chosen, self.layout = first.shape, first.chosen, first.layout
-        self._pattern = _alternation(
-            first[: rounds_at_once(first.shape) * self.shape.shots_per_setting]
-        )
+        self._rounds = rounds_at_once(first.shape)
+        self._pattern = _alternation(first[: self._rounds * self.shape.shots_per_setting])
         self._declared = "the settings were chosen, not drawn at random" if first.chosen else None
         self._complain, self._whole, self._of_files = complain, whole, bool(paths_in(records))
-        self._rounds = rounds_at_once(first.shape)
         self._pieces: Iterator[Records] = (
             p for part in chain([first], parts) for p in part.split(self._rounds)
         )

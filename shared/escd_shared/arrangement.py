@@ -22,7 +22,8 @@ def arranged(jobs: Sequence[Job], how: Arrangement | None, warn: Warn) -> list[S
     if how == "side-by-side":
         first = jobs[0]
         matched = [_matched(job, first) for job in jobs]
-        if lost := sum(len(c.bits) - min(len(d.bits) for d in job) for job in matched for c in job):
+        totals = [[len(each.bits) for each in job] for job in matched]
+        if lost := sum(sum(own) - len(own) * min(own) for own in totals):
             warn(
                 f"a job's circuits differ in their totals, so side by side {lost} shots have no "
                 "partner and were left out"

@@ -26,7 +26,7 @@ def counted_circuits(circuits: Any) -> list[Shots]:
             basis, rows = _circuit(pair, qubits)
         except InputError as error:
             raise error.within(f"counts[{index}]") from None
-        if not (counts := [count for _, count in rows]) or not any(counts):
+        if not any(counts := [count for _, count in rows]):
             found.append(Shots(np.empty((0, 0), np.uint8)))
             continue
         require_room(total := total + sum(counts), qubits := len(basis))

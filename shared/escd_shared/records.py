@@ -26,6 +26,11 @@ MAX_PAYLOAD_BYTES = 3 << 20
 """Of a batch. It leaves room below gRPC's default message limit of 4 MiB."""
 
 
+def cut_boundaries(boundaries: Integers, start: int, stop: int) -> Integers:
+    """Those in a range of records, counted from its start."""
+    return boundaries[slice(*np.searchsorted(boundaries, [start, stop]))] - start
+
+
 def most_shots(qubits: int) -> int:
     """The shots of the largest round that fits a batch, beside its two bits a qubit of setting."""
     return min(MAX_SHOTS_PER_SETTING, 8 * MAX_PAYLOAD_BYTES // qubits - 2)
@@ -306,7 +311,7 @@ class Records:
             raise InputError(f"a slice must hold consecutive, whole rounds of {shots} records")
         boundaries = self.boundaries
         if boundaries is not None:
-            boundaries = boundaries[slice(*np.searchsorted(boundaries, [start, stop]))] - start
+            boundaries = cut_boundaries(boundaries, start, stop)
         return self.described(
             settings=self.settings[start // shots : stop // shots],
             outcomes=self.outcomes[start:stop],

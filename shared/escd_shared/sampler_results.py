@@ -27,15 +27,15 @@ def jobs_of(result: Any) -> list[Job]:
     """From a `PrimitiveResult`, or any part or list of such. A list of PUBs is one job."""
     if isinstance(result, list | tuple):
         if not any(_kinds(part) & {"PrimitiveResult", "list", "tuple"} for part in result):
-            return [job_of("the job", list(map(_pub, result)), [])]
+            return [job_of(list(map(_pub, result)), [])]
         jobs = [job for part in result for job in jobs_of(part)]
         return [Job(f"job {number}", job.circuits) for number, job in enumerate(jobs)]
     if "PrimitiveResult" in _kinds(result):
-        return [job_of("the job", list(map(_pub, result)), _spans(result.metadata, len(result)))]
+        return [job_of(list(map(_pub, result)), _spans(result.metadata, len(result)))]
     return jobs_of([result])
 
 
-def job_of(name: str, pubs: Sequence[Pub], spans: Sequence[Span]) -> Job:
+def job_of(pubs: Sequence[Pub], spans: Sequence[Span]) -> Job:
     """Each PUB and parameter set is a circuit, with its first register lowest."""
     circuits = []
     for number, pub in enumerate(pubs):
@@ -51,7 +51,7 @@ def job_of(name: str, pubs: Sequence[Pub], spans: Sequence[Span]) -> Job:
                 Shots(each, registers=registers, times=times)
                 for each, times in zip(sets, _times(spans, number, *sets.shape[:2]), strict=True)
             ]
-    return Job(name, circuits)
+    return Job("the job", circuits)
 
 
 def _kinds(value: object) -> set[str]:

@@ -55,9 +55,8 @@ def run(
     )
     if kind != "escd" and (shots := found.shape.shots_per_setting) > 1:
         warn(f"{kind} does not record rounds; read this file with --shots-per-setting {shots}")
-    layout = decode_layout(found)
-    if kind != "escd" and any(layout.known().values()):
-        lost = ", ".join(name for name, value in layout.known().items() if value)
+    lost = ", ".join(name for name, value in decode_layout(found).known().items() if value)
+    if kind != "escd" and lost:
         warn(f"{kind} does not record the stream's {lost.replace('_', ' ')}; the escd format does")
     if kind == "csv" and found.nonrandom:
         warn("csv cannot mark settings as chosen; import it with --bases or --allow-nonrandom")

@@ -11,15 +11,13 @@ import numpy as np
 from escd._record_files import row_marks
 from escd._record_files.bit_rows import COMMENT, regular_rows
 from escd._record_files.column_header import BIT, Header, says_nothing_of_qubits
-from escd._record_files.count_columns import count_column
+from escd._record_files.count_columns import SAMPLE_ROWS, count_column
 from escd._record_files.csv_table import columns_named
 from escd._record_files.piece import Contents, Options, Piece, fixed_piece
 from escd._record_files.text_blocks import Block, whole_lines
 from escd_shared import characters
 from escd_shared.errors import InputError, excerpt
 from escd_shared.layout import Layout
-
-_SAMPLE_ROWS = 2000
 
 
 def read(path: Path, header: Header, options: Options) -> Contents:
@@ -39,7 +37,7 @@ def read(path: Path, header: Header, options: Options) -> Contents:
     if header.delimiter is None:
         return contents
     with closing(_rows(path, header)) as rows:
-        _check_other_columns(header, [cells for _, cells in islice(rows, _SAMPLE_ROWS)])
+        _check_other_columns(header, [cells for _, cells in islice(rows, SAMPLE_ROWS)])
     marks = row_marks.read(header.names, _rows(path, header), options)
     return row_marks.applied(contents, marks, options)
 

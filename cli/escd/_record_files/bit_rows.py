@@ -7,19 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from escd._record_files.piece import Options, Piece, fixed_piece
-from escd._record_files.text_blocks import Block, whole_lines
+from escd._record_files.text_blocks import Block, first_lines, whole_lines
 from escd_shared import characters
 from escd_shared.arrays import Bytes
 from escd_shared.errors import InputError
 
-TITLE_LINES = 200
 COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # and not a spreadsheet's error
 _CELL = re.compile(r"[^\s,;|\"'\[\]\u200b\ufeff\x1a\udca0]+")
 
 
 def first_row(head: str) -> int | None:
     """How many lines lie above the bitstrings."""
-    lines = head.split("\n", TITLE_LINES)[:TITLE_LINES]
+    lines = first_lines(head)
     above, width = 0, 0
     for number, line in enumerate(lines):
         if not (cells := cells_of(line)):

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from escd._record_files import row_marks
-from escd._record_files.bit_rows import COMMENT, TITLE_LINES, cells_of
+from escd._record_files.bit_rows import COMMENT, cells_of
 from escd._record_files.csv_table import csv_reader
-from escd._record_files.text_blocks import Block
+from escd._record_files.text_blocks import Block, first_lines
 from escd._record_files.time_column import rank_of
 from escd_shared.errors import InputError, excerpt
 
@@ -54,7 +54,7 @@ class Header:
 
 def find_header(head: str) -> Header | None:
     """A table with no header gets one with no names."""
-    lines = head.split("\n", TITLE_LINES)[:TITLE_LINES]
+    lines = first_lines(head)
     named: Header | None = None
     above: list[tuple[int, list[str]]] = []
     for number, line in enumerate(lines):

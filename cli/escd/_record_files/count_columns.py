@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 from escd_shared.errors import InputError, excerpt
 
+SAMPLE_ROWS = 2000
+
 _COUNT = re.compile(r"counts?|occurr?ences?|frequenc(y|ies)|freq|multiplicity|tally|hits")
 _REDUNDANT = re.compile(
     r"n|num|number|(n|num)?shots|total|times|samples|repetitions|repeats|reps"

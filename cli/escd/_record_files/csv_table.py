@@ -15,9 +15,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from escd._adapters.qubit_order import order_taken
 from escd._record_files import count_table, row_marks, spreadsheet_damage
-from escd._record_files.count_columns import count_column
+from escd._record_files.count_columns import SAMPLE_ROWS, count_column
 from escd._record_files.piece import Contents, Options, Piece, local_piece
-from escd._record_files.text_blocks import Block, whole_lines
+from escd._record_files.text_blocks import Block, first_lines, whole_lines
 from escd_shared import characters
 from escd_shared.arrays import Bytes, Integers
 from escd_shared.ensembles.local import MAX_QUBITS
@@ -27,8 +27,6 @@ from escd_shared.records import Records
 if TYPE_CHECKING:
     from _csv import Reader
 
-_TITLE_LINES = 200
-_SAMPLE_ROWS = 2000
 _NAMES = {"basis": ("basis", "bases"), "bits": ("bits", "bitstring", "bitstrings")}
 _VALUE = re.compile("[XYZxyz01]+")
 _BARE_RECORD = re.compile(r"\s*[XYZxyz]+ *([,;\t]) *[01]+\s*")
@@ -57,7 +55,7 @@ class _Rows:
 
 def find_layout(head: str, *, needs_basis: bool) -> Layout | None:
     """The header, below any titles. Two bare columns of bases and bits need none."""
-    for number, line in enumerate(head.split("\n", _TITLE_LINES)[:_TITLE_LINES], 1):
+    for number, line in enumerate(first_lines(head), 1):
         if (bare := _BARE_RECORD.fullmatch(line)) and not re.search(r"\w", head.partition(line)[0]):
             return Layout(bare[1], 2, 0, 1, number - 1)
         for delimiter in ",;\t| ":
@@ -76,7 +74,7 @@ def find_layout(head: str, *, needs_basis: bool) -> Layout | None:
 
 
 def refuse_half_a_header(head: str) -> None:
-    for number, line in enumerate(head.split("\n", _TITLE_LINES)[:_TITLE_LINES], 1):
+    for number, line in enumerate(first_lines(head), 1):
         cells = re.split(r"[,;\t|]", line[:100_000])
         missing = [name for name in _NAMES if not columns_named(cells, name)]
         if len(missing) == 1:
@@ -91,7 +89,7 @@ def read(path: Path, layout: Layout, options: Options) -> Contents:
     count = None
     with closing(_cells(path, layout)) as rows:
         others = layout.columns > 2 or layout.basis is None
-        sample = [cells for _, cells in islice(rows, _SAMPLE_ROWS if others else 1)]
+        sample = [cells for _, cells in islice(rows, SAMPLE_ROWS if others else 1)]
     if others:
         count = count_column(layout.names, sample)
     numbers = sample and characters.is_hexadecimal(sample[0][layout.bits].strip())

@@ -17,11 +17,9 @@ def pieces_of(contents: Contents, options: Options) -> Iterable[Piece]:
     circuits = [each for job in jobs for each in job.circuits if len(each.bits)]
     if any(each.bases is None for each in circuits):
         jobs = measured_in(options.required_bases(), jobs, options.circuits)
-    counted = all(
-        each.counted and len(each.times.ends if each.times else []) < 2 for each in circuits
-    )
-    if counted and len(circuits) == 1:
-        options.warn(TALLY)
+    match circuits:
+        case [only] if only.counted and (not only.times or len(only.times.ends) < 2):
+            options.warn(TALLY)
     runs = arranged(jobs, options.circuits, options.warn)
     # Rounds of single shots are made later, where an error can name its record.
     whole = all(run.chosen is None for run in runs) and len(runs) > 1

@@ -58,14 +58,13 @@ class _Reader:
         if isinstance(value, dict) and not saved_sampler.kind_of(value):
             return self._job(value)
         if isinstance(value, list) and value and (several or self._are_jobs(value)):
-            found = [self.jobs(each) for each in value[:1]]
-            if found[0] is None:
+            if (found := self.jobs(value[0])) is None:
                 return None
             for number, each in enumerate(value[1:], 1):
                 if (own := self.jobs(each)) is None:
                     raise InputError(f"{excerpt(each)} is no job like the first", f"job {number}")
-                found.append(own)
-            return [job for own in found for job in own or ()]
+                found += own
+            return found
         circuits = self._circuits(value)
         return None if circuits is None else [Job("the job", circuits)]
 
@@ -116,11 +115,9 @@ class _Reader:
         return column.moments(self._options)
 
     def _circuits(self, value: Any) -> Sequence[Shots] | None:
-        items = value if isinstance(value, list) else [value]
+        items = value if isinstance(value, list) and not _are_listed_shots(value) else [value]
         if items and saved_sampler.kind_of(items[0]):
             return saved_sampler.job(items).circuits
-        if _are_shots(value) and isinstance(value[0], list):
-            return [Shots(self._bits(value, "shot"))]
         if not items or (first := self._circuit(items[0])) is None:
             return None
         circuits = [first]
@@ -135,7 +132,7 @@ class _Reader:
         return circuits
 
     def _circuit(self, value: Any) -> Shots | None:
-        if _are_shots(value) and isinstance(value[0], list):
+        if _are_listed_shots(value):
             return Shots(self._bits(value, "shot"))
         if not isinstance(value, dict):
             return None
@@ -209,6 +206,10 @@ def _are_shots(value: Any) -> bool:
         case [str(first), *_]:
             return re.fullmatch("[-0-9 ]+", first) is not None or characters.is_hexadecimal(first)
     return False
+
+
+def _are_listed_shots(value: Any) -> bool:
+    return _are_shots(value) and isinstance(value[0], list)
 
 
 def _sizes(header: dict[str, Any], bits: int) -> tuple[tuple[str, int], ...]:

@@ -2,7 +2,6 @@
 
 import io
 import lzma
-import math
 import shutil
 import tempfile
 import zipfile
@@ -74,7 +73,7 @@ def read_npz(path: Path, options: Options) -> Contents:
         timed = [list(members)[at] for at in time_columns(names)[-1:]]
         marks = _marks(bits, (timed[0], small(timed[0])) if timed else None, options)
         known = {n: small(n).tolist() for n in ("couplings", "physical_qubits") if n in members}
-        described: dict[str, Any] = {"layout": Layout.checked(_size(bits)[2], **known)}
+        described: dict[str, Any] = {"layout": Layout.checked(bits.extent[2], **known)}
         if archive.comment == _CHOSEN:
             described["chosen"] = True
 
@@ -135,15 +134,9 @@ def _require_bits_alone(array: StoredArray, options: Options) -> None:
         )
 
 
-def _size(array: StoredArray) -> tuple[int, int, int]:
-    """Its layers, their shots and their qubits."""
-    *stack, shots, qubits = array.shape if len(array.shape) > 1 else (*array.shape, 1)
-    return math.prod(stack), shots, qubits
-
-
 def _marks(bits: StoredArray, timed: tuple[str, NDArray[Any]] | None, options: Options) -> Marks:
     """There is a time for each shot, or for each of some jobs of one size."""
-    layers, shots, _ = _size(bits)
+    layers, shots, _ = bits.extent
     if not layers * shots:
         return Marks()
     moments, count = None, layers
@@ -223,7 +216,7 @@ def _member(
 
 
 def _pieces(bits: StoredArray, recipes: StoredArray | None, options: Options) -> Iterator[Piece]:
-    layers, total, qubits = _size(bits)
+    layers, total, qubits = bits.extent
     layers, step = 1 if recipes else layers, max(_CELLS // Shape(qubits).qubits, 1)
     for layer, start in product(range(layers), range(0, total, step)):
         stop = min(start + step, total)

@@ -15,7 +15,7 @@ from escd_shared.arrays import Integers
 from escd_shared.errors import InputError
 from escd_shared.job_order import REORDERED
 from escd_shared.jobs import Job, Shots
-from escd_shared.records import Records
+from escd_shared.records import Records, cut_boundaries
 from escd_shared.times import Moments, Times
 
 _SUFFIX = "( (id|idx|index|no|number|name))?"
@@ -137,7 +137,7 @@ def _marked(pieces: Iterable[Piece], marks: Marks) -> Iterator[Piece]:
         stop = start + len(piece.records)
         if times and stop > times.ends[-1]:
             raise InputError("the file grew while it was read; read it again")
-        own = boundaries[slice(*np.searchsorted(boundaries, [start, stop]))] - start
+        own = cut_boundaries(boundaries, start, stop)
         yield piece.described(
             times=times and times.cut(start, stop), boundaries=own if len(boundaries) else None
         )

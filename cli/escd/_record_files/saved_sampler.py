@@ -26,9 +26,9 @@ def job(saved: Any) -> Job:
     """From a whole result, or a list of PUBs."""
     with _explained():
         if isinstance(saved, list):
-            return job_of("the job", list(map(_pub, saved)), [])
+            return job_of(list(map(_pub, saved)), [])
         result = saved["__value__"]
-        return job_of("the job", list(map(_pub, result["pub_results"])), _spans(result))
+        return job_of(list(map(_pub, result["pub_results"])), _spans(result))
 
 
 @contextmanager

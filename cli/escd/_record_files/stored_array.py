@@ -39,12 +39,17 @@ class StoredArray:
         self._start = file.tell()
         self.end = self._start + math.prod(self.shape) * self._dtype.itemsize
 
+    @property
+    def extent(self) -> tuple[int, int, int]:
+        """Its layers, their rows and their qubits. A vector is one qubit's."""
+        *stack, rows, qubits = self.shape if len(self.shape) > 1 else (*self.shape, 1)
+        return math.prod(stack), rows, qubits
+
     def rows(self, layer: int, start: int, stop: int) -> NDArray[Any]:
-        *stack, total, qubits = self.shape if len(self.shape) > 1 else (*self.shape, 1)
+        layers, total, qubits = self.extent
         if not self.by_column:
             flat = self._values((layer * total + start) * qubits, (stop - start) * qubits)
             return flat.reshape(-1, qubits)
-        layers = math.prod(stack)
         columns = [
             self._values((qubit * total + start) * layers, (stop - start) * layers)[layer::layers]
             for qubit in range(qubits)

@@ -10,6 +10,7 @@ from escd_shared.text import encoding_of
 
 BLOCK = 1 << 20
 MAX_LINE = 1 << 20
+_TITLE_LINES = 200
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,11 @@ class Block:
     line: int
     """The number of the line in which the text starts."""
     progress: float
+
+
+def first_lines(head: str) -> list[str]:
+    """Those among which a table must begin, below any titles."""
+    return head.split("\n", _TITLE_LINES)[:_TITLE_LINES]
 
 
 def chunks(path: Path) -> Generator[Block, None, None]:

@@ -1,5 +1,6 @@
 """A picture's horizontal axis: the records' times where they are known, or else their numbers."""
 
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC
@@ -10,14 +11,26 @@ import numpy as np
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from escd_shared.times import Times
+
 
 @dataclass(frozen=True)
 class Axis:
     """Some records, and their times to interpolate between."""
 
-    records: Sequence[int] = ()
+    records: Sequence[float] = ()
     seconds: Sequence[float] = ()
     dated: bool = True
+
+    @classmethod
+    def of(cls, times: "Times", first_index: int) -> "Axis":
+        if (known := times.axis()) is None:
+            return cls()
+        # Unlike NumPy's, these arrays let traces be compared with ==.
+        records, seconds = (
+            array("d", each.astype(float).tobytes()) for each in (first_index + known[0], known[1])
+        )
+        return cls(records, seconds, times.dated)
 
     def __call__(self, records: Any) -> Any:
         """Where to draw them."""

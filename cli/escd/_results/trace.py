@@ -29,8 +29,7 @@ class Trace(reports.Trace):
         """Those of the records, from `first_index` on."""
         for point in self.items:
             point.measured_at = times.measured_at(point.record - first_index)
-        records, seconds = times.axis() or ((), ())
-        self._axis = Axis([first_index + each for each in records], list(seconds), times.dated)
+        self._axis = Axis.of(times, first_index)
 
     @property
     def axis(self) -> Axis:
