@@ -18,7 +18,7 @@ from escd._adapters import (
     stim,
     type_name,
 )
-from escd._monitor_files.observable_files import read_monitor, read_observables
+from escd._monitor_files.observable_files import listed_in, read_monitor, read_observables
 from escd_core.observables.stim_labels import require_stated_order
 from escd_shared.errors import InputError
 
@@ -37,7 +37,7 @@ _ADAPTERS: dict[str | None, Callable[[Any], dict[str, Any] | None]] = {
 def plain_observables(observables: Any) -> list[Any]:
     """One observable or many: dicts, Pauli labels, arrays, other libraries' objects, or a file."""
     if _is_file(observables):
-        observables = read_observables(observables)["observables"]
+        observables = listed_in(read_observables(observables))
     if not isinstance(observables, list | tuple):
         observables = [observables]
     plain = []
@@ -53,15 +53,28 @@ def plain_observables(observables: Any) -> list[Any]:
 def plain_monitor(monitor: Any) -> Any:
     if isinstance(monitor, str) or _is_file(monitor):
         monitor = read_monitor(monitor)
-    if isinstance(monitor, Mapping) and "observables" in monitor:
+    if isinstance(monitor, Mapping) and "readout" in monitor:
+        monitor = {**monitor, "readout": plain_readout(monitor["readout"])}
+    if isinstance(monitor, Mapping) and monitor.get("observables") is not None:
         if _is_file(monitor["observables"]) and isinstance(monitor["observables"], str):
             # Otherwise a monitor from someone else could have any file read, and sent on.
             raise InputError("give a list, or in Python a pathlib.Path", "observables")
-        readout = {"readout": plain_readout(monitor["readout"])} if "readout" in monitor else {}
-        return {**monitor, "observables": plain_observables(monitor["observables"]), **readout}
+        return {**monitor, "observables": plain_observables(monitor["observables"])}
     if not isinstance(monitor, Mapping | BaseModel):
         raise InputError(f"expected a dict or a file, not {type_name(monitor)}", "monitor")
     return monitor
+
+
+def plain_watched(observables: Any, preset: str | None, baseline: Any) -> dict[str, Any]:
+    """What a plan is for, without what is left out. A monitor's file supplies all three."""
+    given = {"observables": observables, "preset": preset, "baseline": baseline}
+    if _is_file(observables):
+        written = read_observables(observables)
+        given["observables"] = None
+        given = {key: written.get(key) if own is None else own for key, own in given.items()}
+    if given["observables"] is not None:
+        given["observables"] = plain_observables(given["observables"])
+    return {key: value for key, value in given.items() if value is not None}
 
 
 def plain_readout(readout: Any) -> Any:

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
 
 from escd._audited import AuditedRecords
-from escd._observables import plain_monitor, plain_observables, plain_readout
+from escd._observables import plain_monitor, plain_observables, plain_readout, plain_watched
 from escd._progress import with_progress
 from escd._results import trace_plot
 from escd._results.alarms import Alarms
@@ -58,7 +58,9 @@ class Detection:
     """The history of the statistic and of each observable, if `detect` was asked for it."""
 
     ranges: dict[str, tuple[float | None, float | None]] = field(default_factory=dict, repr=False)
-    """The `min` and `max` that a baseline gave each observable with a `tolerance`."""
+    """The `min` and `max` that a baseline gave each observable with a `tolerance` or `factor`.
+
+    Under `auto`, they are those at the end, of the observables that were measured."""
 
     left_out: list[str] = field(default_factory=list, repr=False)
     """Those for which it gave no range that a state could leave."""
@@ -210,7 +212,7 @@ def _detection(
     status, dropped = status_of(monitor), left_out(monitor)
     warnings = warnings_for(monitor) + status.findings
     if not monitor.watched_to:
-        how = "before the baseline does" if status.learning else "where watching would begin"
+        how = "before the baseline does" if monitor.is_learning else "where watching would begin"
         warnings.append(f"the records end {how}, so nothing was watched")
     if lost_bound := source.verdict(needy := needing_random_settings(monitor), LOST_BOUND):
         warnings.append(lost_bound)
@@ -221,7 +223,7 @@ def _detection(
     ranges = {
         each.name: healthy_range(monitor, index)
         for index, each in enumerate(monitor.observables)
-        if each.tolerance is not None and index not in dropped and not status.learning
+        if each.is_learned and index not in dropped and monitor.ranges[index] is not None
     }
     return Detection(
         alarms,
@@ -233,7 +235,7 @@ def _detection(
         trace,
         ranges,
         [monitor.observables[index].name for index in sorted(dropped)],
-        monitor.watched_to > 0,
+        monitor.watched_to > 0 and bool(monitor.watching and monitor.watching.bounded.any()),
         status.unwatched,
         source.layout,
     )
@@ -249,7 +251,7 @@ def _without_estimates(alarm: Alarm, names: set[str]) -> Alarm:
 
 
 def plan(
-    observables: Any,
+    observables: Any = None,
     *,
     violation: float,
     ensemble: Literal["local", "joint"] | None = None,
@@ -260,17 +262,26 @@ def plan(
     evidence: Literal["auto", "shadow"] = "auto",
     statistic: Literal["sr", "cusum"] = "sr",
     readout: Any = None,
+    preset: Literal["chip"] | None = None,
+    baseline: Any = None,
+    healthy_value: float | None = None,
+    healthy_records: int | None = None,
 ) -> Plan:
     """The expected delay when an observable moves `violation` outside its range.
 
     `rate` is in records a second. The delay is for a typical state, and good to about a factor
-    of 2; `worst_delay_rounds` is for the noisiest one.
+    of 2; `worst_delay_rounds` is for the noisiest one, and `recovery_rounds` is from the repair.
+
+    A learned range is wider than its tolerance by the uncertainty of `healthy_records` at the
+    `healthy_value`. They default to those of the `baseline`, or 50,000, and to mid-spectrum.
 
     >>> plan([{"pauli": "X0 X1", "max": 0}], violation=0.5, rate=4000).recommended_ensemble
     'local'
     """
     request = {
-        "observables": plain_observables(observables),
+        **plain_watched(observables, preset, baseline),
+        "healthy_value": healthy_value,
+        "healthy_records": healthy_records,
         "violation": violation,
         "ensemble": ensemble,
         "qubits": qubits,

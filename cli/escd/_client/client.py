@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 from escd._client import polling
 from escd._client.connection import Connection, UnavailableError, route
-from escd._observables import plain_monitor, plain_observables, plain_readout
+from escd._observables import plain_monitor, plain_observables, plain_readout, plain_watched
 from escd._results.alarms import Alarms
 from escd._results.estimates import Estimates
 from escd._results.trace import Trace
@@ -98,7 +98,7 @@ class Client:
 
     def plan(
         self,
-        observables: Any,
+        observables: Any = None,
         *,
         violation: float,
         stream: str | None = None,
@@ -111,11 +111,16 @@ class Client:
         evidence: Literal["auto", "shadow"] | None = None,
         statistic: Literal["sr", "cusum"] | None = None,
         readout: Any = None,
+        preset: Literal["chip"] | None = None,
+        baseline: Any = None,
+        healthy_value: float | None = None,
+        healthy_records: int | None = None,
     ) -> "Plan":
         """As `escd.plan`. A `stream` supplies the shape and rate that are left out."""
         from escd._results.plan import Plan  # slow to load, and seldom needed
 
-        body = {"observables": plain_observables(observables), "violation": violation}
+        body = plain_watched(observables, preset, baseline) | {"violation": violation}
+        body |= _given({"healthy_value": healthy_value, "healthy_records": healthy_records})
         body |= {"stream": stream, "lab": lab, "rate": rate, "alpha": alpha}
         body |= {"ensemble": ensemble, "qubits": qubits, "shots_per_setting": shots_per_setting}
         body |= _given({"evidence": evidence, "statistic": statistic, "readout": readout})
@@ -155,10 +160,19 @@ class Client:
         return self._api.ask(Trace, "GET", path, query={"observable": observables})
 
     def reset_monitor(
-        self, name: str, *, start: Literal["latest", "earliest"] | RecordOrTime = "latest"
+        self,
+        name: str,
+        *,
+        start: Literal["latest", "earliest"] | RecordOrTime = "latest",
+        qubits: Sequence[int] | None = None,
     ) -> views.Monitor:
-        """Drop the evidence and watch again. The monitor's `cursor` as `start` skips no record."""
-        return self._monitor("POST", route("monitors", name, "reset"), {"start": start})
+        """Drop the evidence and watch again. The monitor's `cursor` as `start` skips no record.
+
+        With `qubits`, only the observables on those begin anew, and learn from `start`. Read the
+        reply's `warnings`: they say if a firing fault is being learned as healthy.
+        """
+        body = _given({"start": start, "qubits": qubits})
+        return self._monitor("POST", route("monitors", name, "reset"), body)
 
     def delete_monitor(self, name: str) -> None:
         """Its alarms are kept."""
@@ -301,7 +315,7 @@ def estimates_of(
 
 def _given(fields: Mapping[str, Any]) -> dict[str, Any]:
     """An older verifier refuses new fields even if null."""
-    plain = {**fields, "readout": plain_readout(fields["readout"])}
+    plain = {**fields, "readout": plain_readout(fields.get("readout"))}
     return {key: value for key, value in plain.items() if value is not None}
 
 

@@ -8,7 +8,7 @@ from typer import Exit, Option
 from escd._commands import options, record_options
 from escd._commands.printing import warn
 from escd._commands.progress import audited, reading
-from escd_shared.errors import EscdError, listed_names
+from escd_shared.errors import EscdError, InputError, listed_names
 
 if TYPE_CHECKING:
     from escd._offline import Detection
@@ -19,7 +19,10 @@ _SUSPECTS_SHOWN = 5
 
 def run(
     files: record_options.RecordsPaths,
-    monitor: Annotated[Path, Option(metavar="FILE", help="The monitor, as JSON, YAML or TOML.")],
+    monitor: Annotated[
+        Path | None, Option(metavar="FILE", help="The monitor, as JSON, YAML or TOML.")
+    ] = None,
+    chip: options.Chip = False,
     as_json: options.Json = False,
     fail_on_alarm: Annotated[
         bool,
@@ -48,7 +51,9 @@ def run(
 
     if plot is not None:
         check_picture_file(plot)
-    spec = read_monitor(monitor)
+    if chip == (monitor is not None):
+        raise InputError("say what to watch with either --monitor FILE or --chip")
+    spec = {"preset": "chip"} if chip else read_monitor(monitor)
     with reading(
         files,
         bases=bases,

@@ -147,7 +147,7 @@ def _document(
             raise InputError("with it, give the Paulis in a file", "--qubit-order")
         return {"observables": [{"name": label, "pauli": label} for label in paulis]}
 
-    from escd._monitor_files.observable_files import read_observables
+    from escd._monitor_files.observable_files import listed_in, read_observables
     from escd._observables import plain_monitor
     from escd_core.monitor.spec import MonitorSpec
     from escd_shared.validation import validated
@@ -155,7 +155,7 @@ def _document(
     document = read_observables(path, qubit_order, orders.append)
     # A stray field, such as a qubit_order beside the list, must not pass unnoticed.
     validated(MonitorSpec, plain_monitor(document))
-    return document
+    return document | {"observables": listed_in(document)}
 
 
 def _rates(text: str) -> dict[str, Any] | None:

@@ -2,10 +2,11 @@
 
 import json
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from typer import Argument, Exit, Option, Typer
+from typer import Argument, BadParameter, Exit, Option, Typer
 
 from escd._commands import options, printing, remote
 from escd._commands.detect import ALARM_EXIT_CODE
@@ -98,10 +99,7 @@ def add(
         Option(help="By default the file's `name`, its stem, the first Pauli or the stream."),
     ] = None,
     stream: Annotated[str | None, Option(help="The stream to watch.")] = None,
-    chip: Annotated[
-        bool,
-        Option("--chip", help="In place of a file: track every qubit and edge against a baseline."),
-    ] = False,
+    chip: options.Chip = False,
     pauli: Annotated[
         list[str] | None,
         Option(metavar="LABEL", help="In place of a file: a Pauli. Repeat it for several."),
@@ -118,16 +116,19 @@ def add(
         float | None,
         Option(
             metavar="X",
-            help="With --chip or --pauli: how far a value may move from its baseline.  "
-            f"[default for --chip: {_CHIP_TOLERANCE}]",
+            help="With --chip or --pauli: how far a value may move from its baseline.",
         ),
     ] = None,
+    factor: Annotated[
+        float | None,
+        Option(metavar="X", help="With --chip or --pauli: by how much an error rate may grow."),
+    ] = None,
     baseline: Annotated[
-        int | None,
+        str | None,
         Option(
-            min=1,
-            metavar="RECORDS",
-            help=f"Learn healthy values from this many.  [default with a tolerance: {_BASELINE}]",
+            metavar="auto|RECORDS",
+            help="Learn healthy values while watching, or first from this many.  "
+            f"[default: auto, but {_BASELINE} with a --tolerance alone]",
         ),
     ] = None,
     alpha: Annotated[
@@ -150,9 +151,14 @@ def add(
     """
     if (file is not None) + bool(pauli) + chip != 1:
         raise InputError("say what to watch with one of --chip, a FILE or --pauli LABEL")
-    healthy = _healthy_range(lowest or [], highest or [], tolerance, bool(pauli))
-    if file is not None and tolerance is not None:
-        raise InputError("it goes with --chip or --pauli; a file gives its own", "--tolerance")
+    learned = _without_none({"tolerance": tolerance, "factor": factor})
+    healthy = _healthy_range(lowest or [], highest or [], learned, bool(pauli))
+    if file is not None and learned:
+        raise InputError(
+            "it goes with --chip or --pauli; a file gives its own", f"--{min(learned)}"
+        )
+    default = "auto" if factor is not None else None if tolerance is None else str(_BASELINE)
+    length = _length(default if baseline is None else baseline)
     with remote.connect(url, token, ca) as client:
         if file is not None:
             document = _read(file)
@@ -161,10 +167,12 @@ def add(
             document = {"name": pauli[0], "observables": observables}
         elif stream is None:
             raise InputError("also give --stream; `escd streams` lists them", "--chip")
+        elif learned or "records" in length:
+            document = _chip(client.stream(stream), learned or {"tolerance": _CHIP_TOLERANCE})
         else:
-            document = _chip(client.stream(stream), healthy or {"tolerance": _CHIP_TOLERANCE})
-        if baseline is not None or chip or tolerance is not None:
-            document["baseline"] = _baseline(document.get("baseline"), baseline or _BASELINE)
+            document = {"name": stream, "preset": "chip"}
+        if length:
+            document["baseline"] = length | _risk(document.get("baseline"))
         given = {"name": name, "stream": stream, "alpha": alpha, "on_alarm": on_alarm}
         given["start"] = remote.record_or_time(start)
         monitor = client.add_monitor(document | _without_none(given))
@@ -200,21 +208,34 @@ def reset(
     start: Annotated[
         str, Option(metavar=_START, help="Its cursor, as INDEX, skips no record.")
     ] = "latest",
+    qubits: Annotated[
+        list[str] | None,
+        Option(
+            metavar="3,7",
+            help="Accept the values of these from --start on as healthy, and leave the rest as it "
+            "is. They are the stream's numbers, as in Z3.",
+        ),
+    ] = None,
     as_json: options.Json = False,
     url: remote.Url = remote.DEFAULT_URL,
     token: remote.Token = None,
     ca: remote.Ca = None,
 ) -> None:
-    """Drop a monitor's evidence and watch again."""
+    """Drop a monitor's evidence and watch again, or only that of some qubits."""
+    chosen = _numbers(qubits) if qubits else None
     with remote.connect(url, token, ca) as client:
-        monitor = client.reset_monitor(name, start=remote.record_or_time(start))
+        monitor = client.reset_monitor(name, start=remote.record_or_time(start), qubits=chosen)
     if as_json:
         printing.as_json(monitor)
+    elif chosen:
+        which = f"qubit{'s' * (len(chosen) > 1)} {', '.join(map(str, chosen))}"
+        printing.say(f"Reset {which} of {monitor.name}. The rest goes on as it was.")
     else:
         place = (
             "once its lab answers" if monitor.cursor is None else f"from record {monitor.cursor}"
         )
         printing.say(f"Reset {monitor.name}, which watches again {place}.")
+    printing.warn(*monitor.warnings)
 
 
 @app.command()
@@ -238,7 +259,8 @@ def _print_monitor(monitor: "views.Monitor", most: int | None) -> None:
     facts = monitor.model_dump(exclude={"observables", "warnings"})
     if monitor.baseline:
         given = _without_none(monitor.baseline)
-        facts["baseline"] = ", ".join(f"{key} {value}" for key, value in given.items())
+        parts = (key if value is True else f"{key} {value}" for key, value in given.items())
+        facts["baseline"] = ", ".join(parts)
     printing.fields({key: facts[key] for key in ("name", "health", "firing")} | facts)
     print()
     observables = monitor.observables
@@ -246,8 +268,9 @@ def _print_monitor(monitor: "views.Monitor", most: int | None) -> None:
         observables = sorted(observables, key=_margin)
     observables = sorted(observables, key=lambda each: each.firing is None)
     columns = "name", "firing", "value", "min", "max", "baseline", "tolerance", "form", "weight"
+    extra = [key for key in ("factor", "learning") if any(getattr(o, key) for o in observables)]
     printing.table(
-        [{key: getattr(each, key) for key in columns} for each in observables[:most]],
+        [{key: getattr(each, key) for key in (*columns, *extra)} for each in observables[:most]],
         "no observables yet",
     )
     if most is not None and (rest := observables[most:]):
@@ -277,6 +300,8 @@ def _report(done: str, monitor: "views.Monitor", as_json: bool) -> None:
     if monitor.baseline and (records := monitor.baseline["records"]) and done == "Added":
         count = monitor.observable_count
         printing.say(f"It first learns {count} healthy ranges from {records:.0f} records.")
+    elif monitor.baseline and monitor.baseline.get("auto") and done == "Added":
+        printing.say("It takes the device as healthy there, and its ranges tighten as it learns.")
     elif monitor.resumes_at:
         printing.say(f"It cannot alarm before record {monitor.resumes_at}.")
     return printing.warn(*monitor.warnings)
@@ -294,16 +319,33 @@ def _chip(stream: "views.Stream", healthy: dict[str, float]) -> dict[str, Any]:
     return {"name": stream.name, "on_alarm": "track", "observables": observables}
 
 
-def _baseline(written: object, records: int) -> dict[str, Any]:
-    """A file's `risk` stays."""
-    risk = written.get("risk") if isinstance(written, dict) else None
-    return _without_none({"records": records, "risk": risk})
+def _length(baseline: str | None) -> dict[str, Any]:
+    if baseline is None:
+        return {}
+    if baseline.strip().lower() == "auto":
+        return {"auto": True}
+    with suppress(ValueError):
+        if int(baseline) >= 1:
+            return {"records": int(baseline)}
+    raise BadParameter("give auto, or a number of records from 1 up", param_hint="--baseline")
+
+
+def _risk(written: object) -> dict[str, Any]:
+    """That of a file's baseline, which stays."""
+    return _without_none({"risk": written.get("risk") if isinstance(written, dict) else None})
+
+
+def _numbers(lists: list[str]) -> list[int]:
+    words = " ".join(lists).replace(",", " ").split()
+    if not words or not all(map(str.isdecimal, words)):
+        raise InputError("give numbers with commas between them, such as 3,7", "--qubits")
+    return sorted(set(map(int, words)))
 
 
 def _healthy_range(
-    lowest: list[float], highest: list[float], tolerance: float | None, for_paulis: bool
+    lowest: list[float], highest: list[float], learned: dict[str, float], for_paulis: bool
 ) -> dict[str, float]:
-    healthy = _without_none({"tolerance": tolerance})
+    healthy = dict(learned)
     for side, values in (("min", lowest), ("max", highest)):
         if values and not for_paulis:
             raise InputError("it goes with --pauli, and not with a file or --chip", f"--{side}")
@@ -313,7 +355,9 @@ def _healthy_range(
         if values:
             healthy[side] = values[0]
     if for_paulis and not healthy:
-        raise InputError("give the healthy range with --min, --max or both, or a --tolerance")
+        raise InputError(
+            "give the healthy range with --min, --max or both, or a --tolerance or --factor"
+        )
     return healthy
 
 

@@ -59,3 +59,10 @@ LabKey = Annotated[
 ]
 
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
+
+Chip = Annotated[
+    bool,
+    Option(
+        "--chip", help="In place of a file: track every qubit and edge, and learn their ranges."
+    ),
+]

@@ -37,6 +37,14 @@ def run(
         float | None, Option(metavar="NUMBER", help="Left out: the monitor's, or else 1e-9.")
     ] = None,
     shots_per_setting: Annotated[int, Option(metavar="N", help="Records in a round.")] = 1,
+    healthy_value: Annotated[
+        float | None,
+        Option(metavar="X", help="Of the observables that learn. Left out: mid-spectrum."),
+    ] = None,
+    healthy_records: Annotated[
+        int | None,
+        Option(metavar="N", help="How many they learn from. Left out: the baseline's, or 50,000."),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Work out how long an alarm will take, before any shot is spent and with no server."""
@@ -53,7 +61,7 @@ def run(
     document = read_observables(paths[0])
     spec = validated(MonitorSpec, plain_monitor(document))
     result = plan(
-        document["observables"],
+        document.get("observables") or None,
         violation=violation,
         ensemble=ensemble,
         qubits=qubits,
@@ -63,6 +71,10 @@ def run(
         evidence=spec.resolved_evidence,
         statistic=spec.statistic,
         readout=spec.readout,
+        preset=spec.preset,
+        baseline=spec.baseline,
+        healthy_value=healthy_value,
+        healthy_records=healthy_records,
     )
     if spec.betting != "mixture":
         result.warnings.append(
@@ -84,6 +96,9 @@ def _described(plan: "Plan", violation: float) -> Iterator[str]:
     if plan.worst_delay_rounds is not None:
         worst = _delay(plan.worst_delay_rounds, plan.worst_delay_seconds)
         yield f"That is for a typical state. The noisiest would take up to about {worst}."
+    if plan.recovery_rounds is not None:
+        recovery = _delay(plan.recovery_rounds, plan.recovery_seconds)
+        yield f"After a repair, a tracked alarm takes about {recovery} to resolve."
     for each in plan.ensembles:
         if each.delay_rounds is None:
             yield f"  {each.ensemble}: cannot be used. {each.refused}"

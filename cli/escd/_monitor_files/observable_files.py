@@ -12,6 +12,7 @@ from escd._monitor_files.documents import parse_document
 from escd_shared.errors import InputError
 from escd_shared.text import decoded
 
+_MONITOR_KEYS = {"observables", "preset"}
 _CURE = "write the terms as text, with a line such as `0.5 X0 Y1` for each"
 
 
@@ -37,7 +38,7 @@ def read_observables(
         return {"observables": [{"name": path.stem, "openfermion": text}]}
     if (bare := _named(path, term_lists.parse_text, text)) is None:
         document = parse_document(text, path)
-        if isinstance(document, dict) and "observables" in (k.strip().lower() for k in document):
+        if isinstance(document, dict) and _MONITOR_KEYS & {k.strip().lower() for k in document}:
             if "qubit_order" in document:
                 raise InputError(f"in {path}, give it in each observable", "qubit_order")
             return document
@@ -50,6 +51,15 @@ def read_observables(
         if qubit_order == "big":
             bare = [each | {"qubit_order": "big"} for each in bare]
     return {"observables": bare}
+
+
+def listed_in(monitor: dict[str, Any]) -> Any:
+    """The observables, for estimating."""
+    if "observables" not in monitor:
+        raise InputError(
+            'this file lists none; for every qubit, write [{"each": "qubit"}]', "observables"
+        )
+    return monitor["observables"]
 
 
 def _named(path: Path, parse: Callable[[Any], list[Any] | None], content: Any) -> list[Any] | None:

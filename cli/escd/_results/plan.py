@@ -16,6 +16,7 @@ class Plan(plan.Plan):
         lines = [
             f"About {self.delay_rounds:.3g} rounds{seconds} to an alarm on {self.observable}, "
             f"and {worst:.3g} in the noisiest state",
+            *([f"then {self.recovery_rounds:.3g} to resolve"] if self.recovery_rounds else []),
             f"with the {self.ensemble} ensemble and alpha {self.alpha:g}; "
             f"{self.recommended_ensemble} is recommended",
         ]

@@ -28,6 +28,9 @@ EIGENVALUES = Constraints(
     variance=_ONE,
     reach=_ONE,
     weight=_ONE,
+    healthiest=-_ONE,
+    worst=_ONE,
+    farthest=_ONE,
 )
 
 

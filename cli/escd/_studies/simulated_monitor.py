@@ -45,8 +45,7 @@ class SimulatedMonitor:
 
     def planned(self, violation: float) -> float:
         """The planner's delay for the first side."""
-        violations = np.minimum(violation, [side.reach for side in self.monitor.sides])
-        return float(expected_delays(self.monitor, violations).typical[0])
+        return float(expected_delays(self.monitor, violation).typical[0])
 
     def run(self, changed: State, seed: Seed) -> Run:
         monitor, healthy_rounds = self.monitor, self._timing.change - 1

@@ -1,8 +1,8 @@
 """What a rule bets on: for each of its sides, a value x whose mean is at most 0 while healthy."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,22 +42,46 @@ class Constraints:
     weight: Floats
     """Those of all a monitor's rules add up to 1, without those of reverse sides."""
 
+    healthiest: Floats
+    worst: Floats
+    """The two ends of the estimate's range."""
+
+    farthest: Floats
+    """The end of the spectrum that lies past the limit."""
+
     def __len__(self) -> int:
         return len(self.row)
+
+    def at(self, limit: Floats) -> "Constraints":
+        """The same, against other limits."""
+        ends = _against(self.sign, limit, self.healthiest, self.worst)
+        return replace(self, **ends, reach=self.sign * (self.farthest - limit))
 
 
 def build_constraints(sides: Sequence[Side], listed: Sequence[Constraint]) -> Constraints:
     side, row = np.array([each[:2] for each in listed], np.int64).T.copy()
-    _, sign, limit, reach, weight, _ = np.array(
+    _, sign, limit, reach, weight, *_ = np.array(
         [sides[each.side] for each in listed], float
     ).T.copy()
     lowest, highest, variance, share = np.array(
         [(c.bounds.lowest, c.bounds.highest, c.bounds.variance, c.share) for c in listed]
     ).T
     healthiest, worst = np.where(sign > 0, (lowest, highest), (highest, lowest))
+    return Constraints(
+        side,
+        row,
+        sign,
+        **_against(sign, limit, healthiest, worst),
+        variance=variance * (1 + ROUNDING),
+        reach=reach,
+        weight=weight * share,
+        healthiest=healthiest,
+        worst=worst,
+        farthest=limit + sign * reach,
+    )
+
+
+def _against(sign: Floats, limit: Floats, healthiest: Floats, worst: Floats) -> dict[str, Any]:
     slack = ROUNDING * (np.abs(healthiest) + np.abs(limit))
     lower_bound = np.minimum(sign * (healthiest - limit), 0) - slack
-    variance, weight = variance * (1 + ROUNDING), weight * share
-    return Constraints(
-        side, row, sign, limit, lower_bound, sign * (worst - limit), variance, reach, weight
-    )
+    return {"limit": limit, "lower_bound": lower_bound, "upper_bound": sign * (worst - limit)}

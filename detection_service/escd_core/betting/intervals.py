@@ -1,7 +1,8 @@
 """How far a mean may lie from its estimate, at any sample size and except with a given chance.
 
-Each function takes constraints whose limits are all 0, and for each the count, sum and sum of
-squares of its estimates. It returns the least that sign · (traceless value) can be.
+Each function takes the count, sum and sum of squares of some estimates, for each constraint. It
+returns the least that sign · (traceless value) can be. If the value wanders, that is the least that
+its peak can be.
 """
 
 import numpy as np
@@ -11,12 +12,13 @@ from escd_core.betting.constraints import Constraints
 from escd_core.betting.ladder import FLOOR, Ladder
 from escd_shared.arrays import Floats
 
+_TILTS = 2.0 ** (3 - np.arange(32) / 2)
+"""From 8, for shots that all agree, to the best for 2·10⁹ fair coins."""
 
-def chernoff(constraints: Constraints, moments: Floats, risk: Floats) -> Floats:
-    """For a Pauli's shots: the least rate q of bad ones with n·KL(seen, q) ≤ ln(1/risk)."""
-    count, total, _ = moments.T
-    size = constraints.reach
-    seen = np.clip((1 + constraints.sign * total / np.maximum(count, 1) / size) / 2, 0, 1)
+
+def chernoff(sign: Floats, size: Floats, moments: Floats, risk: Floats) -> Floats:
+    """For a Pauli's shots, ±size: the least rate q of bad ones with n·KL(seen, q) ≤ ln(1/risk)."""
+    count, seen = _rate(sign, size, moments)
     low, high = np.zeros_like(seen), seen
     for _ in range(50):
         q = (low + high) / 2
@@ -26,12 +28,30 @@ def chernoff(constraints: Constraints, moments: Floats, risk: Floats) -> Floats:
     return np.asarray(size * (2 * low - 1))
 
 
+def chernoff_at_all_times(sign: Floats, size: Floats, moments: Floats, risk: Floats) -> Floats:
+    """As `chernoff`, but it holds at every count at once.
+
+    While bad shots come at a rate of at most q, exp(t·bad)/(1 + q·(e^t − 1))^n is a
+    supermartingale. Each of the tilts t excludes the q at which that has reached 1/(its risk).
+    """
+    count, seen = _rate(sign, size, moments)
+    needed = np.log(len(_TILTS) / risk) / np.maximum(count, 1)
+    rates = np.expm1(np.outer(seen, _TILTS) - needed[:, None]) / np.expm1(_TILTS)
+    return np.asarray(size * (2 * rates.max(axis=1, initial=0) - 1))
+
+
+def _rate(sign: Floats, size: Floats, moments: Floats) -> tuple[Floats, Floats]:
+    count, total, _ = moments.T
+    return count, np.clip((1 + sign * total / np.maximum(count, 1) / size) / 2, 0, 1)
+
+
 def inverted_bets(c: Constraints, ladder: Ladder, moments: Floats, risk: Floats) -> Floats:
     """Every limit against which one rung would have won 1/(its share of `risk`) is excluded.
 
     A rung that can lose the share s has ln L ≥ λx − C·λ²x² − ln N, with C = (−ln(1 − s) − s)/s².
     So the sums bound its winnings, and the nearest excluded limit is the root of a quadratic. The
     true winnings only grow as the limit moves further off, since `c.lower_bound` holds for any.
+    If the ladder does not depend on the count, this holds at every count at once.
     """
     count, total, squares = moments.T[:, :, None]
     loss = np.where(ladder.floor > 0, 1 - FLOOR, -ladder.bet * c.lower_bound[:, None])

@@ -1,6 +1,6 @@
 """The ends of healthy ranges that a state could cross."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -28,6 +28,9 @@ class Side(NamedTuple):
     reverse: bool = False
     """It bets that the side before it is back in range."""
 
+    moves: bool = False
+    """Its bound is learned while watching, so `limit` and `reach` only hold its place."""
+
     @property
     def end(self) -> Literal["min", "max"]:
         return "max" if self.sign > 0 else "min"
@@ -36,16 +39,22 @@ class Side(NamedTuple):
 Range = tuple[float | None, float | None]
 
 
-def build_sides(observables: Sequence[Observable], ranges: Sequence[Range | None]) -> list[Side]:
+def build_sides(
+    observables: Sequence[Observable], ranges: Sequence[Range | None], moving: Container[int] = ()
+) -> list[Side]:
     """An observable's weight is shared between the ends of its traceless range that a state could
-    cross. All the weights add up to 1.
+    cross, and between both if its range is `moving`. All the weights add up to 1.
     """
     sides = []
     for index, (observable, healthy) in enumerate(zip(observables, ranges, strict=True)):
-        ends = _crossable(observable, healthy or (None, None), observable.spectrum)
+        own = (0.0, 0.0) if index in moving else healthy or (None, None)
+        ends = _crossable(observable, own, observable.spectrum)
         sides += [(index, *end, observable.weight / len(ends)) for end in ends]
     total = float(np.sum([side[-1] for side in sides]))
-    return [Side(index, sign, limit, reach, w / total) for index, sign, limit, reach, w in sides]
+    return [
+        Side(index, sign, limit, reach, weight / total, moves=index in moving)
+        for index, sign, limit, reach, weight in sides
+    ]
 
 
 def with_reverses(observables: Sequence[Observable], sides: Sequence[Side]) -> list[Side]:
@@ -65,19 +74,29 @@ def given_ranges(observables: Sequence[Observable], has_baseline: bool) -> list[
     return [_given_range(each, has_baseline) for each in observables]
 
 
+def margin(observable: Observable, end: float) -> float:
+    """What a calibration's error could add to a healthy value at this end of its range."""
+    if (correction := observable.correction) is None:
+        return 0.0
+    if not observable.is_learned:
+        return correction.margin_at(abs(end))
+    # The baseline had the same error, so only a difference of two values suffers from it, and
+    # the distance to the spectrum's end.
+    tolerance, factor = observable.tolerance or 0, observable.factor
+    if correction.proportional:
+        growth = (factor - 1) * max(map(abs, observable.possible)) if factor else 0
+        return correction.margin_at(max(tolerance, growth))
+    return correction.margin * (factor + 1 if factor else 2)
+
+
 def with_margin(observable: Observable, healthy: Range | None) -> Range | None:
-    """Widened by what a calibration's error could add to a healthy value."""
-    if healthy is None or (correction := observable.correction) is None:
+    if healthy is None or observable.correction is None:
         return healthy
-
-    def margin(end: float) -> float:
-        if observable.tolerance is None:
-            return correction.margin_at(abs(end))
-        # The baseline had the same error, so only a difference of two values suffers from it.
-        return correction.margin_at(observable.tolerance) * (1 if correction.proportional else 2)
-
     low, high = healthy
-    return None if low is None else low - margin(low), None if high is None else high + margin(high)
+    return (
+        None if low is None else low - margin(observable, low),
+        None if high is None else high + margin(observable, high),
+    )
 
 
 def _given_range(observable: Observable, has_baseline: bool) -> Range | None:
@@ -86,26 +105,30 @@ def _given_range(observable: Observable, has_baseline: bool) -> Range | None:
         observable.operator.constant,
         observable.possible,
     )
-    if (observable.min, observable.max, observable.tolerance) == (None, None, None):
+    if (observable.min, observable.max) == (None, None) and not observable.is_learned:
         raise InputError(
-            "give its healthy range: `min`, `max` or both, or a `tolerance` around a baseline",
+            "give its healthy range: `min`, `max` or both, or a `tolerance` or `factor` around a "
+            "baseline",
             field,
         )
     if high - low <= max(1 / limits.MAGNITUDE, 1e-13 * abs(constant)):
         raise InputError(
             f"it has the value {constant:g} in every state, so there is nothing to watch", field
         )
-    if observable.tolerance is not None and not has_baseline:
-        cure = 'give the monitor one, such as "baseline": {"records": 50000}'
-        raise InputError(f"it is measured from a baseline; {cure}", f"{field}.tolerance")
-    if observable.tolerance is not None and observable.tolerance < high - low:
+    if observable.is_learned and not has_baseline:
+        cure = 'give the monitor one: "baseline": "auto", or such as {"records": 50000}'
+        name = "factor" if observable.tolerance is None else "tolerance"
+        raise InputError(f"it is measured from a baseline; {cure}", f"{field}.{name}")
+    if observable.factor or (
+        observable.tolerance is not None and observable.tolerance < high - low
+    ):
         return None
     values = f"its value lies between {constant + low:.10g} and {constant + high:.10g}"
     least, most = (
         None if end is None else end - constant for end in (observable.min, observable.max)
     )
     for name, sign, limit, nearest in (("min", -1, least, high), ("max", 1, most, low)):
-        if limit is not None and sign * (nearest - limit) > _slack(observable):
+        if limit is not None and sign * (nearest - limit) > slack(observable):
             raise InputError(
                 f"no state can meet {getattr(observable, name):g}: {values}. "
                 "Choose a bound in between",
@@ -127,10 +150,10 @@ def _crossable(
     return [
         (sign, limit, reach)
         for sign, limit, farthest in zip((-1, 1), healthy, spectrum, strict=True)
-        if limit is not None and (reach := sign * (farthest - limit)) > _slack(observable)
+        if limit is not None and (reach := sign * (farthest - limit)) > slack(observable)
     ]
 
 
-def _slack(observable: Observable) -> float:
+def slack(observable: Observable) -> float:
     low, high = observable.spectrum
     return ROUNDING * (high - low) + 1e-15 * abs(observable.operator.constant)

@@ -37,6 +37,16 @@ class Reference:
     """On the centred estimate. No variance is proved, so it takes safe bets only."""
 
 
+def distinct(references: Sequence[Reference]) -> list[Reference]:
+    """Without any that is the same as an earlier one, or as the shadow."""
+    kept: list[Reference] = []
+    for each in references:
+        earlier = [np.zeros(1), *(other.means for other in kept)]
+        if all(np.abs(each.means - means).max() > _SAME for means in earlier):
+            kept.append(each)
+    return kept
+
+
 class References:
     """The references for one observable, whose shadow estimate has the bounds `shadow`.
 
@@ -53,14 +63,8 @@ class References:
         self._small = len(self.operator.qubits) <= most and observable.stabilizer_state is None
         self._eigenstates: dict[int, Reference] = {}
 
-    def for_side(self, sign: int, limit: float) -> list[Reference]:
-        """The first allows the largest bets, and the last has the least noise near the bound."""
-        kept: list[Reference] = []
-        for each in (self._extremes(-sign), self._eigenstate(-sign), self.with_value(limit)):
-            earlier = [np.zeros(1), *(other.means for other in kept)]
-            if all(np.abs(each.means - means).max() > _SAME for means in earlier):
-                kept.append(each)
-        return kept
+    def at_end(self, end: int) -> list[Reference]:
+        return [self._extremes(end), self._eigenstate(end)]
 
     def with_value(self, value: float) -> Reference:
         """The extreme state on that side of 0, with as much white noise as gives it `value`.

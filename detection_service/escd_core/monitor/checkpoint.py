@@ -12,9 +12,9 @@ import numpy as np
 from escd_shared.arrays import Floats
 from escd_shared.errors import EscdError
 
-VERSION = 3
+VERSION = 4
 """Also fixes what the arrays mean: a change to the choice of rules, their references or their
-ladders needs a new one. Version 1 had the shadow rule alone."""
+ladders needs a new one. Version 1 had the shadow rule alone, and version 3 no clipped one."""
 
 _PREFIX = struct.Struct("<4sHII")
 _MAGIC = b"eSCD"
@@ -35,6 +35,7 @@ class Checkpoint:
 
     not_before: int = 0
     unsettled_until: int = 0
+    clipping: bool = False
     version: int = VERSION
 
     def to_bytes(self) -> bytes:

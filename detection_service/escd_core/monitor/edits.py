@@ -1,15 +1,18 @@
 """What an edited monitor keeps. It watches no record twice, and gains no evidence."""
 
 from collections import defaultdict, deque
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from escd_core.monitor.monitor import Monitor
+from escd_core.monitor.spec import BaselineSpec
 from escd_core.monitor.watching import Watching
+from escd_core.observables.observable import Observable
 from escd_core.observables.operators import fingerprint
+from escd_shared.errors import InputError
 
 
 class Kept(NamedTuple):
@@ -26,15 +29,47 @@ class Kept(NamedTuple):
     """The key of the alarm that it had stopped at, if it now waits for that to be resolved."""
 
 
+class Afresh(NamedTuple):
+    """The observables that a reset of some qubits begins anew."""
+
+    observables: set[int]
+    learner: Monitor | None
+    """It has those of them that learn their ranges, and may have read records before the cursor."""
+
+
+def afresh_on(monitor: Monitor, qubits: Collection[int], start: int) -> Afresh:
+    """All that act on any of these qubits. They learn from record `start`."""
+    count, own = monitor.shape.qubits, set(qubits)
+    if max(own) >= count:
+        raise InputError(
+            f"qubit {max(own)} is out of range; use the stream's numbers, 0 to {count - 1}, "
+            "whatever the device calls them",
+            "qubits",
+        )
+    if monitor.is_learning:
+        raise InputError("it is still reading its baseline; reset all of it, or wait", "qubits")
+    chosen = [i for i, o in enumerate(monitor.observables) if own.intersection(o.operator.qubits)]
+    if not chosen:
+        raise InputError("none of its observables acts on these", "qubits")
+    learner = None
+    if learned := [each for i in chosen if (each := monitor.observables[i]).is_learned]:
+        assert monitor.spec.baseline is not None
+        baseline = BaselineSpec(auto=True, risk=monitor.spec.baseline.risk)
+        if monitor.spec.betting == "cbce":
+            raise InputError("cbce cannot begin one side alone; reset all of it", "qubits")
+        spec = monitor.spec.model_copy(update={"baseline": baseline, "on_alarm": "track"})
+        learner = Monitor(spec, monitor.shape, monitor.facts, observables=learned)
+        learner.begin(start)
+    return Afresh(set(chosen), learner)
+
+
 def keep_baseline(old: Monitor, new: Monitor) -> None:
     """Give `new` what `old` learned from the same stretch, if that is all that it needs.
 
     If it is still learning, let it read the stretch, and call this again to keep the old ranges.
     """
     before, after = old.learning, new.learning
-    if before is None or before.learned is None or after is None:
-        return
-    if (old.baseline, before.risk) != (new.baseline, after.risk):
+    if before is None or before.learned is None or after is None or not _same_baseline(old, new):
         return
     # The risk was shared only among the observables that had a tolerance.
     known = {i: was for i, was in _same_observables(old, new).items() if before.wanted[was]}
@@ -52,7 +87,7 @@ def has_passed_baseline(old: Monitor, new: Monitor) -> bool:
     return new.is_learning and new.baseline.stop <= old.watched_to
 
 
-def take_over(old: Monitor, new: Monitor) -> Kept:
+def take_over(old: Monitor, new: Monitor, afresh: Afresh | None = None) -> Kept:
     """Put `new` where `old` is, or where it must be to learn. It may be called again later."""
     same, policy = _same_observables(old, new), type(new.on_alarm)(new.on_alarm.holdoff)
     new.on_alarm, new.not_before = policy, old.watched_to
@@ -60,15 +95,56 @@ def take_over(old: Monitor, new: Monitor) -> Kept:
     if earlier.resume_at > old.watched_to:
         policy.resume_at = max(earlier.resume_at - earlier.holdoff + policy.holdoff, old.watched_to)
         policy.unsettled_until += policy.resume_at - earlier.resume_at
-    if new.watching:
+    going_on = {i: was for i, was in same.items() if not (afresh and i in afresh.observables)}
+    if not new.is_learning:
         new.cursor, new.unpaired = new.watches_from, None
+        _keep_auto(old, new, going_on, afresh)
+    if new.watching:
         new.watching.begin()
         if old.watching:
-            _keep_evidence(old, new, old.watching, new.watching, same)
+            _keep_evidence(old, new, old.watching, new.watching, going_on)
+        if auto := new.auto:
+            for end in new.firing_ends():
+                auto.fired(end, new.cursor // new.shape.shots_per_setting)
     names = ((old.observables[was].name, new.observables[i].name) for i, was in same.items())
     before, after = set(earlier.firing.values()), set(policy.firing.values())
     renamed = {was: name for was, name in names if was != name}
     return Kept(same, renamed, sorted(before - after), sorted(after - before))
+
+
+def _keep_auto(old: Monitor, new: Monitor, same: dict[int, int], afresh: Afresh | None) -> None:
+    """An observable that is new to an `auto` baseline learns from the cursor on."""
+    learned = [i for i, each in enumerate(new.observables) if each.is_learned]
+    known = old.auto.rows if old.auto else {}
+    if new.learning and not _same_baseline(old, new):
+        known = {}
+    kept = {i: same[i] for i in learned if same.get(i) in known}
+    anew = [i for i in learned if afresh and i in afresh.observables]
+    if new.learning:
+        new.learn_while_watching(sorted([*kept, *anew]))
+    if auto := new.auto:
+        auto.begin(new.cursor // new.shape.shots_per_setting)
+        if not new.learning and old.learning and old.learning.learned is not None:
+            for index in learned:
+                if index in same and old.learning.wanted[same[index]]:
+                    auto.start_from(index, old.learning.learned[same[index]])
+        if old.auto:
+            alike = {
+                i for i in kept if _range(new.observables[i]) == _range(old.observables[kept[i]])
+            }
+            auto.adopt(old.auto, kept, alike)
+        if afresh and afresh.learner and afresh.learner.auto:
+            auto.adopt(afresh.learner.auto, {i: row for row, i in enumerate(anew)}, set(anew))
+        new.set_ranges()
+
+
+def _same_baseline(old: Monitor, new: Monitor) -> bool:
+    before, after = old.learning, new.learning
+    return bool(before and after and (old.baseline, before.risk) == (new.baseline, after.risk))
+
+
+def _range(observable: Observable) -> Hashable:
+    return observable.min, observable.max, observable.tolerance, observable.factor
 
 
 def _keep_evidence(
@@ -76,7 +152,7 @@ def _keep_evidence(
 ) -> None:
     earlier = {_identity(old, side): side for side in range(len(before.sides))}
     kept = {}
-    for side in range(len(after.sides)):
+    for side in np.flatnonzero(after.bounded).tolist():
         index, *rest = _identity(new, side)
         if (was := earlier.get((same.get(index), *rest))) is not None:
             kept[side] = was
@@ -108,7 +184,7 @@ def _same_observables(old: Monitor, new: Monitor) -> dict[int, int]:
     Where several share an operator, those with the same range or name are paired first.
     """
     before, after = (
-        [(fingerprint(o.operator), (o.min, o.max, o.tolerance), o.name) for o in each.observables]
+        [(fingerprint(o.operator), _range(o), o.name) for o in each.observables]
         for each in (old, new)
     )
     same: dict[int, int] = {}

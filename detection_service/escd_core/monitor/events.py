@@ -46,7 +46,14 @@ class Learned:
     record: int
 
 
-Event = Raised | Resolved | Learned | Point
+@dataclass(frozen=True)
+class Looked:
+    """Some of the ranges that are learned while watching changed after this record."""
+
+    record: int
+
+
+Event = Raised | Resolved | Learned | Looked | Point
 
 
 def alarm_id(run: uuid.UUID, key: str) -> str:

@@ -3,30 +3,26 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from escd_core.betting.sides import Range, build_sides
-from escd_core.means.moments import add_series
+from escd_core.betting.sides import Range
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.monitor.allowance import TOO_WIDE, Allowance
+from escd_core.monitor.tally import HIGH, LOW, VALUE, Tally
+from escd_core.monitor.term_intervals import TermIntervals
 from escd_core.observables.observable import Observable
-from escd_core.rules.choice import build_rules
 from escd_core.rules.rule import Options
 from escd_shared.arrays import Floats
 from escd_shared.errors import listed_names
 
-_VALUE, _LOW, _HIGH, _UNSTEADY = range(4)
-_TOO_WIDE = 1.5
-"""Times the tolerance, for half an interval."""
-
 
 class Learning:
-    """It bets on nothing, but reads by the rules of both sides of every observable, at limit 0."""
-
     def __init__(self, observables: Sequence[Observable], options: Options, risk: float) -> None:
-        self.sides = build_sides(observables, [(0.0, 0.0)] * len(observables))
-        self.rules, self.risk = build_rules(observables, self.sides, options), risk
-        self._observables = observables
-        self.wanted = np.array([each.tolerance is not None for each in observables])
-        self._risk_of_an_end = risk / max(2 * int(self.wanted.sum()), 1)
+        self._tally, self._terms = Tally(observables, options), TermIntervals(observables, options)
+        self.sides, self.rules, self.risk = self._tally.sides, self._tally.rules, risk
+        self._observables, self._allowance = observables, Allowance(observables)
+        self.wanted = np.array([each.is_learned for each in observables])
+        self._risk_of_an_end = risk_of_an_end(observables, risk)
         self.begin(range(0))
 
     def begin(self, rounds: range) -> None:
@@ -35,39 +31,35 @@ class Learning:
         self.learned: Floats | None = None
         """Once it is over: each observable's traceless value, its interval, and 1 if unsteady."""
 
-        self._moments = [np.zeros((2, len(rule.constraints), 3)) for rule in self.rules]
+        self._moments = [np.stack([each, each]) for each in self._tally.empty()]
+        self._terms.moments[:] = 0
 
     def add(self, snapshots: Snapshots, start: int, stop: int, first: int) -> int:
         """Take some rounds from `start`, which is round `first` of the stream. Returns how many."""
         middle = self.rounds.start + len(self.rounds) // 2
         end = middle if first < middle else self.rounds.stop
-        count = min(stop - start, end - first, *(rule.rounds_at_once for rule in self.rules))
-        for rule, moments in zip(self.rules, self._moments, strict=True):
-            observed = rule.observe(snapshots, start, start + count)
-            add_series(rule.series(observed), moments[int(first >= middle)])
+        count = min(stop - start, end - first, self._tally.rounds_at_once)
+        half = [each[int(first >= middle)] for each in self._moments]
+        self._tally.add(snapshots, start, start + count, half)
+        self._terms.add(snapshots, start, start + count)
         if first + count == self.rounds.stop:
-            self.learned = self._conclude()
+            self.learned = self._concluded([each.sum(axis=0) for each in self._moments])
         return count
 
     def ranges(self) -> list[Range | None]:
         """Traceless. None for an observable that was never measured, or has a range of its own."""
         assert self.learned is not None
-        return [
-            None
-            if each.tolerance is None or np.isnan(low)
-            else (low - each.tolerance, high + each.tolerance)
-            for each, (_, low, high, _) in zip(
-                self._observables, self.learned.tolist(), strict=True
-            )
-        ]
+        ranges = self._allowance.widened(self.learned[:, [LOW, HIGH]]).tolist()
+        return [None if np.isnan(low) else (low, high) for low, high in ranges]
 
-    def warnings(self) -> list[str]:
+    def warnings(self, replaced: Sequence[int] = ()) -> list[str]:
+        """`replaced` are the observables whose ranges no longer come from it."""
         if self.learned is None:
             return []
         value, low, high, unsteady = self.learned.T
-        tolerance = np.array([each.tolerance or 0 for each in self._observables])
-        wide = self.wanted & ((high - low) / 2 > _TOO_WIDE * tolerance)
-        unmeasured = self.wanted & np.isnan(value)
+        wanted = self.wanted.copy()
+        wanted[list(replaced)] = False
+        wide, unmeasured = wanted & self._too_wide(self.learned), wanted & np.isnan(value)
         widest = np.max(high - low, where=wide, initial=0) / 2
         texts = (
             f"{unmeasured.sum()} left out, which the baseline never measured: {{}}",
@@ -80,47 +72,50 @@ class Learning:
             text.format(
                 listed_names([self._observables[i].name for i in np.flatnonzero(flags).tolist()])
             )
-            for text, flags in zip(
-                texts, (unmeasured, wide, self.wanted & (unsteady > 0)), strict=True
-            )
+            for text, flags in zip(texts, (unmeasured, wide, wanted & (unsteady > 0)), strict=True)
             if flags.any()
         ]
 
     def arrays(self) -> dict[str, Floats]:
         if self.learned is not None:
             return {"learned": self.learned}
-        return {f"moments{number}": each for number, each in enumerate(self._moments)}
+        moments = {f"moments{number}": each for number, each in enumerate(self._moments)}
+        return moments | {"terms": self._terms.moments}
 
     def restore(self, arrays: Mapping[str, Floats]) -> None:
         self.learned = arrays.get("learned")
         for name, own in self.arrays().items():
             if name != "learned":
-                own[:] = arrays[name]
+                # A state from before version 4 counted no terms, and goes on without them.
+                own[:] = arrays.get(name, np.nan) if name == "terms" else arrays[name]
             elif own.shape != (len(self._observables), 4):
                 raise ValueError
 
-    def _conclude(self) -> Floats:
-        value, low, high = self._intervals([each.sum(axis=0) for each in self._moments])
-        first, second = (self._intervals([each[half] for each in self._moments]) for half in (0, 1))
-        lower, upper = np.where(first[_VALUE] < second[_VALUE], (first, second), (second, first))
-        allowed = np.hypot(lower[_HIGH] - lower[_VALUE], upper[_VALUE] - upper[_LOW])
-        return np.stack([value, low, high, upper[_VALUE] - lower[_VALUE] > allowed], axis=1)
+    def typical(self, values: Floats, rounds: float) -> Floats:
+        """For planning: what it would learn from so many rounds with these traceless values."""
+        self._terms.assume(values, rounds)
+        return self._concluded(self._tally.typical(values, rounds))
 
-    def _intervals(self, moments: Sequence[Floats]) -> Floats:
-        """Rows of values, lower ends and upper ends. Each end is the best of its side's rules."""
-        owner, _, _, _, weight, _ = np.array(self.sides).T
-        spectra = np.array([each.spectrum for each in self._observables]).T
-        # For each sign: the least that sign · value can be, and the mean that showed it.
-        least, means = spectra[::-1] * [[-1], [1]], np.full_like(spectra, np.nan)
-        for rule, own in zip(self.rules, moments, strict=True):
-            c = rule.constraints
-            ends = rule.least_values(own, self._risk_of_an_end * c.weight / weight[c.side])
-            for end, (count, total, _), sign, index in zip(
-                ends, own, c.sign, owner[c.side], strict=True
-            ):
-                at = int(sign > 0), int(index)
-                if count and (end > least[at] or np.isnan(means[at])):
-                    least[at], means[at] = max(end, least[at]), total / count
-        low, high = np.sort([least[1], -least[0]], axis=0)
-        value = np.clip(means.mean(axis=0), low, high)
-        return np.asarray(np.where(np.isnan(value), np.nan, [value, low, high]))
+    def _concluded(self, moments: Sequence[Floats]) -> Floats:
+        risk = np.full(len(self._observables), self._risk_of_an_end)
+        whole = self._tally.intervals(moments, risk)
+        spectra = np.array([each.spectrum for each in self._observables])
+        by_terms = np.clip(self._terms.intervals(self._risk_of_an_end), *spectra.T)
+        narrower = by_terms[HIGH] - by_terms[LOW] < whole[HIGH] - whole[LOW]
+        whole = np.where(self._too_wide(whole.T) & narrower, by_terms, whole)
+        first, second = (
+            self._tally.intervals([each[half] for each in self._moments], risk) for half in (0, 1)
+        )
+        lower, upper = np.where(first[VALUE] < second[VALUE], (first, second), (second, first))
+        allowed = np.hypot(lower[HIGH] - lower[VALUE], upper[VALUE] - upper[LOW])
+        return np.stack([*whole, upper[VALUE] - lower[VALUE] > allowed], axis=1)
+
+    def _too_wide(self, learned: Floats) -> NDArray[np.bool_]:
+        ends = learned[:, [LOW, HIGH]]
+        return np.asarray(
+            np.diff(ends)[:, 0] / 2 > TOO_WIDE * self._allowance.past(ends).min(axis=1)
+        )
+
+
+def risk_of_an_end(observables: Sequence[Observable], risk: float) -> float:
+    return risk / max(2 * sum(each.is_learned for each in observables), 1)

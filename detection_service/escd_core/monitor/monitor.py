@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -14,17 +14,19 @@ from escd_core import limits
 from escd_core.betting.sides import Side, build_sides, given_ranges, with_margin
 from escd_core.measurement.purity import NotRandomError
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.monitor.auto_baseline import AutoBaseline, End
 from escd_core.monitor.checkpoint import Checkpoint
-from escd_core.monitor.events import Event, Learned
-from escd_core.monitor.learning import Learning
+from escd_core.monitor.events import Event, Learned, Looked, Raised
+from escd_core.monitor.learning import Learning, risk_of_an_end
 from escd_core.monitor.on_alarm import ON_ALARM
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.monitor.trace import Tracer
 from escd_core.monitor.watching import Watching
 from escd_core.observables.each import hidden_by_name
-from escd_core.observables.observable import build_observables
+from escd_core.observables.observable import Observable, build_observables
 from escd_core.observables.readout import corrected
 from escd_core.rules.choice import build_rules
+from escd_core.rules.clipped import can_clip
 from escd_core.rules.rule import Options, Rule
 from escd_shared.errors import EscdError, InputError
 from escd_shared.layout import Circuit, Layout
@@ -64,7 +66,8 @@ class StreamFacts(BaseModel):
 class Monitor:
     """It is `learning` until its baseline ends, if it has one, and then `watching`.
 
-    `cursor` is the index of the next record that it needs.
+    The ranges of an `auto` baseline are learned while it is watching, as are those that a reset
+    of some qubits has begun anew. `cursor` is the index of the next record that it needs.
     """
 
     def __init__(
@@ -74,20 +77,15 @@ class Monitor:
         facts: StreamFacts | None = None,
         *,
         matrix_qubits: int = limits.DENSE_QUBITS,
+        observables: Sequence[Observable] = (),
     ) -> None:
+        """Any `observables` are watched in place of the spec's."""
         self.spec, self.shape, self.facts = spec, shape, (facts := facts or StreamFacts())
         self.log_threshold = -math.log(spec.alpha)
         choices = spec.statistic == "cusum", spec.betting, spec.resolved_evidence
         self.options = Options(shape, spec.alpha, *choices, facts.random_settings)
-        given = build_observables(
-            spec.observables,
-            shape.qubits,
-            facts.layout,
-            matrix_qubits=matrix_qubits,
-            each_by_name=facts.each_by_name,
-        )
-        self.observables = corrected(given, spec.readout, shape)
-        spec.require_room_for(len(given))
+        self.observables = list(observables) or self._built(matrix_qubits)
+        spec.require_room_for(len(self.observables))
         listed = spec.observables if facts.each_by_name else []
         self.hidden = hidden_by_name(listed, shape.qubits, facts.layout)
         """The Paulis that `each` should watch, and does not under `each_by_name`."""
@@ -95,10 +93,13 @@ class Monitor:
         self.ranges = self._given = given_ranges(self.observables, spec.baseline is not None)
         """Traceless. None for an observable that is not watched, or not yet."""
 
-        self.learning = (
-            Learning(self.observables, self.options, spec.baseline.risk) if spec.baseline else None
-        )
+        self.learning: Learning | None = None
+        self.auto: AutoBaseline | None = None
         self.watching: Watching | None = None
+        if spec.baseline and spec.baseline.auto:
+            self.learn_while_watching([i for i, o in enumerate(self.observables) if o.is_learned])
+        elif spec.baseline:
+            self.learning = Learning(self.observables, self.options, spec.baseline.risk)
         self.begin(0)
         if not self.learning:
             self.set_ranges()
@@ -117,19 +118,45 @@ class Monitor:
         self.on_alarm = ON_ALARM[self.spec.on_alarm](self.spec.holdoff * shots)
         if self.learning and self.spec.baseline:
             self.learning.begin(self.spec.baseline.rounds(self.origin, shots))
-            self.cursor, self.ranges, self.watching = self.baseline.start, self._given, None
+            self.cursor, self.ranges = self.baseline.start, self._given
+            self.watching = self.auto = None
         elif self.watching:
+            if self.auto:
+                self.auto.begin(self.origin // shots)
+            self.follow_auto()
             self.watching.begin()
 
+    def learn_while_watching(self, indices: Sequence[int]) -> None:
+        """Choose the observables that do. Call `set_ranges` next."""
+        if list(indices) != (self.auto.chosen if self.auto else []):
+            assert self.spec.baseline is not None
+            risk = risk_of_an_end(self.observables, self.spec.baseline.risk)
+            own = self.observables, indices, self.options, risk
+            self.auto = AutoBaseline(*own) if indices else None
+
     def set_ranges(self) -> None:
-        """Once all are known. If no state could leave any of them, `watching` stays None."""
+        """Once a fixed baseline is over. If no state could leave any, `watching` stays None."""
         learned = self.learning.ranges() if self.learning else self._given
         self.ranges = [given or own for given, own in zip(self._given, learned, strict=True)]
         widened = list(map(with_margin, self.observables, self.ranges))
+        sides = build_sides(self.observables, widened, self.auto.rows if self.auto else ())
         self.watching = None
-        if sides := self.on_alarm.sides(self.observables, build_sides(self.observables, widened)):
+        if sides := self.on_alarm.sides(self.observables, sides):
             rules = build_rules(self.observables, sides, self.options)
-            self.watching = Watching(self.observables, sides, rules, self.learning)
+            self.watching = Watching(self.observables, sides, rules)
+            if self.learning and self.learning.learned is not None:
+                self.watching.baseline[:] = self.learning.learned[:, :1]
+            self.follow_auto()
+
+    def follow_auto(self) -> None:
+        """Watch against the ranges as they now stand."""
+        if (auto := self.auto) and self.watching:
+            bounds = np.full((len(self.observables), 2), np.nan)
+            bounds[auto.chosen], self.watching.baseline[auto.chosen] = auto.limits(), auto.values
+            self.watching.move(bounds)
+            ranges = auto.allowance.widened(auto.interval).tolist()
+            for index, (low, high) in zip(auto.chosen, ranges, strict=True):
+                self.ranges[index] = None if math.isnan(low) else (low, high)
 
     def require_a_side(self) -> None:
         if not (self.watching or self.is_learning):
@@ -160,10 +187,14 @@ class Monitor:
 
     @cached_property
     def groups(self) -> list[set[int]]:
-        """The observables that stand for one entry, or for one qubit or edge of an `each`."""
+        """The observables that stand for one entry, or for one qubit or edge of an `each`.
+
+        A preset's means are in none, since it does not need them to be measured.
+        """
         groups = defaultdict(set)
         for index, each in enumerate(self.observables):
-            groups[each.field, each.operator.qubits].add(index)
+            if (each.field, each.form) != ("preset", "mean"):
+                groups[each.field, each.operator.qubits].add(index)
         return list(groups.values())
 
     @property
@@ -189,6 +220,11 @@ class Monitor:
         """Reported as 0 before the first bet, where the statistic has no logarithm."""
         total = self.watching.total if self.watching else 0
         return math.log(total) if total > 0 else 0.0
+
+    def firing_ends(self) -> Iterator[End]:
+        if watching := self.watching:
+            for side in self.on_alarm.firing:
+                yield int(watching.owners[side]), int(watching.upper[side])
 
     def feed(
         self, snapshots: Snapshots, first_index: int, tracer: Tracer | None = None
@@ -225,6 +261,7 @@ class Monitor:
 
     def save(self) -> bytes:
         arrays = self.learning.arrays() if self.learning else {}
+        arrays |= self.auto.arrays() if self.auto else {}
         arrays |= self.watching.arrays() if self.watching else {}
         if self.unpaired is not None:
             arrays["unpaired"] = np.vstack([self.unpaired.settings, self.unpaired.outcomes])
@@ -237,16 +274,14 @@ class Monitor:
             sorted(self.on_alarm.open.items()),
             self.not_before,
             self.on_alarm.unsettled_until,
+            self.options.clipping,
         ).to_bytes()
 
     def restore(self, stored: bytes) -> None:
         saved = Checkpoint.from_bytes(stored)
         try:
             self.begin(saved.origin)
-            if self.learning:
-                self.learning.restore(saved.arrays)
-                if not self.is_learning:
-                    self.set_ranges()
+            self._restore_ranges(saved)
             if "unpaired" in saved.arrays:
                 self.unpaired = Records(self.shape, *saved.arrays["unpaired"][:, None])
             if watching := self.watching:
@@ -265,15 +300,43 @@ class Monitor:
             self.on_alarm.resume_at = saved.resume_at
         self.on_alarm.unsettled_until = saved.unsettled_until
 
+    def _built(self, matrix_qubits: int) -> list[Observable]:
+        given = build_observables(
+            self.spec.observables,
+            self.shape.qubits,
+            self.facts.layout,
+            matrix_qubits=matrix_qubits,
+            each_by_name=self.facts.each_by_name,
+            preset=self.spec.preset,
+        )
+        return corrected(given, self.spec.readout, self.shape)
+
+    def _restore_ranges(self, saved: Checkpoint) -> None:
+        had_clipping = any(can_clip(each, self.options) for each in self.observables)
+        self.options = self.options._replace(clipping=saved.clipping)
+        has_clipping = any(can_clip(each, self.options) for each in self.observables)
+        if self.learning:
+            self.learning.restore(saved.arrays)
+            self.learn_while_watching([int(index) for index in saved.arrays.get("auto", ())])
+        if self.auto:
+            self.auto.restore(saved.arrays)
+        if not self.is_learning and (self.learning or had_clipping != has_clipping):
+            self.set_ranges()
+        else:
+            self.follow_auto()
+
     def _take(self, snapshots: Snapshots, start: int, stop: int) -> tuple[int, Sequence[Event]]:
         """One block from round `start`. Returns how many rounds it had, and its events."""
         self.require_a_side()
         own, shots = snapshots.following(self.unpaired), self.shape.shots_per_setting
         events: Sequence[Event] = []
         if watching := self.watching:
-            stop = min(stop, start + min(watching.rounds_at_once, max(_FIRST_BLOCK, watching.age)))
-            block = watching.observe(own, start, stop, self.cursor)
+            count = min(stop - start, watching.rounds_at_once, max(_FIRST_BLOCK, watching.age))
+            if self.auto:
+                count = self.auto.rounds_to_take(self.cursor // shots, count)
+            block = watching.observe(own, start, start + count, self.cursor)
             events, taken = self.on_alarm.advance(watching, block), watching.age - block.age
+            events = [*events, *self._learn_from(own, range(start, start + taken), events)]
         else:
             assert self.learning is not None
             taken = self.learning.add(own, start, stop, self.cursor // shots)
@@ -286,3 +349,24 @@ class Monitor:
             self.set_ranges()
             self.require_a_side()
         return taken, events
+
+    def _learn_from(
+        self, snapshots: Snapshots, rounds: range, events: Sequence[Event]
+    ) -> list[Event]:
+        """These rounds follow the cursor, and have just been watched."""
+        if (auto := self.auto) is None:
+            return []
+        shots = self.shape.shots_per_setting
+        now = self.cursor // shots + len(rounds)
+        for each in (s for event in events if isinstance(event, Raised) for s in event.suspects):
+            end = self._index_of[each.observable], int(each.side == "max")
+            auto.fired(end, each.changepoint // shots)
+        auto.add(snapshots, rounds.start, rounds.stop, now)
+        if not auto.look(now, self.firing_ends()):
+            return []
+        self.follow_auto()
+        return [Looked(now * shots - 1)]
+
+    @cached_property
+    def _index_of(self) -> dict[str, int]:
+        return {each.name: index for index, each in enumerate(self.observables)}

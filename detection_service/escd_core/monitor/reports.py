@@ -23,6 +23,8 @@ class WatchedObservable(BaseModel):
     lowest: float | None = Field(None, description="No state's value is below this.")
     highest: float | None = None
     tolerance: float | None = Field(None, description="If set, `min` and `max` are learned.")
+    factor: float | None = Field(None, description="Likewise.")
+    learning: bool = Field(False, description="Whether its range may still tighten.")
     baseline: float | None = Field(None, description="Its value during the baseline.")
     value: float | None = Field(None, description="Its mean over about the last 10,000 records.")
     firing: Literal["min", "max"] | None = Field(None, description="The side with an open alarm.")

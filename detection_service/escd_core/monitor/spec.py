@@ -1,10 +1,12 @@
 """A monitor as users write it."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
     Field,
+    Strict,
     ValidatorFunctionWrapHandler,
     WrapValidator,
     model_validator,
@@ -12,6 +14,7 @@ from pydantic import (
 
 from escd_core import limits
 from escd_core.fields import AnyCase, Index, Name, NotBoolean, PathName, RecordOrTime, Spec
+from escd_core.observables import presets
 from escd_core.observables.readout_spec import Readout
 from escd_core.observables.spec import ObservableSpecs
 from escd_shared.errors import InputError
@@ -40,8 +43,9 @@ OnAlarm = Annotated[Literal["stop", "restart", "track"], AnyCase]
 
 
 class BaselineSpec(Spec):
-    """The monitor's first `records`, or an earlier stretch from `start` up to `stop`."""
+    """`"auto"`, the monitor's first `records`, or an earlier stretch from `start` up to `stop`."""
 
+    auto: Annotated[bool, Strict()] = Field(False, description="Learn while watching.")
     records: Annotated[Index, Field(ge=1)] | None = None
     start: RecordOrTime | None = None
     stop: RecordOrTime | None = None
@@ -59,21 +63,60 @@ class BaselineSpec(Spec):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not (self.start is None) == (self.stop is None) != (self.records is None):
-            raise InputError("give either `records`, or both `start` and `stop`")
+        given = [self.records is not None, self.start is not None, self.stop is not None]
+        if given not in (
+            [[False] * 3] if self.auto else [[True, False, False], [False, True, True]]
+        ):
+            raise InputError('give either `records`, or both `start` and `stop`, or just "auto"')
         if isinstance(self.start, int) and isinstance(self.stop, int) and self.start >= self.stop:
             raise InputError(f"it must be above start, {self.start}", "stop")
         return self
 
 
-class MonitorSpec(Spec):
+def _auto(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    if value.strip().lower() != "auto":
+        raise ValueError('use "auto", or an object such as {"records": 50000}')
+    return {"auto": True}
+
+
+Baseline = Annotated[
+    BaselineSpec, BeforeValidator(_auto, json_schema_input_type=BaselineSpec | Literal["auto"])
+]
+
+
+class WhatToWatch(Spec):
+    """Observables, a preset or both."""
+
+    observables: ObservableSpecs = Field(default_factory=list)
+    preset: presets.Preset | None = Field(
+        None, description="`chip` adds every qubit and edge, and the whole chip's mean."
+    )
+    baseline: Baseline | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_defaults(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or given.get("preset") is None:
+            return given
+        defaults = {key: v for key, v in presets.DEFAULTS.items() if key in cls.model_fields}
+        unset = {*defaults, "observables"}
+        return defaults | {k: v for k, v in given.items() if k not in unset or v not in (None, [])}
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if not (self.observables or self.preset):
+            raise InputError('this field is required, or else "preset": "chip"', "observables")
+        return self
+
+
+class MonitorSpec(WhatToWatch):
     """One observable set on one stream. Offline it needs no `name` or `stream`."""
 
     name: PathName | None = None
     stream: Name | None = None
     lab: Name | None = Field(None, description="Which lab, if several have a stream of this name.")
-    observables: ObservableSpecs
-    baseline: BaselineSpec | None = None
     readout: Readout | None = Field(None, description="Makes values those before readout error.")
     alpha: Alpha = Field(
         1e-9, description="While healthy, the mean rounds to a false alarm are at least 1/alpha."
@@ -98,6 +141,10 @@ class MonitorSpec(Spec):
         if self.betting == "cbce" and self.on_alarm == "track":
             raise InputError(
                 'cbce cannot restart one side alone; use mixture to "track"', "betting"
+            )
+        if self.betting == "cbce" and self.baseline and self.baseline.auto:
+            raise InputError(
+                'cbce cannot begin one side alone; use mixture with "auto" ranges', "betting"
             )
         stop = self.baseline and self.baseline.stop
         if isinstance(self.start, int) and isinstance(stop, int) and self.start < stop:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from escd_core.betting.sides import Range
+from escd_core.monitor.allowance import OUTWARD, TOO_WIDE
 from escd_core.monitor.monitor import Monitor
 from escd_shared.errors import listed_names
 
@@ -18,12 +19,18 @@ _LONG_GAPS = 30
 """Of those that random settings leave between an observable's matches."""
 
 
+_FINE = 0.01
+"""Of a spectrum's width. A range that is uncertain by less needs no warning."""
+
+
 @dataclass(frozen=True)
 class Status:
     firing: list[tuple[int, str]]
     """The observable and the end of each tracked alarm that is not resolved."""
 
     learning: bool
+    """Whether it is reading its baseline, or all that is `unwatched` only waits for a range."""
+
     holding_off: bool
     resume_at: int
     """Where watching goes on after a baseline or a holdoff."""
@@ -32,8 +39,8 @@ class Status:
     """Before this record it is too soon to say that the fault behind a restart is over."""
 
     unwatched: list[str]
-    """The observables that are left out or go unmeasured. The Paulis that `each` has for a qubit or
-    an edge count only if all of them do."""
+    """The observables that are left out, have no range yet or go unmeasured. The Paulis that `each`
+    has for a qubit or an edge count only if all of them do."""
 
     findings: list[str]
     """Warnings of what the records so far have shown to be amiss."""
@@ -42,10 +49,16 @@ class Status:
 def status_of(monitor: Monitor) -> Status:
     policy, dropped = monitor.on_alarm, left_out(monitor)
     idle, never = _unmeasured(monitor)
-    unwatched = _whole_groups(monitor, dropped | idle.keys() | never.keys())
+    waiting, overdue = _without_a_range(monitor, dropped)
+    never |= overdue
+    unwatched = _whole_groups(monitor, dropped | idle.keys() | never.keys() | waiting)
+    lasting = _whole_groups(monitor, dropped | idle.keys() | never.keys()) if waiting else unwatched
     idle |= {index: rounds for index, rounds in never.items() if index in unwatched}
-    findings = monitor.learning.warnings() if monitor.learning else []
-    findings += _too_wide(monitor, dropped)
+    # Random settings will come to measure the others too.
+    blind = (waiting if monitor.facts.random_settings else waiting & unwatched) - idle.keys()
+    replaced = monitor.auto.chosen if monitor.auto else ()
+    findings = monitor.learning.warnings(replaced) if monitor.learning else []
+    findings += _too_wide(monitor, dropped) + _still_wide(monitor, blind)
     if monitor.hidden:
         findings.append(
             f"`each` does not watch {listed_names(monitor.hidden)}, since another entry has that "
@@ -58,7 +71,7 @@ def status_of(monitor: Monitor) -> Status:
         )
     return Status(
         [(monitor.sides[s].observable, monitor.sides[s].end) for s in policy.firing],
-        monitor.is_learning,
+        monitor.is_learning or bool(unwatched and not (lasting or monitor.hidden)),
         policy.resume_at > max(monitor.cursor, monitor.watches_from),
         max(policy.resume_at, monitor.watches_from),
         policy.unsettled_until,
@@ -70,7 +83,11 @@ def status_of(monitor: Monitor) -> Status:
 def left_out(monitor: Monitor) -> set[int]:
     """The observables that got no range which a state could leave."""
     sides = monitor.sides if monitor.watching or monitor.is_learning else ()
-    return set(range(len(monitor.observables))) - {side.observable for side in sides}
+    dropped = set(range(len(monitor.observables))) - {side.observable for side in sides}
+    if auto := monitor.auto:
+        for_good = np.isnan(auto.limits()).all(axis=1) & ~auto.unsettled.any(axis=1)
+        dropped.update(np.array(auto.chosen)[for_good].tolist())
+    return dropped
 
 
 def needing_random_settings(monitor: Monitor) -> list[str]:
@@ -83,7 +100,7 @@ def needing_random_settings(monitor: Monitor) -> list[str]:
 def healthy_range(monitor: Monitor, index: int) -> Range:
     """An observable's, as given or learned."""
     observable, learned = monitor.observables[index], monitor.ranges[index]
-    if observable.tolerance is None or learned is None:
+    if not observable.is_learned or learned is None:
         return observable.min, observable.max
     low, high = (None if end is None else observable.operator.constant + end for end in learned)
     return low, high
@@ -92,13 +109,32 @@ def healthy_range(monitor: Monitor, index: int) -> Range:
 def summaries(monitor: Monitor) -> list[dict[str, Any]]:
     """The fields of each observable as a `WatchedObservable`, and whether it is left out."""
     dropped, shown = left_out(monitor), []
-    learned = monitor.learning.learned if monitor.learning else None
+    before, learning = _baseline_values(monitor), set()
+    if auto := monitor.auto:
+        # An end that is far from mattering, such as a fidelity's top, need not have settled.
+        limits = ~np.isnan(auto.limits())
+        unsettled = auto.unsettled & (limits | ~limits.any(axis=1, keepdims=True))
+        learning.update(np.array(auto.chosen)[unsettled.any(axis=1)].tolist())
     for index, each in enumerate(monitor.observables):
         low, high = healthy_range(monitor, index)
         shown.append(each.summary() | {"min": low, "max": high, "left_out": index in dropped})
-        if learned is not None and each.tolerance is not None and index not in dropped:
-            shown[-1]["baseline"] = each.operator.constant + float(learned[index, 0])
+        if each.is_learned and index not in dropped and not math.isnan(before[index]):
+            shown[-1]["baseline"] = each.operator.constant + before[index]
+        if index in learning:
+            shown[-1]["learning"] = True
     return shown
+
+
+def _baseline_values(monitor: Monitor) -> list[float]:
+    """Those behind the bound that is firing, or else behind the newer one."""
+    if (watching := monitor.watching) is None:
+        return [math.nan] * len(monitor.observables)
+    upper = np.zeros(len(monitor.observables), np.int64)
+    if auto := monitor.auto:
+        upper[auto.chosen] = auto.latest_ends
+    firing = list(monitor.on_alarm.open)
+    upper[watching.owners[firing]] = watching.upper[firing]
+    return [float(each) for each in watching.baseline[np.arange(len(upper)), upper]]
 
 
 def _names(monitor: Monitor, indices: Iterable[int]) -> list[str]:
@@ -113,10 +149,49 @@ def _unmeasured(monitor: Monitor) -> tuple[dict[int, int], dict[int, int]]:
     for rule in watching.rules if monitor.facts.random_settings else ():
         np.maximum.at(rarity, watching.owners[rule.constraints.side], rule.rarity)
     never = ~watching.measured() & (idle > 0)
-    long = idle >= min(_LONG_ROUNDS, math.ceil(_LONG_RECORDS / monitor.shape.shots_per_setting))
+    long = idle >= _long(monitor)
     long &= never | (idle >= _LONG_GAPS * rarity)
     many, none = ({i: int(idle[i]) for i in np.flatnonzero(f).tolist()} for f in (long, never))
     return many, none
+
+
+def _long(monitor: Monitor) -> int:
+    return min(_LONG_ROUNDS, math.ceil(_LONG_RECORDS / monitor.shape.shots_per_setting))
+
+
+def _without_a_range(monitor: Monitor, dropped: set[int]) -> tuple[set[int], dict[int, int]]:
+    """Those that wait for a bound; and the ages of those that long have had no measurement."""
+    if (auto := monitor.auto) is None:
+        return set(), {}
+    rows, chosen = np.isnan(auto.limits()).all(axis=1), np.array(auto.chosen)
+    ages = monitor.cursor // monitor.shape.shots_per_setting - auto.origins.astype(int)
+    overdue = rows & (auto.counts() == 0) & (ages >= _long(monitor))
+    waiting = set(chosen[rows].tolist()) - dropped
+    return waiting, dict(zip(chosen[overdue].tolist(), ages[overdue].tolist(), strict=True))
+
+
+def _still_wide(monitor: Monitor, blind: set[int]) -> list[str]:
+    """What ranges that are learned while watching cannot see yet."""
+    if (auto := monitor.auto) is None:
+        return []
+    findings = []
+    if blind:
+        findings.append(
+            f"it has too few records to give {listed_names(_names(monitor, blind))} a range yet. "
+            "What has no range cannot alarm"
+        )
+    uncertainty = OUTWARD * (auto.interval - auto.values)
+    allowance = auto.allowance.past(auto.interval)
+    widths = np.diff(auto.spectra)
+    wide = (uncertainty > np.maximum(TOO_WIDE * allowance, _FINE * widths)) & auto.unsettled
+    wide &= ~np.isnan(auto.limits())
+    if rows := np.flatnonzero(wide.any(axis=1)).tolist():
+        names = listed_names(_names(monitor, (auto.chosen[row] for row in rows)))
+        findings.append(
+            f"the range of {names} is still tightening: it cannot yet see a change of less than "
+            f"up to {(uncertainty + allowance)[wide].max():.2g}"
+        )
+    return findings
 
 
 def _whole_groups(monitor: Monitor, indices: set[int]) -> set[int]:
@@ -129,6 +204,11 @@ def _too_wide(monitor: Monitor, dropped: set[int]) -> list[str]:
     """The baseline reports those that have no range at all."""
     if not (names := _names(monitor, (i for i in dropped if monitor.ranges[i] is not None))):
         return []
+    if monitor.auto and not monitor.learning and monitor.spec.readout is None:
+        return [
+            f"{len(names)} left out and not watched: {listed_names(names)}. No state could leave "
+            "the range. Use a smaller tolerance or factor"
+        ]
     source = "baseline" if monitor.learning else "calibration"
     if monitor.learning and monitor.spec.readout and monitor.spec.readout.shots:
         source += " or calibration"

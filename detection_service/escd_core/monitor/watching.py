@@ -1,7 +1,6 @@
 """The evidence against a monitor's sides under all its rules, and the one way that it advances."""
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,9 +11,8 @@ from escd_core.betting.betting import Outcome
 from escd_core.betting.sides import ROUNDING, Side
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.alarm import Suspect
-from escd_core.monitor.learning import Learning
 from escd_core.observables.observable import Observable
-from escd_core.rules.rule import Rule
+from escd_core.rules.rule import Rule, shared_rows
 from escd_shared.arrays import Floats, Integers
 
 Selection = NDArray[np.bool_]
@@ -43,9 +41,10 @@ class Watching:
         observables: Sequence[Observable],
         sides: Sequence[Side],
         rules: Sequence[Rule],
-        baseline: Learning | None = None,
     ) -> None:
-        self._baseline = baseline
+        self.baseline = np.full((len(observables), 2), np.nan)
+        """The traceless value from which each observable's two bounds were learned."""
+
         self.observables, self.sides, self.rules = observables, sides, rules
         self.options = rules[0].options
         self.threshold, self.step = 1 / self.options.alpha, max(rule.step for rule in rules)
@@ -54,6 +53,14 @@ class Watching:
         self.forward = np.array([not side.reverse for side in sides])
         """The sides that raise alarms. The others resolve them."""
 
+        _, sign, self._limits, *_, moves = np.array(sides, float).T
+        self.upper = ((sign > 0) == self.forward).astype(np.int64)
+        """1 for the sides at an observable's `max`, and 0 for those at its `min`."""
+
+        self._moves = moves > 0
+        self.bounded = ~self._moves
+        """The sides that have a bound which a state could cross."""
+
         self.begin()
 
     def begin(self) -> None:
@@ -61,7 +68,7 @@ class Watching:
         self.age, self.total = 0, 0.0
         """The rounds that it has taken, and the evidence for a new alarm."""
 
-        self.active = self.forward.copy()
+        self.active = self.forward & self.bounded
         """The sides that are bet on."""
 
         self._since = np.zeros(len(self.sides))
@@ -86,6 +93,21 @@ class Watching:
             rule.restart(np.flatnonzero(rule.constraints.side == partner))
         return partner
 
+    def move(self, bounds: Floats) -> None:
+        """Give the sides that move their observables' bounds, with NaN where there is none."""
+        own, had = bounds[self.owners, self.upper], self.bounded
+        self.bounded = ~(self._moves & np.isnan(own))
+        limits = np.where(self._moves & self.bounded, own, self._limits)
+        for rule in self.rules:
+            rule.move(limits, self.age, self._since)
+        beginning = self.forward & self.bounded & ~had
+        self.active &= self.bounded
+        self._measured = self.measured()
+        for rule in self.rules:
+            rule.restart(np.flatnonzero(~self.active[rule.constraints.side]))
+        self.active |= beginning
+        self._since[beginning], self._measured[self.owners[beginning]] = self.age, True
+
     @property
     def crossed(self) -> bool:
         return self.total >= self.threshold and not self.age % self.step
@@ -102,6 +124,8 @@ class Watching:
         Only at ages that are multiples of `step` does the threshold count. Returns the round after
         the last one taken, and the total.
         """
+        if not sides.any():
+            return block.rounds.stop, 0.0
         while True:
             rounds = block.rounds[first:]
             trials = self._try(block, sides, rounds)
@@ -153,8 +177,7 @@ class Watching:
         # The paper's estimator is reported as it is, though it can leave the spectrum.
         if self.options.evidence == "auto":
             mean = float(np.clip(mean, *observable.possible))
-        learned = self._baseline.learned if self._baseline else None
-        before = math.nan if learned is None else float(learned[self.owners[side], 0])
+        before = float(self.baseline[self.owners[side], self.upper[side]])
         return Suspect(
             observable=observable.name,
             side=self.sides[side].end,
@@ -202,16 +225,10 @@ class Watching:
         self._since[:] = self.age
         self._since[list(sides)] = old._since[list(sides.values())]
         self._measured[self.owners[list(sides)]] = old.measured()[old.owners[list(sides.values())]]
-        earlier = {type(rule): rule for rule in old.rules}
-        for rule in self.rules:
-            if (was := earlier.get(type(rule))) is not None:
-                rows, old_rows = _rows_by_side(rule), _rows_by_side(was)
-                kept = [s for s in sides if s in rows and len(rows[s]) == len(old_rows[sides[s]])]
-                new = np.array([row for side in kept for row in rows[side]], np.int64)
-                before = np.array([row for side in kept for row in old_rows[sides[side]]], np.int64)
-                weights = was.ladder.weight[before], rule.ladder.weight[new]
-                bets = rule.betting.reweighted(was.bets[before], *weights)
-                rule.restore(new, bets, was.sums[before])
+        for number, old_number, new, before in shared_rows(self.rules, old.rules, sides):
+            rule, was = self.rules[number], old.rules[old_number]
+            weights = was.ladder.weight[before], rule.ladder.weight[new]
+            rule.restore(new, rule.betting.reweighted(was.bets[before], *weights), was.sums[before])
 
     def _try(self, block: Block, sides: Selection, rounds: range) -> list[_Trial]:
         return [
@@ -219,10 +236,3 @@ class Watching:
             for rule, observed in zip(self.rules, block.observed, strict=True)
             if len(chosen := np.flatnonzero(sides[rule.constraints.side]))
         ]
-
-
-def _rows_by_side(rule: Rule) -> dict[int, list[int]]:
-    rows = defaultdict(list)
-    for row, side in enumerate(rule.constraints.side.tolist()):
-        rows[side].append(row)
-    return rows

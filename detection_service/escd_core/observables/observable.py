@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from escd_core import limits
-from escd_core.observables import dense, openfermion, pauli_table, paulis, stabilizers
+from escd_core.observables import dense, openfermion, pauli_table, paulis, presets, stabilizers
 from escd_core.observables.each import expanded
 from escd_core.observables.expansion import as_pauli_sum, as_stabilizer_state
 from escd_core.observables.grouping import range_by_groups
@@ -52,6 +52,7 @@ class Observable:
     min: float | None
     max: float | None
     tolerance: float | None
+    factor: float | None
     weight: float
     field: str
     """Where users wrote it, for errors."""
@@ -60,9 +61,14 @@ class Observable:
     """Its qubits as the records' layout names them, if that says more than their numbers."""
 
     is_detector: bool = False
-    """It is Z on one detector, of which users think as a rate."""
+    """It is Z on one detector, or a mean of such, of which users think as a rate."""
 
     correction: Correction | None = None
+
+    @property
+    def is_learned(self) -> bool:
+        """Whether a baseline gives its range."""
+        return (self.tolerance, self.factor) != (None, None)
 
     @cached_property
     def spectrum(self) -> tuple[float, float]:
@@ -100,6 +106,7 @@ class Observable:
             key: getattr(self, key) for key in ("name", "form", "min", "max", "tolerance", "weight")
         }
         lowest, highest = (self.operator.constant + end for end in self.possible)
+        shown |= {"factor": self.factor} if self.factor else {}
         shown |= {"place": self.place} if self.place else {}
         shown |= {"is_detector": True} if self.is_detector else {}
         return shown | {
@@ -116,8 +123,10 @@ def build_observables(
     *,
     matrix_qubits: int = limits.DENSE_QUBITS,
     each_by_name: bool = False,
+    preset: presets.Preset | None = None,
 ) -> list[Observable]:
-    """Parse and check `specs` for a stream of `qubits` qubits."""
+    """Parse and check `specs` for a stream of `qubits` qubits. A preset's entries follow them."""
+    written, specs = len(specs), [*specs, *(presets.chip(qubits, layout) if preset else ())]
     observables: list[Observable] = []
     listed = list(expanded(specs, qubits, layout, each_by_name))
     taken = {spec.name for _, spec in listed}
@@ -137,12 +146,10 @@ def build_observables(
         if spec.name is None and (not name or name in names or name in taken):
             name = f"observables[{index}]"
         names.add(name)
-        limits_and_weight = spec.min, spec.max, spec.tolerance, spec.weight
-        field = f"observables[{index}]"
-        place, detector = (
-            layout.place(sorted(operator.qubits)),
-            layout.detectors and _is_z(operator),
-        )
+        limits_and_weight = spec.min, spec.max, spec.tolerance, spec.factor, spec.weight
+        field = f"observables[{index}]" if index < written else "preset"
+        place = layout.place(sorted(operator.qubits))
+        detector = layout.detectors and (spec.mean == "Z" or _is_z(operator))
         observables.append(
             Observable(name, operator, spec.form, *limits_and_weight, field, place, detector)
         )
@@ -157,7 +164,7 @@ def _is_z(operator: Operator) -> bool:
 
 def fewest_qubits(specs: Sequence[ObservableSpec]) -> int:
     """The size of the smallest stream that could carry `specs`. Faults are left to the parsers."""
-    return min(max(1, *map(_width, specs)), local.MAX_QUBITS)
+    return min(max([1, *map(_width, specs)]), local.MAX_QUBITS)
 
 
 def _width(spec: ObservableSpec) -> int:
@@ -167,6 +174,8 @@ def _width(spec: ObservableSpec) -> int:
             return max(spec.qubits) + 1
         if spec.each:
             return max(map(max, spec.edges or [(0, int(spec.each == "edge"))])) + 1
+        if spec.mean:
+            return 1
         if spec.purity:
             return max(spec.purity) + 1
         if spec.form in ("state", "matrix"):
@@ -197,6 +206,9 @@ def operator_of(
                 return stabilizers.stabilizer_state(value, register)
             case "purity":
                 return _purity(value, register)
+            case "mean":
+                factors = (3 * qubit + "XYZ".index(value) for qubit in sorted(register.qubits))
+                return PauliSum(0.0, {(factor,): 1 / len(register) for factor in factors})
             case "state":
                 return dense.pure_state(value, register)
             case _:

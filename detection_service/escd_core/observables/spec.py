@@ -2,13 +2,15 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from escd_core import limits
 from escd_core.fields import AnyCase, Index, Name, Number, Positive, Spec
 from escd_shared.errors import InputError
 
-FORMS = ("pauli", "terms", "openfermion", "stabilizers", "state", "matrix", "purity", "each")
+FORMS = (
+    "pauli", "terms", "openfermion", "stabilizers", "state", "matrix", "purity", "mean", "each"
+)  # fmt: skip
 
 _COMPLEX = {
     "anyOf": [
@@ -22,6 +24,7 @@ _TERMS = {
     "type": "array",
     "items": {"type": "array", "prefixItems": [{"type": "string"}, _COMPLEX]},
 }
+_CAPITAL = BeforeValidator(lambda word: word.strip().upper() if isinstance(word, str) else word)
 
 
 class ObservableSpec(Spec):
@@ -44,6 +47,9 @@ class ObservableSpec(Spec):
         None, description="A Hermitian matrix, row by row."
     )
     purity: list[Index] | None = Field(None, fail_fast=True, description="Tr ρ² of these qubits.")
+    mean: Annotated[Literal["X", "Y", "Z"], _CAPITAL] | None = Field(
+        None, description="The mean of this Pauli over `qubits`."
+    )
     each: Annotated[Literal["qubit", "edge"], AnyCase] | None = Field(
         None, description="X, Y and Z on every qubit, or the nine two-qubit Paulis on every edge."
     )
@@ -63,6 +69,11 @@ class ObservableSpec(Spec):
         None,
         description="In place of `min` and `max`: how far it may move from its baseline value.",
     )
+    factor: Annotated[Number, Field(ge=1)] | None = Field(
+        None,
+        description="In their place, too: by how much its distance to either end of its spectrum, "
+        "such as an error rate, may grow from the baseline. With a `tolerance`, both must hold.",
+    )
     weight: Positive = Field(1.0, description="Its share of the evidence, relative to the others.")
 
     @property
@@ -72,7 +83,12 @@ class ObservableSpec(Spec):
     @property
     def label(self) -> str:
         """Its name, or else its Pauli as it was written, or else nothing."""
-        return self.name or " ".join((self.pauli or "").split())[: limits.NAME_LENGTH]
+        written = f"mean {self.mean}" if self.mean else self.pauli or ""
+        return self.name or " ".join(written.split())[: limits.NAME_LENGTH]
+
+    @property
+    def is_learned(self) -> bool:
+        return (self.tolerance, self.factor) != (None, None)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -82,8 +98,9 @@ class ObservableSpec(Spec):
             raise InputError(f"give exactly one of {', '.join(FORMS)}; found {found}")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise InputError(f"{self.min:g} is above max, {self.max:g}; swap them", "min")
-        if self.tolerance is not None and (self.min, self.max) != (None, None):
-            raise InputError("give either it, or `min` and `max`", "tolerance")
+        if self.is_learned and (self.min, self.max) != (None, None):
+            given_too = "factor" if self.tolerance is None else "tolerance"
+            raise InputError("give either it, or `min` and `max`", given_too)
         if self.edges is not None and self.each != "edge":
             raise InputError('it goes with "each": "edge"', "edges")
         if self.each is not None and self.name is not None:

@@ -9,7 +9,7 @@ from escd_core.monitor.monitor import Monitor
 from escd_core.rules.rule import Rule
 from escd_shared.arrays import Floats
 
-_NO_GROWTH = 1e-200
+_NO_GROWTH, _NO_VIOLATION = 1e-200, 1e-30
 
 
 class Delays(NamedTuple):
@@ -24,13 +24,19 @@ class Delays(NamedTuple):
 
 
 def expected_delays(monitor: Monitor, violation: float | Floats) -> Delays:
-    """Mean rounds to an alarm under mixture betting."""
+    """Mean rounds to an alarm under mixture betting. No side is violated past its spectrum."""
     sides = len(monitor.sides)
     best = Delays(np.full(sides, np.inf), np.full(sides, np.inf), np.zeros(sides))
     for rule in monitor.rules:
         c, ladder = rule.constraints, rule.ladder
-        mean = np.broadcast_to(violation, sides)[c.side]
-        variance = rule.typical_variance(c.limit + c.sign * mean)
+        reach = c.sign * (c.farthest - rule.limits)
+        past = np.minimum(np.broadcast_to(violation, sides)[c.side], reach)
+        values = rule.limits + c.sign * past
+        bias = rule.typical_mean(values) - values + (rule.limits - c.limit)
+        mean, variance = (
+            np.maximum(past + c.sign * bias, _NO_VIOLATION),
+            rule.typical_variance(values),
+        )
         # Sharing weight among rungs costs about what lucky streaks gain, so both are left out.
         growth = rule.growth(mean, variance).max(axis=1, keepdims=True)
         typical, rate = _delay(monitor, rule, growth, c.weight[:, None])

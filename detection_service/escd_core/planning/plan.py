@@ -6,13 +6,20 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from escd_core import limits
-from escd_core.fields import AnyCase, Index, Name, Positive, Spec
+from escd_core.fields import AnyCase, Index, Name, Number, Positive
 from escd_core.monitor.monitor import Monitor, StreamFacts
-from escd_core.monitor.spec import Alpha, BaselineSpec, Evidence, MonitorSpec, Statistic
+from escd_core.monitor.spec import (
+    Alpha,
+    BaselineSpec,
+    Evidence,
+    MonitorSpec,
+    Statistic,
+    WhatToWatch,
+)
 from escd_core.monitor.status import needing_random_settings
 from escd_core.observables.observable import fewest_qubits
 from escd_core.observables.readout_spec import Readout
-from escd_core.observables.spec import ObservableSpecs
+from escd_core.planning.changes import Change, change_by, healthy_values, learn
 from escd_core.planning.delays import expected_delays
 from escd_core.planning.warnings import LOST_BOUND, monthly_alpha, warnings_for
 from escd_shared.ensembles import EnsembleName
@@ -22,10 +29,17 @@ from escd_shared.records import Shape
 _JOINT_ADVANTAGE = 2
 """Joint circuits are deep and noisy, so they must be this much quicker to be recommended."""
 
+_HEALTHY_RECORDS = 50_000
 
-class PlanSpec(Spec):
-    observables: ObservableSpecs
+
+class PlanSpec(WhatToWatch):
     violation: Positive = Field(description="How far outside its range an observable moves.")
+    healthy_value: Number | None = Field(
+        None, description="Of those that learn their ranges. Left out: mid-spectrum."
+    )
+    healthy_records: Annotated[Index, Field(ge=1)] | None = Field(
+        None, description="How many they learn from. Left out: the baseline's, or else 50,000."
+    )
     stream: Name | None = Field(None, description="Take the shape and rate from this stream.")
     lab: Name | None = None
     ensemble: Annotated[EnsembleName, AnyCase] | None = Field(
@@ -51,6 +65,8 @@ class Delay(BaseModel):
     delay_seconds: float | None = None
     worst_delay_rounds: float | None = None
     worst_delay_seconds: float | None = None
+    recovery_rounds: float | None = None
+    recovery_seconds: float | None = None
     refused: str | None = Field(None, description="Why this ensemble cannot be used.")
 
 
@@ -63,6 +79,10 @@ class Plan(BaseModel):
     delay_seconds: float | None
     worst_delay_rounds: float | None = Field(None, description="In the noisiest state.")
     worst_delay_seconds: float | None = None
+    recovery_rounds: float | None = Field(
+        None, description="From the repair until a tracked alarm resolves; null if it never can."
+    )
+    recovery_seconds: float | None = None
     false_alarm_seconds: float | None = Field(description="The least mean time to a false alarm.")
     alpha_for_one_false_alarm_a_month: float | None
     recommended_ensemble: EnsembleName
@@ -75,6 +95,9 @@ class _Slowest(NamedTuple):
     rounds: float
     worst_rounds: float
     growth: float
+    recovery: float | None
+    uncertainty: float
+    """The most that learning adds to a bound."""
 
     def delays(self, pace: float | None) -> dict[str, Any]:
         return {
@@ -83,6 +106,8 @@ class _Slowest(NamedTuple):
             "delay_seconds": pace and self.rounds / pace,
             "worst_delay_rounds": self.worst_rounds,
             "worst_delay_seconds": pace and self.worst_rounds / pace,
+            "recovery_rounds": self.recovery,
+            "recovery_seconds": pace and self.recovery and self.recovery / pace,
         }
 
 
@@ -90,12 +115,16 @@ def make_plan(
     spec: PlanSpec, facts: StreamFacts | None = None, *, matrix_qubits: int = limits.DENSE_QUBITS
 ) -> Plan:
     facts = facts or StreamFacts()
-    qubits = fewest_qubits(spec.observables) if spec.qubits is None else spec.qubits
+    fewest = max(fewest_qubits(spec.observables), 2 if spec.preset else 1)
+    qubits = fewest if spec.qubits is None else spec.qubits
     shots = 1 if spec.shots_per_setting is None else spec.shots_per_setting
-    learns = any(each.tolerance is not None for each in spec.observables)
+    baseline = spec.baseline or BaselineSpec(auto=True)
+    records = spec.healthy_records or _length(baseline) or _HEALTHY_RECORDS
     watched = MonitorSpec(
         observables=spec.observables,
-        baseline=BaselineSpec(records=1) if learns else None,
+        preset=spec.preset,
+        baseline=BaselineSpec(auto=True, risk=baseline.risk),
+        on_alarm="track",
         readout=spec.readout,
         alpha=spec.alpha,
         evidence=spec.evidence,
@@ -114,7 +143,11 @@ def make_plan(
         raise refusals[spec.ensemble or "local"]
 
     pace = None if spec.rate is None else spec.rate / shots
-    slowest = {name: _slowest(monitor, spec.violation) for name, monitor in monitors.items()}
+    slowest: dict[EnsembleName, _Slowest] = {}
+    for name, monitor in monitors.items():
+        values = healthy_values(monitor, spec.healthy_value)
+        learn(monitor, baseline, records, values)
+        slowest[name] = _slowest(monitor, change_by(monitor, spec.violation, values))
     # Delays level off at the time to a false alarm, which would hide how far apart they are.
     best = max(slowest, key=lambda n: slowest[n].growth / (_JOINT_ADVANTAGE if n == "joint" else 1))
     chosen = spec.ensemble or best
@@ -126,11 +159,8 @@ def make_plan(
             "under shadow evidence, extra shots a setting are credited to single Paulis only, so "
             "the delay of any other observable may be less"
         )
-    if learns:
-        warnings.append(
-            "ranges from a baseline are not known yet, so every bound is planned at the middle of "
-            "its spectrum, where a Pauli is slowest"
-        )
+    if monitors[chosen].auto:
+        warnings.append(_on_learning(spec, records, slowest[chosen].uncertainty))
     if not facts.random_settings:
         warnings.append("the settings are not random, so the plan takes every round to match")
         if names := needing_random_settings(monitors[chosen]):
@@ -149,15 +179,33 @@ def make_plan(
     )
 
 
-def _slowest(monitor: Monitor, violation: float) -> _Slowest:
-    reach = np.array([side.reach for side in monitor.sides])
-    possible = reach >= violation * (1 - 1e-9)
-    if not possible.any():
-        raise InputError(
-            f"no state is that far outside a range; use at most {reach.max():g}", "violation"
+def _length(baseline: BaselineSpec) -> int | None:
+    start, stop = baseline.start, baseline.stop
+    return stop - start if isinstance(start, int) and isinstance(stop, int) else baseline.records
+
+
+def _on_learning(spec: PlanSpec, records: int, uncertainty: float) -> str:
+    text = (
+        f"a baseline of {records:,} healthy records widens a range by up to {uncertainty:.2g}, "
+        "which the plan takes off the violation"
+    )
+    if uncertainty >= spec.violation:
+        text += ". That leaves nothing, so this one would not be found until more is learned"
+    if spec.healthy_value is None:
+        text += (
+            ". Healthy values are taken to lie at the middle of their spectra, where a Pauli is "
+            "slowest; give `healthy_value` if you know better"
         )
-    delays = expected_delays(monitor, np.minimum(violation, reach))
-    side = monitor.sides[int((delays.typical * possible).argmax())]
+    return text
+
+
+def _slowest(monitor: Monitor, change: Change) -> _Slowest:
+    delays, possible, sides = expected_delays(monitor, change.past), change.possible, monitor.sides
+    name = monitor.observables[sides[int((delays.typical * possible).argmax())].observable].name
     typical, worst = (float(f"{each[possible].max():.3g}") for each in delays[:2])
-    name = monitor.observables[side.observable].name
-    return _Slowest(name, typical, worst, delays.growth[possible].min())
+    following = np.flatnonzero(possible) + 1
+    recovery = None
+    if following[-1] < len(sides) and all(sides[side].reverse for side in following.tolist()):
+        recovery = float(f"{delays.typical[following].max():.3g}")
+    growth, uncertainty = delays.growth[possible].min(), change.uncertainty[possible].max()
+    return _Slowest(name, typical, worst, growth, recovery, uncertainty)

@@ -22,7 +22,8 @@ WRONG_MEAN = 'the plain mean and its error are wrong for {}. Use the method "mat
 def warnings_for(monitor: Monitor, rate: float | None = None) -> list[str]:
     """`rate` is in records a second, if known."""
     alpha, rounds_a_second = monitor.spec.alpha, (rate or 0) / monitor.shape.shots_per_setting
-    delays = expected_delays(monitor, np.array([side.reach for side in monitor.sides])).typical
+    delays = expected_delays(monitor, np.inf).typical
+    delays[[side.reverse for side in monitor.sides]] = np.inf
     fastest = np.full(len(monitor.observables), np.inf)
     np.minimum.at(fastest, [side.observable for side in monitor.sides], delays)
     practical = rounds_a_second * _PRACTICAL_SECONDS or _PRACTICAL_ROUNDS

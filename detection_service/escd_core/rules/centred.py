@@ -10,9 +10,9 @@ from itertools import groupby
 
 import numpy as np
 
-from escd_core.betting.constraints import Constraint, build_constraints
-from escd_core.betting.ladder import safe_ladder
-from escd_core.measurement.centred_sums import CentredSums, Reference, References
+from escd_core.betting.constraints import Constraint, Constraints, build_constraints
+from escd_core.betting.sides import Side
+from escd_core.measurement.centred_sums import CentredSums, Reference, References, distinct
 from escd_core.measurement.estimator import RowFiller, filled, rounds_at_once
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.measurement.stabilizer_fidelity import CentredFidelity
@@ -37,7 +37,15 @@ def can_centre(observable: Observable, shape: Shape) -> bool:
 class CentredRule(Rule):
     """A side's share is split evenly among its references."""
 
-    def _build(self) -> None:
+    def _build(self) -> Constraints:
+        self._references: dict[int, References] = {}
+        return self._centred_on(np.array([side.limit for side in self._sides]))
+
+    def _moved(self, limits: Floats) -> Constraints:
+        c = self._centred_on(limits)
+        return c.at(limits[c.side])
+
+    def _centred_on(self, limits: Floats) -> Constraints:
         shape, sides, shares = self.options.shape, self._sides, self._shares
         self._variances: list[Callable[[float], float]] = []
         self._fillers: list[RowFiller] = []
@@ -53,9 +61,12 @@ class CentredRule(Rule):
                     listed.append(Constraint(side, fidelity.row, fidelity.bounds, shares[side]))
                     self._variances.append(partial(fidelity.variance, shape.shots_per_setting))
                 continue
-            references = References(observable, shape, shadow_bounds(observable, shape))
+            if index not in self._references:
+                bounds = shadow_bounds(observable, shape)
+                self._references[index] = References(observable, shape, bounds)
+            references = self._references[index]
             for side in own_sides:
-                chosen = references.for_side(sides[side].sign, sides[side].limit)
+                chosen = _references(references, sides[side], float(limits[side]))
                 share = shares[side] / len(chosen)
                 for each in chosen:
                     centred.append((len(listed), len(sums), each))
@@ -64,12 +75,20 @@ class CentredRule(Rule):
             sums.append(references.operator)
         if sums:
             self._fillers.append(CentredSums(sums, centred, shape))
-        self.constraints = build_constraints(sides, listed)
         self.rounds_at_once = rounds_at_once(len(listed))
-        self.bet_on(safe_ladder(self.constraints))
+        return build_constraints(sides, listed)
 
     def observe(self, snapshots: Snapshots, start: int, stop: int) -> Floats:
         return filled(self._fillers, len(self.constraints), snapshots, start, stop)
 
     def typical_variance(self, values: Floats) -> Floats:
         return np.array([each(value) for each, value in zip(self._variances, values, strict=True)])
+
+
+def _references(references: References, side: Side, limit: float) -> list[Reference]:
+    """The first allows the largest bets, and the last has the least noise near the bound."""
+    healthiest, on_bound = references.at_end(-side.sign), references.with_value(limit)
+    if not side.moves:
+        return distinct([*healthiest, on_bound])
+    # Their number must not depend on the limit. A reverse side wins near the other end.
+    return [*distinct(healthiest + references.at_end(side.sign) * side.reverse), on_bound]

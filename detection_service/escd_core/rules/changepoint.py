@@ -51,6 +51,17 @@ class ChangeFinder:
     ) -> None:
         _advance(observed, rounds.start, rounds.stop, age, self._steps, chosen, state)
 
+    def take_over(self, earlier: "ChangeFinder", state: Floats, age: int, since: Floats) -> None:
+        """Recount the running sums of a finder that had other limits."""
+        shift = self._steps.offsets - earlier._steps.offsets
+        count, before_lowest = self._counts(state, age, since[:, None])
+        state[:, 0] += shift * count
+        state[:, 1] += shift * before_lowest
+
+    def _counts(self, state: Floats, age: int, since: Floats) -> tuple[Floats, Floats]:
+        """The estimates so far, and those before each lowest point."""
+        return age - since, np.maximum(state[:, 2] - since, 0)
+
     def change(self, state: Floats, constraint: int, age: int, since: int) -> Change:
         """`since` is the age at which the constraint began afresh."""
         level, lowest, when = state[constraint]
@@ -101,6 +112,9 @@ class MatchedChangeFinder(ChangeFinder):
         level, lowest, before, when, (matches, *_) = state[constraint]
         best, mean = self._best(constraint, level, lowest, before, matches - before)
         return Change(int(when[best]), mean)
+
+    def _counts(self, state: Floats, age: int, since: Floats) -> tuple[Floats, Floats]:
+        return state[:, 4, :1], state[:, 2]
 
     def progress(self, state: Floats) -> Floats:
         """For each constraint, its matches and the rounds since the last."""

@@ -14,12 +14,14 @@ from escd_core.observables.expansion import shared_basis
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import Purity
 from escd_core.rules.centred import CentredRule, can_centre
+from escd_core.rules.clipped import ClippedRule, can_clip
 from escd_core.rules.matched import MatchedPaulis, MatchedSums
+from escd_core.rules.mean import MeanRule
 from escd_core.rules.purity import PurityRule
 from escd_core.rules.rule import Options, Rule
 from escd_core.rules.shadow import ShadowRule
 
-RULES = (ShadowRule, CentredRule, MatchedPaulis, MatchedSums, PurityRule)
+RULES = (ShadowRule, CentredRule, MatchedPaulis, MatchedSums, PurityRule, MeanRule, ClippedRule)
 """In the order of their saved states."""
 
 _MATCHABLE_QUBITS = 8
@@ -32,7 +34,10 @@ def build_rules(
     shares_of = cache(lambda index: _shares(observables[index], options))
     shares: dict[type[Rule], dict[int, float]] = defaultdict(dict)
     for number, side in enumerate(sides):
-        for rule, share in shares_of(side.observable).items():
+        own = shares_of(side.observable)
+        if side.reverse and side.sign > 0 and can_clip(observables[side.observable], options):
+            own = {rule: share / 2 for rule, share in own.items()} | {ClippedRule: 0.5}
+        for rule, share in own.items():
             shares[rule][number] = share
     return [rule(observables, sides, shares[rule], options) for rule in RULES if shares[rule]]
 
@@ -55,6 +60,8 @@ def _shares(observable: Observable, options: Options) -> dict[type[Rule], float]
     if terms is not None and shape.ensemble == "local" and shared_basis(terms):
         if not options.random_settings:
             return {MatchedSums: 1.0}
+        if observable.form == "mean":
+            return {MeanRule: 1.0}
         if len(terms.qubits) <= _MATCHABLE_QUBITS:
             return {ShadowRule: 0.5, CentredRule: 0.3, MatchedSums: 0.2}
     if can_centre(observable, shape):

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from escd_core.betting.intervals import chernoff
-from escd_core.betting.ladder import Ladder, likelihood_ratio_ladder, safe_ladder
-from escd_core.betting.matched_bets import MatchedBets
+from escd_core.betting.constraints import Constraints
+from escd_core.betting.intervals import chernoff, chernoff_at_all_times
+from escd_core.betting.ladder import Ladder, likelihood_ratio_ladder
 from escd_core.means.moments import Series
 from escd_core.measurement.bounds import Bounds
 from escd_core.measurement.matches import Matches, Terms, find_matches
@@ -26,17 +26,19 @@ class _Matched(SparseRule):
     """The least of the spectrum that counts as healthy, so that at its very end a good shot still
     loses."""
 
-    def _constrain(self, spectra: Floats, bases: Terms) -> None:
+    def _constraints(self, spectra: Floats, bases: Terms) -> Constraints:
         c = self._one_constraint_a_side([Bounds(a, b, math.inf, 0) for a, b in spectra.tolist()])
-        low, high = spectra[c.row].T
-        self._best, shape = np.where(c.sign > 0, low, high), self.options.shape
-        lowest = np.minimum(c.sign * (self._best - c.limit), -self._allowance * (high - low))
-        self.constraints = replace(c, lower_bound=lowest, upper_bound=lowest + (high - low))
-        self.rarity, self._shots = bases.rarity(shape)[c.row], shape.shots_per_setting
+        shape = self.options.shape
+        self.rarity, self.shots = bases.rarity(shape)[c.row], shape.shots_per_setting
+        return c
 
-    def _betting_on(self, ladder: Ladder) -> MatchedBets:
-        _, alpha, cusum, *_ = self.options
-        return MatchedBets(self.constraints, self._best, ladder, self._shots, alpha, cusum)
+    def _place(self, constraints: Constraints) -> None:
+        c, width = constraints, np.abs(constraints.worst - constraints.healthiest)
+        lowest = np.minimum(c.sign * (c.healthiest - c.limit), -self._allowance * width)
+        super()._place(replace(c, lower_bound=lowest, upper_bound=lowest + width))
+
+    def _best(self) -> Floats:
+        return self.constraints.healthiest
 
     def typical_variance(self, values: Floats) -> Floats:
         """The largest that the spectrum allows, scaled as if terms were uncorrelated."""
@@ -46,7 +48,7 @@ class _Matched(SparseRule):
         return np.asarray(share * np.maximum((x - c.lower_bound) * (c.upper_bound - x), 0))
 
     def growth(self, mean: Floats, variance: Floats, *, worst: bool = False) -> Floats:
-        return super().growth(mean, variance) * self._shots
+        return super().growth(mean, variance) * self.shots
 
     def _sums(self) -> list[PauliSum]:
         return [terms for each in self._observables if (terms := each.pauli_sum)]
@@ -60,20 +62,23 @@ class MatchedPaulis(_Matched):
 
     _allowance = 1e-40
 
-    def _build(self) -> None:
+    def _build(self) -> Constraints:
         self._terms = Terms.of(self._sums())
         self.rounds_at_once = self._terms.rounds_at_once
-        self._constrain(np.outer(self._sizes(), [-1, 1]), self._terms)
-        self.bet_on(likelihood_ratio_ladder(self.constraints))
+        return self._constraints(np.outer(self._sizes(), [-1, 1]), self._terms)
+
+    def _ladder(self, constraints: Constraints) -> Ladder:
+        return likelihood_ratio_ladder(constraints)
 
     def observe(self, snapshots: Snapshots, start: int, stop: int) -> Matches:
         return find_matches(self._terms, snapshots, start, stop)
 
     def series(self, observed: Any) -> Series:
-        return super().series(observed)._replace(each=int(self._shots))
+        return super().series(observed)._replace(each=int(self.shots))
 
-    def least_values(self, moments: Floats, risk: Floats) -> Floats:
-        return chernoff(self.constraints, moments, risk)
+    def least_values(self, moments: Floats, risk: Floats, at_all_times: bool) -> Floats:
+        interval = chernoff_at_all_times if at_all_times else chernoff
+        return interval(self.constraints.sign, self.constraints.reach, moments, risk)
 
 
 class MatchedSums(_Matched):
@@ -81,16 +86,15 @@ class MatchedSums(_Matched):
 
     _allowance = 1e-12  # it also covers the rounding of a shot's value
 
-    def _build(self) -> None:
+    def _build(self) -> Constraints:
         self._reader = OneBasisSums(self._sums(), self.options.shape.shots_per_setting)
         self.rounds_at_once = self._reader.rounds_at_once
         spectra = np.array([each.spectrum for each in self._observables])
-        self._constrain(spectra, self._reader.bases)
-        self.bet_on(safe_ladder(self.constraints))
+        return self._constraints(spectra, self._reader.bases)
 
     def observe(self, snapshots: Snapshots, start: int, stop: int) -> Matches:
         return self._reader.measured(snapshots, start, stop)
 
     def series(self, observed: Any) -> Series:
         _, starts, stops, _ = super().series(observed)
-        return Series(observed.shots.reshape(-1), starts * self._shots, stops * self._shots)
+        return Series(observed.shots.reshape(-1), starts * self.shots, stops * self.shots)

@@ -5,8 +5,7 @@ A pair needs the same state in both its rounds.
 
 import numpy as np
 
-from escd_core.betting.ladder import Ladder, safe_ladder
-from escd_core.betting.matched_bets import MatchedBets
+from escd_core.betting.constraints import Constraints
 from escd_core.measurement import purity
 from escd_core.measurement.matches import Matches
 from escd_core.measurement.snapshots import Snapshots
@@ -19,20 +18,13 @@ _RECORDS_AT_ONCE = 1 << 16
 
 
 class PurityRule(SparseRule):
-    def _build(self) -> None:
+    def _build(self) -> Constraints:
         self._shots = shots = self.options.shape.shots_per_setting
         self._purities = [o.operator for o in self._observables if isinstance(o.operator, Purity)]
         self.rarity = self.step = 2 if shots == 1 else 1
         most = min(_RECORDS_AT_ONCE // shots, 16 * _RECORDS_AT_ONCE // len(self._purities))
         self.rounds_at_once = max(most, 1)
-        c = self._one_constraint_a_side([purity.bounds(each, shots) for each in self._purities])
-        self.constraints = c
-        self.bet_on(safe_ladder(c))
-
-    def _betting_on(self, ladder: Ladder) -> MatchedBets:
-        """A round's shots have been made into one estimate."""
-        c, (_, alpha, cusum, *_) = self.constraints, self.options
-        return MatchedBets(c, c.limit + c.sign * c.lower_bound, ladder, 1, alpha, cusum)
+        return self._one_constraint_a_side([purity.bounds(each, shots) for each in self._purities])
 
     def observe(self, snapshots: Snapshots, start: int, stop: int) -> Matches:
         records = snapshots.records[start * self._shots : stop * self._shots]

@@ -1,7 +1,9 @@
 """What a rule is. Each owns its increments, intervals, change finder, planned growth and state."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,6 +13,7 @@ from escd_core.betting.betting import Betting, Outcome
 from escd_core.betting.constraints import Constraint, Constraints, build_constraints
 from escd_core.betting.intervals import inverted_bets
 from escd_core.betting.ladder import Ladder, safe_ladder
+from escd_core.betting.matched_bets import MatchedBets
 from escd_core.betting.mixture import Mixture
 from escd_core.betting.sides import Side
 from escd_core.means.moments import Series
@@ -29,6 +32,8 @@ class Options(NamedTuple):
     betting: str
     evidence: str
     random_settings: bool
+    clipping: bool = True
+    """Whether the clipped rule may be used. States from before it go on without it."""
 
 
 class Rule(ABC):
@@ -38,6 +43,9 @@ class Rule(ABC):
     """
 
     constraints: Constraints
+    limits: Floats
+    """The bound on each constraint's observable. For an unbiased estimate, that is its limit."""
+
     ladder: Ladder
     betting: Betting
     rounds_at_once: int
@@ -48,6 +56,9 @@ class Rule(ABC):
 
     rarity: Floats | float = 1.0
     """Under random settings, each constraint has a bet once in this many rounds."""
+
+    shots = 1
+    """The estimates that such a round gives."""
 
     def __init__(
         self,
@@ -60,13 +71,13 @@ class Rule(ABC):
         owners = dict.fromkeys(sides[side].observable for side in shares)
         self._rows = {index: row for row, index in enumerate(owners)}
         self._observables = [observables[index] for index in owners]
-        self._build()
+        self._place(self._build())
         self._finder = self._change_finder()
         self.bets, self.sums = self.betting.fresh(), self._finder.fresh()
 
     @abstractmethod
-    def _build(self) -> None:
-        """Set `constraints` and `rounds_at_once`, and call `bet_on`."""
+    def _build(self) -> Constraints:
+        """Set `rounds_at_once`, and return the constraints against the sides' limits."""
 
     @abstractmethod
     def observe(self, snapshots: Snapshots, start: int, stop: int) -> Any:
@@ -75,6 +86,21 @@ class Rule(ABC):
     @abstractmethod
     def typical_variance(self, values: Floats) -> Floats:
         """For planning: of each constraint's x, given the traceless value of its observable."""
+
+    def typical_mean(self, values: Floats) -> Floats:
+        """For planning: of each constraint's estimate."""
+        return values
+
+    def move(self, limits: Floats, age: int, since: Floats) -> None:
+        """Bet against other limits from now on, with the evidence so far.
+
+        Both arrays are by side. `since` is the age at which each began afresh.
+        """
+        weights, earlier, side = self.ladder.weight, self._finder, self.constraints.side
+        self._place(self._moved(limits))
+        self.bets = self.betting.reweighted(self.bets, weights, self.ladder.weight)
+        self._finder = self._change_finder()
+        self._finder.take_over(earlier, self.sums, age, since[side])
 
     def bet_on(self, ladder: Ladder) -> None:
         self.ladder, self.betting = ladder, self._betting_on(ladder)
@@ -121,20 +147,31 @@ class Rule(ABC):
         starts = self.constraints.row * observed.shape[1]
         return Series(observed.reshape(-1), starts, starts + observed.shape[1])
 
-    def least_values(self, moments: Floats, risk: Floats) -> Floats:
+    def least_values(self, moments: Floats, risk: Floats, at_all_times: bool) -> Floats:
         """For limits of 0: the least that sign · value can be, except with the chance `risk`."""
         c = self.constraints
         widest = replace(c, lower_bound=c.lower_bound - c.reach)
-        return inverted_bets(widest, self._interval_ladder(widest, moments), moments, risk)
+        count = math.inf if at_all_times else max(moments[:, 0].max(), 1)
+        return inverted_bets(widest, self._interval_ladder(widest, count), moments, risk)
 
     def growth(self, mean: Floats, variance: Floats, *, worst: bool = False) -> Floats:
         """For planning: each rung's mean log-increment in a round with a bet."""
         return self.ladder.least_growth(mean, variance, self.constraints.lower_bound)
 
+    def _place(self, constraints: Constraints) -> None:
+        self.constraints, self.limits = constraints, constraints.limit
+        self.bet_on(self._ladder(constraints))
+
+    def _moved(self, limits: Floats) -> Constraints:
+        return self.constraints.at(limits[self.constraints.side])
+
+    def _ladder(self, constraints: Constraints) -> Ladder:
+        return safe_ladder(constraints)
+
     def _betting_on(self, ladder: Ladder) -> Betting:
         return Mixture(self.constraints, ladder, self.options.cusum)
 
-    def _interval_ladder(self, constraints: Constraints, moments: Floats) -> Ladder:
+    def _interval_ladder(self, constraints: Constraints, count: float) -> Ladder:
         return safe_ladder(constraints)
 
     def _change_finder(self) -> ChangeFinder:
@@ -159,5 +196,38 @@ class SparseRule(Rule):
         rows = self.constraints.row
         return Series(observed.values, observed.ends[rows], observed.ends[rows + 1])
 
+    def _betting_on(self, ladder: Ladder) -> Betting:
+        c, (_, alpha, cusum, *_) = self.constraints, self.options
+        return MatchedBets(c, self._best(), ladder, self.shots, alpha, cusum)
+
+    def _best(self) -> Floats:
+        """The healthiest estimate."""
+        c = self.constraints
+        return c.limit + c.sign * c.lower_bound
+
     def _change_finder(self) -> ChangeFinder:
         return MatchedChangeFinder(self.constraints)
+
+
+def shared_rows(
+    rules: Sequence[Rule], old_rules: Sequence[Rule], sides: Mapping[int, int]
+) -> Iterator[tuple[int, int, Integers, Integers]]:
+    """For each rule that both have: its two positions, and the rows of these sides in each.
+
+    `sides` has the old number of each new one.
+    """
+    earlier = {type(rule): number for number, rule in enumerate(old_rules)}
+    for number, rule in enumerate(rules):
+        if (was := earlier.get(type(rule))) is not None:
+            rows, old_rows = _rows_by_side(rule), _rows_by_side(old_rules[was])
+            kept = [s for s in sides if s in rows and len(rows[s]) == len(old_rows[sides[s]])]
+            new = np.array([row for side in kept for row in rows[side]], np.int64)
+            before = np.array([row for side in kept for row in old_rows[sides[side]]], np.int64)
+            yield number, was, new, before
+
+
+def _rows_by_side(rule: Rule) -> dict[int, list[int]]:
+    rows = defaultdict(list)
+    for row, side in enumerate(rule.constraints.side.tolist()):
+        rows[side].append(row)
+    return rows

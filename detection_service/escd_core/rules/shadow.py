@@ -35,13 +35,12 @@ def shadow_bounds(observable: Observable, shape: Shape) -> Bounds:
 
 
 class ShadowRule(Rule):
-    def _build(self) -> None:
-        shape, alpha, *_ = self.options
+    def _build(self) -> Constraints:
+        shape = self.options.shape
         self._bounds = [shadow_bounds(each, shape) for each in self._observables]
         self._estimator = Estimator(self._observables, shape)
         self.rounds_at_once = self._estimator.rounds_at_once
-        self.constraints = c = self._one_constraint_a_side(self._bounds)
-        self.bet_on(build_ladder(c, alpha))
+        return self._one_constraint_a_side(self._bounds)
 
     def observe(self, snapshots: Snapshots, start: int, stop: int) -> Floats:
         return self._estimator.traceless(snapshots, start, stop)
@@ -70,12 +69,15 @@ class ShadowRule(Rule):
         loss = -chance / 2 * np.log1p(-(stake**2)) - tilt * (np.arctanh(stake) - stake)
         return np.asarray(bet * mean[:, None] - loss - np.log(self.ladder.normaliser))
 
+    def _ladder(self, constraints: Constraints) -> Ladder:
+        return build_ladder(constraints, self.options.alpha)
+
     def _betting_on(self, ladder: Ladder) -> Betting:
         cbce = self.options.betting == "cbce"
         return Cbce(self.constraints, self.options.cusum) if cbce else super()._betting_on(ladder)
 
-    def _interval_ladder(self, constraints: Constraints, moments: Floats) -> Ladder:
-        return build_ladder(constraints, 1 / max(moments[:, 0].max(), 1))
+    def _interval_ladder(self, constraints: Constraints, count: float) -> Ladder:
+        return build_ladder(constraints, 1 / count)
 
     def _spectra(self) -> Floats:
         return np.array([each.spectrum for each in self._observables])[self.constraints.row].T

@@ -31,7 +31,7 @@ from escd_verifier.store.monitors import Description
 from escd_verifier.store.tables import Row
 from escd_verifier.verifier import Verifier
 
-_ATTEMPTS = 6
+ATTEMPTS = 6
 
 
 async def edit(
@@ -50,7 +50,7 @@ async def edit(
     if await verifier.compute(lambda: json.loads(stored.document) == json.loads(document)):
         return
     editor = await verifier.compute(_Editor, stored, found, spec, document)
-    for _ in range(_ATTEMPTS):
+    for _ in range(ATTEMPTS):
         stored = await as_stored(verifier, row)
         if await verifier.compute(editor.must_learn, stored):
             await read_range(verifier.workers, found, editor.new.baseline, editor.learn, check)
@@ -109,39 +109,45 @@ class _Editor:
         self.new.feed(Snapshots(span.records), span.first_index)
 
     def finished(self, database: Database, row: Row) -> edits.Edit:
-        old, new, run = self._old, self.new, uuid.UUID(row.run)
-        kept = take_over(old, new) if old else Kept({}, {}, [], [])
-        count, points = len(new.observables), None
-        unmoved = {index: index for index in range(count)}
-        with database.read() as connection:
-            if not (old and len(old.observables) == count and kept.observables == unmoved):
-                points = traces.rearranged(connection, row.id, kept.observables, count)
-            changed = _changed_alarms(connection, row, kept)
-        was, stopped = Condition.of(row), new.on_alarm.stopped
-        in_place = old is not None and new.cursor == old.cursor
-        columns = columns_of(new, was.measured_at if in_place else None, was.behind) | self._start
-        columns |= {
-            "status": "alarmed" if stopped else "waiting",
-            "reason": None if stopped else "starting",
-            "lab": new.spec.lab,
-            "stream_uuid": self._found.stream.uuid,
-            "warnings": warnings_for(new, self._found.stream.rate),
-        }
-        return edits.Edit(
-            self._document,
-            Description.of_built(new),
-            columns,
-            new.save(),
-            max(min(new.cursor, old.cursor if old else 0), new.not_before),
-            points,
-            changed,
-            [alarm_id(run, key) for key in kept.ended],
-        )
+        kept = take_over(self._old, self.new) if self._old else Kept({}, {}, [], [])
+        edit = edit_of(database, row, self._old, self.new, kept, self._document)
+        stream = self._found.stream
+        own = {"lab": self.new.spec.lab, "stream_uuid": stream.uuid}
+        warnings = {"warnings": warnings_for(self.new, stream.rate)}
+        return edit._replace(columns=edit.columns | self._start | own | warnings)
 
     @cached_property
     def _changes_start(self) -> bool:
         earlier = json.loads(self._stored.document).get("start", "latest")
         return str(earlier) != str(self.new.spec.start)
+
+
+def edit_of(
+    database: Database, row: Row, old: Monitor | None, new: Monitor, kept: Kept, document: str
+) -> edits.Edit:
+    """What is to be written, once `new` has taken over."""
+    count, points, run = len(new.observables), None, uuid.UUID(row.run)
+    unmoved = {index: index for index in range(count)}
+    with database.read() as connection:
+        if not (old and len(old.observables) == count and kept.observables == unmoved):
+            points = traces.rearranged(connection, row.id, kept.observables, count)
+        changed = _changed_alarms(connection, row, kept)
+    was, stopped = Condition.of(row), new.on_alarm.stopped
+    in_place = old is not None and new.cursor == old.cursor
+    columns = columns_of(new, was.measured_at if in_place else None, was.behind) | {
+        "status": "alarmed" if stopped else "waiting",
+        "reason": None if stopped else "starting",
+    }
+    return edits.Edit(
+        document,
+        Description.of_built(new),
+        columns,
+        new.save(),
+        max(min(new.cursor, old.cursor if old else 0), new.not_before),
+        points,
+        changed,
+        [alarm_id(run, key) for key in kept.ended],
+    )
 
 
 def _changed_alarms(connection: sa.Connection, row: Row, kept: Kept) -> list[Alarm]:

@@ -58,8 +58,8 @@ def require_baseline(monitor: Monitor, found: LabStream) -> None:
 
 
 def _checked_without_a_stream(spec: MonitorSpec) -> Description:
-    """What `each` stands for depends on the stream."""
-    listed = [each for each in spec.observables if each.each is None]
+    """What `each`, `mean` or a preset stands for depends on the stream."""
+    listed = [each for each in spec.observables if each.form not in ("each", "mean")]
     observables = build_observables(
         listed, fewest_qubits(spec.observables), matrix_qubits=limits.SERVED_MATRIX_QUBITS
     )

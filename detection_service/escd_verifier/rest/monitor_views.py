@@ -33,7 +33,7 @@ class Summaries:
         found, options, cursor = self._streams.get(row.stream_uuid), row.options, row.cursor or 0
         lag = found and max(0, found.stream.next_index - cursor)
         firing = len(condition.firing)
-        if row.status == "alarmed" or condition.holding_off or cursor < condition.unsettled_until:
+        if condition.has_untracked_alarm(row):
             firing = max(firing, 1)
         running = row.status == "watching" and not condition.holding_off
         blind = self._why_blind(row, condition, found) if running else None
@@ -77,7 +77,7 @@ class Summaries:
         if time.time() - newest > limit:
             when = f"{datetime.fromtimestamp(newest, UTC):%Y-%m-%d %H:%M:%S} UTC"
             return f"it is not watching the present: it has read nothing measured after {when}"
-        if condition.unwatched:
+        if condition.unwatched and not condition.learning:
             return f"it is not watching {condition.unwatched_names}; its warnings say why"
         return None
 

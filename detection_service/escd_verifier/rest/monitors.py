@@ -5,13 +5,14 @@ import json
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Header, Request, Response
 from pydantic import ConfigDict, Field
 
-from escd_core.fields import Name, PathName, Spec
+from escd_core.fields import Index, Name, PathName, Spec
 from escd_core.monitor.spec import MonitorSpec, Start
+from escd_shared.ensembles.local import MAX_QUBITS
 from escd_shared.errors import InputError, excerpt
 from escd_shared.validation import validated
 from escd_verifier.errors import ConflictError, NameTakenError, NotFoundError, StaleError
@@ -27,6 +28,8 @@ from escd_verifier.store.tables import Row
 from escd_verifier.verifier import Verifier
 
 router = APIRouter(prefix="/v1/monitors", tags=["monitors"], route_class=Route)
+
+Result = TypeVar("Result")
 
 _LAB_TIMEOUT = 0.25
 _EXAMPLE: Any = {
@@ -55,6 +58,13 @@ class AppliedMonitor(MonitorSpec):
 
 class Reset(Spec):
     start: Start = Field("latest", description="Give the monitor's cursor to skip no record.")
+    qubits: list[Index] | None = Field(
+        None,
+        min_length=1,
+        max_length=MAX_QUBITS,
+        fail_fast=True,
+        description="Only the observables on these begin anew, and they learn from `start`.",
+    )
 
 
 IfMatch = Annotated[
@@ -162,20 +172,25 @@ async def reset_monitor(
     name: str,
     if_match: IfMatch = None,
 ) -> views.Monitor:
-    """Drop the evidence and watch again, by default from the stream's end."""
+    """Drop the evidence and watch again, by default from the stream's end. Read the `warnings`."""
     asked, _ = await bodies.read(request, Reset)
-    await _change(verifier, name, if_match, lambda row: reset(verifier, row, asked.start))
-    return await _shown(verifier, name, response)
+    check = partial(require_client, request)
+    warnings = await _change(
+        verifier, name, if_match, lambda row: reset(verifier, row, asked.start, asked.qubits, check)
+    )
+    monitor = await _shown(verifier, name, response)
+    monitor.warnings[:0] = warnings
+    return monitor
 
 
 async def _change(
-    verifier: Verifier, name: str, if_match: str | None, change: Callable[[Row], Awaitable[None]]
-) -> None:
+    verifier: Verifier, name: str, if_match: str | None, change: Callable[[Row], Awaitable[Result]]
+) -> Result:
     """If another request gets in first, this one is judged once more against what that left."""
     try:
-        await change(await asyncio.to_thread(_row, verifier, name, if_match))
+        return await change(await asyncio.to_thread(_row, verifier, name, if_match))
     except ConflictError:
-        await change(await asyncio.to_thread(_row, verifier, name, if_match))
+        return await change(await asyncio.to_thread(_row, verifier, name, if_match))
     finally:
         verifier.runner.wakeup.set()
         verifier.dispatcher.wakeup.set()

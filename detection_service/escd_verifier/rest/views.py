@@ -44,7 +44,8 @@ class MonitorSummary(BaseModel):
     )
     firing: int = Field(0, description="Open alarms. A stopped or just restarted monitor has one.")
     resumes_at: int | None = Field(None, description="The end of its baseline or holdoff.")
-    baseline: dict[str, float | int | None] | None = None
+    baseline: dict[str, bool | float | int | None] | None = None
+    preset: str | None = None
     readout_corrected: bool = Field(False, description="Whether values are those before readout.")
     left_out: int = Field(0, description="Observables for which the baseline gave no range.")
     unwatched: int = Field(0, description="Observables that keep it from being healthy.")

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.alarm import Alarm
-from escd_core.monitor.events import Event, Learned, Raised, Resolved, alarm_id
+from escd_core.monitor.events import Event, Learned, Looked, Raised, Resolved, alarm_id
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.trace import Point, Tracer
 from escd_core.monitor.warm_up import compile_kernels
@@ -59,7 +59,7 @@ class RunningMonitor:
         self._alarms: list[Alarm] = []
         self._resolutions: list[Resolution] = []
         self._points: list[Point] = []
-        self._learned = self._crashed = False
+        self._learned = self._looked = self._crashed = False
         self._measured_at, self._behind = Condition.of(row).measured_at, True
         self._tracer = Tracer(monitor.observables, monitor.shape, monitor.log_threshold)
         rewound = monitor.cursor < row.cursor
@@ -118,7 +118,8 @@ class RunningMonitor:
         if self._crashed:
             # Its state may be half advanced, so the last good one stays.
             progress, self.unsaved = progress.failed(self.reason or ""), False
-        self._alarms, self._resolutions, self._points, self._learned = [], [], [], False
+        self._alarms, self._resolutions, self._points = [], [], []
+        self._learned = self._looked = False
         self._committed = self.monitor.cursor, self.status, self.reason
         self._rewound_to, self.committed_at = None, time.monotonic()
         return progress
@@ -145,7 +146,7 @@ class RunningMonitor:
             last_batch=self.last_batch,
             alarms=self._alarms,
             resolutions=self._resolutions,
-            description=Description.of_built(monitor) if self._learned else None,
+            description=Description.of_built(monitor) if self._learned or self._looked else None,
             rewound_to=self._rewound_to,
             points=self._points,
             thin_trace=thin,
@@ -164,6 +165,8 @@ class RunningMonitor:
                 self._points.append(replace(event, measured_at=measured_at))
             case Learned():
                 self._learned = True
+            case Looked():
+                self._looked = True
             case Resolved(key, record):
                 self._resolutions.append(Resolution(alarm_id(run, key), record, measured_at))
             case Raised(record=record):

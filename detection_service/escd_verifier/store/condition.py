@@ -30,6 +30,11 @@ class Condition(NamedTuple):
     def of(cls, row: Row) -> Self:
         return cls(**row.condition or {})
 
+    def has_untracked_alarm(self, row: Row) -> bool:
+        """Whether it has stopped at its last alarm, or restarted too lately to show health."""
+        unsettled = (row.cursor or 0) < self.unsettled_until
+        return row.status == "alarmed" or self.holding_off or unsettled
+
 
 def columns_of(monitor: Monitor, measured_at: float | None, behind: bool) -> dict[str, Any]:
     fields = dict(vars(status_of(monitor)))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from escd_core.monitor.alarm import Alarm
+from escd_core.monitor.alarm import Alarm, Cause
 from escd_core.monitor.trace import Point
 from escd_shared.database import Database
 from escd_verifier.errors import ConflictError
@@ -29,7 +29,7 @@ class Edit(NamedTuple):
     """The ids of the firing alarms that it no longer has."""
 
 
-def apply(database: Database, seen: Row, edit: Edit) -> bool:
+def apply(database: Database, seen: Row, edit: Edit, cause: Cause = "edit") -> bool:
     """`edit` was made from the state that went with `seen`, and records since are read again.
 
     That must not repeat an event. So after one, this only pauses the monitor and returns False.
@@ -49,5 +49,5 @@ def apply(database: Database, seen: Row, edit: Edit) -> bool:
         traces.drop_from(connection, seen.id, edit.traced_to if edit.points is None else 0)
         traces.add(connection, seen.id, [p for p in edit.points or () if p.record < edit.traced_to])
         alarms.rewrite(connection, edit.changed)
-        alarms.close(connection, seen, "edit", edit.ended)
+        alarms.close(connection, seen, cause, edit.ended)
         return True

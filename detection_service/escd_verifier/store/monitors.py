@@ -61,7 +61,10 @@ class Description:
         options["readout"] = spec.readout and spec.readout.model_dump(
             mode="json", include={"stream", "flips"}
         )
-        options["baseline"] = spec.baseline and spec.baseline.model_dump(mode="json")
+        options["baseline"] = spec.baseline and spec.baseline.model_dump(
+            mode="json", exclude=set() if spec.baseline.auto else {"auto"}
+        )
+        options["preset"] = spec.preset
         return cls(options, [each.summary() for each in observables])
 
     @classmethod

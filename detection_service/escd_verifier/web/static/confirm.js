@@ -2,6 +2,7 @@
 
 import { byId, patch } from "./dom.js";
 import { clearError, onSubmit } from "./forms.js";
+import { qubitsIn } from "./observable_rows.js";
 import { refresh } from "./state.js";
 import { recordOrTime } from "./times.js";
 
@@ -9,11 +10,12 @@ const dialog = byId("confirm-dialog");
 const form = byId("confirm-form");
 let pending;
 
-/** With `asksForStart`, `action` is given the record or time to start from. */
-export function confirmThen(verb, subject, consequence, action, { asksForStart } = {}) {
+/** Given `qubits` to offer, even none, it asks for a reset's `start` and `qubits` for `action`. */
+export function confirmThen(verb, subject, consequence, action, { qubits } = {}) {
   pending = action;
   form.reset();
-  byId("confirm-start").hidden = !asksForStart;
+  byId("confirm-reset").hidden = !qubits;
+  form.elements.qubits.value = qubits?.join(", ") ?? "";
   clearError(form);
   patch(byId("confirm-title"), `${verb} `, subject, "?");
   patch(byId("confirm-text"), consequence);
@@ -23,7 +25,8 @@ export function confirmThen(verb, subject, consequence, action, { asksForStart }
 
 byId("confirm-cancel").onclick = () => dialog.close();
 onSubmit(form, async () => {
-  await pending(recordOrTime(form.elements.start.value));
+  const { start, qubits } = form.elements;
+  await pending({ start: recordOrTime(start.value), qubits: qubitsIn(qubits.value) });
   dialog.close();
   refresh();
-});
+}, (field) => form.elements.namedItem(field?.replace(/\[.*/, "")));

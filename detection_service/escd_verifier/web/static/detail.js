@@ -8,7 +8,7 @@ import { evidencePlot } from "./evidence_plot.js";
 import { drawFiring } from "./firing.js";
 import { counted, whole } from "./format.js";
 import { identity, updated } from "./monitor_data.js";
-import { head } from "./monitor_head.js";
+import { head, reset } from "./monitor_head.js";
 import { chosen, chosenMonitor } from "./monitors.js";
 import { groupTitle } from "./qubit_groups.js";
 import { refresh, streamOf, unlessGone } from "./state.js";
@@ -88,10 +88,13 @@ export function render() {
   const nothing = empty("It has read no records since it was registered or reset.");
   patch(byId("evidence"), view ? evidencePlot(view, monitor, width) : nothing);
   const everything = h("a", { href: monitorLink(monitor.name) }, "Show all");
+  const these = group?.qubits.length > 1 ? "these qubits" : "this qubit";
+  const resetThese = button(`Reset ${these}`, () => reset(monitor, group.qubits));
   patch(
     byId("history-title"),
     h("h3", {}, group ? groupTitle(group.qubits, stream) : "Observables"),
     group && everything,
+    group?.qubits.length > 0 && group.qubits.length < stream?.qubits && resetThese,
   );
   filter.hidden = !filter.value && (Boolean(group) || known.observables.length <= PLOTS.alone);
   patch(byId("observables"), plots(view, paged(monitor, known)));

@@ -29,12 +29,18 @@ export function estimatePlot(view, observable, width) {
       "div",
       { class: "bar" },
       h("h4", {}, named(name), " ", mark && badge(mark)),
-      h("span", { class: "quiet" }, `healthy: ${healthyRange(observable)}`),
+      h("span", { class: "quiet" }, rangeInWords(observable)),
     ),
     traced
       ? drawn(view, observable, blames, blame, width)
       : h("p", { class: "no-plot caption" }, observable.value === null && "Not measured yet."),
   );
+}
+
+function rangeInWords(observable) {
+  if (!observable.learning) return `healthy: ${healthyRange(observable)}`;
+  if (observable.min === null || !bounds(observable).length) return "no range yet";
+  return `healthy: ${healthyRange(observable)}, still tightening`;
 }
 
 function drawn(view, observable, blames, blame, width) {

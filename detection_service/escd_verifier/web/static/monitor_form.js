@@ -47,16 +47,18 @@ export async function edit(monitor) {
   const spec = await get(route("monitors", monitor.name, "spec")).catch(() => null);
   if (!spec) return;
   forget();
-  [original, etag] = [{ ...spec, name: monitor.name }, monitor.etag];
+  [original, etag] = [{ ...spec, observables: spec.observables ?? [], name: monitor.name }, monitor.etag];
   offerStreams(streamOf(monitor)?.uuid);
   if (!streamOf(monitor)) fields.stream.selectedIndex = -1;
   const { name, alpha, start, on_alarm, holdoff } = monitor;
   const values = { name, alpha, start, on_alarm, holdoff: holdoff || "" };
   for (const end of ["records", "start", "stop"]) values[`baseline.${end}`] = spec.baseline?.[end];
+  if (monitor.baseline?.auto) values["baseline.records"] = "auto";
   for (const [field, value] of Object.entries(values)) fields[field].value = value ?? "";
-  setRows(keepsObservables() ? [] : spec.observables);
+  setRows(keepsObservables() ? [] : original.observables);
   patch(
     byId("example-note"),
+    spec.preset && "It watches the whole chip, beside any observables that you list here. ",
     keepsObservables()
       ? `Its ${whole(spec.observables.length)} observables are too many for this form, and stay ` +
           "as they are. To change them, use escd monitors apply."
@@ -133,7 +135,9 @@ function baseline() {
   const ends = ["records", "start", "stop"]
     .map((end) => [end, recordOrTime(fields[`baseline.${end}`].value)])
     .filter(([, value]) => value !== undefined);
-  return ends.length ? { risk: original?.baseline?.risk, ...Object.fromEntries(ends) } : undefined;
+  const { records, ...stretch } = Object.fromEntries(ends);
+  const length = /^auto$/i.test(records) ? { auto: true } : { records };
+  return ends.length ? { risk: original?.baseline?.risk, ...length, ...stretch } : undefined;
 }
 
 async function save() {
@@ -145,7 +149,7 @@ async function save() {
       lab: labIfShared(stream),
       start: recordOrTime(fields.start.value),
     }),
-    observables: keepsObservables() ? original.observables : readRows(),
+    observables: keepsObservables() ? original.observables : readRows(original?.preset),
     baseline: baseline(),
     alpha: numberIn(fields.alpha.value),
     on_alarm: fields.on_alarm.value,

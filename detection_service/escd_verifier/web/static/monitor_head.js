@@ -41,23 +41,38 @@ export function head(monitor, alarm) {
   ];
 }
 
+/** With `qubits`, the dialog offers to reset only those. */
+export function reset({ name, baseline, firing }, qubits = []) {
+  const relearns = baseline && (!baseline.stop || qubits.length > 0);
+  const consequence = [
+    h(
+      "p",
+      {},
+      "Its evidence and plots are dropped, and its alarms are kept but stop firing.",
+      baseline && !baseline.stop && " It learns a new baseline, so the device should be healthy.",
+      " If you name qubits, only they begin anew",
+      baseline ? ", and their values count as healthy." : ".",
+    ),
+    relearns &&
+      firing > 0 &&
+      notice(
+        "warn",
+        `${counted(firing, "alarm")} ${firing > 1 ? "are" : "is"} firing. What you reset from now on `,
+        "learns its fault as healthy. Unless you have recalibrated, start well before the fault.",
+      ),
+  ];
+  const send = (body) => request("POST", route("monitors", name, "reset"), body);
+  confirmThen("Reset", named(name), consequence, send, { qubits });
+}
+
 function actions(monitor) {
-  const { name, baseline } = monitor;
+  const { name } = monitor;
   const path = route("monitors", name);
-  const reset = () =>
-    confirmThen(
-      "Reset",
-      named(name),
-      "Its evidence and plots are dropped, and its alarms are kept but stop firing." +
-        (baseline?.records ? " It learns a new baseline, so the device should be healthy." : ""),
-      (start) => request("POST", `${path}/reset`, { start }),
-      { asksForStart: true },
-    );
   const remove = () =>
     confirmThen("Delete", named(name), "It stops watching for good. Its alarms are kept.", () =>
       request("DELETE", path).then(() => history.replaceState(null, "", "#")),
     );
-  const buttons = { Edit: () => edit(monitor), Reset: reset, Delete: remove };
+  const buttons = { Edit: () => edit(monitor), Reset: () => reset(monitor), Delete: remove };
   return h("div", { class: "actions" }, Object.entries(buttons).map((each) => button(...each)));
 }
 
@@ -75,6 +90,7 @@ function learning(monitor) {
     "info",
     h("strong", {}, "Learning what is healthy. "),
     left ? `No alarm can come for another ${counted(left, "record")}${wait(monitor)}.` : "",
+    !left && `${counted(monitor.unwatched, "observable")} cannot alarm yet. The rest are watched.`,
   );
 }
 

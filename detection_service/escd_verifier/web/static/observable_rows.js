@@ -11,10 +11,11 @@ const SAMPLES = {
   matrix: "[[1, 0], [0, -1]]",
   openfermion: "0.5 [X0 Y1] + 0.2 [Z0]",
   purity: "[0, 1]",
+  mean: "X, Y or Z",
   each: "qubit, or edge",
   json: '{"pauli": "X0", "weight": 2}',
 };
-const PLAIN_TEXT = ["pauli", "openfermion", "each"];
+const PLAIN_TEXT = ["pauli", "openfermion", "mean", "each"];
 
 const rows = byId("observable-rows");
 const part = (row, name) => row.querySelector(`[data-field="${name}"]`);
@@ -26,6 +27,10 @@ export function numberIn(text) {
   return Number.isFinite(Number(typed)) ? Number(typed) : typed;
 }
 
+/** Nothing for all of them. */
+export const qubitsIn = (text) =>
+  text.trim() === "all" ? undefined : text.match(/[^\s,[\]]+/g)?.map(numberIn);
+
 export function setRows(observables) {
   rows.replaceChildren();
   observables.forEach(addRow);
@@ -34,12 +39,12 @@ export function setRows(observables) {
 function addRow(observable) {
   const row = byId("observable-row").content.firstElementChild.cloneNode(true);
   const given = Object.entries(observable).filter(([, value]) => value !== null);
-  const { name, qubits, min, max, tolerance, ...rest } = Object.fromEntries(given);
+  const { name, qubits, min, max, tolerance, factor, ...rest } = Object.fromEntries(given);
   // What has no field of its own, such as a weight, stays in sight as JSON.
   const [only, ...others] = Object.keys(rest);
   const form = Object.hasOwn(SAMPLES, only) && !others.length ? only : "json";
   const definition = PLAIN_TEXT.includes(form) ? rest[form] : JSON.stringify(rest[form] ?? rest);
-  const values = { name, min, max, tolerance, form, definition, qubits: qubits?.join(", ") };
+  const values = { name, min, max, tolerance, factor, form, definition, qubits: qubits?.join(", ") };
   for (const field of row.querySelectorAll("[data-field]")) {
     field.value = values[field.dataset.field] ?? "";
   }
@@ -55,21 +60,22 @@ function addRow(observable) {
   return row;
 }
 
-export function readRows() {
-  if (!rows.children.length) throw new Problem(422, "add at least one observable");
+export function readRows(mayBeEmpty) {
+  if (!rows.children.length && !mayBeEmpty) throw new Problem(422, "add at least one observable");
   return [...rows.children].map(readRow);
 }
 
 export function readRow(row, index) {
   const text = (name) => part(row, name).value.trim();
-  const [form, qubits] = [text("form"), text("qubits").match(/[^\s,[\]]+/g)];
+  const form = text("form");
   const definition = definitionIn(text("definition"), form, `observables[${index}].${form}`);
   return {
     name: text("name") || undefined,
-    qubits: qubits && text("qubits") !== "all" ? qubits.map(numberIn) : undefined,
+    qubits: qubitsIn(text("qubits")),
     min: numberIn(text("min")),
     max: numberIn(text("max")),
     tolerance: numberIn(text("tolerance")),
+    factor: numberIn(text("factor")),
     ...(form === "json" ? definition : { [form]: definition }),
   };
 }

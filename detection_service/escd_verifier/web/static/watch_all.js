@@ -2,13 +2,12 @@
 
 import { request, route } from "./api.js";
 import { h } from "./dom.js";
-import { sentence, timeFor, whole } from "./format.js";
+import { sentence } from "./format.js";
 import { freeName, showNew } from "./monitors.js";
 import { labIfShared, render, state, streamOf } from "./state.js";
+import { recordOrTime } from "./times.js";
 import { button } from "./widgets.js";
 
-const BASELINE = 50_000;
-const TOLERANCE = 0.1;
 const JUST_BEGUN_SECONDS = 600;
 
 let busy = false;
@@ -17,52 +16,55 @@ let failure = { of: null };
 /** Whether it suits the stream, which has no such monitor yet. */
 export const canWatchAll = (stream) =>
   stream.ensemble === "local" &&
-  (stream.status !== "finished" || stream.next_index - stream.first_index > BASELINE) &&
-  !state.monitors.some(
-    (each) =>
-      each.on_alarm === "track" &&
-      each.baseline &&
-      each.observable_count + each.left_out >= 3 * stream.qubits &&
-      streamOf(each) === stream,
-  );
+  (stream.status !== "finished" || stream.next_index > stream.first_index) &&
+  !state.monitors.some((each) => streamOf(each) === stream && watchesAll(each, stream));
 
-/** A source that has just begun needs no second wait, and may already be past its healthy start. */
+const watchesAll = (monitor, { qubits }) =>
+  monitor.preset ||
+  (monitor.on_alarm === "track" &&
+    monitor.baseline &&
+    monitor.observable_count + monitor.left_out >= 3 * qubits);
+
+/** A source that has just begun may already be past its healthy start. */
 const fromTheStart = ({ status, first_index: first, next_index: next, rate }) =>
   status === "finished" || (status === "running" && first === 0 && next < JUST_BEGUN_SECONDS * rate);
 
 export function watchAll(stream, style) {
-  const first = fromTheStart(stream);
-  const missing = BASELINE - (first ? stream.next_index : 0);
-  const time = missing > 0 && timeFor(missing, stream);
-  const attributes = { class: style, "aria-disabled": busy };
+  const start = fromTheStart(stream) ? "earliest" : undefined;
+  const press = ({ target }) => {
+    const typed = target.parentElement.querySelector("input").value;
+    return busy || register(stream, recordOrTime(typed) ?? start);
+  };
   return h(
     "div",
-    { class: "watch-all" },
-    button("Watch everything", () => busy || register(stream), attributes),
+    { class: "watch-all", "data-key": stream.uuid },
+    button("Watch everything", press, { class: style, "aria-disabled": busy }),
+    h(
+      "label",
+      {},
+      "Learn what is healthy from ",
+      h("input", { placeholder: `${start ?? "latest"}, or a record or time` }),
+    ),
     h(
       "p",
       { class: "caption" },
-      `It takes the ${first ? "first" : "next"} ${whole(BASELINE)} records`,
-      time && ` (ready in ${time})`,
-      ` as healthy, then reports any qubit or pair that moves by over ${TOLERANCE}.`,
+      "It reports any qubit or pair whose value moves by over 0.1, or whose error grows by half. ",
+      "If something is broken now, give a time well before that, or the fault will count as healthy.",
     ),
     failure.of === stream.uuid && h("p", { class: "error", role: "alert" }, failure.text),
   );
 }
 
-async function register(stream) {
+async function register(stream, start) {
   [busy, failure] = [true, { of: null }];
   render();
-  const kinds = stream.qubits > 1 ? ["qubit", "edge"] : ["qubit"];
   try {
     const monitor = await request("POST", route("monitors"), {
       name: freeName(stream.name),
       stream: stream.name,
       lab: labIfShared(stream),
-      start: fromTheStart(stream) ? "earliest" : undefined,
-      on_alarm: "track",
-      baseline: { records: BASELINE },
-      observables: kinds.map((each) => ({ each, tolerance: TOLERANCE })),
+      start,
+      preset: "chip",
     });
     showNew(monitor);
   } catch (problem) {

@@ -1,0 +1,78 @@
+"""The change that a plan is for, as each side would meet it, and the ranges learned before it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from escd_core.monitor.allowance import Allowance
+from escd_core.monitor.learning import Learning
+from escd_core.monitor.monitor import Monitor
+from escd_core.monitor.spec import BaselineSpec
+from escd_shared.arrays import Floats
+from escd_shared.errors import InputError
+
+
+class Change(NamedTuple):
+    """An entry for each side of a tracking monitor."""
+
+    past: Floats
+    """How far past its bound the value goes, or for a reverse side how far it comes back."""
+
+    possible: NDArray[np.bool_]
+    """The sides that raise alarms and that a state could violate by so much."""
+
+    uncertainty: Floats
+    """What learning has added to the bound."""
+
+
+def healthy_values(monitor: Monitor, value: float | None) -> Floats:
+    """Traceless, for the observables that learn their ranges; by default mid-spectrum."""
+    values = np.array([np.mean(each.possible) for each in monitor.observables])
+    for index, each in enumerate(monitor.observables):
+        if value is not None and each.is_learned:
+            values[index], (low, high) = value - each.operator.constant, each.possible
+            if not low - 1e-9 <= values[index] <= high + 1e-9:
+                raise InputError(f"no state gives {each.name} this value", "healthy_value")
+    return values
+
+
+def learn(monitor: Monitor, baseline: BaselineSpec, records: int, values: Floats) -> None:
+    """Give a monitor with an `auto` baseline the ranges that `baseline` would typically learn."""
+    if (auto := monitor.auto) is None:
+        return
+    rounds = max(records / monitor.shape.shots_per_setting, 1)
+    if baseline.auto:
+        auto.assume(values, rounds)
+    else:
+        fixed = Learning(monitor.observables, monitor.options, baseline.risk).typical(
+            values, rounds
+        )
+        for index in auto.chosen:
+            auto.start_from(index, fixed[index])
+    monitor.follow_auto()
+
+
+def change_by(monitor: Monitor, violation: float, values: Floats) -> Change:
+    """A learned range is violated by so much past where it would lie if its value were known.
+
+    The value then returns to the healthy one; in a given range, to as far inside as it was outside.
+    """
+    watching, auto = monitor.watching, monitor.auto
+    assert watching is not None
+    _, sign, limit, reach, *_, moves = np.array(watching.sides, float).T
+    past, uncertainty = np.full_like(reach, violation), np.zeros_like(reach)
+    if auto:
+        ends, own = np.full((len(values), 2), np.nan), (watching.owners, watching.upper)
+        ends[auto.chosen] = auto.limits()
+        farthest, healthy = limit + sign * reach, values[watching.owners]
+        learned = np.where(watching.bounded, ends[own], farthest)
+        exact = Allowance(monitor.observables).widened(values[:, None])[own]
+        uncertainty = np.where(moves * watching.forward, sign * (learned - exact), 0)
+        past = np.where(moves * ~watching.forward, sign * (healthy - learned), past - uncertainty)
+        reach = np.where(moves, sign * (farthest - exact), reach)
+    possible = watching.forward & (reach >= violation * (1 - 1e-9))
+    if not possible.any():
+        most = reach.max(where=watching.forward, initial=0)
+        raise InputError(f"no state is that far outside a range; use at most {most:g}", "violation")
+    return Change(np.maximum(past, 0), possible, uncertainty)

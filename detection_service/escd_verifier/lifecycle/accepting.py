@@ -1,0 +1,80 @@
+"""Resetting some qubits of a monitor. It is written as an edit is, so the rest is undisturbed."""
+
+import asyncio
+from collections.abc import Sequence
+
+from escd_core.measurement.snapshots import Snapshots
+from escd_core.monitor.edits import afresh_on, take_over
+from escd_core.monitor.monitor import Monitor
+from escd_shared.database import Database
+from escd_shared.errors import EscdError, InputError, listed_names
+from escd_shared.stubs import archive_pb2 as pb
+from escd_verifier.errors import ConflictError
+from escd_verifier.lifecycle.editing import ATTEMPTS, as_stored, edit_of
+from escd_verifier.runner.buffer import Span
+from escd_verifier.runner.labs import LabStream
+from escd_verifier.runner.loading import build_stored, stored_facts
+from escd_verifier.runner.ranges import Check, read_range
+from escd_verifier.store import edits
+from escd_verifier.store.progress import Stored
+from escd_verifier.store.tables import Row
+from escd_verifier.verifier import Verifier
+
+
+async def accept(
+    verifier: Verifier, row: Row, found: LabStream, qubits: Sequence[int], start: int, check: Check
+) -> list[str]:
+    """Their observables learn from record `start`. Returns warnings."""
+    if row.status == "failed" or row.stream_uuid != found.stream.uuid:
+        raise InputError("the monitor is not running on this stream; reset all of it", "qubits")
+    reset = await verifier.compute(
+        _Reset, await as_stored(verifier, row), found.stream, qubits, start
+    )
+    if reset.past:
+        await read_range(verifier.workers, found, reset.past, reset.learn, check)
+    for _ in range(ATTEMPTS):
+        stored = await as_stored(verifier, row)
+        ready = await verifier.compute(reset.finished, verifier.database, stored)
+        if await asyncio.to_thread(edits.apply, verifier.database, stored.row, ready, "reset"):
+            return reset.warnings()
+    raise ConflictError("its alarms came and went faster than it could be reset; try again")
+
+
+class _Reset:
+    def __init__(
+        self, stored: Stored, stream: pb.Stream, qubits: Sequence[int], start: int
+    ) -> None:
+        facts = stored_facts(stored, stream)
+        self._old, self._new = (build_stored(stored, stream, facts) for _ in range(2))
+        _restore(self._old, stored)
+        self._afresh = afresh_on(self._old, qubits, start)
+        # The monitor itself has yet to pair its last round.
+        stop = self._old.cursor - len(self._old.unpaired or ())
+        self.past = range(start, stop) if self._afresh.learner else range(0)
+        """The records to learn from that the monitor will not read again."""
+
+    def learn(self, span: Span) -> None:
+        assert self._afresh.learner is not None
+        self._afresh.learner.feed(Snapshots(span.records), span.first_index)
+
+    def finished(self, database: Database, stored: Stored) -> edits.Edit:
+        old, new = self._old, self._new
+        _restore(old, stored)
+        _restore(new, stored)
+        kept = take_over(old, new, self._afresh)
+        return edit_of(database, stored.row, old, new, kept, stored.document)
+
+    def warnings(self) -> list[str]:
+        own = (self._old.observables[index] for index in sorted(self._afresh.observables))
+        names = [each.name for each in own if not each.is_learned]
+        text = "the `min` or `max` of {} was given, so it stays; edit the monitor to change it"
+        return [text.format(listed_names(names))] if names else []
+
+
+def _restore(monitor: Monitor, stored: Stored) -> None:
+    monitor.begin(stored.row.cursor)
+    try:
+        if stored.state is not None:
+            monitor.restore(stored.state)
+    except EscdError as error:
+        raise InputError(f"they cannot be reset alone, because {error}", "qubits") from None
