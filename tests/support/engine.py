@@ -1,9 +1,12 @@
 """The engine's monitor, driven directly."""
 
+import numpy as np
+
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor import edits
 from escd_core.monitor.monitor import Monitor, StreamFacts
 from escd_core.monitor.spec import MonitorSpec
+from escd_shared.records import Records, Shape
 
 
 def monitor_for(records, document):
@@ -38,3 +41,22 @@ def restored_at(stops, records, document):
         monitor.restore(stored)
         events += feed(monitor, records, stop)
     return events, monitor
+
+
+def accepted(old, records, qubits, start):
+    """The monitor that takes over from `old` at a reset of some qubits, and what it kept."""
+    new = Monitor(old.spec, records.shape, old.facts)
+    new.restore(old.save())
+    afresh = edits.afresh_on(old, qubits, start)
+    if afresh.learner and start < old.cursor:
+        feed(afresh.learner, records, old.cursor)
+    return new, edits.take_over(old, new, afresh)
+
+
+def coins(seed, *phases, shots=1):
+    """Records in Z. A phase is each qubit's chance of a 1, and a number of records."""
+    rng = np.random.default_rng(seed)
+    bits = np.vstack([rng.random((count, np.size(rates))) < rates for rates, count in phases])
+    bits = bits.astype(np.uint8)
+    shape = Shape(bits.shape[1], "local", shots)
+    return Records(shape, np.full_like(bits[::shots], 2), bits, chosen=True)

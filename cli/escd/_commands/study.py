@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _NAMES = (
     "The paper's experiments: one-observable, many-observables, local-vs-joint. "
-    "Ours: evidence, betting, targets, attribution, planner. Or all."
+    "Ours: evidence, ranges, betting, targets, attribution, planner. Or all."
 )
 _MOST_RUNS = 100_000
 

@@ -10,6 +10,7 @@ from escd._studies.cell import Cell
 from escd._studies.evidence import evidence
 from escd._studies.hamiltonian import EnergyJump
 from escd._studies.planner import planner
+from escd._studies.ranges import ranges
 from escd._studies.run import Seed
 from escd._studies.targets import targets
 from escd_shared.errors import InputError, excerpt
@@ -22,6 +23,7 @@ def choose(name: str, jump: EnergyJump) -> dict[str, Study]:
         "one-observable": paper.one_observable,
         "many-observables": paper.many_observables,
         "local-vs-joint": paper.local_against_joint,
+        "ranges": ranges,
         "betting": betting_rules,
         "targets": partial(targets, jump),
         "evidence": partial(evidence, jump),

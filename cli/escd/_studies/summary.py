@@ -45,6 +45,7 @@ class Summary:
     changepoint_error_stderr: float | None = None
     target: float | None = None
     verdict: str | None = None
+    median: float | None = None
 
 
 def delays(runs: Sequence[Run]) -> Floats:
@@ -68,6 +69,7 @@ def summarise(cell: Cell, cells: Sequence[Cell]) -> Summary:
         cell.planned,
         cell.versus,
         target=cell.target,
+        median=float(np.median(values)) if len(values) else None,
     )
     judged = summary.mean, summary.mean_stderr
     if cell.versus:

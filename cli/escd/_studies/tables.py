@@ -58,6 +58,7 @@ def _row(s: Summary) -> dict[str, str]:
         "early": str(s.early),
         "capped": str(s.capped),
         "mean rounds": "≥ " * bool(s.capped) + _with_error(s.mean, s.mean_stderr, 1),
+        "median": _with_error(s.median, None, 0),
         "planned": _with_error(s.planned, None, 0),
         "ratio": ratio and f"{ratio} × {s.versus}",
         "suspect right": _with_error(s.suspect_right, s.suspect_right_stderr, 3),

@@ -127,7 +127,10 @@ class AutoBaseline:
         if due.any():
             self._own[due, _COUNT], spell = counts[due], self._own[:, _SPELL]
             found = self.tally.intervals(self._moments, self._risk / (spell * (spell + 1)))
-            self._tighten(due, found.T, now)
+            # A monitor that restarts is told of no recovery, and its fault may well last.
+            bounds = self.allowance.widened(self.interval)
+            within = (OUTWARD * (bounds - found[[LOW, HIGH]].T) >= 0).all(axis=1)
+            self._tighten(due & ((spell == 1) | within), found.T, now)
         return not np.array_equal(before, self._ends, equal_nan=True)
 
     def start_from(self, index: int, learned: Floats) -> None:

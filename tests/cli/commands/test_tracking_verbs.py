@@ -11,7 +11,7 @@ from escd._commands import listen, monitors
 from escd_core.monitor import reports
 from escd_verifier.rest import views
 from tests.support.api import BROKEN, HEALTHY, append, two_qubit_records
-from tests.support.processes import eventually
+from tests.support.processes import ROOT, eventually
 
 RECORDS = two_qubit_records(1, (HEALTHY, 4000), (BROKEN, 6000), (HEALTHY, 8000))
 NOON = datetime(2026, 3, 1, 12, tzinfo=UTC)
@@ -60,7 +60,9 @@ def test_a_chip_from_learning_to_recovery(command, client, lab, name, monkeypatc
 
 def test_a_chip_of_one_qubit_has_no_edges(command, client, lab, name):
     append(lab, name, two_qubit_records(0, (HEALTHY[:1], 500)))
-    assert command("monitors", "add", "--chip", "--stream", name).returncode == 0
+    assert (
+        command("monitors", "add", "--chip", "--stream", name, "--tolerance", 0.1).returncode == 0
+    )
     assert client.monitor_spec(name) == {
         "name": name,
         "stream": name,
@@ -68,6 +70,40 @@ def test_a_chip_of_one_qubit_has_no_edges(command, client, lab, name):
         "baseline": {"records": 50_000},
         "observables": [{"each": "qubit", "tolerance": 0.1}],
     }
+
+
+def test_a_chip_needs_no_options_and_accepts_a_recalibrated_qubit(command, client, lab, name):
+    append(lab, name, RECORDS[:7000])
+    assert command("monitors", "add", "--chip", "--stream", name, "--start", 0).returncode == 0
+    assert client.monitor_spec(name) == {"name": name, "stream": name, "preset": "chip", "start": 0}
+    reach(client, name, 7000)
+    assert "auto, risk 0.001" in command("monitors", "show", name).stdout
+    assert "such as 3,7" in command("monitors", "reset", name, "--qubits", "0-1").stderr
+    done = command("monitors", "reset", name, "--qubits", 0, "--start", 5000)
+    assert "Reset qubit 0 of" in done.stdout and "as healthy" in done.stderr
+    append(lab, name, RECORDS[7000:10_000], 7000)
+    reach(client, name, 10_000)
+    assert command("monitors", "--check").returncode == 0
+
+
+def test_a_factor_learns_while_watching_unless_told_otherwise(command, client, name):
+    options = "monitors", "add", "--stream", "pair", "--pauli", "Y0", "--factor", 2
+    command(*options, "--name", name)
+    command(*options, "--name", "fixed", "--baseline", 500)
+    assert client.monitor_spec(name)["observables"][0]["factor"] == 2
+    assert client.monitor_spec(name)["baseline"] == {"auto": True}
+    assert client.monitor_spec("fixed")["baseline"] == {"records": 500}
+    assert command(*options, "--baseline", "soon").returncode == 2
+
+
+def test_a_file_needs_only_the_flag(command):
+    file = ROOT / "tests/cli/inputs/burst.npz"
+    found = command("detect", file, "--bases", "Z", "--chip", "--fail-on-alarm")
+    assert (found.returncode, "mean Z seems below" in found.stdout) == (3, True)
+    for stop, code in ((12_000, 0), (20, 1)):
+        options = "--bases", "Z", "--chip", "--fail-on-alarm", "--stop", stop
+        assert command("detect", file, *options).returncode == code
+    assert "--monitor FILE or --chip" in command("detect", file, "--bases", "Z").stderr
 
 
 def test_check_fails_while_a_monitor_holds_off(command, client, monitor, name):

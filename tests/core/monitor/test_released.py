@@ -13,6 +13,7 @@ import pytest
 
 import escd
 from escd_core.monitor.events import Raised, Resolved, alarm_id
+from escd_core.monitor.status import healthy_range
 from escd_shared.records import Records, Shape
 from tests.support.engine import feed, monitor_for
 from tests.support.processes import ROOT
@@ -70,3 +71,33 @@ def test_a_released_state_goes_on_to_the_same_alarms(state):
     }
     assert resolved == {key: end for key, _, end, *_ in case["alarms"] if (end or 0) >= cursor}
     assert monitor.log_statistic == pytest.approx(case["log_statistic"], rel=1e-8)
+
+
+with np.load(FOLDER / "many-shots.npz") as file:
+    MANY_SHOTS = dict(file)
+BELL = {"name": "bell", "stabilizers": ["XY", "ZZ"]}
+
+
+def resumed(state, **document):
+    """It is saved and restored once more on the way, in today's format."""
+    records = Records(Shape(2, "local", 20), MANY_SHOTS["settings"], MANY_SHOTS["outcomes"])
+    stored, events = MANY_SHOTS[state].tobytes(), []
+    for stop in (3000 if state == "learning" else 6000, None):
+        monitor = monitor_for(records, document | {"alpha": 1e-5})
+        monitor.restore(stored)
+        events += feed(monitor, records, stop)
+        stored = monitor.save()
+    return monitor, events, escd.detect(records, document | {"alpha": 1e-5})
+
+
+def test_a_released_fidelity_resolves_where_it_did_and_a_new_one_sooner():
+    _, events, new = resumed("firing", observables=[BELL | {"min": 0.85}], on_alarm="track")
+    assert [event.record for event in events] == [18_019]
+    assert new.alarms[0].record == 959 and new.alarms[0].resolved_record < 9000
+
+
+def test_a_released_baseline_that_is_under_way_gives_the_range_that_it_did():
+    observables = [BELL | {"tolerance": 0.02}]
+    monitor, events, _ = resumed("learning", observables=observables, baseline={"records": 4000})
+    assert healthy_range(monitor, 0) == pytest.approx((0.3211654306410019, 0.8454045101622591))
+    assert events[-1].record == 18_619

@@ -205,3 +205,39 @@ def test_the_command_prints_times_and_warns_on_standard_error(tmp_path):
 def test_the_command_needs_exactly_one_file(files):
     with pytest.raises(escd.InputError, match="one file"):
         command(*files, "--violation", 1)
+
+
+@pytest.mark.parametrize("baseline", ["auto", {"records": 10_000}], ids=str)
+@pytest.mark.parametrize(
+    ("healthy", "value", "changed", "violation"),
+    [({"tolerance": 0.1}, 0.0, -0.25, 0.15), ({"factor": 1.5}, 0.96, 0.85, 0.09)],
+)
+def test_a_plan_counts_the_width_of_a_learned_range(baseline, healthy, value, changed, violation):
+    observables, found = [{"pauli": "Z0"} | healthy], []
+    for seed in range(7):
+        rng, phases = (
+            np.random.default_rng(seed),
+            ((value, 10_000), (changed, 60_000), (value, 60_000)),
+        )
+        records = [product_records(rng, [[0, 0, z]], rounds) for z, rounds in phases]
+        watched = {"observables": observables, "baseline": baseline, "on_alarm": "track"}
+        (alarm,) = escd.detect(records, watched).alarms
+        found.append((alarm.record - 10_000, alarm.resolved_record - 70_000))
+    asked = {"violation": violation, "healthy_value": value, "ensemble": "local"}
+    plan = escd.plan(observables, baseline=baseline, healthy_records=10_000, **asked)
+    ratios = [plan.delay_rounds, plan.recovery_rounds] / np.median(found, axis=0)
+    assert ((ratios > 0.6) & (ratios < 1.6)).all()
+    known = escd.plan(observables, baseline={"records": 10**9}, **asked)
+    assert plan.delay_rounds > 1.7 * known.delay_rounds
+
+
+def test_a_plan_says_what_cannot_be_found_or_resolved(tmp_path):
+    hidden = escd.plan([{"pauli": "Z0", "tolerance": 0.1}], violation=0.02, healthy_records=1000)
+    assert "would not be found" in hidden.warnings[-1] and hidden.delay_rounds > 1e8
+    assert escd.plan([{"pauli": "Z0", "min": 1}], violation=0.1).recovery_rounds is None
+    with pytest.raises(escd.InputError, match="healthy_value: no state"):
+        escd.plan(preset="chip", violation=0.1, healthy_value=2)
+    (file := tmp_path / "chip.json").write_text('{"preset": "chip"}')
+    options = ["--violation", "0.2", "--qubits", "20", "--healthy-records", "200000"]
+    printed = CliRunner().invoke(app, ["plan", str(file), *options], catch_exceptions=False)
+    assert "to resolve" in printed.stdout and "200,000 healthy records" in printed.stderr

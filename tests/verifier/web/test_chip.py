@@ -13,7 +13,8 @@ from playwright.sync_api import expect
 from escd_shared.records import Records
 from tests.support import born
 from tests.support.chips import grid
-from tests.support.page import MARKUP, feed, overflowing, press
+from tests.support.engine import coins
+from tests.support.page import MARKUP, after_a_poll, feed, overflowing, press
 
 CHIP = tomllib.loads((Path(__file__).parents[3] / "examples/chip.toml").read_text())
 HEAVY_HEX = CHIP["streams"][0]["couplings"]
@@ -80,18 +81,15 @@ def test_one_button_learns_a_chip_then_names_a_fault_and_its_end(api, lab, verif
     card, badge = page.locator(".stream", has_text=name), page.locator("#detail h2 .badge")
     press(page.locator(".stream", has_text="a-first"), "Watch everything")
     expect(page.locator("#detail h2 bdi")).to_have_text("a-first")
-    assert api.ok("GET", "/v1/monitors/a-first/spec")["observables"] == EVERYTHING[:1]
+    assert api.ok("GET", "/v1/monitors/a-first/spec")["preset"] == "chip"
+    card.get_by_label("Learn what is healthy from").fill("90")
+    after_a_poll(page)
     press(card, "Watch everything")
     expect(page.locator("#detail h2")).to_have_text(name + "learning")
-    expect(page.locator("#detail .notice.info")).to_contain_text("another 50,000 records")
+    expect(page.locator("#detail .notice.info")).to_contain_text("39 observables cannot alarm yet")
     expect(card.get_by_role("button")).to_have_count(0)
-    assert api.ok("GET", f"/v1/monitors/{name}/spec") == {
-        "name": name,
-        "stream": name,
-        "on_alarm": "track",
-        "baseline": {"records": 50_000},
-        "observables": EVERYTHING,
-    }
+    spec = api.ok("GET", f"/v1/monitors/{name}/spec")
+    assert spec == {"name": name, "stream": name, "preset": "chip", "start": 90}
     measure(healthy, 52_000)
     expect(badge).to_have_text("healthy")
     expect(page.locator(".chip .level-0")).to_have_count(7)
@@ -124,6 +122,44 @@ def test_one_button_learns_a_chip_then_names_a_fault_and_its_end(api, lab, verif
     expect(page.locator("#alarms tbody tr").first).to_contain_text("recovered at")
     page.get_by_label("Which alarms").select_option("firing")
     expect(page.locator("#alarms")).to_have_text("No alarm matches.")
+
+
+def test_a_recalibrated_qubit_is_reset_alone_and_an_edit_keeps_the_preset(
+    api, lab, verifier, visit, name
+):
+    records = coins(3, ([0.02] * 8, 5000), ([0.2, *[0.02] * 6, 0.2], 5000))
+    feed(lab, name, records, allow_nonrandom=True)
+    api.ok("POST", "/v1/monitors", {"name": name, "stream": name, "preset": "chip", "start": 0})
+    api.until(name, cursor=10_000)
+    page, dialog = (
+        visit(verifier, f"/#monitor={name}&qubits=7", ["422"], **PHONE),
+        "#confirm-dialog",
+    )
+    expect(page.locator("#observables figure").first).to_contain_text("still tightening")
+    expect(page.locator("#observables figure").last).to_contain_text("no range yet")
+    press(page, "Reset this qubit")
+    expect(page.locator(f"{dialog} .notice")).to_contain_text("learns its fault as healthy")
+    qubits = page.get_by_label("Only these qubits")
+    expect(qubits).to_have_value("7")
+    qubits.fill("7, x")
+    press(page.locator(dialog), "Reset")
+    expect(qubits).to_have_attribute("aria-invalid", "true")
+    assert overflowing(page) == []
+    qubits.fill("7")
+    page.get_by_label("Watch again from").fill("6,000")
+    press(page.locator(dialog), "Reset")
+    expect(page.locator(".firing-list strong")).to_have_text(["Qubit 0", "Pair 0–1"])
+
+    press(page, "Edit")
+    expect(page.get_by_label("Baseline: its first records")).to_have_value("auto")
+    press(page, "Add an observable")
+    page.locator("[data-field=form]").select_option("mean")
+    page.locator("[data-field=definition]").fill("Z")
+    page.locator("[data-field=qubits]").fill("2, 3")
+    page.locator("[data-field=factor]").fill("2")
+    press(page, "Save")
+    shown = api.until(name, observable_count=91, firing=2, preset="chip")
+    assert (shown["observables"][0]["factor"], shown["baseline"]["auto"]) == (2, True)
 
 
 def test_a_warm_fridge_fits_a_phone(api, lab, verifier, visit, name):
@@ -198,12 +234,9 @@ def test_a_stream_tells_a_measured_rate_from_a_configured_one(api, verifier, vis
     page.route("**/v1/streams", lambda route: route.fulfill(json={"items": streams, "next": None}))
     slow, idle = (page.locator(".stream", has_text=each) for each in ("slow", "idle"))
     expect(slow).to_contain_text("500 a second · configured for 2,000 a second")
-    expect(page.locator("#first-stream")).to_contain_text(
-        "next 50,000 records (ready in about 99 s"
-    )
-    expect(idle).to_contain_text(
-        "first 50,000 records (ready in about 20 seconds at its configured"
-    )
+    starts = page.locator("#first-stream input"), idle.locator("input")
+    for field, start in zip(starts, ("latest", "earliest"), strict=True):
+        expect(field).to_have_attribute("placeholder", f"{start}, or a record or time")
     expect(idle).to_contain_text("Not random. All were Z.")
     assert idle.inner_text().count("a second") == 1
     page.route(

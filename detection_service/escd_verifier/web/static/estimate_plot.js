@@ -39,7 +39,8 @@ export function estimatePlot(view, observable, width) {
 
 function rangeInWords(observable) {
   if (!observable.learning) return `healthy: ${healthyRange(observable)}`;
-  if (observable.min === null || !bounds(observable).length) return "no range yet";
+  const { min, max, lowest, highest } = observable;
+  if (min === null || (min <= lowest && max >= highest)) return "no range yet";
   return `healthy: ${healthyRange(observable)}, still tightening`;
 }
 

@@ -66,16 +66,19 @@ export function valueOf({ min, max, lowest, highest }, value) {
 }
 
 /** A learned end that no state can pass is left out: it would only puzzle. */
-export function rangeOf({ min, max, tolerance, lowest, highest }) {
-  if (tolerance === null || lowest === null || (min <= lowest && max >= highest)) return [min, max];
+export function rangeOf(observable) {
+  const { min, max, lowest, highest } = observable;
+  if (!isLearned(observable) || min === null || lowest === null || (min <= lowest && max >= highest)) return [min, max];
   return [min <= lowest ? null : min, max >= highest ? null : max];
 }
+
+const isLearned = ({ tolerance, factor }) => tolerance !== null || factor !== null;
 
 /** Ends that a user gave are shown as given, and learned ones are rounded. */
 export function healthyRange(observable) {
   const [min, max] = rangeOf(observable);
   if (min === null && max === null) return "not learned yet";
-  const end = (value) => (observable.tolerance === null ? short(value, 8) : valueOf(observable, value));
+  const end = (value) => (isLearned(observable) ? valueOf(observable, value) : short(value, 8));
   if (min === null) return `at most ${end(max)}`;
   return max === null ? `at least ${end(min)}` : `${end(min)} to ${end(max)}`;
 }
