@@ -36,14 +36,23 @@ def ranges() -> Iterator[Cell]:
     for before, after, shots in _STEPS:
         timing = Timing(1e-9, shots + 1, 300_000)
         rates = np.repeat([before, after], [shots, timing.cap])
-        case = f"{before:g} → {after:g}, {shots:,}"
-        yield from _cells(panel, case, timing, partial(_fixed, rates), 1)
-    panel = Panel("Within the band, α = 1e-3", "", "rounds to a false alarm", line=(1000, "1/α"))
+        case = f"{100 * before:g}→{after:.0%}, {shots:,}"
+        yield _cell(panel, case, timing, partial(_fixed, rates), 1)
+        # It is no dependency of escd.
+        if find_spec("changepoint_online"):
+            trial = partial(_by_focus, partial(_fixed, rates), timing)
+            yield Cell(panel, case, "FOCuS", timing, trial, _FOCUS_RUNS, most_runs=_FOCUS_RUNS)
+    panel = Panel(
+        "Within the band, α = 1e-3",
+        "shots a setting",
+        "rounds to a false alarm",
+        line=(1000, "1/α"),
+    )
     for shots, rounds in ((1, 100_000), (1000, 3000)):
         timing = Timing(1e-3, 1, rounds)
         step = partial(_fixed, np.repeat([_FLOOR, _TOP], [rounds // 3, rounds - rounds // 3]))
-        for case, band in (("floor then top", step), ("wander", partial(_wander, rounds))):
-            yield from _cells(panel, f"{case}, {shots:,} a setting", timing, band, shots)
+        for case, band in (("step", step), ("wander", partial(_wander, rounds))):
+            yield _cell(panel, f"{case}, {shots:,}", timing, band, shots)
     panel = Panel("Recovery", "0.85 → 0.95, min 0.9")
     for qubits in (3, 5):
         timing, fidelity = Timing(1e-9, 1, 30_000), ghz_fidelity(qubits, 0.9)
@@ -53,15 +62,11 @@ def ranges() -> Iterator[Cell]:
         yield Cell(panel, f"GHZ-{qubits}", "auto", timing, trial, 100, planned)
 
 
-def _cells(panel: Panel, case: str, timing: Timing, rates: Rates, shots: int) -> Iterator[Cell]:
+def _cell(panel: Panel, case: str, timing: Timing, rates: Rates, shots: int) -> Cell:
     spec = {"observables": [_PAULI], "baseline": "auto", "alpha": timing.alpha}
     facts = StreamFacts(random_settings=False)
     monitor = Monitor(validated(MonitorSpec, spec), Shape(1, "local", shots), facts)
-    yield Cell(panel, case, "auto", timing, partial(_watched, monitor, rates, timing), 400)
-    # It is no dependency of escd, and takes one shot at a time.
-    if shots == 1 and find_spec("changepoint_online"):
-        trial = partial(_by_focus, rates, timing)
-        yield Cell(panel, case, "FOCuS", timing, trial, _FOCUS_RUNS, most_runs=_FOCUS_RUNS)
+    return Cell(panel, case, "auto", timing, partial(_watched, monitor, rates, timing), 400)
 
 
 def _fixed(rates: Floats, _rng: np.random.Generator) -> Floats:

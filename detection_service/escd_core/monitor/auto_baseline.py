@@ -36,7 +36,8 @@ class AutoBaseline:
 
     An end remembers the look that gave its bound: the value and interval, and the round. It also
     has a flag for having settled, and from its alarm until after the recovery, the changepoint.
-    An observable has the round at which it began, its spell of learning, and its last look's count.
+    An observable has the round at which it began, its last look's count, and the number of its
+    spell of learning: each recovery begins another.
     """
 
     def __init__(
@@ -83,6 +84,11 @@ class AutoBaseline:
     def unsettled(self) -> Flags:
         return np.asarray(self._ends[..., _SETTLED] == 0)
 
+    @property
+    def learning(self) -> Flags:
+        """The ends that may tighten at the next look."""
+        return self.unsettled & ~self._faulty()[:, None]
+
     def counts(self) -> Floats:
         return self.tally.counts(self._moments)
 
@@ -96,13 +102,12 @@ class AutoBaseline:
 
     def rounds_to_take(self, now: int, most: int) -> int:
         """From round `now`, so as not to pass a look."""
-        origins = np.unique(self.origins[self._busy()]).astype(int).tolist()
-        looks = [origin + self._next_look(now - origin) - now for origin in origins]
+        looks = [origin + self._next_look(now - origin) - now for origin in self._busy_origins()]
         return min([most, *looks, *[self.tally.rounds_at_once] * bool(looks)])
 
     def add(self, snapshots: Snapshots, start: int, stop: int, now: int) -> None:
         """These rounds have been watched, and end before round `now`."""
-        if self._busy().any():
+        if self._busy_origins():
             self.tally.add(snapshots, start, stop, self._moments)
             self._forget(self.origins >= now)
 
@@ -112,10 +117,14 @@ class AutoBaseline:
             own = self._ends[row, end[1]]
             own[_CHANGED_AT] = np.fmin(own[_CHANGED_AT], changepoint)
 
-    def look(self, now: int, firing: Iterable[End]) -> bool:
-        """For the observables whose turn it is before round `now`. Returns whether any changed."""
-        origins = np.unique(self.origins[self._busy()]).astype(int).tolist()
-        turns = [o for o in origins if now > o and o + self._next_look(now - 1 - o) == now]
+    def look(self, now: int, firing: Iterable[End] | None) -> bool:
+        """For the observables whose turn it is before round `now`. Returns whether any changed.
+
+        `firing` is None if recoveries are not tracked. Then a fault is taken to last.
+        """
+        turns = [
+            o for o in self._busy_origins() if now > o and o + self._next_look(now - 1 - o) == now
+        ]
         if not turns:
             return False
         turn, before = np.isin(self.origins, turns), self._ends.copy()
@@ -127,10 +136,7 @@ class AutoBaseline:
         if due.any():
             self._own[due, _COUNT], spell = counts[due], self._own[:, _SPELL]
             found = self.tally.intervals(self._moments, self._risk / (spell * (spell + 1)))
-            # A monitor that restarts is told of no recovery, and its fault may well last.
-            bounds = self.allowance.widened(self.interval)
-            within = (OUTWARD * (bounds - found[[LOW, HIGH]].T) >= 0).all(axis=1)
-            self._tighten(due & ((spell == 1) | within), found.T, now)
+            self._tighten(due, found.T, now)
         return not np.array_equal(before, self._ends, equal_nan=True)
 
     def start_from(self, index: int, learned: Floats) -> None:
@@ -139,13 +145,10 @@ class AutoBaseline:
 
     def assume(self, values: Floats, rounds: float) -> None:
         """For planning: that so many rounds with these values were learned from."""
-        everything, risk = (
-            np.ones(len(self.chosen), bool),
-            np.full(len(self.chosen), self._risk / 2),
-        )
+        risk = np.full(len(self.chosen), self._risk / 2)
         for age in rounds / _GROWTH * 0.25 ** np.arange(4, -1, -1):
             found = self.tally.intervals(self.tally.typical(values[self.chosen], age), risk)
-            self._tighten(everything, found.T, 0)
+            self._tighten(np.ones(len(risk), bool), found.T, 0)
 
     def adopt(
         self, old: "AutoBaseline", same: Mapping[int, int], unchanged: Collection[int]
@@ -180,8 +183,9 @@ class AutoBaseline:
     def _faulty(self) -> Flags:
         return np.asarray(~np.isnan(self._ends[..., _CHANGED_AT]).all(axis=1))
 
-    def _busy(self) -> Flags:
-        return np.asarray(self.unsettled.any(axis=1) | self._faulty())
+    def _busy_origins(self) -> list[int]:
+        busy = self.unsettled.any(axis=1) | self._faulty()
+        return [int(origin) for origin in np.unique(self.origins[busy])]
 
     def _forget(self, rows: Flags) -> None:
         if rows.any():
@@ -201,12 +205,12 @@ class AutoBaseline:
         )
         self._ends[learning & np.where(beyond, hopeless, near), _SETTLED] = 1
 
-    def _set_faults_aside(self, faulty: Flags, firing: Iterable[End]) -> None:
+    def _set_faults_aside(self, faulty: Flags, firing: Iterable[End] | None) -> None:
         """Between a change and its alarm, the other end may have followed the value. Left there,
         it would fire at the repair. So it goes back to the look that the alarm was judged by.
         """
-        still = np.zeros(self._ends.shape[:2], bool)
-        for index, end in firing:
+        still = ~np.isnan(self._ends[..., _CHANGED_AT]) & (firing is None)
+        for index, end in firing or ():
             if index in self.rows:
                 still[self.rows[index], end] = True
         ends, other = self._ends, self._ends[:, ::-1].copy()

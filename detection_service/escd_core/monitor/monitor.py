@@ -358,11 +358,11 @@ class Monitor:
             return []
         shots = self.shape.shots_per_setting
         now = self.cursor // shots + len(rounds)
-        for each in (s for event in events if isinstance(event, Raised) for s in event.suspects):
+        for each in (event.suspects[0] for event in events if isinstance(event, Raised)):
             end = self._index_of[each.observable], int(each.side == "max")
             auto.fired(end, each.changepoint // shots)
         auto.add(snapshots, rounds.start, rounds.stop, now)
-        if not auto.look(now, self.firing_ends()):
+        if not auto.look(now, self.firing_ends() if self.spec.on_alarm == "track" else None):
             return []
         self.follow_auto()
         return [Looked(now * shots - 1)]

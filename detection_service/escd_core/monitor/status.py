@@ -113,7 +113,7 @@ def summaries(monitor: Monitor) -> list[dict[str, Any]]:
     if auto := monitor.auto:
         # An end that is far from mattering, such as a fidelity's top, need not have settled.
         limits = ~np.isnan(auto.limits())
-        unsettled = auto.unsettled & (limits | ~limits.any(axis=1, keepdims=True))
+        unsettled = auto.learning & (limits | ~limits.any(axis=1, keepdims=True))
         learning.update(np.array(auto.chosen)[unsettled.any(axis=1)].tolist())
     for index, each in enumerate(monitor.observables):
         low, high = healthy_range(monitor, index)
@@ -188,8 +188,8 @@ def _still_wide(monitor: Monitor, blind: set[int]) -> list[str]:
     if rows := np.flatnonzero(wide.any(axis=1)).tolist():
         names = listed_names(_names(monitor, (auto.chosen[row] for row in rows)))
         findings.append(
-            f"the range of {names} is still tightening: it cannot yet see a change of less than "
-            f"up to {(uncertainty + allowance)[wide].max():.2g}"
+            f"the range of {names} is still wide, so it cannot yet see a small change: at worst, "
+            f"one of less than {(uncertainty + allowance)[wide].max():.2g}"
         )
     return findings
 

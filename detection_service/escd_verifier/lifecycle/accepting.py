@@ -27,13 +27,12 @@ async def accept(
     """Their observables learn from record `start`. Returns warnings."""
     if row.status == "failed" or row.stream_uuid != found.stream.uuid:
         raise InputError("the monitor is not running on this stream; reset all of it", "qubits")
-    reset = await verifier.compute(
-        _Reset, await as_stored(verifier, row), found.stream, qubits, start
-    )
-    if reset.past:
-        await read_range(verifier.workers, found, reset.past, reset.learn, check)
+    stored = await as_stored(verifier, row)
+    reset = await verifier.compute(_Reset, stored, found.stream, qubits, start)
     for _ in range(ATTEMPTS):
         stored = await as_stored(verifier, row)
+        if past := await verifier.compute(reset.unread, stored):
+            await read_range(verifier.workers, found, past, reset.learn, check)
         ready = await verifier.compute(reset.finished, verifier.database, stored)
         if await asyncio.to_thread(edits.apply, verifier.database, stored.row, ready, "reset"):
             return reset.warnings()
@@ -48,10 +47,13 @@ class _Reset:
         self._old, self._new = (build_stored(stored, stream, facts) for _ in range(2))
         _restore(self._old, stored)
         self._afresh = afresh_on(self._old, qubits, start)
-        # The monitor itself has yet to pair its last round.
-        stop = self._old.cursor - len(self._old.unpaired or ())
-        self.past = range(start, stop) if self._afresh.learner else range(0)
-        """The records to learn from that the monitor will not read again."""
+
+    def unread(self, stored: Stored) -> range:
+        """The records to learn from that the monitor, from this state, will not read again."""
+        old, learner = self._old, self._afresh.learner
+        _restore(old, stored)
+        # It has yet to pair its last round.
+        return range(learner.cursor, old.cursor - len(old.unpaired or ())) if learner else range(0)
 
     def learn(self, span: Span) -> None:
         assert self._afresh.learner is not None
@@ -59,7 +61,6 @@ class _Reset:
 
     def finished(self, database: Database, stored: Stored) -> edits.Edit:
         old, new = self._old, self._new
-        _restore(old, stored)
         _restore(new, stored)
         kept = take_over(old, new, self._afresh)
         return edit_of(database, stored.row, old, new, kept, stored.document)

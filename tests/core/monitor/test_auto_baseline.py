@@ -169,7 +169,8 @@ def test_the_repair_of_a_long_fault_is_no_alarm(healthy, rate, on_alarm):
     result = escd.detect(records, CHIP | {"on_alarm": on_alarm})
     assert set(story(result)) == {("Z0", "min", False)}
     assert result.alarms[-1].suspects[0].baseline == pytest.approx(0, abs=0.05)
-    assert result.ranges["Z0"] == pytest.approx((-0.115, 0.115), abs=0.015)
+    if on_alarm == "track":
+        assert result.ranges["Z0"] == pytest.approx((-0.115, 0.115), abs=0.015)
 
 
 def test_the_other_end_goes_back_if_it_has_followed_the_fault():
@@ -211,7 +212,7 @@ def test_it_shows_what_it_cannot_yet_see():
         feed(monitor, records, stop)
         status, shown = status_of(monitor), {each["name"]: each for each in summaries(monitor)}
         assert not (status.learning or status.unwatched) and shown["X0"]["min"] is None
-        assert any("still tightening" in each for each in status.findings) == (stop == 300)
+        assert any("still wide" in each for each in status.findings) == (stop == 300)
         assert shown["Z0"].get("learning", False) == (stop < 600_000)
         widths.append(shown["Z0"]["max"] - shown["Z0"]["min"])
     assert widths[0] > 0.6 > widths[1] > 0.22 > widths[2] > 0.2

@@ -48,10 +48,14 @@ export function reset({ name, baseline, firing }, qubits = []) {
     h(
       "p",
       {},
-      "Its evidence and plots are dropped, and its alarms are kept but stop firing.",
-      baseline && !baseline.stop && " It learns a new baseline, so the device should be healthy.",
-      " If you name qubits, only they begin anew",
+      "If you name qubits, only they begin anew",
       baseline ? ", and their values count as healthy." : ".",
+    ),
+    h(
+      "p",
+      {},
+      "Otherwise all its evidence and plots are dropped, and its alarms are kept but stop firing.",
+      baseline && !baseline.stop && " It learns a new baseline, so the device should be healthy.",
     ),
     relearns &&
       firing > 0 &&
