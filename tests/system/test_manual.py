@@ -96,12 +96,14 @@ def test_the_readmes_python_finds_the_change(capsys):
 
 
 def test_the_monitor_examples_mean_what_they_say():
-    monitor, spellings, chip = map(json.loads, blocks("docs/monitors.md", "json"))
+    monitor, spellings, chip, learned = map(json.loads, blocks("docs/monitors.md", "json"))
     rng = np.random.default_rng(1)
     ghz = born.measure(rng, np.array([1, 0, 0, 0, 0, 0, 0, 1]) / 2**0.5, 5000)
     assert escd.detect(ghz, monitor).alarms == []
-    zeros = escd.detect(born.product_records(rng, [[0, 0, 1]] * 7, 53_000), chip)
-    assert [alarm.suspects[0].observable for alarm in zeros.firing] == ["ghz"]
+    zeros = [born.product_records(rng, [[0, 0, z], *[[0, 0, 1]] * 6], 5000) for z in (1, 0.5)]
+    for document, first in ((chip, "Z0"), (learned, "mean Z")):
+        alarm = escd.detect(zeros, document).alarms[0]
+        assert alarm.record > 5000 and alarm.suspects[0].observable == first
     records = born.product_records(rng, [[1, 0, 0], [0, 1, 0], [0, 0, -1]], 5000)
     means = [each.mean for each in escd.estimate(records, spellings)]
     assert means == pytest.approx([-1] * 4, abs=0.15)
