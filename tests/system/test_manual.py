@@ -101,7 +101,7 @@ def test_the_monitor_examples_mean_what_they_say():
     ghz = born.measure(rng, np.array([1, 0, 0, 0, 0, 0, 0, 1]) / 2**0.5, 5000)
     assert escd.detect(ghz, monitor).alarms == []
     zeros = [born.product_records(rng, [[0, 0, z], *[[0, 0, 1]] * 6], 5000) for z in (1, 0.5)]
-    for document, first in ((chip, "Z0"), (learned, "mean Z")):
+    for document, first in ((chip, "Z0"), (learned, "mean Z on 0, 1, 2")):
         alarm = escd.detect(zeros, document).alarms[0]
         assert alarm.record > 5000 and alarm.suspects[0].observable == first
     records = born.product_records(rng, [[1, 0, 0], [0, 1, 0], [0, 0, -1]], 5000)

@@ -116,7 +116,7 @@ def _keep_auto(old: Monitor, new: Monitor, same: dict[int, int], afresh: Afresh 
     """An observable that is new to an `auto` baseline learns from the cursor on."""
     learned = [i for i, each in enumerate(new.observables) if each.is_learned]
     known = old.auto.rows if old.auto else {}
-    if new.learning and not _same_baseline(old, new):
+    if new.origin != old.origin or (new.learning and not _same_baseline(old, new)):
         known = {}
     kept = {i: same[i] for i in learned if same.get(i) in known}
     anew = [i for i in learned if afresh and i in afresh.observables]

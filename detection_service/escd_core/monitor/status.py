@@ -54,8 +54,11 @@ def status_of(monitor: Monitor) -> Status:
     unwatched = _whole_groups(monitor, dropped | idle.keys() | never.keys() | waiting)
     lasting = _whole_groups(monitor, dropped | idle.keys() | never.keys()) if waiting else unwatched
     idle |= {index: rounds for index, rounds in never.items() if index in unwatched}
-    # Random settings will come to measure the others too.
-    blind = (waiting if monitor.facts.random_settings else waiting & unwatched) - idle.keys()
+    # Random settings soon measure the other Paulis of a qubit or an edge too.
+    coming = {
+        i for i in waiting if monitor.facts.random_settings and overdue.get(i, 0) < _LONG_ROUNDS
+    }
+    blind = ((waiting & unwatched) | coming) - idle.keys()
     replaced = monitor.auto.chosen if monitor.auto else ()
     findings = monitor.learning.warnings(replaced) if monitor.learning else []
     findings += _too_wide(monitor, dropped) + _still_wide(monitor, blind)

@@ -30,5 +30,5 @@ def compile_kernels(monitor: Monitor) -> None:
     )
     snapshots = Snapshots(Records(monitor.shape, settings, np.zeros((shots, qubits), np.uint8)))
     twin = Watching(monitor.observables, monitor.sides, [copy(rule) for rule in monitor.rules])
-    twin.advance(twin.observe(snapshots, 0, 1, 0), twin.active)
+    twin.advance(twin.observe(snapshots, 0, 1, 0), twin.forward)
     TraceMeans(monitor.observables, monitor.shape).add(snapshots, 0, 1)

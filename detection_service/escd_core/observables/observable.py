@@ -126,7 +126,9 @@ def build_observables(
     preset: presets.Preset | None = None,
 ) -> list[Observable]:
     """Parse and check `specs` for a stream of `qubits` qubits. A preset's entries follow them."""
-    written, specs = len(specs), [*specs, *(presets.chip(qubits, layout) if preset else ())]
+    written, own = len(specs), {spec.label for spec in specs if spec.mean}
+    added = presets.chip(qubits, layout) if preset else []
+    specs = [*specs, *(spec for spec in added if spec.label not in own)]
     observables: list[Observable] = []
     listed = list(expanded(specs, qubits, layout, each_by_name))
     taken = {spec.name for _, spec in listed}

@@ -12,6 +12,7 @@ FORMS = (
     "pauli", "terms", "openfermion", "stabilizers", "state", "matrix", "purity", "mean", "each"
 )  # fmt: skip
 
+_QUBITS_NAMED = 8
 _COMPLEX = {
     "anyOf": [
         {"type": "number"},
@@ -82,8 +83,11 @@ class ObservableSpec(Spec):
 
     @property
     def label(self) -> str:
-        """Its name, or else its Pauli as it was written, or else nothing."""
+        """Its name, or else its Pauli or mean as it was written, or else nothing."""
         written = f"mean {self.mean}" if self.mean else self.pauli or ""
+        if self.mean and (qubits := self.qubits):
+            few = len(qubits) <= _QUBITS_NAMED
+            written += f" on {', '.join(map(str, qubits)) if few else f'{len(qubits)} qubits'}"
         return self.name or " ".join(written.split())[: limits.NAME_LENGTH]
 
     @property

@@ -161,6 +161,12 @@ def test_a_slow_slide_does_not_drag_the_range_along():
     assert story(escd.detect(records, CHIP)) == [("Z0", "min", True)]
 
 
+def test_bases_that_are_never_measured_get_no_warning_even_if_nobody_says_so():
+    bits = np.random.default_rng(0).random((20_000, 1)) < 0.1
+    result = escd.detect(Records.from_pennylane(bits, np.full(bits.shape, 2)), CHIP)
+    assert result.warnings == result.unwatched == [] and list(result.ranges) == ["Z0"]
+
+
 @pytest.mark.parametrize("on_alarm", ["track", "restart"])
 @pytest.mark.parametrize(("healthy", "rate"), [(3000, 0.62), (20_000, 0.8)])
 def test_the_repair_of_a_long_fault_is_no_alarm(healthy, rate, on_alarm):
@@ -233,6 +239,12 @@ def test_the_preset_has_no_pairs_of_detectors_and_yields_to_entries():
     result = escd.detect(records, CHIP | {"observables": [{"pauli": "Z0", "min": -0.5}]})
     assert list(result.ranges) == [f"Z{q}" for q in range(1, 30)] + ["mean Z"]
     assert re.search(r"mean Z rose from 4\.\d% to [67]", repr(result))
+
+
+def test_an_entry_for_the_whole_mean_replaces_the_presets():
+    means = [{"mean": "Z", "factor": 1.1}, {"mean": "Z", "qubits": [2, 0], "factor": 2}]
+    result = escd.detect(coins(0, ([0.1] * 3, 1000)), CHIP | {"observables": means})
+    assert [name for name in result.ranges if name[0] != "Z"] == ["mean Z", "mean Z on 2, 0"]
 
 
 def test_a_wrong_calibration_does_not_make_a_factor_too_tight():

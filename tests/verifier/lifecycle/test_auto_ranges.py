@@ -102,3 +102,14 @@ def test_qubits_that_cannot_be_reset_change_nothing(api, lab, name):
         assert refusal.status_code == 422 and refusal.json()["field"].startswith("qubits")
     assert api.monitor(name)["etag"] == before["etag"]
     assert "'Z0' was given, so it stays" in reset(api, name, qubits=[0]).json()["warnings"][1]
+
+
+def test_a_start_that_was_too_far_off_can_be_taken_back(api, lab, name):
+    append(lab, name, RECORDS[:12_000], **CHOSEN)
+    monitor, path = {"stream": name, "preset": "chip"}, f"/v1/monitors/{name}"
+    for changes in ({"start": 10**6}, {"start": 10**6, "alpha": 1e-8}, {"start": 0}):
+        api.ok("PUT", path, monitor | changes)
+    api.until(name, cursor=12_000)
+    assert (
+        findings(api.alarms(name)) == findings(escd.detect(RECORDS[:12_000], monitor).alarms) != []
+    )
