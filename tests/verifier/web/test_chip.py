@@ -132,10 +132,13 @@ def test_a_recalibrated_qubit_is_reset_alone_and_an_edit_keeps_the_preset(
     api.ok("POST", "/v1/monitors", {"name": name, "stream": name, "preset": "chip", "start": 0})
     api.until(name, cursor=10_000)
     page, dialog = (
-        visit(verifier, f"/#monitor={name}&qubits=7", ["422"], **PHONE),
+        visit(verifier, f"/#monitor={name}&qubits=3", ["422"], **PHONE),
         "#confirm-dialog",
     )
     expect(page.locator("#observables figure").first).to_contain_text("still tightening")
+    page.locator(".chip [data-key='7']").click()
+    expect(page.locator("#observables h4").first).to_have_text("Z7 firing")
+    expect(page.locator("#observables figure").first).not_to_contain_text("tightening")
     expect(page.locator("#observables figure").last).to_contain_text("no range yet")
     press(page, "Reset this qubit")
     expect(page.locator(f"{dialog} .notice")).to_contain_text("learns its fault as healthy")
