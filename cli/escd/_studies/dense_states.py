@@ -1,6 +1,7 @@
 """States of a few qubits that are given by their amplitudes, under the local ensemble."""
 
 from functools import reduce
+from typing import Self
 
 import numpy as np
 
@@ -24,6 +25,11 @@ class WhiteNoise:
             rotated = np.einsum("bij,shjl->bshil", _ROTATIONS, split).reshape(-1, len(amplitudes))
         chances = share * np.abs(rotated) ** 2 + (1 - share) / len(amplitudes)
         self._cumulative = np.ascontiguousarray(chances.cumsum(axis=1)[:, :-1])
+
+    @classmethod
+    def at_fidelity(cls, amplitudes: Complexes, fidelity: float, shots: int) -> Self:
+        mixed = 1 / len(amplitudes)
+        return cls(amplitudes, (fidelity - mixed) / (1 - mixed), shots)
 
     def measure(self, rng: np.random.Generator, rounds: int) -> Records:
         qubits, shots = self.shape.qubits, self.shape.shots_per_setting

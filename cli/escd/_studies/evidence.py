@@ -115,10 +115,8 @@ def _others(jump: EnergyJump) -> Iterator[_Case]:
 def _fidelity(
     name: str, target: Any, before: float, after: float, shots: int, **ends: float
 ) -> _Case:
-    target, mixed = target / np.linalg.norm(target), 1 / len(target)
-    healthy, changed = (
-        WhiteNoise(target, (f - mixed) / (1 - mixed), shots) for f in (before, after)
-    )
+    target = target / np.linalg.norm(target)
+    healthy, changed = (WhiteNoise.at_fidelity(target, f, shots) for f in (before, after))
     name = _name(name, before, after, ends)
     return _Case(name, {"state": target} | ends, healthy, changed, _violation(after, ends))
 

@@ -106,18 +106,11 @@ def _by_focus(rates: Rates, timing: Timing, seed: Seed) -> Run:
 def _recovery(qubits: int, timing: Timing, seed: Seed) -> Run:
     """The repair comes some time after the alarm."""
     spec = {"observables": [ghz_fidelity(qubits, 0.9)], "on_alarm": "track", "alpha": timing.alpha}
-    monitor, rng = (
-        Monitor(validated(MonitorSpec, spec), Shape(qubits, "local", 100)),
-        seed.generator(0),
-    )
-    found: list[int]
+    monitor = Monitor(validated(MonitorSpec, spec), Shape(qubits, "local", 100))
+    rng = seed.generator(0)
     for fidelity, wanted in ((0.85, Raised), (0.95, Resolved)):
-        share = (fidelity - 0.5**qubits) / (1 - 0.5**qubits)
-        state, began, found = (
-            WhiteNoise(ghz(qubits).astype(complex), share, 100),
-            monitor.cursor,
-            [],
-        )
+        state = WhiteNoise.at_fidelity(ghz(qubits).astype(complex), fidelity, 100)
+        began, found = monitor.cursor, list[int]()
         while not found and monitor.cursor - began < 100 * timing.cap:
             events = monitor.feed(Snapshots(state.measure(rng, 500)), monitor.cursor)
             found = [event.record + 1 for event in events if isinstance(event, wanted)]

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from escd_core.betting.sides import margin, slack
 from escd_core.measurement.snapshots import Snapshots
@@ -52,7 +52,7 @@ class AutoBaseline:
         own = [observables[index] for index in chosen]
         self.tally, self.allowance = Tally(own, options, at_all_times=True), Allowance(own)
         self._risk, self._shots = risk, options.shape.shots_per_setting
-        self.spectra = np.array([each.spectrum for each in own])
+        self.spectra = self.tally.spectra
         self._margins, self._slacks = np.array([(margin(o, 0), slack(o)) for o in own]).T[..., None]
         self.begin(0)
 
@@ -88,6 +88,14 @@ class AutoBaseline:
     def learning(self) -> Flags:
         """The ends that may tighten at the next look."""
         return self.unsettled & ~self._faulty()[:, None]
+
+    def bounded(self) -> Flags:
+        """The ends that have a bound which a state could cross."""
+        return ~np.isnan(self.limits())
+
+    def indices(self, rows: ArrayLike) -> list[int]:
+        """Those of these rows' observables, in the monitor."""
+        return [self.chosen[row] for row in np.flatnonzero(rows).tolist()]
 
     def counts(self) -> Floats:
         return self.tally.counts(self._moments)

@@ -135,7 +135,11 @@ def _keep_auto(old: Monitor, new: Monitor, same: dict[int, int], afresh: Afresh 
             auto.adopt(old.auto, kept, alike)
         if afresh and afresh.learner and afresh.learner.auto:
             auto.adopt(afresh.learner.auto, {i: row for row, i in enumerate(anew)}, set(anew))
-        new.set_ranges()
+        # Beside a fixed baseline, the sides that move may have changed.
+        if new.learning:
+            new.set_ranges()
+        else:
+            new.follow_auto()
 
 
 def _same_baseline(old: Monitor, new: Monitor) -> bool:

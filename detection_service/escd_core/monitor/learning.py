@@ -22,7 +22,7 @@ class Learning:
         self.sides, self.rules, self.risk = self._tally.sides, self._tally.rules, risk
         self._observables, self._allowance = observables, Allowance(observables)
         self.wanted = np.array([each.is_learned for each in observables])
-        self._risk_of_an_end = risk_of_an_end(observables, risk)
+        self._risks = np.full(len(observables), risk_of_an_end(observables, risk))
         self.begin(range(0))
 
     def begin(self, rounds: range) -> None:
@@ -43,7 +43,7 @@ class Learning:
         self._tally.add(snapshots, start, start + count, half)
         self._terms.add(snapshots, start, start + count)
         if first + count == self.rounds.stop:
-            self.learned = self._concluded([each.sum(axis=0) for each in self._moments])
+            self.learned = self._concluded()
         return count
 
     def ranges(self) -> list[Range | None]:
@@ -92,19 +92,22 @@ class Learning:
                 raise ValueError
 
     def typical(self, values: Floats, rounds: float) -> Floats:
-        """For planning: what it would learn from so many rounds with these traceless values."""
+        """For planning: each value and interval, after so many rounds with these values."""
         self._terms.assume(values, rounds)
-        return self._concluded(self._tally.typical(values, rounds))
+        return self._intervals(self._tally.typical(values, rounds)).T
 
-    def _concluded(self, moments: Sequence[Floats]) -> Floats:
-        risk = np.full(len(self._observables), self._risk_of_an_end)
-        whole = self._tally.intervals(moments, risk)
-        spectra = np.array([each.spectrum for each in self._observables])
-        by_terms = np.clip(self._terms.intervals(self._risk_of_an_end), *spectra.T)
+    def _intervals(self, moments: Sequence[Floats]) -> Floats:
+        """The rules', or the terms' where those are too wide."""
+        whole = self._tally.intervals(moments, self._risks)
+        by_terms = np.clip(self._terms.intervals(self._risks[0]), *self._tally.spectra.T)
         narrower = by_terms[HIGH] - by_terms[LOW] < whole[HIGH] - whole[LOW]
-        whole = np.where(self._too_wide(whole.T) & narrower, by_terms, whole)
+        return np.where(self._too_wide(whole.T) & narrower, by_terms, whole)
+
+    def _concluded(self) -> Floats:
+        whole = self._intervals([each.sum(axis=0) for each in self._moments])
         first, second = (
-            self._tally.intervals([each[half] for each in self._moments], risk) for half in (0, 1)
+            self._tally.intervals([each[half] for each in self._moments], self._risks)
+            for half in (0, 1)
         )
         lower, upper = np.where(first[VALUE] < second[VALUE], (first, second), (second, first))
         allowed = np.hypot(lower[HIGH] - lower[VALUE], upper[VALUE] - upper[LOW])

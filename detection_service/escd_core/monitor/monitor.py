@@ -312,15 +312,16 @@ class Monitor:
         return corrected(given, self.spec.readout, self.shape)
 
     def _restore_ranges(self, saved: Checkpoint) -> None:
-        had_clipping = any(can_clip(each, self.options) for each in self.observables)
+        other_rules = saved.clipping != self.options.clipping and any(
+            can_clip(each, self.options) for each in self.observables
+        )
         self.options = self.options._replace(clipping=saved.clipping)
-        has_clipping = any(can_clip(each, self.options) for each in self.observables)
         if self.learning:
             self.learning.restore(saved.arrays)
             self.learn_while_watching([int(index) for index in saved.arrays.get("auto", ())])
         if self.auto:
             self.auto.restore(saved.arrays)
-        if not self.is_learning and (self.learning or had_clipping != has_clipping):
+        if not self.is_learning and (self.learning or other_rules):
             self.set_ranges()
         else:
             self.follow_auto()

@@ -88,8 +88,7 @@ def left_out(monitor: Monitor) -> set[int]:
     sides = monitor.sides if monitor.watching or monitor.is_learning else ()
     dropped = set(range(len(monitor.observables))) - {side.observable for side in sides}
     if auto := monitor.auto:
-        for_good = np.isnan(auto.limits()).all(axis=1) & ~auto.unsettled.any(axis=1)
-        dropped.update(np.array(auto.chosen)[for_good].tolist())
+        dropped.update(auto.indices(~(auto.bounded() | auto.unsettled).any(axis=1)))
     return dropped
 
 
@@ -115,9 +114,9 @@ def summaries(monitor: Monitor) -> list[dict[str, Any]]:
     before, learning = _baseline_values(monitor), set()
     if auto := monitor.auto:
         # An end that is far from mattering, such as a fidelity's top, need not have settled.
-        limits = ~np.isnan(auto.limits())
-        unsettled = auto.learning & (limits | ~limits.any(axis=1, keepdims=True))
-        learning.update(np.array(auto.chosen)[unsettled.any(axis=1)].tolist())
+        bounded = auto.bounded()
+        unsettled = auto.learning & (bounded | ~bounded.any(axis=1, keepdims=True))
+        learning.update(auto.indices(unsettled.any(axis=1)))
     for index, each in enumerate(monitor.observables):
         low, high = healthy_range(monitor, index)
         shown.append(each.summary() | {"min": low, "max": high, "left_out": index in dropped})
@@ -166,11 +165,11 @@ def _without_a_range(monitor: Monitor, dropped: set[int]) -> tuple[set[int], dic
     """Those that wait for a bound; and the ages of those that long have had no measurement."""
     if (auto := monitor.auto) is None:
         return set(), {}
-    rows, chosen = np.isnan(auto.limits()).all(axis=1), np.array(auto.chosen)
+    rows = ~auto.bounded().any(axis=1)
     ages = monitor.cursor // monitor.shape.shots_per_setting - auto.origins.astype(int)
     overdue = rows & (auto.counts() == 0) & (ages >= _long(monitor))
-    waiting = set(chosen[rows].tolist()) - dropped
-    return waiting, dict(zip(chosen[overdue].tolist(), ages[overdue].tolist(), strict=True))
+    waiting = set(auto.indices(rows)) - dropped
+    return waiting, dict(zip(auto.indices(overdue), ages[overdue].tolist(), strict=True))
 
 
 def _still_wide(monitor: Monitor, blind: set[int]) -> list[str]:
@@ -187,9 +186,9 @@ def _still_wide(monitor: Monitor, blind: set[int]) -> list[str]:
     allowance = auto.allowance.past(auto.interval)
     widths = np.diff(auto.spectra)
     wide = (uncertainty > np.maximum(TOO_WIDE * allowance, _FINE * widths)) & auto.unsettled
-    wide &= ~np.isnan(auto.limits())
-    if rows := np.flatnonzero(wide.any(axis=1)).tolist():
-        names = listed_names(_names(monitor, (auto.chosen[row] for row in rows)))
+    wide &= auto.bounded()
+    if indices := auto.indices(wide.any(axis=1)):
+        names = listed_names(_names(monitor, indices))
         findings.append(
             f"the range of {names} is still wide, so it cannot yet see a small change: at worst, "
             f"one of less than {(uncertainty + allowance)[wide].max():.2g}"

@@ -34,7 +34,7 @@ class Tally:
         owner, _, _, _, weight, *_ = np.array(self.sides).T
         self.owners = [owner[rule.constraints.side].astype(np.int64) for rule in self.rules]
         self._shares = [r.constraints.weight / weight[r.constraints.side] for r in self.rules]
-        self._spectra = np.array([each.spectrum for each in observables])
+        self.spectra = np.array([each.spectrum for each in observables])
         self._at_all_times = at_all_times
 
     def empty(self) -> list[Floats]:
@@ -48,17 +48,15 @@ class Tally:
         """For planning: the moments after so many rounds, if the observables have these values."""
         moments = []
         for rule, owners in zip(self.rules, self.owners, strict=True):
-            mean, variance = (
-                rule.typical_mean(values[owners]),
-                rule.typical_variance(values[owners]),
-            )
+            own = values[owners]
+            mean, variance = rule.typical_mean(own), rule.typical_variance(own)
             count = rounds * rule.shots / (rule.rarity if rule.options.random_settings else 1)
             moments.append((count * np.array([np.ones_like(mean), mean, variance + mean**2])).T)
         return moments
 
     def counts(self, moments: Sequence[Floats]) -> Floats:
         """For each observable, the most estimates that any of its rules has had."""
-        counts = np.zeros(len(self._spectra))
+        counts = np.zeros(len(self.spectra))
         for owners, own in zip(self.owners, moments, strict=True):
             np.maximum.at(counts, owners, own[:, 0])
         return counts
@@ -77,7 +75,7 @@ class Tally:
         signs = np.concatenate([rule.constraints.sign for rule in self.rules])
         count, total, _ = np.concatenate(moments).T
         # For each observable and sign: the least that sign · value can be, and the mean behind it.
-        least = (self._spectra[:, ::-1] * [-1, 1]).reshape(-1)
+        least = (self.spectra[:, ::-1] * [-1, 1]).reshape(-1)
         cells, means = 2 * np.concatenate(self.owners) + (signs > 0), np.full_like(least, np.nan)
         ends, seen = np.fmax(ends, least[cells]), np.flatnonzero(count)
         best_first = seen[np.argsort(-ends[seen], kind="stable")]

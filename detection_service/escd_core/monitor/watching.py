@@ -53,7 +53,10 @@ class Watching:
         self.forward = np.array([not side.reverse for side in sides])
         """The sides that raise alarms. The others resolve them."""
 
-        _, sign, self._limits, *_, moves = np.array(sides, float).T
+        _, sign, self._placeholders, *_, moves = np.array(sides, float).T
+        self.limits = self._placeholders
+        """Each side's, as it now stands."""
+
         self.upper = ((sign > 0) == self.forward).astype(np.int64)
         """1 for the sides at an observable's `max`, and 0 for those at its `min`."""
 
@@ -97,9 +100,9 @@ class Watching:
         """Give the sides that move their observables' bounds, with NaN where there is none."""
         own, had = bounds[self.owners, self.upper], self.bounded
         self.bounded = ~(self._moves & np.isnan(own))
-        limits = np.where(self._moves & self.bounded, own, self._limits)
+        self.limits = np.where(self._moves & self.bounded, own, self._placeholders)
         for rule in self.rules:
-            rule.move(limits, self.age, self._since)
+            rule.move(self.limits, self.age, self._since)
         beginning = self.forward & self.bounded & ~had
         self.active &= self.bounded
         self._measured = self.measured()

@@ -90,10 +90,6 @@ class ObservableSpec(Spec):
             written += f" on {', '.join(map(str, qubits)) if few else f'{len(qubits)} qubits'}"
         return self.name or " ".join(written.split())[: limits.NAME_LENGTH]
 
-    @property
-    def is_learned(self) -> bool:
-        return (self.tolerance, self.factor) != (None, None)
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         given = [form for form in FORMS if getattr(self, form) is not None]
@@ -102,7 +98,7 @@ class ObservableSpec(Spec):
             raise InputError(f"give exactly one of {', '.join(FORMS)}; found {found}")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise InputError(f"{self.min:g} is above max, {self.max:g}; swap them", "min")
-        if self.is_learned and (self.min, self.max) != (None, None):
+        if (None, None) not in ((self.tolerance, self.factor), (self.min, self.max)):
             given_too = "factor" if self.tolerance is None else "tolerance"
             raise InputError("give either it, or `min` and `max`", given_too)
         if self.edges is not None and self.each != "edge":

@@ -45,9 +45,8 @@ def learn(monitor: Monitor, baseline: BaselineSpec, records: int, values: Floats
     if baseline.auto:
         auto.assume(values, rounds)
     else:
-        fixed = Learning(monitor.observables, monitor.options, baseline.risk).typical(
-            values, rounds
-        )
+        learning = Learning(monitor.observables, monitor.options, baseline.risk)
+        fixed = learning.typical(values, rounds)
         for index in auto.chosen:
             auto.start_from(index, fixed[index])
     monitor.follow_auto()
@@ -58,15 +57,14 @@ def change_by(monitor: Monitor, violation: float, values: Floats) -> Change:
 
     The value then returns to the healthy one; in a given range, to as far inside as it was outside.
     """
-    watching, auto = monitor.watching, monitor.auto
+    watching = monitor.watching
     assert watching is not None
     _, sign, limit, reach, *_, moves = np.array(watching.sides, float).T
     past, uncertainty = np.full_like(reach, violation), np.zeros_like(reach)
-    if auto:
-        ends, own = np.full((len(values), 2), np.nan), (watching.owners, watching.upper)
-        ends[auto.chosen] = auto.limits()
+    if monitor.auto:
+        own = watching.owners, watching.upper
         farthest, healthy = limit + sign * reach, values[watching.owners]
-        learned = np.where(watching.bounded, ends[own], farthest)
+        learned = np.where(watching.bounded, watching.limits, farthest)
         exact = Allowance(monitor.observables).widened(values[:, None])[own]
         uncertainty = np.where(moves * watching.forward, sign * (learned - exact), 0)
         past = np.where(moves * ~watching.forward, sign * (healthy - learned), past - uncertainty)

@@ -33,10 +33,8 @@ def expected_delays(monitor: Monitor, violation: float | Floats) -> Delays:
         past = np.minimum(np.broadcast_to(violation, sides)[c.side], reach)
         values = rule.limits + c.sign * past
         bias = rule.typical_mean(values) - values + (rule.limits - c.limit)
-        mean, variance = (
-            np.maximum(past + c.sign * bias, _NO_VIOLATION),
-            rule.typical_variance(values),
-        )
+        mean = np.maximum(past + c.sign * bias, _NO_VIOLATION)
+        variance = rule.typical_variance(values)
         # Sharing weight among rungs costs about what lucky streaks gain, so both are left out.
         growth = rule.growth(mean, variance).max(axis=1, keepdims=True)
         typical, rate = _delay(monitor, rule, growth, c.weight[:, None])

@@ -35,7 +35,8 @@ def build_rules(
     shares: dict[type[Rule], dict[int, float]] = defaultdict(dict)
     for number, side in enumerate(sides):
         own = shares_of(side.observable)
-        if side.reverse and side.sign > 0 and can_clip(observables[side.observable], options):
+        recovers = options.clipping and side.reverse and side.sign > 0
+        if recovers and can_clip(observables[side.observable], options):
             own = {rule: share / 2 for rule, share in own.items()} | {ClippedRule: 0.5}
         for rule, share in own.items():
             shares[rule][number] = share

@@ -23,8 +23,7 @@ def can_clip(observable: Observable, options: Options) -> bool:
     """On one qubit the fidelity is a Pauli, which needs no help."""
     shape = options.shape
     return (
-        options.clipping
-        and options.random_settings
+        options.random_settings
         and (options.evidence, shape.ensemble) == ("auto", "local")
         and shape.shots_per_setting > 1
         and observable.stabilizer_state is not None
@@ -75,10 +74,8 @@ class ClippedRule(Rule):
 
     def typical_variance(self, values: Floats) -> Floats:
         sizes = [2 * (1 - each.top) * each.weights.sum() for each in self._fillers]
-        rate, shots = (
-            self._clipped(self._failure_rate(values)),
-            self.options.shape.shots_per_setting,
-        )
+        rate = self._clipped(self._failure_rate(values))
+        shots = self.options.shape.shots_per_setting
         square = np.minimum(rate**2 + rate * (1 - rate) / shots, rate * self._levels / shots)
         return np.asarray(np.repeat(sizes, [len(each.rows) for each in self._fillers]) * square)
 

@@ -14,7 +14,6 @@ from escd_core.measurement.bounds import Bounds
 from escd_core.measurement.matches import Matches, Terms, find_matches
 from escd_core.measurement.shots import OneBasisSums
 from escd_core.measurement.snapshots import Snapshots
-from escd_core.observables.operators import PauliSum
 from escd_core.rules.rule import SparseRule
 from escd_shared.arrays import Floats
 
@@ -49,9 +48,6 @@ class _Matched(SparseRule):
 
     def growth(self, mean: Floats, variance: Floats, *, worst: bool = False) -> Floats:
         return super().growth(mean, variance) * self.shots
-
-    def _sums(self) -> list[PauliSum]:
-        return [terms for each in self._observables if (terms := each.pauli_sum)]
 
     def _sizes(self) -> Floats:
         return np.array([math.hypot(*each.terms.values()) for each in self._sums()])

@@ -21,7 +21,7 @@ class MeanRule(SparseRule):
     """A round's shots are averaged, not multiplied, since they share one sample of the qubits."""
 
     def _build(self) -> Constraints:
-        sums = [terms for each in self._observables if (terms := each.pauli_sum)]
+        sums = self._sums()
         self._terms = Terms.of(sums)
         self.rounds_at_once = self._terms.rounds_at_once
         self._qubits = np.array([len(each.terms) for each in sums])

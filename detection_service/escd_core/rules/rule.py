@@ -20,6 +20,7 @@ from escd_core.means.moments import Series
 from escd_core.measurement.bounds import Bounds
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.observables.observable import Observable
+from escd_core.observables.operators import PauliSum
 from escd_core.rules.changepoint import Change, ChangeFinder, MatchedChangeFinder
 from escd_shared.arrays import Floats, Integers
 from escd_shared.records import Shape
@@ -199,6 +200,9 @@ class SparseRule(Rule):
     def _betting_on(self, ladder: Ladder) -> Betting:
         c, (_, alpha, cusum, *_) = self.constraints, self.options
         return MatchedBets(c, self._best(), ladder, self.shots, alpha, cusum)
+
+    def _sums(self) -> list[PauliSum]:
+        return [terms for each in self._observables if (terms := each.pauli_sum)]
 
     def _best(self) -> Floats:
         """The healthiest estimate."""

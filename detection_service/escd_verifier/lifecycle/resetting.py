@@ -67,9 +67,11 @@ def _learned_and_firing(database: Database, row: Row) -> list[tuple[int, Suspect
     """The first suspect of each open alarm on a learned range, with the alarm's record."""
     with database.read() as connection:
         shown = monitors.observables_of(connection, row.id)
-        found = alarms.listed(connection, alarms.Filter(row.name, firing=True), None, None, False)
         if Condition.of(row).has_untracked_alarm(row):
             found = alarms.listed(connection, alarms.Filter(row.name), None, 1, True)
+        else:
+            firing = alarms.Filter(row.name, firing=True)
+            found = alarms.listed(connection, firing, None, None, False)
     learned = {o["name"] for o in shown if (o.get("tolerance"), o.get("factor")) != (None, None)}
     return [(a.record, a.suspects[0]) for a in found if a.suspects[0].observable in learned]
 
