@@ -46,6 +46,19 @@ def _detect(shots: int) -> Row:
     return speed_up(work, ours, theirs, "PennyLane only estimates them")
 
 
+def _estimate_paulis() -> Row:
+    records, paulis = workloads.healthy_records(20, 100_000), workloads.two_qubit_paulis(20, 200)
+    labels = list(map(workloads.label, paulis))
+    ours, theirs, _ = _race(lambda: escd.estimate(records, labels), records, paulis)
+    judged, matched = (
+        median(times_of(9, lambda o=observables, m=method: escd.estimate(records, o, method=m)))
+        for observables, method in ((workloads.bounded(paulis), None), (labels, "matched"))
+    )
+    work, time, compared = speed_up("`escd.estimate`: the 200 Paulis", ours, theirs, "PennyLane")
+    more = f"; {theirs / judged:.0f} with verdicts; {theirs / matched:.0f} matched, with no audit"
+    return work, time, compared + more
+
+
 def _estimate() -> Row:
     records, terms = workloads.healthy_records(12, 100_000), workloads.random_terms(12, 600)
     energy = [{"terms": [[workloads.label(word), weight] for word, weight in terms]}]
@@ -68,4 +81,4 @@ def _shadow() -> Row:
 
 
 def rows() -> list[Row]:
-    return [_detect(1), _detect(1000), _shadow(), _estimate()]
+    return [_detect(1), _detect(1000), _shadow(), _estimate_paulis(), _estimate()]

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from escd._client.client import Client
-    from escd._offline import Detection, detect, estimate, plan
+    from escd._estimating import estimate
+    from escd._offline import Detection, detect, plan
     from escd._record_files.record_file import read_records
     from escd._results.plan import Plan
     from escd._transfer.recorder import Recorder
@@ -44,7 +45,7 @@ _MODULES = {
     "Recorder": "escd._transfer.recorder",
     "Records": "escd_shared.records",
     "detect": "escd._offline",
-    "estimate": "escd._offline",
+    "estimate": "escd._estimating",
     "plan": "escd._offline",
     "read_records": "escd._record_files.record_file",
 }

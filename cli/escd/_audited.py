@@ -45,7 +45,7 @@ class AuditedRecords:
             )
         self.shape, self.chosen, self.layout = first.shape, first.chosen, first.layout
         self._rounds = rounds_at_once(first.shape)
-        self._pattern = _alternation(first[: self._rounds * self.shape.shots_per_setting])
+        self._opening = first[: self._rounds * self.shape.shots_per_setting]
         self._declared = "the settings were chosen, not drawn at random" if first.chosen else None
         self._complain, self._whole, self._of_files = complain, whole, bool(paths_in(records))
         self._pieces: Iterator[Records] = (
@@ -57,7 +57,8 @@ class AuditedRecords:
     @property
     def fault(self) -> str | None:
         fault = (self._audit.judge() if self._audit else None) or self._declared
-        return f"{self._pattern}: {fault}" if fault and self._pattern else fault
+        pattern = fault and _alternation(self._opening)
+        return f"{pattern}: {fault}" if pattern else fault
 
     def begin_randomly(self) -> bool:
         """Audit from now on, and judge a fixed number of rounds ahead, however they are cut."""

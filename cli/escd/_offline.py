@@ -1,4 +1,4 @@
-"""Estimation, detection and planning with no server, by the code that the verifier runs."""
+"""Detection and planning with no server, by the code that the verifier runs."""
 
 import math
 import uuid
@@ -8,18 +8,14 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
 
 from escd._audited import AuditedRecords
-from escd._observables import plain_monitor, plain_observables, plain_readout, plain_watched
+from escd._observables import plain_monitor, plain_readout, plain_watched
 from escd._progress import with_progress
 from escd._results import trace_plot
 from escd._results.alarms import Alarms
-from escd._results.estimates import Estimates
 from escd._results.optional import File
 from escd._results.plan import Plan
 from escd._results.trace import Trace
 from escd._results.tracing import WholeTrace
-from escd_core.means.estimate import Method
-from escd_core.means.matched_means import matchable_terms
-from escd_core.means.means import Means
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.alarm import Alarm
 from escd_core.monitor.events import Raised, Resolved
@@ -27,12 +23,10 @@ from escd_core.monitor.monitor import Monitor, StreamFacts
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.monitor.status import healthy_range, left_out, needing_random_settings, status_of
 from escd_core.monitor.trace import Point
-from escd_core.observables.observable import build_observables
-from escd_core.observables.readout import corrected
 from escd_core.observables.readout_spec import flip_warning
 from escd_core.planning.plan import PlanSpec, make_plan
-from escd_core.planning.warnings import LOST_BOUND, WRONG_MEAN, warnings_for
-from escd_shared.errors import InputError, excerpt
+from escd_core.planning.warnings import LOST_BOUND, warnings_for
+from escd_shared.errors import InputError
 from escd_shared.layout import Layout
 from escd_shared.validation import validated
 
@@ -96,56 +90,6 @@ class Detection:
     def plot(self, file: File = None, *, observables: Sequence[str] | None = None) -> "Figure":
         """The statistic and the alarms, above the named observables or the first four suspects."""
         return trace_plot.draw(self.trace, self.alarms, observables, file)
-
-
-def estimate(
-    records: Any, observables: Any, *, method: Method | None = None, readout: Any = None
-) -> Estimates:
-    """Each observable's mean, with a standard error over rounds.
-
-    `records` may be consecutive pieces, which are read one at a time. An observable is a dict as in
-    a monitor, a Pauli label, a `SparsePauliOp`, a `Statevector` or a NumPy array.
-
-    A `plain` mean is that of the classical shadows, and needs random settings. A `matched` one
-    averages each Pauli term over the rounds that measured it, on any settings. Left out, the method
-    is `plain` unless the settings were chosen or fail their audit.
-
-    `readout` asks for the values before readout error. It is a rate, a list or dict of rates by
-    qubit, or the `Records` of a calibration that prepared |0…0>. Without random readout
-    flips, give both rates of each qubit: `{"errors": [[0.01, 0.05]], "flips": False}`.
-
-    >>> from escd import Records
-    >>> records = Records.from_pennylane(bits=[[0], [1], [0]], recipes=[[2], [0], [2]])
-    >>> estimate(records, [{"name": "z", "pauli": "Z0"}])[0].mean
-    2.0
-    """
-    spec = validated(
-        MonitorSpec,
-        {"observables": plain_observables(observables), "readout": plain_readout(readout)},
-    )
-    if method not in (None, "plain", "matched"):
-        raise InputError(f"use plain or matched, not {excerpt(method)}", "method")
-    source = records if isinstance(records, AuditedRecords) else AuditedRecords(records)
-    shape = source.shape
-    unflipped = flip_warning(spec.readout, source.layout.readout_flips)
-    given = build_observables(spec.observables, shape.qubits, source.layout)
-    built = corrected(given, spec.readout, shape)
-    audited = method != "matched" or not all(matchable_terms(each, shape) for each in built)
-    random = not audited or source.begin_randomly()
-    with source.explaining():
-        matched = method == "matched" or (method is None and not random)
-        means = Means(built, shape, matched=matched, random=random)
-    for piece in with_progress(source, records):
-        means.add(piece)
-    estimates = means.estimates()
-    notes: dict[str, str | None] = {
-        "plain": source.verdict(means.needing_random_settings, WRONG_MEAN)
-    }
-    if method is None and source.fault and not source.chosen:
-        notes["matched"] = f"{source.fault}. So this is a matched mean, which allows for that"
-    return Estimates(
-        each.with_warning(notes.get(each.method)).with_warning(unflipped) for each in estimates
-    )
 
 
 def detect(records: Any, monitor: Any, *, first_index: int = 0, trace: bool = False) -> Detection:

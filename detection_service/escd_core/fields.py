@@ -62,6 +62,7 @@ Number = Annotated[
 Positive = Annotated[
     float, Field(allow_inf_nan=False, ge=1 / limits.MAGNITUDE, le=limits.MAGNITUDE), NotBoolean
 ]
+Risk = Annotated[float, Field(ge=limits.SMALLEST_ALPHA, lt=1, allow_inf_nan=False), NotBoolean]
 Index = Annotated[int, Field(ge=0, le=limits.LARGEST_INDEX), NotBoolean]
 Time = Annotated[datetime, Strict(), BeforeValidator(_time)]
 """In UTC, unless it has an offset."""

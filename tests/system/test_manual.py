@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import escd
-from escd import _offline
+from escd import _estimating, _offline
 from tests.support import born
 from tests.support.api import Api
 from tests.support.processes import ROOT, environment, eventually, free_port
@@ -109,9 +109,10 @@ def test_the_monitor_examples_mean_what_they_say():
     assert means == pytest.approx([-1] * 4, abs=0.15)
 
 
-def test_docstring_examples_run():
-    result = doctest.testmod(_offline)
-    assert (result.failed, result.attempted > 3) == (0, True)
+@pytest.mark.parametrize("module", [_estimating, _offline])
+def test_docstring_examples_run(module):
+    result = doctest.testmod(module)
+    assert (result.failed, result.attempted > 2) == (0, True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

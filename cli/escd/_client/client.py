@@ -87,6 +87,7 @@ class Client:
         method: Method | None = None,
         readout: Any = None,
         lab: str | None = None,
+        risk: float | None = None,
     ) -> Estimates:
         """As `escd.estimate`, over the archived records from `start` up to `stop`.
 
@@ -94,7 +95,7 @@ class Client:
         name a calibration in the archive, such as `{"stream": "zeros"}`.
         """
         asked = {"start": start, "stop": stop, "last": last, "method": method, "readout": readout}
-        return Estimates(estimates_of(self, stream, observables, lab, asked).items)
+        return Estimates(estimates_of(self, stream, observables, lab, asked | {"risk": risk}).items)
 
     def plan(
         self,

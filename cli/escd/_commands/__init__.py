@@ -3,6 +3,8 @@
 A verb imports what it needs inside its function, so that `escd --help` stays quick.
 """
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -76,6 +78,8 @@ app.command("study")(study.run)
 
 
 def main() -> None:
+    # Looking for garbage among Numba's objects at exit would take a third of a short command.
+    atexit.register(gc.freeze)
     try:
         app(prog_name="escd")
     except EscdError as error:

@@ -10,15 +10,18 @@ from operator import add
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from escd._commands import options, record_options, remote
+from escd._commands.detect import ALARM_EXIT_CODE
 from escd._commands.printing import note, warn
 from escd._commands.progress import audited, reading
 from escd_shared.errors import InputError, listed_names
 
 if TYPE_CHECKING:
     from escd_core.means.estimate import Estimate
+
+_UNDECIDED_EXIT_CODE = 4
 
 
 def run(
@@ -55,6 +58,17 @@ def run(
             "a calibration that prepared all zeros. Left out: the monitor's.",
         ),
     ] = None,
+    risk: Annotated[
+        float | None, Option(help="The chance that any verdict's interval misses. Left out: 0.01.")
+    ] = None,
+    check: Annotated[
+        bool,
+        Option(
+            "--check",
+            help=f"Exit with {ALARM_EXIT_CODE} if a range is violated, and else with "
+            f"{_UNDECIDED_EXIT_CODE} unless all are shown to be met.",
+        ),
+    ] = False,
     as_json: options.Json = False,
     bases: record_options.Bases = None,
     circuits: record_options.Circuits = None,
@@ -83,6 +97,8 @@ def run(
     orders: list[str] = []
     document = _document(monitor, observables, pauli or [], qubit_order, orders)
     wanted, correction = document["observables"], document.get("readout")
+    if check:
+        _require_ranges(wanted)
     if readout is not None:
         correction = _rates(readout) or (
             _calibration(Path(readout), bases, qubit_order, circuits=circuits, bits=bits)
@@ -103,15 +119,16 @@ def run(
             "start": remote.record_or_time(start),
             "stop": remote.record_or_time(stop),
         }
-        asked |= {"last": last, "method": method, "readout": correction}
+        asked |= {"last": last, "method": method, "readout": correction, "risk": risk}
         with remote.connect(url, token, ca) as client:
             reply = estimates_of(client, stream or "", wanted, lab, asked)
         orders.append(f"records {reply.start} up to {reply.stop} of {stream}")
-        return _print(reply.items, reply.warnings, reply.start, reply.stop, orders, as_json)
+        _print(reply.items, reply.warnings, reply.start, reply.stop, orders, as_json)
+        raise Exit(_exit_code(reply.items) if check else 0)
     if last or lab:
         raise InputError("--last and --lab go with --stream")
 
-    from escd._offline import estimate
+    from escd._estimating import estimate
 
     with reading(
         files,
@@ -126,9 +143,33 @@ def run(
         stop=_index(stop, "--stop"),
     ) as records:
         source = audited(records, allow_nonrandom)
-        estimates = estimate(source, wanted, method=method, readout=correction)
+        estimates = estimate(
+            source, wanted, method=method, readout=correction, risk=0.01 if risk is None else risk
+        )
     first = records.first_index
-    return _print(estimates, records.warnings, first, first + records.count, orders, as_json)
+    _print(estimates, records.warnings, first, first + records.count, orders, as_json)
+    raise Exit(_exit_code(estimates) if check else 0)
+
+
+def _require_ranges(observables: Any) -> None:
+    from escd._observables import plain_observables
+    from escd_core.observables.spec import ObservableSpec
+    from escd_shared.validation import validated
+
+    specs = [validated(ObservableSpec, each) for each in plain_observables(observables)]
+    if any((each.tolerance, each.factor) != (None, None) for each in specs):
+        raise InputError(
+            "a `tolerance` or `factor` gets no verdict; give `min` or `max`", "--check"
+        )
+    if all((each.min, each.max) == (None, None) for each in specs):
+        raise InputError("no observable has a `min` or `max` to check", "--check")
+
+
+def _exit_code(estimates: Sequence["Estimate"]) -> int:
+    verdicts = {each.verdict for each in estimates} - {None}
+    if "violated" in verdicts:
+        return ALARM_EXIT_CODE
+    return 0 if verdicts == {"met"} else _UNDECIDED_EXIT_CODE
 
 
 def _document(
@@ -205,16 +246,17 @@ def _print(
         page = {"items": [asdict(each) for each in estimates], "next": None, "warnings": warnings}
         print(json.dumps(page | {"start": start, "stop": stop}, indent=2))
         return
-    from escd._results.estimates import other_forms, title
+    from escd._results.estimates import other_forms, title, verdict
 
     width = max(len("observable"), *(len(title(each)) for each in estimates))
     print(f"{'observable':{width}}  {'mean':>12}  {'stderr':>10}  {'rounds':>10}")
     for each in estimates:
         row = f"{title(each):{width}}  {each.mean:12.6g}  {each.stderr:10.3g}  {each.rounds:10}"
-        print(row + other_forms(each))
-    warned = defaultdict(list)
-    for each in estimates:
-        if each.warning:
-            warned[each.warning].append(each.name)
-    for warning, names in warned.items():
-        warn(f"{names[0] if len(names) == 1 else listed_names(names)}: {warning}")
+        print(row + other_forms(each) + verdict(each))
+    for field, tell in (("warning", warn), ("advice", note)):
+        concerned = defaultdict(list)
+        for each in estimates:
+            if text := getattr(each, field):
+                concerned[text].append(each.name)
+        for text, names in concerned.items():
+            tell(f"{names[0] if len(names) == 1 else listed_names(names)}: {text}")

@@ -26,6 +26,12 @@ def other_forms(estimate: Estimate) -> str:
     return f"  Rényi-2 {estimate.renyi2:.4g} ± {estimate.renyi2_stderr:.2g} bits"
 
 
+def verdict(estimate: Estimate) -> str:
+    if estimate.verdict is None:
+        return ""
+    return f"  {estimate.verdict}: between {estimate.low:.5g} and {estimate.high:.5g}"
+
+
 class Estimates(list[Estimate]):
     def __repr__(self) -> str:
         shown = self[:_SHOWN]
@@ -33,7 +39,9 @@ class Estimates(list[Estimate]):
         lines = [
             f"{title(each):{width}}  {each.mean:10.5g} ± {each.stderr:<8.2g} {each.rounds} rounds"
             + other_forms(each)
+            + verdict(each)
             + f"  warning: {each.warning}" * bool(each.warning)
+            + f"  note: {each.advice}" * bool(each.advice)
             for each in shown
         ]
         if rest := self[_SHOWN:]:

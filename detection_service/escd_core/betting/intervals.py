@@ -6,7 +6,6 @@ its peak can be.
 """
 
 import numpy as np
-from scipy.special import rel_entr
 
 from escd_core.betting.constraints import Constraints
 from escd_core.betting.ladder import FLOOR, Ladder
@@ -16,14 +15,22 @@ _TILTS = 2.0 ** (3 - np.arange(32) / 2)
 """From 8, for shots that all agree, to the best for 2·10⁹ fair coins."""
 
 
+def divergence(seen: Floats, rate: Floats) -> Floats:
+    """KL(seen, rate) of two coins. SciPy's `rel_entr` would take a tenth of a second to load."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ones, zeros = (
+            np.where(p > 0, p * np.log(p / q), 0) for p, q in ((seen, rate), (1 - seen, 1 - rate))
+        )
+    return np.asarray(ones + zeros)
+
+
 def chernoff(sign: Floats, size: Floats, moments: Floats, risk: Floats) -> Floats:
     """For a Pauli's shots, ±size: the least rate q of bad ones with n·KL(seen, q) ≤ ln(1/risk)."""
     count, seen = _rate(sign, size, moments)
     low, high = np.zeros_like(seen), seen
     for _ in range(50):
         q = (low + high) / 2
-        divergence = rel_entr(seen, q) + rel_entr(1 - seen, 1 - q)
-        excluded = divergence > -np.log(risk) / np.maximum(count, 1e-300)
+        excluded = divergence(seen, q) > -np.log(risk) / np.maximum(count, 1e-300)
         low, high = np.where(excluded, q, low), np.where(excluded, high, q)
     return np.asarray(size * (2 * low - 1))
 

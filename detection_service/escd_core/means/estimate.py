@@ -4,6 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 Method = Literal["plain", "matched"]
+Verdict = Literal["met", "violated", "undecided"]
+
+WRONG_MEAN = 'the plain mean and its error are wrong for {}. Use the method "matched" if it applies'
 
 
 @dataclass(frozen=True)
@@ -28,5 +31,17 @@ class Estimate:
     rate: float | None = None
     """For a detector: the share of shots with an event. Its standard error is half of `stderr`."""
 
+    low: float | None = None
+    high: float | None = None
+    """For an observable with a `min` or `max`: an interval that holds at any sample size."""
+
+    verdict: Verdict | None = None
+    """Whether that interval lies within the range, outside it, or across an end."""
+
+    advice: str | None = None
+    """Set if another method would be much more precise."""
+
     def with_warning(self, warning: str | None) -> "Estimate":
-        return replace(self, warning="; ".join(filter(None, [self.warning, warning])) or None)
+        if not warning:
+            return self
+        return replace(self, warning="; ".join(filter(None, [self.warning, warning])))

@@ -11,12 +11,14 @@ import numpy as np
 from escd_core.means.coverage import ENOUGH_MATCHES, few_circuits
 from escd_core.means.estimate import Estimate
 from escd_core.means.moments import add_matches
-from escd_core.measurement.matches import Terms
+from escd_core.means.term_counts import moments_of
+from escd_core.measurement.counts import count_shots
+from escd_core.measurement.matches import Rounds, Terms
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import PauliSum
 from escd_shared.arrays import Floats, Integers
-from escd_shared.records import Records, Shape
+from escd_shared.records import Shape
 
 _GROUPS, _FEWER_GROUPS, _MANY_TERMS = 251, 61, 10_000
 """For the jackknife. They are primes, so that settings which cycle still fall into every group."""
@@ -40,11 +42,16 @@ class MatchedMeans:
         self._rounds = 0
         groups = _GROUPS if len(self._terms.sums) <= _MANY_TERMS else _FEWER_GROUPS
         self._moments = np.zeros((len(self._terms.sums), groups, 3))
+        lone = len(self._terms.sums) == len(np.unique(self._terms.sums))
+        self._by_counts = lone and shape.shots_per_setting == 1
+        """Single shots of single terms need no jackknife over rounds."""
+
         self._circuits = 0
         self._by_circuit: Floats | None = None
         """As the moments, once the records have had the boundary of a circuit or a job."""
 
-    def add(self, records: Records) -> None:
+    def add(self, snapshots: Snapshots) -> None:
+        records = snapshots.records
         groups, rounds = self._moments.shape[1], np.arange(records.rounds)
         tallies = [(self._moments, ((self._rounds + rounds) % groups).astype(np.int32))]
         starts = np.zeros(0, np.int64) if records.boundaries is None else records.boundaries
@@ -57,8 +64,19 @@ class MatchedMeans:
             own = (self._circuits - 1 + begun) % groups
             tallies.append((self._by_circuit, own.astype(np.int32)))
             self._circuits += len(starts)
-        add_matches(self._terms, Snapshots(records), range(records.rounds), *tallies)
+        if self._by_counts:
+            self._add_counts(snapshots, np.unique([0, *starts, records.rounds]), tallies)
+        else:
+            add_matches(self._terms, snapshots, range(records.rounds), *tallies)
         self._rounds += records.rounds
+
+    def _add_counts(
+        self, snapshots: Snapshots, edges: Integers, tallies: Sequence[tuple[Floats, Rounds]]
+    ) -> None:
+        counts = count_shots(self._terms, snapshots, edges)
+        found = moments_of(counts, self._terms.coefficients[:, None], 1)
+        for moments, groups in tallies:
+            np.add.at(moments.swapaxes(0, 1), groups[edges[:-1]], found.swapaxes(0, 1))
 
     def estimates(self) -> list[Estimate]:
         starts = np.searchsorted(self._terms.sums, np.arange(len(self._observables) + 1))
@@ -81,7 +99,7 @@ class MatchedMeans:
             variance = max(binomial[0], scatter[0])
         else:
             least = np.where(few, binomial, 8 * (sizes / (shots + 4)) ** 2)
-            variance = _jackknife(totals, counts, means) + least.sum()
+            variance = jackknife(totals, counts, means) + least.sum()
         stderr, warning = self._allowing_for_wander(terms, sizes, means, variance)
         # Terms that were seldom matched can all err the same way.
         if sizes[rounds == 0].sum() > stderr / 2:
@@ -101,7 +119,7 @@ class MatchedMeans:
         """The standard error and a warning, given that a device wanders from circuit to circuit."""
         if self._by_circuit is not None and self._circuits > 1:
             counts, totals, _ = self._by_circuit[terms].transpose(2, 0, 1)
-            variance, circuits = max(variance, _jackknife(totals, counts, means)), self._circuits
+            variance, circuits = max(variance, jackknife(totals, counts, means)), self._circuits
         elif self._shape.shots_per_setting > 1:
             counts, circuits = self._moments[terms, :, 0], self._rounds
         else:
@@ -114,7 +132,7 @@ class MatchedMeans:
         return factor * math.sqrt(variance), warning if too_few else None
 
 
-def _jackknife(totals: Floats, counts: Floats, means: Floats) -> float:
+def jackknife(totals: Floats, counts: Floats, means: Floats) -> float:
     """The variance of a sum of means, from leaving out each group of rounds in turn."""
     rest = counts.sum(axis=1, keepdims=True) - counts
     shifts = np.where(rest > 0, (counts * means[:, None] - totals) / np.maximum(rest, 1), 0)

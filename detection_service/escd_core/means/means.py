@@ -1,51 +1,80 @@
 """The estimates of a set of observables, each by the method that suits it."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from escd_core.means.estimate import Estimate
 from escd_core.means.matched_means import MatchedMeans, matchable_terms
-from escd_core.means.plain_means import PlainMeans
+from escd_core.means.plain_means import PlainMeans, PlainPaulis
 from escd_core.means.purity_means import PurityMean
+from escd_core.means.term_counts import TermCounts
 from escd_core.measurement.purity import require_possible
+from escd_core.measurement.snapshots import Snapshots
 from escd_core.observables.observable import Observable
-from escd_core.observables.operators import Purity
+from escd_core.observables.operators import PauliSum, Purity
 from escd_shared.errors import InputError
-from escd_shared.records import Records, Shape
+from escd_shared.records import Shape
+
+_MUCH_MORE_PRECISE = 3
+_ADVICE = 'the method "matched" would be several times as precise'
 
 
 class Means:
-    """With `matched`, those that have a matched mean get it. The others need random settings."""
+    """With `matched`, those that have a matched mean get it. The others need random settings.
+
+    With `advise`, a plain mean says if a matched one would be much more precise.
+    """
 
     def __init__(
-        self, observables: Sequence[Observable], shape: Shape, *, matched: bool, random: bool = True
+        self,
+        observables: Sequence[Observable],
+        shape: Shape,
+        *,
+        matched: bool,
+        random: bool = True,
+        advise: bool = False,
     ) -> None:
         self._observables, self._shape, self._rounds = observables, shape, 0
         self._purities: dict[Observable, PurityMean] = {}
-        by_terms: list[Observable] = []
-        plain: list[Observable] = []
+        groups: dict[tuple[bool, bool], list[Observable]] = defaultdict(list)
+        self.needing_random_settings, advised = [], {}
         for each in observables:
+            terms = matchable_terms(each, shape) if matched or advise else None
             if isinstance(each.operator, Purity):
                 require_possible(each, shape, random)
                 self._purities[each] = PurityMean(each.operator, shape.shots_per_setting)
             else:
-                (by_terms if matched and matchable_terms(each, shape) else plain).append(each)
-        self.needing_random_settings = [each.name for each in (*plain, *self._purities)]
-        self._groups: list[tuple[list[Observable], MatchedMeans | PlainMeans]] = [
-            (group, kind(group, shape))
-            for group, kind in ((by_terms, MatchedMeans), (plain, PlainMeans))
-            if group
+                lone = isinstance(each.operator, PauliSum) and len(each.operator.terms) == 1
+                groups[matched and terms is not None, lone].append(each)
+            if not (matched and terms):
+                self.needing_random_settings.append(each.name)
+            if terms and not matched and shape.ensemble == "local":
+                advised[each] = terms
+        self._groups = [
+            (
+                group,
+                (MatchedMeans if by_terms else PlainPaulis if lone else PlainMeans)(group, shape),
+            )
+            for (by_terms, lone), group in groups.items()
         ]
+        self._advised = list(advised)
+        self._counts = TermCounts(list(advised.values()), shape.shots_per_setting)
 
-    def add(self, records: Records) -> None:
+    def add(self, snapshots: Snapshots) -> None:
+        records = snapshots.records
         if records.shape != self._shape:
             raise InputError(
                 f"the records have {records.shape}, after earlier ones of {self._shape}"
             )
         self._rounds += records.rounds
-        for means in (*(means for _, means in self._groups), *self._purities.values()):
-            means.add(records)
+        self._counts.add(snapshots)
+        for _, means in self._groups:
+            means.add(snapshots)
+        for purity in self._purities.values():
+            purity.add(records)
 
     def estimates(self) -> list[Estimate]:
         if self.needing_random_settings and self._rounds < 2:
@@ -55,18 +84,21 @@ class Means:
         found = {each: mean.estimate(each.name) for each, mean in self._purities.items()}
         for group, means in self._groups:
             found.update(zip(group, means.estimates(), strict=True))
+        for each, error in zip(self._advised, self._counts.shot_noise().tolist(), strict=True):
+            if found[each].stderr > _MUCH_MORE_PRECISE * error:
+                found[each] = replace(found[each], advice=_ADVICE)
         return [_completed(each, found[each]) for each in self._observables]
 
 
 def _completed(observable: Observable, estimate: Estimate) -> Estimate:
     """With its place, a calibration's error, a detector's rate and a purity's entropy."""
     mean, stderr = estimate.mean, estimate.stderr
-    rate = (1 - mean) / 2 if observable.is_detector else None
-    estimate = replace(estimate, place=observable.place, rate=rate)
+    more: dict[str, Any] = {"place": observable.place} if observable.place else {}
+    if observable.is_detector:
+        more["rate"] = (1 - mean) / 2
     if observable.correction is not None:
         size = abs(mean - observable.operator.constant)
-        stderr = math.hypot(stderr, observable.correction.stderr_at(size))
-    if not isinstance(observable.operator, Purity) or mean <= 0:
-        return replace(estimate, stderr=stderr)
-    entropy_stderr = stderr / (mean * math.log(2))
-    return replace(estimate, stderr=stderr, renyi2=-math.log2(mean), renyi2_stderr=entropy_stderr)
+        more["stderr"] = stderr = math.hypot(stderr, observable.correction.stderr_at(size))
+    if isinstance(observable.operator, Purity) and mean > 0:
+        more |= {"renyi2": -math.log2(mean), "renyi2_stderr": stderr / (mean * math.log(2))}
+    return replace(estimate, **more) if more else estimate

@@ -118,6 +118,15 @@ def parities(bits: Words, factors: Integers, word: int) -> Any:
 
 
 @kernel
+def bad_shots(bits: Words, factors: Integers, at: int, shots: int) -> int:
+    """In how many shots of a round that measured it a term reads −1."""
+    first, end, count = at * shots, (at + 1) * shots, 0
+    for word in range(first // 64, (end + 63) // 64):
+        count += popcount(parities(bits, factors, word) & between(first, end, word))
+    return count
+
+
+@kernel
 def _local(
     bases: Words,
     bits: Words,
@@ -140,9 +149,7 @@ def _local(
                 at, count = 64 * word + bit, popcount(odd >> np.uint64(bit) & ONE)
                 value = coefficient * (1 - 2 * count)
                 if shots > 1:
-                    first, end = at * shots, (at + 1) * shots
-                    for part in range(first // 64, (end + 63) // 64):
-                        count += popcount(parities(bits, factors, part) & between(first, end, part))
+                    count = bad_shots(bits, factors, at, shots)
                     value = coefficient * ((shots - 2 * count) / shots)
                 rounds[found], values[found] = at - start, value
                 found += ONE

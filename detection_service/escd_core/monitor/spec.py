@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from escd_core import limits
-from escd_core.fields import AnyCase, Index, Name, NotBoolean, PathName, RecordOrTime, Spec
+from escd_core.fields import AnyCase, Index, Name, PathName, RecordOrTime, Risk, Spec
 from escd_core.observables import presets
 from escd_core.observables.readout_spec import Readout
 from escd_core.observables.spec import ObservableSpecs
@@ -32,7 +32,6 @@ def _any_case(value: Any) -> Any:
     return word if word in ("latest", "earliest") else value
 
 
-Alpha = Annotated[float, Field(ge=limits.SMALLEST_ALPHA, lt=1, allow_inf_nan=False), NotBoolean]
 Start = Annotated[
     Literal["latest", "earliest"] | RecordOrTime, BeforeValidator(_any_case), WrapValidator(_start)
 ]
@@ -49,7 +48,7 @@ class BaselineSpec(Spec):
     records: Annotated[Index, Field(ge=1)] | None = None
     start: RecordOrTime | None = None
     stop: RecordOrTime | None = None
-    risk: Alpha = Field(1e-3, description="The chance that any learned interval misses its value.")
+    risk: Risk = Field(1e-3, description="The chance that any learned interval misses its value.")
 
     def rounds(self, origin: int, shots: int) -> range:
         """Counted from the stream's first, for a monitor that starts at record `origin`."""
@@ -118,7 +117,7 @@ class MonitorSpec(WhatToWatch):
     stream: Name | None = None
     lab: Name | None = Field(None, description="Which lab, if several have a stream of this name.")
     readout: Readout | None = Field(None, description="Makes values those before readout error.")
-    alpha: Alpha = Field(
+    alpha: Risk = Field(
         1e-9, description="While healthy, the mean rounds to a false alarm are at least 1/alpha."
     )
     evidence: Evidence = Field(

@@ -13,7 +13,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv
 
 from escd_core import limits
 from escd_core.observables.observable import Correction, Observable
@@ -81,6 +80,8 @@ def _given(readout: ReadoutSpec, qubits: int) -> _Scales:
 
 def _calibrated(readout: ReadoutSpec, shape: Shape, used: Sequence[int]) -> _Scales:
     """With Clopper and Pearson's intervals, which share the risk."""
+    from scipy.special import betaincinv  # slow to load, and seldom needed
+
     if readout.shots is None:
         raise InputError(
             "only a verifier can read a calibration's stream. Here, give error rates, or the "

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
-from escd_core.fields import Index, Name, NotBoolean, RecordOrTime, Spec
+from escd_core.fields import Index, Name, NotBoolean, RecordOrTime, Risk, Spec
 from escd_shared.ensembles import local
 from escd_shared.errors import InputError
 from escd_shared.records import Records
@@ -32,7 +32,7 @@ class ReadoutSpec(Spec):
     stop: RecordOrTime | None = None
     shots: _Counts | None = Field(None, description="Each qubit's shots in Z; counted if left out.")
     ones: _Counts | None = Field(None, description="How many of them read 1.")
-    risk: Annotated[float, Field(ge=1e-30, lt=1), NotBoolean] = Field(
+    risk: Risk = Field(
         1e-3, description="The chance that a calibration is further off than ranges allow for."
     )
 

@@ -6,10 +6,9 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from escd_core import limits
-from escd_core.fields import AnyCase, Index, Name, Number, Positive
+from escd_core.fields import AnyCase, Index, Name, Number, Positive, Risk
 from escd_core.monitor.monitor import Monitor, StreamFacts
 from escd_core.monitor.spec import (
-    Alpha,
     BaselineSpec,
     Evidence,
     MonitorSpec,
@@ -50,7 +49,7 @@ class PlanSpec(WhatToWatch):
     )
     shots_per_setting: Index | None = None
     rate: Positive | None = Field(None, description="Records a second.")
-    alpha: Alpha = 1e-9
+    alpha: Risk = 1e-9
     readout: Readout | None = None
     evidence: Evidence = "auto"
     statistic: Statistic = "sr"

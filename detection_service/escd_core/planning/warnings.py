@@ -16,7 +16,6 @@ LOST_BOUND = (
     "the false-alarm bound does not hold for {}. Without random settings it holds only for a "
     'Pauli, or a sum whose terms share one basis, under "evidence": "auto"'
 )
-WRONG_MEAN = 'the plain mean and its error are wrong for {}. Use the method "matched" if it applies'
 
 
 def warnings_for(monitor: Monitor, rate: float | None = None) -> list[str]:

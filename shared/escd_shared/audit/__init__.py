@@ -191,8 +191,9 @@ class SettingAudit:
         if wanted:
             self._first_keys = np.union1d(self._first_keys, new[:wanted])
         later = new[wanted:]
-        places = np.searchsorted(self._first_keys, later)
-        reused = self._first_keys.take(places, mode="clip") == later
+        # Most keys can be ruled out by their lowest bits, far quicker than by a search.
+        alike = later[np.isin(later & 4095, self._first_keys & 4095, kind="table")]
+        reused = np.isin(alike, self._first_keys)
         self._count(later=len(later), reused=int(reused.sum()))
         self._seek_replays(keys, offset, known)
 

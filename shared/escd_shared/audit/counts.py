@@ -22,15 +22,19 @@ def basis_words(bases: Bytes, start: int, width: int) -> Words:
     """
     rounds, qubits = bases.shape
     words = np.zeros(((rounds - start + width - 1) // width, 3, 2 * qubits), np.uint64)
-    for index in range(max(start, 0), rounds):
-        word, bit = words[(index - start) // width], np.uint64(1 << (index - start) % width)
-        for basis in range(3):
+    ys, zs = np.empty(qubits, np.uint64), np.empty(qubits, np.uint64)
+    for w, word in enumerate(words):
+        first, present = start + width * w, np.uint64(0)
+        ys[:], zs[:] = 0, 0
+        for index in range(max(first, 0), min(first + width, rounds)):
+            row, place = bases[index], np.uint64(index - first)
+            present |= np.uint64(1) << place
             for q in range(qubits):
-                word[basis, q] |= bit * np.uint64(bases[index, q] == basis)
-    for word in words:
-        for basis in range(3):
-            for q in range(qubits):
-                word[basis, qubits + q] = word[basis, q]
+                ys[q] |= np.uint64(row[q] & 1) << place
+                zs[q] |= np.uint64(row[q] >> 1) << place
+        for q in range(qubits):
+            for basis, bits in enumerate((present & ~(ys[q] | zs[q]), ys[q], zs[q])):
+                word[basis, q] = word[basis, qubits + q] = bits
     return words
 
 

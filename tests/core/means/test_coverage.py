@@ -45,7 +45,7 @@ def test_many_small_rare_terms_are_warned_of_together():
     rng, observable = np.random.default_rng(2), built(ghz_terms(12), 12)
     for _ in range(10):
         means = Means(observable, Shape(12), matched=False)
-        means.add(born.product_records(rng, [[0, 0, 1]] * 12, 200))
+        means.add(Snapshots(born.product_records(rng, [[0, 0, 1]] * 12, 200)))
         (result,) = means.estimates()
         assert result.stderr > 1 or "rarely measured" in result.warning
 
@@ -69,11 +69,11 @@ def test_two_standard_errors_cover_the_truth_unless_there_is_a_warning(case, mat
         results = []
         for _ in range(100):
             means = Means(observables, state.shape, matched=matched)
-            means.add(state.measure(rng, rounds))
+            means.add(Snapshots(state.measure(rng, rounds)))
             results += means.estimates()
         misses = sum(not r.warning and abs(r.mean - truth) > 2 * r.stderr for r in results)
         assert misses <= 12, rounds
-    means.add(state.measure(rng, 4000))
+    means.add(Snapshots(state.measure(rng, 4000)))
     assert means.estimates()[0].warning is None
 
 

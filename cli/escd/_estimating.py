@@ -1,0 +1,87 @@
+"""Estimation with no server, by the code that the verifier runs."""
+
+from typing import Any
+
+from escd._audited import AuditedRecords
+from escd._observables import plain_observables, plain_readout
+from escd._progress import with_progress
+from escd._results.estimates import Estimates
+from escd_core.fields import Risk, Spec
+from escd_core.means.estimate import WRONG_MEAN, Method
+from escd_core.means.matched_means import matchable_terms
+from escd_core.means.means import Means
+from escd_core.measurement.snapshots import Snapshots
+from escd_core.observables.observable import build_observables
+from escd_core.observables.readout import corrected
+from escd_core.observables.readout_spec import Readout, flip_warning
+from escd_core.observables.spec import ObservableSpecs
+from escd_core.verdicts import Verdicts, gains_from_random_settings
+from escd_shared.errors import InputError, excerpt
+from escd_shared.validation import validated
+
+
+class _Asked(Spec):
+    observables: ObservableSpecs
+    readout: Readout | None
+    risk: Risk
+
+
+def estimate(
+    records: Any,
+    observables: Any,
+    *,
+    method: Method | None = None,
+    readout: Any = None,
+    risk: float = 0.01,
+) -> Estimates:
+    """Each observable's mean, with a standard error over rounds.
+
+    `records` may be consecutive pieces, which are read one at a time. An observable is a dict as in
+    a monitor, a Pauli label, a `SparsePauliOp`, a `Statevector` or a NumPy array.
+
+    A `plain` mean is that of the classical shadows, and needs random settings. A `matched` one
+    averages each Pauli term over the rounds that measured it, on any settings. Left out, the method
+    is `plain` unless the settings were chosen or fail their audit.
+
+    `readout` asks for the values before readout error. It is a rate, a list or dict of rates by
+    qubit, or the `Records` of a calibration that prepared |0…0>. Without random readout
+    flips, give both rates of each qubit: `{"errors": [[0.01, 0.05]], "flips": False}`.
+
+    An observable with a `min` or `max` also gets a `verdict`, from an interval `low` to `high`. On
+    a steady device all the intervals hold, at any sample size, except with the chance `risk`.
+
+    >>> from escd import Records
+    >>> records = Records.from_pennylane(bits=[[0], [1], [0]], recipes=[[2], [0], [2]])
+    >>> estimate(records, [{"name": "z", "pauli": "Z0"}])[0].mean
+    2.0
+    """
+    asked = {"observables": plain_observables(observables), "readout": plain_readout(readout)}
+    spec = validated(_Asked, asked | {"risk": risk})
+    if method not in (None, "plain", "matched"):
+        raise InputError(f"use plain or matched, not {excerpt(method)}", "method")
+    source = records if isinstance(records, AuditedRecords) else AuditedRecords(records)
+    shape = source.shape
+    unflipped = flip_warning(spec.readout, source.layout.readout_flips)
+    given = build_observables(spec.observables, shape.qubits, source.layout)
+    built = corrected(given, spec.readout, shape)
+    audited = method != "matched" or any(
+        gains_from_random_settings(each, shape) or not matchable_terms(each, shape)
+        for each in built
+    )
+    random = not audited or source.begin_randomly()
+    with source.explaining():
+        matched = method == "matched" or (method is None and not random)
+        means = Means(built, shape, matched=matched, random=random, advise=method is None)
+    verdicts = Verdicts(built, shape, spec.risk, random=random)
+    for piece in with_progress(source, records):
+        means.add(snapshots := Snapshots(piece))
+        verdicts.add(snapshots)
+    estimates = verdicts.given_to(means.estimates(), random=source.fault is None)
+    notes: dict[str, str | None] = {
+        "plain": source.verdict(means.needing_random_settings, WRONG_MEAN)
+    }
+    if method is None and source.fault and not source.chosen:
+        notes["matched"] = f"{source.fault}. So this is a matched mean, which allows for that"
+    return Estimates(
+        each.with_warning(notes.get(each.method)).with_warning(unflipped) for each in estimates
+    )

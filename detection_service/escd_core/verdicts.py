@@ -1,0 +1,151 @@
+"""Whether an observable is within its range, from an interval that holds at any sample size."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from escd_core.betting.intervals import chernoff
+from escd_core.means.estimate import Estimate, Verdict
+from escd_core.means.matched_means import matchable_terms
+from escd_core.means.term_counts import TermCounts
+from escd_core.measurement.counts import BAD
+from escd_core.measurement.estimator import measurable
+from escd_core.measurement.snapshots import Snapshots
+from escd_core.observables.expansion import shared_basis
+from escd_core.observables.observable import Observable
+from escd_core.observables.operators import PauliSum
+from escd_shared.arrays import Floats
+from escd_shared.errors import InputError
+from escd_shared.records import Records, Shape
+
+if TYPE_CHECKING:
+    from escd_core.monitor.tally import Tally
+
+_ROUNDING = 1e-12
+
+
+def has_range(observable: Observable) -> bool:
+    return (observable.min, observable.max) != (None, None)
+
+
+def gains_from_random_settings(observable: Observable, shape: Shape) -> bool:
+    terms = matchable_terms(observable, shape)
+    return has_range(observable) and (terms is None or len(terms.terms) > 1)
+
+
+class Verdicts:
+    """All the intervals hold at once, except with the chance `risk`.
+
+    One interval comes from the shots of the terms. Where a monitor's rules can give a second one,
+    from whole rounds, the two share the risk and the result is what they have in common.
+    """
+
+    def __init__(
+        self, observables: Sequence[Observable], shape: Shape, risk: float, *, random: bool
+    ) -> None:
+        self._observables, self._shape, self._random = observables, shape, random
+        self._ranged = ranged = [each for each in observables if has_range(each)]
+        sums = [matchable_terms(each, shape) for each in ranged]
+        self._sums = [terms or PauliSum(0.0, {}) for terms in sums]
+        self._counts = TermCounts(self._sums, shape.shots_per_setting)
+        self._has_terms = np.array([terms is not None for terms in sums], bool)
+        self._by_rounds = np.array([_has_rules(each, shape, random) for each in ranged], bool)
+        self._risks = risk / (2 * len(ranged) * (1 + (self._has_terms & self._by_rounds)))
+        self._tally = self._new_tally() if self._by_rounds.any() else None
+        self._moments = self._tally.empty() if self._tally else []
+        self._rounds = 0
+        self._unpaired: Records | None = None
+
+    def add(self, snapshots: Snapshots) -> None:
+        self._counts.add(snapshots)
+        records = snapshots.records
+        if self._tally is None:
+            return
+        for start in range(0, records.rounds, self._tally.rounds_at_once):
+            stop = min(start + self._tally.rounds_at_once, records.rounds)
+            self._tally.add(snapshots.following(self._unpaired), start, stop, self._moments)
+            self._rounds += stop - start
+            odd = snapshots.shots == 1 and self._rounds % 2
+            self._unpaired = records[stop - 1 : stop] if odd else None
+
+    def given_to(self, estimates: Sequence[Estimate], *, random: bool) -> list[Estimate]:
+        """`random` is the last word on the settings, which may have failed their audit since."""
+        if not self._ranged:
+            return list(estimates)
+        low, high = np.where(self._has_terms, self._by_terms(), [[-np.inf], [np.inf]])
+        if self._tally and (random or not self._random):
+            own = self._by_rounds
+            _, least, most = self._tally.intervals(self._moments, self._risks[own])
+            low[own], high[own] = np.fmax(low[own], least), np.fmin(high[own], most)
+        # The two can miss each other if the device was not steady.
+        ends = dict(zip(self._ranged, np.sort([low, high], axis=0).T.tolist(), strict=True))
+        return [
+            _judged(each, estimate, *ends[each]) if each in ends else estimate
+            for each, estimate in zip(self._observables, estimates, strict=True)
+        ]
+
+    def _new_tally(self) -> "Tally":
+        # The rules take long to load, and a Pauli needs none.
+        from escd_core.monitor.tally import Tally
+        from escd_core.rules.rule import Options
+
+        own = [each for each, flag in zip(self._ranged, self._by_rounds, strict=True) if flag]
+        return Tally(own, Options(self._shape, 1e-9, False, "mixture", "auto", self._random))
+
+    def _by_terms(self) -> Floats:
+        """Terms on the same qubits are never in one local round, so their shots can be pooled.
+
+        A pool is as certain as one Pauli with Σ|c| / max(|c|/n) shots.
+        """
+        terms, shots = self._counts.terms, self._counts.shots
+        pools: dict[object, int] = {}
+        listed = ((row, term) for row, each in enumerate(self._sums) for term in each.terms)
+        keys = (
+            (row, *(factor // 3 for factor in term)) if pooled else (row, term)
+            for (row, term), pooled in zip(
+                listed, (shots > 0) & (self._shape.ensemble == "local"), strict=True
+            )
+        )
+        pool = np.array([pools.setdefault(key, len(pools)) for key in keys], np.int64)
+        owner = np.zeros(len(pools), np.int64)
+        owner[pool] = terms.sums
+        means = terms.coefficients * (shots - 2 * self._counts.counts[:, BAD]) / shots.clip(1)
+        sizes = np.bincount(pool, np.abs(terms.coefficients)).astype(float)
+        count = np.full(len(pools), np.inf)
+        np.minimum.at(count, pool, shots * sizes[pool] / np.abs(terms.coefficients))
+        moments = np.stack([count, count * np.bincount(pool, means), count], axis=1)
+        risks = (self._risks / np.bincount(owner, minlength=len(self._sums)).clip(1))[owner]
+        ends = (s * chernoff(np.full_like(count, s), sizes, moments, risks) for s in (1, -1))
+        return np.array([np.bincount(owner, each, len(self._sums)) for each in ends])
+
+
+def _has_rules(observable: Observable, shape: Shape, random: bool) -> bool:
+    if not gains_from_random_settings(observable, shape):
+        return False
+    terms = matchable_terms(observable, shape)
+    if not random:
+        return shape.ensemble == "local" and terms is not None and bool(shared_basis(terms))
+    try:
+        return terms is None or bool(measurable(observable, shape))
+    except InputError:
+        return False
+
+
+def _judged(observable: Observable, estimate: Estimate, low: float, high: float) -> Estimate:
+    least, most = observable.possible
+    if observable.correction is not None:
+        margin = observable.correction.margin_at(max(-least, most))
+        low, high = low - margin, high + margin
+    constant = observable.operator.constant
+    low, high = (constant + min(max(end, least), most) for end in (low, high))
+    slack = _ROUNDING * (most - least + abs(constant))
+    floor = -np.inf if observable.min is None else observable.min - slack
+    ceiling = np.inf if observable.max is None else observable.max + slack
+    verdict: Verdict = "undecided"
+    if floor <= low and high <= ceiling:
+        verdict = "met"
+    elif high < floor or low > ceiling:
+        verdict = "violated"
+    return replace(estimate, low=low, high=high, verdict=verdict)
