@@ -8,6 +8,7 @@ import sys
 
 NAMES = [
     "offline",
+    "scan",
     "joint",
     "files",
     "width",
@@ -21,7 +22,7 @@ NAMES = [
     "start_up",
 ]
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-_ON_ONE_CORE = ("offline", "joint")
+_ON_ONE_CORE = ("offline", "scan", "joint")
 
 
 def measure(name: str) -> list[list[object]]:

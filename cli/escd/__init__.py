@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from escd._offline import Detection, detect, plan
     from escd._record_files.record_file import read_records
     from escd._results.plan import Plan
+    from escd._results.scan import Scan
+    from escd._scanning import scan
     from escd._transfer.recorder import Recorder
     from escd_core.means.estimate import Estimate
     from escd_core.monitor.alarm import Alarm
@@ -28,10 +30,12 @@ __all__ = [
     "Plan",
     "Recorder",
     "Records",
+    "Scan",
     "detect",
     "estimate",
     "plan",
     "read_records",
+    "scan",
 ]
 
 _MODULES = {
@@ -44,10 +48,12 @@ _MODULES = {
     "Plan": "escd._results.plan",
     "Recorder": "escd._transfer.recorder",
     "Records": "escd_shared.records",
+    "Scan": "escd._results.scan",
     "detect": "escd._offline",
     "estimate": "escd._estimating",
     "plan": "escd._offline",
     "read_records": "escd._record_files.record_file",
+    "scan": "escd._scanning",
 }
 
 if not TYPE_CHECKING:

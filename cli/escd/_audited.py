@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 
 from escd._record_files.audit import OfflineAudit
+from escd._record_files.piece import ScanOf
 from escd._record_files.record_file import each_part, rounds_at_once
 from escd._record_files.sources import paths_in
 from escd_core.measurement.purity import NotRandomError
@@ -35,8 +36,9 @@ class AuditedRecords:
         complain: Callable[[str], None] = _warn,
         *,
         whole: bool = False,
+        for_scan: ScanOf | None = None,
     ) -> None:
-        parts = each_part(records)
+        parts = each_part(records, for_scan)
         first = next(parts, None)
         if not isinstance(first, Records):
             raise InputError(

@@ -56,7 +56,8 @@ def _matched(job: Job, first: Job) -> list[Shots]:
     if len(job.circuits) != len(first.circuits):
         raise InputError(
             f"{first.name} has {len(first.circuits)} circuits and {job.name} has "
-            f"{len(job.circuits)}; side by side, every job needs the same ones"
+            f"{len(job.circuits)}; side by side, every job needs the same ones. If they are one "
+            "circuit repeated, pass --circuits interleaved"
         )
     named, wanted = {each.name: each for each in job.circuits}, [c.name for c in first.circuits]
     by_name = len(named) == len(wanted) and named.keys() == set(wanted)
@@ -113,7 +114,8 @@ def _interleaved(circuits: Sequence[Shots]) -> Shots:
     order, first = np.argsort(turns, kind="stable"), circuits[0]
     times = Times.joined([each.times for each in circuits])
     bits = np.concatenate([each.bits for each in circuits])[order]
-    joined = replace(first, bits=bits, times=times and times.taken(order))
+    counted = any(each.counted for each in circuits)
+    joined = replace(first, bits=bits, counted=counted, times=times and times.taken(order))
     bases = [each_basis(each, len(each.bits)) for each in circuits]
     if all((each == bases[0][0]).all() for each in bases):
         return joined
@@ -142,6 +144,7 @@ def _side_by_side(circuits: Sequence[Shots], named: Sequence[Circuit]) -> Shots:
         np.hstack([each.bits[:count] for each in circuits]),
         np.hstack([each_basis(each, rows) for each in circuits]),
         circuits[0].chosen,
+        any(each.counted for each in circuits),
         times=times,
         layout=Layout.side_by_side(named, [each.layout for each in circuits]),
     )

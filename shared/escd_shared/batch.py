@@ -133,7 +133,9 @@ def _unpacked(shape: Shape, run: Sequence[pb.Batch], settings: bytes, outcomes: 
     rounds = count // shape.shots_per_setting
     ids = ENSEMBLES[shape.ensemble].unpack(settings, rounds, shape.qubits)
     starts = np.array(boundaries, np.int64) if boundaries else None
-    return Records(shape, ids, bits.reshape(count, shape.qubits), boundaries=starts)
+    # A batch does not say whether its rounds or circuits came from counts.
+    unordered = shape.shots_per_setting > 1 or starts is not None
+    return Records(shape, ids, bits.reshape(count, -1), boundaries=starts, unordered=unordered)
 
 
 def _joined(parts: Sequence[bytes], lengths: Sequence[int]) -> bytes:

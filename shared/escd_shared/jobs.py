@@ -106,7 +106,7 @@ def shuffled(jobs: Sequence[Job]) -> list[Job]:
         if not shots.counted:
             return shots
         keys = [source.random_raw(len(shots.bits)), *(shots.times.each() if shots.times else ())]
-        return replace(shots, bits=shots.bits[np.lexsort(keys)], counted=False)
+        return replace(shots, bits=shots.bits[np.lexsort(keys)])
 
     return [replace(job, circuits=list(map(mixed, job.circuits))) for job in jobs]
 

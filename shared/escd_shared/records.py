@@ -78,7 +78,9 @@ class Records:
 
     `chosen` says that the settings were declared not to be random, so they are not audited.
     `layout` says what the columns are, and `times` when the records were measured. `boundaries`
-    has the first record of each circuit or job that is not a round. `==` ignores all four.
+    has the first record of each circuit or job that is not a round. `unordered` says that the
+    shots of a round, or of a circuit and a time, may be in no order, as those from counts are.
+    `==` ignores all five.
     """
 
     shape: Shape
@@ -88,6 +90,7 @@ class Records:
     layout: Layout = Layout()
     times: Times | None = None
     boundaries: Integers | None = None
+    unordered: bool = False
 
     def __post_init__(self) -> None:
         qubits, shots = self.shape.qubits, self.shape.shots_per_setting
@@ -215,13 +218,15 @@ class Records:
         table = np.concatenate([each_basis(run, 1) for run in runs])
         fixed = bool((table == table[0]).all())
         said = [run.chosen for run in runs if run.chosen is not None]
+        counted = any(run.counted for run in runs)
         equal = len(totals) > 1 and min(totals) == max(totals) <= most_shots(qubits)
         if not said and shots is None and equal:
             records = cls(Shape(qubits, "local", totals[0]), table, outcomes, fixed)
         elif said or fixed or shots is None:
             bases = np.concatenate([each_basis(run, len(run.bits)) for run in runs])
             records = cls.from_pennylane(outcomes, bases, 1 if shots is None else shots).described(
-                chosen=any(said) or not said, boundaries=starts if len(runs) > 1 else None
+                chosen=any(said) or not said,
+                boundaries=starts if len(runs) > 1 or counted else None,
             )
         else:
             # Two rounds from one circuit would share a setting, which is then not drawn afresh.
@@ -231,7 +236,7 @@ class Records:
             kept = (starts[:, None] + np.arange(shots)).ravel()
             records, times = cls(shape, table, outcomes[kept]), times and times.taken(kept)
         layout = reduce(Layout.followed_by, (run.layout for run in runs))
-        return records.described(layout=layout, times=times)
+        return records.described(layout=layout, times=times, unordered=counted)
 
     @classmethod
     def from_cliffords(
@@ -272,6 +277,7 @@ class Records:
             layout=reduce(Layout.followed_by, (part.layout for part in parts)),
             times=Times.joined([part.times for part in parts]),
             boundaries=np.concatenate(boundaries) if boundaries else None,
+            unordered=any(part.unordered for part in parts),
         )
 
     def with_layout(self, **known: Any) -> Self:

@@ -23,6 +23,7 @@ from escd._commands import (
     monitors,
     plan,
     retire,
+    scan,
     streams,
     study,
     up,
@@ -71,6 +72,7 @@ app.command("import")(import_.run)
 app.command("export")(export.run)
 app.command("retire")(retire.run)
 app.command("delete")(delete.run)
+app.command("scan")(scan.run)
 app.command("detect")(detect.run)
 app.command("estimate")(estimate.run)
 app.command("plan")(plan.run)

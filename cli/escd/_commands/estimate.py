@@ -3,7 +3,6 @@
 import json
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import asdict
 from functools import reduce
 from operator import add
@@ -76,14 +75,9 @@ def run(
     shots_per_setting: record_options.ShotsPerSetting = None,
     qubit_order: record_options.QubitOrder = "little",
     allow_nonrandom: record_options.AllowNonrandom = False,
-    start: Annotated[
-        str | None,
-        Option(metavar="INDEX|TIME", help="Begin with this record; with --stream, or ISO time."),
-    ] = None,
-    stop: Annotated[str | None, Option(metavar="INDEX|TIME", help="End before this one.")] = None,
-    last: Annotated[
-        int | None, Option(min=1, metavar="N", help="With --stream: the N records before --stop.")
-    ] = None,
+    start: record_options.StartOrTime = None,
+    stop: record_options.StopOrTime = None,
+    last: record_options.Last = None,
     lab: Annotated[
         str | None, Option(metavar="HOST:PORT", help="Which lab's stream, if there are several.")
     ] = None,
@@ -139,8 +133,8 @@ def run(
         shots_per_setting=shots_per_setting,
         qubit_order=qubit_order,
         audit=False,
-        start=_index(start, "--start"),
-        stop=_index(stop, "--stop"),
+        start=record_options.index(start, "--start"),
+        stop=record_options.index(stop, "--stop"),
     ) as records:
         source = audited(records, allow_nonrandom)
         estimates = estimate(
@@ -220,15 +214,6 @@ def _calibration(path: Path, bases: str | None, qubit_order: str, **alike: Any) 
         **alike,
     ) as calibration:
         return count_fields(reduce(add, map(calibration_counts, calibration.records())))
-
-
-def _index(text: str | None, flag: str) -> int | None:
-    if text is None:
-        return None
-    with suppress(ValueError):
-        if (index := int(text)) >= 0:
-            return index
-    raise InputError("give a record index, from 0; times go with --stream", flag)
 
 
 def _print(

@@ -1,9 +1,12 @@
 """Options of the verbs that read or write record files."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Argument, Option
+
+from escd_shared.errors import InputError
 
 _RECORDS = (
     "Records: CSV or JSON tables, NumPy arrays, Huang's or Mitiq's shadows, Stim's shots, an escd "
@@ -16,7 +19,7 @@ Circuits = Annotated[
     Option(
         case_sensitive=False,
         help="A job's circuits follow one another (the default); take turns, as one circuit "
-        "repeated; or lie side by side, with one shot of each in a record.",
+        "repeated; or lie side by side, with one shot of each in a record (the default of scan).",
     ),
 ]
 Bits = Annotated[
@@ -49,3 +52,20 @@ Start = Annotated[
     int | None, Option(min=0, metavar="INDEX", help="Begin with this record, counting from 0.")
 ]
 Stop = Annotated[int | None, Option(min=0, metavar="INDEX", help="End before this record.")]
+StartOrTime = Annotated[
+    str | None,
+    Option(metavar="INDEX|TIME", help="Begin with this record; with --stream, or ISO time."),
+]
+StopOrTime = Annotated[str | None, Option(metavar="INDEX|TIME", help="End before this one.")]
+Last = Annotated[
+    int | None, Option(min=1, metavar="N", help="With --stream: the N records before --stop.")
+]
+
+
+def index(text: str | None, flag: str) -> int | None:
+    if text is None:
+        return None
+    with suppress(ValueError):
+        if (index := int(text)) >= 0:
+            return index
+    raise InputError("give a record index, from 0; times go with --stream", flag)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from escd._commands.printing import warn
+from escd._commands.printing import table, warn
 from escd._commands.progress import progress_bar
 from escd_shared.errors import EscdError, InputError
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _NAMES = (
     "The paper's experiments: one-observable, many-observables, local-vs-joint. "
-    "Ours: evidence, ranges, betting, targets, attribution, planner. Or all."
+    "Ours: scan, evidence, ranges, betting, targets, attribution, planner. Or all."
 )
 _MOST_RUNS = 100_000
 
@@ -67,10 +67,23 @@ def run(
             paths = _publish(out / title, cells, plotting)
             took = time.monotonic() - began
             print(f"{title} took {took:.0f} s and wrote {', '.join(map(str, paths))}\n", flush=True)
+        if name in ("scan", "all"):
+            _scan_study(out, seed, runs)
     except BrokenPipeError:
         raise
     except OSError as error:
         raise EscdError(f"cannot write to {out}: {error.strerror}") from None
+
+
+def _scan_study(out: Path, seed: int, runs: int | None) -> None:
+    from escd._studies import scan, tables
+
+    with progress_bar("scan") as report:
+        found = scan.tables(seed, runs, report)
+    for title, rows in found.items():
+        tables.write_named(path := out / f"scan-{title}.csv", rows)
+        table([{k.replace("_", " "): v for k, v in row._asdict().items()} for row in rows])
+        print(f"scan wrote {path}\n", flush=True)
 
 
 def _publish(stem: Path, cells: list["Cell"], plotting: bool) -> list[Path]:

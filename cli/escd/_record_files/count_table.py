@@ -196,6 +196,8 @@ def _tally(rows: Sequence[Row]) -> Records:
         settings=distinct.settings[order],
         outcomes=distinct.outcomes[order],
         chosen=_settings_repeat(rows),
+        boundaries=np.zeros(1, np.int64),
+        unordered=True,
     )
 
 

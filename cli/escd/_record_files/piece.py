@@ -4,13 +4,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from escd_shared.arrays import Bytes, Integers
 from escd_shared.errors import InputError
 from escd_shared.jobs import Arrangement, Job
 from escd_shared.layout import Layout
 from escd_shared.records import Records, Shape
+
+ScanOf = Literal["everything", "observables"]
+"""A scan lays a job's circuits side by side, unless it is told otherwise or they read one state."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class Options:
     bits: int | None = None
     in_given_order: bool = False
     """Files of which only some have dates are taken as they are listed, and not refused."""
+
+    for_scan: ScanOf | None = None
 
     warnings: dict[str, None] = field(default_factory=dict)
     notes: dict[str, None] = field(default_factory=dict)

@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 from escd._progress import progress_line
 from escd._record_files.audit import OfflineAudit
 from escd._record_files.job_pieces import pieces_of
-from escd._record_files.piece import Contents, Options, Piece, naming
+from escd._record_files.piece import Contents, Options, Piece, ScanOf, naming
 from escd._record_files.rounds import in_rounds_of
 from escd._record_files.sources import contents_of, name_of, parts_of, paths_in
 from escd_shared.batch import rounds_per_batch
@@ -67,17 +67,21 @@ def read_records(
         return Records.concatenate(list(_streamed(file)))
 
 
-def each_part(records: object) -> Iterator[Records]:
+def each_part(records: object, for_scan: ScanOf | None = None) -> Iterator[Records]:
     """One thing that `read_records` takes, or an iterable of them. Nothing is audited.
 
     Paths are streamed, and their warnings and errors come only to a caller that reads to the end.
     """
     if paths_in(records):
-        yield from _streamed(RecordFile(records, audit=False, in_given_order=True))
+        yield from _streamed(
+            RecordFile(records, audit=False, in_given_order=True, for_scan=for_scan)
+        )
         return
     for part in parts_of(records):
         yield from (
-            [part] if isinstance(part, Records) else [*_streamed(RecordFile(part, audit=False))]
+            [part]
+            if isinstance(part, Records)
+            else [*_streamed(RecordFile(part, audit=False, for_scan=for_scan))]
         )
 
 
@@ -110,6 +114,7 @@ class RecordFile:
         audit: bool = True,
         order_has_other_use: bool = False,
         in_given_order: bool = False,
+        for_scan: ScanOf | None = None,
         start: int | None = None,
         stop: int | None = None,
         report: Callable[[float], None] = lambda _share: None,
@@ -138,6 +143,7 @@ class RecordFile:
             checked_arrangement(circuits),
             bits and int(bits),
             in_given_order,
+            for_scan,
         )
         self._source, self._order_has_other_use = source, order_has_other_use
         self._allow_nonrandom, self._audit = allow_nonrandom, audit

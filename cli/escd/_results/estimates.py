@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from escd._results.optional import File, data_frame, picture
+from escd._results.optional import BLUE, ORANGE, File, data_frame, picture
 from escd_core.means.estimate import Estimate
 from escd_core.monitor import wording
 
@@ -57,7 +57,7 @@ class Estimates(list[Estimate]):
         named = len(self) <= _SHOWN
         with picture(1.2 + 0.25 * min(len(self), _SHOWN), file) as figure:
             axes = figure.subplots()
-            for warned, colour in ((False, "#0072B2"), (True, "#D55E00")):
+            for warned, colour in ((False, BLUE), (True, ORANGE)):
                 rows = [row for row, each in enumerate(self) if bool(each.warning) == warned]
                 means, errors = [self[r].mean for r in rows], [2 * self[r].stderr for r in rows]
                 axes.errorbar(means, rows, xerr=errors, fmt="o", color=colour, ms=5 if named else 2)

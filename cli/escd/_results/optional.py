@@ -10,6 +10,8 @@ from escd_shared.errors import EscdError, InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+BLUE, ORANGE, GREEN = "#0072B2", "#D55E00", "#009E73"
+
 File = str | PathLike[str] | None
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from escd._results.optional import File, picture
+from escd._results.optional import BLUE, GREEN, ORANGE, File, picture
 from escd._results.time_axis import Axis
 from escd_core.monitor import wording
 from escd_core.monitor.alarm import Alarm
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
     from escd._results.trace import Trace
 
-_BLUE, _ORANGE, _GREEN = "#0072B2", "#D55E00", "#009E73"
 _OBSERVABLES_SHOWN = 4
 _WINDOWS = 50
 
@@ -55,8 +54,8 @@ def _chosen(
 def _draw_alarms(axes: "Axes", alarms: Sequence[Alarm]) -> None:
     names = [wording.subject(alarm.suspects[0]) for alarm in alarms]
     records = [alarm.record for alarm in alarms]
-    axes.scatter(records, names, color=_ORANGE)
-    axes.hlines(names, [alarm.changepoint for alarm in alarms], records, color=_ORANGE)
+    axes.scatter(records, names, color=ORANGE)
+    axes.hlines(names, [alarm.changepoint for alarm in alarms], records, color=ORANGE)
     what = "From changepoint to alarm" if alarms else "No alarm"
     axes.set_title(f"{what}. For the curves, use detect(..., trace=True)", loc="left", size=10)
 
@@ -66,14 +65,14 @@ def _draw_statistic(axes: "Axes", trace: "Trace", alarms: Sequence[Alarm]) -> No
     levels = np.array([max(point.log_statistic, -5) for point in trace.items])
     records = trace.axis(np.array([point.record for point in trace.items], float))
     restarts = np.flatnonzero(levels >= trace.log_threshold) + 1
-    axes.plot(*(np.insert(each, restarts, np.nan) for each in (records, levels)), color=_BLUE, lw=1)
+    axes.plot(*(np.insert(each, restarts, np.nan) for each in (records, levels)), color=BLUE, lw=1)
     axes.axhline(trace.log_threshold, color="0.3", ls="--", lw=1, label="threshold")
     if alarms:
         at = (
             trace.axis([alarm.record for alarm in alarms]),
             [alarm.log_statistic for alarm in alarms],
         )
-        axes.plot(*at, "o", color=_ORANGE, ms=4, label="alarm")
+        axes.plot(*at, "o", color=ORANGE, ms=4, label="alarm")
     _shade_firing(axes, trace, alarms)
     axes.set_ylabel("log statistic")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
@@ -89,7 +88,7 @@ def _shade_firing(axes: "Axes", trace: "Trace", alarms: Sequence[Alarm]) -> None
         else:
             spans.append([alarm.record, end])
     for number, (start, end) in enumerate(map(trace.axis, spans)):
-        axes.axvspan(start, end, color=_ORANGE, alpha=0.1, lw=0, label=None if number else "firing")
+        axes.axvspan(start, end, color=ORANGE, alpha=0.1, lw=0, label=None if number else "firing")
 
 
 def _draw_observable(
@@ -115,21 +114,21 @@ def _draw_observable(
         # No line crosses a holdoff, in which nothing was read.
         gaps = np.flatnonzero(np.diff(middles) > 2.5 * np.ptp(records) / _WINDOWS) + 1
         curve = trace.axis(middles), [shown(observable.clipped(each)) for each in values]
-        axes.plot(*(np.insert(each, gaps, np.nan) for each in curve), ".-", color=_BLUE, lw=1)
+        axes.plot(*(np.insert(each, gaps, np.nan) for each in curve), ".-", color=BLUE, lw=1)
     # A quick alarm leaves too few records after the change to show in the curve.
     suspected = [(trace.axis(each.record), shown(each.suspects[0].estimate)) for each in own]
     if suspected:
-        axes.plot(*zip(*suspected, strict=True), "o", color=_ORANGE, ms=4)
+        axes.plot(*zip(*suspected, strict=True), "o", color=ORANGE, ms=4)
     _shade_firing(axes, trace, own)
     ends = [None if end is None else shown(end) for end in (observable.min, observable.max)]
     bottom, top = ends[::-1] if observable.is_detector else ends
     bounds = [end for end in ends if end is not None]
     for bound in bounds:
-        axes.axhline(bound, color=_GREEN, lw=1)
+        axes.axhline(bound, color=GREEN, lw=1)
     low, high = axes.get_ylim()
     if bounds:
         healthy = low if bottom is None else bottom, high if top is None else top
-        axes.axhspan(*healthy, color=_GREEN, alpha=0.12, lw=0)
+        axes.axhspan(*healthy, color=GREEN, alpha=0.12, lw=0)
     axes.set(ylim=(low, high), ylabel="rate (%)" * observable.is_detector)
     axes.set_title(
         wording.title(name, observable.place, observable.is_detector), loc="left", size=10

@@ -19,6 +19,7 @@ Study = Callable[[], Iterator[Cell]]
 
 
 def choose(name: str, jump: EnergyJump) -> dict[str, Study]:
+    """Those that measure delays, which the scan's does not."""
     studies: dict[str, Study] = {
         "one-observable": paper.one_observable,
         "many-observables": paper.many_observables,
@@ -32,8 +33,12 @@ def choose(name: str, jump: EnergyJump) -> dict[str, Study]:
     }
     if name == "all":
         return studies
+    if name == "scan":
+        return {}
     if name not in studies:
-        raise InputError(f"there is no study {excerpt(name)}; use {', '.join(studies)} or all")
+        raise InputError(
+            f"there is no study {excerpt(name)}; use {', '.join(studies)}, scan or all"
+        )
     return {name: studies[name]}
 
 

@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
+from typing import NamedTuple
 
 from escd._studies.cell import Cell
 from escd._studies.run import Run
@@ -21,6 +22,10 @@ def write_runs(path: Path, cells: Sequence[Cell]) -> None:
 
 def write_summary(path: Path, summaries: Sequence[Summary]) -> None:
     _write(path, [each.name for each in fields(Summary)], map(astuple, summaries))
+
+
+def write_named(path: Path, rows: Sequence[NamedTuple]) -> None:
+    _write(path, list(rows[0]._fields), rows)
 
 
 def _write(path: Path, header: list[str], rows: Iterable[Sequence[object]]) -> None:

@@ -2,12 +2,14 @@
 
 import asyncio
 from collections.abc import Awaitable, Generator
+from datetime import datetime
 from typing import Any, Self, TypeVar
 
 import grpc
 
 from escd_shared.address import Address
 from escd_shared.client import ArchiveClient, ArchiveError, Credentials
+from escd_shared.stretch import whole_rounds
 from escd_shared.stubs import archive_pb2 as pb
 
 T = TypeVar("T")
@@ -52,6 +54,15 @@ class BlockingArchive:
 
     def delete(self, stream: pb.Stream) -> None:
         self._wait(self._client.delete(stream))
+
+    def whole_rounds(
+        self,
+        stream: pb.Stream,
+        start: int | datetime | None,
+        stop: int | datetime | None,
+        last: int | None,
+    ) -> range:
+        return self._wait(whole_rounds(self._client, stream, start, stop, last=last))
 
     def batches(self, stream: pb.Stream, start: int, stop: int) -> Generator[pb.Batch, None, None]:
         responses = self._client.subscribe(stream.name, start, stop, uuid=stream.uuid)

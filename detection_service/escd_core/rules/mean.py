@@ -17,6 +17,20 @@ from escd_core.rules.rule import SparseRule
 from escd_shared.arrays import Floats
 
 
+def sampled_means(terms: Terms, snapshots: Snapshots, start: int, stop: int) -> Matches:
+    qubits = np.bincount(terms.sums)
+    found, rounds = find_matches(terms, snapshots, start, stop), stop - start
+    cells = np.repeat(terms.sums * rounds, np.diff(found.ends)) + found.rounds
+    counts, totals = np.bincount(cells), np.bincount(cells, found.values)
+    measured = np.flatnonzero(counts)
+    rows, own_rounds = np.divmod(measured, rounds)
+    return Matches(
+        np.searchsorted(rows, np.arange(len(qubits) + 1)),
+        own_rounds.astype(np.int32),
+        qubits[rows] * totals[measured] / counts[measured],
+    )
+
+
 class MeanRule(SparseRule):
     """A round's shots are averaged, not multiplied, since they share one sample of the qubits."""
 
@@ -33,16 +47,7 @@ class MeanRule(SparseRule):
         return c
 
     def observe(self, snapshots: Snapshots, start: int, stop: int) -> Matches:
-        found, rounds = find_matches(self._terms, snapshots, start, stop), stop - start
-        cells = np.repeat(self._terms.sums * rounds, np.diff(found.ends)) + found.rounds
-        counts, totals = np.bincount(cells), np.bincount(cells, found.values)
-        measured = np.flatnonzero(counts)
-        rows, own_rounds = np.divmod(measured, rounds)
-        return Matches(
-            np.searchsorted(rows, np.arange(len(self._qubits) + 1)),
-            own_rounds.astype(np.int32),
-            self._qubits[rows] * totals[measured] / counts[measured],
-        )
+        return sampled_means(self._terms, snapshots, start, stop)
 
     def typical_variance(self, values: Floats) -> Floats:
         """If the qubits are alike and independent."""

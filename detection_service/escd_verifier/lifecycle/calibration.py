@@ -12,8 +12,9 @@ from escd_core.observables.readout_spec import (
     count_fields,
 )
 from escd_shared.errors import InputError
+from escd_shared.stretch import whole_rounds
 from escd_verifier.runner.labs import LabStream
-from escd_verifier.runner.ranges import Check, read_range, whole_rounds
+from escd_verifier.runner.ranges import Check, read_range
 from escd_verifier.verifier import Verifier
 
 
@@ -36,7 +37,7 @@ async def _counts(
             raise InputError(
                 "it is on other qubits of the device than the watched stream", "stream"
             )
-        records = await whole_rounds(found, readout.start, readout.stop)
+        records = await whole_rounds(found.lab.client, found.stream, readout.start, readout.stop)
     except InputError as error:
         raise error.within("readout") from None
     totals = np.zeros((2, found.stream.shape.qubits), np.int64)

@@ -7,10 +7,11 @@ from typing import Any
 
 from escd_core.monitor.spec import MonitorSpec
 from escd_shared.errors import InputError
+from escd_shared.stretch import record_at
 from escd_shared.validation import validated
 from escd_verifier.lifecycle.calibration import counted
 from escd_verifier.runner.labs import LabStream
-from escd_verifier.runner.ranges import Check, record_at
+from escd_verifier.runner.ranges import Check
 from escd_verifier.verifier import Verifier
 
 
@@ -51,7 +52,7 @@ def times_in(spec: MonitorSpec) -> dict[str, datetime]:
 
 async def record_of(found: LabStream, moment: datetime, field: str) -> int:
     """A monitor is placed by records, so it cannot wait for a time that is still to come."""
-    record = await record_at(found, moment)
+    record = await record_at(found.lab.client, found.stream, moment)
     if record == found.stream.next_index and moment.timestamp() > time.time() + 60:
         raise InputError("this time is still to come; give a past one, or a record index", field)
     return record

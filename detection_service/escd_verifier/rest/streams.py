@@ -17,6 +17,7 @@ from escd_core.observables.readout_spec import Readout
 from escd_core.observables.spec import ObservableSpecs
 from escd_core.verdicts import Verdicts
 from escd_shared.batch import decode_layout, decode_shape
+from escd_shared.stretch import whole_rounds
 from escd_shared.stubs import archive_pb2 as pb
 from escd_verifier import limits
 from escd_verifier.errors import LabUnavailableError
@@ -26,7 +27,7 @@ from escd_verifier.rest.context import CurrentVerifier, require_client
 from escd_verifier.rest.queries import Route
 from escd_verifier.runner.buffer import Span
 from escd_verifier.runner.labs import LabStream
-from escd_verifier.runner.ranges import read_range, whole_rounds
+from escd_verifier.runner.ranges import read_range
 from escd_verifier.store import stalls
 from escd_verifier.verifier import Verifier
 
@@ -98,7 +99,9 @@ async def estimate(
 
     means, verdicts = await verifier.compute(prepare)
     least = 2 if means.needing_random_settings else 1
-    records = await whole_rounds(found, spec.start, spec.stop, last=spec.last, least=least)
+    records = await whole_rounds(
+        found.lab.client, stream, spec.start, spec.stop, last=spec.last, least=least
+    )
     await read_range(verifier.workers, found, records, take, check)
     items = await verifier.compute(lambda: verdicts.given_to(means.estimates(), random=random))
     if stream.nonrandom:

@@ -1,0 +1,152 @@
+"""A scan in a few lines."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+
+from escd_core.monitor import wording
+from escd_core.observables.observable import Observable
+from escd_core.scan.everything import MEANS, PAIRS, QUBITS
+from escd_core.scan.findings import Change, Event, Findings, Oscillation, When
+from escd_shared.layout import Layout
+
+_EVENTS, _OTHERS, _QUBITS_NAMED = 8, 3, 6
+
+
+def lines(
+    found: Findings, observables: Mapping[str, Observable], qubits: int, layout: Layout
+) -> Iterator[str]:
+    scanned = _counted(len(found.smallest_steps), "observable")
+    extent = f"{_counted(found.stop - found.start, 'record')}, {scanned}"
+    beyond = f" by more than {found.tolerance:g}" * bool(found.tolerance)
+    if not found.changed and not found.smallest_steps:
+        yield f"Nothing could be tested in {_counted(found.stop - found.start, 'record')}."
+        return
+    p = f"p < {found.p_value:g}" if found.p_value <= 1e-300 else f"p = {found.p_value:.2g}"
+    if not found.changed:
+        yield f"No change{beyond} was found ({p}; {extent})."
+        yield _sensitivity(found.smallest_steps, observables, layout)
+        return
+    yield f"The device changed{beyond} ({p}; {extent})."
+    shown = sorted(found.events, key=lambda each: -each.strength)[:_EVENTS]
+    for event in sorted(shown, key=lambda each: each.record):
+        yield from _event(event, qubits, layout)
+    if rest := len(found.events) - len(shown):
+        yield f"- And {_counted(rest, 'fainter event')}. A tolerance leaves out small ones."
+    yield from _oscillations(found.oscillations)
+    if found.events:
+        yield _usual(found)
+        yield (
+            f"With {100 * (1 - found.risk):.12g}% confidence, every bracket holds a real change. "
+            "The rest are estimates, with shot noise as their errors."
+        )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _event(event: Event, qubits: int, layout: Layout) -> Iterator[str]:
+    first, others = event.changes[0], len(event.changes) - 1
+    more = f"; {_counted(others, 'more observable')} changed with it" * bool(others)
+    yield (
+        f"- Record {first.record:,} [{first.earliest:,} to {first.latest:,}], "
+        f"{place(event.qubits, qubits, layout)}: {_move(first)}{more}."
+    )
+    if first.measured_at is not None:
+        times = map(_time, (first.measured_at, first.earliest_at, first.latest_at))
+        zone = " UTC" * isinstance(first.measured_at, datetime)
+        yield "  At {} [{} to {}]{}.".format(*times, zone)
+
+
+def place(columns: Sequence[int], qubits: int, layout: Layout) -> str:
+    noun = "detector" if layout.detectors else "bit" if layout.circuits else "qubit"
+    if len(columns) == qubits > 1:
+        return f"all {qubits:,} {noun}s" if qubits > 2 else f"both {noun}s"
+    if len(columns) <= 2 and (own := layout.place(columns)):
+        return own
+    names = [
+        layout.place([each]) if layout.circuits or layout.detectors else None
+        for each in columns[:_QUBITS_NAMED]
+    ]
+    numbers = [(layout.physical_qubits or range(qubits))[each] for each in columns[:_QUBITS_NAMED]]
+    listed = ("; " if layout.circuits else ", ").join(
+        name or str(number) for name, number in zip(names, numbers, strict=True)
+    )
+    if len(columns) > _QUBITS_NAMED:
+        return f"{len(columns):,} {noun}s ({listed}, …)"
+    return listed if any(names) else f"{noun}{'s' * (len(columns) > 1)} {listed}"
+
+
+def _move(change: Change) -> str:
+    ends = (change.before, change.before_stderr), (change.after, change.after_stderr)
+    if change.is_detector:
+        name = f"the rate of {change.place}" if change.place else "the mean rate"
+        before, after = (f"({_with_error(50 * (1 - v), 50 * e)})%" for v, e in ends)
+    else:
+        name, (before, after) = change.observable, (_with_error(*each) for each in ends)
+    return f"{name} went from {before} to {after}"
+
+
+def _with_error(value: float, error: float) -> str:
+    decimals = max(1 - math.floor(math.log10(error)), 0) if error else 3
+    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
+
+
+def _time(when: When) -> str:
+    return f"{when:%Y-%m-%d %H:%M:%S}" if isinstance(when, datetime) else f"t = {when:.7g}"
+
+
+def _size(size: float, is_detector: bool) -> str:
+    return f"{50 * size:.2g} percentage points" if is_detector else f"{size:.2g}"
+
+
+def _oscillations(oscillations: Sequence[Oscillation]) -> Iterator[str]:
+    groups: list[list[Oscillation]] = []
+    for each in sorted(oscillations, key=lambda each: -each.swing):
+        if same := [
+            own for own in groups if math.isclose(own[0].period, each.period, rel_tol=0.05)
+        ]:
+            same[0].append(each)
+        else:
+            groups.append([each])
+    for own in groups[:_OTHERS]:
+        first = min(own, key=lambda each: (each.observable.count(" "), -each.swing))
+        name = wording.title(first.observable, first.place, first.is_detector)
+        seconds = f" ({first.seconds:.3g} s)" if first.seconds else ""
+        more = f"; so do {_counted(len(own) - 1, 'more observable')}" * (len(own) > 1)
+        yield (
+            f"- {name} oscillates with a "
+            f"period of {float(f'{first.period:.4g}'):,.10g} records{seconds}, by "
+            f"{_size(first.swing, first.is_detector)} from peak to peak{more}."
+        )
+    if groups[_OTHERS:]:
+        yield f"- And oscillations of {_counted(len(groups) - _OTHERS, 'more period')}."
+
+
+def _usual(found: Findings) -> str:
+    stretches = found.usual_stretches
+    share = sum(stop - start for start, stop in stretches) / (found.stop - found.start)
+    where = f"{len(stretches):,} stretches"
+    if len(stretches) <= _OTHERS:
+        where = " and ".join(f"{start:,} to {stop:,}" for start, stop in stretches)
+    share = min(share, 0.999) if share < 1 else 1
+    return f"{share:.1%} of the records are at the usual level: {where}."
+
+
+def _sensitivity(
+    steps: Mapping[str, float], observables: Mapping[str, Observable], layout: Layout
+) -> str:
+    kinds = {
+        QUBITS: f"any {'detector' if layout.detectors else 'qubit'}",
+        PAIRS: "any pair",
+        MEANS: "the mean",
+    }
+    worst: dict[tuple[str, bool], float] = defaultdict(float)
+    for name, step in steps.items():
+        each = observables[name]
+        kind = kinds.get(each.field, name if len(steps) <= _OTHERS else "any of them")
+        worst[kind, each.is_detector] = max(worst[kind, each.is_detector], step)
+    sizes = ", ".join(f"{_size(step, rate)} in {kind}" for (kind, rate), step in worst.items())
+    return f"Nine times in ten it would have found a step, half way through, of about {sizes}."

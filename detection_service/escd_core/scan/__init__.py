@@ -1,0 +1,1 @@
+"""Changes in saved records."""

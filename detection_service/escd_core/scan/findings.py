@@ -1,0 +1,99 @@
+"""What a scan finds. Records have their indices in the file or stream."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+When = datetime | float | None
+"""A date, or a time on the records' own clock."""
+
+
+@dataclass(frozen=True)
+class Change:
+    """The observable, or a term of it, changes between `earliest` and `latest`. That is proved.
+
+    The rest are estimates. `record` is the first at the new level, and errors are shot noise.
+    """
+
+    observable: str
+    earliest: int
+    record: int
+    latest: int
+    before: float
+    after: float
+    before_stderr: float
+    after_stderr: float
+    event: int
+    """Its number among the scan's events."""
+
+    place: str | None = None
+    is_detector: bool = False
+    earliest_at: When = None
+    measured_at: When = None
+    latest_at: When = None
+
+
+@dataclass(frozen=True)
+class Event:
+    """Changes that seem to have come at one time. The first of them shows it best."""
+
+    record: int
+    qubits: tuple[int, ...]
+    """The fewest columns that account for them."""
+
+    changes: tuple[Change, ...]
+    strength: float
+    """The largest log-likelihood ratio among them."""
+
+
+@dataclass(frozen=True)
+class Oscillation:
+    """That the observable, or a term of it, is not steady is proved. The rest are estimates."""
+
+    observable: str
+    period: float
+    """In records."""
+
+    swing: float
+    """From peak to peak."""
+
+    place: str | None = None
+    is_detector: bool = False
+    seconds: float | None = None
+    """The period, if the records have dates and are evenly spread in time."""
+
+
+@dataclass(frozen=True)
+class Segment:
+    """An observable's estimated level, from record `start` up to `stop`."""
+
+    observable: str
+    start: int
+    stop: int
+    value: float
+    stderr: float
+
+
+@dataclass(frozen=True)
+class Findings:
+    changed: bool
+    p_value: float
+    """For the claim that nothing moved by more than the tolerance, allowing for all the tests."""
+
+    changes: list[Change]
+    events: list[Event]
+    oscillations: list[Oscillation]
+    segments: list[Segment]
+    """Of the observables that changed. One may end where a level is seen, not proved, to end."""
+
+    usual_stretches: list[tuple[int, int]]
+    smallest_steps: dict[str, float]
+    """For each observable: about the step, half way, that would be found nine times in ten."""
+
+    unwatched: list[str]
+    """Those that were measured too little, or only in part."""
+
+    start: int
+    stop: int
+    risk: float
+    tolerance: float
+    warnings: list[str]
