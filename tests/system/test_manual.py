@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import escd
-from escd import _estimating, _offline
+from escd import _estimating, _offline, _scanning
 from tests.support import born
 from tests.support.api import Api
 from tests.support.processes import ROOT, environment, eventually, free_port
@@ -109,7 +109,7 @@ def test_the_monitor_examples_mean_what_they_say():
     assert means == pytest.approx([-1] * 4, abs=0.15)
 
 
-@pytest.mark.parametrize("module", [_estimating, _offline])
+@pytest.mark.parametrize("module", [_estimating, _offline, _scanning])
 def test_docstring_examples_run(module):
     result = doctest.testmod(module)
     assert (result.failed, result.attempted > 2) == (0, True)

@@ -17,7 +17,7 @@ _EVENTS, _OTHERS, _QUBITS_NAMED = 8, 3, 6
 def lines(
     found: Findings, observables: Mapping[str, Observable], qubits: int, layout: Layout
 ) -> Iterator[str]:
-    scanned = _counted(len(found.smallest_steps), "observable")
+    scanned = _counted(len(observables if found.changed else found.smallest_steps), "observable")
     extent = f"{_counted(found.stop - found.start, 'record')}, {scanned}"
     beyond = f" by more than {found.tolerance:g}" * bool(found.tolerance)
     if not found.changed and not found.smallest_steps:

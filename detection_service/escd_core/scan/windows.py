@@ -134,7 +134,8 @@ def _smallest_step(
                 spread += (square - mean**2) / (256 * max(n, 1 / 16))
                 for power, moment in enumerate((1.0, mean, square)):
                     running[row, cell + 1, power] = running[row, cell, power] + n * moment
-            error += scales[row] * math.sqrt(max(spread, 0))
+            # One more shot allows for counts being whole numbers.
+            error += scales[row] * (math.sqrt(max(spread, 0)) + 1 / max(counts[row, 1], 1))
         if evidence(running, scales, exact, tolerance, 1, 0, 16, 32) >= needed:
             high, step = shift, shift + _NINE_IN_TEN * error
         else:

@@ -29,6 +29,7 @@ def test_all_writes_every_figure_and_table(tmp_path, monkeypatch):
     result = study("all", "--out", out, "--runs", 1)
     assert (result.exit_code, result.stderr) == (0, "")
     assert len(NAMES) == 9
+    assert [len(rows(out / f"scan-{each}.csv")) for each in ("validity", "power")] == [8, 7]
     for name in NAMES:
         assert imread(out / f"{name}.png")[..., :3].std() > 0.05
         assert len(rows(out / f"{name}-runs.csv")) == len(rows(out / f"{name}-summary.csv")) > 0
