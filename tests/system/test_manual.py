@@ -95,6 +95,12 @@ def test_the_readmes_python_finds_the_change(capsys):
     assert 2950 < changepoint < 3050 < record < 3500
 
 
+def test_the_scan_pages_python_finds_both_ends(capsys):
+    exec(*blocks("docs/scan.md", "python"), {})
+    start, end, kept, _ = map(int, re.findall(r"\d+", capsys.readouterr().out))
+    assert [start, end, kept] == pytest.approx([12_000, 15_000, 17_000], abs=30)
+
+
 def test_the_monitor_examples_mean_what_they_say():
     monitor, spellings, chip, learned = map(json.loads, blocks("docs/monitors.md", "json"))
     rng = np.random.default_rng(1)

@@ -23,7 +23,7 @@ def running(*rows):
 def holds(strengths, chances):
     """No level is exceeded, and the check is not empty."""
     order = np.argsort(-strengths)
-    assert strengths.max() > 1.5
+    assert strengths.max() > 3
     return (np.cumsum(chances[order]) <= np.exp(-strengths[order]) * (1 + 1e-9)).all()
 
 
@@ -80,16 +80,13 @@ def test_the_penalty_covers_the_logarithm(room):
         assert (bound <= np.log1p(stake * distances) + 1e-12).all()
 
 
-def test_a_cosines_level():
-    ones = np.array(list(product([0, 12], *[range(13)] * 3)))
-    tables, rest = (
-        (np.array([np.full(4, 12.0), row, row]).T for row in ones),
-        np.array([0, 1, -2, 1]),
-    )
-    strengths = np.array([spectrum._evidence(t, rest, 2, 0) for t in tables]) - np.log(len(STAKES))
-    for rate, first in product([0.05, 0.5, 0.8], [0, 12]):
-        own = ones[:, 0] == first
-        assert holds(strengths[own], binom.pmf(ones[own, 1:], 12, rate).prod(axis=1))
+@pytest.mark.parametrize("first", [0, 30])
+def test_a_cosines_level(first):
+    ones, rest = np.array(list(product(range(51), repeat=2))), np.array([0, -1, 1])
+    tables = (np.array([[50, k, k] for k in (first, *row)], float) for row in ones)
+    strengths = np.array([spectrum._evidence(each, rest, 1.5, 0) for each in tables])
+    for rate in (0.05, 0.5, 0.8):
+        assert holds(strengths - np.log(len(STAKES)), binom.pmf(ones, 50, rate).prod(axis=1))
 
 
 @pytest.mark.parametrize("cells", [1, 2, 3, 30, 1000, 4096])
