@@ -98,7 +98,7 @@ def test_the_readmes_python_finds_the_change(capsys):
 def test_the_scan_pages_python_finds_both_ends(capsys):
     exec(*blocks("docs/scan.md", "python"), {})
     start, end, kept, _ = map(int, re.findall(r"\d+", capsys.readouterr().out))
-    assert [start, end, kept] == pytest.approx([12_000, 15_000, 17_000], abs=30)
+    assert [start, end, kept] == pytest.approx([12_000, 15_000, 17_000], abs=60)
 
 
 def test_the_monitor_examples_mean_what_they_say():

@@ -121,6 +121,8 @@ def run(
                 raise InputError(
                     "--bases, --circuits, --bits and --shots-per-setting go with a FILE"
                 )
+            if qubit_order != "little" and not orders:
+                raise InputError("nothing here would change with it; leave it out", "--qubit-order")
             if url and not lab:
                 with remote.connect(url, token, ca) as client:
                     lab = client.stream(stream or "").lab

@@ -100,9 +100,12 @@ def applied(contents: Contents, marks: Marks, options: Options) -> Contents:
     They are read into memory only if they must be moved.
     """
     regrouped = options.joins_circuits and marks.circuits is not None
+    open_to_scan = options.for_scan and options.circuits is None and _has_jobs_of_circuits(marks)
     pieces = contents.pieces
-    if regrouped or not marks.in_time_order:
+    if regrouped or open_to_scan or not marks.in_time_order:
         records = Records.concatenate([piece.records for piece in pieces])
+        if open_to_scan:
+            regrouped = bool((records.settings == records.settings[:1]).all())
         if not marks.in_time_order:
             marks, records = _sorted(marks, records)
             options.warn(REORDERED)
@@ -111,6 +114,14 @@ def applied(contents: Contents, marks: Marks, options: Options) -> Contents:
         pieces = [Piece(records, 1)]
     started = None if marks.times is None else marks.times[0]
     return replace(contents, pieces=_marked(pieces, marks), started=started)
+
+
+def _has_jobs_of_circuits(marks: Marks) -> bool:
+    """Whether circuits recur or share a job. Labels that only count up are a series in time."""
+    if marks.circuits is None or (count := len(marks.circuits.names)) < 2:
+        return False
+    runs = 1 + np.count_nonzero(np.diff(marks.circuits.codes))
+    return bool(runs > count or (marks.jobs and count > len(marks.jobs.names)))
 
 
 def _sorted(marks: Marks, records: Records) -> tuple[Marks, Records]:

@@ -117,12 +117,9 @@ def _draw_map(axes: "Axes", found: Findings, curves: Curves, names: list[str]) -
     if len(names) > _ROWS:
         changed = _some([name for name in names if name in moved], _ROWS * 2 // 3)
         others = _some([name for name in names if name not in moved], _ROWS - len(changed))
-        title = (
-            f"{len(changed)} that changed, above {len(others)} others,"
-            if changed
-            else f"{len(others)}"
-        )
-        title, names = f"{title} of {len(names):,}", changed + others
+        groups = (changed, "that changed"), (others, "with no change found")
+        title = ", above ".join(f"{len(own)} {what}" for own, what in groups if own)
+        title, names = f"Of {len(names):,}: {title}", changed + others
     events = sorted(found.events, key=lambda each: -each.strength)[:_PANELS]
     bins = curves.bins(min(_COLUMNS, len(curves.cells)), [each.record for each in events])
     records, rows = curves.records[bins], [curves.observables[name] for name in names]

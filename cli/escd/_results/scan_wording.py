@@ -138,15 +138,14 @@ def _usual(found: Findings) -> str:
 def _sensitivity(
     steps: Mapping[str, float], observables: Mapping[str, Observable], layout: Layout
 ) -> str:
-    kinds = {
-        QUBITS: f"any {'detector' if layout.detectors else 'qubit'}",
-        PAIRS: "any pair",
-        MEANS: "the mean",
-    }
+    nouns = {QUBITS: "detector" if layout.detectors else "qubit", PAIRS: "pair", MEANS: "mean"}
+    partly = nouns.keys() & {each.field for name, each in observables.items() if name not in steps}
     worst: dict[tuple[str, bool], float] = defaultdict(float)
     for name, step in steps.items():
         each = observables[name]
-        kind = kinds.get(each.field, name if len(steps) <= _OTHERS else "any of them")
+        noun = nouns.get(each.field, "tested observable")
+        kind = f"some {noun}s" if each.field in partly else f"any {noun}"
+        kind = name if len(steps) <= _OTHERS else kind
         worst[kind, each.is_detector] = max(worst[kind, each.is_detector], step)
     sizes = ", ".join(f"{_size(step, rate)} in {kind}" for (kind, rate), step in worst.items())
     return f"Nine times in ten it would have found a step, half way through, of about {sizes}."

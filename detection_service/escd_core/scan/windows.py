@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from escd_core.scan.cells import mean_and_variance
 from escd_core.scan.evidence import evidence
 from escd_core.scan.pairs import Pairs
 from escd_core.scan.series import Series
@@ -14,9 +13,6 @@ from escd_shared.kernel import kernel
 
 SHARE = 0.8
 """Of a series' risk. Oscillations get the rest."""
-
-_NINE_IN_TEN = 1.2816
-"""The normal quantile."""
 
 
 class Bracket(NamedTuple):
@@ -36,16 +32,13 @@ def brackets(
 
     `wave` is the running sum of a fitted oscillation. What it explains is passed over.
     """
-    scales, cost = _unit(series.form.scales), -math.log(SHARE * series.weight)
+    scales = series.form.scales / np.abs(series.form.scales).sum()
+    cost = -math.log(SHARE * series.weight)
     # The evidence is about half a squared z, and hardly ever more than the whole of it.
     screen, wave = (0.8, np.zeros(running.shape[1])) if wave is None else (2.0, wave)
     tested = running, scales, series.is_exact, series.tolerance
     found, most = _narrowest(*tested, wave, screen, pairs, needed + cost, best + cost)
     return [Bracket(series, *each) for each in found.tolist()], max(best, most - cost)
-
-
-def _unit(scales: Floats) -> Floats:
-    return np.asarray(scales / np.abs(scales).sum())
 
 
 @kernel
@@ -94,50 +87,3 @@ def _narrowest(
             for edge in range(start, len(own)):
                 own[edge] += min(edge, stop) - start
     return found[:count], best
-
-
-def smallest_step(series: Series, running: Floats, middle: int, needed: float) -> float:
-    """Roughly, the step of its value at that edge that would be found nine times in ten.
-
-    `needed` includes the pair's cost. Each row moves toward ½, where noise is greatest.
-    """
-    mean, variance = mean_and_variance(running[:, -1])
-    counts = running[:, [middle, -1], 0] - running[:, [0, middle], 0]
-    kind = series.two_valued, series.is_exact, series.tolerance
-    sizes, cost = np.abs(series.form.scales), -math.log(SHARE * series.weight)
-    step = _smallest_step(
-        counts, np.minimum(mean, 1 - mean), variance, _unit(sizes), *kind, needed + cost
-    )
-    return step * float(sizes.sum())
-
-
-@kernel
-def _smallest_step(
-    counts: Floats,
-    means: Floats,
-    variances: Floats,
-    scales: Floats,
-    two_valued: bool,
-    exact: bool,
-    tolerance: float,
-    needed: float,
-) -> float:
-    """By bisection on the moments to be expected, in 32 cells."""
-    running, low, high, step = np.zeros((len(means), 33, 3)), 0.0, 1 - means.max(), math.inf
-    for _ in range(20):
-        shift, error = (low + high) / 2, 0.0
-        for row in range(len(means)):
-            spread = 0.0
-            for cell in range(32):
-                n, mean = counts[row, cell // 16] / 16, means[row] + shift * (cell // 16)
-                square = mean if two_valued else variances[row] + mean**2
-                spread += (square - mean**2) / (256 * max(n, 1 / 16))
-                for power, moment in enumerate((1.0, mean, square)):
-                    running[row, cell + 1, power] = running[row, cell, power] + n * moment
-            # One more shot allows for counts being whole numbers.
-            error += scales[row] * (math.sqrt(max(spread, 0)) + 1 / max(counts[row, 1], 1))
-        if evidence(running, scales, exact, tolerance, 1, 0, 16, 32) >= needed:
-            high, step = shift, shift + _NINE_IN_TEN * error
-        else:
-            low = shift
-    return step if step < 1 - means.max() else math.inf

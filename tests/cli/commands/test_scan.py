@@ -54,6 +54,23 @@ def test_a_jobs_circuits_lie_side_by_side_unless_told(command):
     assert "side-by-side" in default.stderr and "warning" not in default.stderr
 
 
+@pytest.mark.parametrize(
+    ("header", "row", "changed"),
+    [
+        ("job,circuit,bits", lambda at: f"{at // 400},{at // 200 % 2},{at // 200 % 2}", False),
+        ("job,circuit,bits", lambda at: f"0,{at // 600},{at // 600}", False),
+        ("circuit,bits", lambda at: f"{at // 200 % 2},{at // 200 % 2}", False),
+        ("circuit,bits", lambda at: f"{at // 200},{at // 600}", True),
+    ],
+)
+def test_a_tables_circuits_lie_side_by_side_if_they_recur_or_share_a_job(
+    command, tmp_path, header, row, changed
+):
+    (path := tmp_path / "shots.csv").write_text("\n".join([header, *map(row, range(1200))]))
+    found = json.loads(command("scan", path, "--bases", "Z", "--json").stdout)
+    assert (found["changed"], found["stop"]) == (changed, 1200 if changed else 600)
+
+
 def test_circuits_in_two_bases_are_one_state_to_given_observables(command, tmp_path):
     circuits = json.loads((INPUTS / "ising-grouped.json").read_text())
     rows = [

@@ -1,0 +1,114 @@
+"""From steps at one time to an event, with its place and each observable's change."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from escd_core.observables.observable import Observable
+from escd_core.observables.operators import Term
+from escd_core.scan import levels, locating, windows
+from escd_core.scan.bounded import Bounded
+from escd_core.scan.clock import Clock
+from escd_core.scan.everything import MEANS, QUBITS
+from escd_core.scan.findings import Change, Event
+from escd_core.scan.locating import Moment, Step
+from escd_core.scan.series import Series, Table
+from escd_shared.arrays import Floats
+
+
+def events_of(
+    table: Table, moments: Sequence[Moment], clock: Clock
+) -> tuple[list[Event], dict[int, levels.Levels]]:
+    """And the levels of each observable that changed."""
+    cuts: dict[int, dict[int, dict[int, Floats]]] = defaultdict(dict)
+    proved: dict[int, list[Step]] = defaultdict(list)
+    for moment in moments:
+        at, before = locating.refined(moment, table)
+        for series, step in moment.steps.items():
+            for owner in series.owners:
+                cuts[owner][at] = before
+            if step.bracket.proved:
+                proved[at].append(step)
+    changed = {}
+    for owner, own in cuts.items():
+        form = table.shown[owner]
+        of_terms = not isinstance(table.rows[form.rows[0]], Bounded)
+        changed[owner] = levels.levels(form, of_terms, table.cells, own)
+    events = [
+        _event(table, n, at, proved[at], changed, clock) for n, at in enumerate(sorted(proved))
+    ]
+    return events, changed
+
+
+def _event(
+    table: Table,
+    number: int,
+    at: int,
+    steps: Sequence[Step],
+    changed: dict[int, levels.Levels],
+    clock: Clock,
+) -> Event:
+    """A qubit accounts for its pairs. Each observable has its narrowest bracket."""
+    saved, own = table.saved, {step: _qubits(table, step.bracket.series) for step in steps}
+    ranked = sorted(steps, key=lambda s: (len(own[s]), -s.gains.max()))
+    qubits: set[int] = set()
+    for size in sorted(set(map(len, own.values()))):
+        qubits.update(*[each for each in own.values() if len(each) == size and not each & qubits])
+    brackets: dict[int, windows.Bracket] = {}
+    for step in [*ranked, *sorted(steps, key=lambda s: -len(s.gains))]:
+        brackets |= dict.fromkeys(step.bracket.series.owners, step.bracket)
+    changes = []
+    for owner, bracket in brackets.items():
+        observable, (edges, values, errors) = table.observables[owner], changed[owner]
+        start, stop = table.cells.edges[[bracket.start, bracket.stop]].tolist()
+        after, shots = int(np.searchsorted(edges, at)), saved.shape.shots_per_setting
+        earliest_at, latest_at = clock.around(start * shots, stop * shots)
+        changes.append(
+            Change(
+                observable.name,
+                saved.record(start),
+                saved.record(at),
+                saved.record(stop),
+                float(values[after - 1]),
+                float(values[after]),
+                float(errors[after - 1]),
+                float(errors[after]),
+                number,
+                observable.place,
+                observable.is_detector,
+                earliest_at,
+                clock.at(at * shots),
+                latest_at,
+            )
+        )
+    owners = [table.observables[owner] for owner in brackets]
+    if wide := _mean_beyond_its_qubits(dict(zip(owners, changes, strict=True))):
+        qubits.update(wide.operator.qubits)
+        changes.insert(0, changes.pop(owners.index(wide)))
+    strength = max(float(step.gains.max()) for step in steps)
+    return Event(saved.record(at), tuple(sorted(qubits)), tuple(changes), strength)
+
+
+def _mean_beyond_its_qubits(changes: dict[Observable, Change]) -> Observable | None:
+    """A default mean, if the qubits that are seen to change explain less than half of its move."""
+    moves = {each: change.after - change.before for each, change in changes.items()}
+    of_terms = {
+        term: move for each, move in moves.items() if each.field == QUBITS for term in _terms(each)
+    }
+    for mean in (each for each in moves if each.field == MEANS):
+        explained = sum(size * of_terms.get(term, 0) for term, size in _terms(mean).items())
+        if explained * moves[mean] < moves[mean] ** 2 / 2:
+            return mean
+    return None
+
+
+def _terms(observable: Observable) -> dict[Term, float]:
+    return observable.pauli_sum.terms if observable.pauli_sum else {}
+
+
+def _qubits(table: Table, series: Series) -> set[int]:
+    row = table.rows[series.form.rows[0]]
+    if isinstance(row, Bounded) or len(series.form.rows) > 1:
+        return set(table.observables[series.owners[0]].operator.qubits)
+    return {factor // 3 for factor in row}
