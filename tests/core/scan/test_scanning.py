@@ -8,6 +8,7 @@ from qiskit.quantum_info import SparsePauliOp
 import escd
 from escd._studies import scan as study
 from escd._studies.run import Seed
+from escd_shared import batch
 from tests.support import born
 from tests.support.surface_code import drifting_detectors
 
@@ -182,10 +183,8 @@ def test_chosen_bases_of_unlike_qubits_do_not_move_the_mean():
 def test_counts_are_bracketed_by_whole_circuits(sizes):
     ones = [0, 0, 0, 500, *sizes[4:]]
     counts = [("Z", {"0": size - k, "1": k}) for size, k in zip(sizes, ones, strict=True)]
-    for records in (
-        escd.Records.from_counts(counts),
-        [escd.Records.from_counts([c]) for c in counts],
-    ):
+    whole, apart = escd.Records.from_counts(counts), [escd.Records.from_counts([c]) for c in counts]
+    for records in (whole, apart, batch.decode(batch.encode(whole, 0))):
         changes = escd.scan(records).changes
         assert changes and all(c.earliest <= 3000 and c.latest >= 4000 for c in changes)
 
