@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -59,8 +60,11 @@ class AuditedRecords:
     @property
     def fault(self) -> str | None:
         fault = (self._audit.judge() if self._audit else None) or self._declared
-        pattern = fault and _alternation(self._opening)
-        return f"{pattern}: {fault}" if pattern else fault
+        return f"{self._pattern}: {fault}" if fault and self._pattern else fault
+
+    @cached_property
+    def _pattern(self) -> str | None:
+        return _alternation(self._opening)
 
     def begin_randomly(self) -> bool:
         """Audit from now on, and judge a fixed number of rounds ahead, however they are cut."""

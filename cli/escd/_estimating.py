@@ -6,16 +6,15 @@ from escd._audited import AuditedRecords
 from escd._observables import plain_observables, plain_readout
 from escd._progress import with_progress
 from escd._results.estimates import Estimates
+from escd_core.estimation import Estimation
 from escd_core.fields import Risk, Spec
-from escd_core.means.estimate import WRONG_MEAN, Method
+from escd_core.means.estimate import DEFAULT_RISK, WRONG_MEAN, Method
 from escd_core.means.matched_means import matchable_terms
-from escd_core.means.means import Means
-from escd_core.measurement.snapshots import Snapshots
 from escd_core.observables.observable import build_observables
 from escd_core.observables.readout import corrected
 from escd_core.observables.readout_spec import Readout, flip_warning
 from escd_core.observables.spec import ObservableSpecs
-from escd_core.verdicts import Verdicts, gains_from_random_settings
+from escd_core.verdicts import gains_from_random_settings
 from escd_shared.errors import InputError, excerpt
 from escd_shared.validation import validated
 
@@ -32,7 +31,7 @@ def estimate(
     *,
     method: Method | None = None,
     readout: Any = None,
-    risk: float = 0.01,
+    risk: float = DEFAULT_RISK,
 ) -> Estimates:
     """Each observable's mean, with a standard error over rounds.
 
@@ -70,15 +69,12 @@ def estimate(
     )
     random = not audited or source.begin_randomly()
     with source.explaining():
-        matched = method == "matched" or (method is None and not random)
-        means = Means(built, shape, matched=matched, random=random, advise=method is None)
-    verdicts = Verdicts(built, shape, spec.risk, random=random)
+        estimation = Estimation(built, shape, method, spec.risk, random=random)
     for piece in with_progress(source, records):
-        means.add(snapshots := Snapshots(piece))
-        verdicts.add(snapshots)
-    estimates = verdicts.given_to(means.estimates(), random=source.fault is None)
+        estimation.add(piece)
+    estimates = estimation.estimates(random=source.fault is None)
     notes: dict[str, str | None] = {
-        "plain": source.verdict(means.needing_random_settings, WRONG_MEAN)
+        "plain": source.verdict(estimation.needing_random_settings, WRONG_MEAN)
     }
     if method is None and source.fault and not source.chosen:
         notes["matched"] = f"{source.fault}. So this is a matched mean, which allows for that"

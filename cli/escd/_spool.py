@@ -64,8 +64,7 @@ class Spool:
         )
 
     def _noted(self, piece: Records) -> Records:
-        if piece.shape != self._shape:
-            raise InputError(f"the records have {piece.shape}, after earlier ones of {self._shape}")
+        piece.require_shape(self._shape)
         self._times.append(piece.times)
         if piece.boundaries is not None:
             self._boundaries.append(piece.boundaries + self._rounds * piece.shape.shots_per_setting)

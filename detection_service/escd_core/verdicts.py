@@ -26,13 +26,9 @@ if TYPE_CHECKING:
 _ROUNDING = 1e-12
 
 
-def has_range(observable: Observable) -> bool:
-    return (observable.min, observable.max) != (None, None)
-
-
 def gains_from_random_settings(observable: Observable, shape: Shape) -> bool:
     terms = matchable_terms(observable, shape)
-    return has_range(observable) and (terms is None or len(terms.terms) > 1)
+    return observable.has_range and (terms is None or len(terms.terms) > 1)
 
 
 class Verdicts:
@@ -46,7 +42,7 @@ class Verdicts:
         self, observables: Sequence[Observable], shape: Shape, risk: float, *, random: bool
     ) -> None:
         self._observables, self._shape, self._random = observables, shape, random
-        self._ranged = ranged = [each for each in observables if has_range(each)]
+        self._ranged = ranged = [each for each in observables if each.has_range]
         sums = [matchable_terms(each, shape) for each in ranged]
         self._sums = [terms or PauliSum(0.0, {}) for terms in sums]
         self._counts = TermCounts(self._sums, shape.shots_per_setting)

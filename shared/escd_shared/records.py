@@ -296,6 +296,10 @@ class Records:
         other.__dict__.update(self.__dict__, **fields)
         return other
 
+    def require_shape(self, earlier: Shape) -> None:
+        if self.shape is not earlier and self.shape != earlier:
+            raise InputError(f"the records have {self.shape}, after earlier ones of {earlier}")
+
     @property
     def rounds(self) -> int:
         return len(self.settings)

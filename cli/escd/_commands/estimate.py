@@ -7,27 +7,22 @@ from dataclasses import asdict
 from functools import reduce
 from operator import add
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
 from escd._commands import options, record_options, remote
 from escd._commands.detect import ALARM_EXIT_CODE
 from escd._commands.printing import note, warn
 from escd._commands.progress import audited, reading
+from escd_core.means.estimate import DEFAULT_RISK, Estimate
 from escd_shared.errors import InputError, listed_names
-
-if TYPE_CHECKING:
-    from escd_core.means.estimate import Estimate
 
 _UNDECIDED_EXIT_CODE = 4
 
 
 def run(
-    files: Annotated[
-        list[Path] | None,
-        Argument(metavar="[FILE]...", help="Records, in any form that `detect` reads."),
-    ] = None,
+    files: record_options.PathsOrStream = None,
     stream: Annotated[
         str | None, Option(metavar="NAME", help="In place of a file: a verifier's stream.")
     ] = None,
@@ -58,7 +53,8 @@ def run(
         ),
     ] = None,
     risk: Annotated[
-        float | None, Option(help="The chance that any verdict's interval misses. Left out: 0.01.")
+        float | None,
+        Option(help=f"The chance that any verdict's interval misses. Left out: {DEFAULT_RISK}."),
     ] = None,
     check: Annotated[
         bool,
@@ -86,8 +82,7 @@ def run(
     ca: remote.Ca = None,
 ) -> None:
     """Estimate observables, with standard errors: from a file with no server, or from a stream."""
-    if bool(files) == (stream is not None):
-        raise InputError("give the records as either a FILE or --stream NAME")
+    record_options.require_one_source(files, stream)
     orders: list[str] = []
     document = _document(monitor, observables, pauli or [], qubit_order, orders)
     wanted, correction = document["observables"], document.get("readout")
@@ -107,8 +102,7 @@ def run(
                 "--bases, --circuits, --bits, --shots-per-setting and --allow-nonrandom go with a "
                 "FILE"
             )
-        if qubit_order != "little" and not orders:
-            raise InputError("nothing here would change with it; leave it out", "--qubit-order")
+        record_options.require_use_for_order(qubit_order, orders)
         asked: dict[str, Any] = {
             "start": remote.record_or_time(start),
             "stop": remote.record_or_time(stop),
@@ -138,7 +132,11 @@ def run(
     ) as records:
         source = audited(records, allow_nonrandom)
         estimates = estimate(
-            source, wanted, method=method, readout=correction, risk=0.01 if risk is None else risk
+            source,
+            wanted,
+            method=method,
+            readout=correction,
+            risk=DEFAULT_RISK if risk is None else risk,
         )
     first = records.first_index
     _print(estimates, records.warnings, first, first + records.count, orders, as_json)
@@ -159,7 +157,7 @@ def _require_ranges(observables: Any) -> None:
         raise InputError("no observable has a `min` or `max` to check", "--check")
 
 
-def _exit_code(estimates: Sequence["Estimate"]) -> int:
+def _exit_code(estimates: Sequence[Estimate]) -> int:
     verdicts = {each.verdict for each in estimates} - {None}
     if "violated" in verdicts:
         return ALARM_EXIT_CODE
@@ -217,7 +215,7 @@ def _calibration(path: Path, bases: str | None, qubit_order: str, **alike: Any) 
 
 
 def _print(
-    estimates: Sequence["Estimate"],
+    estimates: Sequence[Estimate],
     warnings: list[str],
     start: int,
     stop: int,

@@ -14,6 +14,10 @@ _RECORDS = (
     "them, are one run."
 )
 RecordsPaths = Annotated[list[Path], Argument(metavar="FILE...", help=_RECORDS)]
+PathsOrStream = Annotated[
+    list[Path] | None,
+    Argument(metavar="[FILE]...", help="Records, in any form that `detect` reads."),
+]
 Circuits = Annotated[
     Literal["in-order", "interleaved", "side-by-side"] | None,
     Option(
@@ -60,6 +64,17 @@ StopOrTime = Annotated[str | None, Option(metavar="INDEX|TIME", help="End before
 Last = Annotated[
     int | None, Option(min=1, metavar="N", help="With --stream: the N records before --stop.")
 ]
+
+
+def require_one_source(files: list[Path] | None, stream: str | None) -> None:
+    if bool(files) == (stream is not None):
+        raise InputError("give the records as either a FILE or --stream NAME")
+
+
+def require_use_for_order(qubit_order: str, orders_taken: list[str]) -> None:
+    """With a stream, only a file of observables can have one."""
+    if qubit_order != "little" and not orders_taken:
+        raise InputError("nothing here would change with it; leave it out", "--qubit-order")
 
 
 def index(text: str | None, flag: str) -> int | None:

@@ -7,7 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
 from escd._commands import options, record_options, remote
 from escd._commands.detect import ALARM_EXIT_CODE
@@ -21,10 +21,7 @@ if TYPE_CHECKING:
 
 
 def run(
-    files: Annotated[
-        list[Path] | None,
-        Argument(metavar="[FILE]...", help="Records, in any form that `detect` reads."),
-    ] = None,
+    files: record_options.PathsOrStream = None,
     stream: Annotated[
         str | None, Option(metavar="NAME", help="In place of a file: a stream, read from its lab.")
     ] = None,
@@ -86,8 +83,7 @@ def run(
     from escd._results.optional import check_picture_file
     from escd._scanning import scan
 
-    if bool(files) == (stream is not None):
-        raise InputError("give the records as either a FILE or --stream NAME")
+    record_options.require_one_source(files, stream)
     if plot is not None:
         check_picture_file(plot)
     if keep is not None and (
@@ -121,8 +117,7 @@ def run(
                 raise InputError(
                     "--bases, --circuits, --bits and --shots-per-setting go with a FILE"
                 )
-            if qubit_order != "little" and not orders:
-                raise InputError("nothing here would change with it; leave it out", "--qubit-order")
+            record_options.require_use_for_order(qubit_order, orders)
             if url and not lab:
                 with remote.connect(url, token, ca) as client:
                     lab = client.stream(stream or "").lab

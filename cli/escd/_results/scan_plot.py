@@ -7,6 +7,7 @@ import numpy as np
 
 from escd._results.optional import BLUE, ORANGE, File, picture
 from escd._results.scan_curves import Curves
+from escd._results.scan_wording import clearest, strongest
 from escd_core.monitor import wording
 from escd_core.observables.observable import Observable
 from escd_core.scan.everything import MEANS, PAIRS
@@ -28,7 +29,7 @@ def draw(found: Findings, curves: Curves, names: Sequence[str] | None, file: Fil
         raise InputError(f"the scan measured none named {excerpt(unknown[0])}", "observables")
     main = [name for name, each in known.items() if each.field not in (PAIRS, MEANS)]
     mapped = not names and len(main) > _PANELS
-    shown = names or _chosen(found, curves, main, _PANELS_BELOW_A_MAP if mapped else _PANELS)
+    shown = names or _chosen(found, curves, main)
     heights = [3.2] * mapped + [1.4 if len(shown) + mapped > 1 else 2.6] * len(shown) or [1]
     with picture(0.9 + sum(heights), file) as figure:
         panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[
@@ -48,22 +49,20 @@ def draw(found: Findings, curves: Curves, names: Sequence[str] | None, file: Fil
     return figure
 
 
-def _chosen(found: Findings, curves: Curves, main: list[str], most: int) -> list[str]:
+def _chosen(found: Findings, curves: Curves, main: list[str]) -> list[str]:
     """Those that show the findings best come first. Below a map, a mean stands for the rest."""
-    events = sorted(found.events, key=lambda each: -each.strength)
-    swinging = sorted(found.oscillations, key=lambda o: (o.observable.count(" "), -o.swing))
-    telling = [o.observable for o in swinging[:1]] + [e.changes[0].observable for e in events]
+    telling = [clearest(found.oscillations).observable] if found.oscillations else []
+    telling += [event.changes[0].observable for event in strongest(found.events)]
     if len(main) > _PANELS:
         means = [name for name, each in curves.observables.items() if each.field == MEANS]
-        return (
-            list(dict.fromkeys([*telling[: most - 1], *means[::-1], *telling]))[:most] or main[:1]
-        )
-    wanted = list(dict.fromkeys([*telling[:2], *main, *telling]))[: max(most, len(main))]
+        wanted = list(dict.fromkeys([*telling[:2], *means[::-1], *telling]))
+        return wanted[:_PANELS_BELOW_A_MAP] or main[:1]
+    wanted = list(dict.fromkeys([*telling[:2], *main, *telling]))[:_PANELS]
     return [name for name in curves.observables if name in wanted]
 
 
 def _shown(observable: Observable, values: Any) -> Any:
-    return 50 * (1 - values) if observable.is_detector else values
+    return wording.percent(values) if observable.is_detector else values
 
 
 def _title(observable: Observable) -> str:
@@ -120,7 +119,7 @@ def _draw_map(axes: "Axes", found: Findings, curves: Curves, names: list[str]) -
         groups = (changed, "that changed"), (others, "with no change found")
         title = ", above ".join(f"{len(own)} {what}" for own, what in groups if own)
         title, names = f"Of {len(names):,}: {title}", changed + others
-    events = sorted(found.events, key=lambda each: -each.strength)[:_PANELS]
+    events = strongest(found.events)[:_PANELS]
     bins = curves.bins(min(_COLUMNS, len(curves.cells)), [each.record for each in events])
     records, rows = curves.records[bins], [curves.observables[name] for name in names]
     values = np.ma.masked_invalid([_shown(each, curves.values(each.name, bins)) for each in rows])

@@ -8,7 +8,7 @@ from datetime import datetime
 from escd_core.monitor import wording
 from escd_core.observables.observable import Observable
 from escd_core.scan.everything import MEANS, PAIRS, QUBITS
-from escd_core.scan.findings import Change, Event, Findings, Oscillation, When
+from escd_core.scan.findings import SMALLEST_P, Change, Event, Findings, Oscillation, When
 from escd_shared.layout import Layout
 
 _EVENTS, _OTHERS, _QUBITS_NAMED = 8, 3, 6
@@ -23,13 +23,13 @@ def lines(
     if not found.changed and not found.smallest_steps:
         yield f"Nothing could be tested in {_counted(found.stop - found.start, 'record')}."
         return
-    p = f"p < {found.p_value:g}" if found.p_value <= 1e-300 else f"p = {found.p_value:.2g}"
+    p = f"p < {found.p_value:g}" if found.p_value <= SMALLEST_P else f"p = {found.p_value:.2g}"
     if not found.changed:
         yield f"No change{beyond} was found ({p}; {extent})."
         yield _sensitivity(found.smallest_steps, observables, layout)
         return
     yield f"The device changed{beyond} ({p}; {extent})."
-    shown = sorted(found.events, key=lambda each: -each.strength)[:_EVENTS]
+    shown = strongest(found.events)[:_EVENTS]
     for event in sorted(shown, key=lambda each: each.record):
         yield from _event(event, qubits, layout)
     if rest := len(found.events) - len(shown):
@@ -41,6 +41,10 @@ def lines(
             f"With {100 * (1 - found.risk):.12g}% confidence, every bracket holds a real change. "
             "The rest are estimates, with shot noise as their errors."
         )
+
+
+def strongest(events: Sequence[Event]) -> list[Event]:
+    return sorted(events, key=lambda each: -each.strength)
 
 
 def _counted(count: int, noun: str) -> str:
@@ -83,7 +87,7 @@ def _move(change: Change) -> str:
     ends = (change.before, change.before_stderr), (change.after, change.after_stderr)
     if change.is_detector:
         name = f"the rate of {change.place}" if change.place else "the mean rate"
-        before, after = (f"({_with_error(50 * (1 - v), 50 * e)})%" for v, e in ends)
+        before, after = (f"({_with_error(wording.percent(v), 50 * e)})%" for v, e in ends)
     else:
         name, (before, after) = change.observable, (_with_error(*each) for each in ends)
     return f"{name} went from {before} to {after}"
@@ -102,6 +106,11 @@ def _size(size: float, is_detector: bool) -> str:
     return f"{50 * size:.2g} percentage points" if is_detector else f"{size:.2g}"
 
 
+def clearest(oscillations: Sequence[Oscillation]) -> Oscillation:
+    """The largest among those of the fewest qubits."""
+    return min(oscillations, key=lambda each: (each.observable.count(" "), -each.swing))
+
+
 def _oscillations(oscillations: Sequence[Oscillation]) -> Iterator[str]:
     groups: list[list[Oscillation]] = []
     for each in sorted(oscillations, key=lambda each: -each.swing):
@@ -112,7 +121,7 @@ def _oscillations(oscillations: Sequence[Oscillation]) -> Iterator[str]:
         else:
             groups.append([each])
     for own in groups[:_OTHERS]:
-        first = min(own, key=lambda each: (each.observable.count(" "), -each.swing))
+        first = clearest(own)
         name = wording.title(first.observable, first.place, first.is_detector)
         seconds = f" ({first.seconds:.3g} s)" if first.seconds else ""
         more = f"; so do {_counted(len(own) - 1, 'more observable')}" * (len(own) > 1)

@@ -97,7 +97,7 @@ def _draw_observable(
     name = observable.name
 
     def shown(value: float) -> float:
-        return 50 * (1 - value) if observable.is_detector else value
+        return wording.percent(value) if observable.is_detector else value
 
     own = [alarm for alarm in alarms if alarm.suspects[0].observable == name]
     if points := [point for point in trace.items if name in point.estimates]:

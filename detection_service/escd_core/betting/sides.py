@@ -105,7 +105,7 @@ def _given_range(observable: Observable, has_baseline: bool) -> Range | None:
         observable.operator.constant,
         observable.possible,
     )
-    if (observable.min, observable.max) == (None, None) and not observable.is_learned:
+    if not observable.has_range and not observable.is_learned:
         raise InputError(
             "give its healthy range: `min`, `max` or both, or a `tolerance` or `factor` around a "
             "baseline",

@@ -6,6 +6,7 @@ from typing import Literal
 Method = Literal["plain", "matched"]
 Verdict = Literal["met", "violated", "undecided"]
 
+DEFAULT_RISK = 0.01
 WRONG_MEAN = 'the plain mean and its error are wrong for {}. Use the method "matched" if it applies'
 
 

@@ -65,10 +65,7 @@ class Means:
 
     def add(self, snapshots: Snapshots) -> None:
         records = snapshots.records
-        if records.shape != self._shape:
-            raise InputError(
-                f"the records have {records.shape}, after earlier ones of {self._shape}"
-            )
+        records.require_shape(self._shape)
         self._rounds += records.rounds
         self._counts.add(snapshots)
         for _, means in self._groups:

@@ -24,14 +24,12 @@ class TermCounts:
     def shots(self) -> Integers:
         return self.counts[:, ROUNDS] * self._shots
 
-    def by_sum(self, values: Floats) -> Floats:
-        return np.bincount(self.terms.sums, values, self._sums).astype(float)
-
     def shot_noise(self) -> Floats:
         """Roughly each sum's matched standard error, as if no two terms shared a shot."""
         rates = (self.counts[:, BAD] + 2) / (self.shots + 4)
         variances = 4 * rates * (1 - rates) / np.maximum(self.shots, 1)
-        return np.sqrt(self.by_sum(self.terms.coefficients**2 * variances))
+        variances *= self.terms.coefficients**2
+        return np.sqrt(np.bincount(self.terms.sums, variances, self._sums))
 
 
 def moments_of(counts: Integers, sizes: Floats, shots: int) -> Floats:

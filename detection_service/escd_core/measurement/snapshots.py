@@ -5,7 +5,6 @@ import copy
 import numpy as np
 
 from escd_shared.arrays import Bytes, Words
-from escd_shared.errors import InputError
 from escd_shared.kernel import kernel
 from escd_shared.records import Records, Shape
 
@@ -57,8 +56,7 @@ class Snapshots:
     def require(self, shape: Shape, start: int, stop: int) -> None:
         """That they have this shape and these rounds, since the kernels check no bounds."""
         records = self.records
-        if records.shape is not shape and records.shape != shape:
-            raise InputError(f"the records have {records.shape}, after earlier ones of {shape}")
+        records.require_shape(shape)
         if not 0 <= start < stop <= records.rounds:
             raise IndexError(f"rounds {start} to {stop} are not among {records.rounds}")
 

@@ -1,6 +1,7 @@
 """Alarms in words, for results, commands and chat messages."""
 
 from datetime import UTC
+from typing import Any
 
 from escd_core.monitor.alarm import Alarm, Cause, Suspect
 from escd_shared.layout import Layout
@@ -29,10 +30,14 @@ def subject(suspect: Suspect) -> str:
     return title(suspect.observable, suspect.place, suspect.is_detector)
 
 
+def percent(value: Any) -> Any:
+    """Of the shots in which a detector has an event, from its value of Z or an array of them."""
+    return 50 * (1 - value)
+
+
 def rate(value: float) -> str:
-    """Of a detector's events, from its value of Z."""
-    percent = min(max(50 * (1 - value), 0), 100)
-    return f"{percent:.1f}%" if percent >= 1 else f"{percent:.2g}%"
+    share = min(max(percent(value), 0), 100)
+    return f"{share:.1f}%" if share >= 1 else f"{share:.2g}%"
 
 
 def value(suspect: Suspect, digits: int) -> str:

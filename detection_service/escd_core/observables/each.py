@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 
 from escd_core import limits
-from escd_core.observables.paulis import parse_label
+from escd_core.observables.paulis import label_of, parse_label
 from escd_core.observables.register import Register
 from escd_core.observables.spec import ObservableSpec
 from escd_shared.errors import InputError
@@ -58,7 +58,7 @@ def _stands_for(spec: ObservableSpec, qubits: int) -> str | None:
         term, sign = parse_label(spec.pauli, Register.of(spec, qubits))
     except InputError:
         return None
-    label = " ".join(f"{'XYZ'[factor % 3]}{factor // 3}" for factor in term)
+    label = label_of(term)
     return label if sign > 0 and spec.name in (None, label) else None
 
 

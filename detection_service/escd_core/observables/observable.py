@@ -66,6 +66,11 @@ class Observable:
     correction: Correction | None = None
 
     @property
+    def has_range(self) -> bool:
+        """Whether users gave it a `min` or a `max`."""
+        return (self.min, self.max) != (None, None)
+
+    @property
     def is_learned(self) -> bool:
         """Whether a baseline gives its range."""
         return (self.tolerance, self.factor) != (None, None)

@@ -103,12 +103,16 @@ def pauli_sum(pairs: Any, register: Register, place: str = "") -> PauliSum:
     return _hermitian(total)
 
 
+def label_of(term: Term) -> str:
+    return " ".join(f"{'XYZ'[factor % 3]}{factor // 3}" for factor in term)
+
+
 def _hermitian(total: dict[Term, complex]) -> PauliSum:
     # The constant is left out of the scale: a large offset must not excuse an imaginary term.
     scale = max((abs(value) for term, value in total.items() if term), default=0)
     for term, value in total.items():
         if abs(value.imag) > 1e-8 * max(scale, abs(value)):
-            label = " ".join(f"{'XYZ'[factor % 3]}{factor // 3}" for factor in term) or "I"
+            label = label_of(term) or "I"
             raise InputError(
                 f"the sum is not Hermitian: {excerpt(label)} has the coefficient {value:g}. "
                 "Coefficients must be real"

@@ -8,6 +8,7 @@ import numpy as np
 from escd_core import limits
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import PauliSum, Term
+from escd_core.observables.paulis import label_of
 from escd_core.scan.saved import Saved
 from escd_shared.ensembles import local
 
@@ -32,7 +33,7 @@ def everything(saved: Saved) -> tuple[list[Observable], list[str]]:
         if len(qubits := np.flatnonzero(own).tolist()) > 1 and saved.shape.ensemble == "local"
     ]
     found = [
-        _observable(saved, _label(term), [term], field, len(terms))
+        _observable(saved, label_of(term), [term], field, len(terms))
         for field, terms in ((QUBITS, singles), (PAIRS, pairs))
         for term in terms
     ]
@@ -50,10 +51,6 @@ def _pairs(saved: Saved) -> Sequence[tuple[int, ...]]:
         pair for own in circuits if len(own) <= _ALL_PAIRS_UP_TO for pair in combinations(own, 2)
     )
     return sorted({*saved.layout.couplings, *few})
-
-
-def _label(term: Term) -> str:
-    return " ".join(f"{'XYZ'[factor % 3]}{factor // 3}" for factor in term)
 
 
 def _observable(saved: Saved, name: str, terms: list[Term], field: str, among: int) -> Observable:

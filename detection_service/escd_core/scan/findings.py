@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+SMALLEST_P = 1e-300
+
 When = datetime | float | None
 """A date, or a time on the records' own clock."""
 

@@ -8,13 +8,11 @@ import numpy as np
 from escd_core.scan import levels, locating, sensitivity, spectrum, windows
 from escd_core.scan.clock import Clock
 from escd_core.scan.events import events_of
-from escd_core.scan.findings import Findings, Oscillation, Segment
+from escd_core.scan.findings import SMALLEST_P, Findings, Oscillation, Segment
 from escd_core.scan.locating import Step
 from escd_core.scan.pairs import pairs_for
 from escd_core.scan.series import Series, Table
 from escd_shared.errors import listed_names
-
-_SMALLEST_P = 1e-300
 
 
 def scan(table: Table, risk: float, tolerance: float) -> Findings:
@@ -44,7 +42,7 @@ def scan(table: Table, risk: float, tolerance: float) -> Findings:
     warning = "too few shots measured {}, or too few have a known order, to find a change"
     return Findings(
         bool(events or oscillations),
-        max(math.exp(-best), _SMALLEST_P),
+        max(math.exp(-best), SMALLEST_P),
         [change for event in events for change in event.changes],
         events,
         oscillations,

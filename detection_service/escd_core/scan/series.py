@@ -60,11 +60,9 @@ class Table:
         )
         self.series = self._series(tolerance)
 
-    def edges(self, rows: int, start: int, stop: int, most: int) -> Integers:
-        return self.saved.edges(start, stop, min(most, cells_for(rows)), self._step)
-
     def counted(self, rows: Integers, start: int, stop: int, most: int) -> Cells:
-        return count(self.saved, self.rows, rows.tolist(), self.edges(len(rows), start, stop, most))
+        edges = self.saved.edges(start, stop, min(most, cells_for(len(rows))), self._step)
+        return count(self.saved, self.rows, rows.tolist(), edges)
 
     def rows_behind(self, series: Sequence[Series]) -> Integers:
         """Their own, and those that their observables' values need."""

@@ -61,9 +61,9 @@ def _power(rest: Floats) -> Floats:
 
 def _highest_peak(power: Floats, promise: Floats, counts: Floats) -> int | None:
     """A step, a burst or a random walk has power at many frequencies, and no peak among them."""
-    halves, sums = np.flatnonzero(promise > 0) + _FIRST, np.append(0, power.cumsum())
-    if not len(halves):
+    if not len(halves := np.flatnonzero(promise > 0) + _FIRST):
         return None
+    sums = np.append(0, power.cumsum())
     lowest, highest = np.minimum(halves // 2, halves - 5).clip(1), (2 * halves).clip(0, len(power))
     below, above = halves - 2, (halves + 3).clip(0, len(power))
     around = sums[below] - sums[lowest] + sums[highest] - sums[above]

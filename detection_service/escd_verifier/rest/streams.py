@@ -7,15 +7,13 @@ from typing import Annotated
 from fastapi import APIRouter, Request
 from pydantic import Field
 
+from escd_core.estimation import Estimation
 from escd_core.fields import AnyCase, Index, RecordOrTime, Risk, Spec
-from escd_core.means.estimate import WRONG_MEAN, Method
-from escd_core.means.means import Means
-from escd_core.measurement.snapshots import Snapshots
+from escd_core.means.estimate import DEFAULT_RISK, WRONG_MEAN, Method
 from escd_core.observables.observable import build_observables
 from escd_core.observables.readout import corrected
 from escd_core.observables.readout_spec import Readout
 from escd_core.observables.spec import ObservableSpecs
-from escd_core.verdicts import Verdicts
 from escd_shared.batch import decode_layout, decode_shape
 from escd_shared.stretch import whole_rounds
 from escd_shared.stubs import archive_pb2 as pb
@@ -25,7 +23,6 @@ from escd_verifier.lifecycle import calibration
 from escd_verifier.rest import bodies, views
 from escd_verifier.rest.context import CurrentVerifier, require_client
 from escd_verifier.rest.queries import Route
-from escd_verifier.runner.buffer import Span
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.runner.ranges import read_range
 from escd_verifier.store import stalls
@@ -47,7 +44,7 @@ class EstimateSpec(Spec):
     method: Annotated[Method, AnyCase] | None = Field(
         None, description="Left out: `plain` if the settings are random, else `matched`."
     )
-    risk: Risk = Field(0.01, description="The chance that any verdict's interval misses.")
+    risk: Risk = Field(DEFAULT_RISK, description="The chance that any verdict's interval misses.")
 
 
 @router.get("")
@@ -85,25 +82,19 @@ async def estimate(
 
     random = not stream.nonrandom
 
-    def prepare() -> tuple[Means, Verdicts]:
+    def prepare() -> Estimation:
         layout, most = decode_layout(stream), limits.SERVED_MATRIX_QUBITS
         given = build_observables(spec.observables, shape.qubits, layout, matrix_qubits=most)
-        built, advise = corrected(given, readout, shape), spec.method is None
-        matched = spec.method == "matched" or (spec.method is None and not random)
-        means = Means(built, shape, matched=matched, random=random, advise=advise)
-        return means, Verdicts(built, shape, spec.risk, random=random)
+        built = corrected(given, readout, shape)
+        return Estimation(built, shape, spec.method, spec.risk, random=random)
 
-    def take(span: Span) -> None:
-        means.add(snapshots := Snapshots(span.records))
-        verdicts.add(snapshots)
-
-    means, verdicts = await verifier.compute(prepare)
-    least = 2 if means.needing_random_settings else 1
+    estimation = await verifier.compute(prepare)
+    least = 2 if estimation.needing_random_settings else 1
     records = await whole_rounds(
         found.lab.client, stream, spec.start, spec.stop, last=spec.last, least=least
     )
-    await read_range(verifier.workers, found, records, take, check)
-    items = await verifier.compute(lambda: verdicts.given_to(means.estimates(), random=random))
+    await read_range(verifier.workers, found, records, lambda s: estimation.add(s.records), check)
+    items = await verifier.compute(lambda: estimation.estimates(random=random))
     if stream.nonrandom:
         wrong = f"{stream.nonrandom}. So {WRONG_MEAN.format('this observable')}"
         items = [each.with_warning(wrong) if each.method == "plain" else each for each in items]
