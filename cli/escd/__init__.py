@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from escd_core.means.estimate import Estimate
     from escd_core.monitor.alarm import Alarm
     from escd_shared.errors import EscdError, InputError
+    from escd_shared.probes import Probes
     from escd_shared.records import Records
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "Estimate",
     "InputError",
     "Plan",
+    "Probes",
     "Recorder",
     "Records",
     "Scan",
@@ -46,6 +48,7 @@ _MODULES = {
     "Estimate": "escd_core.means.estimate",
     "InputError": "escd_shared.errors",
     "Plan": "escd._results.plan",
+    "Probes": "escd_shared.probes",
     "Recorder": "escd._transfer.recorder",
     "Records": "escd_shared.records",
     "Scan": "escd._results.scan",

@@ -2,20 +2,23 @@
 
 import struct
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from escd_shared.ensembles import ENSEMBLES, EnsembleName
 from escd_shared.errors import InputError
 from escd_shared.layout import Circuit, Layout
+from escd_shared.probes import Probes
 from escd_shared.records import MAX_PAYLOAD_BYTES, Records, Shape
 from escd_shared.stubs import archive_pb2 as pb
 
 MAX_LABEL_LENGTH = 200
 
+_PAIRS = "couplings", "failed_couplings"
 _ENSEMBLE_NAMES: dict[int, EnsembleName] = {pb.ENSEMBLE_LOCAL: "local", pb.ENSEMBLE_JOINT: "joint"}
 
 
@@ -42,8 +45,23 @@ def _shape(qubits: int, ensemble: int, shots_per_setting: int) -> Shape:
     return Shape(qubits, _ENSEMBLE_NAMES[ensemble], shots_per_setting)
 
 
+def encode_probes(described: Mapping[str, Any]) -> pb.Probes:
+    pairs = {key: [pb.Coupling(a=a, b=b) for a, b in described[key]] for key in _PAIRS}
+    return pb.Probes(**{**described, **pairs})
+
+
+@lru_cache(32)
+def _probes_layout(packed: bytes, readout_flips: bool) -> Layout:
+    message = pb.Probes.FromString(packed)
+    described = {each.name: getattr(message, each.name) for each in message.DESCRIPTOR.fields}
+    pairs = {key: [(each.a, each.b) for each in described[key]] for key in _PAIRS}
+    return Layout.of_probes(Probes.of(described | pairs), readout_flips)
+
+
 def decode_layout(message: pb.Stream | pb.AppendRequest) -> Layout:
-    """Unchecked."""
+    """Unchecked, but for its probes."""
+    if message.HasField("probes"):
+        return _probes_layout(message.probes.SerializeToString(), message.readout_flips)
     return Layout(
         tuple(message.physical_qubits),
         tuple((each.a, each.b) for each in message.couplings),

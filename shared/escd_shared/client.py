@@ -1,14 +1,15 @@
 """The asyncio client of a measurement service's archive."""
 
-from collections.abc import AsyncGenerator, Iterable, Iterator, Sequence
+from collections.abc import AsyncGenerator, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import grpc
 
 from escd_shared.address import Address
+from escd_shared.batch import encode_probes
 from escd_shared.errors import EscdError, InputError
 from escd_shared.stubs import archive_pb2 as pb
 from escd_shared.stubs.archive_pb2_grpc import ArchiveServiceStub
@@ -126,9 +127,10 @@ class ArchiveClient:
         physical_qubits: Iterable[int] | None = None,
         circuits: Iterable[tuple[str, int]] = (),
         detectors: bool = False,
+        probes: Mapping[str, Any] | None = None,
         stall_after: float | None = None,
     ) -> pb.AppendResponse:
-        """Of the last five, which describe the stream, what is left out stays as it is."""
+        """Of the last six, which describe the stream, what is left out stays as it is."""
         pairs = () if couplings is None else couplings
         try:
             request = pb.AppendRequest(
@@ -141,6 +143,7 @@ class ArchiveClient:
                 physical_qubits=physical_qubits,
                 circuits=[pb.Circuit(name=each, bits=bits) for each, bits in circuits],
                 detectors=detectors,
+                probes=None if probes is None else encode_probes(probes),
                 stall_after=stall_after,
             )
         except (TypeError, ValueError):

@@ -1,14 +1,15 @@
 """Which circuit and device qubit each column of a record is, and which columns are neighbours."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from operator import index
 from typing import Any, NamedTuple, Self
 
 from escd_shared.errors import InputError
+from escd_shared.probes import Probes
 
 MAX_COUPLINGS = 65_536
 """Four for each qubit of the widest stream. With these, the largest batch still fits a message."""
@@ -37,6 +38,15 @@ class Layout:
     """A 1 is a detection event of an error-correcting code."""
 
     readout_flips: bool | None = None
+    probes: Probes | None = None
+    """What the circuits prepared, if they probe a chip. The first three fields follow from it."""
+
+    @classmethod
+    def of_probes(cls, probes: Probes, readout_flips: bool | None = None) -> Self:
+        circuits = [Circuit(name, len(probes.qubits)) for name in probes.names]
+        pairs = tuple(sorted((min(pair), max(pair)) for pair in probes.pairs))
+        one = Layout(probes.qubits, pairs, readout_flips=readout_flips)
+        return replace(cls.side_by_side(circuits, [one] * len(circuits)), probes=probes)
 
     @classmethod
     def checked(
@@ -48,6 +58,7 @@ class Layout:
         circuits: Iterable[Sequence[Any]] = (),
         detectors: bool = False,
         readout_flips: bool | None = None,
+        probes: Probes | Mapping[str, Any] | None = None,
     ) -> Self:
         try:
             numbers = tuple(map(index, physical_qubits))
@@ -69,7 +80,16 @@ class Layout:
                 checked_physical_qubits(numbers[start:stop], width)
         edges = tuple((a, b) for a, b in checked_couplings(pairs, qubits))
         flips = None if readout_flips is None else bool(readout_flips)
-        return cls(numbers, edges, listed, bool(detectors), flips)
+        given = cls(numbers, edges, listed, bool(detectors), flips)
+        if probes is None:
+            return given
+        own = cls.of_probes(probes := Probes.of(probes), flips)
+        if probes.bits != qubits:
+            raise InputError(f"they make records of {probes.bits} bits, not {qubits}", "probes")
+        for name, value in given.known().items():
+            if value != getattr(own, name):
+                raise InputError("the probes say otherwise; leave it out", name)
+        return own
 
     @classmethod
     def side_by_side(cls, circuits: Sequence[Circuit], layouts: Sequence["Layout"]) -> Self:
@@ -93,6 +113,8 @@ class Layout:
             return self
         if self.circuits and later.circuits and self.circuits != later.circuits:
             raise InputError("the records have other circuits side by side than earlier ones")
+        if self.probes and later.probes and self.probes != later.probes:
+            raise InputError("the records are of other probes than earlier ones")
         flips = {self.readout_flips, later.readout_flips}
         return Layout(
             _agreed(self.physical_qubits, later.physical_qubits),
@@ -100,11 +122,13 @@ class Layout:
             self.circuits or later.circuits,
             self.detectors and later.detectors,
             False if False in flips else None if None in flips else True,
+            self.probes and later.probes,
         )
 
     def known(self) -> dict[str, Any]:
-        """The arguments of `checked`, without those that say nothing."""
+        """The arguments of `checked` as plain values, without those that say nothing."""
         known = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        known["probes"] = self.probes and self.probes.described()
         return {name: value for name, value in known.items() if value != getattr(Layout, name)}
 
     def neighbours(self, qubits: int) -> Sequence[tuple[int, int]]:

@@ -10,11 +10,11 @@ from typer import Exit, Option
 from escd._commands import options, printing, remote
 from escd._commands.detect import ALARM_EXIT_CODE
 from escd_shared.errors import InputError, excerpt
-from escd_shared.layout import Layout
 
 if TYPE_CHECKING:
     from escd._client.client import Client
     from escd_core.monitor.alarm import Alarm
+    from escd_shared.layout import Layout
 
 
 def run(
@@ -90,8 +90,10 @@ def _mention_untracked(client: "Client", monitor: str | None, stream: str | None
             printing.warn(f"{each.name} has alarmed, but --firing shows only monitors that track")
 
 
-def _layouts(client: "Client") -> dict[str | None, Layout]:
+def _layouts(client: "Client") -> "dict[str | None, Layout]":
     """Of each stream whose name is its own; two labs may share one."""
+    from escd_shared.layout import Layout
+
     streams = client.streams()
     names = Counter(each.name for each in streams)
     own = {s.name: Layout(tuple(s.physical_qubits)) for s in streams if names[s.name] == 1}

@@ -35,7 +35,7 @@ def append_job(
                 added += 0 if archive.append(name, batch, **options).duplicate else batch.count
                 stored, index, conflicts = stored + batch.count, index + batch.count, 0
                 # The lab has them now, and a wide stream's cost it more than a batch does.
-                options |= {"couplings": None, "physical_qubits": None}
+                options |= dict.fromkeys(("couplings", "physical_qubits", "probes"))
                 yield stored, added
         except ArchiveError as error:
             # Another producer wrote first; the lab knows how far this job has come.

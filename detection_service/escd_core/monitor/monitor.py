@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -30,6 +30,7 @@ from escd_core.rules.clipped import can_clip
 from escd_core.rules.rule import Options, Rule
 from escd_shared.errors import EscdError, InputError
 from escd_shared.layout import Circuit, Layout
+from escd_shared.probes import Probes
 from escd_shared.records import Records, Shape
 
 _FIRST_BLOCK = 256
@@ -48,6 +49,7 @@ class StreamFacts(BaseModel):
     physical_qubits: tuple[int, ...] = ()
     circuits: tuple[Circuit, ...] = ()
     detectors: bool = False
+    probes: dict[str, Any] | None = None
     each_by_name: bool = False
     """Set for a monitor that began when `each` left out any Pauli whose name was taken."""
 
@@ -58,8 +60,10 @@ class StreamFacts(BaseModel):
         known = replace(layout, physical_qubits=physical, readout_flips=None).known()
         return cls(random_settings=random_settings, **known)
 
-    @property
+    @cached_property
     def layout(self) -> Layout:
+        if self.probes:
+            return Layout.of_probes(Probes.of(self.probes))
         return Layout(self.physical_qubits, self.couplings, self.circuits, self.detectors)
 
 

@@ -124,7 +124,12 @@ class Archive:
                 f"holds it as ({stream.shape}) from {stream.source}. Neither can change: "
                 "give the configured stream a new name"
             )
-        self.update(name, **properties)
+        if stream.next_index and stream.probes != properties.get("probes"):
+            raise EscdError(
+                f"the stream {name} was archived with other probes than are configured, and they "
+                "cannot change: give the configured stream a new name"
+            )
+        self.update(name, **{"probes": None} | properties)
 
     def expect_flips(self, name: str, readout_flips: bool) -> Stream:
         """Until a stream has records, its source's intention stands in for them."""
@@ -147,7 +152,7 @@ class Archive:
         shape = decode_shape(batch.shape)
         with self.writing() as connection:
             stream = self._locked_or_new(connection, name, shape, "append")
-            stream.require_open(shape)
+            stream.require_open(shape, properties)
             stream = stream.update(connection, **properties)
             stream = self.extend(connection, stream, [batch], readout_flips)
         self.on_append(stream, batch)

@@ -1,6 +1,7 @@
 """A stream's row in the database, and what it allows."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import Any, Self
@@ -10,11 +11,12 @@ from grpc import StatusCode
 
 from escd_lab.archive import tables
 from escd_lab.archive.refusals import Refusal, belongs_to_source
+from escd_shared.layout import Layout
 from escd_shared.records import Shape
 
 _UPDATE = tables.streams.update().where(tables.streams.c.id == sa.bindparam("stream"))
 
-LAYOUT = ("physical_qubits", "couplings")
+LAYOUT = ("physical_qubits", "couplings", "probes")
 """Read as text and parsed once: a wide stream's take longer to parse than a batch to store."""
 _parsed = lru_cache(64)(json.loads)
 
@@ -46,6 +48,7 @@ class Stream:
     readout_flips: bool
     circuits: list[list[Any]] | None
     detectors: bool
+    probes: dict[str, Any] | None
 
     @classmethod
     def of(cls, row: sa.Row[*tuple[Any, ...]]) -> Self:
@@ -63,7 +66,8 @@ class Stream:
             connection.execute(_UPDATE, {"stream": self.id, **changes})
         return replace(self, **changes)
 
-    def require_open(self, shape: Shape, circuits: list[list[Any]] | None = None) -> None:
+    def require_open(self, shape: Shape, described: Mapping[str, Any]) -> None:
+        """`described` has the properties that come with a batch."""
         if self.leased:
             raise belongs_to_source(self.name)
         if self.shape != shape:
@@ -72,10 +76,17 @@ class Stream:
                 f"the stream {self.name} has {self.shape}, but the batch has {shape}; "
                 "use another stream name",
             )
-        if circuits and self.circuits and circuits != self.circuits:
+        if self.circuits and described.get("circuits", self.circuits) != self.circuits:
             raise Refusal(
                 StatusCode.FAILED_PRECONDITION,
                 f"the stream {self.name} has other circuits side by side; use another stream name",
+            )
+        fixed = LAYOUT if self.probes else ["probes"] * bool(self.next_index)
+        if any(key in described and described[key] != getattr(self, key) for key in fixed):
+            raise Refusal(
+                StatusCode.FAILED_PRECONDITION,
+                f"the stream {self.name} has {'other' if self.probes else 'no'} probes; "
+                "use another stream name",
             )
 
     def require_kept(self, start: int) -> None:
@@ -93,3 +104,8 @@ class Stream:
                 f"the stream {self.name} now has the UUID {self.uuid}: "
                 "it was deleted or its archive was replaced, and it holds other records",
             )
+
+
+def columns_of(layout: Layout) -> dict[str, Any]:
+    """As they come back from the database, so that an unchanged one is not written again."""
+    return dict(json.loads(json.dumps(replace(layout, readout_flips=None).known())))

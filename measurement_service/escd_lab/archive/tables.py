@@ -42,6 +42,8 @@ streams = sa.Table(
     # The name and the bits of each circuit that lies side by side; NULL if there is one.
     sa.Column("circuits", sa.JSON(none_as_null=True)),
     sa.Column("detectors", sa.Boolean, nullable=False, server_default=sa.false()),
+    # `Probes.described`, if it probes a chip.
+    sa.Column("probes", sa.JSON(none_as_null=True)),
 )
 
 segments = sa.Table(

@@ -1,11 +1,9 @@
 """Checking, auditing and storing an outside producer's batch."""
 
 import copy
-import json
 import threading
 import time
 from collections.abc import Container
-from dataclasses import replace
 from typing import Any
 
 from grpc import StatusCode
@@ -13,7 +11,7 @@ from grpc import StatusCode
 from escd_lab.archive.refusals import Refusal, belongs_to_source, require_end
 from escd_lab.archive.store import Archive
 from escd_lab.archive.stored_audit import resumed_audit
-from escd_lab.archive.streams import Stream
+from escd_lab.archive.streams import Stream, columns_of
 from escd_shared import batch as batches
 from escd_shared.audit import SettingAudit, cause_of_fault
 from escd_shared.client import NOT_RANDOM
@@ -51,7 +49,7 @@ class Appender:
         with self._locks[hash(name) % len(self._locks)]:
             stream = self._archive.find(name)
             if stream is not None:
-                stream.require_open(records.shape, properties.get("circuits"))
+                stream.require_open(records.shape, properties)
                 if self._holds(stream, batch.first_index, records):
                     return self._archive.update(name, **properties), True
             require_end(name, batch.first_index, 0 if stream is None else stream.next_index)
@@ -102,9 +100,7 @@ def _properties(request: pb.AppendRequest) -> dict[str, Any]:
     properties: dict[str, Any] = {}
     if request.chosen_settings:
         properties["nonrandom"] = f"the producer chose the settings, first at record {start}"
-    layout = Layout.checked(qubits, **batches.decode_layout(request).known())
-    # As they come back from the database, so that an unchanged one is not written again.
-    properties |= json.loads(json.dumps(replace(layout, readout_flips=None).known()))
+    properties |= columns_of(Layout.checked(qubits, **batches.decode_layout(request).known()))
     if request.HasField("stall_after"):
         if not 0 <= request.stall_after <= 1e9:
             raise InputError(f"use 0 to 1e9 seconds, not {request.stall_after}", "stall_after")

@@ -190,11 +190,13 @@ class Servicer:
 
     def _layout(self, stream: Stream) -> pb.Stream:
         """It is kept, since a wide stream's is slow to build, and verifiers ask twice a second."""
-        given, known = (stream.physical_qubits, stream.couplings), self._layouts.get(stream.uuid)
+        given = stream.physical_qubits, stream.couplings, stream.probes
+        known = self._layouts.get(stream.uuid)
         if known is None or known[0] != given:
             pairs = [pb.Coupling(a=a, b=b) for a, b in stream.couplings or ()]
-            known = given, pb.Stream(physical_qubits=stream.physical_qubits, couplings=pairs)
-            self._layouts[stream.uuid] = known
+            probes = batches.encode_probes(stream.probes) if stream.probes else None
+            layout = pb.Stream(physical_qubits=given[0], couplings=pairs, probes=probes)
+            known = self._layouts[stream.uuid] = given, layout
         return known[1]
 
 

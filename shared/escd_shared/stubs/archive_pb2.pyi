@@ -226,6 +226,72 @@ class Circuit(_message.Message):
 Global___Circuit: _TypeAlias = Circuit  # noqa: Y015
 
 @_typing.final
+class Probes(_message.Message):
+    """The circuits of a stream that probes a chip, as docs/probes.md describes them. Qubits have the
+    device's numbers here. A record holds one shot of each circuit, on all of `qubits` in this order.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    QUBITS_FIELD_NUMBER: _builtins.int
+    COUPLINGS_FIELD_NUMBER: _builtins.int
+    RELAX_DELAY_FIELD_NUMBER: _builtins.int
+    RAMSEY_DELAY_FIELD_NUMBER: _builtins.int
+    SX_COUNT_FIELD_NUMBER: _builtins.int
+    CZ_COUNT_FIELD_NUMBER: _builtins.int
+    FAILED_QUBITS_FIELD_NUMBER: _builtins.int
+    FAILED_COUPLINGS_FIELD_NUMBER: _builtins.int
+    RAMSEY_OF_FIELD_NUMBER: _builtins.int
+    LAYER_OF_FIELD_NUMBER: _builtins.int
+    relax_delay: _builtins.float
+    """Seconds."""
+    ramsey_delay: _builtins.float
+    sx_count: _builtins.int
+    """Odd."""
+    cz_count: _builtins.int
+    @_builtins.property
+    def qubits(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    @_builtins.property
+    def couplings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Coupling]:
+        """Sorted, with a < b."""
+
+    @_builtins.property
+    def failed_qubits(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Parts of the chip that are not tested, and are not among `qubits` and `couplings`."""
+
+    @_builtins.property
+    def failed_couplings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Coupling]: ...
+    @_builtins.property
+    def ramsey_of(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For each qubit, the number of its Ramsey circuit. Neighbours differ."""
+
+    @_builtins.property
+    def layer_of(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For each coupling, the number of its layer. Those of one layer share no qubit."""
+
+    def __init__(
+        self,
+        *,
+        qubits: _abc.Iterable[_builtins.int] | None = ...,
+        couplings: _abc.Iterable[Global___Coupling] | None = ...,
+        relax_delay: _builtins.float = ...,
+        ramsey_delay: _builtins.float = ...,
+        sx_count: _builtins.int = ...,
+        cz_count: _builtins.int = ...,
+        failed_qubits: _abc.Iterable[_builtins.int] | None = ...,
+        failed_couplings: _abc.Iterable[Global___Coupling] | None = ...,
+        ramsey_of: _abc.Iterable[_builtins.int] | None = ...,
+        layer_of: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["couplings", b"couplings", "cz_count", b"cz_count", "failed_couplings", b"failed_couplings", "failed_qubits", b"failed_qubits", "layer_of", b"layer_of", "qubits", b"qubits", "ramsey_delay", b"ramsey_delay", "ramsey_of", b"ramsey_of", "relax_delay", b"relax_delay", "sx_count", b"sx_count"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Probes: _TypeAlias = Probes  # noqa: Y015
+
+@_typing.final
 class Stream(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -248,6 +314,7 @@ class Stream(_message.Message):
     EXPIRING_INDEX_FIELD_NUMBER: _builtins.int
     CIRCUITS_FIELD_NUMBER: _builtins.int
     DETECTORS_FIELD_NUMBER: _builtins.int
+    PROBES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     uuid: _builtins.str
     """Differs if the archive was replaced and the name used again."""
@@ -295,6 +362,10 @@ class Stream(_message.Message):
     def circuits(self) -> _containers.RepeatedCompositeFieldContainer[Global___Circuit]:
         """Empty if a record is one circuit's shot. Else their bits add up to the stream's qubits."""
 
+    @_builtins.property
+    def probes(self) -> Global___Probes:
+        """Set if the stream probes a chip. Its circuits, physical qubits and couplings follow from it."""
+
     def __init__(
         self,
         *,
@@ -317,10 +388,11 @@ class Stream(_message.Message):
         expiring_index: _builtins.int = ...,
         circuits: _abc.Iterable[Global___Circuit] | None = ...,
         detectors: _builtins.bool = ...,
+        probes: Global___Probes | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["shape", b"shape"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["probes", b"probes", "shape", b"shape"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["circuits", b"circuits", "couplings", b"couplings", "detail", b"detail", "detectors", b"detectors", "expiring_index", b"expiring_index", "first_index", b"first_index", "last_record_at", b"last_record_at", "measured_rate", b"measured_rate", "name", b"name", "next_index", b"next_index", "nonrandom", b"nonrandom", "physical_qubits", b"physical_qubits", "rate", b"rate", "readout_flips", b"readout_flips", "shape", b"shape", "source", b"source", "stall_after", b"stall_after", "state", b"state", "uuid", b"uuid"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["circuits", b"circuits", "couplings", b"couplings", "detail", b"detail", "detectors", b"detectors", "expiring_index", b"expiring_index", "first_index", b"first_index", "last_record_at", b"last_record_at", "measured_rate", b"measured_rate", "name", b"name", "next_index", b"next_index", "nonrandom", b"nonrandom", "physical_qubits", b"physical_qubits", "probes", b"probes", "rate", b"rate", "readout_flips", b"readout_flips", "shape", b"shape", "source", b"source", "stall_after", b"stall_after", "state", b"state", "uuid", b"uuid"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -481,6 +553,7 @@ class AppendRequest(_message.Message):
     READOUT_FLIPS_FIELD_NUMBER: _builtins.int
     CIRCUITS_FIELD_NUMBER: _builtins.int
     DETECTORS_FIELD_NUMBER: _builtins.int
+    PROBES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """1 to 100 letters, digits, '.', '_' or '-', starting with a letter or digit."""
     allow_nonrandom: _builtins.bool
@@ -516,6 +589,10 @@ class AppendRequest(_message.Message):
     def circuits(self) -> _containers.RepeatedCompositeFieldContainer[Global___Circuit]:
         """As in Stream. Once given they stay, and other circuits are refused with FAILED_PRECONDITION."""
 
+    @_builtins.property
+    def probes(self) -> Global___Probes:
+        """Only a stream's first batch can set them. Others are refused with FAILED_PRECONDITION."""
+
     def __init__(
         self,
         *,
@@ -529,10 +606,11 @@ class AppendRequest(_message.Message):
         readout_flips: _builtins.bool = ...,
         circuits: _abc.Iterable[Global___Circuit] | None = ...,
         detectors: _builtins.bool = ...,
+        probes: Global___Probes | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after", "batch", b"batch", "stall_after", b"stall_after"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after", "batch", b"batch", "probes", b"probes", "stall_after", b"stall_after"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after", "allow_nonrandom", b"allow_nonrandom", "batch", b"batch", "chosen_settings", b"chosen_settings", "circuits", b"circuits", "couplings", b"couplings", "detectors", b"detectors", "name", b"name", "physical_qubits", b"physical_qubits", "readout_flips", b"readout_flips", "stall_after", b"stall_after"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after", "allow_nonrandom", b"allow_nonrandom", "batch", b"batch", "chosen_settings", b"chosen_settings", "circuits", b"circuits", "couplings", b"couplings", "detectors", b"detectors", "name", b"name", "physical_qubits", b"physical_qubits", "probes", b"probes", "readout_flips", b"readout_flips", "stall_after", b"stall_after"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__stall_after: _TypeAlias = _typing.Literal["stall_after"]  # noqa: Y015
     _WhichOneofArgType__stall_after: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after"]  # noqa: Y015
