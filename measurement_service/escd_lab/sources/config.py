@@ -1,5 +1,6 @@
 """The keys of lab.toml that all kinds of source have."""
 
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
 from pydantic import (
@@ -10,12 +11,15 @@ from pydantic import (
     Field,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
 
+from escd_lab.sources.quantities import SECONDS, in_units
 from escd_shared.ensembles import EnsembleName
 from escd_shared.errors import InputError
 from escd_shared.layout import checked_couplings, checked_physical_qubits
 from escd_shared.names import checked_stream_name
+from escd_shared.probes import Probes
 from escd_shared.records import MAX_SHOTS_PER_SETTING
 
 Count = Annotated[int, Field(ge=1, le=10**18)]
@@ -47,6 +51,24 @@ class CircuitConfig(Config):
     qasm: str | None = None
 
 
+class ProbesConfig(Config):
+    """`Probes` checks these, and has their defaults."""
+
+    relax_delay: float | str | None = None
+    ramsey_delay: float | str | None = None
+    sx_count: int | None = None
+    cz_count: int | None = None
+
+    def on(
+        self, qubits: Iterable[int], couplings: Iterable[Sequence[int]], **failed: Any
+    ) -> Probes:
+        given = {key: in_units(value, SECONDS) for key, value in self if value is not None}
+        try:
+            return Probes(qubits, couplings, **given, **failed)
+        except InputError as error:
+            raise error.within("probes") from None
+
+
 class StreamConfig(CircuitConfig):
     name: Annotated[str, AfterValidator(checked_stream_name)]
     ensemble: Annotated[EnsembleName, ANY_CASE] = "local"
@@ -57,6 +79,24 @@ class StreamConfig(CircuitConfig):
     follow_measurements: bool | None = None
     physical_qubits: list[Qubit] | None = None
     couplings: list[Annotated[list[Qubit], Field(min_length=2, max_length=2)]] | None = None
+    probes: ProbesConfig | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _probes_as_a_table(cls, table: dict[str, Any]) -> dict[str, Any]:
+        given = table.get("probes")
+        return table | {"probes": {} if given else None} if isinstance(given, bool) else table
+
+    def require_plain_probes(self) -> None:
+        """Refuse the keys that cannot go with `probes`."""
+        for key in ("circuit", "qasm"):
+            if getattr(self, key) is not None:
+                raise InputError("the probes are this stream's circuits; remove this", key)
+        if self.ensemble != "local":
+            raise InputError("probes are measured in local bases; remove this", "ensemble")
+        if self.physical_qubits is not None:
+            count = max(1, len(set(self.physical_qubits)))
+            checked_physical_qubits(self.physical_qubits, count)
 
     def layout(self, qubits: int) -> dict[str, Any]:
         """Those of `physical_qubits` and `couplings` that are given, for the archive."""

@@ -1,20 +1,29 @@
 """The keys of a simulated stream in lab.toml, and the schedule that they describe."""
 
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from pydantic import Field
 from qiskit import QuantumCircuit
 
+from escd_lab.archive.streams import columns_of
 from escd_lab.sources.aer.experiment import Experiment
-from escd_lab.sources.aer.gates import basic_gates
+from escd_lab.sources.aer.gates import basic_gates, gate_pairs
+from escd_lab.sources.aer.lattices import part_of
 from escd_lab.sources.aer.methods import fastest_method
-from escd_lab.sources.aer.noise import Noise, NoiseConfig
+from escd_lab.sources.aer.noise import Noise
+from escd_lab.sources.aer.noise_keys import NoiseConfig
 from escd_lab.sources.aer.parts import SplitExperiment
-from escd_lab.sources.aer.schedule import FOR_EVER, Phase, Schedule
+from escd_lab.sources.aer.physics import Physics
+from escd_lab.sources.aer.probing import ProbeExperiment, perfect
+from escd_lab.sources.aer.schedule import FOR_EVER, AnyExperiment, Phase, Schedule
 from escd_lab.sources.circuits.preparation import preparation
-from escd_lab.sources.config import CircuitConfig, Count, Seconds, StreamConfig
+from escd_lab.sources.config import CircuitConfig, Count, ProbesConfig, Seconds, StreamConfig
+from escd_shared.colouring import Pair
 from escd_shared.errors import InputError
+from escd_shared.layout import MAX_COUPLINGS, Layout, checked_couplings
 from escd_shared.records import Shape
 
 _NO_NOISE = NoiseConfig.model_validate({})
@@ -36,31 +45,109 @@ class AerConfig(StreamConfig):
     phases: list[PhaseConfig] = Field(default_factory=list)
     loop: bool = False
     split: bool | None = None
+    lattice: str | None = None
 
     def schedule(self, folder: Path) -> Schedule:
-        prepared = preparation(self, folder, self.follow_measurements)
-        circuit, notes = basic_gates(prepared.circuit), [prepared.note]
-        shape = Shape(circuit.num_clbits, self.ensemble, self.shots_per_setting)
-        noise = Noise.none(shape.qubits).changed(self.noise)
-        phases = []
-        if not self.phases:
-            if self.loop:
-                raise InputError("there are no phases to repeat; add some or remove this", "loop")
-            phases.append(Phase("", self._experiment(shape, circuit, noise), FOR_EVER))
-        for number, phase in enumerate(self.phases, 1):
-            name, own = f"phase {number} of {len(self.phases)}", circuit
-            try:
-                if phase.circuit is not None or phase.qasm is not None:
+        if self.lattice is not None and self.couplings is not None:
+            raise InputError("give lattice or couplings, not both", "lattice")
+        if self.loop and not self.phases:
+            raise InputError("there are no phases to repeat; add some or remove this", "loop")
+        return self._of_probes(self.probes) if self.probes else self._of_circuits(folder)
+
+    def _of_probes(self, config: ProbesConfig) -> Schedule:
+        self.require_plain_probes()
+        probes = config.on(*self._chip())
+        noise = Noise.none(len(probes.qubits)).changed(self.noise, probes.qubits)
+        physics = perfect(probes).changed(self.noise, probes.qubits)
+
+        def experiment(_number: int, phase: PhaseConfig) -> ProbeExperiment:
+            if _has_circuit(phase):
+                raise InputError("the probes are this stream's circuits; a phase changes the noise")
+            own = self._flipped(noise.changed(phase.noise, probes.qubits))
+            during = physics.changed(phase.noise, probes.qubits)
+            return ProbeExperiment.of(probes, own, during, self.shots_per_setting)
+
+        layout = columns_of(Layout.of_probes(probes))
+        return Schedule(self._phases(experiment), self.loop, layout, [], probes)
+
+    def _chip(self) -> tuple[Sequence[int], Sequence[Sequence[int]]]:
+        """The qubits to probe and their couplings, in the device's numbers."""
+        if self.lattice is not None:
+            return part_of(self.lattice, self.physical_qubits)
+        pairs = self.couplings or []
+        if not (qubits := self.physical_qubits or sorted({q for pair in pairs for q in pair})):
+            raise InputError(
+                'name the chip with lattice = "heron", or list its couplings', "probes"
+            )
+        return qubits, pairs
+
+    def _of_circuits(self, folder: Path) -> Schedule:
+        first = preparation(self, folder, self.follow_measurements)
+        shape = Shape(first.circuit.num_clbits, self.ensemble, self.shots_per_setting)
+        circuits, notes = [first.circuit] * max(1, len(self.phases)), [first.note]
+        pairs = gate_pairs(basic_gates(first.circuit))
+        pairs = set() if self.phases and all(map(_has_circuit, self.phases)) else pairs
+        for number, phase in enumerate(self.phases):
+            if _has_circuit(phase):
+                with self._in_phase(number):
                     other = preparation(phase, folder, self.follow_measurements)
-                    own = basic_gates(other.circuit)
-                    notes.append(other.note and f"in {name}, {other.note}")
-                experiment = self._experiment(shape, own, noise.changed(phase.noise))
-                rounds = self._rounds(phase, may_last=number == len(self.phases) and not self.loop)
-            except InputError as error:
-                raise error.within(f"phases[{number - 1}]") from None
-            phases.append(Phase(f"{name}: {phase.name}".removesuffix(": "), experiment, rounds))
-        physical = prepared.physical_qubits and prepared.physical_qubits[: shape.qubits]
-        return Schedule(phases, self.loop, physical, [note for note in notes if note])
+                    pairs |= gate_pairs(basic_gates(other.circuit))
+                circuits[number] = other.circuit
+                notes.append(other.note and f"in {self._phase_name(number)}, {other.note}")
+        layout = self._layout(shape.qubits, first.physical_qubits, pairs)
+        pairs |= {(a, b) for a, b in layout["couplings"] or ()}
+        noise = Noise.none(shape.qubits).changed(self.noise)
+        width = max(circuit.num_qubits for circuit in circuits)
+        physics = Physics.none(width, sorted(pairs)).changed(self.noise)
+
+        def experiment(number: int, phase: PhaseConfig) -> AnyExperiment:
+            circuit = physics.changed(phase.noise).written_into(circuits[number])
+            return self._experiment(shape, circuit, self._flipped(noise.changed(phase.noise)))
+
+        return Schedule(self._phases(experiment), self.loop, layout, [*filter(None, notes)])
+
+    def _layout(self, qubits: int, physical: list[int] | None, gates: set[Pair]) -> dict[str, Any]:
+        """The couplings default to the pairs that a gate joins, if they could be a chip's."""
+        pairs = sorted([a, b] for a, b in gates if b < qubits)
+        few = len(pairs) <= min(max(10_000, 4 * qubits), MAX_COUPLINGS)
+        layout: dict[str, Any] = {
+            "physical_qubits": physical and physical[:qubits],
+            "couplings": pairs if few else None,
+        }
+        layout |= self.layout(qubits)
+        if self.lattice is not None:
+            own, among = part_of(self.lattice, layout["physical_qubits"] or range(qubits))
+            place = {qubit: at for at, qubit in enumerate(own)}
+            layout["couplings"] = checked_couplings(
+                [(place[a], place[b]) for a, b in among], qubits
+            )
+        return layout
+
+    def _phases(self, experiment: Callable[[int, PhaseConfig], AnyExperiment]) -> list[Phase]:
+        if not self.phases:
+            return [Phase("", experiment(0, PhaseConfig()), FOR_EVER)]
+        phases = []
+        for number, phase in enumerate(self.phases):
+            name = f"{self._phase_name(number)}: {phase.name}".removesuffix(": ")
+            may_last = number == len(self.phases) - 1 and not self.loop
+            with self._in_phase(number):
+                own = experiment(number, phase)
+                phases.append(Phase(name, own, self._rounds(phase, may_last=may_last)))
+        return phases
+
+    def _phase_name(self, number: int) -> str:
+        return f"phase {number + 1} of {len(self.phases)}"
+
+    @staticmethod
+    @contextmanager
+    def _in_phase(number: int) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise error.within(f"phases[{number}]") from None
+
+    def _flipped(self, noise: Noise) -> Noise:
+        return noise.with_readout_flips() if self.readout_flips else noise
 
     def _rounds(self, phase: PhaseConfig, *, may_last: bool) -> int:
         if phase.records is not None:
@@ -85,8 +172,6 @@ class AerConfig(StreamConfig):
             raise InputError(
                 f"this circuit has {circuit.num_clbits} qubits, but the stream's has {shape.qubits}"
             )
-        if self.readout_flips:
-            noise = noise.with_readout_flips()
         if self.split and shape.ensemble == "joint":
             raise InputError("a joint Clifford joins all the qubits; remove this", "split")
         if self.split is None and self.seed is not None:
@@ -96,3 +181,7 @@ class AerConfig(StreamConfig):
         may_split = self.split is not False and shape.ensemble == "local"
         split = SplitExperiment.of(shape, circuit, noise) if may_split else None
         return split or Experiment(shape, circuit, noise, fastest_method(circuit, noise, shape))
+
+
+def _has_circuit(phase: PhaseConfig) -> bool:
+    return phase.circuit is not None or phase.qasm is not None

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from qiskit import QuantumCircuit
 
-from escd_lab.sources.aer.gates import is_clifford
+from escd_lab.sources.aer.gates import CHANNELS, is_clifford
 from escd_lab.sources.aer.noise import Noise
 from escd_shared.errors import InputError
 from escd_shared.records import Shape
@@ -47,7 +47,8 @@ def fastest_method(basic: QuantumCircuit, noise: Noise, shape: Shape) -> Method:
     if is_clifford(basic) and not any(noise.amplitude_damping):
         seconds_a_round["stabilizer"] = overhead + shots * (2e-6 * gates + 0.7e-6 * qubits**2)
     if qubits <= MAX_DENSE_QUBITS:
-        trajectories = shots if noise.mixes_the_state or "reset" in basic.count_ops() else 1
+        mixed = noise.mixes_the_state or {"reset", *CHANNELS}.intersection(basic.count_ops())
+        trajectories = shots if mixed else 1
         evolving = gates * (3e-6 + 10e-9 * 2**qubits)
         seconds_a_round["statevector"] = overhead + trajectories * evolving + 5e-6 * shots
     if qubits <= _MAX_DENSITY_QUBITS:
@@ -55,6 +56,8 @@ def fastest_method(basic: QuantumCircuit, noise: Noise, shape: Shape) -> Method:
         seconds_a_round["density_matrix"] = overhead + evolving + 2e-6 * shots
     if not seconds_a_round:
         cause = "amplitude damping" if is_clifford(basic) else "gates that are not Clifford"
+        if {"cp", "damping"}.intersection(basic.count_ops()):
+            cause = "t1 or zz in a delay"
         raise InputError(
             f"{qubits} qubits with {cause} cannot be simulated; above {MAX_DENSE_QUBITS} qubits, "
             "use only Clifford gates and depolarizing, dephasing or readout noise"

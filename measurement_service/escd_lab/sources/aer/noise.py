@@ -1,55 +1,17 @@
-"""The noise keys of lab.toml, and the Aer channels that they stand for."""
+"""The noise that acts after a preparation, and the Aer channels that stand for all noise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, reduce
-from typing import Annotated, Any
+from functools import lru_cache, partial, reduce
+from typing import Any
 
 import numpy as np
-from pydantic import Field, PlainValidator
 from qiskit import QuantumCircuit
-from qiskit_aer.noise import NoiseModel, amplitude_damping_error, pauli_error
+from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error, pauli_error
 
-from escd_lab.sources.config import Config
+from escd_lab.sources.aer.gates import CHANNELS
+from escd_lab.sources.aer.noise_keys import NoiseConfig
 from escd_shared.arrays import Floats
-from escd_shared.errors import InputError, excerpt
-
-
-def _strengths(given: Any) -> dict[str, float]:
-    table = given if isinstance(given, dict) else {"all": given}
-    for key, value in table.items():
-        if key != "all" and not (key.isascii() and key.isdecimal() and len(key) < 6):
-            raise InputError(f"a key here is a qubit's number or all, not {excerpt(key)}")
-        if type(value) not in (int, float) or not 0 <= value <= 1:
-            raise InputError(
-                "use a number from 0 to 1, or a table of them by qubit such as "
-                f"{{ all = 0.01, 2 = 0.3 }}, not {excerpt(value)}"
-            )
-    return {key if key == "all" else str(int(key)): float(value) for key, value in table.items()}
-
-
-_Strengths = Annotated[dict[str, float], PlainValidator(_strengths), Field(default_factory=dict)]
-
-
-class NoiseConfig(Config):
-    amplitude_damping: _Strengths
-    dephasing: _Strengths
-    depolarizing: _Strengths
-    readout: _Strengths
-    readout_0_to_1: _Strengths
-    readout_1_to_0: _Strengths
-
-    def applied(self, key: str, before: Sequence[float]) -> tuple[float, ...]:
-        """Each qubit's strength under this key, or else what it was before."""
-        given = getattr(self, key)
-        for qubit in given.keys() - {"all"}:
-            if int(qubit) >= len(before):
-                raise InputError(
-                    f"there is no qubit {qubit}; the circuit has 0 to {len(before) - 1}",
-                    f"noise.{key}",
-                )
-        return tuple(given.get(str(q), given.get("all", old)) for q, old in enumerate(before))
-
 
 _ReadoutError = float | tuple[float, float]
 """The chances of 0 → 1 and of 1 → 0. Equal ones are one number, whose text feeds the seeds."""
@@ -68,15 +30,19 @@ class Noise:
     def none(cls, qubits: int) -> "Noise":
         return cls(*[(0.0,) * qubits] * 4)
 
-    def changed(self, config: NoiseConfig) -> "Noise":
-        """What `config` leaves out, be it a channel or a qubit, stays as it is."""
+    def changed(self, config: NoiseConfig, numbers: Sequence[int] | None = None) -> "Noise":
+        """What `config` leaves out, be it a channel or a qubit, stays as it is.
+
+        `numbers` are what its keys call the qubits, if not their places.
+        """
+        applied = partial(config.applied, parts=numbers)
         ups, downs = zip(*map(_both_ways, self.readout), strict=True)
-        ups = config.applied("readout_0_to_1", config.applied("readout", ups))
-        downs = config.applied("readout_1_to_0", config.applied("readout", downs))
+        ups = applied("readout_0_to_1", applied("readout", ups))
+        downs = applied("readout_1_to_0", applied("readout", downs))
         return Noise(
-            config.applied("amplitude_damping", self.amplitude_damping),
-            config.applied("dephasing", self.dephasing),
-            config.applied("depolarizing", self.depolarizing),
+            applied("amplitude_damping", self.amplitude_damping),
+            applied("dephasing", self.dephasing),
+            applied("depolarizing", self.depolarizing),
             tuple(up if up == down else (up, down) for up, down in zip(ups, downs, strict=True)),
         )
 
@@ -95,13 +61,30 @@ class Noise:
         """The chance that the outcome of a row is read as that of a column."""
         return reduce(np.kron, [np.array(_confusion(error)) for error in reversed(self.readout)])
 
+    def reading(self) -> Floats:
+        """For each qubit, the matrix from (1, <X>, <Y>, <Z>) to 1 and its three mean outcomes."""
+        damping, dephasing, depolarizing = np.array(self._channel_strengths()).T
+        up, down = np.array([_both_ways(error) for error in self.readout]).T
+        kept = (1 - depolarizing) * (1 - up - down)
+        matrices = np.zeros((len(kept), 4, 4))
+        matrices[:, 0, 0], matrices[:, 1:, 0] = 1, (down - up)[:, None]
+        matrices[:, 1, 1] = matrices[:, 2, 2] = kept * np.sqrt(1 - damping) * (1 - dephasing)
+        matrices[:, 3, 3] = kept * (1 - damping)
+        matrices[:, 3, 0] += kept * damping
+        return matrices
+
     @property
     def mixes_the_state(self) -> bool:
         return any(self.amplitude_damping + self.dephasing + self.depolarizing)
 
     def after(self, preparation: QuantumCircuit) -> QuantumCircuit:
         """The preparation, then the `id` gates on which `model` acts. It has none of its own."""
-        circuit = preparation.copy()
+        circuit = preparation.copy_empty_like()
+        for step in preparation.data:
+            if step.name in CHANNELS:
+                circuit.append(_channel_within(step.name, *step.params), step.qubits)
+            else:
+                circuit.append(step)
         for qubit, strengths in enumerate(self._channel_strengths()):
             if any(strengths):
                 circuit.id(qubit)
@@ -136,6 +119,15 @@ def _both_ways(error: _ReadoutError) -> tuple[float, float]:
 def _confusion(error: _ReadoutError) -> list[list[float]]:
     up, down = _both_ways(error)
     return [[1 - up, up], [down, 1 - down]]
+
+
+@lru_cache(4096)
+def _channel_within(name: str, strength: float) -> Any:
+    if name == "depolarizing":
+        return depolarizing_error(strength, 2).to_instruction()
+    if name == "damping":
+        return amplitude_damping_error(strength).to_instruction()
+    return pauli_error([("I", 1 - strength / 2), ("Z", strength / 2)]).to_instruction()
 
 
 @lru_cache(4096)

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from escd_lab.sources.aer.experiment import Experiment
-from escd_lab.sources.aer.gates import gate_pairs
 from escd_lab.sources.aer.parts import SplitExperiment
-from escd_shared.layout import MAX_COUPLINGS
+from escd_lab.sources.aer.probing import ProbeExperiment
+from escd_shared.probes import Probes
+
+AnyExperiment = Experiment | SplitExperiment | ProbeExperiment
 
 FOR_EVER = 1 << 63
 
@@ -14,7 +17,7 @@ FOR_EVER = 1 << 63
 @dataclass(frozen=True)
 class Phase:
     name: str
-    experiment: Experiment | SplitExperiment
+    experiment: AnyExperiment
     rounds: int
 
 
@@ -31,16 +34,10 @@ class Block:
 class Schedule:
     phases: Sequence[Phase]
     loop: bool
-    physical_qubits: list[int] | None
+    layout: dict[str, Any]
+    """As `Source.layout`."""
     notes: list[str]
-
-    def couplings(self) -> list[list[int]] | None:
-        """The pairs that a gate joins in some phase; None if they are too many to be a chip's."""
-        circuits = [phase.experiment.preparation for phase in self.phases]
-        pairs = {pair for circuit in circuits for pair in gate_pairs(circuit)}
-        pairs = {pair for pair in pairs if pair[1] < circuits[0].num_clbits}
-        most = min(max(10_000, 4 * circuits[0].num_clbits), MAX_COUPLINGS)
-        return sorted(map(list, pairs)) if len(pairs) <= most else None
+    probes: Probes | None = None
 
     def blocks(self, start: int) -> Iterator[Block]:
         """From the block that holds round `start`. The grid is the same for every `start`."""

@@ -1,6 +1,7 @@
 """A simulated stream: blocks are simulated one ahead, and archived at the stream's rate."""
 
 import asyncio
+import math
 import time
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
@@ -31,12 +32,11 @@ class AerSource:
         self.readout_flips = config.readout_flips
         self._schedule = config.schedule(folder)
         self.shape = self._schedule.phases[0].experiment.shape
-        default = {
-            "physical_qubits": self._schedule.physical_qubits,
-            "couplings": self._schedule.couplings(),
-        }
-        self.layout = default | config.layout(self.shape.qubits)
-        self.notes = self._schedule.notes
+        self.layout, self.notes = self._schedule.layout, self._schedule.notes
+        self.probes = self._schedule.probes
+        self.records_a_day = config.rate and min(
+            86_400 * config.rate, config.max_records or math.inf
+        )
         self._last_round = config.whole_rounds(config.max_records or 0, "max_records") or FOR_EVER
         self._round_seconds = config.shots_per_setting / config.rate if config.rate else 0
         slowest = max(phase.experiment.method.block_seconds for phase in self._schedule.phases)
