@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from escd._results.plan import Plan
     from escd._results.scan import Scan
     from escd._scanning import scan
+    from escd._surveying import chip
     from escd._transfer.recorder import Recorder
+    from escd_core.incidents.incident import Incident
     from escd_core.means.estimate import Estimate
     from escd_core.monitor.alarm import Alarm
     from escd_shared.errors import EscdError, InputError
@@ -27,12 +29,14 @@ __all__ = [
     "Detection",
     "EscdError",
     "Estimate",
+    "Incident",
     "InputError",
     "Plan",
     "Probes",
     "Recorder",
     "Records",
     "Scan",
+    "chip",
     "detect",
     "estimate",
     "plan",
@@ -46,12 +50,14 @@ _MODULES = {
     "Detection": "escd._offline",
     "EscdError": "escd_shared.errors",
     "Estimate": "escd_core.means.estimate",
+    "Incident": "escd_core.incidents.incident",
     "InputError": "escd_shared.errors",
     "Plan": "escd._results.plan",
     "Probes": "escd_shared.probes",
     "Recorder": "escd._transfer.recorder",
     "Records": "escd_shared.records",
     "Scan": "escd._results.scan",
+    "chip": "escd._surveying",
     "detect": "escd._offline",
     "estimate": "escd._estimating",
     "plan": "escd._offline",

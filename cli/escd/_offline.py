@@ -12,6 +12,7 @@ from escd._observables import plain_monitor, plain_readout, plain_watched
 from escd._progress import with_progress
 from escd._results import trace_plot
 from escd._results.alarms import Alarms
+from escd._results.incidents import IncidentLog, Incidents
 from escd._results.optional import File
 from escd._results.plan import Plan
 from escd._results.trace import Trace
@@ -68,6 +69,9 @@ class Detection:
     layout: Layout = field(default=Layout(), repr=False)
     """The records': which circuit and device qubit each of a suspect's `qubits` is."""
 
+    incidents: Incidents = field(default_factory=Incidents)
+    """The alarms of each fault together, with its place and, from probes, its cause and size."""
+
     @property
     def firing(self) -> Alarms:
         """The tracked alarms that were not resolved."""
@@ -81,7 +85,9 @@ class Detection:
         )
         head = head if self.watched else f"Nothing was watched in {self.records} records"
         warnings = (f"warning: {each}" for each in self.warnings)
-        return "\n".join([head, *[repr(self.alarms)] * bool(count), *warnings])
+        return "\n".join(
+            [head, *[repr(self.alarms), repr(self.incidents)] * bool(count), *warnings]
+        )
 
     def to_pandas(self) -> Any:
         """The alarms. `trace.to_pandas()` has the history."""
@@ -123,11 +129,13 @@ def detect(records: Any, monitor: Any, *, first_index: int = 0, trace: bool = Fa
         raise InputError(f"the records begin later, at {first_index}", place)
     alarms: dict[str, Alarm] = {}
     tracer = WholeTrace(running) if trace else None
+    incidents = IncidentLog(running, run, source.layout)
     for piece in with_progress(source, records):
         if tracer:
             tracer.reach(first_index, piece)
         with source.explaining():
-            events = running.feed(Snapshots(piece), first_index, tracer)
+            events = running.feed(snapshots := Snapshots(piece), first_index, tracer)
+        incidents.feed(snapshots, first_index, events)
         for event in events:
             match event:
                 case Raised(key, record):
@@ -146,6 +154,7 @@ def detect(records: Any, monitor: Any, *, first_index: int = 0, trace: bool = Fa
     found = _detection(
         running, Alarms(alarms.values()), start, source, tracer.trace() if tracer else None
     )
+    found.incidents.extend(incidents.found())
     found.warnings.extend([unflipped] if unflipped else [])
     return found
 

@@ -8,10 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import ParamSpec, TypeVar
 
 from escd_shared.address import Address
-from escd_shared.batch import decode_layout
 from escd_shared.client import Credentials
-from escd_shared.layout import Layout
 from escd_verifier.runner.checkpoints import Checkpointer
+from escd_verifier.runner.chips import RecentChips
 from escd_verifier.runner.labs import Labs
 from escd_verifier.runner.pruning import PruningWarner
 from escd_verifier.runner.runner import Runner
@@ -19,7 +18,6 @@ from escd_verifier.runner.stalls import StallReporter
 from escd_verifier.runner.subscription import Context
 from escd_verifier.runner.workers import Workers
 from escd_verifier.store import open_store
-from escd_verifier.webhooks.digest import DigestWriter
 from escd_verifier.webhooks.dispatcher import Dispatcher
 from escd_verifier.webhooks.guard import Guard
 from escd_verifier.webhooks.sender import Sender
@@ -46,9 +44,9 @@ class Verifier:
         self.guard, self.stall_after = guard, stall_after
         self.labs = Labs(labs, credentials)
         self.database = open_store(data, self.id)
-        digests = DigestWriter(public_url, self._layout)
-        self.dispatcher = Dispatcher(self.database, Sender(guard), digests)
+        self.dispatcher = Dispatcher(self.database, Sender(guard), public_url)
         self.workers = Workers()
+        self.chips = RecentChips(self.labs, self.workers)
         self._checkpointer = Checkpointer(self.database, self.dispatcher.wakeup)
         context = Context(self.labs, self._checkpointer, self.workers)
         self.subscriptions = context.subscriptions
@@ -83,7 +81,3 @@ class Verifier:
         elif self.runner.renewed_at < lately or self._checkpointer.failed_at > lately:
             found.append("the store cannot be written; the log has the cause")
         return found
-
-    def _layout(self, stream_uuid: str) -> Layout:
-        found = self.labs.by_uuid().get(stream_uuid)
-        return decode_layout(found.stream) if found else Layout()

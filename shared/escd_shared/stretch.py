@@ -47,10 +47,15 @@ async def record_at(client: ArchiveClient, stream: pb.Stream, moment: datetime) 
     low, high = stream.first_index // shots, stream.next_index // shots
     while low < high:
         middle = (low + high) // 2
-        probe = client.subscribe(
-            stream.name, middle * shots, (middle + 1) * shots, uuid=stream.uuid
-        )
-        async with aclosing(probe):
-            ended_at = (await anext(probe)).batch.ended_at / 1e9
+        ended_at = await measured_at(client, stream, middle * shots)
         low, high = (low, middle) if ended_at >= moment.timestamp() else (middle + 1, high)
     return low * shots
+
+
+async def measured_at(client: ArchiveClient, stream: pb.Stream, record: int) -> float:
+    """The end of its batch."""
+    shots = stream.shape.shots_per_setting
+    start = record - record % shots
+    batches = client.subscribe(stream.name, start, start + shots, uuid=stream.uuid)
+    async with aclosing(batches):
+        return (await anext(batches)).batch.ended_at / 1e9

@@ -10,8 +10,11 @@ from escd._client import polling
 from escd._client.connection import Connection, UnavailableError, route
 from escd._observables import plain_monitor, plain_observables, plain_readout, plain_watched
 from escd._results.alarms import Alarms
+from escd._results.chip import Chip
 from escd._results.estimates import Estimates
+from escd._results.incidents import Incidents
 from escd._results.trace import Trace
+from escd_core.incidents.incident import Incident
 from escd_core.means.estimate import Method
 from escd_core.monitor.alarm import Alarm
 from escd_shared.errors import InputError
@@ -96,6 +99,11 @@ class Client:
         """
         asked = {"start": start, "stop": stop, "last": last, "method": method, "readout": readout}
         return Estimates(estimates_of(self, stream, observables, lab, asked | {"risk": risk}).items)
+
+    def chip(self, stream: str, *, last: int | None = None, lab: str | None = None) -> Chip:
+        """As `escd.chip`, at the end of a stream of probes."""
+        path, query = route("streams", stream, "chip"), {"last": last, "lab": lab}
+        return self._api.ask(Chip, "GET", path, query=query, timeout=last and _DAY)
 
     def plan(
         self,
@@ -247,15 +255,55 @@ class Client:
         """
         return polling.wait(self._api, monitor, after, timeout)
 
+    def incidents(
+        self,
+        monitor: str | None = None,
+        *,
+        last: int | None = None,
+        stream: str | None = None,
+        since: RecordOrTime | None = None,
+        until: RecordOrTime | None = None,
+        active_since: RecordOrTime | None = None,
+        firing: bool | None = None,
+    ) -> Incidents:
+        """As `alarms`. `active_since` keeps those that had not ended by then."""
+        filters = {"monitor": monitor, "stream": stream, "since": since, "until": until}
+        own = {"active_since": active_since, "firing": firing}
+        return Incidents(self._history(Incident, route("incidents"), last, **filters, **own))
+
+    def incident(self, id: str) -> Incident:
+        return self._api.ask(Incident, "GET", route("incidents", id))
+
+    def follow_incidents(
+        self,
+        monitor: str | None = None,
+        *,
+        after: str | None = None,
+        timeout: float | None = None,
+        stream: str | None = None,
+        since: RecordOrTime | None = None,
+        until: RecordOrTime | None = None,
+        active_since: RecordOrTime | None = None,
+        firing: bool | None = None,
+    ) -> Iterator[tuple[str, Incident]]:
+        """As `follow_alarm_events`: `incident.opened`, `incident.changed`, `incident.resolved`."""
+        filters = {"monitor": monitor, "stream": stream, "since": since, "until": until}
+        own = {"active_since": active_since, "firing": firing}
+        return polling.follow_incidents(self._api, filters | own, after, timeout)
+
     def add_webhook(
         self,
         url: str,
         *,
         monitors: Sequence[str] | None = None,
         format: Literal["json", "slack"] = "json",
+        events: Sequence[str] | None = None,
     ) -> views.NewWebhook:
-        """Subscribe a URL to some monitors' events, or to all. Only this reply has the `secret`."""
-        body = {"url": url, "monitors": monitors, "format": format}
+        """Subscribe a URL to some monitors' events, or to all. Only this reply has the `secret`.
+
+        `events` lists `alarm`, `incident` or both. Left out: alarms, or incidents for `slack`.
+        """
+        body = _given({"url": url, "monitors": monitors, "format": format, "events": events})
         return self._api.ask(views.NewWebhook, "POST", route("webhooks"), body=body)
 
     def webhooks(self) -> list[views.Webhook]:

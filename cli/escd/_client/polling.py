@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Literal, TypeVar
 
 from escd._client.connection import Connection, UnavailableError, route, warn_of
+from escd_core.incidents.incident import Incident
 from escd_core.monitor.alarm import Alarm
 from escd_shared.errors import EscdError, excerpt
 from escd_verifier.rest.views import Monitor, Page
@@ -82,6 +83,44 @@ def _resolved(
 
 def _by_id(connection: Connection, query: Mapping[str, Any]) -> dict[str, Alarm]:
     return {alarm.id: alarm for alarm in connection.every(Alarm, route("alarms"), **query)}
+
+
+def follow_incidents(
+    connection: Connection, filters: Mapping[str, Any], after: str | None, timeout: float | None
+) -> Iterator[tuple[str, Incident]]:
+    path, looked_at = route("incidents"), -math.inf
+    still_open: dict[str, Incident] = {}
+
+    def request(seconds: float) -> tuple[Page[Incident], list[Incident]]:
+        nonlocal looked_at
+        page, latest = connection.page(Incident, path, {**filters, "cursor": after}, seconds), []
+        if looked_at == -math.inf:
+            warn_of(page)
+            if after and filters.get("firing") is not False:
+                earlier = connection.every(Incident, path, **{**filters, "firing": True})
+                still_open.update({each.id: each for each in earlier})
+        elif not page.items and time.monotonic() < looked_at + _RESOLUTION_INTERVAL:
+            return page, []
+        else:
+            latest = [connection.ask(Incident, "GET", route("incidents", k)) for k in still_open]
+        looked_at = time.monotonic()
+        return page, latest
+
+    for page, latest in _poll(connection, request, timeout, lambda got: got[0].next is not None):
+        for each in latest:
+            known = still_open.pop(each.id)
+            if not each.firing:
+                yield "incident.resolved", each
+                continue
+            still_open[each.id] = each
+            moved = each.scope != "region" and each.qubits != known.qubits
+            if moved or (each.cause, each.scope) != (known.cause, known.scope):
+                yield "incident.changed", each
+        for each in page.items:
+            after = each.id
+            if each.firing:
+                still_open[each.id] = each
+            yield "incident.opened", each
 
 
 def wait(connection: Connection, name: str, after: str | None, timeout: float | None) -> Alarm:

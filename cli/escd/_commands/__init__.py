@@ -13,11 +13,13 @@ import typer
 
 from escd._commands import (
     alarms,
+    chip,
     delete,
     detect,
     estimate,
     export,
     import_,
+    incidents,
     lab,
     listen,
     monitors,
@@ -67,6 +69,8 @@ app.command("listen")(listen.run)
 app.command("streams")(streams.run)
 app.add_typer(monitors.app, name="monitors")
 app.command("alarms")(alarms.run)
+app.command("incidents")(incidents.run)
+app.command("chip")(chip.run)
 app.add_typer(webhooks.app, name="webhooks")
 app.command("import")(import_.run)
 app.command("export")(export.run)

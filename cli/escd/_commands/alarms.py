@@ -52,7 +52,7 @@ def run(
     filters: dict[str, Any] = {"monitor": monitor, "stream": stream, "since": since, "until": until}
     filters["firing"] = firing or None
     with remote.connect(url, token, ca) as client:
-        _require_known(client, monitor, stream)
+        require_known(client, monitor, stream)
         if follow:
             seen = _follow(client, filters, last, count, timeout, as_json)
         else:
@@ -71,7 +71,7 @@ def sentence(kind: str, alarm: "Alarm") -> str:
     return f"{when}  {wording.news(alarm, resolution=resolution)}"
 
 
-def _require_known(client: "Client", monitor: str | None, stream: str | None) -> None:
+def require_known(client: "Client", monitor: str | None, stream: str | None) -> None:
     """A misspelt name must not pass for a healthy device. A deleted one still has its alarms."""
     with warnings.catch_warnings(record=True) as unknown:
         warnings.simplefilter("always", UserWarning)

@@ -72,6 +72,7 @@ def run(
         alarms = [json.loads(alarm.model_dump_json()) for alarm in result.alarms]
         warnings = result.warnings + records.warnings
         fields = {name: value for name, value in vars(result).items() if name != "trace"}
+        fields |= {"incidents": [each.model_dump(mode="json") for each in result.incidents]}
         fields |= {"alarms": alarms, "warnings": warnings, "layout": result.layout.known()}
         print(json.dumps(fields, indent=2))
     else:
@@ -86,10 +87,13 @@ def run(
 
 
 def _described(result: "Detection", total: int) -> Iterator[str]:
+    from escd_core.incidents.wording import line as incident_line
     from escd_core.monitor import wording
 
     for alarm in result.alarms:
         yield from wording.lines(wording.on_device(alarm, result.layout), _SUSPECTS_SHOWN)
+    if result.layout.probes or any(each.tracked for each in result.alarms):
+        yield from (f"{incident_line(each)}." for each in result.incidents)
     count = len(result.alarms)
     if not result.watched:
         yield f"Nothing was watched in {result.records} records."

@@ -93,3 +93,9 @@ def run(
         for source in load(path):
             title = f"{source.name} ({source.kind}; {source.shape})"
             print(title, *source.notes, *source.preview(), sep="\n  ")
+            if source.probes and source.records_a_day:
+                from escd_core.planning.faults import faults_found
+
+                shots = source.shape.shots_per_setting
+                for line in faults_found(source.probes, shots, source.records_a_day):
+                    print(f"  {line}")

@@ -31,8 +31,8 @@ Timeout = Annotated[
 class TooFewAlarmsError(EscdError):
     exit_code = 4
 
-    def __init__(self, seen: int, count: int) -> None:
-        super().__init__(f"the time ran out after {seen} of {count} alarms")
+    def __init__(self, seen: int, count: int, noun: str = "alarms") -> None:
+        super().__init__(f"the time ran out after {seen} of {count} {noun}")
 
 
 def record_or_time(text: str | None) -> Any:

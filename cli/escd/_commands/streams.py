@@ -33,7 +33,7 @@ def run(
             "name": each.name,
             "lab": each.lab if several_labs else None,
             "status": each.status,
-            "qubits": each.qubits,
+            "qubits": f"{len(each.probes['qubits'])} (probes)" if each.probes else each.qubits,
             "ensemble": each.ensemble,
             "settings": each.nonrandom and "not random",
             "records": each.next_index,

@@ -1,4 +1,5 @@
 import time
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 _NAMES = (
     "The paper's experiments: one-observable, many-observables, local-vs-joint. "
-    "Ours: scan, evidence, ranges, betting, targets, attribution, planner. Or all."
+    "Ours: scan, probes, evidence, ranges, betting, targets, attribution, planner. Or all."
 )
 _MOST_RUNS = 100_000
 
@@ -67,23 +68,24 @@ def run(
             paths = _publish(out / title, cells, plotting)
             took = time.monotonic() - began
             print(f"{title} took {took:.0f} s and wrote {', '.join(map(str, paths))}\n", flush=True)
-        if name in ("scan", "all"):
-            _scan_study(out, seed, runs)
+        for title in ("scan", "probes"):
+            if name in (title, "all"):
+                _tabulated(title, out, seed, runs)
     except BrokenPipeError:
         raise
     except OSError as error:
         raise EscdError(f"cannot write to {out}: {error.strerror}") from None
 
 
-def _scan_study(out: Path, seed: int, runs: int | None) -> None:
-    from escd._studies import scan, tables
+def _tabulated(name: str, out: Path, seed: int, runs: int | None) -> None:
+    from escd._studies import tables
 
-    with progress_bar("scan") as report:
-        found = scan.tables(seed, runs, report)
+    with progress_bar(name) as report:
+        found = import_module(f"escd._studies.{name}").tables(seed, runs, report)
     for title, rows in found.items():
-        tables.write_named(path := out / f"scan-{title}.csv", rows)
+        tables.write_named(path := out / f"{name}-{title}.csv", rows)
         table([{k.replace("_", " "): v for k, v in row._asdict().items()} for row in rows])
-        print(f"scan wrote {path}\n", flush=True)
+        print(f"{name} wrote {path}\n", flush=True)
 
 
 def _publish(stem: Path, cells: list["Cell"], plotting: bool) -> list[Path]:

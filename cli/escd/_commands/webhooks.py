@@ -41,6 +41,7 @@ def list_(
             "id": each.id,
             "status": "disabled" if each.disabled else "enabled",
             "format": each.format,
+            "events": ", ".join(each.events),
             "pending": each.pending,
             "monitors": ", ".join(each.monitors or ["(all)"]),
             "url": each.url,
@@ -57,6 +58,14 @@ def add(
     format: Annotated[
         Literal["json", "slack"], Option(help="`slack` suits Slack's incoming webhooks.")
     ] = "json",
+    events: Annotated[
+        list[str] | None,
+        Option(
+            "--events",
+            metavar="alarm|incident",
+            help="What it hears of; repeat it for both.  [default: alarm, or incident for slack]",
+        ),
+    ] = None,
     as_json: options.Json = False,
     url: remote.Url = remote.DEFAULT_URL,
     token: remote.Token = None,
@@ -64,7 +73,7 @@ def add(
 ) -> None:
     """Subscribe a URL to events, and print its signing secret this once."""
     with remote.connect(url, token, ca) as client:
-        webhook = client.add_webhook(receiver, monitors=monitors, format=format)
+        webhook = client.add_webhook(receiver, monitors=monitors, format=format, events=events)
     if as_json:
         printing.as_json(webhook)
     else:

@@ -19,7 +19,7 @@ Study = Callable[[], Iterator[Cell]]
 
 
 def choose(name: str, jump: EnergyJump) -> dict[str, Study]:
-    """Those that measure delays, which the scan's does not."""
+    """Those that are made of cells, which the scan's and the probes' are not."""
     studies: dict[str, Study] = {
         "one-observable": paper.one_observable,
         "many-observables": paper.many_observables,
@@ -33,11 +33,11 @@ def choose(name: str, jump: EnergyJump) -> dict[str, Study]:
     }
     if name == "all":
         return studies
-    if name == "scan":
+    if name in ("scan", "probes"):
         return {}
     if name not in studies:
         raise InputError(
-            f"there is no study {excerpt(name)}; use {', '.join(studies)}, scan or all"
+            f"there is no study {excerpt(name)}; use {', '.join(studies)}, scan, probes or all"
         )
     return {name: studies[name]}
 

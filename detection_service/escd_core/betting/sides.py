@@ -43,11 +43,11 @@ def build_sides(
     observables: Sequence[Observable], ranges: Sequence[Range | None], moving: Container[int] = ()
 ) -> list[Side]:
     """An observable's weight is shared between the ends of its traceless range that a state could
-    cross, and between both if its range is `moving`. All the weights add up to 1.
+    cross, and between those watched if its range is `moving`. All the weights add up to 1.
     """
     sides = []
     for index, (observable, healthy) in enumerate(zip(observables, ranges, strict=True)):
-        own = (0.0, 0.0) if index in moving else healthy or (None, None)
+        own = observable.watched_ends(0, 0) if index in moving else healthy or (None, None)
         ends = _crossable(observable, own, observable.spectrum)
         sides += [(index, *end, observable.weight / len(ends)) for end in ends]
     total = float(np.sum([side[-1] for side in sides]))

@@ -54,6 +54,10 @@ class OnAlarm:
         """After an edit. `reached` is whether the earlier evidence reached the new threshold."""
         return False
 
+    def quiet_at(self, record: int, changepoint: int) -> int | None:
+        """Where an alarm's fault is taken to be over, if no other alarm has come by then."""
+        return None
+
     def reopen(self, watching: Watching, alarms: Mapping[int, str]) -> None:
         """Take up alarms from a saved state, or from before an edit."""
         self.open = dict(alarms)
@@ -88,6 +92,9 @@ class Stop(OnAlarm):
 
 
 class Restart(OnAlarm):
+    def quiet_at(self, record: int, changepoint: int) -> int:
+        return record + 1 + self.holdoff + _SETTLING * (record + 1 - changepoint)
+
     def go_on(self, watching: Watching) -> None:
         if self.open:
             self.open = {}
@@ -97,8 +104,7 @@ class Restart(OnAlarm):
         for alarm in (events := super().advance(watching, block)):
             assert isinstance(alarm, Raised)
             self.resume_at = alarm.record + 1 + self.holdoff
-            delay = alarm.record + 1 - alarm.suspects[0].changepoint
-            self.unsettled_until = self.resume_at + _SETTLING * delay
+            self.unsettled_until = self.quiet_at(alarm.record, alarm.suspects[0].changepoint)
         return events
 
 

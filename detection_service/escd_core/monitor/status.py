@@ -105,7 +105,7 @@ def healthy_range(monitor: Monitor, index: int) -> Range:
     if not observable.is_learned or learned is None:
         return observable.min, observable.max
     low, high = (None if end is None else observable.operator.constant + end for end in learned)
-    return low, high
+    return observable.watched_ends(low, high)
 
 
 def summaries(monitor: Monitor) -> list[dict[str, Any]]:

@@ -63,6 +63,9 @@ class Observable:
     is_detector: bool = False
     """It is Z on one detector, or a mean of such, of which users think as a rate."""
 
+    only: str | None = None
+    """The one end of its learned range that is watched."""
+
     correction: Correction | None = None
 
     @property
@@ -74,6 +77,11 @@ class Observable:
     def is_learned(self) -> bool:
         """Whether a baseline gives its range."""
         return (self.tolerance, self.factor) != (None, None)
+
+    def watched_ends(
+        self, low: float | None, high: float | None
+    ) -> tuple[float | None, float | None]:
+        return None if self.only == "max" else low, None if self.only == "min" else high
 
     @cached_property
     def spectrum(self) -> tuple[float, float]:
@@ -157,8 +165,9 @@ def build_observables(
         field = f"observables[{index}]" if index < written else "preset"
         place = layout.place(sorted(operator.qubits))
         detector = layout.detectors and (spec.mean == "Z" or _is_z(operator))
+        own_place = field, None if field == "preset" and layout.probes else place, detector
         observables.append(
-            Observable(name, operator, spec.form, *limits_and_weight, field, place, detector)
+            Observable(name, operator, spec.form, *limits_and_weight, *own_place, spec.only)
         )
     return observables
 

@@ -75,6 +75,9 @@ class ObservableSpec(Spec):
         description="In their place, too: by how much its distance to either end of its spectrum, "
         "such as an error rate, may grow from the baseline. With a `tolerance`, both must hold.",
     )
+    only: Annotated[Literal["min", "max"], AnyCase] | None = Field(
+        None, description="With a `tolerance` or `factor`: watch this end of the range alone."
+    )
     weight: Positive = Field(1.0, description="Its share of the evidence, relative to the others.")
 
     @property
@@ -101,6 +104,8 @@ class ObservableSpec(Spec):
         if (None, None) not in ((self.tolerance, self.factor), (self.min, self.max)):
             given_too = "factor" if self.tolerance is None else "tolerance"
             raise InputError("give either it, or `min` and `max`", given_too)
+        if self.only and (self.tolerance, self.factor) == (None, None):
+            raise InputError("it goes with a `tolerance` or `factor`", "only")
         if self.edges is not None and self.each != "edge":
             raise InputError('it goes with "each": "edge"', "edges")
         if self.each is not None and self.name is not None:

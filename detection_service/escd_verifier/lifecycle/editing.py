@@ -27,6 +27,7 @@ from escd_verifier.runner.positions import start_position
 from escd_verifier.runner.ranges import Check, read_range
 from escd_verifier.store import alarms, edits, progress, traces
 from escd_verifier.store.condition import Condition, columns_of
+from escd_verifier.store.listing import Filter
 from escd_verifier.store.monitors import Description
 from escd_verifier.store.tables import Row
 from escd_verifier.verifier import Verifier
@@ -152,7 +153,7 @@ def edit_of(
 
 def _changed_alarms(connection: sa.Connection, row: Row, kept: Kept) -> list[Alarm]:
     """Those whose suspects were renamed, or that are tracked from now on."""
-    changed, names, own = {}, kept.renamed, alarms.Filter(row.name)
+    changed, names, own = {}, kept.renamed, Filter(row.name)
     for alarm in alarms.listed(connection, own, None, None, False) if names else ():
         suspects = [
             each.model_copy(update={"observable": names.get(each.observable, each.observable)})

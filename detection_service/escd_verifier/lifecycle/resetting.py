@@ -21,6 +21,7 @@ from escd_verifier.runner.positions import start_position
 from escd_verifier.runner.ranges import Check
 from escd_verifier.store import alarms, monitors
 from escd_verifier.store.condition import Condition
+from escd_verifier.store.listing import Filter
 from escd_verifier.store.monitors import Description, StartPosition
 from escd_verifier.store.progress import Stored
 from escd_verifier.store.tables import Row
@@ -68,9 +69,9 @@ def _learned_and_firing(database: Database, row: Row) -> list[tuple[int, Suspect
     with database.read() as connection:
         shown = monitors.observables_of(connection, row.id)
         if Condition.of(row).has_untracked_alarm(row):
-            found = alarms.listed(connection, alarms.Filter(row.name), None, 1, True)
+            found = alarms.listed(connection, Filter(row.name), None, 1, True)
         else:
-            firing = alarms.Filter(row.name, firing=True)
+            firing = Filter(row.name, firing=True)
             found = alarms.listed(connection, firing, None, None, False)
     learned = {o["name"] for o in shown if (o.get("tolerance"), o.get("factor")) != (None, None)}
     return [(a.record, a.suspects[0]) for a in found if a.suspects[0].observable in learned]

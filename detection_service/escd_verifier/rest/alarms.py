@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+import sqlalchemy as sa
 from fastapi import APIRouter, Query
 
 from escd_core.monitor.alarm import Alarm
@@ -10,10 +11,12 @@ from escd_verifier.rest import paging, views
 from escd_verifier.rest.context import CurrentVerifier
 from escd_verifier.rest.queries import Route, record_or_time
 from escd_verifier.store import alarms
+from escd_verifier.store.listing import Filter
+from escd_verifier.verifier import Verifier
 
 router = APIRouter(prefix="/v1/alarms", tags=["alarms"], route_class=Route)
 
-_Bound = Annotated[
+Bound = Annotated[
     str | None,
     Query(description="Inclusive: an index for `record`, or an ISO time for `measured_at`."),
 ]
@@ -24,8 +27,8 @@ def list_alarms(
     verifier: CurrentVerifier,
     monitor: str | None = None,
     stream: str | None = None,
-    since: _Bound = None,
-    until: _Bound = None,
+    since: Bound = None,
+    until: Bound = None,
     firing: Annotated[
         bool | None, Query(description="Tracked alarms that are not resolved.")
     ] = None,
@@ -36,19 +39,26 @@ def list_alarms(
     order: paging.Order = "oldest",
 ) -> views.Page[Alarm]:
     """To follow alarms as they come, keep asking with the last id seen as `cursor`."""
-    wanted = alarms.Filter(
+    wanted = Filter(
         monitor, stream, record_or_time(since, "since"), record_or_time(until, "until"), firing
     )
-    offered = {found.stream.name for found in verifier.labs.streams()}
-    names = {"monitor": monitor, "stream": None if stream in offered else stream}
     with verifier.database.read() as connection:
         found = alarms.listed(connection, wanted, cursor, limit + 1, order == "newest")
-        # No error, since a program may follow a monitor that it has yet to register.
-        warnings = [
-            f"no {kind} is named {excerpt(name)}, and no alarm is from one; check the spelling "
-            f"against GET /v1/{kind}s"
-            for kind, name in names.items()
-            if name is not None and not found and not alarms.is_known(connection, kind, name)
-        ]
+        warnings = [] if found else unknown_names(verifier, connection, wanted)
     page = paging.page(found, limit, lambda alarm: alarm, lambda alarm: alarm.id)
     return page.model_copy(update={"warnings": warnings})
+
+
+def unknown_names(verifier: Verifier, connection: sa.Connection, wanted: Filter) -> list[str]:
+    """No error, since a program may follow a monitor that it has yet to register."""
+    offered = {found.stream.name for found in verifier.labs.streams()}
+    names = {
+        "monitor": wanted.monitor,
+        "stream": None if wanted.stream in offered else wanted.stream,
+    }
+    return [
+        f"no {kind} is named {excerpt(name)}, and no alarm is from one; check the spelling "
+        f"against GET /v1/{kind}s"
+        for kind, name in names.items()
+        if name is not None and not alarms.is_known(connection, kind, name)
+    ]

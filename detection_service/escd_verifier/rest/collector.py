@@ -8,16 +8,22 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
+from escd_core.incidents.chip import Chip
+from escd_core.incidents.incident import Incident
 from escd_core.monitor.reports import WatchedObservable
 from escd_verifier.metrics import STORE_ERRORS
 from escd_verifier.rest import streams, views
 from escd_verifier.rest.monitor_views import Summaries, with_values
-from escd_verifier.store import monitors, outbox
+from escd_verifier.runner.labs import LabStream
+from escd_verifier.store import incidents, monitors, outbox
+from escd_verifier.store.listing import Filter
 from escd_verifier.store.tables import Row
 from escd_verifier.verifier import Verifier
 
 OBSERVABLES = 5_000
 """Of all monitors together. Each has up to four series."""
+
+_MONITOR, _QUBITS_IN_A_LABEL = ["monitor", "stream"], 16
 
 Chosen = list[tuple[views.MonitorSummary, list[WatchedObservable]]]
 
@@ -25,8 +31,8 @@ Chosen = list[tuple[views.MonitorSummary, list[WatchedObservable]]]
 class StateCollector(Collector):
     """Read from the store and the labs at each scrape, so every verifier reports them all."""
 
-    def __init__(self, verifier: Verifier) -> None:
-        self._verifier = verifier
+    def __init__(self, verifier: Verifier, chips: Sequence[tuple[LabStream, Chip]] = ()) -> None:
+        self._verifier, self._chips = verifier, chips
 
     def collect(self) -> Iterator[Metric]:
         verifier = self._verifier
@@ -43,12 +49,15 @@ class StateCollector(Collector):
             ["stream"],
             (([stream], count) for stream, count in subscriptions.items()),
         )
+        yield from _chip_gauges(self._chips)
         try:
             offered = streams.shown(verifier, verifier.labs.streams())
             with verifier.database.read() as connection:
                 rows = monitors.listed(connection)
                 shown = list(map(Summaries(verifier, connection), rows))
                 chosen = _within_the_cap(connection, rows, shown)
+                totals = incidents.counts(connection)
+                firing = incidents.listed(connection, Filter(firing=True))
                 deliveries = outbox.counts(connection)
         except SQLAlchemyError:
             # The counter of store errors is most needed just now.
@@ -86,17 +95,22 @@ class StateCollector(Collector):
             ("log_threshold", "log_threshold", "The logarithm of 1/alpha."),
         ):
             samples = (([m.name, m.stream], getattr(m, field)) for m in shown)
-            yield _gauge(f"monitor_{name}", text, ["monitor", "stream"], samples)
+            yield _gauge(f"monitor_{name}", text, _MONITOR, samples)
         yield _gauge(
             "monitor_measured_timestamp_seconds",
             "When the last record that it read was measured.",
-            ["monitor", "stream"],
+            _MONITOR,
             (([m.name, m.stream], m.measured_at.timestamp()) for m in shown if m.measured_at),
         )
-        alarms = CounterMetricFamily("escd_alarms", "Alarms raised.", labels=["monitor", "stream"])
+        alarms = CounterMetricFamily("escd_alarms", "Alarms raised.", labels=_MONITOR)
         for monitor in shown:
             alarms.add_metric([monitor.name, monitor.stream], monitor.alarm_count)
         yield alarms
+        opened = CounterMetricFamily("escd_incidents", "Incidents opened.", labels=_MONITOR)
+        for row in rows:
+            opened.add_metric([row.name, row.stream], totals.get(row.id, 0))
+        yield opened
+        yield from _incident_gauges(rows, firing)
         yield from _observable_gauges(chosen)
         yield _gauge(
             "deliveries",
@@ -126,7 +140,7 @@ def _observable_gauges(chosen: Chosen) -> Iterator[Metric]:
     yield _gauge(
         "monitor_observables_omitted",
         f"Observables with no series, since only {OBSERVABLES} in all have them.",
-        ["monitor", "stream"],
+        _MONITOR,
         (([m.name, m.stream], max(0, m.observable_count - len(kept))) for m, kept in chosen),
     )
     names = ["monitor", "stream", "observable"]
@@ -147,6 +161,50 @@ def _observable_gauges(chosen: Chosen) -> Iterator[Metric]:
             for labels, each in labelled
             if each.firing
         ),
+    )
+
+
+def _incident_gauges(rows: Sequence[Row], firing: Sequence[Incident]) -> Iterator[Metric]:
+    counts = Counter(each.monitor for each in firing)
+    samples = (([row.name, row.stream], counts[row.name]) for row in rows)
+    yield _gauge("monitor_incidents", "Open incidents.", _MONITOR, samples)
+    names = [*_MONITOR, "incident", "scope", "qubits", "cause"]
+    labelled = [
+        ([i.monitor or "", i.stream or "", i.id, i.scope, _qubits(i.qubits), i.cause], i)
+        for i in firing
+    ]
+    yield _gauge("incident_open", "1 while it is open.", names, ((own, 1) for own, _ in labelled))
+    for field in ("before", "after"):
+        text = f"The cause's value {field} the change, in seconds, hertz or as a fraction."
+        yield _gauge(
+            f"incident_{field}", text, names, ((o, getattr(i, field)) for o, i in labelled)
+        )
+
+
+def _chip_gauges(chips: Sequence[tuple[LabStream, Chip]]) -> Iterator[Metric]:
+    names = ["lab", "stream", "qubits"]
+    parts = [([f.lab.name, f.stream.name, _qubits(p.qubits)], p) for f, c in chips for p in c.items]
+    tested = ((labels, part.tested) for labels, part in parts)
+    yield _gauge("chip_tested", "0 for a qubit or coupler that was left out.", names, tested)
+    values = [([*own, name], v) for own, part in parts for name, v in part.values.items()]
+    for field, text in (("value", "In seconds, hertz or as a fraction."), ("stderr", "Its error.")):
+        samples = ((labels, getattr(value, field)) for labels, value in values)
+        yield _gauge(f"chip_{field}", text, [*names, "quantity"], samples)
+    yield _gauge(
+        "chip_measured_timestamp_seconds",
+        "When the last record behind these values was measured.",
+        names[:2],
+        (
+            ([f.lab.name, f.stream.name], c.measured_at.timestamp())
+            for f, c in chips
+            if c.measured_at
+        ),
+    )
+
+
+def _qubits(qubits: Sequence[int]) -> str:
+    return " ".join(map(str, qubits[:_QUBITS_IN_A_LABEL])) + " ..." * bool(
+        qubits[_QUBITS_IN_A_LABEL:]
     )
 
 

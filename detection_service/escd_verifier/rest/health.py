@@ -1,5 +1,7 @@
 """/healthz, /readyz and /metrics."""
 
+import asyncio
+
 from fastapi import APIRouter, HTTPException, Response
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
@@ -25,8 +27,9 @@ async def readyz(verifier: CurrentVerifier) -> dict[str, str]:
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
-def metrics(verifier: CurrentVerifier) -> Response:
+async def metrics(verifier: CurrentVerifier) -> Response:
     """Prometheus metrics."""
     registry = CollectorRegistry()
-    registry.register(StateCollector(verifier))
-    return Response(generate_latest() + generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+    registry.register(StateCollector(verifier, await verifier.chips.all()))
+    text = await asyncio.to_thread(lambda: generate_latest() + generate_latest(registry))
+    return Response(text, media_type=CONTENT_TYPE_LATEST)

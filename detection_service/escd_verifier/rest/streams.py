@@ -4,11 +4,13 @@ import asyncio
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Query, Request
 from pydantic import Field
 
 from escd_core.estimation import Estimation
 from escd_core.fields import AnyCase, Index, RecordOrTime, Risk, Spec
+from escd_core.incidents.chip import Chip
+from escd_core.limits import LARGEST_INDEX
 from escd_core.means.estimate import DEFAULT_RISK, WRONG_MEAN, Method
 from escd_core.observables.observable import build_observables
 from escd_core.observables.readout import corrected
@@ -23,6 +25,7 @@ from escd_verifier.lifecycle import calibration
 from escd_verifier.rest import bodies, views
 from escd_verifier.rest.context import CurrentVerifier, require_client
 from escd_verifier.rest.queries import Route
+from escd_verifier.runner.chips import survey
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.runner.ranges import read_range
 from escd_verifier.store import stalls
@@ -66,6 +69,22 @@ async def get_stream(verifier: CurrentVerifier, name: str, lab: str | None = Non
             raise
         found = remembered
     return (await asyncio.to_thread(shown, verifier, [found]))[0]
+
+
+@router.get("/{name}/chip")
+async def get_chip(
+    verifier: CurrentVerifier,
+    request: Request,
+    name: str,
+    lab: str | None = None,
+    last: Annotated[
+        int | None, Query(ge=1, le=LARGEST_INDEX, description="Records. Left out: about 20,000.")
+    ] = None,
+) -> Chip:
+    """Every qubit's and coupler's present values, on a stream of probes."""
+    await verifier.labs.refresh()
+    found = verifier.labs.named(name, lab)
+    return await survey(verifier.workers, found, last, partial(require_client, request))
 
 
 @router.post("/{name}/estimates", openapi_extra=bodies.described(EstimateSpec))
@@ -129,6 +148,7 @@ def _stream(found: LabStream, stalled: bool) -> views.Stream:
             "physical_qubits": layout.physical_qubits,
             "couplings": layout.couplings,
             "circuits": [each._asdict() for each in layout.circuits],
+            "probes": layout.probes and layout.probes.described(),
             "nonrandom": stream.nonrandom or None,
             "rate": stream.rate or None,
             "measured_rate": stream.measured_rate or None,

@@ -1,7 +1,7 @@
 """What the API answers with. The Python client parses replies into the same models."""
 
 from datetime import datetime
-from typing import Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, Field
 
@@ -90,6 +90,7 @@ class Stream(BaseModel):
     couplings: list[tuple[int, ...]] = Field([], description="Pairs of the stream's qubits.")
     circuits: list[Circuit] = Field([], description="Those that lie side by side in a record.")
     detectors: bool = Field(False, description="Whether a 1 is a detection event of a code.")
+    probes: dict[str, Any] | None = Field(None, description="Set if its circuits probe a chip.")
     nonrandom: str | None = Field(
         None, description="Set for good once it has taken settings that were not random."
     )
@@ -105,6 +106,7 @@ class Webhook(BaseModel):
     url: str = Field(description="With any password hidden.")
     monitors: list[str] | None = Field(description="Null means all.")
     format: str
+    events: list[str] = Field(["alarm"], description="`alarm`, `incident` or both.")
     disabled: bool = Field(description="Set when the receiver answers 410; a test ping clears it.")
     pending: int = Field(description="Deliveries that have yet to succeed.")
     created_at: datetime

@@ -25,7 +25,10 @@ class WebhookSpec(Spec):
         None, min_length=1, max_length=limits.MONITORS, description="Left out: all of them."
     )
     format: Annotated[Literal["json", "slack"], AnyCase] = Field(
-        "json", description='`slack` sends {"text": ...}, and gathers alarms into digests.'
+        "json", description='`slack` sends {"text": ...}, and gathers events into digests.'
+    )
+    events: list[Annotated[Literal["alarm", "incident"], AnyCase]] | None = Field(
+        None, min_length=1, max_length=2, description="Left out: alarms, or incidents for `slack`."
     )
 
 
@@ -40,7 +43,7 @@ async def create_webhook(verifier: CurrentVerifier, request: Request) -> views.N
         with verifier.database.read() as connection:
             unknown = set(spec.monitors or ()) - monitors.names(connection)
         warnings = [f"no monitor is named {excerpt(name)} yet" for name in sorted(unknown)]
-        row = webhooks.create(verifier.database, url, spec.monitors, spec.format)
+        row = webhooks.create(verifier.database, url, spec.monitors, spec.format, spec.events)
         return views.NewWebhook(**vars(_webhook(row)), secret=row.secret, warnings=warnings)
 
     return await asyncio.to_thread(subscribe)
@@ -102,7 +105,9 @@ async def redeliver(verifier: CurrentVerifier, id: str, delivery: str) -> views.
 def _webhook(row: Row) -> views.Webhook:
     url = httpx.URL(row.url)
     shown = str(url.copy_with(username=url.username, password="***")) if url.password else row.url
-    return views.Webhook.model_validate(row._asdict() | {"url": shown})
+    return views.Webhook.model_validate(
+        row._asdict() | {"url": shown, "events": webhooks.events_of(row)}
+    )
 
 
 def _delivery(row: Row) -> views.Delivery:

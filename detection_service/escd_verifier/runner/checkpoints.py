@@ -77,7 +77,7 @@ class Checkpointer:
             del self._writing[running]
             # If not, what is in memory is ahead of the store, so it is thrown away.
             running.dropped |= done is not each
-            if done and (done.alarms or done.resolutions or done.columns["status"] == "failed"):
+            if done and done.has_events:
                 log_events(done)
                 self._outbox_wakeup.set()
 
@@ -102,5 +102,9 @@ def log_events(committed: progress.Progress) -> None:
         log.warning("alarm", extra=facts | {"alarm": alarm.id, "record": alarm.record})
     for ended in committed.resolutions:
         log.info("alarm resolved", extra=facts | {"alarm": ended.id, "record": ended.record})
+    for kind, record, incident in committed.updates:
+        if kind:
+            own = {"incident": incident.id, "record": record, "summary": incident.summary}
+            log.info(f"incident {kind}", extra=facts | own)
     if committed.columns["status"] == "failed":
         log.error("monitor failed", extra=facts | {"reason": committed.columns["reason"]})

@@ -1,5 +1,6 @@
 """Where in its stream a monitor begins, and whether the stream still lets it resume."""
 
+import time
 from contextlib import aclosing
 
 import grpc
@@ -11,8 +12,12 @@ from escd_verifier.errors import LabUnavailableError
 from escd_verifier.runner.labs import Labs, LabStream
 from escd_verifier.store.monitors import StartPosition
 from escd_verifier.store.progress import LastBatch
+from escd_verifier.store.tables import Row
 
 _RESET = "Reset the monitor to watch the stream as it is now"
+
+_OLD_RECORDS, _OLD_SECONDS = 20_000, 600
+"""An alarm this far behind its stream's end, in both, comes from catching up after an outage."""
 
 
 def start_position(stream: pb.Stream, start: object) -> StartPosition:
@@ -25,6 +30,11 @@ def start_position(stream: pb.Stream, start: object) -> StartPosition:
         )
     cursor += -cursor % stream.shape.shots_per_setting
     return StartPosition(str(start), stream.uuid, cursor, stream.next_index)
+
+
+def is_replayed(monitor: Row, record: int, measured_at: float, next_index: int) -> bool:
+    late = next_index - record > _OLD_RECORDS and time.time() - measured_at > _OLD_SECONDS
+    return late or record < (monitor.live_from or 0)
 
 
 def find_stream(labs: Labs, name: str, uuid: str) -> LabStream:

@@ -16,6 +16,8 @@ from escd_core.monitor.trace import Point, Tracer
 from escd_core.monitor.warm_up import compile_kernels
 from escd_shared.errors import EscdError
 from escd_verifier.runner.buffer import Span
+from escd_verifier.runner.incidents import RunningIncidents
+from escd_verifier.runner.positions import is_replayed
 from escd_verifier.store import traces
 from escd_verifier.store.alarms import Resolution
 from escd_verifier.store.condition import Condition, as_time, columns_of
@@ -26,9 +28,6 @@ from escd_verifier.store.tables import Row
 log = logging.getLogger(__name__)
 
 
-_OLD_RECORDS, _OLD_SECONDS = 20_000, 600
-"""An alarm this far behind its stream's end, in both, comes from catching up after an outage."""
-
 _LARGE_STATE_BYTES, _LARGE_STATE_SECONDS = 1_000_000, 60
 """Plain progress writes a chip's state only this often. After a crash, it reads the rest again."""
 
@@ -38,8 +37,14 @@ _POINTS_IN_A_REPLAY, _SHORTEST_STRIDE = 200, 250
 
 class RunningMonitor:
     def __init__(
-        self, row: Row, lease: str, monitor: Monitor, last_batch: LastBatch | None
+        self,
+        row: Row,
+        lease: str,
+        monitor: Monitor,
+        last_batch: LastBatch | None,
+        incidents: RunningIncidents | None = None,
     ) -> None:
+        self.incidents = incidents or RunningIncidents(row, monitor, None)
         self.row, self.lease, self.monitor, self.last_batch = row, lease, monitor, last_batch
         self.status: str = row.status
         self.reason: str | None = row.reason
@@ -72,11 +77,12 @@ class RunningMonitor:
 
     @property
     def changed(self) -> bool:
-        return (self.monitor.cursor, self.status, self.reason) != self._committed
+        present = self.monitor.cursor, self.status, self.reason
+        return present != self._committed or self.incidents.has_reports
 
     @property
     def urgent(self) -> bool:
-        news = self._alarms or self._resolutions or self._learned
+        news = self._alarms or self._resolutions or self._learned or self.incidents.has_news
         return bool(news) or self.status != self._committed[1]
 
     def set_status(self, status: str, reason: str | None = None) -> None:
@@ -99,8 +105,9 @@ class RunningMonitor:
         with self._failing_alone():
             if self.active and start < span.stop_index:
                 self._set_stride(next_index - start)
-                for event in monitor.feed(snapshots, span.first_index, self._tracer):
+                for event in (events := monitor.feed(snapshots, span.first_index, self._tracer)):
                     self._take(event, span.batch_of(event.record)[1], next_index)
+                self.incidents.read(span, snapshots, events, next_index)
                 last = min(monitor.cursor, span.stop_index) - 1
                 self.last_batch, self._measured_at = span.batch_of(last)
                 if monitor.on_alarm.stopped:
@@ -119,6 +126,7 @@ class RunningMonitor:
             # Its state may be half advanced, so the last good one stays.
             progress, self.unsaved = progress.failed(self.reason or ""), False
         self._alarms, self._resolutions, self._points = [], [], []
+        self.incidents.forget_reports()
         self._learned = self._looked = False
         self._committed = self.monitor.cursor, self.status, self.reason
         self._rewound_to, self.committed_at = None, time.monotonic()
@@ -126,7 +134,8 @@ class RunningMonitor:
 
     @property
     def state_bytes(self) -> int:
-        return sum(rule.bets.nbytes + rule.sums.nbytes for rule in self.monitor.rules)
+        detector = sum(rule.bets.nbytes + rule.sums.nbytes for rule in self.monitor.rules)
+        return detector + self.incidents.tracker.state_bytes
 
     def _filled(self, progress: Progress, whole: bool) -> Progress:
         monitor, large = self.monitor, self.state_bytes > _LARGE_STATE_BYTES
@@ -143,6 +152,8 @@ class RunningMonitor:
             columns=columns_of(monitor, self._measured_at, self._behind)
             | {"status": self.status, "reason": self.reason, "alarms": self.alarm_count},
             state=None if self.unsaved else monitor.save(),
+            incident_state=None if self.unsaved else self.incidents.tracker.save(),
+            updates=self.incidents.updates(),
             last_batch=self.last_batch,
             alarms=self._alarms,
             resolutions=self._resolutions,
@@ -171,10 +182,7 @@ class RunningMonitor:
                 self._resolutions.append(Resolution(alarm_id(run, key), record, measured_at))
             case Raised(record=record):
                 alarm = event.alarm(self.monitor.spec, run, as_time(measured_at))
-                late = (
-                    next_index - record > _OLD_RECORDS and time.time() - measured_at > _OLD_SECONDS
-                )
-                replayed = late or record < (self.row.live_from or 0)
+                replayed = is_replayed(self.row, record, measured_at, next_index)
                 self._alarms.append(alarm.model_copy(update={"replayed": replayed}))
                 self.alarm_count += 1
 

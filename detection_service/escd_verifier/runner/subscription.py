@@ -91,6 +91,7 @@ class Subscription:
         """One call to the lab. Returns whether to make the next at once."""
         try:
             found = await self._connect()
+            await self._describe_incidents(found)
             end = found.stream.next_index
             if not self._warm:
                 await self._warm_up(end)
@@ -148,6 +149,7 @@ class Subscription:
                     records = await context.workers.run(work, replay=replay)
                     metrics.RECORDS.labels(self.stream).inc(records)
                     self._replayed |= replay
+                    await self._describe_incidents(found)
                 for running in self._monitors:
                     running.set_connected(buffer.next_index)
                 arrived = self._replayed and not buffer.backlog
@@ -163,6 +165,13 @@ class Subscription:
                     return
         finally:
             filling.cancel()
+
+    async def _describe_incidents(self, found: LabStream) -> None:
+        for running in self._monitors:
+            if running.incidents.has_reports:
+                await running.incidents.describe(
+                    self._context.labs.by_uuid().get(self._uuid, found)
+                )
 
     def _frees_its_slot(self, buffer: BatchBuffer, until: float) -> bool:
         wanted = buffer.backlog <= LIVE_LAG or self._context.workers.replay_slots.locked()

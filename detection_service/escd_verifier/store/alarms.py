@@ -1,30 +1,18 @@
 """Alarms. They are never deleted."""
 
-import operator
 from collections.abc import Sequence
-from datetime import datetime
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from escd_core.monitor.alarm import Alarm, Cause
-from escd_shared.errors import InputError
 from escd_verifier.store import events, outbox
 from escd_verifier.store.condition import Condition, as_time
+from escd_verifier.store.listing import Filter, documents
 from escd_verifier.store.tables import Row, alarms, monitors
 
 _DOCUMENT = sa.select(alarms.c.document).where(alarms.c.id == sa.bindparam("key"))
 _REWRITE = alarms.update().where(alarms.c.id == sa.bindparam("key"))
-
-
-class Filter(NamedTuple):
-    """`since` and `until` are inclusive: a record index, or the time when it was measured."""
-
-    monitor: str | None = None
-    stream: str | None = None
-    since: int | datetime | None = None
-    until: int | datetime | None = None
-    firing: bool | None = None
 
 
 class Resolution(NamedTuple):
@@ -98,29 +86,8 @@ def close(
 def listed(
     connection: sa.Connection, wanted: Filter, after: str | None, limit: int | None, newest: bool
 ) -> list[Alarm]:
-    """`after` is an alarm's id. A name that was used again means the monitor that bears it now."""
-    query = sa.select(alarms.c.document).limit(limit)
-    if (monitor := wanted.monitor) is not None:
-        query = query.where(alarms.c.monitor == monitor)
-        if present := connection.scalar(sa.select(monitors.c.id).where(monitors.c.name == monitor)):
-            query = query.where(alarms.c.monitor_id == present)
-    if wanted.stream is not None:
-        query = query.where(alarms.c.stream == wanted.stream)
-    if wanted.firing is not None:
-        firing = alarms.c.firing
-        query = query.where(firing == sa.true() if wanted.firing else firing.is_not(True))
-    for compare, bound in ((operator.ge, wanted.since), (operator.le, wanted.until)):
-        if isinstance(bound, datetime):
-            query = query.where(compare(alarms.c.measured_at, bound.timestamp()))
-        elif bound is not None:
-            query = query.where(compare(alarms.c.record, bound))
-    if after is not None:
-        seq = connection.scalar(sa.select(alarms.c.seq).where(alarms.c.id == after))
-        if seq is None:
-            raise InputError("give the `next` of an earlier page, or an alarm's id", "cursor")
-        query = query.where(alarms.c.seq < seq if newest else alarms.c.seq > seq)
-    documents = connection.scalars(query.order_by(alarms.c.seq.desc() if newest else alarms.c.seq))
-    return [Alarm.model_validate_json(document) for document in documents]
+    found = documents(connection, alarms, wanted, after, limit, newest)
+    return [Alarm.model_validate_json(document) for document in found]
 
 
 def is_known(connection: sa.Connection, kind: str, name: str) -> bool:

@@ -1,19 +1,22 @@
-"""Alarm events that wait for a Slack-style webhook, until they become one delivery."""
+"""Events that wait for a Slack-style webhook, until they become one delivery."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from escd_core.incidents.incident import Incident
 from escd_core.monitor.alarm import Alarm
 from escd_shared.database import Database
-from escd_verifier.store import alarms, events, outbox, tables
+from escd_verifier.store import events, incidents, outbox, tables
+from escd_verifier.store.listing import Filter
 from escd_verifier.store.tables import Row, deliveries, digest_entries, monitors, now, webhooks
 
 
 class Entry(NamedTuple):
     type: str
-    alarm: Alarm
+    subject: Alarm | Incident
+    """As it is now."""
 
 
 class Contents(NamedTuple):
@@ -22,7 +25,7 @@ class Contents(NamedTuple):
     monitor: Row | None
     """None if it has been deleted."""
 
-    firing: list[Alarm]
+    open: list[Incident]
 
 
 _QUEUES = sa.select(digest_entries.c.webhook_id, digest_entries.c.monitor).distinct().subquery()
@@ -54,16 +57,20 @@ def _queue(
     own = (c.webhook_id == webhook_id) & (c.monitor == name)
     with database.read() as connection:
         rows = connection.execute(
-            sa.select(c.seq, c.type, tables.alarms.c.document)
-            .join_from(digest_entries, tables.alarms, tables.alarms.c.id == c.alarm_id)
+            sa.select(c.seq, c.type, tables.alarms.c.document, tables.incidents.c.document)
+            .outerjoin_from(digest_entries, tables.alarms, tables.alarms.c.id == c.alarm_id)
+            .outerjoin(tables.incidents, tables.incidents.c.id == c.alarm_id)
             .where(own)
             .order_by(c.seq)
         ).all()
         monitor = connection.execute(monitors.select().where(monitors.c.name == name)).first()
-        firing = alarms.listed(connection, alarms.Filter(name, firing=True), None, None, False)
+        firing = incidents.listed(connection, Filter(name, firing=True))
     if not rows:
         return False
-    entries = [Entry(row.type, Alarm.model_validate_json(row.document)) for row in rows]
+    entries = [
+        Entry(kind, (Alarm if alarm else Incident).model_validate_json(alarm or incident))
+        for _, kind, alarm, incident in rows
+    ]
     event = events.digest(name, write(Contents(name, entries, monitor, firing)))
     with database.write() as connection:
         kept = webhooks.select().where(webhooks.c.id == webhook_id)

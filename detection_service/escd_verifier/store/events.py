@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
+from escd_core.incidents.incident import Incident
 from escd_core.monitor.alarm import Alarm
 
 DIGEST = "alarm.digest"
 
-_NAMES_IN_A_BODY = 15
-"""Keeps a body under the 20 kB that Standard Webhooks asks for."""
+_NAMES_IN_A_BODY, _ALARMS_IN_A_BODY = 15, 100
+"""They keep a body under the 20 kB that Standard Webhooks asks for."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Event:
 
     data: dict[str, Any]
     text: str | None
-    """For Slack-style webhooks. An alarm's event has none, since it goes into a digest."""
+    """For Slack-style webhooks. That of an alarm or incident has none: it goes into a digest."""
 
     monitors: frozenset[str]
     """A webhook that lists monitors hears of it if it lists one of these."""
@@ -49,6 +50,12 @@ def alarm_raised(alarm: Alarm) -> Event:
 def alarm_resolved(alarm: Alarm) -> Event:
     name, data = alarm.monitor or "", alarm.model_dump(mode="json")
     return Event("alarm.resolved", name, data, None, frozenset([name]))
+
+
+def incident(kind: str, subject: Incident) -> Event:
+    name, data = subject.monitor or "", subject.model_dump(mode="json")
+    data["alarms"] = subject.alarms[:_ALARMS_IN_A_BODY]
+    return Event(f"incident.{kind}", name, data, None, frozenset([name]))
 
 
 def digest(name: str, text: str) -> Event:

@@ -9,6 +9,7 @@ from typing import Any, Self
 import sqlalchemy as sa
 
 from escd_core.monitor import status
+from escd_core.monitor.alarm import Cause
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.observables.observable import Observable
@@ -16,7 +17,7 @@ from escd_shared.database import Database
 from escd_shared.errors import excerpt, listed_names
 from escd_verifier import limits
 from escd_verifier.errors import ConflictError, NameTakenError, NotFoundError
-from escd_verifier.store import alarms
+from escd_verifier.store import alarms, incidents
 from escd_verifier.store.tables import Row, checkpoints, monitors, specs, traces
 
 _SAVE = checkpoints.update().where(checkpoints.c.monitor_id == sa.bindparam("saved_id"))
@@ -184,6 +185,11 @@ def release(connection: sa.Connection, row: Row) -> Row:
     return now
 
 
+def _close(connection: sa.Connection, row: Row, cause: Cause) -> None:
+    alarms.close(connection, released := release(connection, row), cause)
+    incidents.close(connection, released, cause)
+
+
 def reset(
     database: Database,
     row: Row,
@@ -192,7 +198,7 @@ def reset(
 ) -> None:
     """Begin a new run, from the state in `learned` if its baseline cannot be read again."""
     with database.write() as connection:
-        alarms.close(connection, release(connection, row), "reset")
+        _close(connection, row, "reset")
         connection.execute(monitors.update().where(monitors.c.id == row.id), position.columns())
         connection.execute(
             specs.update().where(specs.c.monitor_id == row.id), {"stream_facts": None}
@@ -206,5 +212,5 @@ def reset(
 
 def delete(database: Database, row: Row) -> None:
     with database.write() as connection:
-        alarms.close(connection, release(connection, row), "deletion")
+        _close(connection, row, "deletion")
         connection.execute(monitors.delete().where(monitors.c.id == row.id))

@@ -29,6 +29,8 @@ def enqueue(connection: sa.Connection, events: Sequence[Event]) -> None:
     for event, webhook in product(events, enabled):
         if webhook.monitors is not None and event.monitors.isdisjoint(webhook.monitors):
             continue
+        if event.text is None and event.type.partition(".")[0] not in webhooks.events_of(webhook):
+            continue
         if webhook.format == "slack" and event.text is None:
             entry = {"monitor": event.subject, "type": event.type, "alarm_id": event.data["id"]}
             entries.append(entry | {"webhook_id": webhook.id})

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from escd_core.monitor.alarm import Alarm
 from escd_core.monitor.trace import Point
 from escd_shared.database import Database
-from escd_verifier.store import alarms, events, outbox, traces
+from escd_verifier.store import alarms, events, incidents, outbox, traces
 from escd_verifier.store.alarms import Resolution
 from escd_verifier.store.monitors import Description, save_state
 from escd_verifier.store.tables import Row, checkpoints, monitors, specs
@@ -31,6 +31,7 @@ class Stored(NamedTuple):
     last_batch: LastBatch | None
     state: bytes | None
     stream_facts: dict[str, Any] | None
+    incident_state: bytes | None
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,13 @@ class Progress:
     points: Sequence[Point] = ()
     thin_trace: bool = False
     description: Description | None = None
+    incident_state: bytes | None = None
+    updates: Sequence[incidents.Update] = ()
+
+    @property
+    def has_events(self) -> bool:
+        told = any(update.kind for update in self.updates)
+        return bool(self.alarms or self.resolutions or told or self.columns["status"] == "failed")
 
     def failed(self, reason: str) -> "Progress":
         """In its place: the monitor fails where it was last committed."""
@@ -74,22 +82,23 @@ def held(database: Database, monitor_id: str, lease: str) -> Row | None:
 
 def stored(database: Database, monitor_id: str) -> Stored | None:
     parts = specs.c.document, checkpoints.c.anchor, checkpoints.c.state, specs.c.stream_facts
-    query = sa.select(monitors, *parts).select_from(monitors.join(specs).outerjoin(checkpoints))
+    query = sa.select(monitors, *parts, checkpoints.c.incidents)
+    query = query.select_from(monitors.join(specs).outerjoin(checkpoints))
     with database.read() as connection:
         row = connection.execute(query.where(monitors.c.id == monitor_id)).first()
     if row is None:
         return None
     last_batch = row.anchor and LastBatch(*row.anchor)
-    return Stored(row, row.document, last_batch, row.state, row.stream_facts)
+    return Stored(row, row.document, last_batch, row.state, row.stream_facts, row.incidents)
 
 
 def commit(database: Database, batch: Sequence[Progress]) -> list[bool]:
-    """Cursors, detector states, alarms and deliveries in one transaction.
+    """Cursors, detector states, alarms, incidents and deliveries in one transaction.
 
     Returns whether each landed. One that did not was deleted, reset or taken over.
     """
     with database.write() as connection:
-        if any(each.alarms for each in batch):
+        if any(each.alarms or each.updates for each in batch):
             # Alarms then become visible in the order of their numbers, which followers rely on.
             database.serialize(connection, "alarms")
         landed = [_write(connection, each) for each in batch]
@@ -110,7 +119,8 @@ def _write(connection: sa.Connection, progress: Progress) -> bool:
     if progress.description:
         progress.description.write(connection, monitor_id)
     if progress.state is not None:
-        save_state(connection, monitor_id, state=progress.state, anchor=progress.last_batch)
+        states = {"state": progress.state, "incidents": progress.incident_state}
+        save_state(connection, monitor_id, **states, anchor=progress.last_batch)
     if progress.rewound_to is not None:
         traces.drop_from(connection, monitor_id, progress.rewound_to)
     traces.add(connection, monitor_id, progress.points)
@@ -120,11 +130,12 @@ def _write(connection: sa.Connection, progress: Progress) -> bool:
 
 
 def _announce(connection: sa.Connection, progress: Progress) -> list[events.Event]:
-    """Write its alarms and resolutions, and return their events in the order of their records."""
+    """Write its alarms and incidents, and return their events in the order of their records."""
     alarms.add(connection, progress.row.id, progress.alarms)
     timed = [(alarm.record, events.alarm_raised(alarm)) for alarm in progress.alarms]
     resolved = alarms.resolve(connection, progress.resolutions)
     timed += [(alarm.resolved_record or 0, events.alarm_resolved(alarm)) for alarm in resolved]
+    timed += incidents.save(connection, progress.row.id, progress.updates)
     found = [event for _, event in sorted(timed, key=lambda pair: pair[0])]
     if progress.columns["status"] == "failed":
         row, columns = progress.row, progress.columns

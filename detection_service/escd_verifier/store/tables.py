@@ -73,6 +73,7 @@ checkpoints = Table(
     _owned_by(monitors.c.id, primary_key=True),
     Column("anchor", sa.JSON),  # a `progress.LastBatch`
     Column("state", LargeBinary, nullable=False),
+    Column("incidents", LargeBinary),  # the state of its `Tracker`
 )
 
 traces = Table(
@@ -106,6 +107,28 @@ alarms = Table(
     sqlite_autoincrement=True,
 )
 
+# So does an incident.
+incidents = Table(
+    "verifier_incidents",
+    metadata,
+    _sequence(),
+    Column("id", Text, nullable=False, unique=True),
+    Column("monitor_id", Text, nullable=False),
+    Column("monitor", Text, nullable=False),
+    Column("document", Text, nullable=False),
+    Column("stream", Text),
+    Column("record", BigInteger),
+    Column("measured_at", Double),
+    Column("firing", Boolean),
+    Column("resolved_record", BigInteger),
+    Column("resolved_measured_at", Double),
+    Column("merged", Boolean, nullable=False),
+    sa.Index("verifier_incidents_firing", "firing", "monitor_id"),
+    sa.Index("verifier_incidents_by_monitor", "monitor", "seq"),
+    sa.Index("verifier_incidents_by_stream", "stream", "seq"),
+    sqlite_autoincrement=True,
+)
+
 webhooks = Table(
     "verifier_webhooks",
     metadata,
@@ -118,6 +141,8 @@ webhooks = Table(
     Column("disabled", Boolean, nullable=False),
     Column("paused_until", Double, nullable=False),
     Column("created_at", Double, nullable=False),
+    # Null for those that its format gets unless it asks.
+    Column("events", sa.JSON(none_as_null=True)),
     sqlite_autoincrement=True,
 )
 
@@ -144,7 +169,7 @@ deliveries = Table(
     sqlite_autoincrement=True,
 )
 
-# The alarm events that are yet to go into a Slack-style webhook's digest.
+# The events that are yet to go into a Slack-style webhook's digest.
 digest_entries = Table(
     "verifier_digest_entries",
     metadata,
@@ -152,7 +177,7 @@ digest_entries = Table(
     _owned_by(webhooks.c.id, nullable=False),
     Column("monitor", Text, nullable=False),
     Column("type", Text, nullable=False),
-    Column("alarm_id", Text, nullable=False),
+    Column("alarm_id", Text, nullable=False),  # or an incident's
     sa.Index("verifier_digest_entries_by_monitor", "webhook_id", "monitor", "seq"),
     sqlite_autoincrement=True,
 )

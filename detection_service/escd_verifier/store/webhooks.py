@@ -24,7 +24,18 @@ _WITH_BACKLOG = sa.select(
 _ENABLED = webhooks.select().where(~webhooks.c.disabled).with_for_update(read=True, key_share=True)
 
 
-def create(database: Database, url: str, monitors: list[str] | None, format: str) -> Row:
+def events_of(webhook: Row) -> list[str]:
+    """Whether it hears of each `alarm`, each `incident` or both."""
+    return list(webhook.events or ["incident" if webhook.format == "slack" else "alarm"])
+
+
+def create(
+    database: Database,
+    url: str,
+    monitors: list[str] | None,
+    format: str,
+    events: Sequence[str] | None = None,
+) -> Row:
     webhook_id = f"wh_{secrets.token_hex(8)}"
     with database.write() as connection:
         database.serialize(connection, "webhooks")
@@ -39,6 +50,7 @@ def create(database: Database, url: str, monitors: list[str] | None, format: str
                 secret="whsec_" + base64.b64encode(secrets.token_bytes(32)).decode(),
                 monitors=monitors,
                 format=format,
+                events=events and sorted(set(events)),
                 disabled=False,
                 paused_until=0.0,
                 created_at=time.time(),

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from functools import partial
 
 from escd_shared.database import Database
 from escd_verifier import metrics
@@ -9,7 +10,7 @@ from escd_verifier.background import Wakeup, log_errors
 from escd_verifier.store import digests, outbox
 from escd_verifier.store.retries import Outcome
 from escd_verifier.store.tables import Row
-from escd_verifier.webhooks.digest import DigestWriter
+from escd_verifier.webhooks.digest import write_digest
 from escd_verifier.webhooks.scheduler import Attempt, Scheduler
 from escd_verifier.webhooks.sender import Sender
 
@@ -20,11 +21,11 @@ _TRIM_EVERY = 10.0
 
 
 class Dispatcher:
-    def __init__(self, database: Database, sender: Sender, write_digest: DigestWriter) -> None:
+    def __init__(self, database: Database, sender: Sender, public_url: str) -> None:
         self.wakeup = Wakeup()
         self._database = database
         self._sender = sender
-        self._write_digest = write_digest
+        self._write_digest = partial(write_digest, public_url)
         self._scheduler = Scheduler(database)
         self._attempts: set[asyncio.Task[Attempt]] = set()
         self._stopping = False

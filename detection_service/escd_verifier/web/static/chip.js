@@ -3,6 +3,7 @@
 import { chipLayout } from "./chip_layout.js";
 import { byId, h, patch, svg } from "./dom.js";
 import { short, whole } from "./format.js";
+import { notTested } from "./probes.js";
 import { deviceNumber, groupTitle, keyOf, shiftOf, worstFirst } from "./qubit_groups.js";
 import { render } from "./state.js";
 import { button, monitorLink } from "./widgets.js";
@@ -102,7 +103,7 @@ export function drawChip(monitor, stream, groups, chosenKey) {
     zoomed = !zoomed;
     render();
   };
-  const renumbered = stream.physical_qubits.some((number, qubit) => number !== qubit);
+  const renumbered = !stream.probes && stream.physical_qubits.some((number, qubit) => number !== qubit);
   patch(
     box,
     h(
@@ -118,6 +119,7 @@ export function drawChip(monitor, stream, groups, chosenKey) {
       { class: "caption" },
       "Choose a qubit or pair for its history. Colours are recent means, and so lag and flicker.",
       renumbered && " These are the device's qubit numbers; observables use the stream's.",
+      notTested(stream),
       huge && ` Only what is out of range is drawn, up to the worst ${whole(MOST_DRAWN)}.`,
       !huge && layout.crowded && " Only pairs that are out of range are drawn.",
     ),

@@ -10,6 +10,7 @@ import { counted, whole } from "./format.js";
 import { identity, updated } from "./monitor_data.js";
 import { head, reset } from "./monitor_head.js";
 import { chosen, chosenMonitor } from "./monitors.js";
+import { asChip, unfolded } from "./probes.js";
 import { groupTitle } from "./qubit_groups.js";
 import { refresh, streamOf, unlessGone } from "./state.js";
 import { timeline } from "./timeline.js";
@@ -76,7 +77,7 @@ export function render() {
   byId("detail-body").hidden = !loaded;
   if (!loaded) return;
 
-  const [stream, group] = [streamOf(monitor), known.groups.get(chosen().key)];
+  const [stream, group] = [asChip(streamOf(monitor)), known.groups.get(chosen().key)];
   const withChip = hasChip(stream, known.groups);
   byId("detail-body").classList.toggle("with-chip", withChip);
   byId("chip").hidden = !withChip;
@@ -89,7 +90,7 @@ export function render() {
   patch(byId("evidence"), view ? evidencePlot(view, monitor, width) : nothing);
   const everything = h("a", { href: monitorLink(monitor.name) }, "Show all");
   const these = group?.qubits.length > 1 ? "these qubits" : "this qubit";
-  const resetThese = button(`Reset ${these}`, () => reset(monitor, group.qubits));
+  const resetThese = button(`Reset ${these}`, () => reset(monitor, unfolded(group.qubits, streamOf(monitor))));
   patch(
     byId("history-title"),
     h("h3", {}, group ? groupTitle(group.qubits, stream) : "Observables"),

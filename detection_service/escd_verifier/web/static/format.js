@@ -68,7 +68,7 @@ export function valueOf({ min, max, lowest, highest }, value) {
 /** A learned end that no state can pass is left out: it would only puzzle. */
 export function rangeOf(observable) {
   const { min, max, lowest, highest } = observable;
-  if (!isLearned(observable) || min === null || lowest === null || (min <= lowest && max >= highest)) return [min, max];
+  if (!isLearned(observable) || min === null || max === null || lowest === null || (min <= lowest && max >= highest)) return [min, max];
   return [min <= lowest ? null : min, max >= highest ? null : max];
 }
 

@@ -3,6 +3,7 @@
 
 import { get, getAll, route } from "./api.js";
 import { qubitGroups } from "./qubit_groups.js";
+import { streamOf } from "./state.js";
 
 const ALARMS_MARKED = 300;
 /** How long each observable adds to the wait between two readings of their values. */
@@ -11,11 +12,11 @@ const MS_AN_OBSERVABLE = 1;
 // A name can be used again after its monitor is deleted.
 export const identity = (monitor) => `${monitor.created_at} ${monitor.name}`;
 
-/** `known` with its `observables`, their `groups` and its `alarms`, newest first, up to date. */
+/** `known` with its `observables`, their `groups`, its open `incidents` and its `alarms`, newest first. */
 export async function updated(known, monitor) {
   const { name, health, firing, alarm_count: raised, observable_count: count } = monitor;
   const next = { ...known, identity: identity(monitor) };
-  next.version = [next.identity, monitor.etag, health, firing, raised, count].join();
+  next.version = [next.identity, monitor.etag, health, firing, raised, count, streamOf(monitor)?.uuid].join();
   const changed = next.version !== known.version;
   if (changed) next.alarms = await alarmsOf(monitor);
   if (changed || performance.now() - known.readAt > MS_AN_OBSERVABLE * count) {
@@ -24,7 +25,9 @@ export async function updated(known, monitor) {
     const [alarm] = next.alarms;
     const suspect = firing > 0 && alarm && !alarm.tracked ? alarm.suspects[0] : null;
     for (const each of observables) if (each.name === suspect?.observable) each.firing = suspect.side;
-    Object.assign(next, { observables, groups: qubitGroups(observables), readAt: performance.now() });
+    const incidents = firing ? await getAll(route("incidents"), { monitor: name, firing: true }) : [];
+    const groups = qubitGroups(observables, streamOf(monitor));
+    Object.assign(next, { observables, groups, incidents, readAt: performance.now() });
   }
   return next;
 }

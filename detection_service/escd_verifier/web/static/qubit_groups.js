@@ -1,6 +1,7 @@
 // A monitor's observables, grouped by the qubit, pair or larger set that they act on.
 
 import { whole } from "./format.js";
+import { folded } from "./probes.js";
 
 const QUBITS_NAMED = 6;
 
@@ -24,14 +25,12 @@ export const worstFirst = (a, b) =>
   Boolean(b.firing) - Boolean(a.firing) || (shiftOf(b) ?? 0) - (shiftOf(a) ?? 0) || 0;
 
 /** A map from each key to its `qubits`, `observables`, those `firing`, and their largest `shift`. */
-export function qubitGroups(observables) {
+export function qubitGroups(observables, stream) {
   const groups = new Map();
   for (const each of observables) {
-    const key = keyOf(each.qubits);
-    if (!groups.has(key)) {
-      const qubits = each.qubits.toSorted((a, b) => a - b);
-      groups.set(key, { key, qubits, observables: [], firing: [], shift: null });
-    }
+    const qubits = folded(each.qubits, stream).toSorted((a, b) => a - b);
+    const key = keyOf(qubits);
+    if (!groups.has(key)) groups.set(key, { key, qubits, observables: [], firing: [], shift: null });
     const [group, shift] = [groups.get(key), shiftOf(each)];
     group.observables.push(each);
     if (each.firing) group.firing.push(each);
@@ -66,5 +65,6 @@ export function groupTitle(qubits, stream) {
   }
   if (stream?.detectors) return qubits.length > 1 ? `Detectors ${qubits.join(", ")}` : `Detector ${own}`;
   const device = qubits.map((qubit) => deviceNumber(qubit, stream)).join(mark);
+  if (stream?.probes) return `${qubits.length === 2 ? "Coupler" : noun} ${device}`;
   return `${noun} ${own}${device === own ? "" : ` (device ${device})`}`;
 }

@@ -3,6 +3,7 @@
 import { getAll, route } from "./api.js";
 import { byId, h, named, patch } from "./dom.js";
 import { counted, moment, sentence, short, whole } from "./format.js";
+import { chipQubits } from "./probes.js";
 import { state } from "./state.js";
 import { canWatchAll, watchAll } from "./watch_all.js";
 import { badge, empty, notice } from "./widgets.js";
@@ -21,7 +22,7 @@ export function render() {
   patch(
     byId("first-stream"),
     suited && [
-      h("p", {}, "For the ", counted(suited.qubits, "qubit"), " of ", named(streamTitle(suited)), ":"),
+      h("p", {}, "For the ", counted(chipQubits(suited), "qubit"), " of ", named(streamTitle(suited)), ":"),
       watchAll(suited, "primary"),
     ],
   );
@@ -35,7 +36,7 @@ export function streamTitle(stream) {
 
 function card(stream, offeredElsewhere) {
   const { status, rate, measured_rate: measured, last_record_at: last, shots_per_setting: shots } = stream;
-  const shape = [counted(stream.qubits, "qubit"), stream.ensemble, stream.source];
+  const shape = [counted(chipQubits(stream), "qubit"), stream.probes ? "probes" : stream.ensemble, stream.source];
   if (shots > 1) shape.push(`${whole(shots)} shots a setting`);
   const flow = [counted(stream.next_index, "record")];
   const flowing = ["running", "open"].includes(status);

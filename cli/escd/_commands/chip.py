@@ -1,0 +1,80 @@
+"""`escd chip`."""
+
+import csv
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from escd._commands import options, printing, remote
+from escd_shared.errors import InputError, listed_names
+
+if TYPE_CHECKING:
+    from escd._client.client import Client
+    from escd._results.chip import Chip
+
+
+def run(
+    stream: Annotated[
+        str | None, Argument(help="A stream of probes. Left out: the only one.")
+    ] = None,
+    file: Annotated[
+        Path | None, Option("--file", metavar="FILE", help="An export, in place of a verifier.")
+    ] = None,
+    last: Annotated[
+        int | None, Option(min=1, metavar="N", help="Records to use.  [default: about 20,000]")
+    ] = None,
+    worst: Annotated[
+        int | None, Option(min=1, metavar="N", help="Of the tested parts, only the worst N.")
+    ] = None,
+    as_csv: Annotated[
+        bool, Option("--csv", help="Print CSV, in seconds, hertz and fractions.")
+    ] = False,
+    as_json: options.Json = False,
+    lab: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Which lab's, if there are several.")
+    ] = None,
+    url: remote.Url = remote.DEFAULT_URL,
+    token: remote.Token = None,
+    ca: remote.Ca = None,
+) -> None:
+    """Show every qubit's and coupler's present values, worst first."""
+    if as_csv and as_json:
+        raise InputError("give --csv or --json, not both")
+    if file is not None and stream is not None:
+        raise InputError("give a stream or --file, not both")
+    if file is not None:
+        from escd._record_files.record_file import read_records
+        from escd._surveying import chip as survey
+
+        chip = survey(read_records(file), last=last)
+    else:
+        with remote.connect(url, token, ca) as client:
+            chip = client.chip(stream or _only_stream(client), last=last, lab=lab)
+    printing.warn(*chip.warnings)
+    if worst is not None:
+        chip.items = chip.items[: worst + sum(not part.tested for part in chip.items)]
+    if as_json:
+        printing.as_json(chip)
+    elif as_csv:
+        writer = csv.DictWriter(sys.stdout, list((rows := chip.rows())[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+    else:
+        _print(chip)
+
+
+def _only_stream(client: "Client") -> str:
+    names = sorted({each.name for each in client.streams() if each.probes})
+    if not names:
+        raise InputError("no stream has probes; give one `probes = true` in the lab's config")
+    if names[1:]:
+        raise InputError(f"several streams have probes; name one of {listed_names(names)}")
+    return names[0]
+
+
+def _print(chip: "Chip") -> None:
+    printing.table(chip.shown())
+    when = f", the last measured {printing.printable(chip.measured_at)}" * bool(chip.measured_at)
+    printing.note(f"estimates ± one standard error, from records {chip.start} to {chip.stop}{when}")

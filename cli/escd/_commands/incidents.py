@@ -1,0 +1,150 @@
+"""`escd incidents`."""
+
+import json
+import re
+from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from escd._commands import alarms, options, printing, remote
+from escd._commands.detect import ALARM_EXIT_CODE
+from escd_shared.errors import EscdError, InputError, excerpt, listed_names
+
+if TYPE_CHECKING:
+    from escd._client.client import Client
+    from escd_core.incidents.incident import Incident
+
+_AGO = re.compile(r"(\d{1,4}(?:\.\d+)?) ?(s|m|min|h|d|w)")
+_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
+
+
+def run(
+    monitor: Annotated[str | None, Option(metavar="NAME", help="Only this monitor's.")] = None,
+    stream: Annotated[str | None, Option(metavar="NAME", help="Only those on this stream.")] = None,
+    since: Annotated[
+        str | None,
+        Option(
+            metavar="AGO|TIME|INDEX",
+            help="Those that were open at any time since: 30m, 12h, 7d, an ISO time or a record.",
+        ),
+    ] = None,
+    until: Annotated[
+        str | None, Option(metavar="AGO|TIME|INDEX", help="Those that had opened by then.")
+    ] = None,
+    firing: Annotated[bool, Option("--firing", "--open", help="Only those still open.")] = False,
+    last: remote.Last = None,
+    follow: Annotated[
+        bool, Option("--follow", "-f", help="Go on printing them as they open, change and end.")
+    ] = False,
+    count: Annotated[
+        int | None, Option(min=1, metavar="N", help="Stop after N have opened.")
+    ] = None,
+    timeout: remote.Timeout = None,
+    fail_on_alarm: Annotated[
+        bool,
+        Option(
+            "--fail-on-alarm",
+            help=f"Exit with {ALARM_EXIT_CODE} if one was printed, and else with 1 "
+            "if something is not being watched.",
+        ),
+    ] = False,
+    as_json: options.Json = False,
+    url: remote.Url = remote.DEFAULT_URL,
+    token: remote.Token = None,
+    ca: remote.Ca = None,
+) -> None:
+    """List faults, oldest first, with their place, cause and duration; or follow them."""
+    if not follow and (count, timeout) != (None, None):
+        raise InputError("--count and --timeout go with --follow")
+    filters: dict[str, Any] = {"monitor": monitor, "stream": stream, "firing": firing or None}
+    filters |= {"active_since": _moment(since, "--since"), "until": _moment(until, "--until")}
+    with remote.connect(url, token, ca) as client:
+        alarms.require_known(client, monitor, stream)
+        printing.warn(*(gaps := _not_watching(client, monitor, stream)))
+        if follow:
+            seen = _follow(client, filters, last, count, timeout, as_json)
+        else:
+            seen = _list(client.incidents(last=last, **filters), as_json)
+    if fail_on_alarm and seen:
+        raise Exit(ALARM_EXIT_CODE)
+    if fail_on_alarm and gaps:
+        raise EscdError("not all is being watched, so the absence of an incident shows nothing")
+
+
+def _moment(text: str | None, option: str) -> int | datetime | None:
+    if text is None:
+        return None
+    if text.isdecimal() and len(text) < 20:
+        return int(text)
+    if ago := _AGO.fullmatch(text.strip().lower()):
+        return datetime.now(UTC) - timedelta(seconds=float(ago[1]) * _SECONDS[ago[2]])
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        cure = "give how long ago, such as 12h or 30m, an ISO time, or a record index"
+        raise InputError(f"{cure}, not {excerpt(text)}", option) from None
+
+
+def _not_watching(client: "Client", monitor: str | None, stream: str | None) -> list[str]:
+    """An empty report must not pass for a healthy device."""
+    own = [m for m in client.monitors() if monitor in (None, m.name) and stream in (None, m.stream)]
+    if not own:
+        return ["no monitor is watching; see `escd monitors add --help`"]
+    idle = [
+        f"{each.name} ({'stopped' if each.status == 'alarmed' else each.health.replace('_', ' ')})"
+        for each in own
+        if each.health not in ("healthy", "firing") or each.status != "watching"
+    ]
+    return [f"not fully watching now: {listed_names(idle)}; see `escd monitors`"] * bool(idle)
+
+
+def _list(incidents: list["Incident"], as_json: bool) -> int:
+    from escd_core.incidents import wording
+
+    if as_json:
+        printing.as_json(incidents)
+        return len(incidents)
+    now = datetime.now(UTC)
+    rows = [
+        {
+            "began": each.changepoint_measured_at or each.measured_at or each.opened_at,
+            "lasted": wording.duration(each, now),
+            "state": wording.outcome(each),
+            "monitor": each.monitor,
+            "alarms": each.alarm_count,
+            "fault": each.summary,
+        }
+        for each in incidents
+    ]
+    printing.table(rows, "no incidents")
+    return len(incidents)
+
+
+def _follow(
+    client: "Client",
+    filters: dict[str, Any],
+    last: int | None,
+    count: int | None,
+    timeout: float | None,
+    as_json: bool,
+) -> int:
+    from escd_core.incidents import wording
+
+    after, seen = None, 0
+    if last is not None and len(newest := client.incidents(last=last + 1, **filters)) > last:
+        after = newest[0].id
+    printing.note("following incidents; stop with Ctrl-C")
+    try:
+        for kind, each in client.follow_incidents(after=after, timeout=timeout, **filters):
+            times = {"incident.opened": each.opened_at, "incident.resolved": each.resolved_at}
+            when = printing.printable(times.get(kind, datetime.now(UTC)))
+            event = {"type": kind, "data": each.model_dump(mode="json")}
+            printing.say(json.dumps(event) if as_json else f"{when}  {wording.news(kind, each)}")
+            if (seen := seen + (kind == "incident.opened")) == count:
+                break
+    except KeyboardInterrupt:
+        return seen
+    if count is not None and seen < count:
+        raise remote.TooFewAlarmsError(seen, count, "incidents")
+    return seen

@@ -1,0 +1,33 @@
+"""The present values of every qubit and coupler. Clients import this: no kernels here."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from escd_core.incidents.incident import Quantity
+
+
+class Value(BaseModel):
+    value: float | None = Field(description="Null for a time that is too long to measure.")
+    stderr: float | None
+    unit: str
+    records: int = Field(description="It is from the last so many: fewer after a change.")
+
+
+class Part(BaseModel):
+    scope: Literal["qubit", "coupler"]
+    qubits: list[int] = Field(description="The device's numbers.")
+    tested: bool = Field(description="False if it was left out as failed.")
+    worst: Quantity | None = Field(None, description="What is clearly worse than on most parts.")
+    values: dict[Quantity, Value] = Field({}, description="Those that could be measured.")
+
+
+class Chip(BaseModel):
+    """Estimates, with no guarantee."""
+
+    items: list[Part] = Field(description="Those not tested, and then the worst first.")
+    start: int
+    stop: int
+    measured_at: datetime | None = Field(None, description="That of the last record.")
+    warnings: list[str] = []

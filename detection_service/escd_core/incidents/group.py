@@ -1,0 +1,82 @@
+"""The state of one incident."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable
+
+from pydantic import BaseModel
+
+from escd_core.incidents.incident import Ending
+from escd_core.incidents.member import Member
+from escd_core.incidents.size import Size
+
+MOST_LISTED = 20_000
+"""Of one incident's alarms. Some may come and go for weeks while another keeps it open."""
+
+
+class Group(BaseModel):
+    first: Member
+    qubits: set[int]
+    wide: bool = False
+    """It is one fault of many parts, and not the few qubits that its alarms have in common."""
+
+    size: Size | None = None
+    firing: dict[str, Member] = {}
+    keys: list[str] = []
+    count: int = 0
+    peak: int = 0
+    """The most alarms that have fired at once."""
+
+    waiting: list[Member] = []
+    """These count as its own until `decide_at`, and may then prove to be of another fault."""
+
+    decide_at: int | None = None
+    review_at: int | None = None
+    told: str | None = None
+    """Its place and cause when they were last announced."""
+
+    ending: Ending | None = None
+    merged_into: str | None = None
+
+    @property
+    def is_fading(self) -> bool:
+        """The fault is mostly over, so it explains no new alarm."""
+        return self.wide and len(self.firing) < self.peak / 4
+
+    @property
+    def supports(self) -> list[set[int]]:
+        waiting = {each.key for each in self.waiting}
+        return [set(each.qubits) for each in self.firing.values() if each.key not in waiting]
+
+    def touches(self, qubits: Iterable[int]) -> bool:
+        return not self.qubits.isdisjoint(qubits)
+
+    def add(self, alarm: Member) -> None:
+        self.firing[alarm.key], self.count = alarm, self.count + 1
+        self.keys += [alarm.key] * (len(self.keys) < MOST_LISTED)
+        self.peak = max(self.peak, len(self.firing))
+
+    def release_waiting(self) -> list[Member]:
+        released, self.waiting, self.decide_at = self.waiting, [], None
+        for alarm in released:
+            del self.firing[alarm.key]
+        keys = {alarm.key for alarm in released}
+        self.keys, self.count = [k for k in self.keys if k not in keys], self.count - len(keys)
+        return released
+
+    def take_over(self, other: "Group") -> None:
+        self.firing |= other.firing
+        self.keys, self.count = (self.keys + other.keys)[:MOST_LISTED], self.count + other.count
+        self.waiting += other.waiting
+        self.decide_at = self.decide_at or other.decide_at
+        other.ending, other.merged_into = "merger", self.first.key
+
+
+def fewest(supports: Collection[set[int]], most: int) -> list[set[int]]:
+    """Up to `most` places that together touch every support, chosen greedily."""
+    places: list[set[int]] = []
+    while supports and len(places) < most:
+        counts = Counter(qubit for support in supports for qubit in support)
+        commonest = max(sorted(counts), key=counts.__getitem__)
+        places.append(set.intersection(*(each for each in supports if commonest in each)))
+        supports = [each for each in supports if commonest not in each]
+    return places

@@ -1,0 +1,150 @@
+"""From the counts of a chip's probed Paulis to the state of each part, corrected for readout.
+
+A level is what a probe measures most directly: a chance, a length or an angle. Its error is nearly
+normal where that of T1 or Tφ is not, so levels are compared, and converted only to be shown.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from escd_core.incidents.incident import Quantity
+from escd_core.observables.probed import OF_A_COUPLER, OF_A_QUBIT
+from escd_shared.arrays import Floats, Integers
+from escd_shared.probes import Probes
+
+ANGLES = ("detuning", "rotation", "zz")
+OF_COUPLERS = ("cz", "zz")
+
+_LEAST_CONTRAST = 0.15
+"""Of a readout. Below it, nothing else can be told of the qubit."""
+
+_LEAST_SURVIVAL = 0.1
+"""Below it, the shorter delay says more of T1."""
+
+_VAGUEST_ANGLE = 0.35
+_ROWS_OF_AN_END = [0, 1, 7, 8, 9]
+
+
+class Level(NamedTuple):
+    """For each part. NaN where it was not measured."""
+
+    value: Floats
+    stderr: Floats
+
+
+Levels = Mapping[str, Level]
+
+
+def paulis_of(probes: Probes, couplers: bool) -> Integers:
+    """(rows, parts): the numbers of the Paulis that each qubit's or coupler's levels rest on."""
+    qubits = np.arange(len(OF_A_QUBIT) * len(probes.qubits)).reshape(len(OF_A_QUBIT), -1)
+    if not couplers:
+        return qubits
+    a, b = np.array(probes.pairs, np.int64).reshape(-1, 2).T
+    own = qubits.size + np.arange(len(OF_A_COUPLER) * len(a)).reshape(len(OF_A_COUPLER), len(a))
+    return np.vstack([qubits[_ROWS_OF_AN_END][:, a], qubits[_ROWS_OF_AN_END][:, b], own])
+
+
+def levels_of(probes: Probes, counts: Integers) -> dict[str, Level]:
+    """`counts` is (2, rows, parts): the shots of each of `paulis_of`, and those that read −1."""
+    (shots, bad), rows = counts, counts.shape[1]
+    formulas = _of_qubits if rows == len(OF_A_QUBIT) else _of_couplers
+    with np.errstate(all="ignore"):
+        means, chance = 1 - 2 * bad / shots, (bad + 1) / (shots + 2)
+        errors = 2 * np.sqrt(chance * (1 - chance) / shots)
+        # Beside the means themselves, each in turn is moved up and down by its standard error.
+        moves = np.hstack([np.zeros((rows, 1)), np.eye(rows), -np.eye(rows)])[..., None]
+        found = formulas(probes, means[:, None] + moves * errors[:, None])
+    levels = {}
+    for name, values in found.items():
+        steps = difference(name, values[1:], values[0])
+        stderr = np.sqrt(np.square(steps).sum(axis=0) / 2)
+        known = stderr < (_VAGUEST_ANGLE if name in ANGLES else np.inf)
+        levels[name] = Level(np.where(known, values[0], np.nan), np.where(known, stderr, np.nan))
+    return levels
+
+
+def difference(name: str, after: Floats, before: Floats) -> Floats:
+    return (after - before + np.pi) % (2 * np.pi) - np.pi if name in ANGLES else after - before
+
+
+def movement(name: str, after: Level, before: Level) -> tuple[Floats, Floats]:
+    """The change, and that in standard errors, which is 0 where nothing is known."""
+    shift = difference(name, after.value, before.value)
+    return shift, np.nan_to_num(shift / np.hypot(after.stderr, before.stderr))
+
+
+def physical(probes: Probes, name: Quantity, level: Level) -> tuple[Floats, Floats]:
+    """The values and standard errors in `UNITS`. Not finite for a time too long to measure."""
+    convert = conversions(probes)[name]
+    with np.errstate(all="ignore"):
+        value = convert(level.value)
+        up, down = (abs(convert(level.value + s * level.stderr) - value) for s in (1, -1))
+        both = (up + down) / 2
+    return value, np.where(np.isfinite(both), both, np.fmin(up, down))
+
+
+def finite(number: Any) -> float | None:
+    return float(number) if math.isfinite(number) else None
+
+
+def conversions(probes: Probes) -> dict[Quantity, Callable[[Floats], Floats]]:
+    def lifetime(delay: float) -> Callable[[Floats], Floats]:
+        return lambda left: delay / np.log(1 / np.clip(left, 0, 1))
+
+    def frequency(angle: Floats) -> Floats:
+        return -angle / (2 * np.pi * probes.ramsey_delay)
+
+    return {
+        "readout": lambda error: error,
+        "t1": lifetime(probes.relax_delay),
+        "dephasing": lifetime(probes.ramsey_delay),
+        "detuning": frequency,
+        "rotation": lambda angle: angle / (probes.sx_count * np.pi / 2),
+        "cz": lambda left: 0.75 * (1 - np.maximum(left, 0) ** (1 / probes.cz_count)),
+        "zz": frequency,
+    }
+
+
+def _readout(zero: Floats, one: Floats) -> tuple[Floats, Floats]:
+    """A value v is read as contrast · v + bias."""
+    contrast = (zero - one) / 2
+    return np.where(contrast[0] >= _LEAST_CONTRAST, contrast, np.nan), (zero + one) / 2
+
+
+def _of_qubits(probes: Probes, means: Floats) -> dict[str, Floats]:
+    contrast, bias = _readout(*means[:2])
+    relax, pulses_y, pulses_z, x, y, _, _, waited = (means[2:] - bias) / contrast
+    ratio, survival = probes.ramsey_delay / probes.relax_delay, (1 - relax) / 2
+    if ratio < 1:
+        sooner = np.maximum(1 - waited, 0.01) ** (1 / ratio)
+        survival = np.where(survival[0] < _LEAST_SURVIVAL, sooner, survival)
+    turned = (pulses_z - 1j * pulses_y) * (-1j) ** (probes.sx_count % 4)
+    return {
+        "readout": (2 - means[0] + means[1]) / 4,
+        "bias": bias,
+        "t1": survival,
+        "dephasing": np.hypot(x, y) / survival ** (ratio / 2),
+        "detuning": np.arctan2(y, x),
+        "rotation": np.angle(turned),
+        "pulses": np.abs(turned),
+    }
+
+
+def _of_couplers(probes: Probes, means: Floats) -> dict[str, Floats]:
+    a, b, (xz, yz, zx, zy), layer = np.split(means, [5, 10, 14])
+    (contrast_a, bias_a), (contrast_b, bias_b) = _readout(*a[:2]), _readout(*b[:2])
+    turn = _turn(a, b, xz + 1j * yz) + _turn(b, a, zx + 1j * zy)
+    left = (layer.mean(axis=0) - bias_a * bias_b) / (contrast_a * contrast_b)
+    return {"cz": left, "zz": np.angle(turn)}
+
+
+def _turn(own: Floats, other: Floats, joint: Any) -> Any:
+    """A qubit's X + iY when its neighbour is in |1>, times the conjugate of that when in |0>."""
+    (contrast, bias), (other_contrast, other_bias) = _readout(*own[:2]), _readout(*other[:2])
+    read = own[2] + 1j * own[3] - (1 + 1j) * bias
+    signed = (joint - (1 + 1j) * bias * other[4] - other_bias * read) / other_contrast
+    return (read - signed) * np.conj(read + signed) / contrast**2
