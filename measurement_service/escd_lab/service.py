@@ -18,7 +18,7 @@ from escd_lab.server.access import Tls, Tokens
 from escd_lab.server.endpoint import serving
 from escd_lab.server.servicer import Servicer
 from escd_lab.sources.source import Source
-from escd_lab.sources.supervision import supervise
+from escd_lab.sources.supervision import declare, supervise
 from escd_lab.sources.workers import Workers
 from escd_shared.address import Address
 
@@ -52,8 +52,15 @@ def serve(options: Options, sources: Sequence[Source]) -> None:
     if options.metrics_listen is not None:
         metrics.serve(options.metrics_listen)
     with closing(Archive(options.data)) as archive:
+        asyncio.run(_declare(sources, archive))
+        asyncio.run(_run(options, archive, sources, tls))
+
+
+async def _declare(sources: Sequence[Source], archive: Archive) -> None:
+    workers = Workers()
+    try:
         for source in sources:
-            archive.declare(source.name, source.shape, source.kind, **source.layout)
+            await declare(source, archive, workers)
             for note in source.notes:
                 log.warning("qubit order", extra={"stream": source.name, "note": note})
             flips = source.readout_flips
@@ -63,7 +70,8 @@ def serve(options: Options, sources: Sequence[Source]) -> None:
                     "only some of the stream's records have readout flips",
                     extra={"stream": source.name, "note": note},
                 )
-        asyncio.run(_run(options, archive, sources, tls))
+    finally:
+        await workers.stop()
 
 
 async def _run(

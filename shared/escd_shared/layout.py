@@ -68,6 +68,9 @@ class Layout:
             raise InputError(
                 "couplings are pairs of qubit numbers, and physical_qubits is a list of them"
             ) from None
+        probes = None if probes is None else Probes.of(probes)
+        if probes and probes.bits != qubits:
+            raise InputError(f"they make records of {probes.bits} bits, not {qubits}", "probes")
         widths = [each.bits for each in listed] or [qubits]
         if sum(widths) != qubits or min(widths) < 1:
             raise InputError(f"their bits must add up to the record's {qubits}", "circuits")
@@ -83,9 +86,7 @@ class Layout:
         given = cls(numbers, edges, listed, bool(detectors), flips)
         if probes is None:
             return given
-        own = cls.of_probes(probes := Probes.of(probes), flips)
-        if probes.bits != qubits:
-            raise InputError(f"they make records of {probes.bits} bits, not {qubits}", "probes")
+        own = cls.of_probes(probes, flips)
         for name, value in given.known().items():
             if value != getattr(own, name):
                 raise InputError("the probes say otherwise; leave it out", name)

@@ -261,6 +261,7 @@ def _delay(seconds: float, name: str) -> float:
 
 
 def _repetitions(count: int, name: str) -> int:
-    if not isinstance(count, int | np.integer) or count not in range(1, _MOST_REPETITIONS + 1, 2):
+    whole = isinstance(count, int | np.integer) and not isinstance(count, bool)
+    if not whole or count not in range(1, _MOST_REPETITIONS + 1, 2):
         raise InputError(f"use an odd number up to {_MOST_REPETITIONS}, not {excerpt(count)}", name)
     return int(count)

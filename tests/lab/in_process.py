@@ -4,7 +4,7 @@ import asyncio
 from pathlib import Path
 
 from escd_lab import config
-from escd_lab.sources.supervision import supervise
+from escd_lab.sources.supervision import declare, supervise
 from tests.lab.calls import joined
 
 GHZ = """OPENQASM 2.0; include "qelib1.inc"; qreg q[3]; h q[0]; cx q[0],q[1]; cx q[1],q[2];"""
@@ -19,7 +19,8 @@ class InlineWorkers:
 
 
 def source_of(keys, qasm=GHZ, name="s"):
-    (source,) = config.parse(f"[[streams]]\nname = '{name}'\nqasm = '''{qasm}'''\n{keys}", Path())
+    circuit = f"qasm = '''{qasm}'''" if qasm else ""
+    (source,) = config.parse(f"[[streams]]\nname = '{name}'\n{circuit}\n{keys}", Path())
     return source
 
 
@@ -27,11 +28,11 @@ def run(archive, source, until=lambda: False):
     """Until the source ends; or stop it where it stands, as a crash would, once `until()` holds."""
 
     async def supervised():
+        await declare(source, archive, InlineWorkers())
         task = asyncio.create_task(supervise(source, archive, InlineWorkers()))
         while not task.done() and not until():
             await asyncio.wait([task], timeout=0.005)
 
-    archive.declare(source.name, source.shape, source.kind, **source.layout)
     asyncio.run(supervised())
     return source.status
 

@@ -1,16 +1,15 @@
 """A heavy-hex chip of product states, with faults whose effect on every Pauli is known."""
 
 import itertools
-import tomllib
 
 import numpy as np
 
+from escd_lab.sources.aer.lattices import lattice
 from escd_shared.records import Records
 from tests.support import born
-from tests.support.processes import ROOT
 
 QUBITS = 156
-EDGES = tomllib.loads((ROOT / "examples/chip.toml").read_text())["streams"][0]["couplings"]
+EDGES = [list(pair) for pair in lattice("heron")[1]]
 EVERYTHING = [{"each": "qubit", "tolerance": 0.1}, {"each": "edge", "tolerance": 0.1}]
 
 

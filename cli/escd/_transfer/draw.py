@@ -1,5 +1,6 @@
 """The bases and flips of some rounds, which follow from an id, so that only the id must be kept."""
 
+import json
 import re
 import secrets
 import zlib
@@ -14,6 +15,7 @@ from escd_shared.arrays import Bytes
 from escd_shared.counts import counted_circuits
 from escd_shared.errors import InputError, excerpt
 from escd_shared.jobs import Job, shuffled
+from escd_shared.probes import Probes
 from escd_shared.records import Records, Shape
 from escd_shared.shots import basis_table, bit_table
 
@@ -26,7 +28,10 @@ _LETTERS = np.array(list("XYZ"))
 
 @dataclass(frozen=True, eq=False)
 class Draw:
-    """What to measure. Iterating gives each round's letters, of which letter q is for qubit q."""
+    """What to measure. Iterating gives each round's letters, of which letter q is for qubit q.
+
+    With probes, there is such a row for each circuit: the arrays have circuits before qubits.
+    """
 
     id: str
     """Keep it with the hardware's job: `Recorder.append` takes it in place of the draw."""
@@ -37,17 +42,26 @@ class Draw:
     """With `readout_flips`, a (rounds, shots, qubits) array: where to apply X before measuring."""
 
     @classmethod
-    def new(cls, rounds: int, shape: Shape, bases: str | None, flipped: bool) -> Self:
+    def new(
+        cls,
+        rounds: int,
+        shape: Shape,
+        bases: str | None,
+        flipped: bool,
+        probes: Probes | None = None,
+    ) -> Self:
         most = min(_MAX_ROUNDS, _MAX_BASES // shape.qubits)
         if not isinstance(rounds, int | np.integer) or not 1 <= rounds <= most:
             wide = f" on {shape.qubits} qubits" * (most < _MAX_ROUNDS)
             raise InputError(f"use 1 to {most}{wide}, not {excerpt(rounds)}", "rounds")
-        id = f"{_kind(bases, flipped)}-{rounds}x{shape.qubits}-{secrets.token_hex(16)}"
-        return cls.of(id, shape, bases, flipped)
+        id = f"{_kind(bases, flipped, probes)}-{rounds}x{shape.qubits}-{secrets.token_hex(16)}"
+        return cls.of(id, shape, bases, flipped, probes)
 
     @classmethod
-    def of(cls, id: str, shape: Shape, bases: str | None, flipped: bool) -> Self:
-        kind = _kind(bases, flipped)
+    def of(
+        cls, id: str, shape: Shape, bases: str | None, flipped: bool, probes: Probes | None = None
+    ) -> Self:
+        kind = _kind(bases, flipped, probes)
         found = re.fullmatch(
             rf"{kind}-([1-9][0-9]{{0,6}})x{shape.qubits}-([0-9a-f]{{32}})", str(id)
         )
@@ -60,6 +74,10 @@ class Draw:
         else:
             settings = basis_table(bases, shape.qubits).repeat(rounds, axis=0)
         flips = _flips(source, rounds, shape) if flipped else None
+        if probes:
+            grid = len(probes.names), len(probes.qubits)
+            settings = settings.reshape(rounds, *grid)
+            flips = None if flips is None else flips.reshape(rounds, -1, *grid)
         return cls(id, shape, settings, bases is not None, flips)
 
     @property
@@ -68,14 +86,16 @@ class Draw:
         return _LETTERS[self.settings]
 
     @property
-    def labels(self) -> list[str]:
-        """A string a round, with qubit 0 rightmost."""
+    def labels(self) -> list[Any]:
+        """A string a round, with qubit 0 rightmost. With probes, a list of one for each circuit."""
+        if self.settings.ndim == 3:
+            return [["".join(letters[::-1]) for letters in circuits] for circuits in self]
         return ["".join(letters[::-1]) for letters in self]
 
     def __len__(self) -> int:
         return len(self.settings)
 
-    def __iter__(self) -> Iterator[list[str]]:
+    def __iter__(self) -> Iterator[list[Any]]:
         return (_LETTERS[row].tolist() for row in self.settings)
 
     def records(self, bits: Any) -> Records:
@@ -83,6 +103,8 @@ class Draw:
         wanted = f"expected {rounds} rounds of {shots} shots of {qubits} bits"
         if isinstance(bits, Iterator):
             bits = list(bits)
+        if self.settings.ndim == 3:
+            bits = self._side_by_side(bits)
         if isinstance(bits, list | tuple) and bits and isinstance(bits[0], Mapping):
             if self.flips is not None and shots > 1:
                 raise InputError(
@@ -108,7 +130,29 @@ class Draw:
             raise InputError(f"{wanted}, not the shape {bits.shape}", "bits")
         if self.flips is not None:
             table = table ^ self.flips.reshape(table.shape)
-        return Records(self.shape, self.settings, table, self.chosen)
+        return Records(self.shape, self.settings.reshape(rounds, qubits), table, self.chosen)
+
+    def _side_by_side(self, bits: Any) -> NDArray[Any]:
+        rounds, shots, (circuits, qubits) = (
+            len(self),
+            self.shape.shots_per_setting,
+            self.settings[0].shape,
+        )
+        wanted = (
+            f"expected {rounds} rounds of {shots} shots of {circuits} circuits of {qubits} bits"
+        )
+        try:
+            table = np.asarray(bits)
+        except ValueError:
+            raise InputError(f"{wanted}, but its parts differ in length", "bits") from None
+        if table.dtype.kind == "U" and table.size:
+            table = bit_table(table.ravel()).reshape(*table.shape, -1)
+        if table.shape not in (
+            (rounds, shots, circuits, qubits),
+            (rounds * shots, circuits, qubits),
+        ):
+            raise InputError(f"{wanted}, in that order, not the shape {table.shape}", "bits")
+        return table.reshape(rounds * shots, -1)
 
 
 def has_flips(draw_id: str) -> bool:
@@ -133,7 +177,9 @@ def _flips(source: np.random.PCG64, rounds: int, shape: Shape) -> NDArray[np.boo
     return bits.view(np.bool_).reshape(rounds, shape.shots_per_setting, shape.qubits)
 
 
-def _kind(bases: str | None, flipped: bool) -> str:
-    """Part of an id, so that a recorder with other bases or flips cannot take it for its own."""
+def _kind(bases: str | None, flipped: bool, probes: Probes | None) -> str:
+    """Part of an id, so that a recorder with other bases, flips or probes cannot take it."""
     kind = "random" if bases is None else f"chosen{zlib.crc32(bases.encode(errors='replace')):x}"
+    if probes:
+        kind = f"probes{zlib.crc32(json.dumps(probes.described()).encode()):x}"
     return _FLIPPED + kind if flipped else kind

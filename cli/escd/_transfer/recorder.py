@@ -22,7 +22,9 @@ from escd_shared import batch as batches
 from escd_shared.address import Address
 from escd_shared.client import ArchiveError, Credentials
 from escd_shared.errors import EscdError, InputError
+from escd_shared.layout import Layout
 from escd_shared.names import checked_stream_name
+from escd_shared.probes import Probes
 from escd_shared.records import Records, Shape
 from escd_shared.stubs import archive_pb2 as pb
 
@@ -43,13 +45,17 @@ class Recorder:
 
     With `readout_flips`, apply X to qubit q just before measuring shot s of round r if
     `draw.flips[r, s, q]`. Give the bits as they were read: `append` undoes the flips.
+
+    With `probes`, a round measures each of `probes.circuits`, and `qubits` may be left out. Bases,
+    flips and bits then have an axis of circuits before that of the qubits.
     """
 
     def __init__(
         self,
         stream: str,
-        qubits: int,
+        qubits: int | None = None,
         *,
+        probes: Probes | None = None,
         lab: str | None = None,
         shots_per_setting: int = 1,
         bases: str | None = None,
@@ -66,6 +72,19 @@ class Recorder:
         key: str | PathLike[str] | None = None,
     ) -> None:
         self.stream = checked_stream_name(stream)
+        self.probes = None if probes is None else Probes.of(probes)
+        if self.probes:
+            _require_only_probes(
+                self.probes,
+                qubits,
+                bases=bases,
+                couplings=couplings,
+                physical_qubits=physical_qubits,
+            )
+            qubits = self.probes.bits
+        elif qubits is None:
+            raise InputError("give their number, or probes=escd.Probes(...)", "qubits")
+        self._layout = Layout.of_probes(self.probes) if self.probes else Layout()
         self.shape = Shape(qubits, "local", shots_per_setting)
         if not isinstance(bases, str | None):
             raise InputError("give one letter, or one string for all rounds", "bases")
@@ -104,16 +123,18 @@ class Recorder:
 
     def draw(self, rounds: int = 1) -> Draw:
         """Fresh bases for this many rounds. A draw that is never appended does no harm."""
-        return Draw.new(rounds, self.shape, self._bases, self._flipped)
+        return Draw.new(rounds, self.shape, self._bases, self._flipped, self.probes)
 
     def append(self, draw: Draw | str, bits: Any) -> None:
         """Record the bits of a draw, or of its id. If that was done before, nothing is added.
 
         `bits` has the rounds in order: an array (rounds, shots, qubits) or (records, qubits) in
         which column q is qubit q; or bitstrings, or counts for each round, with qubit 0 rightmost.
+        With probes, it is (rounds, shots, circuits, qubits) or (records, circuits, qubits), or has
+        a bitstring in place of the last axis.
         """
         draw_id = draw.id if isinstance(draw, Draw) else draw
-        draw = Draw.of(draw_id, self.shape, self._bases, self._flipped)
+        draw = Draw.of(draw_id, self.shape, self._bases, self._flipped, self.probes)
         self._write(draw.id, draw.records(bits))
         self._send_if_possible()
 
@@ -145,7 +166,7 @@ class Recorder:
         # Numbered and not dated, since a clock can step back.
         number = max((number for number, _, _ in self._spooled()), default=0) + 1
         with atomic_write(self.spool / f"{number}_{draw_id}.escd") as file:
-            escd_export.write(file, parts, stream, 0, len(records))
+            escd_export.write(file, parts, stream, 0, len(records), self._layout)
 
     def _spooled(self) -> list[tuple[int, str, Path]]:
         found = ((_SPOOLED.fullmatch(path.name), path) for path in self.spool.glob("*.escd"))
@@ -175,7 +196,9 @@ class Recorder:
                 continue  # another recorder of this stream has sent it
             except InputError as error:
                 raise InputError(f"{path}: {error}; remove the file to go on") from None
+            probes = pieces[0].records.layout.probes
             options = self._description | {
+                "probes": probes and probes.described(),
                 "chosen_settings": pieces[0].records.chosen,
                 "readout_flips": has_flips(draw_id),
             }
@@ -187,6 +210,10 @@ class Recorder:
         found = archive.find(self.stream)
         if found and (shape := batches.decode_shape(found.stream.shape)) != self.shape:
             raise InputError(f"{self.stream} has {shape}, not {self.shape}; use another", "stream")
+        if found and (probes := batches.decode_layout(found.stream).probes) != self.probes:
+            raise InputError(
+                f"{self.stream} has {'other' if probes else 'no'} probes; use another", "stream"
+            )
         if found and found.stream.readout_flips != self._flipped:
             log.warning(
                 "escd: only some records of %s will have had readout flips, so it will not count "
@@ -202,6 +229,14 @@ class Recorder:
         # A notebook's thread already runs an event loop.
         with ThreadPoolExecutor(1) as thread:
             thread.submit(connected).result()
+
+
+def _require_only_probes(probes: Probes, qubits: int | None, **others: object) -> None:
+    if qubits not in (None, len(probes.qubits)):
+        raise InputError(f"the probes have {len(probes.qubits)}; leave it out", "qubits")
+    for name, value in others.items():
+        if value is not None:
+            raise InputError("this cannot go with probes; leave it out", name)
 
 
 def _after(pieces: Sequence[Piece], skip: int) -> Iterator[Piece]:

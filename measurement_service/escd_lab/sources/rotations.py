@@ -42,6 +42,13 @@ def flipped_angles(settings: Bytes, flips: Bytes) -> Floats:
     return angles
 
 
+def angles_of(settings: Bytes, flips: bytes | None) -> Floats:
+    """Either of the above, for flips as they are stored."""
+    if flips is None:
+        return local_angles(settings)
+    return flipped_angles(settings, np.frombuffer(flips, np.uint8).reshape(-1, settings.shape[1]))
+
+
 def joint_circuits(preparation: QuantumCircuit, settings: Words) -> list[QuantumCircuit]:
     qubits = range(preparation.num_clbits)
     ending = preparation.copy_empty_like()

@@ -2,23 +2,35 @@
 
 from typing import Any, Protocol
 
+from escd_lab.archive.streams import Stream
 from escd_lab.sources.status import Status
 from escd_lab.sources.workers import Workers
 from escd_lab.sources.writer import ArchiveWriter
+from escd_shared.probes import Probes
 from escd_shared.records import Shape
 
 
 class Source(Protocol):
     kind: str
     name: str
-    shape: Shape
     status: Status
     retain_records: int | None
     readout_flips: bool
     layout: dict[str, Any]
-    """The stream's `physical_qubits` and `couplings`, as far as they are known before it runs."""
+    """The stream's properties in the archive, as far as they are known before it runs."""
     notes: list[str]
     """What the user should know about how the circuits were read."""
+    records_a_day: float | None
+    """What its pace and budget allow, if that can be told. It is set once `preview` has run."""
+
+    @property
+    def shape(self) -> Shape: ...
+
+    @property
+    def probes(self) -> Probes | None: ...
+
+    async def resolve(self, stored: Stream | None, workers: Workers) -> None:
+        """Settle `shape`, `layout` and `probes`, where they depend on a device or the archive."""
 
     def preview(self) -> list[str]:
         """Lines that tell a dry run's user what `run` would do."""

@@ -20,6 +20,15 @@ _LEASE_POLL = 1.0
 _WORKER_PAUSE = 3.0
 
 
+async def declare(source: Source, archive: Archive, workers: Workers) -> None:
+    """Make sure that the source has its stream. This comes before `supervise`."""
+    try:
+        await source.resolve(archive.find(source.name), workers)
+    except EscdError as error:
+        raise EscdError(f"the stream {source.name}: {error}") from None
+    archive.declare(source.name, source.shape, source.kind, **source.layout)
+
+
 async def supervise(source: Source, archive: Archive, workers: Workers) -> None:
     """Returns when the source has finished or failed. It raises nothing into other streams."""
     status, facts = source.status, {"stream": source.name}

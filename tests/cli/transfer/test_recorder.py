@@ -1,4 +1,5 @@
 import asyncio
+import runpy
 import subprocess
 import sys
 from collections import Counter
@@ -9,14 +10,19 @@ import pytest
 from scipy import stats
 
 import escd
+from escd._commands import main
 from escd._transfer.blocking_archive import BlockingArchive
 from escd._transfer.draw import Draw
 from escd_shared import batch
 from escd_shared.address import Address
 from escd_shared.audit import SettingAudit
 from escd_shared.client import Credentials
+from escd_shared.layout import Layout
 from escd_shared.records import Records, Shape
+from tests.lab.calls import Caller, batches_of, random_records, refusal
 from tests.support.processes import ROOT, environment, free_port
+
+PROBES = escd.Probes([8, 2, 5], [(2, 5), (2, 8)], failed_couplings=[(2, 8)])
 
 
 def stored(lab, name):
@@ -208,3 +214,90 @@ def test_the_pennylane_example_records_its_state(lab, tmp_path):
     means = 1 - 2 * records.outcomes.reshape(200, 100, 2).mean(axis=1)
     assert set(means[records.settings[:, 0] == 2, 0]) == {-1}
     assert means[records.settings[:, 1] == 1, 1].mean() == pytest.approx(np.sin(1), abs=0.05)
+
+
+def test_probes_go_through_the_lab_an_export_and_an_import(
+    recorder, lab, name, tmp_path, monkeypatch
+):
+    with recorder(None, probes=PROBES, shots_per_setting=2, readout_flips=True) as running:
+        draws = [running.draw(5) for _ in range(3)]
+        assert (draws[0].bases.shape, draws[0].flips.shape) == ((5, 8, 3), (5, 2, 8, 3))
+        assert draws[0].labels[1][4] == "".join(list(draws[0])[1][4][::-1])
+        read = [((draw.bases == "Y")[:, None] ^ draw.flips).astype(int) for draw in draws]
+        strings = ["".join(map(str, row[::-1])) for row in read[2].reshape(-1, 3)]
+        running.append(draws[0], read[0])
+        running.append(draws[1].id, read[1].reshape(10, 8, 3).tolist())
+        running.append(draws[2], np.reshape(strings, (5, 2, 8)))
+        with pytest.raises(escd.InputError, match="2 shots of 8 circuits of 3 bits, in that order"):
+            running.append(draws[0], read[0].swapaxes(2, 3))
+
+    path = tmp_path / "run.escd"
+    for verb, stream in [("export", name), ("import", f"{name}-copy")]:
+        arguments = [verb, str(path), "--stream", stream, "--lab", lab.address]
+        monkeypatch.setattr(sys, "argv", ["escd", *arguments])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        assert not ended.value.code
+    records, layout = escd.read_records(path), Layout.of_probes(PROBES, readout_flips=True)
+    settings = np.concatenate([draw.settings for draw in draws]).reshape(15, 24)
+    assert np.array_equal(records.settings, settings)
+    assert np.array_equal(records.outcomes, settings.repeat(2, axis=0) == 1)
+    assert (
+        records.layout == layout == batch.decode_layout(Caller(lab.address).stream(f"{name}-copy"))
+    )
+
+
+def test_a_stream_takes_no_other_probes(recorder, lab, name):
+    other = escd.Probes([8, 2, 5], [(2, 5), (2, 8)], failed_couplings=[(2, 8)], cz_count=9)
+    first, second = recorder(None, probes=PROBES), recorder(None, probes=other)
+    draw = first.draw()
+    with pytest.raises(escd.InputError, match="no draw of a recorder like this"):
+        second.append(draw, draw.settings % 2)
+    first.append(draw, draw.settings % 2)
+    for options in ({"probes": other}, {"qubits": 24}):
+        with pytest.raises(escd.InputError, match="has other probes"):
+            recorder(**{"qubits": None} | options)
+
+    caller, parts = Caller(lab.address), batches_of(random_records(2, qubits=24), 1)
+    given = {"probes": batch.encode_probes(other.described())}
+    assert "has other probes" in refusal(caller.append, name, parts[1], **given)[1]
+    assert "has other probes" in refusal(caller.append, name, parts[1], couplings=[{"b": 9}])[1]
+    caller.append(f"{name}-plain", parts[0])
+    assert "has no probes" in refusal(caller.append, f"{name}-plain", parts[1], **given)[1]
+    (narrow,) = batches_of(random_records(1), 1)
+    assert "records of 24 bits, not 3" in refusal(caller.append, f"{name}-3", narrow, **given)[1]
+    assert caller.append(name, parts[1]).stream.probes.cz_count == 21
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "qubits: give their number, or probes"),
+        ({"probes": True}, "expected escd.Probes"),
+        ({"probes": PROBES, "qubits": 4}, "qubits: the probes have 3"),
+        ({"probes": PROBES, "bases": "Z"}, "bases: this cannot go with probes"),
+    ],
+)
+def test_wrong_probe_options_are_named(recorder, options, message):
+    with pytest.raises(escd.InputError, match=message):
+        recorder(**{"qubits": None} | options)
+
+
+def test_the_probe_example_records_its_states_and_its_fault(lab, tmp_path, monkeypatch):
+    monkeypatch.setenv("ESCD_LAB", lab.address)
+    monkeypatch.chdir(tmp_path)
+    probes = runpy.run_path(str(ROOT / "examples/probe_recorder.py"))["probes"]
+    records = Caller(lab.address).records("fridge", 0, 40_000)
+
+    def mean(part, circuit, letters):
+        start = 4 * probes.names.index(circuit)
+        columns = [start + q for q, letter in enumerate(letters) if letter != "I"]
+        bases = ["XYZ".index(letter) for letter in letters if letter != "I"]
+        matched = (part.settings[:, columns] == bases).all(axis=1)
+        return 1 - 2 * (part.outcomes[matched][:, columns].sum(axis=1) % 2).mean()
+
+    before, after = records[:20_000], records[20_000:]
+    found = [mean(before, "one", "IIZI"), mean(after, "one", "IIZI"), mean(after, "pulses", "Y")]
+    assert [*found, mean(after, "layer-0", "XZ")] == pytest.approx(
+        [-0.98, -0.8, -0.98, 0.96], abs=0.03
+    )

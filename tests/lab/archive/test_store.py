@@ -1,5 +1,6 @@
 """The archive on both databases."""
 
+import shutil
 import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -14,10 +15,14 @@ from escd_lab.archive import leases, tables
 from escd_lab.archive.refusals import LeaseLostError, Refusal
 from escd_lab.archive.retention import Retention
 from escd_lab.archive.store import Archive
+from escd_lab.archive.streams import columns_of
 from escd_shared.errors import EscdError, InputError
+from escd_shared.layout import Layout
+from escd_shared.probes import Probes
 from escd_shared.records import Shape
 from tests.lab.calls import batches_of, joined, random_records
 from tests.lab.in_process import stored, stored_batches
+from tests.support.processes import ROOT
 
 SEGMENTS = tables.segments.c
 WIDE = random_records(20_000, qubits=20)
@@ -50,6 +55,17 @@ def test_the_migrations_build_the_tables(new_archive, either_data):
         keys = sa.inspect(connection).get_pk_constraint
         for table in tables.metadata.sorted_tables:
             assert keys(table.name)["constrained_columns"] == table.primary_key.columns.keys()
+
+
+def test_a_released_archive_takes_probes_in_new_streams_only(new_archive, tmp_path):
+    shutil.copytree(ROOT / "tests/fixtures/format-3/lab", tmp_path / "old")
+    archive, probes = new_archive(tmp_path / "old"), Probes(2, [(0, 1)])
+    old, described = archive.streams(), columns_of(Layout.of_probes(probes))
+    assert {stream.probes for stream in old} == {None}
+    with pytest.raises(EscdError, match="other probes than are configured"):
+        archive.declare(old[0].name, old[0].shape, old[0].source, probes=described["probes"])
+    archive.append("s", *batches_of(random_records(1, probes.bits), 1), **described)
+    assert Probes.of(archive.stream("s").probes) == probes
 
 
 def test_small_batches_share_rows_but_come_back_unchanged(new_archive, either_data):

@@ -9,6 +9,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
+from escd_lab.archive.streams import Stream
 from escd_lab.sources import seeding
 from escd_lab.sources.aer.config import AerConfig
 from escd_lab.sources.aer.schedule import FOR_EVER, Block
@@ -43,6 +44,9 @@ class AerSource:
         gap = max(self._round_seconds, config.batch_seconds)
         stall_after = config.stall_after or max(30, 3 * gap, 20 * slowest)
         self.status = Status(rate=config.rate or 0, stall_after=stall_after)
+
+    async def resolve(self, stored: Stream | None, workers: Workers) -> None:
+        """lab.toml has said it all."""
 
     def preview(self) -> list[str]:
         lines = []

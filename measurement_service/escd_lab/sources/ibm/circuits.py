@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit, generate_preset_pass_manager
 from qiskit.exceptions import QiskitError
@@ -47,11 +46,8 @@ class Circuits:
 
     def pubs(self, settings: NDArray[Any], flips: bytes | None = None) -> list[tuple[Any, ...]]:
         """What the sampler runs: its results, end to end, are in the order of `settings`."""
-        if flips is not None:
-            rows = np.frombuffer(flips, np.uint8).reshape(-1, self._setup.shape.qubits)
-            return [(self._fixed, rotations.flipped_angles(settings, rows))]
         if self._setup.shape.ensemble == "local":
-            return [(self._fixed, rotations.local_angles(settings))]
+            return [(self._fixed, rotations.angles_of(settings, flips))]
         endings = rotations.joint_circuits(self._setup.preparation.copy_empty_like(), settings)
         # Routing has moved the qubits; the ending starts from where the preparation leaves them.
         routed = self._transpiled(endings, self._fixed.layout.final_index_layout())
@@ -66,22 +62,26 @@ class Circuits:
     def _transpiled(
         self, circuits: list[QuantumCircuit], layout: Sequence[int] | None
     ) -> list[QuantumCircuit]:
-        try:
-            passes = generate_preset_pass_manager(
-                optimization_level=1,
-                target=self._target,
-                initial_layout=layout,
-                seed_transpiler=0,
-                qubits_initially_zero=False,
-            )
-            done: list[QuantumCircuit] = passes.run(circuits, num_processes=1)
-        except QiskitError as error:
-            raise InputError(
-                f"the circuit does not fit {self._setup.backend}: {error.message[:300]}"
-            ) from None
-        for circuit in done:
-            require_supported(circuit, self._target, self._setup.backend)
-        return done
+        return transpiled(circuits, self._target, self._setup.backend, initial_layout=layout)
+
+
+def transpiled(
+    circuits: list[QuantumCircuit], target: Target, backend: str, **options: Any
+) -> list[QuantumCircuit]:
+    try:
+        passes = generate_preset_pass_manager(
+            optimization_level=1,
+            target=target,
+            seed_transpiler=0,
+            qubits_initially_zero=False,
+            **options,
+        )
+        done: list[QuantumCircuit] = passes.run(circuits, num_processes=1)
+    except QiskitError as error:
+        raise InputError(f"the circuit does not fit {backend}: {error.message[:300]}") from None
+    for circuit in done:
+        require_supported(circuit, target, backend)
+    return done
 
 
 def require_supported(circuit: QuantumCircuit, target: Target, backend: str) -> None:

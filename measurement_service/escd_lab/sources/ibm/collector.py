@@ -169,7 +169,7 @@ class Collector:
         self, submission: Submission, jobs: list[Job], job: Job, result: Result
     ) -> Progress:
         self.restart_timeouts()
-        if (shots := len(result.outcomes)) != submission.shots:
+        if (shots := len(result.outcomes) * self._setup.circuits) != submission.shots:
             # With shots missing, nothing tells which setting the others belong to.
             await self._log.close(submission, jobs)
             return Progress(
@@ -185,7 +185,7 @@ class Collector:
     ) -> list[pb.Batch]:
         shape, sent = self._setup.shape, submission.created_at
         assert submission.settings is not None
-        rounds = submission.shots // shape.shots_per_setting
+        rounds = submission.shots // self._setup.shots_per_round
         settings = ENSEMBLES[shape.ensemble].unpack(submission.settings, rounds, shape.qubits)
         start, end = result.span or sorted((sent, time.time_ns()))
         outcomes = result.outcomes

@@ -14,6 +14,7 @@ from escd_lab.sources.circuits.preparation import preparation
 from escd_lab.sources.config import ANY_CASE, Count, Seconds, StreamConfig
 from escd_lab.sources.seeding import MAX_SHOTS_A_RUN
 from escd_shared.errors import InputError
+from escd_shared.probes import Probes
 from escd_shared.records import Shape
 
 MAX_EXECUTIONS = 10_000_000
@@ -43,16 +44,75 @@ class IbmConfig(StreamConfig):
         """The shots of one binding are all alike, and readout flips must differ between shots."""
         return self.shots_per_setting if self.readout_flips else 1
 
-    def setup(self, folder: Path) -> "Setup":
+    @property
+    def is_fake(self) -> bool:
+        return self.backend.startswith("fake_")
+
+    @property
+    def payer(self) -> str:
+        return self.instance or os.environ.get("QISKIT_IBM_INSTANCE", "").strip()
+
+    def check(self) -> None:
+        """What can be told without the circuits."""
         if not has_ibm_extra():
             raise InputError(
                 "IBM backends need the `ibm` extra of escd, with qiskit-ibm-runtime 0.52 or later; "
                 "install it",
                 "source",
             )
+        if "jobs_per_batch" in self.model_fields_set and self.mode != "batch":
+            raise InputError('this needs mode = "batch"', "jobs_per_batch")
+        if not self.is_fake and self.payer.lower() in ("", "auto"):
+            raise InputError(
+                "name the instance that pays, here or in QISKIT_IBM_INSTANCE; "
+                "otherwise IBM would pick one, perhaps a paid one",
+                "instance",
+            )
+        if self.probes:
+            self.require_plain_probes()
+            self.probes.on([0], [])
+            if self.couplings is not None:
+                raise InputError("probes take the backend's own; remove this", "couplings")
+        elif self.is_fake and self.shots_per_setting > MAX_SHOTS_A_RUN:
+            raise InputError(
+                f"use at most {MAX_SHOTS_A_RUN} on a fake backend, whose simulator would "
+                "otherwise reuse random numbers",
+                "shots_per_setting",
+            )
+
+    def circuit_setup(self, folder: Path) -> "Setup":
         prepared = preparation(self, folder, self.follow_measurements)
         circuit = prepared.circuit
-        shape = Shape(circuit.num_clbits, self.ensemble, self.shots_per_setting)
+        chosen = self.layout(circuit.num_clbits).get("physical_qubits", prepared.physical_qubits)
+        if chosen is not None and len(chosen) < circuit.num_qubits:
+            raise InputError(
+                "the circuit has unmeasured qubits too; remove this", "physical_qubits"
+            )
+        return self._setup(circuit, chosen, prepared.note, None)
+
+    def probe_setup(self, probes: Probes) -> "Setup":
+        blank = QuantumCircuit(len(probes.qubits), len(probes.qubits))
+        return self._setup(blank, self.physical_qubits, "", probes)
+
+    def require_same(self, stored: Probes) -> None:
+        """A stream keeps the probes of its first start, so their keys cannot change."""
+        assert self.probes is not None
+        given, failed = self.probes.on([0], []), stored.failed_qubits
+        changed = [key for key, _ in self.probes if getattr(given, key) != getattr(stored, key)]
+        chosen = self.physical_qubits or range(len(stored.qubits) + len(failed))
+        if (*(q for q in chosen if q not in failed),) != stored.qubits:
+            changed.append("physical_qubits")
+        if changed:
+            raise InputError(
+                f"it was archived with probes of another {' and '.join(changed)}, and they cannot "
+                "change: give the configured stream a new name"
+            )
+
+    def _setup(
+        self, circuit: QuantumCircuit, chosen: list[int] | None, note: str, probes: Probes | None
+    ) -> "Setup":
+        circuits = len(probes.names) if probes else 1
+        shape = Shape(circuits * circuit.num_clbits, self.ensemble, self.shots_per_setting)
         if self.readout_flips and shape.ensemble == "joint":
             raise InputError(
                 "each shot would need a circuit of its own; use the local ensemble", "readout_flips"
@@ -62,54 +122,36 @@ class IbmConfig(StreamConfig):
                 f"with readout_flips each shot has its own angles; use at most {most}",
                 "shots_per_setting",
             )
-        chosen = self.layout(shape.qubits).get("physical_qubits", prepared.physical_qubits)
-        if chosen is not None and len(chosen) < circuit.num_qubits:
-            raise InputError(
-                "the circuit has unmeasured qubits too; remove this", "physical_qubits"
-            )
+        shots = circuits * self.shots_per_setting
         for key in ("shot_budget", "shots_per_job"):
-            if key in self.model_fields_set and getattr(self, key) < self.shots_per_setting:
-                raise InputError(f"one round alone takes {self.shots_per_setting} shots", key)
-        if "jobs_per_batch" in self.model_fields_set and self.mode != "batch":
-            raise InputError('this needs mode = "batch"', "jobs_per_batch")
-        instance = self.instance or os.environ.get("QISKIT_IBM_INSTANCE", "").strip()
-        setup = Setup(
+            if key in self.model_fields_set and getattr(self, key) < shots:
+                raise InputError(f"one round alone takes {shots} shots", key)
+        return Setup(
             self.name,
             shape,
             circuit,
             self.backend,
-            instance,
+            self.payer,
             chosen,
             self.mode,
-            prepared.note,
-            self._most_rounds(shape),
+            note,
+            self._most_rounds(shape, circuits),
             self.max_execution_time,
             self.bindings_per_round,
+            probes,
+            circuits,
         )
-        if not setup.is_fake and instance.lower() in ("", "auto"):
-            raise InputError(
-                "name the instance that pays, here or in QISKIT_IBM_INSTANCE; "
-                "otherwise IBM would pick one, perhaps a paid one",
-                "instance",
-            )
-        if setup.is_fake and self.shots_per_setting > MAX_SHOTS_A_RUN:
-            raise InputError(
-                f"use at most {MAX_SHOTS_A_RUN} on a fake backend, whose simulator would "
-                "otherwise reuse random numbers",
-                "shots_per_setting",
-            )
-        return setup
 
-    def _most_rounds(self, shape: Shape) -> int:
-        wanted = min(self.shots_per_job, self.shot_budget)
-        shots = min(wanted, MAX_EXECUTIONS, _MAX_OUTCOME_BITS // shape.qubits)
+    def _most_rounds(self, shape: Shape, circuits: int) -> int:
+        wanted = min(self.shots_per_job, self.shot_budget, MAX_EXECUTIONS)
+        records = min(wanted // circuits, _MAX_OUTCOME_BITS // shape.qubits)
         local = shape.ensemble == "local"
         most = (
             _MAX_ANGLES // (2 * shape.qubits * self.bindings_per_round)
             if local
             else _MAX_JOINT_CIRCUITS
         )
-        return max(1, min(shots // shape.shots_per_setting, most))
+        return max(1, min(records // shape.shots_per_setting, most))
 
 
 @dataclass(frozen=True)
@@ -128,6 +170,14 @@ class Setup:
     """In a job, as far as can be told before the circuit is transpiled."""
     max_execution_time: int | None
     bindings_per_round: int
+    probes: Probes | None
+    """With them, `preparation` is only their blank register."""
+    circuits: int
+    """A record is a shot of each."""
+
+    @property
+    def shots_per_round(self) -> int:
+        return self.circuits * self.shape.shots_per_setting
 
     @property
     def is_fake(self) -> bool:

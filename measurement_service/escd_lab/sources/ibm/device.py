@@ -1,6 +1,7 @@
 """Blocking calls to IBM's client for one stream. They run in the stream's own worker process."""
 
 import asyncio
+import uuid
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,7 +11,9 @@ from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
+from escd_lab.sources import seeding
 from escd_lab.sources.ibm.account import Account, fake_backend
+from escd_lab.sources.ibm.chip import Chip
 from escd_lab.sources.ibm.circuits import Circuits
 from escd_lab.sources.ibm.config import Setup
 from escd_lab.sources.ibm.errors import (
@@ -21,8 +24,10 @@ from escd_lab.sources.ibm.errors import (
     status_of,
     without_credentials,
 )
+from escd_lab.sources.ibm.fake_chip import FakeChip
 from escd_lab.sources.ibm.job_size import JobSize, job_size
 from escd_lab.sources.ibm.jobs import Job, Result, described, result_of
+from escd_lab.sources.ibm.probe_circuits import ProbeCircuits, circuits_for
 from escd_lab.sources.workers import Worker, WorkerDiedError
 from escd_shared.errors import EscdError, InputError
 
@@ -50,6 +55,8 @@ class Device:
         self._rounds = self._shots = 0
         self._fake_jobs: dict[str, tuple[Any, float]] = {}
         """With their expected seconds. They end with this process."""
+        self._probed: dict[str, tuple[Job, Result]] = {}
+        """The same for probes, which are done as soon as they are submitted."""
 
     def log_out(self) -> None:
         self._login = None
@@ -78,6 +85,8 @@ class Device:
         """Returns an error that surely made no job, and raises any other."""
         import qiskit_ibm_runtime as runtime
 
+        if self._setup.is_fake and self._setup.probes:
+            return self._simulate_probes()
         try:
             with warnings.catch_warnings(record=True, action="always") as warned:
                 if self._setup.mode == "batch" and self._batch is None:
@@ -125,8 +134,10 @@ class Device:
         return sorted(found.values(), key=lambda job: job.id != job_id)
 
     def result(self, job: Job) -> Result | None:
+        if job.id in self._probed:
+            return self._probed.pop(job.id)[1]
         handle = self._fake_jobs.pop(job.id)[0] if self._setup.is_fake else self._handle(job)
-        return result_of(handle, self._setup.shape.qubits)
+        return result_of(handle, self._setup.preparation.num_clbits, self._setup.circuits)
 
     def cancel(self, job: Job) -> None:
         import qiskit_ibm_runtime as runtime
@@ -151,7 +162,16 @@ class Device:
     def _handle(self, job: Job) -> Any:
         return self._account.service(job.instance).job(job.id)
 
+    def _simulate_probes(self) -> Accepted:
+        outcomes = self._fake_chip.run(seeding.generator(None), self._pubs, self._shots)
+        seconds = self._size.expected_seconds(self._rounds)
+        job = Job(str(uuid.uuid4()), "", "done", is_billed=True, seconds=seconds)
+        self._probed[job.id] = job, Result(outcomes, None)
+        return Accepted(job.id, "")
+
     def _fake_job(self, job_id: str) -> list[Job]:
+        if job_id in self._probed:
+            return [self._probed[job_id][0]]
         if job_id not in self._fake_jobs:
             return []
         handle, seconds = self._fake_jobs[job_id]
@@ -174,6 +194,11 @@ class Device:
     def _fake_backend(self) -> Any:
         return fake_backend(self._setup.backend)
 
+    @cached_property
+    def _fake_chip(self) -> FakeChip:
+        assert self._setup.probes is not None
+        return FakeChip(self._backend.target, self._circuits.samples(), self._setup.probes.qubits)
+
     @property
     def _backend(self) -> Any:
         if self._setup.is_fake:
@@ -181,12 +206,25 @@ class Device:
         return self._account.backend(self._instance, self._setup.backend)
 
     @cached_property
-    def _circuits(self) -> Circuits:
+    def _circuits(self) -> Circuits | ProbeCircuits:
         """Kept over new logins, so that a new calibration does not move the qubits."""
         most = getattr(self._backend.configuration(), "max_shots", None)
         if most and self._setup.shape.shots_per_setting > most:
             raise InputError(f"{self._setup.backend} takes at most {most}", "shots_per_setting")
-        return Circuits(self._setup, self._backend.target)
+        return circuits_for(self._setup, self._backend.target)
+
+
+def read_chip(backend: str, instance: str | None) -> Chip:
+    """A fake backend has no instance."""
+    try:
+        if instance is None:
+            return Chip.of(fake_backend(backend))
+        account = Account()
+        return Chip.of(account.backend(account.crn(instance), backend))
+    except EscdError:
+        raise
+    except Exception as error:
+        raise explained(error) from None
 
 
 _devices: dict[str, Device] = {}

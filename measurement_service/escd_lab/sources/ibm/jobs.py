@@ -35,7 +35,7 @@ class Job:
 @dataclass(frozen=True)
 class Result:
     outcomes: Bytes
-    """A row for each shot that came back."""
+    """A row for each record that came back."""
     span: tuple[int, int] | None
     """When the device ran the job, if it says."""
 
@@ -57,6 +57,8 @@ def described(job: Any, instance: str, fake_seconds: float | None = None) -> Job
         except Exception as error:  # the one way in which fake and real jobs both tell the reason
             reason = without_credentials(str(getattr(error, "message", error)))
             ran_too_long = isinstance(error, runtime.exceptions.RuntimeJobMaxTimeoutError)
+    if fake_seconds is not None and state == "error":
+        fake_seconds = 0  # else failures could spend the budget, and the stream would finish
     bill = _bill(job, state) if fake_seconds is None else (True, fake_seconds)
     return Job(job.job_id(), instance, state, reason, ran_too_long, *bill)
 
@@ -76,8 +78,11 @@ def _bill(job: Any, state: str) -> tuple[bool, float | None]:
     return False, None
 
 
-def result_of(job: Any, qubits: int) -> Result | None:
-    """None if IBM does not have the results of this finished job, which may be only for now."""
+def result_of(job: Any, qubits: int, circuits: int) -> Result | None:
+    """None if IBM does not have the results of this finished job, which may be only for now.
+
+    Each circuit has `qubits` bits. Several lie side by side; the PUBs of one lie end to end.
+    """
     try:
         result = job.result()
     except Exception as error:
@@ -88,7 +93,10 @@ def result_of(job: Any, qubits: int) -> Result | None:
         return None
     parts = [pub.data["c"].to_bool_array(order="little") for pub in result]
     rows = [part.reshape(-1, qubits) for part in parts if part.shape[-1] == qubits]
-    outcomes = np.concatenate([np.empty((0, qubits), bool), *rows]).astype(np.uint8)
+    if circuits > 1:
+        complete = len(rows) == circuits and len({len(each) for each in rows}) == 1
+        rows = [np.hstack(rows)] if complete else []
+    outcomes = np.concatenate([np.empty((0, circuits * qubits), bool), *rows]).astype(np.uint8)
     chunks = getattr(result.metadata.get("executor"), "chunk_timing", None) or ()
     times = [int(at.timestamp() * 1e9) for chunk in chunks for at in (chunk.start, chunk.stop)]
     return Result(outcomes, (min(times), max(times)) if times else None)

@@ -1,40 +1,65 @@
 """What a dry run prints for an IBM stream. It uses no account and no network."""
 
+from functools import cached_property
+from typing import Any
+
 from escd_lab.sources.ibm import account
 from escd_lab.sources.ibm.circuits import Circuits
 from escd_lab.sources.ibm.config import IbmConfig, Setup
+from escd_lab.sources.ibm.daily_cost import Day
 from escd_lab.sources.ibm.job_size import JobSize, job_size
+from escd_lab.sources.ibm.probe_circuits import circuits_for
+from escd_shared.probes import Probes
+
+_HERON = "fake_fez"
 
 
-def preview(config: IbmConfig, setup: Setup) -> list[str]:
-    stand_in = setup.backend.replace("ibm_", "fake_", 1)
-    if setup.is_fake or stand_in in account.fake_backends():
-        backend = account.fake_backend(stand_in)
-        circuits = Circuits(setup, backend.target)
-        size = job_size(setup, circuits, backend)
-        rounds, details = size.rounds, [_seconds(config, size), _circuit(circuits, stand_in)]
+class Snapshot:
+    """The fake backend that stands in for a stream's. Probes need one, since they need a map."""
+
+    def __init__(self, config: IbmConfig) -> None:
+        own = config.backend.replace("ibm_", "fake_", 1)
+        self.is_own = config.is_fake or own in account.fake_backends()
+        self.name = own if self.is_own else _HERON if config.probes else None
+
+    @cached_property
+    def backend(self) -> Any:
+        return account.fake_backend(str(self.name))
+
+
+def preview(config: IbmConfig, setup: Setup, snapshot: Snapshot) -> tuple[list[str], Day | None]:
+    if snapshot.name:
+        circuits = circuits_for(setup, snapshot.backend.target)
+        size = job_size(setup, circuits, snapshot.backend)
+        day = Day.of(config, setup, size)
+        rounds, details = size.rounds, [_seconds(config, setup, size), str(day)]
+        if isinstance(circuits, Circuits):
+            details.append(_circuit(circuits, snapshot.name))
+        elif setup.probes:
+            details += _probes(setup, setup.probes, snapshot)
     else:
-        rounds = setup.most_rounds
+        rounds, day = setup.most_rounds, None
         details = [
             f"a circuit: not transpiled, since Qiskit has no snapshot of {setup.backend}; "
             "jobs may turn out smaller, and their QPU time is not estimated"
         ]
     shots, each = setup.shape.shots_per_setting, setup.bindings_per_round
-    total = config.shot_budget // shots
+    total = config.shot_budget // setup.shots_per_round
     payer = "simulated, at no cost" if setup.is_fake else f"paid by the instance {setup.instance}"
     mode = "job mode" if config.mode == "job" else f"batches of {config.jobs_per_batch} jobs"
-    content = "circuits" if setup.shape.ensemble == "joint" else "bindings of one circuit"
-    return [
+    which = f"each of {setup.circuits} circuits" if setup.probes else "one circuit"
+    content = "circuits" if setup.shape.ensemble == "joint" else f"bindings of {which}"
+    lines = [
         f"backend: {setup.backend}, {payer}",
-        f"in all: {total * shots:,} shots in {-(-total // rounds):,} jobs, less what the archive "
-        f"shows as spent; {mode}",
+        f"in all: {total * setup.shots_per_round:,} shots in {-(-total // rounds):,} jobs, less "
+        f"what the archive shows as spent; {mode}",
         f"a job: up to {rounds * each:,} {content}, with shots={shots // each}",
-        *details,
     ]
+    return lines + details, day
 
 
-def _seconds(config: IbmConfig, size: JobSize) -> str:
-    full, rest = divmod(config.shot_budget // config.shots_per_setting, size.rounds)
+def _seconds(config: IbmConfig, setup: Setup, size: JobSize) -> str:
+    full, rest = divmod(config.shot_budget // setup.shots_per_round, size.rounds)
     each, most = size.expected_seconds(size.rounds), size.max_seconds(size.rounds)
     total = full * each + (size.expected_seconds(rest) if rest else 0)
     if config.seconds_budget is None:
@@ -58,3 +83,18 @@ def _circuit(circuits: Circuits, stand_in: str) -> str:
         f"{sum(len(step.qubits) == 2 for step in steps)} two-qubit gates; "
         f"starts on the qubits {circuits.layout} and uses {used}"
     )
+
+
+def _probes(setup: Setup, probes: Probes, snapshot: Snapshot) -> list[str]:
+    failed = [f"qubit {qubit}" for qubit in probes.failed_qubits]
+    failed += [f"coupler {a}-{b}" for a, b in probes.failed_couplings]
+    lines = [
+        f"probes, on {snapshot.name}: {setup.circuits} circuits for {len(probes.qubits)} qubits "
+        f"and {len(probes.couplings)} couplers",
+        f"not tested, since marked as failed: {', '.join(failed) or 'none'}",
+    ]
+    if not setup.is_fake:
+        lines.append("the stream's first start takes the map and its failed parts from IBM")
+    if not snapshot.is_own:
+        lines[-1] += f"; Qiskit has no snapshot of {setup.backend}, so these figures are a Heron's"
+    return lines

@@ -4,21 +4,27 @@ import asyncio
 import logging
 import time
 from contextlib import nullcontext
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
+from escd_lab.archive.streams import Stream, columns_of
 from escd_lab.sources.ibm import rate_limit
+from escd_lab.sources.ibm.chip import Chip
 from escd_lab.sources.ibm.collector import Collector
-from escd_lab.sources.ibm.config import IbmConfig
-from escd_lab.sources.ibm.device import Device, DeviceCalls
+from escd_lab.sources.ibm.config import IbmConfig, Setup
+from escd_lab.sources.ibm.device import Device, DeviceCalls, read_chip
 from escd_lab.sources.ibm.errors import ClientError, UnavailableError
-from escd_lab.sources.ibm.preview import preview
+from escd_lab.sources.ibm.preview import Snapshot, preview
 from escd_lab.sources.ibm.submissions import Spending, Submission, SubmissionLog
 from escd_lab.sources.ibm.submitter import Submitter
 from escd_lab.sources.status import Status
 from escd_lab.sources.workers import Workers
 from escd_lab.sources.writer import ArchiveWriter
 from escd_shared.errors import EscdError, InputError
+from escd_shared.layout import Layout
+from escd_shared.probes import Probes
+from escd_shared.records import Shape
 from escd_shared.validation import validated
 
 log = logging.getLogger(__name__)
@@ -27,6 +33,7 @@ FIRST_RETRY_SECONDS = 15.0
 LONGEST_POLL_SECONDS = 15.0
 UNAVAILABLE_SECONDS = 30.0
 
+_CHIP_SECONDS = 300
 _FIRST_POLL_SECONDS = 0.1
 _LONGEST_RETRY_SECONDS = 900
 
@@ -37,20 +44,63 @@ class IbmSource:
 
     def __init__(self, table: dict[str, Any], folder: Path) -> None:
         self.config = config = validated(IbmConfig, table)
+        config.check()
         self.name, self.readout_flips = config.name, config.readout_flips
-        self.setup = config.setup(folder)
-        self.shape = self.setup.shape
-        self.notes = [self.setup.note] if self.setup.note else []
-        self.layout = config.layout(self.shape.qubits)
-        self.layout.pop("physical_qubits", None)  # routing may move them
         self.status = Status(stall_after=config.stall_after or config.job_timeout + config.pause)
+        self.records_a_day: float | None = None
+        self._setup = None if config.probes else config.circuit_setup(folder)
+        self.notes = [self._setup.note] if self._setup and self._setup.note else []
+        self.layout = config.layout(self.shape.qubits) if self._setup else {}
+        self.layout.pop("physical_qubits", None)  # routing may move them
+
+    @property
+    def setup(self) -> Setup:
+        """A dry run resolves nothing, so its probes are those of Qiskit's snapshot."""
+        if self._setup is None:
+            self._setup = self.config.probe_setup(self._probes_on(Chip.of(self._snapshot.backend)))
+        return self._setup
+
+    @property
+    def shape(self) -> Shape:
+        return self.setup.shape
+
+    @property
+    def probes(self) -> Probes | None:
+        return self.setup.probes
+
+    async def resolve(self, stored: Stream | None, workers: Workers) -> None:
+        config = self.config
+        if not config.probes:
+            return
+        if stored and stored.probes:
+            config.require_same(probes := Probes.of(stored.probes))
+        else:
+            place = config.backend, None if config.is_fake else config.payer
+            try:
+                async with asyncio.timeout(_CHIP_SECONDS):
+                    chip = await workers.dedicated(self.name).call(read_chip, *place)
+            except (ClientError, TimeoutError) as error:
+                cause = str(error) or f"no reply from IBM in {_CHIP_SECONDS} s"
+                raise EscdError(f"its first start needs the map of {place[0]}: {cause}") from None
+            probes = self._probes_on(chip)
+        self._setup, self.layout = config.probe_setup(probes), columns_of(Layout.of_probes(probes))
 
     def preview(self) -> list[str]:
-        return preview(self.config, self.setup)
+        lines, day = preview(self.config, self.setup, self._snapshot)
+        self.records_a_day = day.records if day else None
+        return lines
 
     async def run(self, writer: ArchiveWriter, workers: Workers) -> str:
         call = DeviceCalls(self.setup, workers.dedicated(self.name))
         return await _Run(self.config, self.status, call, writer).until_spent()
+
+    @cached_property
+    def _snapshot(self) -> Snapshot:
+        return Snapshot(self.config)
+
+    def _probes_on(self, chip: Chip) -> Probes:
+        assert self.config.probes is not None
+        return chip.probes(self.config.probes, self.config.physical_qubits, self.config.backend)
 
 
 class _Run:

@@ -59,7 +59,7 @@ class Submitter:
         """Send one that never arrived, or drop it if a budget has been lowered since."""
         if spending.shots <= self._config.shot_budget:
             self._size = size = self._size or await self._call(Device.size)
-            rounds = unsent.shots // self._setup.shape.shots_per_setting
+            rounds = unsent.shots // self._setup.shots_per_round
             others = spending.seconds - unsent.charged_seconds
             if self._within_seconds_budget(others + size.max_seconds(rounds)):
                 assert unsent.settings is not None
@@ -94,7 +94,7 @@ class Submitter:
         if self._config.couplings is not None:
             del layout["couplings"]
         await self._writer.update(**layout)
-        shots, most = rounds * shape.shots_per_setting, size.max_seconds(rounds)
+        shots, most = rounds * self._setup.shots_per_round, size.max_seconds(rounds)
         submission = Submission(
             tag,
             shots,
@@ -125,7 +125,7 @@ class Submitter:
         log.info("job submitted", extra={"stream": self._setup.stream, **facts})
 
     def _rounds_left(self, spending: Spending) -> int:
-        return (self._config.shot_budget - spending.shots) // self._setup.shape.shots_per_setting
+        return (self._config.shot_budget - spending.shots) // self._setup.shots_per_round
 
     def _within_seconds_budget(self, seconds: float) -> bool:
         return self._config.seconds_budget is None or seconds <= self._config.seconds_budget

@@ -78,8 +78,9 @@ class Job:
         program = self.program
         if self.angles.size:
             # A qubit's bit is 1 if it was measured in Z, which ties an outcome to its setting.
-            in_z = self.angles[self.missing_rounds :, 1::2] == 0
-            bits = [np.repeat(in_z[:, None], program.shots, 1)]
+            in_z = [item.circuit_arguments.to_numpy()[:, 1::2] == 0 for item in program.items]
+            in_z[-1] = in_z[-1][self.missing_rounds :]
+            bits = [np.repeat(each[:, None], program.shots, 1) for each in in_z]
         else:
             sampler = StatevectorSampler(seed=np.random.default_rng(0))
             ran = sampler.run(program.circuits.to_python(), shots=program.shots).result()
@@ -106,6 +107,7 @@ class MockApi(ThreadingHTTPServer):
         }
         self.instances = {crn("mine"): "mine", crn("other"): "other"}
         self.backends = ["ibm_mock", "ibm_spare"]
+        self.properties = _snapshot(FakeManilaV2.props_filename)
         self.jobs, self.batches, self.requests = [], [], []
         self.fates = []
         """For each next job, its fields, and `reply`: a status sent although it was accepted."""
@@ -174,7 +176,7 @@ class MockApi(ThreadingHTTPServer):
             case "GET /backends/*/configuration":
                 return 200, _snapshot(FakeManilaV2.conf_filename) | {"backend_name": name}
             case "GET /backends/*/properties":
-                return 200, _snapshot(FakeManilaV2.props_filename)
+                return 200, self.properties
             case "GET /backends/*/status":
                 return 200, {"state": True, "status": "active"}
             case "GET /instances/usage":

@@ -1,0 +1,239 @@
+"""Noise in physical units, against a master equation that is solved here for the whole register."""
+
+import itertools
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit, qasm3
+from qiskit.circuit.library import RXGate, RYGate, UGate
+from qiskit.quantum_info import DensityMatrix, Kraus, Operator, Pauli
+from scipy.linalg import expm
+
+from escd_lab import config
+from escd_lab.sources.aer.lattices import lattice
+from escd_lab.sources.aer.methods import Method
+from escd_lab.sources.aer.probing import probe_experiment
+from escd_shared.errors import EscdError, InputError
+from escd_shared.layout import Layout
+from escd_shared.probes import Probes
+from tests.lab.in_process import run, source_of, stored
+from tests.support.processes import ROOT
+
+PROBES = Probes([7, 3, 5], [(3, 5), (3, 7)], relax_delay=20e-6, sx_count=7, cz_count=5)
+NOISE = {
+    "t1": {7: 15e-6, 3: 40e-6, 5: 9e-6},
+    "t_phi": {7: 60e-6, 3: 14e-6, 5: 30e-6},
+    "detuning": {7: 20e3, 3: -9e3, 5: 4e3},
+    "over_rotation": {7: 0.12, 3: -0.2, 5: 0.05},
+    "cz_error": {(3, 5): 0.02, (7, 3): 0.06},
+    "zz": {(3, 5): 70e3, (7, 3): -40e3},
+    "amplitude_damping": {7: 0.1, 3: 0, 5: 0.05},
+    "dephasing": {7: 0, 3: 0.1, 5: 0.05},
+    "depolarizing": {7: 0.05, 3: 0.02, 5: 0},
+    "readout_0_to_1": {7: 0.01, 3: 0.06, 5: 0},
+    "readout_1_to_0": {7: 0.08, 3: 0.02, 5: 0.05},
+}
+ONE, LOWER, Z = np.diag([0, 1]), np.array([[0, 1], [0, 0]]), np.diag([1, -1])
+LINE = "probes = true\nlattice = 'line-3'\n"
+
+
+def table_of(noise):
+    def name(part):
+        return "-".join(map(str, part)) if isinstance(part, tuple) else str(part)
+
+    return {key: {name(part): v for part, v in values.items()} for key, values in noise.items()}
+
+
+def toml_of(noise):
+    rows = table_of(noise).items()
+    return "".join(f"noise.{key}.{part} = {v}\n" for key, row in rows for part, v in row.items())
+
+
+def by_place(noise):
+    place = {qubit: at for at, qubit in enumerate(PROBES.qubits)}
+    place |= {(a, b): (place[a], place[b]) for a, b in noise["zz"]}
+    return {key: {place[part]: v for part, v in values.items()} for key, values in noise.items()}
+
+
+def on(qubit, matrix):
+    return reduce(np.kron, [matrix if q == qubit else np.eye(2) for q in (2, 1, 0)])
+
+
+def waited(state, seconds, noise):
+    energy = sum(f * on(q, ONE) for q, f in noise["detuning"].items())
+    energy = energy + sum(f * on(a, ONE) @ on(b, ONE) for (a, b), f in noise["zz"].items())
+    jumps = [on(q, LOWER) / t**0.5 for q, t in noise["t1"].items()]
+    jumps += [on(q, Z) / (2 * t) ** 0.5 for q, t in noise["t_phi"].items()]
+    drift = -2j * np.pi * energy - sum(jump.T @ jump for jump in jumps) / 2
+    rate = np.kron(drift, np.eye(8)) + np.kron(np.eye(8), drift.conj())
+    rate += sum(np.kron(jump, jump) for jump in jumps)
+    return DensityMatrix((expm(rate * seconds) @ state.data.ravel()).reshape(8, 8))
+
+
+def depolarized(state, chance, qubits):
+    paulis = [Pauli("".join(p)) for p in itertools.product("IXYZ", repeat=len(qubits))]
+    mixed = sum(state.evolve(Operator(pauli), qubits).data for pauli in paulis) / len(paulis)
+    return DensityMatrix((1 - chance) * state.data + chance * mixed)
+
+
+def final_state(circuit, noise):
+    """Each delay of these circuits is on all the qubits."""
+    state = DensityMatrix.from_label("000")
+    for step in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in step.qubits]
+        turn = np.pi * (1 + noise["over_rotation"][qubits[0]])
+        if step.name == "delay" and qubits == [0]:
+            unit = {"us": 1e-6, "ns": 1e-9}[step.operation.unit]
+            state = waited(state, step.operation.duration * unit, noise)
+        elif step.name not in ("delay", "barrier"):
+            pulses = {"x": RXGate(turn), "sx": RXGate(turn / 2), "y": RYGate(turn)}
+            pulses["h"] = UGate(turn / 2, 0, np.pi)
+            if step.name == "ry":
+                pulses["ry"] = RYGate(step.params[0] * turn / np.pi)
+            state = state.evolve(Operator(pulses.get(step.name, step.operation)), qubits)
+        if len(qubits) == 2:
+            (error,) = (e for pair, e in noise["cz_error"].items() if {*pair} == {*qubits})
+            state = depolarized(state, 4 * error / 3, qubits)
+    for q in range(3):
+        lost, p = noise["amplitude_damping"][q], noise["dephasing"][q]
+        state = state.evolve(Kraus([np.diag([1, (1 - lost) ** 0.5]), lost**0.5 * LOWER]), [q])
+        state = state.evolve(Kraus([(1 - p / 2) ** 0.5 * np.eye(2), (p / 2) ** 0.5 * Z]), [q])
+        state = depolarized(state, noise["depolarizing"][q], [q])
+    return state
+
+
+def scores(state, noise, settings, outcomes, skipped=lambda _letters: False):
+    """For each Pauli, by how many standard errors the records miss it."""
+    signs, found = 1 - 2 * outcomes.astype(np.int8), []
+    for letters in itertools.product("XYZI", repeat=3):
+        if not (used := [q for q in range(3) if letters[q] != "I"]) or skipped(letters):
+            continue
+        read = np.eye(8)
+        for q in used:
+            up, down = noise["readout_0_to_1"][q], noise["readout_1_to_0"][q]
+            read = read @ on(
+                q, (1 - up - down) * Pauli(letters[q]).to_matrix() + (down - up) * np.eye(2)
+            )
+        truth = np.trace(state.data @ read).real
+        matched = np.logical_and.reduce([settings[:, q] == "XYZ".index(letters[q]) for q in used])
+        values = reduce(np.multiply, [signs[:, q] for q in used])[matched]
+        found.append((values.mean() - truth) * (len(values) / max(1 - truth**2, 1e-9)) ** 0.5)
+    return found
+
+
+def require_normal(found):
+    assert np.abs(found).max() < 4.2 and np.mean(np.square(found)) < 1.5
+
+
+@pytest.mark.parametrize(("zz", "shots"), [(1, 1), (0, 2)])
+def test_probes_follow_the_master_equation(zz, shots):
+    noise = NOISE | {"zz": {pair: zz * hertz for pair, hertz in NOISE["zz"].items()}}
+    experiment = probe_experiment(PROBES, table_of(noise), shots)
+    records = experiment.measure(np.random.default_rng(1), 200_000 // shots)
+    assert records.layout == Layout.of_probes(PROBES)
+    own, settings, found = by_place(noise), records.settings.repeat(shots, axis=0), []
+
+    def skipped(letters):
+        return zz and any({letters[a], letters[b]} <= {"X", "Y"} for a, b in PROBES.pairs)
+
+    for number, probe in enumerate(PROBES.circuits):
+        state, at = final_state(qasm3.loads(probe.qasm), own), slice(3 * number, 3 * number + 3)
+        columns = (np.asfortranarray(each[:, at]) for each in (settings, records.outcomes))
+        found += scores(state, own, *columns, skipped)
+    assert len(found) == 9 * (39 if zz else 63)
+    require_normal(found)
+
+
+def test_an_ordinary_circuit_follows_the_master_equation():
+    circuit = QuantumCircuit(3)
+    circuit.h(0), circuit.sx(1), circuit.ry(1.1, 2), circuit.cx(1, 0), circuit.barrier()
+    circuit.delay(4, unit="us"), circuit.barrier()
+    circuit.y(0), circuit.x(1), circuit.cz(1, 2), circuit.s(1), circuit.barrier()
+    circuit.delay(1500, unit="ns")
+    noise = by_place(NOISE)
+    (phase,) = source_of(toml_of(noise), qasm3.dumps(circuit))._schedule.phases
+    records = phase.experiment.measure(np.random.default_rng(2), 200_000)
+    require_normal(scores(final_state(circuit, noise), noise, records.settings, records.outcomes))
+
+
+@pytest.mark.parametrize(("qubits", "method"), [(7, "statevector"), (21, "stabilizer")])
+def test_aers_other_methods_take_this_noise_too(qubits, method):
+    chain = "".join(f"cz q[{q}], q[{q + 1}];" for q in range(1, qubits - 1))
+    qasm = f"""OPENQASM 3; include "stdgates.inc"; qubit[{qubits}] q;
+        h q[0]; delay[1us] q[0]; h q[0]; cz q[0], q[1]; {chain}"""
+    keys = "shots_per_setting = 500\nnoise = { t_phi = '1us', cz_error = { 3-4 = 0.3 } }"
+    (phase,) = source_of(keys, qasm)._schedule.phases
+    experiment = replace(phase.experiment, method=Method(method, 1, 1))
+    ones = experiment.outcomes(np.random.default_rng(4), np.full((2, qubits), 2)).mean(axis=0)
+    assert ones[:6] == pytest.approx([(1 - np.exp(-1)) / 2, 0, 0, 0.2, 0.2, 0], abs=0.05)
+
+
+def test_gates_come_as_late_as_they_can_and_a_wide_circuit_splits():
+    qasm = """OPENQASM 3; include "stdgates.inc"; qubit[30] q;
+        x q[0]; x q[1]; delay[50us] q[1]; x q[2]; cx q[2], q[3]; delay[100us] q[3];"""
+    (phase,) = source_of("noise.t1 = '100us'", qasm)._schedule.phases
+    records = phase.experiment.measure(np.random.default_rng(3), 30_000)
+    excited = [records.outcomes[records.settings[:, q] == 2, q].mean() for q in range(5)]
+    assert excited == pytest.approx(np.exp([0, -0.5, -1, -1, -np.inf]), abs=0.02)
+
+
+def test_a_probe_stream_has_its_phases_and_keeps_its_probes(archive):
+    keys = """lattice = "heron"\nphysical_qubits = [42, 41, 36, 0]\nseed = 1
+        noise = { t1 = { all = "1s", 36 = inf }, cz_error = { 42-41 = 0.01 } }
+        phases = [{ records = 300 }, { records = 300, noise.t1 = { 41 = "1 us" } }]\n"""
+    source = source_of(keys + "probes = { relax_delay = '40us', cz_count = 9 }", None)
+    run(archive, source)
+    probes = Probes([42, 41, 36, 0], [(41, 42), (36, 41)], relax_delay=40e-6, cz_count=9)
+    assert source.probes == probes == Probes.of(archive.stream("s").probes)
+    records = stored(archive)
+    for column, after in [(8, 1), (9, 0)]:  # the circuit `relax`, on the qubits 42 and 41
+        bits = np.where(records.settings[:, column] == 2, records.outcomes[:, column], 9)
+        assert (set(bits[:300]), set(bits[300:])) == ({9, 1}, {9, after})
+    with pytest.raises(EscdError, match="other probes than are configured"):
+        run(archive, source_of(keys + "probes = true", None))
+
+
+def test_the_example_is_a_whole_heron():
+    (chip,) = config.load(ROOT / "examples/probes.toml")
+    assert repr(chip.probes) == "<Probes: 10 circuits for 156 qubits and 176 couplers>"
+    assert chip.records_a_day == 4000 * 86_400 and "qubit 41" in chip.preview()[1]
+
+
+def test_lattices_have_their_shapes_and_serve_ordinary_streams():
+    assert lattice("ring-4") == (4, [(0, 1), (0, 3), (1, 2), (2, 3)])
+    assert lattice("grid-2x2") == (4, [(0, 1), (0, 2), (1, 3), (2, 3)])
+    count, pairs = lattice("heavy-hex-3x16")
+    assert (count, pairs) == (56, [pair for pair in lattice("heron")[1] if pair[1] < 56])
+    layout = source_of("lattice = 'heron'\nphysical_qubits = [16, 4, 3]").layout
+    assert layout["couplings"] == [[0, 2], [1, 2]]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("probes = true", "probes: name the chip"),
+        ("probes = true\nlattice = 'eagle'", "lattice: use heron"),
+        (LINE + "couplings = [[0, 1]]", "lattice or couplings, not both"),
+        (LINE + "physical_qubits = [1, 3]", "has the qubits 0 to 2, and no 3"),
+        (LINE + "physical_qubits = [1, 1]", "physical_qubits: list"),
+        (LINE + "qasm = 'x'", "qasm: the probes are"),
+        (LINE + "ensemble = 'joint'", "ensemble: probes are measured in local"),
+        (LINE + "phases = [{ qasm = 'x' }]", r"phases\[0\]: the probes are"),
+        (LINE + "noise.t1 = { 3 = 1e-4 }", "noise.t1: there is no qubit 3"),
+        (LINE + "noise.zz = { 0-2 = 1 }", "noise.zz: there is no coupler 0-2"),
+        (LINE + "noise.cz_error = { 1 = 0.1 }", "a key here is a coupler"),
+        (LINE + "noise.t_phi = '20kHz'", "noise.t_phi: use a time"),
+        (LINE + "noise.detuning = nan", "noise.detuning: use a frequency"),
+        ("lattice = 'line-3'\nprobes.cz_count = 2", "probes.cz_count: use an odd"),
+        ("lattice = 'line-3'\nprobes.relax_delay = 'long'", "probes.relax_delay: give seconds"),
+        (
+            "noise.t1 = 1\nqasm = 'OPENQASM 3; qubit[1] q; delay[9dt] q;'",
+            "delays in s, ms, us or ns, not in dt",
+        ),
+    ],
+)
+def test_wrong_keys_are_named(keys, message):
+    with pytest.raises(InputError, match=message):
+        source_of(keys, None)
