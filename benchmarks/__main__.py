@@ -15,6 +15,7 @@ NAMES = [
     "replay",
     "live",
     "chip",
+    "probes",
     "registration",
     "append",
     "aer_source",

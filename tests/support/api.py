@@ -57,6 +57,14 @@ def findings(alarms):
     return [[alarm[key] for key in keys] for alarm in plain]
 
 
+def diagnoses(incidents):
+    """As `findings`, for incidents."""
+    plain = [each if isinstance(each, dict) else each.model_dump() for each in incidents]
+    keys = "summary", "scope", "qubits", "cause", "before", "after", "stderr", "alarm_count"
+    keys += "changepoint", "record", "resolved_record", "resolved_by"
+    return [[incident[key] for key in keys] for incident in plain]
+
+
 class Api(httpx.Client):
     def __init__(self, url, **options):
         super().__init__(base_url=url, timeout=120, trust_env=False, **options)

@@ -82,7 +82,7 @@ class Receiver:
     def events(self, kind):
         """The data of each distinct message of one type, in order of first arrival."""
         distinct = {each.id: each.event for each in list(self.requests)}
-        return [event["data"] for event in distinct.values() if event["type"] == kind]
+        return [event["data"] for event in distinct.values() if event.get("type") == kind]
 
     def __enter__(self):
         return self.start()

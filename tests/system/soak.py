@@ -17,7 +17,16 @@ from pathlib import Path
 
 import escd
 from escd_shared.client import ArchiveError
-from tests.support.api import BROKEN, HEALTHY, Api, append, describe, findings, two_qubit_records
+from tests.support.api import (
+    BROKEN,
+    HEALTHY,
+    Api,
+    append,
+    describe,
+    diagnoses,
+    findings,
+    two_qubit_records,
+)
 from tests.support.api import OBSERVABLES as APPENDED_OBSERVABLES
 from tests.support.clock import LIBRARY, SteppedClock
 from tests.support.link import Link
@@ -32,6 +41,21 @@ seed = 5
 loop = true
 phases = [{{ records = 1500 }}, {{ records = 1000, noise = {{ dephasing = 1.0 }} }}]
 {pace}
+
+[[streams]]
+name = "probed"
+probes = true
+lattice = "heavy-hex-3x16"
+seed = 6
+noise = {{ t1 = "150us", t_phi = "150us", readout = 0.01, cz_error = 0.005 }}
+loop = true
+phases = [
+    {{ records = 3000 }},
+    {{ records = 2000, noise.over_rotation = {{ 41 = 0.05 }} }},
+    {{ records = 3000 }},
+    {{ records = 2000, noise.t1 = "30us" }},
+]
+{probed_pace}
 """
 CLOCK_STEPS = [-7200, 10 * 86_400, -30, -10 * 86_400, 7230]
 RESTARTING = {"start": 0, "on_alarm": "restart", "alpha": 1e-6}
@@ -39,6 +63,7 @@ MONITORS = {
     "mixture": ("simulated", [{"pauli": "X1 Y0", "min": 0.8}], {}),
     "cbce": ("simulated", [{"pauli": "X1 Y0", "min": 0.8}], {"betting": "cbce", "holdoff": 100}),
     "cusum": ("appended", APPENDED_OBSERVABLES, {"statistic": "cusum", "holdoff": 200}),
+    "chip": ("probed", [], {"preset": "chip", "on_alarm": "track"}),
     "tracked": (
         "appended",
         [
@@ -53,7 +78,9 @@ MONITORS = {
 class Soak:
     def __init__(self, folder, stack, postgres=None, small_disk=None):
         self.folder, self.small_disk = folder, small_disk
-        (folder / "lab.toml").write_text(CONFIG.format(pace="rate = 2000"))
+        (folder / "lab.toml").write_text(
+            CONFIG.format(pace="rate = 2000", probed_pace="rate = 500")
+        )
         data = {verb: postgres or (small_disk or folder) / verb for verb in ("lab", "verifier")}
         self.clock = SteppedClock(folder) if LIBRARY else None
         self.clock_steps = cycle(CLOCK_STEPS)
@@ -75,6 +102,8 @@ class Soak:
         self.turns = {self.lab: threading.Lock(), self.verifier: threading.Lock()}
         self.append_more()
         self.secret = self.api.subscribe(self.receiver.url)["secret"]
+        self.api.subscribe(self.receiver.url + "/incidents", events=["incident"])
+        self.api.subscribe(self.receiver.url + "/slack", format="slack", monitors=["chip"])
         for name, (stream, observables, options) in MONITORS.items():
             self.api.register(name, stream, observables, **RESTARTING | options)
 
@@ -176,16 +205,22 @@ class Soak:
         assert self.lab.stop() == 0
         self.lab.command = self.lab.command[:-2]  # with no config, the stream stands still
         self.lab.start()
-        streams = {name: self.exported(self.lab, name) for name in ("simulated", "appended")}
+        streams = {
+            name: self.exported(self.lab, name) for name in ("simulated", "probed", "appended")
+        }
         assert streams["appended"] == escd.Records.concatenate(self.appended)
 
-        length = len(streams["simulated"])
-        (self.folder / "unbroken.toml").write_text(CONFIG.format(pace=f"max_records = {length}"))
+        lengths = {name: len(streams[name]) for name in ("simulated", "probed")}
+        pace, probed_pace = (f"max_records = {length}" for length in lengths.values())
+        (self.folder / "unbroken.toml").write_text(
+            CONFIG.format(pace=pace, probed_pace=probed_pace)
+        )
         with Service("lab", self.folder, "--config", self.folder / "unbroken.toml") as unbroken:
-            eventually(lambda: describe(unbroken, "simulated").next_index == length, timeout=600)
-            assert streams["simulated"] == self.exported(unbroken, "simulated")
+            for name, end in lengths.items():
+                eventually(lambda n=name, e=end: describe(unbroken, n).next_index == e, timeout=600)
+                assert streams[name] == self.exported(unbroken, name)
 
-        alarms = []
+        alarms, incidents = [], []
         for name, (stream, observables, options) in MONITORS.items():
             api.until(name, cursor=len(streams[stream]), status="watching")
             monitor = {"observables": observables} | RESTARTING | options
@@ -196,15 +231,18 @@ class Soak:
             learned = {
                 o["name"]: (o["min"], o["max"]) for o in shown["observables"] if o["tolerance"]
             }
-            assert learned == offline.ranges
+            assert learned == offline.ranges or name == "chip"  # its are still moving
             assert not learned or shown["firing"] == len(offline.firing)
             alarms += api.alarms(name)
+            incidents += (own := api.everything("/v1/incidents", monitor=name))
+            assert diagnoses(own) == diagnoses(offline.incidents), name
 
-        eventually(lambda: api.everything("/v1/webhooks")[0]["pending"] == 0, timeout=300)
+        eventually(lambda: not any(w["pending"] for w in api.everything("/v1/webhooks")), 300)
+        self.check_incident_events(incidents)
         message_ids = defaultdict(set)
         requests = list(self.receiver.requests)
         for request in requests:
-            if request.event["type"].startswith("alarm."):
+            if request.event.get("type", "").startswith("alarm."):
                 assert request.is_signed_by(self.secret)
                 message_ids[request.event["type"], request.event["data"]["id"]].add(request.id)
         resolved = {("alarm.resolved", alarm["id"]) for alarm in alarms if alarm["resolved_at"]}
@@ -214,6 +252,17 @@ class Soak:
         self.tally["records"] = sum(map(len, streams.values()))
         self.tally["alarms"], self.tally["resolutions"] = len(alarms), len(resolved)
         self.tally["repeated deliveries"] = len(requests) - len({each.id for each in requests})
+
+    def check_incident_events(self, incidents):
+        """Each is opened once and resolved at most once, and Slack hears of the chip's."""
+        merged = {e["id"] for e in self.receiver.events("incident.resolved") if e["merged_into"]}
+        resolved = [each for each in incidents if each["resolved_at"]]
+        for kind, expected in (("opened", incidents), ("resolved", resolved)):
+            told = [event["id"] for event in self.receiver.events(f"incident.{kind}")]
+            assert sorted(told) == sorted([*merged, *(each["id"] for each in expected)])
+        texts = [request.event.get("text", "") for request in list(self.receiver.requests)]
+        assert any(text.startswith("escd: chip on probed\n• New") for text in texts)
+        self.tally["incidents"] = len(incidents)
 
 
 @contextmanager

@@ -11,4 +11,5 @@ def test_a_short_soak_loses_and_repeats_nothing(tmp_path):
     tally = soak(tmp_path, kills=2, seed=1, longest_fault=1.5)
     assert tally["kills of the lab"] == tally["kills of the verifier"] == 2
     assert min(tally["full disk"], tally["cut link"], tally["frozen lab"], tally["alarms"]) > 0
+    assert tally["incidents"] > 0
     assert tally["clock step"] > 0 or not LIBRARY

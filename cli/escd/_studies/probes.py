@@ -19,7 +19,7 @@ from escd_shared.probes import Probes
 from escd_shared.records import Shape
 
 HEALTHY, _RUNS, _SHOTS, _PIECE = 20_000, 20, (1, 50), 5_000
-_LONGEST_RECOVERY = 300_000
+_CHIP, _LONGEST_RECOVERY = "heavy-hex-3x16", 300_000
 
 Noise = dict[str, dict[str, float]]
 
@@ -38,8 +38,8 @@ FAULTS = {
     "over-rotation by 3%": Fault("rotation", "over_rotation", 0.03, 5_000),
     "T1 falls to 50 µs": Fault("t1", "t1", 50e-6, 5_000),
     "detuning by 20 kHz": Fault("detuning", "detuning", 20e3, 5_000),
-    "Tφ falls to 20 µs": Fault("dephasing", "t_phi", 20e-6, 15_000),
-    "readout error rises to 5.5%": Fault("readout", "readout", 0.055, 15_000),
+    "Tφ falls to 20 µs": Fault("dephasing", "t_phi", 20e-6, 20_000),
+    "readout error rises to 5.5%": Fault("readout", "readout", 0.055, 25_000),
     "ZZ of 40 kHz": Fault("zz", "zz", 40e3, 20_000),
     "CZ error rises to 2.5%": Fault("cz", "cz_error", 0.025, 30_000),
 }
@@ -189,10 +189,8 @@ _SEVERAL = {
 }
 
 
-def tables(
-    seed: int, runs: int | None, report: Callable[[float], None], chip: str = "heavy-hex-3x16"
-) -> dict[str, list[Any]]:
-    probes, runs = Probes(*lattice(chip)), runs or _RUNS
+def tables(seed: int, runs: int | None, report: Callable[[float], None]) -> dict[str, list[Any]]:
+    probes, runs = Probes(*lattice(_CHIP)), runs or _RUNS
     outcomes: dict[tuple[str, int], list[Any]] = {}
     for done, (shots, number) in enumerate(product(_SHOTS, range(runs)), 1):
         run = _Run(probes, shots, Seed(seed, number))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from escd_core.incidents.expected import IDEAL, expected_means
 from escd_core.incidents.history import History
-from escd_core.incidents.levels import OF_COUPLERS, levels_of, movement, paulis_of
+from escd_core.incidents.levels import OF_COUPLERS, Levels, levels_of, movement, paulis_of
 from escd_shared.arrays import Floats, Integers
 from escd_shared.probes import Probes
 
@@ -37,6 +37,7 @@ class Comparison:
         sizes, since_size = _records(probes, earlier), _records(probes, since).sum()
         pairs = np.array(probes.pairs, np.int64).reshape(-1, 2)
         self._counts = []
+        self._pooled: dict[tuple[int, ...], list[Levels]] = {}
         for couplers, usable in enumerate((clean, clean[:, pairs[:, 0]] & clean[:, pairs[:, 1]])):
             rows, chosen = paulis_of(probes, bool(couplers)), _latest(usable, sizes, since_size)
             before = np.einsum("ckrp,cp->krp", earlier[:, :, rows], chosen)
@@ -58,7 +59,10 @@ class Comparison:
 
     def pooled(self, name: str, parts: Sequence[int]) -> tuple[float, float]:
         """As `moved`, for these parts together."""
-        before, since = (levels_of(self.probes, c[..., None]) for c in self.counts(name, parts))
+        if (key := (name in OF_COUPLERS, *parts)) not in self._pooled:
+            counts = self.counts(name, parts)
+            self._pooled[key] = [levels_of(self.probes, each[..., None]) for each in counts]
+        before, since = self._pooled[key]
         shift, score = movement(name, since[name], before[name])
         return float(shift[0]), float(score[0])
 

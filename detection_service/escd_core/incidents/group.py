@@ -9,8 +9,8 @@ from escd_core.incidents.incident import Ending
 from escd_core.incidents.member import Member
 from escd_core.incidents.size import Size
 
-MOST_LISTED = 20_000
-"""Of one incident's alarms. Some may come and go for weeks while another keeps it open."""
+_MOST_TRACKED, _MOST_UNTRACKED = 10_000, 1_000
+"""An incident lists no more alarms. They can recur for weeks, and each one rewrites the list."""
 
 
 class Group(BaseModel):
@@ -25,6 +25,9 @@ class Group(BaseModel):
     count: int = 0
     peak: int = 0
     """The most alarms that have fired at once."""
+
+    onset_until: int = 0
+    """The record of the last alarm that began with its first."""
 
     waiting: list[Member] = []
     """These count as its own until `decide_at`, and may then prove to be of another fault."""
@@ -47,13 +50,28 @@ class Group(BaseModel):
         waiting = {each.key for each in self.waiting}
         return [set(each.qubits) for each in self.firing.values() if each.key not in waiting]
 
+    @property
+    def _most_listed(self) -> int:
+        return _MOST_TRACKED if self.first.until is None else _MOST_UNTRACKED
+
     def touches(self, qubits: Iterable[int]) -> bool:
         return not self.qubits.isdisjoint(qubits)
 
     def add(self, alarm: Member) -> None:
         self.firing[alarm.key], self.count = alarm, self.count + 1
-        self.keys += [alarm.key] * (len(self.keys) < MOST_LISTED)
+        self.keys += [alarm.key] * (len(self.keys) < self._most_listed)
         self.peak = max(self.peak, len(self.firing))
+        if alarm.began_with(self.first):
+            self.onset_until = max(self.onset_until, alarm.record)
+
+    def wait_for(self, alarm: Member, until: int) -> None:
+        self.add(alarm)
+        self.waiting.append(alarm)
+        self.decide_at = self.decide_at or until
+
+    def began_with(self, alarm: Member) -> bool:
+        """Of very many changepoints, some are estimated far too late."""
+        return alarm.began_with(self.first) or alarm.changepoint <= self.onset_until
 
     def release_waiting(self) -> list[Member]:
         released, self.waiting, self.decide_at = self.waiting, [], None
@@ -65,7 +83,10 @@ class Group(BaseModel):
 
     def take_over(self, other: "Group") -> None:
         self.firing |= other.firing
-        self.keys, self.count = (self.keys + other.keys)[:MOST_LISTED], self.count + other.count
+        self.keys, self.count = (
+            (self.keys + other.keys)[: self._most_listed],
+            self.count + other.count,
+        )
         self.waiting += other.waiting
         self.decide_at = self.decide_at or other.decide_at
         other.ending, other.merged_into = "merger", self.first.key

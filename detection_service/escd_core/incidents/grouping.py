@@ -39,12 +39,15 @@ class Grouping:
     def raised(self, alarm: Member) -> None:
         if self._explained(alarm):
             return
+        within = [g for g in self.open if not g.wide and g.qubits.issubset(alarm.qubits)]
+        if within and not (self._diagnosis or alarm.is_mean):
+            within[0].add(alarm)
+            return
         for group in self.open:
             if alarm.began_with(group.first) or (group.touches(alarm.qubits) and not alarm.is_mean):
-                group.add(alarm)
-                group.waiting.append(alarm)
-                wait = min(alarm.delay, 2 * group.first.delay)
-                group.decide_at = group.decide_at or self._after(wait)
+                # With probes it is diagnosed again meanwhile, so a longer wait costs little.
+                wait = min(alarm.delay, 2 * group.first.delay) * (4 if self._diagnosis else 1)
+                group.wait_for(alarm, self._after(wait))
                 return
         self._opened(alarm)
 
@@ -78,7 +81,7 @@ class Grouping:
     def _explained(self, alarm: Member) -> bool:
         """Give it to a wide fault, or to its cause. Returns whether that could be done."""
         wide = [g for g in self.open if g.wide and (g.size is None or g.touches(alarm.qubits))]
-        host = next((g for g in wide if alarm.began_with(g.first)), None)
+        host = next((g for g in wide if g.began_with(alarm)), None)
         if host is None and (finding := self._find(alarm)):
             self._name(finding, alarm, None)
             return True
@@ -126,12 +129,22 @@ class Grouping:
         diagnosis = self._diagnosis
         assert diagnosis is not None
         group.review_at = self._next_review(group.first)
+        until, waiting = group.decide_at or 0, group.release_waiting()
         if group.size:
             group.size = group.size.sharpened(diagnosis.probes, diagnosis.history)
-            return
-        finding = self._find(alarm := next(iter(group.firing.values())))
-        if finding and (finding.parts[1:] or not group.wide):
-            self._name(finding, alarm, group)
+        else:
+            finding = self._find(alarm := next(iter(group.firing.values())))
+            if finding and (finding.parts[1:] or not group.wide):
+                self._name(finding, alarm, group)
+        for alarm in waiting:
+            if not self._explained(alarm):
+                self._heir(group).wait_for(alarm, until)
+
+    def _heir(self, group: Group) -> Group:
+        """Itself, or the incident that it has just been merged into."""
+        while key := group.merged_into:
+            group = next(each for each in self.groups if each.first.key == key)
+        return group
 
     def _decide(self, group: Group) -> None:
         """Place the alarms that have waited, now that it shows whether many more were to come."""

@@ -137,7 +137,11 @@ def _of_qubits(probes: Probes, means: Floats) -> dict[str, Floats]:
 def _of_couplers(probes: Probes, means: Floats) -> dict[str, Floats]:
     a, b, (xz, yz, zx, zy), layer = np.split(means, [5, 10, 14])
     (contrast_a, bias_a), (contrast_b, bias_b) = _readout(*a[:2]), _readout(*b[:2])
-    turn = _turn(a, b, xz + 1j * yz) + _turn(b, a, zx + 1j * zy)
+    turns = _turn(a, b, xz + 1j * yz), _turn(b, a, zx + 1j * zy)
+    # A neighbour that decayed in the delay reads 0, but has given about half of the turn.
+    half = np.exp(0.5j * np.angle(turns[0] + turns[1]))
+    decayed = (b[4] - bias_b) / contrast_b, (a[4] - bias_a) / contrast_a
+    turn = sum(own * (1 + share * half) for own, share in zip(turns, decayed, strict=True))
     left = (layer.mean(axis=0) - bias_a * bias_b) / (contrast_a * contrast_b)
     return {"cz": left, "zz": np.angle(turn)}
 

@@ -51,7 +51,7 @@ def change(quantity: Quantity, before: float | None, after: float | None) -> str
     if before is None:
         return f"{name} {verb} to {rounded(scale * after, scale * after / 10)}{unit}"
     sizes = abs(before), abs(after)
-    least = scale * (max(sizes) if quantity in _SIGNED else max(min(sizes), max(sizes) / 100))
+    least = scale * (max(sizes) if quantity in _SIGNED else max(min(sizes), max(sizes) / 10))
     step = min(least, scale * abs(after - before)) / 10
     old, new = (rounded(scale * each, step) for each in (before, after))
     return f"{name} {verb} from {old} to {new}{unit}"

@@ -85,7 +85,7 @@ def faults_found(probes: Probes, shots: int, records_a_day: float) -> list[str]:
     lines = [
         f"the smallest fault of one part that the chip preset typically finds, with {TYPICAL},"
     ]
-    lines.append(f"after learning from a healthy day of {records_a_day:,.0f} records:")
+    lines.append(f"if a day's {records_a_day:,.0f} records come evenly, after a healthy day:")
     for cause in (each for each in UNITS if len(places_of(probes, each))):
         (scale, unit), sizes = wording.SCALES[cause], []
         for period, records in (("an hour", records_a_day / 24), ("a day", records_a_day)):

@@ -25,11 +25,14 @@ def rows(path):
 
 def test_all_writes_every_figure_and_table(tmp_path, monkeypatch):
     monkeypatch.setattr("escd._studies.evidence._MOST_RECORDS", 50_000)
+    monkeypatch.setattr("escd._studies.probes._CHIP", "line-3")
+    monkeypatch.setattr("escd._studies.probes._SHOTS", [50])
     out = tmp_path / "new" / "folder"
     result = study("all", "--out", out, "--runs", 1)
     assert (result.exit_code, result.stderr) == (0, "")
     assert len(NAMES) == 9
     assert [len(rows(out / f"scan-{each}.csv")) for each in ("validity", "power")] == [8, 7]
+    assert [row["one_right_incident"] for row in rows(out / "probes-faults.csv")] == ["1"] * 7
     for name in NAMES:
         assert imread(out / f"{name}.png")[..., :3].std() > 0.05
         assert len(rows(out / f"{name}-runs.csv")) == len(rows(out / f"{name}-summary.csv")) > 0

@@ -15,6 +15,7 @@ from escd_verifier.background import Wakeup
 from escd_verifier.runner import checkpoints, running
 from escd_verifier.runner.buffer import Span
 from escd_verifier.store import alarms, leases, monitors, progress, tables
+from escd_verifier.store.listing import Filter
 from tests.support.api import BROKEN, HEALTHY, two_qubit_records
 
 RECORDS = two_qubit_records(1, (HEALTHY, 1100), (BROKEN, 900))
@@ -73,7 +74,7 @@ def test_plain_progress_waits_for_its_cost_and_an_alarm_does_not(
     seen = runner.run()
     assert sorted({each["quiet"] for each in seen}) == list(range(100, 2001, stride))
     with database.read() as connection:
-        (alarm,) = alarms.listed(connection, alarms.Filter(), None, None, False)
+        (alarm,) = alarms.listed(connection, Filter(), None, None, False)
     step = alarm.record // 100
     assert seen[step]["loud"] == 100 * (step + 1) > seen[step]["quiet"]
 

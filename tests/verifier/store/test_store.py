@@ -31,6 +31,7 @@ from escd_verifier.store import (
     tables,
     traces,
 )
+from escd_verifier.store.listing import Filter
 from tests.support.api import OBSERVABLES
 from tests.support.processes import eventually
 
@@ -80,7 +81,7 @@ def test_alarms_of_format_2_can_be_filtered(postgres, request, tmp_path):
     with closing(Database(data, "verifier", released)) as old, old.write() as connection:
         connection.execute(tables.alarms.insert().values(monitor_id="id", monitor="m"), rows)
     with closing(open_store(data, "one")) as new, new.read() as connection:
-        wanted = alarms.Filter("m", "b", since=times[901], until=1201)
+        wanted = Filter("m", "b", since=times[901], until=1201)
         assert alarms.listed(connection, wanted, None, 1000, False) == raised[901:1202:2]
         assert alarms.is_known(connection, "stream", "a")
         assert not alarms.is_known(connection, "monitor", "a")

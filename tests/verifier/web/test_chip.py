@@ -2,8 +2,6 @@
 
 import itertools
 import re
-import tomllib
-from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
@@ -11,13 +9,12 @@ import pytest
 from playwright.sync_api import expect
 
 from escd_shared.records import Records
-from tests.support import born
+from tests.support import born, probed
+from tests.support.chips import EDGES as HEAVY_HEX
 from tests.support.chips import grid
 from tests.support.engine import coins
 from tests.support.page import MARKUP, after_a_poll, feed, overflowing, press
 
-CHIP = tomllib.loads((Path(__file__).parents[3] / "examples/chip.toml").read_text())
-HEAVY_HEX = CHIP["streams"][0]["couplings"]
 PHONE = {"viewport": {"width": 360, "height": 740}}
 EVERYTHING = [{"each": "qubit", "tolerance": 0.1}, {"each": "edge", "tolerance": 0.1}]
 
@@ -96,15 +93,15 @@ def test_one_button_learns_a_chip_then_names_a_fault_and_its_end(api, lab, verif
     assert page.locator(".chip text").all_text_contents() == ["40", "41", "42", "47"]
 
     measure(broken, 700)
-    first = page.locator(".firing-list a").first
-    expect(first).to_contain_text(re.compile(r"X1 low: was \S+, 0(\.[0-5]\d?)? at the alarm"))
+    cards = page.locator(".firing-list a")
+    expect(cards).to_contain_text(["cause unknown; X1 seems below its min"])
     measure(broken, 12_000)
     expect(badge).to_have_text("firing")
     expect(page.locator(".chip .firing.level-3")).to_have_count(2)
     assert keys(page.locator(".chip .firing")) == ["0-1", "1"]
-    cards = page.locator(".firing-list a")
-    expect(cards.locator("strong")).to_have_text(["Qubit 1 (device 41)", "Pair 0–1 (device 40–41)"])
-    expect(cards.first).to_contain_text(re.compile(r"X1 low: was 0\.(9|89|91), lately 0\.[12]"))
+    expect(cards.locator("strong")).to_have_text(["Qubit 41"])
+    cards.click()
+    expect(page.locator("#history h3")).to_have_text("Qubit 1 (device 41)")
     expect(page).to_have_title("(1) escd")
 
     page.locator(".chip [data-key='0-1']").click()
@@ -151,7 +148,7 @@ def test_a_recalibrated_qubit_is_reset_alone_and_an_edit_keeps_the_preset(
     qubits.fill("7")
     page.get_by_label("Watch again from").fill("6,000")
     press(page.locator(dialog), "Reset")
-    expect(page.locator(".firing-list strong")).to_have_text(["Qubit 0", "Pair 0–1"])
+    expect(page.locator(".firing-list strong")).to_have_text(["Qubit 0"])
 
     press(page, "Edit")
     expect(page.get_by_label("Baseline: its first records")).to_have_value("auto")
@@ -165,6 +162,24 @@ def test_a_recalibrated_qubit_is_reset_alone_and_an_edit_keeps_the_preset(
     assert (shown["observables"][0]["factor"], shown["baseline"]["auto"]) == (2, True)
 
 
+def test_probes_name_the_fault_on_a_chip_that_is_drawn_once(api, lab, verifier, visit, name):
+    records = probed.records(1, ({}, 15_000), (probed.SHORT_T1, 5000))
+    feed(lab, name, records, rounds=5000, probes=probed.PROBES.described())
+    page = visit(verifier)
+    card = page.locator(".stream", has_text=name)
+    expect(card).to_contain_text("6 qubits · probes")
+    api.ok("POST", "/v1/monitors", {"name": name, "stream": name, "preset": "chip", "start": 0})
+    expect(page.locator(".firing-list a")).to_contain_text([re.compile(r"Qubit 41.*T1 fell from")])
+    assert page.locator(".chip text").all_text_contents() == ["40", "41", "42", "43", "44", "47"]
+    assert keys(page.locator(".chip .firing")) == ["1"]
+    expect(page.locator("#chip")).to_contain_text("not tested: qubit 48, 47–48.")
+    page.locator(".firing-list a").click()
+    expect(page.locator("#observables h4").first).to_have_text("relax: Z41 firing")
+    press(page, "Reset this qubit")
+    press(page.locator("#confirm-dialog"), "Reset")
+    expect(page.locator("#firing")).to_be_hidden()
+
+
 def test_a_warm_fridge_fits_a_phone(api, lab, verifier, visit, name):
     rng = np.random.default_rng(2)
     for first, value in ((0, 0.57), (3000, -0.2)):
@@ -176,14 +191,11 @@ def test_a_warm_fridge_fits_a_phone(api, lab, verifier, visit, name):
     firing = api.until(MARKUP, cursor=6000)["firing"]
     assert firing > 1000
     page = visit(verifier, f"/#monitor={quote(MARKUP, safe='')}", **PHONE)
-    expect(page.locator("#firing h3")).to_have_text("Firing on 156 qubits and 176 pairs")
+    expect(page.locator("#firing h3")).to_have_text("1 open incident")
     expect(page.locator("#detail h2")).to_have_text(MARKUP + "firing")
     expect(page.locator("#firing h3")).to_be_in_viewport()
     expect(page.locator("#attention")).to_contain_text("Also in trouble: a-stopped (firing)")
-    expect(page.locator(".firing-list a")).to_have_count(6)
-    press(page, "Show more of 332")
-    # Their alarms are the oldest, so this takes more than the newest page of them.
-    expect(page.locator(".firing-list a", has_text="since")).to_have_count(56)
+    expect(page.locator(".firing-list a")).to_contain_text([f"All 156 qubits{firing:,} alarms"])
     assert page.locator(".chip").bounding_box()["width"] < 360
     press(page, "Zoom")
     expect(page.locator(".chip [data-key='155'] text")).to_be_visible()

@@ -86,7 +86,7 @@ def test_a_hanging_receiver_delays_no_other_and_filters_apply(api, lab, stream, 
     assert receiver.events("alarm.raised") == api.alarms("<!channel>")
     assert picky.requests == []
     text = slack.requests[0].event["text"]
-    assert text.startswith(f"escd alarm: &lt;!channel&gt; on {stream}")
+    assert text.startswith(f"escd: &lt;!channel&gt; on {stream}")
     assert text.endswith(f"\n{str(api.base_url).rstrip('/')}/#monitor=%3C%21channel%3E")
 
 

@@ -1,4 +1,4 @@
-"""Noise in physical units, against a master equation that is solved here for the whole register."""
+"""Noise in physical units, against a master equation for the whole register."""
 
 import itertools
 from dataclasses import replace
@@ -7,9 +7,7 @@ from functools import reduce
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm3
-from qiskit.circuit.library import RXGate, RYGate, UGate
-from qiskit.quantum_info import DensityMatrix, Kraus, Operator, Pauli
-from scipy.linalg import expm
+from qiskit.quantum_info import Pauli
 
 from escd_lab import config
 from escd_lab.sources.aer.lattices import lattice
@@ -19,6 +17,7 @@ from escd_shared.errors import EscdError, InputError
 from escd_shared.layout import Layout
 from escd_shared.probes import Probes
 from tests.lab.in_process import run, source_of, stored
+from tests.support.master_equation import final_state, on
 from tests.support.processes import ROOT
 
 PROBES = Probes([7, 3, 5], [(3, 5), (3, 7)], relax_delay=20e-6, sx_count=7, cz_count=5)
@@ -35,7 +34,6 @@ NOISE = {
     "readout_0_to_1": {7: 0.01, 3: 0.06, 5: 0},
     "readout_1_to_0": {7: 0.08, 3: 0.02, 5: 0.05},
 }
-ONE, LOWER, Z = np.diag([0, 1]), np.array([[0, 1], [0, 0]]), np.diag([1, -1])
 LINE = "probes = true\nlattice = 'line-3'\n"
 
 
@@ -55,53 +53,6 @@ def by_place(noise):
     place = {qubit: at for at, qubit in enumerate(PROBES.qubits)}
     place |= {(a, b): (place[a], place[b]) for a, b in noise["zz"]}
     return {key: {place[part]: v for part, v in values.items()} for key, values in noise.items()}
-
-
-def on(qubit, matrix):
-    return reduce(np.kron, [matrix if q == qubit else np.eye(2) for q in (2, 1, 0)])
-
-
-def waited(state, seconds, noise):
-    energy = sum(f * on(q, ONE) for q, f in noise["detuning"].items())
-    energy = energy + sum(f * on(a, ONE) @ on(b, ONE) for (a, b), f in noise["zz"].items())
-    jumps = [on(q, LOWER) / t**0.5 for q, t in noise["t1"].items()]
-    jumps += [on(q, Z) / (2 * t) ** 0.5 for q, t in noise["t_phi"].items()]
-    drift = -2j * np.pi * energy - sum(jump.T @ jump for jump in jumps) / 2
-    rate = np.kron(drift, np.eye(8)) + np.kron(np.eye(8), drift.conj())
-    rate += sum(np.kron(jump, jump) for jump in jumps)
-    return DensityMatrix((expm(rate * seconds) @ state.data.ravel()).reshape(8, 8))
-
-
-def depolarized(state, chance, qubits):
-    paulis = [Pauli("".join(p)) for p in itertools.product("IXYZ", repeat=len(qubits))]
-    mixed = sum(state.evolve(Operator(pauli), qubits).data for pauli in paulis) / len(paulis)
-    return DensityMatrix((1 - chance) * state.data + chance * mixed)
-
-
-def final_state(circuit, noise):
-    """Each delay of these circuits is on all the qubits."""
-    state = DensityMatrix.from_label("000")
-    for step in circuit.data:
-        qubits = [circuit.find_bit(qubit).index for qubit in step.qubits]
-        turn = np.pi * (1 + noise["over_rotation"][qubits[0]])
-        if step.name == "delay" and qubits == [0]:
-            unit = {"us": 1e-6, "ns": 1e-9}[step.operation.unit]
-            state = waited(state, step.operation.duration * unit, noise)
-        elif step.name not in ("delay", "barrier"):
-            pulses = {"x": RXGate(turn), "sx": RXGate(turn / 2), "y": RYGate(turn)}
-            pulses["h"] = UGate(turn / 2, 0, np.pi)
-            if step.name == "ry":
-                pulses["ry"] = RYGate(step.params[0] * turn / np.pi)
-            state = state.evolve(Operator(pulses.get(step.name, step.operation)), qubits)
-        if len(qubits) == 2:
-            (error,) = (e for pair, e in noise["cz_error"].items() if {*pair} == {*qubits})
-            state = depolarized(state, 4 * error / 3, qubits)
-    for q in range(3):
-        lost, p = noise["amplitude_damping"][q], noise["dephasing"][q]
-        state = state.evolve(Kraus([np.diag([1, (1 - lost) ** 0.5]), lost**0.5 * LOWER]), [q])
-        state = state.evolve(Kraus([(1 - p / 2) ** 0.5 * np.eye(2), (p / 2) ** 0.5 * Z]), [q])
-        state = depolarized(state, noise["depolarizing"][q], [q])
-    return state
 
 
 def scores(state, noise, settings, outcomes, skipped=lambda _letters: False):
