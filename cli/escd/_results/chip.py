@@ -57,7 +57,7 @@ def _note(part: chip.Part) -> str | None:
 
 def _shown(name: Quantity, own: chip.Value | None) -> str | None:
     if own is None or own.value is None:
-        return None if own is None else "long"
+        return None if own is None else "large"
     (scale, unit), error = wording.SCALES[name], own.stderr or 0
     value, stderr = (
         wording.rounded(scale * each, scale * error / 2) for each in (own.value, error)

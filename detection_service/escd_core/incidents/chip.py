@@ -9,7 +9,7 @@ from escd_core.incidents.incident import Quantity
 
 
 class Value(BaseModel):
-    value: float | None = Field(description="Null for a time that is too long to measure.")
+    value: float | None = Field(description="Null if it is too large to measure.")
     stderr: float | None
     unit: str
     records: int = Field(description="It is from the last so many: fewer after a change.")

@@ -26,10 +26,11 @@ class Fault(NamedTuple):
 
 class Comparison:
     def __init__(
-        self, probes: Probes, history: History, changepoint: int, faults: Sequence[Fault]
+        self, probes: Probes, history: History, unsure: range, faults: Sequence[Fault]
     ) -> None:
+        """The change lies among the `unsure` records, which count on neither side."""
         self.probes, (edges, cells) = probes, history.cells()
-        since, earlier = cells[edges[:-1] >= changepoint], cells[edges[1:] <= changepoint]
+        since, earlier = cells[edges[:-1] >= unsure.stop], cells[edges[1:] <= unsure.start]
         clean = np.ones((len(earlier), len(probes.qubits)), bool)
         for fault in faults:
             within = ((edges[1:] > fault.start) & (edges[:-1] < fault.stop))[: len(earlier)]

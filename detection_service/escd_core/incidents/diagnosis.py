@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -26,8 +27,14 @@ _MATERIAL = 0.25
 
 _MOST_CANDIDATES, _LEAST_REGION, _LEAST_SCATTERED = 8, 3, 5
 
-_LEAST_POOLED = 8
-"""Among fewer parts, one alone can move their mean by a material share of its own change."""
+_MOSTLY = 0.6
+"""A known fault that explains this share of an alarm's shift takes it."""
+
+_UNSURE_ROUNDS = {1: 12, 2: 36}
+"""By a Pauli's weight. A changepoint follows the last healthy round that measured it, and is more
+than this early about once in a hundred times."""
+
+Flags = NDArray[np.bool_]
 
 
 class Finding(NamedTuple):
@@ -76,14 +83,17 @@ class Diagnosis:
                 if scores[part] >= _CLEAR or (cause, part) in known
             ]
         local = [(cause, [part]) for _, cause, part in sorted(candidates)[-_MOST_CANDIDATES:]]
-        if best := self._best(alarm, comparison, local):
+        best = self._best(
+            alarm, comparison, [(c, [p]) for _, c, p in candidates if (c, p) in known]
+        )
+        if best is None or self._share(best, alarm) < _MOSTLY:
+            best = self._best(alarm, comparison, local)
+        if best:
             return best._replace(parts=self._spread(comparison, best.cause, best.parts[0]))
-        least = _LEAST_REGION if alarm.is_mean else _LEAST_POOLED
         pooled = [
-            (cause, parts)
+            (cause, list(range(len(places_of(self.probes, cause)))))
             for cause in UNITS
-            if len(parts := list(range(len(places_of(self.probes, cause))))) >= least
-            and abs(comparison.pooled(cause, parts)[1]) >= _CLEAR
+            if self._shared_shift(comparison, cause, near & (not alarm.is_mean))
         ]
         return self._best(alarm, comparison, pooled)
 
@@ -109,15 +119,24 @@ class Diagnosis:
         return [(numbers[term], weight) for term, weight in operator.terms.items()]
 
     def _comparison(self, alarm: Member, faults: Sequence[Fault]) -> Comparison:
-        """Alarms whose changepoints fall in one cell share it."""
-        edges, now = list(self.history.totals), self.history.position
-        key = now, *np.searchsorted(edges, [alarm.changepoint, alarm.changepoint + 1]).tolist()
+        """Alarms whose changepoints fall in the same cells share it."""
+        start, shots, now = alarm.changepoint, self.history.shots, self.history.position
+        rounds = _UNSURE_ROUNDS[2 if len(alarm.qubits) == 2 else 1]
+        unsure = range(start, min(start + rounds * shots, alarm.record + 1 - shots))
+        key = now, *np.searchsorted(list(self.history.totals), [start + 1, unsure.stop]).tolist()
         self._comparisons = {k: each for k, each in self._comparisons.items() if k[0] == now}
         if key not in self._comparisons:
-            self._comparisons[key] = Comparison(
-                self.probes, self.history, alarm.changepoint, faults
-            )
+            self._comparisons[key] = Comparison(self.probes, self.history, unsure, faults)
         return self._comparisons[key]
+
+    def _shared_shift(self, comparison: Comparison, cause: str, ignored: Flags) -> float:
+        """The least that two halves of the chip have both moved by, so that no one part did it."""
+        others = np.flatnonzero(~ignored[places_of(self.probes, cause)].any(axis=1))
+        if len(others) < _LEAST_REGION:
+            return 0
+        halves = (comparison.pooled(cause, half.tolist()) for half in np.array_split(others, 2))
+        shifts, scores = np.array(list(halves)).T
+        return float(abs(shifts).min()) if max(scores.min(), -scores.max()) >= _LIKELY else 0
 
     def _spread(self, comparison: Comparison, cause: Quantity, part: int) -> list[int]:
         """The whole chip, or a region, if it has changed as this part has; or else the part."""
@@ -125,17 +144,16 @@ class Diagnosis:
         alike = shifts >= _MATERIAL * shifts[part]
         hinted, moved = (alike & (scores >= least) for least in (_HINTED, _LIKELY))
         measured = np.isfinite(shifts).sum()
-        parts = list(range(len(shifts)))
-        shift, score = map(abs, comparison.pooled(cause, parts))
-        together = measured >= _LEAST_POOLED and score >= _CLEAR and shift > shifts[part] / 2
+        own = np.isin(np.arange(len(self.probes.qubits)), places_of(self.probes, cause)[part])
+        together = self._shared_shift(comparison, cause, own) > shifts[part] / 2
         if together or hinted.sum() >= max(measured // 2 + 1, _LEAST_REGION):
-            return parts
+            return list(range(len(shifts)))
         moved[part] = True
         if moved.sum() < max(_LEAST_SCATTERED, measured / 5):
             moved &= self._joined(places_of(self.probes, cause), moved, part)
         return np.flatnonzero(moved).tolist() if moved.sum() >= _LEAST_REGION else [part]
 
-    def _joined(self, places: Integers, moved: Integers, part: int) -> Integers:
+    def _joined(self, places: Integers, moved: Flags, part: int) -> Flags:
         """Flags the parts that a path through those that `moved` joins to this one."""
         count, pairs = len(self.probes.qubits), places_of(self.probes, "cz")
         pairs = pairs[np.isin(pairs, places[moved]).all(axis=1)]

@@ -35,7 +35,7 @@ class History:
     """Which edges it holds depends on its `position` alone, however the records came."""
 
     def __init__(self, probes: Probes, shots: int, position: int) -> None:
-        self.counter, self.position, self._shots = Counter(probes), position, shots
+        self.counter, self.position, self.shots = Counter(probes), position, shots
         self.totals: dict[int, NDArray[np.uint32]] = {
             position: np.zeros((2, self.counter.size), np.uint32)
         }
@@ -55,7 +55,7 @@ class History:
         counts = np.zeros((len(cuts) - 1, 2, self.counter.size), np.uint32)
         for records in counted:
             if max(records.start, self.position) < min(records.stop, stop):
-                edges = (np.clip(cuts, records.start, records.stop) - first_index) // self._shots
+                edges = (np.clip(cuts, records.start, records.stop) - first_index) // self.shots
                 counts += self.counter.count(snapshots, edges).astype(np.uint32)
         total, first, oldest = self.totals[self.position], min(self.totals), min(kept)
         kept |= {first} if first >= oldest else set()

@@ -34,7 +34,7 @@ class Incident(BaseModel):
     scope: Scope
     qubits: list[int] = Field(description="The device's numbers, sorted.")
     cause: Literal[Quantity, "unknown"]
-    before: float | None = Field(None, description="Null if unknown, or too long a time to tell.")
+    before: float | None = Field(None, description="Null if unknown, or too large to measure.")
     after: float | None = None
     stderr: float | None = Field(None, description="That of `after`.")
     unit: str | None = Field(None, description="`s`, `Hz` or `fraction`.")

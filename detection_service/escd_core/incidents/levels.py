@@ -18,13 +18,15 @@ from escd_shared.probes import Probes
 ANGLES = ("detuning", "rotation", "zz")
 OF_COUPLERS = ("cz", "zz")
 
-_LEAST_CONTRAST = 0.15
-"""Of a readout. Below it, nothing else can be told of the qubit."""
+_LEAST_CONTRAST, _CLEAR_CONTRAST = 0.15, 6
+"""Of a readout, plainly and in standard errors. Below it, nothing else can be told of the qubit."""
 
 _LEAST_SURVIVAL = 0.1
 """Below it, the shorter delay says more of T1."""
 
-_VAGUEST_ANGLE = 0.35
+_LEAST_SHOTS, _VAGUEST_ANGLE = 16, 0.25
+"""Past these, a standard error means little."""
+
 _ROWS_OF_AN_END = [0, 1, 7, 8, 9]
 
 
@@ -53,7 +55,8 @@ def levels_of(probes: Probes, counts: Integers) -> dict[str, Level]:
     (shots, bad), rows = counts, counts.shape[1]
     formulas = _of_qubits if rows == len(OF_A_QUBIT) else _of_couplers
     with np.errstate(all="ignore"):
-        means, chance = 1 - 2 * bad / shots, (bad + 1) / (shots + 2)
+        means = np.where(shots >= _LEAST_SHOTS, 1 - 2 * bad / shots, np.nan)
+        chance = (bad + 1) / (shots + 2)
         errors = 2 * np.sqrt(chance * (1 - chance) / shots)
         # Beside the means themselves, each in turn is moved up and down by its standard error.
         moves = np.hstack([np.zeros((rows, 1)), np.eye(rows), -np.eye(rows)])[..., None]
@@ -62,7 +65,7 @@ def levels_of(probes: Probes, counts: Integers) -> dict[str, Level]:
     for name, values in found.items():
         steps = difference(name, values[1:], values[0])
         stderr = np.sqrt(np.square(steps).sum(axis=0) / 2)
-        known = stderr < (_VAGUEST_ANGLE if name in ANGLES else np.inf)
+        known = (stderr > 0) & (stderr < (_VAGUEST_ANGLE if name in ANGLES else np.inf))
         levels[name] = Level(np.where(known, values[0], np.nan), np.where(known, stderr, np.nan))
     return levels
 
@@ -78,12 +81,14 @@ def movement(name: str, after: Level, before: Level) -> tuple[Floats, Floats]:
 
 
 def physical(probes: Probes, name: Quantity, level: Level) -> tuple[Floats, Floats]:
-    """The values and standard errors in `UNITS`. Not finite for a time too long to measure."""
+    """The values and standard errors in `UNITS`. Not finite where too large to measure."""
     convert = conversions(probes)[name]
     with np.errstate(all="ignore"):
         value = convert(level.value)
         up, down = (abs(convert(level.value + s * level.stderr) - value) for s in (1, -1))
         both = (up + down) / 2
+    if name == "cz":
+        value = np.where(level.value > 2 * level.stderr, value, np.nan)
     return value, np.where(np.isfinite(both), both, np.fmin(up, down))
 
 
@@ -112,7 +117,8 @@ def conversions(probes: Probes) -> dict[Quantity, Callable[[Floats], Floats]]:
 def _readout(zero: Floats, one: Floats) -> tuple[Floats, Floats]:
     """A value v is read as contrast · v + bias."""
     contrast = (zero - one) / 2
-    return np.where(contrast[0] >= _LEAST_CONTRAST, contrast, np.nan), (zero + one) / 2
+    least = np.maximum(_LEAST_CONTRAST, _CLEAR_CONTRAST * abs(contrast - contrast[0]).max(axis=0))
+    return np.where(contrast[0] >= least, contrast, np.nan), (zero + one) / 2
 
 
 def _of_qubits(probes: Probes, means: Floats) -> dict[str, Floats]:

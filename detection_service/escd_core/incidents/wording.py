@@ -45,7 +45,7 @@ def change(quantity: Quantity, before: float | None, after: float | None) -> str
     """Such as "T1 fell from 150 to 50 µs"."""
     name, (scale, unit) = NAMES[quantity], SCALES[quantity]
     if after is None:
-        return f"{name} has changed"
+        return f"{name} is now too large to measure"
     verb = "rose" if before is not None and after > before else "fell"
     verb = "moved" if quantity in _SIGNED else verb
     if before is None:

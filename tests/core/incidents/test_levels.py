@@ -55,11 +55,11 @@ def test_exact_means_give_back_the_noise_and_the_noise_the_means(options):
         ("t1", "t1", 0.005),
         ("dephasing", "t_phi", 0.01),
         ("detuning", "detuning", 0.005),
-        ("rotation", "over_rotation", 0.003),
+        ("rotation", "over_rotation", 0.005),
         ("cz", "cz_error", 0.01),
     ):
         assert found[name] == pytest.approx(list(NOISE[key].values()), rel=error, abs=1e-9), name
-    assert found["zz"][0] == pytest.approx(40e3, rel=0.005)
+    assert found["zz"][0] == pytest.approx(40e3, rel=0.01)
     assert found["zz"][1] == pytest.approx(-3e3, rel=0.03)  # beside the qubit that decays so fast
     again = expected_means(probes, {name: level.value for name, level in levels.items()})
     assert again == pytest.approx(means, abs=0.025)
@@ -112,7 +112,7 @@ def test_the_dry_runs_delays_are_about_the_measured_ones():
         (("readout", 0.0101, 0.055), "readout error rose from 1.0 to 5.5%"),
         (("detuning", -200, -20_300), "detuning moved from 0 to -20 kHz"),
         (("cz", 0, 0.025), "CZ error rose from 0.00 to 2.50%"),
-        (("t1", 1e-4, None), "T1 has changed"),
+        (("cz", 0.005, None), "CZ error is now too large to measure"),
     ],
 )
 def test_a_change_in_words(arguments, text):

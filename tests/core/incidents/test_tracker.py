@@ -199,3 +199,19 @@ def test_only_watches_one_end_of_a_learned_range():
         assert sides == [("min", True), ("max", False)]
     with pytest.raises(escd.InputError, match="goes with a `tolerance`"):
         escd.detect(records, {"observables": [{"pauli": "Z0", "min": 0, "only": "min"}]})
+
+
+@pytest.mark.parametrize("shots", [1, 50])
+@pytest.mark.parametrize(
+    ("cause", "change"),
+    [
+        ("t1", {"t1": {"4": 3e-6}}),
+        ("dephasing", {"t_phi": {"4": 1e-7}}),
+        ("readout", {"readout_0_to_1": {"4": 0.5}, "readout_1_to_0": {"4": 0.5}}),
+    ],
+)
+def test_one_dead_qubit_is_not_taken_for_a_small_chips_fault(cause, change, shots):
+    probes = escd.Probes(9, chips.grid(3, 3))
+    for seed in range(4):
+        records = probed.records(seed, ({}, 10_000), (change, 3000), shots=shots, probes=probes)
+        assert named(escd.detect(records, CHIP).incidents) == [(cause, "qubit", [4])]
