@@ -148,7 +148,7 @@ def _same_baseline(old: Monitor, new: Monitor) -> bool:
 
 
 def _range(observable: Observable) -> Hashable:
-    return observable.min, observable.max, observable.tolerance, observable.factor
+    return observable.min, observable.max, observable.tolerance, observable.factor, observable.only
 
 
 def _keep_evidence(

@@ -8,8 +8,10 @@ from datetime import datetime
 from escd_core.monitor.alarm import Suspect
 from escd_core.monitor.edits import keep_baseline
 from escd_core.monitor.spec import Start
+from escd_shared.batch import decode_layout
 from escd_shared.database import Database
 from escd_shared.errors import EscdError, InputError, listed_names
+from escd_shared.layout import Layout
 from escd_verifier.errors import LabUnavailableError
 from escd_verifier.lifecycle.accepting import accept
 from escd_verifier.lifecycle.documents import record_of
@@ -48,6 +50,7 @@ async def reset(
         position = start_position(found.stream, start)
         first = position.cursor or 0
         if qubits:
+            qubits = _columns(decode_layout(found.stream), qubits)
             warnings = await accept(verifier, row, found, qubits, first, check)
             own = [each for each in firing if not set(qubits).isdisjoint(each[1].qubits)]
             return _on_faults(own, first) + warnings
@@ -62,6 +65,15 @@ async def reset(
                 ) from None
     await asyncio.to_thread(monitors.reset, verifier.database, row, position, learned)
     return [] if baseline.get("stop") else _on_faults(firing, first, baseline.get("records") or 0)
+
+
+def _columns(layout: Layout, qubits: Sequence[int]) -> Sequence[int]:
+    """With probes, users give the device's numbers, and each has a column in every circuit."""
+    if layout.probes is None:
+        return qubits
+    if stray := (own := set(qubits)) - set(layout.probes.qubits):
+        raise InputError(f"qubit {min(stray)} is not probed; use the device's numbers", "qubits")
+    return [column for column, qubit in enumerate(layout.physical_qubits) if qubit in own]
 
 
 def _learned_and_firing(database: Database, row: Row) -> list[tuple[int, Suspect]]:

@@ -176,6 +176,9 @@ def test_probes_name_the_fault_on_a_chip_that_is_drawn_once(api, lab, verifier, 
     page.locator(".firing-list a").click()
     expect(page.locator("#observables h4").first).to_have_text("relax: Z41 firing")
     press(page, "Reset this qubit")
+    expect(page.get_by_label("Only these qubits")).to_have_value("41")
+    refused = api.post(f"/v1/monitors/{name}/reset", json={"qubits": [1]})
+    assert "qubit 1 is not probed" in refused.json()["detail"]
     press(page.locator("#confirm-dialog"), "Reset")
     expect(page.locator("#firing")).to_be_hidden()
 

@@ -10,8 +10,8 @@ import { counted, whole } from "./format.js";
 import { identity, updated } from "./monitor_data.js";
 import { head, reset } from "./monitor_head.js";
 import { chosen, chosenMonitor } from "./monitors.js";
-import { asChip, unfolded } from "./probes.js";
-import { groupTitle } from "./qubit_groups.js";
+import { asChip } from "./probes.js";
+import { deviceNumber, groupTitle } from "./qubit_groups.js";
 import { refresh, streamOf, unlessGone } from "./state.js";
 import { timeline } from "./timeline.js";
 import { recordOrTime } from "./times.js";
@@ -90,7 +90,8 @@ export function render() {
   patch(byId("evidence"), view ? evidencePlot(view, monitor, width) : nothing);
   const everything = h("a", { href: monitorLink(monitor.name) }, "Show all");
   const these = group?.qubits.length > 1 ? "these qubits" : "this qubit";
-  const resetThese = button(`Reset ${these}`, () => reset(monitor, unfolded(group.qubits, streamOf(monitor))));
+  const asked = (qubit) => (stream.probes ? deviceNumber(qubit, stream) : qubit);
+  const resetThese = button(`Reset ${these}`, () => reset(monitor, group.qubits.map(asked)));
   patch(
     byId("history-title"),
     h("h3", {}, group ? groupTitle(group.qubits, stream) : "Observables"),

@@ -37,7 +37,7 @@ export function showPresentValues(stream, stretch, readout) {
 /** Null while its definition is empty or is no JSON yet. */
 function operatorIn(row) {
   try {
-    const { name, min, max, tolerance, factor, ...operator } = readRow(row);
+    const { name, min, max, tolerance, factor, only, ...operator } = readRow(row);
     return Object.values(operator).includes("") ? null : operator;
   } catch (problem) {
     if (problem instanceof Problem) return null;

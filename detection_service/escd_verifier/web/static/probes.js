@@ -14,12 +14,6 @@ export function asChip(stream) {
 export const folded = (columns, stream) =>
   stream?.probes ? [...new Set(columns.map((column) => column % chipQubits(stream)))] : columns;
 
-/** All the columns of these qubits of the chip. */
-export const unfolded = (qubits, stream) =>
-  stream?.probes
-    ? stream.circuits.flatMap(({ bits }, circuit) => qubits.map((qubit) => circuit * bits + qubit))
-    : qubits;
-
 /** A sentence on the parts that were left out as failed, if there are any. */
 export function notTested({ probes }) {
   const qubits = probes?.failed_qubits.map((qubit) => `qubit ${qubit}`) ?? [];
