@@ -213,7 +213,7 @@ def reset(
         Option(
             metavar="3,7",
             help="Accept the values of these from --start on as healthy, and leave the rest as it "
-            "is. They are the stream's numbers, as in Z3.",
+            "is. They are the stream's numbers, as in Z3, or on probes the device's.",
         ),
     ] = None,
     as_json: options.Json = False,
