@@ -133,19 +133,12 @@ def _follow(
     timeout: float | None,
     as_json: bool,
 ) -> int:
-    after, seen = None, 0
+    def line(kind: str, alarm: "Alarm") -> str:
+        return json.dumps(alarm.model_dump(mode="json")) if as_json else sentence(kind, alarm)
+
+    after = None
     if last is not None and len(newest := client.alarms(last=last + 1, **filters)) > last:
         after = newest[0].id
-    printing.note("following alarms; stop with Ctrl-C")
-    try:
-        for kind, alarm in client.follow_alarm_events(after=after, timeout=timeout, **filters):
-            printing.say(
-                json.dumps(alarm.model_dump(mode="json")) if as_json else sentence(kind, alarm)
-            )
-            if (seen := seen + (kind == "alarm.raised")) == count:
-                break
-    except KeyboardInterrupt:
-        return seen
-    if count is not None and seen < count:
-        raise remote.TooFewAlarmsError(seen, count)
-    return seen
+    events = client.follow_alarm_events(after=after, timeout=timeout, **filters)
+    lines = ((kind == "alarm.raised", line(kind, alarm)) for kind, alarm in events)
+    return remote.print_events(lines, "alarms", count)

@@ -131,20 +131,16 @@ def _follow(
 ) -> int:
     from escd_core.incidents import wording
 
-    after, seen = None, 0
+    def line(kind: str, each: "Incident") -> str:
+        if as_json:
+            return json.dumps({"type": kind, "data": each.model_dump(mode="json")})
+        times = {"incident.opened": each.opened_at, "incident.resolved": each.resolved_at}
+        when = printing.printable(times.get(kind, datetime.now(UTC)))
+        return f"{when}  {wording.news(kind, each)}"
+
+    after = None
     if last is not None and len(newest := client.incidents(last=last + 1, **filters)) > last:
         after = newest[0].id
-    printing.note("following incidents; stop with Ctrl-C")
-    try:
-        for kind, each in client.follow_incidents(after=after, timeout=timeout, **filters):
-            times = {"incident.opened": each.opened_at, "incident.resolved": each.resolved_at}
-            when = printing.printable(times.get(kind, datetime.now(UTC)))
-            event = {"type": kind, "data": each.model_dump(mode="json")}
-            printing.say(json.dumps(event) if as_json else f"{when}  {wording.news(kind, each)}")
-            if (seen := seen + (kind == "incident.opened")) == count:
-                break
-    except KeyboardInterrupt:
-        return seen
-    if count is not None and seen < count:
-        raise remote.TooFewAlarmsError(seen, count, "incidents")
-    return seen
+    events = client.follow_incidents(after=after, timeout=timeout, **filters)
+    lines = ((kind == "incident.opened", line(kind, each)) for kind, each in events)
+    return remote.print_events(lines, "incidents", count)

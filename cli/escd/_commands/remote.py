@@ -1,11 +1,13 @@
 """What the verbs that talk to a verifier share."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 from typer.core import TyperGroup
 
+from escd._commands import printing
 from escd_shared.errors import EscdError
 
 if TYPE_CHECKING:
@@ -33,6 +35,22 @@ class TooFewAlarmsError(EscdError):
 
     def __init__(self, seen: int, count: int, noun: str = "alarms") -> None:
         super().__init__(f"the time ran out after {seen} of {count} {noun}")
+
+
+def print_events(events: Iterable[tuple[bool, str]], noun: str, count: int | None) -> int:
+    """Each is a line, and whether it counts. Returns how many did."""
+    printing.note(f"following {noun}; stop with Ctrl-C")
+    seen = 0
+    try:
+        for counts, line in events:
+            printing.say(line)
+            if (seen := seen + counts) == count:
+                break
+    except KeyboardInterrupt:
+        return seen
+    if count is not None and seen < count:
+        raise TooFewAlarmsError(seen, count, noun)
+    return seen
 
 
 def record_or_time(text: str | None) -> Any:

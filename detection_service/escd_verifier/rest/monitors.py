@@ -63,7 +63,8 @@ class Reset(Spec):
         min_length=1,
         max_length=MAX_QUBITS,
         fail_fast=True,
-        description="Only the observables on these begin anew, and they learn from `start`.",
+        description="Only the observables on these begin anew, and they learn from `start`. "
+        "They are the stream's numbers, or on probes the device's.",
     )
 
 
