@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from escd_shared.colouring import Pair, coupler_colours, qubit_colours
-from escd_shared.ensembles.local import MAX_QUBITS
 from escd_shared.errors import InputError, excerpt
+from escd_shared.limits import RECORD_BITS
 
 _LONGEST_DELAY, _MOST_REPETITIONS = 100, 201
 _MOST_COUPLINGS = 16_384
@@ -107,10 +107,10 @@ class Probes:
             ramsey_of=tuple(qubit_colours(working, [p for p in among if failed.isdisjoint(p)])),
             layer_of=tuple(coupler_colours(tested)),
         )
-        if self.bits > MAX_QUBITS:
+        if self.bits > RECORD_BITS:
             raise InputError(
                 f"{len(self.names)} circuits on {len(working)} qubits make a record of "
-                f"{self.bits} bits, and the limit is {MAX_QUBITS}; probe the chip in parts",
+                f"{self.bits} bits, and the limit is {RECORD_BITS}; probe the chip in parts",
                 "qubits",
             )
 
@@ -216,7 +216,7 @@ def _statement(step: Step) -> str:
 
 
 def _chosen(qubits: int | Iterable[int]) -> list[int]:
-    most = MAX_QUBITS // _LEAST_CIRCUITS
+    most = RECORD_BITS // _LEAST_CIRCUITS
     if isinstance(qubits, Iterable):
         chosen = _numbers(qubits, "qubits")
     else:

@@ -61,7 +61,8 @@ def test_alarms_as_text_and_tables():
     head, line, *rest = repr(result).splitlines()
     assert head.startswith(f"{len(records)} alarms in 12000 records")
     assert line.startswith(f"Alarm at record {first.record}: {NAME} seems below its min")
-    assert len(rest) <= 10
+    assert len(rest) <= 11
+    assert rest[-1].startswith(f"Incident at record {first.record}, on qubit 0: cause unknown")
     table = result.to_pandas()
     assert (list(table.record), table.observable[0]) == (records, NAME)
     assert table.estimate[0] == first.suspects[0].estimate

@@ -36,12 +36,13 @@ def list_(
         webhooks = client.webhooks()
     if as_json:
         return printing.as_json(webhooks)
+    chosen = any(w.events != ["incident" if w.format == "slack" else "alarm"] for w in webhooks)
     rows = [
         {
             "id": each.id,
             "status": "disabled" if each.disabled else "enabled",
             "format": each.format,
-            "events": ", ".join(each.events),
+            "events": ", ".join(each.events) if chosen else None,
             "pending": each.pending,
             "monitors": ", ".join(each.monitors or ["(all)"]),
             "url": each.url,

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from escd_shared.arrays import Bytes
 from escd_shared.errors import InputError
+from escd_shared.limits import RECORD_BITS
 
-MAX_QUBITS = 16_384
+MAX_QUBITS = RECORD_BITS
 X, Y, Z = 0, 1, 2
 
 _CODES_OF_BYTE = ((np.arange(256)[:, None] >> [0, 2, 4, 6]) & 3).astype(np.uint8).view("<u4")

@@ -170,7 +170,7 @@ def test_probes_name_the_fault_on_a_chip_that_is_drawn_once(api, lab, verifier, 
     expect(card).to_contain_text("6 qubits · probes")
     api.ok("POST", "/v1/monitors", {"name": name, "stream": name, "preset": "chip", "start": 0})
     expect(page.locator(".firing-list a")).to_contain_text([re.compile(r"Qubit 41.*T1 fell from")])
-    assert page.locator(".chip text").all_text_contents() == ["40", "41", "42", "43", "44", "47"]
+    assert sorted(map(int, page.locator(".chip text").all_text_contents())) == probed.QUBITS
     assert keys(page.locator(".chip .firing")) == ["1"]
     expect(page.locator("#chip")).to_contain_text("not tested: qubit 48, 47–48.")
     page.locator(".firing-list a").click()
