@@ -69,11 +69,8 @@ class Diagnosis:
         """`known` has the cause and part of each open incident. None if nothing is clear."""
         if not self._weights(alarm):
             return None
-        comparison, near = (
-            self._comparison(alarm, faults),
-            np.isin(self.probes.qubits, alarm.qubits),
-        )
-        candidates = []
+        comparison, candidates = self._comparison(alarm, faults), []
+        near = np.isin(self.probes.qubits, alarm.qubits)
         for cause in UNITS:
             scores = abs(comparison.moved[cause][1])
             around = near[places_of(self.probes, cause)].any(axis=1) & (scores >= _HINTED)
@@ -83,9 +80,8 @@ class Diagnosis:
                 if scores[part] >= _CLEAR or (cause, part) in known
             ]
         local = [(cause, [part]) for _, cause, part in sorted(candidates)[-_MOST_CANDIDATES:]]
-        best = self._best(
-            alarm, comparison, [(c, [p]) for _, c, p in candidates if (c, p) in known]
-        )
+        standing = [(cause, [part]) for _, cause, part in candidates if (cause, part) in known]
+        best = self._best(alarm, comparison, standing)
         if best is None or self._share(best, alarm) < _MOSTLY:
             best = self._best(alarm, comparison, local)
         if best:

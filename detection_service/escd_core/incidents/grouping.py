@@ -59,9 +59,8 @@ class Grouping:
             group.ending = ending
             # After a reset, the present values are the healthy ones.
             start = 0 if ending == "reset" else group.first.changepoint
-            self.faults = [*self.faults, Fault(sorted(group.qubits), start, self.now)][
-                -_FAULTS_KEPT:
-            ]
+            self.faults.append(Fault(sorted(group.qubits), start, self.now))
+            del self.faults[:-_FAULTS_KEPT]
 
     def next_due(self) -> int | None:
         times = [time for group in self.open for time in (group.decide_at, group.review_at)]
@@ -188,6 +187,8 @@ class Grouping:
                 host.qubits &= own
             return
         for group in (each for each in near if each.size is None and not each.wide):
+            if all(own.isdisjoint(each.qubits) for each in group.firing.values()):
+                continue
             # It can move, if other incidents explain those of its alarms that it leaves behind.
             others = [each.qubits for each in self.open if each is not group]
             needed = [s for s in group.supports if not any(place <= s for place in others)]
