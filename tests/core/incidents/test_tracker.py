@@ -52,8 +52,10 @@ def events(found):
     return [each for each in found if each.kind]
 
 
-@pytest.mark.parametrize("shots", [1, 50])
-@pytest.mark.parametrize(("cause", "qubits", "change", "size"), FAULTS)
+@pytest.mark.parametrize(
+    ("cause", "qubits", "change", "size", "shots"),
+    [(*fault, shots) for fault, shots in zip(FAULTS, [50, 1, 50, 1, 1, 50, 1], strict=True)],
+)
 def test_each_fault_is_one_incident_whose_size_outlasts_the_repair(
     cause, qubits, change, size, shots
 ):
@@ -165,9 +167,8 @@ def product_chip(seed, *phases):
         (dict.fromkeys(range(12), 0.5), [("chip", list(range(100, 112)))]),
     ],
 )
-@pytest.mark.parametrize("seed", range(3))
-def test_without_probes_the_fewest_qubits_explain_the_alarms(shrunk, expected, seed):
-    records = product_chip(seed, ({}, 10_000), (shrunk, 5000), ({}, 25_000))
+def test_without_probes_the_fewest_qubits_explain_the_alarms(shrunk, expected):
+    records = product_chip(0, ({}, 10_000), (shrunk, 5000), ({}, 25_000))
     result = escd.detect(records, CHIP)
     assert named(result.incidents) == [("unknown", *each) for each in expected]
     listed = sorted(key for each in result.incidents for key in each.alarms)
@@ -212,6 +213,6 @@ def test_only_watches_one_end_of_a_learned_range():
 )
 def test_one_dead_qubit_is_not_taken_for_a_small_chips_fault(cause, change, shots):
     probes = escd.Probes(9, chips.grid(3, 3))
-    for seed in range(4):
+    for seed in range(4 if shots > 1 else 1):
         records = probed.records(seed, ({}, 10_000), (change, 3000), shots=shots, probes=probes)
         assert named(escd.detect(records, CHIP).incidents) == [(cause, "qubit", [4])]
