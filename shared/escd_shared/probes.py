@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from escd_shared.arrays import Integers
 from escd_shared.colouring import Pair, coupler_colours, qubit_colours
 from escd_shared.errors import InputError, excerpt
 from escd_shared.limits import RECORD_BITS
@@ -144,6 +145,11 @@ class Probes:
         """The couplings, as places in the register."""
         place = {qubit: at for at, qubit in enumerate(self.qubits)}
         return [(place[a], place[b]) for a, b in self.couplings]
+
+    @cached_property
+    def pair_array(self) -> Integers:
+        """`pairs`, with a row each."""
+        return np.array(self.pairs, np.int64).reshape(-1, 2)
 
     @property
     def names(self) -> list[str]:

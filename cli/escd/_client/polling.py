@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 from escd._client.connection import Connection, UnavailableError, route, warn_of
@@ -13,6 +14,7 @@ from escd_shared.errors import EscdError, excerpt
 from escd_verifier.rest.views import Monitor, Page
 
 Answer = TypeVar("Answer")
+Followed = TypeVar("Followed", Alarm, Incident)
 AlarmEvent = tuple[Literal["alarm.raised", "alarm.resolved"], Alarm]
 
 log = logging.getLogger("escd")
@@ -36,35 +38,72 @@ def follow(
     timeout: float | None,
     resolutions: bool = False,
 ) -> Iterator[AlarmEvent]:
-    """The last id given out is the whole state, so a restart neither drops nor repeats one."""
-    firing: dict[str, Alarm] = {}
-    looked_at = -math.inf
+    look = partial(_resolved, connection, filters) if resolutions else None
+    for known, alarm in _follow(connection, Alarm, "alarms", filters, after, timeout, look):
+        yield "alarm.resolved" if known else "alarm.raised", alarm
 
-    def request(seconds: float) -> tuple[Page[Alarm], list[Alarm]]:
+
+def follow_incidents(
+    connection: Connection, filters: Mapping[str, Any], after: str | None, timeout: float | None
+) -> Iterator[tuple[str, Incident]]:
+    def look(firing: Mapping[str, Incident]) -> list[Incident]:
+        return [connection.ask(Incident, "GET", route("incidents", key)) for key in firing]
+
+    for known, each in _follow(connection, Incident, "incidents", filters, after, timeout, look):
+        if known is None:
+            yield "incident.opened", each
+        elif not each.firing:
+            yield "incident.resolved", each
+        elif (each.cause, each.scope) != (known.cause, known.scope) or (
+            each.scope != "region" and each.qubits != known.qubits
+        ):
+            yield "incident.changed", each
+
+
+def _follow(
+    connection: Connection,
+    model: type[Followed],
+    noun: str,
+    filters: Mapping[str, Any],
+    after: str | None,
+    timeout: float | None,
+    look: Callable[[Mapping[str, Followed]], list[Followed]] | None,
+) -> Iterator[tuple[Followed | None, Followed]]:
+    """Each new one; and what `look` finds of those that were firing, after how they last were.
+
+    The last id given out is the whole state, so a restart neither drops nor repeats one.
+    """
+    firing: dict[str, Followed] = {}
+    path, looked_at = route(noun), -math.inf
+
+    def request(seconds: float) -> tuple[Page[Followed], list[Followed]]:
         nonlocal looked_at
-        page, ended = _alarms(connection, seconds, **filters, cursor=after), []
+        page, latest = connection.page(model, path, {**filters, "cursor": after}, seconds), []
         if looked_at == -math.inf:
             warn_of(page)
             tracks = "warnings" in page.model_fields_set  # as an older verifier does not
-            if resolutions and after and tracks and filters.get("firing") is not False:
+            if look and after and tracks and filters.get("firing") is not False:
                 # Those that were passed over may be resolved yet.
-                firing.update(_by_id(connection, {**filters, "firing": True}))
+                earlier = connection.every(model, path, **{**filters, "firing": True})
+                firing.update({each.id: each for each in earlier})
         elif not page.items and time.monotonic() < looked_at + _RESOLUTION_INTERVAL:
             return page, []
-        elif firing:
-            ended = _resolved(connection, filters, firing)
+        elif look and firing:
+            latest = look(firing)
         looked_at = time.monotonic()
-        return page, ended
+        return page, latest
 
-    for page, ended in _poll(connection, request, timeout, lambda got: got[0].next is not None):
-        for alarm in ended:
-            del firing[alarm.id]
-            yield "alarm.resolved", alarm
-        for alarm in page.items:
-            after = alarm.id
-            if resolutions and alarm.firing:
-                firing[alarm.id] = alarm
-            yield "alarm.raised", alarm
+    for page, latest in _poll(connection, request, timeout, lambda got: got[0].next is not None):
+        for each in latest:
+            known = firing.pop(each.id)
+            if each.firing:
+                firing[each.id] = each
+            yield known, each
+        for each in page.items:
+            after = each.id
+            if look and each.firing:
+                firing[each.id] = each
+            yield None, each
 
 
 def _resolved(
@@ -85,44 +124,6 @@ def _by_id(connection: Connection, query: Mapping[str, Any]) -> dict[str, Alarm]
     return {alarm.id: alarm for alarm in connection.every(Alarm, route("alarms"), **query)}
 
 
-def follow_incidents(
-    connection: Connection, filters: Mapping[str, Any], after: str | None, timeout: float | None
-) -> Iterator[tuple[str, Incident]]:
-    path, looked_at = route("incidents"), -math.inf
-    still_open: dict[str, Incident] = {}
-
-    def request(seconds: float) -> tuple[Page[Incident], list[Incident]]:
-        nonlocal looked_at
-        page, latest = connection.page(Incident, path, {**filters, "cursor": after}, seconds), []
-        if looked_at == -math.inf:
-            warn_of(page)
-            if after and filters.get("firing") is not False:
-                earlier = connection.every(Incident, path, **{**filters, "firing": True})
-                still_open.update({each.id: each for each in earlier})
-        elif not page.items and time.monotonic() < looked_at + _RESOLUTION_INTERVAL:
-            return page, []
-        else:
-            latest = [connection.ask(Incident, "GET", route("incidents", k)) for k in still_open]
-        looked_at = time.monotonic()
-        return page, latest
-
-    for page, latest in _poll(connection, request, timeout, lambda got: got[0].next is not None):
-        for each in latest:
-            known = still_open.pop(each.id)
-            if not each.firing:
-                yield "incident.resolved", each
-                continue
-            still_open[each.id] = each
-            moved = each.scope != "region" and each.qubits != known.qubits
-            if moved or (each.cause, each.scope) != (known.cause, known.scope):
-                yield "incident.changed", each
-        for each in page.items:
-            after = each.id
-            if each.firing:
-                still_open[each.id] = each
-            yield "incident.opened", each
-
-
 def wait(connection: Connection, name: str, after: str | None, timeout: float | None) -> Alarm:
     def request(seconds: float) -> tuple[Monitor, list[Alarm]]:
         monitor = connection.ask(Monitor, "GET", route("monitors", name), timeout=seconds)
@@ -131,8 +132,8 @@ def wait(connection: Connection, name: str, after: str | None, timeout: float | 
         if stops and monitor.status != "alarmed":
             return monitor, []
         order = "newest" if stops else "oldest"
-        page = _alarms(connection, seconds, monitor=name, cursor=after, order=order, limit=1)
-        return monitor, page.items
+        query = {"monitor": name, "cursor": after, "order": order, "limit": 1}
+        return monitor, connection.page(Alarm, route("alarms"), query, seconds).items
 
     for monitor, alarms in _poll(connection, request, timeout):
         if alarms:
@@ -143,10 +144,6 @@ def wait(connection: Connection, name: str, after: str | None, timeout: float | 
         f"no alarm from {excerpt(name)} within {timeout:g} s; "
         f"it was last seen {monitor.status} at record {monitor.cursor}"
     )
-
-
-def _alarms(connection: Connection, seconds: float, **query: object) -> Page[Alarm]:
-    return connection.page(Alarm, route("alarms"), query, seconds)
 
 
 def _poll(

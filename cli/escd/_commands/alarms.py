@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections import Counter, defaultdict
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
@@ -136,9 +137,7 @@ def _follow(
     def line(kind: str, alarm: "Alarm") -> str:
         return json.dumps(alarm.model_dump(mode="json")) if as_json else sentence(kind, alarm)
 
-    after = None
-    if last is not None and len(newest := client.alarms(last=last + 1, **filters)) > last:
-        after = newest[0].id
+    after = remote.cursor_before(last, partial(client.alarms, **filters))
     events = client.follow_alarm_events(after=after, timeout=timeout, **filters)
     lines = ((kind == "alarm.raised", line(kind, alarm)) for kind, alarm in events)
     return remote.print_events(lines, "alarms", count)

@@ -32,9 +32,7 @@ def run(
         bool, Option("--csv", help="Print CSV, in seconds, hertz and fractions.")
     ] = False,
     as_json: options.Json = False,
-    lab: Annotated[
-        str | None, Option(metavar="HOST:PORT", help="Which lab's, if there are several.")
-    ] = None,
+    lab: remote.Lab = None,
     url: remote.Url = remote.DEFAULT_URL,
     token: remote.Token = None,
     ca: remote.Ca = None,

@@ -3,6 +3,7 @@
 import json
 import re
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
@@ -75,8 +76,8 @@ def run(
 def _moment(text: str | None, option: str) -> int | datetime | None:
     if text is None:
         return None
-    if text.isdecimal() and len(text) < 20:
-        return int(text)
+    if isinstance(index := remote.record_or_time(text), int):
+        return index
     if ago := _AGO.fullmatch(text.strip().lower()):
         return datetime.now(UTC) - timedelta(seconds=float(ago[1]) * _SECONDS[ago[2]])
     try:
@@ -138,9 +139,7 @@ def _follow(
         when = printing.printable(times.get(kind, datetime.now(UTC)))
         return f"{when}  {wording.news(kind, each)}"
 
-    after = None
-    if last is not None and len(newest := client.incidents(last=last + 1, **filters)) > last:
-        after = newest[0].id
+    after = remote.cursor_before(last, partial(client.incidents, **filters))
     events = client.follow_incidents(after=after, timeout=timeout, **filters)
     lines = ((kind == "incident.opened", line(kind, each)) for kind, each in events)
     return remote.print_events(lines, "incidents", count)

@@ -1,6 +1,6 @@
 """What the verbs that talk to a verifier share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -22,6 +22,7 @@ Token = Annotated[
 Ca = Annotated[
     Path | None, Option("--ca", envvar="ESCD_CA", metavar="PEM", help="Trust this CA for https.")
 ]
+Lab = Annotated[str | None, Option(metavar="HOST:PORT", help="Which lab's, if there are several.")]
 Last = Annotated[int | None, Option(min=1, metavar="N", help="Only the newest N.")]
 Count = Annotated[int | None, Option(min=1, metavar="N", help="Stop after N alarms.")]
 Timeout = Annotated[
@@ -35,6 +36,13 @@ class TooFewAlarmsError(EscdError):
 
     def __init__(self, seen: int, count: int, noun: str = "alarms") -> None:
         super().__init__(f"the time ran out after {seen} of {count} {noun}")
+
+
+def cursor_before(last: int | None, listed: Callable[..., Sequence[Any]]) -> str | None:
+    """The id to follow on from, so that only the newest `last` are printed of those stored."""
+    if last is None or len(newest := listed(last=last + 1)) <= last:
+        return None
+    return str(newest[0].id)
 
 
 def print_events(events: Iterable[tuple[bool, str]], noun: str, count: int | None) -> int:

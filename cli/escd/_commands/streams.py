@@ -2,16 +2,14 @@
 
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from escd._commands import options, printing, remote
 
 
 def run(
     name: Annotated[str | None, Argument(help="Show this one in full.")] = None,
-    lab: Annotated[
-        str | None, Option(metavar="HOST:PORT", help="Which lab's, if there are several.")
-    ] = None,
+    lab: remote.Lab = None,
     as_json: options.Json = False,
     url: remote.Url = remote.DEFAULT_URL,
     token: remote.Token = None,

@@ -4,6 +4,7 @@ from dataclasses import make_dataclass
 from typing import TYPE_CHECKING, Any
 
 from escd._results.optional import File, data_frame
+from escd._results.shortened import first_lines
 from escd._results.trace_plot import draw
 from escd_core.monitor import wording
 from escd_core.monitor.alarm import Alarm, Suspect
@@ -11,8 +12,6 @@ from escd_shared.layout import Layout
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_SHOWN = 10
 
 # `pandas.DataFrame(alarms)` names its columns for dataclasses, but takes a model for mere pairs.
 for _model in (Alarm, Suspect):
@@ -25,9 +24,7 @@ class Alarms(list[Alarm]):
     """That of the records, where `detect` has read them."""
 
     def __repr__(self) -> str:
-        lines = [wording.line(wording.on_device(alarm, self.layout)) for alarm in self[:_SHOWN]]
-        if len(self) > _SHOWN:
-            lines.append(f"... and {len(self) - _SHOWN} more")
+        lines = first_lines(self, lambda alarm: wording.line(wording.on_device(alarm, self.layout)))
         return "\n".join(lines) or "[]"
 
     def to_pandas(self) -> Any:

@@ -3,10 +3,9 @@
 from typing import Any
 
 from escd._results.optional import data_frame
+from escd._results.shortened import first_lines
 from escd_core.incidents import chip, wording
 from escd_core.incidents.incident import UNITS, Quantity
-
-_SHOWN = 10
 
 
 class Chip(chip.Chip):
@@ -35,18 +34,15 @@ class Chip(chip.Chip):
         ]
 
     def __repr__(self) -> str:
-        lines = [
-            ", ".join(
-                value if name in ("part", "stands out") else f"{name} {value}"
-                for name, value in row.items()
-                if value
-            )
-            for row in self.shown()[:_SHOWN]
-        ]
-        more = [f"... and {len(self.items) - _SHOWN} more"] * (len(self.items) > _SHOWN)
-        return "\n".join([*lines, *more, *(f"warning: {each}" for each in self.warnings)])
+        warnings = (f"warning: {each}" for each in self.warnings)
+        return "\n".join([*first_lines(self.shown(), _line), *warnings])
 
     __str__ = __repr__
+
+
+def _line(row: dict[str, str | None]) -> str:
+    plain = "part", "stands out"
+    return ", ".join(v if name in plain else f"{name} {v}" for name, v in row.items() if v)
 
 
 def _note(part: chip.Part) -> str | None:

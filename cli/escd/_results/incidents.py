@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from escd._results.optional import data_frame
+from escd._results.shortened import first_lines
 from escd_core.incidents import wording
 from escd_core.incidents.incident import Incident
 from escd_shared.layout import Layout
@@ -17,15 +18,13 @@ if TYPE_CHECKING:
     from escd_core.monitor.events import Event
     from escd_core.monitor.monitor import Monitor
 
-_SHOWN = 10
 _MOST_TIMES = 2_000_000
 """A changepoint that lies further back than so many different times gets none."""
 
 
 class Incidents(list[Incident]):
     def __repr__(self) -> str:
-        more = [f"... and {len(self) - _SHOWN} more"] * (len(self) > _SHOWN)
-        return "\n".join([*map(wording.line, self[:_SHOWN]), *more]) or "[]"
+        return "\n".join(first_lines(self, wording.line)) or "[]"
 
     def to_pandas(self) -> Any:
         """A row an incident."""

@@ -36,7 +36,7 @@ class Comparison:
             within = ((edges[1:] > fault.start) & (edges[:-1] < fault.stop))[: len(earlier)]
             clean[np.ix_(within, np.isin(probes.qubits, fault.qubits))] = False
         sizes, since_size = _records(probes, earlier), _records(probes, since).sum()
-        pairs = np.array(probes.pairs, np.int64).reshape(-1, 2)
+        pairs = probes.pair_array
         self._counts = []
         self._pooled: dict[tuple[int, ...], list[Levels]] = {}
         for couplers, usable in enumerate((clean, clean[:, pairs[:, 0]] & clean[:, pairs[:, 1]])):

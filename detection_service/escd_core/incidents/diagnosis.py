@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from escd_core.incidents.comparison import Comparison, Fault
 from escd_core.incidents.history import History
@@ -49,7 +47,7 @@ class Finding(NamedTuple):
 def places_of(probes: Probes, cause: str) -> Integers:
     """For each part that has this quantity, its one or two places in the register."""
     if cause in OF_COUPLERS:
-        return np.array(probes.pairs, np.int64).reshape(-1, 2)
+        return probes.pair_array
     return np.arange(len(probes.qubits))[:, None]
 
 
@@ -151,8 +149,10 @@ class Diagnosis:
 
     def _joined(self, places: Integers, moved: Flags, part: int) -> Flags:
         """Flags the parts that a path through those that `moved` joins to this one."""
-        count, pairs = len(self.probes.qubits), places_of(self.probes, "cz")
+        from scipy.sparse import coo_array, csgraph  # slow to load, and only probes need it
+
+        count, pairs = len(self.probes.qubits), self.probes.pair_array
         pairs = pairs[np.isin(pairs, places[moved]).all(axis=1)]
         graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
-        labels = connected_components(graph, directed=False)[1][places[:, 0]]
+        labels = csgraph.connected_components(graph, directed=False)[1][places[:, 0]]
         return np.asarray(labels == labels[part])

@@ -18,7 +18,7 @@ def expected_means(probes: Probes, levels: Mapping[str, Floats]) -> Floats:
     left = np.maximum(levels["t1"], 0) ** (probes.ramsey_delay / probes.relax_delay)
     alone = levels["dephasing"] * np.sqrt(left) * np.exp(1j * levels["detuning"])
     turned = levels["pulses"] * np.exp(1j * levels["rotation"]) * 1j ** (probes.sx_count % 4)
-    ends = np.array(probes.pairs, np.int64).reshape(-1, 2).T
+    ends = probes.pair_array.T
     others = ends[::-1]
     in_zero, in_one = 1 - left[others] / 2, left[others] / 2 * np.exp(1j * levels["zz"])
     together = alone.copy()

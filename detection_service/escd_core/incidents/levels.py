@@ -45,7 +45,7 @@ def paulis_of(probes: Probes, couplers: bool) -> Integers:
     qubits = np.arange(len(OF_A_QUBIT) * len(probes.qubits)).reshape(len(OF_A_QUBIT), -1)
     if not couplers:
         return qubits
-    a, b = np.array(probes.pairs, np.int64).reshape(-1, 2).T
+    a, b = probes.pair_array.T
     own = qubits.size + np.arange(len(OF_A_COUPLER) * len(a)).reshape(len(OF_A_COUPLER), len(a))
     return np.vstack([qubits[_ROWS_OF_AN_END][:, a], qubits[_ROWS_OF_AN_END][:, b], own])
 

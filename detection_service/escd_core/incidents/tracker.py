@@ -5,6 +5,7 @@ import struct
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 
 from pydantic import BaseModel
 
@@ -49,15 +50,10 @@ class Tracker:
             diagnosis = Diagnosis(layout.probes, self._history, monitor.observables)
         within = [qubit for circuit in layout.circuits for qubit in range(circuit.bits)]
         self._qubit_of = layout.physical_qubits or within or range(shape.qubits)
-        self._couplers = {
-            frozenset(self._qubit_of[column] for column in pair)
-            for pair in layout.neighbours(shape.qubits)
-        }
         self._grouping = Grouping(set(self._qubit_of), shape.shots_per_setting, diagnosis)
         self._grouping.now = monitor.cursor
         gap = _LONG_GAP if monitor.facts.random_settings else 1
         self._least_delay = max(LEAST_WAIT, gap * shape.shots_per_setting)
-        self._index_of = {each.name: index for index, each in enumerate(monitor.observables)}
 
     def feed(self, snapshots: Snapshots, first_index: int, events: Sequence[Event]) -> list[Report]:
         """`events` are what the monitor has just found in these records."""
@@ -143,7 +139,7 @@ class Tracker:
                 group.review_at = None
 
     def _member(self, key: str, record: int, suspect: Suspect) -> Member:
-        index, upper = self._index_of[suspect.observable], suspect.side == "max"
+        index, upper = self._monitor.index_of[suspect.observable], suspect.side == "max"
         observable, origin = self._monitor.observables[index], suspect.baseline
         if origin is None:
             origin = (observable.max if upper else observable.min) or 0
@@ -175,6 +171,11 @@ class Tracker:
                 reports.append(self._report("changed", group))
         grouping.groups = grouping.open
         return reports
+
+    @cached_property
+    def _couplers(self) -> set[frozenset[int]]:
+        pairs = self._monitor.facts.layout.neighbours(self._monitor.shape.qubits)
+        return {frozenset(self._qubit_of[column] for column in pair) for pair in pairs}
 
     def _scope(self, group: Group) -> Scope:
         if len(group.qubits) == 1:

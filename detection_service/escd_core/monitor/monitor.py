@@ -364,7 +364,7 @@ class Monitor:
         shots = self.shape.shots_per_setting
         now = self.cursor // shots + len(rounds)
         for each in (event.suspects[0] for event in events if isinstance(event, Raised)):
-            end = self._index_of[each.observable], int(each.side == "max")
+            end = self.index_of[each.observable], int(each.side == "max")
             auto.fired(end, each.changepoint // shots)
         auto.add(snapshots, rounds.start, rounds.stop, now)
         if not auto.look(now, self.firing_ends() if self.spec.on_alarm == "track" else None):
@@ -373,5 +373,5 @@ class Monitor:
         return [Looked(now * shots - 1)]
 
     @cached_property
-    def _index_of(self) -> dict[str, int]:
+    def index_of(self) -> dict[str, int]:
         return {each.name: index for index, each in enumerate(self.observables)}

@@ -40,8 +40,8 @@ def rate(value: float) -> str:
     return f"{share:.1f}%" if share >= 1 else f"{share:.2g}%"
 
 
-def value(suspect: Suspect, digits: int) -> str:
-    return rate(suspect.estimate) if suspect.is_detector else f"{suspect.estimate:.{digits}g}"
+def value(suspect: Suspect) -> str:
+    return rate(suspect.estimate) if suspect.is_detector else f"{suspect.estimate:.4g}"
 
 
 def finding(suspect: Suspect) -> str:
@@ -50,16 +50,12 @@ def finding(suspect: Suspect) -> str:
         before = "" if suspect.baseline is None else f" from {rate(suspect.baseline)}"
         return f"{subject(suspect)} {verb}{before} to {rate(suspect.estimate)}"
     side = "below its min" if suspect.side == "min" else "above its max"
-    size = "" if suspect.biased else f", at about {value(suspect, 4)}"
+    size = "" if suspect.biased else f", at about {value(suspect)}"
     return f"{subject(suspect)} seems {side}{size}"
 
 
 def finding_since(suspect: Suspect) -> str:
     return f"{finding(suspect)} since about record {suspect.changepoint}"
-
-
-def direction(suspect: Suspect) -> str:
-    return "too low" if (suspect.side == "min") != suspect.is_detector else "too high"
 
 
 def outcome(cause: Cause | None) -> str:

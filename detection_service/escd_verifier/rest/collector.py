@@ -31,7 +31,7 @@ Chosen = list[tuple[views.MonitorSummary, list[WatchedObservable]]]
 class StateCollector(Collector):
     """Read from the store and the labs at each scrape, so every verifier reports them all."""
 
-    def __init__(self, verifier: Verifier, chips: Sequence[tuple[LabStream, Chip]] = ()) -> None:
+    def __init__(self, verifier: Verifier, chips: Sequence[tuple[LabStream, Chip]]) -> None:
         self._verifier, self._chips = verifier, chips
 
     def collect(self) -> Iterator[Metric]:

@@ -16,7 +16,6 @@ from escd_shared.validation import validated
 from escd_verifier import limits
 from escd_verifier.errors import LabUnavailableError
 from escd_verifier.runner.checkpoints import log_events
-from escd_verifier.runner.incidents import RunningIncidents
 from escd_verifier.runner.labs import Labs
 from escd_verifier.runner.positions import find_stream, start_position
 from escd_verifier.runner.running import RunningMonitor
@@ -107,6 +106,6 @@ def _load(
     built.begin(row.cursor)
     if stored.state is not None:
         built.restore(stored.state)
-    incidents = RunningIncidents(row, built, stored.incident_state)
-    incidents.catch_up(database)
-    return RunningMonitor(row, lease, built, stored.last_batch, incidents)
+    running = RunningMonitor(row, lease, built, stored.last_batch, stored.incident_state)
+    running.incidents.catch_up(database)
+    return running

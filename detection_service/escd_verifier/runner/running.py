@@ -42,9 +42,9 @@ class RunningMonitor:
         lease: str,
         monitor: Monitor,
         last_batch: LastBatch | None,
-        incidents: RunningIncidents | None = None,
+        incident_state: bytes | None = None,
     ) -> None:
-        self.incidents = incidents or RunningIncidents(row, monitor, None)
+        self.incidents = RunningIncidents(row, monitor, incident_state)
         self.row, self.lease, self.monitor, self.last_batch = row, lease, monitor, last_batch
         self.status: str = row.status
         self.reason: str | None = row.reason

@@ -87,46 +87,38 @@ traces = Table(
     Column("means", LargeBinary, nullable=False),
 )
 
-# An alarm outlives its monitor, so it has no foreign key.
-alarms = Table(
-    "verifier_alarms",
-    metadata,
-    _sequence(),
-    Column("id", Text, nullable=False, unique=True),
-    Column("monitor_id", Text, nullable=False),
-    Column("monitor", Text, nullable=False),
-    Column("document", Text, nullable=False),
-    # Copies from the document, to filter by.
-    Column("stream", Text),
-    Column("record", BigInteger),
-    Column("measured_at", Double),
-    Column("firing", Boolean),
-    sa.Index("verifier_alarms_firing", "firing", "monitor_id"),
-    sa.Index("verifier_alarms_by_monitor", "monitor", "seq"),
-    sa.Index("verifier_alarms_by_stream", "stream", "seq"),
-    sqlite_autoincrement=True,
-)
 
-# So does an incident.
-incidents = Table(
-    "verifier_incidents",
-    metadata,
-    _sequence(),
-    Column("id", Text, nullable=False, unique=True),
-    Column("monitor_id", Text, nullable=False),
-    Column("monitor", Text, nullable=False),
-    Column("document", Text, nullable=False),
-    Column("stream", Text),
-    Column("record", BigInteger),
-    Column("measured_at", Double),
-    Column("firing", Boolean),
+def _listed(noun: str, *own: Column[Any]) -> Table:
+    """For documents that `listing` chooses among. They outlive their monitor: no foreign key."""
+    name = f"verifier_{noun}"
+    return Table(
+        name,
+        metadata,
+        _sequence(),
+        Column("id", Text, nullable=False, unique=True),
+        Column("monitor_id", Text, nullable=False),
+        Column("monitor", Text, nullable=False),
+        Column("document", Text, nullable=False),
+        # Copies from the document, to filter by.
+        Column("stream", Text),
+        Column("record", BigInteger),
+        Column("measured_at", Double),
+        Column("firing", Boolean),
+        *own,
+        sa.Index(f"{name}_firing", "firing", "monitor_id"),
+        sa.Index(f"{name}_by_monitor", "monitor", "seq"),
+        sa.Index(f"{name}_by_stream", "stream", "seq"),
+        sqlite_autoincrement=True,
+    )
+
+
+alarms = _listed("alarms")
+
+incidents = _listed(
+    "incidents",
     Column("resolved_record", BigInteger),
     Column("resolved_measured_at", Double),
     Column("merged", Boolean, nullable=False),
-    sa.Index("verifier_incidents_firing", "firing", "monitor_id"),
-    sa.Index("verifier_incidents_by_monitor", "monitor", "seq"),
-    sa.Index("verifier_incidents_by_stream", "stream", "seq"),
-    sqlite_autoincrement=True,
 )
 
 webhooks = Table(
