@@ -10,7 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 from grpc import StatusCode
 
-from escd_lab.archive import segments, tables
+from escd_lab.archive import job_counts, segments, tables
 from escd_lab.archive.refusals import LeaseLostError, Refusal, require_end, storage_errors
 from escd_lab.archive.running_time import RunningTime
 from escd_lab.archive.streams import LAYOUT, Stream
@@ -24,9 +24,7 @@ from escd_shared.stubs import archive_pb2 as pb
 MIGRATIONS = Path(__file__).with_name("migrations")
 LEASE_SECONDS = 8
 
-_streams, _jobs = tables.streams.c, tables.jobs.c
-_JOB = (_jobs.stream_id == sa.bindparam("stream"), _jobs.job_id == sa.bindparam("job"))
-_COUNT_JOB = tables.jobs.update().where(*_JOB).values(records=_jobs.records + sa.bindparam("count"))
+_streams = tables.streams.c
 
 
 class Archive:
@@ -106,11 +104,11 @@ class Archive:
         stream = self.stream(name)
         if not job_id:
             return stream, 0
-        records = sa.select(_jobs.records).where(*_JOB).scalar_subquery().label("job_records")
-        job = {"name": name, "stream": stream.id, "job": job_id.encode()}
+        query = self._one.add_columns(job_counts.COUNT.label("job_records"))
+        job = job_counts.keys(stream.id, job_id)
         with self.reading() as connection:
-            row = connection.execute(self._one.add_columns(records), job).one()
-        return Stream.of(row), row.job_records or 0
+            row = connection.execute(query, {"name": name} | job).one()
+        return Stream.of(row), row.job_records
 
     def declare(self, name: str, shape: Shape, source: str, **properties: Any) -> None:
         """Make sure that the stream of a configured source exists, and is that source's."""
@@ -171,11 +169,8 @@ class Archive:
         for batch in batches:
             require_end(stream.name, batch.first_index, stream.next_index)
             stream = segments.insert(connection, stream, batch, self.running_time.now())
-            if job := batch.job_id.encode():
-                counted = {"stream": stream.id, "job": job, "count": batch.count}
-                if not connection.execute(_COUNT_JOB, counted).rowcount:
-                    row = {"stream_id": stream.id, "job_id": job, "records": batch.count}
-                    connection.execute(tables.jobs.insert(), row)
+            if batch.job_id:
+                job_counts.add(connection, stream.id, batch.job_id, batch.count)
         return stream
 
     def read(self, name: str, start: int) -> tuple[Stream, list[pb.Batch]]:

@@ -49,6 +49,7 @@ class Stream:
     circuits: list[list[Any]] | None
     detectors: bool
     probes: dict[str, Any] | None
+    start_qubits: list[int] | None
 
     @classmethod
     def of(cls, row: sa.Row[*tuple[Any, ...]]) -> Self:

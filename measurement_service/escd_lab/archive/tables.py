@@ -44,6 +44,8 @@ streams = sa.Table(
     sa.Column("detectors", sa.Boolean, nullable=False, server_default=sa.false()),
     # `Probes.described`, if it probes a chip.
     sa.Column("probes", sa.JSON(none_as_null=True)),
+    # Where an IBM source's circuit starts on the device, so that a restart does not move it.
+    sa.Column("start_qubits", sa.JSON(none_as_null=True)),
 )
 
 segments = sa.Table(
@@ -62,6 +64,17 @@ jobs = sa.Table(
     sa.Column("stream_id", sa.Integer, sa.ForeignKey(streams.c.id), primary_key=True),
     # UTF-8 bytes, because a producer's job id may hold a NUL and PostgreSQL's text may not.
     sa.Column("job_id", sa.LargeBinary, primary_key=True),
+    sa.Column("records", sa.BigInteger, nullable=False),
+)
+
+# The jobs whose ids are `series` and a number from `first` to `last`. Each has had `records`.
+job_series = sa.Table(
+    "lab_job_series",
+    metadata,
+    sa.Column("stream_id", sa.Integer, sa.ForeignKey(streams.c.id), primary_key=True),
+    sa.Column("series", sa.LargeBinary, primary_key=True),
+    sa.Column("first", sa.BigInteger, primary_key=True),
+    sa.Column("last", sa.BigInteger, nullable=False),
     sa.Column("records", sa.BigInteger, nullable=False),
 )
 
@@ -89,4 +102,9 @@ submissions = sa.Table(
     sa.Column("charged_shots", sa.BigInteger, nullable=False, server_default=sa.text("0")),
     sa.Column("charged_seconds", sa.Double, nullable=False, server_default=sa.text("0")),
     sa.Column("settled", sa.Boolean, nullable=False, server_default=sa.false()),
+    # Once it is closed: archived, cut off or failed. NULL in rows from before format 5.
+    sa.Column("ending", sa.Text),
+    # IBM's seconds for the dearest job with the tag, if all have them; its resource units for all.
+    sa.Column("billed_seconds", sa.Double),
+    sa.Column("billed_units", sa.Double),
 )

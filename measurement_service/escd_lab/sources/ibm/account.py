@@ -5,6 +5,8 @@
 
 from typing import Any
 
+from escd_lab.sources.ibm.client_internals import listed_backends, prepare_client
+from escd_lab.sources.ibm.config import refusal_of_mock
 from escd_lab.sources.ibm.errors import UnavailableError, failed_request
 from escd_shared.errors import InputError, excerpt
 
@@ -17,7 +19,7 @@ class Account:
     def __init__(self) -> None:
         import qiskit_ibm_runtime as runtime
 
-        _stop_resending()
+        prepare_client()
         try:
             found = runtime.accounts.AccountManager.get(channel=_CHANNEL).list_instances()
         except runtime.accounts.AccountNotFoundError:
@@ -60,32 +62,22 @@ class Account:
     def backend(self, crn: str, name: str) -> Any:
         if (crn, name) not in self._backends:
             service = self.service(crn)
-            # The public methods hide a failed request, so an outage would look like a wrong name.
-            known = sorted(each["name"] for each in service._get_api_client().list_backends(True))
+            is_mock = {
+                each["name"]: each.get("class") == "mock" for each in listed_backends(service)
+            }
+            if is_mock.get(name):
+                raise refusal_of_mock(name)
+            known = sorted(each for each, mock in is_mock.items() if not mock)
             if name not in known:
                 raise InputError(
                     f"the instance {self.instances[crn]} has no {name}; "
                     f"it has {', '.join(known) or 'no backends'}",
                     "backend",
                 )
-            if not (found := service.backends(name, include_mocks=True)):
+            if not (found := service.backends(name)):
                 raise UnavailableError(f"IBM lists {name}, but did not give its configuration")
             self._backends[crn, name] = found[0]
         return self._backends[crn, name]
-
-
-def _stop_resending() -> None:
-    """After a 5xx reply the client would post a job again, and each copy could run and be billed.
-
-    It has no option for this. The change reaches no further than the stream's worker process.
-    """
-    from qiskit_ibm_runtime.api import session
-
-    if not hasattr(session, "STATUS_FORCELIST"):
-        raise InputError(
-            "this qiskit-ibm-runtime cannot be kept from submitting a job twice; install 0.52"
-        )
-    session.STATUS_FORCELIST = ()
 
 
 def fake_backends() -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
+from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from escd_lab.sources.config import ProbesConfig
@@ -13,6 +14,7 @@ from escd_shared.probes import Probes
 
 _QUBIT_STEPS = ("sx", "x", "measure")
 _PAIR_GATES = ("cz", "ecr", "cx")
+_PARTS_NAMED = 8
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,23 @@ def native_gate(target: Target, pair: Pair) -> tuple[str, Pair] | None:
 
 def is_operational(target: Target, qubit: int) -> bool:
     return all(target.instruction_supported(name, (qubit,)) for name in _QUBIT_STEPS)
+
+
+def failed_parts_warning(circuits: Sequence[QuantumCircuit], target: Target, backend: str) -> str:
+    """Empty if all that these transpiled circuits use works."""
+    steps = {
+        (step.name, tuple(circuit.find_bit(qubit).index for qubit in step.qubits))
+        for circuit in circuits
+        for step in circuit.data
+        if step.name != "barrier"
+    }
+    failed = sorted({tuple(sorted(on)) for name, on in steps if not _works(target, name, on)})
+    parts = [("coupler " if on[1:] else "qubit ") + "-".join(map(str, on)) for on in failed]
+    named = ", ".join(parts[:_PARTS_NAMED]) + " and more" * (len(parts) > _PARTS_NAMED)
+    return named and (
+        f"the circuit uses {named}, which the calibration of {backend} marks as failed; "
+        "choose other physical_qubits"
+    )
 
 
 def _ways(pair: Pair) -> list[tuple[str, Pair]]:

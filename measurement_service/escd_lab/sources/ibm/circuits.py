@@ -1,12 +1,15 @@
 """A stream's circuits in the gates and couplings of one backend."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit, generate_preset_pass_manager
+from qiskit.circuit import Delay
 from qiskit.exceptions import QiskitError
-from qiskit.transpiler import Target
+from qiskit.transpiler import StagedPassManager, Target
+from qiskit.utils import apply_prefix
 
 from escd_lab.sources import rotations, seeding
 from escd_lab.sources.ibm.config import Setup
@@ -28,12 +31,10 @@ class Circuits:
         preparation = setup.preparation.copy()
         preparation.barrier()  # else the transpiler could merge the state with its rotation
         template = rotations.local_template(preparation)
-        # Transpiled with its measurements, so that a free choice of qubits heeds readout error.
-        (self._fixed,) = self._transpiled([template], setup.physical_qubits)
-        self.layout: list[int] = self._fixed.layout.initial_index_layout(filter_ancillas=True)
-        if setup.shape.ensemble == "joint":
-            (self._fixed,) = self._transpiled([preparation], self.layout)
-        elif list(self._fixed.parameters) != list(template.parameters):
+        self.layout = setup.physical_qubits or _best_qubits(template, target, setup.backend)
+        is_local = setup.shape.ensemble == "local"
+        (self._fixed,) = self._transpiled([template if is_local else preparation], self.layout)
+        if is_local and list(self._fixed.parameters) != list(template.parameters):
             raise InputError("the transpiler changed the parameters of the measurement circuit")
 
     def measured_layout(self) -> dict[str, Any]:
@@ -42,7 +43,8 @@ class Circuits:
         index = {number: qubit for qubit, number in enumerate(physical)}
         edges = self._target.build_coupling_map() or ()
         pairs = [(index[a], index[b]) for a, b in edges if a in index and b in index]
-        return {"physical_qubits": physical, "couplings": checked_couplings(pairs, len(physical))}
+        couplings = checked_couplings(pairs, len(physical))
+        return {"physical_qubits": physical, "couplings": couplings, "start_qubits": self.layout}
 
     def pubs(self, settings: NDArray[Any], flips: bytes | None = None) -> list[tuple[Any, ...]]:
         """What the sampler runs: its results, end to end, are in the order of `settings`."""
@@ -60,28 +62,52 @@ class Circuits:
         return [pub[0] for pub in self.pubs(settings)]
 
     def _transpiled(
-        self, circuits: list[QuantumCircuit], layout: Sequence[int] | None
+        self, circuits: list[QuantumCircuit], layout: Sequence[int]
     ) -> list[QuantumCircuit]:
-        return transpiled(circuits, self._target, self._setup.backend, initial_layout=layout)
+        passes = pass_manager(self._target, initial_layout=layout)
+        # Scheduling would fill the whole device with delays, and cannot align a joined ending.
+        passes.scheduling = None
+        done = transpiled(circuits, passes, self._target, self._setup.backend)
+        for circuit in done:
+            _align_delays(circuit, self._target)
+        return done
+
+
+def pass_manager(target: Target, level: int = 1, **options: Any) -> StagedPassManager:
+    return generate_preset_pass_manager(
+        level, target=target, seed_transpiler=0, qubits_initially_zero=False, **options
+    )
 
 
 def transpiled(
-    circuits: list[QuantumCircuit], target: Target, backend: str, **options: Any
+    circuits: list[QuantumCircuit], passes: StagedPassManager, target: Target, backend: str
 ) -> list[QuantumCircuit]:
     try:
-        passes = generate_preset_pass_manager(
-            optimization_level=1,
-            target=target,
-            seed_transpiler=0,
-            qubits_initially_zero=False,
-            **options,
-        )
         done: list[QuantumCircuit] = passes.run(circuits, num_processes=1)
     except QiskitError as error:
         raise InputError(f"the circuit does not fit {backend}: {error.message[:300]}") from None
     for circuit in done:
         require_supported(circuit, target, backend)
     return done
+
+
+def _best_qubits(measured: QuantumCircuit, target: Target, backend: str) -> list[int]:
+    """Level 1 keeps the qubits 0, 1, ... if they fit. Level 2 weighs gate and readout errors."""
+    passes, choosy = pass_manager(target), pass_manager(target, 2)
+    passes.layout, passes.routing, passes.scheduling = choosy.layout, choosy.routing, None
+    (placed,) = transpiled([measured], passes, target, backend)
+    return list(placed.layout.initial_index_layout(filter_ancillas=True))
+
+
+def _align_delays(circuit: QuantumCircuit, target: Target) -> None:
+    if "delay" not in circuit.count_ops() or not target.dt:
+        return
+    grid = math.lcm(target.pulse_alignment, target.acquire_alignment)
+    for at, step in enumerate(circuit.data):
+        if step.name == "delay" and isinstance(length := step.params[0], int | float):
+            unit = step.operation.unit
+            samples = length if unit == "dt" else apply_prefix(length, unit) / target.dt
+            circuit.data[at] = step.replace(operation=Delay(round(samples / grid) * grid))
 
 
 def require_supported(circuit: QuantumCircuit, target: Target, backend: str) -> None:

@@ -39,7 +39,8 @@ _BEST_FIRST = ("done", "running", "queued", "unknown", "hidden", "error", "cance
 
 @dataclass(frozen=True)
 class Progress:
-    kind: Literal["waiting", "unsent", "archived", "failed", "out of quota", "ran too long"]
+    kind: Literal["waiting", "unsent", "archived", "failed", "not run", "cannot fit"]
+    """`not run` is no failure: the job cost nothing, or the quota ended it."""
     detail: str = ""
 
 
@@ -104,7 +105,7 @@ class Collector:
         """Ask once for the bill of a closed submission. If none comes, its charge stands."""
         jobs = await self._jobs(submission)
         since = self._unbilled_since.setdefault(submission.tag, time.monotonic())
-        settled = all(job.is_billed for job in jobs) or time.monotonic() - since > BILLING_SECONDS
+        settled = all(job.bill for job in jobs) or time.monotonic() - since > BILLING_SECONDS
         await self._log.update(submission, **submission.charge(jobs))
         await self._cancel_copies(jobs)
         if settled:
@@ -150,20 +151,24 @@ class Collector:
 
     async def _failed(self, submission: Submission, jobs: list[Job], job: Job) -> Progress:
         out_of_quota = await self._call(Device.quota_is_used, job.instance)
-        await self._log.close(submission, jobs)
+        expired = job.was_free and await self._call(Device.batch_has_expired, job)
+        was_cut_off = job.ran_too_long and not out_of_quota and not expired
+        await self._log.close(submission, jobs, "cut off" if was_cut_off else "failed")
         if state := self._stalled.pop(job.id, None):
             waited = f"still {state} after {self._config.job_timeout:g} s"
             return Progress("failed", f"job {job.id} stalled and was cancelled: {waited}")
         if out_of_quota:
-            return Progress("out of quota", f"job {job.id} ended as the quota was used up")
-        if job.ran_too_long:
-            return Progress(
-                "ran too long",
-                f"IBM cut off job {job.id} for running too long ({job.reason}); raise "
-                "max_execution_time, or lower shots_per_job",
-            )
-        ending = f"failed: {job.reason}" if job.state == "error" else "was cancelled"
-        return Progress("failed", f"job {job.id} {ending}")
+            return Progress("not run", f"job {job.id} ended as the quota was used up")
+        if expired:
+            return Progress("not run", f"job {job.id} was still queued when its batch expired")
+        if was_cut_off:
+            detail = f"IBM cut off job {job.id} for running too long ({job.reason})"
+            if submission.shots == self._setup.shots_per_round and self._config.max_execution_time:
+                advice = "it had one round, so raise max_execution_time or lower shots_per_setting"
+                return Progress("cannot fit", f"{detail}; {advice}")
+            return Progress("failed", detail)
+        ending = "failed" if job.state == "error" else "was cancelled"
+        return Progress("failed", f"job {job.id} {ending}" + (job.reason and f": {job.reason}"))
 
     async def _archive(
         self, submission: Submission, jobs: list[Job], job: Job, result: Result
@@ -177,7 +182,7 @@ class Collector:
             )
         index = await self._writer.next_index()
         batches = await asyncio.to_thread(self._batches, submission, job, result, index)
-        await self._log.close(submission, jobs, batches)
+        await self._log.close(submission, jobs, "archived", batches)
         return Progress("archived")
 
     def _batches(

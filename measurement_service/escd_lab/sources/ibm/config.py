@@ -60,6 +60,8 @@ class IbmConfig(StreamConfig):
                 "install it",
                 "source",
             )
+        if self.backend.startswith("mock_"):
+            raise refusal_of_mock(self.backend)
         if "jobs_per_batch" in self.model_fields_set and self.mode != "batch":
             raise InputError('this needs mode = "batch"', "jobs_per_batch")
         if not self.is_fake and self.payer.lower() in ("", "auto"):
@@ -182,6 +184,14 @@ class Setup:
     @property
     def is_fake(self) -> bool:
         return self.backend.startswith("fake_")
+
+
+def refusal_of_mock(name: str) -> InputError:
+    return InputError(
+        f"{name} is one of IBM's mock devices, which return random bits whatever the circuit; "
+        "name a real device, or a fake_ one to try escd at no cost",
+        "backend",
+    )
 
 
 def has_ibm_extra() -> bool:

@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 
 from escd_lab.sources import seeding
 from escd_lab.sources.ibm.account import Account, fake_backend
-from escd_lab.sources.ibm.chip import Chip
+from escd_lab.sources.ibm.batches import OpenBatch, has_expired
+from escd_lab.sources.ibm.bills import Bill
+from escd_lab.sources.ibm.chip import Chip, failed_parts_warning
 from escd_lab.sources.ibm.circuits import Circuits
 from escd_lab.sources.ibm.config import Setup
 from escd_lab.sources.ibm.errors import (
@@ -29,7 +31,7 @@ from escd_lab.sources.ibm.job_size import JobSize, job_size
 from escd_lab.sources.ibm.jobs import Job, Result, described, result_of
 from escd_lab.sources.ibm.probe_circuits import ProbeCircuits, circuits_for
 from escd_lab.sources.workers import Worker, WorkerDiedError
-from escd_shared.errors import EscdError, InputError
+from escd_shared.errors import EscdError
 
 T = TypeVar("T")
 
@@ -49,7 +51,7 @@ class Device:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._login: Account | None = None
-        self._batch: Any = None
+        self._batch: OpenBatch | None = None
         self._destination: Any = None
         self._pubs: list[tuple[Any, ...]] = []
         self._rounds = self._shots = 0
@@ -68,12 +70,16 @@ class Device:
     def size(self) -> JobSize:
         return self._size
 
-    def prepare(self, settings: NDArray[Any], flips: bytes | None) -> tuple[str, dict[str, Any]]:
-        """Build and check the next job, at no cost. Gives the paying instance and the layout."""
+    def prepare(
+        self, settings: NDArray[Any], flips: bytes | None
+    ) -> tuple[str, dict[str, Any], str]:
+        """Build and check the next job, at no cost: the paying instance, layout and any warning."""
         self._destination = self._backend
         self._pubs, self._rounds = self._circuits.pubs(settings, flips), len(settings)
         self._shots = self._setup.shape.shots_per_setting if flips is None else 1
-        return self._instance, self._circuits.measured_layout()
+        circuits = [pub[0] for pub in self._pubs if not self._setup.probes]
+        warning = failed_parts_warning(circuits, self._destination.target, self._setup.backend)
+        return self._instance, self._circuits.measured_layout(), warning
 
     def quota_is_used(self, instance: str | None = None) -> bool:
         if self._setup.is_fake:
@@ -90,8 +96,8 @@ class Device:
         try:
             with warnings.catch_warnings(record=True, action="always") as warned:
                 if self._setup.mode == "batch" and self._batch is None:
-                    self._batch = runtime.Batch(self._destination)
-                sampler = runtime.Sampler(mode=self._batch or self._destination)
+                    self._batch = OpenBatch(self._destination)
+                sampler = runtime.Sampler(self._batch.handle if self._batch else self._destination)
                 sampler.options.environment.job_tags = [tag]
                 sampler.options.max_execution_time = max_seconds
                 job = sampler.run(self._pubs, shots=self._shots)
@@ -100,6 +106,8 @@ class Device:
             if request is None or request.may_have_made_a_job:
                 raise
             self.log_out()
+            if self._batch and has_expired(self._batch.handle):
+                return UnavailableError("the batch has expired, so a new one will be opened")
             return explained(error)
         if self._setup.is_fake:
             self._fake_jobs[job.job_id()] = job, self._size.expected_seconds(self._rounds)
@@ -108,9 +116,22 @@ class Device:
 
     def close_batch(self) -> None:
         batch, self._batch = self._batch, None
-        with suppress(Exception):  # a batch that is left open costs nothing, and expires
-            if batch is not None:
-                batch.close()
+        if batch is not None:
+            batch.close()
+
+    def add_to_batch(self, seconds: float) -> bool:
+        """Note how long the job just submitted should take. True if the batch has time for more."""
+        return self._batch is None or self._batch.add(seconds)
+
+    def batch_has_expired(self, job: Job) -> bool:
+        import qiskit_ibm_runtime as runtime
+
+        with suppress(Exception):  # then the job counts as failed
+            if not self._setup.is_fake and (batch := self._handle(job).session_id):
+                return has_expired(
+                    runtime.Batch.from_id(batch, self._account.service(job.instance))
+                )
+        return False
 
     def jobs(self, tag: str, job_id: str | None, instance: str | None) -> list[Job]:
         """All jobs with this tag, and first the one with this id.
@@ -130,7 +151,7 @@ class Device:
                 if instance or status_of(error) != 403:  # not all of them need be ours to read
                     raise
         if job_id is not None and job_id not in found:
-            found[job_id] = Job(job_id, instance or "", "unknown", is_billed=True)
+            found[job_id] = Job(job_id, instance or "", "unknown", bill=Bill())
         return sorted(found.values(), key=lambda job: job.id != job_id)
 
     def result(self, job: Job) -> Result | None:
@@ -165,7 +186,7 @@ class Device:
     def _simulate_probes(self) -> Accepted:
         outcomes = self._fake_chip.run(seeding.generator(None), self._pubs, self._shots)
         seconds = self._size.expected_seconds(self._rounds)
-        job = Job(str(uuid.uuid4()), "", "done", is_billed=True, seconds=seconds)
+        job = Job(str(uuid.uuid4()), "", "done", bill=Bill(seconds))
         self._probed[job.id] = job, Result(outcomes, None)
         return Accepted(job.id, "")
 
@@ -208,9 +229,6 @@ class Device:
     @cached_property
     def _circuits(self) -> Circuits | ProbeCircuits:
         """Kept over new logins, so that a new calibration does not move the qubits."""
-        most = getattr(self._backend.configuration(), "max_shots", None)
-        if most and self._setup.shape.shots_per_setting > most:
-            raise InputError(f"{self._setup.backend} takes at most {most}", "shots_per_setting")
         return circuits_for(self._setup, self._backend.target)
 
 

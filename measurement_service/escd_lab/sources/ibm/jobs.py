@@ -1,11 +1,11 @@
-"""Reading a job of IBM's client: its state, its bill and its bits."""
+"""Reading a job of IBM's client: its state and its bits."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from escd_lab.sources.ibm.bills import Bill, bill_of
 from escd_lab.sources.ibm.errors import status_of, without_credentials
 from escd_shared.arrays import Bytes
 
@@ -18,10 +18,11 @@ class Job:
     """queued, running, done, error or cancelled; or, if it cannot be seen, unknown or hidden."""
     reason: str = ""
     ran_too_long: bool = False
-    is_billed: bool = False
-    """Whether IBM will say no more about its cost."""
-    seconds: float | None = None
-    """The final bill, if IBM gave one."""
+    bill: Bill | None = None
+
+    @property
+    def seconds(self) -> float | None:
+        return self.bill.seconds if self.bill else None
 
     @property
     def is_active(self) -> bool:
@@ -57,25 +58,12 @@ def described(job: Any, instance: str, fake_seconds: float | None = None) -> Job
         except Exception as error:  # the one way in which fake and real jobs both tell the reason
             reason = without_credentials(str(getattr(error, "message", error)))
             ran_too_long = isinstance(error, runtime.exceptions.RuntimeJobMaxTimeoutError)
+    elif state == "cancelled":  # no public method gives this reason, so it may go missing
+        reason = without_credentials(getattr(job, "_reason", None) or "")
     if fake_seconds is not None and state == "error":
         fake_seconds = 0  # else failures could spend the budget, and the stream would finish
-    bill = _bill(job, state) if fake_seconds is None else (True, fake_seconds)
-    return Job(job.job_id(), instance, state, reason, ran_too_long, *bill)
-
-
-def _bill(job: Any, state: str) -> tuple[bool, float | None]:
-    """Never raises: a result must not wait for its bill."""
-    try:
-        metrics = job.metrics()
-    except Exception as error:
-        return status_of(error) == 404, None
-    with suppress(AttributeError, KeyError, TypeError, ValueError):
-        # `job.usage()` gives 0 for a bill that is pending, just as for a job that never ran.
-        if (usage := metrics.get("usage")) and usage["status"] != "pending":
-            return True, max(0.0, float(usage["qpu_charge_time_seconds"]))
-        if state == "cancelled" and not metrics["timestamps"].get("running"):
-            return True, 0.0
-    return False, None
+    bill = bill_of(job, state) if fake_seconds is None else Bill(fake_seconds)
+    return Job(job.job_id(), instance, state, reason, ran_too_long, bill)
 
 
 def result_of(job: Any, qubits: int, circuits: int) -> Result | None:

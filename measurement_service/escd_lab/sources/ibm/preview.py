@@ -4,10 +4,13 @@ from functools import cached_property
 from typing import Any
 
 from escd_lab.sources.ibm import account
+from escd_lab.sources.ibm.chip import failed_parts_warning
 from escd_lab.sources.ibm.circuits import Circuits
+from escd_lab.sources.ibm.client_internals import prepare_client
 from escd_lab.sources.ibm.config import IbmConfig, Setup
 from escd_lab.sources.ibm.daily_cost import Day
 from escd_lab.sources.ibm.job_size import JobSize, job_size
+from escd_lab.sources.ibm.next_job import GROWTH, next_job
 from escd_lab.sources.ibm.probe_circuits import circuits_for
 from escd_shared.probes import Probes
 
@@ -28,13 +31,18 @@ class Snapshot:
 
 
 def preview(config: IbmConfig, setup: Setup, snapshot: Snapshot) -> tuple[list[str], Day | None]:
+    if not setup.is_fake:
+        prepare_client()
     if snapshot.name:
         circuits = circuits_for(setup, snapshot.backend.target)
         size = job_size(setup, circuits, snapshot.backend)
         day = Day.of(config, setup, size)
-        rounds, details = size.rounds, [_seconds(config, setup, size), str(day)]
+        rounds, details = size.rounds, [_seconds(config, setup, size), _start(size), str(day)]
         if isinstance(circuits, Circuits):
             details.append(_circuit(circuits, snapshot.name))
+            target = snapshot.backend.target
+            if warning := failed_parts_warning(circuits.samples(), target, snapshot.name):
+                details.append(f"warning: {warning}")
         elif setup.probes:
             details += _probes(setup, setup.probes, snapshot)
     else:
@@ -64,7 +72,7 @@ def _seconds(config: IbmConfig, setup: Setup, size: JobSize) -> str:
     total = full * each + (size.expected_seconds(rest) if rest else 0)
     if config.seconds_budget is None:
         budget = "no seconds_budget is set"
-    elif config.seconds_budget < most:
+    elif config.seconds_budget < next_job(size, [], size.rounds, config.seconds_budget).max_seconds:
         budget = f"a seconds_budget of {config.seconds_budget:,.0f} s has no room for a job"
     else:
         budget = f"seconds_budget keeps it within {config.seconds_budget:,.0f} s"
@@ -72,6 +80,15 @@ def _seconds(config: IbmConfig, setup: Setup, size: JobSize) -> str:
         f"QPU time: about {each:,.1f} s a job, which is cut off at {most:,} s; "
         f"about {total:,.0f} s in all; {budget}"
     )
+
+
+def _start(size: JobSize) -> str:
+    line = f"the first job has {size.first_rounds:,} of a full job's {size.rounds:,} rounds"
+    line += f"; bills size the later ones, each up to {GROWTH} times larger"
+    if size.doubtful_seconds_per_round:
+        worst = size.at_worst().expected_seconds(size.rounds)
+        line += f"; if IBM bills each set of angles as a circuit, a job takes {worst:,.0f} s"
+    return line
 
 
 def _circuit(circuits: Circuits, stand_in: str) -> str:

@@ -11,7 +11,7 @@ from qiskit.transpiler import Target
 
 from escd_lab.sources import rotations
 from escd_lab.sources.ibm.chip import is_operational, native_gate
-from escd_lab.sources.ibm.circuits import Circuits, transpiled
+from escd_lab.sources.ibm.circuits import Circuits, pass_manager, transpiled
 from escd_lab.sources.ibm.config import Setup
 from escd_shared.errors import InputError
 from escd_shared.probes import Probe, Probes
@@ -34,14 +34,10 @@ class ProbeCircuits:
             if not is_operational(target, qubit):
                 raise self._lost(f"qubit {qubit}")
         templates = [rotations.local_template(self._native(each)) for each in probes.circuits]
-        self._fixed = transpiled(
-            templates,
-            target,
-            setup.backend,
-            initial_layout=probes.qubits,
-            routing_method="none",
-            scheduling_method="alap",
+        passes = pass_manager(
+            target, initial_layout=probes.qubits, routing_method="none", scheduling_method="alap"
         )
+        self._fixed = transpiled(templates, passes, target, setup.backend)
         for probe, template, done in zip(probes.circuits, templates, self._fixed, strict=True):
             self._require_unchanged(probe, template, done)
 

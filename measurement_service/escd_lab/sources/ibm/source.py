@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -71,6 +72,11 @@ class IbmSource:
     async def resolve(self, stored: Stream | None, workers: Workers) -> None:
         config = self.config
         if not config.probes:
+            # A free choice follows the calibration, and monitors would take a move for a fault.
+            kept = stored and (stored.start_qubits or stored.physical_qubits)
+            is_free = self.setup.physical_qubits is None
+            if is_free and kept and len(kept) == self.setup.preparation.num_qubits:
+                self._setup = replace(self.setup, physical_qubits=kept)
             return
         if stored and stored.probes:
             config.require_same(probes := Probes.of(stored.probes))
@@ -122,6 +128,8 @@ class _Run:
         self._left_in_batch = 0
         self._next_batch_at = time.monotonic()
         self._failures = 0
+        self._has_tried = False
+        """Since the last failure. Until then, further failures are those of the same batch."""
         self._last_failure = ""
         self._unavailable = ""
         """Why IBM took no job when last asked."""
@@ -137,6 +145,7 @@ class _Run:
                 in_touch = True
             except ClientError as error:
                 if self._is_fake:
+                    self._has_tried = True
                     self._count_failure(str(error))
                     self._require_retries_left()
                 elif in_touch:
@@ -164,6 +173,8 @@ class _Run:
         elif shortfall := self._submitter.shortfall(self._spending):
             self._require_retries_left()
             if not self._spending.unsettled:
+                if self._failures:
+                    raise EscdError(f"{self._last_failure}; there is no retry, since {shortfall}")
                 self._report(shortfall)
                 return "finished"
             self._report("waiting for IBM's bill, which may leave room for another job")
@@ -188,9 +199,9 @@ class _Run:
         if progress.kind == "archived":
             self._failures, self._last_failure = 0, ""
             return
-        if progress.kind == "out of quota":
+        if progress.kind == "not run":
             self._log_wait(progress.detail)
-        elif progress.kind == "ran too long":  # another try would cost as much, and end the same
+        elif progress.kind == "cannot fit":  # another try would cost as much, and end the same
             self._fatal = EscdError(progress.detail)
         else:
             self._count_failure(progress.detail)
@@ -199,7 +210,7 @@ class _Run:
     async def _submit(self, unsent: Submission | None = None) -> None:
         if not self._unavailable:
             self._report(f"submitting to {self._config.backend}")
-        self._poll, goes_on = 0, False
+        self._poll, goes_on, self._has_tried = 0, False, True
         rate = nullcontext(rate_limit.Reservation()) if self._is_fake else rate_limit.reserved()
         try:
             with rate as reservation:
@@ -241,7 +252,9 @@ class _Run:
 
     def _require_retries_left(self) -> None:
         if self._failures > (retries := self._config.max_retries):
-            raise EscdError(f"{self._last_failure}; gave up after {retries} retries in a row")
+            tried = {0: "at once, since max_retries is 0", 1: "after 1 retry"}
+            how = tried.get(retries, f"after {retries} retries in a row")
+            raise EscdError(f"{self._last_failure}; gave up {how}")
 
     def _within_rate(self) -> bool:
         return self._is_fake or rate_limit.allows_one()
@@ -251,9 +264,11 @@ class _Run:
 
     def _count_failure(self, cause: str) -> None:
         log.warning("job failed", extra={"stream": self._config.name, "cause": cause})
-        pause = FIRST_RETRY_SECONDS * 2 ** min(self._failures, 10)
+        if self._has_tried or not self._failures:
+            self._failures, self._last_failure = self._failures + 1, cause
+        self._has_tried = False
+        pause = FIRST_RETRY_SECONDS * 2 ** min(self._failures - 1, 10)
         self._delay_next_batch(min(pause, _LONGEST_RETRY_SECONDS))
-        self._failures, self._last_failure = self._failures + 1, cause
 
     def _log_wait(self, cause: object) -> None:
         log.warning("source must wait", extra={"stream": self._config.name, "cause": cause})
@@ -264,11 +279,17 @@ class _Run:
         retry = f"retry {self._failures} of {config.max_retries}"
         if self._failures > config.max_retries:
             retry = "no retry is left"
+        unbilled = (
+            f"IBM gave no seconds for {spending.unbilled:,} of the jobs, and each of those counts "
+            "at its time limit"
+        )
         parts = (
             doing,
             f"{spending.shots:,} of {config.shot_budget:,} shots spent",
             f"{spending.seconds:,.0f}{of} QPU seconds spent",
+            "" if spending.units is None else f"{spending.units:,.10g} resource units billed",
+            unbilled if spending.unbilled else "",
             self._last_failure and f"{retry} after: {self._last_failure}",
-            self._submitter.warnings,
+            *self._submitter.warnings,
         )
         self._status.detail = "; ".join(filter(None, parts))

@@ -8,7 +8,7 @@ or leave it uncharged. It is settled once IBM's bill has replaced that charge.
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import sqlalchemy as sa
 
@@ -20,6 +20,9 @@ from escd_shared.errors import InputError
 from escd_shared.stubs import archive_pb2 as pb
 
 _columns = tables.submissions.c
+_JOBS_REMEMBERED = 20
+
+Ending = Literal["archived", "cut off", "failed"]
 
 
 @dataclass(frozen=True)
@@ -37,12 +40,21 @@ class Submission:
     charged_shots: int
     charged_seconds: float
     settled: bool
+    billed_seconds: float | None = None
+    billed_units: float | None = None
 
     def charge(self, jobs: Sequence[Job]) -> dict[str, Any]:
         """The cost of all jobs with this tag. One without a bill counts at the most it can cost."""
         paid = [job for job in jobs if not job.was_free]
         seconds = (self.max_seconds if job.seconds is None else job.seconds for job in paid)
-        return {"charged_shots": self.shots * len(paid), "charged_seconds": sum(seconds)}
+        billed = [job.seconds for job in paid if job.seconds is not None]
+        units = [job.bill.units for job in jobs if job.bill and job.bill.units is not None]
+        return {
+            "charged_shots": self.shots * len(paid),
+            "charged_seconds": sum(seconds),
+            "billed_seconds": max(billed, default=0) if len(billed) == len(paid) else None,
+            "billed_units": sum(units) if units else None,
+        }
 
 
 @dataclass(frozen=True)
@@ -54,6 +66,12 @@ class Spending:
     oldest_open: Submission | None = None
     unsettled: Sequence[Submission] = ()
     """Closed, but still without a final bill."""
+    units: float | None = None
+    """The resource units on all bills that have them."""
+    unbilled: int = 0
+    """How many submissions stay charged at their limit, since IBM gave no seconds."""
+    recent: Sequence[tuple[int, bool, float | None]] = ()
+    """Of the last jobs that ran, newest first: the shots, whether it was cut off, and its bill."""
 
 
 def new_tag(drawn_shots: int) -> str:
@@ -90,12 +108,16 @@ class SubmissionLog:
             await self._writer.transact(lambda connection, _: connection.execute(change))
 
     async def close(
-        self, submission: Submission, jobs: Sequence[Job], batches: Sequence[pb.Batch] = ()
+        self,
+        submission: Submission,
+        jobs: Sequence[Job],
+        ending: Ending = "failed",
+        batches: Sequence[pb.Batch] = (),
     ) -> None:
         """Archive the job's records, or give it up if there are none."""
-        settled = all(job.is_billed for job in jobs)
+        settled = all(job.bill for job in jobs)
         change = _update(submission).values(
-            settings=None, flips=None, settled=settled, **submission.charge(jobs)
+            settings=None, flips=None, settled=settled, ending=ending, **submission.charge(jobs)
         )
         if batches:
             await self._writer.append(
@@ -108,12 +130,14 @@ class SubmissionLog:
 
     def _read(self, connection: sa.Connection, stream: Stream) -> Spending:
         ours = _columns.stream_id == stream.id
-        sums = map(sa.func.sum, (_columns.shots, _columns.charged_shots, _columns.charged_seconds))
+        no_seconds = _columns.ending.is_not(None) & _columns.billed_seconds.is_(None)
+        amounts = _columns["shots", "charged_shots", "charged_seconds", "billed_units"].values()
+        sums = map(sa.func.sum, (*amounts, sa.case((_columns.settled & no_seconds, 1), else_=0)))
         totals = sa.select(_columns.backend, *sums).where(ours).group_by(_columns.backend)
         found = connection.execute(totals).first()
         if found is None:
             return Spending()
-        backend, drawn, shots, seconds = found
+        backend, drawn, shots, seconds, units, unbilled = found
         if backend != self._backend:
             raise InputError(
                 f"this stream was measured on {backend}; give the one on {self._backend} a new name"
@@ -124,7 +148,16 @@ class SubmissionLog:
         closed = connection.execute(rows.where(_columns.settings.is_(None)))
         unsettled = [Submission(*row) for row in closed]
         oldest_open = None if oldest is None else Submission(*oldest)
-        return Spending(int(drawn), int(shots), seconds, oldest_open, unsettled)
+        ran = (
+            sa.select(_columns.shots, _columns.ending == "cut off", _columns.billed_seconds)
+            .where(ours, _columns.ending.in_(("archived", "cut off")))
+            .order_by(_columns.tag.desc())
+            .limit(_JOBS_REMEMBERED)
+        )
+        recent = [(size, cut, bill) for size, cut, bill in connection.execute(ran)]
+        return Spending(
+            int(drawn), int(shots), seconds, oldest_open, unsettled, units, unbilled, recent
+        )
 
 
 def _update(submission: Submission) -> sa.Update:

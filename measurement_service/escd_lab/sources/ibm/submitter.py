@@ -1,6 +1,7 @@
 """Submitting one job within the budgets: draw its settings, charge it, send it once."""
 
 import logging
+import math
 import time
 
 from escd_lab.sources import seeding
@@ -8,6 +9,7 @@ from escd_lab.sources.ibm.config import IbmConfig
 from escd_lab.sources.ibm.device import Device, DeviceCalls
 from escd_lab.sources.ibm.errors import ClientError, UnavailableError
 from escd_lab.sources.ibm.job_size import JobSize
+from escd_lab.sources.ibm.next_job import NextJob, PastJob, next_job, priced
 from escd_lab.sources.ibm.rate_limit import Reservation
 from escd_lab.sources.ibm.submissions import Spending, Submission, SubmissionLog, new_tag
 from escd_lab.sources.writer import ArchiveWriter
@@ -21,28 +23,33 @@ class Submitter:
         self._config, self._setup, self._call, self._writer = config, call.setup, call, writer
         self._log = SubmissionLog(writer, config.backend)
         self._size: JobSize | None = None
-        self.warnings = ""
+        self._caution = self._client_warnings = ""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._caution, self._client_warnings
 
     def shortfall(self, spending: Spending) -> str:
         """Why the budgets have no room for a new job; empty if they have, or may have."""
         if self._rounds_left(spending) < 1:
             return "the shot budget is spent"
         if self._size is not None:
-            most = self._size.max_seconds(min(self._size.rounds, self._rounds_left(spending)))
+            most = self._next_job(self._size, spending).max_seconds
             if not self._within_seconds_budget(spending.seconds + most):
                 return (
                     f"the seconds budget is spent: the next job could take {most:,} s; raise "
-                    "seconds_budget, or lower shots_per_job"
+                    "seconds_budget"
                 )
         return ""
 
     async def submit_new(self, spending: Spending, reservation: Reservation) -> bool:
-        """False if the budgets have no room."""
+        """Whether another job may follow it in the same batch."""
         self._size = size = self._size or await self._call(Device.size)
         if self.shortfall(spending):
             return False
         shape, drawn = self._setup.shape, spending.drawn_shots
-        rounds = min(size.rounds, self._rounds_left(spending))
+        job = self._next_job(size, spending)
+        rounds = job.rounds
         # So no two jobs get the same numbers, failed and refunded jobs included.
         rng = seeding.generator(self._config.seed, self._setup.stream, "ibm", drawn)
         ensemble = ENSEMBLES[shape.ensemble]
@@ -50,8 +57,14 @@ class Submitter:
         flips, bits = None, rounds * shape.shots_per_setting * shape.qubits
         if self._config.readout_flips:
             flips = rng.integers(2, size=bits, dtype="uint8").tobytes()
-        await self._submit(new_tag(drawn), settings, flips, rounds, size, reservation, is_new=True)
-        return True
+        tag = new_tag(drawn)
+        await self._submit(tag, settings, flips, rounds, job.max_seconds, reservation, is_new=True)
+        seconds = priced(size, self._past(spending)).expected_seconds(rounds)
+        return (
+            self._config.mode == "batch"
+            and not job.is_growing
+            and await self._call(Device.add_to_batch, seconds)
+        )
 
     async def submit_again(
         self, unsent: Submission, spending: Spending, reservation: Reservation
@@ -61,17 +74,11 @@ class Submitter:
             self._size = size = self._size or await self._call(Device.size)
             rounds = unsent.shots // self._setup.shots_per_round
             others = spending.seconds - unsent.charged_seconds
-            if self._within_seconds_budget(others + size.max_seconds(rounds)):
+            most = priced(size, self._past(spending)).max_seconds(rounds)
+            if self._within_seconds_budget(others + most):
                 assert unsent.settings is not None
-                await self._submit(
-                    unsent.tag,
-                    unsent.settings,
-                    unsent.flips,
-                    rounds,
-                    size,
-                    reservation,
-                    is_new=False,
-                )
+                stored = unsent.tag, unsent.settings, unsent.flips
+                await self._submit(*stored, rounds, most, reservation, is_new=False)
                 return
         await self._log.close(unsent, jobs=())
 
@@ -81,7 +88,7 @@ class Submitter:
         packed: bytes,
         flips: bytes | None,
         rounds: int,
-        size: JobSize,
+        most: int,
         reservation: Reservation,
         *,
         is_new: bool,
@@ -90,11 +97,14 @@ class Submitter:
             raise UnavailableError("the instance has used up its quota")
         shape = self._setup.shape
         settings = ENSEMBLES[shape.ensemble].unpack(packed, rounds, shape.qubits)
-        instance, layout = await self._call(Device.prepare, settings, flips)
+        instance, layout, caution = await self._call(Device.prepare, settings, flips)
+        if caution not in ("", self._caution):
+            log.warning("failed parts", extra={"stream": self._setup.stream, "note": caution})
+        self._caution = caution
         if self._config.couplings is not None:
             del layout["couplings"]
         await self._writer.update(**layout)
-        shots, most = rounds * self._setup.shots_per_round, size.max_seconds(rounds)
+        shots = rounds * self._setup.shots_per_round
         submission = Submission(
             tag,
             shots,
@@ -120,9 +130,20 @@ class Submitter:
                 await self._log.remove(submission)
             raise reply
         await self._log.update(submission, job_id=reply.job_id)
-        self.warnings = reply.warnings
+        self._client_warnings = reply.warnings
         facts = {"job": reply.job_id, "shots": shots, "max_execution_time": most}
         log.info("job submitted", extra={"stream": self._setup.stream, **facts})
+
+    def _next_job(self, size: JobSize, spending: Spending) -> NextJob:
+        budget, left = self._config.seconds_budget, math.inf
+        # Bills that are still to come may leave room, so no job is made smaller for them.
+        if budget is not None and spending.oldest_open is None and not spending.unsettled:
+            left = budget - spending.seconds
+        return next_job(size, self._past(spending), self._rounds_left(spending), left)
+
+    def _past(self, spending: Spending) -> list[PastJob]:
+        each = self._setup.shots_per_round
+        return [PastJob(shots // each, cut, seconds) for shots, cut, seconds in spending.recent]
 
     def _rounds_left(self, spending: Spending) -> int:
         return (self._config.shot_budget - spending.shots) // self._setup.shots_per_round

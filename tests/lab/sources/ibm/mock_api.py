@@ -6,7 +6,7 @@ import threading
 import time
 from collections import defaultdict
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
@@ -21,6 +21,9 @@ from tests.lab.sources.ibm.runs import HANG_UP
 
 API_KEY = "the-account-secret"
 RAN_FROM, RAN_TO = (datetime.fromtimestamp(second, UTC) for second in (1000, 1002))
+UNITS_A_SECOND = 2.5
+SHOTS = {"max_shots": 10}
+"""Still listed, but no longer enforced."""
 
 
 def crn(account):
@@ -41,6 +44,8 @@ class Job:
     bill_is_pending: bool = False
     missing_rounds: int = 0
     listed: bool = True
+    bill: str = "both"
+    """What it gives: time, units (with the seconds in their details), both, bare units or none."""
 
     @property
     def program(self):
@@ -56,6 +61,7 @@ class Job:
             "backend": self.request["backend"],
             "program": {"id": self.request["program_id"]},
             "tags": self.request["tags"],
+            "session_id": self.request.get("session_id"),
             "state": {
                 "status": self.status,
                 "reason": self.reason,
@@ -66,13 +72,21 @@ class Job:
     def metrics(self):
         pending = self.bill_is_pending or self.status in ("Queued", "Running")
         seconds = self.seconds if self.has_run and not pending else 0
-        return {
-            "timestamps": {"running": RAN_FROM.isoformat() if self.has_run else None},
-            "usage": {
-                "status": "pending" if pending else "complete",
-                "qpu_charge_time_seconds": seconds,
-            },
-        }
+        usage = {"status": "pending" if pending else "complete"}
+        if self.bill in ("time", "both"):
+            usage["qpu_charge_time_seconds"] = seconds
+        if self.bill in ("units", "both", "bare units"):
+            usage["value"] = seconds * UNITS_A_SECOND
+        if self.bill in ("units", "both"):
+            usage["details"] = [{"metric": {"value": seconds}}]
+        running = RAN_FROM.isoformat() if self.has_run else None
+        return {"timestamps": {"running": running}, "usage": usage}
+
+    def run_for(self, seconds):
+        """IBM bills whole seconds, and cuts a job off at its limit."""
+        self.seconds = min(round(seconds), self.request["cost"])
+        if seconds > self.request["cost"]:
+            self.status, self.reason, self.reason_code = "Cancelled", "Ran too long", 1305
 
     def results(self):
         program = self.program
@@ -107,6 +121,10 @@ class MockApi(ThreadingHTTPServer):
         }
         self.instances = {crn("mine"): "mine", crn("other"): "other"}
         self.backends = ["ibm_mock", "ibm_spare"]
+        self.mock_devices = ["mock_mock", "ibm_dummy"]
+        self.price = None
+        """The seconds that a job takes, from its sets of angles."""
+        self.batch_life = 8 * 3600
         self.properties = _snapshot(FakeManilaV2.props_filename)
         self.jobs, self.batches, self.requests = [], [], []
         self.fates = []
@@ -172,9 +190,10 @@ class MockApi(ThreadingHTTPServer):
             case "GET /catalog/*":
                 return 200, {"metadata": {"pricing": {"type": "paid"}}}
             case "GET /backends":
-                return 200, {"devices": [{"name": name} for name in self.backends]}
+                mocks = [{"name": name, "class": "mock"} for name in self.mock_devices]
+                return 200, {"devices": [{"name": name} for name in self.backends] + mocks}
             case "GET /backends/*/configuration":
-                return 200, _snapshot(FakeManilaV2.conf_filename) | {"backend_name": name}
+                return 200, _snapshot(FakeManilaV2.conf_filename) | {"backend_name": name} | SHOTS
             case "GET /backends/*/properties":
                 return 200, self.properties
             case "GET /backends/*/status":
@@ -184,8 +203,18 @@ class MockApi(ThreadingHTTPServer):
             case "POST /sessions":
                 self.batches.append("open")
                 return 200, {"id": str(len(self.batches))}
+            case "GET /sessions/*":
+                end = RAN_FROM + timedelta(seconds=self.batch_life)
+                return 200, {
+                    "mode": "batch",
+                    "backend_name": "ibm_mock",
+                    "max_ttl": self.batch_life,
+                    "started_at": RAN_FROM.isoformat(),
+                    "closed_at": str(end) if self.batches[int(name) - 1] == "expired" else None,
+                }
             case "PATCH /sessions/*":
-                self.batches[int(name) - 1] = "closed"
+                if self.batches[int(name) - 1] == "open":
+                    self.batches[int(name) - 1] = "closed"
                 return 204, ""
             case "GET /jobs":
                 tagged = [job for job in visible if job.request["tags"] == given["tags"]]
@@ -201,10 +230,19 @@ class MockApi(ThreadingHTTPServer):
         if sum(at > time.monotonic() - self.window for at in self._accepted_at) >= 5:
             self.too_fast += 1
             return 429, "too many submissions"
+        if (batch := request.get("session_id")) and self.batches[int(batch) - 1] == "expired":
+            return 400, "Session has been closed."
         self._accepted_at.append(time.monotonic())
         fate = dict(self.fates.pop(0)) if self.fates else {}
-        reply = fate.pop("reply", 200)
+        reply, is_last = fate.pop("reply", 200), fate.pop("then_its_batch_expires", False)
         job = self.add(instance, request, **fate)
+        if self.price:
+            job.run_for(self.price(len(job.angles)))
+        if is_last:
+            self.batches[int(batch) - 1] = "expired"
+            for each in self.jobs:
+                if each.status == "Queued" and each.request["session_id"] == batch:
+                    each.status, each.reason = "Failed", "Session has been closed."
         return reply, {"id": job.id, "backend": request["backend"]} if reply == 200 else "failed"
 
     def add(self, instance, request, **fields):

@@ -55,3 +55,11 @@ def archived_jobs(archive):
     settings = np.repeat(records.settings, records.shape.shots_per_setting, axis=0)
     assert np.array_equal(records.outcomes, settings == 2)
     return [(each.job_id, each.count) for each in stored_batches(archive)]
+
+
+def mark(api, gate, qubits, name, value):
+    """Change the mock's calibration."""
+    for each in api.properties["gates"]:
+        if each["gate"] == gate and sorted(each["qubits"]) == qubits:
+            others = [known for known in each["parameters"] if known["name"] != name]
+            each["parameters"] = [*others, others[0] | {"name": name, "unit": "", "value": value}]

@@ -6,8 +6,9 @@ import pytest
 
 from escd_lab.sources.ibm import account
 from escd_shared.errors import InputError
+from tests.lab.in_process import source_of
 from tests.lab.sources.ibm.loopback_only.sitecustomize import NOTES
-from tests.lab.sources.ibm.runs import FAILED, FINISHED, start
+from tests.lab.sources.ibm.runs import FAILED, FINISHED, keys_of, start
 
 
 def test_an_instance_name_that_fits_two_is_refused_and_a_crn_is_taken(archive, api):
@@ -25,6 +26,30 @@ def test_an_unknown_backend_lists_the_known_ones(archive):
     with pytest.raises(InputError, match=r"no fake backend fake_x; .* fez, .* manila, ") as caught:
         account.fake_backend("fake_x")
     assert len(str(caught.value)) < 1000, "a stream's status would cut the list short"
+
+
+def test_ibms_mock_devices_are_refused(archive, api):
+    with pytest.raises(InputError, match="mock_mock is one of IBM's mock devices"):
+        start(archive, 40, backend="mock_mock")
+    assert "return random bits" in start(archive, 40, backend="ibm_dummy").detail and not api.jobs
+
+
+@pytest.mark.parametrize(
+    ("part", "changed", "cause"),
+    [
+        ("api.session.PostForcelistRetry.is_retry", lambda *_: True, "submitting a job twice"),
+        ("api.client.RuntimeClient.list_backends", lambda _: [], "list its backends"),
+        ("QiskitRuntimeService._get_api_client", None, "list its backends"),
+    ],
+)
+def test_a_client_whose_internals_changed_is_refused_before_it_logs_in(
+    archive, api, monkeypatch, part, changed, cause
+):
+    monkeypatch.setattr(f"qiskit_ibm_runtime.{part}", changed)
+    status = start(archive, 40)
+    assert status.state == FAILED and cause in status.detail and api.requests == []
+    with pytest.raises(InputError, match=cause):
+        source_of(keys_of(40)).preview()
 
 
 def test_a_stream_stays_with_its_backend(archive):

@@ -40,13 +40,13 @@ def test_steps_and_kills_cancel_repeat_and_forget_nothing(service, api, tmp_path
         due = api.requests.count("GET /jobs") + 3
         eventually(lambda: api.requests.count("GET /jobs") >= due)
 
-    shows("job job-0 is queued; 200 of 240 shots spent; 85 of 200 QPU seconds spent")
+    shows("job job-0 is queued; 200 of 240 shots spent; 120 of 200 QPU seconds spent")
     keeps_looking_after(10 * DAYS)
     assert [job.status for job in api.jobs] == ["Queued"] * 5
 
     lab.kill()
     lab.start()
-    shows("job job-0 is queued; 200 of 240 shots spent; 85 of 200 QPU seconds spent")
+    shows("job job-0 is queued; 200 of 240 shots spent; 120 of 200 QPU seconds spent")
     clock.step(-20 * DAYS)
     for job in api.jobs:
         complete(job)

@@ -65,7 +65,7 @@ def test_a_job_is_given_up_only_if_it_stays_unknown(archive, api, job):
     api.jobs.clear()
     status = start(archive, 40, IMPATIENT)
     assert status.state == FAILED and "job job-0 is unknown to IBM" in status.detail
-    assert "40 of 40 shots spent; 17 QPU" in start(archive, 40).detail
+    assert "40 of 40 shots spent; 24 QPU" in start(archive, 40).detail
 
 
 @pytest.mark.parametrize("reply", [200, 504], ids=["by id", "by tag"])
@@ -189,7 +189,7 @@ def test_a_job_that_ends_with_the_quota_uses_up_no_retry(archive, api, job):
     [
         ({"status": "Failed", "reason": "the fridge warmed up"}, "the fridge warmed up", 160),
         ({"status": "Failed", "reason": "a system error", "seconds": 0}, "a system error", 40),
-        ({"status": "Cancelled"}, "was cancelled", 160),
+        ({"status": "Cancelled", "reason": "by the admin"}, "was cancelled: by the admin", 160),
         ({"missing_rounds": 1}, "returned 39 of its 40 shots", 160),
         ({"status": "Running"}, "stalled and was cancelled: still running", 160),
         (QUEUED, "stalled and was cancelled: still queued", 40),
@@ -203,6 +203,35 @@ def test_bad_jobs_are_retried_with_a_bound_and_charged_if_billed(archive, api, f
     assert archived_jobs(archive) == [("job-1", 40)]
     assert f"{shots} of 40 shots spent; {shots // 40 * 3} QPU" in start(archive, 40).detail
     assert len({job.angles.tobytes() for job in api.jobs}) == len(api.jobs) == 4
+
+
+@pytest.mark.parametrize(("retries", "how"), [(0, "at once"), (2, "after 2 retries")])
+def test_a_failed_batch_is_one_failure(archive, api, retries, how):
+    api.fates = [{"status": "Failed", "reason": "no luck", "has_run": False}] * 99
+    status = start(archive, 1000, f"mode = 'batch'\njobs_per_batch = 3\nmax_retries = {retries}")
+    assert status.state == FAILED and f"no luck; gave up {how}" in status.detail
+    assert (len(api.batches), len(api.jobs)) == (retries + 1, 3 * (retries + 1))
+
+
+def test_a_source_with_no_budget_for_a_retry_has_failed_and_not_finished(archive, api):
+    api.fates = [{"status": "Failed", "reason": "no luck"}]
+    status = start(archive, 40)
+    assert status.state == FAILED and "no luck; there is no retry, since the shot" in status.detail
+
+
+def test_an_expired_batch_uses_up_no_retry(archive, api):
+    api.fates = [{}, QUEUED, QUEUED | {"then_its_batch_expires": True}]
+    assert start(archive, 160, "mode = 'batch'\nmax_retries = 0").state == FINISHED
+    assert [job for job, _ in archived_jobs(archive)] == ["job-0", "job-3", "job-4", "job-5"]
+    assert api.batches == ["expired", "closed"]
+
+
+def test_a_batch_gets_no_more_jobs_than_fit_well_into_its_life(archive, api):
+    api.batch_life, api.price = 600, lambda _: 20 if len(api.jobs) == 1 else 70
+    start(archive, 40)
+    start(archive, 80)
+    start(archive, 280, "mode = 'batch'\njobs_per_batch = 25")
+    assert [job.request["session_id"] for job in api.jobs[2:]] == list("11112")
 
 
 def test_a_failed_job_is_seen_although_its_results_cannot_be_had(archive, api):

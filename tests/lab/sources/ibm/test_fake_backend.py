@@ -96,7 +96,8 @@ def test_a_preview_tells_what_would_be_submitted_without_a_network(api):
     preview = "\n".join(config.parse(text, Path())[0].preview())
     for words in ("instance mine", "20,000 shots in 20 jobs", "1,000 bindings", "[0, 2, 4]"):
         assert words in preview
-    assert "about 2.3 s a job, which is cut off at 17 s; about 45 s in all" in preview
+    assert "about 3.3 s a job, which is cut off at 20 s; about 66 s in all" in preview
+    assert "first job has 110 of a full job's 1,000 rounds" in preview and "takes 39 s" in preview
     unknown = config.parse(text.replace("ibm_manila", "ibm_new"), Path())[0].preview()
     assert "no snapshot of ibm_new" in unknown[-1] and api.requests == []
 

@@ -26,6 +26,7 @@ from tests.lab.sources.ibm.runs import (
     QUEUED,
     archived_jobs,
     complete,
+    mark,
     says,
     start,
 )
@@ -37,14 +38,6 @@ PROBES = "probes = { sx_count = 3, cz_count = 3 }\n"
 
 def on_fake(backend, keys):
     return source_of(f"source = 'ibm'\nbackend = '{backend}'\nshot_budget = 9000\n{keys}", None)
-
-
-def mark(api, gate, qubits, name, value):
-    """Change the mock's calibration."""
-    for each in api.properties["gates"]:
-        if each["gate"] == gate and sorted(each["qubits"]) == qubits:
-            others = [known for known in each["parameters"] if known["name"] != name]
-            each["parameters"] = [*others, others[0] | {"name": name, "unit": "", "value": value}]
 
 
 def test_a_job_has_all_circuits_and_a_restart_keeps_the_first_probes(archive, api):
@@ -169,11 +162,11 @@ def test_a_preview_gives_a_days_cost_and_what_is_not_tested(api):
     keys = "instance = 'mine'\npause = 7186\nphysical_qubits = [26, 27, 28, 29]"
     (source,) = config.parse(text + keys, Path())
     preview = "\n".join(source.preview())
-    # 50,000 shots of 250 µs and a little, and 2 s, make 15 s; so there is a job every two hours.
+    # 50,000 shots of 250 µs and a little, and 3.3 s, make 16 s; so there is a job every two hours.
     for words in ("12 jobs", "lasts 3.3 days", "failed: coupler 27-28", "a Heron's"):
         assert words in preview
     dollars = re.search(r"which is \$(\d+) to \$(\d+)", preview).groups()
-    assert [*map(int, dollars)] == pytest.approx([12 * 15 / 60 * 48, 12 * 15 / 60 * 96], rel=0.02)
+    assert [*map(int, dollars)] == pytest.approx([12 * 16 / 60 * 48, 12 * 16 / 60 * 96], rel=0.02)
     assert source.records_a_day == pytest.approx(12 * 50_000 / 8, rel=1e-3)
     assert source.probes.couplings == ((26, 27), (28, 29)) and api.requests == []
 
