@@ -1,7 +1,8 @@
 """The lab's archive for code that reads and writes files, and so has no event loop."""
 
 import asyncio
-from collections.abc import Awaitable, Generator
+import math
+from collections.abc import Awaitable, Callable, Generator
 from datetime import datetime
 from typing import Any, Self, TypeVar
 
@@ -16,7 +17,16 @@ T = TypeVar("T")
 
 
 class BlockingArchive:
-    def __init__(self, address: Address, credentials: Credentials) -> None:
+    """`patience` gives the seconds that the next call may take, within the client's own limits."""
+
+    def __init__(
+        self,
+        address: Address,
+        credentials: Credentials,
+        patience: Callable[[], float] = lambda: math.inf,
+        describe_within: float = math.inf,
+    ) -> None:
+        self._patience, self._describe_within = patience, describe_within
         self._address, self._credentials = address, credentials
         self._runner = asyncio.Runner()
 
@@ -36,7 +46,7 @@ class BlockingArchive:
             self._wait(self._client.close())
 
     def describe(self, name: str, job_id: str = "") -> pb.DescribeStreamResponse:
-        return self._wait(self._client.describe(name, job_id))
+        return self._wait(self._client.describe(name, job_id), self._describe_within)
 
     def find(self, name: str, job_id: str = "") -> pb.DescribeStreamResponse | None:
         try:
@@ -72,12 +82,18 @@ class BlockingArchive:
         finally:
             self._wait(responses.aclose())
 
-    def _wait(self, call: Awaitable[T]) -> T:
+    def _wait(self, call: Awaitable[T], limit: float = math.inf) -> T:
         # Python 3.11's runner formats its task's result as text, which takes long for a batch.
         results = []
 
         async def keep_result() -> None:
-            results.append(await call)
+            async with asyncio.timeout(None if limit == math.inf else limit):
+                results.append(await call)
 
-        self._runner.run(keep_result())
+        limit = min(limit, self._patience())
+        try:
+            self._runner.run(keep_result())
+        except TimeoutError:
+            message = f"the lab at {self._address} is not available: no answer in {limit:.2g} s"
+            raise ArchiveError(grpc.StatusCode.DEADLINE_EXCEEDED, message) from None
         return results.pop()

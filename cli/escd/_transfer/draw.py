@@ -1,10 +1,13 @@
 """The bases and flips of some rounds, which follow from an id, so that only the id must be kept."""
 
+import itertools
 import json
+import os
 import re
 import secrets
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -23,7 +26,28 @@ _MAX_ROUNDS = 1_000_000
 _MAX_BASES = _MAX_FLIPS = 1 << 30
 _WORDS_AT_ONCE = 1 << 18
 _FLIPPED = "flipped-"
+_NUMBER = "(?:-(0|[1-9][0-9]{0,17}))?"
 _LETTERS = np.array(list("XYZ"))
+
+_series: dict[Hashable, tuple[str, Iterator[int]]] = {}
+"""A random name and a counter for like draws: the lab keeps a series of ids in a single row.
+
+They belong to the process, so that no copy of a recorder can give out an id a second time.
+"""
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_series.clear)
+
+
+@contextmanager
+def _within_memory(rounds: int, shape: Shape) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise InputError(
+            f"there is not enough memory for {rounds:,} rounds of {shape.qubits:,} qubits at "
+            "once; make several smaller draws",
+            "rounds",
+        ) from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +73,17 @@ class Draw:
         bases: str | None,
         flipped: bool,
         probes: Probes | None = None,
+        stream: Hashable = None,
     ) -> Self:
         most = min(_MAX_ROUNDS, _MAX_BASES // shape.qubits)
         if not isinstance(rounds, int | np.integer) or not 1 <= rounds <= most:
             wide = f" on {shape.qubits} qubits" * (most < _MAX_ROUNDS)
             raise InputError(f"use 1 to {most}{wide}, not {excerpt(rounds)}", "rounds")
-        id = f"{_kind(bases, flipped, probes)}-{rounds}x{shape.qubits}-{secrets.token_hex(16)}"
-        return cls.of(id, shape, bases, flipped, probes)
+        like = f"{_kind(bases, flipped, probes)}-{rounds}x{shape.qubits}"
+        name, numbers = _series.setdefault(
+            (stream, like), (secrets.token_hex(16), itertools.count())
+        )
+        return cls.of(f"{like}-{name}-{next(numbers)}", shape, bases, flipped, probes)
 
     @classmethod
     def of(
@@ -63,17 +91,21 @@ class Draw:
     ) -> Self:
         kind = _kind(bases, flipped, probes)
         found = re.fullmatch(
-            rf"{kind}-([1-9][0-9]{{0,6}})x{shape.qubits}-([0-9a-f]{{32}})", str(id)
+            rf"{kind}-([1-9][0-9]{{0,6}})x{shape.qubits}-([0-9a-f]{{32}}){_NUMBER}", str(id)
         )
         if found is None:
             raise InputError(f"{excerpt(id)} is no draw of a recorder like this one", "draw")
         # Unlike a Generator's methods, the raw stream is the same in every version of NumPy.
-        rounds, source = int(found[1]), np.random.PCG64(int(found[2], 16))
-        if bases is None:
-            settings = _random_bases(source, rounds, shape.qubits)
-        else:
-            settings = basis_table(bases, shape.qubits).repeat(rounds, axis=0)
-        flips = _flips(source, rounds, shape) if flipped else None
+        seed = np.random.SeedSequence(
+            int(found[2], 16), spawn_key=[int(found[3])] if found[3] else []
+        )
+        rounds, source = int(found[1]), np.random.PCG64(seed)
+        with _within_memory(rounds, shape):
+            if bases is None:
+                settings = _random_bases(source, rounds, shape.qubits)
+            else:
+                settings = basis_table(bases, shape.qubits).repeat(rounds, axis=0)
+            flips = _flips(source, rounds, shape) if flipped else None
         if probes:
             grid = len(probes.names), len(probes.qubits)
             settings = settings.reshape(rounds, *grid)
@@ -83,14 +115,16 @@ class Draw:
     @property
     def bases(self) -> NDArray[np.str_]:
         """A (rounds, qubits) array of "X", "Y" and "Z"."""
-        return _LETTERS[self.settings]
+        with _within_memory(len(self), self.shape):
+            return _LETTERS[self.settings]
 
     @property
     def labels(self) -> list[Any]:
         """A string a round, with qubit 0 rightmost. With probes, a list of one for each circuit."""
-        if self.settings.ndim == 3:
-            return [["".join(letters[::-1]) for letters in circuits] for circuits in self]
-        return ["".join(letters[::-1]) for letters in self]
+        with _within_memory(len(self), self.shape):
+            if self.settings.ndim == 3:
+                return [["".join(letters[::-1]) for letters in circuits] for circuits in self]
+            return ["".join(letters[::-1]) for letters in self]
 
     def __len__(self) -> int:
         return len(self.settings)
@@ -99,6 +133,10 @@ class Draw:
         return (_LETTERS[row].tolist() for row in self.settings)
 
     def records(self, bits: Any) -> Records:
+        with _within_memory(len(self), self.shape):
+            return self._records(bits)
+
+    def _records(self, bits: Any) -> Records:
         rounds, shots, qubits = len(self), self.shape.shots_per_setting, self.shape.qubits
         wanted = f"expected {rounds} rounds of {shots} shots of {qubits} bits"
         if isinstance(bits, Iterator):

@@ -12,12 +12,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from escd._record_files import escd_export
+import grpc
+import numpy as np
+
 from escd._record_files.piece import Piece
 from escd._transfer.appending import append_job
-from escd._transfer.atomic_write import atomic_write
 from escd._transfer.blocking_archive import BlockingArchive
 from escd._transfer.draw import Draw, has_flips
+from escd._transfer.spool import Spool
 from escd_shared import batch as batches
 from escd_shared.address import Address
 from escd_shared.client import ArchiveError, Credentials
@@ -26,12 +28,15 @@ from escd_shared.layout import Layout
 from escd_shared.names import checked_stream_name
 from escd_shared.probes import Probes
 from escd_shared.records import Records, Shape
-from escd_shared.stubs import archive_pb2 as pb
 
 log = logging.getLogger("escd")
 
-_SPOOLED = re.compile(r"([0-9]+)_(.+)\.escd")
 _RETRY_INTERVAL = 0.5
+_APPEND_PATIENCE, _LEAST_PATIENCE = 2.0, 1.0
+"""The seconds that `append` gives the lab to answer, and that `flush` gives it at least."""
+_REST = 10.0
+"""For how many seconds `append` does not ask again when the lab has kept it waiting."""
+_PAST_ANY_END = 1 << 40
 
 
 class Recorder:
@@ -88,7 +93,7 @@ class Recorder:
         self.shape = Shape(qubits, "local", shots_per_setting)
         if not isinstance(bases, str | None):
             raise InputError("give one letter, or one string for all rounds", "bases")
-        self._bases, self._backend = bases, backend[: batches.MAX_LABEL_LENGTH]
+        self._bases = bases
         if not isinstance(readout_flips, bool):
             raise InputError("use True or False; the recorder draws the flips", "readout_flips")
         self._flipped = readout_flips
@@ -103,12 +108,12 @@ class Recorder:
         place = re.sub(r"[^\w.-]", "_", str(self._address))
         self.spool = Path(spool or "escd-data/recorder", place, stream).absolute()
         self._unreachable = False
-        # A wrong address, token or folder should show before any shot is spent.
+        self._resting_until = -math.inf
+        # Whatever would keep records from being stored must show before any shot is spent.
         self._with_lab(self._check_stream)
-        try:
-            self.spool.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot make {self.spool}: {error.strerror}", "spool") from None
+        self._waiting = Spool(
+            self.spool, self.stream, self._layout, backend[: batches.MAX_LABEL_LENGTH]
+        )
         self._send_if_possible()
 
     def __enter__(self) -> Self:
@@ -123,7 +128,7 @@ class Recorder:
 
     def draw(self, rounds: int = 1) -> Draw:
         """Fresh bases for this many rounds. A draw that is never appended does no harm."""
-        return Draw.new(rounds, self.shape, self._bases, self._flipped, self.probes)
+        return Draw.new(rounds, self.shape, self._bases, self._flipped, self.probes, self.spool)
 
     def append(self, draw: Draw | str, bits: Any) -> None:
         """Record the bits of a draw, or of its id. If that was done before, nothing is added.
@@ -135,76 +140,67 @@ class Recorder:
         """
         draw_id = draw.id if isinstance(draw, Draw) else draw
         draw = Draw.of(draw_id, self.shape, self._bases, self._flipped, self.probes)
-        self._write(draw.id, draw.records(bits))
-        self._send_if_possible()
+        self._waiting.add(draw.id, draw.records(bits))
+        if fault := self._waiting.fault:
+            log.warning("escd: %s; sending the records straight to the lab", fault)
+            self.flush(timeout=_APPEND_PATIENCE)
+        elif time.monotonic() >= self._resting_until:
+            self._send_if_possible(describe_within=_APPEND_PATIENCE)
 
     def flush(self, timeout: float | None = 60) -> None:
-        """Wait until the lab has all that was appended, for this many seconds or for ever."""
+        """Wait until the lab has all that was appended, for this many seconds or for ever.
+
+        A lab that answers each call within a second is given the time that it needs.
+        """
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
-        while not self._send_if_possible():
-            if time.monotonic() >= deadline:
-                raise EscdError(
-                    f"the lab at {self._address} is not available. The records are kept in "
-                    f"{self.spool}, and the next Recorder of this stream sends them"
-                )
-            time.sleep(_RETRY_INTERVAL)
 
-    def _write(self, draw_id: str, records: Records) -> None:
-        now, size = time.time_ns(), batches.rounds_per_batch(self.shape)
-        parts = (
-            batches.encode(
-                part,
-                number * size * self.shape.shots_per_setting,
-                started_at=now,
-                ended_at=now,
-                backend=self._backend,
+        def patience() -> float:
+            return max(deadline - time.monotonic(), _LEAST_PATIENCE)
+
+        while not self._send_if_possible(patience=patience):
+            if (left := deadline - time.monotonic()) <= 0:
+                raise EscdError(f"the lab at {self._address} is not available. {self._kept()}")
+            time.sleep(min(left, _RETRY_INTERVAL))
+
+    def _kept(self) -> str:
+        self._waiting.write()
+        if fault := self._waiting.fault:
+            return (
+                f"Some records are only in this recorder's memory ({fault}); "
+                "call flush() when the lab or the folder is back"
             )
-            for number, part in enumerate(records.split(size))
+        return (
+            f"The records are kept in {self.spool}, and the next Recorder of this stream sends them"
         )
-        shape = batches.encode_shape(self.shape)
-        stream = pb.Stream(name=self.stream, shape=shape, nonrandom="chosen" * records.chosen)
-        # Numbered and not dated, since a clock can step back.
-        number = max((number for number, _, _ in self._spooled()), default=0) + 1
-        with atomic_write(self.spool / f"{number}_{draw_id}.escd") as file:
-            escd_export.write(file, parts, stream, 0, len(records), self._layout)
 
-    def _spooled(self) -> list[tuple[int, str, Path]]:
-        found = ((_SPOOLED.fullmatch(path.name), path) for path in self.spool.glob("*.escd"))
-        return sorted((int(name[1]), name[2], path) for name, path in found if name)
-
-    def _send_if_possible(self) -> bool:
+    def _send_if_possible(self, **limits: Any) -> bool:
+        began = time.monotonic()
         try:
-            if self._spooled():
-                self._with_lab(self._send)
+            if self._waiting:
+                self._with_lab(
+                    lambda lab: self._waiting.empty_into(partial(self._send, lab)), **limits
+                )
         except ArchiveError as error:
             if not error.is_transient:
-                raise ArchiveError(
-                    error.code, f"{error}. The records wait in {self.spool}"
-                ) from None
+                raise ArchiveError(error.code, f"{error}. {self._kept()}") from None
             if not self._unreachable:
                 log.warning("escd: keeping the records in %s for now: %s", self.spool, error)
             self._unreachable = True
+            if time.monotonic() - began >= _LEAST_PATIENCE:
+                self._resting_until = time.monotonic() + _REST
         else:
-            self._unreachable = False
+            self._unreachable, self._resting_until = False, -math.inf
         return not self._unreachable
 
-    def _send(self, archive: BlockingArchive) -> None:
-        for _, draw_id, path in self._spooled():
-            try:
-                pieces = list(escd_export.read(path))
-            except FileNotFoundError:
-                continue  # another recorder of this stream has sent it
-            except InputError as error:
-                raise InputError(f"{path}: {error}; remove the file to go on") from None
-            probes = pieces[0].records.layout.probes
-            options = self._description | {
-                "probes": probes and probes.described(),
-                "chosen_settings": pieces[0].records.chosen,
-                "readout_flips": has_flips(draw_id),
-            }
-            for _ in append_job(archive, self.stream, draw_id, partial(_after, pieces), **options):
-                pass
-            path.unlink(missing_ok=True)
+    def _send(self, archive: BlockingArchive, draw_id: str, pieces: Sequence[Piece]) -> None:
+        probes = pieces[0].records.layout.probes
+        options = self._description | {
+            "probes": probes and probes.described(),
+            "chosen_settings": pieces[0].records.chosen,
+            "readout_flips": has_flips(draw_id),
+        }
+        for _ in append_job(archive, self.stream, draw_id, partial(_after, pieces), **options):
+            pass
 
     def _check_stream(self, archive: BlockingArchive) -> None:
         found = archive.find(self.stream)
@@ -214,6 +210,7 @@ class Recorder:
             raise InputError(
                 f"{self.stream} has {'other' if probes else 'no'} probes; use another", "stream"
             )
+        self._try_appending(archive)
         if found and found.stream.readout_flips != self._flipped:
             log.warning(
                 "escd: only some records of %s will have had readout flips, so it will not count "
@@ -221,9 +218,24 @@ class Recorder:
                 self.stream,
             )
 
-    def _with_lab(self, work: Callable[[BlockingArchive], None]) -> None:
+    def _try_appending(self, archive: BlockingArchive) -> None:
+        """The lab checks everything else about a batch before it finds this one out of place."""
+        shots, qubits = self.shape.shots_per_setting, self.shape.qubits
+        blank = Records(
+            self.shape, np.zeros((1, qubits), np.uint8), np.zeros((shots, qubits), np.uint8)
+        )
+        options = self._description | {"probes": self.probes and self.probes.described()}
+        try:
+            archive.append(self.stream, batches.encode(blank, _PAST_ANY_END * shots), **options)
+        except ArchiveError as error:
+            if error.code == grpc.StatusCode.INVALID_ARGUMENT:
+                raise InputError(str(error)) from None
+            if error.code != grpc.StatusCode.ABORTED:
+                raise
+
+    def _with_lab(self, work: Callable[[BlockingArchive], None], **limits: Any) -> None:
         def connected() -> None:
-            with BlockingArchive(self._address, self._credentials) as archive:
+            with BlockingArchive(self._address, self._credentials, **limits) as archive:
                 work(archive)
 
         # A notebook's thread already runs an event loop.

@@ -1,10 +1,14 @@
 import asyncio
+import copy
+import errno
+import os
 import runpy
 import subprocess
 import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
+import grpc
 import numpy as np
 import pytest
 from scipy import stats
@@ -16,7 +20,7 @@ from escd._transfer.draw import Draw
 from escd_shared import batch
 from escd_shared.address import Address
 from escd_shared.audit import SettingAudit
-from escd_shared.client import Credentials
+from escd_shared.client import ArchiveError, Credentials
 from escd_shared.layout import Layout
 from escd_shared.records import Records, Shape
 from tests.lab.calls import Caller, batches_of, random_records, refusal
@@ -38,7 +42,9 @@ def in_y(draw):
 
 
 @pytest.fixture
-def recorder(lab, name, tmp_path):
+def recorder(lab, name, tmp_path, monkeypatch):
+    monkeypatch.setattr("escd._transfer.recorder._APPEND_PATIENCE", 60)  # for a busy machine
+
     def make(qubits=3, **options):
         return escd.Recorder(name, qubits, **{"lab": lab.address, "spool": tmp_path} | options)
 
@@ -199,12 +205,84 @@ def test_mistakes_show_before_anything_is_stored(recorder, lab, name):
     with pytest.raises(escd.InputError, match="no draw of a recorder like this"):
         running.append(recorder(bases="Z").draw(3), np.zeros((6, 3)))
 
-    with pytest.raises(escd.EscdError, match="records wait in"):
-        recorder(shots_per_setting=2, couplings=[(0, 7)]).append(draw, in_y(draw))
-    running.flush()
+    for wrong in (
+        {"couplings": [(0, 7)]},
+        {"couplings": [3]},
+        {"physical_qubits": [1, 1, 2]},
+        {"stall_after": -1},
+    ):
+        with pytest.raises(escd.InputError, match=next(iter(wrong))):
+            recorder(shots_per_setting=2, **wrong)
+    assert name not in {stream.name for stream in Caller(lab.address).streams()}
+    running.append(draw, in_y(draw))
     assert len(stored(lab, name)[1]) == 6
     with pytest.raises(escd.InputError, match="has 3 qubits"):
         recorder(4)
+
+
+def test_a_token_that_may_not_append_and_a_frozen_lab(recorder, service, name, monkeypatch):
+    lab = service("lab", "--read-token", "read-secret", "--append-token", "append-secret")
+    with pytest.raises(escd.EscdError, match="token"):
+        recorder(lab=lab.address, token="read-secret")
+    running = recorder(lab=lab.address, token="append-secret")
+    draws, limits = [running.draw(7) for _ in range(4)], []
+    monkeypatch.setattr("escd._transfer.recorder._APPEND_PATIENCE", 1)
+    monkeypatch.setattr("escd._transfer.recorder._REST", 1000)
+    monkeypatch.setattr(
+        asyncio, "timeout", lambda limit, real=asyncio.timeout: limits.append(limit) or real(limit)
+    )
+    lab.freeze()
+    for draw in draws:
+        running.append(draw, in_y(draw))
+    assert [*filter(None, limits)] == [1], "only the first append waits"
+    with pytest.raises(escd.EscdError, match="records are kept"):
+        running.flush(timeout=0.5)
+    assert set(limits) == {None, 1}
+    lab.thaw()
+    running.flush()
+    assert Caller(lab.address, "read-secret").stream(name).next_index == 28
+
+
+def test_a_spool_that_takes_nothing_costs_no_records(recorder, lab, name, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.EROFS, os.strerror(errno.EROFS))
+
+    def unavailable(*_):
+        raise ArchiveError(grpc.StatusCode.UNAVAILABLE, "down")
+
+    running = recorder(bases="XYZ")
+    draws = [running.draw(count) for count in (3, 4, 5)]
+    monkeypatch.setattr(os, "fsync", refuse)
+    running.append(draws[0], np.ones((3, 3)))
+    with monkeypatch.context() as patch, pytest.raises(escd.EscdError, match="only in this rec"):
+        patch.setattr("escd._transfer.recorder._APPEND_PATIENCE", 0)
+        patch.setattr(BlockingArchive, "describe", unavailable)
+        running.append(draws[1], np.zeros((4, 3)))
+    running.append(draws[2], np.ones((5, 3)))
+    assert stored(lab, name)[1] == Records.from_shots(
+        ["111"] * 3 + ["000"] * 4 + ["111"] * 5, "XYZ"
+    )
+    monkeypatch.setattr(os, "open", refuse)
+    with pytest.raises(escd.InputError, match=r"spool: cannot write in .*Read-only"):
+        recorder()
+
+
+def test_draws_form_a_series_that_no_copy_or_fork_repeats(recorder):
+    running = recorder()
+    first, second = running.draw(3000), copy.copy(running).draw(3000)
+    assert (first.id[-2:], second.id) == ("-0", first.id[:-1] + "1")
+    pairs = np.bincount((first.settings * 3 + second.settings).ravel())
+    assert stats.chisquare(pairs).pvalue > 1e-9
+    assert Draw.of(f"random-2x3-{'0' * 31}7-5", Shape(3), None, False).labels == ["YYY", "XXZ"]
+    code = f"from {Draw.__module__} import *; new = lambda: Draw.new(1, Shape(1), None, False).id\n"
+    code += "new(); os.fork(); os.write(1, new().encode() + b' ')"
+    assert len(set(subprocess.check_output([sys.executable, "-c", code]).split())) == 2
+
+
+def test_a_draw_that_does_not_fit_in_memory_says_so(recorder, monkeypatch):
+    monkeypatch.setattr("escd._transfer.draw._random_bases", lambda *_: np.empty(1 << 60, "u1"))
+    with pytest.raises(escd.InputError, match="not enough memory for 1,000,000 rounds of 1,024"):
+        recorder(1024).draw(10**6)
 
 
 def test_the_pennylane_example_records_its_state(lab, tmp_path):

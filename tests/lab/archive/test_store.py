@@ -1,8 +1,10 @@
 """The archive on both databases."""
 
+import random
 import shutil
 import sqlite3
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
@@ -11,7 +13,7 @@ import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from escd_lab.archive import leases, tables
+from escd_lab.archive import job_counts, leases, tables
 from escd_lab.archive.refusals import LeaseLostError, Refusal
 from escd_lab.archive.retention import Retention
 from escd_lab.archive.store import Archive
@@ -105,6 +107,26 @@ def test_damage_is_data_loss_after_all_that_precedes_it(archive, damage, row):
     assert archive.read("s", 0)[1] == batches[: first_lost // 400]
     assert code_of(archive.read, "s", first_lost) == "DATA_LOSS"
     assert stored_batches(archive, start=end) == batches[end // 400 :]
+
+
+def test_job_counts_are_exact_and_a_series_takes_one_row(new_archive, either_data):
+    archive, rng, counts = new_archive(either_data), random.Random(1), Counter({"a-3": 5})
+    fill(archive, WIDE[:1], 1)
+    stream = archive.stream("s").id
+    names = [f"{stem}{number}" for stem in ("a-", "a-0", "a\0.", "a") for number in range(12)]
+    execute(archive, tables.jobs.insert().values(stream_id=stream, job_id=b"a-3", records=5))
+    with archive.writing() as connection:
+        for _ in range(200):
+            job, count = rng.choice(names), rng.choice([1, 1, 2])
+            job_counts.add(connection, stream, job, count)
+            counts[job] += count
+        for number in rng.sample(range(100), 100) * 2:
+            job_counts.add(connection, stream, f"b-{number}", 7)
+    for job in [*names, "a-12", "a-" + "9" * 30]:
+        assert archive.stream_and_job("s", job)[1] == counts[job]
+    series = tables.job_series.select().where(tables.job_series.c.series == b"b-")
+    assert execute(archive, series) == [(stream, b"b-", 0, 99, 14)]
+    assert [archive.stream_and_job("s", f"b-{n}")[1] for n in (0, 50, 99, 100)] == [14, 14, 14, 0]
 
 
 def test_retention_by_records_keeps_indices_and_job_counts(new_archive, either_data):
