@@ -15,6 +15,7 @@ NAMES = [
     "replay",
     "live",
     "chip",
+    "flicker",
     "probes",
     "registration",
     "append",

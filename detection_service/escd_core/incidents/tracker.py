@@ -107,6 +107,11 @@ class Tracker:
         return reports + [self._report(None, group) for group in grouping.groups if alarms]
 
     @property
+    def cursor(self) -> int:
+        """It has reported on all the records before this one."""
+        return self._grouping.now
+
+    @property
     def state_bytes(self) -> int:
         return sum(each.nbytes for each in self._history.totals.values()) if self._history else 0
 

@@ -10,7 +10,8 @@ from escd_shared.database import Database
 from escd_shared.errors import EscdError, InputError, listed_names
 from escd_shared.stubs import archive_pb2 as pb
 from escd_verifier.errors import ConflictError
-from escd_verifier.lifecycle.editing import ATTEMPTS, as_stored, edit_of
+from escd_verifier.lifecycle.editing import ATTEMPTS, edit_of
+from escd_verifier.lifecycle.stored_state import as_stored, states_of
 from escd_verifier.runner.buffer import Span
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.runner.loading import build_stored, stored_facts
@@ -29,13 +30,14 @@ async def accept(
         raise InputError("the monitor is not running on this stream; reset all of it", "qubits")
     stored = await as_stored(verifier, row)
     reset = await verifier.compute(_Reset, stored, found.stream, qubits, start)
-    for _ in range(ATTEMPTS):
-        stored = await as_stored(verifier, row)
-        if past := await verifier.compute(reset.unread, stored):
-            await read_range(verifier.workers, found, past, reset.learn, check)
-        ready = await verifier.compute(reset.finished, verifier.database, stored)
-        if await asyncio.to_thread(edits.apply, verifier.database, stored.row, ready, "reset"):
-            return reset.warnings()
+    async with states_of(verifier, row) as with_all_events:
+        for _ in range(ATTEMPTS):
+            stored = await with_all_events()
+            if past := await verifier.compute(reset.unread, stored):
+                await read_range(verifier.workers, found, past, reset.learn, check)
+            ready = await verifier.compute(reset.finished, verifier.database, stored)
+            if await asyncio.to_thread(edits.apply, verifier.database, stored.row, ready, "reset"):
+                return reset.warnings()
     raise ConflictError("its alarms came and went faster than it could be reset; try again")
 
 

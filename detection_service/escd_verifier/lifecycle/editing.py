@@ -20,6 +20,7 @@ from escd_shared.errors import EscdError, InputError
 from escd_verifier.errors import ConflictError
 from escd_verifier.lifecycle.documents import resolved
 from escd_verifier.lifecycle.registering import require_baseline
+from escd_verifier.lifecycle.stored_state import as_stored, states_of
 from escd_verifier.runner.buffer import Span
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.runner.loading import build, build_stored, facts_of, stored_facts
@@ -51,22 +52,16 @@ async def edit(
     if await verifier.compute(lambda: json.loads(stored.document) == json.loads(document)):
         return
     editor = await verifier.compute(_Editor, stored, found, spec, document)
-    for _ in range(ATTEMPTS):
-        stored = await as_stored(verifier, row)
-        if await verifier.compute(editor.must_learn, stored):
-            await read_range(verifier.workers, found, editor.new.baseline, editor.learn, check)
-            continue
-        ready = await verifier.compute(editor.finished, verifier.database, stored.row)
-        if await asyncio.to_thread(edits.apply, verifier.database, stored.row, ready):
-            return
+    async with states_of(verifier, row) as with_all_events:
+        for _ in range(ATTEMPTS):
+            stored = await with_all_events()
+            if await verifier.compute(editor.must_learn, stored):
+                await read_range(verifier.workers, found, editor.new.baseline, editor.learn, check)
+                continue
+            ready = await verifier.compute(editor.finished, verifier.database, stored.row)
+            if await asyncio.to_thread(edits.apply, verifier.database, stored.row, ready):
+                return
     raise ConflictError("its alarms came and went faster than it could be edited; try again")
-
-
-async def as_stored(verifier: Verifier, row: Row) -> progress.Stored:
-    stored = await asyncio.to_thread(progress.stored, verifier.database, row.id)
-    if stored is None or (stored.row.run, stored.row.revision) != (row.run, row.revision):
-        raise ConflictError("it was edited, reset or deleted meanwhile; try again")
-    return stored
 
 
 class _Editor:

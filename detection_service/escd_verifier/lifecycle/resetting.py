@@ -15,8 +15,8 @@ from escd_shared.layout import Layout
 from escd_verifier.errors import LabUnavailableError
 from escd_verifier.lifecycle.accepting import accept
 from escd_verifier.lifecycle.documents import record_of
-from escd_verifier.lifecycle.editing import as_stored
 from escd_verifier.lifecycle.registering import require_baseline
+from escd_verifier.lifecycle.stored_state import as_stored
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.runner.loading import build_stored, facts_of, stored_facts
 from escd_verifier.runner.positions import start_position

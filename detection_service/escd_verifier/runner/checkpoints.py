@@ -1,7 +1,7 @@
 """When running monitors are committed.
 
-An alarm or a change of status is committed at once. Plain progress can wait, since a replay from
-the last checkpoint gives the same results: the more state there is to write, the longer it waits.
+An alarm or a change of status is committed at once. Plain progress and the detector's state can
+wait, since a replay from the last state gives the same results.
 """
 
 import asyncio
@@ -13,14 +13,12 @@ from sqlalchemy.exc import DataError, IntegrityError, NoResultFound, SQLAlchemyE
 
 from escd_shared.database import Database, cause_of
 from escd_verifier.background import Wakeup, log_errors
+from escd_verifier.runner.intervals import Intervals, Size
 from escd_verifier.runner.running import RunningMonitor
 from escd_verifier.store import progress
 
 log = logging.getLogger(__name__)
 
-_SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.25, 5.0
-_BYTES_A_SECOND = 1.5e6
-_ROW_COST_IN_BYTES = 15_000
 _REFUSALS = DataError, IntegrityError, NoResultFound, OverflowError, ValueError
 """These come from what is written, and not from a store that is away or full."""
 
@@ -30,30 +28,27 @@ class Checkpointer:
         self.failed_at = float("-inf")
         self._database = database
         self._outbox_wakeup = outbox_wakeup
-        self._interval = _SHORTEST_INTERVAL
+        self._intervals = Intervals()
         self._writing: dict[RunningMonitor, asyncio.Task[None]] = {}
 
     def set_interval(self, monitors: Iterable[RunningMonitor]) -> None:
         """`monitors` are all that this process runs."""
-        seconds = sum(each.state_bytes + _ROW_COST_IN_BYTES for each in monitors) / _BYTES_A_SECOND
-        self._interval = min(max(seconds, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
+        self._intervals = Intervals.of(
+            [Size(each.state_bytes, len(each.monitor.observables)) for each in monitors]
+        )
 
     def commit_due(self, monitors: Sequence[RunningMonitor], *, everything: bool = False) -> None:
         """Start a commit. Call it between steps; the monitors read on while it is written."""
-        cutoff = time.monotonic() - self._interval
+        # With no intervals, all that is not yet stored is due.
+        intervals = None if everything else self._intervals
         due = [
             each
             for each in monitors
-            if (each.changed or (everything and each.unsaved))
-            and not each.dropped
-            and each not in self._writing
-            if everything or each.urgent or each.committed_at <= cutoff
+            if not each.dropped and each not in self._writing and each.is_due(intervals)
         ]
         if due:
-            task = asyncio.create_task(
-                self._write(due, [each.take_progress(whole=everything) for each in due])
-            )
-            self._writing.update(dict.fromkeys(due, task))
+            batch = [each.take_progress(intervals) for each in due]
+            self._writing.update(dict.fromkeys(due, asyncio.create_task(self._write(due, batch))))
 
     def is_uncommitted(self, running: RunningMonitor) -> bool:
         return not running.dropped and (running.changed or running in self._writing)

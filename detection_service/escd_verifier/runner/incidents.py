@@ -21,7 +21,7 @@ from escd_verifier.runner.buffer import Span
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.runner.positions import is_replayed
 from escd_verifier.store import alarms
-from escd_verifier.store.condition import as_time
+from escd_verifier.store.condition import Condition, as_time
 from escd_verifier.store.incidents import Update
 from escd_verifier.store.tables import Row
 
@@ -38,6 +38,7 @@ class RunningIncidents:
         self._layout, self._next_index = monitor.facts.layout, 0
         self._reports: list[Report] = []
         self._times: dict[int, float | None] = {}
+        self._reported_to = Condition.of(row).unsaved_to
 
     @property
     def has_reports(self) -> bool:
@@ -57,7 +58,8 @@ class RunningIncidents:
     def read(
         self, span: Span, snapshots: Snapshots, events: Sequence[Event], next_index: int
     ) -> None:
-        reports = self.tracker.feed(snapshots, span.first_index, events)
+        found = self.tracker.feed(snapshots, span.first_index, events)
+        reports = [each for each in found if each.record >= self._reported_to]
         newer = {report.first.key for report in reports}
         self._reports = [r for r in self._reports if r.kind or r.first.key not in newer] + reports
         self._next_index = next_index

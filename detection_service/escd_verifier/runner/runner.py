@@ -11,7 +11,7 @@ from escd_verifier.background import Wakeup, log_errors
 from escd_verifier.runner.loading import load_monitor
 from escd_verifier.runner.running import RunningMonitor
 from escd_verifier.runner.subscription import LIVE_LAG, Context, Subscription
-from escd_verifier.store import leases
+from escd_verifier.store import edits, leases
 
 _HEARTBEAT = 1.0
 _PAUSE_A_MONITOR = 0.001
@@ -43,6 +43,10 @@ class Runner:
             with log_errors("renewing leases"):
                 renewal = self._heartbeat_thread.submit(leases.renew, self._database, self._id)
                 self._reconcile(await asyncio.wrap_future(renewal))
+                asking = self._heartbeat_thread.submit(edits.wanted_states, self._database)
+                wanted = await asyncio.wrap_future(asking)
+                for monitor_id, running in self._monitors.items():
+                    running.state_is_wanted = monitor_id in wanted
             self.renewed_at = self.renewed_at or float("-inf")
             # A burst of registrations is then taken up in a few passes, not in one each.
             await asyncio.sleep(min(len(self._monitors) * _PAUSE_A_MONITOR, _HEARTBEAT / 4))

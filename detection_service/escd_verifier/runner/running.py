@@ -17,6 +17,7 @@ from escd_core.monitor.warm_up import compile_kernels
 from escd_shared.errors import EscdError
 from escd_verifier.runner.buffer import Span
 from escd_verifier.runner.incidents import RunningIncidents
+from escd_verifier.runner.intervals import Intervals
 from escd_verifier.runner.positions import is_replayed
 from escd_verifier.store import traces
 from escd_verifier.store.alarms import Resolution
@@ -27,15 +28,16 @@ from escd_verifier.store.tables import Row
 
 log = logging.getLogger(__name__)
 
-
-_LARGE_STATE_BYTES, _LARGE_STATE_SECONDS = 1_000_000, 60
-"""Plain progress writes a chip's state only this often. After a crash, it reads the rest again."""
-
 _POINTS_IN_A_REPLAY, _SHORTEST_STRIDE = 200, 250
 """A replay of more than eight such strides, in rounds, gets a trace of this many points."""
 
 
 class RunningMonitor:
+    """Its events may be committed without its state.
+
+    After a crash it finds them again. It drops those, and commits no progress until it is past.
+    """
+
     def __init__(
         self,
         row: Row,
@@ -52,19 +54,23 @@ class RunningMonitor:
         """Set once this process must no longer run it."""
 
         self.alarm_count: int = row.alarms
-        self.committed_at = 0.0
         self.seconds = 0.0
         """The processor time that the last span took."""
 
-        self.unsaved = False
+        self.state_is_wanted = False
+        """Set during an edit, which needs a stored state that is not older than any event."""
+
+        self._reported_to = self._unsaved_to = Condition.of(row).unsaved_to
+        self._unsaved = bool(self._unsaved_to)
         """Whether its committed cursor is ahead of its committed state."""
 
-        self._saved_at = -math.inf
+        self._committed_at = self._saved_at = self._described_at = self._cut_at = -math.inf
+        self._saved_bytes = 0
         self._committed = row.cursor, row.status, row.reason
         self._alarms: list[Alarm] = []
         self._resolutions: list[Resolution] = []
         self._points: list[Point] = []
-        self._learned = self._looked = self._crashed = False
+        self._learned = self._looked = self._crashed = self._is_uncut = False
         self._measured_at, self._behind = Condition.of(row).measured_at, True
         self._tracer = Tracer(monitor.observables, monitor.shape, monitor.log_threshold)
         rewound = monitor.cursor < row.cursor
@@ -77,13 +83,22 @@ class RunningMonitor:
 
     @property
     def changed(self) -> bool:
+        if self._repeats:
+            return (self.status, self.reason) != self._committed[1:]
         present = self.monitor.cursor, self.status, self.reason
         return present != self._committed or self.incidents.has_reports
 
-    @property
-    def urgent(self) -> bool:
-        news = self._alarms or self._resolutions or self._learned or self.incidents.has_news
-        return bool(news) or self.status != self._committed[1]
+    def is_due(self, intervals: Intervals | None) -> bool:
+        """With no `intervals`, whether anything at all has yet to be stored."""
+        unsaved = self._unsaved and not self._repeats
+        if intervals is None:
+            return self.changed or unsaved
+        if unsaved and self._state_is_due(intervals):
+            return True
+        if self.changed and (self._has_news or self.status != self._committed[1]):
+            return True
+        waits = unsaved and (self._is_uncut or self._description_is_due(intervals))
+        return (self.changed or waits) and _passed(self._committed_at, intervals.progress)
 
     def set_status(self, status: str, reason: str | None = None) -> None:
         if self.active:
@@ -109,55 +124,95 @@ class RunningMonitor:
                     self._take(event, span.batch_of(event.record)[1], next_index)
                 self.incidents.read(span, snapshots, events, next_index)
                 last = min(monitor.cursor, span.stop_index) - 1
-                self.last_batch, self._measured_at = span.batch_of(last)
+                last_batch, self._measured_at = span.batch_of(last)
+                if not self._repeats:
+                    self.last_batch = last_batch
                 if monitor.on_alarm.stopped:
                     self.set_status("alarmed")
             monitor.pass_over(next_index)
         self.seconds, self._behind = time.thread_time() - began, monitor.cursor < next_index
         return max(min(monitor.cursor, span.stop_index) - start, 0)
 
-    def take_progress(self, *, whole: bool = False) -> Progress:
-        """All since the last call. If it cannot be committed, the monitor must be dropped."""
+    def take_progress(self, intervals: Intervals | None = None) -> Progress:
+        """All that is due since the last call, or with no `intervals` simply all.
+
+        If it cannot be committed, the monitor must be dropped.
+        """
         progress = Progress(self.row, self.lease, self._committed[0], {})
-        if not self._crashed:
-            with self._failing_alone():
-                progress = self._filled(progress, whole)
+        cursor, self._committed_at = progress.previous_cursor, time.monotonic()
+        if not self._repeats:
+            if not self._crashed:
+                with self._failing_alone():
+                    progress = self._filled(progress, intervals)
+            self._alarms, self._resolutions, self._points = [], [], []
+            self.incidents.forget_reports()
+            cursor, self._rewound_to = self.monitor.cursor, None
+        self._committed = cursor, self.status, self.reason
         if self._crashed:
             # Its state may be half advanced, so the last good one stays.
-            progress, self.unsaved = progress.failed(self.reason or ""), False
-        self._alarms, self._resolutions, self._points = [], [], []
-        self.incidents.forget_reports()
-        self._learned = self._looked = False
-        self._committed = self.monitor.cursor, self.status, self.reason
-        self._rewound_to, self.committed_at = None, time.monotonic()
-        return progress
+            self._unsaved = False
+            return progress.failed(self.reason or "")
+        status = {"status": self.status, "reason": self.reason}
+        return replace(progress, columns=progress.columns | status)
 
     @property
     def state_bytes(self) -> int:
         detector = sum(rule.bets.nbytes + rule.sums.nbytes for rule in self.monitor.rules)
-        return detector + self.incidents.tracker.state_bytes
+        return max(detector + self.incidents.tracker.state_bytes, self._saved_bytes)
 
-    def _filled(self, progress: Progress, whole: bool) -> Progress:
-        monitor, large = self.monitor, self.state_bytes > _LARGE_STATE_BYTES
-        recent = time.monotonic() < self._saved_at + _LARGE_STATE_SECONDS
-        self.unsaved = large and recent and not (whole or self.urgent or monitor.is_learning)
-        if not self.unsaved:
-            self._saved_at = time.monotonic()
-        self._points += [replace(p, measured_at=self._measured_at or 0) for p in self._tracer.cut()]
+    @property
+    def _repeats(self) -> bool:
+        return self.incidents.tracker.cursor < self._reported_to
+
+    @property
+    def _has_news(self) -> bool:
+        return bool(self._alarms or self._resolutions or self._learned or self.incidents.has_news)
+
+    def _state_is_due(self, intervals: Intervals) -> bool:
+        if self._learned or not self.active:
+            return True
+        if self.state_is_wanted and (self._unsaved_to or self._has_news):
+            return True
+        return _passed(self._saved_at, intervals.of_state(self.state_bytes))
+
+    def _description_is_due(self, intervals: Intervals) -> bool:
+        return self._looked and _passed(self._described_at, intervals.description)
+
+    def _filled(self, progress: Progress, intervals: Intervals | None) -> Progress:
+        monitor, now, updates = self.monitor, time.monotonic(), self.incidents.updates()
+        if intervals is None or self._state_is_due(intervals):
+            state, incident_state = monitor.save(), self.incidents.tracker.save()
+            progress = replace(progress, state=state, incident_state=incident_state)
+            self._saved_at, self._saved_bytes = now, len(state) + len(incident_state)
+            self._unsaved, self._unsaved_to = False, 0
+            describes, self._is_uncut = self._learned or self._looked, False
+        else:
+            records = [each.record for each in self._alarms]
+            records += [each.record for each in self._resolutions]
+            records += [each.record for each in updates if each.kind]
+            self._unsaved_to = max(self._unsaved_to, max(records, default=-1) + 1)
+            self._unsaved, describes = True, self._description_is_due(intervals)
+            self._is_uncut = self._has_news and not _passed(self._cut_at, intervals.point)
+        if describes:
+            progress = replace(progress, description=Description.of_built(monitor))
+            self._described_at, self._learned, self._looked = now, False, False
+        if not self._is_uncut:
+            self._cut_at, points = now, self._tracer.cut()
+            self._points += [replace(each, measured_at=self._measured_at or 0) for each in points]
         self._points_since_thinning += len(self._points)
         if thin := self._points_since_thinning >= traces.THIN_EVERY:
             self._points_since_thinning = 0
+        anchor = self.last_batch if self._unsaved_to else None
+        columns = columns_of(
+            monitor, self._measured_at, self._behind, unsaved_to=self._unsaved_to, last_batch=anchor
+        )
         return replace(
             progress,
-            columns=columns_of(monitor, self._measured_at, self._behind)
-            | {"status": self.status, "reason": self.reason, "alarms": self.alarm_count},
-            state=None if self.unsaved else monitor.save(),
-            incident_state=None if self.unsaved else self.incidents.tracker.save(),
-            updates=self.incidents.updates(),
+            columns=columns | {"alarms": self.alarm_count},
+            updates=updates,
             last_batch=self.last_batch,
             alarms=self._alarms,
             resolutions=self._resolutions,
-            description=Description.of_built(monitor) if self._learned or self._looked else None,
             rewound_to=self._rewound_to,
             points=self._points,
             thin_trace=thin,
@@ -178,6 +233,8 @@ class RunningMonitor:
                 self._learned = True
             case Looked():
                 self._looked = True
+            case Raised() | Resolved() if event.record < self._reported_to:
+                pass
             case Resolved(key, record):
                 self._resolutions.append(Resolution(alarm_id(run, key), record, measured_at))
             case Raised(record=record):
@@ -196,3 +253,7 @@ class RunningMonitor:
             log.error("a detector crashed", exc_info=error, extra={"monitor": self.row.name})
             self._crashed, self.status = True, "failed"
             self.reason = f"the detector crashed: {type(error).__name__}: {error}"
+
+
+def _passed(since: float, seconds: float) -> bool:
+    return time.monotonic() >= since + seconds

@@ -26,6 +26,12 @@ class Condition(NamedTuple):
     behind: bool = False
     """Whether more records were waiting then."""
 
+    unsaved_to: int = 0
+    """If its stored state is older than some of its events, the record after the last of them."""
+
+    last_batch: Sequence[int] | None = None
+    """Then also a `progress.LastBatch`, from which those events are known to follow again."""
+
     @classmethod
     def of(cls, row: Row) -> Self:
         return cls(**row.condition or {})
@@ -36,7 +42,9 @@ class Condition(NamedTuple):
         return row.status == "alarmed" or self.holding_off or unsettled
 
 
-def columns_of(monitor: Monitor, measured_at: float | None, behind: bool) -> dict[str, Any]:
+def columns_of(
+    monitor: Monitor, measured_at: float | None, behind: bool, **unsaved: Any
+) -> dict[str, Any]:
     fields = dict(vars(status_of(monitor)))
     findings, names = fields.pop("findings"), fields.pop("unwatched")
     condition = Condition(**fields)._replace(
@@ -44,6 +52,7 @@ def columns_of(monitor: Monitor, measured_at: float | None, behind: bool) -> dic
         unwatched_names=listed_names(names),
         measured_at=measured_at,
         behind=behind,
+        **unsaved,
     )
     return {
         "cursor": monitor.cursor,

@@ -11,6 +11,7 @@ from escd_core.monitor.trace import Point
 from escd_shared.database import Database
 from escd_verifier.store import alarms, events, incidents, outbox, traces
 from escd_verifier.store.alarms import Resolution
+from escd_verifier.store.condition import Condition
 from escd_verifier.store.monitors import Description, save_state
 from escd_verifier.store.tables import Row, checkpoints, monitors, specs
 
@@ -88,7 +89,8 @@ def stored(database: Database, monitor_id: str) -> Stored | None:
         row = connection.execute(query.where(monitors.c.id == monitor_id)).first()
     if row is None:
         return None
-    last_batch = row.anchor and LastBatch(*row.anchor)
+    anchor = Condition.of(row).last_batch or row.anchor
+    last_batch = LastBatch(*anchor) if anchor else None
     return Stored(row, row.document, last_batch, row.state, row.stream_facts, row.incidents)
 
 

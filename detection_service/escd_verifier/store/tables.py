@@ -54,6 +54,8 @@ monitors = Table(
     Column("live_from", BigInteger),
     # How often it has been edited.
     Column("revision", Integer, nullable=False, server_default="0"),
+    # Set while an edit is under way, which needs a state that has all of its events.
+    Column("state_wanted_at", Double),
     sqlite_autoincrement=True,
 )
 

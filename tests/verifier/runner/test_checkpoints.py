@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
+import escd
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.spec import MonitorSpec
@@ -14,9 +15,11 @@ from escd_shared import batch
 from escd_verifier.background import Wakeup
 from escd_verifier.runner import checkpoints, running
 from escd_verifier.runner.buffer import Span
-from escd_verifier.store import alarms, leases, monitors, progress, tables
+from escd_verifier.runner.intervals import Intervals, Size
+from escd_verifier.store import alarms, edits, incidents, leases, monitors, outbox, progress, tables
+from escd_verifier.store.condition import Condition
 from escd_verifier.store.listing import Filter
-from tests.support.api import BROKEN, HEALTHY, two_qubit_records
+from tests.support.api import BROKEN, HEALTHY, findings, two_qubit_records
 
 RECORDS = two_qubit_records(1, (HEALTHY, 1100), (BROKEN, 900))
 QUIET, LOUD = {"pauli": "X1", "min": 0}, {"pauli": "Y0", "min": 0.5}
@@ -25,13 +28,14 @@ QUIET, LOUD = {"pauli": "X1", "min": 0}, {"pauli": "Y0", "min": 0.5}
 class Runner:
     """It reads 100 records a step, and a step takes 0.05 s."""
 
-    def __init__(self, database, monkeypatch, observables):
-        self.database, self.at, self.running = database, 0, {}
+    def __init__(self, database, monkeypatch, observables, records=RECORDS, **options):
+        self.database, self.at, self.running, self.records = database, 0, {}, records
         clock = SimpleNamespace(**vars(time) | {"monotonic": lambda: 1000 + self.at / 2000})
         for module in (checkpoints, running):
             monkeypatch.setattr(module, "time", clock)
         for name, own in observables.items():
             document = {"name": name, "stream": "s", "observables": own, "on_alarm": "track"}
+            document |= options
             spec, position = MonitorSpec(**document), monitors.StartPosition("0", "uuid", 0)
             described = monitors.Description.of(spec, [])
             monitors.register(database, name, spec, json.dumps(document), described, position, [])
@@ -46,7 +50,7 @@ class Runner:
             return {row.name: row for row in monitors.listed(connection)}
 
     async def step(self):
-        piece, live = RECORDS[self.at : self.at + 100], list(self.running.values())
+        piece, live = self.records[self.at : self.at + 100], list(self.running.values())
         span = Span(self.at, piece, [batch.encode(piece, self.at)])
         for each in live:
             each.read(span, Snapshots(piece), span.stop_index)
@@ -55,11 +59,21 @@ class Runner:
         await asyncio.gather(*asyncio.all_tasks() - {asyncio.current_task()})
         return {name: row.cursor for name, row in self.rows().items()}
 
-    def run(self):
+    def crash(self, name):
+        """It goes on from what the store has."""
+        old, stored = self.running[name], progress.stored(self.database, name)
+        built = Monitor(old.monitor.spec, RECORDS.shape)
+        built.restore(stored.state)
+        parts = stored.last_batch, stored.incident_state
+        self.running[name] = running.RunningMonitor(stored.row, old.lease, built, *parts)
+        self.running[name].incidents.catch_up(self.database)
+        self.at = built.cursor // 100 * 100
+
+    def run(self, stop=2000):
         """The stored cursors after each step."""
 
         async def steps():
-            return [await self.step() for _ in range(len(RECORDS) // 100)]
+            return [await self.step() for _ in range(self.at, stop, 100)]
 
         return asyncio.run(steps())
 
@@ -101,3 +115,60 @@ def test_a_store_that_cannot_be_written_fails_no_monitor(database, monkeypatch):
     runner.run()
     assert (runner.rows()["m"].status, runner.running["m"].dropped) == ("waiting", True)
     assert runner.checkpointer.failed_at > 0
+
+
+FLICKER = two_qubit_records(1, *[(HEALTHY, 1500), (BROKEN, 400)] * 3, (HEALTHY, 1500))
+
+
+def with_rare_states(database, monkeypatch, **options):
+    monkeypatch.setattr(Intervals, "of_state", lambda *_: 1000)
+    return Runner(database, monkeypatch, {"m": [LOUD]}, FLICKER, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"on_alarm": "restart", "holdoff": 130}], ids=str)
+def test_events_need_no_state_and_no_crash_repeats_or_loses_one(database, monkeypatch, options):
+    runner, sent = with_rare_states(database, monkeypatch, **options), []
+    monkeypatch.setattr(outbox, "enqueue", lambda _, events: sent.extend(events))
+    lagging = 0
+    # Some of the crashes come while it is still repeating itself.
+    for stop in (1700, 1600, 1900, 3700, 3000, 5500, 6500, 5900):
+        runner.run(stop)
+        lagging += Condition.of(runner.rows()["m"]).unsaved_to > 0
+        runner.crash("m")
+    runner.run(len(FLICKER))
+    asyncio.run(runner.checkpointer.commit_all([runner.running["m"]]))
+
+    expected = escd.detect(FLICKER, {"observables": [LOUD], "on_alarm": "track"} | options)
+    with database.read() as connection:
+        found = alarms.listed(connection, Filter(), None, None, False)
+        spans = [(i.record, i.resolved_record) for i in incidents.listed(connection, Filter())]
+    assert lagging >= 6 and len(found) == runner.rows()["m"].alarms >= 3
+    assert findings(found) == findings(expected.alarms)
+    assert spans == [(each.record, each.resolved_record) for each in expected.incidents]
+    ends = [each.resolved_record for each in (*expected.alarms, *expected.incidents)]
+    assert len(sent) == len(ends) + len([*filter(None, ends)])
+    assert Condition.of(runner.rows()["m"]).unsaved_to == 0
+
+
+def test_an_edit_gets_the_state_and_a_repeat_keeps_the_batch_of_its_events(database, monkeypatch):
+    runner = with_rare_states(database, monkeypatch)
+    runner.run(1900)
+    anchor = progress.stored(database, "m").last_batch
+    assert anchor.stop_index == runner.rows()["m"].cursor
+    runner.crash("m")
+    runner.run(1000)
+    assert runner.running["m"].last_batch == anchor and runner.rows()["m"].cursor > 1500
+    runner.run(3400)
+    assert Condition.of(runner.rows()["m"]).unsaved_to > 1900
+    edits.want_state(database, "m", wanted=True)
+    runner.running["m"].state_is_wanted = edits.wanted_states(database) == {"m"}
+    runner.run(3500)
+    assert Condition.of(runner.rows()["m"]).unsaved_to == 0
+    monkeypatch.setattr(edits, "_WANTED_SECONDS", 0)
+    assert not edits.wanted_states(database)
+
+
+@pytest.mark.parametrize("sizes", [[(2.8e6, 2052)], [(22e6, 20_931)], [(1e5, 200)] * 1000])
+def test_states_are_written_within_the_budget(sizes):
+    intervals = Intervals.of([Size(*each) for each in sizes])
+    assert sum(2 * state / intervals.of_state(state) for state, _ in sizes) < 1e6

@@ -31,18 +31,18 @@ def test_a_large_state_lags_its_cursor_and_still_gives_the_same_alarms(service):
     append(lab, "s", records[:1000])
     api.register("m", "s", **MONITOR)
     feed(1000, 8000)
-    feed(8000, 12_200)
-    assert saved_cursor() == 8000
+    feed(8000, 13_000)
+    assert saved_cursor() == 8000 < max(alarm["record"] for alarm in api.alarms("m"))
     verifier.kill()
     verifier.start()
     api.ready()
-    feed(12_200, 17_000)
-    feed(17_000, 18_200)
-    assert saved_cursor() < 18_200
+    feed(13_000, 17_000)
+    feed(17_000, 22_000)
+    assert saved_cursor() < max(alarm["resolved_record"] or 0 for alarm in api.alarms("m"))
     api.ok(
         "PUT", "/v1/monitors/m", MONITOR | {"stream": "s", "observables": [EDGES | {"weight": 2}]}
     )
-    feed(18_200, 23_900)
+    feed(22_000, 23_900)
     feed(23_900, 24_000)
 
     expected = escd.detect(records, MONITOR).alarms
