@@ -1,4 +1,4 @@
-"""Text files as editors, Windows and spreadsheets save them."""
+"""Text files as editors, Windows and spreadsheets save them, and text that is safe to show."""
 
 import codecs
 from pathlib import Path
@@ -46,3 +46,10 @@ def decoded(data: bytes, path: Path) -> str:
             "save the file as UTF-8"
         ) from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def one_line(text: str) -> str:
+    """With control, separator and direction characters spelt out."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

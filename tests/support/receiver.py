@@ -33,7 +33,7 @@ class Request:
 
 
 class Receiver:
-    """`replies` holds (status, headers) for the next requests; after them it answers 204."""
+    """`replies` holds (status, headers, any body) for the next requests. Then it answers 204."""
 
     def __init__(self, tls=None):
         self.port = free_port()
@@ -55,11 +55,12 @@ class Receiver:
                 headers = {name.lower(): value for name, value in self.headers.items()}
                 receiver.requests.append(request := Request(headers, body, time()))
                 receiver.before_reply(request)
-                status, extra = receiver.replies.pop(0) if receiver.replies else (204, {})
+                status, extra, *content = receiver.replies.pop(0) if receiver.replies else (204, {})
                 self.send_response(status)
                 for name, value in extra.items():
                     self.send_header(name, value)
                 self.end_headers()
+                self.wfile.writelines(content)
 
             def log_message(self, *_):
                 pass

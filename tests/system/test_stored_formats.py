@@ -6,14 +6,17 @@ records at which each monitor alarms over the whole export. Never regenerate a f
 a new format.
 """
 
+import itertools
 import json
 import shutil
 import sqlite3
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
 
 import escd
+from escd_shared.backup import back_up
 from tests.support.api import BROKEN, HEALTHY, Api, append, describe, two_qubit_records
 from tests.support.processes import ROOT, eventually
 from tests.support.receiver import Receiver
@@ -64,13 +67,15 @@ def test_an_online_backup_restores_to_the_same_alarms(service, tmp_path):
     append(lab, "s", records[:1050])
     api.register("m", "s", start=0)
     api.until("m", cursor=1050)
-    for running in (verifier, lab):
-        name = f"{running.verb}.sqlite3"
-        with (
-            closing(sqlite3.connect(running.data / name)) as live,
-            closing(sqlite3.connect(tmp_path / name)) as copy,
-        ):
-            live.backup(copy)
+    with ThreadPoolExecutor(1) as thread:
+        copied = thread.submit(
+            lambda: [back_up(s.data, tmp_path / f"{s.verb}-copy") for s in (verifier, lab)]
+        )
+        for start in itertools.count(0, 10):
+            append(lab, "busy", records[start % 1000 :][:10], start, chosen_settings=True)
+            if copied.done():
+                break
+    assert [copy.stat().st_mode & 0o777 for (copy,) in copied.result()] == [0o600] * 2
 
     def finish():
         append(lab, "s", records[1050:], 1050)
@@ -81,8 +86,7 @@ def test_an_online_backup_restores_to_the_same_alarms(service, tmp_path):
     for running in (verifier, lab):
         running.kill()
         shutil.rmtree(running.data)
-        running.data.mkdir()
-        shutil.move(tmp_path / f"{running.verb}.sqlite3", running.data)
+        shutil.move(tmp_path / f"{running.verb}-copy", running.data)
     lab.start(wait=False)
     verifier.start()
     assert api.ready().alarms("m") == []

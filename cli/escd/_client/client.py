@@ -1,6 +1,6 @@
 """The REST API, typed."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import islice
 from os import PathLike
@@ -203,7 +203,7 @@ class Client:
         A monitor or stream that the verifier has never heard of gives a warning.
         """
         filters = {"stream": stream, "since": since, "until": until, "firing": firing}
-        return Alarms(self._history(Alarm, route("alarms"), last, monitor=monitor, **filters))
+        return Alarms(history_of(self, Alarm, route("alarms"), last, monitor=monitor, **filters))
 
     def follow_alarms(
         self,
@@ -269,7 +269,7 @@ class Client:
         """As `alarms`. `active_since` keeps those that had not ended by then."""
         filters = {"monitor": monitor, "stream": stream, "since": since, "until": until}
         own = {"active_since": active_since, "firing": firing}
-        return Incidents(self._history(Incident, route("incidents"), last, **filters, **own))
+        return Incidents(history_of(self, Incident, route("incidents"), last, **filters, **own))
 
     def incident(self, id: str) -> Incident:
         return self._api.ask(Incident, "GET", route("incidents", id))
@@ -321,7 +321,8 @@ class Client:
 
     def deliveries(self, webhook: str, *, last: int | None = None) -> list[views.Delivery]:
         """Oldest first. `last` keeps only that many of the newest."""
-        return self._history(views.Delivery, route("webhooks", webhook, "deliveries"), last)
+        path = route("webhooks", webhook, "deliveries")
+        return list(history_of(self, views.Delivery, path, last))
 
     def redeliver(self, webhook: str, delivery: str) -> views.Delivery:
         """Queue it again, under the same `webhook-id`."""
@@ -336,16 +337,18 @@ class Client:
         options = {"body": body, "timeout": timeout, "if_match": if_match}
         return _with_health(self._api.ask(views.Monitor, method, path, **options))
 
-    def _history(
-        self, model: type[views.Item], path: str, last: int | None, **query: object
-    ) -> list[views.Item]:
-        if last is None:
-            return list(self._api.every(model, path, **query))
-        if last < 0:
-            raise InputError("it must be 0 or more", "last")
-        limit = min(last, _LONGEST_PAGE)
-        newest = self._api.every(model, path, order="newest", limit=limit, **query)
-        return list(islice(newest, last))[::-1]
+
+def history_of(
+    client: Client, model: type[views.Item], path: str, last: int | None, **query: object
+) -> Iterable[views.Item]:
+    """Oldest first. Without `last`, each page is fetched only when it is reached."""
+    if last is None:
+        return client._api.every(model, path, **query)
+    if last < 0:
+        raise InputError("it must be 0 or more", "last")
+    limit = min(last, _LONGEST_PAGE)
+    newest = client._api.every(model, path, order="newest", limit=limit, **query)
+    return list(islice(newest, last))[::-1]
 
 
 def estimates_of(

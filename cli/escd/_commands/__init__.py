@@ -13,6 +13,7 @@ import typer
 
 from escd._commands import (
     alarms,
+    backup,
     chip,
     delete,
     detect,
@@ -76,6 +77,7 @@ app.command("import")(import_.run)
 app.command("export")(export.run)
 app.command("retire")(retire.run)
 app.command("delete")(delete.run)
+app.command("backup")(backup.run)
 app.command("scan")(scan.run)
 app.command("detect")(detect.run)
 app.command("estimate")(estimate.run)

@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections import Counter, defaultdict
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
@@ -57,7 +57,7 @@ def run(
         if follow:
             seen = _follow(client, filters, last, count, timeout, as_json)
         else:
-            seen = _list(client, client.alarms(last=last, **filters), as_json)
+            seen = _list(client, filters, last, as_json)
         if firing:
             _mention_untracked(client, monitor, stream)
     if fail_on_alarm and seen:
@@ -101,29 +101,30 @@ def _layouts(client: "Client") -> "dict[str | None, Layout]":
     return defaultdict(Layout, own.items())
 
 
-def _list(client: "Client", alarms: list["Alarm"], as_json: bool) -> int:
+def _list(client: "Client", filters: dict[str, Any], last: int | None, as_json: bool) -> int:
+    from escd._client.client import history_of
+    from escd._client.connection import route
     from escd_core.monitor import wording
+    from escd_core.monitor.alarm import Alarm
 
+    alarms = history_of(client, Alarm, route("alarms"), last, **filters)
     if as_json:
-        printing.as_json(alarms)
-    else:
-        layouts = _layouts(client) if alarms else {}
-        alarms = [wording.on_device(each, layouts[each.stream]) for each in alarms]
-        rows = [
-            {
-                "raised": each.raised_at,
-                "monitor": each.monitor,
-                "stream": each.stream,
-                "record": each.record,
-                "changepoint": each.changepoint,
-                "state": wording.state(each),
-                "replay of": each.measured_at if each.replayed else None,
-                "first suspect": wording.finding(each.suspects[0]),
-            }
-            for each in alarms
-        ]
-        printing.table(rows, "no alarms")
-    return len(alarms)
+        return printing.items_as_json(alarms)
+    layouts = cache(partial(_layouts, client))
+    rows = (
+        {
+            "raised": each.raised_at,
+            "monitor": each.monitor,
+            "stream": each.stream,
+            "record": each.record,
+            "changepoint": each.changepoint,
+            "state": wording.state(each),
+            "replay of": each.measured_at if each.replayed else None,
+            "first suspect": wording.finding(each.suspects[0]),
+        }
+        for each in (wording.on_device(alarm, layouts()[alarm.stream]) for alarm in alarms)
+    )
+    return printing.table(rows, "no alarms")
 
 
 def _follow(

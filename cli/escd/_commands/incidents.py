@@ -66,7 +66,7 @@ def run(
         if follow:
             seen = _follow(client, filters, last, count, timeout, as_json)
         else:
-            seen = _list(client.incidents(last=last, **filters), as_json)
+            seen = _list(client, filters, last, as_json)
     if fail_on_alarm and seen:
         raise Exit(ALARM_EXIT_CODE)
     if fail_on_alarm and gaps:
@@ -100,14 +100,17 @@ def _not_watching(client: "Client", monitor: str | None, stream: str | None) -> 
     return [f"not fully watching now: {listed_names(idle)}; see `escd monitors`"] * bool(idle)
 
 
-def _list(incidents: list["Incident"], as_json: bool) -> int:
+def _list(client: "Client", filters: dict[str, Any], last: int | None, as_json: bool) -> int:
+    from escd._client.client import history_of
+    from escd._client.connection import route
     from escd_core.incidents import wording
+    from escd_core.incidents.incident import Incident
 
+    incidents = history_of(client, Incident, route("incidents"), last, **filters)
     if as_json:
-        printing.as_json(incidents)
-        return len(incidents)
+        return printing.items_as_json(incidents)
     now = datetime.now(UTC)
-    rows = [
+    rows = (
         {
             "began": each.changepoint_measured_at or each.measured_at or each.opened_at,
             "lasted": wording.duration(each, now),
@@ -117,9 +120,8 @@ def _list(incidents: list["Incident"], as_json: bool) -> int:
             "fault": each.summary,
         }
         for each in incidents
-    ]
-    printing.table(rows, "no incidents")
-    return len(incidents)
+    )
+    return printing.table(rows, "no incidents")
 
 
 def _follow(

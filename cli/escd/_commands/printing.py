@@ -2,12 +2,18 @@
 
 import json
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from tempfile import SpooledTemporaryFile
+from textwrap import indent
 from typing import TYPE_CHECKING
+
+from escd_shared.text import one_line
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
+
+_TABLE_BYTES_IN_MEMORY = 4 << 20
 
 
 def printable(value: object) -> str:
@@ -19,7 +25,7 @@ def printable(value: object) -> str:
             return f"{value:.4g}"
         case datetime():
             return value.astimezone().isoformat(" ", "seconds")
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(value))
+    return one_line(str(value))
 
 
 def say(line: str) -> None:
@@ -36,33 +42,58 @@ def warn(*warnings: str) -> None:
         note(f"warning: {warning}")
 
 
-def table(rows: Sequence[Mapping[str, object]], if_empty: str = "") -> None:
-    """The keys are the headings. A column with nothing in it is left out."""
-    if not rows:
-        note(if_empty)
-        return
-    keys = [key for key in rows[0] if any(row[key] is not None for row in rows)]
-    _aligned([[key.upper() for key in keys], *([row[key] for key in keys] for row in rows)])
+def table(rows: Iterable[Mapping[str, object]], if_empty: str = "") -> int:
+    """The keys are the headings. A column with nothing in it is left out. Returns the row count."""
+    from rich.cells import cell_len
+
+    widths: dict[str, int] = {}
+    filled, count = set(), 0
+    # The widths are known only at the end, and a long history must not fill the memory.
+    with SpooledTemporaryFile(_TABLE_BYTES_IN_MEMORY, "w+") as kept:
+        for row in rows:
+            cells = {key: printable(value) for key, value in row.items()}
+            widths = {k: max(widths.get(k, len(k)), cell_len(cell)) for k, cell in cells.items()}
+            filled |= {key for key, value in row.items() if value is not None}
+            kept.write(json.dumps(cells) + "\n")
+            count += 1
+        if not count:
+            note(if_empty)
+            return 0
+        kept.seek(0)
+        widths = {key: width for key, width in widths.items() if key in filled}
+        _aligned([key.upper() for key in widths], widths.values())
+        for cells in map(json.loads, kept):
+            _aligned([cells[key] for key in widths], widths.values())
+    return count
 
 
 def fields(values: Mapping[str, object]) -> None:
-    _aligned([[key, value] for key, value in values.items() if value is not None])
+    shown = {printable(key): printable(value) for key, value in values.items() if value is not None}
+    width = max(map(len, shown), default=0)
+    for line in shown.items():
+        _aligned(line, (width, 0))
 
 
 def as_json(reply: "BaseModel | Sequence[BaseModel]") -> None:
     """As REST has it, with a list in one page."""
     if isinstance(reply, Sequence):
-        document = {"items": [item.model_dump(mode="json") for item in reply], "next": None}
+        items_as_json(reply)
     else:
-        document = reply.model_dump(mode="json")
-    print(json.dumps(document, indent=2))
+        print(json.dumps(reply.model_dump(mode="json"), indent=2))
 
 
-def _aligned(rows: Sequence[Sequence[object]]) -> None:
+def items_as_json(items: "Iterable[BaseModel]") -> int:
+    """One page, printed as the items come. Returns their number."""
+    count, start = 0, '{\n  "items": ['
+    for count, item in enumerate(items, 1):
+        text = indent(json.dumps(item.model_dump(mode="json"), indent=2), "    ")
+        print(start if count == 1 else ",", text, sep="\n", end="")
+    print("\n  " if count else start, '],\n  "next": null\n}', sep="")
+    return count
+
+
+def _aligned(cells: Iterable[str], widths: Iterable[int]) -> None:
     from rich.cells import cell_len
 
-    lines = [[printable(value) for value in row] for row in rows]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        cells = zip(line, widths, strict=True)
-        print("  ".join(cell + " " * (width - cell_len(cell)) for cell, width in cells).rstrip())
+    pairs = zip(cells, widths, strict=True)
+    print("  ".join(cell + " " * (width - cell_len(cell)) for cell, width in pairs).rstrip())

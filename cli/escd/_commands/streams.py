@@ -40,7 +40,8 @@ def run(
         }
         for each in streams
     ]
-    return printing.table(rows, "no streams; give the lab a --config, or use `escd import`")
+    printing.table(rows, "no streams; give the lab a --config, or use `escd import`")
+    return None
 
 
 def _rounded(rate: float | None) -> float | None:

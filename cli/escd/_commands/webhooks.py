@@ -10,7 +10,7 @@ from escd_shared.errors import EscdError
 
 if TYPE_CHECKING:
     from escd._client.client import Client
-    from escd_verifier.rest.views import Delivery
+    from escd_verifier.rest.views import Delivery, Webhook
 
 app = Typer(cls=remote.ListsByDefault, help="List, add, test or delete webhooks.")
 
@@ -40,16 +40,19 @@ def list_(
     rows = [
         {
             "id": each.id,
-            "status": "disabled" if each.disabled else "enabled",
+            "status": _status(each),
+            "until": each.paused_until,
             "format": each.format,
             "events": ", ".join(each.events) if chosen else None,
             "pending": each.pending,
             "monitors": ", ".join(each.monitors or ["(all)"]),
             "url": each.url,
+            "last error": each.last_error,
         }
         for each in webhooks
     ]
-    return printing.table(rows, "no webhooks; use `escd webhooks add URL` or `escd listen`")
+    printing.table(rows, "no webhooks; use `escd webhooks add URL` or `escd listen`")
+    return None
 
 
 @app.command()
@@ -116,13 +119,19 @@ def deliveries(
     ca: remote.Ca = None,
 ) -> None:
     """List a webhook's deliveries, oldest first."""
+    from escd._client.client import history_of
+    from escd._client.connection import route
+    from escd_verifier.rest.views import Delivery
+
+    shown = ("id", "queued_at", "type", "subject", "status", "attempts", "next_attempt_at", "error")
     with remote.connect(url, token, ca) as client:
-        found = client.deliveries(id, last=last)
-    if as_json:
-        return printing.as_json(found)
-    shown = ("id", "queued_at", "type", "subject", "status", "attempts", "error")
-    rows = [{key.removesuffix("_at"): getattr(each, key) for key in shown} for each in found]
-    return printing.table(rows, "no deliveries")
+        found = history_of(client, Delivery, route("webhooks", id, "deliveries"), last)
+        if as_json:
+            printing.items_as_json(found)
+        else:
+            names = {key: key.removesuffix("_at").replace("_", " ") for key in shown}
+            rows = ({names[key]: getattr(each, key) for key in shown} for each in found)
+            printing.table(rows, "no deliveries")
 
 
 @app.command()
@@ -137,6 +146,12 @@ def redeliver(
     """Send a delivery again. Exits with 1 unless the receiver takes it."""
     with remote.connect(url, token, ca) as client:
         _report(attempted(client, client.redeliver(id, delivery)), as_json)
+
+
+def _status(webhook: "Webhook") -> str:
+    if webhook.disabled:
+        return "disabled"
+    return "paused" if webhook.paused_until else "failing" if webhook.last_error else "enabled"
 
 
 def attempted(client: "Client", queued: "Delivery") -> "Delivery":

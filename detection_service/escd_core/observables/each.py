@@ -1,7 +1,7 @@
 """`each: qubit` and `each: edge`, written out as one Pauli observable each."""
 
-from collections.abc import Iterator, Sequence
-from itertools import product
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, product
 
 from escd_core import limits
 from escd_core.observables.paulis import label_of, parse_label
@@ -25,10 +25,11 @@ def expanded(
     count = 0
     for index, spec in enumerate(specs):
         try:
-            labels = [] if spec.each is None else _labels(spec, qubits, layout)
+            every = () if spec.each is None else _labels(spec, qubits, layout)
         except InputError as error:
             raise error.within(f"observables[{index}]") from None
-        labels = [label for label in labels if label not in named]
+        # One more than fits is enough to refuse them, and there may be millions.
+        labels = list(islice((each for each in every if each not in named), limits.OBSERVABLES + 1))
         named.update(labels)
         if (count := count + (len(labels) if spec.each else 1)) > limits.OBSERVABLES:
             raise InputError(
@@ -62,7 +63,7 @@ def _stands_for(spec: ObservableSpec, qubits: int) -> str | None:
     return label if sign > 0 and spec.name in (None, label) else None
 
 
-def _labels(spec: ObservableSpec, qubits: int, layout: Layout) -> list[str]:
+def _labels(spec: ObservableSpec, qubits: int, layout: Layout) -> Iterable[str]:
     chosen, letters = Register.of(spec, qubits).qubits, "Z" if layout.detectors else "XYZ"
     if spec.each == "qubit":
         return [f"{letter}{qubit}" for qubit in chosen for letter in letters]
@@ -73,4 +74,4 @@ def _labels(spec: ObservableSpec, qubits: int, layout: Layout) -> list[str]:
     edges = dict.fromkeys((min(edge), max(edge)) for edge in known if among.issuperset(edge))
     if not edges:
         raise InputError("no edge joins two of its qubits; give `edges`, or leave this entry out")
-    return [f"{p}{a} {q}{b}" for a, b in edges for p, q in product(letters, repeat=2)]
+    return (f"{p}{a} {q}{b}" for a, b in edges for p, q in product(letters, repeat=2))

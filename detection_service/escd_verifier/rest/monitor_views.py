@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from escd_core.monitor.reports import WatchedObservable
 from escd_core.planning.warnings import LOST_BOUND
+from escd_shared.stubs import archive_pb2 as pb
 from escd_verifier.lifecycle.calibration import flip_warnings
 from escd_verifier.rest import views
 from escd_verifier.runner.labs import LabStream
@@ -64,6 +65,9 @@ class Summaries:
 
     def _why_blind(self, row: Row, condition: Condition, found: LabStream | None) -> str | None:
         """Why a monitor that runs says nothing, or not all, about the device as it is now."""
+        if found and found.stream.state == pb.STREAM_STATE_FAILED:
+            cause = found.stream.detail
+            return f"its stream's source has failed, so nothing is being watched: {cause}"
         if row.stream_uuid in self._stalled:
             return "its stream has stalled, so nothing is being watched"
         limit = max(_OLD, self._verifier.stall_after, found.stream.stall_after if found else 0)

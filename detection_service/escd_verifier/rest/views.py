@@ -110,6 +110,12 @@ class Webhook(BaseModel):
     disabled: bool = Field(description="Set when the receiver answers 410; a test ping clears it.")
     pending: int = Field(description="Deliveries that have yet to succeed.")
     created_at: datetime
+    paused_until: datetime | None = Field(
+        None, description="Set while nothing is sent, since the receiver asked for a pause."
+    )
+    last_error: str | None = Field(
+        None, description="Why a delivery was given up, unless a later one has arrived."
+    )
 
 
 class NewWebhook(Webhook):

@@ -1,6 +1,7 @@
 """/v1/webhooks."""
 
 import asyncio
+import time
 from typing import Annotated, Literal
 
 import httpx
@@ -13,7 +14,7 @@ from escd_verifier import limits
 from escd_verifier.rest import bodies, paging, views
 from escd_verifier.rest.context import CurrentVerifier
 from escd_verifier.rest.queries import Route
-from escd_verifier.store import events, monitors, outbox, webhooks
+from escd_verifier.store import events, monitors, outbox, retries, webhooks
 from escd_verifier.store.tables import Row
 
 router = APIRouter(prefix="/v1/webhooks", tags=["webhooks"], route_class=Route)
@@ -90,8 +91,9 @@ def list_deliveries(
 ) -> views.Page[views.Delivery]:
     after = None if cursor is None else int(cursor)
     with verifier.database.read() as connection:
+        paused_until = webhooks.with_id(connection, id).paused_until
         rows = outbox.listed(connection, id, after, limit + 1, order == "newest")
-    return paging.page(rows, limit, _delivery, lambda row: row.seq)
+    return paging.page(rows, limit, lambda row: _delivery(row, paused_until), lambda row: row.seq)
 
 
 @router.post("/{id}/deliveries/{delivery}/redeliver", status_code=202)
@@ -105,12 +107,13 @@ async def redeliver(verifier: CurrentVerifier, id: str, delivery: str) -> views.
 def _webhook(row: Row) -> views.Webhook:
     url = httpx.URL(row.url)
     shown = str(url.copy_with(username=url.username, password="***")) if url.password else row.url
-    return views.Webhook.model_validate(
-        row._asdict() | {"url": shown, "events": webhooks.events_of(row)}
-    )
+    # A shorter pause only sets the pace.
+    pause = row.paused_until if row.paused_until > time.time() + retries.SLACK_INTERVAL else None
+    derived = {"url": shown, "events": webhooks.events_of(row), "paused_until": pause}
+    return views.Webhook.model_validate(row._asdict() | derived)
 
 
-def _delivery(row: Row) -> views.Delivery:
-    due = (row.due_at or row.queued_at) if row.status == "pending" else None
+def _delivery(row: Row, paused_until: float = 0) -> views.Delivery:
+    due = max(row.due_at or row.queued_at, paused_until) if row.status == "pending" else None
     derived = {"webhook": row.webhook_id, "next_attempt_at": due}
     return views.Delivery.model_validate(row._asdict() | derived)

@@ -63,6 +63,9 @@ class StallReporter:
                 if ended and cause is None:
                     text = f"escd: the stream {name} has finished, so its stall is over."
                     event = replace(event, text=text)
+                elif found and cause and found.stream.state == pb.STREAM_STATE_FAILED:
+                    text = f"escd: nothing on the stream {name} is being watched, since {cause}"
+                    event = replace(event, text=text)
                 if stalls.report(self._database, uuid, seen, event):
                     log.warning(
                         event.type.replace(".", " "), extra={"stream": name, "cause": cause}

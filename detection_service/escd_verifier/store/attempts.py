@@ -112,11 +112,12 @@ def record(connection: sa.Connection, claimed: Row, outcome: retries.Outcome) ->
     connection.execute(_PAUSE, webhook | {"time": time + pause if pause else 0.0})
     if outcome.gone:
         connection.execute(_UPDATE_WEBHOOK, webhook | {"disabled": True})
+    is_over = outcome.delivered or outcome.is_permanent(claimed.format)
     if claimed.type == events.DIGEST:
         # The monitor's later alarms wait for this one, so its backoff stays short.
-        retry_in = min(math.inf if outcome.delivered else retry_in, retries.DIGEST_INTERVAL)
+        retry_in = min(math.inf if is_over else retry_in, retries.DIGEST_INTERVAL)
     result = {
-        "status": "delivered" if outcome.delivered else "pending",
+        "status": "delivered" if outcome.delivered else "failed" if is_over else "pending",
         "attempted_at": time,
         "due_at": time + retry_in,
         "claimed_until": 0.0,

@@ -34,11 +34,12 @@ _DIGEST = sa.exists().where(
     deliveries.c.subject == _QUEUES.c.monitor,
     deliveries.c.type == events.DIGEST,
 )
+_IS_OVER = deliveries.c.status.in_(["delivered", "failed"])
 # Waiting for the last digest to arrive keeps an outage from ending in a flood. Once it has, its
 # `due_at` is when the next may follow.
 _DUE = sa.select(_QUEUES).where(
     ~_DIGEST.where(deliveries.c.status == "pending"),
-    ~_DIGEST.where(deliveries.c.status == "delivered", deliveries.c.due_at > sa.bindparam("time")),
+    ~_DIGEST.where(_IS_OVER, deliveries.c.due_at > sa.bindparam("time")),
 )
 
 

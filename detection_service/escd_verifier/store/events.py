@@ -9,6 +9,7 @@ from typing import Any
 
 from escd_core.incidents.incident import Incident
 from escd_core.monitor.alarm import Alarm
+from escd_shared.text import one_line
 
 DIGEST = "alarm.digest"
 
@@ -33,8 +34,9 @@ class Event:
 
     def body(self, format: str) -> str:
         if format == "slack":
+            lines = (self.text or "").split("\n") if self.type == DIGEST else [self.text or ""]
             # Escaping keeps a name such as <!channel> from becoming a mention or a link.
-            text = html.escape(self.text or "", quote=False)
+            text = html.escape("\n".join(map(one_line, lines)), quote=False)
             content: dict[str, Any] = {"text": text, "mrkdwn": False}
         else:
             timestamp = self.timestamp.isoformat().replace("+00:00", "Z")

@@ -69,7 +69,6 @@ def redeliver(database: Database, webhook_id: str, delivery_id: str) -> Row:
 def listed(
     connection: sa.Connection, webhook_id: str, after: int | None, limit: int, newest: bool
 ) -> Sequence[Row]:
-    webhooks.with_id(connection, webhook_id)
     seq = deliveries.c.seq
     query = deliveries.select().where(deliveries.c.webhook_id == webhook_id).limit(limit)
     if after is not None:

@@ -37,6 +37,10 @@ class Outcome:
     def gone(self) -> bool:
         return self.status == 410
 
+    def is_permanent(self, format: str) -> bool:
+        """Slack answers so to a message that it will never take."""
+        return format == "slack" and self.status in (400, 403, 404)
+
     def pause(self, retry_in: float) -> float:
         """How long the whole webhook waits, so that a backlog does not flood a failing receiver.
 

@@ -14,12 +14,26 @@ from escd_verifier.errors import ConflictError, NotFoundError
 from escd_verifier.store import retries
 from escd_verifier.store.tables import Row, deliveries, now, webhooks
 
+
+def _newest(status: str) -> sa.Select[int]:
+    own = deliveries.alias()
+    newest = sa.select(sa.func.coalesce(sa.func.max(own.c.seq), 0))
+    return newest.where(own.c.webhook_id == webhooks.c.id, own.c.status == status).correlate(
+        webhooks
+    )
+
+
+_LAST_ERROR = sa.select(deliveries.c.error).where(
+    deliveries.c.seq == _newest("failed").scalar_subquery(),
+    deliveries.c.seq > _newest("delivered").scalar_subquery(),
+)
 _WITH_BACKLOG = sa.select(
     webhooks,
     sa.select(sa.func.count())
     .where(deliveries.c.webhook_id == webhooks.c.id, deliveries.c.status == "pending")
     .scalar_subquery()
     .label("pending"),
+    _LAST_ERROR.scalar_subquery().label("last_error"),
 )
 _ENABLED = webhooks.select().where(~webhooks.c.disabled).with_for_update(read=True, key_share=True)
 

@@ -8,6 +8,7 @@ from escd_core.incidents import wording
 from escd_core.incidents.incident import Incident
 from escd_core.monitor.alarm import Alarm
 from escd_core.monitor.wording import news
+from escd_shared.text import one_line
 from escd_verifier.store.digests import Contents
 
 # These keep a message short, however much it tells of.
@@ -32,7 +33,7 @@ def write_digest(public_url: str, contents: Contents) -> str:
     lines.append(f"At {_time(datetime.now(UTC))}, {_present(contents)}.")
     if contents.monitor:
         lines.append(f"{public_url}/#monitor={quote(contents.name, safe='')}")
-    return "\n".join(lines)
+    return "\n".join(map(one_line, lines))
 
 
 def _line(incident: Incident, is_new: bool) -> str:

@@ -75,7 +75,8 @@ class Dispatcher:
     async def _attempt(self, claimed: Row) -> Attempt:
         outcome = Outcome(error="the verifier could not send it; its log has the cause")
         with log_errors("delivering a webhook"):
-            outcome = await self._sender.send(claimed.url, claimed.secret, claimed.id, claimed.body)
+            message = claimed.url, claimed.secret, claimed.id, claimed.body
+            outcome = await self._sender.send(*message, is_slack=claimed.format == "slack")
         metrics.ATTEMPTS.labels("delivered" if outcome.delivered else "failed").inc()
         if not outcome.delivered:
             facts = {"webhook": claimed.webhook_id, "delivery": claimed.id, "cause": outcome.error}

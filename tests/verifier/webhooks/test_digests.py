@@ -239,3 +239,38 @@ def test_alarms_reach_only_a_channel_that_asks_for_them(sqlite):
     [delivery] = channel.send()
     assert delivery.webhook_id == asking
     assert "• ALARM chip on fez at record 700: Z2 seems below its min" in text(delivery)
+
+
+def test_separate_faults_and_a_reset_are_told_as_what_they_are(sqlite):
+    channel = Channel(sqlite)
+    for ending in ("recovery", "recovery", "reset"):
+        channel.resolve(channel.fire(7), ending)
+    outcomes = [line.partition(" (")[0] for line in text(*channel.send()).splitlines()[1:4]]
+    assert outcomes == ["• New, and resolved"] * 2 + ["• New, and ended by the reset"]
+
+
+def test_no_name_can_add_a_line_or_turn_the_text_around(sqlite):
+    channel, name, spelt = Channel(sqlite), "µ\u2028\u202e\n\x85", r"µ\u2028\u202e\n\x85"
+    channel.fire(7, summary=name)
+    lines = text(*channel.send()).splitlines()
+    assert lines[1].endswith(spelt) and len(lines) == 4
+    body = events.monitor_failed("m", "s", 0, name).body("slack")
+    assert json.loads(body)["text"].endswith(spelt)
+
+
+@pytest.mark.parametrize("status", [400, 403, 404])
+def test_a_digest_that_slack_will_never_take_is_sent_once(database, clock, status):
+    channel = Channel(database)
+
+    def last_error():
+        with database.read() as connection:
+            return webhooks.with_id(connection, channel.webhook).last_error
+
+    channel.fire(1)
+    digests.queue_due(database, WRITER)
+    (claim,) = channel.scheduler.record_and_claim([])
+    channel.scheduler.record_and_claim([Attempt(claim, Outcome(status, "no"))], more=False)
+    assert last_error() == "no"
+    channel.fire(2)
+    [(second, delivery)] = channel.over(32, clock)
+    assert (second, last_error()) == (30, None) and delivery.id != claim.id

@@ -2,6 +2,7 @@ import socket
 import ssl
 import threading
 import time
+from datetime import datetime
 
 import trustme
 
@@ -49,6 +50,15 @@ def test_retries_keep_the_id_follow_no_redirect_and_honour_retry_after(api, rece
     assert len(receiver.verified(webhook["secret"])) == delivery["attempts"] == 3
     assert third.at - second.at >= 3
     assert elsewhere.requests == []
+
+
+def test_a_pause_shows_on_the_webhook_and_on_its_deliveries(api, receiver):
+    receiver.replies.append((429, {"retry-after": "3600"}))
+    ping(api, webhook := api.subscribe(receiver.url))
+    path = f"/v1/webhooks/{webhook['id']}"
+    until = eventually(lambda: api.ok("GET", path)["paused_until"])
+    assert datetime.fromisoformat(until).timestamp() >= receiver.requests[0].at + 3600
+    assert api.ok("GET", f"{path}/deliveries")["items"][0]["next_attempt_at"] == until
 
 
 def test_a_reply_that_takes_12_seconds_counts(api, receiver):

@@ -48,12 +48,15 @@ async function post(id, ...rest) {
   show(id);
 }
 
-function entry({ id, url, monitors, format, disabled, pending }) {
+function entry({ id, url, monitors, format, disabled, pending, paused_until, last_error }) {
   const isOpen = id === open;
   const names = (monitors ?? ["all monitors"]).slice(0, NAMES_SHOWN).join(", ");
   const facts = [format, monitors?.length > NAMES_SHOWN ? `${names}, …` : names];
   if (pending) facts.push(`${whole(pending)} pending`);
   if (disabled) facts.push("its receiver answered 410; a test enables it again");
+  if (paused_until) facts.push(`its receiver asked for a pause until ${moment(paused_until)}`);
+  if (last_error && !disabled) facts.push(`a delivery was given up: ${last_error}`);
+  const status = disabled ? "disabled" : paused_until ? "paused" : last_error ? "failing" : "enabled";
   const remove = () =>
     confirmThen("Delete", named(url), "Whatever was still to be delivered is dropped.", () =>
       request("DELETE", route("webhooks", id)),
@@ -68,7 +71,7 @@ function entry({ id, url, monitors, format, disabled, pending }) {
         "div",
         {},
         h("strong", {}, named(url), " "),
-        badge(disabled ? "disabled" : "enabled"),
+        badge(status),
         h("p", { class: "quiet" }, facts.join(" · ")),
       ),
       h(

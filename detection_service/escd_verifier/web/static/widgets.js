@@ -5,7 +5,7 @@ import { h } from "./dom.js";
 const TONES = {
   good: ["healthy", "running", "open", "delivered", "enabled", "live"],
   info: ["learning"],
-  warn: ["waiting", "stalled", "pending", "not ready"],
+  warn: ["waiting", "stalled", "pending", "not ready", "paused", "failing"],
   bad: ["firing", "holding_off", "failed", "unreachable", "disabled", "offline", "suspect"],
 };
 
