@@ -171,7 +171,9 @@ class RunningMonitor:
     def _state_is_due(self, intervals: Intervals) -> bool:
         if self._learned or not self.active:
             return True
-        if self.state_is_wanted and (self._unsaved_to or self._has_news):
+        # After an edit its incidents may be further on, and records then do not order its events.
+        is_unordered = self.incidents.tracker.cursor > self.monitor.cursor
+        if (self.state_is_wanted or is_unordered) and (self._unsaved_to or self._has_news):
             return True
         return _passed(self._saved_at, intervals.of_state(self.state_bytes))
 

@@ -1,4 +1,6 @@
 import contextlib
+import itertools
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -7,7 +9,11 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import DensityMatrix, Operator, Pauli, SparsePauliOp, Statevector
 
 import escd
+from escd_core import limits
+from escd_core.observables.each import expanded
+from escd_core.observables.spec import ObservableSpec
 from escd_shared.ensembles import joint
+from escd_shared.layout import Layout
 from escd_shared.records import Records, Shape
 from tests.support import born
 
@@ -181,3 +187,17 @@ def test_a_large_offset_does_not_excuse_a_matrix_that_is_not_hermitian(diagonal)
         escd.estimate(records, [np.diag(diagonal) + np.array([[0, 0.05], [0, 0]])])
     rounded = np.diag(diagonal) + np.array([[1e-10j, 0.05], [0.05 + 1e-10, 0]])
     assert escd.estimate(records, [rounded])[0].mean == pytest.approx(np.mean(diagonal))
+
+
+def test_too_many_edges_are_refused_before_they_are_written_out(monkeypatch):
+    monkeypatch.setattr(limits, "OBSERVABLES", 90)
+    edges = list(itertools.combinations(range(200), 2))
+    few, many = (ObservableSpec(each="edge", edges=own) for own in (edges[:10], edges))
+    assert len(list(expanded([few], 200, Layout()))) == 90
+    tracemalloc.start()
+    try:
+        with pytest.raises(escd.InputError, match="more than 90"):
+            list(expanded([many], 200, Layout()))
+        assert tracemalloc.get_traced_memory()[1] < 200 * len(edges)
+    finally:
+        tracemalloc.stop()
