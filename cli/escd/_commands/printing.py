@@ -4,8 +4,6 @@ import json
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from tempfile import SpooledTemporaryFile
-from textwrap import indent
 from typing import TYPE_CHECKING
 
 from escd_shared.text import one_line
@@ -44,6 +42,8 @@ def warn(*warnings: str) -> None:
 
 def table(rows: Iterable[Mapping[str, object]], if_empty: str = "") -> int:
     """The keys are the headings. A column with nothing in it is left out. Returns the row count."""
+    from tempfile import SpooledTemporaryFile
+
     from rich.cells import cell_len
 
     widths: dict[str, int] = {}
@@ -84,6 +84,8 @@ def as_json(reply: "BaseModel | Sequence[BaseModel]") -> None:
 
 def items_as_json(items: "Iterable[BaseModel]") -> int:
     """One page, printed as the items come. Returns their number."""
+    from textwrap import indent
+
     count, start = 0, '{\n  "items": ['
     for count, item in enumerate(items, 1):
         text = indent(json.dumps(item.model_dump(mode="json"), indent=2), "    ")

@@ -34,11 +34,12 @@ async def states_of(
     async def with_all_events() -> progress.Stored:
         await want(wanted=True)
         for _ in range(_POLLS):
-            stored = await as_stored(verifier, row)
-            if not Condition.of(stored.row).unsaved_to:
-                return stored
-            if stored.row.status == "failed":
-                raise InputError("it failed before it could store its latest state; reset it")
+            if not await asyncio.to_thread(edits.awaits_state, verifier.database, row.id):
+                stored = await as_stored(verifier, row)
+                if not Condition.of(stored.row).unsaved_to:
+                    return stored
+                if stored.row.status == "failed":
+                    raise InputError("it failed before it could store its latest state; reset it")
             await asyncio.sleep(_POLL)
         raise ConflictError("it is still reading the records of its last alarms again; try later")
 

@@ -1,7 +1,6 @@
 """/v1/webhooks."""
 
 import asyncio
-import time
 from typing import Annotated, Literal
 
 import httpx
@@ -15,7 +14,7 @@ from escd_verifier.rest import bodies, paging, views
 from escd_verifier.rest.context import CurrentVerifier
 from escd_verifier.rest.queries import Route
 from escd_verifier.store import events, monitors, outbox, retries, webhooks
-from escd_verifier.store.tables import Row
+from escd_verifier.store.tables import Row, now
 
 router = APIRouter(prefix="/v1/webhooks", tags=["webhooks"], route_class=Route)
 
@@ -45,7 +44,9 @@ async def create_webhook(verifier: CurrentVerifier, request: Request) -> views.N
             unknown = set(spec.monitors or ()) - monitors.names(connection)
         warnings = [f"no monitor is named {excerpt(name)} yet" for name in sorted(unknown)]
         row = webhooks.create(verifier.database, url, spec.monitors, spec.format, spec.events)
-        return views.NewWebhook(**vars(_webhook(row)), secret=row.secret, warnings=warnings)
+        return views.NewWebhook(
+            **vars(_webhook(row, row.created_at)), secret=row.secret, warnings=warnings
+        )
 
     return await asyncio.to_thread(subscribe)
 
@@ -57,14 +58,14 @@ def list_webhooks(
     limit: paging.Limit = paging.DEFAULT_LIMIT,
 ) -> views.Page[views.Webhook]:
     with verifier.database.read() as connection:
-        rows = webhooks.listed(connection, int(cursor or 0), limit + 1)
-    return paging.page(rows, limit, _webhook, lambda row: row.seq)
+        rows, time = webhooks.listed(connection, int(cursor or 0), limit + 1), now(connection)
+    return paging.page(rows, limit, lambda row: _webhook(row, time), lambda row: row.seq)
 
 
 @router.get("/{id}")
 def get_webhook(verifier: CurrentVerifier, id: str) -> views.Webhook:
     with verifier.database.read() as connection:
-        return _webhook(webhooks.with_id(connection, id))
+        return _webhook(webhooks.with_id(connection, id), now(connection))
 
 
 @router.delete("/{id}", status_code=204)
@@ -104,11 +105,12 @@ async def redeliver(verifier: CurrentVerifier, id: str, delivery: str) -> views.
     return _delivery(row)
 
 
-def _webhook(row: Row) -> views.Webhook:
+def _webhook(row: Row, time: float) -> views.Webhook:
+    """`time` is by the store's clock, as pauses are."""
     url = httpx.URL(row.url)
     shown = str(url.copy_with(username=url.username, password="***")) if url.password else row.url
     # A shorter pause only sets the pace.
-    pause = row.paused_until if row.paused_until > time.time() + retries.SLACK_INTERVAL else None
+    pause = row.paused_until if row.paused_until > time + retries.SLACK_INTERVAL else None
     derived = {"url": shown, "events": webhooks.events_of(row), "paused_until": pause}
     return views.Webhook.model_validate(row._asdict() | derived)
 

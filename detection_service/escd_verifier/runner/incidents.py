@@ -38,7 +38,8 @@ class RunningIncidents:
         self._layout, self._next_index = monitor.facts.layout, 0
         self._reports: list[Report] = []
         self._times: dict[int, float | None] = {}
-        self._reported_to = Condition.of(row).unsaved_to
+        self.reported_to = Condition.of(row).unsaved_to
+        """The monitor's events before this record were committed before it was loaded."""
 
     @property
     def has_reports(self) -> bool:
@@ -59,7 +60,7 @@ class RunningIncidents:
         self, span: Span, snapshots: Snapshots, events: Sequence[Event], next_index: int
     ) -> None:
         found = self.tracker.feed(snapshots, span.first_index, events)
-        reports = [each for each in found if each.record >= self._reported_to]
+        reports = [each for each in found if each.record >= self.reported_to]
         newer = {report.first.key for report in reports}
         self._reports = [r for r in self._reports if r.kind or r.first.key not in newer] + reports
         self._next_index = next_index

@@ -60,7 +60,7 @@ class RunningMonitor:
         self.state_is_wanted = False
         """Set during an edit, which needs a stored state that is not older than any event."""
 
-        self._reported_to = self._unsaved_to = Condition.of(row).unsaved_to
+        self._unsaved_to = self.incidents.reported_to
         self._unsaved = bool(self._unsaved_to)
         """Whether its committed cursor is ahead of its committed state."""
 
@@ -162,7 +162,7 @@ class RunningMonitor:
 
     @property
     def _repeats(self) -> bool:
-        return self.incidents.tracker.cursor < self._reported_to
+        return self.incidents.tracker.cursor < self.incidents.reported_to
 
     @property
     def _has_news(self) -> bool:
@@ -235,7 +235,7 @@ class RunningMonitor:
                 self._learned = True
             case Looked():
                 self._looked = True
-            case Raised() | Resolved() if event.record < self._reported_to:
+            case Raised() | Resolved() if event.record < self.incidents.reported_to:
                 pass
             case Resolved(key, record):
                 self._resolutions.append(Resolution(alarm_id(run, key), record, measured_at))

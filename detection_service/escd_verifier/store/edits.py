@@ -47,6 +47,13 @@ def wanted_states(database: Database) -> set[str]:
         return set(connection.scalars(sa.select(monitors.c.id).where(age < _WANTED_SECONDS)))
 
 
+def awaits_state(database: Database, monitor_id: str) -> bool:
+    """Whether it runs, and has yet to store a state with all its events. This reads no state."""
+    with database.read() as connection:
+        row = connection.execute(monitors.select().where(monitors.c.id == monitor_id)).first()
+    return row is not None and row.status != "failed" and Condition.of(row).unsaved_to > 0
+
+
 def apply(database: Database, seen: Row, edit: Edit, cause: Cause = "edit") -> bool:
     """`edit` was made from the state that went with `seen`, and records since are read again.
 

@@ -34,9 +34,11 @@ class Event:
 
     def body(self, format: str) -> str:
         if format == "slack":
-            lines = (self.text or "").split("\n") if self.type == DIGEST else [self.text or ""]
+            text = self.text or ""
+            if self.type != DIGEST:  # whose writer does this to each of its lines
+                text = one_line(text)
             # Escaping keeps a name such as <!channel> from becoming a mention or a link.
-            text = html.escape("\n".join(map(one_line, lines)), quote=False)
+            text = html.escape(text, quote=False)
             content: dict[str, Any] = {"text": text, "mrkdwn": False}
         else:
             timestamp = self.timestamp.isoformat().replace("+00:00", "Z")

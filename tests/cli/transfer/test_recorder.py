@@ -332,6 +332,9 @@ def test_a_stream_takes_no_other_probes(recorder, lab, name):
     with pytest.raises(escd.InputError, match="no draw of a recorder like this"):
         second.append(draw, draw.settings % 2)
     first.append(draw, draw.settings % 2)
+    with pytest.raises(escd.EscdError, match=r"has other probes.* records are kept in"):
+        second.append(refused := second.draw(), refused.settings % 2)
+    assert len(list(second.spool.iterdir())) == 1
     for options in ({"probes": other}, {"qubits": 24}):
         with pytest.raises(escd.InputError, match="has other probes"):
             recorder(**{"qubits": None} | options)

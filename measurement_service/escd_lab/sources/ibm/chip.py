@@ -1,6 +1,6 @@
 """A backend's map, and which of its parts work by its calibration."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -65,14 +65,16 @@ def is_operational(target: Target, qubit: int) -> bool:
     return all(target.instruction_supported(name, (qubit,)) for name in _QUBIT_STEPS)
 
 
+def device_steps(circuit: QuantumCircuit) -> Iterator[tuple[str, tuple[int, ...]]]:
+    """The name and the device's qubits of each step of a transpiled circuit, but for barriers."""
+    for step in circuit.data:
+        if step.name != "barrier":
+            yield step.name, tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
+
+
 def failed_parts_warning(circuits: Sequence[QuantumCircuit], target: Target, backend: str) -> str:
     """Empty if all that these transpiled circuits use works."""
-    steps = {
-        (step.name, tuple(circuit.find_bit(qubit).index for qubit in step.qubits))
-        for circuit in circuits
-        for step in circuit.data
-        if step.name != "barrier"
-    }
+    steps = {step for circuit in circuits for step in device_steps(circuit)}
     failed = sorted({tuple(sorted(on)) for name, on in steps if not _works(target, name, on)})
     parts = [("coupler " if on[1:] else "qubit ") + "-".join(map(str, on)) for on in failed]
     named = ", ".join(parts[:_PARTS_NAMED]) + " and more" * (len(parts) > _PARTS_NAMED)

@@ -12,6 +12,7 @@ from qiskit.transpiler import StagedPassManager, Target
 from qiskit.utils import apply_prefix
 
 from escd_lab.sources import rotations, seeding
+from escd_lab.sources.ibm.chip import device_steps
 from escd_lab.sources.ibm.config import Setup
 from escd_shared.ensembles import ENSEMBLES
 from escd_shared.errors import InputError
@@ -112,7 +113,6 @@ def _align_delays(circuit: QuantumCircuit, target: Target) -> None:
 
 def require_supported(circuit: QuantumCircuit, target: Target, backend: str) -> None:
     """A fake backend would run anything, and a real one would refuse only after the queue."""
-    for step in circuit.data:
-        qubits = tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
-        if step.name != "barrier" and not target.instruction_supported(step.name, qubits):
-            raise InputError(f"{backend} has no {step.name} on the qubits {list(qubits)}")
+    for name, qubits in device_steps(circuit):
+        if not target.instruction_supported(name, qubits):
+            raise InputError(f"{backend} has no {name} on the qubits {list(qubits)}")

@@ -9,6 +9,7 @@ from typing import Any, Self
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
+from escd_lab.sources.ibm.chip import device_steps
 from escd_lab.sources.ibm.circuits import Circuits
 from escd_lab.sources.ibm.config import MAX_JOB_SECONDS, Setup
 from escd_lab.sources.ibm.probe_circuits import ProbeCircuits
@@ -114,7 +115,7 @@ def job_size(setup: Setup, circuits: Circuits | ProbeCircuits, backend: Any) -> 
 
 def _require_narrow(samples: list[QuantumCircuit], backend: str) -> None:
     for circuit in samples:
-        used = {qubit for step in circuit.data if step.name != "barrier" for qubit in step.qubits}
+        used = {qubit for _, qubits in device_steps(circuit) for qubit in qubits}
         if len(used) > _MAX_SIMULATED_QUBITS:
             raise InputError(
                 f"the circuit uses {len(used)} qubits, and the simulator of {backend} holds "

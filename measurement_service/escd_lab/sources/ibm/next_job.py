@@ -25,6 +25,7 @@ class PastJob:
 @dataclass(frozen=True)
 class NextJob:
     rounds: int
+    expected_seconds: float
     max_seconds: int
     is_growing: bool
     """Whether its bill may allow a larger one."""
@@ -49,7 +50,7 @@ def next_job(
     most = price.max_seconds(rounds)
     if not past and size.max_seconds(rounds) <= seconds_left < most:
         most = int(seconds_left)  # the worst case alone must not keep a stream from starting
-    return NextJob(rounds, most, proven < wanted)
+    return NextJob(rounds, price.expected_seconds(rounds), most, proven < wanted)
 
 
 def priced(size: JobSize, past: Sequence[PastJob]) -> JobSize:

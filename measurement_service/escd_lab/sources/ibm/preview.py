@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Any
 
 from escd_lab.sources.ibm import account
-from escd_lab.sources.ibm.chip import failed_parts_warning
+from escd_lab.sources.ibm.chip import device_steps, failed_parts_warning
 from escd_lab.sources.ibm.circuits import Circuits
 from escd_lab.sources.ibm.client_internals import prepare_client
 from escd_lab.sources.ibm.config import IbmConfig, Setup
@@ -93,11 +93,11 @@ def _start(size: JobSize) -> str:
 
 def _circuit(circuits: Circuits, stand_in: str) -> str:
     circuit = circuits.samples()[0]
-    steps = [step for step in circuit.data if step.name != "barrier"]
-    used = sorted({circuit.find_bit(qubit).index for step in steps for qubit in step.qubits})
+    steps = [qubits for _, qubits in device_steps(circuit)]
+    used = sorted({qubit for qubits in steps for qubit in qubits})
     return (
         f"a circuit, on {stand_in}: depth {circuit.depth()}, "
-        f"{sum(len(step.qubits) == 2 for step in steps)} two-qubit gates; "
+        f"{sum(len(qubits) == 2 for qubits in steps)} two-qubit gates; "
         f"starts on the qubits {circuits.layout} and uses {used}"
     )
 

@@ -59,11 +59,10 @@ class Submitter:
             flips = rng.integers(2, size=bits, dtype="uint8").tobytes()
         tag = new_tag(drawn)
         await self._submit(tag, settings, flips, rounds, job.max_seconds, reservation, is_new=True)
-        seconds = priced(size, self._past(spending)).expected_seconds(rounds)
         return (
             self._config.mode == "batch"
             and not job.is_growing
-            and await self._call(Device.add_to_batch, seconds)
+            and await self._call(Device.add_to_batch, job.expected_seconds)
         )
 
     async def submit_again(
