@@ -1,6 +1,7 @@
 """`escd.detect` and `escd.estimate` against PennyLane's `ClassicalShadow.expval`."""
 
 from collections.abc import Callable
+from functools import partial
 from statistics import median
 
 import numpy as np
@@ -8,28 +9,40 @@ import pennylane as qml
 
 import escd
 from benchmarks import workloads
-from benchmarks.timing import Row, best_of, speed_up, times_of
+from benchmarks.timing import Row, best_of, times_of
+
+_RACES = 5
 
 
 def _race(
-    ours: Callable[[], object], records: escd.Records, words: list[dict[int, str]]
-) -> tuple[float, float, np.ndarray]:
-    """Our median seconds, PennyLane's least, and its means.
+    ours: list[Callable[[], object]], records: escd.Records, words: list[dict[int, str]]
+) -> tuple[float, list[str], np.ndarray]:
+    """The first one's median seconds, how many times as fast each of ours is, and their means.
 
-    It gets one call for all the words, and one call for each. Ours are timed before, between and
-    after, so that both sides meet the machine in the same state.
+    PennyLane gets the quicker of one call for all the words and one call for each. Ours are timed
+    just before and after each of its runs, so that both sides meet the machine in the same state.
     """
     recipes = records.settings.repeat(records.shape.shots_per_setting, axis=0)
     shadow = qml.ClassicalShadow(records.outcomes.astype(np.int8), recipes.astype(np.int8))
     operators = [qml.pauli.PauliWord(word).operation() for word in words]
     means: list[float] = []
-    ours()
-    own = times_of(7, ours)
-    together = best_of(1, lambda: shadow.expval(operators, k=1))
-    own += times_of(7, ours)
-    apart = best_of(1, lambda: means.extend(shadow.expval(each, k=1) for each in operators))
-    own += times_of(7, ours)
-    return median(own), min(together, apart), np.array(means)
+    theirs = min(
+        lambda: shadow.expval(operators, k=1),
+        lambda: means.extend(shadow.expval(each, k=1) for each in operators),
+        key=lambda way: best_of(1, way),
+    )
+    own, ratios = [], []
+    for _ in range(_RACES):
+        before = [times_of(7, each) for each in ours]
+        taken = best_of(1, theirs)
+        own.append([median(a + times_of(7, each)) for a, each in zip(before, ours, strict=True)])
+        ratios.append(taken / np.array(own[-1]))
+    spreads = [f"{median(r):.0f} ({r.min():.0f} to {r.max():.0f})" for r in np.transpose(ratios)]
+    return median(each[0] for each in own), spreads, np.array(means[: len(words)])
+
+
+def _row(work: str, seconds: float, ratio: str, more: str = "") -> Row:
+    return work, f"{seconds * 1000:.3g} ms", f"{ratio} times as fast as PennyLane{more}"
 
 
 def _detect(shots: int) -> Row:
@@ -37,36 +50,36 @@ def _detect(shots: int) -> Row:
     paulis = workloads.two_qubit_paulis(20, 200)
     monitor = {"observables": workloads.bounded(paulis)}
     assert escd.detect(records, monitor).records == len(records)
-    ours, theirs, means = _race(lambda: escd.detect(records, monitor), records, paulis)
+    ours, (ratio,), means = _race([lambda: escd.detect(records, monitor)], records, paulis)
     assert np.allclose(
         means, [each.mean for each in escd.estimate(records, monitor["observables"])]
     )
     work = "`escd.detect`: 200 two-qubit Paulis, 20 qubits, 100,000 records"
     work += f", {shots:,} shots a setting" * (shots > 1)
-    return speed_up(work, ours, theirs, "PennyLane only estimates them")
+    return _row(work, ours, ratio, " only estimates them")
 
 
 def _estimate_paulis() -> Row:
     records, paulis = workloads.healthy_records(20, 100_000), workloads.two_qubit_paulis(20, 200)
     labels = list(map(workloads.label, paulis))
-    ours, theirs, _ = _race(lambda: escd.estimate(records, labels), records, paulis)
-    judged, matched = (
-        median(times_of(9, lambda o=observables, m=method: escd.estimate(records, o, method=m)))
-        for observables, method in ((workloads.bounded(paulis), None), (labels, "matched"))
-    )
-    work, time, compared = speed_up("`escd.estimate`: the 200 Paulis", ours, theirs, "PennyLane")
-    more = f"; {theirs / judged:.0f} with verdicts; {theirs / matched:.0f} matched, with no audit"
-    return work, time, compared + more
+    ways = [
+        partial(escd.estimate, records, labels),
+        partial(escd.estimate, records, workloads.bounded(paulis)),
+        partial(escd.estimate, records, labels, method="matched"),
+    ]
+    ours, (ratio, judged, matched), _ = _race(ways, records, paulis)
+    more = f"; {judged} with verdicts; {matched} matched, with no audit"
+    return _row("`escd.estimate`: the 200 Paulis", ours, ratio, more)
 
 
 def _estimate() -> Row:
     records, terms = workloads.healthy_records(12, 100_000), workloads.random_terms(12, 600)
     energy = [{"terms": [[workloads.label(word), weight] for word, weight in terms]}]
     words = [word for word, _ in terms]
-    ours, theirs, means = _race(lambda: escd.estimate(records, energy), records, words)
+    ours, (ratio,), means = _race([lambda: escd.estimate(records, energy)], records, words)
     assert np.isclose(escd.estimate(records, energy)[0].mean, means @ [c for _, c in terms])
     work = "`escd.estimate`: 600 terms, 12 qubits, 100,000 records"
-    return speed_up(work, ours, theirs, "PennyLane")
+    return _row(work, ours, ratio)
 
 
 def _shadow() -> Row:

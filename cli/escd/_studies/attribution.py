@@ -29,6 +29,8 @@ def attribution() -> Iterator[Cell]:
         ]
         observables = [{"name": label, "pauli": label, "max": 0} for label in labels]
         for case, timing in timings.items():
-            monitor = SimulatedMonitor(observables, Parities(width, healthy), timing)
+            monitor = SimulatedMonitor(
+                observables, Parities(width, healthy), timing, evidence="auto"
+            )
             trial = partial(monitor.attribute, Parities(width, changed), labels[_CHANGED])
             yield Cell(panel, case, f"50 × {'X' * width}", timing, trial, 400, monitor.planned(0.5))

@@ -33,9 +33,6 @@ class Cell:
     versus: str | None = None
     """Another method on the same case, by whose mean this one's is divided."""
 
-    target: float | None = None
-    """The most that the ratio may be, or the mean if there is no ratio."""
-
     most_runs: int | None = None
     """For a cell whose runs are so long that asking for more must not apply to it."""
 

@@ -14,11 +14,6 @@ from escd._studies.cell import Cell
 from escd._studies.run import Run
 from escd_shared.arrays import Floats
 
-_LEAST_SHARE_RIGHT = 0.95
-_MOST_RELATIVE_ERROR = 0.25
-_FEWEST_TO_JUDGE = 20
-"""Below this, a standard error is itself too uncertain to decide a target."""
-
 
 @dataclass(frozen=True)
 class Summary:
@@ -43,8 +38,6 @@ class Summary:
     """The median absolute error over the median delay."""
 
     changepoint_error_stderr: float | None = None
-    target: float | None = None
-    verdict: str | None = None
     median: float | None = None
 
 
@@ -68,19 +61,13 @@ def summarise(cell: Cell, cells: Sequence[Cell]) -> Summary:
         _stderr(values),
         cell.planned,
         cell.versus,
-        target=cell.target,
         median=float(np.median(values)) if len(values) else None,
     )
-    judged = summary.mean, summary.mean_stderr
     if cell.versus:
         wanted = cell.panel, cell.case, cell.versus
         rival = next(each for each in cells if (each.panel, each.case, each.method) == wanted)
-        judged = ratio_of_means(cell.runs, rival.runs)
-        summary = replace(summary, ratio=judged[0], ratio_stderr=judged[1])
-    if cell.target is not None:
-        verdict = _verdict(*judged, cell.target, len(values))
-        unproved = verdict == "met" and summary.capped
-        summary = replace(summary, verdict="undecided" if unproved else verdict)
+        ratio, stderr = ratio_of_means(cell.runs, rival.runs)
+        summary = replace(summary, ratio=ratio, ratio_stderr=stderr)
     attributed = [run for run in cell.runs if run.changepoint_error is not None]
     return _with_attribution(summary, attributed) if attributed else summary
 
@@ -112,28 +99,14 @@ def _with_attribution(summary: Summary, runs: Sequence[Run]) -> Summary:
     error = float(np.median(errors) / np.median(waits))
     picks = np.random.default_rng(0).integers(0, count, (200, count))
     error_stderr = float((np.median(errors[picks], axis=1) / np.median(waits[picks], axis=1)).std())
-    verdicts = {
-        _verdict(1 - adjusted, right_stderr, 1 - _LEAST_SHARE_RIGHT, count),
-        _verdict(error, error_stderr, _MOST_RELATIVE_ERROR, count),
-    }
     return replace(
         summary,
         suspect_right=right / count,
         suspect_right_stderr=right_stderr,
         changepoint_error=error,
         changepoint_error_stderr=error_stderr if count > 1 else None,
-        verdict=next(each for each in ("missed", "undecided", "met") if each in verdicts),
     )
 
 
 def _stderr(values: Floats) -> float | None:
     return float(values.std(ddof=1)) / math.sqrt(len(values)) if len(values) > 1 else None
-
-
-def _verdict(value: float | None, stderr: float | None, most: float, count: int) -> str:
-    """Decided only by two standard errors or more."""
-    if value is None or stderr is None or count < _FEWEST_TO_JUDGE:
-        return "undecided"
-    if abs(value - most) < 2 * stderr:
-        return "undecided"
-    return "met" if value <= most else "missed"

@@ -70,7 +70,6 @@ def _row(s: Summary) -> dict[str, str]:
         "changepoint error ÷ delay": _with_error(
             s.changepoint_error, s.changepoint_error_stderr, 3
         ),
-        "target": (f"≤ {s.target:g}: " if s.target else "") + (s.verdict or ""),
     }
 
 

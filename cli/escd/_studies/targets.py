@@ -1,4 +1,4 @@
-"""The default detector on fidelities, an energy and the XX case, each against its target."""
+"""The default betting on fidelities, an energy and the XX case, beside CBCE and an oracle."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,9 +13,8 @@ from escd._studies.simulated_monitor import SimulatedMonitor
 from escd._studies.stabilizer_states import FlippedStabilizers
 from escd._studies.states import State
 
-_MOST_ROUNDS = 3000
 _WIDE = Panel("Fidelity and energy, α = 1e-6", "")
-_CBCE_TIMING = replace(TIGHT, cap=5 * _MOST_ROUNDS)
+_CBCE_TIMING = replace(TIGHT, cap=15_000)
 """CBCE's delay on a fidelity grows as 2^qubits, so it is only shown to be far behind."""
 
 
@@ -29,9 +28,9 @@ def targets(jump: EnergyJump) -> Iterator[Cell]:
         healthy, changed = (FlippedStabilizers.ghz(qubits, fidelity) for fidelity in (0.97, 0.7))
         yield from _wide(f"GHZ, {qubits} qubits", ghz_fidelity(qubits, 0.9), healthy, changed, 0.2)
     yield from _wide(jump.label, jump.observable, jump.healthy, jump.changed, jump.violation)
-    for timing, rival, most in ((TIGHT, "oracle", 1.25), (LOOSE, "cbce", 1.1)):
+    for timing, rival in ((TIGHT, "oracle"), (LOOSE, "cbce")):
         for cell in parity_cells("mixture", timing, 2000):
-            yield replace(cell, versus=rival, target=most)
+            yield replace(cell, versus=rival)
         yield from parity_cells(rival, timing, 2000)
 
 
@@ -40,6 +39,6 @@ def _wide(
 ) -> Iterator[Cell]:
     monitor = SimulatedMonitor([observable], healthy, TIGHT)
     trial, planned = partial(monitor.run, changed), monitor.planned(violation)
-    yield Cell(_WIDE, case, "mixture", TIGHT, trial, 200, planned, target=_MOST_ROUNDS)
+    yield Cell(_WIDE, case, "mixture", TIGHT, trial, 200, planned)
     trial = partial(SimulatedMonitor([observable], healthy, _CBCE_TIMING, "cbce").run, changed)
     yield Cell(_WIDE, case, "cbce", _CBCE_TIMING, trial, 10)

@@ -73,8 +73,8 @@ def test_the_oracle_is_shiryaev_roberts_with_one_bet():
     assert monitor.monitor.watching.total == pytest.approx(statistic)
 
 
-def test_fidelities_and_the_energy_meet_their_target_and_their_plan():
-    cells = [cell for cell in targets(energy_jump()) if cell.target == 3000]
+def test_fidelities_and_the_energy_are_found_soon_and_as_planned():
+    cells = [cell for cell in targets(energy_jump()) if cell.default_runs == 200]
     simulate(cells, 0, 10, lambda _: None)
     assert len(cells) == 4
     for cell in cells:
@@ -90,7 +90,8 @@ def test_the_xx_case_is_near_the_oracle_and_cbce():
     assert len(judged) == 6
     for summary in judged:
         assert summary.ratio_stderr < 0.1
-        assert 0.7 < summary.ratio < summary.target + 2 * summary.ratio_stderr
+        most = {"oracle": 1.25, "cbce": 1.1}[summary.versus]
+        assert 0.7 < summary.ratio < most + 2 * summary.ratio_stderr
 
 
 def test_alarms_name_the_observable_and_the_moment():

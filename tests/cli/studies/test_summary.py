@@ -21,23 +21,9 @@ def test_early_runs_leave_the_mean_and_capped_runs_enter_it():
     assert summary.mean_stderr == pytest.approx((700 / 3) ** 0.5)
 
 
-def test_with_only_early_runs_there_is_no_mean_and_no_verdict():
-    summary = summary_of([Run("early", 0)], target=5, versus="method")
-    assert (summary.mean, summary.ratio, summary.verdict) == (None, None, "undecided")
-
-
-@pytest.mark.parametrize(
-    ("runs", "verdict"),
-    [
-        (alarms([80, 100] * 20), "met"),
-        (alarms([50, 140] * 20), "undecided"),
-        (alarms([100, 120] * 20), "missed"),
-        (alarms([80, 81]), "undecided"),
-        ([*alarms([80] * 40), Run("capped", 200)], "undecided"),
-    ],
-)
-def test_a_target_is_decided_only_beyond_its_uncertainty(runs, verdict):
-    assert summary_of(runs, target=100).verdict == verdict
+def test_with_only_early_runs_there_is_no_mean():
+    summary = summary_of([Run("early", 0)], versus="method")
+    assert (summary.mean, summary.ratio) == (None, None)
 
 
 @pytest.mark.parametrize("shared", [0, 0.9])
@@ -54,11 +40,8 @@ def test_a_ratios_standard_error_is_its_spread_over_repeats(shared):
     assert np.mean(errors) == pytest.approx(np.std(ratios), rel=0.12)
 
 
-@pytest.mark.parametrize(
-    ("wrong", "error", "verdict"), [(0, -10, "met"), (40, 10, "missed"), (0, -30, "missed")]
-)
-def test_attribution_needs_both_the_suspect_and_the_moment(wrong, error, verdict):
+@pytest.mark.parametrize(("wrong", "error"), [(0, -10), (40, 10), (0, -30)])
+def test_attribution_measures_both_the_suspect_and_the_moment(wrong, error):
     summary = summary_of([Run("alarm", 100, index >= wrong, error) for index in range(200)])
     assert summary.suspect_right == 1 - wrong / 200
     assert summary.changepoint_error == abs(error) / 100
-    assert summary.verdict == verdict
