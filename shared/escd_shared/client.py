@@ -1,5 +1,7 @@
 """The asyncio client of a measurement service's archive."""
 
+import logging
+import re
 from collections.abc import AsyncGenerator, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,6 +16,8 @@ from escd_shared.errors import EscdError, InputError
 from escd_shared.stubs import archive_pb2 as pb
 from escd_shared.stubs.archive_pb2_grpc import ArchiveServiceStub
 from escd_shared.tokens import checked_token
+
+log = logging.getLogger(__name__)
 
 KEEPALIVE_MS = 3000
 """Clients ping this often, so a server must allow it."""
@@ -43,6 +47,22 @@ _TRANSIENT = {
     grpc.StatusCode.UNAVAILABLE,
     grpc.StatusCode.UNKNOWN,
 }
+
+_TRANSPORT_FAULTS = {
+    "connection refused": "nothing is listening there",
+    "dns|resolving|lookup|domain name": "its host name was not found",
+    "no route|unreachable": "the network has no route to it",
+    "ssl|tls|certificate|peer name": "the TLS handshake failed; check its certificate and --lab-ca",
+    "deadline|timeout|timed out": "it did not answer in time",
+    "failed to connect.*(closed|reset)": (
+        "it closed the connection at once; check that it is a lab, and whether it needs TLS"
+    ),
+    "failed to connect": "no connection could be made",
+    "socket closed|reset by peer|goaway|rst_stream|stream removed|broken pipe|cancel": (
+        "the connection was lost"
+    ),
+}
+"""Patterns in gRPC's own messages, the first of which decides, and what they mean."""
 
 
 class ArchiveError(EscdError):
@@ -197,9 +217,15 @@ class ArchiveClient:
         except grpc.aio.AioRpcError as error:
             message = error.details() or error.code().name
             if error.code() in _TRANSIENT:
-                message = f"the lab at {self.address} is not available: {message}"
+                log.debug("gRPC said: %s", message)
+                message = f"the lab at {self.address} is not available: {_in_words(message)}"
             cause = str(error.trailing_metadata().get(CAUSE, ""))
             raise ArchiveError(error.code(), message, cause) from None
+
+
+def _in_words(message: str) -> str:
+    faults = _TRANSPORT_FAULTS.items()
+    return next((words for pattern, words in faults if re.search(pattern, message, re.I)), message)
 
 
 def read_pem(path: Path | None) -> bytes | None:

@@ -35,4 +35,9 @@ def first_fault(findings: Sequence[Mapping[str, Any]]) -> InputError:
     if finding["type"] in ("model_type", "model_attributes_type"):
         return InputError("expected an object with named fields", path)
     message = str(cause or finding["msg"])
+    if finding["type"].startswith(("greater_than", "less_than")):
+        # Pydantic writes out every digit of a bound such as 1e-30.
+        (bound,) = finding["ctx"].values()
+        shown = f"{bound:g}".replace("e+", "e") if isinstance(bound, float) else bound
+        message = f"{message.rpartition(' ')[0]} {shown}"
     return InputError(message[:1].lower() + message[1:], path)

@@ -26,14 +26,21 @@ def after_a_poll(page):
 
 
 def scale(plot, axis):
-    """From pixels to values, by the numbers that a reader sees on an axis."""
+    """From pixels to values, by the numbers that a reader sees on an axis.
+
+    The result takes a mark and its attribute, and its `of` takes pixels.
+    """
     anchor, place = {"x": ("middle", "x"), "y": ("end", "y")}[axis]
     labels = plot.locator(f"g > text[text-anchor={anchor}]").all()
     values = [float(each.text_content().replace(",", "").replace("−", "-")) for each in labels]
     # A number's baseline is 4 pixels below its grid line.
     pixels = [float(each.get_attribute(place)) - 4 * (axis == "y") for each in labels]
-    line = np.polynomial.Polynomial.fit(pixels, values, 1)
-    return lambda mark, attribute: line(float(plot.locator(mark).get_attribute(attribute)))
+
+    def of_mark(mark, attribute):
+        return of_mark.of(float(plot.locator(mark).get_attribute(attribute)))
+
+    of_mark.of = np.polynomial.Polynomial.fit(pixels, values, 1)
+    return of_mark
 
 
 def overflowing(page):

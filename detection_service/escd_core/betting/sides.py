@@ -116,7 +116,7 @@ def _given_range(observable: Observable, has_baseline: bool) -> Range | None:
             f"it has the value {constant:g} in every state, so there is nothing to watch", field
         )
     if observable.is_learned and not has_baseline:
-        cure = 'give the monitor one: "baseline": "auto", or such as {"records": 50000}'
+        cure = "set the monitor's `baseline` to auto, or to a number of `records`"
         name = "factor" if observable.tolerance is None else "tolerance"
         raise InputError(f"it is measured from a baseline; {cure}", f"{field}.{name}")
     if observable.factor or (

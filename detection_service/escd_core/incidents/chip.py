@@ -1,4 +1,4 @@
-"""The present values of every qubit and coupler. Clients import this: no kernels here."""
+"""The values of a chip's qubits and couplers. Clients import this: no kernels here."""
 
 from datetime import datetime
 from typing import Literal
@@ -31,3 +31,12 @@ class Chip(BaseModel):
     stop: int
     measured_at: datetime | None = Field(None, description="That of the last record.")
     warnings: list[str] = []
+
+
+class Stretch(BaseModel):
+    """A part's values over the records from `start` up to `stop`."""
+
+    start: int
+    stop: int
+    measured_at: datetime | None = Field(description="That of the last record.")
+    values: dict[Quantity, Value] = Field(description="Those that could be measured.")

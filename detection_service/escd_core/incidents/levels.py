@@ -6,6 +6,7 @@ normal where that of T1 or Tφ is not, so levels are compared, and converted onl
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,10 +51,15 @@ def paulis_of(probes: Probes, couplers: bool) -> Integers:
     return np.vstack([qubits[_ROWS_OF_AN_END][:, a], qubits[_ROWS_OF_AN_END][:, b], own])
 
 
-def levels_of(probes: Probes, counts: Integers) -> dict[str, Level]:
-    """`counts` is (2, rows, parts): the shots of each of `paulis_of`, and those that read −1."""
+def levels_of(
+    probes: Probes, counts: Integers | Floats, *, one_delay: bool = False
+) -> dict[str, Level]:
+    """`counts` is (2, rows, parts): the shots of each of `paulis_of`, and those that read −1.
+
+    With `one_delay`, even a very short T1 is taken from `relax` alone.
+    """
     (shots, bad), rows = counts, counts.shape[1]
-    formulas = _of_qubits if rows == len(OF_A_QUBIT) else _of_couplers
+    formulas = partial(_of_qubits, one_delay=one_delay) if rows == len(OF_A_QUBIT) else _of_couplers
     with np.errstate(all="ignore"):
         means = np.where(shots >= _LEAST_SHOTS, 1 - 2 * bad / shots, np.nan)
         chance = (bad + 1) / (shots + 2)
@@ -121,11 +127,11 @@ def _readout(zero: Floats, one: Floats) -> tuple[Floats, Floats]:
     return np.where(contrast[0] >= least, contrast, np.nan), (zero + one) / 2
 
 
-def _of_qubits(probes: Probes, means: Floats) -> dict[str, Floats]:
+def _of_qubits(probes: Probes, means: Floats, one_delay: bool) -> dict[str, Floats]:
     contrast, bias = _readout(*means[:2])
     relax, pulses_y, pulses_z, x, y, _, _, waited = (means[2:] - bias) / contrast
     ratio, survival = probes.ramsey_delay / probes.relax_delay, (1 - relax) / 2
-    if ratio < 1:
+    if ratio < 1 and not one_delay:
         sooner = np.maximum(1 - waited, 0.01) ** (1 / ratio)
         survival = np.where(survival[0] < _LEAST_SURVIVAL, sooner, survival)
     turned = (pulses_z - 1j * pulses_y) * (-1j) ** (probes.sx_count % 4)

@@ -1,6 +1,7 @@
 """What a monitor returns when it is fed."""
 
 import uuid
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -58,3 +59,10 @@ Event = Raised | Resolved | Learned | Looked | Point
 
 def alarm_id(run: uuid.UUID, key: str) -> str:
     return str(uuid.uuid5(run, key))
+
+
+def marks_of(events: Sequence[Event]) -> list[int]:
+    """The records at which the first change begins, and that follow the first and last event."""
+    began = [each.suspects[0].changepoint for each in events if isinstance(each, Raised)]
+    ends = sorted(each.record + 1 for each in events if isinstance(each, Raised | Resolved))
+    return [*sorted(began)[:1], *ends[:1], *ends[1:][-1:]]

@@ -62,7 +62,7 @@ class Learning:
         wide, unmeasured = wanted & self._too_wide(self.learned), wanted & np.isnan(value)
         widest = np.max(high - low, where=wide, initial=0) / 2
         texts = (
-            f"{unmeasured.sum()} left out, which the baseline never measured: {{}}",
+            f"{unmeasured.sum()} left out and not watched: {{}}. The baseline never measured them",
             f"the baseline leaves {{}} uncertain by up to ±{widest:.2g}, which is added to the "
             "tolerance. A longer one would give a narrower range",
             "the baseline's two halves disagree on {}, so the device was not steady and the range "

@@ -16,7 +16,7 @@ from escd_core.measurement.purity import NotRandomError
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.auto_baseline import AutoBaseline, End
 from escd_core.monitor.checkpoint import Checkpoint
-from escd_core.monitor.events import Event, Learned, Looked, Raised
+from escd_core.monitor.events import Event, Learned, Looked, Raised, marks_of
 from escd_core.monitor.learning import Learning, risk_of_an_end
 from escd_core.monitor.on_alarm import ON_ALARM
 from escd_core.monitor.spec import MonitorSpec
@@ -167,14 +167,14 @@ class Monitor:
             needy = self.learning and any(r.needs_random_settings for r in self.learning.rules)
             if needy and not self.facts.random_settings:
                 raise NotRandomError(
-                    "it left nothing to watch, and a longer one may not help: a range for an "
-                    "observable with several bases can be learned only from random settings. "
+                    "it left nothing to watch, and more records may not help. An observable with "
+                    "terms in several bases can learn its range only from random settings. "
                     "Watch the terms of each basis as an observable of their own",
                     "baseline",
                 )
             raise InputError(
                 "it left nothing to watch: no observable was measured well enough for a state to "
-                "leave its range. Use a longer one, or a smaller tolerance",
+                "leave its range. Use more records, or a smaller tolerance",
                 "baseline" if self.learning else "readout",
             )
 
@@ -254,7 +254,8 @@ class Monitor:
             if tracer:
                 last = self.on_alarm.spent or was_learning != self.is_learning
                 rounds = range(start + retraced, start + taken)
-                events += tracer.add(snapshots, rounds, self.cursor, self.log_statistic, last)
+                level, marks = self.log_statistic, marks_of(found)
+                events += tracer.add(snapshots, rounds, self.cursor, level, last, marks)
         self.pass_over(stop)
         return events
 

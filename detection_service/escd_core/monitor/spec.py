@@ -66,7 +66,7 @@ class BaselineSpec(Spec):
         if given not in (
             [[False] * 3] if self.auto else [[True, False, False], [False, True, True]]
         ):
-            raise InputError('give either `records`, or both `start` and `stop`, or just "auto"')
+            raise InputError("give either `records`, or both `start` and `stop`, or just auto")
         if isinstance(self.start, int) and isinstance(self.stop, int) and self.start >= self.stop:
             raise InputError(f"it must be above start, {self.start}", "stop")
         return self
@@ -76,7 +76,7 @@ def _auto(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     if value.strip().lower() != "auto":
-        raise ValueError('use "auto", or an object such as {"records": 50000}')
+        raise ValueError("use auto, or give its `records`, or its `start` and `stop`")
     return {"auto": True}
 
 
@@ -106,7 +106,7 @@ class WhatToWatch(Spec):
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
         if not (self.observables or self.preset):
-            raise InputError('this field is required, or else "preset": "chip"', "observables")
+            raise InputError("give at least one, or set `preset` to chip", "observables")
         return self
 
 
@@ -139,16 +139,14 @@ class MonitorSpec(WhatToWatch):
             raise InputError('it has no effect unless on_alarm is "restart"', "holdoff")
         if self.betting == "cbce" and self.on_alarm == "track":
             raise InputError(
-                'cbce cannot restart one side alone; use mixture to "track"', "betting"
+                "cbce does not work with `on_alarm` set to track; use mixture", "betting"
             )
         if self.betting == "cbce" and self.baseline and self.baseline.auto:
-            raise InputError(
-                'cbce cannot begin one side alone; use mixture with "auto" ranges', "betting"
-            )
+            raise InputError("cbce does not work with an auto baseline; use mixture", "betting")
         stop = self.baseline and self.baseline.stop
         if isinstance(self.start, int) and isinstance(stop, int) and self.start < stop:
             raise InputError(
-                f"no record may serve both the baseline and the watch; use {stop} or more", "start"
+                f"watching must begin after the baseline ends; use {stop} or more", "start"
             )
         self.require_room_for(len(self.observables))
         return self

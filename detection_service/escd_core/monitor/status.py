@@ -70,7 +70,8 @@ def status_of(monitor: Monitor) -> Status:
     if idle:
         findings.append(
             f"none of the last {min(idle.values())} rounds measured "
-            f"{listed_names(_names(monitor, idle))}. What is not measured cannot alarm"
+            f"{listed_names(_names(monitor, idle))}. No alarm can come for those until they are "
+            "measured"
         )
     return Status(
         [(monitor.sides[s].observable, monitor.sides[s].end) for s in policy.firing],
@@ -180,7 +181,7 @@ def _still_wide(monitor: Monitor, blind: set[int]) -> list[str]:
     if blind:
         findings.append(
             f"it has too few records to give {listed_names(_names(monitor, blind))} a range yet. "
-            "What has no range cannot alarm"
+            "No alarm can come for those until they have one"
         )
     uncertainty = OUTWARD * (auto.interval - auto.values)
     allowance = auto.allowance.past(auto.interval)
@@ -190,8 +191,8 @@ def _still_wide(monitor: Monitor, blind: set[int]) -> list[str]:
     if indices := auto.indices(wide.any(axis=1)):
         names = listed_names(_names(monitor, indices))
         findings.append(
-            f"the range of {names} is still wide, so it cannot yet see a small change: at worst, "
-            f"one of less than {(uncertainty + allowance)[wide].max():.2g}"
+            f"the range of {names} is still wide, so a change of less than "
+            f"{(uncertainty + allowance)[wide].max():.2g} may be missed for now"
         )
     return findings
 

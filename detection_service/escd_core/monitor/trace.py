@@ -43,6 +43,9 @@ class Tracer:
         self.stride = 0
         """The most rounds in a point; 0 for no limit."""
 
+        self.splits = False
+        """Whether points also end at the marks that `add` is given, so that a brief fault shows."""
+
         self._means, self._least_notable = TraceMeans(observables, shape), log_threshold / 2
         self._shots = shape.shots_per_setting
         self._notable, self._end, self._level = self._least_notable, 0, 0.0
@@ -52,16 +55,29 @@ class Tracer:
         return min(cursor + rounds * self._shots, stop) if self.stride else stop
 
     def add(
-        self, snapshots: Snapshots, rounds: range, end: int, level: float, last: bool
+        self,
+        snapshots: Snapshots,
+        rounds: range,
+        end: int,
+        level: float,
+        last: bool,
+        marks: Sequence[int] = (),
     ) -> list[Point]:
         """`rounds` end before record `end`. They are the `last` if the statistic then restarts."""
+        points = []
+        for mark in marks if self.splits else ():
+            # An earlier mark parts these rounds from those before, as nearly as it can.
+            if (later := min((end - mark) // self._shots, len(rounds) - 1)) > 0:
+                self._means.add(snapshots, rounds.start, rounds.stop - later)
+                rounds, self._end = rounds[-later:], end - later * self._shots
+                points += self.cut()
         if rounds:
             self._means.add(snapshots, rounds.start, rounds.stop)
             self._end, self._level = end, level
         due = last or level > self._notable or 0 < self.stride <= self._means.rounds
-        points = self.cut() if due else []
+        points += self.cut() if due or (self.splits and marks) else []
         if last:
-            self._notable = self._least_notable
+            self._notable, self._level = self._least_notable, 0.0
         return points
 
     def cut(self) -> list[Point]:

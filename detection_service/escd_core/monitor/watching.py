@@ -181,11 +181,14 @@ class Watching:
         if self.options.evidence == "auto":
             mean = float(np.clip(mean, *observable.possible))
         before = float(self.baseline[self.owners[side], self.upper[side]])
+        estimate = observable.operator.constant + mean
+        # A mean of exactly 0 comes out of its sums as rounding error.
+        is_zero = abs(estimate) < 1e-10 * float(np.ptp(observable.possible))
         return Suspect(
             observable=observable.name,
             side=self.sides[side].end,
             share=share,
-            estimate=observable.operator.constant + mean,
+            estimate=0.0 if is_zero else estimate,
             changepoint=self.record_at(block, change.rounds_before),
             qubits=sorted(observable.operator.qubits),
             place=observable.place,

@@ -84,7 +84,7 @@ Readout = Annotated[
 
 NO_FLIPS = (
     "lopsided readout error shifts the values in a way that is not corrected. Measure with "
-    '`readout_flips`, or give each qubit\'s rates, as {"errors": [[0.01, 0.05]], "flips": false}'
+    "`readout_flips`, or give each qubit's two rates as `errors` and set `flips` to false"
 )
 
 

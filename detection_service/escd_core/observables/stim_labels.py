@@ -19,8 +19,9 @@ def require_stated_order(observables: Any) -> None:
         marked = next((label for label, _ in terms if "_" in label), None)
         if marked and _read(terms, 1) != _read(terms, -1):
             raise InputError(
-                f"{excerpt(marked)} is written as Stim does, with qubit 0 leftmost. If so, add "
-                '"qubit_order": "big"; if qubit 0 is rightmost, add "little"',
+                f"{excerpt(marked)} is written as Stim does, with qubit 0 leftmost. If so, set "
+                '`qubit_order` to big, or write indices as in "X0 Z3". If qubit 0 is rightmost, '
+                "set it to little",
                 f"observables[{index}].qubit_order",
             )
 

@@ -152,11 +152,11 @@ def make_plan(
     chosen = spec.ensemble or best
     warnings = warnings_for(monitors[chosen], spec.rate)
     if slowest[chosen].rounds > 0.5 / spec.alpha:
-        warnings.append("a violation this small is found hardly sooner than a false alarm may come")
+        warnings.append("this violation is so small that a false alarm may come about as soon")
     if shots > 1 and spec.evidence == "shadow":
         warnings.append(
-            "under shadow evidence, extra shots a setting are credited to single Paulis only, so "
-            "the delay of any other observable may be less"
+            "with shadow evidence, the plan counts several shots a setting only for single Paulis, "
+            "so other observables may alarm sooner than it says"
         )
     if monitors[chosen].auto:
         warnings.append(_on_learning(spec, records, slowest[chosen].uncertainty))
@@ -185,11 +185,13 @@ def _length(baseline: BaselineSpec) -> int | None:
 
 def _on_learning(spec: PlanSpec, records: int, uncertainty: float) -> str:
     text = (
-        f"a baseline of {records:,} healthy records widens a range by up to {uncertainty:.2g}, "
-        "which the plan takes off the violation"
+        f"a range learned from {records:,} healthy records is up to {uncertainty:.2g} wider than "
+        "you asked for, and the delay allows for that"
     )
     if uncertainty >= spec.violation:
-        text += ". That leaves nothing, so this one would not be found until more is learned"
+        text += (
+            ". This violation is inside that margin, so it would not be found until more is learned"
+        )
     if spec.healthy_value is None:
         text += (
             ". Healthy values are taken to lie at the middle of their spectra, where a Pauli is "

@@ -14,7 +14,7 @@ _RARE_ENOUGH_SECONDS = 3600
 
 LOST_BOUND = (
     "the false-alarm bound does not hold for {}. Without random settings it holds only for a "
-    'Pauli, or a sum whose terms share one basis, under "evidence": "auto"'
+    "Pauli, or for a sum whose terms share one basis, and only with the default `evidence`"
 )
 
 
@@ -35,7 +35,7 @@ def warnings_for(monitor: Monitor, rate: float | None = None) -> list[str]:
             f"{names} could not raise a true alarm in any practical time: even the largest "
             f"violation would take about {fastest[slow].min():.1e} rounds or more of the "
             f"{monitor.shape.ensemble} ensemble, against {1 / alpha:.1e} to a false alarm. "
-            "Watch lighter terms, lower alpha, or compare ensembles with a plan"
+            "Watch terms on fewer qubits, lower alpha, or compare ensembles with `escd plan`"
         )
     if rounds_a_second and 1 / alpha / rounds_a_second < _RARE_ENOUGH_SECONDS:
         warnings.append(

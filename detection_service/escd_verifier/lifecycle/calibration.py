@@ -71,6 +71,6 @@ def flip_warnings(
     return [
         f"the stream {name} has no random readout flips, so {NO_FLIPS}"
         if flips
-        else f'the stream {name} has random readout flips, so "flips": false makes its values wrong'
+        else f"the stream {name} has random readout flips, so its values are wrong with `flips` off"
         for name in sorted(names)
     ]

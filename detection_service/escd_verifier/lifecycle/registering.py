@@ -52,7 +52,7 @@ def require_baseline(monitor: Monitor, found: LabStream) -> None:
     if monitor.is_learning and monitor.cursor < found.stream.first_index:
         raise InputError(
             f"it begins at record {monitor.cursor}, but those before {found.stream.first_index} "
-            'have been pruned. Give a later stretch, as {"start": ..., "stop": ...}',
+            "have been pruned. Give it a later `start` and `stop`",
             "baseline",
         )
 

@@ -90,8 +90,8 @@ class Summaries:
         needy = row.options.get("needing_random_settings", "its observables")
         if found and found.stream.nonrandom and needy:
             warnings.append(
-                f"{found.stream.nonrandom}. So {LOST_BOUND.format(needy)}. If that is such a sum, "
-                "reset the monitor"
+                f"{found.stream.nonrandom}. So {LOST_BOUND.format(needy)}. If you watch such a "
+                "sum, reset the monitor to get the bound back"
             )
         if readout := row.options.get("readout"):
             streams, flips = self._streams.values(), readout.get("flips", True)

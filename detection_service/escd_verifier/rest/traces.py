@@ -1,12 +1,16 @@
-"""/v1/monitors/{name}/trace."""
+"""/v1/monitors/{name}/trace and /history."""
 
 import math
 from typing import Annotated
 
 from fastapi import APIRouter, Query
 
+from escd_core.incidents.chip import Stretch
+from escd_core.incidents.part_history import history, paulis_behind
 from escd_core.monitor.reports import WatchedObservable
+from escd_shared.batch import decode_layout
 from escd_shared.errors import InputError, excerpt
+from escd_verifier.errors import LabUnavailableError
 from escd_verifier.rest import views
 from escd_verifier.rest.context import CurrentVerifier
 from escd_verifier.rest.queries import Route
@@ -44,3 +48,28 @@ def get_trace(
         points = traces.read(connection, row.id, chosen)
     shown = [WatchedObservable(**watched[position]) for position in chosen]
     return views.Trace.of(points, shown, -math.log(row.options["alpha"]))
+
+
+@router.get("/{name}/history")
+def get_history(
+    verifier: CurrentVerifier,
+    name: str,
+    qubit: Annotated[
+        list[int], Query(max_length=2, description="The device's number; twice for a coupler.")
+    ],
+) -> views.Page[Stretch]:
+    """A probed qubit's or coupler's values since the last reset, oldest first. ZZ is left out."""
+    with verifier.database.read() as connection:
+        row = monitors.named(connection, name)
+        if not (found := verifier.labs.by_uuid().get(row.stream_uuid)):
+            raise LabUnavailableError("no lab has listed the monitor's stream yet")
+        probes = decode_layout(found.stream).probes
+        if not probes or not row.options.get("preset") or row.options.get("readout"):
+            raise InputError(
+                "this needs the chip preset on a stream of probes, with no readout correction"
+            )
+        paulis, watched = paulis_behind(probes, qubit), monitors.observables_of(connection, row.id)
+        positions = {each["name"]: position for position, each in enumerate(watched)}
+        kept = {at: positions[p.name] for at, p in enumerate(paulis) if p.name in positions}
+        points = traces.rearranged(connection, row.id, kept, len(paulis))
+    return views.Page(items=history(probes, paulis, points, found.stream.shape.shots_per_setting))

@@ -31,6 +31,9 @@ log = logging.getLogger(__name__)
 _POINTS_IN_A_REPLAY, _SHORTEST_STRIDE = 200, 250
 """A replay of more than eight such strides, in rounds, gets a trace of this many points."""
 
+_FEW_OBSERVABLES = 256
+"""With more, a live point is too large to write at every event, and it is short anyway."""
+
 
 class RunningMonitor:
     """Its events may be committed without its state.
@@ -225,6 +228,7 @@ class RunningMonitor:
         rounds, tracer = backlog // self.monitor.shape.shots_per_setting, self._tracer
         stride = max(_SHORTEST_STRIDE, rounds // _POINTS_IN_A_REPLAY)
         tracer.stride = max(tracer.stride * self._behind, stride * (rounds > 8 * _SHORTEST_STRIDE))
+        tracer.splits = bool(tracer.stride) or len(self.monitor.observables) <= _FEW_OBSERVABLES
 
     def _take(self, event: Event, measured_at: float, next_index: int) -> None:
         run = uuid.UUID(self.row.run)

@@ -1,4 +1,4 @@
-"""A monitor's history in a bounded number of points: the older, the coarser."""
+"""A monitor's history in a bounded number of points."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -6,15 +6,18 @@ from dataclasses import replace
 import numpy as np
 import sqlalchemy as sa
 
+from escd_core.incidents.incident import Incident
 from escd_core.monitor.trace import Point
 from escd_shared.arrays import Floats
-from escd_verifier.store.tables import traces
+from escd_verifier.store.tables import incidents, monitors, traces
+from escd_verifier.store.thinning import kept_ends
 
 KEPT_POINTS = 500
 THIN_EVERY = 100
 """New points between calls of `thin`."""
 
 _RECENT_RECORDS, _RECENT_POINTS = 10_000, 100
+_INCIDENTS_KEPT_APART = 20
 _MOST_SLICES = 12
 """Past this many observables, fetching all the means is quicker than cutting each one out."""
 
@@ -32,18 +35,23 @@ def read(
     connection: sa.Connection,
     monitor_id: str,
     observables: Sequence[int] | None = None,
-    limit: int | None = None,
 ) -> list[Point]:
     """With the positions of some `observables`, the points hold only their means."""
+    return _points(connection, traces.c.monitor_id == monitor_id, observables)
+
+
+def _points(
+    connection: sa.Connection,
+    which: sa.ColumnElement[bool],
+    observables: Sequence[int] | None = None,
+) -> list[Point]:
     c = traces.c
     parts: list[sa.ColumnElement[bytes]] = [c.means]
     kept = slice(None) if observables is None else np.array(observables, np.intp)
     if observables and len(observables) <= _MOST_SLICES:
         parts, kept = [sa.func.substr(c.means, 8 * i + 1, 8) for i in observables], slice(None)
     query = sa.select(c.record, c.rounds, c.measured_at, c.log_statistic, *parts)
-    rows = connection.execute(
-        query.where(c.monitor_id == monitor_id).order_by(c.record).limit(limit)
-    )
+    rows = connection.execute(query.where(which).order_by(c.record))
     return [
         Point(record, rounds, measured_at, level, np.frombuffer(b"".join(means), "<f8")[kept])
         for record, rounds, measured_at, level, *means in rows
@@ -68,7 +76,7 @@ def recent(connection: sa.Connection, monitor_id: str, observables: int) -> Floa
 def rearranged(
     connection: sa.Connection, monitor_id: str, kept: Mapping[int, int], observables: int
 ) -> list[Point]:
-    """The points for after an edit. `kept` maps observables' new positions to their old ones."""
+    """`kept` maps new positions to those of the stored observables. The other means are NaN."""
     points = read(connection, monitor_id, list(kept.values()))
     means = np.full((len(points), observables), np.nan)
     for row, point in zip(means, points, strict=True):
@@ -83,15 +91,32 @@ def drop_from(connection: sa.Connection, monitor_id: str, record: int) -> None:
 
 
 def thin(connection: sa.Connection, monitor_id: str) -> None:
-    """Merge the oldest points in pairs until `KEPT_POINTS` are left."""
-    own = traces.c.monitor_id == monitor_id
-    excess = (connection.scalar(sa.select(sa.func.count()).where(own)) or 0) - KEPT_POINTS
-    if excess <= 0:
+    """Merge neighbouring points until `KEPT_POINTS` are left."""
+    c, own = traces.c, traces.c.monitor_id == monitor_id
+    records = np.array(connection.scalars(sa.select(c.record).where(own).order_by(c.record)).all())
+    if len(records) <= KEPT_POINTS:
         return
-    points = read(connection, monitor_id, limit=excess + min(excess, KEPT_POINTS // 2))
-    connection.execute(traces.delete().where(own, traces.c.record <= points[-1].record))
-    while excess:
-        pairs = min(excess, len(points) // 2)
-        merged = [points[2 * i].merged_with_next(points[2 * i + 1]) for i in range(pairs)]
-        points, excess = merged + points[2 * pairs :], excess - pairs
+    ends = kept_ends(records, _landmarks(connection, monitor_id), KEPT_POINTS)
+    sizes, last = np.diff(ends, prepend=-1), set(records[ends].tolist())
+    merged = np.repeat(sizes > 1, sizes)
+    points: list[Point] = []
+    # In pieces, since a database takes only so many parameters.
+    for piece in np.array_split(records[merged], 1 + merged.sum() // 500):
+        chosen = c.record.in_(piece.tolist())
+        for point in _points(connection, own & chosen):
+            goes_on = points and points[-1].record not in last
+            points.append(points.pop().merged_with_next(point) if goes_on else point)
+        connection.execute(traces.delete().where(own, chosen))
     add(connection, monitor_id, points)
+
+
+def _landmarks(connection: sa.Connection, monitor_id: str) -> list[int]:
+    """Where its latest incidents began, first alarmed and ended."""
+    c = incidents.c
+    # The name is what has an index.
+    name = sa.select(monitors.c.name).where(monitors.c.id == monitor_id).scalar_subquery()
+    query = sa.select(c.document).where(c.monitor == name, c.monitor_id == monitor_id, ~c.merged)
+    documents = connection.scalars(query.order_by(c.seq.desc()).limit(_INCIDENTS_KEPT_APART))
+    found = (Incident.model_validate_json(each) for each in documents)
+    marks = ((each.changepoint, each.record, each.resolved_record) for each in found)
+    return [record for own in marks for record in own if record is not None]

@@ -32,6 +32,7 @@ from escd_verifier.store import (
     traces,
 )
 from escd_verifier.store.listing import Filter
+from escd_verifier.store.thinning import kept_ends
 from tests.support.api import OBSERVABLES
 from tests.support.processes import eventually
 
@@ -194,12 +195,26 @@ def test_a_thinned_trace_keeps_every_round_and_its_recent_points(database, exces
         kept = traces.read(connection, "id")
 
     assert len(kept) == traces.KEPT_POINTS
-    assert [point.record for point in kept[-250:]] == ends[-250:].tolist()
+    assert [point.record for point in kept[-150:]] == ends[-150:].tolist()
     assert sum(point.rounds for point in kept) == ends[-1]
     for point in kept:
         own = (ends > point.record - point.rounds) & (ends <= point.record)
         assert point.log_statistic == levels[own].max()
         assert point.means == pytest.approx(np.average(means[own], axis=0, weights=rounds[own]))
+
+
+def test_a_weeks_trace_shows_the_whole_week_and_a_brief_fault():
+    """A point ends each second. The fault lasts 25 s, six days before the end."""
+    week, fault, records = 7 * 86_400, [86_400, 86_403, 86_425], np.arange(traces.KEPT_POINTS)
+    while records[-1] < week:
+        new = records[-1] + 1 + np.arange(traces.THIN_EVERY if records[-1] < 9000 else 3000)
+        records = np.append(records, new)
+        known = [each for each in fault if each <= records[-1]]
+        records = records[kept_ends(records, known, traces.KEPT_POINTS)]
+        assert len(records) == traces.KEPT_POINTS
+        assert np.diff(records).max() <= max(2, 0.015 * records[-1])
+    assert np.histogram(records, 7)[0].min() > 15
+    assert {86_399, *fault} <= set(records.tolist())
 
 
 @pytest.mark.parametrize("chosen", [[1999], [7, 0, 1500], list(range(1999, 0, -20))])

@@ -1,7 +1,6 @@
 """A whole chip on the page: the button, the drawing, and what is firing."""
 
 import itertools
-import re
 from urllib.parse import quote
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from escd_shared.records import Records
-from tests.support import born, probed
+from tests.support import born
 from tests.support.chips import EDGES as HEAVY_HEX
 from tests.support.chips import grid
 from tests.support.engine import coins
@@ -93,13 +92,13 @@ def test_one_button_learns_a_chip_then_names_a_fault_and_its_end(api, lab, verif
     assert page.locator(".chip text").all_text_contents() == ["40", "41", "42", "47"]
 
     measure(broken, 700)
-    cards = page.locator(".firing-list a")
+    cards = page.locator("a.incident", has_text=name)
     expect(cards).to_contain_text(["cause unknown; X1 seems below its min"])
     measure(broken, 12_000)
     expect(badge).to_have_text("firing")
     expect(page.locator(".chip .firing.level-3")).to_have_count(2)
     assert keys(page.locator(".chip .firing")) == ["0-1", "1"]
-    expect(cards.locator("strong")).to_have_text(["Qubit 41"])
+    expect(cards.locator("strong")).to_have_text(["Qubit 41:"])
     cards.click()
     expect(page.locator("#history h3")).to_have_text("Qubit 1 (device 41)")
     expect(page).to_have_title("(1) escd")
@@ -115,7 +114,7 @@ def test_one_button_learns_a_chip_then_names_a_fault_and_its_end(api, lab, verif
 
     measure(healthy, 30_000)
     expect(badge).to_have_text("healthy")
-    expect(page.locator("#firing")).to_be_hidden()
+    expect(page.locator("#incident-counts")).to_contain_text("none open")
     expect(page.locator("#alarms tbody tr").first).to_contain_text("recovered at")
     page.get_by_label("Which alarms").select_option("firing")
     expect(page.locator("#alarms")).to_have_text("No alarm matches.")
@@ -148,7 +147,7 @@ def test_a_recalibrated_qubit_is_reset_alone_and_an_edit_keeps_the_preset(
     qubits.fill("7")
     page.get_by_label("Watch again from").fill("6,000")
     press(page.locator(dialog), "Reset")
-    expect(page.locator(".firing-list strong")).to_have_text(["Qubit 0"])
+    expect(page.locator(".incident.open strong")).to_have_text(["Qubit 0:"])
 
     press(page, "Edit")
     expect(page.get_by_label("Baseline: its first records")).to_have_value("auto")
@@ -162,25 +161,29 @@ def test_a_recalibrated_qubit_is_reset_alone_and_an_edit_keeps_the_preset(
     assert (shown["observables"][0]["factor"], shown["baseline"]["auto"]) == (2, True)
 
 
-def test_probes_name_the_fault_on_a_chip_that_is_drawn_once(api, lab, verifier, visit, name):
-    records = probed.records(1, ({}, 15_000), (probed.SHORT_T1, 5000))
-    feed(lab, name, records, rounds=5000, probes=probed.PROBES.described())
-    page = visit(verifier)
-    card = page.locator(".stream", has_text=name)
-    expect(card).to_contain_text("6 qubits · probes")
-    api.ok("POST", "/v1/monitors", {"name": name, "stream": name, "preset": "chip", "start": 0})
-    expect(page.locator(".firing-list a")).to_contain_text([re.compile(r"Qubit 41.*T1 fell from")])
-    assert sorted(map(int, page.locator(".chip text").all_text_contents())) == probed.QUBITS
-    assert keys(page.locator(".chip .firing")) == ["1"]
-    expect(page.locator("#chip")).to_contain_text("not tested: qubit 48, 47–48.")
-    page.locator(".firing-list a").click()
-    expect(page.locator("#observables h4").first).to_have_text("relax: Z41 firing")
-    press(page, "Reset this qubit")
-    expect(page.get_by_label("Only these qubits")).to_have_value("41")
-    refused = api.post(f"/v1/monitors/{name}/reset", json={"qubits": [1]})
-    assert "qubit 1 is not probed" in refused.json()["detail"]
-    press(page.locator("#confirm-dialog"), "Reset")
-    expect(page.locator("#firing")).to_be_hidden()
+def test_a_pair_is_found_however_it_is_written_and_its_qubits_are_not_steady(
+    api, lab, verifier, visit, name
+):
+    """Only the correlation of qubits 1 and 2 is out of range."""
+    bits = np.random.default_rng(0).integers(0, 2, (4000, 3))
+    bits[:, 2] = bits[:, 1]
+    feed(lab, name, Records.from_shots(bits), chosen_settings=True)
+    observables = [
+        {"pauli": label, "min": -0.3, "max": 0.3} for label in ("Z0", "Z1", "Z2", "Z1 Z2")
+    ]
+    api.register(name, name, observables, start=0, on_alarm="track")
+    page = visit(verifier, f"/#monitor={name}&qubits=1")
+    expect(page.locator("#history-note")).to_have_text("It is firing as part of pair 1–2.")
+    titles = {key: page.locator(f".chip [data-key='{key}'] title") for key in "012"}
+    expect(titles["0"]).to_contain_text("steady")
+    for key in "12":
+        expect(titles[key]).to_contain_text("firing as part of pair 1–2")
+        expect(titles[key]).not_to_contain_text("steady")
+    for written in ("2-1", "1–2", "2, 1"):
+        page.goto(f"{verifier.url}/#monitor={name}&qubits=7")
+        expect(page.locator("#history-note")).to_contain_text("names 7, but nothing is watched")
+        page.goto(f"{verifier.url}/#monitor={name}&qubits={written}")
+        expect(page.locator("#observables h4")).to_have_text(["Z1 Z2 firing"])
 
 
 def test_a_warm_fridge_fits_a_phone(api, lab, verifier, visit, name):
@@ -194,11 +197,10 @@ def test_a_warm_fridge_fits_a_phone(api, lab, verifier, visit, name):
     firing = api.until(MARKUP, cursor=6000)["firing"]
     assert firing > 1000
     page = visit(verifier, f"/#monitor={quote(MARKUP, safe='')}", **PHONE)
-    expect(page.locator("#firing h3")).to_have_text("1 open incident")
     expect(page.locator("#detail h2")).to_have_text(MARKUP + "firing")
-    expect(page.locator("#firing h3")).to_be_in_viewport()
+    expect(page.locator("#incident-counts")).to_be_in_viewport()
     expect(page.locator("#attention")).to_contain_text("Also in trouble: a-stopped (firing)")
-    expect(page.locator(".firing-list a")).to_contain_text([f"All 156 qubits{firing:,} alarms"])
+    expect(page.locator(".incident.open", has_text=MARKUP)).to_contain_text(["All 156 qubits: "])
     assert page.locator(".chip").bounding_box()["width"] < 360
     press(page, "Zoom")
     expect(page.locator(".chip [data-key='155'] text")).to_be_visible()
@@ -206,6 +208,16 @@ def test_a_warm_fridge_fits_a_phone(api, lab, verifier, visit, name):
     page.locator(".chip [data-key='155']").click()
     expect(page.locator("#observables figure").first).to_contain_text("155 firing")
     expect(page.locator("#observables figure").first).to_be_in_viewport()
+
+    chosen = page.locator(".chip [aria-current=true]")
+    page.evaluate("(hash) => location.hash = hash", f"monitor={quote(MARKUP, safe='')}&qubits=0")
+    expect(chosen).to_have_attribute("data-key", "0")
+    expect(chosen).to_be_in_viewport(ratio=0.9)
+    page.evaluate("location.hash = location.hash.replace('qubits=0', 'qubits=154')")
+    page.reload()
+    expect(chosen).to_be_in_viewport(ratio=0.9)
+    press(page, "Zoom")
+    expect(chosen).to_be_in_viewport(ratio=0.9)
 
 
 def test_a_huge_chip_shows_only_what_is_out_of_range(api, lab, verifier, visit, name):

@@ -54,7 +54,7 @@ def test_the_form_does_not_undo_another_edit(api, verifier, visit):
     api.ok("PUT", "/v1/monitors/shared", theirs)
     after_a_poll(page)
     press(page, "Save")
-    expect(page.locator("#monitor-form")).to_contain_text("was changed since you read it")
+    expect(page.locator("#monitor-form")).to_contain_text("Someone else has changed")
     assert api.ok("GET", "/v1/monitors/shared/spec") == theirs
 
 
@@ -126,7 +126,7 @@ def test_times_are_read_and_shown_in_the_browsers_zone(api, lab, verifier, visit
         ("2026-03-01 17:41", "No alarm matches"),
         ("2026-03-01 17:40", "17:40:00"),
         ("11000", "No alarm matches"),
-        ("teatime", "give a record index, or an ISO time"),
+        ("teatime", "write a record, or a time"),
     ]:
         page.get_by_label("Alarms since").fill(since)
         page.keyboard.press("Enter")
@@ -138,3 +138,49 @@ def test_times_are_read_and_shown_in_the_browsers_zone(api, lab, verifier, visit
     press(page.locator("#confirm-dialog"), "Reset")
     expect(page.locator("#confirm-dialog")).to_be_hidden()
     assert api.monitor(name)["start"] == 15_000
+
+
+@pytest.mark.parametrize(
+    ("zone", "offset"), [("Asia/Kolkata", "+05:30"), ("America/St_Johns", "-03:30")]
+)
+def test_no_way_of_writing_a_local_time_is_read_as_utc(api, verifier, visit, zone, offset):
+    page = visit(verifier, timezone_id=zone)
+
+    def read(text, last):
+        return page.evaluate(
+            """async ([value, last]) => {
+                const { recordOrTime } = await import("./static/times.js");
+                try { return recordOrTime({ value }, { last }); } catch { return null; }
+            }""",
+            [text, last],
+        )
+
+    for typed, first, last in [
+        ("2026-03-01", "00:00" + offset, "23:59:59.999999" + offset),
+        ("2026-03-01 08", "08:00" + offset, "08:59:59.999999" + offset),
+        ("2026-03-01T8:05", "08:05" + offset, "08:05:59.999999" + offset),
+        ("20260301T080509", "08:05:09" + offset, "08:05:09.999999" + offset),
+        ("2026-03-01 08:05:09.25", "08:05:09.25" + offset, "08:05:09.259999" + offset),
+        ("2026-03-01 08:05:09,123456", "08:05:09.123" + offset, "08:05:09.123999" + offset),
+        ("2026-03-01 08:05:09Z", "08:05:09Z", "08:05:09.999999Z"),
+        ("2026-03-01 08:05-00:30", "08:35Z", "08:35:59.999999Z"),
+    ]:
+        found = [datetime.fromisoformat(read(typed, end)) for end in (False, True)]
+        assert found == [datetime.fromisoformat(f"2026-03-01T{each}") for each in (first, last)]
+    for typed in ("2026-W09-7T08:00", "2026-02-30", "2026-13-01", "2026-03-01 24:00", "Z"):
+        assert read(typed, False) is None
+
+
+def test_until_takes_in_the_whole_second_or_day_that_it_names(api, lab, verifier, visit, name):
+    feed(lab, name, two_qubit_records(0, (BROKEN, 500)))
+    api.register(name, name, start=0)
+    api.until(name, alarm_count=1)
+    page = visit(verifier, timezone_id="UTC")
+    page.get_by_label("Which alarms").select_option("chosen")
+    measured = datetime.fromisoformat(api.alarms(name)[0]["measured_at"])
+    for typed in (f"{measured:%Y-%m-%d %H:%M:%S}", f"{measured:%Y-%m-%d}"):
+        for until, count in (("2020-01-01", 0), (typed, 1)):
+            page.get_by_label("Alarms since").fill(typed)
+            page.get_by_label("Alarms until").fill(until)
+            page.keyboard.press("Enter")
+            expect(page.locator("#alarms tbody tr")).to_have_count(count)

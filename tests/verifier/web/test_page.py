@@ -152,6 +152,14 @@ def test_webhooks_are_added_tested_and_redelivered(api, verifier, visit):
         url.fill(receiver.url)
         url.press("Enter")
         secret = page.locator("#webhook-secret code").inner_text()
+        url.fill(f"{receiver.url}/second")
+        url.press("Enter")
+        notices = page.locator("#webhook-secret .notice.good")
+        expect(notices.locator("strong")).to_have_text([receiver.url, f"{receiver.url}/second"])
+        expect(notices.first).to_contain_text(secret)
+        press(page.locator(".webhook", has_text="/second"), "Delete")
+        press(page.locator("#confirm-dialog"), "Delete")
+        expect(page.locator(".webhook")).to_have_count(1)
         receiver.replies = [(410, {})]
         press(page, "Test")
         expect(page.locator(".webhook tbody")).to_contain_text("failed1the receiver answered 410")
@@ -270,7 +278,7 @@ def test_a_token_is_asked_for_and_absences_are_shown(service, visit):
     expect(page.locator("#detail h2")).to_have_text("noisyhealthy")
 
     lab.kill()
-    expect(page.locator("#banner")).to_contain_text(lab.address)
+    expect(page.locator("#banner")).to_contain_text(f"{lab.address} is not available: nothing is")
     expect(page.locator(".stream .badge")).to_have_text("unreachable")
     expect(page.locator("#detail .notice.warn")).to_contain_text(lab.address)
     verifier.kill()

@@ -4,7 +4,8 @@ import { get, route } from "./api.js";
 import { byId, h, named, patch } from "./dom.js";
 import { moment, sentence, short, toStep, whole } from "./format.js";
 import { chosen } from "./monitors.js";
-import { groupTitle, keyOf } from "./qubit_groups.js";
+import { asChip } from "./probes.js";
+import { groupTitle, partOf } from "./qubit_groups.js";
 import { refresh, state, streamOf } from "./state.js";
 import { recordOrTime } from "./times.js";
 import { badge, button, empty, monitorLink, table } from "./widgets.js";
@@ -17,18 +18,21 @@ const form = byId("alarm-filters");
 let limit = 6;
 let page = { items: [], next: null };
 /** What was typed, as of the last time that a field was left. */
-let bounds = {};
+let typed = [];
 
 function filters() {
   const which = form.elements.which.value;
   const monitor = which === "chosen" ? chosen().name : null;
+  const bounds = Object.fromEntries(typed.map((field) => [field.name, recordOrTime(field, { last: field.name === "until" })]));
   const all = { ...bounds, monitor, firing: which === "firing" || null };
   return Object.fromEntries(Object.entries(all).filter(([, value]) => value != null));
 }
 
 export async function load() {
   try {
-    page = await get(route("alarms"), { order: "newest", limit, ...filters() });
+    const wanted = filters();
+    page = await get(route("alarms"), { order: "newest", limit, ...wanted });
+    page.isFiltered = Object.keys(wanted).length > 0;
   } catch (problem) {
     if (problem.status !== 422) throw problem;
     page = { items: [], next: null, refusal: sentence(problem.message) };
@@ -44,8 +48,9 @@ export function render() {
     Monitor: (alarm) => link(alarm, named(alarm.monitor)),
     Record: (alarm) => whole(alarm.record),
     Where: (alarm) => {
-      const { qubits } = alarm.suspects[0];
-      return qubits.length > 0 && link(alarm, groupTitle(qubits, streamOf(alarm)), keyOf(qubits));
+      const stream = asChip(streamOf(alarm));
+      const { qubits, key } = partOf(alarm.suspects[0].qubits, stream);
+      return qubits.length > 0 && link(alarm, groupTitle(qubits, stream), key);
     },
     Suspects: ({ suspects }) =>
       suspects.slice(0, SUSPECTS_SHOWN).map((suspect) => h("div", {}, cause(suspect))),
@@ -56,7 +61,7 @@ export function render() {
     refresh();
   };
   const elsewhere = [h("code", {}, "escd alarms"), " lists them all."];
-  const none = Object.keys(filters()).length ? "No alarm matches." : "No alarm has been raised.";
+  const none = page.isFiltered ? "No alarm matches." : "No alarm has been raised.";
   patch(
     byId("alarms"),
     page.refusal && h("p", { class: "empty error", role: "alert" }, page.refusal),
@@ -93,8 +98,6 @@ export function cause({ observable, side, estimate, share, baseline, is_detector
 
 form.onchange = form.onsubmit = (event) => {
   event.preventDefault();
-  bounds = Object.fromEntries(
-    ["since", "until"].map((name) => [name, recordOrTime(form.elements[name].value)]),
-  );
+  typed = ["since", "until"].map((name) => ({ name, value: form.elements[name].value }));
   refresh();
 };

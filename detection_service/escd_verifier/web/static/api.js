@@ -17,6 +17,12 @@ export const token = {
   forget: () => sessionStorage.removeItem("escd-token"),
 };
 
+/** The verifier's clock less the browser's, if they are far apart. */
+let clockOffset = 0;
+
+/** By the verifier's clock, so that a wrong one here cannot make old data look new. */
+export const now = () => Date.now() + clockOffset;
+
 export const route = (...parts) => ["v1", ...parts.map(encodeURIComponent)].join("/");
 
 export const get = (path, query) =>
@@ -44,6 +50,8 @@ export async function request(method, path, body, headers = {}) {
   } catch {
     throw new Problem(0, "the verifier does not answer");
   }
+  const offset = Date.parse(response.headers.get("date")) - Date.now();
+  if (path === "readyz") clockOffset = Math.abs(offset) > READ_PATIENCE_MS ? offset : 0;
   if (response.ok) return reply;
   const detail = reply.detail ?? `the verifier answered ${response.status}`;
   throw new Problem(response.status, detail, reply.field);

@@ -1,12 +1,11 @@
-// The chip: each qubit and pair, coloured by how far its observables have moved.
+// The drawing of the chip: each qubit and pair in its place and colour.
 
+import { byShift } from "./chip_colours.js";
 import { chipLayout } from "./chip_layout.js";
 import { byId, h, patch, svg } from "./dom.js";
-import { short, whole } from "./format.js";
-import { notTested } from "./probes.js";
-import { deviceNumber, groupTitle, keyOf, shiftOf, worstFirst } from "./qubit_groups.js";
+import { whole } from "./format.js";
+import { deviceNumber, firingTogether, groupTitle, keyOf } from "./qubit_groups.js";
 import { render } from "./state.js";
-import { button, monitorLink } from "./widgets.js";
 
 /** The drawing's units for one of the layout's. */
 const UNIT = 40;
@@ -17,12 +16,10 @@ const LEAST_GROUPS = 3;
 const MOST_LARGE = 12;
 /** A larger chip has only its worst parts drawn, and no more than this many, or the page stalls. */
 const MOST_DRAWN = 1024;
-const LEVELS = ["steady", "near its limit", "out of range", "twice as far"];
-/** The shifts between the levels. Below the first is the noise of a healthy pair. */
-const STEPS = [0.75, 1, 2];
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
-const box = byId("chip");
+const box = byId("chip-drawing");
+const zoom = byId("zoom");
 let laidOut = { of: null };
 let drawnFrom = [];
 /** What was last drawn, for the arrow keys. */
@@ -34,24 +31,35 @@ let zoomed = false;
 const isDrawable = ({ qubits }) => qubits.length === 1 || qubits.length === 2;
 
 export const hasChip = (stream, groups) =>
-  Boolean(stream) && [...groups.values()].filter(isDrawable).length >= LEAST_GROUPS;
+  Boolean(stream) && [...groups.values()].filter(isDrawable).length >= (stream.probes ? 1 : LEAST_GROUPS);
 
-export function drawChip(monitor, stream, groups, chosenKey) {
+/**
+ * `colours` are from chip_colours.js, and `link` gives a key's address. `recent` are the keys that
+ * had an incident of late. It is drawn again only if `groups`, the size or the `version` differ.
+ */
+export function drawChip(stream, groups, { chosenKey, colours, link, recent, version }) {
   const watched = [...groups.values()].map((group) => group.qubits).filter((q) => q.length === 2);
   const layout = layoutFor(stream, stream.couplings.length ? stream.couplings : watched);
   // A large chip's values are read seldom, and drawing them again would keep the page busy.
-  const inputs = [groups, layout, chosenKey, zoomed, box.clientWidth];
-  if (inputs.every((each, at) => each === drawnFrom[at])) return;
+  const inputs = [groups, layout, chosenKey, zoomed, box.clientWidth, ...version];
+  if (inputs.length === drawnFrom.length && inputs.every((each, at) => each === drawnFrom[at])) return;
   drawnFrom = inputs;
   const huge = stream.qubits > MOST_DRAWN;
-  const notable = ({ key, group }) => levelOf(group) >= 2 || key === chosenKey;
+  const together = firingTogether(groups);
+  const notable = (part) => byShift.level(part) >= 2 || part.key === chosenKey;
   const shown = huge
     ? worstParts(groups, notable, chosenKey)
     : allParts(stream, watched, groups).filter(
         (part) => part.qubits.length === 1 || !layout.crowded || notable(part),
       );
   parts = shown
-    .map((part) => ({ ...part, ...geometry(part.qubits.map((q) => layout.places[q])) }))
+    .map((part) => ({
+      ...part,
+      ...geometry(part.qubits.map((qubit) => layout.places[qubit])),
+      firingWith: part.qubits.length === 1 && !isFiring(part) && together.get(part.qubits[0]),
+      untested: stream.untested?.has(part.key),
+      recent: recent.includes(part.key) && !isFiring(part),
+    }))
     // What is drawn later lies on top.
     .sort((a, b) => b.qubits.length - a.qubits.length || isFiring(a) - isFiring(b));
   const linked = parts.filter((part) => part.group);
@@ -69,21 +77,23 @@ export function drawChip(monitor, stream, groups, chosenKey) {
     const grown = qubits.length === 1 && cell < CELL.legible && (large || key === chosenKey);
     const classes = [
       qubits.length === 1 ? "qubit" : "pair",
-      `level-${levelOf(group) ?? "none"}`,
+      part.untested ? "untested" : `level-${colours.level(part) ?? "none"}`,
       isFiring(part) && "firing",
+      part.firingWith && "involved",
+      part.recent && "recent",
       (large || grown) && "large",
       (part.long || layout.dense) && "thin",
     ];
     const attributes = { class: classes.filter(Boolean).join(" "), "data-key": key };
-    const link = group && {
-      href: monitorLink(monitor.name, key),
+    const anchor = group && {
+      href: link(key),
       tabindex: key === first ? 0 : -1,
       "aria-current": key === chosenKey,
     };
-    const title = svg("title", {}, `${groupTitle(qubits, stream)}: ${condition(group)}`);
+    const title = svg("title", {}, [groupTitle(qubits, stream), condition(part, colours, stream)].filter(Boolean).join(": "));
     const scale = grown ? Math.max(1.55, huge ? CELL.marked / cell : 0) : 1;
     const shapes = qubits.length === 1 ? qubitShapes(part, stream, scale) : pairShapes(part);
-    return svg(group ? "a" : "g", { ...attributes, ...link }, title, shapes);
+    return svg(group ? "a" : "g", { ...attributes, ...anchor }, title, shapes);
   };
   const ground = { x: -0.6 * UNIT, y: -0.6 * UNIT, width: columns * UNIT, height: rows * UNIT };
   const picture = svg(
@@ -99,27 +109,17 @@ export function drawChip(monitor, stream, groups, chosenKey) {
     huge && svg("rect", { class: "ground level-0", ...ground }),
     parts.map(drawn),
   );
-  const zoom = () => {
-    zoomed = !zoomed;
-    render();
-  };
+  zoom.hidden = !cramped;
   const renumbered = !stream.probes && stream.physical_qubits.some((number, qubit) => number !== qubit);
   patch(
     box,
-    h(
-      "div",
-      { class: "bar" },
-      h("h3", {}, "Chip"),
-      cramped && button("Zoom", zoom, { "aria-pressed": zoomed }),
-    ),
     h("div", { class: "chip-scroll" }, picture),
-    legend(),
+    legend(colours),
     h(
       "p",
       { class: "caption" },
-      "Choose a qubit or pair for its history. Colours are recent means, and so lag and flicker.",
+      `Choose a qubit or ${stream.probes ? "coupler" : "pair"} for its history. ${colours.caption}`,
       renumbered && " These are the device's qubit numbers; observables use the stream's.",
-      notTested(stream),
       huge && ` Only what is out of range is drawn, up to the worst ${whole(MOST_DRAWN)}.`,
       !huge && layout.crowded && " Only pairs that are out of range are drawn.",
     ),
@@ -127,8 +127,8 @@ export function drawChip(monitor, stream, groups, chosenKey) {
 }
 
 function allParts(stream, watched, groups) {
-  const pairs = new Map([...stream.couplings, ...watched].map((pair) => [keyOf(pair), pair]));
-  const singles = Array.from({ length: stream.qubits }, (_, qubit) => [String(qubit), [qubit]]);
+  const pairs = new Map([...stream.couplings, ...watched].map((pair) => [keyOf(pair, stream), pair]));
+  const singles = Array.from({ length: stream.qubits }, (_, qubit) => [keyOf([qubit], stream), [qubit]]);
   return [...pairs, ...singles].map(([key, qubits]) => ({ key, qubits, group: groups.get(key) }));
 }
 
@@ -159,20 +159,14 @@ function layoutFor(stream, pairs) {
 
 const isFiring = ({ group }) => group?.firing.length > 0;
 
-/** An alarm is better evidence than the recent mean, which lags. */
-function levelOf(group) {
-  if (!group || (group.shift === null && !group.firing.length)) return null;
-  const level = STEPS.filter((step) => group.shift > step).length;
-  return group.firing.length ? Math.max(level, 2) : level;
-}
-
-function condition(group) {
-  if (!group) return "not watched";
-  if (levelOf(group) === null) return "no range or no value yet";
-  const [worst] = group.observables.toSorted(worstFirst);
-  const word = group.firing.length ? "firing" : LEVELS[levelOf(group)];
-  if (shiftOf(worst) === null) return word;
-  return `${word}; ${worst.name} is near ${short(worst.value, 2)}`;
+function condition(part, colours, stream) {
+  if (part.untested) return "marked as failed, and not tested";
+  return [
+    isFiring(part) && "firing",
+    part.firingWith && `firing as part of ${groupTitle(part.firingWith.qubits, stream).toLowerCase()}`,
+    colours.words(part),
+    part.recent && "had an incident in the last 24 hours",
+  ].filter(Boolean).join("; ");
 }
 
 /** A pair that is far apart along a row or column bends, to miss the qubits between. */
@@ -184,6 +178,8 @@ function geometry([[x, y], [u, v] = [x, y]]) {
   return { centre, long, path: `M${x} ${y}Q${control.join(" ")} ${u} ${v}` };
 }
 
+const cross = (half) => svg("path", { class: "cross", d: `M${-half} ${-half}L${half} ${half}M${half} ${-half}L${-half} ${half}` });
+
 function qubitShapes(part, stream, scale) {
   const square = (kind, half) => {
     const [corner, side] = [isFiring(part) ? 4 : half, 2 * half];
@@ -194,26 +190,42 @@ function qubitShapes(part, stream, scale) {
     { transform: `translate(${part.centre.join(" ")}) scale(${scale})` },
     square("halo", 17),
     square("body", 12.5),
+    part.untested && cross(9),
     svg("text", { y: 4 }, String(deviceNumber(part.qubits[0], stream))),
   );
 }
 
-const pairShapes = ({ path, centre: [cx, cy] }) => [
+const pairShapes = ({ path, untested, centre: [cx, cy] }) => [
   // A straight line's own box has no area, so nothing could point at it or scroll to it.
   svg("circle", { cx, cy, r: 8, fill: "transparent" }),
   ["halo", "outline", "body"].map((kind) => svg("path", { class: kind, d: path })),
+  untested && svg("g", { transform: `translate(${cx} ${cy})` }, cross(3.5)),
 ];
 
-function legend() {
+function legend(colours) {
   const entry = (classes, text) => h("li", {}, h("span", { class: `swatch ${classes}` }), text);
   return h(
     "ul",
     { class: "legend caption" },
-    LEVELS.map((text, level) => entry(`level-${level}`, text)),
+    colours.legend.map(([level, text]) => entry(`level-${level}`, text)),
     entry("firing", "firing"),
-    parts.some((part) => levelOf(part.group) === null) && entry("level-none", "not watched"),
+    parts.some((part) => part.firingWith) && entry("involved", "firing with others"),
+    parts.some((part) => part.recent) && entry("recent", "incident in the last 24 hours"),
+    parts.some((part) => !part.untested && colours.level(part) === null) && entry("level-none", colours.unknown),
+    parts.some((part) => part.untested) && entry("untested", "not tested"),
   );
 }
+
+/** Scrolls as little as it can up or down, and across to the middle. */
+export function showChosenPart() {
+  box.querySelector('[aria-current="true"]')?.scrollIntoView({ block: "nearest", inline: "center" });
+}
+
+zoom.onclick = () => {
+  zoom.ariaPressed = zoomed = !zoomed;
+  render();
+  showChosenPart();
+};
 
 box.addEventListener("keydown", (event) => {
   const from = parts.find((part) => part.key === event.target.dataset.key);

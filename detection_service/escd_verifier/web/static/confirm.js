@@ -4,7 +4,7 @@ import { byId, patch } from "./dom.js";
 import { clearError, onSubmit } from "./forms.js";
 import { qubitsIn } from "./observable_rows.js";
 import { refresh } from "./state.js";
-import { recordOrTime } from "./times.js";
+import { recordOrTime, STARTS } from "./times.js";
 
 const dialog = byId("confirm-dialog");
 const form = byId("confirm-form");
@@ -26,7 +26,9 @@ export function confirmThen(verb, subject, consequence, action, { qubits } = {})
 byId("confirm-cancel").onclick = () => dialog.close();
 onSubmit(form, async () => {
   const { start, qubits } = form.elements;
-  await pending({ start: recordOrTime(start.value), qubits: qubitsIn(qubits.value) });
-  dialog.close();
+  const action = pending;
+  await action({ start: recordOrTime(start, STARTS), qubits: qubitsIn(qubits.value) });
+  // By now the dialog may be asking something else.
+  if (action === pending) dialog.close();
   refresh();
 }, (field) => form.elements.namedItem(field?.replace(/\[.*/, "")));

@@ -1,28 +1,52 @@
-// The chosen monitor: what is firing, its chip, its observables and its evidence.
+// The chosen monitor: its chip, the history of the chosen part, and its evidence.
 
 import { get, route } from "./api.js";
-import { drawChip, hasChip } from "./chip.js";
-import { byId, h, patch } from "./dom.js";
-import { estimatePlot } from "./estimate_plot.js";
+import { drawChip, hasChip, showChosenPart } from "./chip.js";
+import { byQuantity, byShift } from "./chip_colours.js";
+import { askForValues, valuesOf } from "./chip_values.js";
+import { byId, h, named, patch } from "./dom.js";
 import { evidencePlot } from "./evidence_plot.js";
-import { drawFiring } from "./firing.js";
-import { counted, whole } from "./format.js";
+import { sentence } from "./format.js";
+import { isWatching, staleSince, withAge } from "./freshness.js";
+import { incidentsOf, isRecent, keyOfIncident } from "./incidents.js";
 import { identity, updated } from "./monitor_data.js";
 import { head, reset } from "./monitor_head.js";
 import { chosen, chosenMonitor } from "./monitors.js";
-import { asChip } from "./probes.js";
-import { deviceNumber, groupTitle } from "./qubit_groups.js";
-import { refresh, streamOf, unlessGone } from "./state.js";
-import { timeline } from "./timeline.js";
-import { recordOrTime } from "./times.js";
-import { button, empty, matcher, monitorLink } from "./widgets.js";
+import { drawObservables, paged, toFirstPage } from "./observable_plots.js";
+import { historyPlot, loadHistory, presentValues, worstParts } from "./part_history.js";
+import { plotChoices, setSpan } from "./plot_controls.js";
+import { asChip, hasQuantities } from "./probes.js";
+import { isQuantity, QUANTITIES, quantitiesOf } from "./quantities.js";
+import { deviceNumber, firingTogether, groupTitle } from "./qubit_groups.js";
+import { streamOf, unlessGone } from "./state.js";
+import { endOf, timeline } from "./timeline.js";
+import { button, monitorLink, notice } from "./widgets.js";
 
-const PLOTS = { alone: 6, besideChip: 3 };
+/** The `show` that colours the chip by its observables, and not by a quantity. */
+const SHIFT = "shift";
 
-const filter = byId("observable-filter");
-const controls = byId("plot-controls").elements;
+const colourBy = byId("colour-by");
+const paulis = byId("paulis");
 let known = { identity: null };
-let page = 0;
+/** The address's choice when it was last drawn in full, and whether a click on the chip changed it. */
+let arrivedAt = {};
+let clickedChip = false;
+
+/** What the address picks out of `data`. */
+function selection(monitor, data) {
+  const { key, show, incident: id } = chosen();
+  const [stream, incidents] = [asChip(streamOf(monitor)), incidentsOf(monitor)];
+  const [group, incident] = [data.groups.get(key), incidents.find((each) => each.id === id)];
+  const [withChip, probed] = [hasChip(stream, data.groups), hasQuantities(monitor, stream)];
+  const own = new Set(incident?.alarms);
+  const alarms = data.alarms.toSorted((a, b) => own.has(b.id) - own.has(a.id));
+  const listed = paged(group?.observables ?? data.observables, alarms, withChip);
+  const colouring = probed && show !== SHIFT ? (isQuantity(show) ? show : "t1") : SHIFT;
+  const possible = probed && group ? quantitiesOf(group.qubits) : [];
+  const quantity = possible.includes(colouring) ? colouring : possible[0];
+  const link = (to, shown = show) => monitorLink(monitor.name, to, { show: shown });
+  return { monitor, stream, incidents, group, incident, withChip, probed, listed, colouring, quantity, link };
+}
 
 export async function load() {
   const monitor = chosenMonitor();
@@ -30,42 +54,20 @@ export async function load() {
 }
 
 async function fetchDetail(monitor) {
-  if (known.identity !== identity(monitor)) [filter.value, page] = ["", 0];
   const next = await updated(known, monitor);
-  const shown = paged(monitor, next).shown;
-  const asked = shown.length ? shown : next.observables.slice(0, 1);
+  const { stream, group, probed, listed, quantity } = selection(monitor, next);
+  if (probed) askForValues(stream, next.version);
+  if (quantity) await loadHistory(monitor, group.key);
+  const asked = listed.shown.length ? listed.shown : next.observables.slice(0, 1);
   const names = asked.map((each) => ["observable", each.name]);
   try {
-    next.points = (await get(`${route("monitors", monitor.name)}/trace`, names)).items;
+    next.points = (await get(route("monitors", monitor.name, "trace"), names)).items;
   } catch (problem) {
     // An edit has taken an observable away.
     if (problem.status !== 422) throw problem;
     Object.assign(next, { points: [], version: null });
   }
   known = next;
-}
-
-/**
- * The observables of the chosen qubits that pass the filter, and those on this page. The firing
- * ones lead, then the suspects of recent alarms. Recent values would shuffle them all the time.
- */
-function paged(monitor, { observables, groups, alarms }) {
-  const suspects = alarms.flatMap((alarm) => alarm.suspects.map((each) => each.observable));
-  const ranks = new Map([...new Set(suspects)].map((name, at) => [name, at]));
-  const rank = ({ name }) => ranks.get(name) ?? ranks.size;
-  const matches = matcher(filter);
-  const all = (groups.get(chosen().key)?.observables ?? observables)
-    .filter((each) => matches(each.name))
-    .sort(
-      (a, b) =>
-        Boolean(b.firing) - Boolean(a.firing) ||
-        rank(a) - rank(b) ||
-        // A Pauli that is healthy near 0 says little about a qubit.
-        Math.round(Math.abs(b.baseline)) - Math.round(Math.abs(a.baseline)),
-    );
-  const size = hasChip(streamOf(monitor), groups) ? PLOTS.besideChip : PLOTS.alone;
-  const first = size * Math.min(page, Math.max(0, Math.ceil(all.length / size) - 1));
-  return { count: all.length, first, size, shown: all.slice(first, first + size) };
 }
 
 export function render() {
@@ -77,79 +79,112 @@ export function render() {
   byId("detail-body").hidden = !loaded;
   if (!loaded) return;
 
-  const [stream, group] = [asChip(streamOf(monitor)), known.groups.get(chosen().key)];
-  const withChip = hasChip(stream, known.groups);
-  byId("detail-body").classList.toggle("with-chip", withChip);
-  byId("chip").hidden = !withChip;
-  drawFiring(monitor, stream, known, group?.key);
-  if (withChip) drawChip(monitor, stream, known.groups, group?.key);
+  const { key, incident: id } = chosen();
+  const isNew = arrivedAt.identity !== known.identity;
+  const moved = isNew || arrivedAt.key !== key || arrivedAt.id !== id;
+  if (moved) toFirstPage();
+  const picked = selection(monitor, known);
+  if (isNew) paulis.open = byId("alarm-list").open = !picked.probed;
+  if (isNew || arrivedAt.id !== id) setSpan(picked.incident ? "alarm" : picked.probed ? "all" : "recent");
+  paulis.firstElementChild.hidden = !picked.probed;
+  paulis.open ||= !picked.probed;
 
-  const view = timeline(known, monitor, stream?.shots_per_setting ?? 1, plotChoices());
-  const width = byId("evidence").clientWidth;
-  const nothing = empty("It has read no records since it was registered or reset.");
-  patch(byId("evidence"), view ? evidencePlot(view, monitor, width) : nothing);
-  const everything = h("a", { href: monitorLink(monitor.name) }, "Show all");
+  const stale = staleSince(monitor.measured_at, isWatching(monitor));
+  for (const part of ["plots", "evidence"]) byId(part).classList.toggle("stale", Boolean(stale));
+  byId("detail-body").classList.toggle("with-chip", picked.withChip);
+  byId("chip").hidden = !picked.withChip;
+  if (picked.withChip) renderChip(picked, stale);
+  renderHistory(picked);
+  if (moved && (key !== null || id !== null || arrivedAt.identity)) bringIntoView(key !== null || id !== null);
+  [arrivedAt, clickedChip] = [{ identity: known.identity, key, id }, false];
+}
+
+function renderChip({ monitor, stream, incidents, group, probed, colouring, link }, monitorIsStale) {
+  const { parts, time, failure } = colouring === SHIFT ? {} : valuesOf(stream);
+  const stale = colouring === SHIFT ? monitorIsStale : valuesAreStale(monitor, stream);
+  colourBy.hidden = !probed;
+  colourBy.value = colouring;
+  byId("chip-drawing").classList.toggle("stale", Boolean(stale));
+  patch(
+    byId("chip-note"),
+    failure && notice("warn", "No new values: ", failure, "."),
+    time && h("p", { class: "caption" }, `Measured up to ${withAge(time)}.`),
+  );
+  const recent = incidents.filter(isRecent).map((each) => keyOfIncident(each, stream));
+  const colours = colouring === SHIFT ? byShift : byQuantity(colouring, parts);
+  const version = [colouring, parts, link(null), recent.join()];
+  drawChip(stream, known.groups, { chosenKey: group?.key, colours, link, recent, version });
+}
+
+/** They come from the archive, and so can be newer than what the monitor has read. */
+function valuesAreStale(monitor, stream) {
+  const { time, failure } = valuesOf(stream);
+  const isFlowing = stream.status === "running" || isWatching(monitor);
+  return staleSince(time, isFlowing && !failure);
+}
+
+function renderHistory(picked) {
+  const { monitor, stream, group, incident, probed, listed, colouring, quantity, link } = picked;
+  const numbers = group?.qubits.map((qubit) => deviceNumber(qubit, stream));
+  const incidents = picked.incidents.filter((each) => numbers?.every((qubit) => each.qubits.includes(qubit)));
+  const names = new Set(listed.all.map((each) => each.name));
+  const around = (alarms) =>
+    incident ??
+    alarms.find(({ suspects }) => suspects.some((each) => names.has(each.observable))) ??
+    (probed && incidents[0]);
+  const choices = { ...plotChoices(incident), around };
+  const view = choices.refusal ? choices : timeline(known, monitor, stream?.shots_per_setting ?? 1, choices);
+  const refusal = view.refusal && h("p", { class: "empty", role: "status" }, view.refusal);
+  patch(byId("evidence"), refusal || evidencePlot(view, monitor, byId("evidence").clientWidth));
+  patch(byId("history-title"), title(picked));
+  patch(byId("history-note"), notes(picked), view.refusal && notice("info", view.refusal));
+  if (paulis.open) drawObservables(view, listed);
+
+  const { parts } = probed ? valuesOf(stream) : {};
+  const values = quantity ? presentValues(group, quantity, parts, link) : !group && isQuantity(colouring) && worstParts(colouring, parts, link);
+  patch(byId("part-values"), values);
+  byId("part-values").classList.toggle("stale", probed && Boolean(valuesAreStale(monitor, stream)));
+  const spans = incidents.filter((each) => each.cause === quantity || each.cause === "unknown").map((each) => [each.changepoint, each.record, endOf(each)]);
+  const width = byId("plots").clientWidth;
+  patch(byId("part-history"), quantity && !view.refusal && historyPlot(monitor, group.key, quantity, view, spans, width));
+}
+
+function title({ monitor, stream, group, probed, link }) {
   const these = group?.qubits.length > 1 ? "these qubits" : "this qubit";
   const asked = (qubit) => (stream.probes ? deviceNumber(qubit, stream) : qubit);
   const resetThese = button(`Reset ${these}`, () => reset(monitor, group.qubits.map(asked)));
-  patch(
-    byId("history-title"),
-    h("h3", {}, group ? groupTitle(group.qubits, stream) : "Observables"),
-    group && everything,
+  return [
+    h("h3", {}, group ? groupTitle(group.qubits, stream) : probed ? "All parts" : "Observables"),
+    chosen().key !== null && h("a", { href: link(null) }, "Show all"),
     group?.qubits.length > 0 && group.qubits.length < stream?.qubits && resetThese,
-  );
-  filter.hidden = !filter.value && (Boolean(group) || known.observables.length <= PLOTS.alone);
-  patch(byId("observables"), plots(view, paged(monitor, known)));
+  ];
 }
 
-function plotChoices() {
-  const span = controls.span.value;
-  const ends = [controls.from, controls.to].map((field) => {
-    const end = recordOrTime(field.value);
-    const wrong = typeof end === "string" && !(/^\d{4}-.*(Z|[+-]\d\d:\d\d)$/.test(end) && Date.parse(end));
-    field.hidden = span !== "chosen";
-    field.ariaInvalid = wrong;
-    return wrong ? undefined : end;
-  });
-  return { span, ends, axis: controls.axis.value };
+/** Why the address's qubits are not shown, or that the chosen qubit fires with others. */
+function notes({ stream, group, link }) {
+  const { key } = chosen();
+  if (key !== null && !group) {
+    const numbers = stream?.probes ? "device" : "stream";
+    const why = stream?.untested?.has(key) ? "it was marked as failed, and is not tested" : `nothing is watched there, by the ${numbers}'s numbers`;
+    return notice("warn", "The address names ", named(key.replaceAll("-", "–")), sentence(`, but ${why}`), " All is shown instead.");
+  }
+  const others = group?.qubits.length === 1 && !group.firing.length && firingTogether(known.groups).get(group.qubits[0]);
+  return others && notice("bad", "It is firing as part of ", h("a", { href: link(others.key) }, groupTitle(others.qubits, stream).toLowerCase()), ".");
 }
 
-function plots(view, { count, first, size, shown }) {
-  if (!count) return empty("No observable matches.");
-  // These mirror the grid of `.small-plots`, whose cells do not exist yet to be measured.
-  const width = byId("observables").clientWidth;
-  const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
-  const [least, gap] = [21 * rem, 1.5 * rem];
-  const columns = Math.max(1, Math.min(shown.length, Math.floor((width + gap) / (least + gap))));
-  const drawn = shown.map((each) => estimatePlot(view, each, (width + gap) / columns - gap));
-  const last = first + shown.length;
-  const step = (text, by, possible) =>
-    button(text, () => possible && turnTo(first / size + by), { "aria-disabled": !possible });
-  const place = `${whole(first + 1)}–${whole(last)} of ${counted(count, "observable")}`;
-  const pager = h(
-    "div",
-    { class: "actions" },
-    h("span", { class: "quiet" }, place),
-    step("Previous", -1, first > 0),
-    step("Next", 1, last < count),
-  );
-  return [h("div", { class: "small-plots" }, drawn), count > size && pager];
+/** If both do not fit, a click on the chip leads to the history, and a link to the part. */
+function bringIntoView(hasHistory) {
+  const history = byId("plots").querySelector(paulis.firstElementChild.hidden ? "figure" : "#part-history");
+  ((hasHistory && history) || byId("detail-head")).scrollIntoView({ block: "nearest" });
+  if (!clickedChip) showChosenPart();
 }
 
-function turnTo(number) {
-  page = number;
-  render();
-  refresh();
-}
-
-filter.oninput = () => turnTo(0);
-byId("plot-controls").oninput = render;
-byId("plot-controls").onsubmit = (event) => event.preventDefault();
+const option = (value, text) => h("option", { value }, text);
+colourBy.append(...Object.entries(QUANTITIES).map(([key, { name }]) => option(key, name)), option(SHIFT, "Distance from healthy"));
+colourBy.onchange = () => {
+  const { name, key, incident } = chosen();
+  location.replace(monitorLink(name, key, { show: colourBy.value, incident }));
+};
+byId("chip-drawing").onclick = () => void (clickedChip = true);
+paulis.ontoggle = render;
 addEventListener("resize", render);
-addEventListener("hashchange", () => {
-  [filter.value, page] = ["", 0];
-  render();
-  const isHistory = chosen().key !== null && !byId("detail-body").hidden;
-  const target = isHistory ? byId("observables").querySelector("figure") : null;
-  (target ?? byId("detail-head")).scrollIntoView({ block: "nearest" });
-});

@@ -1,27 +1,29 @@
 // An observable's running estimate against its healthy range.
 
 import { h, named, svg } from "./dom.js";
-import { counted, healthyRange, plusMinus, rangeOf, short, toStep, valueOf } from "./format.js";
+import { counted, healthyRange, plusMinus, rangeOf, short, toStep, valueOf, whole } from "./format.js";
 import { Frame, ticks } from "./frame.js";
 import { runningEstimate } from "./smoothing.js";
-import { endOf, stretches } from "./timeline.js";
+import { endOf, overlaps, stretches } from "./timeline.js";
 import { badge } from "./widgets.js";
 
 const HEIGHT = 135;
+/** Pixels. */
+const LONG = 12;
 /** Fewer points than this say too little about the noise to draw it. */
 const POINTS_FOR_AN_ERROR = 8;
 
 export function estimatePlot(view, observable, width) {
   const { name } = observable;
-  const blames = (view?.alarms ?? []).flatMap((alarm) =>
+  const blames = view.alarms.flatMap((alarm) =>
     alarm.suspects
       .filter((suspect) => suspect.observable === name)
       .map((suspect) => ({ ...suspect, alarm })),
   );
   // After a page is turned, the trace lacks the new names until the next reply.
-  const traced = view?.points.some((point) => Object.hasOwn(point.estimates, name));
+  const traced = view.points.some((point) => Object.hasOwn(point.estimates, name));
   const blame = blames.find((each) => each.alarm === view.alarms[0] && !each.alarm.tracked);
-  const mark = view?.tracked ? observable.firing && "firing" : blame && "suspect";
+  const mark = view.tracked ? observable.firing && "firing" : blame && "suspect";
   return h(
     "figure",
     { "data-key": name },
@@ -45,14 +47,17 @@ function rangeInWords(observable) {
 }
 
 function drawn(view, observable, blames, blame, width) {
-  const { values, window } = runningEstimate(view.points, observable);
-  const settled = values.filter(
-    ({ record, rounds }) => record >= view.from && record <= view.to && rounds >= window / 2,
-  );
-  const extent = verticalExtent(observable, settled.length ? settled : values, blames);
+  const { values, window, over } = runningEstimate(view.points, observable, view.rounds);
+  const stretch = over((point) => overlaps(point, view));
+  if (!stretch) return h("p", { class: "no-plot caption" }, "Not measured in these records.");
+  const shown = values.filter((each) => overlaps(each, view));
+  const settled = shown.filter(({ rounds }) => rounds >= window / 2);
+  const extent = verticalExtent(observable, settled.length ? settled : shown, blames);
   const frame = new Frame(view, extent, width, HEIGHT);
   const runs = stretches(values, (value) => value.afterGap);
-  const curve = (run, errors) => run.map((each) => [each.record, each.mean + errors * each.error]);
+  // A long point's mean holds for all its records, and a slope to it would look like a drift.
+  const places = ({ start, record, alone }) => (alone && frame.x(record) - frame.x(start) > LONG ? [start, record] : [record]);
+  const curve = (run, errors) => run.flatMap((each) => places(each).map((at) => [at, each.mean + errors * each.error]));
   const hasError = values.length >= POINTS_FOR_AN_ERROR;
   const spreads = runs.map((run) => frame.path([...curve(run, 2), ...curve(run, -2).reverse()]));
   const [min, max] = rangeOf(observable);
@@ -68,11 +73,12 @@ function drawn(view, observable, blames, blame, width) {
       frame.level(estimate, "suspect", [changepoint, alarm.record].map(frame.x)),
     ),
   ];
-  const last = values.at(-1);
+  const last = view.endsNow ? values.at(-1) : stretch;
   const resolved = (value) => toStep(value, (frame.high - frame.low) / 30);
   const latest = hasError ? plusMinus(last.mean, 2 * last.error) : resolved(last.mean);
   const caption = [
-    `Last ${counted(last.rounds, "round")}: ${latest}.`,
+    view.endsNow ? `Last ${counted(last.rounds, "round")}:` : `Records ${whole(last.start)} to ${whole(last.record)}:`,
+    `${latest}.`,
     observable.baseline !== null && `Baseline: ${valueOf(observable, observable.baseline)}.`,
     blame && `Since the change: ${resolved(blame.estimate)}.`,
   ];

@@ -3,7 +3,7 @@
 import { h, svg } from "./dom.js";
 import { counted, evidence, moment, powerOfTen, whole } from "./format.js";
 import { Frame, ticks } from "./frame.js";
-import { stretches } from "./timeline.js";
+import { overlaps, stretches } from "./timeline.js";
 
 const LONGEST_NAME = 22;
 
@@ -34,9 +34,9 @@ export function evidencePlot(view, monitor, width) {
     frame.label(`threshold ${evidence(threshold)}`, "bad", -4, frame.y(threshold) + 14),
     !tracked && alarms.length > 0 && labels(frame, alarms[0], threshold),
   ];
-  const last = points.at(-1);
+  const last = points.findLast((point) => overlaps(point, view)) ?? points.at(-1);
   const description =
-    `Evidence, now ${evidence(last.log_statistic)} against a threshold of ` +
+    `Evidence, ending at ${evidence(last.log_statistic)} against a threshold of ` +
     `${evidence(threshold)}, with ${counted(alarms.length, "alarm")} marked`;
   return h(
     "figure",

@@ -14,12 +14,13 @@ export function short(number, digits = 3) {
 /** With no digits finer than `step`. */
 export function toStep(number, step) {
   const unit = 10 ** Math.floor(Math.log10(step));
-  return short(Math.round(number / unit) * unit, 12);
+  return short(Math.round(number / unit) * unit || 0, 12);
 }
 
 /** Both to the same place, which the spread's first digit sets, or its second after a 1. */
 export function plusMinus(mean, spread) {
-  if (!(spread > 1e-9)) return short(mean);
+  if (!(spread > 1e-9 * Math.abs(mean))) return short(mean);
+  if (spread < 1e-6) return `${toStep(mean, spread / 2)} ± ${short(spread, 1)}`;
   const places = Math.max(0, -Math.floor(Math.log10(spread / 2)));
   const fixed = (number) => number.toFixed(places).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
   return `${fixed(mean)} ± ${fixed(spread)}`;
@@ -39,18 +40,29 @@ export function evidence(logarithm) {
   return mantissa === "1" ? powerOfTen(exponent) : `${mantissa}×${powerOfTen(exponent)}`;
 }
 
+/** In the browser's zone, and in a form that the page's fields take. Today's has no date. */
 export function moment(timestamp) {
   const date = new Date(timestamp);
-  const isToday = date.toDateString() === new Date().toDateString();
-  const clock = { hourCycle: "h23" };
-  return isToday ? date.toLocaleTimeString([], clock) : date.toLocaleString([], clock);
+  const clock = date.toTimeString().slice(0, 8);
+  if (date.toDateString() === new Date().toDateString()) return clock;
+  const day = [date.getFullYear(), date.getMonth() + 1, date.getDate()];
+  return `${day.map((each) => String(each).padStart(2, "0")).join("-")} ${clock}`;
 }
 
+/** A length that was measured, such as "3 min 5 s". */
+export function lasted(seconds) {
+  const units = [["d", 86_400, Infinity], ["h", 3600, 24], ["min", 60, 60], ["s", 1, 60]];
+  const counts = units.map(([unit, length, most]) => [Math.floor(Math.round(seconds) / length) % most, unit]);
+  const first = counts.findIndex(([count]) => count > 0);
+  return first < 0 ? "under 1 s" : counts.slice(first, first + 2).flat().join(" ");
+}
+
+/** A rough length, such as "2.1 minutes". */
 export function duration(seconds) {
   const units = [["year", 31_557_600], ["day", 86_400], ["hour", 3600], ["minute", 60]];
   const [unit, length] = units.find(([, each]) => seconds >= 2 * each) ?? ["second", 1];
   const count = Math.max(1, Number((seconds / length).toPrecision(2)));
-  return `${short(count)} ${unit}${count === 1 ? "" : "s"}`;
+  return `${count >= 1000 && count < 1e7 ? whole(count) : short(count)} ${unit}${count === 1 ? "" : "s"}`;
 }
 
 /** How long a stream takes over this many records, or null. It says if the rate is only a wish. */
@@ -83,4 +95,6 @@ export function healthyRange(observable) {
   return max === null ? `at least ${end(min)}` : `${end(min)} to ${end(max)}`;
 }
 
-export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(/\.?$/, ".");
+export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
+
+export const sentence = (text) => capitalised(text).replace(/\.?$/, ".");

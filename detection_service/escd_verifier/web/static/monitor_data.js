@@ -2,6 +2,7 @@
 // for only when it may have changed.
 
 import { get, getAll, route } from "./api.js";
+import { asChip } from "./probes.js";
 import { qubitGroups } from "./qubit_groups.js";
 import { streamOf } from "./state.js";
 
@@ -12,7 +13,7 @@ const MS_AN_OBSERVABLE = 1;
 // A name can be used again after its monitor is deleted.
 export const identity = (monitor) => `${monitor.created_at} ${monitor.name}`;
 
-/** `known` with its `observables`, their `groups`, its open `incidents` and its `alarms`, newest first. */
+/** `known` with its `observables`, their `groups` and its `alarms`, newest first. */
 export async function updated(known, monitor) {
   const { name, health, firing, alarm_count: raised, observable_count: count } = monitor;
   const next = { ...known, identity: identity(monitor) };
@@ -25,9 +26,8 @@ export async function updated(known, monitor) {
     const [alarm] = next.alarms;
     const suspect = firing > 0 && alarm && !alarm.tracked ? alarm.suspects[0] : null;
     for (const each of observables) if (each.name === suspect?.observable) each.firing = suspect.side;
-    const incidents = firing ? await getAll(route("incidents"), { monitor: name, firing: true }) : [];
-    const groups = qubitGroups(observables, streamOf(monitor));
-    Object.assign(next, { observables, groups, incidents, readAt: performance.now() });
+    const groups = qubitGroups(observables, asChip(streamOf(monitor)));
+    Object.assign(next, { observables, groups, readAt: performance.now() });
   }
   return next;
 }

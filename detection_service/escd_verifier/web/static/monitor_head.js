@@ -5,7 +5,8 @@ import { request, route } from "./api.js";
 import { confirmThen } from "./confirm.js";
 import { h, named } from "./dom.js";
 import { counted, moment, sentence, short, timeFor, whole } from "./format.js";
-import { edit } from "./monitor_form.js";
+import { ago, isWatching, staleSince, withAge } from "./freshness.js";
+import { edit, editFailure } from "./monitor_form.js";
 import { streamOf } from "./state.js";
 import { badge, button, notice } from "./widgets.js";
 
@@ -18,10 +19,12 @@ const AFTER_AN_ALARM = {
 /** `alarm` is its latest, if any. */
 export function head(monitor, alarm) {
   const { name, status, health, cursor, lag, left_out: leftOut } = monitor;
+  const stale = staleSince(monitor.measured_at, isWatching(monitor));
   const facts = [
     `stream ${monitor.stream}`,
     counted(monitor.observable_count, "observable"),
     cursor !== null && `at record ${whole(cursor)}`,
+    isWatching(monitor) && monitor.measured_at && `measured ${ago(monitor.measured_at)}`,
     lag && status !== "alarmed" && `${whole(lag)} behind`,
     monitor.readout_corrected && "values corrected for readout",
     `alpha ${short(monitor.alpha)}`,
@@ -33,7 +36,13 @@ export function head(monitor, alarm) {
   return [
     h("div", { class: "bar" }, h("h2", {}, named(name), badge(health)), actions(monitor)),
     h("p", { class: "quiet" }, facts.filter(Boolean).join(" · ")),
-    monitor.reason && notice(status === "failed" ? "bad" : "warn", sentence(monitor.reason)),
+    editFailure(monitor) && h("p", { class: "error", role: "alert" }, editFailure(monitor)),
+    (monitor.reason || stale) &&
+      notice(
+        status === "failed" ? "bad" : "warn",
+        monitor.reason && `${sentence(monitor.reason)} `,
+        stale && h("strong", {}, `What is dimmed is from ${withAge(stale)}.`),
+      ),
     health === "learning" && learning(monitor),
     alarm && !alarm.tracked && monitor.firing > 0 && story(monitor, alarm),
     leftOut > 0 && notice("warn", unwatched),

@@ -3,7 +3,8 @@
 import { getAll, route } from "./api.js";
 import { byId, h, named, patch } from "./dom.js";
 import { counted, evidence, whole } from "./format.js";
-import { refresh, state } from "./state.js";
+import { keyOf } from "./qubit_groups.js";
+import { refresh, render as renderAll, state } from "./state.js";
 import { badge, button, empty, matcher, monitorLink, spoken } from "./widgets.js";
 
 const ORDER = ["firing", "holding_off", "failed", "waiting", "learning", "healthy"];
@@ -13,10 +14,15 @@ const filter = byId("monitor-filter");
 const alphabet = new Intl.Collator(undefined, { numeric: true });
 let shown = AT_ONCE;
 
-/** The `name` of the monitor in the address, and the `key` of some of its qubits. Each may be null. */
+/**
+ * From the address: a monitor's `name`, the `key` of some of its qubits, what to `show` of the chip,
+ * and an `incident`'s id. Each may be null.
+ */
 export function chosen() {
   const address = new URLSearchParams(location.hash.slice(1));
-  return { name: address.get("monitor"), key: address.get("qubits") };
+  const [name, qubits, show, incident] = ["monitor", "qubits", "show", "incident"].map((each) => address.get(each));
+  const numbers = qubits?.match(/\d+/g)?.map(Number);
+  return { name, key: numbers ? keyOf([...new Set(numbers)]) : qubits || null, show, incident };
 }
 
 export function chosenMonitor() {
@@ -106,6 +112,6 @@ filter.oninput = () => {
   render();
 };
 addEventListener("hashchange", () => {
-  render();
+  renderAll();
   refresh();
 });

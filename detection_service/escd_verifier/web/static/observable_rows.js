@@ -6,16 +6,17 @@ import { byId } from "./dom.js";
 const SAMPLES = {
   pauli: "X0 Z2",
   terms: '[["Z0 Z1", -1], ["X0", 0.5]]',
-  stabilizers: '["+XX", "+ZZ"]',
-  state: '[0.6, "0.8j"]',
+  stabilizers: "+XX, +ZZ",
+  state: "0.6, 0.8j",
   matrix: "[[1, 0], [0, -1]]",
   openfermion: "0.5 [X0 Y1] + 0.2 [Z0]",
-  purity: "[0, 1]",
+  purity: "0, 1",
   mean: "X, Y or Z",
   each: "qubit, or edge",
   json: '{"pauli": "X0", "weight": 2}',
 };
 const PLAIN_TEXT = ["pauli", "openfermion", "mean", "each"];
+const LISTS = ["stabilizers", "state", "purity"];
 
 const rows = byId("observable-rows");
 const part = (row, name) => row.querySelector(`[data-field="${name}"]`);
@@ -54,6 +55,7 @@ function addRow(observable) {
   part(row, "form").onchange();
   row.querySelector("button").onclick = () => {
     row.remove();
+    changed();
     byId("add-observable").focus();
   };
   rows.append(row);
@@ -83,10 +85,13 @@ export function readRow(row, index) {
 function definitionIn(text, form, field) {
   if (PLAIN_TEXT.includes(form)) return text;
   try {
-    return JSON.parse(text);
+    const parsed = JSON.parse(text);
+    if (typeof parsed === "object") return parsed;
   } catch {
-    throw new Problem(422, `write it as JSON, such as ${SAMPLES[form]}`, field);
+    // It may be a plain list.
   }
+  if (LISTS.includes(form) && /^[^[\]"]+$/.test(text)) return text.split(form === "purity" ? /[\s,]+/ : ",").map(numberIn);
+  throw new Problem(422, `write it in this form: ${SAMPLES[form]}`, field);
 }
 
 /** The field or fieldset that a path such as `observables[1].min` means. */
@@ -96,4 +101,9 @@ export function locateInRows(path) {
   return row && (part(row, Object.hasOwn(SAMPLES, name) ? "definition" : name) ?? row);
 }
 
-byId("add-observable").onclick = () => part(addRow({ pauli: "" }), "name").focus();
+const changed = () => rows.dispatchEvent(new Event("input", { bubbles: true }));
+
+byId("add-observable").onclick = () => {
+  part(addRow({ pauli: "" }), "name").focus();
+  changed();
+};

@@ -34,7 +34,7 @@ export function showPresentValues(stream, stretch, readout) {
   }, TYPING_PAUSE_MS));
 }
 
-/** Null while its definition is empty or is no JSON yet. */
+/** Null while its definition is empty or cannot be read yet. */
 function operatorIn(row) {
   try {
     const { name, min, max, tolerance, factor, only, ...operator } = readRow(row);

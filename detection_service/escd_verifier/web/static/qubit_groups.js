@@ -5,7 +5,18 @@ import { folded } from "./probes.js";
 
 const QUBITS_NAMED = 6;
 
-export const keyOf = (qubits) => qubits.toSorted((a, b) => a - b).join("-");
+/** What an address calls these qubits: the stream's numbers, or on probes the device's. */
+export const keyOf = (qubits, stream) =>
+  (stream?.probes ? qubits.map((qubit) => deviceNumber(qubit, stream)) : qubits)
+    .toSorted((a, b) => a - b)
+    .join("-");
+
+/** The `qubits` and `key` of the part that these columns of a record belong to. */
+export function partOf(columns, stream) {
+  const order = (qubit) => (stream?.probes ? deviceNumber(qubit, stream) : qubit);
+  const qubits = folded(columns, stream).toSorted((a, b) => order(a) - order(b));
+  return { qubits, key: keyOf(qubits, stream) };
+}
 
 /**
  * How far the recent value is from the healthy one: 0 there, and 1 at the end of the range. With no
@@ -28,8 +39,7 @@ export const worstFirst = (a, b) =>
 export function qubitGroups(observables, stream) {
   const groups = new Map();
   for (const each of observables) {
-    const qubits = folded(each.qubits, stream).toSorted((a, b) => a - b);
-    const key = keyOf(qubits);
+    const { qubits, key } = partOf(each.qubits, stream);
     if (!groups.has(key)) groups.set(key, { key, qubits, observables: [], firing: [], shift: null });
     const [group, shift] = [groups.get(key), shiftOf(each)];
     group.observables.push(each);
@@ -37,6 +47,13 @@ export function qubitGroups(observables, stream) {
     if (shift !== null) group.shift = Math.max(group.shift, shift);
   }
   return groups;
+}
+
+/** For each qubit that shares a firing observable with others, the smallest such group. */
+export function firingTogether(groups) {
+  const firing = [...groups.values()].filter((group) => group.firing.length && group.qubits.length > 1);
+  firing.sort((a, b) => b.qubits.length - a.qubits.length);
+  return new Map(firing.flatMap((group) => group.qubits.map((qubit) => [qubit, group])));
 }
 
 export const deviceNumber = (qubit, stream) => stream?.physical_qubits[qubit] ?? qubit;

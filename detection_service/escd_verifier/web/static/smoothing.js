@@ -3,12 +3,16 @@
 const LEAST_WINDOWS = 8;
 /** The standard error to aim for, as a share of the distances that matter on the plot. */
 const NOISE_SHARE = 1 / 10;
+/** A squared difference of more than so many variances is no noise. */
+const JUMP = 12;
 
 /**
- * For each point, the mean over it and those before it, back to `window` rounds or a gap.
- * Points are weighted by their rounds, and only the result is kept within the spectrum.
+ * For each point, the mean over it and those before it, back to `window` rounds, a gap, or a point
+ * so long that it would hide the later ones. The window is short beside the `shown` rounds. Points
+ * are weighted by their rounds, and only the result is kept within the spectrum. `over` gives the
+ * mean of the points that pass a test.
  */
-export function runningEstimate(all, { name, min, max, tolerance, lowest, highest }) {
+export function runningEstimate(all, { name, min, max, tolerance, lowest, highest }, shown = Infinity) {
   const points = all.filter((point) => Object.hasOwn(point.estimates, name));
   const means = points.map(({ estimates, unclipped }) =>
     Object.hasOwn(unclipped, name) ? unclipped[name] : estimates[name],
@@ -20,29 +24,41 @@ export function runningEstimate(all, { name, min, max, tolerance, lowest, highes
   const scale = width || Math.max(Math.abs(overall - bound), Math.min(Math.abs(bound), 1) / 2);
   const variance = roundVariance(points, means);
   const wanted = variance / (NOISE_SHARE * (scale || 1)) ** 2;
-  const window = Math.min(wanted, total / LEAST_WINDOWS);
+  const window = Math.min(wanted, Math.min(total, shown) / LEAST_WINDOWS);
 
-  const values = points.map((point, at) => {
-    let [sum, rounds, back] = [0, 0, at];
-    do {
-      sum += points[back].rounds * means[back];
-      rounds += points[back].rounds;
-    } while (!points[back--].afterGap && back >= 0 && rounds < window);
-    const { record, afterGap } = point;
+  const estimate = (first, last) => {
+    let [sum, rounds] = [0, 0];
+    for (let at = first; at <= last; at++) {
+      sum += points[at].rounds * means[at];
+      rounds += points[at].rounds;
+    }
     const mean = Math.min(Math.max(sum / rounds, lowest ?? -Infinity), highest ?? Infinity);
-    return { record, afterGap, rounds, mean, error: Math.sqrt(variance / rounds) };
+    const [{ start }, { record, afterGap }] = [points[first], points[last]];
+    return { start, record, afterGap, rounds, mean, error: Math.sqrt(variance / rounds), alone: first === last };
+  };
+  const values = points.map((point, last) => {
+    let [first, rounds] = [last, point.rounds];
+    while (first > 0 && !points[first].afterGap && rounds < window && points[first - 1].rounds < 2 * window) {
+      rounds += points[--first].rounds;
+    }
+    return estimate(first, last);
   });
-  return { values, window };
+  const over = (test) => points.some(test) && estimate(points.findIndex(test), points.findLastIndex(test));
+  return { values, window, over };
 }
 
 /**
- * The variance of one round, from the differences of neighbouring points. Drift and jumps can only
- * add to it, so the error that is drawn leans to the large side.
+ * The variance of one round, from the differences of neighbouring points. A jump between two long
+ * points would swamp the rest, so those that are far beyond the noise are left out.
  */
 function roundVariance(points, means) {
-  let sum = 0;
-  for (let at = 1; at < points.length; at++) {
-    sum += (means[at] - means[at - 1]) ** 2 / (1 / points[at].rounds + 1 / points[at - 1].rounds);
+  let squares = points
+    .slice(1)
+    .map((point, at) => (means[at + 1] - means[at]) ** 2 / (1 / point.rounds + 1 / points[at].rounds));
+  for (;;) {
+    const variance = squares.reduce((sum, each) => sum + each, 0) / Math.max(1, squares.length);
+    const rest = squares.filter((each) => each <= JUMP * variance);
+    if (rest.length === squares.length || !rest.some(Boolean)) return variance;
+    squares = rest;
   }
-  return sum / Math.max(1, points.length - 1);
 }

@@ -1,6 +1,6 @@
 // What the page knows, and the loop that keeps it fresh.
 
-import { Problem } from "./api.js";
+import { now, Problem } from "./api.js";
 
 const INTERVAL_MS = 1000;
 const HIDDEN_INTERVAL_MS = 15_000;
@@ -23,7 +23,10 @@ let again = false;
 /** A section has `render()`, and may have an async `load()`. They load in order. */
 export function start(...all) {
   sections = all;
-  document.addEventListener("visibilitychange", refresh);
+  document.addEventListener("visibilitychange", () => {
+    render();
+    refresh();
+  });
   refresh();
 }
 
@@ -39,7 +42,7 @@ export async function refresh() {
   const began = performance.now();
   try {
     for (const section of sections) await section.load?.();
-    Object.assign(state, { problem: null, updatedAt: Date.now() });
+    Object.assign(state, { problem: null, updatedAt: now() });
   } catch (problem) {
     state.problem = problem;
     if (!(problem instanceof Problem)) throw problem;

@@ -2,7 +2,8 @@
 
 import { getAll, route } from "./api.js";
 import { byId, h, named, patch } from "./dom.js";
-import { counted, moment, sentence, short, whole } from "./format.js";
+import { counted, sentence, short, whole } from "./format.js";
+import { withAge } from "./freshness.js";
 import { chipQubits } from "./probes.js";
 import { state } from "./state.js";
 import { canWatchAll, watchAll } from "./watch_all.js";
@@ -42,7 +43,7 @@ function card(stream, offeredElsewhere) {
   const flowing = ["running", "open"].includes(status);
   const perSecond = (value) => `${short(value, 2).replace(/^\d{4,}$/, whole)} a second`;
   if (flowing && measured) flow.push(perSecond(measured));
-  else if (last) flow.push(`last at ${moment(last)}`);
+  else if (last) flow.push(`last at ${withAge(last)}`);
   if (flowing && rate && !(measured > 0.8 * rate)) flow.push(`configured for ${perSecond(rate)}`);
   return h(
     "div",

@@ -1,13 +1,16 @@
 // A trace laid out along the record axis: its unbroken stretches, its alarms, and what to show.
 
-const RECENT_POINTS = 250;
+import { moment, whole } from "./format.js";
+
+const RECENT_POINTS = 150;
 
 /**
- * Null for an empty trace. `alarms` are newest first. `span` is `recent`, `alarm`, `all` or
- * `chosen`, which runs between `ends`: records, ISO times or undefined.
+ * `alarms` are newest first. `span` is `recent`, `all`, `alarm` or `chosen`. For `alarm`, `around`
+ * picks an alarm or incident, given the alarms of this run. `chosen` runs between `ends`: records,
+ * ISO times or undefined. If there is nothing to draw, the result has only a `refusal`.
  */
-export function timeline({ points: trace, alarms: raised }, monitor, shots, { span, ends, axis }) {
-  if (!trace.length) return null;
+export function timeline({ points: trace, alarms: raised }, monitor, shots, { span, ends, axis, around }) {
+  if (!trace.length) return { refusal: "It has read no records since it was registered or reset." };
   const tracked = monitor.on_alarm === "track";
   const points = trace.map((point, at) => {
     const start = point.record + 1 - point.rounds * shots;
@@ -23,27 +26,44 @@ export function timeline({ points: trace, alarms: raised }, monitor, shots, { sp
   const recordAt = (time) => interpolate(timed, "time", "record", time);
   let from = points.at(span === "recent" ? -Math.min(RECENT_POINTS, points.length) : 0).start;
   let to = points.at(-1).record;
-  if (span === "alarm" && alarms.length) {
-    const { record, changepoint } = alarms[0];
-    const climb = Math.max(record - changepoint, 50 * shots);
-    from = Math.max(points[0].start, changepoint - 3 * climb);
-    to = Math.min(to, record + climb);
+  if (span === "alarm") {
+    const event = around(alarms);
+    if (!event || event.record < from) return { refusal: "No alarm has come here since the last reset." };
+    const last = Math.min(endOf(event), to);
+    const margin = Math.max(event.record - event.changepoint, (last - event.changepoint) / 6, 50 * shots);
+    [from, to] = [Math.max(from, event.changepoint - 3 * margin), Math.min(to, last + 2 * margin)];
   } else if (span === "chosen") {
-    const [first, last] = ends.map((end) => (typeof end === "string" ? recordAt(Date.parse(end)) : end));
-    [from, to] = [first ?? from, last ?? to];
+    const [first, last] = ends.map((end) => {
+      if (typeof end !== "string") return end;
+      const time = Date.parse(end);
+      return time < timed[0].time ? from - 1 : time > timed.at(-1).time ? to + 1 : recordAt(time);
+    });
+    if (first > last || (typeof ends[0] === typeof ends[1] && ends[0] > ends[1])) {
+      return { refusal: "This stretch ends before it begins. Swap From and To." };
+    }
+    const [start, stop] = [Math.max(first ?? from, from), Math.min(last ?? to, to)];
+    if (start >= stop || !points.some((point) => overlaps(point, { from: start, to: stop }))) {
+      const times = `${moment(timed[0].time)} to ${moment(timed.at(-1).time)}`;
+      return { refusal: `No records lie in this stretch. It has read records ${whole(from)} to ${whole(to)}, from ${times}.` };
+    }
+    [from, to] = [start, stop];
   }
   return {
     points,
     from,
     to: Math.max(to, from + 1),
+    rounds: (to - from + 1) / shots,
+    endsNow: to === points.at(-1).record && span !== "chosen",
     alarms: alarms.filter((alarm) => endOf(alarm) >= from && alarm.changepoint <= to),
     tracked,
     clock: axis === "time" ? { timeOf, recordAt } : null,
   };
 }
 
-/** The last record that an alarm speaks of. */
-export const endOf = (alarm) => (alarm.tracked ? (alarm.resolved_record ?? Infinity) : alarm.record);
+export const overlaps = ({ start, record }, { from, to }) => record >= from && start <= to;
+
+/** The last record that an alarm or incident speaks of. */
+export const endOf = ({ tracked = true, record, resolved_record: end }) => (tracked ? (end ?? Infinity) : record);
 
 /** Alarms outlive a reset and the trace does not. */
 function ofThisRun(alarms, points, monitor) {

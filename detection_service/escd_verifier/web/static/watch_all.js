@@ -5,7 +5,7 @@ import { h } from "./dom.js";
 import { sentence } from "./format.js";
 import { freeName, showNew } from "./monitors.js";
 import { labIfShared, render, state, streamOf } from "./state.js";
-import { recordOrTime } from "./times.js";
+import { recordOrTime, STARTS } from "./times.js";
 import { button } from "./widgets.js";
 
 const JUST_BEGUN_SECONDS = 600;
@@ -31,10 +31,7 @@ const fromTheStart = ({ status, first_index: first, next_index: next, rate }) =>
 
 export function watchAll(stream, style) {
   const start = fromTheStart(stream) ? "earliest" : undefined;
-  const press = ({ target }) => {
-    const typed = target.parentElement.querySelector("input").value;
-    return busy || register(stream, recordOrTime(typed) ?? start);
-  };
+  const press = ({ target }) => busy || register(stream, target.parentElement.querySelector("input"), start);
   return h(
     "div",
     { class: "watch-all", "data-key": stream.uuid },
@@ -57,7 +54,7 @@ export function watchAll(stream, style) {
   );
 }
 
-async function register(stream, start) {
+async function register(stream, input, usualStart) {
   [busy, failure] = [true, { of: null }];
   render();
   try {
@@ -65,7 +62,7 @@ async function register(stream, start) {
       name: freeName(stream.name),
       stream: stream.name,
       lab: labIfShared(stream),
-      start,
+      start: recordOrTime(input, STARTS) ?? usualStart,
       preset: "chip",
     });
     showNew(monitor);

@@ -3,7 +3,7 @@
 import { get, getAll, request, route } from "./api.js";
 import { confirmThen } from "./confirm.js";
 import { byId, h, named, patch } from "./dom.js";
-import { moment, whole } from "./format.js";
+import { moment, sentence, whole } from "./format.js";
 import { onSubmit } from "./forms.js";
 import { refresh, unlessGone } from "./state.js";
 import { badge, button, empty, notice, table } from "./widgets.js";
@@ -17,6 +17,8 @@ let webhooks = [];
 let open = null;
 let deliveries = { of: null };
 let failure = { of: null };
+/** Those of the webhooks added here, by id, until each is hidden. */
+const secrets = new Map();
 
 export async function load() {
   webhooks = await getAll(route("webhooks"));
@@ -30,6 +32,21 @@ export async function load() {
 export function render() {
   const none = empty("None yet. A webhook gets a signed POST for each alarm, stall and failure.");
   patch(byId("webhooks"), webhooks.length ? webhooks.map(entry) : none);
+  patch(byId("webhook-secret"), [...secrets].map(secretNotice));
+}
+
+function secretNotice([id, { url, secret, warnings }]) {
+  const hide = () => {
+    secrets.delete(id);
+    render();
+  };
+  const text = ["Keep the signing secret of ", h("strong", {}, named(url)), ", which is not shown again: "];
+  return h(
+    "div",
+    { "data-key": id },
+    notice("good", text, h("code", {}, secret), " ", button("Hide", hide)),
+    warnings.map((warning) => notice("warn", sentence(warning))),
+  );
 }
 
 function show(id) {
@@ -108,10 +125,10 @@ function log(id) {
 
 onSubmit(form, async () => {
   const body = { url: form.elements.url.value, format: form.elements.format.value };
-  const { secret } = await request("POST", route("webhooks"), body);
-  form.reset();
-  const hide = button("Hide", () => patch(byId("webhook-secret")));
-  const text = "Keep its signing secret, which is not shown again: ";
-  patch(byId("webhook-secret"), notice("good", text, h("code", {}, secret), " ", hide));
+  const { id, url, secret, warnings } = await request("POST", route("webhooks"), body);
+  // The next one may already be in the form.
+  if (form.elements.url.value === body.url) form.reset();
+  secrets.set(id, { url, secret, warnings });
+  render();
   refresh();
 });

@@ -23,8 +23,10 @@ export const button = (text, onclick, attributes) =>
   h("button", { type: "button", "data-key": text, onclick, ...attributes }, text);
 
 /** Other programs link to `#monitor=NAME`, so that form must stay. `key` names some qubits. */
-export const monitorLink = (name, key) =>
-  `#monitor=${encodeURIComponent(name)}${key ? `&qubits=${key}` : ""}`;
+export function monitorLink(name, key, { show, incident } = {}) {
+  const given = Object.entries({ monitor: name, qubits: key, show, incident }).filter(([, value]) => value);
+  return `#${given.map(([field, value]) => `${field}=${encodeURIComponent(value)}`).join("&")}`;
+}
 
 /** `columns` maps each heading to the function that fills its cell. Items have an `id`. */
 export function table(items, columns) {
