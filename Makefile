@@ -7,7 +7,7 @@ PROMTOOL ?= $(or $(wildcard $(BIN)/promtool),$(shell command -v promtool))
 # Without cached bytecode, every process that the tests start would compile escd again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: up test lowest lint bench soak stubs lock
+.PHONY: up test lowest lint bench soak stubs reference lock
 
 up: .venv/runtime-installed  ## Both services and the demo stream. ARGS go to `escd up`.
 	@exec $(BIN)/escd up $(ARGS)
@@ -22,6 +22,7 @@ lowest: .venv/dev-installed  ## The main job on the lowest versions allowed, bes
 		|| $(BIN)/python -m pip --python .venv-lowest install --quiet -r requirements-lowest.lock -e .
 	OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/kernels" .venv-lowest/bin/pytest \
 		-k "not quick_start" tests/system/test_manual.py tests/lab/sources/aer \
+		tests/system/test_guide.py::test_watch_a_fidelity \
 		tests/lab/sources/circuits tests/cli/adapters tests/cli/commands/test_listen.py \
 		tests/core/observables/test_readout.py::test_it_agrees_with_mitiqs_calibrated_shadows $(ARGS)
 
@@ -32,6 +33,7 @@ lint: .venv/dev-installed
 	$(BIN)/lint-imports
 	$(BIN)/buf lint protos
 	$(BIN)/python scripts/generate_stubs.py --check
+	$(BIN)/python scripts/generate_reference.py --check
 ifneq ($(PROMTOOL)$(CI),)
 	$(or $(PROMTOOL),promtool) check rules --lint-fatal prometheus/rules.yml
 	$(or $(PROMTOOL),promtool) test rules prometheus/rules_test.yml
@@ -47,6 +49,9 @@ soak: .venv/dev-installed  ## Kills, freezes and starves both services, then che
 
 stubs: .venv/dev-installed  ## After a change to protos/.
 	$(BIN)/python scripts/generate_stubs.py
+
+reference: .venv/dev-installed  ## After a change to a flag, a route or a key of lab.toml.
+	$(BIN)/python scripts/generate_reference.py
 
 lock:  ## Pin the newest versions that pyproject.toml allows, and the lowest.
 	rm -rf .venv

@@ -1,5 +1,5 @@
 # `docker compose up` runs the demo stream, with the page and REST at http://127.0.0.1:8000.
-# The variables below are optional; docs/operations.md describes them.
+# The variables below are optional; docs/reference/operations.md describes them.
 name: escd
 
 x-service: &service

@@ -1,4 +1,4 @@
-# Alerts for verifiers that are scraped as the job `escd`. docs/operations.md describes them.
+# Alerts for verifiers that are scraped as the job `escd`. docs/reference/operations.md describes them.
 # Every verifier on a store reports all its monitors, so `max by` makes one alert of them.
 groups:
   - name: escd-devices

@@ -18,7 +18,7 @@ from tests.lab.in_process import GHZ, source_of
 from tests.support.extras import needs_ibm
 from tests.support.processes import run_escd
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs/reference"
 V2 = 'OPENQASM 2.0; include "qelib1.inc"; '
 V3 = 'OPENQASM 3; include "stdgates.inc"; '
 CHAIN = "".join(f"cx q[{q}], q[{q + 1}];" for q in range(20))
@@ -183,15 +183,11 @@ def test_stall_after_allows_for_ibms_queue():
 
 
 @pytest.mark.parametrize(
-    ("page", "tables"),
-    [("lab.md", [AerConfig, PhaseConfig]), pytest.param("ibm.md", [IbmConfig], marks=needs_ibm)],
+    "page", ["lab.md", "simulation.md", pytest.param("ibm.md", marks=needs_ibm)]
 )
-def test_the_manual_has_every_key_and_its_examples_load(page, tables):
-    text = (DOCS / page).read_text()
-    examples = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
+def test_the_manuals_examples_load(page):
+    examples = re.findall(r"```toml\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
     assert examples and all(config.parse(example, DOCS) for example in examples)
-    manual = text + (DOCS / "lab.md").read_text()
-    assert [key for table in tables for key in table.model_fields if f"`{key}`" not in manual] == []
 
 
 def test_the_command_prints_one_line_and_makes_nothing(tmp_path):

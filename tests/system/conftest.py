@@ -6,10 +6,11 @@ import sys
 import sysconfig
 import venv
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
-from tests.support.processes import ROOT, environment
+from tests.support.processes import ROOT, environment, free_port
 
 
 @pytest.fixture(scope="session")
@@ -82,3 +83,21 @@ def background(tmp_path):
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()
+
+
+@pytest.fixture
+def places(tmp_path):
+    """Variables that move every default port and folder to ones that this test owns."""
+    http, grpc = free_port(), free_port()
+    return {
+        "ESCD_HTTP_PORT": str(http),
+        "ESCD_GRPC_PORT": str(grpc),
+        "ESCD_URL": f"http://127.0.0.1:{http}",
+        "ESCD_LAB": f"127.0.0.1:{grpc}",
+        "ESCD_DATA": str(tmp_path / "data"),
+        "PATH": f"{Path(sys.executable).parent}:{environment()['PATH']}",
+        "no_proxy": "*",
+        # What was given to `make test` is not for `make up`.
+        "MAKEFLAGS": "",
+        "ARGS": "",
+    }

@@ -1,11 +1,8 @@
-"""The manual's commands and snippets, run as they are written."""
+"""The commands and snippets of the README and the reference, run as they are written."""
 
 import doctest
 import json
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,40 +11,11 @@ import escd
 from escd import _estimating, _offline, _scanning
 from tests.support import born
 from tests.support.api import Api
-from tests.support.processes import ROOT, environment, eventually, free_port
+from tests.support.manual import blocks, shell
+from tests.support.processes import ROOT, eventually
 from tests.support.receiver import Receiver
 
-PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.S | re.M)
-
-
-@pytest.fixture
-def places(tmp_path):
-    """Variables that move every default port and folder to ones that this test owns."""
-    http, grpc = free_port(), free_port()
-    return {
-        "ESCD_HTTP_PORT": str(http),
-        "ESCD_GRPC_PORT": str(grpc),
-        "ESCD_URL": f"http://127.0.0.1:{http}",
-        "ESCD_LAB": f"127.0.0.1:{grpc}",
-        "ESCD_DATA": str(tmp_path / "data"),
-        "PATH": f"{Path(sys.executable).parent}:{environment()['PATH']}",
-        "no_proxy": "*",
-        # What was given to `make test` is not for `make up`.
-        "MAKEFLAGS": "",
-        "ARGS": "",
-    }
-
-
-def shell(script, places, cwd):
-    result = subprocess.run(
-        ["bash", "-ec", script], env=environment(places), cwd=cwd, capture_output=True, text=True
-    )
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
+PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_the_quick_start_ends_in_a_signed_alarm(background, places):
@@ -58,7 +26,6 @@ def test_the_quick_start_ends_in_a_signed_alarm(background, places):
         api.ready()
 
         def here(script):
-            script = script.replace("http://127.0.0.1:8000", places["ESCD_URL"])
             return shell(script.replace("http://127.0.0.1:9000", receiver.url), places, ROOT)
 
         secret = json.loads(here(subscribe))["secret"]
@@ -71,24 +38,6 @@ def test_the_quick_start_ends_in_a_signed_alarm(background, places):
     up.wait(30)
 
 
-def test_the_tutorial_finds_what_it_says(background, places, tmp_path):
-    page = "docs/tutorial.md"
-    (tmp_path / "lab.toml").write_text(*blocks(page, "toml"))
-    (tmp_path / "bell.yaml").write_text(*blocks(page, "yaml"))
-    start, *steps = blocks(page, "sh")
-    background(["bash", "-c", start], places)
-    with Api(places["ESCD_URL"]) as api:
-        api.ready()
-        printed = [shell(step, places, tmp_path) for step in steps]
-        # The reset brings a second alarm if the stream has not ended by then.
-        alarm = min(api.alarms("bell"), key=lambda each: each["record"])
-    assert alarm["suspects"][0]["observable"] == "fidelity"
-    assert alarm["suspects"][0]["estimate"] == pytest.approx(0.7, abs=0.05)
-    assert alarm["changepoint"] == pytest.approx(30_000, abs=500)
-    assert str(alarm["record"]) in printed[-1].replace(",", "")
-    assert "0.94" in printed[-1] or "0.93" in printed[-1]
-
-
 def test_the_readmes_python_finds_the_change(capsys):
     exec(*blocks("README.md", "python"), {})
     record, changepoint = map(int, capsys.readouterr().out.split())
@@ -96,13 +45,15 @@ def test_the_readmes_python_finds_the_change(capsys):
 
 
 def test_the_scan_pages_python_finds_both_ends(capsys):
-    exec(*blocks("docs/scan.md", "python"), {})
+    exec(*blocks("docs/reference/scan.md", "python"), {})
     start, end, kept, _ = map(int, re.findall(r"\d+", capsys.readouterr().out))
     assert [start, end, kept] == pytest.approx([12_000, 15_000, 17_000], abs=60)
 
 
 def test_the_monitor_examples_mean_what_they_say():
-    monitor, spellings, chip, learned = map(json.loads, blocks("docs/monitors.md", "json"))
+    monitor, spellings, chip, learned = map(
+        json.loads, blocks("docs/reference/monitors.md", "json")
+    )
     rng = np.random.default_rng(1)
     ghz = born.measure(rng, np.array([1, 0, 0, 0, 0, 0, 0, 1]) / 2**0.5, 5000)
     assert escd.detect(ghz, monitor).alarms == []

@@ -57,28 +57,28 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Watch a quantum device, and raise an alarm when an observable leaves its healthy range."""
+    """Scan saved shots for drift, name a chip's faults, or watch any observable of a device."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's encoding lacks must not end the command.
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
+app.command("scan")(scan.run)
 app.command("up")(up.run)
+app.command("incidents")(incidents.run)
+app.command("chip")(chip.run)
 app.command("lab")(lab.run)
 app.command("verifier")(verifier.run)
 app.command("listen")(listen.run)
 app.command("streams")(streams.run)
 app.add_typer(monitors.app, name="monitors")
 app.command("alarms")(alarms.run)
-app.command("incidents")(incidents.run)
-app.command("chip")(chip.run)
 app.add_typer(webhooks.app, name="webhooks")
 app.command("import")(import_.run)
 app.command("export")(export.run)
 app.command("retire")(retire.run)
 app.command("delete")(delete.run)
 app.command("backup")(backup.run)
-app.command("scan")(scan.run)
 app.command("detect")(detect.run)
 app.command("estimate")(estimate.run)
 app.command("plan")(plan.run)

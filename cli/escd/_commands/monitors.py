@@ -206,7 +206,7 @@ def apply(
 def reset(
     name: Name,
     start: Annotated[
-        str, Option(metavar=_START, help="Its cursor, as INDEX, skips no record.")
+        str, Option(metavar=_START, help="Where to begin. Give its cursor to skip no record.")
     ] = "latest",
     qubits: Annotated[
         list[str] | None,

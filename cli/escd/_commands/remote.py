@@ -17,7 +17,8 @@ DEFAULT_URL = "http://localhost:8000"
 
 Url = Annotated[str, Option("--url", envvar="ESCD_URL", metavar="URL", help="The verifier.")]
 Token = Annotated[
-    str | None, Option("--token", envvar="ESCD_TOKEN", metavar="TOKEN", help="Its token, if any.")
+    str | None,
+    Option("--token", envvar="ESCD_TOKEN", metavar="TOKEN", help="The verifier's token."),
 ]
 Ca = Annotated[
     Path | None, Option("--ca", envvar="ESCD_CA", metavar="PEM", help="Trust this CA for https.")
@@ -27,7 +28,11 @@ Last = Annotated[int | None, Option(min=1, metavar="N", help="Only the newest N.
 Count = Annotated[int | None, Option(min=1, metavar="N", help="Stop after N alarms.")]
 Timeout = Annotated[
     float | None,
-    Option(min=0, metavar="SECONDS", help="Stop after this long; with 4 if --count was not met."),
+    Option(
+        min=0,
+        metavar="SECONDS",
+        help="Stop after this long, and exit with 4 if --count was not met.",
+    ),
 ]
 
 

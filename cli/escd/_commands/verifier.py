@@ -34,7 +34,12 @@ def run(
     ] = None,
     token: Annotated[
         str | None,
-        Option("--token", envvar="ESCD_TOKEN", metavar="TOKEN", help="Require this on REST."),
+        Option(
+            "--token",
+            envvar="ESCD_TOKEN",
+            metavar="TOKEN",
+            help="Require this token on all data routes.",
+        ),
     ] = None,
     tls_cert: options.TlsCert = None,
     tls_key: options.TlsKey = None,

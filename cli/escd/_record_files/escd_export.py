@@ -1,4 +1,4 @@
-"""Our lossless export: the archive's own batches in checksummed frames. See docs/formats.md."""
+"""Our lossless export: batches in checksummed frames. See docs/reference/formats.md."""
 
 import json
 import struct

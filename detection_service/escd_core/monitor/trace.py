@@ -12,6 +12,8 @@ from escd_shared.arrays import Floats
 from escd_shared.records import Shape
 
 _NOTABLE_RISE = 2.0
+_FEWEST_SPLIT_OFF = 20
+"""Rounds. Fewer might not have measured an observable at all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,8 @@ class Tracer:
         points = []
         for mark in marks if self.splits else ():
             # An earlier mark parts these rounds from those before, as nearly as it can.
-            if (later := min((end - mark) // self._shots, len(rounds) - 1)) > 0:
+            later = min((end - mark) // self._shots, len(rounds) - 1)
+            if later > 0 and self._means.rounds + len(rounds) - later >= _FEWEST_SPLIT_OFF:
                 self._means.add(snapshots, rounds.start, rounds.stop - later)
                 rounds, self._end = rounds[-later:], end - later * self._shots
                 points += self.cut()

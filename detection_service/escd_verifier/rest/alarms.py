@@ -38,7 +38,7 @@ def list_alarms(
     limit: paging.Limit = paging.DEFAULT_LIMIT,
     order: paging.Order = "oldest",
 ) -> views.Page[Alarm]:
-    """To follow alarms as they come, keep asking with the last id seen as `cursor`."""
+    """Alarms, oldest first. To follow them, keep asking with the last id seen as `cursor`."""
     wanted = Filter(
         monitor, stream, record_or_time(since, "since"), record_or_time(until, "until"), firing
     )

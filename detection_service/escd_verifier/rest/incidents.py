@@ -34,7 +34,7 @@ def list_incidents(
     limit: paging.Limit = paging.DEFAULT_LIMIT,
     order: paging.Order = "oldest",
 ) -> views.Page[Incident]:
-    """One that was merged into a wider one is not listed, but keeps its id."""
+    """Incidents, oldest first. Those that were merged into a wider one are left out."""
     wanted = Filter(
         monitor, stream, record_or_time(since, "since"), record_or_time(until, "until"), firing
     )
@@ -48,6 +48,7 @@ def list_incidents(
 
 @router.get("/{id}")
 def get_incident(verifier: CurrentVerifier, id: str) -> Incident:
+    """One incident, also if it was merged into a wider one."""
     with verifier.database.read() as connection:
         if found := incidents.get(connection, id):
             return found

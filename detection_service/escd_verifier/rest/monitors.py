@@ -78,7 +78,7 @@ IfMatch = Annotated[
 async def create_monitor(
     verifier: CurrentVerifier, request: Request, response: Response
 ) -> views.Monitor:
-    """Register a monitor. If its lab is away, it waits and is checked when the lab answers."""
+    """Register a monitor. Read the reply's `warnings`."""
     spec, document = await bodies.read(request, NewMonitor)
     await register(verifier, spec, document, partial(require_client, request))
     verifier.runner.wakeup.set()
@@ -126,6 +126,8 @@ async def list_monitors(
     cursor: paging.Cursor = None,
     limit: paging.Limit = paging.DEFAULT_LIMIT,
 ) -> views.Page[views.MonitorSummary]:
+    """All monitors, with their status and health and without their observables."""
+
     def read() -> views.Page[views.MonitorSummary]:
         with verifier.database.read() as connection:
             rows = monitors.listed(connection, int(cursor or 0), limit + 1)
@@ -138,6 +140,7 @@ async def list_monitors(
 
 @router.get("/{name}")
 async def get_monitor(verifier: CurrentVerifier, response: Response, name: str) -> views.Monitor:
+    """One monitor, with each observable's range and recent value."""
     await verifier.labs.refresh(_LAB_TIMEOUT)
     return await _shown(verifier, name, response)
 
@@ -156,7 +159,7 @@ def get_monitor_spec(verifier: CurrentVerifier, name: str) -> Response:
 
 @router.delete("/{name}", status_code=204)
 async def delete_monitor(verifier: CurrentVerifier, name: str, if_match: IfMatch = None) -> None:
-    """Stop and forget a monitor. Its alarms are kept."""
+    """Stop and forget a monitor. Its alarms and incidents are kept, and open ones are ended."""
     await _change(
         verifier,
         name,
@@ -173,7 +176,10 @@ async def reset_monitor(
     name: str,
     if_match: IfMatch = None,
 ) -> views.Monitor:
-    """Drop the evidence and watch again, by default from the stream's end. Read the `warnings`."""
+    """Drop the evidence and the trace, end open alarms, and watch again from `start`.
+
+    With `qubits`, only their observables begin anew. Read the reply's `warnings`.
+    """
     asked, _ = await bodies.read(request, Reset)
     check = partial(require_client, request)
     warnings = await _change(

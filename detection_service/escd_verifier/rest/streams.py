@@ -52,13 +52,14 @@ class EstimateSpec(Spec):
 
 @router.get("")
 async def list_streams(verifier: CurrentVerifier) -> views.Page[views.Stream]:
-    """A lab that is away is shown as it last answered."""
+    """Each stream's shape, layout, length, status and rate, as its lab last gave them."""
     await verifier.labs.refresh(_LAB_TIMEOUT)
     return views.Page(items=await asyncio.to_thread(shown, verifier, verifier.labs.streams()))
 
 
 @router.get("/{name}")
 async def get_stream(verifier: CurrentVerifier, name: str, lab: str | None = None) -> views.Stream:
+    """One stream. `rate` is as configured, and `measured_rate` is over the last minute."""
     await verifier.labs.refresh(_LAB_TIMEOUT)
     try:
         found = verifier.labs.named(name, lab)

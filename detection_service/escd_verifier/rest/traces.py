@@ -30,7 +30,7 @@ def get_trace(
         Query(max_length=_TRACED_AT_ONCE, description="Which to show; the first 100 if left out."),
     ] = None,
 ) -> views.Trace:
-    """The history of the statistic and of each estimate since the last reset, oldest first."""
+    """The statistic and each observable's matched mean since the last reset, oldest first."""
     with verifier.database.read() as connection:
         row = monitors.named(connection, name)
         watched = monitors.observables_of(connection, row.id)

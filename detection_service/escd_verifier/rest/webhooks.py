@@ -57,6 +57,7 @@ def list_webhooks(
     cursor: paging.Cursor = None,
     limit: paging.Limit = paging.DEFAULT_LIMIT,
 ) -> views.Page[views.Webhook]:
+    """All webhooks, without their secrets."""
     with verifier.database.read() as connection:
         rows, time = webhooks.listed(connection, int(cursor or 0), limit + 1), now(connection)
     return paging.page(rows, limit, lambda row: _webhook(row, time), lambda row: row.seq)
@@ -64,6 +65,7 @@ def list_webhooks(
 
 @router.get("/{id}")
 def get_webhook(verifier: CurrentVerifier, id: str) -> views.Webhook:
+    """One webhook, without its secret."""
     with verifier.database.read() as connection:
         return _webhook(webhooks.with_id(connection, id), now(connection))
 
@@ -90,6 +92,7 @@ def list_deliveries(
     limit: paging.Limit = paging.DEFAULT_LIMIT,
     order: paging.Order = "oldest",
 ) -> views.Page[views.Delivery]:
+    """Each delivery's status, attempts and last error."""
     after = None if cursor is None else int(cursor)
     with verifier.database.read() as connection:
         paused_until = webhooks.with_id(connection, id).paused_until

@@ -48,16 +48,22 @@ class Config(BaseModel):
 
 class CircuitConfig(Config):
     circuit: str | None = None
+    """A file with the circuit that prepares the state, relative to lab.toml."""
     qasm: str | None = None
+    """That circuit as OpenQASM text, in place of `circuit`."""
 
 
 class ProbesConfig(Config):
     """`Probes` checks these, and has their defaults."""
 
     relax_delay: float | str | None = None
+    """The wait that shows T1, in seconds or with a unit (s, ms, us, ns). Left out: 30 µs."""
     ramsey_delay: float | str | None = None
+    """The wait that shows Tφ, detuning and ZZ. Left out: 5 µs."""
     sx_count: int | None = None
+    """How often `sx` is repeated: an odd number up to 201. Left out: 21."""
     cz_count: int | None = None
+    """The same for `cz`."""
 
     def on(
         self, qubits: Iterable[int], couplings: Iterable[Sequence[int]], **failed: Any
@@ -71,15 +77,29 @@ class ProbesConfig(Config):
 
 class StreamConfig(CircuitConfig):
     name: Annotated[str, AfterValidator(checked_stream_name)]
+    """1 to 100 letters, digits, `.`, `_` or `-`."""
     ensemble: Annotated[EnsembleName, ANY_CASE] = "local"
+    """`local` measures each qubit in a random basis; `joint` applies a random Clifford to all."""
     shots_per_setting: int = Field(default=1, ge=1, le=MAX_SHOTS_PER_SETTING)
+    """Records in a round, up to 20,000. A round must fit a batch of 3 MiB, so above 1,258 qubits
+    the limit is lower: 1,534 on 16,384 qubits."""
     readout_flips: bool = False
+    """Flip each qubit at random before it is read, so that readout error is symmetric."""
     seed: int | None = None
+    """Makes a simulated stream repeatable. On IBM it fixes the settings and flips."""
     stall_after: Seconds | None = None
+    """Seconds without a record after which a verifier reports `stream.stalled`. Left out: 30, or
+    more for a slow stream; on IBM, `job_timeout` plus `pause`."""
     follow_measurements: bool | None = None
+    """Whether the circuit's final measurements choose the stream's qubits. Left out: it depends on
+    the circuit."""
     physical_qubits: list[Qubit] | None = None
+    """The device's number for each of the stream's qubits. On IBM, and with `probes`, it also
+    chooses which qubits are used."""
     couplings: list[Annotated[list[Qubit], Field(min_length=2, max_length=2)]] | None = None
+    """Pairs of the stream's qubits that are neighbours, as in `[[0, 1], [1, 2]]`."""
     probes: ProbesConfig | None = None
+    """`true`, or a table: run escd's own probes of a chip, in place of a circuit."""
 
     @model_validator(mode="before")
     @classmethod

@@ -227,7 +227,7 @@ Global___Circuit: _TypeAlias = Circuit  # noqa: Y015
 
 @_typing.final
 class Probes(_message.Message):
-    """The circuits of a stream that probes a chip, as docs/probes.md describes them. Qubits have the
+    """The circuits of a stream that probes a chip, as docs/reference/probes.md says. Qubits have the
     device's numbers here. A record holds one shot of each circuit, on all of `qubits` in this order.
     """
 

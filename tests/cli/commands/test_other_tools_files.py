@@ -53,7 +53,7 @@ def test_the_output_says_which_order_was_taken():
 
 
 def test_stims_labels_need_their_order_stated(tmp_path):
-    with pytest.raises(InputError, match='"qubit_order": "big"'):
+    with pytest.raises(InputError, match="`qubit_order` to big"):
         estimate("state.npz", "stim_stabilizers.json")
     (fidelity,) = json.loads((INPUTS / "stim_stabilizers.json").read_text())
     stated = put(tmp_path, json.dumps([fidelity | {"qubit_order": "big"}]))

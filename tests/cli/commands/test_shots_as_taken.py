@@ -148,7 +148,7 @@ def test_a_sum_on_alternating_circuits_gets_the_cause_and_no_number(tmp_path):
     assert (suspect["estimate"], suspect["biased"]) == (None, True)
     with pytest.raises(InputError, match="its circuits alternate X and Z") as refused:
         run({"observables": [energy | {"tolerance": 0.3}], "baseline": {"records": 10_000}})
-    assert "Use a longer one" not in str(refused.value)
+    assert "Use more records" not in str(refused.value)
 
 
 def test_detectors_are_spoken_of_by_their_rates(tmp_path):

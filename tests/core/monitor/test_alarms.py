@@ -107,3 +107,12 @@ def test_a_suspects_estimate_stays_within_the_spectrum(observable):
     estimates = [alarm.suspects[0].estimate for alarm in escd.detect(records, monitor).alarms]
     assert len(estimates) > 100
     assert -1 - 1e-12 <= min(estimates) <= np.median(estimates) < -0.8
+
+
+def test_a_mean_of_zero_is_not_shown_as_rounding_error():
+    """Half of the bits since the changepoint are 1."""
+    bits = np.random.default_rng(15).integers(0, 2, (400, 1))
+    monitor = {"observables": [{"pauli": "Z0", "min": 0.7}], "alpha": 1e-3}
+    [alarm] = escd.detect(escd.Records.from_shots(bits), monitor).alarms
+    assert bits[alarm.changepoint : alarm.record + 1].mean() == 0.5
+    assert alarm.suspects[0].estimate == 0

@@ -260,10 +260,14 @@ def test_a_wrong_calibration_does_not_make_a_factor_too_tight():
     [
         ({}, "observables", "preset"),
         ({"preset": "fridge"}, "preset", "chip"),
-        (CHIP | {"baseline": "automatic"}, "baseline", '"auto"'),
+        (CHIP | {"baseline": "automatic"}, "baseline", "use auto"),
         (CHIP | {"baseline": {"auto": True, "records": 5}}, "baseline", "either"),
         (CHIP | {"betting": "cbce", "on_alarm": "stop"}, "betting", "mixture"),
-        ({"observables": [{"pauli": "Z0", "factor": 2}]}, "observables[0].factor", '"auto"'),
+        (
+            {"observables": [{"pauli": "Z0", "factor": 2}]},
+            "observables[0].factor",
+            "`baseline` to auto",
+        ),
         (auto({"pauli": "Z0", "factor": 0.5}), "observables[0].factor", "1"),
         (auto({"pauli": "Z0", "factor": 2, "min": 0}), "observables[0].factor", "either"),
         (auto({"mean": "ZZ", "factor": 2}), "observables[0].mean", "'Z'"),

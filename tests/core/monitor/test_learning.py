@@ -81,7 +81,7 @@ def test_no_record_serves_both_the_baseline_and_the_watch():
     assert escd.detect(records, stretch | {"start": 6000}).alarms == []
     first = watching(observable, baseline={"records": 2000}, start=1000)
     assert escd.detect(records, first).ranges == ranges
-    with pytest.raises(escd.InputError, match="start: no record may serve both"):
+    with pytest.raises(escd.InputError, match="start: watching must begin after the baseline"):
         escd.detect(records, stretch | {"start": 2999})
     with pytest.raises(escd.InputError, match=r"baseline\.start: the records begin later"):
         escd.detect(records[2000:], stretch, first_index=2000)
@@ -94,7 +94,8 @@ def test_what_the_baseline_never_measured_is_left_out_and_counted():
     assert list(result.ranges) == ["X0", "Z1", "Z2", "X0 Z1", "Z1 Z2"]
     assert len(result.left_out) == 22
     assert result.warnings == [
-        "22 left out, which the baseline never measured: 'Y0', 'Z0', 'X1' and 19 more"
+        "22 left out and not watched: 'Y0', 'Z0', 'X1' and 19 more. "
+        "The baseline never measured them"
     ]
     with pytest.raises(escd.InputError, match="baseline: it left nothing to watch"):
         escd.detect(records, watching({"pauli": "Y0", "tolerance": 0.1}))

@@ -151,7 +151,7 @@ def test_without_flips_lopsided_rates_are_corrected_or_warned_of():
     records = unflipped([(1, 0, 0), (0, 0.6, -0.8)])
     labels, truth = ["Z0", "Y1", "X0 Z1"], [0, 0.6, -0.8]
     for each in escd.estimate(records, labels, readout=LOPSIDED, method="matched"):
-        assert '"flips": false' in each.warning
+        assert "`flips` to false" in each.warning
     exact = escd.estimate(
         records, labels, readout={"errors": LOPSIDED, "flips": False}, method="matched"
     )

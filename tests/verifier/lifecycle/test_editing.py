@@ -61,7 +61,7 @@ def test_a_start_that_the_stream_has_not_reached_can_be_changed(api, lab, name):
 def test_a_baseline_that_was_too_short_can_be_made_longer(api, lab, name):
     append(lab, name, RECORDS[:6000])
     put(api, name, baseline={"records": 2})
-    assert "Use a longer one" in api.until(name, status="failed")["reason"]
+    assert "Use more records" in api.until(name, status="failed")["reason"]
     assert put(api, name).status_code == 200
     api.until(name, cursor=6000)
     assert findings(api.alarms(name)) == findings(escd.detect(RECORDS[:6000], TRACKED).alarms)

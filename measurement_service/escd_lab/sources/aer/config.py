@@ -31,21 +31,35 @@ _NO_NOISE = NoiseConfig.model_validate({})
 
 class PhaseConfig(CircuitConfig):
     name: str = Field(default="", max_length=100)
+    """Shown in the stream's status."""
     records: Count | None = None
+    """The phase's length."""
     seconds: Seconds | None = None
+    """The length as `seconds` × `rate` records, rounded to whole rounds."""
     noise: NoiseConfig = _NO_NOISE
+    """Changes to the stream's noise. What it leaves out is as in the stream, not the last phase."""
 
 
 class AerConfig(StreamConfig):
     noise: NoiseConfig = _NO_NOISE
+    """A table of the noise keys."""
     rate: float | None = Field(default=None, ge=1e-6, le=1e9)
+    """Records a second. Left out: as fast as Aer runs."""
     batch_seconds: Seconds = 0.1
+    """With `rate`: how often a batch is stored. Longer writes less to disk, and delays alarms."""
     retain_records: Count | None = None
+    """As `--retain-records`, for this stream. The lower of the two holds."""
     max_records: Count | None = None
+    """The stream finishes at this length. Raise it and restart to continue."""
     phases: list[PhaseConfig] = Field(default_factory=list)
+    """Stretches with other noise or another circuit, one after another."""
     loop: bool = False
+    """Repeat the phases for ever."""
     split: bool | None = None
+    """Simulate unconnected parts of the circuit one by one. Left out: yes, unless the stream has a
+    `seed` and can be simulated whole."""
     lattice: str | None = None
+    """A coupling map by name, such as `heron` or `grid-4x4`, in place of `couplings`."""
 
     def schedule(self, folder: Path) -> Schedule:
         if self.lattice is not None and self.couplings is not None:

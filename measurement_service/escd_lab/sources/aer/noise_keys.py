@@ -65,17 +65,34 @@ _Strengths = Annotated[_Table, PlainValidator(_STRENGTH.table)]
 
 class NoiseConfig(Config):
     amplitude_damping: _Strengths
+    """The chance p that 1 decays to 0: x and y shrink by √(1 − p), and z becomes p + (1 − p) z."""
     dephasing: _Strengths
+    """x and y shrink by 1 − p, so 1 is complete dephasing: ρ → (1 − p/2) ρ + (p/2) ZρZ."""
     depolarizing: _Strengths
+    """x, y and z shrink by 1 − p: ρ → (1 − p) ρ + p I/2."""
     readout: _Strengths
+    """The chance p that a measured bit is wrong. In local bases, x, y and z seem to shrink by 1 −
+    2p."""
     readout_0_to_1: _Strengths
+    """The chance p01 that a 0 is read as 1. It overrides `readout` in that direction."""
     readout_1_to_0: _Strengths
+    """Likewise p10. In local bases, a value v then reads as (1 − p01 − p10) v + p10 − p01."""
     t1: Annotated[_Table, PlainValidator(_TIME.table)]
+    """Seconds, or as `150us`, or `inf`. In a delay t, a 1 survives with the chance exp(−t/T1), and
+    x and y shrink by exp(−t/(2 T1))."""
     t_phi: Annotated[_Table, PlainValidator(_TIME.table)]
+    """Written likewise. In a delay t, x and y shrink by a further exp(−t/Tφ)."""
     detuning: Annotated[_Table, PlainValidator(_DETUNING.table)]
+    """Hertz, or as `20kHz` or `1MHz`. In a delay t, x + iy turns by −2π f t."""
     over_rotation: Annotated[_Table, PlainValidator(_SHARE.table)]
+    """A share ε from −1 to 1. Each `x`, `y`, `sx`, `h` and `u` turns 1 + ε times as far; for `h`
+    and `u` that angle is θ. Turns about Z stay perfect."""
     cz_error: Annotated[_Table, PlainValidator(_INFIDELITY.table)]
+    """By coupler: the average gate infidelity e, up to 0.75. Each `cz`, `cx` or `swap` leaves its
+    pair fully mixed with the chance 4e/3."""
     zz: Annotated[_Table, PlainValidator(_ZZ.table)]
+    """By coupler, written like `detuning`: how far a neighbour's 1 detunes a qubit. In a delay t,
+    the state 11 gains the phase exp(−2πi ζ t)."""
 
     def applied(
         self, key: str, before: Sequence[float], parts: Sequence[int] | Sequence[Pair] | None = None
