@@ -99,7 +99,8 @@ def _described(result: "Detection", total: int) -> Iterator[str]:
         yield f"Nothing was watched in {result.records} records."
         return
     if result.ranges:
-        yield f"The baseline gave {len(result.ranges)} ranges, and left out {len(result.left_out)}."
+        ranges = f"{len(result.ranges)} range{'s' * (len(result.ranges) != 1)}"
+        yield f"The baseline gave {ranges}, and left out {len(result.left_out)}."
     if result.status == "alarmed":
         yield f"The monitor stopped at its alarm, after {result.records} of {total} records."
     elif any(alarm.tracked for alarm in result.alarms):

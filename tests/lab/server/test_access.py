@@ -1,3 +1,4 @@
+import asyncio
 import subprocess
 import sys
 
@@ -10,6 +11,7 @@ from escd_lab.server.access import Tls, Tokens
 from escd_lab.service import Options, serve
 from escd_shared import batch
 from escd_shared.address import Address
+from escd_shared.client import ArchiveClient, ArchiveError, Credentials
 from escd_shared.errors import InputError
 from tests.lab.calls import Caller, random_records, refusal
 from tests.support.processes import environment
@@ -128,3 +130,19 @@ def test_faulty_tls_files_are_named(authority, tmp_path):
     ]:
         with pytest.raises(InputError, match=words):
             Tls(*(name and tmp_path / name for name in names)).credentials()
+
+
+def test_a_failure_to_connect_is_told_in_plain_words(service, authority, tmp_path):
+    lab = service("lab", "--tls-cert", tmp_path / "cert.pem", "--tls-key", tmp_path / "key.pem")
+    trustme.CA().cert_pem.write_to_path(tmp_path / "other.pem")
+
+    async def cause(ca):
+        async with ArchiveClient(Address.parse(lab.address, "lab"), Credentials(ca=ca)) as client:
+            with pytest.raises(ArchiveError) as failure:
+                await client.list_streams()
+        return str(failure.value).removeprefix(f"the lab at {lab.address} is not available: ")
+
+    assert asyncio.run(cause(None)).endswith("whether it needs TLS")
+    assert asyncio.run(cause(tmp_path / "other.pem")).startswith("the TLS handshake failed")
+    lab.kill()
+    assert asyncio.run(cause(None)) == "nothing is listening there"

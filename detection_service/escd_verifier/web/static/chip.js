@@ -3,7 +3,7 @@
 import { byShift } from "./chip_colours.js";
 import { chipLayout } from "./chip_layout.js";
 import { byId, h, patch, svg } from "./dom.js";
-import { whole } from "./format.js";
+import { uncapitalised, whole } from "./format.js";
 import { deviceNumber, firingTogether, groupTitle, keyOf } from "./qubit_groups.js";
 import { render } from "./state.js";
 
@@ -90,7 +90,8 @@ export function drawChip(stream, groups, { chosenKey, colours, link, recent, ver
       tabindex: key === first ? 0 : -1,
       "aria-current": key === chosenKey,
     };
-    const title = svg("title", {}, [groupTitle(qubits, stream), condition(part, colours, stream)].filter(Boolean).join(": "));
+    const words = [groupTitle(qubits, stream), condition(part, colours, stream)];
+    const title = svg("title", {}, words.filter(Boolean).join(": "));
     const scale = grown ? Math.max(1.55, huge ? CELL.marked / cell : 0) : 1;
     const shapes = qubits.length === 1 ? qubitShapes(part, stream, scale) : pairShapes(part);
     return svg(group ? "a" : "g", { ...attributes, ...anchor }, title, shapes);
@@ -163,7 +164,7 @@ function condition(part, colours, stream) {
   if (part.untested) return "marked as failed, and not tested";
   return [
     isFiring(part) && "firing",
-    part.firingWith && `firing as part of ${groupTitle(part.firingWith.qubits, stream).toLowerCase()}`,
+    part.firingWith && `firing as part of ${uncapitalised(groupTitle(part.firingWith.qubits, stream))}`,
     colours.words(part),
     part.recent && "had an incident in the last 24 hours",
   ].filter(Boolean).join("; ");
@@ -178,7 +179,8 @@ function geometry([[x, y], [u, v] = [x, y]]) {
   return { centre, long, path: `M${x} ${y}Q${control.join(" ")} ${u} ${v}` };
 }
 
-const cross = (half) => svg("path", { class: "cross", d: `M${-half} ${-half}L${half} ${half}M${half} ${-half}L${-half} ${half}` });
+const cross = (half) =>
+  svg("path", { class: "cross", d: `M${-half} ${-half}L${half} ${half}M${half} ${-half}L${-half} ${half}` });
 
 function qubitShapes(part, stream, scale) {
   const square = (kind, half) => {

@@ -1,6 +1,7 @@
 // The present values of a probed chip's parts, which the verifier works out from the archive.
 
 import { get, Problem, route } from "./api.js";
+import { isWatching, staleSince } from "./freshness.js";
 import { keyOf } from "./qubit_groups.js";
 import { render } from "./state.js";
 
@@ -12,6 +13,12 @@ let known = { uuid: null };
 
 /** `parts` maps keys to values by quantity. `failure` is why the last request failed, if it did. */
 export const valuesOf = ({ uuid }) => (known.uuid === uuid ? known : {});
+
+/** They come from the archive, and so can be newer than what the monitor has read. */
+export function valuesAreStale(monitor, stream) {
+  const { time, failure } = valuesOf(stream);
+  return staleSince(time, (stream.status === "running" || isWatching(monitor)) && !failure);
+}
 
 /** It does not wait for the answer, which may be slow. A new `version` asks sooner. */
 export function askForValues({ uuid, name, lab, next_index: end }, version) {
@@ -31,7 +38,8 @@ export function askForValues({ uuid, name, lab, next_index: end }, version) {
       own.failure = problem.message;
     })
     .finally(() => {
-      Object.assign(own, { busy: false, askedAt: performance.now(), took: Math.max(performance.now() - began, LEAST_MS) });
+      const askedAt = performance.now();
+      Object.assign(own, { busy: false, askedAt, took: Math.max(askedAt - began, LEAST_MS) });
       render();
     });
 }

@@ -3,24 +3,21 @@
 import { get, route } from "./api.js";
 import { drawChip, hasChip, showChosenPart } from "./chip.js";
 import { byQuantity, byShift } from "./chip_colours.js";
-import { askForValues, valuesOf } from "./chip_values.js";
-import { byId, h, named, patch } from "./dom.js";
-import { evidencePlot } from "./evidence_plot.js";
-import { sentence } from "./format.js";
+import { askForValues, valuesAreStale, valuesOf } from "./chip_values.js";
+import { byId, h, patch } from "./dom.js";
 import { isWatching, staleSince, withAge } from "./freshness.js";
 import { incidentsOf, isRecent, keyOfIncident } from "./incidents.js";
+import { drawHistory } from "./history.js";
 import { identity, updated } from "./monitor_data.js";
-import { head, reset } from "./monitor_head.js";
+import { head } from "./monitor_head.js";
 import { chosen, chosenMonitor } from "./monitors.js";
-import { drawObservables, paged, toFirstPage } from "./observable_plots.js";
-import { historyPlot, loadHistory, presentValues, worstParts } from "./part_history.js";
-import { plotChoices, setSpan } from "./plot_controls.js";
+import { paged, toFirstPage } from "./observable_plots.js";
+import { loadHistory } from "./part_history.js";
+import { setSpan } from "./plot_controls.js";
 import { asChip, hasQuantities } from "./probes.js";
 import { isQuantity, QUANTITIES, quantitiesOf } from "./quantities.js";
-import { deviceNumber, firingTogether, groupTitle } from "./qubit_groups.js";
 import { streamOf, unlessGone } from "./state.js";
-import { endOf, timeline } from "./timeline.js";
-import { button, monitorLink, notice } from "./widgets.js";
+import { monitorLink, notice } from "./widgets.js";
 
 /** The `show` that colours the chip by its observables, and not by a quantity. */
 const SHIFT = "shift";
@@ -94,7 +91,7 @@ export function render() {
   byId("detail-body").classList.toggle("with-chip", picked.withChip);
   byId("chip").hidden = !picked.withChip;
   if (picked.withChip) renderChip(picked, stale);
-  renderHistory(picked);
+  drawHistory(picked, known);
   if (moved && (key !== null || id !== null || arrivedAt.identity)) bringIntoView(key !== null || id !== null);
   [arrivedAt, clickedChip] = [{ identity: known.identity, key, id }, false];
 }
@@ -116,62 +113,6 @@ function renderChip({ monitor, stream, incidents, group, probed, colouring, link
   drawChip(stream, known.groups, { chosenKey: group?.key, colours, link, recent, version });
 }
 
-/** They come from the archive, and so can be newer than what the monitor has read. */
-function valuesAreStale(monitor, stream) {
-  const { time, failure } = valuesOf(stream);
-  const isFlowing = stream.status === "running" || isWatching(monitor);
-  return staleSince(time, isFlowing && !failure);
-}
-
-function renderHistory(picked) {
-  const { monitor, stream, group, incident, probed, listed, colouring, quantity, link } = picked;
-  const numbers = group?.qubits.map((qubit) => deviceNumber(qubit, stream));
-  const incidents = picked.incidents.filter((each) => numbers?.every((qubit) => each.qubits.includes(qubit)));
-  const names = new Set(listed.all.map((each) => each.name));
-  const around = (alarms) =>
-    incident ??
-    alarms.find(({ suspects }) => suspects.some((each) => names.has(each.observable))) ??
-    (probed && incidents[0]);
-  const choices = { ...plotChoices(incident), around };
-  const view = choices.refusal ? choices : timeline(known, monitor, stream?.shots_per_setting ?? 1, choices);
-  const refusal = view.refusal && h("p", { class: "empty", role: "status" }, view.refusal);
-  patch(byId("evidence"), refusal || evidencePlot(view, monitor, byId("evidence").clientWidth));
-  patch(byId("history-title"), title(picked));
-  patch(byId("history-note"), notes(picked), view.refusal && notice("info", view.refusal));
-  if (paulis.open) drawObservables(view, listed);
-
-  const { parts } = probed ? valuesOf(stream) : {};
-  const values = quantity ? presentValues(group, quantity, parts, link) : !group && isQuantity(colouring) && worstParts(colouring, parts, link);
-  patch(byId("part-values"), values);
-  byId("part-values").classList.toggle("stale", probed && Boolean(valuesAreStale(monitor, stream)));
-  const spans = incidents.filter((each) => each.cause === quantity || each.cause === "unknown").map((each) => [each.changepoint, each.record, endOf(each)]);
-  const width = byId("plots").clientWidth;
-  patch(byId("part-history"), quantity && !view.refusal && historyPlot(monitor, group.key, quantity, view, spans, width));
-}
-
-function title({ monitor, stream, group, probed, link }) {
-  const these = group?.qubits.length > 1 ? "these qubits" : "this qubit";
-  const asked = (qubit) => (stream.probes ? deviceNumber(qubit, stream) : qubit);
-  const resetThese = button(`Reset ${these}`, () => reset(monitor, group.qubits.map(asked)));
-  return [
-    h("h3", {}, group ? groupTitle(group.qubits, stream) : probed ? "All parts" : "Observables"),
-    chosen().key !== null && h("a", { href: link(null) }, "Show all"),
-    group?.qubits.length > 0 && group.qubits.length < stream?.qubits && resetThese,
-  ];
-}
-
-/** Why the address's qubits are not shown, or that the chosen qubit fires with others. */
-function notes({ stream, group, link }) {
-  const { key } = chosen();
-  if (key !== null && !group) {
-    const numbers = stream?.probes ? "device" : "stream";
-    const why = stream?.untested?.has(key) ? "it was marked as failed, and is not tested" : `nothing is watched there, by the ${numbers}'s numbers`;
-    return notice("warn", "The address names ", named(key.replaceAll("-", "–")), sentence(`, but ${why}`), " All is shown instead.");
-  }
-  const others = group?.qubits.length === 1 && !group.firing.length && firingTogether(known.groups).get(group.qubits[0]);
-  return others && notice("bad", "It is firing as part of ", h("a", { href: link(others.key) }, groupTitle(others.qubits, stream).toLowerCase()), ".");
-}
-
 /** If both do not fit, a click on the chip leads to the history, and a link to the part. */
 function bringIntoView(hasHistory) {
   const history = byId("plots").querySelector(paulis.firstElementChild.hidden ? "figure" : "#part-history");
@@ -180,7 +121,8 @@ function bringIntoView(hasHistory) {
 }
 
 const option = (value, text) => h("option", { value }, text);
-colourBy.append(...Object.entries(QUANTITIES).map(([key, { name }]) => option(key, name)), option(SHIFT, "Distance from healthy"));
+colourBy.append(...Object.entries(QUANTITIES).map(([key, { name }]) => option(key, name)));
+colourBy.append(option(SHIFT, "Distance from healthy"));
 colourBy.onchange = () => {
   const { name, key, incident } = chosen();
   location.replace(monitorLink(name, key, { show: colourBy.value, incident }));

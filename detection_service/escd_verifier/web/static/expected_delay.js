@@ -19,7 +19,8 @@ export function showExpectedDelay(stream, readMonitor, typedViolation) {
   try {
     const { observables, preset, baseline, alpha, readout, evidence, statistic } = readMonitor();
     const where = { stream: stream.name, lab: stream.lab };
-    question = { ...where, observables, preset, baseline, alpha, readout, evidence, statistic, violation: numberIn(typedViolation) };
+    question = { ...where, observables, preset, baseline, alpha, readout, evidence, statistic };
+    question.violation = numberIn(typedViolation);
     if (baseline?.auto) question.healthy_records = LEARNED_FROM;
   } catch (problem) {
     if (!(problem instanceof Problem)) throw problem;
@@ -42,8 +43,10 @@ function inWords({ delay_rounds: rounds, observable }, stream, { healthy_records
   const records = rounds * stream.shots_per_setting;
   const time = timeFor(records, stream);
   const delay = h("strong", {}, time ?? `about ${counted(records, "record")}`);
-  const slowest = [" for the slowest observable, ", named(observable), learned && `, after ${whole(learned)} healthy records`];
-  return { words: ["Expected delay: ", delay, time && ` (${counted(records, "record")})`, slowest, ". A shorter fault will mostly be missed."] };
+  const after = learned && `, after ${whole(learned)} healthy records`;
+  const slowest = [" for the slowest observable, ", named(observable), after];
+  const inRecords = time && ` (${counted(records, "record")})`;
+  return { words: ["Expected delay: ", delay, inRecords, slowest, ". A shorter fault will mostly be missed."] };
 }
 
 function refusal({ status, field, message }) {

@@ -54,7 +54,7 @@ export function lasted(seconds) {
   const units = [["d", 86_400, Infinity], ["h", 3600, 24], ["min", 60, 60], ["s", 1, 60]];
   const counts = units.map(([unit, length, most]) => [Math.floor(Math.round(seconds) / length) % most, unit]);
   const first = counts.findIndex(([count]) => count > 0);
-  return first < 0 ? "under 1 s" : counts.slice(first, first + 2).flat().join(" ");
+  return first < 0 ? "0 s" : counts.slice(first, first + 2).flat().join(" ");
 }
 
 /** A rough length, such as "2.1 minutes". */
@@ -96,5 +96,7 @@ export function healthyRange(observable) {
 }
 
 export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
+
+export const uncapitalised = (text) => text[0].toLowerCase() + text.slice(1);
 
 export const sentence = (text) => capitalised(text).replace(/\.?$/, ".");

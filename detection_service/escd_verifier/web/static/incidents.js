@@ -135,9 +135,11 @@ function row({ incident, monitor, from, to, stale }, x, grid) {
       (state.monitors.length > 1 || !monitor) && note(["in ", named(incident.monitor)]),
     ),
     cell("Began about", moment(from)),
-    cell(by && "Ended", by ? [moment(to), note(ENDINGS[by])] : [h("span", { class: "badge bad" }, "still open"), note(stale && `last watched ${ago(stale)}`)]),
+    by
+      ? cell("Ended", moment(to), note(ENDINGS[by]))
+      : cell(null, h("span", { class: "badge bad" }, "still open"), note(stale && `last watched ${ago(stale)}`)),
     // Only a recovery shows that the fault is over.
-    cell("Lasted", by === "recovery" ? "" : "≥ ", to > from || by === "recovery" ? lasted((to - from) / 1000) : "0 s"),
+    cell("Lasted", by === "recovery" ? "" : "≥ ", lasted((to - from) / 1000)),
     svg("svg", { class: "track", "aria-hidden": true }, grid, svg("rect", bar)),
   );
 }

@@ -2,6 +2,7 @@
 
 import { get, Problem, request, route } from "./api.js";
 import { byId, h, patch } from "./dom.js";
+import { discard, draft, NEW, turnTo } from "./drafts.js";
 import { examplesFor } from "./examples.js";
 import { showExpectedDelay } from "./expected_delay.js";
 import { counted, sentence, short, timeFor, whole } from "./format.js";
@@ -16,7 +17,6 @@ import { streamTitle } from "./streams.js";
 import { countIn, recordOrTime, STARTS } from "./times.js";
 
 const MOST_ROWS = 50;
-const NEW = "";
 const CHANGED_BY_ANOTHER =
   "Someone else has changed or deleted this monitor since you opened it, so nothing was saved. " +
   "To start from their version, press Cancel and then Edit.";
@@ -24,59 +24,18 @@ const CHANGED_BY_ANOTHER =
 const dialog = byId("monitor-dialog");
 const form = byId("monitor-form");
 const fields = form.elements;
-/** The streams as they were when the dialog opened, so that nothing shifts under the user. */
-let streams = [];
-let draft = blank(NEW);
-/** Typed work that gave way to another monitor's, by its `of`. */
-const setAside = new Map();
 /** Counts the openings, so that a late reply cannot take over a later one. */
 let openings = 0;
 let saving = false;
 let failure = { of: null };
 
-function blank(of) {
-  return {
-    /** `NEW`, or the identity of the monitor that is being edited. */
-    of,
-    /** That monitor's document. What the form has no field for is kept. */
-    original: null,
-    /** Its tag from before it was read, so that saving cannot undo another's edit or deletion. */
-    etag: null,
-    /** How often anything was typed, and whether the observables are the user's own work. */
-    changes: 0,
-    hasOwnRows: false,
-    /** What the form itself put in some fields, and may replace. */
-    suggested: { name: "", start: fields.start.defaultValue },
-  };
-}
-
-const chosenStream = () => streams[fields.stream.selectedIndex];
+const chosenStream = () => draft.streams[fields.stream.selectedIndex];
 
 export function render() {
   byId("new-monitor").disabled = !state.streams.length;
 }
 
 export const editFailure = (monitor) => failure.of === identity(monitor) && failure.text;
-
-/** Makes the form hold the draft `of`. True if that has typed work, and false if it is blank. */
-function turnTo(of) {
-  if (draft.changes && draft.of === of) return true;
-  const boxes = ["observable-rows", "example-note"].map(byId).concat(fields.stream, fields.example);
-  const inputs = [...fields].filter((field) => field.name);
-  if (draft.changes) {
-    const values = inputs.map((field) => field.value);
-    setAside.set(draft.of, { draft, streams, values, children: boxes.map((box) => [...box.childNodes]) });
-    boxes.forEach((box) => box.replaceChildren());
-  }
-  form.reset();
-  const kept = setAside.get(of);
-  setAside.delete(of);
-  [draft, streams] = [kept?.draft ?? blank(of), kept?.streams ?? []];
-  if (!kept) return false;
-  boxes.forEach((box, at) => box.replaceChildren(...kept.children[at]));
-  inputs.forEach((field, at) => (field.value = kept.values[at]));
-  return true;
-}
 
 function open() {
   openings++;
@@ -111,8 +70,7 @@ function fill(monitor, spec) {
   for (const end of ["records", "start", "stop"]) values[`baseline.${end}`] = spec.baseline?.[end];
   if (monitor.baseline?.auto) values["baseline.records"] = "auto";
   for (const [field, value] of Object.entries(values)) fields[field].value = value ?? "";
-  // As stored, a time with no zone is in UTC, and it may be finer than the form reads.
-  draft.stored = Object.fromEntries(Object.entries(values).filter(([, value]) => value != null));
+  draft.stored = values;
   draft.keepsRows = draft.original.observables.length > MOST_ROWS;
   setRows(draft.keepsRows ? [] : draft.original.observables);
   patch(
@@ -126,7 +84,7 @@ function fill(monitor, spec) {
 }
 
 function offerStreams(uuid) {
-  streams = state.streams;
+  const streams = (draft.streams = state.streams);
   const option = (each) =>
     h("option", { value: each.uuid }, `${streamTitle(each)} (${counted(chipQubits(each), "qubit")})`);
   fields.stream.replaceChildren(...streams.map(option));
@@ -146,7 +104,7 @@ function label() {
   patch(byId("save-monitor"), editing ? "Save" : "Register");
   for (const name of ["name", "stream", "start"]) fields[name].disabled = editing;
   fields.example.parentElement.hidden = editing;
-  byId("add-observable").hidden = Boolean(draft.keepsRows);
+  byId("add-observable").hidden = draft.keepsRows;
 }
 
 function suggest(name, value) {
@@ -196,8 +154,9 @@ function explain() {
 
 function baseline() {
   const typed = fields["baseline.records"].value.trim();
+  // A stored time with no zone is in UTC, so one that was left alone is not read again.
   const [start, stop] = [fields["baseline.start"], fields["baseline.stop"]].map((field) =>
-    field.value === draft.stored?.[field.name] ? field.value : recordOrTime(field),
+    field.value === draft.stored[field.name] ? field.value : recordOrTime(field),
   );
   if (!typed && start === undefined && stop === undefined) return undefined;
   const length = /^auto$/i.test(typed) ? { auto: true } : { records: countIn(typed) ?? numberIn(typed) };
@@ -246,7 +205,7 @@ async function save() {
     saving = false;
   }
   if (draft.changes === changes) {
-    draft = blank(NEW);
+    discard();
     dialog.close();
   } else {
     Object.assign(draft, { of: identity(saved), original: monitor, etag: saved.etag });
@@ -265,7 +224,7 @@ function locate(path) {
 byId("new-monitor").onclick = open;
 byId("cancel-monitor").onclick = () => {
   // Escape keeps any draft, and so does Cancel for a new monitor.
-  if (draft.original && !saving) draft = blank(NEW);
+  if (draft.original && !saving) discard();
   dialog.close();
 };
 byId("observable-rows").oninput = () => (draft.hasOwnRows = true);

@@ -24,7 +24,8 @@ export function head(monitor, alarm) {
     `stream ${monitor.stream}`,
     counted(monitor.observable_count, "observable"),
     cursor !== null && `at record ${whole(cursor)}`,
-    isWatching(monitor) && monitor.measured_at && `measured ${ago(monitor.measured_at)}`,
+    // A slow stream's newest record can be old, though nothing is wrong.
+    !stale && staleSince(monitor.measured_at, false) && `measured ${ago(monitor.measured_at)}`,
     lag && status !== "alarmed" && `${whole(lag)} behind`,
     monitor.readout_corrected && "values corrected for readout",
     `alpha ${short(monitor.alpha)}`,

@@ -65,20 +65,22 @@ export function worstParts(quantity, parts, link) {
 export function historyPlot(monitor, key, quantity, view, spans, width) {
   if (known.of !== `${identity(monitor)} ${key}`) return h("figure", { class: "no-plot" });
   if (known.failure) return notice("warn", sentence(known.failure));
-  if (quantity === "zz") return empty("ZZ has no history, since the monitor does not keep all the Paulis that it takes. Those below show its changes.");
+  if (quantity === "zz") return empty("ZZ has no history. Its changes show in the YZ and ZY Paulis below.");
   const { name, scale, unit } = QUANTITIES[quantity];
   const steps = known.items
-    .filter(({ start, stop, values }) => stop > view.from && start <= view.to && Number.isFinite(values[quantity]?.value))
-    .map(({ start, stop, values: { [quantity]: own } }) => ({ start, stop, value: scale * own.value, error: scale * own.stderr }));
+    .map(({ start, stop, values }) => ({ start, stop, ...values[quantity] }))
+    .filter(({ start, stop, value }) => stop > view.from && start <= view.to && Number.isFinite(value))
+    .map(({ start, stop, value, stderr }) => ({ start, stop, value: scale * value, error: scale * stderr }));
   if (!steps.length) return empty(`${name} could not be measured in these records.`);
 
   const frame = new Frame(view, extent(steps), width, HEIGHT);
-  const ends = ({ start, stop, value, error }, errors) => [start, stop].map((record) => [record, value + errors * error]);
   const runs = stretches(steps, (step, previous) => step.start > previous.stop);
-  const curve = (run, errors) => run.flatMap((step) => ends(step, errors));
+  const curve = (run, errors) =>
+    run.flatMap(({ start, stop, value, error }) => [start, stop].map((record) => [record, value + errors * error]));
+  const band = (run) => frame.path([...curve(run, 2), ...curve(run, -2).reverse()]);
   const marks = [
     frame.changes(spans),
-    svg("path", { class: "spread", d: runs.map((run) => frame.path([...curve(run, 2), ...curve(run, -2).reverse()])).join("") }),
+    svg("path", { class: "spread", d: runs.map(band).join("") }),
     svg("path", { class: "line", d: runs.map((run) => frame.path(curve(run, 0))).join("") }),
   ];
   const levels = ticks(frame.low, frame.high, 5).map((value) => [value, short(value, 8)]);
@@ -94,7 +96,8 @@ export function historyPlot(monitor, key, quantity, view, spans, width) {
 /** It holds 0, and a few very uncertain steps may run off the plot. */
 function extent(steps) {
   const typical = steps.map(({ error }) => error).sort((a, b) => a - b)[steps.length >> 1];
-  const ends = (sign) => steps.map(({ value, error }) => value + sign * (2 * typical - Math.max(0, error - 2 * typical)));
+  const reach = (error) => 2 * typical - Math.max(0, error - 2 * typical);
+  const ends = (sign) => steps.map(({ value, error }) => value + sign * reach(error));
   const [low, high] = [Math.min(0, ...ends(-1)), Math.max(0, ...ends(1))];
   const margin = 0.08 * (high - low) || 1;
   return [low < 0 ? low - margin : 0, high + margin];

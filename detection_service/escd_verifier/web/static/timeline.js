@@ -44,7 +44,8 @@ export function timeline({ points: trace, alarms: raised }, monitor, shots, { sp
     const [start, stop] = [Math.max(first ?? from, from), Math.min(last ?? to, to)];
     if (start >= stop || !points.some((point) => overlaps(point, { from: start, to: stop }))) {
       const times = `${moment(timed[0].time)} to ${moment(timed.at(-1).time)}`;
-      return { refusal: `No records lie in this stretch. It has read records ${whole(from)} to ${whole(to)}, from ${times}.` };
+      const read = `It has read records ${whole(from)} to ${whole(to)}, from ${times}.`;
+      return { refusal: `No records lie in this stretch. ${read}` };
     }
     [from, to] = [start, stop];
   }
