@@ -68,7 +68,7 @@ $(BIN)/python:
 
 .venv/runtime-installed: pyproject.toml requirements.lock | $(BIN)/python
 	@echo "Installing escd into .venv; the first time takes a minute or two."
-	$(INSTALL) -e .
+	$(INSTALL) -e '.[plot]'
 	@touch $@
 
 .venv/dev-installed: pyproject.toml requirements.lock | $(BIN)/python
