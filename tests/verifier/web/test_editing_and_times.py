@@ -116,9 +116,10 @@ def test_times_are_read_and_shown_in_the_browsers_zone(api, lab, verifier, visit
     expect(labels.first).to_contain_text("17:38")
     places = {each.text_content(): float(each.get_attribute("x")) for each in labels.all()}
     [alarm] = api.alarms(name)
-    minutes = (alarm["record"] - 9999) / 1000
+    minutes, minute = (alarm["record"] - 9999) / 1000, places["17:40:00"] - places["17:39:00"]
+    # Times are known only to a point of the trace, which here is a quarter of a batch at most.
     assert float(plot.locator(".alarm").get_attribute("x1")) == pytest.approx(
-        places["17:39:00"] + minutes * (places["17:40:00"] - places["17:39:00"]), abs=1
+        places["17:39:00"] + minutes * minute, abs=0.3 * minute
     )
 
     page.get_by_label("Which alarms").select_option("chosen")
