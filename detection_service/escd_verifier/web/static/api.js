@@ -8,6 +8,8 @@ export class Problem extends Error {
     super(detail);
     this.status = status;
     this.field = field ?? "";
+    /** The message without the field's name in front. */
+    this.reason = this.message.replace(`${this.field}: `, "");
   }
 }
 

@@ -42,7 +42,7 @@ export function drawChip(stream, groups, { chosenKey, colours, link, recent, ver
   const layout = layoutFor(stream, stream.couplings.length ? stream.couplings : watched);
   // A large chip's values are read seldom, and drawing them again would keep the page busy.
   const inputs = [groups, layout, chosenKey, zoomed, box.clientWidth, ...version];
-  if (inputs.length === drawnFrom.length && inputs.every((each, at) => each === drawnFrom[at])) return;
+  if (inputs.every((each, at) => each === drawnFrom[at])) return;
   drawnFrom = inputs;
   const huge = stream.qubits > MOST_DRAWN;
   const together = firingTogether(groups);

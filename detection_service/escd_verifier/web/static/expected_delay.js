@@ -49,7 +49,7 @@ function inWords({ delay_rounds: rounds, observable }, stream, { healthy_records
   return { words: ["Expected delay: ", delay, inRecords, slowest, ". A shorter fault will mostly be missed."] };
 }
 
-function refusal({ status, field, message }) {
+function refusal({ status, field, reason }) {
   if (status === 422 && field !== "violation") return { words: INCOMPLETE };
-  return { words: sentence(`no expected delay: ${message.replace(`${field}: `, "")}`), passing: status !== 422 };
+  return { words: sentence(`no expected delay: ${reason}`), passing: status !== 422 };
 }

@@ -40,7 +40,7 @@ export function onSubmit(form, action, locate = (field) => form.elements.namedIt
     } catch (problem) {
       if (!(problem instanceof Problem)) throw problem;
       const place = locate(problem.field);
-      const text = place ? problem.message.replace(`${problem.field}: `, "") : problem.message;
+      const text = place ? problem.reason : problem.message;
       showError(form, place, text);
     } finally {
       submit.ariaDisabled = null;

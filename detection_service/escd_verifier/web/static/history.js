@@ -9,6 +9,7 @@ import { chosen } from "./monitors.js";
 import { drawObservables } from "./observable_plots.js";
 import { historyPlot, presentValues, worstParts } from "./part_history.js";
 import { plotChoices } from "./plot_controls.js";
+import { chipQubits } from "./probes.js";
 import { isQuantity } from "./quantities.js";
 import { deviceNumber, firingTogether, groupTitle } from "./qubit_groups.js";
 import { endOf, timeline } from "./timeline.js";
@@ -53,7 +54,7 @@ function title({ monitor, stream, group, probed, link }) {
   const these = group?.qubits.length > 1 ? "these qubits" : "this qubit";
   const asked = (qubit) => (stream.probes ? deviceNumber(qubit, stream) : qubit);
   const resetThese = button(`Reset ${these}`, () => reset(monitor, group.qubits.map(asked)));
-  const count = stream?.probes?.qubits.length ?? stream?.qubits;
+  const count = stream && chipQubits(stream);
   return [
     h("h3", {}, group ? groupTitle(group.qubits, stream) : probed ? "All parts" : "Observables"),
     chosen().key !== null && h("a", { href: link(null) }, "Show all"),

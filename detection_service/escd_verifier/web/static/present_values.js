@@ -55,7 +55,7 @@ async function presentValue(stream, operator, stretch, readout) {
     const text = `Over the last ${whole(now.stop - now.start)} records${corrected}: ${inWords(now.items)}.`;
     return stretch ? `${text} In the baseline: ${inWords((await over(stretch)).items)}.` : text;
   } catch (problem) {
-    return `No present value: ${problem.message.replace(`${problem.field}: `, "")}`;
+    return `No present value: ${problem.reason}`;
   }
 }
 
