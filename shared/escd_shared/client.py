@@ -216,11 +216,13 @@ class ArchiveClient:
             yield
         except grpc.aio.AioRpcError as error:
             message = error.details() or error.code().name
+            # The lab's own refusals all have this key, and may quote its database's errors.
+            given = error.trailing_metadata().get(CAUSE)
             if error.code() in _TRANSIENT:
                 log.debug("gRPC said: %s", message)
-                message = f"the lab at {self.address} is not available: {_in_words(message)}"
-            cause = str(error.trailing_metadata().get(CAUSE, ""))
-            raise ArchiveError(error.code(), message, cause) from None
+                message = _in_words(message) if given is None else message
+                message = f"the lab at {self.address} is not available: {message}"
+            raise ArchiveError(error.code(), message, str(given or "")) from None
 
 
 def _in_words(message: str) -> str:
