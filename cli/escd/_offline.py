@@ -27,7 +27,7 @@ from escd_core.monitor.trace import Point
 from escd_core.observables.readout_spec import flip_warning
 from escd_core.planning.plan import PlanSpec, make_plan
 from escd_core.planning.warnings import LOST_BOUND, warnings_for
-from escd_shared.errors import InputError
+from escd_shared.errors import InputError, listed_names
 from escd_shared.layout import Layout
 from escd_shared.validation import validated
 
@@ -107,8 +107,8 @@ def detect(records: Any, monitor: Any, *, first_index: int = 0, trace: bool = Fa
     >>> from escd import Records
     >>> records = Records.from_shots(["1"] * 50, bases="Z")
     >>> result = detect(records, {"observables": [{"pauli": "Z0", "min": 0.5}], "alpha": 1e-6})
-    >>> result.status, result.alarms[0].suspects[0].side
-    ('alarmed', 'min')
+    >>> len(result.firing), result.alarms[0].suspects[0].side
+    (1, 'min')
     """
     spec = validated(MonitorSpec, plain_monitor(monitor))
     source = records if isinstance(records, AuditedRecords) else AuditedRecords(records)
@@ -167,6 +167,9 @@ def _detection(
     if not monitor.watched_to:
         how = "before the baseline does" if monitor.is_learning else "where watching would begin"
         warnings.append(f"the records end {how}, so nothing was watched")
+    elif monitor.is_learning and status.unwatched:
+        names = listed_names(status.unwatched)
+        warnings.append(f"the records end before the baseline does, so {names} went unwatched")
     if lost_bound := source.verdict(needy := needing_random_settings(monitor), LOST_BOUND):
         warnings.append(lost_bound)
         alarms = Alarms(_without_estimates(alarm, set(needy)) for alarm in alarms)

@@ -61,10 +61,10 @@ class Verdicts:
             return
         for start in range(0, records.rounds, self._tally.rounds_at_once):
             stop = min(start + self._tally.rounds_at_once, records.rounds)
-            self._tally.add(snapshots.following(self._unpaired), start, stop, self._moments)
+            own = snapshots.following(self._unpaired)
+            self._tally.add(own, start, stop, self._moments)
             self._rounds += stop - start
-            odd = snapshots.shots == 1 and self._rounds % 2
-            self._unpaired = records[stop - 1 : stop] if odd else None
+            self._unpaired = own.left_unpaired(start, stop) if snapshots.shots == 1 else None
 
     def given_to(self, estimates: Sequence[Estimate], *, random: bool) -> list[Estimate]:
         """`random` is the last word on the settings, which may have failed their audit since."""

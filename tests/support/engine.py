@@ -27,8 +27,8 @@ def edited(old, records, document):
     new = Monitor(MonitorSpec(**document), records.shape, old.facts)
     new.begin(old.origin)
     edits.keep_baseline(old, new)
-    if edits.has_passed_baseline(old, new):
-        feed(new, records, new.baseline.stop)
+    if unread := edits.unread_baseline(old, new):
+        feed(new, records, unread.stop)
         edits.keep_baseline(old, new)
     return new, edits.take_over(old, new)
 

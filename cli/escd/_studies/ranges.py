@@ -63,7 +63,7 @@ def ranges() -> Iterator[Cell]:
 
 
 def _cell(panel: Panel, case: str, timing: Timing, rates: Rates, shots: int) -> Cell:
-    spec = {"observables": [_PAULI], "baseline": "auto", "alpha": timing.alpha}
+    spec = {"observables": [_PAULI], "baseline": "auto", "alpha": timing.alpha, "on_alarm": "stop"}
     facts = StreamFacts(random_settings=False)
     monitor = Monitor(validated(MonitorSpec, spec), Shape(1, "local", shots), facts)
     return Cell(panel, case, "auto", timing, partial(_watched, monitor, rates, timing), 400)

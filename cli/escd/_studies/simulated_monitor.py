@@ -29,7 +29,7 @@ class SimulatedMonitor:
         evidence: str = "shadow",
     ) -> None:
         spec = {"observables": observables, "alpha": timing.alpha}
-        spec |= {"betting": betting, "evidence": evidence}
+        spec |= {"betting": betting, "evidence": evidence, "on_alarm": "stop"}
         self.monitor = Monitor(validated(MonitorSpec, spec), healthy.shape)
         self._events: list[Event] = []
         self._healthy, self._timing = healthy, timing

@@ -1,6 +1,7 @@
 """Running counts of a chip's probed Paulis, remembered more finely the more recent they are."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,14 @@ _FINEST, _COARSEST = 8, 1 << 20
 """About so many records lie between the edges of the first and of the last grid."""
 
 _EDGES_A_GRID = 6
+
+
+class Counted(NamedTuple):
+    """Records from `first_index` on, and the stretches among them that count."""
+
+    snapshots: Snapshots
+    first_index: int
+    stretches: Sequence[range]
 
 
 class Counter:
@@ -44,19 +53,19 @@ class History:
         first, last = (max(each // shots, 1).bit_length() for each in (_FINEST, _COARSEST))
         self._grids = [shots << level for level in range(first - 1, last)]
 
-    def advance(
-        self, stop: int, snapshots: Snapshots, first_index: int, counted: Iterable[range]
-    ) -> None:
-        """Up to record `stop`. Only the records in `counted` count, and `snapshots` has those."""
+    def advance(self, stop: int, counted: Counted | None) -> None:
+        """Up to record `stop`. The records that are not `counted` leave no trace."""
         if stop <= self.position:
             return
         kept = {(stop // g - back) * g for g in self._grids for back in range(_EDGES_A_GRID)}
         cuts = sorted({self.position, stop, *(edge for edge in kept if edge > self.position)})
         counts = np.zeros((len(cuts) - 1, 2, self.counter.size), np.uint32)
-        for records in counted:
-            if max(records.start, self.position) < min(records.stop, stop):
-                edges = (np.clip(cuts, records.start, records.stop) - first_index) // self.shots
-                counts += self.counter.count(snapshots, edges).astype(np.uint32)
+        if counted:
+            snapshots, first_index, stretches = counted
+            for records in stretches:
+                if max(records.start, self.position) < min(records.stop, stop):
+                    edges = (np.clip(cuts, records.start, records.stop) - first_index) // self.shots
+                    counts += self.counter.count(snapshots, edges).astype(np.uint32)
         total, first, oldest = self.totals[self.position], min(self.totals), min(kept)
         kept |= {first} if first >= oldest else set()
         self.totals = {edge: own for edge, own in self.totals.items() if edge in kept}

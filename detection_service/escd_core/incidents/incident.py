@@ -33,6 +33,10 @@ class Incident(BaseModel):
     summary: str = Field(description='Such as "qubit 41: T1 fell from 150 to 50 µs".')
     scope: Scope
     qubits: list[int] = Field(description="The device's numbers, sorted.")
+    qubit_count: int = Field(
+        default_factory=lambda fields: len(fields["qubits"]),
+        description="More than `qubits` lists, if that was cut short.",
+    )
     cause: Literal[Quantity, "unknown"]
     before: float | None = Field(None, description="Null if unknown, or too large to measure.")
     after: float | None = None

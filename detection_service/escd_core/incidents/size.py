@@ -39,7 +39,10 @@ class Size(NamedTuple):
     def of(cls, finding: Finding, parts: list[int], history: History) -> Self:
         before, since = finding.comparison.counts(finding.cause, parts)
         size = cls(finding.cause, parts, before.tolist(), since.tolist(), [])
-        return size._replace(totals=size._totals(finding.comparison.probes, history).tolist())
+        return size.counting_from_now(finding.comparison.probes, history)
+
+    def counting_from_now(self, probes: Probes, history: History) -> Self:
+        return self._replace(totals=self._totals(probes, history).tolist())
 
     def sharpened(self, probes: Probes, history: History) -> Self:
         """With the records since the last call, unless the fault seems to be over in them."""

@@ -13,7 +13,7 @@ from escd_core.incidents.comparison import Fault
 from escd_core.incidents.diagnosis import Diagnosis
 from escd_core.incidents.group import Group
 from escd_core.incidents.grouping import LEAST_WAIT, Grouping
-from escd_core.incidents.history import History
+from escd_core.incidents.history import Counted, History
 from escd_core.incidents.incident import Scope
 from escd_core.incidents.member import Member
 from escd_core.incidents.report import Kind, Report
@@ -59,34 +59,29 @@ class Tracker:
         """`events` are what the monitor has just found in these records."""
         monitor, grouping, reports = self._monitor, self._grouping, []
         stop = min(monitor.cursor, first_index + len(snapshots.records))
-        read = monitor.baseline, range(monitor.watches_from, stop)
+        read = monitor.baseline, range(max(monitor.origin, monitor.baseline.stop), stop)
         counted = [range(max(each.start, first_index), min(each.stop, stop)) for each in read]
-
-        def reach(record: int) -> None:
-            grouping.now = max(grouping.now, record)
-            if self._history:
-                self._history.advance(record, snapshots, first_index, counted)
-
-        def run_until(record: int) -> None:
-            while (due := grouping.next_due()) is not None and due <= record:
-                reach(due)
-                grouping.run_due()
-                reports.extend(self._announced())
-
+        source = Counted(snapshots, first_index, counted)
         before = {group.first.key: _contents(group) for group in grouping.groups}
         for event in events:
             if isinstance(event, Raised | Resolved):
-                run_until(event.record)
-                reach(event.record + 1)
+                reports += self._run_until(event.record, source)
+                self._reach(event.record + 1, source)
                 if isinstance(event, Raised):
                     grouping.raised(self._member(event.key, event.record, event.suspects[0]))
                 else:
                     grouping.ended(event.key, "recovery")
                 reports += self._announced()
-        run_until(stop)
-        reach(stop)
+        reports += self._run_until(stop, source)
+        self._reach(stop, source)
         changed = (g for g in grouping.groups if before.get(g.first.key) != _contents(g))
         return reports + [self._report(None, group) for group in changed]
+
+    def pass_over(self) -> list[Report]:
+        """The records that the monitor has passed without reading them."""
+        reports = self._run_until(self._monitor.watched_to, None)
+        self._reach(self._monitor.watched_to, None)
+        return reports
 
     def catch_up(self, stored: Callable[[Iterable[str]], Mapping[str, Alarm]]) -> list[Report]:
         """With alarms that an edit or a reset has ended, or that are older than incidents are.
@@ -115,8 +110,9 @@ class Tracker:
     def state_bytes(self) -> int:
         return sum(each.nbytes for each in self._history.totals.values()) if self._history else 0
 
-    def save(self) -> bytes:
-        grouping, history = self._grouping, self._history
+    def save(self, *, counts: bool = True) -> bytes:
+        """Without the `counts` of a chip's history it is small."""
+        grouping, history = self._grouping, self._history if counts else None
         edges = list(history.totals) if history else []
         saved = _Saved(
             now=grouping.now, groups=grouping.groups, faults=grouping.faults, edges=edges
@@ -126,22 +122,38 @@ class Tracker:
         return _PREFIX.pack(VERSION, zlib.crc32(body), len(header)) + body
 
     def restore(self, stored: bytes) -> None:
-        version, checksum, length = _PREFIX.unpack(stored[: _PREFIX.size].ljust(_PREFIX.size))
-        if (version, checksum) != (VERSION, zlib.crc32(body := stored[_PREFIX.size :])):
-            raise EscdError(
-                "the stored state of its incidents is damaged, or from a newer escd; reset the "
-                "monitor, or upgrade"
-            )
-        saved, grouping = _Saved.model_validate_json(body[:length]), self._grouping
+        saved, counts = _parsed(stored)
         if saved.now > self._monitor.cursor and not self._monitor.watched_to:
             return  # an edit has given it an earlier start
+        grouping = self._grouping
         grouping.now, grouping.groups, grouping.faults = saved.now, saved.groups, saved.faults
         if self._history and saved.edges:
-            self._history.restore(saved.edges, body[length:])
+            self._history.restore(saved.edges, counts)
         else:
             # An edit has added or removed a holdoff, and so the history.
             for group in grouping.groups:
                 group.review_at = None
+
+    def recall(self, stored: bytes) -> None:
+        """Take up incidents that were saved, without counts, after the state it came from."""
+        (saved, _), grouping, history = _parsed(stored), self._grouping, self._history
+        grouping.now, grouping.groups, grouping.faults = saved.now, saved.groups, saved.faults
+        for group in grouping.groups:
+            if group.size and history and self._probes:
+                group.size = group.size.counting_from_now(self._probes, history)
+
+    def _reach(self, record: int, source: Counted | None) -> None:
+        self._grouping.now = max(self._grouping.now, record)
+        if self._history:
+            self._history.advance(record, source)
+
+    def _run_until(self, record: int, source: Counted | None) -> list[Report]:
+        reports = []
+        while (due := self._grouping.next_due()) is not None and due <= record:
+            self._reach(due, source)
+            self._grouping.run_due()
+            reports += self._announced()
+        return reports
 
     def _member(self, key: str, record: int, suspect: Suspect) -> Member:
         index, upper = self._monitor.index_of[suspect.observable], suspect.side == "max"
@@ -204,6 +216,16 @@ class Tracker:
             group.ending,
             group.merged_into,
         )
+
+
+def _parsed(stored: bytes) -> tuple[_Saved, bytes]:
+    version, checksum, length = _PREFIX.unpack(stored[: _PREFIX.size].ljust(_PREFIX.size))
+    if (version, checksum) != (VERSION, zlib.crc32(body := stored[_PREFIX.size :])):
+        raise EscdError(
+            "the stored state of its incidents is damaged, or from a newer escd; reset the "
+            "monitor, or upgrade"
+        )
+    return _Saved.model_validate_json(body[:length]), body[length:]
 
 
 def _contents(group: Group) -> tuple[object, ...]:

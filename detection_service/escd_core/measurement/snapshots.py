@@ -53,6 +53,11 @@ class Snapshots:
         own.unpaired = unpaired
         return own
 
+    def left_unpaired(self, start: int, stop: int) -> Records | None:
+        """Of single shots: the last of these rounds, if pairing them leaves it over."""
+        odd = (stop - start + (self.unpaired is not None)) % 2
+        return self.records[stop - 1 : stop] if odd else None
+
     def require(self, shape: Shape, start: int, stop: int) -> None:
         """That they have this shape and these rounds, since the kernels check no bounds."""
         records = self.records

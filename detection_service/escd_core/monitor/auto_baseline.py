@@ -125,6 +125,12 @@ class AutoBaseline:
             own = self._ends[row, end[1]]
             own[_CHANGED_AT] = np.fmin(own[_CHANGED_AT], changepoint)
 
+    def faults(self) -> Floats:
+        """A row for each end that `fired` has marked: its observable, 0 or 1, and changepoint."""
+        changed_at = self._ends[..., _CHANGED_AT]
+        rows, ends = np.nonzero(~np.isnan(changed_at))
+        return np.column_stack([np.take(self.chosen, rows), ends, changed_at[rows, ends]])
+
     def look(self, now: int, firing: Iterable[End] | None) -> bool:
         """For the observables whose turn it is before round `now`. Returns whether any changed.
 

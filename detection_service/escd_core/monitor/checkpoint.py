@@ -11,8 +11,9 @@ import numpy as np
 
 from escd_shared.arrays import Floats
 from escd_shared.errors import EscdError
+from escd_shared.records import Records, Shape
 
-VERSION = 4
+VERSION = 5
 """Also fixes what the arrays mean: a change to the choice of rules, their references or their
 ladders needs a new one. Version 1 had the shadow rule alone, and version 3 no clipped one."""
 
@@ -34,6 +35,8 @@ class Checkpoint:
     """Before version 3, only tracked alarms."""
 
     not_before: int = 0
+    """The monitor's `watched_to`."""
+
     unsettled_until: int = 0
     clipping: bool = False
     version: int = VERSION
@@ -69,7 +72,18 @@ class Checkpoint:
             }
         except ValueError:
             raise EscdError("its stored detector state is damaged; reset the monitor") from None
+        if version < 5 and {"moments0", "unpaired"} <= arrays.keys():
+            arrays["baseline_unpaired"] = arrays.pop("unpaired")
         return cls(arrays, **fields)
+
+
+def round_as_array(records: Records) -> Floats:
+    """A local round of one shot."""
+    return np.vstack([records.settings, records.outcomes]).astype(float)
+
+
+def round_of_array(shape: Shape, array: Floats | None) -> Records | None:
+    return None if array is None else Records(shape, *array[:, None])
 
 
 def _fields_of_list(version: int, numbers: list[Any], *rest: Any) -> dict[str, Any]:

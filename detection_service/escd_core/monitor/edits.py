@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from escd_core.betting.sides import Side
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.spec import BaselineSpec
 from escd_core.monitor.watching import Watching
@@ -66,7 +67,8 @@ def afresh_on(monitor: Monitor, qubits: Collection[int], start: int) -> Afresh:
 def keep_baseline(old: Monitor, new: Monitor) -> None:
     """Give `new` what `old` learned from the same stretch, if that is all that it needs.
 
-    If it is still learning, let it read the stretch, and call this again to keep the old ranges.
+    If it is still learning, let it read `unread_baseline`, and call this again to keep the old
+    ranges.
     """
     before, after = old.learning, new.learning
     if before is None or before.learned is None or after is None or not _same_baseline(old, new):
@@ -82,22 +84,34 @@ def keep_baseline(old: Monitor, new: Monitor) -> None:
     new.require_a_side()
 
 
-def has_passed_baseline(old: Monitor, new: Monitor) -> bool:
-    """Whether `new` must learn before it takes over, since `old` is past the end of its stretch."""
-    return new.is_learning and new.baseline.stop <= old.watched_to
+def unread_baseline(old: Monitor, new: Monitor) -> range:
+    """What `new` must learn from before it takes over, since `old` has passed it.
+
+    `new` is made ready to be fed these records, and will not watch them.
+    """
+    passed = old.watched_to
+    if old.is_learning and old.cursor > old.baseline.start:
+        passed = max(passed, old.cursor)
+        _keep_sums(old, new)
+    unread = range(max(new.cursor, new.baseline.start), min(new.baseline.stop, passed))
+    if not (new.is_learning and unread):
+        return range(0)
+    new.cursor, new.watched_to = unread.start, unread.stop
+    return unread
 
 
 def take_over(old: Monitor, new: Monitor, afresh: Afresh | None = None) -> Kept:
-    """Put `new` where `old` is, or where it must be to learn. It may be called again later."""
+    """Put `new` where `old` is, or at the first record that it needs."""
     same, policy = _same_observables(old, new), type(new.on_alarm)(new.on_alarm.holdoff)
-    new.on_alarm, new.not_before = policy, old.watched_to
+    new.on_alarm, new.watched_to = policy, old.watched_to
     earlier, policy.unsettled_until = old.on_alarm, old.on_alarm.unsettled_until
     if earlier.resume_at > old.watched_to:
         policy.resume_at = max(earlier.resume_at - earlier.holdoff + policy.holdoff, old.watched_to)
         policy.unsettled_until += policy.resume_at - earlier.resume_at
     going_on = {i: was for i, was in same.items() if not (afresh and i in afresh.observables)}
+    if not (new.is_learning and new.cursor > new.baseline.start):
+        new.cursor, new.unpaired = new.first_needed, None
     if not new.is_learning:
-        new.cursor, new.unpaired = new.watches_from, None
         _keep_auto(old, new, going_on, afresh)
     if new.watching:
         new.watching.begin()
@@ -110,6 +124,21 @@ def take_over(old: Monitor, new: Monitor, afresh: Afresh | None = None) -> Kept:
     before, after = set(earlier.firing.values()), set(policy.firing.values())
     renamed = {was: name for was, name in names if was != name}
     return Kept(same, renamed, sorted(before - after), sorted(after - before))
+
+
+def _keep_sums(old: Monitor, new: Monitor) -> None:
+    """Of a baseline that is under way, if both would add up the same."""
+    before, after = old.learning, new.learning
+    if (
+        before
+        and after
+        and _same_baseline(old, new)
+        and old.options.evidence == new.options.evidence
+    ):
+        unmoved = {index: index for index in range(len(before.wanted))}
+        if _same_observables(old, new) == unmoved and np.array_equal(before.wanted, after.wanted):
+            after.restore(before.arrays())
+            new.cursor = old.cursor
 
 
 def _keep_auto(old: Monitor, new: Monitor, same: dict[int, int], afresh: Afresh | None) -> None:
@@ -154,10 +183,10 @@ def _range(observable: Observable) -> Hashable:
 def _keep_evidence(
     old: Monitor, new: Monitor, before: Watching, after: Watching, same: dict[int, int]
 ) -> None:
-    earlier = {_identity(old, side): side for side in range(len(before.sides))}
+    earlier = {_identity(old, each): side for side, each in enumerate(before.sides)}
     kept = {}
     for side in np.flatnonzero(after.bounded).tolist():
-        index, *rest = _identity(new, side)
+        index, *rest = _identity(new, after.sides[side])
         if (was := earlier.get((same.get(index), *rest))) is not None:
             kept[side] = was
     if new.on_alarm.keeps_alarms_of(old.on_alarm, reached=before.total >= after.threshold):
@@ -165,19 +194,13 @@ def _keep_evidence(
         new.on_alarm.reopen(after, {side: keys[was] for side, was in kept.items() if was in keys})
     if old.on_alarm.spent and not new.on_alarm.stopped:
         return
-    alike = (old.spec.statistic, old.spec.betting) == (new.spec.statistic, new.spec.betting)
-    # CBCE's experts follow one clock, which a new side cannot join.
-    if alike and (new.spec.betting != "cbce" or len(kept) == len(after.sides)):
-        # Pairs begin at even ages, so a monitor that had none skips an age if it must.
-        new.unpaired = old.unpaired if after.step > 1 else None
-        after.age = before.age + (new.unpaired is None) * (before.age % after.step)
-        after.adopt(before, {s: w for s, w in kept.items() if before.active[w] and after.active[s]})
+    if (old.spec.statistic, old.spec.betting) == (new.spec.statistic, new.spec.betting):
+        new.keep_evidence(before, kept, old.unpaired)
     after.total = before.total if new.on_alarm.stopped else new.on_alarm.total(after)
 
 
-def _identity(monitor: Monitor, number: int) -> tuple[Any, ...]:
+def _identity(monitor: Monitor, side: Side) -> tuple[Any, ...]:
     """A side's bound is taken without a calibration's margin, which depends on the other sides."""
-    side = monitor.sides[number]
     healthy = monitor.ranges[side.observable] or (None, None)
     return side.observable, side.sign, side.reverse, healthy[(side.sign > 0) != side.reverse]
 

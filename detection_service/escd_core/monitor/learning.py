@@ -8,18 +8,21 @@ from numpy.typing import NDArray
 from escd_core.betting.sides import Range
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.allowance import TOO_WIDE, Allowance
+from escd_core.monitor.checkpoint import round_as_array, round_of_array
 from escd_core.monitor.tally import HIGH, LOW, VALUE, Tally
 from escd_core.monitor.term_intervals import TermIntervals
 from escd_core.observables.observable import Observable
 from escd_core.rules.rule import Options
 from escd_shared.arrays import Floats
 from escd_shared.errors import listed_names
+from escd_shared.records import Records
 
 
 class Learning:
     def __init__(self, observables: Sequence[Observable], options: Options, risk: float) -> None:
         self._tally, self._terms = Tally(observables, options), TermIntervals(observables, options)
         self.sides, self.rules, self.risk = self._tally.sides, self._tally.rules, risk
+        self._shape, self._in_pairs = options.shape, any(rule.step > 1 for rule in self.rules)
         self._observables, self._allowance = observables, Allowance(observables)
         self.wanted = np.array([each.is_learned for each in observables])
         self._risks = np.full(len(observables), risk_of_an_end(observables, risk))
@@ -33,18 +36,33 @@ class Learning:
 
         self._moments = [np.stack([each, each]) for each in self._tally.empty()]
         self._terms.moments[:] = 0
+        self._unpaired: Records | None = None
 
-    def add(self, snapshots: Snapshots, start: int, stop: int, first: int) -> int:
-        """Take some rounds from `start`, which is round `first` of the stream. Returns how many."""
+    def add(self, snapshots: Snapshots, start: int, stop: int, first: int) -> None:
+        """Take the rounds from `start`, which is round `first` of the stream, up to `stop`."""
         middle = self.rounds.start + len(self.rounds) // 2
-        end = middle if first < middle else self.rounds.stop
-        count = min(stop - start, end - first, self._tally.rounds_at_once)
-        half = [each[int(first >= middle)] for each in self._moments]
-        self._tally.add(snapshots, start, start + count, half)
-        self._terms.add(snapshots, start, start + count)
-        if first + count == self.rounds.stop:
-            self.learned = self._concluded()
-        return count
+        while start < stop:
+            end = middle if first < middle else self.rounds.stop
+            count = min(stop - start, end - first, self._tally.rounds_at_once)
+            own = snapshots.following(self._unpaired)
+            half = [each[int(first >= middle)] for each in self._moments]
+            self._tally.add(own, start, start + count, half)
+            self._terms.add(own, start, start + count)
+            if self._in_pairs:
+                self._unpaired = own.left_unpaired(start, start + count)
+            start, first = start + count, first + count
+        if first == self.rounds.stop:
+            self.conclude()
+
+    def conclude(self) -> None:
+        whole = self._intervals([each.sum(axis=0) for each in self._moments])
+        first, second = (
+            self._tally.intervals([each[half] for each in self._moments], self._risks)
+            for half in (0, 1)
+        )
+        lower, upper = np.where(first[VALUE] < second[VALUE], (first, second), (second, first))
+        allowed = np.hypot(lower[HIGH] - lower[VALUE], upper[VALUE] - upper[LOW])
+        self.learned = np.stack([*whole, upper[VALUE] - lower[VALUE] > allowed], axis=1)
 
     def ranges(self) -> list[Range | None]:
         """Traceless. None for an observable that was never measured, or has a range of its own."""
@@ -80,16 +98,19 @@ class Learning:
         if self.learned is not None:
             return {"learned": self.learned}
         moments = {f"moments{number}": each for number, each in enumerate(self._moments)}
+        if self._unpaired is not None:
+            moments["baseline_unpaired"] = round_as_array(self._unpaired)
         return moments | {"terms": self._terms.moments}
 
     def restore(self, arrays: Mapping[str, Floats]) -> None:
-        self.learned = arrays.get("learned")
+        self.learned, self._unpaired = arrays.get("learned"), None
         for name, own in self.arrays().items():
             if name != "learned":
                 # A state from before version 4 counted no terms, and goes on without them.
                 own[:] = arrays.get(name, np.nan) if name == "terms" else arrays[name]
             elif own.shape != (len(self._observables), 4):
                 raise ValueError
+        self._unpaired = round_of_array(self._shape, arrays.get("baseline_unpaired"))
 
     def typical(self, values: Floats, rounds: float) -> Floats:
         """For planning: each value and interval, after so many rounds with these values."""
@@ -102,16 +123,6 @@ class Learning:
         by_terms = np.clip(self._terms.intervals(self._risks[0]), *self._tally.spectra.T)
         narrower = by_terms[HIGH] - by_terms[LOW] < whole[HIGH] - whole[LOW]
         return np.where(self._too_wide(whole.T) & narrower, by_terms, whole)
-
-    def _concluded(self) -> Floats:
-        whole = self._intervals([each.sum(axis=0) for each in self._moments])
-        first, second = (
-            self._tally.intervals([each[half] for each in self._moments], self._risks)
-            for half in (0, 1)
-        )
-        lower, upper = np.where(first[VALUE] < second[VALUE], (first, second), (second, first))
-        allowed = np.hypot(lower[HIGH] - lower[VALUE], upper[VALUE] - upper[LOW])
-        return np.stack([*whole, upper[VALUE] - lower[VALUE] > allowed], axis=1)
 
     def _too_wide(self, learned: Floats) -> NDArray[np.bool_]:
         ends = learned[:, [LOW, HIGH]]

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -15,7 +15,7 @@ from escd_core.betting.sides import Side, build_sides, given_ranges, with_margin
 from escd_core.measurement.purity import NotRandomError
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.auto_baseline import AutoBaseline, End
-from escd_core.monitor.checkpoint import Checkpoint
+from escd_core.monitor.checkpoint import Checkpoint, round_as_array, round_of_array
 from escd_core.monitor.events import Event, Learned, Looked, Raised, marks_of
 from escd_core.monitor.learning import Learning, risk_of_an_end
 from escd_core.monitor.on_alarm import ON_ALARM
@@ -28,6 +28,7 @@ from escd_core.observables.readout import corrected
 from escd_core.rules.choice import build_rules
 from escd_core.rules.clipped import can_clip
 from escd_core.rules.rule import Options, Rule
+from escd_shared.arrays import Floats
 from escd_shared.errors import EscdError, InputError
 from escd_shared.layout import Circuit, Layout
 from escd_shared.probes import Probes
@@ -68,10 +69,11 @@ class StreamFacts(BaseModel):
 
 
 class Monitor:
-    """It is `learning` until its baseline ends, if it has one, and then `watching`.
+    """It is `watching` whatever has a range. `cursor` is the next record that it needs.
 
-    The ranges of an `auto` baseline are learned while it is watching, as are those that a reset
-    of some qubits has begun anew. `cursor` is the index of the next record that it needs.
+    A given range is watched from the start, and one from a fixed baseline once `learning` is over.
+    The ranges of an `auto` baseline are learned while they are watched, as are those that a reset
+    of some qubits has begun anew.
     """
 
     def __init__(
@@ -113,8 +115,10 @@ class Monitor:
         """Forget all, and watch from the first whole round at or after `start`, or its baseline."""
         shots = self.shape.shots_per_setting
         self.origin = self.cursor = start + -start % shots
-        self.not_before = 0
-        """The records before this one were watched before its last edit, and never are again."""
+        self.watched_to = 0
+        """The record after the last that it has watched or held off from; 0 if there is none.
+
+        The records before it are never watched again, whatever an edit does."""
 
         self.unpaired: Records | None = None
         """The last round, if it is the first of a pair that a rule bets on."""
@@ -122,8 +126,9 @@ class Monitor:
         self.on_alarm = ON_ALARM[self.spec.on_alarm](self.spec.holdoff * shots)
         if self.learning and self.spec.baseline:
             self.learning.begin(self.spec.baseline.rounds(self.origin, shots))
-            self.cursor, self.ranges = self.baseline.start, self._given
-            self.watching = self.auto = None
+            self.auto = None
+            self.set_ranges()
+            self.cursor = self.first_needed
         elif self.watching:
             if self.auto:
                 self.auto.begin(self.origin // shots)
@@ -139,8 +144,8 @@ class Monitor:
             self.auto = AutoBaseline(*own) if indices else None
 
     def set_ranges(self) -> None:
-        """Once a fixed baseline is over. If no state could leave any, `watching` stays None."""
-        learned = self.learning.ranges() if self.learning else self._given
+        """Watch the ranges known so far. If no state could leave any, `watching` stays None."""
+        learned = self.learning.ranges() if self.learning and not self.is_learning else self._given
         self.ranges = [given or own for given, own in zip(self._given, learned, strict=True)]
         widened = list(map(with_margin, self.observables, self.ranges))
         sides = build_sides(self.observables, widened, self.auto.rows if self.auto else ())
@@ -203,21 +208,29 @@ class Monitor:
 
     @property
     def sides(self) -> Sequence[Side]:
-        return phase.sides if (phase := self.watching or self.learning) else ()
+        return phase.sides if (phase := self._widest_phase) else ()
 
     @property
     def rules(self) -> Sequence[Rule]:
-        return phase.rules if (phase := self.watching or self.learning) else ()
+        return phase.rules if (phase := self._widest_phase) else ()
+
+    @property
+    def _widest_phase(self) -> Learning | Watching | None:
+        """During a fixed baseline, only `learning` has all the observables."""
+        return self.learning if self.is_learning else self.watching or self.learning
 
     @property
     def watches_from(self) -> int:
         """The first record that it may watch."""
-        return max(self.origin, self.baseline.stop, self.not_before)
+        first_range = 0 if self.is_learning and self.watching else self.baseline.stop
+        return max(self.origin, self.watched_to, first_range)
 
     @property
-    def watched_to(self) -> int:
-        """The record after the last that it has watched or held off from; 0 if there is none."""
-        return self.cursor if self.cursor > self.watches_from else self.not_before
+    def first_needed(self) -> int:
+        """The first record to watch or to learn from, if it has learned from none yet."""
+        return (
+            min(self.watches_from, self.baseline.start) if self.is_learning else self.watches_from
+        )
 
     @property
     def log_statistic(self) -> float:
@@ -247,7 +260,7 @@ class Monitor:
             start = (self.cursor - first_index) // shots
             end = ((tracer.next_stop(self.cursor, stop) if tracer else stop) - first_index) // shots
             snapshots.require(self.shape, start, end)
-            retraced = max(self.not_before - self.cursor, 0) // shots
+            retraced = max(self.watched_to - self.cursor, 0) // shots
             was_learning = self.is_learning
             taken, found = self._take(snapshots, start, end)
             events += found
@@ -261,15 +274,78 @@ class Monitor:
 
     def pass_over(self, stop: int) -> None:
         """Skip the records that it has no use for. A holdoff is skipped only up to `stop`."""
-        if not self.is_learning:
-            self.cursor = max(self.cursor, self.watches_from, min(self.on_alarm.resume_at, stop))
+        held_off = min(self.on_alarm.resume_at, stop) if self.watching else 0
+        needed = max(self.watches_from, held_off)
+        self.cursor = max(
+            self.cursor, min(needed, self.baseline.start) if self.is_learning else needed
+        )
+        if held_off:
+            self.watched_to = max(self.watched_to, min(held_off, self.cursor))
+
+    def skip_to(self, record: int) -> None:
+        """Go on from there, since the records before it cannot be read.
+
+        Ranges and open alarms stay. The evidence is dropped, since it dates a change by counting
+        rounds back. A fixed baseline that ends before `record` makes do with what it has read.
+        """
+        self.cursor, self.unpaired = record, None
+        if self.watching:
+            self.watched_to = record if record > self.origin else self.watched_to
+            self.on_alarm.go_on(self.watching)
+            self.watching.restart()
+            self.on_alarm.reopen(self.watching, self.on_alarm.open)
+        if self.learning and self.is_learning and record >= self.baseline.stop:
+            self.learning.conclude()
+            self._end_baseline()
+        self.pass_over(record)
+
+    def keep_evidence(
+        self, before: Watching, sides: Mapping[int, int], unpaired: Records | None
+    ) -> None:
+        """`sides` has the number that each of these sides had in `before`."""
+        after = self.watching
+        assert after is not None
+        # CBCE's experts follow one clock, which a new side cannot join.
+        if self.spec.betting == "cbce" and len(sides) < len(after.sides):
+            return
+        # A purity takes rounds in pairs, from an even age. If the first purity comes at an odd
+        # age, add 1 to the age.
+        self.unpaired = unpaired if after.step > 1 else None
+        after.age = before.age + (before.age % after.step if self.unpaired is None else 0)
+        after.adopt(
+            before, {s: w for s, w in sides.items() if before.active[w] and after.active[s]}
+        )
 
     def save(self) -> bytes:
         arrays = self.learning.arrays() if self.learning else {}
         arrays |= self.auto.arrays() if self.auto else {}
         arrays |= self.watching.arrays() if self.watching else {}
         if self.unpaired is not None:
-            arrays["unpaired"] = np.vstack([self.unpaired.settings, self.unpaired.outcomes])
+            arrays["unpaired"] = round_as_array(self.unpaired)
+        return self._checkpoint(arrays)
+
+    def save_ranges(self) -> bytes:
+        """The part of `save` that is learned while watching. See `recall`."""
+        return self._checkpoint(self.auto.arrays() if self.auto else {})
+
+    def save_alarms(self) -> bytes:
+        """The part of `save` that alarms change, which is small. See `recall`."""
+        return self._checkpoint({"faults": self.auto.faults()} if self.auto else {})
+
+    def recall(self, ranges: bytes | None, alarms: bytes | None) -> None:
+        """Take up the parts that were saved after the state it came from. Call `skip_to` next."""
+        if self.auto and ranges:
+            self.auto.restore(Checkpoint.from_bytes(ranges).arrays)
+            self.follow_auto()
+        if alarms:
+            saved, policy = Checkpoint.from_bytes(alarms), self.on_alarm
+            policy.open, policy.resume_at = dict(saved.firing), saved.resume_at
+            policy.unsettled_until = saved.unsettled_until
+            if self.auto:
+                for index, end, changepoint in saved.arrays["faults"].astype(int).tolist():
+                    self.auto.fired((index, end), changepoint)
+
+    def _checkpoint(self, arrays: dict[str, Floats]) -> bytes:
         return Checkpoint(
             arrays,
             self.cursor,
@@ -277,7 +353,7 @@ class Monitor:
             *((self.watching.age, self.watching.total) if self.watching else (0, 0.0)),
             self.origin,
             sorted(self.on_alarm.open.items()),
-            self.not_before,
+            self.watched_to,
             self.on_alarm.unsettled_until,
             self.options.clipping,
         ).to_bytes()
@@ -287,9 +363,9 @@ class Monitor:
         try:
             self.begin(saved.origin)
             self._restore_ranges(saved)
-            if "unpaired" in saved.arrays:
-                self.unpaired = Records(self.shape, *saved.arrays["unpaired"][:, None])
-            if watching := self.watching:
+            self.unpaired = round_of_array(self.shape, saved.arrays.get("unpaired"))
+            # Before version 5, nothing was watched during a fixed baseline.
+            if (watching := self.watching) and not (saved.version < 5 and self.is_learning):
                 self.on_alarm.reopen(watching, dict(saved.firing))
                 watching.restore(saved.arrays)
                 watching.age, watching.total = saved.rounds, saved.total
@@ -299,10 +375,14 @@ class Monitor:
             raise EscdError(
                 "its stored detector state does not fit its observables; reset it"
             ) from None
-        self.cursor, self.not_before = saved.cursor, saved.not_before
+        self.cursor, self.watched_to = saved.cursor, saved.not_before
+        first = max(self.origin, self.baseline.stop, self.watched_to)
         # Before version 3 this was also where watching begins, and not only a holdoff's end.
-        if saved.version >= 3 or saved.resume_at > self.watches_from:
+        if saved.version >= 3 or saved.resume_at > first:
             self.on_alarm.resume_at = saved.resume_at
+        # Before version 5 only an edit set this.
+        if saved.version < 5 and saved.cursor > first:
+            self.watched_to = saved.cursor
         self.on_alarm.unsettled_until = saved.unsettled_until
 
     def _built(self, matrix_qubits: int) -> list[Observable]:
@@ -326,35 +406,55 @@ class Monitor:
             self.learn_while_watching([int(index) for index in saved.arrays.get("auto", ())])
         if self.auto:
             self.auto.restore(saved.arrays)
-        if not self.is_learning and (self.learning or other_rules):
+        if other_rules or (self.learning and not self.is_learning):
             self.set_ranges()
         else:
             self.follow_auto()
 
-    def _take(self, snapshots: Snapshots, start: int, stop: int) -> tuple[int, Sequence[Event]]:
+    def _take(self, snapshots: Snapshots, start: int, stop: int) -> tuple[int, list[Event]]:
         """One block from round `start`. Returns how many rounds it had, and its events."""
         self.require_a_side()
-        own, shots = snapshots.following(self.unpaired), self.shape.shots_per_setting
-        events: Sequence[Event] = []
-        if watching := self.watching:
-            count = min(stop - start, watching.rounds_at_once, max(_FIRST_BLOCK, watching.age))
-            if self.auto:
-                count = self.auto.rounds_to_take(self.cursor // shots, count)
-            block = watching.observe(own, start, start + count, self.cursor)
-            events, taken = self.on_alarm.advance(watching, block), watching.age - block.age
-            events = [*events, *self._learn_from(own, range(start, start + taken), events)]
-        else:
-            assert self.learning is not None
-            taken = self.learning.add(own, start, stop, self.cursor // shots)
-        self.cursor += taken * shots
-        if any(rule.step > 1 for rule in self.rules):
-            odd = (taken + (self.unpaired is not None)) % 2
-            self.unpaired = snapshots.records[start + taken - 1 : start + taken] if odd else None
-        if not (watching or self.is_learning):
-            self.unpaired, events = None, [Learned(self.cursor - 1)]
-            self.set_ranges()
-            self.require_a_side()
-        return taken, events
+        shots, events = self.shape.shots_per_setting, list[Event]()
+        watches_at = max(self.watches_from, self.on_alarm.resume_at)
+        learning = self.learning if self.is_learning else None
+        edges = (watches_at, self.baseline.start, self.baseline.stop) if learning else ()
+        count = min([stop - start, *((e - self.cursor) // shots for e in edges if e > self.cursor)])
+        if self.watching and self.cursor >= watches_at:
+            count, events = self._watch(self.watching, snapshots, start, count)
+            self.watched_to = self.cursor + count * shots
+        if learning and self.cursor in self.baseline:
+            learning.add(snapshots, start, start + count, self.cursor // shots)
+        self.cursor += count * shots
+        if learning and not self.is_learning:
+            self._end_baseline()
+            events.append(Learned(self.cursor - 1))
+        return count, events
+
+    def _watch(
+        self, watching: Watching, snapshots: Snapshots, start: int, most: int
+    ) -> tuple[int, list[Event]]:
+        own = snapshots.following(self.unpaired)
+        count = min(most, watching.rounds_at_once, max(_FIRST_BLOCK, watching.age))
+        if self.auto:
+            count = self.auto.rounds_to_take(self.cursor // self.shape.shots_per_setting, count)
+        block = watching.observe(own, start, start + count, self.cursor)
+        events, taken = self.on_alarm.advance(watching, block), watching.age - block.age
+        looks = self._learn_from(own, range(start, start + taken), events)
+        if watching.step > 1:
+            self.unpaired = own.left_unpaired(start, start + taken)
+        return taken, [*events, *looks]
+
+    def _end_baseline(self) -> None:
+        """The learned ranges join the given ones, which keep their alarms and their evidence."""
+        before, policy = self.watching, self.on_alarm
+        self.set_ranges()
+        self.require_a_side()
+        if before and (after := self.watching):
+            # The sides keep their order.
+            given = [n for n, side in enumerate(after.sides) if self._given[side.observable]]
+            policy.reopen(after, {given[side]: key for side, key in policy.open.items()})
+            self.keep_evidence(before, {side: was for was, side in enumerate(given)}, self.unpaired)
+            after.total = before.total if policy.spent else policy.total(after)
 
     def _learn_from(
         self, snapshots: Snapshots, rounds: range, events: Sequence[Event]

@@ -96,12 +96,11 @@ class WhatToWatch(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _with_defaults(cls, given: Any) -> Any:
+    def _a_preset_learns(cls, given: Any) -> Any:
         if not isinstance(given, Mapping) or given.get("preset") is None:
             return given
-        defaults = {key: v for key, v in presets.DEFAULTS.items() if key in cls.model_fields}
-        unset = {*defaults, "observables"}
-        return defaults | {k: v for k, v in given.items() if k not in unset or v not in (None, [])}
+        unset = [key for key in ("baseline", "observables") if given.get(key) in (None, [])]
+        return {"baseline": "auto"} | {k: v for k, v in given.items() if k not in unset}
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
@@ -126,12 +125,19 @@ class MonitorSpec(WhatToWatch):
     statistic: Statistic = "sr"
     betting: BettingRule = "mixture"
     start: Start = "latest"
-    on_alarm: OnAlarm = "stop"
+    on_alarm: OnAlarm = Field("track", description="`cbce` cannot track, so its default is `stop`.")
     holdoff: Index = Field(0, description="Rounds to pass over after an alarm, before restarting.")
 
     @property
     def resolved_evidence(self) -> Evidence:
         return "shadow" if self.betting == "cbce" else self.evidence
+
+    @model_validator(mode="before")
+    @classmethod
+    def _cbce_stops(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and str(given.get("betting")).strip().lower() == "cbce":
+            return {"on_alarm": "stop", **given}
+        return given
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -29,7 +29,7 @@ class Status:
     """The observable and the end of each tracked alarm that is not resolved."""
 
     learning: bool
-    """Whether it is reading its baseline, or all that is `unwatched` only waits for a range."""
+    """Whether all that is `unwatched` only waits for a range, which it is learning now."""
 
     holding_off: bool
     resume_at: int
@@ -51,14 +51,16 @@ def status_of(monitor: Monitor) -> Status:
     idle, never = _unmeasured(monitor)
     waiting, overdue = _without_a_range(monitor, dropped)
     never |= overdue
-    unwatched = _whole_groups(monitor, dropped | idle.keys() | never.keys() | waiting)
-    lasting = _whole_groups(monitor, dropped | idle.keys() | never.keys()) if waiting else unwatched
+    postponed = _postponed(monitor)
+    dropped_or_idle = dropped | idle.keys() | never.keys() | postponed.keys()
+    unwatched = _whole_groups(monitor, dropped_or_idle | waiting)
+    lasting = _whole_groups(monitor, dropped_or_idle) if waiting else unwatched
     idle |= {index: rounds for index, rounds in never.items() if index in unwatched}
     # Random settings soon measure the other Paulis of a qubit or an edge too.
     coming = {
         i for i in waiting if monitor.facts.random_settings and overdue.get(i, 0) < _LONG_ROUNDS
     }
-    blind = ((waiting & unwatched) | coming) - idle.keys()
+    blind = ((waiting & unwatched) | coming) - idle.keys() - postponed.keys()
     replaced = monitor.auto.chosen if monitor.auto else ()
     findings = monitor.learning.warnings(replaced) if monitor.learning else []
     findings += _too_wide(monitor, dropped) + _still_wide(monitor, blind)
@@ -67,6 +69,11 @@ def status_of(monitor: Monitor) -> Status:
             f"`each` does not watch {listed_names(monitor.hidden)}, since another entry has that "
             "name. Edit or reset the monitor to mend this"
         )
+    if postponed:
+        findings.append(
+            f"it will not begin to learn a range for {listed_names(_names(monitor, postponed))} "
+            f"until record {max(postponed.values())}. No alarm can come for those meanwhile"
+        )
     if idle:
         findings.append(
             f"none of the last {min(idle.values())} rounds measured "
@@ -74,10 +81,10 @@ def status_of(monitor: Monitor) -> Status:
             "measured"
         )
     return Status(
-        [(monitor.sides[s].observable, monitor.sides[s].end) for s in policy.firing],
-        monitor.is_learning or bool(unwatched and not (lasting or monitor.hidden)),
+        [(index, "max" if upper else "min") for index, upper in monitor.firing_ends()],
+        bool(unwatched and not (lasting or monitor.hidden)),
         policy.resume_at > max(monitor.cursor, monitor.watches_from),
-        max(policy.resume_at, monitor.watches_from),
+        max(policy.resume_at, monitor.watches_from, monitor.baseline.stop),
         policy.unsettled_until,
         _names(monitor, unwatched) + monitor.hidden,
         findings,
@@ -164,6 +171,8 @@ def _long(monitor: Monitor) -> int:
 
 def _without_a_range(monitor: Monitor, dropped: set[int]) -> tuple[set[int], dict[int, int]]:
     """Those that wait for a bound; and the ages of those that long have had no measurement."""
+    if monitor.is_learning:
+        return {index for index, each in enumerate(monitor.observables) if each.is_learned}, {}
     if (auto := monitor.auto) is None:
         return set(), {}
     rows = ~auto.bounded().any(axis=1)
@@ -171,6 +180,18 @@ def _without_a_range(monitor: Monitor, dropped: set[int]) -> tuple[set[int], dic
     overdue = rows & (auto.counts() == 0) & (ages >= _long(monitor))
     waiting = set(auto.indices(rows)) - dropped
     return waiting, dict(zip(auto.indices(overdue), ages[overdue].tolist(), strict=True))
+
+
+def _postponed(monitor: Monitor) -> dict[int, int]:
+    """Those whose learning has yet to begin, each with the record at which it will."""
+    if monitor.is_learning and monitor.cursor < monitor.baseline.start:
+        learned = (index for index, each in enumerate(monitor.observables) if each.is_learned)
+        return dict.fromkeys(learned, monitor.baseline.start)
+    if (auto := monitor.auto) is None:
+        return {}
+    starts = auto.origins.astype(int) * monitor.shape.shots_per_setting
+    later = starts > monitor.cursor
+    return dict(zip(auto.indices(later), starts[later].tolist(), strict=True))
 
 
 def _still_wide(monitor: Monitor, blind: set[int]) -> list[str]:

@@ -11,9 +11,6 @@ from escd_shared.probes import Probes
 
 Preset = Annotated[Literal["chip"], AnyCase]
 
-DEFAULTS = {"on_alarm": "track", "baseline": "auto"}
-"""For the fields that a monitor with a preset leaves out."""
-
 _Only = Literal["min", "max"] | None
 
 _WATCHED: dict[str, _Only] = {

@@ -123,7 +123,6 @@ def make_plan(
         observables=spec.observables,
         preset=spec.preset,
         baseline=BaselineSpec(auto=True, risk=baseline.risk),
-        on_alarm="track",
         readout=spec.readout,
         alpha=spec.alpha,
         evidence=spec.evidence,

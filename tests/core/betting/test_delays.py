@@ -34,7 +34,11 @@ def test_mean_delay_agrees_within_sampling_error(betting, case, expected):
     alpha, change, their_runs, runs = case
     rng = np.random.default_rng(1)
     spec = MonitorSpec(
-        observables=[{"pauli": "XX", "max": 0}], alpha=alpha, betting=betting, evidence="shadow"
+        on_alarm="stop",
+        observables=[{"pauli": "XX", "max": 0}],
+        alpha=alpha,
+        betting=betting,
+        evidence="shadow",
     )
     monitor, delays = Monitor(spec, Shape(2)), {theta: [] for theta in expected}
     for _ in range(runs):

@@ -179,7 +179,7 @@ def test_without_probes_the_fewest_qubits_explain_the_alarms(shrunk, expected):
 def test_a_monitor_that_stops_or_restarts_has_incidents_too():
     records = coins(1, ([0.02, 0.02], 1000), ([0.02, 0.5], 1000), ([0.02, 0.02], 3000))
     watched = {"observables": [{"each": "qubit", "min": 0.8}]}
-    [stopped] = escd.detect(records, watched).incidents
+    [stopped] = escd.detect(records, watched | {"on_alarm": "stop"}).incidents
     assert (stopped.qubits, stopped.firing, stopped.unit) == ([1], True, None)
     assert stopped.summary.startswith("qubit 1: cause unknown; Z1 seems below its min")
     result = escd.detect(records, watched | {"on_alarm": "restart", "holdoff": 20})

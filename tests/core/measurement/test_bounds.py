@@ -33,7 +33,8 @@ def check(spec, matrix, ensemble, qubits, rng):
     ends = low + (high - low) * np.sort(rng.uniform(0.02, 0.98, 2))
     ranged = spec | {"min": ends[0], "max": ends[1]}
     monitor = Monitor(
-        MonitorSpec(observables=[ranged], alpha=1e-6, evidence="shadow"), Shape(qubits, ensemble)
+        MonitorSpec(on_alarm="stop", observables=[ranged], alpha=1e-6, evidence="shadow"),
+        Shape(qubits, ensemble),
     )
     constraints, values = monitor.rules[0].constraints, estimates(records, [spec])[0]
     ladder = ladders.build_ladder(constraints, monitor.spec.alpha)

@@ -43,7 +43,8 @@ def test_a_reset_of_one_qubit_accepts_it_and_disturbs_nothing_else(document, sta
     assert firing(old) == ["min/Z0", "min/Z1"]
     new, kept = accepted(old, RECORDS, [0], start)
     assert firing(new) == ["min/Z1"] and [key[-2:] for key in kept.ended] == ["Z0"]
-    assert ("Z0" in status_of(new).unwatched) == status_of(new).learning == (start >= 12_000)
+    assert ("Z0" in status_of(new).unwatched) == (start >= 12_000)
+    assert status_of(new).learning == (start == 12_000)
     restored = monitor_for(RECORDS, document)
     restored.restore(new.save())
 

@@ -9,6 +9,7 @@ from tests.support import born
 from tests.support.engine import feed
 
 OBSERVABLES = [{"name": f"q{q}", "pauli": f"Y{q}", "min": 0, "max": 0.8} for q in range(6)]
+STOPPING = {"observables": OBSERVABLES, "on_alarm": "stop"}
 
 
 def one_qubit_changes(seed, after, before=0.5, shots=1):
@@ -23,7 +24,7 @@ def one_qubit_changes(seed, after, before=0.5, shots=1):
 @pytest.mark.parametrize("shots", [1, 4])
 def test_the_first_suspect_names_the_change_and_its_mean_since(after, side, shots):
     records = one_qubit_changes(1, after, shots=shots)
-    (alarm,) = escd.detect(records, {"observables": OBSERVABLES}).alarms
+    (alarm,) = escd.detect(records, STOPPING).alarms
     first = alarm.suspects[0]
     assert (first.observable, first.side) == ("q4", side)
     assert first.share > 0.99
@@ -45,7 +46,7 @@ def test_the_changepoint_is_found_after_a_long_stay_on_the_boundary():
 
 
 def test_the_alarm_is_at_the_first_round_that_reaches_the_threshold():
-    records, monitor = one_qubit_changes(2, -0.5), {"observables": OBSERVABLES, "alpha": 1e-6}
+    records, monitor = one_qubit_changes(2, -0.5), STOPPING | {"alpha": 1e-6}
     result = escd.detect(records, monitor)
     (alarm,) = result.alarms
     assert (result.status, result.records) == ("alarmed", alarm.record + 1)
@@ -57,7 +58,7 @@ def test_the_alarm_is_at_the_first_round_that_reaches_the_threshold():
 
 @pytest.mark.parametrize("holdoff", [0, 300])
 def test_a_restart_is_a_fresh_detector_after_the_holdoff(holdoff):
-    records, monitor = one_qubit_changes(3, -0.5, shots=2), {"observables": OBSERVABLES}
+    records, monitor = one_qubit_changes(3, -0.5, shots=2), STOPPING
     restarting = monitor | {"on_alarm": "restart", "holdoff": holdoff}
     first, second, *_ = escd.detect(records, restarting).alarms
     (fresh,) = escd.detect(records, monitor | {"start": first.record + 1 + 2 * holdoff}).alarms

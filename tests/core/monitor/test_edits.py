@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import escd
+from escd_core.monitor.edits import unread_baseline
 from escd_core.monitor.events import Raised, Resolved
 from escd_core.monitor.status import healthy_range
 from escd_shared.records import Records
@@ -13,7 +14,7 @@ from tests.support.engine import edited, feed, monitor_for
 
 RECORDS = two_qubit_records(1, (HEALTHY, 4000), (BROKEN, 4000), (HEALTHY, 4000))
 Y0, X1 = {"pauli": "Y0", "min": 0.5}, {"pauli": "X1", "min": 0}
-TRACK = {"on_alarm": "track"}
+TRACK, STOP = {"on_alarm": "track"}, {"on_alarm": "stop"}
 
 
 def read(document, stop, records=RECORDS):
@@ -40,7 +41,7 @@ def test_narrowing_to_the_leading_observable_keeps_the_false_alarm_bound(on_alar
 @pytest.mark.parametrize("change", [{"weight": 1000}, {"weight": 0.001}])
 def test_each_side_keeps_exactly_its_evidence(options, statistic, change):
     watched = [Y0, {"terms": [["Y0", 1], ["Z1", 1]], "min": 1.2}, {"purity": [0], "min": 0.9}]
-    document = {"observables": watched, "statistic": statistic, "alpha": 1e-30} | options
+    document = {"observables": watched, "statistic": statistic, "alpha": 1e-30} | STOP | options
     old, _ = read(document, 4060)
     moved = [watched[2], watched[0] | change, watched[1]]
     new, _ = edited(old, RECORDS, document | {"observables": moved, "alpha": 1e-25})
@@ -106,8 +107,8 @@ def test_of_two_ranges_for_one_operator_the_one_that_stays_keeps_its_alarm():
     ],
 )
 def test_a_stopped_monitor_stays_at_its_alarm_or_runs_on_afresh(change, stays):
-    old, _ = read({"observables": [Y0]}, 6000)
-    new, _ = edited(old, RECORDS, {"observables": [Y0]} | change)
+    old, _ = read({"observables": [Y0]} | STOP, 6000)
+    new, _ = edited(old, RECORDS, {"observables": [Y0]} | STOP | change)
     assert (new.on_alarm.stopped, new.log_statistic) == (stays, old.log_statistic * stays)
 
 
@@ -128,3 +129,17 @@ def test_a_holdoff_is_shortened_even_by_way_of_a_baseline_far_ahead(holdoff):
     for change in ({"baseline": {"start": 10**7, "stop": 10**8}}, {"holdoff": 0}):
         monitor, _ = edited(monitor, RECORDS, document | change)
     assert 4500 < feed(monitor, RECORDS)[0].record < 4700
+
+
+@pytest.mark.parametrize("added", [[], [{"pauli": "Z1", "tolerance": 0.2}]], ids=["kept", "reread"])
+def test_an_edit_during_a_baseline_stays_at_the_cursor_with_its_alarm(added):
+    watched = [Y0, {"pauli": "X1", "tolerance": 0.2}]
+    document = {"observables": watched, "baseline": {"records": 7000}}
+    old, (alarm,) = read(document, 5000)
+    changed = document | {"observables": watched + added, "alpha": 1e-8}
+    new = monitor_for(RECORDS, changed)
+    assert unread_baseline(old, new) == range(5000 if added else 0)
+    new, kept = edited(old, RECORDS, changed)
+    assert (new.cursor, kept.ended) == (5000, [])
+    assert [each.key for each in feed(new, RECORDS) if isinstance(each, Resolved)] == [alarm.key]
+    assert healthy_range(new, 1) == escd.detect(RECORDS, changed).ranges["X1"]

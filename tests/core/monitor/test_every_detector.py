@@ -108,7 +108,10 @@ def test_compiling_kernels_leaves_a_monitor_as_it_was(rule, ensemble, watched):
 def test_the_matched_statistic_matches_the_literal_transcription(statistic, shots):
     records = born.product_records(np.random.default_rng(4), [[0, 0.3, 0], [0.9, 0, 0]], 400, shots)
     spec = MonitorSpec(
-        observables=[{"pauli": "-XY", "max": -0.25}], alpha=0.004, statistic=statistic
+        on_alarm="stop",
+        observables=[{"pauli": "-XY", "max": -0.25}],
+        alpha=0.004,
+        statistic=statistic,
     )
     monitor = Monitor(spec, records.shape)
     matched = (records.settings == [1, 0]).all(axis=1)
@@ -128,7 +131,7 @@ def test_the_matched_statistic_matches_the_literal_transcription(statistic, shot
 def test_the_shadow_statistic_matches_the_literal_transcription(betting, statistic):
     rule = {"evidence": "shadow", "betting": betting, "statistic": statistic}
     records = changing_records()[200:500]
-    spec = MonitorSpec(observables=OBSERVABLES, alpha=1e-30, **rule)
+    spec = MonitorSpec(on_alarm="stop", observables=OBSERVABLES, alpha=1e-30, **rule)
     monitor = Monitor(spec, records.shape)
     constraints, cusum = monitor.rules[0].constraints, rule["statistic"] == "cusum"
     values = estimates(records, OBSERVABLES)

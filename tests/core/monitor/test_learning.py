@@ -8,12 +8,14 @@ import escd
 from escd._studies.dense_states import WhiteNoise, ghz
 from escd._studies.stabilizer_states import FlippedStabilizers
 from escd._studies.targets import ghz_fidelity
+from escd_core.monitor.events import Raised
 from escd_core.monitor.monitor import Monitor, StreamFacts
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.monitor.status import healthy_range
 from escd_shared.records import Records
 from tests.support import born
-from tests.support.engine import feed
+from tests.support.api import BROKEN, HEALTHY, two_qubit_records
+from tests.support.engine import feed, monitor_for, restored_at
 
 TARGET = born.random_state(np.random.default_rng(0), 2)
 CASES = {
@@ -180,3 +182,35 @@ def test_each_stands_for_the_paulis_of_qubits_and_edges():
 def test_refusals(monitor, words):
     with pytest.raises(escd.InputError, match=words):
         escd.detect(Records.from_shots(["00"] * 10), monitor)
+
+
+@pytest.mark.parametrize("baseline", [{"records": 9000}, {"start": 2501, "stop": 9000}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"on_alarm": "restart", "holdoff": 700}], ids=str)
+def test_a_given_range_is_watched_during_a_baseline_and_disturbs_no_learning(baseline, options):
+    records = two_qubit_records(5, (HEALTHY, 2001), (BROKEN, 7500), (HEALTHY, 3000))
+    given = [{"pauli": "Y0", "min": 0.5}, {"purity": [1], "min": 0.6}]
+    learned = [{"pauli": "X1", "tolerance": 0.2}, {"purity": [1], "tolerance": 0.01}]
+    document = {"observables": learned + given, "baseline": baseline} | options
+    both = escd.detect(records, document)
+    alone = escd.detect(records, {"observables": given} | options)
+    early = [[each.record for each in run.alarms if each.record < 9000] for run in (both, alone)]
+    assert early[0] == early[1] != []
+    assert options or [each.resolved_by for each in both.alarms] == ["recovery"]
+    unwatched = escd.detect(records, {"observables": learned, "baseline": baseline})
+    assert both.ranges == unwatched.ranges and len(both.ranges) == 2
+
+    events, _ = restored_at([*range(333, len(records), 1111), len(records)], records, document)
+    assert [e.record for e in events if isinstance(e, Raised)] == [a.record for a in both.alarms]
+    short = escd.detect(records[:5000], document)
+    assert (short.watched, short.unwatched) == (True, ["X1", "observables[1]"])
+    assert "'X1', 'observables[1]' went unwatched" in short.warnings[-1]
+
+
+def test_a_baseline_whose_end_was_skipped_makes_do_with_what_it_read():
+    records = two_qubit_records(5, (HEALTHY, 9000), (BROKEN, 1000))
+    document = {"observables": [{"pauli": "Y0", "tolerance": 0.2}], "baseline": {"records": 5000}}
+    monitor = monitor_for(records, document)
+    feed(monitor, records, 2000)
+    monitor.skip_to(8000)
+    (alarm,) = feed(monitor, records)
+    assert alarm.suspects[0].changepoint == pytest.approx(9000, abs=20)

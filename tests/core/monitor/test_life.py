@@ -1,4 +1,4 @@
-"""Any sequence of feeding, saving, restoring, editing and resetting.
+"""Any sequence of feeding, saving, restoring, skipping, editing and resetting.
 
 No fault is missed, no alarm is raised twice, no edit adds evidence, and every state can be left.
 """
@@ -80,8 +80,8 @@ class Life(RuleBasedStateMachine):
     def ranges(self):
         """By qubit, as users see them."""
         monitor = self.monitor
-        own = enumerate(monitor.observables if monitor.watching else ())
-        return {each.operator.qubits[0]: healthy_range(monitor, index) for index, each in own}
+        own = ((each, healthy_range(monitor, i)) for i, each in enumerate(monitor.observables))
+        return {each.operator.qubits[0]: ends for each, ends in own if ends != (None, None)}
 
     def read(self, stop=None):
         raised = []
@@ -98,18 +98,21 @@ class Life(RuleBasedStateMachine):
         return raised
 
     def first_watched(self):
+        if any("min" in each for each in self.document["observables"]):
+            return self.origin
         baseline = self.document["baseline"]
         return max(self.origin, baseline.get("stop") or self.origin + baseline["records"])
 
     @rule(broken=st.sets(st.integers(0, QUBITS - 1)))
     def the_device_runs(self, broken):
         self.read()
-        start, resting = len(self.records), status_of(self.monitor).resume_at > len(self.records)
+        start, ranges = len(self.records), self.ranges()
+        resting = self.monitor.on_alarm.resume_at > start
         self.measure(broken)
         raised, stopped = self.read(), self.monitor.on_alarm.stopped
         if self.first_watched() > start or (resting and self.document.get("holdoff")):
             return
-        values, ranges = self.values[-1], self.ranges()
+        values = self.values[-1]
         outside = {q for q, (low, _) in ranges.items() if values[q] < low - 0.5}
         if self.document["on_alarm"] == "track":
             assert outside <= set(self.open.values())
@@ -120,6 +123,16 @@ class Life(RuleBasedStateMachine):
     def some_records_are_read(self, part):
         self.measure({0})
         self.read(len(self.records) - int(part * CHUNK))
+
+    @rule()
+    def some_records_are_pruned_unread(self):
+        self.read()
+        ranges, monitor = self.ranges(), self.monitor
+        self.measure({0})
+        if monitor.cursor < len(self.records) and ranges and not monitor.on_alarm.stopped:
+            monitor.skip_to(len(self.records))
+            assert ranges.items() <= self.ranges().items()
+            self.saved = monitor.save()
 
     @rule()
     def it_is_saved(self):
@@ -175,7 +188,10 @@ class Life(RuleBasedStateMachine):
                 assert new.on_alarm.stopped
         if new.watching:
             assert new.watching.evidence().sum() <= evidence * (1 + 1e-9) + 1e-12
-            assert new.cursor == max(self.watched_to, self.first_watched())
+        if new.is_learning:
+            assert self.watched_to <= new.cursor <= max(old.cursor, new.baseline.start)
+        else:
+            assert new.cursor == max(self.watched_to, self.first_watched(), new.baseline.stop)
 
     @invariant()
     def the_open_alarms_are_those_that_were_told(self):
@@ -191,7 +207,7 @@ class Life(RuleBasedStateMachine):
                 self.read()
                 assert set(self.open.values()) == broken
             status = status_of(self.monitor)
-            assert self.monitor.cursor == len(self.records) > status.resume_at
+            assert self.monitor.cursor == len(self.records) >= status.resume_at
             assert not (status.learning or status.holding_off or status.unwatched)
 
 

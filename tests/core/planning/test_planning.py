@@ -30,7 +30,7 @@ GHZ_HEALTH = [
 
 
 def monitor(observables, shape, alpha=1e-9):
-    return Monitor(MonitorSpec(observables=observables, alpha=alpha), shape)
+    return Monitor(MonitorSpec(on_alarm="stop", observables=observables, alpha=alpha), shape)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,8 @@ def test_a_single_pauli_gets_credit_for_extra_shots(least, value):
     rounds = []
     for _ in range(15):
         pieces = (product_records(rng, [[0, 0, 1], [0, 0, value]], 1000, 20) for _ in range(100))
-        rounds.append(escd.detect(pieces, {"observables": observables, "alpha": 1e-6}).records / 20)
+        monitor = {"observables": observables, "alpha": 1e-6, "on_alarm": "stop"}
+        rounds.append(escd.detect(pieces, monitor).records / 20)
     assert 1 / 1.5 < planned.delay_rounds / np.mean(rounds) < 1.5
     assert planned.warnings == []
 
@@ -82,7 +83,11 @@ def test_cusum_is_planned_slower_than_sr_and_near_its_simulation():
     rng, rounds = np.random.default_rng(1), []
     for _ in range(30):
         records = product_records(rng, [[1, 0, 0], [0.3, 0, 0]], 12_000)
-        rounds.append(escd.detect(records, {"observables": XX, "statistic": "cusum"}).records)
+        rounds.append(
+            escd.detect(
+                records, {"observables": XX, "statistic": "cusum", "on_alarm": "stop"}
+            ).records
+        )
     sr, cusum = (
         escd.plan(XX, violation=0.3, ensemble="local", statistic=s) for s in ("sr", "cusum")
     )

@@ -17,7 +17,7 @@ ALL = [ShadowRule, CentredRule, MatchedSums]
 
 
 def monitor(observable, ensemble="local", random=True, qubits=3, **options):
-    spec = MonitorSpec(observables=[observable | {"min": 0.5}], **options)
+    spec = MonitorSpec(on_alarm="stop", observables=[observable | {"min": 0.5}], **options)
     return Monitor(spec, Shape(qubits, ensemble), StreamFacts(random_settings=random))
 
 

@@ -47,7 +47,7 @@ def increments(rule, observed, rounds):
 
 def check_centred(spec, matrix, ensemble, qubits):
     records, snapshots = everything(ensemble, qubits)
-    monitor = Monitor(MonitorSpec(observables=[spec]), records.shape)
+    monitor = Monitor(MonitorSpec(on_alarm="stop", observables=[spec]), records.shape)
     rules = [rule for rule in monitor.rules if isinstance(rule, CentredRule)]
     traceless = matrix - np.trace(matrix) / len(matrix) * np.eye(len(matrix))
     for rule in rules:
@@ -124,7 +124,7 @@ def test_no_matched_rung_gains_in_any_one_setting(terms, at_the_end):
     spec = ranged({"terms": terms}, matrix, np.random.default_rng(3))
     if at_the_end:
         spec = {"terms": terms, "min": np.linalg.eigvalsh(matrix)[-1]}
-    (rule,) = Monitor(MonitorSpec(observables=[spec]), records.shape, CHOSEN).rules
+    (rule,) = Monitor(MonitorSpec(on_alarm="stop", observables=[spec]), records.shape, CHOSEN).rules
     found = rule.observe(Snapshots(records), 0, len(records))
     factors = increments(rule, found, range(len(records)))
     assert not np.delete(factors, found.rounds, axis=0).any()
