@@ -13,7 +13,7 @@ RECORDS, TRIALS = 3_000_000, 3
 
 def _replay(api: Api, stream: str, observables: list[dict[str, object]]) -> float:
     began = time.perf_counter()
-    api.register("replay", stream, observables, start="earliest")
+    api.register("replay", stream, observables, start="earliest", on_alarm="track")
     services.wait_for_cursor(api, "replay", RECORDS)
     seconds = time.perf_counter() - began
     api.ok("DELETE", "/v1/monitors/replay")

@@ -65,6 +65,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot use its store, so alarms may be late"
 
+      - alert: EscdWebhookFailing
+        expr: max by (webhook) (escd_webhook_status{status!="enabled"})
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Events do not reach the webhook {{ $labels.webhook }}"
+
       - alert: EscdDeliveriesStuck
         expr: max by (webhook) (escd_deliveries{status="pending"}) > 0
         for: 15m

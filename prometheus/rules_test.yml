@@ -113,7 +113,17 @@ tests:
         values: 2x20
       - series: escd_deliveries{webhook="fine", status="delivered"}
         values: 9x20
+      - series: escd_webhook_status{webhook="wh", status="failing"}
+        values: 1x20
+      - series: escd_webhook_status{webhook="fine", status="enabled"}
+        values: 1x20
     alert_rule_test:
+      - {eval_time: 4m, alertname: EscdWebhookFailing}
+      - eval_time: 6m
+        alertname: EscdWebhookFailing
+        exp_alerts:
+          - exp_labels: {webhook: wh, severity: warning}
+            exp_annotations: {summary: "Events do not reach the webhook wh"}
       - {eval_time: 5m, alertname: EscdStoreErrors}
       - eval_time: 7m
         alertname: EscdStoreErrors

@@ -48,7 +48,7 @@ class Verifier:
         self.workers = Workers()
         self.chips = RecentChips(self.labs, self.workers)
         self._checkpointer = Checkpointer(self.database, self.dispatcher.wakeup)
-        context = Context(self.labs, self._checkpointer, self.workers)
+        context = Context(self.database, self.labs, self._checkpointer, self.workers, stall_after)
         self.subscriptions = context.subscriptions
         self.runner = Runner(self.database, context, self.id)
         self._stalls = StallReporter(self.database, self.labs, stall_after)

@@ -19,6 +19,7 @@ OBSERVABLES = [
     {"name": "y", "pauli": "Y0", "min": 0.5},
     {"name": "energy", "terms": [["XI", 0.5], ["ZI", -1]], "min": -1, "max": 0},
 ]
+STOPPING = {"observables": OBSERVABLES, "on_alarm": "stop"}
 
 
 def two_qubit_records(seed, *phases):
@@ -85,7 +86,10 @@ class Api(httpx.Client):
         return self
 
     def register(self, name, stream, observables=OBSERVABLES, **options):
+        """With no preset it stops at an alarm by default, so that a test can wait for that."""
         monitor = {"name": name, "stream": stream, "observables": observables} | options
+        if "preset" not in options:
+            monitor.setdefault("on_alarm", "stop")
         return self.ok("POST", "/v1/monitors", monitor)
 
     def subscribe(self, url, **options):

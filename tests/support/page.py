@@ -44,7 +44,12 @@ def scale(plot, axis):
 
 
 def overflowing(page):
+    """The boxes whose content is wider than they are, each with what sticks out furthest."""
     return page.evaluate(
         """() => [...document.querySelectorAll("html, .card, dialog[open]")]
-        .filter((box) => box.scrollWidth > box.clientWidth).map((box) => box.outerHTML)"""
+        .filter((box) => box.scrollWidth > box.clientWidth).map((box) => {
+            const right = (each) => each.getBoundingClientRect().right;
+            const [furthest] = [...box.querySelectorAll("*")].sort((a, b) => right(b) - right(a));
+            return `${box.id || box.tagName}: ${furthest.outerHTML.slice(0, 200)}`;
+        })"""
     )

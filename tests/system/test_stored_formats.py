@@ -1,9 +1,9 @@
 """What a released escd stored must open, whole, and resume.
 
 Each format's folder in tests/fixtures holds both databases, stopped with evidence half-built and
-deliveries pending; an export of each appended stream, which goes on past that point; and the
-records at which each monitor alarms over the whole export. Never regenerate a folder: add one for
-a new format.
+deliveries pending. The first three also have an export of each appended stream, which goes on past
+that point, and the records at which each monitor alarms over the whole export. Never regenerate a
+folder: add one for a new format.
 """
 
 import itertools
@@ -17,6 +17,7 @@ import pytest
 
 import escd
 from escd_shared.backup import back_up
+from tests.support import probed
 from tests.support.api import BROKEN, HEALTHY, Api, append, describe, two_qubit_records
 from tests.support.processes import ROOT, eventually
 from tests.support.receiver import Receiver
@@ -57,6 +58,37 @@ def test_a_stored_format_opens_and_resumes(release, service, tmp_path):
         eventually(lambda: len(receiver.events("alarm.raised")) == total)
         assert pending < {request.id for request in receiver.requests}
         assert len(receiver.verified(secret)) >= total
+
+
+def test_format_6_keeps_each_monitors_ways_and_lets_a_pruned_one_go_on(service, tmp_path):
+    """Its monitors had read 1,501 of these records, and 3,600 of a chip with a bad readout."""
+    pair = two_qubit_records(1, (HEALTHY, 2001), (BROKEN, 2000), (HEALTHY, 2000))
+    folder = shutil.copytree(ROOT / "tests/fixtures/format-6", tmp_path / "stored")
+    with Receiver() as receiver:
+        with closing(sqlite3.connect(folder / "verifier/verifier.sqlite3")) as stored, stored:
+            stored.execute(
+                "UPDATE verifier_webhooks SET url = ?, paused_until = 1e10", [receiver.url]
+            )
+        lab = service("lab", data=folder / "lab", wait=False)
+        api = Api(service("verifier", "--lab", lab.address, data=folder / "verifier").url).ready()
+        assert api.everything("/v1/webhooks")[0]["last_error"]
+        append(lab, "pair", pair[1501:], 1501)
+        append(lab, "pruned", pair[1000:], 1000)
+        append(lab, "chip", probed.records(2, ({}, 6000)), 3600)
+
+        api.until("stops", status="alarmed", cursor=2054)
+        assert api.ok("GET", "/v1/monitors/stops/spec")["on_alarm"] == "stop"
+        purity = api.until("learning", cursor=6001)["observables"][1]
+        assert purity["min"] == pytest.approx(0.5487032131087476)
+        for name in ("learning", "pruned"):
+            api.until(name, cursor=6001)
+            assert [alarm["resolved_by"] for alarm in api.alarms(name)] == ["recovery"]
+        (gap,) = api.everything("/v1/gaps", monitor="pruned", until=999)
+        assert (gap["cause"], gap["start"], gap["stop"]) == ("pruned", 500, 1000)
+        api.until("chip", cursor=9600, on_alarm="track")
+        first = api.everything("/v1/incidents", monitor="chip")[0]
+        assert (first["qubits"], first["qubit_count"], first["cause"]) == ([41], 1, "readout")
+        assert api.alarms("chip")[0]["resolved_by"] == "recovery"
 
 
 def test_an_online_backup_restores_to_the_same_alarms(service, tmp_path):

@@ -1,6 +1,5 @@
 """Resetting some qubits of a monitor. It is written as an edit is, so the rest is undisturbed."""
 
-import asyncio
 from collections.abc import Sequence
 
 from escd_core.measurement.snapshots import Snapshots
@@ -9,13 +8,12 @@ from escd_core.monitor.monitor import Monitor
 from escd_shared.database import Database
 from escd_shared.errors import EscdError, InputError, listed_names
 from escd_shared.stubs import archive_pb2 as pb
-from escd_verifier.errors import ConflictError
-from escd_verifier.lifecycle.editing import ATTEMPTS, edit_of
-from escd_verifier.lifecycle.stored_state import as_stored, states_of
+from escd_verifier.lifecycle.editing import edit_of
+from escd_verifier.lifecycle.stored_state import apply_at_cursor, as_stored, restore
 from escd_verifier.runner.buffer import Span
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.runner.loading import build_stored, stored_facts
-from escd_verifier.runner.ranges import Check, read_range
+from escd_verifier.runner.ranges import Check
 from escd_verifier.store import edits
 from escd_verifier.store.progress import Stored
 from escd_verifier.store.tables import Row
@@ -28,17 +26,16 @@ async def accept(
     """Their observables learn from record `start`. Returns warnings."""
     if row.status == "failed" or row.stream_uuid != found.stream.uuid:
         raise InputError("the monitor is not running on this stream; reset all of it", "qubits")
+    if start > found.stream.next_index:
+        raise InputError(
+            f"the stream has not reached record {start}, and until then these qubits would not be "
+            f"watched. Use at most {found.stream.next_index}, or reset them when the time comes",
+            "start",
+        )
     stored = await as_stored(verifier, row)
     reset = await verifier.compute(_Reset, stored, found.stream, qubits, start)
-    async with states_of(verifier, row) as with_all_events:
-        for _ in range(ATTEMPTS):
-            stored = await with_all_events()
-            if past := await verifier.compute(reset.unread, stored):
-                await read_range(verifier.workers, found, past, reset.learn, check)
-            ready = await verifier.compute(reset.finished, verifier.database, stored)
-            if await asyncio.to_thread(edits.apply, verifier.database, stored.row, ready, "reset"):
-                return reset.warnings()
-    raise ConflictError("its alarms came and went faster than it could be reset; try again")
+    await apply_at_cursor(verifier, stored, found, reset, "reset", check)
+    return reset.warnings()
 
 
 class _Reset:
@@ -51,7 +48,6 @@ class _Reset:
         self._afresh = afresh_on(self._old, qubits, start)
 
     def unread(self, stored: Stored) -> range:
-        """The records to learn from that the monitor, from this state, will not read again."""
         old, learner = self._old, self._afresh.learner
         _restore(old, stored)
         # It has yet to pair its last round.
@@ -75,9 +71,7 @@ class _Reset:
 
 
 def _restore(monitor: Monitor, stored: Stored) -> None:
-    monitor.begin(stored.row.cursor)
     try:
-        if stored.state is not None:
-            monitor.restore(stored.state)
+        restore(monitor, stored)
     except EscdError as error:
         raise InputError(f"they cannot be reset alone, because {error}", "qubits") from None

@@ -1,6 +1,5 @@
 """Editing a monitor while it runs. All the work is done before the store is written."""
 
-import asyncio
 import json
 import uuid
 from functools import cached_property
@@ -10,30 +9,27 @@ import sqlalchemy as sa
 
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.alarm import Alarm
-from escd_core.monitor.edits import Kept, has_passed_baseline, keep_baseline, take_over
+from escd_core.monitor.edits import Kept, keep_baseline, take_over, unread_baseline
 from escd_core.monitor.events import alarm_id
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.planning.warnings import warnings_for
 from escd_shared.database import Database
 from escd_shared.errors import EscdError, InputError
-from escd_verifier.errors import ConflictError
 from escd_verifier.lifecycle.documents import resolved
 from escd_verifier.lifecycle.registering import require_baseline
-from escd_verifier.lifecycle.stored_state import as_stored, states_of
+from escd_verifier.lifecycle.stored_state import apply_at_cursor, as_stored, restore
 from escd_verifier.runner.buffer import Span
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.runner.loading import build, build_stored, facts_of, stored_facts
-from escd_verifier.runner.positions import start_position
-from escd_verifier.runner.ranges import Check, read_range
+from escd_verifier.runner.positions import start_of, start_position
+from escd_verifier.runner.ranges import Check
 from escd_verifier.store import alarms, edits, progress, traces
 from escd_verifier.store.condition import Condition, columns_of
 from escd_verifier.store.listing import Filter
 from escd_verifier.store.monitors import Description
 from escd_verifier.store.tables import Row
 from escd_verifier.verifier import Verifier
-
-ATTEMPTS = 6
 
 
 async def edit(
@@ -52,16 +48,7 @@ async def edit(
     if await verifier.compute(lambda: json.loads(stored.document) == json.loads(document)):
         return
     editor = await verifier.compute(_Editor, stored, found, spec, document)
-    async with states_of(verifier, row) as with_all_events:
-        for _ in range(ATTEMPTS):
-            stored = await with_all_events()
-            if await verifier.compute(editor.must_learn, stored):
-                await read_range(verifier.workers, found, editor.new.baseline, editor.learn, check)
-                continue
-            ready = await verifier.compute(editor.finished, verifier.database, stored.row)
-            if await asyncio.to_thread(edits.apply, verifier.database, stored.row, ready):
-                return
-    raise ConflictError("its alarms came and went faster than it could be edited; try again")
+    await apply_at_cursor(verifier, stored, found, editor, "edit", check)
 
 
 class _Editor:
@@ -79,34 +66,36 @@ class _Editor:
         self._old: Monitor | None = None
         self._start: dict[str, Any] = {}
 
-    def must_learn(self, stored: progress.Stored) -> bool:
-        """Whether `new` must be given its baseline now. If not, it is ready to take over."""
+    def unread(self, stored: progress.Stored) -> range:
         new, stream, origin = self.new, self._found.stream, stored.row.cursor
         if stored.state is not None:
             self._old = self._old or build_stored(stored, stream, self._facts)
             try:
-                self._old.restore(stored.state)
+                restore(self._old, stored)
             except EscdError as error:
                 raise InputError(f"it cannot be edited, because {error}") from None
             origin = self._old.origin
         # Only a monitor that its stream has yet to reach can be given another start.
         if origin is None or (origin > stream.next_index and self._changes_start):
-            position = start_position(stream, new.spec.start)
+            position = start_position(stream, start_of(new.spec))
             self._start = {"start": position.start, "live_from": position.live_from}
             origin = position.cursor or 0
         if new.origin != origin:
             new.begin(origin)
-        if self._old:
-            keep_baseline(self._old, new)
-        require_baseline(new, self._found)
-        return self._old is not None and has_passed_baseline(self._old, new)
+        if self._old is None:
+            return range(0)
+        keep_baseline(self._old, new)
+        if unread := unread_baseline(self._old, new):
+            require_baseline(new, self._found)
+        return unread
 
     def learn(self, span: Span) -> None:
         self.new.feed(Snapshots(span.records), span.first_index)
 
-    def finished(self, database: Database, row: Row) -> edits.Edit:
+    def finished(self, database: Database, stored: progress.Stored) -> edits.Edit:
+        require_baseline(self.new, self._found)
         kept = take_over(self._old, self.new) if self._old else Kept({}, {}, [], [])
-        edit = edit_of(database, row, self._old, self.new, kept, self._document)
+        edit = edit_of(database, stored.row, self._old, self.new, kept, self._document)
         stream = self._found.stream
         own = {"lab": self.new.spec.lab, "stream_uuid": stream.uuid}
         warnings = {"warnings": warnings_for(self.new, stream.rate)}
@@ -134,15 +123,18 @@ def edit_of(
         "status": "alarmed" if stopped else "waiting",
         "reason": None if stopped else "starting",
     }
+    here = max(old.cursor, old.origin) if old else row.cursor
+    there = max(new.cursor, new.origin)
     return edits.Edit(
         document,
         Description.of_built(new),
         columns,
         new.save(),
-        max(min(new.cursor, old.cursor if old else 0), new.not_before),
+        max(min(new.cursor, old.cursor if old else 0), new.watched_to),
         points,
         changed,
         [alarm_id(run, key) for key in kept.ended],
+        None if there == here else there,
     )
 
 

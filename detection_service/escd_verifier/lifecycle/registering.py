@@ -14,7 +14,7 @@ from escd_verifier.errors import LabUnavailableError
 from escd_verifier.lifecycle.documents import resolved, times_in
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.runner.loading import build, facts_of
-from escd_verifier.runner.positions import start_position
+from escd_verifier.runner.positions import start_of, start_position
 from escd_verifier.runner.ranges import Check
 from escd_verifier.store import monitors
 from escd_verifier.store.monitors import Description, StartPosition
@@ -31,11 +31,11 @@ async def register(verifier: Verifier, spec: MonitorSpec, document: str, check: 
         if times_in(spec) or (spec.readout and not spec.readout.is_counted):
             raise
         description = await verifier.compute(_checked_without_a_stream, spec)
-        position = StartPosition(str(spec.start))
+        position = StartPosition(str(start_of(spec)))
         warnings = [f"it has not been checked against its stream yet, because {error}"]
     else:
         spec, document = await resolved(verifier, found, spec, document, check)
-        position = start_position(found.stream, spec.start)
+        position = start_position(found.stream, start_of(spec))
         built = await verifier.compute(build, spec, found.stream, facts_of(found.stream))
         built.begin(position.cursor or 0)
         require_baseline(built, found)
@@ -49,9 +49,10 @@ async def register(verifier: Verifier, spec: MonitorSpec, document: str, check: 
 
 
 def require_baseline(monitor: Monitor, found: LabStream) -> None:
-    if monitor.is_learning and monitor.cursor < found.stream.first_index:
+    start = max(monitor.cursor, monitor.baseline.start)
+    if monitor.is_learning and start < found.stream.first_index:
         raise InputError(
-            f"it begins at record {monitor.cursor}, but those before {found.stream.first_index} "
+            f"it begins at record {start}, but those before {found.stream.first_index} "
             "have been pruned. Give it a later `start` and `stop`",
             "baseline",
         )

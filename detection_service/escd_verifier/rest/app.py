@@ -14,6 +14,7 @@ from escd_verifier import web
 from escd_verifier.rest import (
     alarms,
     bodies,
+    gaps,
     health,
     incidents,
     monitors,
@@ -40,7 +41,7 @@ def build_app(verifier: Verifier, access: Access) -> FastAPI:
     app.state.verifier = verifier
     app.add_middleware(AccessMiddleware, access=access)
     problems.install(app)
-    for routes in (monitors, traces, alarms, incidents, webhooks, streams, plans, health):
+    for routes in (monitors, traces, alarms, incidents, gaps, webhooks, streams, plans, health):
         app.include_router(routes.router, responses=problems.RESPONSES)
     web.install(app)
     app.openapi = cache(lambda: _openapi(app, guarded=access.token is not None))  # type: ignore[method-assign]

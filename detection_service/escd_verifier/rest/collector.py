@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 
 import sqlalchemy as sa
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -12,18 +13,22 @@ from escd_core.incidents.chip import Chip
 from escd_core.incidents.incident import Incident
 from escd_core.monitor.reports import WatchedObservable
 from escd_verifier.metrics import STORE_ERRORS
-from escd_verifier.rest import streams, views
+from escd_verifier.rest import streams, views, webhooks
 from escd_verifier.rest.monitor_views import Summaries, with_values
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.store import incidents, monitors, outbox
+from escd_verifier.store import webhooks as stored_webhooks
 from escd_verifier.store.listing import Filter
-from escd_verifier.store.tables import Row
+from escd_verifier.store.tables import Row, now
 from escd_verifier.verifier import Verifier
 
 OBSERVABLES = 5_000
 """Of all monitors together. Each has up to four series."""
 
 _MONITOR, _QUBITS_IN_A_LABEL = ["monitor", "stream"], 16
+
+_SUFFIXES = {"s": "seconds", "Hz": "hertz", "fraction": "ratio"}
+"""A metric has one unit, which ends its name."""
 
 Chosen = list[tuple[views.MonitorSummary, list[WatchedObservable]]]
 
@@ -59,6 +64,7 @@ class StateCollector(Collector):
                 totals = incidents.counts(connection)
                 firing = incidents.listed(connection, Filter(firing=True))
                 deliveries = outbox.counts(connection)
+                time, receivers = now(connection), stored_webhooks.listed(connection, 0, None)
         except SQLAlchemyError:
             # The counter of store errors is most needed just now.
             STORE_ERRORS.inc()
@@ -112,6 +118,12 @@ class StateCollector(Collector):
         yield opened
         yield from _incident_gauges(rows, firing)
         yield from _observable_gauges(chosen)
+        yield _gauge(
+            "webhook_status",
+            "1 for the webhook's present status.",
+            ["webhook", "status"],
+            (([row.id, webhooks.shown(row, time).status], 1) for row in receivers),
+        )
         yield _gauge(
             "deliveries",
             "Deliveries in the outbox and its log.",
@@ -174,11 +186,10 @@ def _incident_gauges(rows: Sequence[Row], firing: Sequence[Incident]) -> Iterato
         for i in firing
     ]
     yield _gauge("incident_open", "1 while it is open.", names, ((own, 1) for own, _ in labelled))
-    for field in ("before", "after"):
-        text = f"The cause's value {field} the change, in seconds, hertz or as a fraction."
-        yield _gauge(
-            f"incident_{field}", text, names, ((o, getattr(i, field)) for o, i in labelled)
-        )
+    for field, (unit, suffix) in product(("before", "after"), _SUFFIXES.items()):
+        values = ((own, getattr(each, field)) for own, each in labelled if each.unit == unit)
+        text = f"The cause's value {field} the change."
+        yield _gauge(f"incident_{field}_{suffix}", text, names, values)
 
 
 def _chip_gauges(chips: Sequence[tuple[LabStream, Chip]]) -> Iterator[Metric]:
@@ -187,9 +198,10 @@ def _chip_gauges(chips: Sequence[tuple[LabStream, Chip]]) -> Iterator[Metric]:
     tested = ((labels, part.tested) for labels, part in parts)
     yield _gauge("chip_tested", "0 for a qubit or coupler that was left out.", names, tested)
     values = [([*own, name], v) for own, part in parts for name, v in part.values.items()]
-    for field, text in (("value", "In seconds, hertz or as a fraction."), ("stderr", "Its error.")):
-        samples = ((labels, getattr(value, field)) for labels, value in values)
-        yield _gauge(f"chip_{field}", text, [*names, "quantity"], samples)
+    texts = {"value": "A part's estimated quantity.", "stderr": "That estimate's standard error."}
+    for (field, text), (unit, suffix) in product(texts.items(), _SUFFIXES.items()):
+        samples = ((labels, getattr(v, field)) for labels, v in values if v.unit == unit)
+        yield _gauge(f"chip_{field}_{suffix}", text, [*names, "quantity"], samples)
     yield _gauge(
         "chip_measured_timestamp_seconds",
         "When the last record behind these values was measured.",

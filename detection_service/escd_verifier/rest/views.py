@@ -50,6 +50,7 @@ class MonitorSummary(BaseModel):
     left_out: int = Field(0, description="Observables for which the baseline gave no range.")
     unwatched: int = Field(0, description="Observables that keep it from being healthy.")
     measured_at: datetime | None = Field(None, description="That of the last record that it read.")
+    reset_after: str | None = Field(None, description="The id of its last alarm before a reset.")
     etag: str | None = Field(None, description="Send it as `If-Match` to change only this version.")
 
 
@@ -59,6 +60,19 @@ class Monitor(MonitorSummary):
 
 class Trace(reports.Trace, Page[reports.TracePoint]):
     pass
+
+
+class Gap(BaseModel):
+    """A stretch in which a fault would have raised no alarm."""
+
+    id: str
+    monitor: str
+    stream: str
+    cause: Literal["unmeasured", "pruned", "reset", "edit", "baseline", "holdoff"]
+    start: int = Field(description="Its first record.")
+    stop: int = Field(description="The record after its last; `start`, if nothing was measured.")
+    began_at: datetime | None = Field(description="When the record before it was measured.")
+    ended_at: datetime | None = Field(description="Null until the monitor has read on past it.")
 
 
 class Circuit(BaseModel):
@@ -107,6 +121,9 @@ class Webhook(BaseModel):
     monitors: list[str] | None = Field(description="Null means all.")
     format: str
     events: list[str] = Field(["alarm"], description="`alarm`, `incident` or both.")
+    status: Literal["enabled", "failing", "paused", "disabled"] = Field(
+        description="`failing` while it has a `last_error`."
+    )
     disabled: bool = Field(description="Set when the receiver answers 410; a test ping clears it.")
     pending: int = Field(description="Deliveries that have yet to succeed.")
     created_at: datetime
@@ -114,7 +131,7 @@ class Webhook(BaseModel):
         None, description="Set while nothing is sent, since the receiver asked for a pause."
     )
     last_error: str | None = Field(
-        None, description="Why a delivery was given up, unless a later one has arrived."
+        None, description="Why its latest attempt failed, or that of a delivery still pending."
     )
 
 

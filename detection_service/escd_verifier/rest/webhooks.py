@@ -45,7 +45,7 @@ async def create_webhook(verifier: CurrentVerifier, request: Request) -> views.N
         warnings = [f"no monitor is named {excerpt(name)} yet" for name in sorted(unknown)]
         row = webhooks.create(verifier.database, url, spec.monitors, spec.format, spec.events)
         return views.NewWebhook(
-            **vars(_webhook(row, row.created_at)), secret=row.secret, warnings=warnings
+            **vars(shown(row, row.created_at)), secret=row.secret, warnings=warnings
         )
 
     return await asyncio.to_thread(subscribe)
@@ -60,14 +60,14 @@ def list_webhooks(
     """All webhooks, without their secrets."""
     with verifier.database.read() as connection:
         rows, time = webhooks.listed(connection, int(cursor or 0), limit + 1), now(connection)
-    return paging.page(rows, limit, lambda row: _webhook(row, time), lambda row: row.seq)
+    return paging.page(rows, limit, lambda row: shown(row, time), lambda row: row.seq)
 
 
 @router.get("/{id}")
 def get_webhook(verifier: CurrentVerifier, id: str) -> views.Webhook:
     """One webhook, without its secret."""
     with verifier.database.read() as connection:
-        return _webhook(webhooks.with_id(connection, id), now(connection))
+        return shown(webhooks.with_id(connection, id), now(connection))
 
 
 @router.delete("/{id}", status_code=204)
@@ -108,13 +108,16 @@ async def redeliver(verifier: CurrentVerifier, id: str, delivery: str) -> views.
     return _delivery(row)
 
 
-def _webhook(row: Row, time: float) -> views.Webhook:
+def shown(row: Row, time: float) -> views.Webhook:
     """`time` is by the store's clock, as pauses are."""
     url = httpx.URL(row.url)
-    shown = str(url.copy_with(username=url.username, password="***")) if url.password else row.url
+    safe = str(url.copy_with(username=url.username, password="***")) if url.password else row.url
     # A shorter pause only sets the pace.
     pause = row.paused_until if row.paused_until > time + retries.SLACK_INTERVAL else None
-    derived = {"url": shown, "events": webhooks.events_of(row), "paused_until": pause}
+    derived = {"url": safe, "events": webhooks.events_of(row), "paused_until": pause}
+    states = ("disabled", row.disabled), ("paused", pause), ("failing", row.error)
+    derived["status"] = next((name for name, holds in states if holds), "enabled")
+    derived["last_error"] = row.error
     return views.Webhook.model_validate(row._asdict() | derived)
 
 

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
 from dataclasses import dataclass
+from itertools import pairwise
 
 from escd_shared.batch import decode_run
 from escd_shared.client import Received
@@ -30,6 +31,7 @@ class Span:
         self.stop_index = self.first_index + len(self.records)
         self._ends = [batch.first_index + batch.count for batch in self.batches]
         self._described: dict[int, tuple[LastBatch, float]] = {}
+        self._pauses: dict[float, list[tuple[int, float, float]]] = {}
 
     def batch_of(self, record: int) -> tuple[LastBatch, float]:
         """Its batch, and when that batch's last record was measured."""
@@ -39,6 +41,20 @@ class Span:
             last_batch = LastBatch(batch.first_index, self._ends[number], batch.checksum)
             self._described[number] = last_batch, batch.ended_at / 1e9
         return self._described[number]
+
+    def started_at(self, record: int) -> float:
+        """When the first record of its batch was measured."""
+        return self.batches[bisect_right(self._ends, record)].started_at / 1e9
+
+    def pauses(self, longer_than: float) -> list[tuple[int, float, float]]:
+        """Between its batches: the first record after each, and when each began and ended."""
+        if longer_than not in self._pauses:
+            self._pauses[longer_than] = [
+                (later.first_index, batch.ended_at / 1e9, later.started_at / 1e9)
+                for batch, later in pairwise(self.batches)
+                if later.started_at - batch.ended_at > longer_than * 1e9
+            ]
+        return self._pauses[longer_than]
 
 
 class BatchBuffer:

@@ -1,7 +1,8 @@
 """When running monitors are committed.
 
 An alarm or a change of status is committed at once. Plain progress and the detector's state can
-wait, since a replay from the last state gives the same results.
+wait, since a replay from the last state gives the same results. In case the records for that are
+pruned, the changes to its ranges, alarms and incidents go with each alarm.
 """
 
 import asyncio
@@ -101,5 +102,7 @@ def log_events(committed: progress.Progress) -> None:
         if kind:
             own = {"incident": incident.id, "record": record, "summary": incident.summary}
             log.info(f"incident {kind}", extra=facts | own)
+    if gap := committed.missed:
+        log.warning("records missed", extra=facts | {"start": gap.start, "stop": gap.stop})
     if committed.columns["status"] == "failed":
         log.error("monitor failed", extra=facts | {"reason": committed.columns["reason"]})

@@ -54,7 +54,15 @@ class RunningIncidents:
             with database.read() as connection:
                 return {key: alarms.get(connection, alarm_id(self._run, key)) for key in keys}
 
+        self.pass_over()
         self._reports += self.tracker.catch_up(stored)
+
+    def pass_over(self) -> None:
+        self._reports += [r for r in self.tracker.pass_over() if r.record >= self.reported_to]
+
+    def recall(self, state: bytes) -> None:
+        self.forget_reports()
+        self.tracker.recall(state)
 
     def read(
         self, span: Span, snapshots: Snapshots, events: Sequence[Event], next_index: int

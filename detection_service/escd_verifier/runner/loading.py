@@ -19,7 +19,7 @@ from escd_verifier.runner.checkpoints import log_events
 from escd_verifier.runner.labs import Labs
 from escd_verifier.runner.positions import find_stream, start_position
 from escd_verifier.runner.running import RunningMonitor
-from escd_verifier.store import progress
+from escd_verifier.store import gaps, progress
 from escd_verifier.store.monitors import Description
 from escd_verifier.store.tables import Row
 
@@ -92,9 +92,8 @@ def _load(
     if stored.stream_facts is None:
         columns = {"status": row.status, "warnings": warnings_for(built, stream.rate)}
         if row.stream_uuid is None:
-            cursor = start_position(stream, row.start).cursor
-            columns |= {"stream_uuid": stream.uuid, "cursor": cursor, "reason": "starting"}
-            columns["live_from"] = stream.next_index
+            position = start_position(stream, row.start)
+            columns |= vars(position) | {"reason": "starting"}
         description = Description.of_built(built)
         progress.commit(
             database, [progress.Progress(row, lease, row.cursor, columns, description=description)]
@@ -106,6 +105,8 @@ def _load(
     built.begin(row.cursor)
     if stored.state is not None:
         built.restore(stored.state)
-    running = RunningMonitor(row, lease, built, stored.last_batch, stored.incident_state)
+    with database.read() as connection:
+        unended = gaps.unended(connection, row.id)
+    running = RunningMonitor(row, lease, built, stored.last_batch, stored.incident_state, unended)
     running.incidents.catch_up(database)
     return running

@@ -5,6 +5,7 @@ from contextlib import aclosing
 
 import grpc
 
+from escd_core.monitor.spec import MonitorSpec
 from escd_shared.client import ArchiveError
 from escd_shared.errors import EscdError, InputError
 from escd_shared.stubs import archive_pb2 as pb
@@ -19,8 +20,17 @@ _RESET = "Reset the monitor to watch the stream as it is now"
 _OLD_RECORDS, _OLD_SECONDS = 20_000, 600
 """An alarm this far behind its stream's end, in both, comes from catching up after an outage."""
 
+DEFAULT_START = "default"
+
+
+def start_of(spec: MonitorSpec) -> object:
+    return spec.start if "start" in spec.model_fields_set else DEFAULT_START
+
 
 def start_position(stream: pb.Stream, start: object) -> StartPosition:
+    if start == DEFAULT_START:
+        # At the end of a finished stream, such as an imported file, there is nothing to wait for.
+        start = "earliest" if stream.state == pb.STREAM_STATE_FINISHED else "latest"
     ends = {"latest": stream.next_index, "earliest": stream.first_index}
     cursor = ends[str(start)] if start in ends else int(str(start))
     if cursor < stream.first_index:
@@ -56,11 +66,6 @@ def find_stream(labs: Labs, name: str, uuid: str) -> LabStream:
 async def resume_error(found: LabStream, cursor: int, last_batch: LastBatch | None) -> str | None:
     """Why a monitor cannot go on from `cursor`, if it cannot."""
     stream = found.stream
-    if cursor < stream.first_index:
-        return (
-            f"it needs the records from {cursor} on, but those before {stream.first_index} have "
-            "been pruned. Reset the monitor to go on without them"
-        )
     if last_batch is None or last_batch.first_index < stream.first_index:
         return None
     if last_batch.stop_index <= stream.next_index and await _is_unchanged(found, last_batch):

@@ -2,7 +2,9 @@
 
 import asyncio
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import groupby
 
 from escd_core.monitor.monitor import Monitor
@@ -28,6 +30,7 @@ class Runner:
         self._database, self._context, self._id = database, context, verifier_id
         self._monitors: dict[str, RunningMonitor] = {}
         self._loading: dict[str, asyncio.Task[None]] = {}
+        self._left_alone: set[str] = set()
         self._loaded: list[RunningMonitor] = []
         self._prebuilt: dict[str, tuple[float, Monitor]] = {}
         self._loading_threads = ThreadPoolExecutor(2, "load")
@@ -38,10 +41,22 @@ class Runner:
         """A monitor that is being registered here, in case this process is the one to run it."""
         self._prebuilt[monitor_id] = time.monotonic(), built
 
+    @contextmanager
+    def leaving_alone(self, lease: str) -> Iterator[None]:
+        """Run no monitor under this lease, which an edit takes to keep it still."""
+        self._left_alone.add(lease)
+        try:
+            yield
+        finally:
+            self._left_alone.remove(lease)
+            self.wakeup.set()
+
     async def run(self) -> None:
         while not self._context.stopping:
             with log_errors("renewing leases"):
-                renewal = self._heartbeat_thread.submit(leases.renew, self._database, self._id)
+                renewal = self._heartbeat_thread.submit(
+                    leases.renew, self._database, self._id, self._left_alone
+                )
                 self._reconcile(await asyncio.wrap_future(renewal))
                 asking = self._heartbeat_thread.submit(edits.wanted_states, self._database)
                 wanted = await asyncio.wrap_future(asking)

@@ -4,7 +4,7 @@ import logging
 import math
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -14,16 +14,19 @@ from escd_core.monitor.events import Event, Learned, Looked, Raised, Resolved, a
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.trace import Point, Tracer
 from escd_core.monitor.warm_up import compile_kernels
+from escd_shared.database import Database
 from escd_shared.errors import EscdError
 from escd_verifier.runner.buffer import Span
+from escd_verifier.runner.gaps import RunningGaps
 from escd_verifier.runner.incidents import RunningIncidents
 from escd_verifier.runner.intervals import Intervals
 from escd_verifier.runner.positions import is_replayed
 from escd_verifier.store import traces
 from escd_verifier.store.alarms import Resolution
 from escd_verifier.store.condition import Condition, as_time, columns_of
+from escd_verifier.store.gaps import Gap
 from escd_verifier.store.monitors import Description
-from escd_verifier.store.progress import LastBatch, Progress
+from escd_verifier.store.progress import LastBatch, Progress, Recent, recent_of
 from escd_verifier.store.tables import Row
 
 log = logging.getLogger(__name__)
@@ -36,9 +39,10 @@ _FEW_OBSERVABLES = 256
 
 
 class RunningMonitor:
-    """Its events may be committed without its state.
+    """Its cursor and its events may be committed without its state.
 
-    After a crash it finds them again. It drops those, and commits no progress until it is past.
+    After a crash it reads those records again. It drops the events that it finds in them, and
+    commits no progress until it is past, so its committed cursor never goes back.
     """
 
     def __init__(
@@ -48,6 +52,7 @@ class RunningMonitor:
         monitor: Monitor,
         last_batch: LastBatch | None,
         incident_state: bytes | None = None,
+        unended_gaps: Sequence[Gap] = (),
     ) -> None:
         self.incidents = RunningIncidents(row, monitor, incident_state)
         self.row, self.lease, self.monitor, self.last_batch = row, lease, monitor, last_batch
@@ -61,11 +66,15 @@ class RunningMonitor:
         """The processor time that the last span took."""
 
         self.state_is_wanted = False
-        """Set during an edit, which needs a stored state that is not older than any event."""
+        """Set during an edit, which needs the stored state to be at the committed cursor."""
 
         self._unsaved_to = self.incidents.reported_to
-        self._unsaved = bool(self._unsaved_to)
+        self._unsaved = Condition.of(row).lagging
         """Whether its committed cursor is ahead of its committed state."""
+
+        self._read_to = row.cursor if self._unsaved else 0
+        self._gaps = RunningGaps(monitor, unended_gaps, self._read_to)
+        self._ranges_are_unsaved = False
 
         self._committed_at = self._saved_at = self._described_at = self._cut_at = -math.inf
         self._saved_bytes = 0
@@ -77,7 +86,7 @@ class RunningMonitor:
         self._measured_at, self._behind = Condition.of(row).measured_at, True
         self._tracer = Tracer(monitor.observables, monitor.shape, monitor.log_threshold)
         rewound = monitor.cursor < row.cursor
-        self._rewound_to = max(monitor.cursor, monitor.not_before) if rewound else None
+        self._rewound_to = max(monitor.cursor, monitor.watched_to) if rewound else None
         self._points_since_thinning = traces.THIN_EVERY
 
     @property
@@ -89,7 +98,7 @@ class RunningMonitor:
         if self._repeats:
             return (self.status, self.reason) != self._committed[1:]
         present = self.monitor.cursor, self.status, self.reason
-        return present != self._committed or self.incidents.has_reports
+        return present != self._committed or self.incidents.has_reports or self._gaps.have_changed
 
     def is_due(self, intervals: Intervals | None) -> bool:
         """With no `intervals`, whether anything at all has yet to be stored."""
@@ -117,7 +126,9 @@ class RunningMonitor:
         with self._failing_alone():
             compile_kernels(self.monitor)
 
-    def read(self, span: Span, snapshots: Snapshots, next_index: int) -> int:
+    def read(
+        self, span: Span, snapshots: Snapshots, next_index: int, pause: float = math.inf
+    ) -> int:
         """Read what the span has past the cursor. Returns how many records that was."""
         monitor, start, began = self.monitor, self.monitor.cursor, time.thread_time()
         with self._failing_alone():
@@ -126,15 +137,47 @@ class RunningMonitor:
                 for event in (events := monitor.feed(snapshots, span.first_index, self._tracer)):
                     self._take(event, span.batch_of(event.record)[1], next_index)
                 self.incidents.read(span, snapshots, events, next_index)
+                self._gaps.read(span, start, events, self._measured_at, pause)
                 last = min(monitor.cursor, span.stop_index) - 1
                 last_batch, self._measured_at = span.batch_of(last)
                 if not self._repeats:
                     self.last_batch = last_batch
                 if monitor.on_alarm.stopped:
                     self.set_status("alarmed")
-            monitor.pass_over(next_index)
+            self._pass_over(next_index)
         self.seconds, self._behind = time.thread_time() - began, monitor.cursor < next_index
         return max(min(monitor.cursor, span.stop_index) - start, 0)
+
+    def skip_pruned(self, database: Database, first_index: int) -> None:
+        """Go on although the records before this one are gone, with its ranges and open alarms."""
+        monitor = self.monitor
+        recent = recent_of(database, self.row.id) if self._repeats else None
+        with self._failing_alone():
+            if recent is not None:
+                self._stop_repeating(recent)
+            self._pass_over(first_index)
+            if monitor.cursor < first_index:
+                self._gaps.pruned(first_index, self._measured_at)
+                self._cut_trace()
+                monitor.skip_to(first_index)
+            self.incidents.pass_over()
+            self._learned = self._unsaved = True  # so that its state is stored at once
+
+    def _stop_repeating(self, recent: Recent) -> None:
+        """Jump to its committed cursor. Only the evidence that it had there is lost."""
+        if self.incidents.reported_to and not recent.alarms:
+            raise EscdError(
+                "an older escd stored its last alarms without their state, and their records have "
+                "been pruned since; reset it"
+            )
+        self.monitor.recall(recent.ranges, recent.alarms)
+        self.monitor.skip_to(self._read_to)
+        if recent.incidents:
+            self.incidents.recall(recent.incidents)
+        # The stored trace already reaches the cursor.
+        self._tracer.cut()
+        self._points, self._rewound_to = [], None
+        self._measured_at = Condition.of(self.row).measured_at
 
     def take_progress(self, intervals: Intervals | None = None) -> Progress:
         """All that is due since the last call, or with no `intervals` simply all.
@@ -165,18 +208,21 @@ class RunningMonitor:
 
     @property
     def _repeats(self) -> bool:
-        return self.incidents.tracker.cursor < self.incidents.reported_to
+        incidents = self.incidents
+        return (
+            self.monitor.cursor < self._read_to or incidents.tracker.cursor < incidents.reported_to
+        )
 
     @property
     def _has_news(self) -> bool:
         return bool(self._alarms or self._resolutions or self._learned or self.incidents.has_news)
 
     def _state_is_due(self, intervals: Intervals) -> bool:
-        if self._learned or not self.active:
+        if self._learned or self.state_is_wanted or not self.active:
             return True
         # After an edit its incidents may be further on, and records then do not order its events.
         is_unordered = self.incidents.tracker.cursor > self.monitor.cursor
-        if (self.state_is_wanted or is_unordered) and (self._unsaved_to or self._has_news):
+        if is_unordered and (self._unsaved_to or self._has_news):
             return True
         return _passed(self._saved_at, intervals.of_state(self.state_bytes))
 
@@ -189,7 +235,7 @@ class RunningMonitor:
             state, incident_state = monitor.save(), self.incidents.tracker.save()
             progress = replace(progress, state=state, incident_state=incident_state)
             self._saved_at, self._saved_bytes = now, len(state) + len(incident_state)
-            self._unsaved, self._unsaved_to = False, 0
+            self._unsaved, self._unsaved_to, self._ranges_are_unsaved = False, 0, False
             describes, self._is_uncut = self._learned or self._looked, False
         else:
             records = [each.record for each in self._alarms]
@@ -198,20 +244,20 @@ class RunningMonitor:
             self._unsaved_to = max(self._unsaved_to, max(records, default=-1) + 1)
             self._unsaved, describes = True, self._description_is_due(intervals)
             self._is_uncut = self._has_news and not _passed(self._cut_at, intervals.point)
+            progress = replace(progress, recent=self._recent(bool(records or updates), describes))
         if describes:
             progress = replace(progress, description=Description.of_built(monitor))
             self._described_at, self._learned, self._looked = now, False, False
         if not self._is_uncut:
-            self._cut_at, points = now, self._tracer.cut()
-            self._points += [replace(each, measured_at=self._measured_at or 0) for each in points]
+            self._cut_trace()
         self._points_since_thinning += len(self._points)
         if thin := self._points_since_thinning >= traces.THIN_EVERY:
             self._points_since_thinning = 0
-        anchor = self.last_batch if self._unsaved_to else None
+        lag = {"lagging": True, "last_batch": self.last_batch, "unsaved_to": self._unsaved_to}
         columns = columns_of(
-            monitor, self._measured_at, self._behind, unsaved_to=self._unsaved_to, last_batch=anchor
+            monitor, self._measured_at, self._behind, **lag if self._unsaved else {}
         )
-        return replace(
+        progress = replace(
             progress,
             columns=columns | {"alarms": self.alarm_count},
             updates=updates,
@@ -222,6 +268,25 @@ class RunningMonitor:
             points=self._points,
             thin_trace=thin,
         )
+        return self._gaps.added_to(progress)
+
+    def _recent(self, has_events: bool, describes: bool) -> Recent:
+        """The stored ranges are never older than those that are shown, or that raised an alarm."""
+        ranges = None
+        if self._ranges_are_unsaved and (has_events or describes):
+            ranges, self._ranges_are_unsaved = self.monitor.save_ranges(), False
+        if not has_events:
+            return Recent(ranges)
+        return Recent(ranges, self.monitor.save_alarms(), self.incidents.tracker.save(counts=False))
+
+    def _cut_trace(self) -> None:
+        self._cut_at, points = time.monotonic(), self._tracer.cut()
+        self._points += [replace(each, measured_at=self._measured_at or 0) for each in points]
+
+    def _pass_over(self, stop: int) -> None:
+        start = self.monitor.cursor
+        self.monitor.pass_over(stop)
+        self._gaps.passed(start, self._measured_at)
 
     def _set_stride(self, backlog: int) -> None:
         """It lasts until the replay has caught up."""
@@ -238,7 +303,7 @@ class RunningMonitor:
             case Learned():
                 self._learned = True
             case Looked():
-                self._looked = True
+                self._looked = self._ranges_are_unsaved = True
             case Raised() | Resolved() if event.record < self.incidents.reported_to:
                 pass
             case Resolved(key, record):

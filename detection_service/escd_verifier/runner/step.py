@@ -1,5 +1,6 @@
 """One step of a subscription: a span of records, read by each of its monitors."""
 
+import math
 import time
 from collections.abc import Sequence
 
@@ -36,12 +37,17 @@ class StepSize:
             self.rounds = max(1, min(fitting, self._most))
 
 
-def step(buffer: BatchBuffer, size: StepSize, monitors: Sequence[RunningMonitor]) -> int:
-    """Returns how many records were read, added over the monitors."""
+def step(
+    buffer: BatchBuffer, size: StepSize, monitors: Sequence[RunningMonitor], pause: float = math.inf
+) -> int:
+    """Returns how many records were read, added over the monitors.
+
+    `pause` is the longest time between two batches that is normal for the stream.
+    """
     began = time.thread_time()
     span = buffer.take(size.rounds)
     snapshots = Snapshots(span.records)
-    records = sum(running.read(span, snapshots, buffer.next_index) for running in monitors)
+    records = sum(running.read(span, snapshots, buffer.next_index, pause) for running in monitors)
     state_bytes = sum(running.state_bytes for running in monitors)
     size.adjust(span.records.rounds, time.thread_time() - began, len(monitors), state_bytes)
     return records

@@ -15,6 +15,7 @@ import grpc
 
 from escd_shared.batch import decode_shape
 from escd_shared.client import ArchiveError
+from escd_shared.database import Database
 from escd_shared.errors import EscdError
 from escd_verifier import metrics
 from escd_verifier.background import log_errors
@@ -42,9 +43,11 @@ _SPLIT_AFTER = 1.0
 class Context:
     """What the subscriptions of one verifier share."""
 
+    database: Database
     labs: Labs
     checkpointer: Checkpointer
     workers: Workers
+    stall_after: float
     subscriptions: list["Subscription"] = field(default_factory=list)
     stopping: bool = False
 
@@ -115,9 +118,10 @@ class Subscription:
             return not transient
 
     async def _connect(self) -> LabStream:
-        """Find the stream, and fail the monitors that cannot resume on it."""
-        await self._context.labs.refresh()
-        found = find_stream(self._context.labs, self.stream, self._uuid)
+        """Find the stream. Monitors go past what it has pruned, and fail if it was rewritten."""
+        context = self._context
+        await context.labs.refresh()
+        found = find_stream(context.labs, self.stream, self._uuid)
         errors: dict[object, str | None] = {}
         for running in self._active:
             position = running.monitor.cursor, running.last_batch
@@ -125,6 +129,9 @@ class Subscription:
                 errors[position] = await resume_error(found, *position)
             if errors[position]:
                 running.set_status("failed", errors[position])
+            elif running.monitor.cursor < found.stream.first_index:
+                work = partial(running.skip_pruned, context.database, found.stream.first_index)
+                await context.workers.run(work, replay=False)
         return found
 
     async def _warm_up(self, next_index: int) -> None:
@@ -145,7 +152,10 @@ class Subscription:
             while self._goes_on() and not self._frees_its_slot(buffer, until):
                 if await self._wait(buffer):
                     replay = buffer.backlog > LIVE_LAG
-                    work = partial(step, buffer, size, self._active)
+                    # A source learns how long its jobs wait, and may say so only later.
+                    stream = found.lab.streams.get(self.stream, found.stream)
+                    pause = max(context.stall_after, stream.stall_after)
+                    work = partial(step, buffer, size, self._active, pause)
                     records = await context.workers.run(work, replay=replay)
                     metrics.RECORDS.labels(self.stream).inc(records)
                     self._replayed |= replay

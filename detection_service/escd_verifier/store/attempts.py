@@ -109,7 +109,8 @@ def record(connection: sa.Connection, claimed: Row, outcome: retries.Outcome) ->
     retry_in = retries.delay_after(claimed.attempts + 1)
     pause = max(outcome.pause(retry_in), retries.SLACK_INTERVAL if claimed.format == "slack" else 0)
     # The webhook's row is locked first, as when it is deleted, so the two cannot deadlock.
-    connection.execute(_PAUSE, webhook | {"time": time + pause if pause else 0.0})
+    latest = {"time": time + pause if pause else 0.0, "last_error": outcome.error}
+    connection.execute(_PAUSE, webhook | latest)
     if outcome.gone:
         connection.execute(_UPDATE_WEBHOOK, webhook | {"disabled": True})
     is_over = outcome.delivered or outcome.is_permanent(claimed.format)

@@ -26,11 +26,14 @@ class Condition(NamedTuple):
     behind: bool = False
     """Whether more records were waiting then."""
 
-    unsaved_to: int = 0
-    """If its stored state is older than some of its events, the record after the last of them."""
+    lagging: bool = True
+    """Whether its stored state may be older than its cursor."""
 
     last_batch: Sequence[int] | None = None
-    """Then also a `progress.LastBatch`, from which those events are known to follow again."""
+    """If so, the `progress.LastBatch` at the cursor."""
+
+    unsaved_to: int = 0
+    """If that state is also older than some of its events, the record after the last of them."""
 
     @classmethod
     def of(cls, row: Row) -> Self:
@@ -47,12 +50,16 @@ def columns_of(
 ) -> dict[str, Any]:
     fields = dict(vars(status_of(monitor)))
     findings, names = fields.pop("findings"), fields.pop("unwatched")
-    condition = Condition(**fields)._replace(
-        unwatched=len(names),
-        unwatched_names=listed_names(names),
-        measured_at=measured_at,
-        behind=behind,
-        **unsaved,
+    condition = (
+        Condition(**fields)
+        ._replace(
+            unwatched=len(names),
+            unwatched_names=listed_names(names),
+            measured_at=measured_at,
+            behind=behind,
+            lagging=False,
+        )
+        ._replace(**unsaved)
     )
     return {
         "cursor": monitor.cursor,

@@ -1,4 +1,4 @@
-"""Replacing a monitor's spec and state in one short transaction."""
+"""Pausing a monitor at its cursor, and replacing its spec and state in one short transaction."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from escd_core.monitor.alarm import Alarm, Cause
 from escd_core.monitor.trace import Point
 from escd_shared.database import Database
 from escd_verifier.errors import ConflictError
-from escd_verifier.store import alarms, traces
+from escd_verifier.store import alarms, gaps, traces
 from escd_verifier.store.condition import Condition
 from escd_verifier.store.monitors import Description, release, save_state
 from escd_verifier.store.tables import Row, monitors, now, specs
@@ -32,9 +32,12 @@ class Edit(NamedTuple):
     ended: Sequence[str]
     """The ids of the firing alarms that it no longer has."""
 
+    moved_to: int | None = None
+    """Where it goes on, if not where it was. Reading an earlier baseline is no move."""
+
 
 def want_state(database: Database, monitor_id: str, *, wanted: bool) -> None:
-    """While it is wanted, whoever runs the monitor writes its state with every event."""
+    """While it is wanted, whoever runs the monitor writes its state with every commit."""
     with database.write() as connection:
         own = monitors.update().where(monitors.c.id == monitor_id)
         connection.execute(own.values(state_wanted_at=now(connection) if wanted else None))
@@ -47,25 +50,30 @@ def wanted_states(database: Database) -> set[str]:
         return set(connection.scalars(sa.select(monitors.c.id).where(age < _WANTED_SECONDS)))
 
 
-def awaits_state(database: Database, monitor_id: str) -> bool:
-    """Whether it runs, and has yet to store a state with all its events. This reads no state."""
-    with database.read() as connection:
-        row = connection.execute(monitors.select().where(monitors.c.id == monitor_id)).first()
-    return row is not None and row.status != "failed" and Condition.of(row).unsaved_to > 0
+def take(database: Database, seen: Row, verifier_id: str, lease: str) -> bool:
+    """Give the monitor to this verifier under a new lease, so that its cursor stands still.
 
-
-def apply(database: Database, seen: Row, edit: Edit, cause: Cause = "edit") -> bool:
-    """`edit` was made from the state that went with `seen`, and records since are read again.
-
-    That must not repeat an event. So after one, this only pauses the monitor and returns False.
+    Returns False, and leaves it running, while its stored state is older than its cursor.
     """
     with database.write() as connection:
-        latest = release(connection, seen)
-        if latest.run != seen.run:
-            raise ConflictError("it was reset meanwhile; try again")
-        was, present = Condition.of(seen), Condition.of(latest)
-        if (latest.alarms, present.firing) != (seen.alarms, was.firing) or present.unsaved_to:
+        own = monitors.c.id == seen.id
+        row = connection.execute(monitors.select().where(own).with_for_update()).first()
+        if row is not None and row.status in ("waiting", "watching") and Condition.of(row).lagging:
             return False
+        connection.execute(monitors.update().where(own), {"owner": verifier_id, "lease": lease})
+        return True
+
+
+def apply(database: Database, seen: Row, edit: Edit, cause: Cause) -> None:
+    """`edit` was made from the state at the cursor of `seen`."""
+    with database.write() as connection:
+        latest = release(connection, seen)
+        if (latest.run, latest.cursor) != (seen.run, seen.cursor):
+            raise ConflictError("it was reset or went on meanwhile; try again")
+        if edit.moved_to is not None:
+            gaps.leave(connection, seen, "edit")
+            stream_uuid = edit.columns.get("stream_uuid", seen.stream_uuid)
+            gaps.arrive(connection, seen.id, stream_uuid, edit.moved_to)
         columns = edit.columns | {"revision": seen.revision + 1}
         connection.execute(monitors.update().where(monitors.c.id == seen.id), columns)
         document = {"document": edit.document}
@@ -76,4 +84,3 @@ def apply(database: Database, seen: Row, edit: Edit, cause: Cause = "edit") -> b
         traces.add(connection, seen.id, [p for p in edit.points or () if p.record < edit.traced_to])
         alarms.rewrite(connection, edit.changed)
         alarms.close(connection, seen, cause, edit.ended)
-        return True

@@ -13,7 +13,7 @@ from escd_shared.text import one_line
 
 DIGEST = "alarm.digest"
 
-_NAMES_IN_A_BODY, _ALARMS_IN_A_BODY = 15, 100
+_NAMES_IN_A_BODY, _ALARMS_IN_A_BODY, _QUBITS_IN_A_BODY = 15, 100, 1024
 """They keep a body under the 20 kB that Standard Webhooks asks for."""
 
 
@@ -59,6 +59,7 @@ def alarm_resolved(alarm: Alarm) -> Event:
 def incident(kind: str, subject: Incident) -> Event:
     name, data = subject.monitor or "", subject.model_dump(mode="json")
     data["alarms"] = subject.alarms[:_ALARMS_IN_A_BODY]
+    data["qubits"] = subject.qubits[:_QUBITS_IN_A_BODY]
     return Event(f"incident.{kind}", name, data, None, frozenset([name]))
 
 
@@ -70,6 +71,15 @@ def monitor_failed(name: str, stream: str, cursor: int | None, reason: str) -> E
     data = {"monitor": name, "stream": stream, "cursor": cursor, "reason": reason}
     text = f"escd: the monitor {name} on {stream} has failed and is not watching: {reason}"
     return Event("monitor.failed", name, data, text, frozenset([name]))
+
+
+def monitor_missed(name: str, stream: str, start: int, stop: int) -> Event:
+    data = {"monitor": name, "stream": stream, "start": start, "stop": stop}
+    text = (
+        f"escd: the monitor {name} on {stream} missed the records from {start} up to {stop}, which "
+        "were pruned before it could read them. It is watching again."
+    )
+    return Event("monitor.missed", name, data, text, frozenset([name]))
 
 
 def stream_changed(name: str, next_index: int, monitors: Iterable[str], stall: str | None) -> Event:

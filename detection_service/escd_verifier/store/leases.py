@@ -7,6 +7,7 @@ was frozen and replaced can do no harm when it wakes.
 
 import math
 import uuid
+from collections.abc import Container
 
 import sqlalchemy as sa
 
@@ -24,8 +25,11 @@ _DISCONNECT = sa.text(
 )
 
 
-def renew(database: Database, me: str) -> dict[str, str]:
-    """Write a heartbeat and even out the load. Returns the leases that are ours, by monitor id."""
+def renew(database: Database, me: str, paused: Container[str] = ()) -> dict[str, str]:
+    """Write a heartbeat and even out the load. Returns the leases that are ours, by monitor id.
+
+    Edits hold the leases in `paused`, so those are neither returned nor given away.
+    """
     with database.write() as connection:
         living = _heartbeat(database, connection, me)
         active = connection.execute(
@@ -34,7 +38,7 @@ def renew(database: Database, me: str) -> dict[str, str]:
             .order_by(monitors.c.stream, monitors.c.seq)
         ).all()
         share = math.ceil(len(active) / len(living))
-        mine = {row.id: row.lease for row in active if row.owner == me}
+        mine = {row.id: row.lease for row in active if row.owner == me and row.lease not in paused}
         if excess := list(mine)[share:]:
             _assign(connection, monitors.c.id.in_(excess) & (monitors.c.owner == me), None, None)
             return {key: mine[key] for key in list(mine)[:share]}

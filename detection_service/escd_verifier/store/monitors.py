@@ -3,7 +3,7 @@
 import time
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import sqlalchemy as sa
@@ -17,10 +17,11 @@ from escd_shared.database import Database
 from escd_shared.errors import excerpt, listed_names
 from escd_verifier import limits
 from escd_verifier.errors import ConflictError, NameTakenError, NotFoundError
-from escd_verifier.store import alarms, incidents
-from escd_verifier.store.tables import Row, checkpoints, monitors, specs, traces
+from escd_verifier.store import alarms, gaps, incidents
+from escd_verifier.store.tables import Row, checkpoints, monitors, recent, specs, traces
 
 _SAVE = checkpoints.update().where(checkpoints.c.monitor_id == sa.bindparam("saved_id"))
+_DROP_RECENT = recent.delete().where(recent.c.monitor_id == sa.bindparam("saved_id"))
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class StartPosition:
             "reason": "starting" if self.stream_uuid else "the lab has not answered yet",
             "log_statistic": 0.0,
             "findings": [],
-            "condition": {},
+            "condition": {"lagging": False},
             "live_from": self.live_from,
         }
 
@@ -91,6 +92,7 @@ class Description:
 
 
 def save_state(connection: sa.Connection, monitor_id: str, **columns: Any) -> None:
+    connection.execute(_DROP_RECENT, {"saved_id": monitor_id})
     if not connection.execute(_SAVE, columns | {"saved_id": monitor_id}).rowcount:
         connection.execute(checkpoints.insert(), columns | {"monitor_id": monitor_id})
 
@@ -185,9 +187,10 @@ def release(connection: sa.Connection, row: Row) -> Row:
     return now
 
 
-def _close(connection: sa.Connection, row: Row, cause: Cause) -> None:
+def _close(connection: sa.Connection, row: Row, cause: Cause) -> Row:
     alarms.close(connection, released := release(connection, row), cause)
     incidents.close(connection, released, cause)
+    return released
 
 
 def reset(
@@ -198,12 +201,22 @@ def reset(
 ) -> None:
     """Begin a new run, from the state in `learned` if its baseline cannot be read again."""
     with database.write() as connection:
-        _close(connection, row, "reset")
-        connection.execute(monitors.update().where(monitors.c.id == row.id), position.columns())
+        row = _close(connection, row, "reset")
+        gaps.leave(connection, row, "reset")
+        if position.stream_uuid is not None and position.cursor is not None:
+            cursor = position.cursor
+            # It may have read on since the lab said where the stream ends.
+            is_reading = (row.status, row.stream_uuid) == ("watching", position.stream_uuid)
+            if position.start == "latest" and is_reading and not learned:
+                cursor = max(cursor, row.cursor)
+            gaps.arrive(connection, row.id, position.stream_uuid, cursor)
+            position = replace(position, cursor=cursor)
+        columns = position.columns() | {"reset_after": alarms.last_id(connection, row)}
+        connection.execute(monitors.update().where(monitors.c.id == row.id), columns)
         connection.execute(
             specs.update().where(specs.c.monitor_id == row.id), {"stream_facts": None}
         )
-        for table in (checkpoints, traces):
+        for table in (checkpoints, recent, traces):
             connection.execute(table.delete().where(table.c.monitor_id == row.id))
         if learned:
             learned[0].write(connection, row.id)

@@ -1,5 +1,6 @@
 """Loading a monitor to run it, and committing what it found."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,11 +10,12 @@ import sqlalchemy as sa
 from escd_core.monitor.alarm import Alarm
 from escd_core.monitor.trace import Point
 from escd_shared.database import Database
-from escd_verifier.store import alarms, events, incidents, outbox, traces
+from escd_verifier.store import alarms, events, gaps, incidents, outbox, traces
 from escd_verifier.store.alarms import Resolution
 from escd_verifier.store.condition import Condition
+from escd_verifier.store.gaps import Gap
 from escd_verifier.store.monitors import Description, save_state
-from escd_verifier.store.tables import Row, checkpoints, monitors, specs
+from escd_verifier.store.tables import Row, checkpoints, monitors, recent, specs
 
 
 class LastBatch(NamedTuple):
@@ -22,6 +24,17 @@ class LastBatch(NamedTuple):
     first_index: int
     stop_index: int
     checksum: int
+
+
+class Recent(NamedTuple):
+    """The small parts of a state that has not been stored whole. None for one that is unchanged.
+
+    With them a monitor can go on from its cursor, if the records since its state are pruned.
+    """
+
+    ranges: bytes | None = None
+    alarms: bytes | None = None
+    incidents: bytes | None = None
 
 
 class Stored(NamedTuple):
@@ -55,10 +68,15 @@ class Progress:
     description: Description | None = None
     incident_state: bytes | None = None
     updates: Sequence[incidents.Update] = ()
+    recent: Recent = Recent()  # noqa: RUF009
+    new_gaps: Sequence[Gap] = ()
+    changed_gaps: Sequence[Gap] = ()
+    missed: Gap | None = None
+    """A gap that webhooks are to be told of."""
 
     @property
     def has_events(self) -> bool:
-        told = any(update.kind for update in self.updates)
+        told = self.missed or any(update.kind for update in self.updates)
         return bool(self.alarms or self.resolutions or told or self.columns["status"] == "failed")
 
     def failed(self, reason: str) -> "Progress":
@@ -94,6 +112,12 @@ def stored(database: Database, monitor_id: str) -> Stored | None:
     return Stored(row, row.document, last_batch, row.state, row.stream_facts, row.incidents)
 
 
+def recent_of(database: Database, monitor_id: str) -> Recent:
+    query = sa.select(recent.c.part, recent.c.state).where(recent.c.monitor_id == monitor_id)
+    with database.read() as connection:
+        return Recent(**{part: zlib.decompress(state) for part, state in connection.execute(query)})
+
+
 def commit(database: Database, batch: Sequence[Progress]) -> list[bool]:
     """Cursors, detector states, alarms, incidents and deliveries in one transaction.
 
@@ -123,12 +147,29 @@ def _write(connection: sa.Connection, progress: Progress) -> bool:
     if progress.state is not None:
         states = {"state": progress.state, "incidents": progress.incident_state}
         save_state(connection, monitor_id, **states, anchor=progress.last_batch)
+    _save_recent(connection, monitor_id, progress.recent)
+    if "stream_uuid" in progress.columns:
+        position = progress.columns["stream_uuid"], progress.columns["cursor"]
+        gaps.arrive(connection, monitor_id, *position)
+    gaps.add(connection, progress.row, progress.new_gaps)
+    gaps.update(connection, progress.changed_gaps)
     if progress.rewound_to is not None:
         traces.drop_from(connection, monitor_id, progress.rewound_to)
     traces.add(connection, monitor_id, progress.points)
     if progress.thin_trace:
         traces.thin(connection, monitor_id)
     return True
+
+
+def _save_recent(connection: sa.Connection, monitor_id: str, parts: Recent) -> None:
+    if changed := {part: state for part, state in parts._asdict().items() if state}:
+        own = recent.c.monitor_id == monitor_id
+        connection.execute(recent.delete().where(own, recent.c.part.in_(changed)))
+        rows = [
+            {"monitor_id": monitor_id, "part": part, "state": zlib.compress(state, 1)}
+            for part, state in changed.items()
+        ]
+        connection.execute(recent.insert(), rows)
 
 
 def _announce(connection: sa.Connection, progress: Progress) -> list[events.Event]:
@@ -139,8 +180,10 @@ def _announce(connection: sa.Connection, progress: Progress) -> list[events.Even
     timed += [(alarm.resolved_record or 0, events.alarm_resolved(alarm)) for alarm in resolved]
     timed += incidents.save(connection, progress.row.id, progress.updates)
     found = [event for _, event in sorted(timed, key=lambda pair: pair[0])]
-    if progress.columns["status"] == "failed":
-        row, columns = progress.row, progress.columns
+    row, columns = progress.row, progress.columns
+    if gap := progress.missed:
+        found.insert(0, events.monitor_missed(row.name, row.stream, gap.start, gap.stop))
+    if columns["status"] == "failed":
         cursor = columns.get("cursor", progress.previous_cursor)
         found.append(events.monitor_failed(row.name, row.stream, cursor, columns["reason"]))
     return found

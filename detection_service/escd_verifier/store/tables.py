@@ -54,8 +54,10 @@ monitors = Table(
     Column("live_from", BigInteger),
     # How often it has been edited.
     Column("revision", Integer, nullable=False, server_default="0"),
-    # Set while an edit is under way, which needs a state that has all of its events.
+    # Set while an edit waits for the state at the cursor.
     Column("state_wanted_at", Double),
+    # The id of its last alarm before this run.
+    Column("reset_after", Text),
     sqlite_autoincrement=True,
 )
 
@@ -76,6 +78,16 @@ checkpoints = Table(
     Column("anchor", sa.JSON),  # a `progress.LastBatch`
     Column("state", LargeBinary, nullable=False),
     Column("incidents", LargeBinary),  # the state of its `Tracker`
+)
+
+# What has changed since a checkpoint and could not be found again if its records were pruned.
+# The parts are those of a `progress.Recent`, compressed.
+recent = Table(
+    "verifier_recent",
+    metadata,
+    _owned_by(monitors.c.id, primary_key=True),
+    Column("part", Text, primary_key=True),
+    Column("state", LargeBinary, nullable=False),
 )
 
 traces = Table(
@@ -123,6 +135,26 @@ incidents = _listed(
     Column("merged", Boolean, nullable=False),
 )
 
+# A row is a `views.Gap`. Like alarms, they outlive their monitor.
+gaps = Table(
+    "verifier_gaps",
+    metadata,
+    _sequence(),
+    Column("id", Text, nullable=False, unique=True),
+    Column("monitor_id", Text, nullable=False),
+    Column("monitor", Text, nullable=False),
+    Column("stream", Text, nullable=False),
+    Column("stream_uuid", Text, nullable=False),
+    Column("cause", Text, nullable=False),
+    Column("start", BigInteger, nullable=False),
+    Column("stop", BigInteger, nullable=False),
+    Column("began_at", Double),
+    Column("ended_at", Double),
+    sa.Index("verifier_gaps_by_monitor", "monitor", "seq"),
+    sa.Index("verifier_gaps_by_end", "monitor_id", "ended_at"),
+    sqlite_autoincrement=True,
+)
+
 webhooks = Table(
     "verifier_webhooks",
     metadata,
@@ -137,6 +169,8 @@ webhooks = Table(
     Column("created_at", Double, nullable=False),
     # Null for those that its format gets unless it asks.
     Column("events", sa.JSON(none_as_null=True)),
+    # Why the latest attempt failed; null if it arrived.
+    Column("last_error", Text),
     sqlite_autoincrement=True,
 )
 

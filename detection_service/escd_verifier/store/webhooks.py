@@ -14,26 +14,18 @@ from escd_verifier.errors import ConflictError, NotFoundError
 from escd_verifier.store import retries
 from escd_verifier.store.tables import Row, deliveries, now, webhooks
 
-
-def _newest(status: str) -> sa.Select[int]:
-    own = deliveries.alias()
-    newest = sa.select(sa.func.coalesce(sa.func.max(own.c.seq), 0))
-    return newest.where(own.c.webhook_id == webhooks.c.id, own.c.status == status).correlate(
-        webhooks
-    )
-
-
-_LAST_ERROR = sa.select(deliveries.c.error).where(
-    deliveries.c.seq == _newest("failed").scalar_subquery(),
-    deliveries.c.seq > _newest("delivered").scalar_subquery(),
+_PENDING = deliveries.c.webhook_id == webhooks.c.id, deliveries.c.status == "pending"
+# A receiver may take later events, and still refuse an earlier one again and again.
+_STILL_REFUSED = (
+    sa.select(deliveries.c.error)
+    .where(*_PENDING, deliveries.c.error.is_not(None))
+    .order_by(deliveries.c.seq)
+    .limit(1)
 )
 _WITH_BACKLOG = sa.select(
     webhooks,
-    sa.select(sa.func.count())
-    .where(deliveries.c.webhook_id == webhooks.c.id, deliveries.c.status == "pending")
-    .scalar_subquery()
-    .label("pending"),
-    _LAST_ERROR.scalar_subquery().label("last_error"),
+    sa.select(sa.func.count()).where(*_PENDING).scalar_subquery().label("pending"),
+    sa.func.coalesce(webhooks.c.last_error, _STILL_REFUSED.scalar_subquery()).label("error"),
 )
 _ENABLED = webhooks.select().where(~webhooks.c.disabled).with_for_update(read=True, key_share=True)
 
@@ -80,7 +72,7 @@ def with_id(connection: sa.Connection, webhook_id: str) -> Row:
     return row
 
 
-def listed(connection: sa.Connection, after: int, limit: int) -> Sequence[Row]:
+def listed(connection: sa.Connection, after: int, limit: int | None) -> Sequence[Row]:
     query = _WITH_BACKLOG.where(webhooks.c.seq > after).order_by(webhooks.c.seq).limit(limit)
     return connection.execute(query).all()
 

@@ -73,3 +73,11 @@ def test_tokens_and_mutual_tls_end_to_end(service, tmp_path):
         api.until("m", cursor=500)
     assert "-secret" not in verifier.log + lab.log
     assert {json.loads(line)["service"] for line in verifier.log.splitlines()} == {"verifier"}
+
+
+def test_a_verifier_that_holds_only_the_labs_token_asks_for_that(service):
+    lab = service("lab", "--read-token", "secret", wait=False)
+    verifier = service("verifier", "--lab", lab.address, "--lab-token", "secret")
+    with Api(verifier.url) as api:
+        assert api.ready().get("/v1/streams").status_code == 401
+        assert api.get("/v1/streams", headers={"authorization": "Bearer secret"}).is_success

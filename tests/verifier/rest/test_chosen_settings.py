@@ -24,7 +24,8 @@ def test_matched_rules_run_as_offline_and_others_carry_a_warning(lab, verifier, 
     api.until(name, status="alarmed")
     (alarm,) = api.alarms(name)
     assert 3000 < alarm["record"] < 3200
-    assert findings([alarm]) == findings(escd.detect(records, {"observables": ONE_BASIS}).alarms)
+    offline = escd.detect(records, {"observables": ONE_BASIS, "on_alarm": "stop"})
+    assert findings([alarm]) == findings(offline.alarms)
     curve = api.ok("GET", f"/v1/monitors/{name}/trace")["items"]
     values, rounds = zip(
         *((point["estimates"]["Z0"], point["rounds"]) for point in curve), strict=True

@@ -82,12 +82,19 @@ def test_live_incidents_are_the_offline_ones_through_a_kill(service, records, re
 
     assert api.metric("escd_incidents_total") == 2
     assert api.metric("escd_incident_open") == api.metric("escd_monitor_incidents") == 1
-    assert api.metric("escd_incident_after", cause="t1", qubits="41") == t1["after"]
+    assert api.metric("escd_incident_after_seconds", cause="t1", qubits="41") == t1["after"]
     chip = api.ok("GET", "/v1/streams/fez/chip")
     assert chip["items"] == escd.chip(records).model_dump(mode="json")["items"]
     assert (chip["start"], chip["items"][2]["worst"]) == (25_000, "t1")
     value = chip["items"][2]["values"]["t1"]["value"]
-    eventually(lambda: api.metric("escd_chip_value", qubits="41", quantity="t1") == value)
+    eventually(lambda: api.metric("escd_chip_value_seconds", qubits="41", quantity="t1") == value)
+    for suffix, quantity in (("hertz", "detuning"), ("ratio", "readout")):
+        own = chip["items"][2]["values"][quantity]
+        assert (
+            api.metric(f"escd_chip_stderr_{suffix}", qubits="41", quantity=quantity)
+            == own["stderr"]
+        )
+        assert api.metric("escd_chip_value_seconds", quantity=quantity) == 0
     assert api.metric("escd_chip_tested") == len(chip["items"]) - 2
 
 

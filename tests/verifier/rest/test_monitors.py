@@ -5,7 +5,15 @@ import pytest
 
 import escd
 from tests.support import born
-from tests.support.api import BROKEN, HEALTHY, OBSERVABLES, append, findings, two_qubit_records
+from tests.support.api import (
+    BROKEN,
+    HEALTHY,
+    OBSERVABLES,
+    STOPPING,
+    append,
+    findings,
+    two_qubit_records,
+)
 from tests.support.processes import eventually
 
 
@@ -19,7 +27,7 @@ def test_a_change_raises_one_signed_alarm_and_stops_the_monitor(api, lab, stream
     append(lab, stream, records, 1000)
     monitor = api.until(stream, status="alarmed")
     (alarm,) = api.alarms(stream)
-    offline = escd.detect(records, {"observables": OBSERVABLES}, first_index=1000)
+    offline = escd.detect(records, STOPPING, first_index=1000)
     assert findings([alarm]) == findings(offline.alarms)
     assert (alarm["monitor"], alarm["stream"]) == (stream, stream)
     assert alarm["measured_at"] <= alarm["raised_at"]
@@ -136,8 +144,8 @@ def test_a_name_is_only_ever_text(api, stream):
 
 
 def test_the_spec_comes_back_as_it_was_sent(api, stream):
-    api.register(stream, stream, alpha=1e-7)
     sent = {"name": stream, "stream": stream, "observables": OBSERVABLES, "alpha": 1e-7}
+    assert api.ok("POST", "/v1/monitors", sent)["on_alarm"] == "track"
     assert api.ok("GET", f"/v1/monitors/{stream}/spec") == sent
 
 

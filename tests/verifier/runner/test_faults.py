@@ -12,6 +12,7 @@ from tests.support.api import (
     BROKEN,
     HEALTHY,
     OBSERVABLES,
+    STOPPING,
     Api,
     append,
     describe,
@@ -23,7 +24,7 @@ from tests.support.processes import Service, eventually, free_port, run_escd
 from tests.system.soak import unable_to_write
 
 RECORDS = two_qubit_records(1, (HEALTHY, 2000), (BROKEN, 1000))
-OFFLINE = findings(escd.detect(RECORDS, {"observables": OBSERVABLES}).alarms)
+OFFLINE = findings(escd.detect(RECORDS, STOPPING).alarms)
 
 
 @pytest.fixture
@@ -171,7 +172,7 @@ def test_a_replaced_or_rewound_archive_fails_the_monitor(own, receiver, tmp_path
     api.until("replaced", status="alarmed")
 
 
-def test_damaged_or_pruned_records_fail_only_the_monitors_that_need_them(own, receiver):
+def test_damaged_records_fail_only_the_monitors_that_need_them_and_pruned_ones_none(own, receiver):
     lab, verifier, api = own
     records = two_qubit_records(3, (HEALTHY, 600_000))
     append(lab, "damaged", records, rounds=200_000)
@@ -193,9 +194,15 @@ def test_damaged_or_pruned_records_fail_only_the_monitors_that_need_them(own, re
     lab.stop()
     lab.command += ["--retain-records", "1000"]
     lab.start()
-    eventually(lambda: describe(lab, "pruned").first_index > 1000)
+    eventually(lambda: describe(lab, "pruned").first_index > 400_000)
     verifier.start()
-    assert "have been pruned" in failure(api, receiver, "behind")
+    first = describe(lab, "pruned").first_index
+    (warning,) = api.until("behind", cursor=600_000, status="watching")["warnings"]
+    assert warning.startswith(f"it missed the records from 1000 up to {first}")
+    missed = {"monitor": "behind", "stream": "pruned", "start": 1000, "stop": first}
+    assert eventually(lambda: receiver.events("monitor.missed")) == [missed]
+    report = run_escd("incidents", "--monitor", "behind", "--fail-on-alarm", "--url", verifier.url)
+    assert (report.returncode, f"missed {first - 1000:,} records" in report.stderr) == (1, True)
     api.until("after", status="watching")
     late = {"name": "late", "stream": "pruned", "observables": OBSERVABLES, "start": 0}
     assert api.post("/v1/monitors", json=late).json()["field"] == "start"

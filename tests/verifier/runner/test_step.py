@@ -10,17 +10,19 @@ from escd_shared import batch
 from escd_shared.records import Shape
 from escd_verifier.runner.running import RunningMonitor
 from escd_verifier.runner.step import StepSize, step
-from tests.support.api import BROKEN, HEALTHY, OBSERVABLES, findings, two_qubit_records
+from tests.support.api import BROKEN, HEALTHY, OBSERVABLES, STOPPING, findings, two_qubit_records
 from tests.support.buffers import buffer_of
 
 RECORDS = two_qubit_records(1, (HEALTHY, 4000), (BROKEN, 1000))
 
 
 def running_of(observables=OBSERVABLES, start=0, **options):
-    monitor = Monitor(MonitorSpec(observables=observables, **options), RECORDS.shape)
+    monitor = Monitor(
+        MonitorSpec(**STOPPING | {"observables": observables} | options), RECORDS.shape
+    )
     monitor.begin(start)
     row = SimpleNamespace(
-        condition=None,
+        condition={"lagging": False},
         live_from=0,
         name="m",
         run=str(uuid.uuid4()),
@@ -44,7 +46,7 @@ def test_monitors_that_read_together_find_what_each_would_offline():
     options = [{}, {"on_alarm": "restart", "start": 777}, {"betting": "cbce", "start": 3500}]
     monitors = [running_of(**each) for each in options]
     steps = read_everything(monitors)
-    offline = [escd.detect(RECORDS, {"observables": OBSERVABLES} | each) for each in options]
+    offline = [escd.detect(RECORDS, STOPPING | each) for each in options]
     for running, expected in zip(monitors, offline, strict=True):
         progress = running.take_progress()
         assert findings(progress.alarms) == findings(expected.alarms) != []

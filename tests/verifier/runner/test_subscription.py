@@ -54,7 +54,7 @@ def test_a_monitor_that_cannot_keep_up_falls_behind_alone(lab, stream, tmp_path)
         light, slow = (load_monitor(database, labs, k, held[k], None) for k in ("light", "slow"))
         slow.warm_up()
         slow.warm_up, slow.monitor.feed = lambda: None, slowed(slow.monitor.feed)
-        context = Context(labs, Checkpointer(database, Wakeup()), Workers())
+        context = Context(database, labs, Checkpointer(database, Wakeup()), Workers(), 30)
         Subscription(context, [light, slow])
         await asyncio.to_thread(eventually, lambda: light.monitor.cursor == 1000)
         assert len(context.subscriptions) == 2

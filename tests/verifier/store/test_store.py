@@ -106,23 +106,25 @@ def test_only_the_present_lease_and_cursor_can_commit(database):
     assert progress.stored(database, "id").state is None
 
 
-def test_an_edit_lands_on_plain_progress_but_not_on_an_event(database):
+def test_an_edit_takes_a_monitor_whose_state_is_at_its_cursor_and_lands_only_there(database):
     register(database)
-    seen, lease = progress.stored(database, "id").row, leases.renew(database, "one")["id"]
-    described = monitors.Description(seen.options, [])
-    edit = edits.Edit("new", described, {"cursor": 0}, b"new", 0, None, [], [])
-    fired = progress.Progress(seen, lease, 0, {"cursor": 10, "status": "watching", "alarms": 1})
-    assert progress.commit(database, [fired]) == [True]
-    assert not edits.apply(database, seen, edit)
-    assert not advance(database, lease, 10, 20), "it is paused for the next try"
+    early, lease = progress.stored(database, "id").row, leases.renew(database, "one")["id"]
+    described = monitors.Description(early.options, [])
+    edit = edits.Edit("new", described, {"cursor": 20}, b"new", 0, None, [], [])
+    for before, cursor, lagging in ((0, 10, True), (10, 20, False)):
+        columns = {"cursor": cursor, "status": "watching", "condition": {"lagging": lagging}}
+        assert progress.commit(database, [progress.Progress(early, lease, before, columns)])[0]
+        assert edits.take(database, early, "one", "editing") == (not lagging)
+    assert not advance(database, lease, 20, 30), "it is paused"
+    assert leases.renew(database, "one", paused={"editing"}) == {}
+    with pytest.raises(ConflictError):
+        edits.apply(database, early, edit, "edit")
 
-    seen = progress.stored(database, "id").row
-    assert advance(database, leases.renew(database, "one")["id"], 10, 20)
-    assert edits.apply(database, seen, edit)
+    edits.apply(database, seen := progress.stored(database, "id").row, edit, "edit")
     stored = progress.stored(database, "id")
-    assert (stored.document, stored.state, stored.row.cursor) == ("new", b"new", 0)
+    assert (stored.document, stored.state, stored.row.cursor) == ("new", b"new", 20)
     for stale in (
-        lambda: edits.apply(database, seen, edit),
+        lambda: edits.apply(database, seen, edit, "edit"),
         lambda: monitors.delete(database, seen),
     ):
         with pytest.raises(ConflictError):

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from escd_shared.records import Records
 from tests.support import probed
-from tests.support.page import feed, overflowing, press, scale
+from tests.support.page import after_a_poll, feed, overflowing, press, scale
 
 POOR_CZ = {"cz_error": {"42-47": 0.03}}
 
@@ -87,6 +87,12 @@ def test_a_nights_faults_are_listed_placed_on_the_chip_and_plotted(api, lab, ver
     expect(page.locator("#part-history h4")).to_have_text("CZ error, in %")
     expect(part("42-47")).to_be_in_viewport()
     assert overflowing(page) == []
+    page.get_by_text("Latest alarms").click()
+    page.evaluate("document.body.style.font = '0.875rem monospace'")  # wider than any usual one
+    for width in (900, 360):
+        page.set_viewport_size({"width": width, "height": 740})
+        after_a_poll(page)
+        assert overflowing(page) == []
     press(page, "Reset these qubits")
     expect(page.get_by_label("Only these qubits")).to_have_value("42, 47")
     refused = api.post(f"/v1/monitors/{name}/reset", json={"qubits": [1]})

@@ -41,7 +41,7 @@ def test_from_an_empty_page_to_an_alarm_and_back(api, lab, verifier, visit):
     expect(page.locator("#alarms tbody tr").first).to_contain_text(
         f"{MARKUP}{alarm['record']}Qubit 0"
     )
-    expect(page.locator("#observables h4")).to_have_text(f"{MARKUP} suspect")
+    expect(page.locator("#observables h4")).to_have_text(f"{MARKUP} firing")
     expect(page).to_have_title("(1) escd")
     assert page.locator("main img, dialog img").count() == 0
 

@@ -1,14 +1,17 @@
+import json
 import socket
 import ssl
 import threading
 import time
+import uuid
 from datetime import datetime
 
 import trustme
 
-from escd_verifier.store import retries
+from escd_core.incidents.incident import Incident
+from escd_verifier.store import events, retries
 from tests.support.api import BROKEN, HEALTHY, Api, append, two_qubit_records
-from tests.support.processes import eventually
+from tests.support.processes import eventually, run_escd
 from tests.support.receiver import Receiver
 
 
@@ -167,3 +170,27 @@ def test_an_alarm_does_not_wait_for_the_answer_to_another_monitors(api, lab, str
     (held,) = [d for d in deliveries(api, webhook) if d["id"] == receiver.requests[1].id]
     released.set()
     assert held["attempted_at"] is None
+
+
+def test_a_receiver_that_refuses_shows_as_failing_until_all_has_arrived(api, verifier, receiver):
+    receiver.replies += [(401, {})] * 1000
+    key = api.subscribe(receiver.url)["id"]
+    path = f"/v1/webhooks/{key}"
+    assert api.ok("GET", path)["status"] == "enabled"
+    api.ok("POST", f"{path}/test")
+    assert "401" in eventually(lambda: api.ok("GET", path)["last_error"])
+    assert api.ok("GET", path)["status"] == "failing"
+    assert api.metric("escd_webhook_status", webhook=key, status="failing") == 1
+    assert f"{key}  failing" in run_escd("webhooks", "--url", verifier.url).stdout
+    receiver.replies.clear()
+    eventually(lambda: api.ok("GET", path)["status"] == "enabled")
+    assert api.ok("GET", path)["last_error"] is None
+
+
+def test_an_incident_of_the_widest_chip_fits_in_a_body():
+    own = {"monitor": "m" * 200, "stream": "s" * 100, "summary": "x" * 500, "cause": "unknown"}
+    own |= {"changepoint": 0, "record": 1, "opened_at": 0, "alarm_count": 10_000}
+    ids = [str(uuid.uuid4()) for _ in range(10_000)]
+    wide = Incident(id=ids[0], scope="region", qubits=range(8192, 16_384), alarms=ids, **own)
+    body = events.incident("opened", wide).body("json")
+    assert len(body) < 20_000 and json.loads(body)["data"]["qubit_count"] == 8192

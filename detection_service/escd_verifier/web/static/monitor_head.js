@@ -103,8 +103,9 @@ function learning(monitor) {
   return notice(
     "info",
     h("strong", {}, "Learning what is healthy. "),
-    left ? `No alarm can come for another ${counted(left, "record")}${wait(monitor)}.` : "",
-    !left && `${counted(monitor.unwatched, "observable")} cannot alarm yet. The rest are watched.`,
+    `${counted(monitor.unwatched, "observable")} cannot alarm `,
+    left ? `for another ${counted(left, "record")}${wait(monitor)}.` : "yet.",
+    monitor.unwatched < monitor.observable_count && " The rest are watched.",
   );
 }
 

@@ -65,15 +65,14 @@ async function post(id, ...rest) {
   show(id);
 }
 
-function entry({ id, url, monitors, format, disabled, pending, paused_until, last_error }) {
+function entry({ id, url, monitors, format, status, disabled, pending, paused_until, last_error }) {
   const isOpen = id === open;
   const names = (monitors ?? ["all monitors"]).slice(0, NAMES_SHOWN).join(", ");
   const facts = [format, monitors?.length > NAMES_SHOWN ? `${names}, …` : names];
   if (pending) facts.push(`${whole(pending)} pending`);
   if (disabled) facts.push("its receiver answered 410; a test enables it again");
   if (paused_until) facts.push(`its receiver asked for a pause until ${moment(paused_until)}`);
-  if (last_error && !disabled) facts.push(`a delivery was given up: ${last_error}`);
-  const status = disabled ? "disabled" : paused_until ? "paused" : last_error ? "failing" : "enabled";
+  if (last_error && !disabled) facts.push(`last error: ${last_error}`);
   const remove = () =>
     confirmThen("Delete", named(url), "Whatever was still to be delivered is dropped.", () =>
       request("DELETE", route("webhooks", id)),
