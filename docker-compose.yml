@@ -11,6 +11,9 @@ x-service: &service
   logging:
     options: { max-size: 10m, max-file: "5" }
 
+# Any one token guards both services.
+x-token: &token ${ESCD_TOKEN:-${ESCD_ADMIN_TOKEN:-${ESCD_READ_TOKEN:-${ESCD_APPEND_TOKEN:-}}}}
+
 x-healthcheck: &healthcheck
   interval: 10s
   timeout: 8s
@@ -24,15 +27,17 @@ services:
     environment:
       ESCD_DATA: /data
       ESCD_LISTEN: 0.0.0.0:50051
-      # The port is published on loopback only. Set tokens before you publish it wider.
+      # The port is published on loopback only. Set ESCD_TOKEN before you publish it wider.
       ESCD_INSECURE: "true"
       ESCD_DEMO: "true"
       ESCD_CONFIG: ${ESCD_CONFIG:+/config/${ESCD_CONFIG}}
+      ESCD_TOKEN: *token
       ESCD_READ_TOKEN: ${ESCD_READ_TOKEN:-}
       ESCD_APPEND_TOKEN: ${ESCD_APPEND_TOKEN:-}
       ESCD_ADMIN_TOKEN: ${ESCD_ADMIN_TOKEN:-}
       ESCD_RETAIN_DAYS: ${ESCD_RETAIN_DAYS:-}
       ESCD_RETAIN_RECORDS: ${ESCD_RETAIN_RECORDS:-}
+      ESCD_KEEP_FREE: ${ESCD_KEEP_FREE:-}
       QISKIT_IBM_TOKEN: ${QISKIT_IBM_TOKEN:-}
       QISKIT_IBM_INSTANCE: ${QISKIT_IBM_INSTANCE:-}
     volumes:
@@ -53,7 +58,7 @@ services:
       ESCD_ALLOWED_HOST: verifier
       ESCD_LAB: lab:50051
       ESCD_LAB_TOKEN: ${ESCD_READ_TOKEN:-}
-      ESCD_TOKEN: ${ESCD_TOKEN:-}
+      ESCD_TOKEN: *token
       ESCD_PUBLIC_URL: ${ESCD_PUBLIC_URL:-http://127.0.0.1:${ESCD_HTTP_PORT:-8000}}
       ESCD_WEBHOOK_ALLOW: ${ESCD_WEBHOOK_ALLOW:-}
     volumes:

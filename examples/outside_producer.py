@@ -3,7 +3,7 @@
     pip install grpcio grpcio-tools
     python outside_producer.py 127.0.0.1:50051 my-device 10000
 
-Replace `measure` with a call to your device. A lab with tokens needs ESCD_APPEND_TOKEN.
+Replace `measure` with a call to your device. Set ESCD_APPEND_TOKEN or ESCD_TOKEN, if the lab has.
 """
 
 import argparse
@@ -70,7 +70,7 @@ def measured_batch(first_index, count):
 
 def call(method, request):
     """Repeating an Append is safe: the lab recognises a batch that it already has."""
-    token = os.environ.get("ESCD_APPEND_TOKEN")
+    token = os.environ.get("ESCD_APPEND_TOKEN") or os.environ.get("ESCD_TOKEN")
     metadata = [("authorization", f"Bearer {token}")] if token else []
     for pause in (1, 2, 4, 8):
         try:

@@ -61,7 +61,8 @@ def flag(parameter: Any, command: Any, verb: str) -> tuple[str, str, str, str]:
     meaning = described(parameter.help, f"{verb} {name}")
     if stated := re.search(r" \[default: (.*)\]$", meaning):
         meaning, shown = meaning[: stated.start()], stated[1]
-    variable = f"`{parameter.envvar}`" if parameter.envvar else ""
+    names = [parameter.envvar] if isinstance(parameter.envvar, str) else parameter.envvar or []
+    variable = ", ".join(f"`{name}`" for name in names)
     return f"`{name}`", "required" if parameter.required else shown, variable, meaning
 
 

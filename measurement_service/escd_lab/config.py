@@ -8,8 +8,6 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field
-
 from escd_lab.sources.config import Config
 from escd_lab.sources.source import Source
 from escd_shared.errors import InputError, excerpt
@@ -23,7 +21,7 @@ _SOURCES = {"aer": "aer.source:AerSource", "ibm": "ibm.source:IbmSource"}
 
 
 class _Lab(Config):
-    streams: list[dict[str, Any]] = Field(min_length=1)
+    streams: list[dict[str, Any]]
 
 
 def load(path: Path, declared_order: Collection[str] = ()) -> list[Source]:

@@ -1,6 +1,10 @@
 """Prometheus metrics."""
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector, start_http_server
+import threading
+from collections.abc import Callable
+from http.server import ThreadingHTTPServer
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, MetricsHandler, ProcessCollector
 
 from escd_shared.address import Address
 
@@ -15,6 +19,21 @@ SOURCE_FAILED = Gauge(
 )
 
 
-def serve(address: Address) -> None:
-    address.require_free()  # for its clear error
-    start_http_server(address.port, address.host, _REGISTRY)
+def serve(address: Address, admit: Callable[[str | None], bool]) -> None:
+    """`admit` judges a request's Authorization header."""
+
+    class Handler(MetricsHandler):
+        registry = _REGISTRY
+
+        def do_GET(self) -> None:
+            if admit(self.headers.get("authorization")):
+                super().do_GET()
+            else:
+                self.send_error(
+                    401, "send one of the lab's tokens as `Authorization: Bearer TOKEN`"
+                )
+
+    server = ThreadingHTTPServer((address.host, address.port), Handler, bind_and_activate=False)
+    server.socket.close()
+    server.socket = address.listen()
+    threading.Thread(target=server.serve_forever, name="metrics", daemon=True).start()

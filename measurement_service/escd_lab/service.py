@@ -38,6 +38,7 @@ class Options:
     insecure: bool = False
     retention: Retention = field(default_factory=Retention)
     metrics_listen: Address | None = None
+    keep_free: float | None = None
 
 
 def serve(options: Options, sources: Sequence[Source]) -> None:
@@ -45,13 +46,13 @@ def serve(options: Options, sources: Sequence[Source]) -> None:
     options.listen.require_guard(
         guarded=options.tokens.are_set,
         insecure=options.insecure,
-        token_flags="--read-token or --append-token",
+        token_flags="--token",
     )
     tls = options.tls.credentials()
     options.listen.require_free()  # gRPC would not give the cause
     if options.metrics_listen is not None:
-        metrics.serve(options.metrics_listen)
-    with closing(Archive(options.data)) as archive:
+        metrics.serve(options.metrics_listen, options.tokens.admit)
+    with closing(Archive(options.data, options.keep_free)) as archive:
         asyncio.run(_declare(sources, archive))
         asyncio.run(_run(options, archive, sources, tls))
 

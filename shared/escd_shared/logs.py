@@ -8,6 +8,8 @@ import logging
 from datetime import UTC, datetime
 from typing import Literal
 
+from escd_shared.text import one_line
+
 LogFormat = Literal["text", "json"]
 
 _BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
@@ -35,7 +37,7 @@ class _Formatter(logging.Formatter):
             f"{key}={json.dumps(value, default=str, ensure_ascii=False)}"
             for key, value in facts.items()
         )
-        return " ".join([time, level, f"{self._service}:", event, *fields])
+        return one_line(" ".join([time, level, f"{self._service}:", event, *fields]))
 
 
 def configure(service: str, style: LogFormat) -> None:

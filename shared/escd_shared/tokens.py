@@ -1,8 +1,20 @@
 """Bearer tokens."""
 
 import hmac
+import os
+from collections.abc import Iterable
 
 from escd_shared.errors import InputError
+
+LAB_TOKEN_VARIABLES = "ESCD_LAB_TOKEN", "ESCD_TOKEN"
+"""What a client shows the lab: the first of these that is set."""
+
+COMMON_TOKEN_VARIABLES = "ESCD_TOKEN", "ESCD_ADMIN_TOKEN", "ESCD_READ_TOKEN", "ESCD_APPEND_TOKEN"
+"""The first of these that is set guards the verifier. docker-compose.yml has the same order."""
+
+
+def first_set(variables: Iterable[str]) -> str | None:
+    return next((name for name in variables if os.environ.get(name)), None)
 
 
 def checked_token(token: str | None, field: str) -> str | None:

@@ -24,7 +24,7 @@ V3 = 'OPENQASM 3; include "stdgates.inc"; '
 CHAIN = "".join(f"cx q[{q}], q[{q + 1}];" for q in range(20))
 PHASE = "[[streams.phases]]\n"
 IBM = "source = 'ibm'\nbackend = 'ibm_x'\n"
-PAID = IBM + "instance = 'mine'\nshot_budget = 10\n"
+PAID = IBM + "instance = 'mine'\nshot_budget = 10\nseconds_budget = 60\n"
 
 
 @pytest.fixture(autouse=True)
@@ -61,6 +61,11 @@ def no_instance(monkeypatch):
         (f"{PHASE}qasm = '{V2}qreg q[2];'", r"phases\[0\]: this circuit has 2 qubits"),
         (f"{PHASE}circuit = 'absent.qasm'", r"phases\[0\].circuit: cannot read absent.qasm"),
         (IBM + "instance = 'mine'", "shot_budget: this field is required"),
+        pytest.param(
+            IBM + "shot_budget = 10\ninstance = 'mine'",
+            "seconds_budget: give the most QPU seconds",
+            marks=needs_ibm,
+        ),
         pytest.param(IBM + "shot_budget = 10", "instance: name the instance", marks=needs_ibm),
         pytest.param(
             IBM + "shot_budget = 10\ninstance = 'auto'",

@@ -14,9 +14,10 @@ import grpc
 import pytest
 
 from escd_shared.stubs import archive_pb2 as pb
+from escd_shared.tokens import COMMON_TOKEN_VARIABLES
 from tests.lab.calls import Caller
 from tests.support.api import BROKEN, HEALTHY, OBSERVABLES, Api, append, two_qubit_records
-from tests.support.processes import ROOT, environment, eventually, free_port, run_escd
+from tests.support.processes import ESCD, ROOT, environment, eventually, free_port, run_escd
 from tests.support.programs import missing
 from tests.support.receiver import Receiver
 
@@ -30,13 +31,13 @@ def compose_command():
     return missing("Docker Compose")
 
 
-def compose_services(*files):
+def compose_services(*files, **variables):
     command = [*compose_command(), "--env-file", "/dev/null"]
     command += [part for name in ("docker-compose.yml", *files) for part in ("-f", name)]
     output = subprocess.check_output(
         [*command, "config", "--format", "json"],
         cwd=ROOT,
-        env=environment({"POSTGRES_PASSWORD": "unused"}),
+        env=environment({"POSTGRES_PASSWORD": "unused"} | variables),
     )
     return json.loads(output)["services"]
 
@@ -67,6 +68,29 @@ def test_compose_keeps_ports_on_loopback_and_data_in_volumes():
     assert volumes["lab"]["source"] != volumes["verifier"]["source"]
     assert all(volumes[n]["target"] == plain[n]["environment"]["ESCD_DATA"] for n in plain)
     assert "\nUSER 10001\n" in (ROOT / "Dockerfile").read_text()
+
+
+@pytest.mark.parametrize("variable", COMMON_TOKEN_VARIABLES)
+def test_any_one_token_reaches_both_services_under_compose(variable):
+    for service in compose_services(**{variable: "secret"}).values():
+        assert service["environment"]["ESCD_TOKEN"] == "secret"
+
+
+@pytest.mark.parametrize("variable", ["ESCD_TOKEN", "ESCD_APPEND_TOKEN"])
+def test_one_token_guards_and_opens_all_of_escd_up(variable, background, places, tmp_path):
+    (tmp_path / "lab.toml").write_text("streams = []")
+    (tmp_path / "shots.txt").write_text("0\n" * 100)
+    up = background([*ESCD, "up", "--config", "lab.toml"], places | {variable: "secret"})
+    eventually(lambda: "escd is up" in up.log.read_text())
+    addresses = {key: places[key] for key in ("ESCD_URL", "ESCD_LAB")}
+    commands = ["import shots.txt --bases Z --stream s", "streams", "export s.escd --stream s"]
+    # The token of a role that is not the admin's deletes nothing.
+    commands += ["delete s --yes"] if variable == "ESCD_TOKEN" else []
+    for command in commands:
+        refused = run_escd(*command.split(), env=addresses, cwd=tmp_path)
+        assert refused.returncode and "token" in refused.stderr
+        taken = run_escd(*command.split(), env=addresses | {"ESCD_TOKEN": "secret"}, cwd=tmp_path)
+        assert taken.returncode == 0, taken.stderr
 
 
 @pytest.mark.parametrize("store", ["sqlite", "postgres"])

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from escd._commands import options
+from escd._commands.printing import printable
 from escd._commands.starting import starting_a_service
 from escd_shared.errors import InputError
 
@@ -19,6 +20,15 @@ def run(
         bool,
         Option("--demo", envvar="ESCD_DEMO", help="Run the demo stream, unless --config is given."),
     ] = False,
+    token: Annotated[
+        str | None,
+        Option(
+            "--token",
+            envvar="ESCD_TOKEN",
+            metavar="TOKEN",
+            help="Token for everything. Beside the three below, it only stands in for the first.",
+        ),
+    ] = None,
     read_token: Annotated[
         str | None,
         Option(envvar="ESCD_READ_TOKEN", metavar="TOKEN", help="Token to list and subscribe."),
@@ -46,6 +56,7 @@ def run(
     insecure: options.Insecure = False,
     retain_days: options.RetainDays = None,
     retain_records: options.RetainRecords = None,
+    keep_free: options.KeepFree = None,
     metrics_listen: Annotated[
         str | None,
         Option(
@@ -76,13 +87,14 @@ def run(
     lab_options = Options(
         data=data,
         listen=Address.parse(listen, "--listen"),
-        tokens=Tokens(read_token, append_token, admin_token),
+        tokens=Tokens(read_token, append_token, admin_token, token),
         tls=Tls(tls_cert, tls_key, tls_client_ca),
         insecure=insecure,
         retention=Retention(retain_days, retain_records),
         metrics_listen=Address.parse(metrics_listen, "--metrics-listen")
         if metrics_listen
         else None,
+        keep_free=None if keep_free is None else keep_free * 1e6,
     )
     path = config or (DEMO if demo else None)
     if not dry_run:
@@ -92,7 +104,7 @@ def run(
     else:
         for source in load(path):
             title = f"{source.name} ({source.kind}; {source.shape})"
-            print(title, *source.notes, *source.preview(), sep="\n  ")
+            print(*map(printable, (title, *source.notes, *source.preview())), sep="\n  ")
             if source.probes and source.records_a_day:
                 from escd_core.planning.faults import faults_found
 

@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 from typer import Option
 
+from escd_shared.tokens import LAB_TOKEN_VARIABLES
+
 Data = Annotated[
     str,
     Option(envvar="ESCD_DATA", metavar="DIR|URL", help="Data folder, or a PostgreSQL URL."),
@@ -32,6 +34,16 @@ RetainRecords = Annotated[
     int | None,
     Option(envvar="ESCD_RETAIN_RECORDS", help="Prune each stream down to about this many."),
 ]
+KeepFree = Annotated[
+    int | None,
+    Option(
+        envvar="ESCD_KEEP_FREE",
+        min=0,
+        metavar="MB",
+        help="Take no records while less of the disk is free.  "
+        "[default: 1000, or a quarter of a smaller disk]",
+    ),
+]
 LogFormat = Annotated[
     Literal["text", "json"], Option(envvar="ESCD_LOG_FORMAT", help="The form of log lines.")
 ]
@@ -40,7 +52,8 @@ Lab = Annotated[
     str, Option(envvar="ESCD_LAB", metavar="HOST:PORT", help="The measurement service.")
 ]
 LabToken = Annotated[
-    str | None, Option(envvar="ESCD_LAB_TOKEN", metavar="TOKEN", help="Token to show the lab.")
+    str | None,
+    Option(envvar=list(LAB_TOKEN_VARIABLES), metavar="TOKEN", help="Token to show the lab."),
 ]
 LabTls = Annotated[
     bool,

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from escd_shared.address import Address
 from escd_shared.errors import EscdError, InputError
+from escd_shared.tokens import COMMON_TOKEN_VARIABLES, first_set
 
 _PR_SET_PDEATHSIG = 1
 
@@ -69,7 +70,8 @@ def _start(verb: str, data: str, at: Address, logs: str, *options: str) -> subpr
     }
     # A database URL may hold a password, which a command line would show to every user.
     environment["ESCD_DATA"] = data if "://" in data else str(Path(data) / verb)
-    environment["ESCD_LAB_TOKEN"] = os.environ.get("ESCD_READ_TOKEN", "")
+    if common := first_set(COMMON_TOKEN_VARIABLES):
+        environment["ESCD_TOKEN"] = os.environ[common]
     command = [sys.executable, "-P", "-m", "escd", verb, "--listen", str(at), "--log-format", logs]
     return subprocess.Popen([*command, *options], env=environment, preexec_fn=_stop_with_parent)
 
@@ -92,12 +94,12 @@ def _is_ready(http: Address) -> bool:
 def _greeting(http: Address, demo: bool) -> str:
     url = f"http://{http}"
     escd = shlex.quote(sys.argv[0]) if Path(sys.argv[0]).name == "escd" else "escd"
+    common = first_set(COMMON_TOKEN_VARIABLES)
+    if common not in (None, "ESCD_TOKEN"):
+        escd = f'ESCD_TOKEN="${common}" {escd}'
     if demo:
-        monitor = (
-            '{"name": "ghz", "stream": "demo", "on_alarm": "track", '
-            '"observables": [{"pauli": "XXX", "min": 0.6}]}'
-        )
-        token = ' -H "Authorization: Bearer $ESCD_TOKEN"' if os.environ.get("ESCD_TOKEN") else ""
+        monitor = '{"name": "ghz", "stream": "demo", "observables": [{"pauli": "XXX", "min": 0.6}]}'
+        token = f' -H "Authorization: Bearer ${common}"' if common else ""
         invitation = "Paste this in another terminal to watch the demo stream and see its alarms:"
         first = (
             f"curl -s {url}/v1/monitors -H 'Content-Type: application/json'{token} -d '{monitor}'"

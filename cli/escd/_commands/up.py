@@ -18,6 +18,7 @@ def run(
     ] = 50051,
     retain_days: options.RetainDays = None,
     retain_records: options.RetainRecords = None,
+    keep_free: options.KeepFree = None,
     public_url: verifier.PublicUrl = None,
     log_format: options.LogFormat = "text",
 ) -> None:
@@ -25,6 +26,7 @@ def run(
     from escd._commands.supervisor import run_both
 
     limits = {"--retain-days": retain_days, "--retain-records": retain_records}
+    limits["--keep-free"] = keep_free
     retention = [f"{flag}={limit}" for flag, limit in limits.items() if limit is not None]
     links = ["--public-url", verifier.checked_public_url(public_url)] if public_url else []
     run_both(config, data, http_port, grpc_port, log_format, retention, links)

@@ -9,6 +9,7 @@ from typer import Option
 from escd._commands import options
 from escd._commands.starting import starting_a_service
 from escd_shared.errors import InputError
+from escd_shared.tokens import COMMON_TOKEN_VARIABLES, checked_token
 
 PublicUrl = Annotated[
     str | None,
@@ -36,9 +37,9 @@ def run(
         str | None,
         Option(
             "--token",
-            envvar="ESCD_TOKEN",
+            envvar=list(COMMON_TOKEN_VARIABLES),
             metavar="TOKEN",
-            help="Require this token on all data routes.",
+            help="Require this on all data routes. It and --lab-token stand in for each other.",
         ),
     ] = None,
     tls_cert: options.TlsCert = None,
@@ -52,7 +53,14 @@ def run(
             help="With no token: a name to answer to, besides localhost and IP addresses.",
         ),
     ] = None,
-    lab_token: options.LabToken = None,
+    lab_token: Annotated[
+        str | None,
+        Option(
+            envvar=["ESCD_LAB_TOKEN", "ESCD_READ_TOKEN"],
+            metavar="TOKEN",
+            help="Token to show the lab.",
+        ),
+    ] = None,
     lab_tls: options.LabTls = False,
     lab_ca: options.LabCa = None,
     lab_cert: options.LabCert = None,
@@ -82,12 +90,12 @@ def run(
         from escd_shared import logs
         from escd_shared.address import Address
         from escd_shared.client import Credentials
-        from escd_shared.tokens import checked_token
         from escd_verifier.rest.access import Access
         from escd_verifier.service import Settings, serve
         from escd_verifier.webhooks.guard import Guard
 
     logs.configure("verifier", log_format)
+    token = checked_token(token, "--token")
     address = Address.parse(listen, "--listen")
     shown = Address("localhost", address.port) if address.host in ("0.0.0.0", "::") else address
     page = checked_public_url(public_url or f"{'https' if tls_cert else 'http'}://{shown}")
@@ -97,8 +105,8 @@ def run(
         data=data,
         listen=address,
         labs=[Address.parse(text, "--lab") for text in _each(lab) or ["127.0.0.1:50051"]],
-        credentials=Credentials(lab_token, lab_tls, lab_ca, lab_cert, lab_key),
-        access=Access(checked_token(token, "--token"), hosts),
+        credentials=Credentials(lab_token or token, lab_tls, lab_ca, lab_cert, lab_key),
+        access=Access(token or checked_token(lab_token, "--lab-token"), hosts),
         guard=Guard(_each(webhook_allow)),
         stall_after=stall_after,
         public_url=page,

@@ -28,6 +28,7 @@ from escd_shared.layout import Layout
 from escd_shared.names import checked_stream_name
 from escd_shared.probes import Probes
 from escd_shared.records import Records, Shape
+from escd_shared.tokens import LAB_TOKEN_VARIABLES, first_set
 
 log = logging.getLogger("escd")
 
@@ -46,7 +47,8 @@ class Recorder:
     the lab has them, so neither an outage nor a crash loses or repeats any.
 
     `bases`, such as "Z", fixes every setting in place of drawing it. `couplings`, `physical_qubits`
-    and `stall_after` describe the stream. `lab` and `token` default to ESCD_LAB and ESCD_LAB_TOKEN.
+    and `stall_after` describe the stream. `lab` defaults to ESCD_LAB, and `token` to ESCD_LAB_TOKEN
+    or ESCD_TOKEN.
 
     With `readout_flips`, apply X to qubit q just before measuring shot s of round r if
     `draw.flips[r, s, q]`. Give the bits as they were read: `append` undoes the flips.
@@ -99,7 +101,8 @@ class Recorder:
         self._flipped = readout_flips
         self._address = Address.parse(lab or os.environ.get("ESCD_LAB", "127.0.0.1:50051"), "lab")
         files = (None if each is None else Path(each) for each in (ca, cert, key))
-        self._credentials = Credentials(token or os.environ.get("ESCD_LAB_TOKEN"), tls, *files)
+        token = token or os.environ.get(first_set(LAB_TOKEN_VARIABLES) or "")
+        self._credentials = Credentials(token, tls, *files)
         self._description = {
             "couplings": None if couplings is None else list(couplings),
             "physical_qubits": None if physical_qubits is None else list(physical_qubits),

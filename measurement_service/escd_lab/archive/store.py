@@ -12,6 +12,7 @@ from grpc import StatusCode
 
 from escd_lab.archive import job_counts, segments, tables
 from escd_lab.archive.refusals import LeaseLostError, Refusal, require_end, storage_errors
+from escd_lab.archive.room import Room
 from escd_lab.archive.running_time import RunningTime
 from escd_lab.archive.streams import LAYOUT, Stream
 from escd_shared.batch import decode_shape
@@ -28,8 +29,10 @@ _streams = tables.streams.c
 
 
 class Archive:
-    def __init__(self, data: str) -> None:
+    def __init__(self, data: str, keep_free: float | None = None) -> None:
         self.database = Database(data, "lab", MIGRATIONS)
+        # PostgreSQL does not tell how full its disk is.
+        self._room = None if self.database.is_postgres else Room(Path(data), keep_free)
         self.on_append: Callable[[Stream, pb.Batch], None] = lambda _stream, _batch: None
         """Told of each batch once it is durable, on the thread that stored it."""
         with self.reading() as connection:
@@ -164,6 +167,8 @@ class Archive:
         readout_flips: bool = False,
     ) -> Stream:
         """Add to a stream that this transaction has locked. Call `on_append` after the commit."""
+        if self._room:
+            self._room.require(connection, sum(batch.ByteSize() for batch in batches))
         so_far = stream.readout_flips or not stream.next_index
         stream = stream.update(connection, readout_flips=so_far and readout_flips)
         for batch in batches:

@@ -2,7 +2,7 @@
 
 import ssl
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -53,24 +53,39 @@ class Tls:
 
 @dataclass(frozen=True)
 class Tokens(grpc.aio.ServerInterceptor):
-    """Any token may list and describe. Deleting has its own, so that no producer can destroy."""
+    """Any token may list and describe. Deleting has its own, so that no producer can destroy.
+
+    `common` is the token that both services share. Alone it may do everything. Beside the tokens
+    of the roles it only stands in for `read`, which a verifier needs.
+    """
 
     read: str | None = field(default=None, repr=False)
     append: str | None = field(default=None, repr=False)
     admin: str | None = field(default=None, repr=False)
+    common: InitVar[str | None] = None
 
-    def __post_init__(self) -> None:
-        for role, token in dict(vars(self)).items():
-            object.__setattr__(self, role, checked_token(token, f"--{role}-token"))
-        for (role, token), (other, its) in combinations(vars(self).items(), 2):
+    def __post_init__(self, common: str | None) -> None:
+        own = {role: checked_token(token, f"--{role}-token") for role, token in vars(self).items()}
+        for (role, token), (other, its) in combinations(own.items(), 2):
             if token is not None and token == its:
                 raise InputError(
                     f"--{role}-token and --{other}-token must differ, so that each has one role"
                 )
+        common = checked_token(common, "--token")
+        if not any(own.values()):
+            own = dict.fromkeys(own, common)
+        for role, token in (own | {"read": own["read"] or common}).items():
+            object.__setattr__(self, role, token)
 
     @property
     def are_set(self) -> bool:
         return any(vars(self).values())
+
+    def roles_of(self, authorization: str | None) -> list[str]:
+        return [role for role, token in vars(self).items() if presents(authorization, token)]
+
+    def admit(self, authorization: str | None) -> bool:
+        return not self.are_set or bool(self.roles_of(authorization))
 
     async def intercept_service(
         self,
@@ -79,7 +94,7 @@ class Tokens(grpc.aio.ServerInterceptor):
     ) -> Any:
         method = handler_call_details.method
         header = dict(handler_call_details.invocation_metadata or ()).get("authorization")
-        held = [role for role, token in vars(self).items() if presents(str(header), token)]
+        held = self.roles_of(str(header))
         needed = _ROLES.get(method, held)
         if method.startswith(_HEALTH) or any(role in needed for role in held):
             return await continuation(handler_call_details)

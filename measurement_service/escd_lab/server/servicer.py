@@ -1,6 +1,7 @@
 """The calls of `escd.v1.ArchiveService`."""
 
 import asyncio
+import logging
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +12,7 @@ import grpc
 
 from escd_lab import metrics
 from escd_lab.archive import ending
-from escd_lab.archive.refusals import Refusal, still_configured
+from escd_lab.archive.refusals import Refusal, StorageError, still_configured
 from escd_lab.archive.retention import Retention
 from escd_lab.archive.store import Archive
 from escd_lab.archive.streams import Stream
@@ -21,6 +22,8 @@ from escd_lab.sources.status import Status
 from escd_shared import batch as batches
 from escd_shared.client import CAUSE
 from escd_shared.stubs import archive_pb2 as pb
+
+log = logging.getLogger(__name__)
 
 Context = grpc.aio.ServicerContext[Any, Any]
 
@@ -41,6 +44,8 @@ class Servicer:
         self._appender = Appender(archive, statuses)
         self._ends: defaultdict[str, StreamEnd] = defaultdict(StreamEnd)
         self._layouts: dict[str, tuple[object, pb.Stream]] = {}
+        self._storage_error = ""
+        """Why the last append could not be stored. Open streams show it, as their stalls do."""
         self._subscriptions: set[asyncio.Timeout] = set()
         # Threads of their own, so that producers waiting for the disk hold up no reader.
         self._writers = ThreadPoolExecutor(4, "append")
@@ -65,9 +70,16 @@ class Servicer:
 
     async def Append(self, request: pb.AppendRequest, context: Context) -> pb.AppendResponse:
         async with _refusals_as_statuses(context):
-            stream, duplicate = await self._loop.run_in_executor(
-                self._writers, self._appender.append, request
-            )
+            try:
+                stream, duplicate = await self._loop.run_in_executor(
+                    self._writers, self._appender.append, request
+                )
+            except StorageError as error:
+                if not self._storage_error:
+                    log.warning("producers must wait", extra={"cause": str(error)})
+                self._storage_error = str(error)
+                raise
+            self._storage_error = ""
         return pb.AppendResponse(stream=self._described(stream), duplicate=duplicate)
 
     async def FinishStream(
@@ -163,7 +175,7 @@ class Servicer:
             status = Status(detail="another lab on this database runs the source")
         if status is None:
             state = pb.STREAM_STATE_FINISHED if stream.finished else pb.STREAM_STATE_OPEN
-            status = Status(state, stream.finished)
+            status = Status(state, stream.finished or self._storage_error)
         live = self._ends.get(stream.uuid)
         measured = live.rate if live else 0
         described = pb.Stream(

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import grpc
+import httpx
 import pytest
 import trustme
 from grpc_health.v1 import health_pb2, health_pb2_grpc
@@ -14,7 +15,7 @@ from escd_shared.address import Address
 from escd_shared.client import ArchiveClient, ArchiveError, Credentials
 from escd_shared.errors import InputError
 from tests.lab.calls import Caller, random_records, refusal
-from tests.support.processes import environment
+from tests.support.processes import environment, free_port
 
 RECORDS = random_records(10)
 BATCH = batch.encode(RECORDS, 0)
@@ -146,3 +147,21 @@ def test_a_failure_to_connect_is_told_in_plain_words(service, authority, tmp_pat
     assert asyncio.run(cause(tmp_path / "other.pem")).startswith("the TLS handshake failed")
     lab.kill()
     assert asyncio.run(cause(None)) == "nothing is listening there"
+
+
+@pytest.mark.parametrize(
+    ("roles", "held"),
+    [({}, ["read", "append", "admin"]), ({"append": "a"}, ["read"]), ({"read": "r"}, [])],
+)
+def test_the_common_token_takes_nothing_from_a_role_that_was_kept_apart(roles, held):
+    assert Tokens(**roles, common="common").roles_of("Bearer common") == held
+
+
+def test_the_labs_metrics_need_a_token_too(service):
+    address = f"127.0.0.1:{free_port()}"
+    service("lab", "--metrics-listen", address, env={"ESCD_TOKEN": "secret"})
+    with httpx.Client(base_url=f"http://{address}", trust_env=False) as client:
+        assert client.get("/metrics").status_code == 401
+        assert (
+            "escd_lab_" in client.get("/metrics", headers={"authorization": "Bearer secret"}).text
+        )

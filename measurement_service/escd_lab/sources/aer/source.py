@@ -72,7 +72,9 @@ class AerSource:
                     due += part.rounds * self._round_seconds
                     await asyncio.sleep(due - now)
                     ended_at = time.time_ns()
-                    started_at = min(started_at, ended_at)  # the clock may have stepped back
+                    # The clock may have stepped back, and a long wait is no time of measurement.
+                    longest = round((part.rounds * self._round_seconds + _MAX_CATCH_UP) * 1e9)
+                    started_at = min(max(started_at, ended_at - longest), ended_at)
                     backend = f"aer_simulator_{block.phase.experiment.method.name}"
                     stored = batch.encode(
                         part, index, started_at=started_at, ended_at=ended_at, backend=backend

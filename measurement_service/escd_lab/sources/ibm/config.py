@@ -36,7 +36,7 @@ class IbmConfig(StreamConfig):
     shot_budget: Count
     """Shots over the stream's whole life."""
     seconds_budget: Seconds | None = None
-    """QPU seconds over the stream's whole life. IBM bills these, so set it."""
+    """QPU seconds over the stream's whole life. IBM bills these, so a real device needs it."""
     max_execution_time: int | None = Field(default=None, ge=1, le=MAX_JOB_SECONDS)
     """QPU seconds at which IBM cuts a job off, up to 10,800. Jobs are sized to stay a third below
     it. Left out: 10 s plus three times the job's estimate."""
@@ -85,6 +85,12 @@ class IbmConfig(StreamConfig):
                 "name the instance that pays, here or in QISKIT_IBM_INSTANCE; "
                 "otherwise IBM would pick one, perhaps a paid one",
                 "instance",
+            )
+        if not self.is_fake and self.seconds_budget is None:
+            raise InputError(
+                "give the most QPU seconds that this stream may ever spend. IBM bills seconds, "
+                "so shot_budget alone does not limit the cost",
+                "seconds_budget",
             )
         if self.probes:
             self.require_plain_probes()

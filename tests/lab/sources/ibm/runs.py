@@ -14,6 +14,8 @@ QUEUED = {"status": "Queued", "has_run": False}
 
 def keys_of(budget, keys="", backend="ibm_mock", instance="mine", size=40):
     account = f"source = 'ibm'\nbackend = '{backend}'\ninstance = '{instance}'\n"
+    if "seconds_budget" not in keys:
+        account += "seconds_budget = 9000\n"
     return f"{account}shot_budget = {budget}\nshots_per_job = {size}\n{keys}"
 
 

@@ -66,10 +66,10 @@ NO_SECONDS = "IBM gave no seconds for 2 of the jobs, and each of those counts at
 @pytest.mark.parametrize(
     ("bill", "ending"),
     [
-        ("time", "; 6 QPU seconds spent"),
-        ("units", "; 6 QPU seconds spent; 15 resource units billed"),
-        ("bare units", f"; 48 QPU seconds spent; 15 resource units billed; {NO_SECONDS}"),
-        ("none", f"; 48 QPU seconds spent; {NO_SECONDS}"),
+        ("time", "; 6 of 9,000 QPU seconds spent"),
+        ("units", "; 6 of 9,000 QPU seconds spent; 15 resource units billed"),
+        ("bare units", f"; 48 of 9,000 QPU seconds spent; 15 resource units billed; {NO_SECONDS}"),
+        ("none", f"; 48 of 9,000 QPU seconds spent; {NO_SECONDS}"),
     ],
 )
 def test_a_bill_is_read_in_each_form(archive, api, bill, ending):
@@ -111,7 +111,7 @@ def test_a_pending_bill_delays_no_record_and_is_not_taken_for_nothing(archive, a
 def test_a_job_that_is_never_billed_keeps_its_charge(archive, api, monkeypatch):
     monkeypatch.setattr(collector, "BILLING_SECONDS", 0.01)
     api.fates = [{"bill_is_pending": True}]
-    assert "24 QPU seconds spent; IBM gave no seconds for 1" in start(archive, 40).detail
+    assert "24 of 9,000 QPU seconds spent; IBM gave no seconds for 1" in start(archive, 40).detail
 
 
 def test_after_a_job_is_cut_off_the_stream_goes_on_with_smaller_ones(archive, api):

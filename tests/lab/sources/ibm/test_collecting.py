@@ -45,7 +45,10 @@ def job(archive, api):
 )
 def test_a_result_outlasts_bad_replies(archive, api, route, status):
     api.faults[route] = [status] * (7 if status == HANG_UP else 3)
-    assert "budget is spent; 40 of 40 shots spent; 3 QPU" in start(archive, 40, IMPATIENT).detail
+    assert (
+        "budget is spent; 40 of 40 shots spent; 3 of 9,000 QPU"
+        in start(archive, 40, IMPATIENT).detail
+    )
     assert archived_jobs(archive) == [("job-0", 40)] and len(api.jobs) == 1
     assert not api.faults[route]
 
@@ -54,7 +57,7 @@ def test_a_result_that_never_comes_is_given_up_and_stays_charged(archive, api, m
     monkeypatch.setattr(collector, "RESULT_SECONDS", 0.01)
     api.faults["GET /jobs/*/results"] = [204] * 100
     assert "job job-0 is done, but IBM gives no results" in start(archive, 80, IMPATIENT).detail
-    assert "40 of 40 shots spent; 3 QPU" in start(archive, 40).detail
+    assert "40 of 40 shots spent; 3 of 9,000 QPU" in start(archive, 40).detail
 
 
 def test_a_job_is_given_up_only_if_it_stays_unknown(archive, api, job):
@@ -65,7 +68,7 @@ def test_a_job_is_given_up_only_if_it_stays_unknown(archive, api, job):
     api.jobs.clear()
     status = start(archive, 40, IMPATIENT)
     assert status.state == FAILED and "job job-0 is unknown to IBM" in status.detail
-    assert "40 of 40 shots spent; 24 QPU" in start(archive, 40).detail
+    assert "40 of 40 shots spent; 24 of 9,000 QPU" in start(archive, 40).detail
 
 
 @pytest.mark.parametrize("reply", [200, 504], ids=["by id", "by tag"])
@@ -201,7 +204,7 @@ def test_bad_jobs_are_retried_with_a_bound_and_charged_if_billed(archive, api, f
     assert status.state == FAILED
     assert all(words in status.detail for words in ("job job-3", cause, "gave up after 1"))
     assert archived_jobs(archive) == [("job-1", 40)]
-    assert f"{shots} of 40 shots spent; {shots // 40 * 3} QPU" in start(archive, 40).detail
+    assert f"{shots} of 40 shots spent; {shots // 40 * 3} of 9,000 QPU" in start(archive, 40).detail
     assert len({job.angles.tobytes() for job in api.jobs}) == len(api.jobs) == 4
 
 
@@ -277,5 +280,5 @@ def test_submissions_of_archive_format_1_are_charged_and_collected(
     api.instances = {"crn:v1:bluemix:::us-east:a/x:1::": "forbidden"} | api.instances
     migrated = new_archive(released)
     status = start(migrated, 160, "max_retries = 0", instance="other")
-    assert "160 of 160 shots spent; 11 QPU" in status.detail
+    assert "160 of 160 shots spent; 11 of 9,000 QPU" in status.detail
     assert archived_jobs(migrated) == [("job-1", 40), ("job-2", 40), ("job-3", 40)]

@@ -159,7 +159,9 @@ def test_the_nighthawk_lattice_is_ibms():
 
 def test_a_preview_gives_a_days_cost_and_what_is_not_tested(api):
     text = (ROOT / "examples/ibm_probes.toml").read_text().replace('"fake_fez"', '"ibm_new"')
-    keys = "instance = 'mine'\npause = 7186\nphysical_qubits = [26, 27, 28, 29]"
+    keys = (
+        "instance = 'mine'\nseconds_budget = 9000\npause = 7186\nphysical_qubits = [26, 27, 28, 29]"
+    )
     (source,) = config.parse(text + keys, Path())
     preview = "\n".join(source.preview())
     # 50,000 shots of 250 µs and a little, and 3.3 s, make 16 s; so there is a job every two hours.

@@ -92,7 +92,7 @@ def test_extra_jobs_with_our_tag_are_cancelled_or_charged(archive, api):
     detail = start(archive, 40).detail
     assert [job.status for job in api.jobs] == ["Cancelled"] * 3 + ["Completed"] * 2
     assert archived_jobs(archive) == [("job-3", 40)]
-    assert "120 of 40 shots spent; 13 QPU seconds spent" in detail
+    assert "120 of 40 shots spent; 13 of 9,000 QPU seconds spent" in detail
 
 
 def test_a_job_that_is_listed_only_after_its_resubmission_is_cancelled(archive, api):
@@ -100,7 +100,7 @@ def test_a_job_that_is_listed_only_after_its_resubmission_is_cancelled(archive, 
     start(archive, 40, until=says("job job-1 is queued"))
     api.jobs[0].listed = True
     cancelled = once(lambda _: api.jobs[0].status == "Cancelled", lambda: complete(api.jobs[1]))
-    assert "40 of 40 shots spent; 3 QPU" in start(archive, 40, until=cancelled).detail
+    assert "40 of 40 shots spent; 3 of 9,000 QPU" in start(archive, 40, until=cancelled).detail
     assert archived_jobs(archive) == [("job-1", 40)]
 
 
