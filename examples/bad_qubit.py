@@ -21,8 +21,5 @@ with escd.Client(*sys.argv[1:]) as client:
     alarm = client.wait_for_alarm("chip", timeout=300)
 
 print(f"alarm at record {alarm.record}")
-for suspect in alarm.suspects:
-    print(
-        f"{suspect.observable}: X near {suspect.estimate:.2f} since record {suspect.changepoint}, "
-        f"with {suspect.share:.0%} of the evidence"
-    )
+suspect = alarm.suspects[0]
+print(f"{suspect.observable}: X near {suspect.estimate:.2f} since record {suspect.changepoint}")

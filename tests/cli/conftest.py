@@ -58,6 +58,7 @@ def command(client, settings, monkeypatch, capsys):
 
 @pytest.fixture
 def monitor(name):
-    """It alarms a little after record 1000."""
+    """It stops at an alarm a little after record 1000."""
     observables = [{"name": "y", "pauli": "Y0", "min": 0.5}]
-    return {"name": name, "stream": "pair", "observables": observables, "start": "earliest"}
+    options = {"start": "earliest", "on_alarm": "stop"}
+    return {"name": name, "stream": "pair", "observables": observables} | options

@@ -39,7 +39,7 @@ def found(result):
     return [(alarm.record, alarm.log_statistic, alarm.suspects) for alarm in result.alarms]
 
 
-@pytest.mark.parametrize("options", [{}, {"on_alarm": "restart", "holdoff": 700}])
+@pytest.mark.parametrize("options", [{"on_alarm": "stop"}, {"on_alarm": "restart", "holdoff": 700}])
 @pytest.mark.parametrize("records", [RECORDS, changing(120, 100)], ids=["single shots", "rounds"])
 def test_a_trace_follows_the_run_and_changes_nothing(records, options):
     plain = escd.detect(records, MONITOR | options)

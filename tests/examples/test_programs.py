@@ -77,12 +77,9 @@ def test_the_archive_gives_up_a_stray_phase(run):
 def test_the_bad_qubit_is_named(run):
     alarm, first_suspect, *_ = run("bad_qubit.py").splitlines()
     assert 1000 < numbers("alarm at record #", alarm)[0] < 1600
-    qubit, _, changepoint, share = numbers(
-        "qubit #: X near # since record #, with #%", first_suspect
-    )
+    qubit, _, changepoint = numbers("qubit #: X near # since record #", first_suspect)
     assert qubit == 17
     assert changepoint == pytest.approx(1000, abs=100)
-    assert share > 95
 
 
 def test_the_ghz_fidelity_decays_to_an_alarm(run):

@@ -39,7 +39,7 @@ class Client:
     `ca` is a PEM file to trust in place of the public roots. `timeout` is the seconds that one
     request may wait for its answer.
 
-    A time, as a `datetime` or an ISO string, may stand for a record. With no zone it is in UTC.
+    A time, as a `datetime` or an ISO string, may stand for a record. With no zone it is local time.
     """
 
     def __init__(
@@ -248,7 +248,8 @@ class Client:
     def wait_for_alarm(
         self, monitor: str, *, after: str | None = None, timeout: float | None = None
     ) -> Alarm:
-        """The alarm that a monitor stops at, or its first if it restarts; at once if it has come.
+        """A monitor's first alarm since its last reset, or the one that it stops at; at once if it
+        has come.
 
         With `after`, an alarm's id, it is the one that follows. Raises `TimeoutError` after
         `timeout` seconds, and `EscdError` if the monitor fails or is deleted.
@@ -290,6 +291,18 @@ class Client:
         filters = {"monitor": monitor, "stream": stream, "since": since, "until": until}
         own = {"active_since": active_since, "firing": firing}
         return polling.follow_incidents(self._api, filters | own, after, timeout)
+
+    def gaps(
+        self,
+        monitor: str | None = None,
+        *,
+        stream: str | None = None,
+        since: RecordOrTime | None = None,
+        until: RecordOrTime | None = None,
+    ) -> list[views.Gap]:
+        """The stretches between `since` and `until` that were not watched or not measured."""
+        filters = {"monitor": monitor, "stream": stream, "since": since, "until": until}
+        return list(self._api.every(views.Gap, route("gaps"), **filters))
 
     def add_webhook(
         self,

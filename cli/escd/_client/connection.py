@@ -14,6 +14,7 @@ import httpx
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from escd._client.local_times import with_zones
 from escd_shared.address import Address
 from escd_shared.errors import EscdError, InputError, excerpt
 from escd_shared.tokens import checked_token
@@ -121,12 +122,13 @@ class Connection:
                 raise InputError(f"{excerpt(if_match)} is no monitor's etag", "if_match")
             headers["if-match"] = if_match.strip()
         timeout = self.timeout if timeout is None else timeout
+        query = with_zones(query or {})
         try:
             response = self._http.request(
                 method,
                 path,
-                params={k: _time_as_text(v) for k, v in (query or {}).items() if v is not None},
-                content=None if body is None else _encoded(body),
+                params={k: _time_as_text(v) for k, v in query.items() if v is not None},
+                content=None if body is None else _encoded(with_zones(body)),
                 headers=headers,
                 timeout=httpx.Timeout(timeout, connect=min(timeout, _CONNECT_TIMEOUT)),
             )
@@ -212,7 +214,7 @@ def _encoded(body: object) -> str:
 
 def _time_as_text(value: Any) -> Any:
     if isinstance(value, np.datetime64):  # whose `tolist` can give a number, as if a record's
-        value = value.astype("datetime64[us]").item()
+        return str(np.datetime_as_string(value, "us", "UTC"))
     return value.isoformat() if isinstance(value, date) else value
 
 

@@ -127,12 +127,13 @@ def _by_id(connection: Connection, query: Mapping[str, Any]) -> dict[str, Alarm]
 def wait(connection: Connection, name: str, after: str | None, timeout: float | None) -> Alarm:
     def request(seconds: float) -> tuple[Monitor, list[Alarm]]:
         monitor = connection.ask(Monitor, "GET", route("monitors", name), timeout=seconds)
-        # A monitor that stops keeps the alarms from before its resets, which are old news.
+        # A monitor keeps the alarms from before its resets, which are old news.
         stops = after is None and monitor.on_alarm == "stop"
         if stops and monitor.status != "alarmed":
             return monitor, []
         order = "newest" if stops else "oldest"
-        query = {"monitor": name, "cursor": after, "order": order, "limit": 1}
+        cursor = None if stops else after or monitor.reset_after
+        query = {"monitor": name, "cursor": cursor, "order": order, "limit": 1}
         return monitor, connection.page(Alarm, route("alarms"), query, seconds).items
 
     for monitor, alarms in _poll(connection, request, timeout):

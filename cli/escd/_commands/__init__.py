@@ -25,6 +25,7 @@ from escd._commands import (
     listen,
     monitors,
     plan,
+    printing,
     retire,
     scan,
     streams,
@@ -33,6 +34,7 @@ from escd._commands import (
     verifier,
     webhooks,
 )
+from escd._commands.termination import unwinding_on_termination
 from escd_shared.errors import EscdError
 
 app = typer.Typer(
@@ -53,6 +55,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _root(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
@@ -61,6 +64,9 @@ def _root(
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's encoding lacks must not end the command.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # These have no temporary files, and must not wait for their threads.
+    if context.invoked_subcommand not in ("up", "lab", "verifier", "listen", "study"):
+        context.with_resource(unwinding_on_termination())
 
 
 app.command("scan")(scan.run)
@@ -91,7 +97,7 @@ def main() -> None:
     try:
         app(prog_name="escd")
     except EscdError as error:
-        print(f"escd: {error}", file=sys.stderr)
+        printing.note(str(error))
         sys.exit(error.exit_code)
     except OSError as error:  # such as a full disk, which even an import can meet
-        sys.exit(f"escd: {error}")
+        sys.exit(f"escd: {printing.printable(error)}")

@@ -23,7 +23,7 @@ def run(
     stream: Annotated[str | None, Option(metavar="NAME", help="Only those on this stream.")] = None,
     since: Annotated[
         str | None,
-        Option(metavar="INDEX|TIME", help="From this record, or ISO time (UTC if it has no zone)."),
+        Option(metavar="INDEX|TIME", help="From this record, or ISO time (local if no zone)."),
     ] = None,
     until: Annotated[
         str | None, Option(metavar="INDEX|TIME", help="Up to and including this record or time.")
@@ -50,8 +50,8 @@ def run(
     """List alarms, oldest first, or follow them."""
     if not follow and (count, timeout) != (None, None):
         raise InputError("--count and --timeout go with --follow")
-    filters: dict[str, Any] = {"monitor": monitor, "stream": stream, "since": since, "until": until}
-    filters["firing"] = firing or None
+    filters: dict[str, Any] = {"monitor": monitor, "stream": stream, "firing": firing or None}
+    filters |= {"since": remote.record_or_time(since), "until": remote.record_or_time(until)}
     with remote.connect(url, token, ca) as client:
         require_known(client, monitor, stream)
         if follow:

@@ -13,7 +13,7 @@ from typer import Exit, Option
 
 from escd._commands import options, record_options, remote
 from escd._commands.detect import ALARM_EXIT_CODE
-from escd._commands.printing import note, warn
+from escd._commands.printing import note, say, warn
 from escd._commands.progress import audited, reading
 from escd_core.means.estimate import DEFAULT_RISK, Estimate
 from escd_shared.errors import InputError, listed_names
@@ -235,7 +235,7 @@ def _print(
     print(f"{'observable':{width}}  {'mean':>12}  {'stderr':>10}  {'rounds':>10}")
     for each in estimates:
         row = f"{title(each):{width}}  {each.mean:12.6g}  {each.stderr:10.3g}  {each.rounds:10}"
-        print(row + other_forms(each) + verdict(each))
+        say(row + other_forms(each) + verdict(each))
     for field, tell in (("warning", warn), ("advice", note)):
         concerned = defaultdict(list)
         for each in estimates:

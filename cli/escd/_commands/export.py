@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from escd._commands import options, record_options
-from escd._commands.printing import warn
+from escd._commands.printing import printable, warn
 from escd._commands.progress import progress_bar
 from escd_shared.errors import InputError
 
@@ -49,10 +49,8 @@ def run(
         with progress_bar("Exporting") as report:
             exporting.export(archive, found, wanted, path, kind, report)
     # Not on standard output, which may be the file.
-    print(
-        f"Exported {len(wanted)} records of {stream}, {wanted[0]} to {wanted[-1]}, to {path}.",
-        file=sys.stderr,
-    )
+    done = f"Exported {len(wanted)} records of {stream}, {wanted[0]} to {wanted[-1]}, to {path}."
+    print(printable(done), file=sys.stderr)
     if kind != "escd" and (shots := found.shape.shots_per_setting) > 1:
         warn(f"{kind} does not record rounds; read this file with --shots-per-setting {shots}")
     lost = ", ".join(name for name, value in decode_layout(found).known().items() if value)

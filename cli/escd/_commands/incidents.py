@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
@@ -47,7 +48,7 @@ def run(
         Option(
             "--fail-on-alarm",
             help=f"Exit with {ALARM_EXIT_CODE} if one was printed, and else with 1 "
-            "if something is not being watched.",
+            "if something is not being watched, or was pruned unread.",
         ),
     ] = False,
     as_json: options.Json = False,
@@ -62,7 +63,8 @@ def run(
     filters |= {"active_since": _moment(since, "--since"), "until": _moment(until, "--until")}
     with remote.connect(url, token, ca) as client:
         alarms.require_known(client, monitor, stream)
-        printing.warn(*(gaps := _not_watching(client, monitor, stream)))
+        gaps = _not_watching(client, monitor, stream) + ([] if firing else _missed(client, filters))
+        printing.warn(*gaps)
         if follow:
             seen = _follow(client, filters, last, count, timeout, as_json)
         else:
@@ -70,14 +72,14 @@ def run(
     if fail_on_alarm and seen:
         raise Exit(ALARM_EXIT_CODE)
     if fail_on_alarm and gaps:
-        raise EscdError("not all is being watched, so the absence of an incident shows nothing")
+        raise EscdError("not all was watched, so the absence of an incident shows nothing")
 
 
 def _moment(text: str | None, option: str) -> int | datetime | None:
     if text is None:
         return None
-    if isinstance(index := remote.record_or_time(text), int):
-        return index
+    if isinstance(read := remote.record_or_time(text), int | datetime):
+        return read
     if ago := _AGO.fullmatch(text.strip().lower()):
         return datetime.now(UTC) - timedelta(seconds=float(ago[1]) * _SECONDS[ago[2]])
     try:
@@ -98,6 +100,19 @@ def _not_watching(client: "Client", monitor: str | None, stream: str | None) -> 
         if each.health not in ("healthy", "firing") or each.status != "watching"
     ]
     return [f"not fully watching now: {listed_names(idle)}; see `escd monitors`"] * bool(idle)
+
+
+def _missed(client: "Client", filters: dict[str, Any]) -> list[str]:
+    stretch = {"since": filters["active_since"], "until": filters["until"]}
+    gaps = client.gaps(filters["monitor"], stream=filters["stream"], **stretch)
+    missed = Counter[str]()
+    for gap in gaps:
+        missed[gap.monitor] += gap.stop - gap.start if gap.cause == "pruned" else 0
+    return [
+        f"{name} missed {count:,} records, which were pruned before it could read them"
+        for name, count in missed.items()
+        if count
+    ]
 
 
 def _list(client: "Client", filters: dict[str, Any], last: int | None, as_json: bool) -> int:

@@ -163,4 +163,6 @@ def _sentence(event: dict[str, Any]) -> str:
     when = printing.printable(datetime.fromisoformat(event["timestamp"]))
     subject = data.get("monitor") or data.get("stream") or data.get("webhook")
     reason = f": {data['reason']}" if data.get("reason") else ""
+    if event["type"] == "monitor.missed":
+        reason = f": the records from {data['start']} up to {data['stop']} were pruned unread"
     return f"{when}  {event['type']} {subject}{reason}"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, BadParameter, Exit, Option, Typer
 
+from escd._client.local_times import with_zones
 from escd._commands import options, printing, remote
 from escd._commands.detect import ALARM_EXIT_CODE
 from escd_shared.errors import InputError
@@ -25,7 +26,7 @@ Check = Annotated[
 ]
 _START = "latest|earliest|INDEX|TIME"
 _SHOWN_OBSERVABLES = 20
-_BASELINE, _CHIP_TOLERANCE = 50_000, 0.1
+_CHIP_TOLERANCE = 0.1
 
 
 @app.command("list")
@@ -127,16 +128,22 @@ def add(
         str | None,
         Option(
             metavar="auto|RECORDS",
-            help="Learn healthy values while watching, or first from this many.  "
-            f"[default: auto, but {_BASELINE} with a --tolerance alone]",
+            help="Learn healthy values while watching, or first from this many.  [default: auto]",
         ),
     ] = None,
     alpha: Annotated[
         float | None, Option(help="At least 1/alpha rounds to a false alarm, on average.")
     ] = None,
-    start: Annotated[str | None, Option(metavar=_START, help="Where to begin.")] = None,
+    start: Annotated[
+        str | None,
+        Option(
+            metavar=_START,
+            help="Where to begin.  [default: latest, or earliest on a finished stream]",
+        ),
+    ] = None,
     on_alarm: Annotated[
-        Literal["stop", "restart", "track"] | None, Option(help="What to do after an alarm.")
+        Literal["stop", "restart", "track"] | None,
+        Option(help="What to do after an alarm.  [default: track]"),
     ] = None,
     as_json: options.Json = False,
     url: remote.Url = remote.DEFAULT_URL,
@@ -157,8 +164,7 @@ def add(
         raise InputError(
             "it goes with --chip or --pauli; a file gives its own", f"--{min(learned)}"
         )
-    default = "auto" if factor is not None else None if tolerance is None else str(_BASELINE)
-    length = _length(default if baseline is None else baseline)
+    length = _length("auto" if learned and baseline is None else baseline)
     with remote.connect(url, token, ca) as client:
         if file is not None:
             document = _read(file)
@@ -298,25 +304,25 @@ def _report(done: str, monitor: "views.Monitor", as_json: bool) -> None:
     place = "" if monitor.cursor is None else f" from record {monitor.cursor}"
     printing.say(f"{done} {monitor.name}, which watches {monitor.stream}{place}.")
     if monitor.baseline and (records := monitor.baseline["records"]) and done == "Added":
-        count = monitor.observable_count
+        count = sum(bool(each.tolerance is not None or each.factor) for each in monitor.observables)
         printing.say(f"It first learns {count} healthy ranges from {records:.0f} records.")
     elif monitor.baseline and monitor.baseline.get("auto") and done == "Added":
         printing.say("It takes the device as healthy there, and its ranges tighten as it learns.")
     elif monitor.resumes_at:
-        printing.say(f"It cannot alarm before record {monitor.resumes_at}.")
+        printing.say(f"It does not watch everything before record {monitor.resumes_at}.")
     return printing.warn(*monitor.warnings)
 
 
 def _read(file: Path) -> dict[str, Any]:
     from escd._monitor_files.observable_files import read_monitor
 
-    return {"name": file.stem} | read_monitor(file)
+    return {"name": file.stem, **with_zones(read_monitor(file), remote.in_local_zone)}
 
 
 def _chip(stream: "views.Stream", healthy: dict[str, float]) -> dict[str, Any]:
     kinds = ["qubit", "edge"] if stream.qubits > 1 else ["qubit"]
     observables = [{"each": kind} | healthy for kind in kinds]
-    return {"name": stream.name, "on_alarm": "track", "observables": observables}
+    return {"name": stream.name, "observables": observables}
 
 
 def _length(baseline: str | None) -> dict[str, Any]:

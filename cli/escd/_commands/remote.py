@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 from typer.core import TyperGroup
 
+from escd._client.local_times import with_zone
 from escd._commands import printing
 from escd_shared.errors import EscdError
 
@@ -67,8 +68,15 @@ def print_events(events: Iterable[tuple[bool, str]], noun: str, count: int | Non
 
 
 def record_or_time(text: str | None) -> Any:
-    """The verifier judges anything that is no index."""
-    return int(text) if text and text.isdecimal() and len(text) < 20 else text
+    """The verifier judges anything that is neither."""
+    return int(text) if text and text.isdecimal() and len(text) < 20 else in_local_zone(text)
+
+
+def in_local_zone(value: Any) -> Any:
+    """Says how it has read a time that had no zone."""
+    if (moment := with_zone(value)) is not value:
+        printing.note(f"{value} is read as local time: {printing.printable(moment)}")
+    return moment
 
 
 def connect(url: str, token: str | None, ca: Path | None) -> "Client":

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from escd._commands.printing import table, warn
+from escd._commands.printing import say, table, warn
 from escd._commands.progress import progress_bar
 from escd_shared.errors import EscdError, InputError
 
@@ -67,7 +67,8 @@ def run(
                 simulate(cells, seed, runs, report)
             paths = _publish(out / title, cells, plotting)
             took = time.monotonic() - began
-            print(f"{title} took {took:.0f} s and wrote {', '.join(map(str, paths))}\n", flush=True)
+            say(f"{title} took {took:.0f} s and wrote {', '.join(map(str, paths))}")
+            print()
         for title in ("scan", "probes"):
             if name in (title, "all"):
                 _tabulated(title, out, seed, runs)
@@ -85,7 +86,8 @@ def _tabulated(name: str, out: Path, seed: int, runs: int | None) -> None:
     for title, rows in found.items():
         tables.write_named(path := out / f"{name}-{title}.csv", rows)
         table([{k.replace("_", " "): v for k, v in row._asdict().items()} for row in rows])
-        print(f"{name} wrote {path}\n", flush=True)
+        say(f"{name} wrote {path}")
+        print()
 
 
 def _publish(stem: Path, cells: list["Cell"], plotting: bool) -> list[Path]:

@@ -10,7 +10,7 @@ from escd_shared.errors import EscdError
 
 if TYPE_CHECKING:
     from escd._client.client import Client
-    from escd_verifier.rest.views import Delivery, Webhook
+    from escd_verifier.rest.views import Delivery
 
 app = Typer(cls=remote.ListsByDefault, help="List, add, test or delete webhooks.")
 
@@ -40,7 +40,7 @@ def list_(
     rows = [
         {
             "id": each.id,
-            "status": _status(each),
+            "status": each.status,
             "until": each.paused_until,
             "format": each.format,
             "events": ", ".join(each.events) if chosen else None,
@@ -146,12 +146,6 @@ def redeliver(
     """Send a delivery again. Exits with 1 unless the receiver takes it."""
     with remote.connect(url, token, ca) as client:
         _report(attempted(client, client.redeliver(id, delivery)), as_json)
-
-
-def _status(webhook: "Webhook") -> str:
-    if webhook.disabled:
-        return "disabled"
-    return "paused" if webhook.paused_until else "failing" if webhook.last_error else "enabled"
 
 
 def attempted(client: "Client", queued: "Delivery") -> "Delivery":

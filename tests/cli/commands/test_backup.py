@@ -1,10 +1,13 @@
+import signal
 import sqlite3
+import subprocess
 from contextlib import closing
 
 import pytest
 
 from escd._commands import backup
 from escd_shared.errors import EscdError
+from tests.support.processes import ESCD, eventually
 
 
 def test_a_backup_is_whole_or_absent_and_replaces_nothing(tmp_path, capsys):
@@ -28,3 +31,19 @@ def test_a_backup_is_whole_or_absent_and_replaces_nothing(tmp_path, capsys):
         assert copy.execute("SELECT a FROM t").fetchall() == [(1,)]
     with pytest.raises(EscdError, match="exists; choose a new folder"):
         backup.run(data, target)
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGHUP], ids=lambda each: each.name)
+def test_a_backup_that_is_told_to_stop_leaves_no_copy(tmp_path, ending):
+    """The lab's store is locked, so the verifier's copy waits in its hidden folder."""
+    for service in ("lab", "verifier"):
+        with closing(sqlite3.connect(tmp_path / f"{service}.sqlite3")) as store:
+            store.execute("CREATE TABLE secrets (a)")
+    target = tmp_path / "copy"
+    with closing(sqlite3.connect(tmp_path / "lab.sqlite3", isolation_level=None)) as locked:
+        locked.execute("BEGIN EXCLUSIVE")
+        process = subprocess.Popen([*ESCD, "backup", tmp_path, target])
+        eventually(lambda: list(target.glob(".escd-*/lab.sqlite3")))
+        process.send_signal(ending)
+    assert process.wait(60) != 0
+    assert list(target.rglob("*")) == []

@@ -25,7 +25,7 @@ def test_a_monitor_in_one_line_to_its_alarm_and_back(command, client, name):
     assert listed.returncode == 3
     assert f" {alarm.record} " in listed.stdout
     assert f"Y0 seems below its min, at about {alarm.suspects[0].estimate:.4g}" in listed.stdout
-    assert command("monitors").stdout.splitlines()[1].split()[:3] == [name, "pair", "alarmed"]
+    assert command("monitors").stdout.splitlines()[1].split()[2:4] == ["watching", "firing"]
     assert command("monitors", "--check").returncode == 3
 
     assert "from record 3000" in command("monitors", "reset", name).stdout

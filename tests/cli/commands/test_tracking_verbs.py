@@ -66,8 +66,7 @@ def test_a_chip_of_one_qubit_has_no_edges(command, client, lab, name):
     assert client.monitor_spec(name) == {
         "name": name,
         "stream": name,
-        "on_alarm": "track",
-        "baseline": {"records": 50_000},
+        "baseline": {"auto": True},
         "observables": [{"each": "qubit", "tolerance": 0.1}],
     }
 
@@ -215,7 +214,6 @@ def test_an_older_verifier_is_neither_sent_new_fields_nor_misread(client, monito
         ),
         (reports.WatchedObservable, "name form min max weight"),
         (reports.TracePoint, "record rounds measured_at log_statistic estimates"),
-        (views.Webhook, "id url monitors format disabled pending created_at"),
         (
             views.Delivery,
             "id webhook type subject status attempts queued_at attempted_at next_attempt_at "
