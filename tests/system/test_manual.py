@@ -15,7 +15,11 @@ from tests.support.manual import blocks, shell
 from tests.support.processes import ROOT, eventually
 from tests.support.receiver import Receiver
 
-PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [
+    *sorted(ROOT.glob("*.md")),
+    ROOT / "examples/README.md",
+    *sorted((ROOT / "docs").rglob("*.md")),
+]
 
 
 def test_the_quick_start_ends_in_a_signed_alarm(background, places):
