@@ -111,6 +111,8 @@ def take_over(old: Monitor, new: Monitor, afresh: Afresh | None = None) -> Kept:
     going_on = {i: was for i, was in same.items() if not (afresh and i in afresh.observables)}
     if not (new.is_learning and new.cursor > new.baseline.start):
         new.cursor, new.unpaired = new.first_needed, None
+    elif new.watching and new.cursor > new.origin:
+        new.watched_to = new.cursor  # its given ranges are watched from here on
     if not new.is_learning:
         _keep_auto(old, new, going_on, afresh)
     if new.watching:

@@ -177,7 +177,7 @@ class Life(RuleBasedStateMachine):
             assert self.open.pop(key) not in unchanged or document["on_alarm"] != "track"
         if old.on_alarm.stopped:
             ((side, key),) = old.on_alarm.open.items()
-            (qubit,) = old.observables[old.sides[side].observable].operator.qubits
+            (qubit,) = old.observables[old.watching.sides[side].observable].operator.qubits
             if qubit in unchanged and document["on_alarm"] == "track":
                 assert kept.now_tracked == [key]
                 self.open[key] = qubit

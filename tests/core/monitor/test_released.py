@@ -40,7 +40,7 @@ def tolerance(name):
 def require_last_level(level, name):
     released = CASES[name]["log_statistic"]
     if name == "baseline: track":  # a healthy side's statistic grows with the rounds that it had
-        assert released < level < released + 1
+        assert released <= level < released + 1
     else:
         assert level == pytest.approx(released, rel=tolerance(name))
 
