@@ -90,9 +90,10 @@ def unread_baseline(old: Monitor, new: Monitor) -> range:
     `new` is made ready to be fed these records, and will not watch them.
     """
     passed = old.watched_to
-    if old.is_learning and old.cursor > old.baseline.start:
-        passed = max(passed, old.cursor)
-        _keep_sums(old, new)
+    if old.cursor > old.baseline.start:
+        passed = max(passed, min(old.cursor, old.baseline.stop))
+        if old.is_learning:
+            _keep_sums(old, new)
     unread = range(max(new.cursor, new.baseline.start), min(new.baseline.stop, passed))
     if not (new.is_learning and unread):
         return range(0)
@@ -111,10 +112,10 @@ def take_over(old: Monitor, new: Monitor, afresh: Afresh | None = None) -> Kept:
     going_on = {i: was for i, was in same.items() if not (afresh and i in afresh.observables)}
     if not (new.is_learning and new.cursor > new.baseline.start):
         new.cursor, new.unpaired = new.first_needed, None
-    elif new.watching and new.cursor > new.origin:
-        new.watched_to = new.cursor  # its given ranges are watched from here on
     if not new.is_learning:
         _keep_auto(old, new, going_on, afresh)
+    if new.watching and new.cursor > new.origin == old.origin:
+        new.watched_to = new.cursor  # so that no later edit takes it back
     if new.watching:
         new.watching.begin()
         if old.watching:

@@ -150,7 +150,7 @@ def test_times_stand_for_records(command, client, lab, name):
     append(lab, name, RECORDS[:6000], rounds=1000, times=lambda n: NOON.timestamp() + 60 * n)
     watched = "--name", name, "--stream", name, "--pauli", "Y0", "--min", 0.5, "--on-alarm", "track"
     assert (
-        "record 2000" in command("monitors", "add", *watched, "--start", "2026-03-01T12:02").stdout
+        "record 2000" in command("monitors", "add", *watched, "--start", "2026-03-01T12:02Z").stdout
     )
     reach(client, name, 6000)
     broke = (NOON + timedelta(minutes=4)).astimezone(timezone(timedelta(hours=2)))

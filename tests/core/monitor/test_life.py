@@ -192,6 +192,8 @@ class Life(RuleBasedStateMachine):
             assert self.watched_to <= new.cursor <= max(old.cursor, new.baseline.start)
         else:
             assert new.cursor == max(self.watched_to, self.first_watched(), new.baseline.stop)
+        if self.ranges() and new.cursor > self.origin:
+            self.watched_to = new.cursor
 
     @invariant()
     def the_open_alarms_are_those_that_were_told(self):

@@ -2,7 +2,8 @@
 
 import re
 import time
-from datetime import UTC, datetime
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -33,7 +34,9 @@ def test_a_nights_faults_are_listed_placed_on_the_chip_and_plotted(api, lab, ver
     api.ok("POST", "/v1/monitors", {"name": name, "stream": name, "preset": "chip", "start": 0})
     api.until(name, cursor=65_000)
     over, _ = api.everything("/v1/incidents", monitor=name)
-    page = visit(verifier, timezone_id="UTC", viewport={"width": 1280, "height": 720})
+    # Wherever it is now 1 in the morning, so that the night's times always have their longer form.
+    zone = ZoneInfo(f"Etc/GMT{(time.gmtime().tm_hour + 11) % 24 - 12:+d}")
+    page = visit(verifier, timezone_id=zone.key, viewport={"width": 1280, "height": 720})
 
     rows = page.locator("a.incident")
     expect(rows).to_contain_text(["Coupler 42-47: CZ error rose", "Qubit 41: T1 fell from"])
@@ -42,7 +45,7 @@ def test_a_nights_faults_are_listed_placed_on_the_chip_and_plotted(api, lab, ver
         "1 open · 2 in the last 24 hours · 1 monitor not watching"
     )
     began, ended = (start + 60 * (over[key] // 1000) for key in ("changepoint", "resolved_record"))
-    clocks = [f"{datetime.fromtimestamp(each, UTC):%H:%M:%S}" for each in (began, ended)]
+    clocks = [f"{datetime.fromtimestamp(each, zone):%Y-%m-%d %H:%M:%S}" for each in (began, ended)]
     lasted = f"{(ended - began) // 60} min 0 s"
     expect(rows.last.locator("[data-label]")).to_contain_text([*clocks, lasted])
     expect(rows.first).to_contain_text("still open last watched 3 hours ago")
