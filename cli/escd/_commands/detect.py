@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from escd._commands import options, record_options
-from escd._commands.printing import printable, warn
+from escd._commands.printing import say, warn
 from escd._commands.progress import audited, reading
 from escd_shared.errors import EscdError, InputError, listed_names
 
@@ -76,7 +76,7 @@ def run(
         fields |= {"alarms": alarms, "warnings": warnings, "layout": result.layout.known()}
         print(json.dumps(fields, indent=2))
     else:
-        print("\n".join(map(printable, _described(result, records.count))))
+        say(*_described(result, records.count))
     if plot is not None:
         result.plot(plot)
     if fail_on_alarm and result.alarms:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from escd._commands import options
-from escd._commands.printing import printable, warn
+from escd._commands.printing import say, warn
 from escd_shared.errors import InputError
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ def run(
     if as_json:
         print(result.model_dump_json(indent=2))
     else:
-        print("\n".join(map(printable, _described(result, violation))))
+        say(*_described(result, violation))
     warn(*result.warnings)
 
 

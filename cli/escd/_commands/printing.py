@@ -26,8 +26,8 @@ def printable(value: object) -> str:
     return one_line(str(value))
 
 
-def say(line: str) -> None:
-    print(printable(line), flush=True)
+def say(*lines: str) -> None:
+    print("\n".join(map(printable, lines)), flush=True)
 
 
 def note(line: str) -> None:

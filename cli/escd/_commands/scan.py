@@ -11,7 +11,7 @@ from typer import Exit, Option
 
 from escd._commands import options, record_options, remote
 from escd._commands.detect import ALARM_EXIT_CODE
-from escd._commands.printing import note, printable, warn
+from escd._commands.printing import note, say, warn
 from escd._commands.progress import progress_bar, reading
 from escd_shared.errors import EscdError, InputError, listed_names
 
@@ -131,7 +131,7 @@ def run(
     if as_json:
         print(json.dumps(_document(found, file.warnings if files else []), indent=2))
     else:
-        print("\n".join(map(printable, found.lines())))
+        say(*found.lines())
     if keep is not None:
         _save(found, keep)
     if plot is not None:

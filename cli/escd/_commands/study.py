@@ -67,8 +67,7 @@ def run(
                 simulate(cells, seed, runs, report)
             paths = _publish(out / title, cells, plotting)
             took = time.monotonic() - began
-            say(f"{title} took {took:.0f} s and wrote {', '.join(map(str, paths))}")
-            print()
+            say(f"{title} took {took:.0f} s and wrote {', '.join(map(str, paths))}", "")
         for title in ("scan", "probes"):
             if name in (title, "all"):
                 _tabulated(title, out, seed, runs)
@@ -86,8 +85,7 @@ def _tabulated(name: str, out: Path, seed: int, runs: int | None) -> None:
     for title, rows in found.items():
         tables.write_named(path := out / f"{name}-{title}.csv", rows)
         table([{k.replace("_", " "): v for k, v in row._asdict().items()} for row in rows])
-        say(f"{name} wrote {path}")
-        print()
+        say(f"{name} wrote {path}", "")
 
 
 def _publish(stem: Path, cells: list["Cell"], plotting: bool) -> list[Path]:

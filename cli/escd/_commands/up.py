@@ -25,8 +25,11 @@ def run(
     """Run both services on this machine; without --config, with the demo stream."""
     from escd._commands.supervisor import run_both
 
-    limits = {"--retain-days": retain_days, "--retain-records": retain_records}
-    limits["--keep-free"] = keep_free
-    retention = [f"{flag}={limit}" for flag, limit in limits.items() if limit is not None]
+    limits = {
+        "--retain-days": retain_days,
+        "--retain-records": retain_records,
+        "--keep-free": keep_free,
+    }
+    lab_flags = [f"{flag}={limit}" for flag, limit in limits.items() if limit is not None]
     links = ["--public-url", verifier.checked_public_url(public_url)] if public_url else []
-    run_both(config, data, http_port, grpc_port, log_format, retention, links)
+    run_both(config, data, http_port, grpc_port, log_format, lab_flags, links)

@@ -42,8 +42,8 @@ async def as_stored(verifier: Verifier, row: Row) -> Stored:
 def restore(monitor: Monitor, stored: Stored) -> None:
     """A monitor that has failed cannot store a newer state, so it is moved on to its cursor."""
     row = stored.row
-    monitor.begin(row.cursor)
     if stored.state is None:
+        monitor.begin(row.cursor)
         return
     monitor.restore(stored.state)
     if row.status == "failed" and monitor.cursor < row.cursor:

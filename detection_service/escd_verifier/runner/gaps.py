@@ -22,8 +22,9 @@ class RunningGaps:
 
     def __init__(self, monitor: Monitor, unended: Sequence[Gap], read_to: int) -> None:
         """The gaps before record `read_to` were committed before the monitor was loaded."""
-        self._monitor, self._unended, self._read_to = monitor, list(unended), read_to
-        self._stored = {gap.id for gap in unended}
+        self._monitor, self._read_to = monitor, read_to
+        self._unended = {gap.id: gap for gap in unended}
+        self._stored = set(self._unended)
         self._changed: dict[str, Gap] = {}
         self._missed: Gap | None = None
         self._told_at = -math.inf
@@ -70,7 +71,7 @@ class RunningGaps:
     def added_to(self, progress: Progress) -> Progress:
         """All that has changed since the last call."""
         changed, stored = self._changed.values(), self._stored
-        self._changed, self._stored = {}, {gap.id for gap in self._unended}
+        self._changed, self._stored = {}, set(self._unended)
         progress = replace(
             progress,
             new_gaps=[gap for gap in changed if gap.id not in stored],
@@ -92,12 +93,12 @@ class RunningGaps:
         """Returns the gap of these records, which may be one that has grown."""
         if (start := max(start, self._read_to)) >= stop:
             return None
-        gap = Gap(cause, start, stop, began_at)
-        for earlier in self._unended:
-            if (earlier.cause, earlier.stop) == (cause, start):
-                gap = replace(earlier, stop=stop)
-        self._unended = [*(each for each in self._unended if each.id != gap.id), gap]
-        self._changed[gap.id] = gap
+        last = next((g for g in reversed(self._unended.values()) if g.cause == cause), None)
+        if last and last.stop == start:
+            gap = replace(last, stop=stop)
+        else:
+            gap = Gap(cause, start, stop, began_at)
+        self._unended[gap.id] = self._changed[gap.id] = gap
         return gap
 
     def _find_pauses(
@@ -105,7 +106,9 @@ class RunningGaps:
     ) -> None:
         pauses = span.pauses(pause)
         # If it skipped the record before these, `measured_at` is that of an earlier one.
-        skipped = any(g.stop == records.start and g.cause != "baseline" for g in self._unended)
+        skipped = any(
+            g.stop == records.start and g.cause != "baseline" for g in self._unended.values()
+        )
         resumed_at = span.started_at(records.start)
         if measured_at and not skipped and resumed_at > measured_at + pause:
             pauses = [(records.start, measured_at, resumed_at), *pauses]
@@ -116,8 +119,6 @@ class RunningGaps:
 
     def _end(self, span: Span, records: range) -> None:
         """The gaps that these records follow."""
-        for gap in self._unended:
-            if gap.stop < records.stop:
-                ended_at = span.started_at(max(gap.stop, records.start))
-                self._changed[gap.id] = replace(gap, ended_at=ended_at)
-        self._unended = [gap for gap in self._unended if gap.stop >= records.stop]
+        for gap in [each for each in self._unended.values() if each.stop < records.stop]:
+            ended_at = span.started_at(max(gap.stop, records.start))
+            self._changed[gap.id] = replace(self._unended.pop(gap.id), ended_at=ended_at)

@@ -102,8 +102,9 @@ def _load(
         if bound is None:
             return None
         row = bound
-    built.begin(row.cursor)
-    if stored.state is not None:
+    if stored.state is None:
+        built.begin(row.cursor)
+    else:
         built.restore(stored.state)
     with database.read() as connection:
         unended = gaps.unended(connection, row.id)

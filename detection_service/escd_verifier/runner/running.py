@@ -253,7 +253,7 @@ class RunningMonitor:
         self._points_since_thinning += len(self._points)
         if thin := self._points_since_thinning >= traces.THIN_EVERY:
             self._points_since_thinning = 0
-        lag = {"lagging": True, "last_batch": self.last_batch, "unsaved_to": self._unsaved_to}
+        lag = {"last_batch": self.last_batch, "unsaved_to": self._unsaved_to}
         columns = columns_of(
             monitor, self._measured_at, self._behind, **lag if self._unsaved else {}
         )

@@ -43,12 +43,6 @@ def get(connection: sa.Connection, key: str) -> Alarm:
     return Alarm.model_validate_json(connection.execute(_DOCUMENT, {"key": key}).scalar_one())
 
 
-def last_id(connection: sa.Connection, monitor: Row) -> str | None:
-    own = alarms.c.monitor == monitor.name, alarms.c.monitor_id == monitor.id
-    query = sa.select(alarms.c.id).where(*own).order_by(alarms.c.seq.desc()).limit(1)
-    return connection.scalars(query).first()
-
-
 def open_ones(connection: sa.Connection) -> list[Row]:
     """The ids of firing alarms, and of each stopped monitor's last, with their monitors' facts."""
     a, m = alarms.c, monitors.c

@@ -48,18 +48,17 @@ class Condition(NamedTuple):
 def columns_of(
     monitor: Monitor, measured_at: float | None, behind: bool, **unsaved: Any
 ) -> dict[str, Any]:
+    """`unsaved` is given if its state is not stored with these."""
     fields = dict(vars(status_of(monitor)))
     findings, names = fields.pop("findings"), fields.pop("unwatched")
-    condition = (
-        Condition(**fields)
-        ._replace(
-            unwatched=len(names),
-            unwatched_names=listed_names(names),
-            measured_at=measured_at,
-            behind=behind,
-            lagging=False,
-        )
-        ._replace(**unsaved)
+    condition = Condition(
+        **fields,
+        unwatched=len(names),
+        unwatched_names=listed_names(names),
+        measured_at=measured_at,
+        behind=behind,
+        lagging=bool(unsaved),
+        **unsaved,
     )
     return {
         "cursor": monitor.cursor,

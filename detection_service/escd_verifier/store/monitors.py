@@ -18,6 +18,7 @@ from escd_shared.errors import excerpt, listed_names
 from escd_verifier import limits
 from escd_verifier.errors import ConflictError, NameTakenError, NotFoundError
 from escd_verifier.store import alarms, gaps, incidents
+from escd_verifier.store.listing import Filter
 from escd_verifier.store.tables import Row, checkpoints, monitors, recent, specs, traces
 
 _SAVE = checkpoints.update().where(checkpoints.c.monitor_id == sa.bindparam("saved_id"))
@@ -211,7 +212,8 @@ def reset(
                 cursor = max(cursor, row.cursor)
             gaps.arrive(connection, row.id, position.stream_uuid, cursor)
             position = replace(position, cursor=cursor)
-        columns = position.columns() | {"reset_after": alarms.last_id(connection, row)}
+        newest = alarms.listed(connection, Filter(row.name), None, 1, True)
+        columns = position.columns() | {"reset_after": newest[0].id if newest else None}
         connection.execute(monitors.update().where(monitors.c.id == row.id), columns)
         connection.execute(
             specs.update().where(specs.c.monitor_id == row.id), {"stream_facts": None}
