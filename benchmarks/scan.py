@@ -12,8 +12,8 @@ from pygsti.extras.drift import StabilityAnalyzer
 
 import escd
 from benchmarks.timing import Row, best_of, speed_up
-from escd._studies import scan as study
-from escd._studies.run import Seed
+from escd_studies import scan as study
+from escd_studies.run import Seed
 from tests.support.surface_code import drifting_detectors
 
 _RUNS = 21

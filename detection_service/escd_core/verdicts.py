@@ -21,7 +21,7 @@ from escd_shared.errors import InputError
 from escd_shared.records import Records, Shape
 
 if TYPE_CHECKING:
-    from escd_core.monitor.tally import Tally
+    from escd_core.baselines.tally import Tally
 
 _ROUNDING = 1e-12
 
@@ -84,7 +84,7 @@ class Verdicts:
 
     def _new_tally(self) -> "Tally":
         # The rules take long to load, and a Pauli needs none.
-        from escd_core.monitor.tally import Tally
+        from escd_core.baselines.tally import Tally
         from escd_core.rules.rule import Options
 
         own = [each for each, flag in zip(self._ranged, self._by_rounds, strict=True) if flag]

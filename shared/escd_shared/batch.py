@@ -2,17 +2,15 @@
 
 import struct
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from escd_shared.ensembles import ENSEMBLES, EnsembleName
 from escd_shared.errors import InputError
-from escd_shared.layout import Circuit, Layout
-from escd_shared.probes import Probes
+from escd_shared.layout import Layout
 from escd_shared.records import MAX_PAYLOAD_BYTES, Records, Shape
 from escd_shared.stubs import archive_pb2 as pb
 
@@ -45,29 +43,41 @@ def _shape(qubits: int, ensemble: int, shots_per_setting: int) -> Shape:
     return Shape(qubits, _ENSEMBLE_NAMES[ensemble], shots_per_setting)
 
 
-def encode_probes(described: Mapping[str, Any]) -> pb.Probes:
-    pairs = {key: [pb.Coupling(a=a, b=b) for a, b in described[key]] for key in _PAIRS}
-    return pb.Probes(**{**described, **pairs})
-
-
-@lru_cache(32)
-def _probes_layout(packed: bytes, readout_flips: bool) -> Layout:
-    message = pb.Probes.FromString(packed)
-    described = {each.name: getattr(message, each.name) for each in message.DESCRIPTOR.fields}
-    pairs = {key: [(each.a, each.b) for each in described[key]] for key in _PAIRS}
-    return Layout.of_probes(Probes.of(described | pairs), readout_flips)
-
-
 def decode_layout(message: pb.Stream | pb.AppendRequest) -> Layout:
-    """Unchecked, but for its probes."""
+    shape = message.shape if isinstance(message, pb.Stream) else message.batch.shape
+    if message.layout:
+        return Layout.parsed(message.layout, shape.qubits, message.readout_flips)
+    # Programs other than escd give the facts one by one.
+    probes = None
     if message.HasField("probes"):
-        return _probes_layout(message.probes.SerializeToString(), message.readout_flips)
-    return Layout(
-        tuple(message.physical_qubits),
-        tuple((each.a, each.b) for each in message.couplings),
-        tuple(Circuit(each.name, each.bits) for each in message.circuits),
-        message.detectors,
-        message.readout_flips,
+        probes = {f.name: getattr(message.probes, f.name) for f in pb.Probes.DESCRIPTOR.fields}
+        probes |= {key: [(each.a, each.b) for each in probes[key]] for key in _PAIRS}
+    return Layout.checked(
+        shape.qubits,
+        physical_qubits=message.physical_qubits,
+        couplings=[(each.a, each.b) for each in message.couplings],
+        circuits=[(each.name, each.bits) for each in message.circuits],
+        detectors=message.detectors,
+        readout_flips=message.readout_flips,
+        probes=probes,
+    )
+
+
+@lru_cache(256)
+def encode_layout(serialized: str, qubits: int) -> pb.Stream:
+    """A stream's `layout`, with the fields that spell it out for programs other than escd."""
+    layout, probes = Layout.parsed(serialized, qubits), None
+    if layout.probes:
+        described = layout.probes.described()
+        described |= {key: [pb.Coupling(a=a, b=b) for a, b in described[key]] for key in _PAIRS}
+        probes = pb.Probes(**described)
+    return pb.Stream(
+        layout=serialized,
+        physical_qubits=layout.physical_qubits,
+        couplings=[pb.Coupling(a=a, b=b) for a, b in layout.couplings],
+        circuits=[pb.Circuit(name=name, bits=bits) for name, bits in layout.circuits],
+        detectors=layout.detectors,
+        probes=probes,
     )
 
 

@@ -2,17 +2,17 @@
 
 import logging
 import re
-from collections.abc import AsyncGenerator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import AsyncGenerator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import grpc
 
 from escd_shared.address import Address
-from escd_shared.batch import encode_probes
 from escd_shared.errors import EscdError, InputError
+from escd_shared.layout import Layout
 from escd_shared.stubs import archive_pb2 as pb
 from escd_shared.stubs.archive_pb2_grpc import ArchiveServiceStub
 from escd_shared.tokens import checked_token
@@ -142,35 +142,22 @@ class ArchiveClient:
         *,
         allow_nonrandom: bool = False,
         chosen_settings: bool = False,
-        readout_flips: bool = False,
-        couplings: Iterable[Sequence[int]] | None = None,
-        physical_qubits: Iterable[int] | None = None,
-        circuits: Iterable[tuple[str, int]] = (),
-        detectors: bool = False,
-        probes: Mapping[str, Any] | None = None,
+        layout: Layout = Layout(),
         stall_after: float | None = None,
     ) -> pb.AppendResponse:
-        """Of the last six, which describe the stream, what is left out stays as it is."""
-        pairs = () if couplings is None else couplings
+        """What `layout` and `stall_after` leave unsaid of the stream stays as it is."""
         try:
             request = pb.AppendRequest(
                 name=name,
                 batch=batch,
                 allow_nonrandom=allow_nonrandom,
                 chosen_settings=chosen_settings,
-                readout_flips=readout_flips,
-                couplings=[pb.Coupling(a=a, b=b) for a, b in pairs],
-                physical_qubits=physical_qubits,
-                circuits=[pb.Circuit(name=each, bits=bits) for each, bits in circuits],
-                detectors=detectors,
-                probes=None if probes is None else encode_probes(probes),
+                readout_flips=bool(layout.readout_flips),
+                layout=layout.serialized,
                 stall_after=stall_after,
             )
-        except (TypeError, ValueError):
-            raise InputError(
-                "couplings are pairs of qubit numbers, physical_qubits is a list of them, "
-                "and stall_after is a number of seconds"
-            ) from None
+        except TypeError:
+            raise InputError("give a number of seconds", "stall_after") from None
         with self._translated():
             return await self._stub.Append(request, metadata=self._metadata, timeout=60)
 

@@ -1,7 +1,6 @@
 """The errors that users can act on. The command line prints them without a traceback."""
 
 import reprlib
-from collections.abc import Sequence
 
 
 class EscdError(Exception):
@@ -30,8 +29,3 @@ def excerpt(value: object, limit: int = 60) -> str:
     """Quote a user's value in a message, at a bounded length and with no control characters."""
     text = repr(value[: limit + 1]) if isinstance(value, str) else reprlib.repr(value)
     return text if len(text) <= limit else text[:limit] + "..."
-
-
-def listed_names(names: Sequence[str]) -> str:
-    """The first few, quoted, and how many more there are."""
-    return ", ".join(map(repr, names[:3])) + f" and {len(names) - 3} more" * (len(names) > 3)

@@ -1,21 +1,21 @@
 """Which circuit and device qubit each column of a record is, and which columns are neighbours."""
 
+import json
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 from operator import index
 from typing import Any, NamedTuple, Self
 
 from escd_shared.errors import InputError
-from escd_shared.probes import Probes
+from escd_shared.probes import Pair, Probes
 
 MAX_COUPLINGS = 65_536
 """Four for each qubit of the widest stream. With these, the largest batch still fits a message."""
 
 MAX_CIRCUIT_NAME = 40
-_QUBITS_NAMED = 4
 
 
 class Circuit(NamedTuple):
@@ -25,12 +25,15 @@ class Circuit(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """What is known of the columns. Whatever is unknown is empty."""
+    """What is known of the columns. Whatever is unknown is empty.
+
+    Messages, stores and exports carry it whole, so a new fact needs only its field and its check.
+    """
 
     physical_qubits: tuple[int, ...] = ()
     """The device's number for each column. Circuits may share qubits."""
 
-    couplings: tuple[tuple[int, int], ...] = ()
+    couplings: tuple[Pair, ...] = ()
     circuits: tuple[Circuit, ...] = ()
     """Those that lie side by side, if there are several."""
 
@@ -81,9 +84,8 @@ class Layout:
             starts = [*accumulate(widths[:-1], initial=0), None]
             for (start, stop), width in zip(pairwise(starts), widths, strict=True):
                 checked_physical_qubits(numbers[start:stop], width)
-        edges = tuple((a, b) for a, b in checked_couplings(pairs, qubits))
         flips = None if readout_flips is None else bool(readout_flips)
-        given = cls(numbers, edges, listed, bool(detectors), flips)
+        given = cls(numbers, checked_couplings(pairs, qubits), listed, bool(detectors), flips)
         if probes is None:
             return given
         own = cls.of_probes(probes, flips)
@@ -128,37 +130,48 @@ class Layout:
 
     def known(self) -> dict[str, Any]:
         """The arguments of `checked` as plain values, without those that say nothing."""
-        known = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        known = {each.name: getattr(self, each.name) for each in fields(self)}
         known["probes"] = self.probes and self.probes.described()
         return {name: value for name, value in known.items() if value != getattr(Layout, name)}
 
-    def neighbours(self, qubits: int) -> Sequence[tuple[int, int]]:
+    def updated(self, given: "Layout") -> "Layout":
+        """With each fact that `given` knows in place of its own, but for the readout flips."""
+        facts = {each.name: getattr(given, each.name) for each in fields(given)}
+        del facts["readout_flips"]
+        return replace(self, **{name: fact for name, fact in facts.items() if fact})
+
+    @cached_property
+    def serialized(self) -> str:
+        """As JSON, without what follows from the probes.
+
+        The readout flips are left out too, since a stream's can change with any batch.
+        """
+        facts = Layout(probes=self.probes) if self.probes else replace(self, readout_flips=None)
+        return json.dumps(facts.known(), separators=(",", ":"))
+
+    @staticmethod
+    @lru_cache(256)
+    def parsed(serialized: str, qubits: int, readout_flips: bool | None = None) -> "Layout":
+        """The latest are kept, since a wide stream's takes longer to check than a batch."""
+        try:
+            return Layout.checked(qubits, readout_flips=readout_flips, **json.loads(serialized))
+        except InputError:
+            raise
+        except (RecursionError, TypeError, ValueError):
+            raise InputError("it is not one that this version of escd wrote", "layout") from None
+
+    def neighbours(self, qubits: int) -> Sequence[Pair]:
         """The couplings, or else each column and the next one of its circuit."""
         ends = set(self._starts)
         return self.couplings or [(a, b) for a, b in pairwise(range(qubits)) if b not in ends]
 
-    def place(self, columns: Sequence[int]) -> str | None:
-        """Such as "circuit 1, qubit 0". None if the columns' own numbers say it all."""
-        if self.detectors and not self.circuits:
-            return (
-                ", ".join(f"D{c}" for c in columns) if 0 < len(columns) <= _QUBITS_NAMED else None
-            )
-        device = self.physical_qubits
-        if not self.circuits:
-            if not device or len(columns) > _QUBITS_NAMED or all(device[c] == c for c in columns):
-                return None
-            return f"device {_qubits([device[column] for column in columns])}"
-        by_circuit: dict[int, list[int]] = {}
-        for column in columns:
-            number = bisect_right(self._starts, column) - 1
-            own = device[column] if device else column - self._starts[number]
-            by_circuit.setdefault(number, []).append(own)
-        if not 0 < len(by_circuit) <= 2:
-            return f"{len(by_circuit)} circuits" if by_circuit else None
-        return "; ".join(
-            f"circuit {self.circuits[number].name}, {_qubits(own)}"
-            for number, own in by_circuit.items()
-        )
+    def locate(self, column: int) -> tuple[str | None, int]:
+        """The name of its circuit, if there are several, and the device's number of its qubit."""
+        number = bisect_right(self._starts, column) - 1
+        name = self.circuits[number].name if self.circuits else None
+        if self.physical_qubits:
+            return name, self.physical_qubits[column]
+        return name, column - self._starts[number]
 
     @cached_property
     def _starts(self) -> list[int]:
@@ -169,22 +182,14 @@ def _agreed(first: tuple[Any, ...], second: tuple[Any, ...]) -> tuple[Any, ...]:
     return () if first and second and first != second else first or second
 
 
-def _qubits(numbers: Sequence[int]) -> str:
-    if len(numbers) > _QUBITS_NAMED:
-        return f"{len(numbers)} qubits"
-    return f"qubit{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
-
-
-def checked_physical_qubits(numbers: Iterable[int], qubits: int) -> list[int]:
-    listed = list(numbers)
+def checked_physical_qubits(listed: Sequence[int], qubits: int) -> None:
     if not len(listed) == len(set(listed)) == qubits or not 0 <= min(listed) <= max(listed) < 2**32:
         raise InputError(
             f"list {qubits} different qubits, one for each of the stream's", "physical_qubits"
         )
-    return listed
 
 
-def checked_couplings(pairs: Iterable[Sequence[int]], qubits: int) -> list[list[int]]:
+def checked_couplings(pairs: Iterable[Sequence[int]], qubits: int) -> tuple[Pair, ...]:
     """Each pair once, the lower qubit first, sorted. Devices often list both directions."""
     found = sorted({(min(pair), max(pair)) for pair in pairs})
     for a, b in found:
@@ -196,4 +201,4 @@ def checked_couplings(pairs: Iterable[Sequence[int]], qubits: int) -> list[list[
             )
     if len(found) > MAX_COUPLINGS:
         raise InputError(f"give at most {MAX_COUPLINGS:,} pairs, not {len(found):,}", "couplings")
-    return [list(pair) for pair in found]
+    return tuple(found)

@@ -8,12 +8,15 @@ from operator import index
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import rustworkx
 
 from escd_shared.arrays import Integers
-from escd_shared.colouring import Pair, coupler_colours, qubit_colours
 from escd_shared.errors import InputError, excerpt
-from escd_shared.limits import RECORD_BITS
 
+Pair = tuple[int, int]
+
+RECORD_BITS = 16_384
+"""The widest record. It is here, and not with the records, since those are slow to load."""
 _LONGEST_DELAY, _MOST_REPETITIONS = 100, 201
 _MOST_COUPLINGS = 16_384
 _LEAST_CIRCUITS = 5
@@ -48,7 +51,8 @@ class Probes:
 
     `qubits` is a count, or a list of the device's numbers for a part of a chip. `couplings` are
     pairs of the same numbers. `failed_qubits` and `failed_couplings` are left out, and shown as
-    not tested. The delays are in seconds, and the two counts of gates are odd.
+    not tested. The delays are in seconds, and the two counts of gates are odd. `ramsey_of` and
+    `layer_of` are chosen for you, unless you give those of earlier probes.
 
     >>> [each.name for each in Probes(3, [(0, 1), (1, 2)]).circuits][3:]
     ['pulses', 'ramsey-0', 'ramsey-1', 'together', 'layer-0', 'layer-1']
@@ -79,6 +83,8 @@ class Probes:
         cz_count: int = 21,
         failed_qubits: Iterable[int] = (),
         failed_couplings: Iterable[Sequence[int]] = (),
+        ramsey_of: Iterable[int] | None = None,
+        layer_of: Iterable[int] | None = None,
     ) -> None:
         chosen = _chosen(qubits)
         own, failed = set(chosen), set(_numbers(failed_qubits, "failed_qubits"))
@@ -95,6 +101,11 @@ class Probes:
         if not (working := tuple(qubit for qubit in chosen if qubit not in failed)):
             raise InputError("all have failed, so there is nothing to probe", "qubits")
         tested = tuple(pair for pair in among if pair not in broken)
+        if ramsey_of is None:
+            # Qubits feel each other across a failed coupler too.
+            ramsey_of = _qubit_colours(working, [p for p in among if failed.isdisjoint(p)])
+        if layer_of is None:
+            layer_of = _coupler_colours(working, tested)
         vars(self).update(
             qubits=working,
             couplings=tested,
@@ -104,10 +115,10 @@ class Probes:
             cz_count=_repetitions(cz_count, "cz_count"),
             failed_qubits=tuple(sorted(failed & own)),
             failed_couplings=tuple(sorted(broken)),
-            # Qubits feel each other across a failed coupler too.
-            ramsey_of=tuple(qubit_colours(working, [p for p in among if failed.isdisjoint(p)])),
-            layer_of=tuple(coupler_colours(tested)),
+            ramsey_of=tuple(_numbers(ramsey_of, "ramsey_of")),
+            layer_of=tuple(_numbers(layer_of, "layer_of")),
         )
+        self._check_colours()
         if self.bits > RECORD_BITS:
             raise InputError(
                 f"{len(self.names)} circuits on {len(working)} qubits make a record of "
@@ -123,18 +134,32 @@ class Probes:
         try:
             assert isinstance(described, Mapping)
             own = {each.name: described[each.name] for each in fields(cls)}
-            ramsey_of, layer_of = (tuple(map(index, own.pop(k))) for k in ("ramsey_of", "layer_of"))
             listed = [(a, b) for a, b in own["couplings"]]
             own["qubits"] = [*own["qubits"], *own["failed_qubits"]]
             own["couplings"] = [*listed, *own["failed_couplings"]]
         except (AssertionError, KeyError, TypeError, ValueError):
             raise InputError("expected escd.Probes(qubits, couplings)", "probes") from None
         try:
-            probes = cls(**own)
-            probes._recolour(listed, ramsey_of, layer_of)
+            if listed != _pairs(listed, "couplings"):
+                raise InputError("list each once, sorted, with the lower qubit first", "couplings")
+            return cls(**own)
         except InputError as error:
             raise error.within("probes") from None
-        return probes
+
+    def differs_only_in_colours(self, other: "Probes") -> bool:
+        """Another version of escd or of rustworkx may colour the same chip in another way."""
+        colours = {"ramsey_of": None, "layer_of": None}
+        return self != other and self.described() | colours == other.described() | colours
+
+    def take_colours(self, stored: "Probes") -> None:
+        """Become a stream's probes, which differ only in these."""
+        if "circuits" in vars(self):
+            raise InputError(
+                "the stream spreads the qubits and couplers over its circuits in another way. Make "
+                "the Recorder before you read `probes.circuits`, which will then be the stream's",
+                "probes",
+            )
+        vars(self).update(ramsey_of=stored.ramsey_of, layer_of=stored.layer_of)
 
     def described(self) -> dict[str, Any]:
         """As plain JSON values."""
@@ -156,7 +181,8 @@ class Probes:
         """Those of the circuits, in the order in which a record has them."""
         ramsey = (f"ramsey-{number}" for number in range(max(self.ramsey_of) + 1))
         layers = [f"layer-{number}" for number in range(max(self.layer_of, default=-1) + 1)]
-        return ["zero", "one", "relax", "pulses", *ramsey, *["together"] * bool(layers), *layers]
+        of_couplers = ["together", *layers] if layers else []
+        return ["zero", "one", "relax", "pulses", *ramsey, *of_couplers]
 
     @property
     def bits(self) -> int:
@@ -193,20 +219,47 @@ class Probes:
             yield from _on("h", sorted(qubit for pair in pairs for qubit in pair))
             yield from [barrier, *(Step("cz", pair) for pair in pairs)] * self.cz_count
 
-    def _recolour(
-        self, couplings: Sequence[Pair], ramsey_of: tuple[int, ...], layer_of: tuple[int, ...]
-    ) -> None:
-        if tuple(couplings) != self.couplings:
-            raise InputError("list each once, sorted, with the lower qubit first", "couplings")
-        for name, colours in (("ramsey_of", ramsey_of), ("layer_of", layer_of)):
-            if len(colours) != len(getattr(self, name)) or {*colours} != {*range(len({*colours}))}:
+    def _check_colours(self) -> None:
+        for name, parts in (("ramsey_of", self.qubits), ("layer_of", self.couplings)):
+            colours = getattr(self, name)
+            if len(colours) != len(parts) or set(colours) != set(range(len(set(colours)))):
                 raise InputError("give each a number, from 0 on and with none left out", name)
-        if any(ramsey_of[a] == ramsey_of[b] for a, b in self.pairs):
+        if any(self.ramsey_of[a] == self.ramsey_of[b] for a, b in self.pairs):
             raise InputError("two neighbours share a circuit", "ramsey_of")
-        ends = {(q, at) for pair, at in zip(couplings, layer_of, strict=True) for q in pair}
-        if len(ends) < 2 * len(couplings):
+        ends = {(q, at) for pair, at in zip(self.pairs, self.layer_of, strict=True) for q in pair}
+        if len(ends) < 2 * len(self.pairs):
             raise InputError("two couplings of a layer share a qubit", "layer_of")
-        vars(self).update(ramsey_of=ramsey_of, layer_of=layer_of)
+
+
+def _qubit_colours(qubits: Sequence[int], couplings: Sequence[Pair]) -> list[int]:
+    """Neighbours differ. A bipartite map, such as heavy-hex or a grid, gets two colours."""
+    graph = _graph(qubits, couplings)
+    by_saturation = rustworkx.ColoringStrategy.Saturation
+    return _renumbered(rustworkx.graph_greedy_color(graph, strategy=by_saturation))
+
+
+def _coupler_colours(qubits: Sequence[int], couplings: Sequence[Pair]) -> list[int]:
+    """Those of one colour share no qubit.
+
+    A bipartite map gets as many as its busiest qubit has couplers, and others at most one more.
+    """
+    graph = _graph(qubits, couplings)
+    if couplings and rustworkx.is_bipartite(graph):
+        return _renumbered(rustworkx.graph_bipartite_edge_color(graph))
+    return _renumbered(rustworkx.graph_misra_gries_edge_color(graph))
+
+
+def _graph(qubits: Sequence[int], couplings: Sequence[Pair]) -> Any:
+    graph = rustworkx.PyGraph()
+    node = dict(zip(qubits, graph.add_nodes_from(qubits), strict=True))
+    graph.add_edges_from_no_data([(node[a], node[b]) for a, b in couplings])
+    return graph
+
+
+def _renumbered(colours: Mapping[int, int]) -> list[int]:
+    """In the order in which they first appear."""
+    numbers: dict[int, int] = {}
+    return [numbers.setdefault(colours[part], len(numbers)) for part in sorted(colours)]
 
 
 def _on(name: str, qubits: Iterable[int], seconds: float = 0) -> list[Step]:

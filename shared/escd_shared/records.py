@@ -1,7 +1,6 @@
 """Measurement records in memory."""
 
-import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import reduce
@@ -10,16 +9,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from escd_shared import sampler_results
-from escd_shared.arrangement import arranged
 from escd_shared.arrays import Bytes, Integers
-from escd_shared.counts import counted_circuits
 from escd_shared.ensembles import ENSEMBLES, EnsembleName, joint, local
 from escd_shared.errors import InputError, excerpt
-from escd_shared.jobs import Arrangement, Job, Shots, checked_arrangement, each_basis, measured_in
 from escd_shared.layout import Layout
 from escd_shared.probes import Probes
-from escd_shared.shots import basis_table, bit_table
+from escd_shared.text import counted
 from escd_shared.times import Times
 
 MAX_SHOTS_PER_SETTING = 20_000
@@ -56,18 +51,15 @@ class Shape:
             )
         shots, most = self.shots_per_setting, most_shots(self.qubits)
         if not isinstance(shots, int | np.integer) or not 1 <= shots <= most:
-            wide = f" on {self.qubits} qubits" * (most < MAX_SHOTS_PER_SETTING)
+            wide = f" on {self.qubits} qubits" if most < MAX_SHOTS_PER_SETTING else ""
             raise InputError(
                 f"use a whole number from 1 to {most}{wide}, not {excerpt(shots)}",
                 "shots_per_setting",
             )
 
     def __str__(self) -> str:
-        qubits, shots = self.qubits, self.shots_per_setting
-        return (
-            f"{qubits} qubit{'s' * (qubits > 1)}, {self.ensemble}, "
-            f"{shots} shot{'s' * (shots > 1)} a setting"
-        )
+        qubits, shots = counted(self.qubits, "qubit"), counted(self.shots_per_setting, "shot")
+        return f"{qubits}, {self.ensemble}, {shots} a setting"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -153,109 +145,6 @@ class Records:
         return records.described(layout=Layout.of_probes(probes))
 
     @classmethod
-    def from_shots(
-        cls,
-        bits: ArrayLike | Sequence[str],
-        bases: str | Sequence[str] = "Z",
-        shots_per_setting: int = 1,
-    ) -> Self:
-        """Local records from a (T, d) array in which column q is qubit q, or from bitstrings.
-
-        `bases` is one letter for all qubits, one string for all shots, or a string a shot. The
-        first two make the records `chosen`. In all strings, qubit 0 is rightmost.
-
-        >>> records = Records.from_shots(["01", "11"], bases="ZX")
-        >>> records.outcomes.tolist(), records.settings[0].tolist(), records.chosen
-        ([[1, 0], [1, 1]], [0, 2], True)
-        """
-        outcomes = bit_table(bits)
-        table, fixed = basis_table(bases, Shape(outcomes.shape[1]).qubits), isinstance(bases, str)
-        if not fixed and len(table) != len(outcomes):
-            raise InputError(
-                f"there are {len(table)} for {len(outcomes)} shots; give a list with one string a "
-                "shot, or one string for them all",
-                "bases",
-            )
-        records = cls.from_pennylane(
-            outcomes, np.broadcast_to(table, outcomes.shape), shots_per_setting
-        )
-        return records.described(chosen=fixed)
-
-    @classmethod
-    def from_sampler(
-        cls,
-        result: Any,
-        bases: str | Sequence[str] = "Z",
-        shots_per_setting: int | None = None,
-        *,
-        circuits: Arrangement | None = None,
-    ) -> Self:
-        """Local records from a SamplerV2 result, a list of them, or PUB results or `BitArray`s.
-
-        The registers lie end to end, the first one lowest. A circuit is a PUB, or each of its
-        parameter sets; `circuits` says how those of a job become records, as in `read_records`.
-        `bases` is as in `from_shots`, or a list with a string a circuit. Rounds are then as in
-        `from_counts`.
-        """
-        how, jobs = checked_arrangement(circuits), sampler_results.jobs_of(result)
-        found: list[str] = []
-        runs = arranged(measured_in(bases, jobs, how), how, found.append)
-        for warning in dict.fromkeys(found):
-            warnings.warn(f"result: {warning}", stacklevel=2)
-        return cls.from_runs(runs, shots_per_setting)
-
-    @classmethod
-    def from_counts(
-        cls,
-        counts: Iterable[tuple[str, Mapping[str, int]]] | Mapping[str, Mapping[str, int]],
-        shots_per_setting: int | None = None,
-        *,
-        circuits: Arrangement | None = None,
-    ) -> Self:
-        """Local records from each circuit's bases and counts, in the order in which they ran.
-
-        Qubit 0 is rightmost. If the circuits have one total that fits a round, each is a round.
-        If not, each shot is a round and the records are `chosen`; or `shots_per_setting=k` keeps
-        k shots of each circuit, at random, as its round. With `circuits`, they are one job.
-
-        >>> Records.from_counts([("ZXY", {"001": 3, "101": 1}), ("YYZ", {"011": 4})])
-        <Records: 8 records, 3 qubits, local, 4 shots a setting>
-        """
-        job, how = Job("the counts", counted_circuits(counts)), checked_arrangement(circuits)
-        if not any(len(each.bits) for each in job.circuits):
-            raise InputError("the counts hold no shots")
-        return cls.from_runs(arranged([job], how or "in-order", warnings.warn), shots_per_setting)
-
-    @classmethod
-    def from_runs(cls, runs: Sequence[Shots], shots: int | None) -> Self:
-        """What `arranged` gives, end to end. Each run is a round where it can be."""
-        outcomes, totals = np.concatenate([r.bits for r in runs]), [len(r.bits) for r in runs]
-        qubits, starts = outcomes.shape[1], np.cumsum([0, *totals[:-1]])
-        times = Times.joined([run.times for run in runs])
-        table = np.concatenate([each_basis(run, 1) for run in runs])
-        fixed = bool((table == table[0]).all())
-        said = [run.chosen for run in runs if run.chosen is not None]
-        counted = any(run.counted for run in runs)
-        equal = len(totals) > 1 and min(totals) == max(totals) <= most_shots(qubits)
-        if not said and shots is None and equal:
-            records = cls(Shape(qubits, "local", totals[0]), table, outcomes, fixed)
-        elif said or fixed or shots is None:
-            bases = np.concatenate([each_basis(run, len(run.bits)) for run in runs])
-            records = cls.from_pennylane(outcomes, bases, 1 if shots is None else shots).described(
-                chosen=any(said) or not said,
-                boundaries=starts if len(runs) > 1 or counted else None,
-            )
-        else:
-            # Two rounds from one circuit would share a setting, which is then not drawn afresh.
-            shape = Shape(qubits, "local", shots)
-            if shots > min(totals):
-                raise InputError(f"a circuit has only {min(totals)} shots", "shots_per_setting")
-            kept = (starts[:, None] + np.arange(shots)).ravel()
-            records, times = cls(shape, table, outcomes[kept]), times and times.taken(kept)
-        layout = reduce(Layout.followed_by, (run.layout for run in runs))
-        return records.described(layout=layout, times=times, unordered=counted)
-
-    @classmethod
     def from_cliffords(
         cls, bits: ArrayLike, tableaux: ArrayLike, shots_per_setting: int = 1
     ) -> Self:
@@ -300,8 +189,8 @@ class Records:
     def with_layout(self, **known: Any) -> Self:
         """With `couplings`, `physical_qubits`, `detectors` or `readout_flips` declared.
 
-        >>> records = Records.from_shots(["011"]).with_layout(couplings=[(2, 0)])
-        >>> records.layout.couplings
+        >>> records = Records.from_pennylane([[1, 1, 0]], [[2, 2, 2]])
+        >>> records.with_layout(couplings=[(2, 0)]).layout.couplings
         ((0, 2),)
         """
         layout = Layout.checked(self.shape.qubits, **self.layout.known() | known)
@@ -360,6 +249,9 @@ class Records:
         )
 
     def __repr__(self) -> str:
-        count = len(self.layout.circuits)
-        more = f", {count} circuits side by side" * bool(count) + ", chosen settings" * self.chosen
-        return f"<Records: {len(self)} records, {self.shape}{more}>"
+        facts = [f"{len(self)} records", str(self.shape)]
+        if self.layout.circuits:
+            facts.append(f"{len(self.layout.circuits)} circuits side by side")
+        if self.chosen:
+            facts.append("chosen settings")
+        return f"<Records: {', '.join(facts)}>"

@@ -4,7 +4,7 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy.stats import binom
 
 import escd
-from escd._studies.dense_states import WhiteNoise, ghz
+from escd_studies.dense_states import WhiteNoise, ghz
 from tests.support import born
 from tests.support.readout import misread
 

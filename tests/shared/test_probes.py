@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import rustworkx as rx
 
+from escd_core.reports import wording
 from escd_shared import batch
-from escd_shared.colouring import coupler_colours, qubit_colours
 from escd_shared.errors import InputError
 from escd_shared.layout import Layout
 from escd_shared.probes import Probes
@@ -32,25 +32,27 @@ def graphs():
         yield rx.undirected_gnp_random_graph(14, 0.3, seed=seed)
 
 
-def test_colours_are_proper_and_on_a_bipartite_map_as_few_as_rustworkx_needs():
+def test_colours_are_proper_and_on_a_bipartite_map_as_few_as_can_be():
     for graph in graphs():
-        pairs = sorted({(min(edge), max(edge)) for edge in graph.edge_list()})
-        of_qubit, of_pair = qubit_colours(range(len(graph)), pairs), coupler_colours(pairs)
+        probes = Probes(len(graph), graph.edge_list())
+        of_qubit, of_pair, pairs = probes.ramsey_of, probes.layer_of, probes.couplings
         assert all(of_qubit[a] != of_qubit[b] for a, b in pairs)
         ends = {(q, colour) for pair, colour in zip(pairs, of_pair, strict=True) for q in pair}
         assert len(ends) == 2 * len(pairs)
+        busiest = np.bincount(np.ravel(pairs)).max()
+        assert max(of_pair) <= busiest
         if rx.is_bipartite(graph):
-            assert set(of_qubit) == set(rx.two_color(graph).values())
-            assert set(of_pair) == set(rx.graph_bipartite_edge_color(graph).values())
-        probes = Probes(len(graph), pairs)
+            assert (max(of_qubit) + 1, max(of_pair) + 1) == (2, busiest)
         assert Probes.of(probes.described()) == probes
 
 
-def test_colours_stay_as_stored_streams_have_them():
+def test_stored_colours_win():
     heron = Probes(QUBITS, EDGES)
+    stored = Probes.of(heron.described() | {"layer_of": [2 - each for each in heron.layer_of]})
     assert len(heron.names) == 10
-    assert heron.ramsey_of[12:24] == (0, 1, 0, 1, 0, 0, 0, 0, 0, 1, 0, 1)
-    assert heron.layer_of[:20] == (1, 0, 1, 0, 2, 1, 0, 1, 0, 2, 1, 0, 1, 0, 2, 1, 0, 1, 0, 1)
+    assert stored.circuits[-1].steps == heron.circuits[-3].steps
+    assert stored.differs_only_in_colours(heron)
+    assert not stored.differs_only_in_colours(Probes(QUBITS, EDGES, cz_count=3))
 
 
 def test_a_part_keeps_its_order_and_leaves_out_what_failed():
@@ -66,8 +68,11 @@ def test_a_part_keeps_its_order_and_leaves_out_what_failed():
 def test_they_survive_json_and_the_wire(probes):
     layout = Layout.of_probes(probes, readout_flips=True)
     assert Layout.checked(probes.bits, **json.loads(json.dumps(layout.known()))) == layout
-    message = pb.Stream(probes=batch.encode_probes(probes.described()), readout_flips=True)
-    assert batch.decode_layout(pb.Stream.FromString(message.SerializeToString())) == layout
+    message = pb.Stream(shape=pb.Shape(qubits=probes.bits), readout_flips=True)
+    message.MergeFrom(batch.encode_layout(layout.serialized, probes.bits))
+    assert batch.decode_layout(message) == layout
+    message.ClearField("layout")  # as another program would send it
+    assert batch.decode_layout(message) == layout
 
 
 @pytest.mark.parametrize(
@@ -102,7 +107,7 @@ def test_records_have_the_circuits_side_by_side():
     records = Records.from_probes(PART, bits, recipes)
     assert np.array_equal(records.outcomes[:, 2 * 4 + 1], bits[:, 2, 1])
     assert np.array_equal(records.settings[:, 2 * 4 + 1], recipes[:, 2, 1])
-    assert records.layout.place([2 * 4 + 1]) == "circuit relax, qubit 4"
+    assert wording.label([2 * 4 + 1], records.layout) == "circuit relax, qubit 4"
     assert Records.concatenate([records, records[2:]]).layout.probes == PART
     with pytest.raises(InputError, match="9 circuits, 4 qubits"):
         Records.from_probes(PART, bits.swapaxes(1, 2), recipes.swapaxes(1, 2))

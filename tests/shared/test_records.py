@@ -4,8 +4,8 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Parameter
 from qiskit.primitives import StatevectorSampler
 
+from escd import Records
 from escd_shared.errors import InputError
-from escd_shared.records import Records
 from tests.support.sampled import ONES, two_registers
 
 

@@ -1,6 +1,7 @@
 """A plain view of the REST API and the archive, for tests, the soak run and benchmarks."""
 
 import asyncio
+from dataclasses import fields
 from urllib.parse import quote
 
 import httpx
@@ -10,6 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from escd_shared import batch
 from escd_shared.address import Address
 from escd_shared.client import ArchiveClient
+from escd_shared.layout import Layout
 from escd_shared.records import Records
 from tests.support import born
 from tests.support.processes import eventually
@@ -30,6 +32,8 @@ def two_qubit_records(seed, *phases):
 
 def append(lab, stream, records, first_index=0, rounds=500, credentials=None, times=None, **flags):
     """`times` gives each batch the second at which it was measured. Else the lab stamps it."""
+    known = {each.name: flags.pop(each.name) for each in fields(Layout) if each.name in flags}
+    flags.setdefault("layout", Layout.checked(records.shape.qubits, **known))
 
     async def run():
         index = first_index

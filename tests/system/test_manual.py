@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import escd
-from escd import _estimating, _offline, _scanning
+from escd import _detecting, _estimating, _scanning
 from tests.support import born
 from tests.support.api import Api
 from tests.support.manual import blocks, shell
@@ -70,7 +70,7 @@ def test_the_monitor_examples_mean_what_they_say():
     assert means == pytest.approx([-1] * 4, abs=0.15)
 
 
-@pytest.mark.parametrize("module", [_estimating, _offline, _scanning])
+@pytest.mark.parametrize("module", [_detecting, _estimating, _scanning])
 def test_docstring_examples_run(module):
     result = doctest.testmod(module)
     assert (result.failed, result.attempted > 2) == (0, True)

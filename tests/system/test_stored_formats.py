@@ -16,7 +16,7 @@ from contextlib import closing
 import pytest
 
 import escd
-from escd_shared.backup import back_up
+from escd._transfer.backup import back_up
 from tests.support import probed
 from tests.support.api import BROKEN, HEALTHY, Api, append, describe, two_qubit_records
 from tests.support.processes import ROOT, eventually

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from escd_core.incidents.expected import IDEAL, expected_means
 from escd_core.incidents.history import History
-from escd_core.incidents.levels import OF_COUPLERS, Levels, levels_of, movement, paulis_of
+from escd_core.incidents.levels import Levels, levels_of, movement, paulis_of
+from escd_core.reports.quantities import OF_COUPLERS
 from escd_shared.arrays import Floats, Integers
 from escd_shared.probes import Probes
 

@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from escd_core.incidents.comparison import Comparison, Fault
 from escd_core.incidents.history import History
-from escd_core.incidents.incident import UNITS, Quantity
-from escd_core.incidents.levels import OF_COUPLERS
 from escd_core.incidents.member import Member
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import PauliSum
+from escd_core.reports.quantities import OF_COUPLERS, QUANTITIES, Quantity
 from escd_shared.arrays import Floats, Integers
 from escd_shared.probes import Probes
 
@@ -69,7 +68,7 @@ class Diagnosis:
             return None
         comparison, candidates = self._comparison(alarm, faults), []
         near = np.isin(self.probes.qubits, alarm.qubits)
-        for cause in UNITS:
+        for cause in QUANTITIES:
             scores = abs(comparison.moved[cause][1])
             around = near[places_of(self.probes, cause)].any(axis=1) & (scores >= _HINTED)
             candidates += [
@@ -86,7 +85,7 @@ class Diagnosis:
             return best._replace(parts=self._spread(comparison, best.cause, best.parts[0]))
         pooled = [
             (cause, list(range(len(places_of(self.probes, cause)))))
-            for cause in UNITS
+            for cause in QUANTITIES
             if self._shared_shift(comparison, cause, near & (not alarm.is_mean))
         ]
         return self._best(alarm, comparison, pooled)

@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable
 
 from pydantic import BaseModel
 
-from escd_core.incidents.incident import Ending
 from escd_core.incidents.member import Member
 from escd_core.incidents.size import Size
+from escd_core.reports.incident import Ending
 
 _MOST_TRACKED, _MOST_UNTRACKED = 10_000, 1_000
 """An incident lists no more alarms. They can recur for weeks, and each one rewrites the list."""
@@ -59,7 +59,8 @@ class Group(BaseModel):
 
     def add(self, alarm: Member) -> None:
         self.firing[alarm.key], self.count = alarm, self.count + 1
-        self.keys += [alarm.key] * (len(self.keys) < self._most_listed)
+        if len(self.keys) < self._most_listed:
+            self.keys.append(alarm.key)
         self.peak = max(self.peak, len(self.firing))
         if alarm.began_with(self.first):
             self.onset_until = max(self.onset_until, alarm.record)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from escd_core.incidents.comparison import Fault
 from escd_core.incidents.diagnosis import Diagnosis, Finding, qubits_of
 from escd_core.incidents.group import Group, fewest
-from escd_core.incidents.incident import Ending
 from escd_core.incidents.member import Member
 from escd_core.incidents.size import Size
+from escd_core.reports.incident import Ending
 
 _MANY_PLACES, _SEVERAL_PLACES = 5, 3
 """Unexplained alarms that begin together in so many places are one fault. The second number holds
@@ -87,7 +87,7 @@ class Grouping:
         host = host or next((g for g in wide if g.touches(alarm.qubits) and not g.is_fading), None)
         if host:
             host.add(alarm)
-            self._widen(host, [alarm] * (host.size is None))
+            self._widen(host, [alarm] if host.size is None else [])
         return host is not None
 
     def _find(self, alarm: Member) -> Finding | None:
@@ -111,7 +111,8 @@ class Grouping:
                 same = len(parts) > 1 or (
                     not group.wide and diagnosis.explains(finding, group.first)
                 )
-            hosts += [group] * (same or group is own)
+            if same or group is own:
+                hosts.append(group)
         host = hosts[0] if hosts else self._opened(alarm)
         if hosts and own is None:
             host.add(alarm)

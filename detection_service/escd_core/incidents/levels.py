@@ -11,13 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from escd_core.incidents.incident import Quantity
 from escd_core.observables.probed import OF_A_COUPLER, OF_A_QUBIT
+from escd_core.reports.quantities import ANGLES, Quantity
 from escd_shared.arrays import Floats, Integers
 from escd_shared.probes import Probes
-
-ANGLES = ("detuning", "rotation", "zz")
-OF_COUPLERS = ("cz", "zz")
 
 _LEAST_CONTRAST, _CLEAR_CONTRAST = 0.15, 6
 """Of a readout, plainly and in standard errors. Below it, nothing else can be told of the qubit."""
@@ -87,7 +84,7 @@ def movement(name: str, after: Level, before: Level) -> tuple[Floats, Floats]:
 
 
 def physical(probes: Probes, name: Quantity, level: Level) -> tuple[Floats, Floats]:
-    """The values and standard errors in `UNITS`. Not finite where too large to measure."""
+    """The values and standard errors, in its unit. Not finite where too large to measure."""
     convert = conversions(probes)[name]
     with np.errstate(all="ignore"):
         value = convert(level.value)

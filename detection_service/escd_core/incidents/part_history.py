@@ -6,16 +6,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from escd_core.incidents.chip import Stretch, Value
-from escd_core.incidents.incident import UNITS
 from escd_core.incidents.levels import finite, levels_of, paulis_of, physical
 from escd_core.monitor.trace import Point
 from escd_core.observables.probed import Probed, probed_paulis
+from escd_core.reports.chip import Period, Value
+from escd_core.reports.quantities import QUANTITIES
 from escd_shared.errors import InputError
 from escd_shared.probes import Probes
 
 _LEAST_RECORDS, _LEAST_ROUNDS = 3000, 50
-"""Shorter points are joined, so that each stretch has measured every Pauli several times."""
+"""Shorter points are joined, so that each period has measured every Pauli several times."""
 
 _all_paulis = lru_cache(4)(probed_paulis)
 
@@ -35,7 +35,7 @@ def paulis_behind(probes: Probes, qubits: Sequence[int]) -> list[Probed]:
 
 def history(
     probes: Probes, paulis: Sequence[Probed], points: Sequence[Point], shots: int
-) -> list[Stretch]:
+) -> list[Period]:
     """The points' means are those of `paulis`, with NaN for any that is not watched."""
     if not (groups := list(_joined(points, max(_LEAST_RECORDS / shots, _LEAST_ROUNDS)))[::-1]):
         return []
@@ -46,8 +46,8 @@ def history(
         for point in group:
             matched = point.rounds * shots * share * ~np.isnan(point.means)
             counts[..., at] += matched, matched * (1 - np.nan_to_num(point.means)) / 2
-    stretches = [
-        Stretch(
+    periods = [
+        Period(
             start=first.record + 1 - first.rounds * shots,
             stop=last.record + 1,
             measured_at=datetime.fromtimestamp(last.measured_at, UTC) if last.measured_at else None,
@@ -56,13 +56,15 @@ def history(
         for first, last in ((group[0], group[-1]) for group in groups)
     ]
     levels = levels_of(probes, counts, one_delay=True)
-    for name in (name for name in UNITS if name in levels):
+    for name in (name for name in QUANTITIES if name in levels):
         value, stderr = physical(probes, name, levels[name])
         for at in np.flatnonzero(np.isfinite(levels[name].value)).tolist():
             records = shots * sum(point.rounds for point in groups[at])
             own = {"value": finite(value[at]), "stderr": finite(stderr[at])}
-            stretches[at].values[name] = Value(**own, unit=UNITS[name], records=records)
-    return stretches
+            periods[at].values[name] = Value(
+                **own, unit=QUANTITIES[name].unit.name, records=records
+            )
+    return periods
 
 
 def _joined(points: Sequence[Point], rounds: float) -> Iterator[Sequence[Point]]:

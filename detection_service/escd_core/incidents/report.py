@@ -5,11 +5,12 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
-from escd_core.incidents import wording
-from escd_core.incidents.incident import UNITS, Ending, Incident, Quantity, Scope
 from escd_core.incidents.member import Member
 from escd_core.monitor.events import alarm_id
 from escd_core.monitor.spec import MonitorSpec
+from escd_core.reports import wording
+from escd_core.reports.incident import Ending, Incident, Scope
+from escd_core.reports.quantities import QUANTITIES, Quantity
 from escd_shared.layout import Layout
 
 Kind = Literal["opened", "changed", "resolved"]
@@ -33,8 +34,8 @@ class Report(NamedTuple):
     @property
     def dated(self) -> list[int]:
         """The records whose times `incident` asks for."""
-        opening = [self.first.changepoint, self.first.record] * (self.kind == "opened")
-        return opening + [self.record] * bool(self.ending)
+        opening = [self.first.changepoint, self.first.record] if self.kind == "opened" else []
+        return [*opening, self.record] if self.ending else opening
 
     def incident(
         self,
@@ -48,6 +49,10 @@ class Report(NamedTuple):
         # With circuits side by side, they are the device's numbers already.
         if layout.physical_qubits and not layout.circuits:
             qubits = sorted(layout.physical_qubits[qubit] for qubit in qubits)
+        noun = "detector" if layout.detectors else "qubit"
+        where = wording.parts(qubits, noun, len(qubits) if self.scope == "chip" else None)
+        if self.scope == "coupler" and not layout.detectors:
+            where = wording.coupler(*qubits)
         what = f"cause unknown; {first.symptom}"
         if self.cause:
             what = wording.change(self.cause, self.values["before"], self.values["after"])
@@ -55,12 +60,12 @@ class Report(NamedTuple):
             id=_id(run, first.key),
             monitor=spec.name,
             stream=spec.stream,
-            summary=f"{wording.place(self.scope, qubits, layout.detectors)}: {what}",
+            summary=f"{where}: {what}",
             scope=self.scope,
             qubits=qubits,
             cause=self.cause or "unknown",
             **self.values,
-            unit=self.cause and UNITS[self.cause],
+            unit=self.cause and QUANTITIES[self.cause].unit.name,
             alarms=[alarm_id(run, key) for key in self.keys],
             alarm_count=self.alarm_count,
             changepoint=first.changepoint,

@@ -6,16 +6,8 @@ import numpy as np
 
 from escd_core.incidents.diagnosis import Finding
 from escd_core.incidents.history import History
-from escd_core.incidents.incident import Quantity
-from escd_core.incidents.levels import (
-    OF_COUPLERS,
-    Level,
-    finite,
-    levels_of,
-    movement,
-    paulis_of,
-    physical,
-)
+from escd_core.incidents.levels import Level, finite, levels_of, movement, paulis_of, physical
+from escd_core.reports.quantities import OF_COUPLERS, Quantity
 from escd_shared.arrays import Integers
 from escd_shared.probes import Probes
 

@@ -4,22 +4,13 @@ from datetime import datetime
 
 import numpy as np
 
-from escd_core.incidents.chip import Chip, Part, Value
 from escd_core.incidents.diagnosis import places_of, qubits_of
 from escd_core.incidents.expected import IDEAL
 from escd_core.incidents.history import Counter
-from escd_core.incidents.incident import UNITS, Quantity
-from escd_core.incidents.levels import (
-    ANGLES,
-    OF_COUPLERS,
-    Level,
-    difference,
-    finite,
-    levels_of,
-    paulis_of,
-    physical,
-)
+from escd_core.incidents.levels import Level, difference, finite, levels_of, paulis_of, physical
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.reports.chip import Chip, Part, Value
+from escd_core.reports.quantities import ANGLES, OF_COUPLERS, QUANTITIES, Quantity
 from escd_shared.arrays import Floats, Integers
 from escd_shared.errors import InputError
 from escd_shared.probes import Probes
@@ -65,7 +56,7 @@ class Survey:
         items += [part for _, part in sorted(ranked, key=lambda pair: -pair[0])]
         span = self._records
         chip = Chip(items=items, start=span.start, stop=span.stop, measured_at=measured_at)
-        sizes = {"qubit": len(UNITS) - len(OF_COUPLERS), "coupler": len(OF_COUPLERS)}
+        sizes = {"qubit": len(QUANTITIES) - len(OF_COUPLERS), "coupler": len(OF_COUPLERS)}
         if lacking := sum(len(part.values) < sizes[part.scope] for _, part in ranked):
             chip.warnings.append(
                 f"{lacking} of {len(ranked)} parts lack a value: there are too few records, or a "
@@ -75,7 +66,10 @@ class Survey:
 
     def _parts(self, couplers: bool) -> list[tuple[float, Part]]:
         """Each with how many times worse than the median part it clearly is, at its worst."""
-        probes, names = self._probes, [name for name in UNITS if (name in OF_COUPLERS) == couplers]
+        probes, names = (
+            self._probes,
+            [name for name in QUANTITIES if (name in OF_COUPLERS) == couplers],
+        )
         windows = self._counts[::-1].cumsum(axis=0)[::-1][..., paulis_of(probes, couplers)]
         levels, enough = [levels_of(probes, c) for c in windows], windows[:, 0].min(axis=1)
         values: list[dict[Quantity, Value]] = [{} for _ in places_of(probes, names[0])]
@@ -86,7 +80,7 @@ class Survey:
             for part in np.flatnonzero(np.isfinite(level.value)).tolist():
                 own = {"value": finite(value[part]), "stderr": finite(stderr[part])}
                 records = int(self._lengths[window[part]])
-                values[part][name] = Value(**own, unit=UNITS[name], records=records)
+                values[part][name] = Value(**own, unit=QUANTITIES[name].unit.name, records=records)
         return [
             (
                 float(own.max()),

@@ -14,14 +14,14 @@ from escd_core.incidents.diagnosis import Diagnosis
 from escd_core.incidents.group import Group
 from escd_core.incidents.grouping import LEAST_WAIT, Grouping
 from escd_core.incidents.history import Counted, History
-from escd_core.incidents.incident import Scope
 from escd_core.incidents.member import Member
 from escd_core.incidents.report import Kind, Report
 from escd_core.measurement.snapshots import Snapshots
-from escd_core.monitor import wording
-from escd_core.monitor.alarm import Alarm, Suspect
 from escd_core.monitor.events import Event, Raised, Resolved
 from escd_core.monitor.monitor import Monitor
+from escd_core.reports import wording
+from escd_core.reports.alarm import Alarm, Suspect
+from escd_core.reports.incident import Scope
 from escd_shared.errors import EscdError
 
 VERSION = 1
@@ -59,7 +59,7 @@ class Tracker:
         """`events` are what the monitor has just found in these records."""
         monitor, grouping, reports = self._monitor, self._grouping, []
         stop = min(monitor.cursor, first_index + len(snapshots.records))
-        read = monitor.baseline, range(max(monitor.origin, monitor.baseline.stop), stop)
+        read = (fixed := monitor.fixed_records), range(max(monitor.origin, fixed.stop), stop)
         counted = [range(max(each.start, first_index), min(each.stop, stop)) for each in read]
         source = Counted(snapshots, first_index, counted)
         before = {group.first.key: _contents(group) for group in grouping.groups}
@@ -170,7 +170,7 @@ class Tracker:
             tuple(sorted({self._qubit_of[column] for column in columns})),
             observable.form == "mean" and len(columns) > 2,
             math.copysign(max(abs(suspect.estimate - origin), sys.float_info.epsilon), upper - 0.5),
-            wording.finding(suspect),
+            wording.symptom(suspect),
             self._monitor.on_alarm.quiet_at(record, suspect.changepoint),
         )
 

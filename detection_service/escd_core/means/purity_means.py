@@ -9,6 +9,7 @@ from escd_core.measurement import purity
 from escd_core.observables.operators import Purity
 from escd_shared.arrays import Integers
 from escd_shared.records import Records
+from escd_shared.text import counted
 
 _CODES_AT_ONCE = 1 << 20
 
@@ -58,7 +59,7 @@ class PurityMean:
         needed = max(30, math.ceil(10 * (2.65 if self._shots == 1 else 2.25) ** k))
         if self.rounds < needed:
             warning = (
-                f"a purity of {k} qubit{'s' * (k > 1)} can rest on settings that are rare in fewer "
+                f"a purity of {counted(k, 'qubit')} can rest on settings that are rare in fewer "
                 f"than {needed} rounds, so the true error may be above the standard error"
             )
         return Estimate(name, float(mean), math.sqrt(variance), self.rounds, warning)

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from escd_shared.arrays import Bytes, Words
+from escd_shared.arrays import Bytes, Floats, Words
 from escd_shared.kernel import kernel
 from escd_shared.records import Records, Shape
 
@@ -64,6 +64,15 @@ class Snapshots:
         records.require_shape(shape)
         if not 0 <= start < stop <= records.rounds:
             raise IndexError(f"rounds {start} to {stop} are not among {records.rounds}")
+
+
+def round_as_array(records: Records) -> Floats:
+    """A local round of one shot, for a saved state."""
+    return np.vstack([records.settings, records.outcomes]).astype(float)
+
+
+def round_of_array(shape: Shape, array: Floats | None) -> Records | None:
+    return None if array is None else Records(shape, *array[:, None])
 
 
 @kernel

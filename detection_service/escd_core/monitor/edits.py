@@ -70,16 +70,14 @@ def keep_baseline(old: Monitor, new: Monitor) -> None:
     If it is still learning, let it read `unread_baseline`, and call this again to keep the old
     ranges.
     """
-    before, after = old.learning, new.learning
-    if before is None or before.learned is None or after is None or not _same_baseline(old, new):
+    before, after = old.fixed, new.fixed
+    if not (before and before.is_over and after and _same_baseline(old, new)):
         return
     # The risk was shared only among the observables that had a tolerance.
-    known = {i: was for i, was in _same_observables(old, new).items() if before.wanted[was]}
-    if after.learned is None:
-        if not set(np.flatnonzero(after.wanted).tolist()) <= known.keys():
-            return
-        after.learned = np.full((len(new.observables), before.learned.shape[1]), np.nan)
-    after.learned[list(known)] = before.learned[list(known.values())]
+    known = {i: was for i, was in same_observables(old, new).items() if before.wanted[was]}
+    if not (after.is_over or set(after.indices(after.wanted)) <= known.keys()):
+        return
+    after.adopt(before, known)
     new.set_ranges()
     new.require_a_side()
 
@@ -90,11 +88,11 @@ def unread_baseline(old: Monitor, new: Monitor) -> range:
     `new` is made ready to be fed these records, and will not watch them.
     """
     passed = old.watched_to
-    if old.cursor > old.baseline.start:
-        passed = max(passed, min(old.cursor, old.baseline.stop))
+    if old.cursor > old.fixed_records.start:
+        passed = max(passed, min(old.cursor, old.fixed_records.stop))
         if old.is_learning:
             _keep_sums(old, new)
-    unread = range(max(new.cursor, new.baseline.start), min(new.baseline.stop, passed))
+    unread = range(max(new.cursor, new.fixed_records.start), min(new.fixed_records.stop, passed))
     if not (new.is_learning and unread):
         return range(0)
     new.cursor, new.watched_to = unread.start, unread.stop
@@ -103,14 +101,14 @@ def unread_baseline(old: Monitor, new: Monitor) -> range:
 
 def take_over(old: Monitor, new: Monitor, afresh: Afresh | None = None) -> Kept:
     """Put `new` where `old` is, or at the first record that it needs."""
-    same, policy = _same_observables(old, new), type(new.on_alarm)(new.on_alarm.holdoff)
+    same, policy = same_observables(old, new), type(new.on_alarm)(new.on_alarm.holdoff)
     new.on_alarm, new.watched_to = policy, old.watched_to
     earlier, policy.unsettled_until = old.on_alarm, old.on_alarm.unsettled_until
     if earlier.resume_at > old.watched_to:
         policy.resume_at = max(earlier.resume_at - earlier.holdoff + policy.holdoff, old.watched_to)
         policy.unsettled_until += policy.resume_at - earlier.resume_at
     going_on = {i: was for i, was in same.items() if not (afresh and i in afresh.observables)}
-    if not (new.is_learning and new.cursor > new.baseline.start):
+    if not (new.is_learning and new.cursor > new.fixed_records.start):
         new.cursor, new.unpaired = new.first_needed, None
     if not new.is_learning:
         _keep_auto(old, new, going_on, afresh)
@@ -131,7 +129,7 @@ def take_over(old: Monitor, new: Monitor, afresh: Afresh | None = None) -> Kept:
 
 def _keep_sums(old: Monitor, new: Monitor) -> None:
     """Of a baseline that is under way, if both would add up the same."""
-    before, after = old.learning, new.learning
+    before, after = old.fixed, new.fixed
     if (
         before
         and after
@@ -139,7 +137,7 @@ def _keep_sums(old: Monitor, new: Monitor) -> None:
         and old.options.evidence == new.options.evidence
     ):
         unmoved = {index: index for index in range(len(before.wanted))}
-        if _same_observables(old, new) == unmoved and np.array_equal(before.wanted, after.wanted):
+        if same_observables(old, new) == unmoved and np.array_equal(before.wanted, after.wanted):
             after.restore(before.arrays())
             new.cursor = old.cursor
 
@@ -148,18 +146,18 @@ def _keep_auto(old: Monitor, new: Monitor, same: dict[int, int], afresh: Afresh 
     """An observable that is new to an `auto` baseline learns from the cursor on."""
     learned = [i for i, each in enumerate(new.observables) if each.is_learned]
     known = old.auto.rows if old.auto else {}
-    if new.origin != old.origin or (new.learning and not _same_baseline(old, new)):
+    if new.origin != old.origin or (new.fixed and not _same_baseline(old, new)):
         known = {}
     kept = {i: same[i] for i in learned if same.get(i) in known}
     anew = [i for i in learned if afresh and i in afresh.observables]
-    if new.learning:
+    if new.fixed:
         new.learn_while_watching(sorted([*kept, *anew]))
     if auto := new.auto:
         auto.begin(new.cursor // new.shape.shots_per_setting)
-        if not new.learning and old.learning and old.learning.learned is not None:
-            for index in learned:
-                if index in same and old.learning.wanted[same[index]]:
-                    auto.start_from(index, old.learning.learned[same[index]])
+        if not new.fixed and (fixed := old.fixed) and fixed.is_over:
+            auto.start_from(
+                fixed, {i: same[i] for i in learned if i in same and fixed.wanted[same[i]]}
+            )
         if old.auto:
             alike = {
                 i for i in kept if _range(new.observables[i]) == _range(old.observables[kept[i]])
@@ -168,15 +166,17 @@ def _keep_auto(old: Monitor, new: Monitor, same: dict[int, int], afresh: Afresh 
         if afresh and afresh.learner and afresh.learner.auto:
             auto.adopt(afresh.learner.auto, {i: row for row, i in enumerate(anew)}, set(anew))
         # Beside a fixed baseline, the sides that move may have changed.
-        if new.learning:
+        if new.fixed:
             new.set_ranges()
         else:
             new.follow_auto()
 
 
 def _same_baseline(old: Monitor, new: Monitor) -> bool:
-    before, after = old.learning, new.learning
-    return bool(before and after and (old.baseline, before.risk) == (new.baseline, after.risk))
+    before, after = old.fixed, new.fixed
+    return bool(
+        before and after and (old.fixed_records, before.risk) == (new.fixed_records, after.risk)
+    )
 
 
 def _range(observable: Observable) -> Hashable:
@@ -208,7 +208,7 @@ def _identity(monitor: Monitor, side: Side) -> tuple[Any, ...]:
     return side.observable, side.sign, side.reverse, healthy[(side.sign > 0) != side.reverse]
 
 
-def _same_observables(old: Monitor, new: Monitor) -> dict[int, int]:
+def same_observables(old: Monitor, new: Monitor) -> dict[int, int]:
     """For each new observable that has an old one's operator, that one.
 
     Where several share an operator, those with the same range or name are paired first.

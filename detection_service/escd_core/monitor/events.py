@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from escd_core.monitor.alarm import Alarm, Suspect
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.monitor.trace import Point
+from escd_core.reports.alarm import Alarm, Suspect
 
 
 @dataclass(frozen=True)

@@ -4,76 +4,59 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import NamedTuple, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
 
 from escd_core import limits
+from escd_core.baselines.auto import AutoBaseline
+from escd_core.baselines.baseline import Baseline, End
+from escd_core.baselines.fixed import FixedBaseline
+from escd_core.baselines.tally import Tally
 from escd_core.betting.sides import Side, build_sides, given_ranges, with_margin
 from escd_core.measurement.purity import NotRandomError
-from escd_core.measurement.snapshots import Snapshots
-from escd_core.monitor.auto_baseline import AutoBaseline, End
-from escd_core.monitor.checkpoint import Checkpoint, round_as_array, round_of_array
+from escd_core.measurement.snapshots import Snapshots, round_as_array, round_of_array
+from escd_core.monitor.checkpoint import Checkpoint
 from escd_core.monitor.events import Event, Learned, Looked, Raised, marks_of
-from escd_core.monitor.learning import Learning, risk_of_an_end
 from escd_core.monitor.on_alarm import ON_ALARM
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.monitor.trace import Tracer
 from escd_core.monitor.watching import Watching
-from escd_core.observables.each import hidden_by_name
+from escd_core.observables import presets
 from escd_core.observables.observable import Observable, build_observables
 from escd_core.observables.readout import corrected
 from escd_core.rules.choice import build_rules
-from escd_core.rules.clipped import can_clip
 from escd_core.rules.rule import Options, Rule
 from escd_shared.arrays import Floats
 from escd_shared.errors import EscdError, InputError
-from escd_shared.layout import Circuit, Layout
-from escd_shared.probes import Probes
+from escd_shared.layout import Layout
 from escd_shared.records import Records, Shape
 
 _FIRST_BLOCK = 256
 """A young monitor takes blocks this small, since all work past an alarm is wasted."""
 
 
-class StreamFacts(BaseModel):
+class StreamFacts(NamedTuple):
     """What a monitor knew of its stream when it began. Its results depend on them."""
 
-    model_config = ConfigDict(frozen=True)
-
+    layout: Layout = Layout()
     random_settings: bool = True
     """If not, a rule that needs no randomness is preferred even where it is slower."""
-
-    couplings: tuple[tuple[int, int], ...] = ()
-    physical_qubits: tuple[int, ...] = ()
-    circuits: tuple[Circuit, ...] = ()
-    detectors: bool = False
-    probes: dict[str, Any] | None = None
-    each_by_name: bool = False
-    """Set for a monitor that began when `each` left out any Pauli whose name was taken."""
 
     @classmethod
     def of(cls, layout: Layout, *, random_settings: bool) -> Self:
         # Alarms depend on the records alone, and the device's numbers can come late or change.
         physical = layout.physical_qubits if layout.circuits else ()
-        known = replace(layout, physical_qubits=physical, readout_flips=None).known()
-        return cls(random_settings=random_settings, **known)
-
-    @cached_property
-    def layout(self) -> Layout:
-        if self.probes:
-            return Layout.of_probes(Probes.of(self.probes))
-        return Layout(self.physical_qubits, self.couplings, self.circuits, self.detectors)
+        return cls(replace(layout, physical_qubits=physical, readout_flips=None), random_settings)
 
 
 class Monitor:
     """It is `watching` whatever has a range. `cursor` is the next record that it needs.
 
-    A given range is watched from the start, and one from a fixed baseline once `learning` is over.
-    The ranges of an `auto` baseline are learned while they are watched, as are those that a reset
-    of some qubits has begun anew.
+    A given range is watched from the start, and one from a `fixed` baseline once that is over. The
+    ranges of an `auto` baseline are learned while they are watched. So are those that a reset of
+    some qubits has begun anew, and then a monitor can have both.
     """
 
     def __init__(
@@ -92,22 +75,18 @@ class Monitor:
         self.options = Options(shape, spec.alpha, *choices, facts.random_settings)
         self.observables = list(observables) or self._built(matrix_qubits)
         spec.require_room_for(len(self.observables))
-        listed = spec.observables if facts.each_by_name else []
-        self.hidden = hidden_by_name(listed, shape.qubits, facts.layout)
-        """The Paulis that `each` should watch, and does not under `each_by_name`."""
-
         self.ranges = self._given = given_ranges(self.observables, spec.baseline is not None)
         """Traceless. None for an observable that is not watched, or not yet."""
-
-        self.learning: Learning | None = None
+        self.fixed: FixedBaseline | None = None
         self.auto: AutoBaseline | None = None
         self.watching: Watching | None = None
         if spec.baseline and spec.baseline.auto:
             self.learn_while_watching([i for i, o in enumerate(self.observables) if o.is_learned])
         elif spec.baseline:
-            self.learning = Learning(self.observables, self.options, spec.baseline.risk)
+            rounds = partial(spec.baseline.rounds, shots=shape.shots_per_setting)
+            self.fixed = FixedBaseline(self.observables, self.options, spec.baseline.risk, rounds)
         self.begin(0)
-        if not self.learning:
+        if not self.fixed:
             self.set_ranges()
             self.require_a_side()
 
@@ -117,59 +96,61 @@ class Monitor:
         self.origin = self.cursor = start + -start % shots
         self.watched_to = 0
         """The record after the last that it has watched or held off from; 0 if there is none.
-
         The records before it are never watched again, whatever an edit does."""
-
         self.unpaired: Records | None = None
         """The last round, if it is the first of a pair that a rule bets on."""
-
         self.on_alarm = ON_ALARM[self.spec.on_alarm](self.spec.holdoff * shots)
-        if self.learning and self.spec.baseline:
-            self.learning.begin(self.spec.baseline.rounds(self.origin, shots))
+        for baseline in self.baselines:
+            baseline.begin(self.origin // shots)
+        if self.fixed:
             self.auto = None
             self.set_ranges()
             self.cursor = self.first_needed
         elif self.watching:
-            if self.auto:
-                self.auto.begin(self.origin // shots)
             self.follow_auto()
             self.watching.begin()
+
+    @property
+    def baselines(self) -> list[Baseline]:
+        """Where both have an observable, the later one gives its range."""
+        return [each for each in (self.fixed, self.auto) if each]
 
     def learn_while_watching(self, indices: Sequence[int]) -> None:
         """Choose the observables that do. Call `set_ranges` next."""
         if list(indices) != (self.auto.chosen if self.auto else []):
             assert self.spec.baseline is not None
-            risk = risk_of_an_end(self.observables, self.spec.baseline.risk)
-            own = self.observables, indices, self.options, risk
+            own = self.observables, indices, self.options, self.spec.baseline.risk
             self.auto = AutoBaseline(*own) if indices else None
 
     def set_ranges(self) -> None:
         """Watch the ranges known so far. If no state could leave any, `watching` stays None."""
-        learned = self.learning.ranges() if self.learning and not self.is_learning else self._given
-        self.ranges = [given or own for given, own in zip(self._given, learned, strict=True)]
+        self.ranges, self.watching = list(self._given), None
+        self._values = np.full((len(self.observables), 2), np.nan)
+        for baseline in self.baselines:
+            self._take_ranges(baseline)
         widened = list(map(with_margin, self.observables, self.ranges))
         sides = build_sides(self.observables, widened, self.auto.rows if self.auto else ())
-        self.watching = None
         if sides := self.on_alarm.sides(self.observables, sides):
             rules = build_rules(self.observables, sides, self.options)
-            self.watching = Watching(self.observables, sides, rules)
-            if self.learning and self.learning.learned is not None:
-                self.watching.baseline[:] = self.learning.learned[:, :1]
+            self.watching = Watching(self.observables, sides, rules, self._values)
             self.follow_auto()
 
     def follow_auto(self) -> None:
         """Watch against the ranges as they now stand."""
         if (auto := self.auto) and self.watching:
             bounds = np.full((len(self.observables), 2), np.nan)
-            bounds[auto.chosen], self.watching.baseline[auto.chosen] = auto.limits(), auto.values
+            bounds[auto.chosen] = auto.limits()
             self.watching.move(bounds)
-            ranges = auto.allowance.widened(auto.interval).tolist()
-            for index, (low, high) in zip(auto.chosen, ranges, strict=True):
-                self.ranges[index] = None if math.isnan(low) else (low, high)
+            self._take_ranges(auto)
+
+    def _take_ranges(self, baseline: Baseline) -> None:
+        self._values[baseline.chosen] = baseline.values
+        for index, (low, high) in zip(baseline.chosen, baseline.ranges().tolist(), strict=True):
+            self.ranges[index] = self._given[index] or (None if math.isnan(low) else (low, high))
 
     def require_a_side(self) -> None:
         if not (self.watching or self.is_learning):
-            needy = self.learning and any(r.needs_random_settings for r in self.learning.rules)
+            needy = self.fixed and any(r.needs_random_settings for r in self.fixed.tally.rules)
             if needy and not self.facts.random_settings:
                 raise NotRandomError(
                     "it left nothing to watch, and more records may not help. An observable with "
@@ -180,17 +161,18 @@ class Monitor:
             raise InputError(
                 "it left nothing to watch: no observable was measured well enough for a state to "
                 "leave its range. Use more records, or a smaller tolerance",
-                "baseline" if self.learning else "readout",
+                "baseline" if self.fixed else "readout",
             )
 
     @property
     def is_learning(self) -> bool:
-        return self.learning is not None and self.learning.learned is None
+        """Whether its fixed baseline is under way, or still to come."""
+        return self.fixed is not None and not self.fixed.is_over
 
     @property
-    def baseline(self) -> range:
-        """The records that it learns from."""
-        rounds = self.learning.rounds if self.learning else range(0)
+    def fixed_records(self) -> range:
+        """Those of its fixed baseline."""
+        rounds = self.fixed.rounds if self.fixed else range(0)
         shots = self.shape.shots_per_setting
         return range(rounds.start * shots, rounds.stop * shots)
 
@@ -215,21 +197,25 @@ class Monitor:
         return phase.rules if (phase := self._widest_phase) else ()
 
     @property
-    def _widest_phase(self) -> Learning | Watching | None:
-        """During a fixed baseline, only `learning` has all the observables."""
-        return self.learning if self.is_learning else self.watching or self.learning
+    def _widest_phase(self) -> Tally | Watching | None:
+        """During a fixed baseline, only its tally has all the observables."""
+        if self.fixed and (self.is_learning or not self.watching):
+            return self.fixed.tally
+        return self.watching
 
     @property
     def watches_from(self) -> int:
         """The first record that it may watch."""
-        first_range = 0 if self.is_learning and self.watching else self.baseline.stop
+        first_range = 0 if self.is_learning and self.watching else self.fixed_records.stop
         return max(self.origin, self.watched_to, first_range)
 
     @property
     def first_needed(self) -> int:
         """The first record to watch or to learn from, if it has learned from none yet."""
         return (
-            min(self.watches_from, self.baseline.start) if self.is_learning else self.watches_from
+            min(self.watches_from, self.fixed_records.start)
+            if self.is_learning
+            else self.watches_from
         )
 
     @property
@@ -277,7 +263,7 @@ class Monitor:
         held_off = min(self.on_alarm.resume_at, stop) if self.watching else 0
         needed = max(self.watches_from, held_off)
         self.cursor = max(
-            self.cursor, min(needed, self.baseline.start) if self.is_learning else needed
+            self.cursor, min(needed, self.fixed_records.start) if self.is_learning else needed
         )
         if held_off:
             self.watched_to = max(self.watched_to, min(held_off, self.cursor))
@@ -294,8 +280,8 @@ class Monitor:
             self.on_alarm.go_on(self.watching)
             self.watching.restart()
             self.on_alarm.reopen(self.watching, self.on_alarm.open)
-        if self.learning and self.is_learning and record >= self.baseline.stop:
-            self.learning.conclude()
+        if self.fixed and self.is_learning and record >= self.fixed_records.stop:
+            self.fixed.conclude()
             self._end_baseline()
         self.pass_over(record)
 
@@ -317,9 +303,9 @@ class Monitor:
         )
 
     def save(self) -> bytes:
-        arrays = self.learning.arrays() if self.learning else {}
-        arrays |= self.auto.arrays() if self.auto else {}
-        arrays |= self.watching.arrays() if self.watching else {}
+        arrays = self.watching.arrays() if self.watching else {}
+        for baseline in self.baselines:
+            arrays |= baseline.arrays()
         if self.unpaired is not None:
             arrays["unpaired"] = round_as_array(self.unpaired)
         return self._checkpoint(arrays)
@@ -355,58 +341,42 @@ class Monitor:
             sorted(self.on_alarm.open.items()),
             self.watched_to,
             self.on_alarm.unsettled_until,
-            self.options.clipping,
         ).to_bytes()
 
     def restore(self, stored: bytes) -> None:
+        """A state that has no evidence goes on without any."""
         saved = Checkpoint.from_bytes(stored)
         try:
             self.begin(saved.origin)
-            self._restore_ranges(saved)
-            self.unpaired = round_of_array(self.shape, saved.arrays.get("unpaired"))
-            # Before version 5, nothing was watched during a fixed baseline.
-            if (watching := self.watching) and not (saved.version < 5 and self.is_learning):
+            self._restore_ranges(saved.arrays)
+            if watching := self.watching:
                 self.on_alarm.reopen(watching, dict(saved.firing))
+            if watching and "since" in saved.arrays:
                 watching.restore(saved.arrays)
                 watching.age, watching.total = saved.rounds, saved.total
-                if saved.version < 3 and watching.crossed:
-                    self.on_alarm.open = {int(watching.evidence().argmax()): str(saved.cursor)}
+                self.unpaired = round_of_array(self.shape, saved.arrays.get("unpaired"))
         except (IndexError, KeyError, ValueError):
             raise EscdError(
                 "its stored detector state does not fit its observables; reset it"
             ) from None
-        self.cursor, self.watched_to = saved.cursor, saved.not_before
-        first = max(self.origin, self.baseline.stop, self.watched_to)
-        # Before version 3 this was also where watching begins, and not only a holdoff's end.
-        if saved.version >= 3 or saved.resume_at > first:
-            self.on_alarm.resume_at = saved.resume_at
-        # Before version 5 only an edit set this.
-        if saved.version < 5 and saved.cursor > first:
-            self.watched_to = saved.cursor
+        self.cursor, self.watched_to = saved.cursor, saved.watched_to
+        self.on_alarm.resume_at = saved.resume_at
         self.on_alarm.unsettled_until = saved.unsettled_until
 
     def _built(self, matrix_qubits: int) -> list[Observable]:
+        qubits, layout = self.shape.qubits, self.facts.layout
+        preset = presets.chip(qubits, layout, self.spec.allowance) if self.spec.preset else ()
         given = build_observables(
-            self.spec.observables,
-            self.shape.qubits,
-            self.facts.layout,
-            matrix_qubits=matrix_qubits,
-            each_by_name=self.facts.each_by_name,
-            preset=self.spec.preset,
+            self.spec.observables, qubits, layout, matrix_qubits=matrix_qubits, preset=preset
         )
         return corrected(given, self.spec.readout, self.shape)
 
-    def _restore_ranges(self, saved: Checkpoint) -> None:
-        other_rules = saved.clipping != self.options.clipping and any(
-            can_clip(each, self.options) for each in self.observables
-        )
-        self.options = self.options._replace(clipping=saved.clipping)
-        if self.learning:
-            self.learning.restore(saved.arrays)
-            self.learn_while_watching([int(index) for index in saved.arrays.get("auto", ())])
-        if self.auto:
-            self.auto.restore(saved.arrays)
-        if other_rules or (self.learning and not self.is_learning):
+    def _restore_ranges(self, arrays: Mapping[str, Floats]) -> None:
+        if self.fixed:
+            self.learn_while_watching([int(index) for index in arrays.get("auto", ())])
+        for baseline in self.baselines:
+            baseline.restore(arrays)
+        if self.fixed and self.fixed.is_over:
             self.set_ranges()
         else:
             self.follow_auto()
@@ -414,35 +384,41 @@ class Monitor:
     def _take(self, snapshots: Snapshots, start: int, stop: int) -> tuple[int, list[Event]]:
         """One block from round `start`. Returns how many rounds it had, and its events."""
         self.require_a_side()
-        shots, events = self.shape.shots_per_setting, list[Event]()
+        shots, count, events = self.shape.shots_per_setting, stop - start, list[Event]()
+        for baseline in self.baselines:
+            count = baseline.rounds_to_take(self.cursor // shots, count)
+        paired = snapshots.following(self.unpaired)
         watches_at = max(self.watches_from, self.on_alarm.resume_at)
-        learning = self.learning if self.is_learning else None
-        edges = (watches_at, self.baseline.start, self.baseline.stop) if learning else ()
-        count = min([stop - start, *((e - self.cursor) // shots for e in edges if e > self.cursor)])
-        if self.watching and self.cursor >= watches_at:
-            count, events = self._watch(self.watching, snapshots, start, count)
+        if self.cursor < watches_at:
+            count = min(count, (watches_at - self.cursor) // shots)
+        elif self.watching:
+            count, events = self._watch(self.watching, paired, start, count)
             self.watched_to = self.cursor + count * shots
-        if learning and self.cursor in self.baseline:
-            learning.add(snapshots, start, start + count, self.cursor // shots)
         self.cursor += count * shots
-        if learning and not self.is_learning:
+        firing = self.firing_ends() if self.spec.on_alarm == "track" else None
+        taken = range(start, start + count), self.cursor // shots, firing
+        # A fixed baseline pairs its rounds for itself, since it may begin before watching does.
+        if self.fixed and self.fixed.learn(snapshots, *taken):
             self._end_baseline()
             events.append(Learned(self.cursor - 1))
+        if self.auto and self.auto.learn(paired, *taken):
+            self.follow_auto()
+            events.append(Looked(self.cursor - 1))
         return count, events
 
     def _watch(
         self, watching: Watching, snapshots: Snapshots, start: int, most: int
     ) -> tuple[int, list[Event]]:
-        own = snapshots.following(self.unpaired)
         count = min(most, watching.rounds_at_once, max(_FIRST_BLOCK, watching.age))
-        if self.auto:
-            count = self.auto.rounds_to_take(self.cursor // self.shape.shots_per_setting, count)
-        block = watching.observe(own, start, start + count, self.cursor)
+        block = watching.observe(snapshots, start, start + count, self.cursor)
         events, taken = self.on_alarm.advance(watching, block), watching.age - block.age
-        looks = self._learn_from(own, range(start, start + taken), events)
         if watching.step > 1:
-            self.unpaired = own.left_unpaired(start, start + taken)
-        return taken, [*events, *looks]
+            self.unpaired = snapshots.left_unpaired(start, start + taken)
+        if self.auto:
+            for each in (event.suspects[0] for event in events if isinstance(event, Raised)):
+                end = self.index_of[each.observable], int(each.side == "max")
+                self.auto.fired(end, each.changepoint // self.shape.shots_per_setting)
+        return taken, list(events)
 
     def _end_baseline(self) -> None:
         """The learned ranges join the given ones, which keep their alarms and their evidence."""
@@ -455,23 +431,6 @@ class Monitor:
             policy.reopen(after, {given[side]: key for side, key in policy.open.items()})
             self.keep_evidence(before, {side: was for was, side in enumerate(given)}, self.unpaired)
             after.total = before.total if policy.spent else policy.total(after)
-
-    def _learn_from(
-        self, snapshots: Snapshots, rounds: range, events: Sequence[Event]
-    ) -> list[Event]:
-        """These rounds follow the cursor, and have just been watched."""
-        if (auto := self.auto) is None:
-            return []
-        shots = self.shape.shots_per_setting
-        now = self.cursor // shots + len(rounds)
-        for each in (event.suspects[0] for event in events if isinstance(event, Raised)):
-            end = self.index_of[each.observable], int(each.side == "max")
-            auto.fired(end, each.changepoint // shots)
-        auto.add(snapshots, rounds.start, rounds.stop, now)
-        if not auto.look(now, self.firing_ends() if self.spec.on_alarm == "track" else None):
-            return []
-        self.follow_auto()
-        return [Looked(now * shots - 1)]
 
     @cached_property
     def index_of(self) -> dict[str, int]:

@@ -16,7 +16,7 @@ from escd_core import limits
 from escd_core.fields import AnyCase, Index, Name, PathName, RecordOrTime, Risk, Spec
 from escd_core.observables import presets
 from escd_core.observables.readout_spec import Readout
-from escd_core.observables.spec import ObservableSpecs
+from escd_core.observables.spec import Factor, ObservableSpecs, Tolerance
 from escd_shared.errors import InputError
 
 
@@ -51,9 +51,9 @@ class BaselineSpec(Spec):
     risk: Risk = Field(1e-3, description="The chance that any learned interval misses its value.")
 
     def rounds(self, origin: int, shots: int) -> range:
-        """Counted from the stream's first, for a monitor that starts at record `origin`."""
+        """Counted from the stream's first, for a monitor that starts at round `origin`."""
         if self.records is not None:
-            return range(origin // shots, origin // shots - -self.records // shots)
+            return range(origin, origin + -(-self.records // shots))
         if not isinstance(self.start, int) or not isinstance(self.stop, int):
             raise InputError("only a verifier knows where a time falls; give indices", "baseline")
         if not (rounds := range(-(-self.start // shots), self.stop // shots)):
@@ -92,6 +92,8 @@ class WhatToWatch(Spec):
     preset: presets.Preset | None = Field(
         None, description="`chip` adds every qubit and edge, and the whole chip's mean."
     )
+    tolerance: Tolerance | None = Field(None, description="In place of the preset's own limits.")
+    factor: Factor | None = Field(None, description="Likewise.")
     baseline: Baseline | None = None
 
     @model_validator(mode="before")
@@ -106,7 +108,14 @@ class WhatToWatch(Spec):
     def _not_empty(self) -> Self:
         if not (self.observables or self.preset):
             raise InputError("give at least one, or set `preset` to chip", "observables")
+        for name in self.allowance if self.preset is None else ():
+            raise InputError("it goes with a `preset`; give each observable its own", name)
         return self
+
+    @property
+    def allowance(self) -> dict[str, float]:
+        """Those of `tolerance` and `factor` that are given."""
+        return self.model_dump(include={"tolerance", "factor"}, exclude_none=True)
 
 
 class MonitorSpec(WhatToWatch):

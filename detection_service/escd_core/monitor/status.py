@@ -8,19 +8,14 @@ from typing import Any
 import numpy as np
 
 from escd_core.betting.sides import Range
-from escd_core.monitor.allowance import OUTWARD, TOO_WIDE
 from escd_core.monitor.monitor import Monitor
-from escd_shared.errors import listed_names
+from escd_shared.text import listed_names
 
 _LONG_ROUNDS, _LONG_RECORDS = 500, 10_000
 """Either is a long time for an observable to go unmeasured."""
 
 _LONG_GAPS = 30
 """Of those that random settings leave between an observable's matches."""
-
-
-_FINE = 0.01
-"""Of a spectrum's width. A range that is uncertain by less needs no warning."""
 
 
 @dataclass(frozen=True)
@@ -49,9 +44,9 @@ class Status:
 def status_of(monitor: Monitor) -> Status:
     policy, dropped = monitor.on_alarm, left_out(monitor)
     idle, never = _unmeasured(monitor)
-    waiting, overdue = _without_a_range(monitor, dropped)
+    waiting = {index for each in monitor.baselines for index in each.indices(each.waiting())}
+    overdue, postponed = _overdue(monitor), _postponed(monitor)
     never |= overdue
-    postponed = _postponed(monitor)
     dropped_or_idle = dropped | idle.keys() | never.keys() | postponed.keys()
     unwatched = _whole_groups(monitor, dropped_or_idle | waiting)
     lasting = _whole_groups(monitor, dropped_or_idle) if waiting else unwatched
@@ -61,13 +56,11 @@ def status_of(monitor: Monitor) -> Status:
         i for i in waiting if monitor.facts.random_settings and overdue.get(i, 0) < _LONG_ROUNDS
     }
     blind = ((waiting & unwatched) | coming) - idle.keys() - postponed.keys()
-    replaced = monitor.auto.chosen if monitor.auto else ()
-    findings = monitor.learning.warnings(replaced) if monitor.learning else []
-    findings += _too_wide(monitor, dropped) + _still_wide(monitor, blind)
-    if monitor.hidden:
+    findings = _of_baselines(monitor) + _too_wide(monitor, dropped)
+    if blind and monitor.auto:
         findings.append(
-            f"`each` does not watch {listed_names(monitor.hidden)}, since another entry has that "
-            "name. Edit or reset the monitor to mend this"
+            f"it has too few records to give {listed_names(_names(monitor, blind))} a range yet. "
+            "No alarm can come for those until they have one"
         )
     if postponed:
         findings.append(
@@ -82,11 +75,11 @@ def status_of(monitor: Monitor) -> Status:
         )
     return Status(
         [(index, "max" if upper else "min") for index, upper in monitor.firing_ends()],
-        bool(unwatched and not (lasting or monitor.hidden)),
+        bool(unwatched and not lasting),
         policy.resume_at > max(monitor.cursor, monitor.watches_from),
-        max(policy.resume_at, monitor.watches_from, monitor.baseline.stop),
+        max(policy.resume_at, monitor.watches_from, monitor.fixed_records.stop),
         policy.unsettled_until,
-        _names(monitor, unwatched) + monitor.hidden,
+        _names(monitor, unwatched),
         findings,
     )
 
@@ -96,7 +89,7 @@ def left_out(monitor: Monitor) -> set[int]:
     sides = monitor.sides if monitor.watching or monitor.is_learning else ()
     dropped = set(range(len(monitor.observables))) - {side.observable for side in sides}
     if auto := monitor.auto:
-        dropped.update(auto.indices(~(auto.bounded() | auto.unsettled).any(axis=1)))
+        dropped.update(auto.indices(auto.hopeless()))
     return dropped
 
 
@@ -123,7 +116,7 @@ def summaries(monitor: Monitor) -> list[dict[str, Any]]:
     if auto := monitor.auto:
         # An end that is far from mattering, such as a fidelity's top, need not have settled.
         bounded = auto.bounded()
-        unsettled = auto.learning & (bounded | ~bounded.any(axis=1, keepdims=True))
+        unsettled = auto.tightening() & (bounded | ~bounded.any(axis=1, keepdims=True))
         learning.update(auto.indices(unsettled.any(axis=1)))
     for index, each in enumerate(monitor.observables):
         low, high = healthy_range(monitor, index)
@@ -141,7 +134,7 @@ def _baseline_values(monitor: Monitor) -> list[float]:
         return [math.nan] * len(monitor.observables)
     upper = np.zeros(len(monitor.observables), np.int64)
     if auto := monitor.auto:
-        upper[auto.chosen] = auto.latest_ends
+        upper[auto.chosen] = auto.max_is_newer()
     firing = list(monitor.on_alarm.open)
     upper[watching.owners[firing]] = watching.upper[firing]
     return [float(each) for each in watching.baseline[np.arange(len(upper)), upper]]
@@ -169,52 +162,32 @@ def _long(monitor: Monitor) -> int:
     return min(_LONG_ROUNDS, math.ceil(_LONG_RECORDS / monitor.shape.shots_per_setting))
 
 
-def _without_a_range(monitor: Monitor, dropped: set[int]) -> tuple[set[int], dict[int, int]]:
-    """Those that wait for a bound; and the ages of those that long have had no measurement."""
-    if monitor.is_learning:
-        return {index for index, each in enumerate(monitor.observables) if each.is_learned}, {}
+def _overdue(monitor: Monitor) -> dict[int, int]:
+    """The ages of those that learn while watching, and long have had no bound or measurement."""
     if (auto := monitor.auto) is None:
-        return set(), {}
-    rows = ~auto.bounded().any(axis=1)
-    ages = monitor.cursor // monitor.shape.shots_per_setting - auto.origins.astype(int)
-    overdue = rows & (auto.counts() == 0) & (ages >= _long(monitor))
-    waiting = set(auto.indices(rows)) - dropped
-    return waiting, dict(zip(auto.indices(overdue), ages[overdue].tolist(), strict=True))
+        return {}
+    ages = monitor.cursor // monitor.shape.shots_per_setting - auto.origins
+    overdue = ~auto.bounded().any(axis=1) & (auto.counts() == 0) & (ages >= _long(monitor))
+    return dict(zip(auto.indices(overdue), ages[overdue].tolist(), strict=True))
 
 
 def _postponed(monitor: Monitor) -> dict[int, int]:
     """Those whose learning has yet to begin, each with the record at which it will."""
-    if monitor.is_learning and monitor.cursor < monitor.baseline.start:
-        learned = (index for index, each in enumerate(monitor.observables) if each.is_learned)
-        return dict.fromkeys(learned, monitor.baseline.start)
-    if (auto := monitor.auto) is None:
-        return {}
-    starts = auto.origins.astype(int) * monitor.shape.shots_per_setting
-    later = starts > monitor.cursor
-    return dict(zip(auto.indices(later), starts[later].tolist(), strict=True))
+    postponed: dict[int, int] = {}
+    for baseline in monitor.baselines:
+        starts = baseline.origins * monitor.shape.shots_per_setting
+        later = baseline.waiting() & (starts > monitor.cursor)
+        postponed |= dict(zip(baseline.indices(later), starts[later].tolist(), strict=True))
+    return postponed
 
 
-def _still_wide(monitor: Monitor, blind: set[int]) -> list[str]:
-    """What ranges that are learned while watching cannot see yet."""
-    if (auto := monitor.auto) is None:
-        return []
-    findings = []
-    if blind:
-        findings.append(
-            f"it has too few records to give {listed_names(_names(monitor, blind))} a range yet. "
-            "No alarm can come for those until they have one"
-        )
-    uncertainty = OUTWARD * (auto.interval - auto.values)
-    allowance = auto.allowance.past(auto.interval)
-    widths = np.diff(auto.spectra)
-    wide = (uncertainty > np.maximum(TOO_WIDE * allowance, _FINE * widths)) & auto.unsettled
-    wide &= auto.bounded()
-    if indices := auto.indices(wide.any(axis=1)):
-        names = listed_names(_names(monitor, indices))
-        findings.append(
-            f"the range of {names} is still wide, so a change of less than "
-            f"{(uncertainty + allowance)[wide].max():.2g} may be missed for now"
-        )
+def _of_baselines(monitor: Monitor) -> list[str]:
+    """Each speaks only of the ranges that still come from it."""
+    findings: list[str] = []
+    replaced: list[int] = []
+    for baseline in reversed(monitor.baselines):
+        findings[:0] = baseline.warnings(~np.isin(baseline.chosen, replaced))
+        replaced += baseline.chosen
     return findings
 
 
@@ -228,13 +201,13 @@ def _too_wide(monitor: Monitor, dropped: set[int]) -> list[str]:
     """The baseline reports those that have no range at all."""
     if not (names := _names(monitor, (i for i in dropped if monitor.ranges[i] is not None))):
         return []
-    if monitor.auto and not monitor.learning and monitor.spec.readout is None:
+    if monitor.auto and not monitor.fixed and monitor.spec.readout is None:
         return [
             f"{len(names)} left out and not watched: {listed_names(names)}. No state could leave "
             "the range. Use a smaller tolerance or factor"
         ]
-    source = "baseline" if monitor.learning else "calibration"
-    if monitor.learning and monitor.spec.readout and monitor.spec.readout.shots:
+    source = "baseline" if monitor.fixed else "calibration"
+    if monitor.fixed and monitor.spec.readout and monitor.spec.readout.shots:
         source += " or calibration"
     return [
         f"{len(names)} left out and not watched: {listed_names(names)}. With the uncertainty of "

@@ -1,6 +1,7 @@
 """A monitor's trace: its statistic and its observables' means, in enough points to draw it."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from escd_core.means.trace_means import TraceMeans
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.observables.observable import Observable
+from escd_core.reports.trace import TracePoint, WatchedObservable
 from escd_shared.arrays import Floats
 from escd_shared.records import Shape
 
@@ -89,3 +91,18 @@ class Tracer:
             return []
         self._notable = max(self._level + _NOTABLE_RISE, self._least_notable)
         return [Point(self._end - 1, rounds, 0.0, self._level, self._means.take())]
+
+
+def shown(points: Iterable[Point], observables: Sequence[WatchedObservable]) -> list[TracePoint]:
+    """As users get them. The points have a mean for each of these observables."""
+    items = []
+    for point in points:
+        estimates, unclipped = {}, {}
+        for each, mean in zip(observables, point.means.tolist(), strict=True):
+            if not math.isnan(mean):
+                estimates[each.name] = each.clipped(mean)
+                if estimates[each.name] != mean:
+                    unclipped[each.name] = mean
+        own = {"measured_at": point.measured_at or None, "unclipped": unclipped}
+        items.append(TracePoint(**vars(point) | own, estimates=estimates))
+    return items

@@ -29,6 +29,7 @@ def compile_kernels(monitor: Monitor) -> None:
         else joint.from_tableaux(np.eye(2 * qubits, 2 * qubits + 1, dtype=np.uint8)[None])
     )
     snapshots = Snapshots(Records(monitor.shape, settings, np.zeros((shots, qubits), np.uint8)))
-    twin = Watching(monitor.observables, monitor.sides, [copy(rule) for rule in monitor.rules])
+    rules, unknown = list(map(copy, monitor.rules)), np.full((len(monitor.observables), 2), np.nan)
+    twin = Watching(monitor.observables, monitor.sides, rules, unknown)
     twin.advance(twin.observe(snapshots, 0, 1, 0), twin.forward)
     TraceMeans(monitor.observables, monitor.shape).add(snapshots, 0, 1)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from escd_core.betting.betting import Outcome
 from escd_core.betting.sides import ROUNDING, Side
 from escd_core.measurement.snapshots import Snapshots
-from escd_core.monitor.alarm import Suspect
 from escd_core.observables.observable import Observable
+from escd_core.reports.alarm import Suspect
 from escd_core.rules.rule import Rule, shared_rows
 from escd_shared.arrays import Floats, Integers
 
@@ -41,9 +41,10 @@ class Watching:
         observables: Sequence[Observable],
         sides: Sequence[Side],
         rules: Sequence[Rule],
+        baseline: Floats,
     ) -> None:
-        self.baseline = np.full((len(observables), 2), np.nan)
-        """The traceless value from which each observable's two bounds were learned."""
+        self.baseline = baseline
+        """The traceless value from which each observable's two bounds were learned, or NaN."""
 
         self.observables, self.sides, self.rules = observables, sides, rules
         self.options = rules[0].options
@@ -53,14 +54,13 @@ class Watching:
         self.forward = np.array([not side.reverse for side in sides])
         """The sides that raise alarms. The others resolve them."""
 
-        _, sign, self._placeholders, *_, moves = np.array(sides, float).T
-        self.limits = self._placeholders
+        self.limits = self._placeholders = np.array([side.limit for side in sides], float)
         """Each side's, as it now stands."""
 
-        self.upper = ((sign > 0) == self.forward).astype(np.int64)
+        self.upper = np.array([(side.sign > 0) != side.reverse for side in sides], np.int64)
         """1 for the sides at an observable's `max`, and 0 for those at its `min`."""
 
-        self._moves = moves > 0
+        self._moves = np.array([side.moves for side in sides])
         self.bounded = ~self._moves
         """The sides that have a bound which a state could cross."""
 
@@ -221,7 +221,7 @@ class Watching:
 
     def restore(self, arrays: Mapping[str, Floats]) -> None:
         """Those of the active sides. A `ValueError` or `KeyError` if they do not fit."""
-        self._since[:], self._measured[:] = arrays.get("since", 0), arrays.get("measured", 0)
+        self._since[:], self._measured[:] = arrays["since"], arrays["measured"]
         for number, rule in enumerate(self.rules):
             chosen = np.flatnonzero(self.active[rule.constraints.side])
             rule.restore(chosen, arrays[f"bets{number}"], arrays[f"sums{number}"])

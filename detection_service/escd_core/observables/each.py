@@ -12,20 +12,19 @@ from escd_shared.layout import Layout
 
 
 def expanded(
-    specs: Sequence[ObservableSpec], qubits: int, layout: Layout, by_name: bool = False
+    specs: Sequence[ObservableSpec], qubits: int, layout: Layout
 ) -> Iterator[tuple[int, ObservableSpec]]:
     """With the index of the entry that each came from.
 
-    A Pauli that has an entry of its own is left to that one, so it can have its own range. Some
-    stored monitors left it to any entry `by_name`, and their states still rest on that.
+    A Pauli that has an entry of its own is left to that one, so it can have its own range.
     """
     named = set()
     if any(spec.each for spec in specs):
-        named = {spec.label if by_name else _stands_for(spec, qubits) for spec in specs}
+        named = {_stands_for(spec, qubits) for spec in specs}
     count = 0
     for index, spec in enumerate(specs):
         try:
-            every = () if spec.each is None else _labels(spec, qubits, layout)
+            every = () if spec.each is None else labels_of(spec, qubits, layout)
         except InputError as error:
             raise error.within(f"observables[{index}]") from None
         # One more than fits is enough to refuse them, and there may be millions.
@@ -44,15 +43,6 @@ def expanded(
             yield index, spec.model_copy(update=single)
 
 
-def hidden_by_name(specs: Sequence[ObservableSpec], qubits: int, layout: Layout) -> list[str]:
-    """The Paulis that `by_name` leaves to an entry which is another operator."""
-    wanted, got = (
-        {spec.label for index, spec in expanded(specs, qubits, layout, flag) if specs[index].each}
-        for flag in (False, True)
-    )
-    return sorted(wanted - got)
-
-
 def _stands_for(spec: ObservableSpec, qubits: int) -> str | None:
     """The label that `each` has for this Pauli. An entry with another name is watched beside it."""
     try:
@@ -63,7 +53,7 @@ def _stands_for(spec: ObservableSpec, qubits: int) -> str | None:
     return label if sign > 0 and spec.name in (None, label) else None
 
 
-def _labels(spec: ObservableSpec, qubits: int, layout: Layout) -> Iterable[str]:
+def labels_of(spec: ObservableSpec, qubits: int, layout: Layout) -> Iterable[str]:
     chosen, letters = Register.of(spec, qubits).qubits, "Z" if layout.detectors else "XYZ"
     if spec.each == "qubit":
         return [f"{letter}{qubit}" for qubit in chosen for letter in letters]

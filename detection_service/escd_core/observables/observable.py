@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from escd_core import limits
-from escd_core.observables import dense, openfermion, pauli_table, paulis, presets, stabilizers
+from escd_core.observables import dense, openfermion, pauli_table, paulis, stabilizers
 from escd_core.observables.each import expanded
 from escd_core.observables.expansion import as_pauli_sum, as_stabilizer_state
 from escd_core.observables.grouping import range_by_groups
 from escd_core.observables.operators import Matrix, Operator, PauliSum, Purity, StabilizerState
 from escd_core.observables.register import Register
 from escd_core.observables.spec import ObservableSpec
+from escd_core.reports import wording
 from escd_shared.ensembles import local
 from escd_shared.errors import InputError, excerpt
 from escd_shared.layout import Layout
@@ -135,15 +136,13 @@ def build_observables(
     layout: Layout = Layout(),
     *,
     matrix_qubits: int = limits.DENSE_QUBITS,
-    each_by_name: bool = False,
-    preset: presets.Preset | None = None,
+    preset: Sequence[ObservableSpec] = (),
 ) -> list[Observable]:
     """Parse and check `specs` for a stream of `qubits` qubits. A preset's entries follow them."""
     written, own = len(specs), {spec.label for spec in specs if spec.mean}
-    added = presets.chip(qubits, layout) if preset else []
-    specs = [*specs, *(spec for spec in added if spec.label not in own)]
+    specs = [*specs, *(spec for spec in preset if spec.label not in own)]
     observables: list[Observable] = []
-    listed = list(expanded(specs, qubits, layout, each_by_name))
+    listed = list(expanded(specs, qubits, layout))
     taken = {spec.name for _, spec in listed}
     names: set[str] = set()
     size = (0, 0, 0)
@@ -163,7 +162,7 @@ def build_observables(
         names.add(name)
         limits_and_weight = spec.min, spec.max, spec.tolerance, spec.factor, spec.weight
         field = f"observables[{index}]" if index < written else "preset"
-        place = layout.place(sorted(operator.qubits))
+        place = wording.label(sorted(operator.qubits), layout)
         detector = layout.detectors and (spec.mean == "Z" or _is_z(operator))
         own_place = field, None if field == "preset" and layout.probes else place, detector
         observables.append(

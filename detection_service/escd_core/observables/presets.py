@@ -1,5 +1,6 @@
 """What a preset watches. Stored monitors rest on it: for other entries, add another preset."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal
 
 from escd_core.fields import AnyCase
@@ -24,10 +25,17 @@ _WATCHED: dict[str, _Only] = {
 _AVERAGED: dict[str, Literal["X", "Z"]] = {"zero": "Z", "one": "Z", "relax": "Z", "ramsey": "X"}
 
 
-def chip(qubits: int, layout: Layout) -> list[ObservableSpec]:
+def chip(qubits: int, layout: Layout, allowance: Mapping[str, float]) -> list[ObservableSpec]:
+    """A `tolerance` or `factor` in `allowance` replaces both of every entry's own."""
+    entries = _probed(layout.probes) if layout.probes else _unprobed(qubits, layout)
+    if not allowance:
+        return entries
+    limits = {"tolerance": None, "factor": None, **allowance}
+    return [each.model_copy(update=limits) for each in entries]
+
+
+def _unprobed(qubits: int, layout: Layout) -> list[ObservableSpec]:
     """Every basis is listed, since a stream may change its bases. One never measured never bets."""
-    if layout.probes:
-        return _probed(layout.probes)
     entries = [ObservableSpec(each="qubit", tolerance=0.1, factor=1.5)]
     # The next detector in a record need not be near on the chip.
     if layout.couplings if layout.detectors else layout.neighbours(qubits):

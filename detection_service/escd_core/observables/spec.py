@@ -12,6 +12,9 @@ FORMS = (
     "pauli", "terms", "openfermion", "stabilizers", "state", "matrix", "purity", "mean", "each"
 )  # fmt: skip
 
+Tolerance = Annotated[Number, Field(ge=0)]
+Factor = Annotated[Number, Field(ge=1)]
+
 _QUBITS_NAMED = 8
 _COMPLEX = {
     "anyOf": [
@@ -66,11 +69,11 @@ class ObservableSpec(Spec):
     qubit_order: Annotated[Literal["little", "big"], AnyCase] = "little"
     min: Number | None = Field(None, description="The lowest healthy value.")
     max: Number | None = Field(None, description="The highest healthy value.")
-    tolerance: Annotated[Number, Field(ge=0)] | None = Field(
+    tolerance: Tolerance | None = Field(
         None,
         description="In place of `min` and `max`: how far it may move from its baseline value.",
     )
-    factor: Annotated[Number, Field(ge=1)] | None = Field(
+    factor: Factor | None = Field(
         None,
         description="In their place, too: by how much its distance to either end of its spectrum, "
         "such as an error rate, may grow from the baseline. With a `tolerance`, both must hold.",

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from escd_core.monitor.allowance import Allowance
-from escd_core.monitor.learning import Learning
+from escd_core.baselines.baseline import Allowance
+from escd_core.baselines.fixed import FixedBaseline
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.spec import BaselineSpec
 from escd_shared.arrays import Floats
@@ -45,10 +45,9 @@ def learn(monitor: Monitor, baseline: BaselineSpec, records: int, values: Floats
     if baseline.auto:
         auto.assume(values, rounds)
     else:
-        learning = Learning(monitor.observables, monitor.options, baseline.risk)
-        fixed = learning.typical(values, rounds)
-        for index in auto.chosen:
-            auto.start_from(index, fixed[index])
+        fixed = FixedBaseline(monitor.observables, monitor.options, baseline.risk, range)
+        fixed.assume(values, rounds)
+        auto.start_from(fixed, {index: index for index in auto.chosen})
     monitor.follow_auto()
 
 
@@ -59,7 +58,8 @@ def change_by(monitor: Monitor, violation: float, values: Floats) -> Change:
     """
     watching = monitor.watching
     assert watching is not None
-    _, sign, limit, reach, *_, moves = np.array(watching.sides, float).T
+    columns = [(side.sign, side.limit, side.reach, side.moves) for side in watching.sides]
+    sign, limit, reach, moves = np.array(columns, float).T
     past, uncertainty = np.full_like(reach, violation), np.zeros_like(reach)
     if monitor.auto:
         own = watching.owners, watching.upper

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from escd_core.incidents import wording
 from escd_core.incidents.diagnosis import places_of
 from escd_core.incidents.expected import IDEAL, expected_means
-from escd_core.incidents.incident import UNITS, Quantity
 from escd_core.incidents.levels import conversions
 from escd_core.monitor.monitor import Monitor, StreamFacts
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.observables.operators import PauliSum
 from escd_core.observables.probed import probed_paulis
 from escd_core.planning.delays import expected_delays
+from escd_core.reports import wording
+from escd_core.reports.quantities import QUANTITIES, Quantity
 from escd_shared.arrays import Floats
 from escd_shared.layout import Layout
 from escd_shared.probes import Probes
@@ -86,11 +86,11 @@ def faults_found(probes: Probes, shots: int, records_a_day: float) -> list[str]:
         f"the smallest fault of one part that the chip preset typically finds, with {TYPICAL},"
     ]
     lines.append(f"if a day's {records_a_day:,.0f} records come evenly, after a healthy day:")
-    for cause in (each for each in UNITS if len(places_of(probes, each))):
-        (scale, unit), sizes = wording.SCALES[cause], []
+    for cause in (each for each in QUANTITIES if len(places_of(probes, each))):
+        (_, _, scale, unit), sizes = QUANTITIES[cause].unit, []
         for period, records in (("an hour", records_a_day / 24), ("a day", records_a_day)):
             found = chip.smallest_fault(cause, records)
             size = found and wording.rounded(scale * found, scale * found / 10) + unit
             sizes.append(f"{f'to {size}' if size else 'none'} in {period}")
-        lines.append(f"  {wording.NAMES[cause]}: {', '.join(sizes)}")
+        lines.append(f"  {QUANTITIES[cause].title}: {', '.join(sizes)}")
     return lines

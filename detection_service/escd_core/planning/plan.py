@@ -22,8 +22,9 @@ from escd_core.planning.changes import Change, change_by, healthy_values, learn
 from escd_core.planning.delays import expected_delays
 from escd_core.planning.warnings import LOST_BOUND, monthly_alpha, warnings_for
 from escd_shared.ensembles import EnsembleName
-from escd_shared.errors import InputError, listed_names
+from escd_shared.errors import InputError
 from escd_shared.records import Shape
+from escd_shared.text import listed_names
 
 _JOINT_ADVANTAGE = 2
 """Joint circuits are deep and noisy, so they must be this much quicker to be recommended."""
@@ -122,6 +123,8 @@ def make_plan(
     watched = MonitorSpec(
         observables=spec.observables,
         preset=spec.preset,
+        tolerance=spec.tolerance,
+        factor=spec.factor,
         baseline=BaselineSpec(auto=True, risk=baseline.risk),
         readout=spec.readout,
         alpha=spec.alpha,

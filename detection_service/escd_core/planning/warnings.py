@@ -5,7 +5,7 @@ import numpy as np
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.status import left_out
 from escd_core.planning.delays import expected_delays
-from escd_shared.errors import listed_names
+from escd_shared.text import listed_names
 
 SECONDS_A_MONTH = 30 * 86_400
 _PRACTICAL_ROUNDS = 1e9

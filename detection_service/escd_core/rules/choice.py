@@ -1,6 +1,6 @@
 """Which rules watch an observable, and with what share of its weight.
 
-Stored states rest on this choice: a change to it needs a new version of the checkpoint.
+Stored states rest on this choice: a change to it needs a step in `monitor/migration.py`.
 """
 
 from collections import defaultdict
@@ -35,7 +35,7 @@ def build_rules(
     shares: dict[type[Rule], dict[int, float]] = defaultdict(dict)
     for number, side in enumerate(sides):
         own = shares_of(side.observable)
-        recovers = options.clipping and side.reverse and side.sign > 0
+        recovers = side.reverse and side.sign > 0
         if recovers and can_clip(observables[side.observable], options):
             own = {rule: share / 2 for rule, share in own.items()} | {ClippedRule: 0.5}
         for rule, share in own.items():

@@ -33,8 +33,6 @@ class Options(NamedTuple):
     betting: str
     evidence: str
     random_settings: bool
-    clipping: bool = True
-    """Whether the clipped rule may be used. States from before it go on without it."""
 
 
 class Rule(ABC):
@@ -198,8 +196,8 @@ class SparseRule(Rule):
         return Series(observed.values, observed.ends[rows], observed.ends[rows + 1])
 
     def _betting_on(self, ladder: Ladder) -> Betting:
-        c, (_, alpha, cusum, *_) = self.constraints, self.options
-        return MatchedBets(c, self._best(), ladder, self.shots, alpha, cusum)
+        alpha, cusum = self.options.alpha, self.options.cusum
+        return MatchedBets(self.constraints, self._best(), ladder, self.shots, alpha, cusum)
 
     def _sums(self) -> list[PauliSum]:
         return [terms for each in self._observables if (terms := each.pauli_sum)]

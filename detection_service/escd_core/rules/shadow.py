@@ -8,9 +8,8 @@ from escd_core.betting.betting import Betting
 from escd_core.betting.cbce import Cbce
 from escd_core.betting.constraints import Constraints
 from escd_core.betting.ladder import Ladder, build_ladder
-from escd_core.measurement.bounds import Bounds
+from escd_core.measurement.bounds import Bounds, joint_bounds
 from escd_core.measurement.estimator import Estimator, measurable
-from escd_core.measurement.joint_bounds import joint_bounds
 from escd_core.measurement.local_bounds import local_bounds
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.observables.observable import Observable

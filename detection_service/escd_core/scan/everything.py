@@ -9,6 +9,7 @@ from escd_core import limits
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import PauliSum, Term
 from escd_core.observables.paulis import label_of
+from escd_core.reports import wording
 from escd_core.scan.saved import Saved
 from escd_shared.ensembles import local
 
@@ -38,7 +39,7 @@ def everything(saved: Saved) -> tuple[list[Observable], list[str]]:
         for term in terms
     ]
     for basis, qubits in means:
-        some = f" on {len(qubits)} qubits" * (len(qubits) < saved.shape.qubits)
+        some = f" on {len(qubits)} qubits" if len(qubits) < saved.shape.qubits else ""
         own: list[Term] = [(3 * qubit + basis,) for qubit in qubits]
         found.append(_observable(saved, f"mean {'XYZ'[basis]}{some}", own, MEANS, len(means)))
     return found, warnings
@@ -62,6 +63,6 @@ def _observable(saved: Saved, name: str, terms: list[Term], field: str, among: i
         *(None, None, None, None),
         _SHARES[field] / among,
         field,
-        None if field == MEANS else saved.layout.place(operator.qubits),
+        None if field == MEANS else wording.label(operator.qubits, saved.layout),
         saved.layout.detectors and field != PAIRS and terms[0][0] % 3 == local.Z,
     )

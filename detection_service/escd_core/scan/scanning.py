@@ -12,7 +12,7 @@ from escd_core.scan.findings import SMALLEST_P, Findings, Oscillation, Segment
 from escd_core.scan.locating import Step
 from escd_core.scan.pairs import pairs_for
 from escd_core.scan.series import Series, Table
-from escd_shared.errors import listed_names
+from escd_shared.text import listed_names
 
 
 def scan(table: Table, risk: float, tolerance: float) -> Findings:
@@ -60,7 +60,7 @@ def scan(table: Table, risk: float, tolerance: float) -> Findings:
         saved.record(saved.rounds),
         risk,
         tolerance,
-        [warning.format(listed_names(unwatched))] * bool(unwatched),
+        [warning.format(listed_names(unwatched))] if unwatched else [],
     )
 
 

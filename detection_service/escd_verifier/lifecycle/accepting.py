@@ -6,13 +6,13 @@ from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.edits import afresh_on, take_over
 from escd_core.monitor.monitor import Monitor
 from escd_shared.database import Database
-from escd_shared.errors import EscdError, InputError, listed_names
+from escd_shared.errors import EscdError, InputError
 from escd_shared.stubs import archive_pb2 as pb
-from escd_verifier.lifecycle.editing import edit_of
+from escd_shared.text import listed_names
 from escd_verifier.lifecycle.stored_state import apply_at_cursor, as_stored, restore
 from escd_verifier.runner.buffer import Span
 from escd_verifier.runner.labs import LabStream
-from escd_verifier.runner.loading import build_stored, stored_facts
+from escd_verifier.runner.loading import build_stored
 from escd_verifier.runner.ranges import Check
 from escd_verifier.store import edits
 from escd_verifier.store.progress import Stored
@@ -32,7 +32,7 @@ async def accept(
             f"watched. Use at most {found.stream.next_index}, or reset them when the time comes",
             "start",
         )
-    stored = await as_stored(verifier, row)
+    stored = await as_stored(verifier, row, found)
     reset = await verifier.compute(_Reset, stored, found.stream, qubits, start)
     await apply_at_cursor(verifier, stored, found, reset, "reset", check)
     return reset.warnings()
@@ -42,8 +42,7 @@ class _Reset:
     def __init__(
         self, stored: Stored, stream: pb.Stream, qubits: Sequence[int], start: int
     ) -> None:
-        facts = stored_facts(stored, stream)
-        self._old, self._new = (build_stored(stored, stream, facts) for _ in range(2))
+        self._old, self._new = (build_stored(stored, stream) for _ in range(2))
         _restore(self._old, stored)
         self._afresh = afresh_on(self._old, qubits, start)
 
@@ -61,7 +60,7 @@ class _Reset:
         old, new = self._old, self._new
         _restore(new, stored)
         kept = take_over(old, new, self._afresh)
-        return edit_of(database, stored.row, old, new, kept, stored.document)
+        return edits.edit_of(database, stored.row, old, new, kept, stored.document)
 
     def warnings(self) -> list[str]:
         own = (self._old.observables[index] for index in sorted(self._afresh.observables))

@@ -11,6 +11,7 @@ from escd_core.observables.readout_spec import (
     calibration_counts,
     count_fields,
 )
+from escd_shared.batch import decode_layout
 from escd_shared.errors import InputError
 from escd_shared.stretch import whole_rounds
 from escd_verifier.runner.labs import LabStream
@@ -32,7 +33,9 @@ async def _counts(
             found = await verifier.labs.in_field(
                 readout.stream or "", watched.lab.name if here else None
             )
-        ours, theirs = (list(each.stream.physical_qubits) for each in (watched, found))
+        ours, theirs = (
+            list(decode_layout(each.stream).physical_qubits) for each in (watched, found)
+        )
         if ours and theirs and ours != theirs:
             raise InputError(
                 "it is on other qubits of the device than the watched stream", "stream"

@@ -1,16 +1,11 @@
 """Editing a monitor while it runs. All the work is done before the store is written."""
 
 import json
-import uuid
 from functools import cached_property
 from typing import Any
 
-import sqlalchemy as sa
-
 from escd_core.measurement.snapshots import Snapshots
-from escd_core.monitor.alarm import Alarm
 from escd_core.monitor.edits import Kept, keep_baseline, take_over, unread_baseline
-from escd_core.monitor.events import alarm_id
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.planning.warnings import warnings_for
@@ -24,10 +19,7 @@ from escd_verifier.runner.labs import LabStream
 from escd_verifier.runner.loading import build, build_stored, facts_of, stored_facts
 from escd_verifier.runner.positions import start_of, start_position
 from escd_verifier.runner.ranges import Check
-from escd_verifier.store import alarms, edits, progress, traces
-from escd_verifier.store.condition import Condition, columns_of
-from escd_verifier.store.listing import Filter
-from escd_verifier.store.monitors import Description
+from escd_verifier.store import edits, progress
 from escd_verifier.store.tables import Row
 from escd_verifier.verifier import Verifier
 
@@ -43,7 +35,7 @@ async def edit(
     found = await verifier.labs.in_field(row.stream, spec.lab)
     if row.stream_uuid not in (None, found.stream.uuid):
         raise InputError("this is not the stream that it was reading; reset it first", "stream")
-    stored = await as_stored(verifier, row)
+    stored = await as_stored(verifier, row, found)
     spec, document = await resolved(verifier, found, spec, document, check, stored.document)
     if await verifier.compute(lambda: json.loads(stored.document) == json.loads(document)):
         return
@@ -58,10 +50,8 @@ class _Editor:
         self, stored: progress.Stored, found: LabStream, spec: MonitorSpec, document: str
     ) -> None:
         self._stored, self._found, self._document = stored, found, document
-        self._facts = stored_facts(stored, found.stream)
-        latest = facts_of(found.stream).model_copy(
-            update={"random_settings": self._facts.random_settings}
-        )
+        random = stored_facts(stored, found.stream).random_settings
+        latest = facts_of(found.stream)._replace(random_settings=random)
         self.new = build(spec, found.stream, latest)
         self._old: Monitor | None = None
         self._start: dict[str, Any] = {}
@@ -69,7 +59,7 @@ class _Editor:
     def unread(self, stored: progress.Stored) -> range:
         new, stream, origin = self.new, self._found.stream, stored.row.cursor
         if stored.state is not None:
-            self._old = self._old or build_stored(stored, stream, self._facts)
+            self._old = self._old or build_stored(stored, stream)
             try:
                 restore(self._old, stored)
             except EscdError as error:
@@ -95,7 +85,7 @@ class _Editor:
     def finished(self, database: Database, stored: progress.Stored) -> edits.Edit:
         require_baseline(self.new, self._found)
         kept = take_over(self._old, self.new) if self._old else Kept({}, {}, [], [])
-        edit = edit_of(database, stored.row, self._old, self.new, kept, self._document)
+        edit = edits.edit_of(database, stored.row, self._old, self.new, kept, self._document)
         stream = self._found.stream
         own = {"lab": self.new.spec.lab, "stream_uuid": stream.uuid}
         warnings = {"warnings": warnings_for(self.new, stream.rate)}
@@ -105,50 +95,3 @@ class _Editor:
     def _changes_start(self) -> bool:
         earlier = json.loads(self._stored.document).get("start", "latest")
         return str(earlier) != str(self.new.spec.start)
-
-
-def edit_of(
-    database: Database, row: Row, old: Monitor | None, new: Monitor, kept: Kept, document: str
-) -> edits.Edit:
-    """What is to be written, once `new` has taken over."""
-    count, points, run = len(new.observables), None, uuid.UUID(row.run)
-    unmoved = {index: index for index in range(count)}
-    with database.read() as connection:
-        if not (old and len(old.observables) == count and kept.observables == unmoved):
-            points = traces.rearranged(connection, row.id, kept.observables, count)
-        changed = _changed_alarms(connection, row, kept)
-    was, stopped = Condition.of(row), new.on_alarm.stopped
-    in_place = old is not None and new.cursor == old.cursor
-    columns = columns_of(new, was.measured_at if in_place else None, was.behind) | {
-        "status": "alarmed" if stopped else "waiting",
-        "reason": None if stopped else "starting",
-    }
-    here = max(old.cursor, old.origin) if old else row.cursor
-    there = max(new.cursor, new.origin)
-    return edits.Edit(
-        document,
-        Description.of_built(new),
-        columns,
-        new.save(),
-        max(min(new.cursor, old.cursor if old else 0), new.watched_to),
-        points,
-        changed,
-        [alarm_id(run, key) for key in kept.ended],
-        None if there == here else there,
-    )
-
-
-def _changed_alarms(connection: sa.Connection, row: Row, kept: Kept) -> list[Alarm]:
-    """Those whose suspects were renamed, or that are tracked from now on."""
-    changed, names, own = {}, kept.renamed, Filter(row.name)
-    for alarm in alarms.listed(connection, own, None, None, False) if names else ():
-        suspects = [
-            each.model_copy(update={"observable": names.get(each.observable, each.observable)})
-            for each in alarm.suspects
-        ]
-        if suspects != alarm.suspects:
-            changed[alarm.id] = alarm.model_copy(update={"suspects": suspects})
-    for key in (alarm_id(uuid.UUID(row.run), key) for key in kept.now_tracked):
-        alarm = changed.get(key) or alarms.get(connection, key)
-        changed[key] = alarm.model_copy(update={"tracked": True})
-    return list(changed.values())

@@ -49,7 +49,7 @@ async def register(verifier: Verifier, spec: MonitorSpec, document: str, check: 
 
 
 def require_baseline(monitor: Monitor, found: LabStream) -> None:
-    start = max(monitor.cursor, monitor.baseline.start)
+    start = max(monitor.cursor, monitor.fixed_records.start)
     if monitor.is_learning and start < found.stream.first_index:
         raise InputError(
             f"it begins at record {start}, but those before {found.stream.first_index} "

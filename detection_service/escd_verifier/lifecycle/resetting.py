@@ -5,20 +5,21 @@ import math
 from collections.abc import Sequence
 from datetime import datetime
 
-from escd_core.monitor.alarm import Suspect
 from escd_core.monitor.edits import keep_baseline
 from escd_core.monitor.spec import Start
+from escd_core.reports.alarm import Suspect
 from escd_shared.batch import decode_layout
 from escd_shared.database import Database
-from escd_shared.errors import EscdError, InputError, listed_names
+from escd_shared.errors import EscdError, InputError
 from escd_shared.layout import Layout
+from escd_shared.text import listed_names
 from escd_verifier.errors import LabUnavailableError
 from escd_verifier.lifecycle.accepting import accept
 from escd_verifier.lifecycle.documents import record_of
 from escd_verifier.lifecycle.registering import require_baseline
 from escd_verifier.lifecycle.stored_state import as_stored
 from escd_verifier.runner.labs import LabStream
-from escd_verifier.runner.loading import build_stored, facts_of, stored_facts
+from escd_verifier.runner.loading import build_stored, facts_of, restore
 from escd_verifier.runner.positions import start_position
 from escd_verifier.runner.ranges import Check
 from escd_verifier.store import alarms, monitors
@@ -54,7 +55,7 @@ async def reset(
             warnings = await accept(verifier, row, found, qubits, first, check)
             own = [each for each in firing if not set(qubits).isdisjoint(each[1].qubits)]
             return _on_faults(own, first) + warnings
-        stored = await as_stored(verifier, row)
+        stored = await as_stored(verifier, row, found)
         try:
             learned = await verifier.compute(_learned, stored, found, first)
         except EscdError as error:
@@ -81,10 +82,9 @@ def _learned_and_firing(database: Database, row: Row) -> list[tuple[int, Suspect
     with database.read() as connection:
         shown = monitors.observables_of(connection, row.id)
         if Condition.of(row).has_untracked_alarm(row):
-            found = alarms.listed(connection, Filter(row.name), None, 1, True)
+            found = alarms.listed(connection, Filter(row.name, limit=1, newest_first=True))
         else:
-            firing = Filter(row.name, firing=True)
-            found = alarms.listed(connection, firing, None, None, False)
+            found = alarms.listed(connection, Filter(row.name, firing=True))
     learned = {o["name"] for o in shown if (o.get("tolerance"), o.get("factor")) != (None, None)}
     return [(a.record, a.suspects[0]) for a in found if a.suspects[0].observable in learned]
 
@@ -110,8 +110,8 @@ def _learned(stored: Stored, found: LabStream, start: int) -> tuple[Description,
     if new.cursor >= stream.first_index:
         return None
     if stored.state is not None and stored.row.stream_uuid == stream.uuid:
-        old = build_stored(stored, stream, stored_facts(stored, stream))
-        old.restore(stored.state)
+        old = build_stored(stored, stream)
+        restore(old, stored)
         keep_baseline(old, new)
     require_baseline(new, found)
     new.pass_over(start)

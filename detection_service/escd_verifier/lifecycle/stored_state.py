@@ -4,11 +4,12 @@ import asyncio
 import uuid
 from typing import Protocol
 
-from escd_core.monitor.alarm import Cause
 from escd_core.monitor.monitor import Monitor
+from escd_core.reports.alarm import Cause
 from escd_shared.database import Database
 from escd_shared.errors import EscdError
 from escd_verifier.errors import ConflictError
+from escd_verifier.runner import loading
 from escd_verifier.runner.buffer import Span
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.runner.ranges import Check, read_range
@@ -32,9 +33,13 @@ class Change(Protocol):
     def finished(self, database: Database, stored: Stored) -> edits.Edit: ...
 
 
-async def as_stored(verifier: Verifier, row: Row) -> Stored:
+async def as_stored(verifier: Verifier, row: Row, found: LabStream) -> Stored:
     stored = await asyncio.to_thread(progress.stored, verifier.database, row.id)
-    if stored is None or (stored.row.run, stored.row.revision) != (row.run, row.revision):
+    if (
+        stored is None
+        or (stored.row.run, stored.row.revision) != (row.run, row.revision)
+        or await verifier.compute(loading.migrate, verifier.database, stored, found.stream)
+    ):
         raise ConflictError("it was edited, reset or deleted meanwhile; try again")
     return stored
 
@@ -42,11 +47,8 @@ async def as_stored(verifier: Verifier, row: Row) -> Stored:
 def restore(monitor: Monitor, stored: Stored) -> None:
     """A monitor that has failed cannot store a newer state, so it is moved on to its cursor."""
     row = stored.row
-    if stored.state is None:
-        monitor.begin(row.cursor)
-        return
-    monitor.restore(stored.state)
-    if row.status == "failed" and monitor.cursor < row.cursor:
+    loading.restore(monitor, stored)
+    if stored.state is not None and row.status == "failed" and monitor.cursor < row.cursor:
         if Condition.of(row).unsaved_to:
             raise EscdError("it failed before it could store its latest state; reset it")
         monitor.skip_to(row.cursor)
@@ -64,7 +66,7 @@ async def apply_at_cursor(
     await catch_up(stored)
     with verifier.runner.leaving_alone(lease := uuid.uuid4().hex):
         await _pause(verifier, stored.row, lease)
-        await catch_up(stored := await as_stored(verifier, stored.row))
+        await catch_up(stored := await as_stored(verifier, stored.row, found))
         ready = await verifier.compute(change.finished, verifier.database, stored)
         await asyncio.to_thread(edits.apply, verifier.database, stored.row, ready, cause)
 

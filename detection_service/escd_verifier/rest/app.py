@@ -12,11 +12,9 @@ from pydantic.json_schema import models_json_schema
 
 from escd_verifier import web
 from escd_verifier.rest import (
-    alarms,
     bodies,
-    gaps,
     health,
-    incidents,
+    history,
     monitors,
     plans,
     problems,
@@ -41,7 +39,7 @@ def build_app(verifier: Verifier, access: Access) -> FastAPI:
     app.state.verifier = verifier
     app.add_middleware(AccessMiddleware, access=access)
     problems.install(app)
-    for routes in (monitors, traces, alarms, incidents, gaps, webhooks, streams, plans, health):
+    for routes in (monitors, traces, history, webhooks, streams, plans, health):
         app.include_router(routes.router, responses=problems.RESPONSES)
     web.install(app)
     app.openapi = cache(lambda: _openapi(app, guarded=access.token is not None))  # type: ignore[method-assign]

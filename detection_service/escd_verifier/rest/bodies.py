@@ -9,7 +9,6 @@ from pydantic import BaseModel
 
 from escd_core.observables.stim_labels import require_stated_order
 from escd_shared.errors import InputError, excerpt
-from escd_shared.text import encoding_of
 from escd_shared.validation import Model, validated
 from escd_verifier import limits
 from escd_verifier.rest.context import verifier_of
@@ -57,7 +56,7 @@ async def _receive(request: Request) -> bytes:
 
 def _parse(body: bytes, model: type[Model]) -> tuple[Model, str]:
     try:
-        text = body.decode(encoding_of(body))
+        text = body.decode(json.detect_encoding(body))
         _check_structure(text.encode())
         document = json.loads(text, object_pairs_hook=_without_repeats)
     except InputError:

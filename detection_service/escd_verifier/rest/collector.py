@@ -9,11 +9,13 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
-from escd_core.incidents.chip import Chip
-from escd_core.incidents.incident import Incident
-from escd_core.monitor.reports import WatchedObservable
+from escd_api import views
+from escd_core.reports.chip import Chip
+from escd_core.reports.incident import Incident
+from escd_core.reports.quantities import QUANTITIES
+from escd_core.reports.trace import WatchedObservable
 from escd_verifier.metrics import STORE_ERRORS
-from escd_verifier.rest import streams, views, webhooks
+from escd_verifier.rest import streams, webhooks
 from escd_verifier.rest.monitor_views import Summaries, with_values
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.store import incidents, monitors, outbox
@@ -27,7 +29,7 @@ OBSERVABLES = 5_000
 
 _MONITOR, _QUBITS_IN_A_LABEL = ["monitor", "stream"], 16
 
-_SUFFIXES = {"s": "seconds", "Hz": "hertz", "fraction": "ratio"}
+_SUFFIXES = {each.unit.name: each.unit.metric for each in QUANTITIES.values()}
 """A metric has one unit, which ends its name."""
 
 Chosen = list[tuple[views.MonitorSummary, list[WatchedObservable]]]
@@ -215,9 +217,8 @@ def _chip_gauges(chips: Sequence[tuple[LabStream, Chip]]) -> Iterator[Metric]:
 
 
 def _qubits(qubits: Sequence[int]) -> str:
-    return " ".join(map(str, qubits[:_QUBITS_IN_A_LABEL])) + " ..." * bool(
-        qubits[_QUBITS_IN_A_LABEL:]
-    )
+    shown = " ".join(map(str, qubits[:_QUBITS_IN_A_LABEL]))
+    return f"{shown} ..." if len(qubits) > _QUBITS_IN_A_LABEL else shown
 
 
 def _gauge(

@@ -6,11 +6,12 @@ from datetime import UTC, datetime
 
 import sqlalchemy as sa
 
-from escd_core.monitor.reports import WatchedObservable
+from escd_api import views
 from escd_core.planning.warnings import LOST_BOUND
+from escd_core.reports.trace import WatchedObservable
 from escd_shared.stubs import archive_pb2 as pb
+from escd_shared.text import in_utc
 from escd_verifier.lifecycle.calibration import flip_warnings
-from escd_verifier.rest import views
 from escd_verifier.runner.labs import LabStream
 from escd_verifier.store import monitors, stalls, tables, traces
 from escd_verifier.store.condition import Condition
@@ -79,7 +80,7 @@ class Summaries:
         if not newest:
             return "it has not read a record yet"
         if time.time() - newest > limit:
-            when = f"{datetime.fromtimestamp(newest, UTC):%Y-%m-%d %H:%M:%S} UTC"
+            when = in_utc(datetime.fromtimestamp(newest, UTC))
             return f"it is not watching the present: it has read nothing measured after {when}"
         if condition.unwatched and not condition.learning:
             return f"it is not watching {condition.unwatched_names}; its warnings say why"

@@ -10,6 +10,7 @@ from typing import Annotated, Any, TypeVar
 from fastapi import APIRouter, Header, Request, Response
 from pydantic import ConfigDict, Field
 
+from escd_api import views
 from escd_core.fields import Index, Name, PathName, Spec
 from escd_core.monitor.spec import MonitorSpec, Start
 from escd_shared.ensembles.local import MAX_QUBITS
@@ -19,7 +20,7 @@ from escd_verifier.errors import ConflictError, NameTakenError, NotFoundError, S
 from escd_verifier.lifecycle.editing import edit
 from escd_verifier.lifecycle.registering import register
 from escd_verifier.lifecycle.resetting import reset
-from escd_verifier.rest import bodies, paging, views
+from escd_verifier.rest import bodies, queries
 from escd_verifier.rest.context import CurrentVerifier, require_client
 from escd_verifier.rest.monitor_views import Summaries, in_full
 from escd_verifier.rest.queries import Route
@@ -123,8 +124,8 @@ async def apply_monitor(
 @router.get("")
 async def list_monitors(
     verifier: CurrentVerifier,
-    cursor: paging.Cursor = None,
-    limit: paging.Limit = paging.DEFAULT_LIMIT,
+    cursor: queries.Cursor = None,
+    limit: queries.Limit = queries.DEFAULT_LIMIT,
 ) -> views.Page[views.MonitorSummary]:
     """All monitors, with their status and health and without their observables."""
 
@@ -132,7 +133,7 @@ async def list_monitors(
         with verifier.database.read() as connection:
             rows = monitors.listed(connection, int(cursor or 0), limit + 1)
             summary = Summaries(verifier, connection)
-        return paging.page(rows, limit, summary, lambda row: row.seq)
+        return queries.page(rows, limit, summary, lambda row: row.seq)
 
     await verifier.labs.refresh(_LAB_TIMEOUT)
     return await asyncio.to_thread(read)

@@ -1,19 +1,40 @@
-"""Query parameters: records or times, and saying which ones a route ignored."""
+"""Query parameters: pages, records or times, and saying which ones a route ignored."""
 
 import json
 import re
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from datetime import UTC, datetime
-from typing import Any
+from typing import Annotated, Any, Literal, TypeVar
 from urllib.parse import quote
 
-from fastapi import Request, Response
+from fastapi import Query, Request, Response
 from fastapi.routing import APIRoute
 
+from escd_api.views import Item, Page
 from escd_core import limits
 from escd_shared.errors import InputError, excerpt
 
+Source = TypeVar("Source")
+
+DEFAULT_LIMIT = 1000
+Limit = Annotated[int, Query(ge=1, le=10_000, description="The most items on the page.")]
+Cursor = Annotated[
+    str | None, Query(pattern=r"^[0-9]{1,18}$", description="The `next` of the page before.")
+]
+Order = Annotated[Literal["oldest", "newest"], Query(description="Which come first.")]
+
 _NAMES_SHOWN = 10
+
+
+def page(
+    found: Sequence[Source],
+    limit: int,
+    view: Callable[[Source], Item],
+    cursor: Callable[[Source], object],
+) -> Page[Item]:
+    """`found` was asked for one more than `limit`, to tell whether there is another page."""
+    following = str(cursor(found[limit - 1])) if len(found) > limit else None
+    return Page(items=[view(each) for each in found[:limit]], next=following)
 
 
 def record_or_time(text: str | None, field: str) -> int | datetime | None:
@@ -39,7 +60,8 @@ class Route(APIRoute):
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
-        known = [parameter.alias for parameter in self.dependant.query_params]
+        parts = *self.dependant.dependencies, self.dependant
+        known = [parameter.alias for part in parts for parameter in part.query_params]
         cure = f"this route takes {', '.join(known) or 'none'}"
 
         async def handle_and_warn(request: Request) -> Response:

@@ -7,22 +7,23 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from pydantic import Field
 
+from escd_api import views
 from escd_core.estimation import Estimation
 from escd_core.fields import AnyCase, Index, RecordOrTime, Risk, Spec
-from escd_core.incidents.chip import Chip
 from escd_core.limits import LARGEST_INDEX
 from escd_core.means.estimate import DEFAULT_RISK, WRONG_MEAN, Method
 from escd_core.observables.observable import build_observables
 from escd_core.observables.readout import corrected
 from escd_core.observables.readout_spec import Readout
 from escd_core.observables.spec import ObservableSpecs
+from escd_core.reports.chip import Chip
 from escd_shared.batch import decode_layout, decode_shape
 from escd_shared.stretch import whole_rounds
 from escd_shared.stubs import archive_pb2 as pb
 from escd_verifier import limits
 from escd_verifier.errors import LabUnavailableError
 from escd_verifier.lifecycle import calibration
-from escd_verifier.rest import bodies, views
+from escd_verifier.rest import bodies
 from escd_verifier.rest.context import CurrentVerifier, require_client
 from escd_verifier.rest.queries import Route
 from escd_verifier.runner.chips import survey
@@ -138,18 +139,16 @@ def _stream(found: LabStream, stalled: bool) -> views.Stream:
         status = "unreachable"
     elif stalled and status in ("open", "running"):
         status = "stalled"
-    copied = ("name", "uuid", "first_index", "next_index", "source", "readout_flips", "detectors")
+    copied = ("name", "uuid", "first_index", "next_index", "source")
     return views.Stream.model_validate(
         {field: getattr(stream, field) for field in copied}
         | vars(decode_shape(stream.shape))
+        | layout.known()
         | {
             "lab": found.lab.name,
             "status": status,
             "reason": found.lab.error or stream.detail or None,
-            "physical_qubits": layout.physical_qubits,
-            "couplings": layout.couplings,
             "circuits": [each._asdict() for each in layout.circuits],
-            "probes": layout.probes and layout.probes.described(),
             "nonrandom": stream.nonrandom or None,
             "rate": stream.rate or None,
             "measured_rate": stream.measured_rate or None,

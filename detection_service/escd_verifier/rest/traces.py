@@ -5,13 +5,14 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from escd_core.incidents.chip import Stretch
+from escd_api import views
 from escd_core.incidents.part_history import history, paulis_behind
-from escd_core.monitor.reports import WatchedObservable
+from escd_core.monitor.trace import shown
+from escd_core.reports.chip import Period
+from escd_core.reports.trace import WatchedObservable
 from escd_shared.batch import decode_layout
 from escd_shared.errors import InputError, excerpt
 from escd_verifier.errors import LabUnavailableError
-from escd_verifier.rest import views
 from escd_verifier.rest.context import CurrentVerifier
 from escd_verifier.rest.queries import Route
 from escd_verifier.store import monitors, traces
@@ -46,8 +47,9 @@ def get_trace(
             )
         chosen = [positions[each] for each in names]
         points = traces.read(connection, row.id, chosen)
-    shown = [WatchedObservable(**watched[position]) for position in chosen]
-    return views.Trace.of(points, shown, -math.log(row.options["alpha"]))
+    own = [WatchedObservable(**watched[position]) for position in chosen]
+    threshold = -math.log(row.options["alpha"])
+    return views.Trace(items=shown(points, own), observables=own, log_threshold=threshold)
 
 
 @router.get("/{name}/history")
@@ -57,7 +59,7 @@ def get_history(
     qubit: Annotated[
         list[int], Query(max_length=2, description="The device's number; twice for a coupler.")
     ],
-) -> views.Page[Stretch]:
+) -> views.Page[Period]:
     """A probed qubit's or coupler's values since the last reset, oldest first. ZZ is left out."""
     with verifier.database.read() as connection:
         row = monitors.named(connection, name)

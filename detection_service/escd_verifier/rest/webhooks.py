@@ -7,10 +7,11 @@ import httpx
 from fastapi import APIRouter, Request
 from pydantic import Field
 
+from escd_api import views
 from escd_core.fields import AnyCase, Name, Spec
 from escd_shared.errors import excerpt
 from escd_verifier import limits
-from escd_verifier.rest import bodies, paging, views
+from escd_verifier.rest import bodies, queries
 from escd_verifier.rest.context import CurrentVerifier
 from escd_verifier.rest.queries import Route
 from escd_verifier.store import events, monitors, outbox, retries, webhooks
@@ -54,13 +55,13 @@ async def create_webhook(verifier: CurrentVerifier, request: Request) -> views.N
 @router.get("")
 def list_webhooks(
     verifier: CurrentVerifier,
-    cursor: paging.Cursor = None,
-    limit: paging.Limit = paging.DEFAULT_LIMIT,
+    cursor: queries.Cursor = None,
+    limit: queries.Limit = queries.DEFAULT_LIMIT,
 ) -> views.Page[views.Webhook]:
     """All webhooks, without their secrets."""
     with verifier.database.read() as connection:
         rows, time = webhooks.listed(connection, int(cursor or 0), limit + 1), now(connection)
-    return paging.page(rows, limit, lambda row: shown(row, time), lambda row: row.seq)
+    return queries.page(rows, limit, lambda row: shown(row, time), lambda row: row.seq)
 
 
 @router.get("/{id}")
@@ -88,16 +89,16 @@ async def test_webhook(verifier: CurrentVerifier, id: str) -> views.Delivery:
 def list_deliveries(
     verifier: CurrentVerifier,
     id: str,
-    cursor: paging.Cursor = None,
-    limit: paging.Limit = paging.DEFAULT_LIMIT,
-    order: paging.Order = "oldest",
+    cursor: queries.Cursor = None,
+    limit: queries.Limit = queries.DEFAULT_LIMIT,
+    order: queries.Order = "oldest",
 ) -> views.Page[views.Delivery]:
     """Each delivery's status, attempts and last error."""
     after = None if cursor is None else int(cursor)
     with verifier.database.read() as connection:
         paused_until = webhooks.with_id(connection, id).paused_until
         rows = outbox.listed(connection, id, after, limit + 1, order == "newest")
-    return paging.page(rows, limit, lambda row: _delivery(row, paused_until), lambda row: row.seq)
+    return queries.page(rows, limit, lambda row: _delivery(row, paused_until), lambda row: row.seq)
 
 
 @router.post("/{id}/deliveries/{delivery}/redeliver", status_code=202)

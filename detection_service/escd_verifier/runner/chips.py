@@ -5,8 +5,8 @@ import time
 from contextlib import suppress
 from functools import partial
 
-from escd_core.incidents.chip import Chip
 from escd_core.incidents.survey import Survey, required, usual_records
+from escd_core.reports.chip import Chip
 from escd_shared.batch import decode_layout
 from escd_shared.errors import EscdError
 from escd_shared.stretch import whole_rounds
@@ -39,7 +39,7 @@ class RecentChips:
         self._running: dict[str, asyncio.Task[None]] = {}
 
     async def all(self) -> list[tuple[LabStream, Chip]]:
-        streams = {f.stream.uuid: f for f in self._labs.streams() if f.stream.HasField("probes")}
+        streams = {f.stream.uuid: f for f in self._labs.streams() if decode_layout(f.stream).probes}
         for uuid, found in streams.items():
             if self._age(uuid) > _FRESH and uuid not in self._running:
                 self._running[uuid] = asyncio.create_task(self._refresh(found))

@@ -5,10 +5,11 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
+from escd_api.views import GapCause
 from escd_core.monitor.events import Event, Raised
 from escd_core.monitor.monitor import Monitor
 from escd_verifier.runner.buffer import Span
-from escd_verifier.store.gaps import Cause, Gap
+from escd_verifier.store.gaps import Gap
 from escd_verifier.store.progress import Progress
 
 _MISSED = "it missed the records from"
@@ -30,7 +31,7 @@ class RunningGaps:
         self._told_at = -math.inf
         self._resume_at = monitor.on_alarm.resume_at
         learns = any(each.is_learned for each in monitor.observables)
-        self._blind_to = monitor.baseline.stop if learns else 0
+        self._blind_to = monitor.fixed_records.stop if learns else 0
 
     @property
     def have_changed(self) -> bool:
@@ -89,7 +90,7 @@ class RunningGaps:
         others = (each for each in progress.row.warnings if not each.startswith(_MISSED))
         return replace(progress, columns=progress.columns | {"warnings": [warning, *others]})
 
-    def _add(self, cause: Cause, start: int, stop: int, began_at: float | None) -> Gap | None:
+    def _add(self, cause: GapCause, start: int, stop: int, began_at: float | None) -> Gap | None:
         """Returns the gap of these records, which may be one that has grown."""
         if (start := max(start, self._read_to)) >= stop:
             return None

@@ -6,13 +6,13 @@ import uuid
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
-from escd_core.incidents.incident import Incident
 from escd_core.incidents.report import Report
 from escd_core.incidents.tracker import Tracker
 from escd_core.measurement.snapshots import Snapshots
-from escd_core.monitor.alarm import Alarm
 from escd_core.monitor.events import Event, alarm_id
 from escd_core.monitor.monitor import Monitor
+from escd_core.reports.alarm import Alarm
+from escd_core.reports.incident import Incident
 from escd_shared.batch import decode_layout
 from escd_shared.database import Database
 from escd_shared.errors import EscdError

@@ -29,7 +29,8 @@ class Intervals(NamedTuple):
 
     @classmethod
     def of(cls, sizes: Sequence[Size]) -> Self:
-        state, observables = (sum(each[part] for each in sizes) for part in (0, 1))
+        state = sum(each.state_bytes for each in sizes)
+        observables = sum(each.observables for each in sizes)
         progress = min(
             max((state + len(sizes) * _ROW_BYTES) / _BYTES_A_SECOND, _SHORTEST), _LONGEST
         )
@@ -42,4 +43,4 @@ class Intervals(NamedTuple):
 
     def of_state(self, state_bytes: int) -> float:
         """A large state also takes long to pack, during which its monitor reads nothing."""
-        return max(self.state, _LARGE_STATE_SECONDS * (state_bytes > _LARGE_STATE_BYTES))
+        return max(self.state, _LARGE_STATE_SECONDS if state_bytes > _LARGE_STATE_BYTES else 0)

@@ -10,6 +10,7 @@ from escd_shared.address import Address
 from escd_shared.client import ArchiveClient, ArchiveError, Credentials
 from escd_shared.errors import InputError, excerpt
 from escd_shared.stubs import archive_pb2 as pb
+from escd_shared.text import listed
 from escd_verifier.errors import LabUnavailableError, NotFoundError
 
 log = logging.getLogger(__name__)
@@ -106,6 +107,6 @@ class Labs:
             if lab.error is not None:
                 raise LabUnavailableError(lab.error)
         names = sorted({each for lab in labs for each in lab.streams})
-        shown = ", ".join(names[:_NAMES_SHOWN]) + (", ..." if len(names) > _NAMES_SHOWN else "")
+        shown = listed(names, _NAMES_SHOWN)
         cure = f"the known streams are: {shown}" if names else "there are no streams yet"
         raise NotFoundError(f"no stream is named {excerpt(name)}; {cure}", "stream")

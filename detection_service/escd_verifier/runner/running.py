@@ -9,11 +9,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from escd_core.measurement.snapshots import Snapshots
-from escd_core.monitor.alarm import Alarm
 from escd_core.monitor.events import Event, Learned, Looked, Raised, Resolved, alarm_id
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.trace import Point, Tracer
 from escd_core.monitor.warm_up import compile_kernels
+from escd_core.reports.alarm import Alarm
 from escd_shared.database import Database
 from escd_shared.errors import EscdError
 from escd_verifier.runner.buffer import Span
@@ -292,7 +292,10 @@ class RunningMonitor:
         """It lasts until the replay has caught up."""
         rounds, tracer = backlog // self.monitor.shape.shots_per_setting, self._tracer
         stride = max(_SHORTEST_STRIDE, rounds // _POINTS_IN_A_REPLAY)
-        tracer.stride = max(tracer.stride * self._behind, stride * (rounds > 8 * _SHORTEST_STRIDE))
+        if not self._behind:
+            tracer.stride = 0
+        if rounds > 8 * _SHORTEST_STRIDE:
+            tracer.stride = max(tracer.stride, stride)
         tracer.splits = bool(tracer.stride) or len(self.monitor.observables) <= _FEW_OBSERVABLES
 
     def _take(self, event: Event, measured_at: float, next_index: int) -> None:

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from escd_core.monitor.alarm import Alarm, Cause
+from escd_core.reports.alarm import Alarm, Cause
 from escd_verifier.store import events, outbox
 from escd_verifier.store.condition import Condition, as_time
-from escd_verifier.store.listing import Filter, documents
+from escd_verifier.store.listing import Filter, document, documents
 from escd_verifier.store.tables import Row, alarms, monitors
 
-_DOCUMENT = sa.select(alarms.c.document).where(alarms.c.id == sa.bindparam("key"))
 _REWRITE = alarms.update().where(alarms.c.id == sa.bindparam("key"))
 
 
@@ -39,8 +38,14 @@ def add(connection: sa.Connection, monitor_id: str, raised: Sequence[Alarm]) -> 
         connection.execute(alarms.insert(), rows)
 
 
+def find(connection: sa.Connection, key: str) -> Alarm | None:
+    return document(connection, alarms, Alarm, key)
+
+
 def get(connection: sa.Connection, key: str) -> Alarm:
-    return Alarm.model_validate_json(connection.execute(_DOCUMENT, {"key": key}).scalar_one())
+    if (found := find(connection, key)) is None:
+        raise sa.exc.NoResultFound(f"the alarm {key} is not stored")
+    return found
 
 
 def open_ones(connection: sa.Connection) -> list[Row]:
@@ -83,11 +88,8 @@ def close(
     outbox.enqueue(connection, [events.alarm_resolved(alarm) for alarm in closed])
 
 
-def listed(
-    connection: sa.Connection, wanted: Filter, after: str | None, limit: int | None, newest: bool
-) -> list[Alarm]:
-    found = documents(connection, alarms, wanted, after, limit, newest)
-    return [Alarm.model_validate_json(document) for document in found]
+def listed(connection: sa.Connection, wanted: Filter) -> list[Alarm]:
+    return documents(connection, alarms, Alarm, wanted)
 
 
 def is_known(connection: sa.Connection, kind: str, name: str) -> bool:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.status import status_of
-from escd_shared.errors import listed_names
+from escd_shared.text import listed_names
 from escd_verifier.store.tables import Row
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from escd_core.incidents.incident import Incident
-from escd_core.monitor.alarm import Alarm
+from escd_core.reports.alarm import Alarm
+from escd_core.reports.incident import Incident
 from escd_shared.database import Database
 from escd_verifier.store import events, incidents, outbox, tables
 from escd_verifier.store.listing import Filter

@@ -1,16 +1,21 @@
 """Pausing a monitor at its cursor, and replacing its spec and state in one short transaction."""
 
+import uuid
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from escd_core.monitor.alarm import Alarm, Cause
+from escd_core.monitor.edits import Kept
+from escd_core.monitor.events import alarm_id
+from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.trace import Point
+from escd_core.reports.alarm import Alarm, Cause
 from escd_shared.database import Database
 from escd_verifier.errors import ConflictError
 from escd_verifier.store import alarms, gaps, traces
-from escd_verifier.store.condition import Condition
+from escd_verifier.store.condition import Condition, columns_of
+from escd_verifier.store.listing import Filter
 from escd_verifier.store.monitors import Description, release, save_state
 from escd_verifier.store.tables import Row, monitors, now, specs
 
@@ -34,6 +39,53 @@ class Edit(NamedTuple):
 
     moved_to: int | None = None
     """Where it goes on, if not where it was. Reading an earlier baseline is no move."""
+
+
+def edit_of(
+    database: Database, row: Row, old: Monitor | None, new: Monitor, kept: Kept, document: str
+) -> Edit:
+    """What is to be written, once `new` has taken over."""
+    count, points, run = len(new.observables), None, uuid.UUID(row.run)
+    unmoved = {index: index for index in range(count)}
+    with database.read() as connection:
+        if not (old and len(old.observables) == count and kept.observables == unmoved):
+            points = traces.rearranged(connection, row.id, kept.observables, count)
+        changed = _changed_alarms(connection, row, kept)
+    was, stopped = Condition.of(row), new.on_alarm.stopped
+    in_place = old is not None and new.cursor == old.cursor
+    columns = columns_of(new, was.measured_at if in_place else None, was.behind) | {
+        "status": "alarmed" if stopped else "waiting",
+        "reason": None if stopped else "starting",
+    }
+    here = max(old.cursor, old.origin) if old else row.cursor
+    there = max(new.cursor, new.origin)
+    return Edit(
+        document,
+        Description.of_built(new),
+        columns,
+        new.save(),
+        max(min(new.cursor, old.cursor if old else 0), new.watched_to),
+        points,
+        changed,
+        [alarm_id(run, key) for key in kept.ended],
+        None if there == here else there,
+    )
+
+
+def _changed_alarms(connection: sa.Connection, row: Row, kept: Kept) -> list[Alarm]:
+    """Those whose suspects were renamed, or that are tracked from now on."""
+    changed, names, own = {}, kept.renamed, Filter(row.name)
+    for alarm in alarms.listed(connection, own) if names else ():
+        suspects = [
+            each.model_copy(update={"observable": names.get(each.observable, each.observable)})
+            for each in alarm.suspects
+        ]
+        if suspects != alarm.suspects:
+            changed[alarm.id] = alarm.model_copy(update={"suspects": suspects})
+    for key in (alarm_id(uuid.UUID(row.run), key) for key in kept.now_tracked):
+        alarm = changed.get(key) or alarms.get(connection, key)
+        changed[key] = alarm.model_copy(update={"tracked": True})
+    return list(changed.values())
 
 
 def want_state(database: Database, monitor_id: str, *, wanted: bool) -> None:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
-from escd_core.incidents.incident import Incident
-from escd_core.monitor.alarm import Alarm
+from escd_core.reports.alarm import Alarm
+from escd_core.reports.incident import Incident
 from escd_shared.text import one_line
 
 DIGEST = "alarm.digest"

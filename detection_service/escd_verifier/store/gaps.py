@@ -4,15 +4,13 @@ import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Literal
 
 import sqlalchemy as sa
 
+from escd_api import views
 from escd_verifier.store.condition import Condition
 from escd_verifier.store.listing import Filter, chosen
 from escd_verifier.store.tables import Row, gaps
-
-Cause = Literal["unmeasured", "pruned", "reset", "edit", "baseline", "holdoff"]
 
 _MOVES = "reset", "edit"
 _UPDATE = gaps.update().where(gaps.c.id == sa.bindparam("key"))
@@ -22,7 +20,7 @@ _UPDATE = gaps.update().where(gaps.c.id == sa.bindparam("key"))
 class Gap:
     """The records from `start` up to `stop`; none, if nothing was measured."""
 
-    cause: Cause
+    cause: views.GapCause
     start: int
     stop: int
     began_at: float | None
@@ -50,7 +48,7 @@ def unended(connection: sa.Connection, monitor_id: str) -> list[Gap]:
     return [Gap(*row) for row in rows]
 
 
-def leave(connection: sa.Connection, monitor: Row, cause: Cause) -> None:
+def leave(connection: sa.Connection, monitor: Row, cause: views.GapCause) -> None:
     """A reset or an edit takes the monitor from its cursor. `arrive` then says where to."""
     is_away = any(gap.cause in _MOVES for gap in unended(connection, monitor.id))
     if monitor.stream_uuid is not None and not is_away:
@@ -70,9 +68,7 @@ def arrive(connection: sa.Connection, monitor_id: str, stream_uuid: str, record:
     connection.execute(gaps.update().where(own, ~here, is_open).values(moved))
 
 
-def listed(
-    connection: sa.Connection, wanted: Filter, after: str | None, limit: int | None, newest: bool
-) -> Sequence[Row]:
+def listed(connection: sa.Connection, wanted: Filter) -> list[views.Gap]:
     """Those that overlap the stretch from `since` to `until`."""
     c, query = gaps.c, gaps.select()
     if isinstance(since := wanted.since, datetime):
@@ -83,4 +79,5 @@ def listed(
         query = query.where(c.began_at.is_(None) | (c.began_at <= until.timestamp()))
     elif until is not None:
         query = query.where(c.start <= until)
-    return connection.execute(chosen(connection, gaps, query, wanted, after, limit, newest)).all()
+    rows = connection.execute(chosen(connection, gaps, query, wanted))
+    return [views.Gap(**row._asdict()) for row in rows]

@@ -6,14 +6,12 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from escd_core.incidents.incident import Ending, Incident
 from escd_core.incidents.report import Kind
+from escd_core.reports.incident import Ending, Incident
 from escd_verifier.store import events, outbox
 from escd_verifier.store.condition import Condition, as_time
-from escd_verifier.store.listing import Filter, documents
+from escd_verifier.store.listing import Filter, document, documents
 from escd_verifier.store.tables import Row, incidents
-
-_DOCUMENT = sa.select(incidents.c.document).where(incidents.c.id == sa.bindparam("key"))
 
 
 class Update(NamedTuple):
@@ -22,9 +20,8 @@ class Update(NamedTuple):
     incident: Incident
 
 
-def get(connection: sa.Connection, key: str) -> Incident | None:
-    document = connection.scalar(_DOCUMENT, {"key": key})
-    return None if document is None else Incident.model_validate_json(document)
+def find(connection: sa.Connection, key: str) -> Incident | None:
+    return document(connection, incidents, Incident, key)
 
 
 def save(
@@ -33,7 +30,7 @@ def save(
     """Returns the events, each with its record."""
     found = []
     for kind, record, latest in updates:
-        earlier = get(connection, latest.id)
+        earlier = find(connection, latest.id)
         new = latest.following(earlier or latest)
         ended = new.resolved_measured_at or new.resolved_at
         row = {name: getattr(new, name) for name in ("id", "monitor", "stream", "record", "firing")}
@@ -62,23 +59,15 @@ def close(connection: sa.Connection, monitor: Row, ending: Ending) -> None:
     outbox.enqueue(connection, [event for _, event in save(connection, monitor.id, updates)])
 
 
-def listed(
-    connection: sa.Connection,
-    wanted: Filter,
-    after: str | None = None,
-    limit: int | None = None,
-    newest: bool = False,
-    active_since: int | datetime | None = None,
-) -> list[Incident]:
+def listed(connection: sa.Connection, wanted: Filter) -> list[Incident]:
     """Without those that were merged into others."""
-    c = incidents.c
+    c, active_since = incidents.c, wanted.active_since
     conditions: list[sa.ColumnElement[bool]] = [~c.merged]
     if isinstance(active_since, datetime):
         conditions.append(c.firing | (c.resolved_measured_at >= active_since.timestamp()))
     elif active_since is not None:
         conditions.append(c.firing | (c.resolved_record >= active_since))
-    found = documents(connection, incidents, wanted, after, limit, newest, *conditions)
-    return [Incident.model_validate_json(document) for document in found]
+    return documents(connection, incidents, Incident, wanted, *conditions)
 
 
 def counts(connection: sa.Connection) -> dict[str, int]:

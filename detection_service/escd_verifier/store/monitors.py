@@ -9,12 +9,13 @@ from typing import Any, Self
 import sqlalchemy as sa
 
 from escd_core.monitor import status
-from escd_core.monitor.alarm import Cause
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.observables.observable import Observable
+from escd_core.reports.alarm import Cause
 from escd_shared.database import Database
-from escd_shared.errors import excerpt, listed_names
+from escd_shared.errors import excerpt
+from escd_shared.text import listed_names
 from escd_verifier import limits
 from escd_verifier.errors import ConflictError, NameTakenError, NotFoundError
 from escd_verifier.store import alarms, gaps, incidents
@@ -78,7 +79,8 @@ class Description:
             "observable_count": len(shown) - left_out,
             "left_out": left_out,
         }
-        return cls(options, shown, monitor.facts.model_dump(mode="json"))
+        facts = monitor.facts._asdict() | {"layout": monitor.facts.layout.serialized}
+        return cls(options, shown, facts)
 
     def spec_columns(self) -> dict[str, Any]:
         return {"observables": self.observables, "stream_facts": self.facts}
@@ -212,7 +214,7 @@ def reset(
                 cursor = max(cursor, row.cursor)
             gaps.arrive(connection, row.id, position.stream_uuid, cursor)
             position = replace(position, cursor=cursor)
-        newest = alarms.listed(connection, Filter(row.name), None, 1, True)
+        newest = alarms.listed(connection, Filter(row.name, limit=1, newest_first=True))
         columns = position.columns() | {"reset_after": newest[0].id if newest else None}
         connection.execute(monitors.update().where(monitors.c.id == row.id), columns)
         connection.execute(

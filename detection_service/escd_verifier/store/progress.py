@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from escd_core.monitor.alarm import Alarm
 from escd_core.monitor.trace import Point
+from escd_core.reports.alarm import Alarm
 from escd_shared.database import Database
 from escd_verifier.store import alarms, events, gaps, incidents, outbox, traces
 from escd_verifier.store.alarms import Resolution

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import sqlalchemy as sa
 
-from escd_core.incidents.incident import Incident
 from escd_core.monitor.trace import Point
+from escd_core.reports.incident import Incident
 from escd_shared.arrays import Floats
 from escd_verifier.store.tables import incidents, monitors, traces
 from escd_verifier.store.thinning import kept_ends

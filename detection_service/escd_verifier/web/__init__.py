@@ -1,5 +1,6 @@
 """The web page: files as they are shipped, which read everything from the REST API."""
 
+import json
 import mimetypes
 from pathlib import Path
 
@@ -7,6 +8,9 @@ from fastapi import FastAPI
 from fastapi.responses import FileResponse, Response
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Scope
+
+from escd_core.reports.quantities import QUANTITIES
+from escd_core.reports.wording import ENDINGS
 
 _FOLDER = Path(__file__).parent
 _HEADERS = {
@@ -32,6 +36,14 @@ class _Files(StaticFiles):
 def install(app: FastAPI) -> None:
     # Some systems' tables call it plain text, which browsers refuse to run as a module.
     mimetypes.add_type("text/javascript", ".js")
+    quantities = {k: q._asdict() | {"unit": q.unit._asdict()} for k, q in QUANTITIES.items()}
+    tables = {"QUANTITIES": quantities, "ENDINGS": ENDINGS}
+    module = "".join(f"export const {k} = {json.dumps(table)};\n" for k, table in tables.items())
+
+    @app.get("/static/tables.js", include_in_schema=False)
+    async def engine_tables() -> Response:
+        return Response(module, headers=_HEADERS, media_type="text/javascript")
+
     app.mount("/static", _Files(directory=_FOLDER / "static"))
 
     @app.get("/", include_in_schema=False)

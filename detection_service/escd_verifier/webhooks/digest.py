@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from urllib.parse import quote
 
-from escd_core.incidents import wording
-from escd_core.incidents.incident import Incident
-from escd_core.monitor.alarm import Alarm
-from escd_core.monitor.wording import news
-from escd_shared.text import one_line
+from escd_core.reports import wording
+from escd_core.reports.alarm import Alarm
+from escd_core.reports.incident import Incident
+from escd_shared.text import in_utc, listed, one_line
 from escd_verifier.store.digests import Contents
 
 # These keep a message short, however much it tells of.
@@ -20,9 +19,7 @@ def write_digest(public_url: str, contents: Contents) -> str:
     opened = {each.id for kind, each in contents.entries if kind == "incident.opened"}
     shown = [each for each in incidents.values() if not (each.merged_into and each.id in opened)]
     alarms = [
-        news(each, resolution=kind == "alarm.resolved")
-        for kind, each in contents.entries
-        if isinstance(each, Alarm)
+        wording.alarm_news(kind, each) for kind, each in contents.entries if isinstance(each, Alarm)
     ]
     lines = [f"escd: {contents.name} on {contents.entries[-1].subject.stream}"]
     shown.sort(key=lambda each: not each.firing)
@@ -30,7 +27,7 @@ def write_digest(public_url: str, contents: Contents) -> str:
     lines += _listed(alarms, "events of alarms")
     if any(each.replayed for each in shown):
         lines.append("Those marked * are from a replay of earlier records.")
-    lines.append(f"At {_time(datetime.now(UTC))}, {_present(contents)}.")
+    lines.append(f"At {in_utc(datetime.now(UTC))}, {_present(contents)}.")
     if contents.monitor:
         lines.append(f"{public_url}/#monitor={quote(contents.name, safe='')}")
     return "\n".join(map(one_line, lines))
@@ -38,17 +35,19 @@ def write_digest(public_url: str, contents: Contents) -> str:
 
 def _line(incident: Incident, is_new: bool) -> str:
     heading, start = "New" if is_new else "Update", incident.changepoint_measured_at
-    when = f"since about {_time(start) if start else f'record {incident.changepoint}'}"
+    when = f"since about {in_utc(start) if start else f'record {incident.changepoint}'}"
     if not incident.firing:
-        outcome, lasted = wording.outcome(incident), wording.duration(incident)
+        outcome, lasted = wording.outcome(incident), wording.lasted(incident)
         heading = f"New, and {outcome}" if is_new else outcome.capitalize()
         when = f"after {lasted}" if lasted else f"at record {incident.resolved_record}"
-    return f"{heading}{'*' * incident.replayed} ({when}): {incident.summary}"
+    return f"{heading}{'*' if incident.replayed else ''} ({when}): {incident.summary}"
 
 
 def _listed(lines: Sequence[str], noun: str) -> list[str]:
-    cut = [f"• {each[:_LINE_LENGTH]}{'…' * (len(each) > _LINE_LENGTH)}" for each in lines[:_LINES]]
-    return cut + [f"• and {len(lines) - _LINES:,} more {noun}"] * (len(lines) > _LINES)
+    cut = [f"{e[:_LINE_LENGTH]}…" if len(e) > _LINE_LENGTH else e for e in lines[:_LINES]]
+    if len(lines) > _LINES:
+        cut.append(f"and {len(lines) - _LINES:,} more {noun}")
+    return [f"• {each}" for each in cut]
 
 
 def _present(contents: Contents) -> str:
@@ -63,10 +62,6 @@ def _present(contents: Contents) -> str:
     record = "" if monitor.cursor is None else f" (record {monitor.cursor})"
     if not count:
         return f"no incident is open{record}"
-    places = [each.summary.partition(":")[0] for each in contents.open[:_PLACES]]
+    places = [each.summary.partition(":")[0] for each in contents.open]
     subject = "1 incident is" if count == 1 else f"{count:,} incidents are"
-    return f"{subject} open{record}, on {'; '.join(places)}{' and more' * (count > _PLACES)}"
-
-
-def _time(moment: datetime) -> str:
-    return f"{moment.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
+    return f"{subject} open{record}, on {listed(places, _PLACES, '; ')}"

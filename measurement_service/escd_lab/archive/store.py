@@ -14,13 +14,15 @@ from escd_lab.archive import job_counts, segments, tables
 from escd_lab.archive.refusals import LeaseLostError, Refusal, require_end, storage_errors
 from escd_lab.archive.room import Room
 from escd_lab.archive.running_time import RunningTime
-from escd_lab.archive.streams import LAYOUT, Stream
+from escd_lab.archive.streams import Stream
 from escd_shared.batch import decode_shape
 from escd_shared.database import Database
 from escd_shared.errors import EscdError, InputError, excerpt
+from escd_shared.layout import Layout
 from escd_shared.names import checked_stream_name
 from escd_shared.records import Shape
 from escd_shared.stubs import archive_pb2 as pb
+from escd_shared.text import listed
 
 MIGRATIONS = Path(__file__).with_name("migrations")
 LEASE_SECONDS = 8
@@ -42,7 +44,7 @@ class Archive:
         # One that seems to last longer than any is given dates from before that clock stepped back.
         left = _streams.lease_until - self.clock
         leased = left.between(1, (LEASE_SECONDS + 1) * 10**9) if self.is_shared else sa.false()
-        columns = ((c.cast(sa.Text) if c.key in LAYOUT else c).label(c.key) for c in _streams)
+        columns = (column.label(column.key) for column in _streams)
         self._all = sa.select(*columns, leased.label("leased"))
         self._one = self._all.where(_streams.name == sa.bindparam("name"))
         self._one_locked = self._one.with_for_update()
@@ -95,7 +97,7 @@ class Archive:
             return stream
         names = [stream.name for stream in self.streams()]
         # The message travels in a header, which gRPC limits to 8 kB.
-        known = ", ".join(names[:50]) + (f" and {len(names) - 50} more" if names[50:] else "")
+        known = listed(names, 50)
         raise Refusal(
             StatusCode.NOT_FOUND,
             f"there is no stream {excerpt(name)}; "
@@ -113,7 +115,9 @@ class Archive:
             row = connection.execute(query, {"name": name} | job).one()
         return Stream.of(row), row.job_records
 
-    def declare(self, name: str, shape: Shape, source: str, **properties: Any) -> None:
+    def declare(
+        self, name: str, shape: Shape, source: str, layout: Layout = Layout(), **properties: Any
+    ) -> None:
         """Make sure that the stream of a configured source exists, and is that source's."""
         stream = self.find(name)
         if stream is None:
@@ -125,12 +129,12 @@ class Archive:
                 f"holds it as ({stream.shape}) from {stream.source}. Neither can change: "
                 "give the configured stream a new name"
             )
-        if stream.next_index and stream.probes != properties.get("probes"):
+        if stream.next_index and stream.layout.probes != layout.probes:
             raise EscdError(
                 f"the stream {name} was archived with other probes than are configured, and they "
                 "cannot change: give the configured stream a new name"
             )
-        self.update(name, **{"probes": None} | properties)
+        self.update(name, layout=layout, **properties)
 
     def expect_flips(self, name: str, readout_flips: bool) -> Stream:
         """Until a stream has records, its source's intention stands in for them."""
@@ -144,18 +148,18 @@ class Archive:
             return stream.update(connection, **properties)
 
     def append(
-        self, name: str, batch: pb.Batch, readout_flips: bool = False, **properties: Any
+        self, name: str, batch: pb.Batch, layout: Layout = Layout(), **properties: Any
     ) -> Stream:
         """Store an outside producer's batch, which must continue the stream or begin it.
 
-        The stream's `properties` change in the same transaction.
+        The stream's `layout` and `properties` are updated in the same transaction.
         """
         shape = decode_shape(batch.shape)
         with self.writing() as connection:
             stream = self._locked_or_new(connection, name, shape, "append")
-            stream.require_open(shape, properties)
-            stream = stream.update(connection, **properties)
-            stream = self.extend(connection, stream, [batch], readout_flips)
+            stream.require_open(shape, layout)
+            stream = stream.update(connection, layout=stream.layout.updated(layout), **properties)
+            stream = self.extend(connection, stream, [batch], bool(layout.readout_flips))
         self.on_append(stream, batch)
         return stream
 

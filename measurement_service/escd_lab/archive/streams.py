@@ -1,9 +1,6 @@
 """A stream's row in the database, and what it allows."""
 
-import json
-from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from functools import lru_cache
 from typing import Any, Self
 
 import sqlalchemy as sa
@@ -15,10 +12,6 @@ from escd_shared.layout import Layout
 from escd_shared.records import Shape
 
 _UPDATE = tables.streams.update().where(tables.streams.c.id == sa.bindparam("stream"))
-
-LAYOUT = ("physical_qubits", "couplings", "probes")
-"""Read as text and parsed once: a wide stream's take longer to parse than a batch to store."""
-_parsed = lru_cache(64)(json.loads)
 
 
 @dataclass(frozen=True)
@@ -40,21 +33,17 @@ class Stream:
     """Whether a lab on a shared database holds the lease now."""
     nonrandom: str
     unaudited: bool
-    physical_qubits: list[int] | None
-    couplings: list[list[int]] | None
+    layout: Layout
     stall_after: float | None
     declared_order: bool
     finished: str
     readout_flips: bool
-    circuits: list[list[Any]] | None
-    detectors: bool
-    probes: dict[str, Any] | None
     start_qubits: list[int] | None
 
     @classmethod
     def of(cls, row: sa.Row[*tuple[Any, ...]]) -> Self:
         values = row._asdict()
-        values |= {key: _parsed(values[key] or "null") for key in LAYOUT}
+        values["layout"] = Layout.parsed(values["layout"], values["qubits"])
         values["shape"] = Shape(values["qubits"], values["ensemble"], values["shots_per_setting"])
         return cls(*(values[field.name] for field in fields(cls)))
 
@@ -64,11 +53,12 @@ class Stream:
             values.pop("nonrandom", None)
         changes = {key: value for key, value in values.items() if value != getattr(self, key)}
         if changes:
-            connection.execute(_UPDATE, {"stream": self.id, **changes})
+            layout = {"layout": changes["layout"].serialized} if "layout" in changes else {}
+            connection.execute(_UPDATE, {"stream": self.id} | changes | layout)
         return replace(self, **changes)
 
-    def require_open(self, shape: Shape, described: Mapping[str, Any]) -> None:
-        """`described` has the properties that come with a batch."""
+    def require_open(self, shape: Shape, given: Layout) -> None:
+        """That it takes a batch with this shape and layout."""
         if self.leased:
             raise belongs_to_source(self.name)
         if self.shape != shape:
@@ -77,16 +67,18 @@ class Stream:
                 f"the stream {self.name} has {self.shape}, but the batch has {shape}; "
                 "use another stream name",
             )
-        if self.circuits and described.get("circuits", self.circuits) != self.circuits:
+        stored = self.layout
+        if stored.circuits and given.circuits and given.circuits != stored.circuits:
             raise Refusal(
                 StatusCode.FAILED_PRECONDITION,
                 f"the stream {self.name} has other circuits side by side; use another stream name",
             )
-        fixed = LAYOUT if self.probes else ["probes"] * bool(self.next_index)
-        if any(key in described and described[key] != getattr(self, key) for key in fixed):
+        # Probes fix the whole layout, and only the first batch can bring them.
+        fixed = stored.probes or (given.probes and self.next_index)
+        if fixed and stored.updated(given) != stored:
             raise Refusal(
                 StatusCode.FAILED_PRECONDITION,
-                f"the stream {self.name} has {'other' if self.probes else 'no'} probes; "
+                f"the stream {self.name} has {'other' if stored.probes else 'no'} probes; "
                 "use another stream name",
             )
 
@@ -105,8 +97,3 @@ class Stream:
                 f"the stream {self.name} now has the UUID {self.uuid}: "
                 "it was deleted or its archive was replaced, and it holds other records",
             )
-
-
-def columns_of(layout: Layout) -> dict[str, Any]:
-    """As they come back from the database, so that an unchanged one is not written again."""
-    return dict(json.loads(json.dumps(replace(layout, readout_flips=None).known())))

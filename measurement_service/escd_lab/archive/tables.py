@@ -29,9 +29,9 @@ streams = sa.Table(
     # Why the settings were not all random, and whether those from format 1 still await an audit.
     sa.Column("nonrandom", sa.Text, nullable=False, server_default=sa.text("''")),
     sa.Column("unaudited", sa.Boolean, nullable=False, server_default=sa.false()),
-    # NULL if unknown. `stall_after` is an outside producer's; a source has its own in lab.toml.
-    sa.Column("physical_qubits", sa.JSON(none_as_null=True)),
-    sa.Column("couplings", sa.JSON(none_as_null=True)),
+    # `Layout.serialized`.
+    sa.Column("layout", sa.Text, nullable=False, server_default=sa.text("'{}'")),
+    # An outside producer's; a source has its own in lab.toml.
     sa.Column("stall_after", sa.Double),
     # Why no more records are expected; empty while they are.
     sa.Column("finished", sa.Text, nullable=False, server_default=sa.text("''")),
@@ -39,11 +39,6 @@ streams = sa.Table(
     sa.Column("declared_order", sa.Boolean, nullable=False, server_default=sa.false()),
     # Whether every record so far had readout flips.
     sa.Column("readout_flips", sa.Boolean, nullable=False, server_default=sa.false()),
-    # The name and the bits of each circuit that lies side by side; NULL if there is one.
-    sa.Column("circuits", sa.JSON(none_as_null=True)),
-    sa.Column("detectors", sa.Boolean, nullable=False, server_default=sa.false()),
-    # `Probes.described`, if it probes a chip.
-    sa.Column("probes", sa.JSON(none_as_null=True)),
     # Where an IBM source's circuit starts on the device, so that a restart does not move it.
     sa.Column("start_qubits", sa.JSON(none_as_null=True)),
 )

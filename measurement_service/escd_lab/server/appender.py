@@ -11,12 +11,11 @@ from grpc import StatusCode
 from escd_lab.archive.refusals import Refusal, belongs_to_source, require_end
 from escd_lab.archive.store import Archive
 from escd_lab.archive.stored_audit import resumed_audit
-from escd_lab.archive.streams import Stream, columns_of
+from escd_lab.archive.streams import Stream
 from escd_shared import batch as batches
 from escd_shared.audit import SettingAudit, cause_of_fault
 from escd_shared.client import NOT_RANDOM
 from escd_shared.errors import InputError
-from escd_shared.layout import Layout
 from escd_shared.names import checked_stream_name
 from escd_shared.records import Records
 from escd_shared.stubs import archive_pb2 as pb
@@ -41,7 +40,7 @@ class Appender:
         try:
             checked_stream_name(name)
             records = batches.decode(batch)
-            properties = _properties(request)
+            layout, properties = batches.decode_layout(request), _properties(request)
         except InputError as error:
             raise Refusal(StatusCode.INVALID_ARGUMENT, str(error)) from None
         if name in self._configured:
@@ -49,8 +48,9 @@ class Appender:
         with self._locks[hash(name) % len(self._locks)]:
             stream = self._archive.find(name)
             if stream is not None:
-                stream.require_open(records.shape, properties)
+                stream.require_open(records.shape, layout)
                 if self._holds(stream, batch.first_index, records):
+                    properties["layout"] = stream.layout.updated(layout)
                     return self._archive.update(name, **properties), True
             require_end(name, batch.first_index, 0 if stream is None else stream.next_index)
             audit = self._audited(request, stream, records)
@@ -58,7 +58,7 @@ class Appender:
                 if not request.allow_nonrandom:
                     raise _not_random(fault)
                 properties["nonrandom"] = cause_of_fault(fault)
-            stream = self._archive.append(name, batch, request.readout_flips, **properties)
+            stream = self._archive.append(name, batch, layout, **properties)
             if audit is not None and not fault:
                 self._audits[stream.uuid] = audit
             return stream, False
@@ -95,12 +95,11 @@ class Appender:
 
 
 def _properties(request: pb.AppendRequest) -> dict[str, Any]:
-    """What a request says about its stream."""
-    qubits, start = request.batch.shape.qubits, request.batch.first_index
+    """What a request says about its stream, apart from its layout."""
     properties: dict[str, Any] = {}
     if request.chosen_settings:
+        start = request.batch.first_index
         properties["nonrandom"] = f"the producer chose the settings, first at record {start}"
-    properties |= columns_of(Layout.checked(qubits, **batches.decode_layout(request).known()))
     if request.HasField("stall_after"):
         if not 0 <= request.stall_after <= 1e9:
             raise InputError(f"use 0 to 1e9 seconds, not {request.stall_after}", "stall_after")

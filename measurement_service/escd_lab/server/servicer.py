@@ -43,7 +43,6 @@ class Servicer:
         self._retention = retention
         self._appender = Appender(archive, statuses)
         self._ends: defaultdict[str, StreamEnd] = defaultdict(StreamEnd)
-        self._layouts: dict[str, tuple[object, pb.Stream]] = {}
         self._storage_error = ""
         """Why the last append could not be stored. Open streams show it, as their stalls do."""
         self._subscriptions: set[asyncio.Timeout] = set()
@@ -106,7 +105,6 @@ class Servicer:
                 raise Refusal(grpc.StatusCode.INVALID_ARGUMENT, "give the stream's uuid too")
             await self._require_unconfigured(request.name)
             await asyncio.to_thread(delete)
-        self._layouts.pop(request.uuid, None)
         return pb.DeleteStreamResponse()
 
     async def Subscribe(self, request: pb.SubscribeRequest, context: Context) -> None:
@@ -194,22 +192,9 @@ class Servicer:
             stall_after=status.stall_after or stream.stall_after or 0,
             nonrandom=stream.nonrandom,
             readout_flips=stream.readout_flips,
-            circuits=[pb.Circuit(name=name, bits=bits) for name, bits in stream.circuits or ()],
-            detectors=stream.detectors,
         )
-        described.MergeFrom(self._layout(stream))
+        described.MergeFrom(batches.encode_layout(stream.layout.serialized, stream.shape.qubits))
         return described
-
-    def _layout(self, stream: Stream) -> pb.Stream:
-        """It is kept, since a wide stream's is slow to build, and verifiers ask twice a second."""
-        given = stream.physical_qubits, stream.couplings, stream.probes
-        known = self._layouts.get(stream.uuid)
-        if known is None or known[0] != given:
-            pairs = [pb.Coupling(a=a, b=b) for a, b in stream.couplings or ()]
-            probes = batches.encode_probes(stream.probes) if stream.probes else None
-            layout = pb.Stream(physical_qubits=given[0], couplings=pairs, probes=probes)
-            known = self._layouts[stream.uuid] = given, layout
-        return known[1]
 
 
 @asynccontextmanager

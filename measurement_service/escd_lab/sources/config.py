@@ -17,7 +17,7 @@ from pydantic import (
 from escd_lab.sources.quantities import SECONDS, in_units
 from escd_shared.ensembles import EnsembleName
 from escd_shared.errors import InputError
-from escd_shared.layout import checked_couplings, checked_physical_qubits
+from escd_shared.layout import Layout, checked_physical_qubits
 from escd_shared.names import checked_stream_name
 from escd_shared.probes import Probes
 from escd_shared.records import MAX_SHOTS_PER_SETTING
@@ -118,14 +118,12 @@ class StreamConfig(CircuitConfig):
             count = max(1, len(set(self.physical_qubits)))
             checked_physical_qubits(self.physical_qubits, count)
 
-    def layout(self, qubits: int) -> dict[str, Any]:
-        """Those of `physical_qubits` and `couplings` that are given, for the archive."""
-        given: dict[str, Any] = {"declared_order": self.follow_measurements is False}
+    def layout(self, qubits: int) -> Layout:
+        """What `physical_qubits` and `couplings` say."""
         if self.physical_qubits is not None:
-            given["physical_qubits"] = checked_physical_qubits(self.physical_qubits, qubits)
-        if self.couplings is not None:
-            given["couplings"] = checked_couplings(self.couplings, qubits)
-        return given
+            checked_physical_qubits(self.physical_qubits, qubits)
+        physical, pairs = self.physical_qubits or (), self.couplings or ()
+        return Layout.checked(qubits, physical_qubits=physical, couplings=pairs)
 
     def whole_rounds(self, records: int, field: str) -> int:
         rounds, rest = divmod(records, self.shots_per_setting)

@@ -1,11 +1,12 @@
 """What the lab needs of a source. It is made from its table of lab.toml and that file's folder."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 from escd_lab.archive.streams import Stream
 from escd_lab.sources.status import Status
 from escd_lab.sources.workers import Workers
 from escd_lab.sources.writer import ArchiveWriter
+from escd_shared.layout import Layout
 from escd_shared.probes import Probes
 from escd_shared.records import Shape
 
@@ -16,8 +17,10 @@ class Source(Protocol):
     status: Status
     retain_records: int | None
     readout_flips: bool
-    layout: dict[str, Any]
-    """The stream's properties in the archive, as far as they are known before it runs."""
+    declared_order: bool
+    """Whether its circuits are read in the order declared, whatever they measure."""
+    layout: Layout
+    """As far as it is known before it runs."""
     notes: list[str]
     """What the user should know about how the circuits were read."""
     records_a_day: float | None

@@ -26,7 +26,9 @@ async def declare(source: Source, archive: Archive, workers: Workers) -> None:
         await source.resolve(archive.find(source.name), workers)
     except EscdError as error:
         raise EscdError(f"the stream {source.name}: {error}") from None
-    archive.declare(source.name, source.shape, source.kind, **source.layout)
+    archive.declare(
+        source.name, source.shape, source.kind, source.layout, declared_order=source.declared_order
+    )
 
 
 async def supervise(source: Source, archive: Archive, workers: Workers) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from escd_shared.audit.counts import BLOCK, EVEN_SPREAD, ring_shifts
+from escd_shared.text import counted
 
 _EVEN_CHANCE = sum(
     math.comb(BLOCK, x) * math.comb(BLOCK - x, y) / 3**BLOCK
@@ -71,7 +72,7 @@ def basis_findings(counts: Counts, level: float, runs: str | None) -> Iterator[s
         share = (same[lagged] if lagged else same[found[0]].mean()) / trials[found[0], 0]
         yield (
             f"the bases cycle or follow a schedule: {f'qubit {lagged[1]}' if lagged else 'a qubit'}"
-            f" has the basis of {found[0] + 1} round{'s' * bool(found[0])} before {share:.1%} of "
+            f" has the basis of {counted(int(found[0]) + 1, 'round')} before {share:.1%} of "
             f"the time, not a third; {DRAW}"
         )
     shifted, steps = counts["shift_same"], trials[0, 0] * qubits

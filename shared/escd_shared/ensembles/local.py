@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from escd_shared.arrays import Bytes
 from escd_shared.errors import InputError
-from escd_shared.limits import RECORD_BITS
+from escd_shared.probes import RECORD_BITS
 
 MAX_QUBITS = RECORD_BITS
 X, Y, Z = 0, 1, 2

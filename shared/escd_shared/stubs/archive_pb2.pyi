@@ -315,6 +315,7 @@ class Stream(_message.Message):
     CIRCUITS_FIELD_NUMBER: _builtins.int
     DETECTORS_FIELD_NUMBER: _builtins.int
     PROBES_FIELD_NUMBER: _builtins.int
+    LAYOUT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     uuid: _builtins.str
     """Differs if the archive was replaced and the name used again."""
@@ -348,6 +349,10 @@ class Stream(_message.Message):
     """
     detectors: _builtins.bool
     """A 1 is a detection event of an error-correcting code."""
+    layout: _builtins.str
+    """All that is known of the columns, as JSON, for escd's own programs. The fields above spell
+    out the same facts.
+    """
     @_builtins.property
     def shape(self) -> Global___Shape: ...
     @_builtins.property
@@ -389,10 +394,11 @@ class Stream(_message.Message):
         circuits: _abc.Iterable[Global___Circuit] | None = ...,
         detectors: _builtins.bool = ...,
         probes: Global___Probes | None = ...,
+        layout: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["probes", b"probes", "shape", b"shape"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["circuits", b"circuits", "couplings", b"couplings", "detail", b"detail", "detectors", b"detectors", "expiring_index", b"expiring_index", "first_index", b"first_index", "last_record_at", b"last_record_at", "measured_rate", b"measured_rate", "name", b"name", "next_index", b"next_index", "nonrandom", b"nonrandom", "physical_qubits", b"physical_qubits", "probes", b"probes", "rate", b"rate", "readout_flips", b"readout_flips", "shape", b"shape", "source", b"source", "stall_after", b"stall_after", "state", b"state", "uuid", b"uuid"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["circuits", b"circuits", "couplings", b"couplings", "detail", b"detail", "detectors", b"detectors", "expiring_index", b"expiring_index", "first_index", b"first_index", "last_record_at", b"last_record_at", "layout", b"layout", "measured_rate", b"measured_rate", "name", b"name", "next_index", b"next_index", "nonrandom", b"nonrandom", "physical_qubits", b"physical_qubits", "probes", b"probes", "rate", b"rate", "readout_flips", b"readout_flips", "shape", b"shape", "source", b"source", "stall_after", b"stall_after", "state", b"state", "uuid", b"uuid"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -554,6 +560,7 @@ class AppendRequest(_message.Message):
     CIRCUITS_FIELD_NUMBER: _builtins.int
     DETECTORS_FIELD_NUMBER: _builtins.int
     PROBES_FIELD_NUMBER: _builtins.int
+    LAYOUT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """1 to 100 letters, digits, '.', '_' or '-', starting with a letter or digit."""
     allow_nonrandom: _builtins.bool
@@ -571,6 +578,10 @@ class AppendRequest(_message.Message):
     that is stored without this clears the stream's `readout_flips` for good.
     """
     detectors: _builtins.bool
+    layout: _builtins.str
+    """As in Stream. If it is set, physical_qubits, couplings, circuits, detectors and probes are not
+    read.
+    """
     @_builtins.property
     def batch(self) -> Global___Batch:
         """Its first_index is where the producer expects to write."""
@@ -607,10 +618,11 @@ class AppendRequest(_message.Message):
         circuits: _abc.Iterable[Global___Circuit] | None = ...,
         detectors: _builtins.bool = ...,
         probes: Global___Probes | None = ...,
+        layout: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after", "batch", b"batch", "probes", b"probes", "stall_after", b"stall_after"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after", "allow_nonrandom", b"allow_nonrandom", "batch", b"batch", "chosen_settings", b"chosen_settings", "circuits", b"circuits", "couplings", b"couplings", "detectors", b"detectors", "name", b"name", "physical_qubits", b"physical_qubits", "probes", b"probes", "readout_flips", b"readout_flips", "stall_after", b"stall_after"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after", "allow_nonrandom", b"allow_nonrandom", "batch", b"batch", "chosen_settings", b"chosen_settings", "circuits", b"circuits", "couplings", b"couplings", "detectors", b"detectors", "layout", b"layout", "name", b"name", "physical_qubits", b"physical_qubits", "probes", b"probes", "readout_flips", b"readout_flips", "stall_after", b"stall_after"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__stall_after: _TypeAlias = _typing.Literal["stall_after"]  # noqa: Y015
     _WhichOneofArgType__stall_after: _TypeAlias = _typing.Literal["_stall_after", b"_stall_after"]  # noqa: Y015

@@ -8,12 +8,12 @@ import pytest
 from qiskit import qasm3
 
 import escd
-from escd_core.incidents import wording
 from escd_core.incidents.expected import expected_means
-from escd_core.incidents.incident import UNITS
 from escd_core.incidents.levels import levels_of, paulis_of, physical
 from escd_core.observables.probed import probed_paulis
 from escd_core.planning.faults import TypicalChip, faults_found
+from escd_core.reports import wording
+from escd_core.reports.quantities import QUANTITIES
 from tests.support import probed
 from tests.support.master_equation import final_state
 
@@ -49,7 +49,7 @@ def test_exact_means_give_back_the_noise_and_the_noise_the_means(options):
     levels = {}
     for couplers in (False, True):
         levels |= levels_of(probes, counts[:, paulis_of(probes, couplers)])
-    found = {name: physical(probes, name, levels[name])[0] for name in UNITS}
+    found = {name: physical(probes, name, levels[name])[0] for name in QUANTITIES}
     assert found["readout"] == pytest.approx(np.add(UP, DOWN) / 2, abs=4e-4)
     for name, key, error in (
         ("t1", "t1", 0.005),

@@ -6,14 +6,14 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import escd
 from escd import Records
-from escd._studies.dense_states import WhiteNoise, ghz
-from escd._studies.stabilizer_states import FlippedStabilizers
 from escd_core.means.means import Means
 from escd_core.means.trace_means import TraceMeans
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.observables.observable import build_observables
 from escd_shared.records import Shape
+from escd_studies.dense_states import WhiteNoise, ghz
+from escd_studies.stabilizer_states import FlippedStabilizers
 from tests.support import born
 
 

@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import t
 
 import escd
+from escd import Records
 from escd_core.means.coverage import few_circuits
-from escd_shared.records import Records
 
 
 def circuits(rng, bases, totals, wander=0.04):

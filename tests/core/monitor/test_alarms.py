@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 import escd
+from escd import Records
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.spec import MonitorSpec
-from escd_shared.records import Records, Shape
+from escd_shared.records import Shape
 from tests.support import born
 from tests.support.engine import feed
 

@@ -7,14 +7,14 @@ import pytest
 from qiskit.quantum_info import DensityMatrix, SparsePauliOp, partial_trace
 
 import escd
-from escd._studies.catalogue import simulate
-from escd._studies.ranges import ranges
-from escd._studies.summary import delays
+from escd import Records
+from escd_core.baselines.auto import AutoBaseline
 from escd_core.measurement.snapshots import Snapshots
-from escd_core.monitor.auto_baseline import AutoBaseline
 from escd_core.monitor.status import status_of, summaries
 from escd_shared.errors import InputError
-from escd_shared.records import Records
+from escd_studies.catalogue import simulate
+from escd_studies.ranges import ranges
+from escd_studies.summary import delays
 from tests.support import born
 from tests.support.engine import coins, feed, monitor_for, restored_at
 from tests.support.processes import ROOT
@@ -79,7 +79,9 @@ def test_the_delays_are_within_a_quarter_of_an_independent_prototypes():
     [("error-triples", "Z0", 20_000, 6407), ("burst", "mean Z", 12_000, 58)],
 )
 def test_the_preset_finds_what_a_tolerance_misses(file, suspect, change, prototype):
-    result = escd.detect(escd.read_records(ROOT / f"tests/cli/inputs/{file}.npz", bases="Z"), CHIP)
+    result = escd.detect(
+        escd.read_records(ROOT / f"tests/library/inputs/{file}.npz", bases="Z"), CHIP
+    )
     (alarm,) = result.alarms
     assert alarm.suspects[0].observable == suspect
     assert change < alarm.record < change + 1.5 * prototype

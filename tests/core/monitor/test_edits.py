@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import escd
+from escd import Records
 from escd_core.monitor.edits import unread_baseline
 from escd_core.monitor.events import Raised, Resolved
 from escd_core.monitor.status import healthy_range
-from escd_shared.records import Records
 from tests.support import born
 from tests.support.api import BROKEN, HEALTHY, two_qubit_records
 from tests.support.engine import edited, feed, monitor_for

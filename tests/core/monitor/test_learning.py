@@ -5,14 +5,14 @@ import pytest
 from scipy.stats import beta
 
 import escd
-from escd._studies.dense_states import WhiteNoise, ghz
-from escd._studies.stabilizer_states import FlippedStabilizers
-from escd._studies.targets import ghz_fidelity
+from escd import Records
 from escd_core.monitor.events import Raised
 from escd_core.monitor.monitor import Monitor, StreamFacts
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.monitor.status import healthy_range
-from escd_shared.records import Records
+from escd_studies.dense_states import WhiteNoise, ghz
+from escd_studies.stabilizer_states import FlippedStabilizers
+from escd_studies.targets import ghz_fidelity
 from tests.support import born
 from tests.support.api import BROKEN, HEALTHY, two_qubit_records
 from tests.support.engine import feed, monitor_for, restored_at

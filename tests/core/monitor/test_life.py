@@ -8,9 +8,9 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
+from escd import Records
 from escd_core.monitor.events import Raised, Resolved
 from escd_core.monitor.status import healthy_range, status_of
-from escd_shared.records import Records
 from tests.support.engine import edited, feed, monitor_for
 
 QUBITS, CHUNK, FAR = 3, 400, 10**7

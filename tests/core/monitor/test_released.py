@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import escd
+from escd_core.monitor import migration
 from escd_core.monitor.events import Raised, Resolved, alarm_id
 from escd_core.monitor.status import healthy_range
 from escd_shared.records import Records, Shape
@@ -70,7 +71,7 @@ def test_a_released_state_goes_on_to_the_same_alarms(state):
     case, cursor = CASES[name], int(cursor)
     records = records_of(case)
     monitor = monitor_for(records, case["monitor"])
-    monitor.restore(ARRAYS[state].tobytes())
+    migration.restore(monitor, ARRAYS[state].tobytes())
     assert monitor.cursor == cursor
 
     events = feed(monitor, records)
@@ -97,7 +98,7 @@ def resumed(state, **document):
     stored, events = MANY_SHOTS[state].tobytes(), []
     for stop in (3000 if state == "learning" else 6000, None):
         monitor = monitor_for(records, document | {"alpha": 1e-5})
-        monitor.restore(stored)
+        migration.restore(monitor, stored)
         events += feed(monitor, records, stop)
         stored = monitor.save()
     return monitor, events, escd.detect(records, document | {"alpha": 1e-5})

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import escd
+from escd import Records
 from escd_core.monitor.monitor import Monitor, StreamFacts
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.monitor.status import status_of
-from escd_shared.records import Records, Shape
+from escd_shared.records import Shape
 from tests.support import born
 from tests.support.engine import feed, monitor_for
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import escd
-from escd_shared.records import Records
+from escd import Records
 from tests.support import born, chips
 from tests.support.api import findings
 from tests.support.engine import restored_at

@@ -9,12 +9,13 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import DensityMatrix, Operator, Pauli, SparsePauliOp, Statevector
 
 import escd
+from escd import Records
 from escd_core import limits
 from escd_core.observables.each import expanded
 from escd_core.observables.spec import ObservableSpec
 from escd_shared.ensembles import joint
 from escd_shared.layout import Layout
-from escd_shared.records import Records, Shape
+from escd_shared.records import Shape
 from tests.support import born
 
 RECORDS = born.measure(

@@ -5,8 +5,8 @@ import pytest
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import escd
-from escd._studies.dense_states import WhiteNoise, ghz
-from escd_shared.records import Records
+from escd import Records
+from escd_studies.dense_states import WhiteNoise, ghz
 from tests.support import born
 from tests.support.enumeration import chances, everything, random_observable
 from tests.support.readout import misread

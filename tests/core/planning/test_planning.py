@@ -9,15 +9,15 @@ from typer.testing import CliRunner
 
 import escd
 from escd._commands import app
-from escd._studies.catalogue import simulate
-from escd._studies.planner import planner
-from escd._studies.summary import delays
-from escd._studies.targets import ghz_fidelity
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.planning.delays import expected_delays
 from escd_core.planning.warnings import warnings_for
 from escd_shared.records import Shape
+from escd_studies.catalogue import simulate
+from escd_studies.planner import planner
+from escd_studies.summary import delays
+from escd_studies.targets import ghz_fidelity
 from tests.support.born import product_records
 
 XX = [{"pauli": "XX", "max": 0}]

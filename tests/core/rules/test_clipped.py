@@ -7,11 +7,11 @@ import pytest
 from qiskit.quantum_info import Clifford, SparsePauliOp, random_clifford
 
 import escd
-from escd._studies.targets import ghz_fidelity
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.rules.clipped import ClippedRule
 from escd_core.rules.mean import MeanRule
 from escd_shared.records import Records, Shape
+from escd_studies.targets import ghz_fidelity
 from tests.support import born
 from tests.support.engine import monitor_for
 from tests.support.enumeration import as_operator, everything

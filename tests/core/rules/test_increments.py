@@ -94,7 +94,7 @@ def test_the_chance_of_a_contradiction_is_that_of_all_two_qubit_cliffords(qubits
 
 @pytest.mark.parametrize(("k", "d"), [(3, 3), (3, 5), (12, 12), (40, 64)])
 def test_a_centred_joint_fidelity_is_unbiased_on_many_qubits(k, d):
-    from escd._studies.stabilizer_states import FlippedStabilizers
+    from escd_studies.stabilizer_states import FlippedStabilizers
 
     ghz = FlippedStabilizers.ghz(k, 0.6)
     count = 40_000 if d < 20 else 1000

@@ -8,14 +8,15 @@ import pytest
 from qiskit.quantum_info import DensityMatrix, partial_trace
 
 import escd
-from escd._studies.dense_states import WhiteNoise, ghz
+from escd import Records
 from escd_core.means.purity_means import PurityMean
 from escd_core.measurement import purity
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.observables.operators import Purity
-from escd_shared.records import Records, Shape
+from escd_shared.records import Shape
+from escd_studies.dense_states import WhiteNoise, ghz
 from tests.support import born
 from tests.support.api import findings
 from tests.support.engine import restored_at

@@ -84,7 +84,7 @@ def test_matched_rules_need_no_random_settings(observable, order, statistic):
 
 @pytest.mark.parametrize("ensemble", ["local", "joint"])
 def test_a_pauli_that_no_round_matched_never_alarms_and_says_so(ensemble):
-    from escd._studies.stabilizer_states import FlippedStabilizers
+    from escd_studies.stabilizer_states import FlippedStabilizers
 
     rng = np.random.default_rng(5)
     records = born.product_records(rng, [[1, 0, 0]] * 20, 5000)

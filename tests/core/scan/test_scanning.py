@@ -6,13 +6,13 @@ import pytest
 from qiskit.quantum_info import SparsePauliOp
 
 import escd
-from escd._studies import scan as study
-from escd._studies.run import Seed
 from escd_shared import batch
+from escd_studies import scan as study
+from escd_studies.run import Seed
 from tests.support import born
 from tests.support.surface_code import drifting_detectors
 
-INPUTS = Path(__file__).parents[2] / "cli" / "inputs"
+INPUTS = Path(__file__).parents[2] / "library" / "inputs"
 
 
 def coins(seed, rates, width=1):

@@ -17,7 +17,6 @@ from escd_lab.archive import job_counts, leases, tables
 from escd_lab.archive.refusals import LeaseLostError, Refusal
 from escd_lab.archive.retention import Retention
 from escd_lab.archive.store import Archive
-from escd_lab.archive.streams import columns_of
 from escd_shared.errors import EscdError, InputError
 from escd_shared.layout import Layout
 from escd_shared.probes import Probes
@@ -62,12 +61,12 @@ def test_the_migrations_build_the_tables(new_archive, either_data):
 def test_a_released_archive_takes_probes_in_new_streams_only(new_archive, tmp_path):
     shutil.copytree(ROOT / "tests/fixtures/format-3/lab", tmp_path / "old")
     archive, probes = new_archive(tmp_path / "old"), Probes(2, [(0, 1)])
-    old, described = archive.streams(), columns_of(Layout.of_probes(probes))
-    assert {stream.probes for stream in old} == {None}
+    old, layout = archive.streams(), Layout.of_probes(probes)
+    assert {stream.layout.probes for stream in old} == {None}
     with pytest.raises(EscdError, match="other probes than are configured"):
-        archive.declare(old[0].name, old[0].shape, old[0].source, probes=described["probes"])
-    archive.append("s", *batches_of(random_records(1, probes.bits), 1), **described)
-    assert Probes.of(archive.stream("s").probes) == probes
+        archive.declare(old[0].name, old[0].shape, old[0].source, layout)
+    archive.append("s", *batches_of(random_records(1, probes.bits), 1), layout)
+    assert archive.stream("s").layout == layout
 
 
 def test_small_batches_share_rows_but_come_back_unchanged(new_archive, either_data):

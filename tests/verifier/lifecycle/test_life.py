@@ -127,9 +127,9 @@ class Life(RuleBasedStateMachine):
     def listed(self):
         with self.database.read() as connection:
             return (
-                alarms.listed(connection, Filter(), None, None, False),
+                alarms.listed(connection, Filter()),
                 incidents.listed(connection, Filter()),
-                gaps.listed(connection, Filter(), None, None, False),
+                gaps.listed(connection, Filter()),
             )
 
     def firing(self):

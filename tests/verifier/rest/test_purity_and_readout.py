@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import escd
-from escd._studies.dense_states import WhiteNoise, ghz
 from escd_shared.records import Records
+from escd_studies.dense_states import WhiteNoise, ghz
 from tests.support import born
 from tests.support.api import Api, append, findings
 from tests.support.readout import misread

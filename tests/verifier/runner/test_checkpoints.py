@@ -88,7 +88,7 @@ def test_plain_progress_waits_for_its_cost_and_an_alarm_does_not(
     seen = runner.run()
     assert sorted({each["quiet"] for each in seen}) == list(range(100, 2001, stride))
     with database.read() as connection:
-        (alarm,) = alarms.listed(connection, Filter(), None, None, False)
+        (alarm,) = alarms.listed(connection, Filter())
     step = alarm.record // 100
     assert seen[step]["loud"] == 100 * (step + 1) > seen[step]["quiet"]
 
@@ -140,7 +140,7 @@ def test_events_need_no_state_and_no_crash_repeats_or_loses_one(database, monkey
 
     expected = escd.detect(FLICKER, {"observables": [LOUD], "on_alarm": "track"} | options)
     with database.read() as connection:
-        found = alarms.listed(connection, Filter(), None, None, False)
+        found = alarms.listed(connection, Filter())
         spans = [(i.record, i.resolved_record) for i in incidents.listed(connection, Filter())]
     assert lagging >= 6 and len(found) == runner.rows()["m"].alarms >= 3
     assert findings(found) == findings(expected.alarms)

@@ -13,8 +13,8 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy.exc import OperationalError
 
-from escd_core.monitor.alarm import Alarm
 from escd_core.monitor.spec import MonitorSpec
+from escd_core.reports.alarm import Alarm
 from escd_shared.database import Database
 from escd_shared.errors import EscdError
 from escd_verifier import store
@@ -83,7 +83,7 @@ def test_alarms_of_format_2_can_be_filtered(postgres, request, tmp_path):
         connection.execute(tables.alarms.insert().values(monitor_id="id", monitor="m"), rows)
     with closing(open_store(data, "one")) as new, new.read() as connection:
         wanted = Filter("m", "b", since=times[901], until=1201)
-        assert alarms.listed(connection, wanted, None, 1000, False) == raised[901:1202:2]
+        assert alarms.listed(connection, wanted._replace(limit=1000)) == raised[901:1202:2]
         assert alarms.is_known(connection, "stream", "a")
         assert not alarms.is_known(connection, "monitor", "a")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from escd_shared.records import Records
+from escd import Records
 from tests.support import born
 from tests.support.chips import EDGES as HEAVY_HEX
 from tests.support.chips import grid

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from escd_shared.records import Records
+from escd import Records
 from tests.support import probed
 from tests.support.page import after_a_poll, feed, overflowing, press, scale
 

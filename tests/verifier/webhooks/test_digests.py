@@ -10,9 +10,9 @@ from functools import partial
 
 import pytest
 
-from escd_core.incidents.incident import Incident
-from escd_core.monitor.alarm import Alarm, Suspect
 from escd_core.monitor.spec import MonitorSpec
+from escd_core.reports.alarm import Alarm, Suspect
+from escd_core.reports.incident import Incident
 from escd_verifier.store import (
     alarms,
     digests,

@@ -8,7 +8,7 @@ from datetime import datetime
 
 import trustme
 
-from escd_core.incidents.incident import Incident
+from escd_core.reports.incident import Incident
 from escd_verifier.store import events, retries
 from tests.support.api import BROKEN, HEALTHY, Api, append, two_qubit_records
 from tests.support.processes import eventually, run_escd

@@ -2,17 +2,17 @@
 
 import { get, route } from "./api.js";
 import { byId, h, named, patch } from "./dom.js";
-import { moment, sentence, short, toStep, whole } from "./format.js";
+import { moment, sentence, whole } from "./format.js";
 import { chosen } from "./monitors.js";
 import { asChip } from "./probes.js";
 import { groupTitle, partOf } from "./qubit_groups.js";
 import { refresh, state, streamOf } from "./state.js";
+import { ENDINGS } from "./tables.js";
 import { recordOrTime } from "./times.js";
 import { badge, button, empty, monitorLink, table } from "./widgets.js";
 
 const MOST = 1000;
 const SUSPECTS_SHOWN = 3;
-const ENDINGS = { recovery: "recovered", reset: "reset", edit: "edited", deletion: "deleted" };
 
 const form = byId("alarm-filters");
 let limit = 6;
@@ -79,21 +79,9 @@ function standing(alarm) {
   return [tracked && ending, replayed && [" ", badge("replayed")]];
 }
 
-export function cause({ observable, side, estimate, share, baseline, is_detector, biased }) {
-  const where = side === "min" ? "below" : "above";
+export function cause({ title, finding, share }) {
   const part = share < 0.01 ? "under 1%" : `${Math.round(100 * share)}%`;
-  const size = Math.abs(estimate);
-  const value = size < 1 ? short(estimate, 2) : toStep(estimate, size / 1000);
-  const rate = (z) => `${short(Math.max(50 * (1 - z), 0), 2)}%`;
-  const from = baseline == null ? "" : ` from ${rate(baseline)}`;
-  const asRate = is_detector && !biased;
-  return [
-    h("strong", {}, named(asRate ? observable.replace(/^Z(?=\d+$)/, "D") : observable)),
-    asRate
-      ? ` ${side === "min" ? "rose" : "fell"}${from} to ${rate(estimate)}`
-      : ` seems ${where} its range${biased ? "" : `, near ${value}`}`,
-    share < 0.995 && ` (${part} of the evidence)`,
-  ];
+  return [h("strong", {}, named(title)), ` ${finding}`, share < 0.995 && ` (${part} of the evidence)`];
 }
 
 form.onchange = form.onsubmit = (event) => {

@@ -1,5 +1,7 @@
 // Numbers and times as people read them.
 
+const YEAR = 365 * 86_400;
+
 export const whole = (number) => Math.round(number).toLocaleString("en-US");
 
 export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
@@ -49,20 +51,13 @@ export function moment(timestamp) {
   return `${day.map((each) => String(each).padStart(2, "0")).join("-")} ${clock}`;
 }
 
-/** A length that was measured, such as "3 min 5 s". */
-export function lasted(seconds) {
+/** Such as "3 min 5 s" or "32 years", as the commands write it. */
+export function duration(seconds) {
+  if (seconds >= 2 * YEAR) return `${short(seconds / YEAR)} years`;
   const units = [["d", 86_400, Infinity], ["h", 3600, 24], ["min", 60, 60], ["s", 1, 60]];
   const counts = units.map(([unit, length, most]) => [Math.floor(Math.round(seconds) / length) % most, unit]);
   const first = counts.findIndex(([count]) => count > 0);
-  return first < 0 ? "0 s" : counts.slice(first, first + 2).flat().join(" ");
-}
-
-/** A rough length, such as "2.1 minutes". */
-export function duration(seconds) {
-  const units = [["year", 31_557_600], ["day", 86_400], ["hour", 3600], ["minute", 60]];
-  const [unit, length] = units.find(([, each]) => seconds >= 2 * each) ?? ["second", 1];
-  const count = Math.max(1, Number((seconds / length).toPrecision(2)));
-  return `${count >= 1000 && count < 1e7 ? whole(count) : short(count)} ${unit}${count === 1 ? "" : "s"}`;
+  return first < 0 ? `${short(Math.max(seconds, 0), 1)} s` : counts.slice(first, first + 2).flat().join(" ");
 }
 
 /** How long a stream takes over this many records, or null. It says if the rate is only a wish. */

@@ -2,12 +2,13 @@
 
 import { get, getAll, now, route } from "./api.js";
 import { byId, h, named, patch, svg } from "./dom.js";
-import { capitalised, counted, lasted, moment, whole } from "./format.js";
+import { capitalised, counted, duration, moment, whole } from "./format.js";
 import { ago, isWatching, staleSince } from "./freshness.js";
 import { chosen } from "./monitors.js";
 import { isQuantity } from "./quantities.js";
 import { keyOf } from "./qubit_groups.js";
 import { refresh, state, streamOf } from "./state.js";
+import { ENDINGS } from "./tables.js";
 import { timeTicks } from "./times.js";
 import { button, empty, monitorLink } from "./widgets.js";
 
@@ -15,7 +16,6 @@ const DAY_MS = 86_400_000;
 const [AT_FIRST, AT_ONCE, LEAST_FETCHED, MOST] = [6, 50, 100, 1000];
 /** An open incident's size and place change without any alarm. */
 const INTERVAL_MS = { open: 3000, closed: 30_000 };
-const ENDINGS = { reset: "by a reset", edit: "by an edit", deletion: "by deletion", quiet: "alarms stopped" };
 
 let known = { items: [], version: null };
 let shown = AT_FIRST;
@@ -136,10 +136,10 @@ function row({ incident, monitor, from, to, stale }, x, grid) {
     ),
     cell("Began about", moment(from)),
     by
-      ? cell("Ended", moment(to), note(ENDINGS[by]))
+      ? cell("Ended", moment(to), note(by !== "recovery" && ENDINGS[by]))
       : cell(null, h("span", { class: "badge bad" }, "still open"), note(stale && `last watched ${ago(stale)}`)),
     // Only a recovery shows that the fault is over.
-    cell("Lasted", by === "recovery" ? "" : "≥ ", lasted((to - from) / 1000)),
+    cell("Lasted", by === "recovery" ? "" : "≥ ", duration(Math.round((to - from) / 1000))),
     svg("svg", { class: "track", "aria-hidden": true }, grid, svg("rect", bar)),
   );
 }

@@ -1,21 +1,15 @@
 // What probes measure of a qubit or coupler, in the units that people use.
 
-import { plusMinus, short } from "./format.js";
+import { capitalised, plusMinus, short } from "./format.js";
+import { QUANTITIES as SENT } from "./tables.js";
 
-const PERCENT = { scale: 100, unit: "%" };
-const TIME = { scale: 1e6, unit: " µs", longer: true };
-const FREQUENCY = { scale: 1e-3, unit: " kHz", signed: true };
-
-/** `longer` is set if more is better, and `signed` if the ideal is 0. */
-export const QUANTITIES = {
-  t1: { name: "T1", ...TIME },
-  readout: { name: "Readout error", ...PERCENT },
-  cz: { name: "CZ error", ...PERCENT, ofCouplers: true },
-  dephasing: { name: "Tφ", ...TIME },
-  detuning: { name: "Detuning", ...FREQUENCY },
-  rotation: { name: "Over-rotation", ...PERCENT, signed: true },
-  zz: { name: "ZZ", ...FREQUENCY, ofCouplers: true },
-};
+/** `longer` is set if more is better, and `signed` if it can move either way. */
+export const QUANTITIES = Object.fromEntries(
+  Object.entries(SENT).map(([key, { title, unit, of_couplers: ofCouplers, is_angle: signed }]) => [
+    key,
+    { name: capitalised(title), scale: unit.scale, unit: unit.symbol, longer: unit.name === "s", signed, ofCouplers },
+  ]),
+);
 
 export const isQuantity = (word) => Object.hasOwn(QUANTITIES, word);
 

@@ -3,12 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from pydantic import Field
 from qiskit import QuantumCircuit
 
-from escd_lab.archive.streams import columns_of
 from escd_lab.sources.aer.experiment import Experiment
 from escd_lab.sources.aer.gates import basic_gates, gate_pairs
 from escd_lab.sources.aer.lattices import part_of
@@ -20,10 +18,10 @@ from escd_lab.sources.aer.physics import Physics
 from escd_lab.sources.aer.probing import ProbeExperiment, perfect
 from escd_lab.sources.aer.schedule import FOR_EVER, AnyExperiment, Phase, Schedule
 from escd_lab.sources.circuits.preparation import preparation
-from escd_lab.sources.config import CircuitConfig, Count, ProbesConfig, Seconds, StreamConfig
-from escd_shared.colouring import Pair
+from escd_lab.sources.config import CircuitConfig, Count, Seconds, StreamConfig
 from escd_shared.errors import InputError
 from escd_shared.layout import MAX_COUPLINGS, Layout, checked_couplings
+from escd_shared.probes import Pair, Probes
 from escd_shared.records import Shape
 
 _NO_NOISE = NoiseConfig.model_validate({})
@@ -66,11 +64,12 @@ class AerConfig(StreamConfig):
             raise InputError("give lattice or couplings, not both", "lattice")
         if self.loop and not self.phases:
             raise InputError("there are no phases to repeat; add some or remove this", "loop")
-        return self._of_probes(self.probes) if self.probes else self._of_circuits(folder)
-
-    def _of_probes(self, config: ProbesConfig) -> Schedule:
+        if not self.probes:
+            return self._of_circuits(folder)
         self.require_plain_probes()
-        probes = config.on(*self._chip())
+        return self.schedule_of(self.probes.on(*self._chip()))
+
+    def schedule_of(self, probes: Probes) -> Schedule:
         noise = Noise.none(len(probes.qubits)).changed(self.noise, probes.qubits)
         physics = perfect(probes).changed(self.noise, probes.qubits)
 
@@ -81,8 +80,7 @@ class AerConfig(StreamConfig):
             during = physics.changed(phase.noise, probes.qubits)
             return ProbeExperiment.of(probes, own, during, self.shots_per_setting)
 
-        layout = columns_of(Layout.of_probes(probes))
-        return Schedule(self._phases(experiment), self.loop, layout, [], probes)
+        return Schedule(self._phases(experiment), self.loop, Layout.of_probes(probes), [])
 
     def _chip(self) -> tuple[Sequence[int], Sequence[Sequence[int]]]:
         """The qubits to probe and their couplings, in the device's numbers."""
@@ -109,7 +107,7 @@ class AerConfig(StreamConfig):
                 circuits[number] = other.circuit
                 notes.append(other.note and f"in {self._phase_name(number)}, {other.note}")
         layout = self._layout(shape.qubits, first.physical_qubits, pairs)
-        pairs |= {(a, b) for a, b in layout["couplings"] or ()}
+        pairs |= set(layout.couplings)
         noise = Noise.none(shape.qubits).changed(self.noise)
         width = max(circuit.num_qubits for circuit in circuits)
         physics = Physics.none(width, sorted(pairs)).changed(self.noise)
@@ -120,22 +118,18 @@ class AerConfig(StreamConfig):
 
         return Schedule(self._phases(experiment), self.loop, layout, [*filter(None, notes)])
 
-    def _layout(self, qubits: int, physical: list[int] | None, gates: set[Pair]) -> dict[str, Any]:
+    def _layout(self, qubits: int, physical: list[int] | None, gates: set[Pair]) -> Layout:
         """The couplings default to the pairs that a gate joins, if they could be a chip's."""
-        pairs = sorted([a, b] for a, b in gates if b < qubits)
-        few = len(pairs) <= min(max(10_000, 4 * qubits), MAX_COUPLINGS)
-        layout: dict[str, Any] = {
-            "physical_qubits": physical and physical[:qubits],
-            "couplings": pairs if few else None,
-        }
-        layout |= self.layout(qubits)
+        given = self.layout(qubits)
+        numbers = given.physical_qubits or tuple((physical or ())[:qubits])
+        pairs = [(a, b) for a, b in gates if b < qubits]
         if self.lattice is not None:
-            own, among = part_of(self.lattice, layout["physical_qubits"] or range(qubits))
+            own, among = part_of(self.lattice, numbers or range(qubits))
             place = {qubit: at for at, qubit in enumerate(own)}
-            layout["couplings"] = checked_couplings(
-                [(place[a], place[b]) for a, b in among], qubits
-            )
-        return layout
+            pairs = [(place[a], place[b]) for a, b in among]
+        elif self.couplings is not None or len(pairs) > min(max(10_000, 4 * qubits), MAX_COUPLINGS):
+            pairs = list(given.couplings)
+        return Layout(numbers, checked_couplings(pairs, qubits))
 
     def _phases(self, experiment: Callable[[int, PhaseConfig], AnyExperiment]) -> list[Phase]:
         if not self.phases:

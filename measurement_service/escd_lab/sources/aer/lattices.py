@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from escd_shared.colouring import Pair
 from escd_shared.ensembles.local import MAX_QUBITS
 from escd_shared.errors import InputError, excerpt
+from escd_shared.probes import Pair
 
 _CHIPS = {"heron": "heavy-hex-8x16", "nighthawk": "grid-12x10"}
 _NAME = re.compile(r"(heavy-hex|grid)-([1-9]\d{0,4})x([1-9]\d{0,4})|(line|ring)-([1-9]\d{0,4})")
@@ -26,7 +26,7 @@ def lattice(name: str) -> tuple[int, list[Pair]]:
         raise InputError(f"a stream has at most {MAX_QUBITS} qubits", "lattice")
     if columns < (least := {"heavy-hex": 4, "ring": 3}.get(kind, 1)):
         raise InputError(f"a row of a {kind} lattice has at least {least} qubits", "lattice")
-    pairs, start = [(0, columns - 1)] * (kind == "ring"), 0
+    pairs, start = [(0, columns - 1)] if kind == "ring" else [], 0
     for row in range(rows):
         end = below = start + columns
         pairs += pairwise(range(start, end))

@@ -10,8 +10,8 @@ from pydantic import Field, PlainValidator
 
 from escd_lab.sources.config import Config
 from escd_lab.sources.quantities import HERTZ, SECONDS, in_units
-from escd_shared.colouring import Pair
 from escd_shared.errors import InputError, excerpt
+from escd_shared.probes import Pair
 
 
 @dataclass(frozen=True)

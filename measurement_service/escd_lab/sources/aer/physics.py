@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 
 from escd_lab.sources.aer.gates import Step, basic_gates, circuit_of, timed_gates, u_steps
 from escd_lab.sources.aer.noise_keys import NoiseConfig
-from escd_shared.colouring import Pair
+from escd_shared.probes import Pair
 
 _PULSES = {
     "x": (math.pi, -math.pi / 2, math.pi / 2),

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from escd_lab.sources.aer.experiment import Experiment
 from escd_lab.sources.aer.parts import SplitExperiment
 from escd_lab.sources.aer.probing import ProbeExperiment
-from escd_shared.probes import Probes
+from escd_shared.layout import Layout
 
 AnyExperiment = Experiment | SplitExperiment | ProbeExperiment
 
@@ -34,10 +33,8 @@ class Block:
 class Schedule:
     phases: Sequence[Phase]
     loop: bool
-    layout: dict[str, Any]
-    """As `Source.layout`."""
+    layout: Layout
     notes: list[str]
-    probes: Probes | None = None
 
     def blocks(self, start: int) -> Iterator[Block]:
         """From the block that holds round `start`. The grid is the same for every `start`."""

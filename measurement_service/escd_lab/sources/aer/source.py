@@ -34,7 +34,7 @@ class AerSource:
         self._schedule = config.schedule(folder)
         self.shape = self._schedule.phases[0].experiment.shape
         self.layout, self.notes = self._schedule.layout, self._schedule.notes
-        self.probes = self._schedule.probes
+        self.probes, self.declared_order = self.layout.probes, config.follow_measurements is False
         self.records_a_day = config.rate and min(
             86_400 * config.rate, config.max_records or math.inf
         )
@@ -46,7 +46,12 @@ class AerSource:
         self.status = Status(rate=config.rate or 0, stall_after=stall_after)
 
     async def resolve(self, stored: Stream | None, workers: Workers) -> None:
-        """lab.toml has said it all."""
+        """A stream of probes keeps the colours that it began with."""
+        kept = stored and stored.layout.probes
+        if kept and self.probes and kept.differs_only_in_colours(self.probes):
+            self._schedule = self._config.schedule_of(kept)
+            self.layout, self.probes = self._schedule.layout, kept
+            self.shape = self._schedule.phases[0].experiment.shape
 
     def preview(self) -> list[str]:
         lines = []

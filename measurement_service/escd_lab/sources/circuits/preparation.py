@@ -14,7 +14,7 @@ from escd_lab.sources.circuits.qpy import is_qpy, read_qpy
 from escd_lab.sources.config import CircuitConfig
 from escd_shared.ensembles import local
 from escd_shared.errors import InputError
-from escd_shared.text import read_text
+from escd_shared.text import listed, read_text
 
 _Step = tuple[Operation, list[int], list[int]]
 """An operation, its qubits and its classical bits."""
@@ -86,15 +86,15 @@ def _prepared(circuit: QuantumCircuit, follow: bool | None) -> Preparation:
 
 
 def _note(measured: list[int], declared: int, followed: bool) -> str:
-    listed = ", ".join(map(str, measured[:20])) + ", ..." * (len(measured) > 20)
+    shown = listed(measured, 20)
     if followed:
         return (
-            f"following the final measurements, the stream's qubits are the circuit's {listed}; "
+            f"following the final measurements, the stream's qubits are the circuit's {shown}; "
             f"follow_measurements = false takes all {declared} in the order declared"
         )
     return (
         f"the stream has all {declared} qubits in the order declared, though the circuit measures "
-        f"{listed}; follow_measurements = true takes those"
+        f"{shown}; follow_measurements = true takes those"
     )
 
 

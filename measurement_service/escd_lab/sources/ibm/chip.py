@@ -8,9 +8,9 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from escd_lab.sources.config import ProbesConfig
-from escd_shared.colouring import Pair
 from escd_shared.errors import InputError
-from escd_shared.probes import Probes
+from escd_shared.probes import Pair, Probes
+from escd_shared.text import listed
 
 _QUBIT_STEPS = ("sx", "x", "measure")
 _PAIR_GATES = ("cz", "ecr", "cx")
@@ -77,7 +77,7 @@ def failed_parts_warning(circuits: Sequence[QuantumCircuit], target: Target, bac
     steps = {step for circuit in circuits for step in device_steps(circuit)}
     failed = sorted({tuple(sorted(on)) for name, on in steps if not _works(target, name, on)})
     parts = [("coupler " if on[1:] else "qubit ") + "-".join(map(str, on)) for on in failed]
-    named = ", ".join(parts[:_PARTS_NAMED]) + " and more" * (len(parts) > _PARTS_NAMED)
+    named = listed(parts, _PARTS_NAMED)
     return named and (
         f"the circuit uses {named}, which the calibration of {backend} marks as failed; "
         "choose other physical_qubits"

@@ -16,7 +16,7 @@ from escd_lab.sources.ibm.chip import device_steps
 from escd_lab.sources.ibm.config import Setup
 from escd_shared.ensembles import ENSEMBLES
 from escd_shared.errors import InputError
-from escd_shared.layout import checked_couplings
+from escd_shared.layout import Layout
 
 
 class Circuits:
@@ -44,8 +44,8 @@ class Circuits:
         index = {number: qubit for qubit, number in enumerate(physical)}
         edges = self._target.build_coupling_map() or ()
         pairs = [(index[a], index[b]) for a, b in edges if a in index and b in index]
-        couplings = checked_couplings(pairs, len(physical))
-        return {"physical_qubits": physical, "couplings": couplings, "start_qubits": self.layout}
+        layout = Layout.checked(len(physical), physical_qubits=physical, couplings=pairs)
+        return {"layout": layout, "start_qubits": self.layout}
 
     def pubs(self, settings: NDArray[Any], flips: bytes | None = None) -> list[tuple[Any, ...]]:
         """What the sampler runs: its results, end to end, are in the order of `settings`."""

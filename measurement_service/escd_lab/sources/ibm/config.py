@@ -107,7 +107,7 @@ class IbmConfig(StreamConfig):
     def circuit_setup(self, folder: Path) -> "Setup":
         prepared = preparation(self, folder, self.follow_measurements)
         circuit = prepared.circuit
-        chosen = self.layout(circuit.num_clbits).get("physical_qubits", prepared.physical_qubits)
+        chosen = list(self.layout(circuit.num_clbits).physical_qubits) or prepared.physical_qubits
         if chosen is not None and len(chosen) < circuit.num_qubits:
             raise InputError(
                 "the circuit has unmeasured qubits too; remove this", "physical_qubits"

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
-from escd_lab.archive.streams import Stream, columns_of
+from escd_lab.archive.streams import Stream
 from escd_lab.sources.ibm import rate_limit
 from escd_lab.sources.ibm.chip import Chip
 from escd_lab.sources.ibm.collector import Collector
@@ -51,8 +51,9 @@ class IbmSource:
         self.records_a_day: float | None = None
         self._setup = None if config.probes else config.circuit_setup(folder)
         self.notes = [self._setup.note] if self._setup and self._setup.note else []
-        self.layout = config.layout(self.shape.qubits) if self._setup else {}
-        self.layout.pop("physical_qubits", None)  # routing may move them
+        self.declared_order = config.follow_measurements is False
+        # Routing may move the qubits, so their numbers are stored with the first job.
+        self.layout = Layout((), config.layout(self.shape.qubits).couplings if self._setup else ())
 
     @property
     def setup(self) -> Setup:
@@ -73,13 +74,15 @@ class IbmSource:
         config = self.config
         if not config.probes:
             # A free choice follows the calibration, and monitors would take a move for a fault.
-            kept = stored and (stored.start_qubits or stored.physical_qubits)
+            kept = stored and (stored.start_qubits or list(stored.layout.physical_qubits))
             is_free = self.setup.physical_qubits is None
             if is_free and kept and len(kept) == self.setup.preparation.num_qubits:
                 self._setup = replace(self.setup, physical_qubits=kept)
+            if stored and not stored.layout.probes:
+                self.layout = stored.layout.updated(self.layout)
             return
-        if stored and stored.probes:
-            config.require_same(probes := Probes.of(stored.probes))
+        if stored and (probes := stored.layout.probes):
+            config.require_same(probes)
         else:
             place = config.backend, None if config.is_fake else config.payer
             try:
@@ -89,7 +92,7 @@ class IbmSource:
                 cause = str(error) or f"no reply from IBM in {_CHIP_SECONDS} s"
                 raise EscdError(f"its first start needs the map of {place[0]}: {cause}") from None
             probes = self._probes_on(chip)
-        self._setup, self.layout = config.probe_setup(probes), columns_of(Layout.of_probes(probes))
+        self._setup, self.layout = config.probe_setup(probes), Layout.of_probes(probes)
 
     def preview(self) -> list[str]:
         lines, day = preview(self.config, self.setup, self._snapshot)

@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from dataclasses import replace
 
 from escd_lab.sources import seeding
 from escd_lab.sources.ibm.config import IbmConfig
@@ -96,13 +97,14 @@ class Submitter:
             raise UnavailableError("the instance has used up its quota")
         shape = self._setup.shape
         settings = ENSEMBLES[shape.ensemble].unpack(packed, rounds, shape.qubits)
-        instance, layout, caution = await self._call(Device.prepare, settings, flips)
+        instance, placed, caution = await self._call(Device.prepare, settings, flips)
         if caution not in ("", self._caution):
             log.warning("failed parts", extra={"stream": self._setup.stream, "note": caution})
         self._caution = caution
         if self._config.couplings is not None:
-            del layout["couplings"]
-        await self._writer.update(**layout)
+            given = self._config.layout(shape.qubits).couplings
+            placed["layout"] = replace(placed["layout"], couplings=given)
+        await self._writer.update(**placed)
         shots = rounds * self._setup.shots_per_round
         submission = Submission(
             tag,

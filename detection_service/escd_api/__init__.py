@@ -1,0 +1,1 @@
+"""The REST contract: what the verifier answers with, and what the Python client parses."""

@@ -1,0 +1,1 @@
+"""Learning healthy ranges: from a fixed stretch of records, or while watching."""

@@ -1,0 +1,1 @@
+"""What users are told, and its words. Clients import this, so it loads no kernels."""

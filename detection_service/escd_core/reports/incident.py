@@ -1,0 +1,62 @@
+"""What an incident says."""
+
+from datetime import UTC, datetime
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from escd_core.reports import alarm
+from escd_core.reports.quantities import Quantity
+
+Scope = Literal["qubit", "coupler", "region", "chip"]
+Ending = Literal[alarm.Cause, "quiet", "merger"]
+
+
+class Incident(BaseModel):
+    """One fault. Its `alarms` carry the guarantee; its place, cause and size are estimates."""
+
+    model_config = ConfigDict(frozen=True)
+
+    id: str
+    monitor: str | None
+    stream: str | None
+    summary: str = Field(description='Such as "qubit 41: T1 fell from 150 to 50 µs".')
+    scope: Scope
+    qubits: list[int] = Field(description="The device's numbers, sorted.")
+    qubit_count: int = Field(
+        default_factory=lambda fields: len(fields["qubits"]),
+        description="More than `qubits` lists, if that was cut short.",
+    )
+    cause: Literal[Quantity, "unknown"]
+    before: float | None = Field(None, description="Null if unknown, or too large to measure.")
+    after: float | None = None
+    stderr: float | None = Field(None, description="That of `after`.")
+    unit: str | None = Field(None, description="`s`, `Hz` or `fraction`.")
+    alarms: list[str] = Field(description="Their ids, oldest first.")
+    alarm_count: int = Field(description="More than `alarms` lists, if that was cut short.")
+    changepoint: int = Field(description="Where the fault seems to begin.")
+    changepoint_measured_at: datetime | None = None
+    record: int = Field(description="That of its first alarm.")
+    measured_at: datetime | None = None
+    opened_at: datetime
+    replayed: bool = Field(False, description="Whether it was found in history, and not live.")
+    resolved_record: int | None = None
+    resolved_measured_at: datetime | None = None
+    resolved_at: datetime | None = None
+    resolved_by: Ending | None = Field(
+        None, description="`quiet`: a restarting monitor stopped alarming, which proves nothing."
+    )
+    merged_into: str | None = Field(None, description="The incident that took over its alarms.")
+
+    @property
+    def firing(self) -> bool:
+        return self.resolved_by is None
+
+    def following(self, earlier: "Incident") -> "Incident":
+        """With what only the first report of it knew."""
+        kept = "changepoint_measured_at", "measured_at", "opened_at", "replayed"
+        return self.model_copy(update={name: getattr(earlier, name) for name in kept})
+
+    def resolved(self, record: int, by: Ending, measured_at: datetime | None) -> "Incident":
+        ending = {"resolved_record": record, "resolved_at": datetime.now(UTC), "resolved_by": by}
+        return self.model_copy(update=ending | {"resolved_measured_at": measured_at})

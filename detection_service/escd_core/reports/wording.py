@@ -1,0 +1,224 @@
+"""The sentences of results, commands, chat messages and the web page."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+from escd_core.reports.quantities import QUANTITIES, Quantity
+from escd_shared.layout import Layout
+from escd_shared.text import counted, duration, in_utc, plural
+
+if TYPE_CHECKING:
+    from escd_core.reports.alarm import Alarm, Suspect
+    from escd_core.reports.incident import Incident
+
+ENDINGS = {
+    "recovery": "resolved",
+    "reset": "ended by the reset",
+    "edit": "ended by the edit",
+    "deletion": "ended by the deletion",
+    "quiet": "gone quiet",
+    "merger": "merged into a wider one",
+}
+"""What has become of an alarm or incident, by its `resolved_by`."""
+
+_NAMED, _NAMED_IN_A_LABEL = 8, 4
+
+
+def parts(numbers: Sequence[object], noun: str = "qubit", of: int | None = None) -> str:
+    """Such as "qubit 3", "12 qubits (0, 1, …)" or, `of` a total of 12, "all 12 qubits"."""
+    if len(numbers) == of and of > 1:
+        return f"both {noun}s" if of == 2 else f"all {counted(of, noun)}"
+    names = ", ".join(map(str, numbers[:_NAMED]))
+    if len(numbers) > _NAMED:
+        return f"{counted(len(numbers), noun)} ({names}, …)"
+    return f"{plural(noun, len(numbers))} {names}"
+
+
+def coupler(a: int, b: int) -> str:
+    return f"coupler {a}-{b}"
+
+
+def place(columns: Sequence[int], layout: Layout, of: int | None = None) -> str:
+    """Columns of a record as the user knows them, such as "circuit 1, qubit 0" or "D115"."""
+    noun = "detector" if layout.detectors else "bit" if layout.circuits else "qubit"
+    if len(columns) == of and of > 1:
+        return parts(columns, noun, of)
+    by_circuit = defaultdict(list)
+    for circuit, qubit in map(layout.locate, columns):
+        by_circuit[circuit].append(qubit)
+    if layout.circuits and len(by_circuit) > 2:
+        return f"{len(by_circuit)} circuits"
+    if layout.circuits:
+        return "; ".join(f"circuit {name}, {parts(own)}" for name, own in by_circuit.items())
+    if layout.detectors:
+        names = [f"D{column}" for column in columns]
+        return parts(names, noun) if len(names) > _NAMED else ", ".join(names)
+    numbers = by_circuit[None]
+    return parts(numbers, "qubit" if numbers == list(columns) else "device qubit")
+
+
+def label(columns: Sequence[int], layout: Layout) -> str | None:
+    """An observable's `place`. None if the columns' own numbers say it all, or it has many."""
+    if not layout.circuits:
+        device = layout.physical_qubits
+        moved = device and any(device[column] != column for column in columns)
+        if len(columns) > _NAMED_IN_A_LABEL or not (moved or layout.detectors):
+            return None
+    return place(columns, layout) or None
+
+
+def title(name: str, label: str | None, is_detector: bool = False) -> str:
+    """An observable in the terms of its records' layout."""
+    if label is None:
+        return name
+    return label if is_detector and name == f"Z{label[1:]}" else f"{name} ({label})"
+
+
+def rounded(value: float, step: float) -> str:
+    """To the first digit of `step`, or to a whole number."""
+    decimals = min(max(-math.floor(math.log10(step)), 0), 6) if step > 0 else 0
+    return f"{value:z.{decimals}f}"
+
+
+def with_error(value: float, error: float) -> str:
+    """Both to the error's first digit, or to its second after a 1."""
+    step = error / 2 or 1e-3
+    return f"{rounded(value, step)} ± {rounded(error, step)}"
+
+
+def percent(value: Any) -> Any:
+    """Of the shots in which a detector has an event, from its value of Z or an array of them."""
+    return 50 * (1 - value)
+
+
+def change(quantity: Quantity, before: float | None, after: float | None) -> str:
+    """Such as "T1 fell from 150 to 50 µs"."""
+    name, unit, _, signed = QUANTITIES[quantity]
+    if after is None:
+        return f"{name} is now too large to measure"
+    verb = "moved" if signed else "rose" if before is not None and after > before else "fell"
+    new = unit.scale * after
+    if before is None:
+        return f"{name} {verb} to {rounded(new, new / 10)}{unit.symbol}"
+    old = unit.scale * before
+    smaller, larger = sorted((abs(old), abs(new)))
+    # Two digits of the difference, and of each value unless it is near 0.
+    step = min(larger if signed else max(smaller, larger / 10), abs(new - old)) / 10
+    return f"{name} {verb} from {rounded(old, step)} to {rounded(new, step)}{unit.symbol}"
+
+
+def finding(suspect: "Suspect") -> str:
+    """To follow its title: such as "seems below its min, at about 0.31"."""
+    if suspect.is_detector and not suspect.biased:
+        verb = "rose" if suspect.side == "min" else "fell"
+        before = "" if suspect.baseline is None else f" from {_rate(suspect.baseline)}"
+        return f"{verb}{before} to {_rate(suspect.estimate)}"
+    side = "below its min" if suspect.side == "min" else "above its max"
+    return f"seems {side}" if suspect.biased else f"seems {side}, at about {suspect.estimate:.4g}"
+
+
+def symptom(suspect: "Suspect") -> str:
+    return f"{suspect.title} {suspect.finding}"
+
+
+def on_device(alarm: "Alarm", layout: Layout) -> "Alarm":
+    """With the device's numbers of its suspects' qubits, to be put into words."""
+    known = len(layout.physical_qubits)
+    suspects = [
+        each.model_copy(update={"place": label(each.qubits, layout)})
+        if each.place is None and max(each.qubits, default=known) < known
+        else each
+        for each in alarm.suspects
+    ]
+    return alarm.model_copy(update={"suspects": suspects})
+
+
+def alarm_state(alarm: "Alarm") -> str | None:
+    """None for one that is not tracked."""
+    if alarm.resolved_by is None:
+        return "firing" if alarm.tracked else None
+    return f"{ENDINGS[alarm.resolved_by]} at {alarm.resolved_record}"
+
+
+def alarm_line(alarm: "Alarm") -> str:
+    """For a list of one monitor's alarms."""
+    line = f"{_head(alarm)}: {_symptom_since(alarm.suspects[0])}"
+    if others := len(alarm.suspects) - 1:
+        line += f" (and {counted(others, 'more suspect')})"
+    return f"{line}; {alarm_state(alarm)}" if alarm.tracked else line
+
+
+def alarm_lines(alarm: "Alarm", suspects: int) -> list[str]:
+    """As `alarm_line`, but one that is not tracked gets a line for each of its first suspects."""
+    if alarm.tracked:
+        return [f"{alarm_line(alarm)}."]
+    head = f"{_head(alarm)}; the change began near record {alarm.changepoint}."
+    shown = alarm.suspects[:suspects]
+    return [head, *(f"  {_symptom_since(s)}, with {s.share:.0%} of the evidence" for s in shown)]
+
+
+def alarm_news(kind: str, alarm: "Alarm") -> str:
+    """That it was raised or resolved, among the events of many monitors."""
+    where, first = f"{alarm.monitor} on {alarm.stream} at record", alarm.suspects[0]
+    if kind == "alarm.raised":
+        text = f"ALARM {where} {alarm.record}: {symptom(first)}"
+        if alarm.resolved_by:
+            text += f"; {alarm_state(alarm)}"
+    else:
+        word, how = "RESOLVED", "is back in range"
+        if alarm.resolved_by != "recovery":
+            word, how = "ENDED", f"was still firing at the {alarm.resolved_by}"
+        what = f"{first.title} {how}; it fired at record {alarm.record}"
+        text = f"{word} {where} {alarm.resolved_record}: {what}"
+    return f"{text} (replayed)" if alarm.replayed else text
+
+
+def outcome(incident: "Incident") -> str:
+    return ENDINGS[incident.resolved_by] if incident.resolved_by else "open"
+
+
+def lasted(incident: "Incident", now: datetime | None = None) -> str | None:
+    """From its changepoint until it was resolved, or until `now`."""
+    start = incident.changepoint_measured_at or incident.measured_at
+    end = now if incident.firing else incident.resolved_measured_at
+    if start is None or end is None:
+        return None
+    return duration(max(round((end - start).total_seconds()), 0))
+
+
+def incident_line(incident: "Incident") -> str:
+    """For a list of one monitor's incidents."""
+    alarms = counted(incident.alarm_count, "alarm")
+    ending = "" if incident.firing else f" at {incident.resolved_record}"
+    return (
+        f"Incident at record {incident.record}, on {incident.summary} "
+        f"(since about record {incident.changepoint}; {alarms}; {outcome(incident)}{ending})"
+    )
+
+
+def incident_news(kind: str, incident: "Incident") -> str:
+    """That it has opened, changed or been resolved, among the events of many monitors."""
+    word = kind.removeprefix("incident.").upper()
+    text = f"{word} {incident.monitor} on {incident.stream}, {incident.summary}"
+    if not incident.firing:
+        text += f"; {outcome(incident)}"
+    if length := lasted(incident):
+        text += f" after {length}"
+    return f"{text} (replayed)" if incident.replayed else text
+
+
+def _rate(value: float) -> str:
+    share = min(max(percent(value), 0), 100)
+    return f"{share:.1f}%" if share >= 1 else f"{share:.2g}%"
+
+
+def _symptom_since(suspect: "Suspect") -> str:
+    return f"{symptom(suspect)} since about record {suspect.changepoint}"
+
+
+def _head(alarm: "Alarm") -> str:
+    when = f" (by {in_utc(alarm.measured_at)})" if alarm.measured_at else ""
+    return f"Alarm at record {alarm.record}{when}"

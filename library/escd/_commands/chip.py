@@ -1,0 +1,77 @@
+"""`escd chip`."""
+
+import csv
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import escd
+from escd._commands import options, printing, record_options, remote
+from escd_shared.errors import InputError
+from escd_shared.text import listed_names
+
+if TYPE_CHECKING:
+    from escd._results.chip import Chip
+
+
+@options.in_groups
+def run(
+    stream: Annotated[
+        str | None, Argument(help="A stream of probes. Left out: the only one.")
+    ] = None,
+    file: Annotated[
+        Path | None, Option("--file", metavar="FILE", help="An export, in place of a verifier.")
+    ] = None,
+    last: Annotated[
+        int | None, Option(min=1, metavar="N", help="Records to use.  [default: about 20,000]")
+    ] = None,
+    worst: Annotated[
+        int | None, Option(min=1, metavar="N", help="Of the tested parts, only the worst N.")
+    ] = None,
+    as_csv: Annotated[
+        bool, Option("--csv", help="Print CSV, in seconds, hertz and fractions.")
+    ] = False,
+    as_json: options.Json = False,
+    lab: remote.Lab = None,
+    *,
+    verifier: remote.Verifier,
+) -> None:
+    """Show every qubit's and coupler's present values, worst first."""
+    if as_csv and as_json:
+        raise InputError("give --csv or --json, not both")
+    if file is not None and stream is not None:
+        raise InputError("give a stream or --file, not both")
+    if file is not None:
+        with record_options.Reading().open([file]) as records:
+            chip = escd.chip(record_options.audited(records, allow_nonrandom=True), last=last)
+    else:
+        with verifier.connect() as client:
+            chip = client.chip(stream or _only_stream(client), last=last, lab=lab)
+    printing.warn(*chip.warnings)
+    if worst is not None:
+        chip.items = chip.items[: worst + sum(not part.tested for part in chip.items)]
+    if as_json:
+        printing.as_json(chip)
+    elif as_csv:
+        writer = csv.DictWriter(sys.stdout, list((rows := chip.rows())[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+    else:
+        _print(chip)
+
+
+def _only_stream(client: "escd.Client") -> str:
+    names = sorted({each.name for each in client.streams() if each.probes})
+    if not names:
+        raise InputError("no stream has probes; give one `probes = true` in the lab's config")
+    if names[1:]:
+        raise InputError(f"several streams have probes; name one of {listed_names(names)}")
+    return names[0]
+
+
+def _print(chip: "Chip") -> None:
+    printing.table(chip.shown())
+    when = f", the last measured {printing.printable(chip.measured_at)}" if chip.measured_at else ""
+    printing.note(f"estimates ± one standard error, from records {chip.start} to {chip.stop}{when}")

@@ -1,0 +1,127 @@
+"""Options that several verbs take."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from functools import wraps
+from inspect import Parameter, Signature, signature
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Option
+
+from escd_shared.address import Address
+from escd_shared.tokens import LAB_TOKEN_VARIABLES
+
+if TYPE_CHECKING:
+    from escd._transfer.blocking_archive import BlockingArchive
+
+FOUND_EXIT_CODE, UNDECIDED_EXIT_CODE = 3, 4
+DEFAULT_LAB = "127.0.0.1:50051"
+
+Data = Annotated[
+    str,
+    Option(envvar="ESCD_DATA", metavar="DIR|URL", help="Data folder, or a PostgreSQL URL."),
+]
+Listen = Annotated[str, Option(envvar="ESCD_LISTEN", metavar="HOST:PORT", help="Where to listen.")]
+Config = Annotated[
+    Path | None, Option(envvar="ESCD_CONFIG", metavar="FILE", help="The lab.toml with the streams.")
+]
+Insecure = Annotated[
+    bool,
+    Option("--insecure", envvar="ESCD_INSECURE", help="Listen beyond loopback without tokens."),
+]
+TlsCert = Annotated[
+    Path | None,
+    Option(envvar="ESCD_TLS_CERT", metavar="PEM", help="Serve TLS with this certificate chain."),
+]
+TlsKey = Annotated[
+    Path | None, Option(envvar="ESCD_TLS_KEY", metavar="PEM", help="The key of --tls-cert.")
+]
+RetainDays = Annotated[
+    float | None,
+    Option(envvar="ESCD_RETAIN_DAYS", help="Prune batches stored longer ago than this."),
+]
+RetainRecords = Annotated[
+    int | None,
+    Option(envvar="ESCD_RETAIN_RECORDS", help="Prune each stream down to about this many."),
+]
+KeepFree = Annotated[
+    int | None,
+    Option(
+        envvar="ESCD_KEEP_FREE",
+        min=0,
+        metavar="MB",
+        help="Take no records while less of the disk is free.  "
+        "[default: 1000, or a quarter of a smaller disk]",
+    ),
+]
+LogFormat = Annotated[
+    Literal["text", "json"], Option(envvar="ESCD_LOG_FORMAT", help="The form of log lines.")
+]
+
+Lab = Annotated[
+    str, Option(envvar="ESCD_LAB", metavar="HOST:PORT", help="The measurement service.")
+]
+LabTls = Annotated[
+    bool,
+    Option("--lab-tls", envvar="ESCD_LAB_TLS", help="Reach the lab over TLS, with public roots."),
+]
+LabCa = Annotated[
+    Path | None,
+    Option(envvar="ESCD_LAB_CA", metavar="PEM", help="Reach the lab over TLS, trusting this CA."),
+]
+LabCert = Annotated[
+    Path | None,
+    Option(envvar="ESCD_LAB_CERT", metavar="PEM", help="Client certificate for mutual TLS."),
+]
+LabKey = Annotated[
+    Path | None, Option(envvar="ESCD_LAB_KEY", metavar="PEM", help="The key of --lab-cert.")
+]
+
+Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
+
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the run, as .png, .svg or .pdf.")]
+Chip = Annotated[
+    bool,
+    Option(
+        "--chip", help="In place of a file: track every qubit and edge, and learn their ranges."
+    ),
+]
+
+
+@dataclass(frozen=True)
+class LabAccess:
+    lab_token: Annotated[
+        str | None,
+        Option(envvar=list(LAB_TOKEN_VARIABLES), metavar="TOKEN", help="Token to show the lab."),
+    ] = None
+    lab_tls: LabTls = False
+    lab_ca: LabCa = None
+    lab_cert: LabCert = None
+    lab_key: LabKey = None
+
+    def connect(self, lab: str) -> "BlockingArchive":
+        from escd._transfer.blocking_archive import BlockingArchive
+        from escd_shared.client import Credentials
+
+        return BlockingArchive(Address.parse(lab, "--lab"), Credentials(*vars(self).values()))
+
+
+def in_groups(verb: Callable[..., None]) -> Callable[..., None]:
+    """Lets a verb take several options as one dataclass, whose fields Typer sees in its place."""
+    groups: dict[str, Any] = {}
+    flat: list[Parameter] = []
+    for name, parameter in signature(verb).parameters.items():
+        if is_dataclass(group := parameter.annotation):
+            groups[name] = group
+        flat += signature(groups[name]).parameters.values() if name in groups else [parameter]
+
+    @wraps(verb)
+    def grouped(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{each.name: given.pop(each.name) for each in fields(group)})
+        verb(**given)
+
+    grouped.__signature__ = Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    grouped.__annotations__ = {each.name: each.annotation for each in flat}
+    return grouped

@@ -1,0 +1,166 @@
+"""Options of the verbs that read or write record files."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from escd._commands import remote
+from escd._commands.printing import note, progress_bar, warn
+from escd_shared.errors import InputError
+
+if TYPE_CHECKING:
+    from escd._audited import AuditedRecords
+    from escd._record_files.record_file import RecordFile
+
+_RECORDS = (
+    "Records: CSV or JSON tables, NumPy arrays, Huang's or Mitiq's shadows, Stim's shots, an escd "
+    "export, or with --bases, rows of bits or a provider's result. Several files, or a folder of "
+    "them, are one run."
+)
+RecordsPaths = Annotated[list[Path], Argument(metavar="FILE...", help=_RECORDS)]
+PathsOrStream = Annotated[
+    list[Path] | None,
+    Argument(metavar="[FILE]...", help="Records, in any form that `detect` reads."),
+]
+AllowNonrandom = Annotated[
+    bool,
+    Option(
+        "--allow-nonrandom",
+        help="Take settings that are not uniform and independent. Only observables with one "
+        "basis keep the false-alarm bound.",
+    ),
+]
+Start = Annotated[
+    int | None, Option(min=0, metavar="INDEX", help="Begin with this record, counting from 0.")
+]
+Stop = Annotated[int | None, Option(min=0, metavar="INDEX", help="End before this record.")]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What users say of a file."""
+
+    bases: Annotated[
+        str | None,
+        Option(
+            metavar="LETTERS", help="How every shot was measured: Z, or a letter a qubit, as ZXY."
+        ),
+    ] = None
+    circuits: Annotated[
+        Literal["in-order", "interleaved", "side-by-side"] | None,
+        Option(
+            case_sensitive=False,
+            help="A job's circuits follow one another (the default); take turns, as one circuit "
+            "repeated; or lie side by side, with one shot of each in a record (the default of "
+            "scan).",
+        ),
+    ] = None
+    bits: Annotated[
+        int | None,
+        Option(
+            min=1, metavar="N", help="The bits of a shot, in Stim's b8 or dets or in hexadecimal."
+        ),
+    ] = None
+    shots_per_setting: Annotated[
+        int | None,
+        Option(metavar="K", help="Each K consecutive records share a setting, and are one round."),
+    ] = None
+    qubit_order: Annotated[
+        Literal["little", "big"],
+        Option(
+            case_sensitive=False,
+            help="In strings, qubit 0 is rightmost (little) or leftmost (big).",
+        ),
+    ] = "little"
+
+    @contextmanager
+    def open(
+        self, paths: Sequence[Path], *, tell: Callable[[str], None] = note, **options: Any
+    ) -> Iterator["RecordFile"]:
+        """Under a progress bar. The block ends only once all of it has been judged."""
+        from escd._record_files.piece import NamedError
+        from escd._record_files.record_file import NONRANDOM_LIMITS, RecordFile
+
+        options = {"audit": False} | vars(self) | options
+        with progress_bar("Reading") as report, RecordFile(paths, report=report, **options) as file:
+            try:
+                yield file
+            except InputError as error:
+                # How it was read, as with too few bits, may be why an observable does not fit.
+                warn(*() if isinstance(error, NamedError) else file.warnings)
+                raise
+            file.finish()
+        for line in file.notes:
+            tell(line)
+        warn(*file.warnings)
+        if file.fault:
+            warn(f"{file.fault}. Going on as asked: {NONRANDOM_LIMITS}")
+
+    def observables(self, path: Path) -> tuple[dict[str, Any], bool]:
+        """A file of them, and whether its meaning depended on the qubit order."""
+        from escd._monitor_files.observable_files import read_observables
+
+        orders: list[str] = []
+        document = read_observables(path, self.qubit_order, orders.append)
+        for order in orders:
+            note(order)
+        return document, bool(orders)
+
+    def require_none(self, order_has_other_use: bool) -> None:
+        """For a stream."""
+        if self.bases or self.circuits or self.bits or self.shots_per_setting:
+            raise InputError("--bases, --circuits, --bits and --shots-per-setting go with a FILE")
+        if self.qubit_order != "little" and not order_has_other_use:
+            raise InputError("nothing here would change with it; leave it out", "--qubit-order")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A part of a file or of a stream."""
+
+    start: Annotated[
+        str | None,
+        Option(metavar="INDEX|TIME", help="Begin with this record; with --stream, or time."),
+    ] = None
+    stop: Annotated[str | None, Option(metavar="INDEX|TIME", help="End before this one.")] = None
+    last: Annotated[
+        int | None, Option(min=1, metavar="N", help="With --stream: the N records before --stop.")
+    ] = None
+
+    def of_stream(self) -> dict[str, Any]:
+        start, stop = map(remote.record_or_time, (self.start, self.stop))
+        return {"start": start, "stop": stop, "last": self.last}
+
+    def of_file(self) -> dict[str, Any]:
+        if self.last:
+            raise InputError("--last goes with --stream")
+        return {"start": _index(self.start, "--start"), "stop": _index(self.stop, "--stop")}
+
+
+def require_one_source(files: list[Path] | None, stream: str | None) -> None:
+    if bool(files) == (stream is not None):
+        raise InputError("give the records as either a FILE or --stream NAME")
+
+
+def audited(file: "RecordFile", allow_nonrandom: bool) -> "AuditedRecords":
+    """Where Python would warn that a result needs random settings, a verb refuses unless told."""
+    from escd._audited import AuditedRecords
+
+    def complain(message: str) -> None:
+        if not allow_nonrandom:
+            raise InputError(f"{file.path}: {message}. To go on regardless, pass --allow-nonrandom")
+
+    return AuditedRecords(file.records(), complain, of_files=True)
+
+
+def _index(text: str | None, flag: str) -> int | None:
+    if text is None:
+        return None
+    with suppress(ValueError):
+        if (index := int(text)) >= 0:
+            return index
+    raise InputError("give a record index, from 0; times go with --stream", flag)

@@ -1,0 +1,65 @@
+"""The result of a scan."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic_core import to_jsonable_python
+
+from escd._results import scan_plot, scan_wording
+from escd._results.display import File, data_frame
+from escd._results.scan_curves import Curves
+from escd_core.reports import wording
+from escd_core.scan.findings import Change, Findings
+from escd_shared.layout import Layout
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Scan(Findings):
+    """Whether saved records changed, where and when, and which of them are as usual."""
+
+    qubits: int
+    layout: Layout
+    curves: Curves = field(compare=False)
+
+    @cached_property
+    def usual(self) -> NDArray[np.bool_]:
+        """A flag a record: it lies in a stretch that agrees with the device's usual level."""
+        flags = np.zeros(self.stop - self.start, bool)
+        for start, stop in self.usual_stretches:
+            flags[start - self.start : stop - self.start] = True
+        return flags
+
+    def lines(self) -> list[str]:
+        return list(scan_wording.lines(self, self.curves.observables, self.qubits, self.layout))
+
+    def document(self) -> dict[str, Any]:
+        """As plain JSON values."""
+        events = [
+            {
+                "record": each.record,
+                "qubits": each.qubits,
+                "place": wording.place(each.qubits, self.layout, self.qubits),
+                "observables": [change.observable for change in each.changes],
+            }
+            for each in self.events
+        ]
+        found = {each.name: getattr(self, each.name) for each in fields(Findings)}
+        return dict(to_jsonable_python(found | {"events": events, "layout": self.layout.known()}))
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.lines(), *(f"warning: {each}" for each in self.warnings)])
+
+    def to_pandas(self) -> Any:
+        """A row a change."""
+        return data_frame(list(map(vars, self.changes)), [each.name for each in fields(Change)])
+
+    def plot(self, file: File = None, *, observables: Sequence[str] | None = None) -> "Figure":
+        """Values over time, with their segments and brackets; and a heat map, if they are many."""
+        return scan_plot.draw(self, self.curves, observables, file)

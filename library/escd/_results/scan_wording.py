@@ -1,0 +1,133 @@
+"""A scan in a few lines."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+
+from escd_core.observables.observable import Observable
+from escd_core.reports import wording
+from escd_core.scan.everything import MEANS, PAIRS, QUBITS
+from escd_core.scan.findings import SMALLEST_P, Change, Event, Findings, Oscillation, When
+from escd_shared.layout import Layout
+from escd_shared.text import counted
+
+_EVENTS, _OTHERS = 8, 3
+
+
+def lines(
+    found: Findings, observables: Mapping[str, Observable], qubits: int, layout: Layout
+) -> Iterator[str]:
+    scanned = counted(len(observables if found.changed else found.smallest_steps), "observable")
+    extent = f"{counted(found.stop - found.start, 'record')}, {scanned}"
+    beyond = f" by more than {found.tolerance:g}" if found.tolerance else ""
+    if not found.changed and not found.smallest_steps:
+        yield f"Nothing could be tested in {counted(found.stop - found.start, 'record')}."
+        return
+    p = f"p < {found.p_value:g}" if found.p_value <= SMALLEST_P else f"p = {found.p_value:.2g}"
+    if not found.changed:
+        yield f"No change{beyond} was found ({p}; {extent})."
+        yield _sensitivity(found.smallest_steps, observables, layout)
+        return
+    yield f"The device changed{beyond} ({p}; {extent})."
+    shown = strongest(found.events)[:_EVENTS]
+    for event in sorted(shown, key=lambda each: each.record):
+        yield from _event(event, qubits, layout)
+    if rest := len(found.events) - len(shown):
+        yield f"- And {counted(rest, 'fainter event')}. A tolerance leaves out small ones."
+    yield from _oscillations(found.oscillations)
+    if found.events:
+        yield _usual(found)
+        yield (
+            f"With {100 * (1 - found.risk):.12g}% confidence, every bracket holds a real change. "
+            "The rest are estimates, with shot noise as their errors."
+        )
+
+
+def strongest(events: Sequence[Event]) -> list[Event]:
+    return sorted(events, key=lambda each: -each.strength)
+
+
+def _event(event: Event, qubits: int, layout: Layout) -> Iterator[str]:
+    first, others = event.changes[0], len(event.changes) - 1
+    more = f"; {counted(others, 'more observable')} changed with it" if others else ""
+    yield (
+        f"- Record {first.record:,} [{first.earliest:,} to {first.latest:,}], "
+        f"{wording.place(event.qubits, layout, qubits)}: {_move(first)}{more}."
+    )
+    if first.measured_at is not None:
+        times = map(_time, (first.measured_at, first.earliest_at, first.latest_at))
+        zone = " UTC" if isinstance(first.measured_at, datetime) else ""
+        yield "  At {} [{} to {}]{}.".format(*times, zone)
+
+
+def _move(change: Change) -> str:
+    ends = (change.before, change.before_stderr), (change.after, change.after_stderr)
+    if change.is_detector:
+        name = f"the rate of {change.place}" if change.place else "the mean rate"
+        before, after = (f"({wording.with_error(wording.percent(v), 50 * e)})%" for v, e in ends)
+    else:
+        name, (before, after) = change.observable, (wording.with_error(*each) for each in ends)
+    return f"{name} went from {before} to {after}"
+
+
+def _time(when: When) -> str:
+    return f"{when:%Y-%m-%d %H:%M:%S}" if isinstance(when, datetime) else f"t = {when:.7g}"
+
+
+def _size(size: float, is_detector: bool) -> str:
+    return f"{50 * size:.2g} percentage points" if is_detector else f"{size:.2g}"
+
+
+def clearest(oscillations: Sequence[Oscillation]) -> Oscillation:
+    """The largest among those of the fewest qubits."""
+    return min(oscillations, key=lambda each: (each.observable.count(" "), -each.swing))
+
+
+def _oscillations(oscillations: Sequence[Oscillation]) -> Iterator[str]:
+    groups: list[list[Oscillation]] = []
+    for each in sorted(oscillations, key=lambda each: -each.swing):
+        if same := [
+            own for own in groups if math.isclose(own[0].period, each.period, rel_tol=0.05)
+        ]:
+            same[0].append(each)
+        else:
+            groups.append([each])
+    for own in groups[:_OTHERS]:
+        first = clearest(own)
+        name = wording.title(first.observable, first.place, first.is_detector)
+        seconds = f" ({first.seconds:.3g} s)" if first.seconds else ""
+        more = f"; so do {counted(len(own) - 1, 'more observable')}" if len(own) > 1 else ""
+        yield (
+            f"- {name} oscillates with a "
+            f"period of {float(f'{first.period:.4g}'):,.10g} records{seconds}, by "
+            f"{_size(first.swing, first.is_detector)} from peak to peak{more}."
+        )
+    if groups[_OTHERS:]:
+        yield f"- And oscillations of {counted(len(groups) - _OTHERS, 'more period')}."
+
+
+def _usual(found: Findings) -> str:
+    stretches = found.usual_stretches
+    share = sum(stop - start for start, stop in stretches) / (found.stop - found.start)
+    where = f"{len(stretches):,} stretches"
+    if len(stretches) <= _OTHERS:
+        where = " and ".join(f"{start:,} to {stop:,}" for start, stop in stretches)
+    share = min(share, 0.999) if share < 1 else 1
+    return f"{share:.1%} of the records are at the usual level: {where}."
+
+
+def _sensitivity(
+    steps: Mapping[str, float], observables: Mapping[str, Observable], layout: Layout
+) -> str:
+    nouns = {QUBITS: "detector" if layout.detectors else "qubit", PAIRS: "pair", MEANS: "mean"}
+    partly = nouns.keys() & {each.field for name, each in observables.items() if name not in steps}
+    worst: dict[tuple[str, bool], float] = defaultdict(float)
+    for name, step in steps.items():
+        each = observables[name]
+        noun = nouns.get(each.field, "tested observable")
+        kind = f"some {noun}s" if each.field in partly else f"any {noun}"
+        kind = name if len(steps) <= _OTHERS else kind
+        worst[kind, each.is_detector] = max(worst[kind, each.is_detector], step)
+    sizes = ", ".join(f"{_size(step, rate)} in {kind}" for (kind, rate), step in worst.items())
+    return f"Nine times in ten it would have found a step, half way through, of about {sizes}."

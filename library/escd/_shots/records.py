@@ -1,0 +1,142 @@
+"""`escd.Records`: the services' records, with constructors for shots as users hold them."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from escd._shots import sampler_results
+from escd._shots.arrangement import arranged
+from escd._shots.counts import counted_circuits
+from escd._shots.jobs import Arrangement, Job, Shots, checked_arrangement, each_basis, measured_in
+from escd._shots.tables import basis_table, bit_table
+from escd_shared import records as shared
+from escd_shared.errors import InputError
+from escd_shared.layout import Layout
+from escd_shared.records import Shape, most_shots
+from escd_shared.times import Times
+
+
+class Records(shared.Records):
+    __doc__ = shared.Records.__doc__
+
+    first_index = 0
+    """Of an export that starts later than record 0, or a slice of one: its index in the stream."""
+
+    @classmethod
+    def of(cls, records: shared.Records, first_index: int) -> Self:
+        own = object.__new__(cls)
+        vars(own).update(vars(records), first_index=first_index)
+        return own
+
+    def __getitem__(self, records: slice) -> Self:
+        part = super().__getitem__(records)
+        if not self.first_index:
+            return part
+        return part.described(first_index=self.first_index + records.indices(len(self))[0])
+
+    @classmethod
+    def from_shots(
+        cls,
+        bits: ArrayLike | Sequence[str],
+        bases: str | Sequence[str] = "Z",
+        shots_per_setting: int = 1,
+    ) -> Self:
+        """Local records from a (T, d) array in which column q is qubit q, or from bitstrings.
+
+        `bases` is one letter for all qubits, one string for all shots, or a string a shot. The
+        first two make the records `chosen`. In all strings, qubit 0 is rightmost.
+
+        >>> records = Records.from_shots(["01", "11"], bases="ZX")
+        >>> records.outcomes.tolist(), records.settings[0].tolist(), records.chosen
+        ([[1, 0], [1, 1]], [0, 2], True)
+        """
+        outcomes = bit_table(bits)
+        table, fixed = basis_table(bases, Shape(outcomes.shape[1]).qubits), isinstance(bases, str)
+        if not fixed and len(table) != len(outcomes):
+            raise InputError(
+                f"there are {len(table)} for {len(outcomes)} shots; give a list with one string a "
+                "shot, or one string for them all",
+                "bases",
+            )
+        records = cls.from_pennylane(
+            outcomes, np.broadcast_to(table, outcomes.shape), shots_per_setting
+        )
+        return records.described(chosen=fixed)
+
+    @classmethod
+    def from_sampler(
+        cls,
+        result: Any,
+        bases: str | Sequence[str] = "Z",
+        shots_per_setting: int | None = None,
+        *,
+        circuits: Arrangement | None = None,
+    ) -> Self:
+        """Local records from a SamplerV2 result, a list of them, or PUB results or `BitArray`s.
+
+        The registers lie end to end, the first one lowest. A circuit is a PUB, or each of its
+        parameter sets; `circuits` says how those of a job become records, as in `read_records`.
+        `bases` is as in `from_shots`, or a list with a string a circuit. Rounds are then as in
+        `from_counts`.
+        """
+        how, jobs = checked_arrangement(circuits), sampler_results.jobs_of(result)
+        found: list[str] = []
+        runs = arranged(measured_in(bases, jobs, how), how, found.append)
+        for warning in dict.fromkeys(found):
+            warnings.warn(f"result: {warning}", stacklevel=2)
+        return cls.from_runs(runs, shots_per_setting)
+
+    @classmethod
+    def from_counts(
+        cls,
+        counts: Iterable[tuple[str, Mapping[str, int]]] | Mapping[str, Mapping[str, int]],
+        shots_per_setting: int | None = None,
+        *,
+        circuits: Arrangement | None = None,
+    ) -> Self:
+        """Local records from each circuit's bases and counts, in the order in which they ran.
+
+        Qubit 0 is rightmost. If the circuits have one total that fits a round, each is a round.
+        If not, each shot is a round and the records are `chosen`; or `shots_per_setting=k` keeps
+        k shots of each circuit, at random, as its round. With `circuits`, they are one job.
+
+        >>> Records.from_counts([("ZXY", {"001": 3, "101": 1}), ("YYZ", {"011": 4})])
+        <Records: 8 records, 3 qubits, local, 4 shots a setting>
+        """
+        job, how = Job("the counts", counted_circuits(counts)), checked_arrangement(circuits)
+        if not any(len(each.bits) for each in job.circuits):
+            raise InputError("the counts hold no shots")
+        return cls.from_runs(arranged([job], how or "in-order", warnings.warn), shots_per_setting)
+
+    @classmethod
+    def from_runs(cls, runs: Sequence[Shots], shots: int | None) -> Self:
+        """What `arranged` gives, end to end. Each run is a round where it can be."""
+        outcomes, totals = np.concatenate([r.bits for r in runs]), [len(r.bits) for r in runs]
+        qubits, starts = outcomes.shape[1], np.cumsum([0, *totals[:-1]])
+        times = Times.joined([run.times for run in runs])
+        table = np.concatenate([each_basis(run, 1) for run in runs])
+        fixed = bool((table == table[0]).all())
+        said = [run.chosen for run in runs if run.chosen is not None]
+        counted = any(run.counted for run in runs)
+        equal = len(totals) > 1 and min(totals) == max(totals) <= most_shots(qubits)
+        if not said and shots is None and equal:
+            records = cls(Shape(qubits, "local", totals[0]), table, outcomes, fixed)
+        elif said or fixed or shots is None:
+            bases = np.concatenate([each_basis(run, len(run.bits)) for run in runs])
+            records = cls.from_pennylane(outcomes, bases, 1 if shots is None else shots).described(
+                chosen=any(said) or not said,
+                boundaries=starts if len(runs) > 1 or counted else None,
+            )
+        else:
+            # Two rounds from one circuit would share a setting, which is then not drawn afresh.
+            shape = Shape(qubits, "local", shots)
+            if shots > min(totals):
+                raise InputError(f"a circuit has only {min(totals)} shots", "shots_per_setting")
+            kept = (starts[:, None] + np.arange(shots)).ravel()
+            records, times = cls(shape, table, outcomes[kept]), times and times.taken(kept)
+        layout = reduce(Layout.followed_by, (run.layout for run in runs))
+        return records.described(layout=layout, times=times, unordered=counted)

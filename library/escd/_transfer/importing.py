@@ -1,0 +1,112 @@
+"""Appending a file's records to a stream, exactly once."""
+
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
+
+import grpc
+import numpy as np
+
+from escd._transfer.appending import append_job
+from escd._transfer.blocking_archive import BlockingArchive
+from escd._transfer.staged import Staged
+from escd_shared import batch as batches
+from escd_shared.client import NOT_RANDOM, ArchiveError
+from escd_shared.errors import InputError
+from escd_shared.records import Records
+from escd_shared.stubs import archive_pb2 as pb
+
+_MIN_COINCIDENCES = 64
+"""Records that agree in fewer unpredictable choices than this could do so by chance."""
+
+
+def append_missing(
+    archive: BlockingArchive,
+    name: str,
+    staged: Staged,
+    *,
+    allow_nonrandom: bool,
+    report: Callable[[float], None],
+) -> int:
+    """Append those of the records that the stream lacks, and return how many they were."""
+    found = archive.find(name, staged.job_id)
+    if found is not None and not found.job_records:
+        if (shape := batches.decode_shape(found.stream.shape)) != staged.shape:
+            raise InputError(
+                f"the stream {name} has {shape}, but the file has {staged.shape}; "
+                "import it into another stream"
+            )
+        if _holds_already(archive, found.stream, staged):
+            return 0
+    options: dict[str, Any] = {"allow_nonrandom": allow_nonrandom, "chosen_settings": staged.chosen}
+    stored = added = 0
+    try:
+        for counts in append_job(
+            archive, name, staged.job_id, staged.pieces, staged.layout, **options
+        ):
+            stored, added = counts
+            report(stored / staged.count)
+        archive.finish(name, "imported")
+    except ArchiveError as error:
+        raise _explained(error, stored, staged.count) from None
+    return added
+
+
+def _explained(error: ArchiveError, done: int, count: int) -> ArchiveError:
+    message = str(error).rstrip(".")
+    if error.cause == NOT_RANDOM:
+        message = f"together with the stream's earlier records, {message} (--allow-nonrandom)"
+    if done or error.is_transient:
+        message += (
+            f". At least {done} of the file's {count} records are stored; "
+            "running the import again adds only the rest"
+        )
+    return ArchiveError(error.code, message)
+
+
+def _holds_already(archive: BlockingArchive, stream: pb.Stream, staged: Staged) -> bool:
+    """Whether the stream has all the records at their own indices, as an export's source does.
+
+    It has only the first of them if the file has grown since it was imported, and that is refused.
+    """
+    start = staged.first_index
+    stop = min(stream.next_index, start + staged.count)
+    if not stream.first_index <= start < stop:
+        return False
+    try:
+        same, coincidences = _equal_records(archive, stream, staged, stop)
+    except ArchiveError as error:
+        # A token that may append need not be one that may read.
+        if error.code == grpc.StatusCode.PERMISSION_DENIED:
+            return False
+        raise
+    if coincidences < _MIN_COINCIDENCES:
+        return False
+    if same < staged.count:
+        raise InputError(
+            f"the stream {stream.name} already holds the first {same} of these {staged.count} "
+            f"records; to add only the rest, pass --start {start + same}"
+        )
+    return True
+
+
+def _equal_records(
+    archive: BlockingArchive, stream: pb.Stream, staged: Staged, stop: int
+) -> tuple[int, int]:
+    """How many records agree, and in how many unpredictable choices.
+
+    Counted in the stream's whole batches, so that chance adds no record at the end.
+    """
+    ours = (piece.records for piece in staged.pieces())
+    pending, same, coincidences = next(ours), 0, 0
+    with closing(archive.batches(stream, staged.first_index, stop)) as stored:
+        for batch in stored:
+            while len(pending) < batch.count:
+                pending = Records.concatenate([pending, next(ours)])
+            if (records := pending[: batch.count]) != batches.decode(batch):
+                break
+            # Chosen settings agree anyway, and so may the outcomes of a good device.
+            changes = np.diff(records.outcomes, axis=0).any(axis=1).sum()
+            coincidences += changes if staged.chosen else records.rounds * records.shape.qubits
+            pending, same = pending[batch.count :], same + batch.count
+    return same, coincidences
