@@ -7,13 +7,17 @@ PROMTOOL ?= $(or $(wildcard $(BIN)/promtool),$(shell command -v promtool))
 # Without cached bytecode, every process that the tests start would compile escd again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: up test lowest lint bench soak stubs reference lock
+.PHONY: up test release lowest lint bench soak stubs reference lock
 
 up: .venv/runtime-installed  ## Both services and the demo stream. ARGS go to `escd up`.
 	@exec $(BIN)/escd up $(ARGS)
 
 test: .venv/dev-installed  ## ARGS go to pytest.
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder \
+		-m "not release" $(ARGS)
+
+release: lint test lowest  ## Those, and the tests that are too long for every change.
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 -m release
 
 # Its kernels are kept apart, since each version of Numba overwrites those of another.
 lowest: .venv/dev-installed  ## The main job on the lowest versions allowed, beside users' other tools.

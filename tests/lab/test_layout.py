@@ -10,16 +10,18 @@ from escd_shared import batch
 from escd_shared.address import Address
 from escd_shared.client import ArchiveClient, ArchiveError
 from escd_shared.errors import InputError
-from escd_shared.layout import MAX_COUPLINGS
+from escd_shared.layout import MAX_COUPLINGS, Layout
 from escd_shared.records import most_shots
-from tests.lab.calls import Caller, batches_of, random_records
+from tests.lab.calls import Caller, batches_of, random_records, refusal
 from tests.lab.in_process import run, source_of
 from tests.support.extras import needs_ibm
 
 HEAD = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[4]; '
 
 
-def append(lab, name, message, **properties):
+def append(lab, name, message, stall_after=None, **known):
+    properties = {"layout": Layout.checked(3, **known), "stall_after": stall_after}
+
     async def call():
         async with ArchiveClient(Address("127.0.0.1", lab.port)) as client:
             return (await client.append(name, message, **properties)).stream
@@ -62,7 +64,7 @@ def test_a_producer_sets_them_and_the_archive_keeps_them(service, either_data):
         ({"couplings": [(1, 1)]}, r"couplings: \(1, 1\) is not two"),
         ({"couplings": [(40, 2)]}, r"couplings: \(2, 40\) .* 0 to 2"),
         ({"couplings": [(0, 1, 2)]}, "couplings are pairs"),
-        ({"physical_qubits": [-1, 0, 1]}, "physical_qubits is a list"),
+        ({"physical_qubits": [-1, 0, 1]}, "physical_qubits: list 3 different"),
         ({"stall_after": float("nan")}, "stall_after: use 0 to"),
         ({"stall_after": -1}, "stall_after: use 0 to"),
     ],
@@ -71,6 +73,23 @@ def test_a_wrong_one_is_refused_with_its_batch(lab, name, given, message):
     with pytest.raises((ArchiveError, InputError), match=message):
         append(lab, name, batch.encode(random_records(5), 0), **given)
     assert Caller(lab.address).streams() == []
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"physical_qubits": [4, 5, 4]}, "list 3 different"),
+        ({"couplings": [{"a": 2, "b": 40}]}, "0 to 2"),
+        ({"layout": '{"couplings": [[2, 40]]}'}, "0 to 2"),
+        ({"layout": '{"colour": 1}'}, "layout: it is not one"),
+        ({"layout": "[" * 100_000}, "layout: it is not one"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_the_lab_checks_what_other_programs_send(lab, name, given, message):
+    caller = Caller(lab.address)
+    assert message in refusal(caller.append, name, batch.encode(random_records(5), 0), **given)[1]
+    assert caller.streams() == []
 
 
 def test_the_largest_layouts_can_be_sent_and_listed(service):
@@ -82,8 +101,9 @@ def test_the_largest_layouts_can_be_sent_and_listed(service):
 
     async def fill_and_list():
         async with ArchiveClient(Address("127.0.0.1", lab.port)) as client:
-            given = {"physical_qubits": physical, "chosen_settings": True}
-            await client.append("chip", largest, couplings=pairs, **given)
+            given = {"layout": Layout(tuple(physical)), "chosen_settings": True}
+            whole = Layout.checked(qubits, physical_qubits=physical, couplings=pairs)
+            await client.append("chip", largest, **given | {"layout": whole})
             for number in range(48):
                 await client.append(f"s{number}", small, **given)
             return await client.list_streams(60)
@@ -95,7 +115,8 @@ def test_the_largest_layouts_can_be_sent_and_listed(service):
 
 def layout_after(archive, keys, qasm):
     run(archive, source_of(keys, qasm))
-    return archive.stream("s").physical_qubits, archive.stream("s").couplings
+    layout = archive.stream("s").layout
+    return list(layout.physical_qubits), list(map(list, layout.couplings))
 
 
 def test_a_simulated_stream_has_those_of_its_config_or_else_of_its_circuits(archive):
@@ -103,7 +124,7 @@ def test_a_simulated_stream_has_those_of_its_config_or_else_of_its_circuits(arch
     keys = "max_records = 1\nphysical_qubits = [9, 8, 0, 5]\ncouplings = [[3, 0], [0, 1]]"
     assert layout_after(archive, keys, qasm) == ([9, 8, 0, 5], [[0, 1], [0, 3]])
     phases = f"max_records = 1\nphases = [{{records = 1}}, {{qasm = '{HEAD}cx q[2], q[0];'}}]"
-    assert layout_after(archive, phases, qasm) == (None, [[0, 2], [1, 3]])
+    assert layout_after(archive, phases, qasm) == ([], [[0, 2], [1, 3]])
     with pytest.raises(InputError, match=r"streams\[0\].couplings: \(0, 4\)"):
         source_of("couplings = [[0, 4]]", qasm)
 

@@ -87,13 +87,13 @@ def test_the_picture_has_the_suspect_first_with_its_values(tmp_path):
 
 def test_estimates_and_plans(tmp_path):
     estimates = escd.estimate(RECORDS, MONITOR["observables"])
-    assert repr(estimates).splitlines()[1].startswith(f"{NAME}  ")
+    assert repr(estimates).splitlines()[2].startswith(f"{NAME}  ")
     assert list(estimates.to_pandas()["mean"]) == [each.mean for each in estimates]
     drawn = estimates.plot(tmp_path / "means.png").axes[0].lines[0]
     assert list(drawn.get_xdata()) == [each.mean for each in estimates]
     plan = escd.plan(MONITOR["observables"], violation=0.2)
     assert str(plan) == repr(plan)
-    assert repr(plan).startswith(f"About {plan.delay_rounds:.3g} rounds")
+    assert f"about {plan.delay_rounds:,.0f} rounds" in repr(plan)
     assert plan.delay_rounds in list(plan.to_pandas().delay_rounds)
     assert plan.plot().axes[0].lines[0].get_xdata()[0] == plan.ensembles[0].delay_rounds
 

@@ -7,6 +7,7 @@ from tests.system.soak import soak
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="making writes fail needs Linux's prlimit")
+@pytest.mark.release
 def test_a_short_soak_loses_and_repeats_nothing(tmp_path):
     tally = soak(tmp_path, kills=2, seed=1, longest_fault=1.5)
     assert tally["kills of the lab"] == tally["kills of the verifier"] == 2

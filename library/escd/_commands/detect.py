@@ -35,15 +35,17 @@ def run(
     stop: record_options.Stop = None,
 ) -> None:
     """Run a monitor over a file of records, with no server."""
+    from escd._monitor_files.observable_files import read_monitor
     from escd._results.display import check_picture_file
 
     if plot is not None:
         check_picture_file(plot)
     if chip == (monitor is not None):
         raise InputError("say what to watch with either --monitor FILE or --chip")
+    spec = {"preset": "chip"} if chip else read_monitor(monitor)
     with reading.open(files, start=start, stop=stop) as file:
         records = record_options.audited(file, allow_nonrandom)
-        result = escd.detect(records, {"preset": "chip"} if chip else monitor, trace=bool(plot))
+        result = escd.detect(records, spec, trace=bool(plot))
     printing.warn(*result.warnings)
     if as_json:
         printing.as_json(result.document() | {"warnings": result.warnings + file.warnings})

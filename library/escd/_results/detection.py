@@ -1,5 +1,6 @@
 """The result of `detect`."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -86,7 +87,8 @@ class Detection:
     def document(self) -> dict[str, Any]:
         """As plain JSON values, without the trace."""
         return {name: value for name, value in vars(self).items() if name != "trace"} | {
-            "alarms": [each.model_dump(mode="json") for each in self.alarms],
+            # By way of text, an estimate that is NaN becomes null.
+            "alarms": [json.loads(each.model_dump_json()) for each in self.alarms],
             "incidents": [each.model_dump(mode="json") for each in self.incidents],
             "layout": self.layout.known(),
         }

@@ -30,6 +30,7 @@ def feed(monitor, rng, theta, rounds):
 
 
 @pytest.mark.parametrize(("betting", "case", "expected"), REFERENCE)
+@pytest.mark.release
 def test_mean_delay_agrees_within_sampling_error(betting, case, expected):
     alpha, change, their_runs, runs = case
     rng = np.random.default_rng(1)

@@ -43,12 +43,12 @@ def test_a_bound_enters_the_band_no_more_often_than_its_risk(form, shots, wander
         for q in range(runs)
     ]
     monitor = monitor_for(records, auto(*(each | {"factor": 1.5} for each in observables)))
-    learner, now = AutoBaseline(monitor.observables, range(runs), monitor.options, risk), 0
+    for_all_ends = 2 * runs * risk
+    learner, now = AutoBaseline(monitor.observables, range(runs), monitor.options, for_all_ends), 0
     snapshots = Snapshots(records)
     while now < records.rounds:
         start, now = now, now + learner.rounds_to_take(now, records.rounds - now)
-        learner.add(snapshots, start, now, now)
-        learner.look(now, [])
+        learner.learn(snapshots, range(start, now), now, [])
     bounds = (1 - learner.limits()[:, 0]) / 2
     assert (bounds < 1.5 * floor).mean() <= risk / 2
     assert np.median(bounds) < 1.3 * 1.5 * floor

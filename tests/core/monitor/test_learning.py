@@ -10,6 +10,7 @@ from escd_core.monitor.events import Raised
 from escd_core.monitor.monitor import Monitor, StreamFacts
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.monitor.status import healthy_range
+from escd_shared.layout import Layout
 from escd_studies.dense_states import WhiteNoise, ghz
 from escd_studies.stabilizer_states import FlippedStabilizers
 from escd_studies.targets import ghz_fidelity
@@ -145,7 +146,8 @@ def names(observables, couplings=()):
     spec = MonitorSpec(observables=[each | {"min": 0} for each in observables])
     shape = Records.from_shots(["0000"]).shape
     return [
-        each.name for each in Monitor(spec, shape, StreamFacts(couplings=couplings)).observables
+        each.name
+        for each in Monitor(spec, shape, StreamFacts(Layout(couplings=couplings))).observables
     ]
 
 

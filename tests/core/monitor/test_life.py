@@ -189,9 +189,9 @@ class Life(RuleBasedStateMachine):
         if new.watching:
             assert new.watching.evidence().sum() <= evidence * (1 + 1e-9) + 1e-12
         if new.is_learning:
-            assert self.watched_to <= new.cursor <= max(old.cursor, new.baseline.start)
+            assert self.watched_to <= new.cursor <= max(old.cursor, new.fixed_records.start)
         else:
-            assert new.cursor == max(self.watched_to, self.first_watched(), new.baseline.stop)
+            assert new.cursor == max(self.watched_to, self.first_watched(), new.fixed_records.stop)
         if self.ranges() and new.cursor > self.origin:
             self.watched_to = new.cursor
 

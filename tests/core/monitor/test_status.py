@@ -5,10 +5,7 @@ import pytest
 
 import escd
 from escd import Records
-from escd_core.monitor.monitor import Monitor, StreamFacts
-from escd_core.monitor.spec import MonitorSpec
 from escd_core.monitor.status import status_of
-from escd_shared.records import Shape
 from tests.support import born
 from tests.support.engine import feed, monitor_for
 
@@ -82,11 +79,3 @@ def test_each_leaves_a_pauli_to_the_entry_that_is_that_operator():
         escd.detect(
             Records.from_shots(bits, "Z"), {"observables": [ELSEWHERE[0], X0 | {"name": "Z0"}]}
         )
-
-
-def test_a_monitor_that_was_stored_without_a_pauli_says_so():
-    monitor = Monitor(MonitorSpec(observables=ELSEWHERE), Shape(6), StreamFacts(each_by_name=True))
-    assert [each.operator.qubits for each in monitor.observables].count((0,)) == 2
-    status = status_of(monitor)
-    assert status.unwatched == ["Z0"]
-    assert status.findings[0].startswith("`each` does not watch 'Z0'")

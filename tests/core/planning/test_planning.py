@@ -199,7 +199,7 @@ def test_the_command_prints_times_and_warns_on_standard_error(tmp_path):
     path = tmp_path / "monitor.yaml"
     path.write_text("betting: cbce\nobservables:\n- {name: '[red]xx', pauli: XX, max: 0}\n")
     result = command(path, "--violation", 0.5, "--rate", 4000, "--alpha", 1e-3)
-    assert "local (recommended): 192 rounds or 0.048 seconds" in result.stdout
+    assert "local (recommended): 192 rounds or 0.048 s" in result.stdout
     assert "[red]xx" in result.stdout
     assert "use alpha 9.6e-11" in result.stdout
     assert "every 0.25 seconds" in result.stderr

@@ -4,43 +4,28 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import SparsePauliOp
 
-from escd_core.monitor.monitor import Monitor, StreamFacts
+from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.spec import MonitorSpec
-from escd_core.monitor.status import needing_random_settings
-from escd_core.rules.choice import CentredRule, MatchedPaulis, MatchedSums, ShadowRule
+from escd_core.rules.choice import ShadowRule
 from escd_shared.records import Shape
 from tests.support import born
 from tests.support.enumeration import random_observable
 
 GHZ = np.array([1, 0, 0, 0, 0, 0, 0, 1j]) / 2**0.5
-ALL = [ShadowRule, CentredRule, MatchedSums]
 
 
-def monitor(observable, ensemble="local", random=True, qubits=3, **options):
-    spec = MonitorSpec(on_alarm="stop", observables=[observable | {"min": 0.5}], **options)
-    return Monitor(spec, Shape(qubits, ensemble), StreamFacts(random_settings=random))
+def monitor(observable, ensemble="local", **options):
+    spec = MonitorSpec(on_alarm="stop", observables=[{"min": 0.5} | observable], **options)
+    return Monitor(spec, Shape(3, ensemble))
 
 
-@pytest.mark.parametrize(
-    ("observable", "ensemble", "random", "rules"),
-    [
-        ({"pauli": "XYZ"}, "local", True, [MatchedPaulis]),
-        ({"pauli": "XYZ"}, "joint", True, [MatchedPaulis]),
-        ({"matrix": SparsePauliOp("XYZ").to_matrix()}, "joint", True, [MatchedPaulis]),
-        ({"state": [0.6, 0.8j], "qubits": [1]}, "local", True, ALL[:2]),
-        ({"stabilizers": ["-Y"], "qubits": [1]}, "joint", True, [MatchedPaulis]),
-        ({"terms": [["ZZI", 1], ["IZX", 1]]}, "local", True, ALL),
-        ({"terms": [["ZZI", 1], ["IZX", 1]]}, "local", False, [MatchedSums]),
-        ({"state": np.eye(8)[5]}, "local", False, [MatchedSums]),
-        ({"terms": [["ZZI", 1], ["IXX", 1]]}, "local", False, ALL[:2]),
-        ({"state": GHZ}, "joint", True, ALL[:2]),
-    ],
-)
-def test_the_rules_of_an_observable(observable, ensemble, random, rules):
-    built = monitor(observable, ensemble, random)
-    assert list(map(type, built.rules)) == rules
+@pytest.mark.parametrize("ensemble", ["local", "joint"])
+@pytest.mark.parametrize("form", ["stabilizers", "state", "matrix"])
+def test_the_rules_share_an_observables_weight(form, ensemble):
+    spec, matrix = random_observable(np.random.default_rng(0), form, 3)
+    middle = np.linalg.eigvalsh(matrix)[[0, -1]].mean()
+    built = monitor(spec | {"min": middle}, ensemble)
     assert sum(rule.ladder.weight.sum() for rule in built.rules) == pytest.approx(1)
-    assert bool(needing_random_settings(built)) == (ShadowRule in rules)
 
 
 @pytest.mark.parametrize("options", [{"evidence": "shadow"}, {"betting": "cbce"}])

@@ -162,7 +162,7 @@ def test_a_purity_of_single_shots_and_its_refusal_of_fixed_bases():
 
 
 def test_results_do_not_depend_on_the_pieces(monkeypatch):
-    monkeypatch.setattr("escd._spool.rounds_at_once", lambda _shape: 7001)
+    monkeypatch.setattr("escd._packed.rounds_at_once", lambda _shape: 7001)
     records = escd.read_records(INPUTS / "ising-bad-middle.npz")
     asked = [{"mean": "X"}, {"purity": [0]}, {"terms": [["ZZII", 1], ["IIXI", 0.5]]}]
     whole = escd.scan(records, asked)

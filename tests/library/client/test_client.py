@@ -147,7 +147,7 @@ def test_following_survives_a_kill_over_tls(service, lab, tmp_path, monitor, nam
 def test_rest_too_asks_for_the_order_of_stims_labels(client):
     def ask(observable):
         body = {"observables": [observable]}
-        return client._api.send("POST", "/v1/streams/pair/estimates", body=body).json()["items"]
+        return client.api.send("POST", "/v1/streams/pair/estimates", body=body).json()["items"]
 
     for form in ({"pauli": "Y_"}, {"terms": [["Y_", 1], ["_Y", 2]]}):
         with pytest.raises(escd.InputError, match=r"observables\[0\].qubit_order: 'Y_'"):

@@ -82,7 +82,7 @@ def test_options_may_precede_the_subcommand(command, verifier, monkeypatch, name
         (["estimate", "--stream", "pair"], "what to estimate"),
         (["estimate", "--stream", "pair", "--pauli", "Y0", "--bases", "Z"], "go with a FILE"),
         (["estimate", "x.csv", "--pauli", "Y0", "--start", "2026-03-01"], "times go with --stream"),
-        (["estimate", "x.csv", "--pauli", "Y0", "--last", "5"], "go with --stream"),
+        (["estimate", "x.csv", "--pauli", "Y0", "--last", "5"], "goes with --stream"),
         (["verifier", "--public-url", "escd.example"], "--public-url"),
         (["up", "--public-url", "https://me:secret@escd.example"], "--public-url"),
         (["webhooks", "add", "not a url"], "url: "),

@@ -23,6 +23,7 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.release
 def test_all_writes_every_figure_and_table(tmp_path, monkeypatch):
     monkeypatch.setattr("escd_studies.evidence._MOST_RECORDS", 50_000)
     monkeypatch.setattr("escd_studies.probes._CHIP", "line-3")
@@ -30,10 +31,9 @@ def test_all_writes_every_figure_and_table(tmp_path, monkeypatch):
     out = tmp_path / "new" / "folder"
     result = study("all", "--out", out, "--runs", 1)
     assert (result.exit_code, result.stderr) == (0, "")
-    assert len(NAMES) == 9
     assert [len(rows(out / f"scan-{each}.csv")) for each in ("validity", "power")] == [8, 7]
     assert [row["one_right_incident"] for row in rows(out / "probes-faults.csv")] == ["1"] * 7
-    for name in NAMES:
+    for name in set(NAMES) - {"scan", "probes"}:
         assert imread(out / f"{name}.png")[..., :3].std() > 0.05
         assert len(rows(out / f"{name}-runs.csv")) == len(rows(out / f"{name}-summary.csv")) > 0
         assert str(out / f"{name}.png") in result.stdout

@@ -22,7 +22,7 @@ def reach(client, name, cursor):
 def test_a_chip_from_learning_to_recovery(command, client, lab, name, monkeypatch):
     append(lab, name, RECORDS[:1000])
     options = "--stream", name, "--baseline", 3000, "--tolerance", 0.2, "--start", "earliest"
-    assert "learns 15 healthy ranges" in command("monitors", "add", "--chip", *options).stdout
+    assert "learns 18 healthy ranges" in command("monitors", "add", "--chip", *options).stdout
     reach(client, name, 1000)
     learning = command("monitors", "--check")
     assert (learning.returncode, "learning" in learning.stdout) == (0, True)
@@ -37,7 +37,7 @@ def test_a_chip_from_learning_to_recovery(command, client, lab, name, monkeypatc
     *_, first, second, rest = shown.stdout.splitlines()
     assert (shown.returncode, first.split()[:2]) == (3, ["Y0", "min"])
     assert second.split("  ")[0] in names
-    assert rest.startswith(f"... and 13 more, {len(names) - 2} of them firing")
+    assert rest.startswith(f"... and 16 more, {len(names) - 2} of them firing")
     assert command("alarms", "--stream", name, "--firing").stdout.count("firing") == len(names)
 
     events = client.follow_alarm_events(name, after=client.alarms(name)[-2].id, timeout=60)
@@ -65,7 +65,8 @@ def test_a_chip_of_one_qubit_has_no_edges(command, client, lab, name):
         "name": name,
         "stream": name,
         "baseline": {"auto": True},
-        "observables": [{"each": "qubit", "tolerance": 0.1}],
+        "preset": "chip",
+        "tolerance": 0.1,
     }
 
 

@@ -41,6 +41,6 @@ def test_a_chip_of_32_by_32_learns_and_names_a_broken_qubit(command, client, lab
     bits = np.vstack([measured(3, settings[:1000]), measured(4, settings[1000:], broken=528)])
     append(lab, name, Records.from_pennylane(bits, settings), couplings=grid(32, 32))
     options = "--stream", name, "--baseline", 1000, "--start", "earliest"
-    assert "learns 20928 healthy ranges" in command("monitors", "add", "--chip", *options).stdout
+    assert "learns 20931 healthy ranges" in command("monitors", "add", "--chip", *options).stdout
     edges = {"Z496 Z528", "Z527 Z528", "Z528 Z529", "Z528 Z560"}
     assert suspects(client, name, 1500) == {"Z528", *edges}

@@ -53,6 +53,11 @@ def test_yaml_labels_stay_text():
     assert repr(numbers) == "[1e-06, 1000.0, -2, 1000, 2.0, None]"
 
 
+def test_yaml_keys_and_times_stay_text_also_within_braces():
+    found = yaml_document.parse("{0: 1, null: 2, start: 2026-03-01T08:00:00Z}\n---\n")
+    assert found == {"0": 1, "null": 2, "start": "2026-03-01T08:00:00Z"}
+
+
 def test_yaml_anchors_merges_and_dumped_tuples():
     text = "- &a {min: 0, max: 1}\n- {max: 2, <<: *a}\n- *a"
     assert yaml_document.parse(text) == yaml.safe_load(text)
@@ -67,6 +72,8 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" f
     [
         ("m.json", '{"a": {"b": 1},\n"b": 2,\n"\\u0061": 3}', "line 3: the key 'a' is given twice"),
         ("m.yaml", "a: {b: 1}\nb: 2\na: 3", "line 3: the key 'a' is given twice"),
+        ("m.yaml", "- &a {b: 1}\n- {c: 1, <<: *a, c: 2}", "line 2: the key 'c' is given twice"),
+        ("m.yaml", "a: *b", "line 1: not valid YAML"),
         ("m.toml", "a = 1\nb = 2\na = 3\n", "line 3: not valid TOML: a key is given twice"),
         ("m.json", '{"a": 1\n"b": 2}', "line 2, column 1: not valid JSON"),
         ("m.json", "{\n“a”: 1}", "straight double quotes"),
@@ -76,9 +83,9 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" f
         ("m.yaml", "a: 1\nb: \x01", "line 2: not valid YAML"),
         ("m.yaml", "a: 1\n---\nb: 2", "line 3: a second document"),
         ("m.yaml", "a: !!python/object/apply:os.getcwd []", "is not allowed"),
-        ("m.yaml", "&a [*a]", "names no earlier value"),
+        ("m.yaml", "&a [*a]", "nested too deeply"),
         ("m.yaml", ALIASES, "too large"),
-        ("m.yaml", "[" * 100 + "]" * 100, "nested too deeply"),
+        ("m.yaml", "[" * 2000 + "]" * 2000, "nested too deeply"),
         ("m.json", "[" * 200_000, "nested too deeply"),
         ("m.toml", "a = " + "[" * 5000, "nested too deeply"),
         ("m.json", f"[{'1' * 5000}]", "too many digits"),

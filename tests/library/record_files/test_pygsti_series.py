@@ -1,5 +1,7 @@
 import pytest
 
+from escd_core.reports import wording
+
 SERIES = "## a = 00\n## b = 10\n## c = 11\n{}@(Q3,Q1) aab\nGxpi2:Q3Gcz:Q3:Q1@(Q3,Q1) cba\n"
 TIMED = """## Outcomes = 00, 10
 Gx:0@(0,1)

@@ -326,6 +326,22 @@ def test_probes_go_through_the_lab_an_export_and_an_import(
     )
 
 
+def test_a_stream_keeps_its_colours_and_a_program_never_runs_others(recorder, lab, name):
+    chip = 4, [(0, 1), (1, 2), (2, 3)]
+    earlier = escd.Probes(*chip, ramsey_of=[2, 1, 0, 1], layer_of=[1, 0, 2])
+    with recorder(None, probes=earlier) as first:
+        first.append(before := first.draw(), before.settings % 2)
+    with recorder(None, probes=(probes := escd.Probes(*chip))) as second:
+        assert probes.circuits == earlier.circuits
+        second.append(after := second.draw(), after.settings % 2)
+        second.append(before.id, before.settings % 2)
+    assert len(stored(lab, name)[1]) == 2
+    compiled = escd.Probes(*chip)
+    assert compiled.circuits != earlier.circuits
+    with pytest.raises(escd.InputError, match=r"before you read `probes\.circuits`"):
+        recorder(None, probes=compiled)
+
+
 def test_a_stream_takes_no_other_probes(recorder, lab, name):
     other = escd.Probes([8, 2, 5], [(2, 5), (2, 8)], failed_couplings=[(2, 8)], cz_count=9)
     first, second = recorder(None, probes=PROBES), recorder(None, probes=other)
@@ -341,7 +357,7 @@ def test_a_stream_takes_no_other_probes(recorder, lab, name):
             recorder(**{"qubits": None} | options)
 
     caller, parts = Caller(lab.address), batches_of(random_records(2, qubits=24), 1)
-    given = {"probes": batch.encode_probes(other.described())}
+    given = {"probes": batch.encode_layout(Layout.of_probes(other).serialized, 24).probes}
     assert "has other probes" in refusal(caller.append, name, parts[1], **given)[1]
     assert "has other probes" in refusal(caller.append, name, parts[1], couplings=[{"b": 9}])[1]
     caller.append(f"{name}-plain", parts[0])

@@ -170,15 +170,15 @@ def test_a_damaged_state_is_left_by_a_reset(api, verifier, lab, name):
     api.until(name, cursor=6000, firing=1)
 
 
-def test_a_released_monitor_whose_each_lost_a_pauli_goes_on_and_says_so(service, tmp_path):
+def test_a_released_monitor_whose_each_lost_a_pauli_gets_it(service, tmp_path):
     folder = shutil.copytree(ROOT / "tests/fixtures/each-by-name", tmp_path / "stored")
     lab = service("lab", data=folder / "lab")
     api = Api(service("verifier", "--lab", lab.address, data=folder / "verifier").url).ready()
-    append(lab, "s", RECORDS[2000:3000], 2000)
-    shown = api.until("m", cursor=3000, status="watching")
-    assert (shown["health"], shown["observable_count"]) == ("waiting", 6)
-    assert shown["warnings"][0].startswith("`each` does not watch 'Y0'")
-    api.ok("PUT", "/v1/monitors/m", api.ok("GET", "/v1/monitors/m/spec") | {"alpha": 1e-8})
-    append(lab, "s", RECORDS[3000:5000], 3000)
+    append(lab, "s", RECORDS[2000:5000], 2000)
     api.until("m", cursor=5000, warnings=[])
     assert [each["suspects"][0]["qubits"] for each in api.alarms("m")] == [[0]]
+    first = api.ok("GET", "/v1/monitors/m/trace")["items"][0]
+    assert (
+        first["record"] < 2000 and len(first["estimates"]) == 6 and "Y0" not in first["estimates"]
+    )
+    assert not api.everything("/v1/gaps", monitor="m", since=0, until=1999)

@@ -23,6 +23,7 @@ from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.spec import MonitorSpec
 from escd_shared import batch
 from escd_shared.client import Received
+from escd_shared.layout import Layout
 from escd_shared.stubs import archive_pb2 as pb
 from escd_verifier.lifecycle import stored_state
 from escd_verifier.lifecycle.editing import edit
@@ -70,8 +71,8 @@ class Lab:
 
     def __init__(self):
         self.all, self.client, self.batches = [self], self, []
-        shape, probes = chunk(0, False).shape, batch.encode_probes(probed.PROBES.described())
-        self.stream = pb.Stream(name="s", uuid="u", shape=batch.encode_shape(shape), probes=probes)
+        shape, layout = batch.encode_shape(chunk(0, False).shape), Layout.of_probes(probed.PROBES)
+        self.stream = pb.Stream(name="s", uuid="u", shape=shape, layout=layout.serialized)
         self.found = LabStream(self, self.stream)
 
     def append(self, broken):

@@ -101,6 +101,7 @@ def test_other_errors_are_problem_documents_too(api):
     assert refusal(api.get("/v1/alarms?cursor=x"), 422)["field"] == "cursor"
 
 
+@pytest.mark.release
 def test_limits_are_reachable_and_refusals_fit_under_a_memory_cap(service, lab, name):
     append(lab, name, born.product_records(np.random.default_rng(1), [[0, 0, 1]] * 100, 200))
     cap = "import os, resource, sys; resource.setrlimit(resource.RLIMIT_DATA, (1500 << 20,) * 2)"
@@ -135,6 +136,7 @@ def test_limits_are_reachable_and_refusals_fit_under_a_memory_cap(service, lab, 
         api.until(each, cursor=200, status="watching")
 
 
+@pytest.mark.release
 def test_the_number_of_monitors_is_limited(service, lab, stream, tmp_path):
     monitor = {"stream": stream, "observables": OBSERVABLES[:1]}
     place = monitors.StartPosition("0", describe(lab, stream).uuid, 0)

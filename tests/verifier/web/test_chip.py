@@ -115,7 +115,7 @@ def test_one_button_learns_a_chip_then_names_a_fault_and_its_end(api, lab, verif
     measure(healthy, 30_000)
     expect(badge).to_have_text("healthy")
     expect(page.locator("#incident-counts")).to_contain_text("none open")
-    expect(page.locator("#alarms tbody tr").first).to_contain_text("recovered at")
+    expect(page.locator("#alarms tbody tr").first).to_contain_text("resolved at")
     page.get_by_label("Which alarms").select_option("firing")
     expect(page.locator("#alarms")).to_have_text("No alarm matches.")
 
@@ -246,7 +246,7 @@ def test_a_restarting_monitor_on_a_broken_device_looks_broken(
     page = visit(verifier)
     expect(page.locator("#detail h2")).to_have_text("broken" + health)
     expect(page.locator(".monitor .badge.bad")).to_have_text(health)
-    expect(page.locator("#detail .notice.bad")).to_contain_text("y seems below its range")
+    expect(page.locator("#detail .notice.bad")).to_contain_text("y seems below its min")
     page.locator(".monitor", has_text="a-well").click()
     expect(page.locator("#attention")).to_contain_text(f"In trouble: broken ({health})")
     page.goto(f"{verifier.url}/#monitor=gone")
@@ -286,8 +286,12 @@ def test_a_stream_tells_a_measured_rate_from_a_configured_one(api, verifier, vis
 @pytest.mark.parametrize(
     ("layout", "where", "what"),
     [
-        ({"circuits": [("idle", 1), ("flip", 2)]}, "Circuit flip, qubit 1", "Z2 seems below"),
-        ({"detectors": True}, "Detector 2", "D2 rose to 100%"),
+        (
+            {"circuits": [("idle", 1), ("flip", 2)]},
+            "Circuit flip, qubit 1",
+            "qubit 1) seems below",
+        ),
+        ({"detectors": True}, "Detector 2", "D2 rose to 100.0%"),
     ],
 )
 def test_alarms_speak_in_the_streams_terms(api, lab, verifier, visit, name, layout, where, what):

@@ -68,9 +68,7 @@ def test_old_records_are_not_healthy_and_a_recovery_has_its_own_time(
     page = visit(verifier, timezone_id="UTC", locale="en-GB")
     expect(page.locator("#detail-head h2")).to_contain_text("waiting")
     expect(page.locator("#detail-head")).to_contain_text("It is not watching the present")
-    expect(page.locator("#alarms")).to_contain_text(
-        re.compile(r"12:00:00.*recovered at .*12:00:20")
-    )
+    expect(page.locator("#alarms")).to_contain_text(re.compile(r"12:00:00.*resolved at .*12:00:20"))
 
 
 def test_a_purity_is_edited_and_read_as_its_monitor_corrects_it(api, verifier, visit):

@@ -99,8 +99,9 @@ def test_the_form_gives_the_delay_and_speaks_its_own_language(api, verifier, vis
     expect(delay).to_contain_text("slowest observable, pure")
     asked = {"stream": "pair", "observables": [{"purity": [0, 1], "min": 0.6}], "violation": 0.1}
     rounds = api.ok("POST", "/v1/plans", asked)["delay_rounds"]
-    seconds = float(re.search(r"about ([\d.]+) seconds", delay.inner_text())[1])
-    assert seconds == pytest.approx(rounds / 2000, rel=0.05)
+    minutes, seconds = re.search(r"about (?:(\d+) min )?([\d.]+) s", delay.inner_text()).groups()
+    seconds = 60 * int(minutes or 0) + float(seconds)
+    assert seconds == pytest.approx(rounds / 2000, abs=0.5)
     form.get_by_label("Fault beyond range by").fill("5")
     expect(delay).to_contain_text("no state is that far outside a range")
 

@@ -48,7 +48,7 @@ def test_a_nights_faults_are_listed_placed_on_the_chip_and_plotted(api, lab, ver
     clocks = [f"{datetime.fromtimestamp(each, zone):%Y-%m-%d %H:%M:%S}" for each in (began, ended)]
     lasted = f"{(ended - began) // 60} min 0 s"
     expect(rows.last.locator("[data-label]")).to_contain_text([*clocks, lasted])
-    expect(rows.first).to_contain_text("still open last watched 3 hours ago")
+    expect(rows.first).to_contain_text(re.compile(r"still open last watched 3 h \d+ min ago"))
     later, earlier = (each.bounding_box() for each in rows.locator("rect").all())
     assert (later["x"] - earlier["x"]) / earlier["width"] == pytest.approx(
         30 * 60 / (ended - began), rel=0.15
@@ -57,7 +57,7 @@ def test_a_nights_faults_are_listed_placed_on_the_chip_and_plotted(api, lab, ver
     def part(key):
         return page.locator(f".chip [data-key='{key}']")
 
-    expect(page.locator("#detail-head")).to_contain_text(re.compile("dimmed is from .*3 hours ago"))
+    expect(page.locator("#detail-head")).to_contain_text(re.compile("dimmed is from .*3 h .* ago"))
     expect(part("44").locator("title")).to_contain_text(re.compile(r"T1 (18|19|20)\d ± \d+ µs"))
     for dimmed in ("#chip-drawing", "#plots", "#part-values", "#evidence"):
         expect(page.locator(dimmed)).to_have_css("opacity", "0.5")
@@ -101,7 +101,7 @@ def test_a_nights_faults_are_listed_placed_on_the_chip_and_plotted(api, lab, ver
     refused = api.post(f"/v1/monitors/{name}/reset", json={"qubits": [1]})
     assert "qubit 1 is not probed" in refused.json()["detail"]
     press(page.locator("#confirm-dialog"), "Reset")
-    expect(page.locator("a.incident", has_text="42-47")).to_contain_text("by a reset")
+    expect(page.locator("a.incident", has_text="42-47")).to_contain_text("by the reset")
 
 
 def test_a_stretch_is_drawn_and_described_by_its_own_records(api, lab, verifier, visit, name):

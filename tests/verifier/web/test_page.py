@@ -298,4 +298,4 @@ def test_the_policy_forbids_markup_from_strings(api, verifier, visit):
 
 def test_the_api_docs_render_offline(api, verifier, visit):
     page = visit(verifier, "/docs")
-    expect(page.locator(".opblock", has_text="/v1/alarms")).to_be_visible()
+    expect(page.locator(".opblock", has_text="/v1/gaps")).to_be_visible()

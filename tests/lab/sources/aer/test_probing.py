@@ -16,6 +16,7 @@ from escd_lab.sources.aer.probing import probe_experiment
 from escd_shared.errors import EscdError, InputError
 from escd_shared.layout import Layout
 from escd_shared.probes import Probes
+from escd_shared.records import Shape
 from tests.lab.in_process import run, source_of, stored
 from tests.support.master_equation import final_state, on
 from tests.support.processes import ROOT
@@ -137,13 +138,24 @@ def test_a_probe_stream_has_its_phases_and_keeps_its_probes(archive):
     source = source_of(keys + "probes = { relax_delay = '40us', cz_count = 9 }", None)
     run(archive, source)
     probes = Probes([42, 41, 36, 0], [(41, 42), (36, 41)], relax_delay=40e-6, cz_count=9)
-    assert source.probes == probes == Probes.of(archive.stream("s").probes)
+    assert source.probes == probes == archive.stream("s").layout.probes
     records = stored(archive)
     for column, after in [(8, 1), (9, 0)]:  # the circuit `relax`, on the qubits 42 and 41
         bits = np.where(records.settings[:, column] == 2, records.outcomes[:, column], 9)
         assert (set(bits[:300]), set(bits[300:])) == ({9, 1}, {9, after})
     with pytest.raises(EscdError, match="other probes than are configured"):
         run(archive, source_of(keys + "probes = true", None))
+
+
+def test_a_probe_stream_goes_on_with_the_colours_that_it_has(archive):
+    earlier = Probes(3, [(0, 1), (1, 2)], ramsey_of=[2, 1, 0], layer_of=[1, 0])
+    archive.declare("s", Shape(earlier.bits), "aer", Layout.of_probes(earlier))
+    run(archive, source_of("lattice = 'line-3'\nprobes = true\nmax_records = 300", None))
+    records = stored(archive).described(layout=archive.stream("s").layout)
+    assert records.layout.probes == earlier
+    # Only the qubit 2 is in |+> in the first Ramsey circuit.
+    in_z = np.where(records.settings == 2, records.outcomes, 0)
+    assert in_z[:, 12:15].any(axis=0).tolist() == [False, False, True]
 
 
 def test_the_example_is_a_whole_heron():
@@ -158,7 +170,7 @@ def test_lattices_have_their_shapes_and_serve_ordinary_streams():
     count, pairs = lattice("heavy-hex-3x16")
     assert (count, pairs) == (56, [pair for pair in lattice("heron")[1] if pair[1] < 56])
     layout = source_of("lattice = 'heron'\nphysical_qubits = [16, 4, 3]").layout
-    assert layout["couplings"] == [[0, 2], [1, 2]]
+    assert layout.couplings == ((0, 2), (1, 2))
 
 
 @pytest.mark.parametrize(

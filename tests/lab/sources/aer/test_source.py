@@ -190,7 +190,7 @@ def test_a_seeded_stream_of_the_first_release_goes_on_with_the_same_records(new_
 def test_the_chip_has_the_faults_that_its_phases_name_and_no_others():
     path = ROOT / "examples/chip.toml"
     (chip,) = config.load(path)
-    couplings, phases = chip.layout["couplings"], chip._schedule.phases
+    couplings, phases = chip.layout.couplings, chip._schedule.phases
     assert {tuple(each) for each in couplings} == {
         tuple(sorted(edge)) for edge in fake_backend("fake_fez").coupling_map
     }

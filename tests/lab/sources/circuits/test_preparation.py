@@ -165,8 +165,8 @@ def test_every_source_runs_ancillas_and_measures_only_the_stream(
         archive,
         source_of(f"seed = 1\n{keys}", qasm + "c[0]=measure $4; c[1]=measure $0; c[2]=measure $1;"),
     )
-    assert archive.stream("s").physical_qubits == [4, 0, 1]
-    assert archive.stream("s").couplings == ([[1, 2]] if "ibm" in keys else [])
+    assert archive.stream("s").layout.physical_qubits == (4, 0, 1)
+    assert archive.stream("s").layout.couplings == (((1, 2),) if "ibm" in keys else ())
     records = stored(archive)
     unitary = born.joint_unitary if "joint" in keys else born.local_unitary
     state = DensityMatrix.from_label("0r1").data
@@ -247,4 +247,4 @@ def test_an_archived_stream_keeps_its_reading_and_a_new_one_says_its_own(service
     lab.kill()
     assert streams_in_declared_order(str(data)) == {"simulated"}
     path.write_text(path.read_text().replace(keys, keys + "follow_measurements = true\n"))
-    assert config.load(path, {"simulated"})[0].layout["physical_qubits"] == [1, 0]
+    assert config.load(path, {"simulated"})[0].layout.physical_qubits == (1, 0)

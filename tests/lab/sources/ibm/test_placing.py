@@ -23,13 +23,13 @@ def test_a_free_choice_takes_good_qubits():
 def test_a_restart_keeps_the_chosen_qubits_and_warns_when_they_fail(archive, api):
     mark(api, "cx", [0, 1], "gate_error", 1)
     assert "failed" not in start(archive, 40, qasm=BELL).detail
-    chosen = archive.stream("s").physical_qubits
+    chosen = archive.stream("s").layout.physical_qubits
     a, b = sorted(chosen)
     mark(api, "cx", [a, b], "gate_error", 1)
     assert f"uses coupler {a}-{b}, which" in start(archive, 80, qasm=BELL).detail
-    assert archive.stream("s").physical_qubits == chosen
+    assert archive.stream("s").layout.physical_qubits == chosen
     start(archive, 120, "physical_qubits = [0, 1]", qasm=BELL)
-    assert archive.stream("s").physical_qubits == [0, 1]
+    assert archive.stream("s").layout.physical_qubits == (0, 1)
 
 
 @pytest.mark.parametrize(("qubits", "warns"), [([27, 28], True), ([26, 29], True), ([5, 6], False)])

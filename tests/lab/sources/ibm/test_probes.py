@@ -18,7 +18,6 @@ from escd_lab.sources.ibm.chip import Chip
 from escd_lab.sources.ibm.fake_chip import FakeChip
 from escd_lab.sources.ibm.probe_circuits import circuits_for
 from escd_shared.errors import EscdError
-from escd_shared.probes import Probes
 from tests.lab.in_process import run, source_of, stored
 from tests.lab.sources.ibm.runs import (
     FAILED,
@@ -46,7 +45,7 @@ def test_a_job_has_all_circuits_and_a_restart_keeps_the_first_probes(archive, ap
     api.fates = [QUEUED, {"missing_rounds": 1}]
     keys = {"keys": PROBES + "shots_per_setting = 2", "qasm": None, "size": 100}
     start(archive, 280, until=says("is queued"), **keys)
-    probes = Probes.of(archive.stream("s").probes)
+    probes = archive.stream("s").layout.probes
     assert (probes.qubits, probes.couplings) == ((0, 1, 2, 3), ((1, 2), (2, 3)))
     assert (probes.failed_qubits, probes.failed_couplings) == ((4,), ((0, 1), (3, 4)))
     program = api.jobs[0].program
@@ -58,7 +57,7 @@ def test_a_job_has_all_circuits_and_a_restart_keeps_the_first_probes(archive, ap
     status = start(archive, 280, **keys)
     assert status.state == FINISHED and "270 of 280 shots" in status.detail
     assert archived_jobs(archive) == [("job-0", 10), ("job-2", 10)]
-    assert Probes.of(archive.stream("s").probes) == probes
+    assert archive.stream("s").layout.probes == probes
 
     mark(api, "cx", [2, 3], "operational", 0)
     assert "coupler 2-3 of ibm_mock is not operational" in start(archive, 900, **keys).detail
