@@ -13,7 +13,7 @@ from pygsti.extras.drift import StabilityAnalyzer
 import escd
 from benchmarks.timing import Row, best_of, speed_up
 from escd_studies import scan as study
-from escd_studies.run import Seed
+from escd_studies.cell import Seed
 from tests.support.surface_code import drifting_detectors
 
 _RUNS = 21

@@ -41,7 +41,7 @@ class MonitorSummary(BaseModel):
     warnings: list[str]
     created_at: datetime
     health: Literal["healthy", "learning", "firing", "holding_off", "waiting", "failed"] = Field(
-        "healthy", description="What a badge should show. `status` only says whether it runs."
+        description="What a badge should show. `status` only says whether it runs."
     )
     firing: int = Field(0, description="Open alarms. A stopped or just restarted monitor has one.")
     resumes_at: int | None = Field(None, description="The end of its baseline or holdoff.")

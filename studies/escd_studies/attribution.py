@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from escd_studies.cell import Cell, Panel
+from escd_studies.cell import LOOSE, TIGHT, TIGHTEST, Cell, Panel
 from escd_studies.paper import HEALTHY_THETA
-from escd_studies.run import LOOSE, TIGHT, TIGHTEST
 from escd_studies.simulated_monitor import SimulatedMonitor
 from escd_studies.states import Parities
 

@@ -4,9 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from escd_studies.cell import Cell, Panel
+from escd_studies.cell import LOOSE, TIGHT, TIGHTEST, Cell, Panel, Timing
 from escd_studies.paper import HEALTHY_THETA, parity, parity_state
-from escd_studies.run import LOOSE, TIGHT, TIGHTEST, Timing
 from escd_studies.simulated_monitor import SimulatedMonitor
 
 _THETAS = (0.2, 0.5, 1)

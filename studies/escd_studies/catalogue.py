@@ -10,12 +10,11 @@ from escd_shared.errors import InputError, excerpt
 from escd_studies import paper, tables
 from escd_studies.attribution import attribution
 from escd_studies.betting import betting_rules
-from escd_studies.cell import Cell
+from escd_studies.cell import Cell, Seed
 from escd_studies.evidence import evidence
 from escd_studies.hamiltonian import EnergyJump
 from escd_studies.planner import planner
 from escd_studies.ranges import ranges
-from escd_studies.run import Seed
 from escd_studies.summary import summarise
 from escd_studies.targets import targets
 

@@ -13,7 +13,7 @@ import numpy as np
 from escd_core.betting.betting import Outcome
 from escd_core.betting.cbce import Cbce
 from escd_core.betting.constraints import Constraints
-from escd_studies.run import Run, Seed, Timing
+from escd_studies.cell import Run, Seed, Timing
 
 _BLOCK = 64
 

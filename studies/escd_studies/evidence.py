@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from escd_shared.text import counted
-from escd_studies.cell import Cell, Panel
+from escd_studies.cell import Cell, Panel, Timing
 from escd_studies.dense_states import WhiteNoise, ghz, heisenberg_chain
 from escd_studies.hamiltonian import EnergyJump
-from escd_studies.run import Timing
 from escd_studies.simulated_monitor import SimulatedMonitor
 from escd_studies.stabilizer_states import FlippedStabilizers
 from escd_studies.states import Parities, State

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from escd_studies.cell import Cell, Panel
+from escd_studies.cell import LOOSE, Cell, Panel, Timing
 from escd_studies.emcd import Policy, round_robin, run_emcd, upper_confidence
-from escd_studies.run import LOOSE, Timing
 from escd_studies.simulated_monitor import SimulatedMonitor
 from escd_studies.stabilizer_states import FlippedStabilizers
 from escd_studies.states import Parities, State

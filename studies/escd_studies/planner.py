@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from escd_studies.cell import Cell, Panel
+from escd_studies.cell import LOOSE, TIGHT, Cell, Panel
 from escd_studies.hamiltonian import energy_jump
 from escd_studies.paper import parity_state
-from escd_studies.run import LOOSE, TIGHT
 from escd_studies.simulated_monitor import SimulatedMonitor
 from escd_studies.stabilizer_states import FlippedStabilizers
 from escd_studies.states import BasisState, State

@@ -17,7 +17,7 @@ from escd_lab.sources.aer.probing import probe_experiment
 from escd_shared.layout import Layout
 from escd_shared.probes import Probes
 from escd_shared.records import Shape
-from escd_studies.run import Seed
+from escd_studies.cell import Seed
 
 HEALTHY, _RUNS, _SHOTS, _PIECE = 20_000, 20, (1, 50), 5_000
 _CHIP, _LONGEST_RECOVERY = "heavy-hex-3x16", 300_000

@@ -15,9 +15,8 @@ from escd_core.planning.plan import PlanSpec, make_plan
 from escd_shared.arrays import Bytes, Floats
 from escd_shared.records import Records, Shape
 from escd_shared.validation import validated
-from escd_studies.cell import Cell, Panel
+from escd_studies.cell import Cell, Panel, Run, Seed, Timing
 from escd_studies.dense_states import WhiteNoise, ghz
-from escd_studies.run import Run, Seed, Timing
 from escd_studies.targets import ghz_fidelity
 
 Rates = Callable[[np.random.Generator], Floats]

@@ -9,7 +9,7 @@ import numpy as np
 from escd import Records, scan
 from escd_shared.arrays import Bytes, Floats
 from escd_shared.records import Shape
-from escd_studies.run import Seed
+from escd_studies.cell import Seed
 
 SHOTS, RATE, RISK = 32_768, 0.1, 0.01
 _RECORDS, _CHANGE = 12_000, 7_130

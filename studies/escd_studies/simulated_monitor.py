@@ -12,7 +12,7 @@ from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.planning.delays import expected_delays
 from escd_shared.validation import validated
-from escd_studies.run import Run, Seed, Timing
+from escd_studies.cell import Run, Seed, Timing
 from escd_studies.states import State
 
 _FIRST_BLOCK, _LAST_BLOCK = 256, 16_384

@@ -11,8 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from escd_shared.arrays import Floats
-from escd_studies.cell import Cell
-from escd_studies.run import Run
+from escd_studies.cell import Cell, Run
 
 
 @dataclass(frozen=True)

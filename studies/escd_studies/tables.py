@@ -6,8 +6,7 @@ from dataclasses import astuple, fields
 from pathlib import Path
 from typing import NamedTuple
 
-from escd_studies.cell import Cell
-from escd_studies.run import Run
+from escd_studies.cell import Cell, Run
 from escd_studies.summary import Summary
 
 

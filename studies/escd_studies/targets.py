@@ -6,9 +6,8 @@ from functools import partial
 from typing import Any
 
 from escd_studies.betting import parity_cells
-from escd_studies.cell import Cell, Panel
+from escd_studies.cell import LOOSE, TIGHT, Cell, Panel
 from escd_studies.hamiltonian import EnergyJump
-from escd_studies.run import LOOSE, TIGHT
 from escd_studies.simulated_monitor import SimulatedMonitor
 from escd_studies.stabilizer_states import FlippedStabilizers
 from escd_studies.states import State

@@ -8,9 +8,9 @@ import pytest
 from qiskit.circuit.library import RZGate
 
 from escd_studies import emcd
+from escd_studies.cell import LOOSE, Run, Seed, Timing
 from escd_studies.emcd import Arm, round_robin, run_emcd, upper_confidence
 from escd_studies.paper import rotated
-from escd_studies.run import LOOSE, Run, Seed, Timing
 from tests.support.plain_detectors import cbce_totals
 
 

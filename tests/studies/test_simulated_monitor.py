@@ -8,9 +8,9 @@ from escd_core.measurement.snapshots import Snapshots
 from escd_shared.records import Records
 from escd_studies.attribution import attribution
 from escd_studies.catalogue import simulate
+from escd_studies.cell import LOOSE, Run, Seed, Timing
 from escd_studies.hamiltonian import energy_jump
 from escd_studies.paper import parity, parity_state
-from escd_studies.run import LOOSE, Run, Seed, Timing
 from escd_studies.simulated_monitor import SimulatedMonitor
 from escd_studies.summary import summarise
 from escd_studies.targets import targets

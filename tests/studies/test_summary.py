@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from escd_studies.cell import Cell, Panel
-from escd_studies.run import LOOSE, Run
+from escd_studies.cell import LOOSE, Cell, Panel, Run
 from escd_studies.summary import ratio_of_means, summarise
 
 

@@ -53,7 +53,7 @@ def estimates(records, observables):
     specs = validated(MonitorSpec, {"observables": observables}).observables
     estimator = Estimator(build_observables(specs, records.shape.qubits), records.shape)
     traceless = estimator.traceless(Snapshots(records), 0, records.rounds)
-    return traceless + estimator.constants[:, None]
+    return traceless + [[each.constant] for each in estimator.operators]
 
 
 def random_observable(rng, form, qubits):

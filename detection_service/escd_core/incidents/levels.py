@@ -7,6 +7,7 @@ normal where that of T1 or Tφ is not, so levels are compared, and converted onl
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,9 @@ _LEAST_SURVIVAL = 0.1
 _LEAST_SHOTS, _VAGUEST_ANGLE = 16, 0.25
 """Past these, a standard error means little."""
 
-_ROWS_OF_AN_END = [0, 1, 7, 8, 9]
+_ROWS_OF_AN_END = [
+    OF_A_QUBIT.index(kind) for kind in ("zero Z", "one Z", "together X", "together Y", "together Z")
+]
 
 
 class Level(NamedTuple):
@@ -125,15 +128,16 @@ def _readout(zero: Floats, one: Floats) -> tuple[Floats, Floats]:
 
 
 def _of_qubits(probes: Probes, means: Floats, one_delay: bool) -> dict[str, Floats]:
-    contrast, bias = _readout(*means[:2])
-    relax, pulses_y, pulses_z, x, y, _, _, waited = (means[2:] - bias) / contrast
+    zero, one, *others = means
+    contrast, bias = _readout(zero, one)
+    relax, pulses_y, pulses_z, x, y, _, _, waited = (np.array(others) - bias) / contrast
     ratio, survival = probes.ramsey_delay / probes.relax_delay, (1 - relax) / 2
     if ratio < 1 and not one_delay:
         sooner = np.maximum(1 - waited, 0.01) ** (1 / ratio)
         survival = np.where(survival[0] < _LEAST_SURVIVAL, sooner, survival)
     turned = (pulses_z - 1j * pulses_y) * (-1j) ** (probes.sx_count % 4)
     return {
-        "readout": (2 - means[0] + means[1]) / 4,
+        "readout": (2 - zero + one) / 4,
         "bias": bias,
         "t1": survival,
         "dephasing": np.hypot(x, y) / survival ** (ratio / 2),
@@ -143,21 +147,38 @@ def _of_qubits(probes: Probes, means: Floats, one_delay: bool) -> dict[str, Floa
     }
 
 
+class _End(NamedTuple):
+    """The means of one of a coupler's qubits: Z in `zero` and `one`, and X, Y, Z in `together`."""
+
+    zero: Floats
+    one: Floats
+    x: Floats
+    y: Floats
+    z: Floats
+
+
 def _of_couplers(probes: Probes, means: Floats) -> dict[str, Floats]:
-    a, b, (xz, yz, zx, zy), layer = np.split(means, [5, 10, 14])
-    (contrast_a, bias_a), (contrast_b, bias_b) = _readout(*a[:2]), _readout(*b[:2])
+    rows = iter(means)
+    a, b = (_End(*islice(rows, len(_End._fields))) for _ in range(2))
+    xz, yz, zx, zy, *layer = rows
+    (contrast_a, bias_a), (contrast_b, bias_b) = _readout(a.zero, a.one), _readout(b.zero, b.one)
     turns = _turn(a, b, xz + 1j * yz), _turn(b, a, zx + 1j * zy)
     # A neighbour that decayed in the delay reads 0, but has given about half of the turn.
     half = np.exp(0.5j * np.angle(turns[0] + turns[1]))
-    decayed = (b[4] - bias_b) / contrast_b, (a[4] - bias_a) / contrast_a
+    decayed = (b.z - bias_b) / contrast_b, (a.z - bias_a) / contrast_a
     turn = sum(own * (1 + share * half) for own, share in zip(turns, decayed, strict=True))
-    left = (layer.mean(axis=0) - bias_a * bias_b) / (contrast_a * contrast_b)
+    left = (np.mean(layer, axis=0) - bias_a * bias_b) / (contrast_a * contrast_b)
     return {"cz": left, "zz": np.angle(turn)}
 
 
-def _turn(own: Floats, other: Floats, joint: Any) -> Any:
-    """A qubit's X + iY when its neighbour is in |1>, times the conjugate of that when in |0>."""
-    (contrast, bias), (other_contrast, other_bias) = _readout(*own[:2]), _readout(*other[:2])
-    read = own[2] + 1j * own[3] - (1 + 1j) * bias
-    signed = (joint - (1 + 1j) * bias * other[4] - other_bias * read) / other_contrast
+def _turn(own: _End, other: _End, joint: Any) -> Any:
+    """A qubit's σ = X + iY when its neighbour is in |1>, times the conjugate of that when in |0>.
+
+    Without the readouts' bias, `read` is contrast · <σ> and `signed` is contrast · <σZ>, where Z is
+    the neighbour's. Its |1> and |0> are (1 ∓ Z)/2, so they give their difference and their sum.
+    """
+    contrast, bias = _readout(own.zero, own.one)
+    other_contrast, other_bias = _readout(other.zero, other.one)
+    read = own.x + 1j * own.y - (1 + 1j) * bias
+    signed = (joint - (1 + 1j) * bias * other.z - other_bias * read) / other_contrast
     return (read - signed) * np.conj(read + signed) / contrast**2

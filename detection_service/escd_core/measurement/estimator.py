@@ -38,7 +38,6 @@ class Estimator:
         """With `centred`, a stabilizer fidelity is estimated by its contradictions."""
         self.shape = shape
         self.operators = [measurable(each, shape) for each in observables]
-        self.constants = np.array([operator.constant for operator in self.operators])
         self.rounds_at_once = rounds_at_once(len(observables))
         self._fillers: list[RowFiller] = []
         sums = {}

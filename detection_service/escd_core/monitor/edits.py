@@ -2,7 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Collection, Hashable
-from operator import itemgetter
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +36,12 @@ class Afresh(NamedTuple):
     observables: set[int]
     learner: Monitor | None
     """It has those of them that learn their ranges, and may have read records before the cursor."""
+
+
+class _Entry(NamedTuple):
+    operator: Hashable
+    range: Hashable
+    name: str
 
 
 def afresh_on(monitor: Monitor, qubits: Collection[int], start: int) -> Afresh:
@@ -214,11 +220,12 @@ def same_observables(old: Monitor, new: Monitor) -> dict[int, int]:
     Where several share an operator, those with the same range or name are paired first.
     """
     before, after = (
-        [(fingerprint(o.operator), _range(o), o.name) for o in each.observables]
+        [_Entry(fingerprint(o.operator), _range(o), o.name) for o in each.observables]
         for each in (old, new)
     )
     same: dict[int, int] = {}
-    for key in (itemgetter(0, 1, 2), itemgetter(0, 1), itemgetter(0, 2), itemgetter(0)):
+    for alike in (("range", "name"), ("range",), ("name",), ()):
+        key = attrgetter("operator", *alike)
         free: dict[Hashable, deque[int]] = defaultdict(deque)
         for was in sorted(set(range(len(before))) - set(same.values())):
             free[key(before[was])].append(was)

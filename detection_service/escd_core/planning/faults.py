@@ -87,10 +87,10 @@ def faults_found(probes: Probes, shots: int, records_a_day: float) -> list[str]:
     ]
     lines.append(f"if a day's {records_a_day:,.0f} records come evenly, after a healthy day:")
     for cause in (each for each in QUANTITIES if len(places_of(probes, each))):
-        (_, _, scale, unit), sizes = QUANTITIES[cause].unit, []
+        unit, sizes = QUANTITIES[cause].unit, []
         for period, records in (("an hour", records_a_day / 24), ("a day", records_a_day)):
             found = chip.smallest_fault(cause, records)
-            size = found and wording.rounded(scale * found, scale * found / 10) + unit
-            sizes.append(f"{f'to {size}' if size else 'none'} in {period}")
+            size = found and wording.rounded(unit.scale * found, unit.scale * found / 10)
+            sizes.append(f"{f'to {size}{unit.symbol}' if size else 'none'} in {period}")
         lines.append(f"  {QUANTITIES[cause].title}: {', '.join(sizes)}")
     return lines

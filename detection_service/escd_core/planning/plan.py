@@ -205,7 +205,9 @@ def _on_learning(spec: PlanSpec, records: int, uncertainty: float) -> str:
 def _slowest(monitor: Monitor, change: Change) -> _Slowest:
     delays, possible, sides = expected_delays(monitor, change.past), change.possible, monitor.sides
     name = monitor.observables[sides[int((delays.typical * possible).argmax())].observable].name
-    typical, worst = (float(f"{each[possible].max():.3g}") for each in delays[:2])
+    typical, worst = (
+        float(f"{each[possible].max():.3g}") for each in (delays.typical, delays.worst)
+    )
     following = np.flatnonzero(possible) + 1
     recovery = None
     if following[-1] < len(sides) and all(sides[side].reverse for side in following.tolist()):

@@ -96,7 +96,8 @@ def percent(value: Any) -> Any:
 
 def change(quantity: Quantity, before: float | None, after: float | None) -> str:
     """Such as "T1 fell from 150 to 50 µs"."""
-    name, unit, _, signed = QUANTITIES[quantity]
+    own = QUANTITIES[quantity]
+    name, unit, signed = own.title, own.unit, own.is_angle
     if after is None:
         return f"{name} is now too large to measure"
     verb = "moved" if signed else "rose" if before is not None and after > before else "fell"

@@ -124,7 +124,7 @@ class Selection:
 
     start: Annotated[
         str | None,
-        Option(metavar="INDEX|TIME", help="Begin with this record; with --stream, or time."),
+        Option(metavar="INDEX|TIME", help="Begin with this record; or with --stream, a time."),
     ] = None
     stop: Annotated[str | None, Option(metavar="INDEX|TIME", help="End before this one.")] = None
     last: Annotated[

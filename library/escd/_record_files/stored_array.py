@@ -31,7 +31,9 @@ class StoredArray:
                 "loaded; save it as integers, with .astype('int8')"
             )
         self.holds_strings = self._dtype.kind == "U" and self._dtype.itemsize > 0
-        kinds = "biuf" + "M" * dates + "U" * ((strings or dates) and self.holds_strings)
+        kinds = "biufM" if dates else "biuf"
+        if (strings or dates) and self.holds_strings:
+            kinds += "U"
         if self._dtype.kind not in kinds:
             raise InputError(f"the array holds {self._dtype} values; save it as integers")
         if not all(0 <= size < 1 << 40 for size in self.shape):

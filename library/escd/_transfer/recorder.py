@@ -17,9 +17,9 @@ import grpc
 import numpy as np
 
 from escd._record_files.piece import Piece
-from escd._transfer.appending import append_job
 from escd._transfer.blocking_archive import BlockingArchive
 from escd._transfer.draw import Draw, has_flips
+from escd._transfer.importing import append_job
 from escd._transfer.spool import Spool
 from escd_shared import batch as batches
 from escd_shared.address import Address

@@ -1,6 +1,7 @@
 """The keys of lab.toml that all kinds of source have."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any
 
 from pydantic import (
@@ -14,7 +15,6 @@ from pydantic import (
     model_validator,
 )
 
-from escd_lab.sources.quantities import SECONDS, in_units
 from escd_shared.ensembles import EnsembleName
 from escd_shared.errors import InputError
 from escd_shared.layout import Layout, checked_physical_qubits
@@ -27,6 +27,16 @@ Qubit = Annotated[int, Field(ge=0, le=10**6)]
 Seconds = Annotated[float, Field(gt=0, le=1e9)]
 
 ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
+
+SECONDS = {"s": 0, "ms": -3, "us": -6, "µs": -6, "μs": -6, "ns": -9}
+HERTZ = {"Hz": 0, "kHz": 3, "MHz": 6}
+"""Each unit's power of ten, for text such as "150us"."""
+
+
+def in_units(given: Any, units: Mapping[str, int]) -> Any:
+    """The number that a text with one of these units stands for. Anything else stays as it is."""
+    found = isinstance(given, str) and re.fullmatch(r"\s*([-+]?\d*\.?\d+)\s*(\S+)\s*", given)
+    return float(f"{found[1]}e{units[found[2]]}") if found and found[2] in units else given
 
 
 class Config(BaseModel):

@@ -60,7 +60,9 @@ def test_any_range_of_rounds_is_estimated_alike(start, stop):
     sums.append([("III", -1)])
     specs = MonitorSpec(observables=[{"terms": terms} for terms in sums]).observables
     estimator = Estimator(build_observables(specs, 3), records.shape)
-    ours = estimator.traceless(Snapshots(records), start, stop) + estimator.constants[:, None]
+    ours = estimator.traceless(Snapshots(records), start, stop) + [
+        [each.constant] for each in estimator.operators
+    ]
     matrices = [SparsePauliOp.from_list(terms).to_matrix() for terms in sums]
     pairs = zip(records.settings[start:stop], records.outcomes[start:stop], strict=True)
     expected = np.einsum("oij,rji->or", matrices, [shadow("local", *pair) for pair in pairs])

@@ -46,7 +46,7 @@ def test_over_all_records_a_corrected_estimate_is_the_true_value(form, flips):
     parsed = MonitorSpec(observables=[spec], readout={"errors": errors, "flips": flips})
     built = corrected(build_observables(parsed.observables, 3), parsed.readout, records.shape)
     estimator = Estimator(built, records.shape)
-    mean = weights @ estimator.traceless(Snapshots(records), 0, 216)[0] + estimator.constants[0]
+    mean = weights @ estimator.traceless(Snapshots(records), 0, 216)[0] + built[0].operator.constant
     assert mean == pytest.approx((state.conj() @ matrix @ state).real)
 
 

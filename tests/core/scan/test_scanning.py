@@ -8,7 +8,7 @@ from qiskit.quantum_info import SparsePauliOp
 import escd
 from escd_shared import batch
 from escd_studies import scan as study
-from escd_studies.run import Seed
+from escd_studies.cell import Seed
 from tests.support import born
 from tests.support.surface_code import drifting_detectors
 

@@ -178,7 +178,6 @@ def test_a_released_monitor_whose_each_lost_a_pauli_gets_it(service, tmp_path):
     api.until("m", cursor=5000, warnings=[])
     assert [each["suspects"][0]["qubits"] for each in api.alarms("m")] == [[0]]
     first = api.ok("GET", "/v1/monitors/m/trace")["items"][0]
-    assert (
-        first["record"] < 2000 and len(first["estimates"]) == 6 and "Y0" not in first["estimates"]
-    )
+    assert first["record"] < 2000
+    assert sorted(first["estimates"]) == ["X0", "X1", "Z0", "Z1", "observables[1]"]
     assert not api.everything("/v1/gaps", monitor="m", since=0, until=1999)

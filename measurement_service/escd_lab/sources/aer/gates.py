@@ -11,7 +11,7 @@ from qiskit.circuit.library import UGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford
 
-from escd_lab.sources.quantities import SECONDS
+from escd_lab.sources.config import SECONDS
 from escd_shared.errors import InputError
 
 Step = tuple[str, tuple[float, ...], tuple[int, ...]]

@@ -8,8 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator
 
-from escd_lab.sources.config import Config
-from escd_lab.sources.quantities import HERTZ, SECONDS, in_units
+from escd_lab.sources.config import HERTZ, SECONDS, Config, in_units
 from escd_shared.errors import InputError, excerpt
 from escd_shared.probes import Pair
 

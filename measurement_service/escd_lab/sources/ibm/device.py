@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from escd_lab.sources import seeding
 from escd_lab.sources.ibm.account import Account, fake_backend
 from escd_lab.sources.ibm.batches import OpenBatch, has_expired
-from escd_lab.sources.ibm.bills import Bill
 from escd_lab.sources.ibm.chip import Chip, failed_parts_warning
 from escd_lab.sources.ibm.circuits import Circuits
 from escd_lab.sources.ibm.config import Setup
@@ -28,7 +27,7 @@ from escd_lab.sources.ibm.errors import (
 )
 from escd_lab.sources.ibm.fake_chip import FakeChip
 from escd_lab.sources.ibm.job_size import JobSize, job_size
-from escd_lab.sources.ibm.jobs import Job, Result, described, result_of
+from escd_lab.sources.ibm.jobs import Bill, Job, Result, described, result_of
 from escd_lab.sources.ibm.probe_circuits import ProbeCircuits, circuits_for
 from escd_lab.sources.workers import Worker, WorkerDiedError
 from escd_shared.errors import EscdError

@@ -1,20 +1,59 @@
 """What a dry run prints for an IBM stream. It uses no account and no network."""
 
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from escd_lab.sources.ibm import account
 from escd_lab.sources.ibm.chip import device_steps, failed_parts_warning
 from escd_lab.sources.ibm.circuits import Circuits
 from escd_lab.sources.ibm.client_internals import prepare_client
 from escd_lab.sources.ibm.config import IbmConfig, Setup
-from escd_lab.sources.ibm.daily_cost import Day
 from escd_lab.sources.ibm.job_size import JobSize, job_size
 from escd_lab.sources.ibm.next_job import GROWTH, next_job
 from escd_lab.sources.ibm.probe_circuits import circuits_for
 from escd_shared.probes import Probes
+from escd_shared.text import duration
 
 _HERON = "fake_fez"
+
+_DAY = 86_400
+_SECONDS_A_SUBMISSION = 12
+_DOLLARS_A_MINUTE = 48, 96
+
+
+@dataclass(frozen=True)
+class Day:
+    """What a stream's first day measures and costs, if no job waits in IBM's queue."""
+
+    jobs: float
+    shots: float
+    records: float
+    seconds: float
+    days: float
+    """How long the budgets last."""
+
+    @classmethod
+    def of(cls, config: IbmConfig, setup: Setup, size: JobSize) -> Self:
+        each, most = size.expected_seconds(size.rounds), size.max_seconds(size.rounds)
+        together = config.jobs_per_batch if config.mode == "batch" else 1
+        pace = _DAY / max(each + config.pause / together, _SECONDS_A_SUBMISSION)
+        allowed = config.shot_budget // setup.shots_per_round / size.rounds
+        if config.seconds_budget is not None:
+            allowed = min(allowed, max(0, (config.seconds_budget - most) // each + 1))
+        jobs = min(pace, allowed)
+        rounds = jobs * size.rounds
+        records = rounds * setup.shape.shots_per_setting
+        return cls(jobs, rounds * setup.shots_per_round, records, jobs * each, allowed / pace)
+
+    def __str__(self) -> str:
+        low, high = (f"${self.seconds / 60 * price:,.0f}" for price in _DOLLARS_A_MINUTE)
+        prices = " to ".join(f"${price}" for price in _DOLLARS_A_MINUTE)
+        return (
+            f"a day, with no queue: {round(self.jobs, 1):,g} jobs, {self.shots:,.0f} shots for "
+            f"{self.records:,.0f} records, and about {self.seconds:,.0f} s of QPU time, which is "
+            f"{low} to {high} at {prices} a minute; the budget lasts {duration(self.days * _DAY)}"
+        )
 
 
 class Snapshot:

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pytest
 
 from escd_lab.sources.ibm import account, collector
-from escd_lab.sources.ibm.bills import Bill, bill_of
 from escd_lab.sources.ibm.circuits import Circuits
 from escd_lab.sources.ibm.job_size import JobSize, job_size
+from escd_lab.sources.ibm.jobs import Bill, bill_of
 from escd_lab.sources.ibm.next_job import PastJob, next_job
 from escd_shared.errors import InputError
 from tests.lab.in_process import GHZ, source_of
