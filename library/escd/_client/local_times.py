@@ -12,11 +12,16 @@ _AGO = re.compile(r"(\d{1,4}(?:\.\d+)?) ?(s|m|min|h|d|w)")
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 
+def ago(value: Any) -> timedelta | None:
+    found = _AGO.fullmatch(value.strip().lower()) if isinstance(value, str) else None
+    return timedelta(seconds=float(found[1]) * _SECONDS[found[2]]) if found else None
+
+
 def with_zone(value: Any) -> Any:
     """Such a time, in the local zone. Anything else stays as it is."""
     text = value.isoformat() if isinstance(value, date) else value
-    if isinstance(text, str) and (ago := _AGO.fullmatch(text.strip().lower())):
-        return datetime.now().astimezone() - timedelta(seconds=float(ago[1]) * _SECONDS[ago[2]])
+    if (length := ago(text)) is not None:
+        return datetime.now().astimezone() - length
     if isinstance(text, str) and not text.isdecimal():
         with suppress(ValueError, OverflowError, OSError):
             if (moment := datetime.fromisoformat(text)).tzinfo is None:

@@ -8,7 +8,7 @@ from typer import Option
 from typer.core import TyperGroup
 
 import escd
-from escd._client.local_times import with_zone
+from escd._client.local_times import ago, with_zone
 from escd._commands import printing
 from escd._commands.options import UNDECIDED_EXIT_CODE
 from escd_shared.errors import EscdError
@@ -59,7 +59,7 @@ def record_or_time(text: str | None) -> Any:
 
 def in_local_zone(value: Any) -> Any:
     """Says how it has read a time that had no zone."""
-    if (moment := with_zone(value)) is not value:
+    if (moment := with_zone(value)) is not value and ago(value) is None:
         printing.note(f"{value} is read as local time: {printing.printable(moment)}")
     return moment
 

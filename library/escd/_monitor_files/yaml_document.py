@@ -16,11 +16,15 @@ _TAG = "tag:yaml.org,2002:"
 # `yaml.dump` marks the tuples and complex numbers of `SparsePauliOp.to_list()` with Python's tags.
 _READ_AS = {"python/tuple": "seq", "python/complex": "str", "timestamp": "str", "value": "str"}
 _PLAIN = {"str", "int", "float", "bool", "null", "seq", "map"}
-_LEADING_ZERO = re.compile(r"[-+]?0[^.eE]")
+_NO_NUMBER = re.compile(r"[-+]?(0[^.eE]|\.?_)")
+"""Such as the bits 010, and Stim's +__."""
 
 
 def parse(text: str) -> object:
     loader = YAML(typ="safe", pure=True)  # Its C parser refuses a time within braces.
+    # Its Python one refuses tabs after the indent. With the directive for 1.1, NO would be false.
+    text = re.sub(r"\S.*", lambda line: line[0].replace("\t", " "), text)
+    text = re.sub(r"(?m)^(%YAML.*|[ \t]+)$", "", text)
     try:
         with warnings.catch_warnings(action="ignore", category=YAMLWarning):
             roots = [root for root in loader.compose_all(text) if root.tag != f"{_TAG}null"]
@@ -45,7 +49,7 @@ def _checked_size(node: Node, known: dict[int, int]) -> int:
         if (kind := _READ_AS.get(kind, kind)) not in _PLAIN:
             raise _at(node, f"the tag {excerpt(node.tag)} is not allowed; write plain values")
         if isinstance(node, ScalarNode):
-            node.tag = _TAG + ("str" if _LEADING_ZERO.match(node.value) else kind)
+            node.tag = _TAG + ("str" if _NO_NUMBER.match(node.value) else kind)
             return 1 + len(node.value)
         node.tag, members = _TAG + kind, node.value
         if isinstance(node, MappingNode):

@@ -58,6 +58,11 @@ def test_yaml_keys_and_times_stay_text_also_within_braces():
     assert found == {"0": 1, "null": 2, "start": "2026-03-01T08:00:00Z"}
 
 
+def test_yaml_may_have_tabs_after_the_indent_and_any_version():
+    text = "%YAML 1.1\n---\na:\tNO\t# note\n\t\nb: [+__,\n\t1e-6]\t\n"
+    assert yaml_document.parse(text) == {"a": "NO", "b": ["+__", 1e-6]}
+
+
 def test_yaml_anchors_merges_and_dumped_tuples():
     text = "- &a {min: 0, max: 1}\n- {max: 2, <<: *a}\n- *a"
     assert yaml_document.parse(text) == yaml.safe_load(text)
