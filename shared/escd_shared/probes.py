@@ -134,6 +134,7 @@ class Probes:
         try:
             assert isinstance(described, Mapping)
             own = {each.name: described[each.name] for each in fields(cls)}
+            own |= {colours: list(own[colours]) for colours in ("ramsey_of", "layer_of")}
             listed = [(a, b) for a, b in own["couplings"]]
             own["qubits"] = [*own["qubits"], *own["failed_qubits"]]
             own["couplings"] = [*listed, *own["failed_couplings"]]

@@ -40,6 +40,7 @@ def numbers(pattern, text):
     return [float(group) for group in found.groups()]
 
 
+@pytest.mark.release
 def test_the_witness_shows_entanglement_and_then_its_loss(run):
     def witness(depolarizing):
         return (1 - 3 * (1 - depolarizing) ** 2) / 4

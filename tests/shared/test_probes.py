@@ -86,6 +86,7 @@ def test_they_survive_json_and_the_wire(probes):
         ({"sx_count": True}, "sx_count: use an odd number"),
         ({"ramsey_delay": 0}, "ramsey_delay: give seconds"),
         ({"qubits": [4, 4, 5, 6]}, "different ones"),
+        ({"layer_of": None}, "expected escd.Probes"),
         ({"qubits": None}, "expected escd.Probes"),
     ],
 )

@@ -59,6 +59,7 @@ def test_one_pauli_is_near_the_oracle(cells, case):
 
 
 @pytest.mark.parametrize("case", CENTRED)
+@pytest.mark.release
 def test_fidelities_and_sums_are_as_quick_as_the_prototypes(cells, case):
     assert delays(simulated(cells, case, "auto")).mean() <= 1.2 * CENTRED[case]
 

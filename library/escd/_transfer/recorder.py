@@ -209,10 +209,8 @@ class Recorder:
         if probes and self.probes and probes.differs_only_in_colours(self.probes):
             # The caller takes its circuits from its own object, so that is the one to change.
             self.probes.take_colours(probes)
-            self._layout, self.shape = (
-                Layout.of_probes(probes),
-                replace(self.shape, qubits=probes.bits),
-            )
+            self._layout = Layout.of_probes(probes)
+            self.shape = replace(self.shape, qubits=probes.bits)
         if found and (shape := batches.decode_shape(found.stream.shape)) != self.shape:
             raise InputError(f"{self.stream} has {shape}, not {self.shape}; use another", "stream")
         if found and probes != self.probes:

@@ -62,6 +62,7 @@ CASES = {
 
 @pytest.mark.parametrize("matched", [False, True])
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.release
 def test_two_standard_errors_cover_the_truth_unless_there_is_a_warning(case, matched):
     (observable, state, truth), rng = CASES[case], np.random.default_rng(3)
     observables = built(observable, state.shape.qubits)

@@ -1,6 +1,7 @@
 """The widest streams and the largest monitors, through a real lab and verifier."""
 
 import numpy as np
+import pytest
 
 import escd
 from escd._transfer.draw import Draw
@@ -21,6 +22,7 @@ def suspects(client, name, cursor):
     return {alarm.suspects[0].observable for alarm in client.alarms(name)}
 
 
+@pytest.mark.release
 def test_every_pauli_of_16384_recorded_qubits_is_watched(client, lab, name, tmp_path):
     with escd.Recorder(name, 16_384, lab=lab.address, spool=tmp_path) as recorder:
         draw = f"random-200x16384-{'0' * 32}"

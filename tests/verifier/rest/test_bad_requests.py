@@ -156,6 +156,7 @@ def test_the_number_of_monitors_is_limited(service, lab, stream, tmp_path):
     eventually(lambda: cursors() == [1000] * limits.MONITORS, interval=1)
 
 
+@pytest.mark.release
 def test_schemathesis_finds_no_crash_and_no_undocumented_reply(service, lab, stream, tmp_path):
     # Only the webhook made here is pinged, and the allow-list refuses generated hosts.
     verifier = service("verifier", "--lab", lab.address, "--webhook-allow", "localhost")

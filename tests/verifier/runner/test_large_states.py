@@ -3,6 +3,8 @@
 import sqlite3
 from contextlib import closing
 
+import pytest
+
 import escd
 from escd_core.monitor.checkpoint import Checkpoint
 from tests.support import chips
@@ -56,6 +58,7 @@ def test_a_large_state_lags_its_cursor_and_still_gives_the_same_alarms(service):
     assert saved_cursor(verifier) == len(records)
 
 
+@pytest.mark.release
 def test_edits_and_restarts_go_on_from_the_cursor_though_the_states_records_are_pruned(service):
     good = chips.healthy()
     records = chips.records(3, (good, 9000), (chips.shrunk(good, q57=0), 21_000), (good, 10_000))
