@@ -27,7 +27,7 @@ lowest: .venv/dev-installed  ## The main job on the lowest versions allowed, bes
 	OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/kernels" .venv-lowest/bin/pytest \
 		-k "not quick_start" tests/system/test_manual.py tests/lab/sources/aer \
 		tests/system/test_guide.py::test_watch_a_fidelity \
-		tests/lab/sources/circuits tests/library/adapters tests/library/commands/test_listen.py \
+		tests/lab/sources/circuits tests/shared/test_probes.py tests/library/adapters tests/library/commands/test_listen.py \
 		tests/core/observables/test_readout.py::test_it_agrees_with_mitiqs_calibrated_shadows $(ARGS)
 
 lint: .venv/dev-installed
