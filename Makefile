@@ -13,7 +13,7 @@ up: .venv/runtime-installed  ## Both services and the demo stream. ARGS go to `e
 	@exec $(BIN)/escd up $(ARGS)
 
 test: .venv/dev-installed  ## ARGS go to pytest.
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder \
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder \
 		-m "not release" $(ARGS)
 
 release: lint test lowest  ## Those, and the tests that are too long for every change.
