@@ -13,7 +13,6 @@ from escd_shared.arrays import Bytes, Integers
 from escd_shared.ensembles import ENSEMBLES, EnsembleName, joint, local
 from escd_shared.errors import InputError, excerpt
 from escd_shared.layout import Layout
-from escd_shared.probes import Probes
 from escd_shared.text import counted
 from escd_shared.times import Times
 
@@ -127,22 +126,6 @@ class Records:
                 "shots_per_setting",
             )
         return cls(shape, rounds[:, 0], outcomes)
-
-    @classmethod
-    def from_probes(
-        cls, probes: Probes, bits: ArrayLike, recipes: ArrayLike, shots_per_setting: int = 1
-    ) -> Self:
-        """As `from_pennylane`, from two (T, circuits, qubits) arrays in the order of `probes`."""
-        probes, outcomes, bases = Probes.of(probes), np.asarray(bits), np.asarray(recipes)
-        wanted = len(probes.names), len(probes.qubits)
-        if outcomes.shape[1:] != wanted or outcomes.shape != bases.shape:
-            raise InputError(
-                f"bits have shape {outcomes.shape} and recipes {bases.shape}; both must be "
-                f"(records, {wanted[0]} circuits, {wanted[1]} qubits)"
-            )
-        rows = (each.reshape(-1, probes.bits) for each in (outcomes, bases))
-        records = cls.from_pennylane(next(rows), next(rows), shots_per_setting)
-        return records.described(layout=Layout.of_probes(probes))
 
     @classmethod
     def from_cliffords(

@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 import rustworkx as rx
 
+from escd import Records
 from escd_core.reports import wording
 from escd_shared import batch
 from escd_shared.errors import InputError
 from escd_shared.layout import Layout
 from escd_shared.probes import Probes
-from escd_shared.records import Records
 from escd_shared.stubs import archive_pb2 as pb
+from tests.support import probed
 from tests.support.chips import EDGES, QUBITS
 
 PART = Probes(
@@ -112,3 +113,17 @@ def test_records_have_the_circuits_side_by_side():
     assert Records.concatenate([records, records[2:]]).layout.probes == PART
     with pytest.raises(InputError, match="9 circuits, 4 qubits"):
         Records.from_probes(PART, bits.swapaxes(1, 2), recipes.swapaxes(1, 2))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_arrays_of_probes_with_other_layers_are_refused(seed):
+    ring = [(0, 1), (1, 2), (2, 3), (0, 3)]
+    today = Probes(4, ring)
+    earlier = Probes(4, ring, layer_of=[1 - each for each in today.layer_of])
+    run = probed.records(seed, ({"cz_error": {"1-2": 0.5}}, 1500), probes=earlier)
+    arrays = [each.reshape(1500, -1, 4) for each in (run.outcomes, run.settings)]
+    assert Records.from_probes(earlier, *arrays) == run
+    with pytest.raises(InputError, match=r"the bits show the coupler .* `layer_of`"):
+        Records.from_probes(today, *arrays)
+    arrays[0][..., :2] = 0  # two neighbours are dead
+    assert len(Records.from_probes(earlier, *arrays)) == 1500

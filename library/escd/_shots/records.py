@@ -6,7 +6,7 @@ from functools import reduce
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from escd._shots import sampler_results
 from escd._shots.arrangement import arranged
@@ -16,8 +16,11 @@ from escd._shots.tables import basis_table, bit_table
 from escd_shared import records as shared
 from escd_shared.errors import InputError
 from escd_shared.layout import Layout
+from escd_shared.probes import Probes
 from escd_shared.records import Shape, most_shots
 from escd_shared.times import Times
+
+_RECORDS_CHECKED = 10_000
 
 
 class Records(shared.Records):
@@ -37,6 +40,23 @@ class Records(shared.Records):
         if not self.first_index:
             return part
         return part.described(first_index=self.first_index + records.indices(len(self))[0])
+
+    @classmethod
+    def from_probes(
+        cls, probes: Probes, bits: ArrayLike, recipes: ArrayLike, shots_per_setting: int = 1
+    ) -> Self:
+        """As `from_pennylane`, from two (T, circuits, qubits) arrays in the order of `probes`."""
+        probes, outcomes, bases = Probes.of(probes), np.asarray(bits), np.asarray(recipes)
+        wanted = len(probes.names), len(probes.qubits)
+        if outcomes.shape[1:] != wanted or outcomes.shape != bases.shape:
+            raise InputError(
+                f"bits have shape {outcomes.shape} and recipes {bases.shape}; both must be "
+                f"(records, {wanted[0]} circuits, {wanted[1]} qubits)"
+            )
+        rows = (each.reshape(-1, probes.bits) for each in (outcomes, bases))
+        records = cls.from_pennylane(next(rows), next(rows), shots_per_setting)
+        _require_own_layers(probes, outcomes, bases)
+        return records.described(layout=Layout.of_probes(probes))
 
     @classmethod
     def from_shots(
@@ -140,3 +160,27 @@ class Records(shared.Records):
             records, times = cls(shape, table, outcomes[kept]), times and times.taken(kept)
         layout = reduce(Layout.followed_by, (run.layout for run in runs))
         return records.described(layout=layout, times=times, unordered=counted)
+
+
+def _require_own_layers(probes: Probes, bits: NDArray[Any], bases: NDArray[Any]) -> None:
+    """Arrays hold no colours. But a pair's YY shows which layer had its CZ."""
+    if not probes.couplings:
+        return
+    layers = slice(probes.names.index("layer-0"), None)
+    some = slice(None, None, len(bits) // _RECORDS_CHECKED + 1)
+    in_y = np.where(bases[some, layers] == 1, 1 - 2 * bits[some, layers].astype(np.int8), 0)
+    a, b = probes.pair_array.T
+    yy = in_y[..., a] * in_y[..., b]
+    totals, shots = yy.sum(axis=0), np.abs(yy).sum(axis=0)
+    found = totals > np.maximum(6 * np.sqrt(shots), 0.3 * shots)
+    # Two qubits that are stuck agree in every layer, their own too.
+    pairs = np.arange(len(a))
+    means = totals / np.maximum(shots, 1)
+    found &= means[probes.layer_of, pairs] < means / 2
+    for layer, coupler in np.argwhere(found)[:1].tolist():
+        raise InputError(
+            f"the bits show the coupler {probes.couplings[coupler]} in layer-{layer}, but these "
+            f"probes have it in layer-{probes.layer_of[coupler]}. Give escd.Probes the `ramsey_of` "
+            "and `layer_of` of the probes that were run",
+            "probes",
+        )
