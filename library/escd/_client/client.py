@@ -193,8 +193,8 @@ class Client:
         It begins past the alarm whose id is `after`, waits out a restart of the verifier, and ends
         after `timeout` seconds or never.
         """
-        events = self.follow_alarm_events(monitor, after=after, timeout=timeout, **filters)
-        return (alarm for kind, alarm in events if kind == "alarm.raised")
+        events = History(self.api, Alarm, monitor, filters).events(after, timeout, only_new=True)
+        return (alarm for _, alarm in events)
 
     def follow_alarm_events(
         self,

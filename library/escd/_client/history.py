@@ -68,7 +68,9 @@ class History(Generic[Item]):
     def one(self, id: str) -> Item:
         return self.api.ask(self.model, "GET", route(f"{self.noun}s", id))
 
-    def events(self, after: str | None, timeout: float | None) -> Iterator[tuple[str, Item]]:
+    def events(
+        self, after: str | None, timeout: float | None, *, only_new: bool = False
+    ) -> Iterator[tuple[str, Item]]:
         """Each new one, and what becomes of those that were firing, with the webhooks' names.
 
         The last id given out is the whole state, so a restart neither drops nor repeats one.
@@ -82,7 +84,7 @@ class History(Generic[Item]):
             page, latest = self.api.page(self.model, route(f"{self.noun}s"), query, seconds), []
             if looked_at == -math.inf:
                 warn_of(page)
-                if after and self.filters.get("firing") is not False:
+                if after and not only_new and self.filters.get("firing") is not False:
                     # Those that were passed over may be resolved yet.
                     firing.update(self._firing())
             elif not page.items and time.monotonic() < looked_at + _CHANGE_INTERVAL:
@@ -103,7 +105,7 @@ class History(Generic[Item]):
                     yield f"{self.noun}.changed", each
             for each in page.items:
                 after = each.id
-                if each.firing:
+                if each.firing and not only_new:
                     firing[each.id] = each
                 yield "alarm.raised" if self.model is Alarm else "incident.opened", each
 

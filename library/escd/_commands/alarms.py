@@ -30,10 +30,12 @@ def run(
     from escd_core.reports import wording
     from escd_shared.layout import Layout
 
+    streams = cache(lambda: client.streams())
+
     @cache
     def layout(stream: str | None) -> Layout:
         """Unknown if two labs have a stream of this name."""
-        named = [each for each in client.streams() if each.name == stream]
+        named = [each for each in streams() if each.name == stream]
         return Layout(tuple(named[0].physical_qubits)) if len(named) == 1 else Layout()
 
     def row(alarm: "escd.Alarm") -> dict[str, object]:

@@ -62,8 +62,6 @@ def run(
     """Find whether saved records drifted, when, and which to keep. It needs no baseline."""
     from escd._audited import AuditedRecords
     from escd._results.display import check_picture_file
-    from escd._transfer.exporting import Stretch, records_of
-    from escd_shared.validation import validated
 
     record_options.require_one_source(files, stream)
     if plot is not None:
@@ -80,6 +78,9 @@ def run(
         with reading.open(files or [], order_has_other_use=ordered, **how) as file:
             found = escd.scan(AuditedRecords(file.records()), wanted, risk, tolerance)
     else:
+        from escd._transfer.exporting import Stretch, records_of
+        from escd_shared.validation import validated
+
         reading.require_none(ordered)
         asked = validated(Stretch, selection.of_stream())
         if url and not lab:

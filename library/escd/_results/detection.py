@@ -69,13 +69,14 @@ class Detection:
         tracked = any(alarm.tracked for alarm in self.alarms)
         if self.layout.probes or tracked:
             yield from (f"{wording.incident_line(each)}." for each in self.incidents)
-        if self.watched and self.ranges:
+        if not self.watched:
+            yield f"{self._count()}."
+            return
+        if self.ranges:
             ranges = counted(len(self.ranges), "range")
             yield f"The baseline gave {ranges}, and left out {len(self.left_out)}."
-        if self.watched and self.status == "alarmed":
+        if self.status == "alarmed":
             yield f"The monitor stopped at its alarm, after {self.records} of {total} records."
-        elif not self.watched:
-            yield f"{self._count()}."
         elif tracked:
             yield f"{self._count()}; {len(self.firing)} still firing."
         else:
