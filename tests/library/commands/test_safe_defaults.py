@@ -34,7 +34,9 @@ def test_an_imported_stream_is_watched_from_its_first_record(command, client, la
     imported = "--bases", "Z", "--stream", name, "--lab", lab.address
     assert command("import", INPUTS / "two.npy", *imported).returncode == 0
     assert "from record 0" in command("monitors", "add", "--chip", "--stream", name).stdout
-    assert any(1 in each.qubits for each in eventually(lambda: client.incidents(name, firing=True)))
+    eventually(lambda: client.monitor(name).cursor == 30_000)
+    (glitch,), (dead,) = (client.incidents(name, firing=firing) for firing in (False, True))
+    assert (glitch.qubits, dead.qubits) == ([0], [1])
     late = "--name", "late", "--start", "latest"
     assert (
         "from record 30000" in command("monitors", "add", "--chip", "--stream", name, *late).stdout
