@@ -2,7 +2,7 @@ from ._client.client import Client as Client
 from ._detecting import detect as detect
 from ._estimating import estimate as estimate
 from ._planning import plan as plan
-from ._record_files.record_file import read_records as read_records
+from ._reading import read_records as read_records
 from ._results.alarms import Alarm as Alarm
 from ._results.detection import Detection as Detection
 from ._results.estimates import Estimate as Estimate

@@ -61,6 +61,7 @@ def detect(
     if not source.chosen and needing_random_settings(running) and not source.begin_randomly():
         with source.explaining():
             running = Monitor(spec, shape, StreamFacts.of(source.layout, random_settings=False))
+    source.require_all_circuits(running.observables)
     if isinstance(spec.start, datetime):
         raise InputError("only a verifier knows where a time falls; give an index", "start")
     running.begin(spec.start if isinstance(spec.start, int) else first_index)

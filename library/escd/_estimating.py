@@ -63,6 +63,7 @@ def estimate(
     shape = source.shape
     unflipped = flip_warning(spec.readout, source.layout.readout_flips)
     given = build_observables(spec.observables, shape.qubits, source.layout)
+    source.require_all_circuits(given)
     built = corrected(given, spec.readout, shape)
     audited = method != "matched" or any(
         gains_from_random_settings(each, shape) or not matchable_terms(each, shape)

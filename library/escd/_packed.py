@@ -63,6 +63,11 @@ class PackedRecords:
             first_index,
         )
 
+    def starts(self) -> Integers:
+        """The first record of each circuit or job, or else of each round."""
+        rounds = range(0 if self._boundaries else self._rounds)
+        return np.concatenate([*self._boundaries, np.array(rounds) * self._shape.shots_per_setting])
+
     def _noted(self, piece: Records) -> Records:
         piece.require_shape(self._shape)
         self._times.append(piece.times)
@@ -81,6 +86,7 @@ class PackedRecords:
             if not self._together[basis].any():
                 self._together[basis] = used[used.any(axis=1).argmax()]
             self._measured[basis] |= used.any(axis=0)
+        self._none = block[:0]
         packed = ENSEMBLES[self._shape.ensemble].pack(settings)
         self._offsets.append(self._file.tell())
         pickle.dump((block.rounds, len(settings), packed, np.packbits(block.outcomes)), self._file)
@@ -95,7 +101,7 @@ class PackedRecords:
             settings = ENSEMBLES[shape.ensemble].unpack(packed, distinct, shape.qubits)
             settings = settings[a:b] if distinct > 1 else settings.repeat(b - a, axis=0)
             outcomes = np.unpackbits(bits, count=b * shots * shape.qubits).reshape(-1, shape.qubits)
-            yield Records(shape, settings, outcomes[a * shots :])
+            yield self._none.described(settings=settings, outcomes=outcomes[a * shots :])
 
     def _read_shots(self, start: int, stop: int) -> Iterator[Records]:
         shots, shape = self._shape.shots_per_setting, replace(self._shape, shots_per_setting=1)

@@ -72,7 +72,7 @@ class Records:
     `layout` says what the columns are, and `times` when the records were measured. `boundaries`
     has the first record of each circuit or job that is not a round. `unordered` says that the
     shots of a round, or of a circuit and a time, may be in no order, as those from counts are.
-    `==` ignores all five.
+    `backend` is where an export's batch came from. `==` ignores all six.
     """
 
     shape: Shape
@@ -83,6 +83,7 @@ class Records:
     times: Times | None = None
     boundaries: Integers | None = None
     unordered: bool = False
+    backend: str = ""
 
     def __post_init__(self) -> None:
         qubits, shots = self.shape.qubits, self.shape.shots_per_setting

@@ -10,6 +10,7 @@ from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResu
 import escd
 from escd import Records
 from escd_core.reports import wording
+from escd_shared.ensembles.local import NOT_MEASURED
 from escd_shared.errors import InputError
 from escd_shared.layout import Layout
 from tests.library.samples import put
@@ -67,9 +68,8 @@ def test_each_arrangement_of_jobs_listed_newest_first(read, how, expected, bound
     assert (records.measured_at(0), records.measured_at(-1)) == (at(10), at(30))
 
 
-def test_the_default_warns(read):
-    with pytest.warns(UserWarning, match="3 circuits were laid end to end"):
-        assert read(result(BITS[0])) == Records.from_shots(BITS[0].reshape(-1, 2))
+def test_by_default_circuits_lie_side_by_side(read):
+    assert read(result(BITS[0])) == Records.from_shots(np.hstack(BITS[0]))
     with pytest.raises(InputError, match="use in-order, interleaved or side-by-side"):
         read(result(BITS[0]), circuits="zipped")
 
@@ -97,9 +97,10 @@ def test_each_shot_has_the_span_whose_mask_holds_it(read):
 
 def test_side_by_side_circuits_may_differ(read):
     uneven = result([BITS[0, 0], BITS[0, 1, :7, :1]])
-    with pytest.warns(UserWarning, match="1 shots have no partner"):
-        records = read(uneven, "YZX", circuits="side-by-side")
-    assert records == Records.from_shots(np.hstack([BITS[0, 0, :7], BITS[0, 1, :7, :1]]), "YZX")
+    records = read(uneven, "YZX")
+    assert (records.outcomes[7, :2] == BITS[0, 0, 7]).all()
+    assert records.settings[7].tolist() == [0, 2, NOT_MEASURED]
+    assert records[:7] == Records.from_shots(np.hstack([BITS[0, 0, :7], BITS[0, 1, :7, :1]]), "YZX")
     assert [wording.label(q, records.layout) for q in ([1], [0, 1], [1, 2])] == [
         "circuit 0, qubit 1",
         "circuit 0, qubits 0, 1",

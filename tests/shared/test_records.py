@@ -61,7 +61,7 @@ def test_a_samplers_registers_lie_end_to_end():
     assert records == Records.from_sampler(result[0]) == Records.from_sampler([result[0].data])
     assert Records.from_sampler(result[0].data.alpha).shape.qubits == 10
     assert Records.from_sampler(result, "X", shots_per_setting=10).rounds == 5
-    with pytest.raises(InputError, match="have 10 and 13 bits"):
+    with pytest.raises(InputError, match="has 13 qubits, and job 1 has 10"):
         Records.from_sampler([result, result[0].data.alpha])
     with pytest.raises(InputError, match="not a dict"):
         Records.from_sampler(result[0].data.alpha.get_counts())

@@ -26,7 +26,7 @@ class Snapshots:
         """Local settings, 64 rounds a word. Row 3q + b marks those with qubit q in basis b."""
         if self._bases is None:
             y, z = (_transposed(self.records.settings, bit) for bit in (0, 1))
-            self._bases = np.stack([~(y | z), y, z], axis=1).reshape(3 * len(y), -1)
+            self._bases = np.stack([~(y | z), y & ~z, z & ~y], axis=1).reshape(3 * len(y), -1)
         return self._bases
 
     @property

@@ -85,6 +85,9 @@ def rounded(value: float, step: float) -> str:
 
 def with_error(value: float, error: float) -> str:
     """Both to the error's first digit, or to its second after a 1."""
+    if 0 < error < 1e-5 and abs(value) < 1e-2:
+        power = 3 * math.floor(math.log10(max(abs(value), error)) / 3)
+        return f"({with_error(value / 10**power, error / 10**power)})e{power}"
     step = error / 2 or 1e-3
     return f"{rounded(value, step)} ± {rounded(error, step)}"
 

@@ -109,14 +109,14 @@ def _best(gains: Floats) -> int:
     return int(equals[len(equals) // 2])
 
 
-def together(steps: Sequence[Step]) -> list[Moment]:
+def together(steps: Sequence[Step], compatible: float = _COMPATIBLE) -> list[Moment]:
     """The sharpest steps come first. Each later one joins the moment that costs it least."""
     moments: list[Moment] = []
     spans = np.zeros((2, len(steps)), np.int64)
     for step in sorted(steps, key=lambda s: (not s.bracket.proved, len(s.gains), -s.gains.max())):
         series, _, start, stop, _ = step.bracket
         starts, stops = np.maximum(spans[0], start), np.minimum(spans[1], stop)
-        least, at, joined = _COMPATIBLE, len(moments), Moment({}, start, stop, step.gains)
+        least, at, joined = compatible, len(moments), Moment({}, start, stop, step.gains)
         for index in np.flatnonzero(stops[: len(moments)] - starts[: len(moments)] > 1).tolist():
             other, a, c = moments[index], int(starts[index]), int(stops[index])
             gains = other.gains[a - other.start : c - 1 - other.start] + step.within(a, c)

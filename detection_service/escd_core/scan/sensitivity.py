@@ -14,7 +14,7 @@ from escd_core.scan.series import Series, Table
 from escd_shared.arrays import Floats
 from escd_shared.kernel import kernel
 
-_NINE_IN_TEN = 1.2816
+NINE_IN_TEN = 1.2816
 """The normal quantile."""
 
 _MOST_MISSING = 0.01
@@ -62,7 +62,7 @@ def _smallest_step(
             # One more shot allows for counts being whole numbers.
             error += scales[row] * (math.sqrt(max(spread, 0)) + 1 / max(counts[row, 1], 1))
         if evidence(running, scales, exact, tolerance, 1, 0, 16, 32) >= needed:
-            high, step = shift, shift + _NINE_IN_TEN * error
+            high, step = shift, shift + NINE_IN_TEN * error
         else:
             low = shift
     return step if step < 1 - means.max() else math.inf

@@ -14,7 +14,7 @@ from escd_core.scan.everything import MEANS
 from escd_core.scan.saved import Saved
 from escd_shared.arrays import Integers
 
-_MOST_CELLS = 4096
+MOST_CELLS = 4096
 
 
 @dataclass(eq=False)
@@ -54,7 +54,7 @@ class Table:
         """Each observable's matched mean, if it has one."""
 
         self._step = max([1, *(row.step for row in self.rows if isinstance(row, Bounded))])
-        self.cells = self.counted(np.arange(len(self.rows)), 0, saved.rounds, _MOST_CELLS)
+        self.cells = self.counted(np.arange(len(self.rows)), 0, saved.rounds, MOST_CELLS)
         self.measured = np.array(
             [self.cells.of_rows[row][:, 0].any() for row in range(len(self.rows))], bool
         )

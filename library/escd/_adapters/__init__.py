@@ -27,13 +27,3 @@ def class_names(value: object) -> set[str]:
 def type_name(value: object) -> str:
     root = type(value).__module__.partition(".")[0]
     return type(value).__name__ if root == "builtins" else f"{root}.{type(value).__name__}"
-
-
-def order_taken(big_endian: bool) -> str:
-    """What to tell users, since the libraries differ."""
-    if big_endian:
-        return "qubit 0 was taken to be leftmost in its strings (--qubit-order big)"
-    return (
-        "qubit 0 was taken to be rightmost in its strings, as in Qiskit; for the order of "
-        "PennyLane, Cirq, Mitiq, Braket or Stim, pass --qubit-order big"
-    )

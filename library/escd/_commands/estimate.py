@@ -74,7 +74,7 @@ def run(
         )
     if path := monitor or observables:
         wanted, ordered = reading.observables(path)
-    elif reading.qubit_order != "little":
+    elif reading.qubit_order == "big":
         raise InputError("with it, give the Paulis in a file", "--qubit-order")
     else:
         wanted, ordered = {"observables": [{"name": p, "pauli": p} for p in pauli or ()]}, False
@@ -93,7 +93,7 @@ def run(
     elif lab:
         raise InputError("--lab goes with --stream")
     else:
-        with reading.open(files or [], order_has_other_use=ordered, **selection.of_file()) as file:
+        with reading.open(files or [], order_is_used=ordered, **selection.of_file()) as file:
             found = escd.estimate(record_options.audited(file, allow_nonrandom), wanted, **asked)
         warnings = file.warnings
     if as_json:
@@ -135,5 +135,5 @@ def _readout(text: str, reading: record_options.Reading | None) -> Any:
         return {"stream": text}
     # It is taken to be written as the other file is, so bits with no bases were read in Z.
     alike = replace(reading, bases=reading.bases and "Z", shots_per_setting=None)
-    with alike.open([Path(text)], order_has_other_use=True) as calibration:
-        return plain_readout(calibration.records())
+    with alike.open([Path(text)], order_is_used=True) as calibration:
+        return plain_readout(calibration.pieces())

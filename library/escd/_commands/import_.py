@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from escd._commands import options, record_options
-from escd._commands.printing import progress_bar, say
+from escd._commands.printing import progress_bar, say, warn
 from escd_shared.errors import EscdError
 
 
@@ -27,29 +27,23 @@ def run(
     """
     import tempfile
 
+    from escd._audited import as_the_lab_would
     from escd._transfer.importing import append_missing
     from escd._transfer.staged import Staged
     from escd_shared.names import checked_stream_name
 
     checked_stream_name(stream)
     notes: list[str] = []
-    source = reading.open(
-        files,
-        tell=notes.append,
-        audit=True,
-        allow_nonrandom=allow_nonrandom,
-        start=start,
-        stop=stop,
-    )
+    source = reading.open(files, tell=notes.append, start=start, stop=stop)
     try:
         with (
             access.connect(lab) as archive,
             tempfile.TemporaryFile() as spool,
         ):
-            with source as records:
+            with source as file:
                 # A wrong address or token should not wait for a long file to be read.
                 archive.find(stream)
-                staged = Staged(records, spool)
+                staged = Staged(file, as_the_lab_would(file, allow_nonrandom, warn), spool)
             with progress_bar("Appending") as report:
                 added = append_missing(
                     archive, stream, staged, allow_nonrandom=allow_nonrandom, report=report

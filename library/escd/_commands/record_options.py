@@ -51,54 +51,70 @@ class Reading:
         ),
     ] = None
     circuits: Annotated[
-        Literal["in-order", "interleaved", "side-by-side"] | None,
+        str | None,
         Option(
-            case_sensitive=False,
-            help="A job's circuits follow one another (the default); take turns, as one circuit "
-            "repeated; or lie side by side, with one shot of each in a record (the default of "
-            "scan).",
+            metavar="HOW",
+            help="A job's circuits differ (side-by-side); are one circuit repeated (interleaved); "
+            "or ran one after another (in-order). A number says that so many take turns. Left "
+            "out: side-by-side, unless they measure one state in several bases.",
         ),
     ] = None
     bits: Annotated[
         int | None,
-        Option(
-            min=1, metavar="N", help="The bits of a shot, in Stim's b8 or dets or in hexadecimal."
-        ),
+        Option(min=1, metavar="N", help="The bits of a shot, in Stim's formats or in hexadecimal."),
     ] = None
     shots_per_setting: Annotated[
         int | None,
         Option(metavar="K", help="Each K consecutive records share a setting, and are one round."),
     ] = None
     qubit_order: Annotated[
-        Literal["little", "big"],
+        Literal["little", "big"] | None,
         Option(
             case_sensitive=False,
-            help="In strings, qubit 0 is rightmost (little) or leftmost (big).",
+            help="In strings, qubit 0 is rightmost (little) or leftmost (big). Left out: the "
+            "vendor's order where the file shows it, and else little.",
         ),
-    ] = "little"
+    ] = None
+    physical_qubits: Annotated[
+        str | None,
+        Option(metavar="LIST", help="The device's qubit for each bit, from bit 0 on, as 2,3,4."),
+    ] = None
 
     @contextmanager
     def open(
-        self, paths: Sequence[Path], *, tell: Callable[[str], None] = note, **options: Any
+        self,
+        paths: Sequence[Path],
+        *,
+        tell: Callable[[str], None] = note,
+        order_is_used: bool = False,
+        **selection: Any,
     ) -> Iterator["RecordFile"]:
-        """Under a progress bar. The block ends only once all of it has been judged."""
-        from escd._record_files.piece import NamedError
-        from escd._record_files.record_file import NONRANDOM_LIMITS, RecordFile
+        """Under a progress bar. At the end it says how the file was read."""
+        from escd._record_files.file import NamedError
+        from escd._record_files.record_file import RecordFile
+        from escd._shots.options import Options
 
-        options = {"audit": False} | vars(self) | options
-        with progress_bar("Reading") as report, RecordFile(paths, report=report, **options) as file:
+        how: Any = self.circuits and self.circuits.lower()
+        listed = (self.physical_qubits or "").replace(",", " ").split()
+        qubits = [int(each) for each in listed if each.isdecimal()]
+        if len(qubits) < len(listed):
+            raise InputError("give the qubits' numbers, as in 2,3,4", "--physical-qubits")
+        given: dict[str, Any] = {"circuits": int(how) if how and how.isdecimal() else how}
+        given |= {"physical_qubits": qubits or None, "order_is_used": order_is_used}
+        options = Options(**vars(self) | given)
+        with (
+            progress_bar("Reading") as bar,
+            RecordFile(paths, options, report=bar, **selection) as file,
+        ):
             try:
                 yield file
             except InputError as error:
                 # How it was read, as with too few bits, may be why an observable does not fit.
                 warn(*() if isinstance(error, NamedError) else file.warnings)
                 raise
-            file.finish()
         for line in file.notes:
             tell(line)
         warn(*file.warnings)
-        if file.fault:
-            warn(f"{file.fault}. Going on as asked: {NONRANDOM_LIMITS}")
 
     def observables(self, path: Path) -> tuple[dict[str, Any], bool]:
         """A file of them, and whether its meaning depended on the qubit order."""
@@ -112,9 +128,9 @@ class Reading:
 
     def require_none(self, order_has_other_use: bool) -> None:
         """For a stream."""
-        if self.bases or self.circuits or self.bits or self.shots_per_setting:
-            raise InputError("--bases, --circuits, --bits and --shots-per-setting go with a FILE")
-        if self.qubit_order != "little" and not order_has_other_use:
+        if any(value for name, value in vars(self).items() if name != "qubit_order"):
+            raise InputError("--bases and the other options for reading go with a FILE")
+        if self.qubit_order == "big" and not order_has_other_use:
             raise InputError("nothing here would change with it; leave it out", "--qubit-order")
 
 
@@ -154,7 +170,7 @@ def audited(file: "RecordFile", allow_nonrandom: bool) -> "AuditedRecords":
         if not allow_nonrandom:
             raise InputError(f"{file.path}: {message}. To go on regardless, pass --allow-nonrandom")
 
-    return AuditedRecords(file.records(), complain, of_files=True)
+    return AuditedRecords(file, complain)
 
 
 def _index(text: str | None, flag: str) -> int | None:

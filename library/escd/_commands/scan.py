@@ -2,7 +2,7 @@
 
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Exit, Option
 
@@ -72,11 +72,8 @@ def run(
         raise InputError("name a file of its own that ends in .npy", "--keep")
     wanted, ordered = reading.observables(observables) if observables else (None, False)
     if stream is None:
-        how: dict[str, Any] = {
-            "for_scan": "observables" if wanted else "everything"
-        } | selection.of_file()
-        with reading.open(files or [], order_has_other_use=ordered, **how) as file:
-            found = escd.scan(AuditedRecords(file.records()), wanted, risk, tolerance)
+        with reading.open(files or [], order_is_used=ordered, **selection.of_file()) as file:
+            found = escd.scan(file, wanted, risk, tolerance)
     else:
         from escd._transfer.exporting import Stretch, records_of
         from escd_shared.validation import validated

@@ -5,9 +5,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from escd._adapters import openfermion, order_taken, unread_formats
+from escd._adapters import openfermion, unread_formats
 from escd._monitor_files import term_lists
 from escd._monitor_files.documents import parse_document
+from escd._shots import order_taken
 from escd_shared.errors import InputError
 from escd_shared.text import decoded
 
@@ -25,7 +26,7 @@ def read_monitor(source: Any) -> dict[str, Any]:
 
 
 def read_observables(
-    source: Any, qubit_order: str = "little", tell: Callable[[str], None] = lambda _order: None
+    source: Any, qubit_order: str | None = None, tell: Callable[[str], None] = lambda _order: None
 ) -> dict[str, Any]:
     """As a monitor, which needs no healthy ranges for estimating.
 

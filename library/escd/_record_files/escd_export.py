@@ -3,7 +3,7 @@
 import json
 import struct
 import zlib
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from dataclasses import fields
 from pathlib import Path
@@ -12,11 +12,12 @@ from typing import Any, BinaryIO
 import numpy as np
 from google.protobuf.message import DecodeError
 
-from escd._record_files.piece import Contents, Piece
+from escd._record_files.file import File
+from escd._shots.jobs import Circuit, Job, Shots
 from escd_shared import batch as batches
 from escd_shared.errors import InputError
 from escd_shared.layout import Layout
-from escd_shared.records import Shape
+from escd_shared.records import Records, Shape
 from escd_shared.stubs import archive_pb2 as pb
 from escd_shared.times import Times
 
@@ -54,23 +55,27 @@ def write(
         write_frame(file, batch.SerializeToString())
 
 
-def contents(path: Path) -> Contents:
-    with path.open("rb") as file:
-        first_index = _read_header(file)[1]
-    with closing(read(path)) as pieces:
-        times = next((piece.records.times for piece in pieces), None)
-    return Contents("an escd export", read(path), first_index, started=times and times.started[0])
+def jobs(file: File) -> list[Job]:
+    with file.path.open("rb") as opened:
+        first_index = _read_header(opened)[1]
+    with closing(read(file.path)) as parts:
+        times = next((each.times for each in parts), None)
+    span = (times.started[0], times.started[0]) if times else None
+    circuit = Circuit(map(Shots.of, read(file.path, file.report)), span=span)
+    return [Job([circuit], first_index=first_index)]
 
 
-def piece_of(batch: pb.Batch, progress: float) -> Piece:
-    records = batches.decode(batch)
-    if batch.ended_at:
-        span = np.array([[batch.started_at or batch.ended_at], [batch.ended_at]], "M8[ns]")
-        records = records.described(times=Times(np.array([batch.count]), *span))
-    return Piece(records, progress, backend=batch.backend)
+def records_of(batch: pb.Batch) -> Records:
+    records = batches.decode(batch).described(backend=batch.backend)
+    if not batch.ended_at:
+        return records
+    span = np.array([[batch.started_at or batch.ended_at], [batch.ended_at]], "M8[ns]")
+    return records.described(times=Times(np.array([batch.count]), *span))
 
 
-def read(path: Path) -> Generator[Piece, None, None]:
+def read(
+    path: Path, report: Callable[[float], None] = lambda _share: None
+) -> Generator[Records, None, None]:
     with path.open("rb") as file:
         shape, start, stop, described = _read_header(file)
         due = start
@@ -81,11 +86,12 @@ def read(path: Path) -> Generator[Piece, None, None]:
                 raise InputError("the export is damaged", f"record {due}") from None
             except InputError as error:
                 raise InputError(error.reason, f"record {due}") from None
-            piece = piece_of(batch, (due + batch.count - start) / (stop - start))
-            if batch.first_index != due or piece.records.shape != shape or due + batch.count > stop:
+            records = records_of(batch)
+            if batch.first_index != due or records.shape != shape or due + batch.count > stop:
                 raise InputError("the export is damaged: a batch is out of place", f"record {due}")
             due += batch.count
-            yield piece.described(**described)
+            yield records.described(**described)
+            report((due - start) / (stop - start))
         if file.read(1):
             raise InputError("more follows the end of the export; exports cannot be joined")
 

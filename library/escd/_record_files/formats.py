@@ -1,128 +1,98 @@
-"""Which format a record file has, judged from its content."""
+"""The table of formats. A reader says what its file holds, and nothing of what is done with it."""
 
 import re
-from contextlib import closing
-from dataclasses import replace
+from collections.abc import Callable
 from json import detect_encoding
-from pathlib import Path
 
-from escd._adapters import openfermion, order_taken, unread_formats
+from escd._adapters import openfermion, unread_formats
 from escd._record_files import (
-    bit_columns,
-    bit_rows,
-    column_header,
-    csv_table,
     escd_export,
+    header,
     huang,
-    json_rows,
+    json_jobs,
     mitiq,
     pennylane_arrays,
     pygsti_series,
     stim_shots,
+    tables,
 )
-from escd._record_files.piece import Contents, Options
-from escd._record_files.text_blocks import chunks
-from escd._shots.characters import is_hexadecimal, without_blanks
+from escd._record_files.file import File
+from escd._record_files.text_blocks import head_of
+from escd._record_files.value_table import Readings
+from escd._shots.characters import without_blanks
+from escd._shots.jobs import Job
 from escd_shared.errors import InputError, excerpt
 
-_CURE = "save the records with numpy.savez(file, bits=bits, recipes=recipes), or as CSV"
-_KNOWN = (
-    "records are a CSV or JSON table with the columns basis and bits, and perhaps count; "
-    "PennyLane's .npz or .npy; Huang's text; Mitiq's two lists; an escd export; Stim's 01, dets, "
-    "or with --bits its b8; or, with --bases, rows of bits, pyGSTi's time series, or a result of "
-    "Qiskit, Braket, Quantinuum or IQM"
-)
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
-_FITTED = re.compile(
-    r"(?<![a-z])(t[12](?![0-9])|fidelity|error|frequency|expectation|energy|mean|prob)",
-    re.IGNORECASE,
-)
+Reader = Callable[[File], list[Job] | Readings]
+
+_BY_ENDING: dict[str, Reader] = {
+    ".01": stim_shots.read_01,
+    ".b8": stim_shots.read_b8,
+    ".hits": stim_shots.read_dets,
+    ".ptb64": stim_shots.read_through_stim,
+    ".r8": stim_shots.read_through_stim,
+}
+_BY_FIRST_BYTES: dict[bytes, Reader] = {
+    escd_export.MAGIC: escd_export.jobs,
+    b"\x93NUMPY": pennylane_arrays.read_npy,
+    b"PK\x03\x04": pennylane_arrays.read_npz,
+    b"PK\x05\x06": pennylane_arrays.read_npz,
+}
+_BY_TEXT: dict[Callable[[str], bool], Reader] = {
+    huang.recognises: huang.read,
+    json_jobs.recognises: json_jobs.read,
+    mitiq.recognises: mitiq.read,
+    pygsti_series.recognises: pygsti_series.read,
+    stim_shots.recognises_dets: stim_shots.read_dets,
+}
+"""No text is of two of these. Any other is a table, if it is anything."""
+
+_CURE = "save the shots with numpy.savez(file, bits=bits, recipes=recipes), or a table as CSV"
 
 
-def recognise(path: Path, options: Options) -> Contents:
-    """Only Stim's formats go by their endings."""
-    ending = path.suffix.lower()
-    if ending == ".b8":
-        return stim_shots.read_b8(path, options)
-    return _binary(path, options) or _text(path, options, ending)
-
-
-def _binary(path: Path, options: Options) -> Contents | None:
-    with path.open("rb") as file:
-        head = file.read(unread_formats.HEAD_SIZE)
-    if head.startswith(escd_export.MAGIC):
-        return escd_export.contents(path)
-    if head.startswith(pennylane_arrays.NPY_MAGIC):
-        return pennylane_arrays.read_npy(path, options)
-    if head.startswith(pennylane_arrays.ZIP_MAGIC):
-        return pennylane_arrays.read_npz(path, options)
-    if refusal := unread_formats.refusal(head, _CURE):
+def read(file: File) -> list[Job] | Readings:
+    if reader := _BY_ENDING.get(file.path.suffix.lower()):
+        return reader(file)
+    with file.path.open("rb") as opened:
+        start = opened.read(unread_formats.HEAD_SIZE)
+    for magic, reader in _BY_FIRST_BYTES.items():
+        if start.startswith(magic):
+            return reader(file)
+    if refusal := unread_formats.refusal(start, _CURE):
         raise InputError(f"this file is {refusal}")
-    if options.bits and _CONTROL.search(head.decode(detect_encoding(head), "ignore")):
-        return stim_shots.read_b8(path, options)
-    return None
+    is_binary = re.search(r"[\x00-\x08\x0e-\x19]", start.decode(detect_encoding(start), "ignore"))
+    if file.options.bits and is_binary:
+        return stim_shots.read_b8(file)
+    head = head_of(file)
+    for recognises, reader in _BY_TEXT.items():
+        if recognises(head):
+            return reader(file)
+    if found := header.find(head):
+        return tables.of_text(file, found)
+    raise InputError(_what_it_is(head))
 
 
-def _text(path: Path, options: Options, ending: str) -> Contents:
-    with closing(chunks(path)) as blocks:
-        head = next((block.text for block in blocks), "")
+def _what_it_is(head: str) -> str:
     if not without_blanks(head):
-        raise InputError("the file is empty")
-    if stim_shots.recognises_dets(head):
-        return stim_shots.read_dets(path, head, options)
-    if pygsti_series.recognises(head):
-        return pygsti_series.read(path)
-    if json_rows.recognises(head):
-        return json_rows.read(path, options)
-    if mitiq.recognises(head):
-        return Contents("Mitiq's JSON", mitiq.read(path))
-    if layout := csv_table.find_columns(head, needs_basis=options.bases is None):
-        return csv_table.read(path, layout, options)
+        return "the file is empty"
     if openfermion.is_operator_text(head):
-        raise InputError(
+        return (
             "this is an OpenFermion operator, which is an observable and holds no records; pass "
             "it to escd estimate as --observables, or put its text in a monitor as openfermion"
         )
-    if contents := _bits_alone(path, head, options, ending):
-        return contents
     if re.match(r"(\s*[0-6]([ \t,;]+[0-6])+[ \t]*\n){2}", head[:10_000]):
-        raise InputError(
+        return (
             "it holds numbers for bases, or for bases and bits together. These are ambiguous, "
             "since tools number X, Y and Z differently; turn them into letters and bits, in a "
             "CSV with the columns basis and bits"
         )
-    if header := huang.find_header(head):
-        return Contents("Huang's format", huang.read(path, *header))
-    first_line = head.lstrip().partition("\n")[0]
-    if fitted := _fitted_column(head):
-        raise InputError(
-            f"it holds fitted values or averages, such as {excerpt(fitted)}, and not shots. The "
-            "bound on false alarms rests on single shots or their counts, so give those"
-        )
-    raise InputError(f"no known format starts with {excerpt(first_line)}; {_KNOWN}")
-
-
-def _bits_alone(path: Path, head: str, options: Options, ending: str) -> Contents | None:
-    if is_hexadecimal(head.split(maxsplit=1)[0]):
-        return csv_table.read(path, csv_table.Columns(",", 1, None, 0, 0, ["bits"]), options)
-    header = column_header.find_header(head)
-    skip = None if header else bit_rows.first_row(head)
-    if skip is not None and ending == ".01":
-        pieces = bit_rows.read(path, skip, replace(stim_shots.in_z(options), big_endian=True))
-        detectors = (piece.described(layout=stim_shots.DETECTORS) for piece in pieces)
-        return Contents("Stim's 01", detectors, takes_order=True)
-    if (header is None and skip is None) or options.bases is None:
-        csv_table.refuse_half_a_header(head)
-    if skip is None:
-        return bit_columns.read(path, header, options) if header else None
-    options.note(order_taken(options.big_endian))
-    return Contents("rows of bits", bit_rows.read(path, skip, options), takes_order=True)
-
-
-def _fitted_column(head: str) -> str | None:
-    """A name in the header of a table of numbers."""
-    for line in head.split("\n", 20)[:20]:
-        names = re.split("[,;\t|]", line[:1000])
-        if len(names) > 1 and (found := [name for name in names if _FITTED.search(name)]):
-            return found[0].strip(' "')
-    return None
+    if re.search(
+        r"(^|[,;\t|])\W*bas[ie]s\W*[,;\t|\n]", head[:10_000], re.IGNORECASE | re.MULTILINE
+    ):
+        return "its header has no column named bits"
+    return (
+        f"no known format starts with {excerpt(head.lstrip().partition(chr(10))[0])}; records are "
+        "a CSV or JSON table with the columns basis and bits, and perhaps count; NumPy arrays; "
+        "Huang's or Mitiq's shadows; an escd export; Stim's shots; or, with --bases, rows of bits "
+        "or a provider's result. A table of values, for escd scan, needs a column of times"
+    )

@@ -2,42 +2,41 @@
 
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
-from escd._record_files.piece import Piece, local_piece
-from escd._record_files.text_blocks import Block, whole_lines
+from escd._record_files.file import File
+from escd._record_files.text_blocks import Block, head_of, whole_lines
 from escd._shots import characters
+from escd._shots.jobs import Job, Shots, streamed
 from escd_shared.arrays import Bytes
 from escd_shared.ensembles.local import MAX_QUBITS
 from escd_shared.errors import InputError, excerpt
 
-_TITLE_LINES = 20
 _WORD = re.compile(r'[^\s,;"\u200b\ufeff\x1a\udca0]+')
 _EIGENVALUE = re.compile(r"([-−+]?)1(\.0*)?")
+_COUNT = r"^[^\w\n]*([0-9]{1,9})[^\w\n]*\n(?:[^\w\n]*+\n|#.*\n)*+[^\w\n]*[XYZxyz][^\w\n]+[0-9]"
+_SHOT = r"^[^\w\n]*([XYZxyz][^\w\n]+1(\.0*)?[^\w\n]+){2}"
 
 
-def find_header(head: str) -> tuple[int, int] | None:
-    """The number of the line that holds the qubit count, and that count."""
-    for number, line in enumerate(head.split("\n", _TITLE_LINES)[:_TITLE_LINES], 1):
-        words = _WORD.findall(line)
-        if len(words) == 1 and re.fullmatch("[0-9]{1,9}", words[0]):
-            return number, int(words[0])
-        if len(words) > 1 and words[0] in tuple("XYZxyz") and _EIGENVALUE.fullmatch(words[1]):
-            raise InputError(
-                "a shot in Huang's format, but no line above it gives the number of qubits",
-                f"line {number}",
-            )
-    return None
+def recognises(head: str) -> bool:
+    return re.search(f"{_COUNT}|{_SHOT}", head[:10_000], re.MULTILINE) is not None
 
 
-def read(path: Path, header_line: int, qubits: int) -> Iterator[Piece]:
+def read(file: File) -> list[Job]:
+    head = head_of(file)[:10_000]
+    if (found := re.search(_COUNT, head, re.MULTILINE)) is None:
+        raise InputError("it has Huang's shots, but no line above them gives the number of qubits")
+    line, qubits = head.count("\n", 0, found.start()) + 1, int(found[1])
     if not 1 <= qubits <= MAX_QUBITS:
         raise InputError(
-            f"the number of qubits must be 1 to {MAX_QUBITS}, not {qubits}", f"line {header_line}"
+            f"the number of qubits must be 1 to {MAX_QUBITS}, not {qubits}", f"line {line}"
         )
-    for block in whole_lines(path, skip=header_line):
+    return streamed(_parts(file, line, qubits))
+
+
+def _parts(file: File, header_line: int, qubits: int) -> Iterator[Shots]:
+    for block in whole_lines(file, skip=header_line):
         if (pairs := _regular_shots(block.text, qubits)) is not None:
             lines = block.line + np.arange(len(pairs))
         elif shots := dict(_any_shots(block, qubits)):
@@ -45,7 +44,7 @@ def read(path: Path, header_line: int, qubits: int) -> Iterator[Piece]:
         else:
             continue
         bits = (pairs[:, 1::2] == ord("0")).view(np.uint8)
-        yield local_piece(characters.basis_codes(pairs[:, ::2]), bits, block.progress, lines)
+        yield Shots(bits, characters.basis_codes(pairs[:, ::2]), lines=lines)
 
 
 def _regular_shots(text: str, qubits: int) -> Bytes | None:

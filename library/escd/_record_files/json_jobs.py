@@ -1,245 +1,310 @@
-"""Jobs as providers and their clients save them in JSON.
+"""Jobs in JSON, however deep their shots lie: by register, by the name of a circuit, or in rows."""
 
-A circuit is its shots, or an object with the shots of each register. A shot is a list with bit 0
-first, a string with bit 0 rightmost, or a hexadecimal number. A job is one circuit, a list of them,
-or an object that has those under `results` or `measurements`, perhaps beside its time.
-"""
-
+import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from escd._adapters import order_taken
-from escd._record_files import hexadecimal, saved_sampler
-from escd._record_files.piece import Contents, Options
-from escd._record_files.row_marks import in_natural_order
-from escd._record_files.time_column import TimeColumn, time_columns
-from escd._shots import characters, counts
-from escd._shots.jobs import Job, Shots
-from escd._shots.tables import bit_table
-from escd_shared.arrays import Bytes
+from escd._record_files import column_names as named
+from escd._record_files import json_bits, tables, value_table, vendors
+from escd._record_files.cells import Header, Rows
+from escd._record_files.count_table import OUTCOME, PROBABILITIES
+from escd._record_files.file import File
+from escd._record_files.text_blocks import chunks
+from escd._record_files.time_column import TimeColumn, is_date
+from escd._record_files.value_table import Readings
+from escd._record_files.vendors import Found
+from escd._shots.circuits import FEW, differ_in_words
+from escd._shots.jobs import Circuit, Job, Shots
+from escd._shots.sampler_results import ESTIMATES
+from escd._shots.tables import basis_table
 from escd_shared.errors import InputError, excerpt
 from escd_shared.layout import Layout
-from escd_shared.records import Shape
-from escd_shared.times import Times
+from escd_shared.times import Moments, Times
 
-_CIRCUITS = ("results", "result", "measurements")
-_NO_REGISTERS = re.compile("bas[ie]s|recipes?|counts?|weights?|observables|terms", re.IGNORECASE)
-_PROBABILITIES = re.compile("histogram|.*probabilities|quasi_dists", re.IGNORECASE)
+_START = re.compile(r'[\s\[]*\{|\s*\[\s*("|\[\s*"[^"]*"\s*,\s*\{|\[\s*(\[|[0-9]|true|false))')
+_BLANKS = re.compile(r"[\s\ufeff\x1a]*")
+_IQM_KEY = re.compile(r".+_[0-9]+_([0-9]+)_([0-9]+)")
+"""A register's name, its length, its place, and the bit's."""
+
+# Keys, by their words.
+_ASIDE = "(.* )?(metadata|header|params?|parameters|config|options|request|source|timestamps)"
+_ASIDE += "|.*(coupling|connectivity|mapping|layout|qubits|edges|pairs|probabilities|dists).*"
+_BARE = "memory|bits|bitstrings|shots|samples"
+_COUNTS = "(.* )?counts|histogram"
+_REPLY = "(.* )?(results?|measurements|circuits|pubs)"
+_WRAPPER = f"{_BARE}|{_COUNTS}|{_REPLY}|(.* )?(data|value|output|job|task|run)s?"
 
 
-def read(values: Sequence[Any], options: Options) -> Contents | None:
-    """None if the file's `values` are not of this family."""
-    reader = _Reader(options)
+def recognises(head: str) -> bool:
+    return _START.match(head) is not None and not re.match(r"\s*\{\}[^\s,]* +[^\s{]", head)
+
+
+def read(file: File) -> list[Job] | Readings:
+    values = _values(file)
+    value = values[0] if len(values) == 1 else values
     try:
-        jobs = reader.jobs(values[0] if len(values) == 1 else list(values), len(values) > 1)
+        found = _Reader(file).found(value, are_jobs=len(values) > 1)
     except RecursionError:
         raise InputError("its JSON is nested too deeply") from None
-    if jobs is None:
-        return None
-    if len(jobs) > 1:
-        jobs = [Job(f"job {number}", job.circuits) for number, job in enumerate(jobs)]
-    return Contents("a provider's result", takes_order=reader.takes_order, jobs=jobs)
+    if found:
+        return [each for each in _as_jobs(found) if isinstance(each, Job)]
+    if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
+        names, rows = _table(value)
+        if value_table.has_readings(names, rows.columns):
+            return value_table.read(names, [rows], file.options)
+    what = f"a JSON object with the keys {excerpt(list(value))}" if isinstance(value, dict) else ""
+    raise InputError(
+        f"this is {what or excerpt(value)}, which holds no shots. Records in JSON are a list such "
+        'as [{"basis": "ZX", "bits": "01"}] or [{"basis": "ZX", "counts": {"01": 3, "11": 1}}]'
+    )
+
+
+def _values(file: File) -> list[Any]:
+    """There may be several, as with one a line."""
+    text = "".join(block.text for block in chunks(file)).replace("\xa0", " ")
+    decoder, found, end = json.JSONDecoder(object_pairs_hook=_object), [], 0
+    while (start := _BLANKS.match(text, end).end()) < len(text):  # type: ignore[union-attr]
+        try:
+            value, end = decoder.raw_decode(text, start)
+        except json.JSONDecodeError as error:
+            raise InputError(f"not valid JSON: {error.msg}", f"line {error.lineno}") from None
+        except InputError:
+            raise
+        except (RecursionError, ValueError):
+            raise InputError("its JSON is nested too deeply, or has a huge number") from None
+        found.append(value)
+    return found
+
+
+def _object(pairs: list[tuple[str, Any]]) -> Any:
+    if len(found := dict(pairs)) < len(pairs):
+        raise InputError("an object has a key twice, so data would be lost")
+    return found.get("__value__") if vendors.kind_of(found) in ("datetime", "Result") else found
+
+
+def _is(key: str, words: str) -> bool:
+    return bool(named.columns_like([key], words))
+
+
+def _as_jobs(found: Found) -> Found:
+    """Circuits that stand together are one job's."""
+    circuits = [each for each in found if isinstance(each, Circuit)]
+    if len(circuits) == len(found):
+        return [Job(circuits)]
+    return [each if isinstance(each, Job) else Job([each]) for each in found]
+
+
+def _circuits(found: Found) -> list[Circuit]:
+    return [c for each in found for c in (each.circuits if isinstance(each, Job) else [each])]
+
+
+def _row(item: Any) -> dict[str, Any] | None:
+    """An item as a row of a table: one shot, one count, or all of a circuit's counts."""
+    match item:
+        case [str(basis), dict(counts)]:
+            return {"basis": basis, "counts": counts}
+        case dict() if item and all(map(OUTCOME.fullmatch, item)):
+            return (
+                None if any(isinstance(v, dict | list) for v in item.values()) else {"counts": item}
+            )
+        case dict() if not any(_is(key, "measurement .*|.*physical qubits") for key in item):
+            flat = {k: v for k, v in item.items() if not isinstance(v, dict | list)}
+            inner = [key for key in item if key not in flat and not _is(key, _ASIDE)]
+            if len(inner) == 1 and _is(inner[0], "counts") and _row(item[inner[0]]):
+                return flat | {"counts": item[inner[0]]}
+            bits = named.column_named(list(flat), "bits")
+            return (
+                flat
+                if bits is not None and not any(json_bits.are_shots(item[k]) for k in inner)
+                else None
+            )
+    return None
+
+
+def _table(rows: list[dict[str, Any]]) -> tuple[list[str], Rows]:
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    cells = [[row.get(name) for row in rows] for name in names]
+    columns = [
+        [
+            c if name == "counts" and isinstance(c, dict) else "" if c is None else str(c)
+            for c in own
+        ]
+        for name, own in zip(names, cells, strict=True)
+    ]
+    return names, Rows(np.arange(1, len(rows) + 1), columns, "item")
 
 
 class _Reader:
-    def __init__(self, options: Options) -> None:
-        self._options, self.takes_order = options, False
+    def __init__(self, file: File) -> None:
+        self._file, self._options = file, file.options
 
-    def jobs(self, value: Any, several: bool = False) -> list[Job] | None:
-        match saved_sampler.kind_of(value):
-            case "Result":
-                return self.jobs(value.get("__value__"))
-            case "PrimitiveResult":
-                return [saved_sampler.job(value)]
-        if isinstance(value, dict) and not saved_sampler.kind_of(value):
-            return self._job(value)
-        if isinstance(value, list) and value and (several or self._are_jobs(value)):
-            if (found := self.jobs(value[0])) is None:
-                return None
-            for number, each in enumerate(value[1:], 1):
-                if (own := self.jobs(each)) is None:
-                    raise InputError(f"{excerpt(each)} is no job like the first", f"job {number}")
-                found += own
-            return found
-        circuits = self._circuits(value)
-        return None if circuits is None else [Job("the job", circuits)]
+    def found(self, value: Any, are_jobs: bool = False) -> Found:
+        if json_bits.are_shots(value):
+            bits = json_bits.bits_of(value, "shot", self._options, self._options.string_step)
+            return [Job([Circuit.of(Shots(bits))], loose=True)]
+        if isinstance(value, list):
+            return self._listed(value, are_jobs) if value else []
+        if not isinstance(value, dict) or not value:
+            return []
+        if (found := vendors.read(value, self._options)) is not None:
+            return self._described(found, value)
+        if list(value.values()) == [1] and OUTCOME.fullmatch(next(iter(value))):
+            raise InputError(PROBABILITIES)
+        if all(re.fullmatch("[XYZxyz]+", key) and _row(own) for key, own in value.items()):
+            return self._listed([list(pair) for pair in value.items()])
+        return self._listed([value]) if _row(value) else self._described(self._keyed(value), value)
 
-    def _are_jobs(self, items: list[Any]) -> bool:
-        """And not the circuits of one job, or the shots of one circuit."""
-        first = items[0]
-        if isinstance(first, list):
-            inner = first[0] if first else None
-            stacked = isinstance(inner, list) and not self._options.joins_circuits
-            return stacked or isinstance(inner, dict)
-        if kind := saved_sampler.kind_of(first):
-            return kind in ("PrimitiveResult", "Result")
-        if not isinstance(first, dict):
-            return False
-        return bool(time_columns(list(first))) or any(key in first for key in _CIRCUITS)
+    def _listed(self, items: list[Any], are_jobs: bool = False) -> Found:
+        if _row(items[0]):
+            rows = [_row(item) or (item if isinstance(item, dict) else None) for item in items]
+            for number in (n for n, row in enumerate(rows) if row is None):
+                raise InputError(f"{excerpt(items[number])} is no record", f"item {number + 1}")
+            names, table = _table([row or {} for row in rows])
+            is_counts = "counts" in names and isinstance(
+                table.columns[names.index("counts")][0], dict
+            )
+            header = Header("counts" if is_counts else "strings", names)
+            return list(tables.jobs_of(header, [table], self._file))
+        found: Found = []
+        empty = None
+        for number, item in enumerate(items):
+            place = f"{'job' if are_jobs else 'circuit'} {number}"
+            try:
+                own = self.found(item)
+            except InputError as error:
+                raise InputError(
+                    error.reason, ", ".join(filter(None, [place * bool(items[1:]), error.field]))
+                ) from None
+            empty = empty or (None if own else (item, place))
+            found += _as_jobs(own) if own and (are_jobs or isinstance(item, list)) else own
+        if found and empty:
+            raise InputError(f"{excerpt(empty[0])} is no circuit like the others", empty[1])
+        return found
 
-    def _job(self, value: dict[str, Any]) -> list[Job] | None:
-        key = next((key for key in _CIRCUITS if value.get(key) is not None), None)
-        circuits = None if "measuredQubits" in value else self._circuits(value)
-        if circuits is None and key and (jobs := self.jobs(value[key])):
-            circuits = [each for job in jobs for each in job.circuits]
-        if circuits is None:
-            _refuse_probabilities(value)
-            return None
-        if qubits := value.get("measuredQubits"):
-            circuits = [
-                replace(each, layout=Layout.checked(each.bits.shape[1], physical_qubits=qubits))
-                for each in circuits
-            ]
-        if (moment := self._time(value)) is not None:
-            circuits = [
-                replace(each, times=each.times or Times.of(moment, each=len(each.bits)))
-                for each in circuits
-            ]
-        return [Job("the job", circuits)]
-
-    def _time(self, job: dict[str, Any]) -> Any:
-        metadata = job.get("taskMetadata")
-        fields = {
-            key: value.get("__value__") if saved_sampler.kind_of(value) else value
-            for key, value in (job | (metadata if isinstance(metadata, dict) else {})).items()
-            if value is not None
+    def _keyed(self, value: dict[str, Any]) -> Found:
+        inner = {
+            k: v for k, v in value.items() if isinstance(v, list | dict) and not _is(k, _ASIDE)
         }
-        if not (columns := time_columns(names := list(fields))):
+        registers = {key: own for key, own in inner.items() if json_bits.are_shots(own)}
+        if registers and any(
+            _is(key, "bas[ie]s|recipes?|weights?|counts?") and isinstance(own, list)
+            for key, own in inner.items()
+        ):
+            raise InputError(
+                "its bits and their bases or counts are lists apart; give each shot an object"
+            )
+        branches: dict[str, Found] = {}
+        if len(registers) > 1 or not all(_is(key, _BARE) for key in registers):
+            branches[""] = [Circuit.of(self._registers(registers))]
+            inner = {key: own for key, own in inner.items() if key not in registers}
+        # Counts beside shots are of the same shots.
+        for key in sorted(inner, key=lambda key: _is(key, _COUNTS)):
+            if not (branches and _is(key, _COUNTS)) and (own := self.found(inner[key])):
+                is_reply = _is(key, _REPLY) and not any(each.span for each in own)
+                branches[key] = [Job(_circuits(own))] if is_reply else own
+        if not branches:
+            _refuse_averages(value)
+        if branches and all(map(is_date, branches)):
+            dated = (self._described(own, {"time": key}) for key, own in branches.items())
+            return [each for own in dated for each in own]
+        return self._by_name(branches)
+
+    def _by_name(self, branches: Mapping[str, Found]) -> Found:
+        """Keys name circuits; or jobs, if they only count or the circuits have names already."""
+        found: Found = []
+        in_words = differ_in_words(branches) and len(branches) <= FEW
+        for key, own in branches.items():
+            circuits = _circuits(own)
+            are_named = all(each.name for each in circuits)
+            if (len(branches) > 1 and in_words) or not (are_named or _is(key, _WRAPPER)):
+                for number, each in enumerate(circuits):
+                    several = len(own) > 1 and isinstance(own[0], Circuit)
+                    each.name = f"{key} {each.name or (number if several else '')}".strip()
+            elif len(branches) > 1:
+                found += [replace(j, loose=False) for j in _as_jobs(own) if isinstance(j, Job)]
+                continue
+            found += own
+        return found
+
+    def _registers(self, registers: Mapping[str, Any]) -> Shots:
+        # The keys of an object have no order. IQM's hold one, and pytket too sorts by name.
+        places = {key: found for key in registers if (found := _IQM_KEY.fullmatch(key))}
+        names = sorted(registers, key=named.in_natural_order)
+        if len(places) == len(registers):
+            names.sort(key=lambda key: (int(places[key][1]), int(places[key][2])))
+        read = (
+            json_bits.bits_of(
+                registers[n], f"register {excerpt(n)}, shot", self._options, self._step
+            )
+            for n in names
+        )
+        return json_bits.of_registers(dict(zip(names, read, strict=True)), self._options)
+
+    def _step(self) -> int:
+        if self._options.qubit_order is None:
+            raise InputError(
+                "strings by register are written in both orders, even by one vendor. Pass "
+                "--qubit-order little (qubit_order=) if bit 0 is rightmost, as in Qiskit and "
+                "Quantinuum's older results; or big, as in its register_bitstrings()"
+            )
+        return self._options.string_step()
+
+    def _described(self, found: Found, value: dict[str, Any]) -> Found:
+        """With what an object says of all the shots in it."""
+        if not found:
+            return found
+        beside = (own for key, own in value.items() if _is(key, ".*(metadata|timestamps)"))
+        facts = {k: v for own in (*beside, value) if isinstance(own, dict) for k, v in own.items()}
+        facts = {named.words_of(k): v for k, v in facts.items() if v and not re.search("[0-9]", k)}
+        qubits = facts.get("measured qubits") or facts.get("physical qubits")
+        basis, circuits = facts.get("basis") or facts.get("bases"), _circuits(found)
+        moment = None if any(each.span for each in circuits) else self._time(facts)
+        name = facts.get("circuit name") or (None if moment else facts.get("name"))
+        program = facts["action"].get("source") if isinstance(facts.get("action"), dict) else None
+        for circuit in circuits if qubits or basis or moment is not None else ():
+            circuit.parts = [self._with(each, qubits, basis, moment) for each in circuit.parts]
+            circuit.span = circuit.span if moment is None else (moment[0], moment[0])
+        if len(circuits) == 1:
+            circuits[0].name = name if isinstance(name, str) else circuits[0].name
+            circuits[0].program = program if isinstance(program, str) else circuits[0].program
+        is_job = moment is not None or any(named.label_columns(list(facts))[0])
+        several_jobs = sum(isinstance(each, Job) and not each.loose for each in found) > 1
+        return (
+            [Job(circuits)]
+            if is_job and not several_jobs and len({c.span for c in circuits}) == 1
+            else found
+        )
+
+    def _with(self, shots: Shots, qubits: Any, basis: Any, moment: Moments | None) -> Shots:
+        width = shots.bits.shape[1]
+        if qubits:
+            shots = replace(shots, layout=Layout.checked(width, physical_qubits=qubits))
+        if isinstance(basis, str) and shots.bases is None:
+            bases = basis_table(basis[:: -1 if self._options.qubit_order == "big" else 1], width)
+            shots = replace(shots, bases=bases, is_round=True)
+        return shots if moment is None else replace(shots, times=Times.of(moment, each=len(shots)))
+
+    def _time(self, facts: dict[str, Any]) -> Moments | None:
+        names = [key for key, own in facts.items() if not isinstance(own, dict | list)]
+        if "success" in facts and len(str(facts.get("date", "")).strip()) == len("2026-01-31"):
+            # In a Result from IQM, that is the day of its download.
+            names.remove("date")
+        if not (columns := named.time_columns(names)):
             return None
         column = TimeColumn(names[columns[-1]])
-        column.add([str(fields[names[at]]) for at in columns], "")
+        column.add([[str(facts[names[at]])] for at in columns], lambda _row: "")
         return column.moments(self._options)
 
-    def _circuits(self, value: Any) -> Sequence[Shots] | None:
-        items = value if isinstance(value, list) and not _are_listed_shots(value) else [value]
-        if items and saved_sampler.kind_of(items[0]):
-            return saved_sampler.job(items).circuits
-        if not items or (first := self._circuit(items[0])) is None:
-            return None
-        circuits = [first]
-        for number, item in enumerate(items[1:], 1):
-            try:
-                if (circuit := self._circuit(item)) is None:
-                    raise InputError(f"{excerpt(item)} is no circuit like the first")
-            except InputError as error:
-                place = ", ".join(filter(None, [f"circuit {number}", error.field]))
-                raise InputError(error.reason, place) from None
-            circuits.append(circuit)
-        return circuits
 
-    def _circuit(self, value: Any) -> Shots | None:
-        if _are_listed_shots(value):
-            return Shots(self._bits(value, "shot"))
-        if not isinstance(value, dict):
-            return None
-        if isinstance(data := value.get("data"), dict) and {"memory", "counts"} & data.keys():
-            return self._experiment(value)
-        registers = {key: own for key, own in value.items() if isinstance(own, list)}
-        if not registers or not all(map(_are_shots, registers.values())):
-            return None
-        return None if any(map(_NO_REGISTERS.fullmatch, value)) else self._registers(registers)
-
-    def _registers(self, registers: Mapping[str, list[Any]]) -> Shots:
-        # The keys of an object have no order, and pytket too sorts registers by name.
-        names = sorted(registers, key=in_natural_order)
-        if len({len(shots) for shots in registers.values()}) > 1:
-            totals = excerpt({name: len(registers[name]) for name in names})
-            raise InputError(f"a circuit's registers have different numbers of shots: {totals}")
-        tables = [self._bits(registers[name], f"register {excerpt(name)}, shot") for name in names]
-        sizes = tuple((name, table.shape[1]) for name, table in zip(names, tables, strict=True))
-        if len(sizes) > 1 and not any("registers were" in each for each in self._options.notes):
-            self._options.note(
-                f"its registers were laid end to end, from qubit 0 on: {excerpt(names, 200)}"
-            )
-        return Shots(np.hstack(tables), registers=sizes)
-
-    def _experiment(self, value: dict[str, Any]) -> Shots:
-        """One of the `results` of Qiskit's `Result`."""
-        if value.get("success") is False:
-            raise InputError(f"a circuit failed, with the status {excerpt(value.get('status'))}")
-        data, header = value["data"], value.get("header")
-        header = header if isinstance(header, dict) else {}
-        memory, tally, width = data.get("memory"), data.get("counts"), header.get("memory_slots")
-        width = Shape(width).qubits if isinstance(width, int) else None
-        if memory and isinstance(memory, list) and isinstance(memory[0], str):
-            bits = self._bits(memory, "shot", width, own_order=True)
-        elif tally and isinstance(tally, dict):
-            totals = [counts.whole_count(each) for each in tally.values()]
-            bits = self._bits(list(tally), "outcome", width, own_order=True)
-            counts.require_room(sum(totals), bits.shape[1])
-            order = np.lexsort(bits.T)
-            bits, memory = bits[order].repeat(np.array(totals)[order], axis=0), None
-        else:
-            raise InputError("a circuit has neither counts nor bits; run it with meas_level 2")
-        return Shots(bits, counted=not memory, registers=_sizes(header, bits.shape[1]))
-
-    def _bits(
-        self, shots: list[Any], noun: str, width: int | None = None, own_order: bool = False
-    ) -> Bytes:
-        options, listed = self._options, isinstance(shots[0], list)
-        if numbers := [s for s in shots if isinstance(s, str) and characters.is_hexadecimal(s)]:
-            hexadecimal.refuse_other_order(options)
-            width = width or Shape(hexadecimal.width(numbers, options)).qubits
-            written = {each: characters.from_hexadecimal(each, width) for each in set(numbers)}
-            shots = [written.get(each, each) if isinstance(each, str) else each for each in shots]
-        elif not listed and not own_order:
-            self.takes_order = True
-            options.note(order_taken(options.big_endian))
-        try:
-            table = bit_table(shots)
-            if table.shape[1] != (width or Shape(table.shape[1]).qubits):
-                raise InputError(f"a shot has {table.shape[1]} bits, and not {width}")
-        except InputError:
-            _name_bad_shot(shots, noun, width)
-            raise
-        return table[:, ::-1] if options.big_endian and not (listed or own_order) else table
-
-
-def _are_shots(value: Any) -> bool:
-    match value:
-        case [list(first), *_]:
-            return any(isinstance(bit, int | float) for bit in first)
-        case [str(first), *_]:
-            return re.fullmatch("[-0-9 ]+", first) is not None or characters.is_hexadecimal(first)
-    return False
-
-
-def _are_listed_shots(value: Any) -> bool:
-    return _are_shots(value) and isinstance(value[0], list)
-
-
-def _sizes(header: dict[str, Any], bits: int) -> tuple[tuple[str, int], ...]:
-    try:
-        sizes = tuple((str(name), int(size)) for name, size in header.get("creg_sizes") or ())
-    except (TypeError, ValueError, OverflowError):
-        return ()
-    return sizes if sum(abs(size) for _, size in sizes) == bits else ()
-
-
-def _name_bad_shot(shots: list[Any], noun: str, width: int | None) -> None:
-    for number, shot in enumerate(shots):
-        try:
-            if type(shot) is not type(shots[0]):
-                raise InputError(f"{excerpt(shot)} is not written like the first shot")
-            if isinstance(shot, list) and (odd := [bit for bit in shot if bit not in (0, 1)]):
-                raise InputError(f"a bit is 0 or 1, not {excerpt(odd[0])}")
-            bits = "".join(str(int(bit)) for bit in shot) if isinstance(shot, list) else shot
-            characters.check_bits(bits := bits.replace(" ", ""), width := width or len(bits))
-        except InputError as error:
-            raise InputError(error.reason, f"{noun} {number}") from None
-
-
-def _refuse_probabilities(value: dict[str, Any]) -> None:
-    outcomes = all(re.fullmatch("[0-9 ]+|0x[0-9a-f]+", key) for key in value)
-    shares = outcomes and any(isinstance(p, float) and 0 < p < 1 for p in value.values())
-    nested = value["data"] if isinstance(value.get("data"), dict) else value
-    named = any(_PROBABILITIES.fullmatch(key) and own for key, own in nested.items())
-    if shares or (named and not {"counts", "bits"} & {key.lower() for key in value}):
-        raise InputError(
-            "it holds probabilities, not shots. They say neither how much was measured nor in "
-            "what order; give the shots, or the raw counts"
-        )
+def _refuse_averages(value: dict[str, Any]) -> None:
+    shares = all(
+        re.fullmatch("[0-9 ]+", key) and isinstance(own, float) for key, own in value.items()
+    )
+    if shares or any(own and _is(key, ".*probabilities|quasi dists") for key, own in value.items()):
+        raise InputError(PROBABILITIES)
+    if "evs" in value or {"values", "metadata"} <= value.keys():
+        raise InputError(f"it holds no bits. {ESTIMATES}")

@@ -1,17 +1,15 @@
-"""Mitiq's shadows as JSON: `[[bitstrings], [Pauli strings]]`, with qubit 0 leftmost.
-
-A record's two halves lie far apart, so the file is read at two places at once.
-"""
+"""Mitiq's shadows as JSON: `[[bitstrings], [Pauli strings]]`, with qubit 0 leftmost."""
 
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
-from escd._record_files.piece import Piece, local_piece
+from escd._record_files.file import File
+from escd._record_files.shelf import Shelved
 from escd._record_files.text_blocks import MAX_LINE, Block, chunks
 from escd._shots import characters
+from escd._shots.jobs import Job, Shots, streamed
 from escd_shared.arrays import Bytes
 from escd_shared.ensembles.local import MAX_QUBITS
 from escd_shared.errors import InputError, excerpt
@@ -22,39 +20,37 @@ _QUOTED = re.compile(r'"([^"]*)"')
 
 
 def recognises(head: str) -> bool:
-    return re.match(rf"{_PREAMBLE}\[\s*\[", head) is not None
+    """Two lists of strings, and not pairs of a basis and its counts."""
+    return re.match(rf'{_PREAMBLE}\[\s*\[\s*+(?!"[^"]*"\s*,\s*\{{|[\[{{0-9tf])', head) is not None
 
 
-def read(path: Path) -> Iterator[Piece]:
-    bitstrings = _strings(_first_list(_Cursor(path)), "bitstring")
-    paulis = _strings(_second_list(_Cursor(path)), "Pauli string")
-    bits = bases = np.empty((0, 0), np.uint8)
-    done, progress = 0, 0.0
-    while True:
-        if not len(bits):
-            bits, progress = next(bitstrings, (bits, progress))
-        if not len(bases):
-            bases, _ = next(paulis, (bases, progress))
-        count = min(len(bits), len(bases))
-        if not count:
-            break
-        if bits.shape[1] != bases.shape[1]:
-            raise InputError(
-                f"the bitstrings have {bits.shape[1]} characters "
-                f"and the Pauli strings {bases.shape[1]}"
-            )
-        yield local_piece(bases[:count], bits[:count], min(1.0, 2 * progress))
-        bits, bases, done = bits[count:], bases[count:], done + count
-    if len(bits) or len(bases):
-        left = done + len(bits) + sum(len(more) for more, _ in bitstrings)
-        right = done + len(bases) + sum(len(more) for more, _ in paulis)
-        raise InputError(f"there are {left} bitstrings but {right} Pauli strings")
+def read(file: File) -> list[Job]:
+    return streamed(_parts(file))
+
+
+def _parts(file: File) -> Iterator[Shots]:
+    """A record's two halves lie far apart, so the bits wait on the shelf."""
+    cursor, done = _Cursor(file), 0
+    cursor.expect("[")
+    shots = Shelved(file, map(Shots, _strings(cursor.items(), "bitstring")))
+    cursor.expect(",")
+    for bases in _strings(cursor.items(), "Pauli string"):
+        if (done := done + len(bases)) <= shots.count:
+            bits = shots.taken(np.arange(done - len(bases), done)).bits
+            if bits.shape != bases.shape:
+                sizes = f"{bits.shape[1]} characters and the Pauli strings {bases.shape[1]}"
+                raise InputError(f"the bitstrings have {sizes}")
+            yield Shots(bits, bases)
+    if done != shots.count:
+        raise InputError(f"there are {shots.count} bitstrings but {done} Pauli strings")
+    cursor.accept(",")
+    cursor.expect("]")
+    cursor.expect("")
 
 
 class _Cursor:
-    def __init__(self, path: Path) -> None:
-        self._chunks = chunks(path)
-        self._text, self._line, self._progress = "", 1, 0.0
+    def __init__(self, file: File) -> None:
+        self._chunks, self._text, self._line = chunks(file), "", 1
         self._refill()
         if comments := re.match(_PREAMBLE, self._text):
             self._take(comments.end())
@@ -90,33 +86,18 @@ class _Cursor:
         self.expect("]")
 
     def _take(self, size: int) -> Block:
-        block = Block(self._text[:size], self._line, self._progress)
+        block = Block(self._text[:size], self._line)
         self._text = self._text[size:]
         self._line += block.text.count("\n")
         return block
 
     def _refill(self) -> bool:
         if chunk := next(self._chunks, None):
-            self._text, self._progress = self._text + chunk.text, chunk.progress
+            self._text += chunk.text
         return chunk is not None
 
 
-def _first_list(cursor: _Cursor) -> Iterator[Block]:
-    cursor.expect("[")
-    yield from cursor.items()
-
-
-def _second_list(cursor: _Cursor) -> Iterator[Block]:
-    for _ in _first_list(cursor):
-        pass
-    cursor.expect(",")
-    yield from cursor.items()
-    cursor.accept(",")
-    cursor.expect("]")
-    cursor.expect("")
-
-
-def _strings(blocks: Iterator[Block], kind: str) -> Iterator[tuple[Bytes, float]]:
+def _strings(blocks: Iterator[Block], kind: str) -> Iterator[Bytes]:
     qubits = done = 0
     decode, largest = (
         (characters.bit_codes, 1) if kind == "bitstring" else (characters.basis_codes, 2)
@@ -129,7 +110,7 @@ def _strings(blocks: Iterator[Block], kind: str) -> Iterator[tuple[Bytes, float]
                 continue
             codes = decode(characters.table(strings))
         qubits, done = codes.shape[1], done + len(codes)
-        yield codes, block.progress
+        yield codes
 
 
 def _regular_strings(text: str, qubits: int) -> Bytes | None:

@@ -8,9 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from itertools import product
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -18,19 +16,20 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from escd._adapters import mitiq
-from escd._record_files import row_marks
-from escd._record_files.piece import Contents, Options, Piece, fixed_piece, local_piece
-from escd._record_files.row_marks import Labels, Marks
+from escd._record_files.column_names import time_columns
+from escd._record_files.file import File
+from escd._record_files.row_marks import Marks, jobs_of_rows
+from escd._record_files.shelf import Shelved
 from escd._record_files.stored_array import StoredArray
-from escd._record_files.time_column import moments_of_array, time_columns
+from escd._record_files.time_column import moments_of_array
+from escd._shots.jobs import Circuit, Job, Shots, streamed
+from escd._shots.options import Options
 from escd._shots.tables import basis_table
 from escd_shared.arrays import Bytes
 from escd_shared.errors import InputError, excerpt
 from escd_shared.layout import Layout
 from escd_shared.records import Records, Shape
-
-NPY_MAGIC = b"\x93NUMPY"
-ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
+from escd_shared.times import Moments
 
 _CHOSEN = b"escd: chosen settings"
 """As the zip comment, which other tools pass over."""
@@ -43,51 +42,51 @@ _ZIP_FAULTS = (
 )
 
 
-def read_npy(path: Path, options: Options) -> Contents:
-    with path.open("rb") as file:
-        array = StoredArray(file, strings=True)
-        if array.holds_strings:
-            return Contents("an .npy file", [Piece(_from_strings(array.whole()), 1)])
-        paired = len(array.shape) == 3 and array.shape[0] == 2 and _has_recipes(array, options)
-        if not paired:
-            _require_bits_alone(array, options)
-        if path.stat().st_size > array.end:
+def read_npy(file: File) -> list[Job]:
+    with file.path.open("rb") as opened:
+        array = StoredArray(opened, strings=True)
+        if (size := file.path.stat().st_size) < array.end:
+            raise InputError(f"it is cut short: {size:,} bytes cannot hold the shape {array.shape}")
+        if size > array.end:
             raise InputError("more follows the first array; save one (2, records, qubits) array")
+        if array.holds_strings:
+            return streamed([Shots.of(_from_strings(array.whole()))])
+        paired = len(array.shape) == 3 and array.shape[0] == 2 and _has_recipes(array, file.options)
+        if not paired:
+            _require_bits_alone(array, file.options)
 
-    def pieces() -> Iterator[Piece]:
-        with path.open("rb") as array.file:
-            yield from _pieces(array, array if paired else None, options)
+    def parts() -> Iterator[Shots]:
+        with file.path.open("rb") as array.file:
+            yield from _parts(array, array if paired else None, file)
 
-    marks = Marks() if paired else _marks(array, None, options)
-    return row_marks.applied(Contents("an .npy file", pieces()), marks, options)
+    return streamed(parts()) if paired else _jobs(parts(), array, None, file)
 
 
-def read_npz(path: Path, options: Options) -> Contents:
-    with _opened(path, options) as (archive, members, bits, _):
+def read_npz(file: File) -> list[Job]:
+    with _opened(file) as (archive, members, bits, _):
 
         def small(name: str) -> NDArray[Any]:
-            with archive.open(members[name]) as file:
-                return StoredArray(io.BytesIO(file.read(_MAX_SMALL_BYTES)), dates=True).whole()
+            with archive.open(members[name]) as member:
+                return StoredArray(io.BytesIO(member.read(_MAX_SMALL_BYTES)), dates=True).whole()
 
-        names = ["time" if name == "times" else name for name in members]
-        timed = [list(members)[at] for at in time_columns(names)[-1:]]
-        marks = _marks(bits, (timed[0], small(timed[0])) if timed else None, options)
+        timed = [list(members)[at] for at in time_columns(list(members))[-1:]]
+        times = _times(timed[0], small(timed[0]).ravel(), bits, file.options) if timed else None
         known = {n: small(n).tolist() for n in ("couplings", "physical_qubits") if n in members}
-        described: dict[str, Any] = {"layout": Layout.checked(bits.extent[2], **known)}
-        if archive.comment == _CHOSEN:
-            described["chosen"] = True
+        layout, chosen = Layout.checked(bits.extent[2], **known), archive.comment == _CHOSEN
 
-    def pieces() -> Iterator[Piece]:
-        with _opened(path, options) as (_, _, bits, recipes):
-            yield from (each.described(**described) for each in _pieces(bits, recipes, options))
+    def parts() -> Iterator[Shots]:
+        with _opened(file) as (_, _, bits, recipes):
+            for each in _parts(bits, recipes, file):
+                yield Shots(each.bits, each.bases, chosen, layout=layout)
 
-    return row_marks.applied(Contents("PennyLane's .npz", pieces()), marks, options)
+    return _jobs(parts(), bits, times, file)
 
 
 @contextmanager
 def _opened(
-    path: Path, options: Options
+    file: File,
 ) -> Iterator[tuple[zipfile.ZipFile, dict[str, str], StoredArray, StoredArray | None]]:
+    path, options = file.path, file.options
     try:
         with zipfile.ZipFile(path) as archive, ExitStack() as stack:
             members = {each.removesuffix(".npy").lower(): each for each in archive.namelist()}
@@ -134,28 +133,36 @@ def _require_bits_alone(array: StoredArray, options: Options) -> None:
         )
 
 
-def _marks(bits: StoredArray, timed: tuple[str, NDArray[Any]] | None, options: Options) -> Marks:
-    """There is a time for each shot, or for each of some jobs of one size."""
+def _times(name: str, values: NDArray[Any], bits: StoredArray, options: Options) -> Moments | None:
+    """There is one for each shot, or for each of some jobs of one size."""
     layers, shots, _ = bits.extent
-    if not layers * shots:
-        return Marks()
-    moments, count = None, layers
-    if timed:
-        name, values = timed[0], timed[1].ravel()
-        whole = len(values) and layers * shots % len(values) == 0
-        if not whole or (layers > 1 and len(values) not in (layers, layers * shots)):
-            options.warn(
-                f"{name} has {len(values)} entries for {layers * shots} shots, which is one "
-                "neither for each shot nor for each job, so it was passed over"
-            )
-        elif (moments := moments_of_array(name, values, options)) is not None:
-            count = len(values)
-    each = layers * shots // count
-    groups = Labels.counting(count if each > 1 or layers == count else layers)
-    marks = Marks(moments, Labels(groups.codes.repeat(count // len(groups.codes)), groups.names))
-    if layers > 1 and options.joins_circuits:
-        return Marks(moments, circuits=marks.jobs, each=each)
-    return replace(marks, each=each)
+    whole = len(values) and layers * shots % len(values) == 0
+    if whole and (layers == 1 or len(values) in (layers, layers * shots)):
+        return moments_of_array(name, values, options)
+    options.warn(
+        f"{name} has {len(values)} entries for {layers * shots} shots, which is one neither for "
+        "each shot nor for each job, so it was passed over"
+    )
+    return None
+
+
+def _jobs(
+    parts: Iterator[Shots], bits: StoredArray, times: Moments | None, file: File
+) -> list[Job]:
+    layers, shots, _ = bits.extent
+    if not layers * shots or (layers == 1 and times is None):
+        return streamed(parts)
+    shelved = Shelved(file, parts)
+    if times is not None and len(times) == shelved.count:
+        jobs = np.arange(layers).repeat(shots) if layers > 1 else None
+        return jobs_of_rows(shelved, Marks(times, jobs), file.options)
+    size, found = shots if times is None else shelved.count // len(times), []
+    for number, start in enumerate(range(0, shelved.count, size)):
+        own = None if times is None else np.broadcast_to(times[number], size)
+        rows = shelved.parts(range(start, start + size), own)
+        span = None if own is None else (own[0], own[0])
+        found.append(Job([Circuit(rows, span=span)], loose=layers > 1))
+    return found
 
 
 def write(file: BinaryIO, parts: Iterable[Records], shape: Shape, count: int) -> None:
@@ -215,17 +222,17 @@ def _member(
     return array
 
 
-def _pieces(bits: StoredArray, recipes: StoredArray | None, options: Options) -> Iterator[Piece]:
+def _parts(bits: StoredArray, recipes: StoredArray | None, file: File) -> Iterator[Shots]:
     layers, total, qubits = bits.extent
     layers, step = 1 if recipes else layers, max(_CELLS // Shape(qubits).qubits, 1)
-    for layer, start in product(range(layers), range(0, total, step)):
+    for layer, start in product(
+        range(layers if total else 0), range(0, total if layers else 0, step)
+    ):
         stop = min(start + step, total)
         outcomes = _codes(bits.rows(layer, start, stop), "bits", layer * total + start)
-        if recipes is None:
-            yield fixed_piece(outcomes, options, (layer + stop / total) / layers)
-        else:
-            settings = recipes.rows(int(recipes is bits), start, stop)
-            yield local_piece(_codes(settings, "recipes", start), outcomes, stop / total)
+        settings = recipes.rows(int(recipes is bits), start, stop) if recipes else None
+        yield Shots(outcomes, None if settings is None else _codes(settings, "recipes", start))
+        file.report((layer + stop / total) / layers)
 
 
 def _codes(values: NDArray[Any], name: str, first_row: int) -> Bytes:
@@ -235,7 +242,8 @@ def _codes(values: NDArray[Any], name: str, first_row: int) -> Bytes:
         wrong = (codes != values) | (codes > largest)
     if wrong.any():
         row, qubit = np.argwhere(wrong)[0]
-        raise InputError(
-            f"it holds {values[row, qubit]}, but {rule}", f"{name}[{first_row + row}, {qubit}]"
-        )
+        cure = ". If these are IQ points, they must be classified first, into 0 and 1"
+        cure = cure if name == "bits" and values[row, qubit] % 1 else ""
+        place = f"{name}[{first_row + row}, {qubit}]"
+        raise InputError(f"it holds {values[row, qubit]}, but {rule}{cure}", place)
     return codes

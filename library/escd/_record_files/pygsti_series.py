@@ -5,15 +5,15 @@ The circuits are one job, and an outcome has its first qubit leftmost.
 
 import re
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
-from escd._record_files.piece import Contents
+from escd._record_files.file import File
 from escd._record_files.text_blocks import chunks
 from escd._record_files.time_column import unix_or_relative
 from escd._shots import characters, counts
-from escd._shots.jobs import Job, Shots
+from escd._shots.jobs import Circuit, Job, Shots
 from escd_shared.arrays import Bytes
 from escd_shared.errors import InputError, excerpt
 from escd_shared.layout import Layout
@@ -29,12 +29,12 @@ Line = tuple[str, list[str]]
 def recognises(head: str) -> bool:
     names = [name for name, _ in _DIRECTIVE.findall(head[:10_000])]
     known = any(len(name) == 1 or name in ("Outcomes", "Columns") for name in names)
-    circuit = re.search(r"^[ \t]*(\{\}|[\[(]*(G|rho)\w).*[ \n]", head[:100_000], re.MULTILINE)
+    circuit = re.search(r"^[ \t]*(\{\}|[\[(]*(G\w|rho\w|\])).*[ \n]", head[:100_000], re.MULTILINE)
     return bool(circuit and (known or re.search(r"^times:.*\noutcomes:", head, re.MULTILINE)))
 
 
-def read(path: Path) -> Contents:
-    text = "".join(block.text for block in chunks(path))
+def read(file: File) -> list[Job]:
+    text = "".join(block.text for block in chunks(file))
     lines = [
         (f"line {number}", words)
         for number, line in enumerate(text.split("\n"), 1)
@@ -42,15 +42,15 @@ def read(path: Path) -> Contents:
     ]
     labels = {name: label for name, label in _DIRECTIVE.findall(text) if len(name) == 1}
     if any(words[0] in _FIELDS for _, words in lines):
-        circuits = [_timed(*each) for each in _blocks(lines)]
+        circuits = [(line[1], _timed(line, fields)) for line, fields in _blocks(lines)]
     elif labels:
-        circuits = [_series(line, labels) for line in lines]
+        circuits = [(line[1][:-1], _series(line, labels)) for line in lines]
     else:
         raise InputError(
             "this pyGSTi data set holds only totals, and no time series; write it with "
             "with_times=True, or give the counts as a table"
         )
-    return Contents("a pyGSTi data set", jobs=[Job("the data set", circuits)])
+    return [Job([Circuit.of(shots, program=" ".join(words)) for words, shots in circuits])]
 
 
 def _series(line: Line, labels: dict[str, str]) -> Shots:
@@ -99,8 +99,18 @@ def _timed(circuit: Line, fields: dict[str, Line]) -> Shots:
     # pyGSTi writes six digits, which is too few for a date.
     rounded = any("e" in each.lower() for each in fields["times:"][1])
     moments = times if rounded else unix_or_relative(times)
-    layout = _layout(circuit[1][-1], bits)
-    return Shots(bits[rows], counted=True, times=Times.of(moments[rows]), layout=layout)
+    shots = Shots(bits[rows], times=Times.of(moments[rows]), layout=_layout(circuit[1][-1], bits))
+    if repeats.max() == 1:
+        return shots
+    # Rounded times may tie, but a tally lists each outcome once.
+    tallies, seen = [], set[str]()
+    for row, before in zip(order.tolist(), [None, *times[order]], strict=False):
+        if new := bool(times[row] != before or outcomes[row] in seen):
+            seen = set()
+        seen.add(outcomes[row])
+        tallies.append(new)
+    numbers = np.cumsum(tallies).repeat(repeats.astype(np.int64)[order])
+    return replace(shots, counted=True, boundaries=np.flatnonzero(np.diff(numbers, prepend=0)))
 
 
 def _numbers(line: Line, count: int) -> np.ndarray:

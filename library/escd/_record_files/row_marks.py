@@ -1,200 +1,137 @@
 """What a table says beside its shots: when each row was measured, and in which job and circuit."""
 
 import re
-from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from unicodedata import normalize
 
 import numpy as np
 
-from escd._record_files.count_columns import words_of
-from escd._record_files.piece import Contents, Options, Piece
-from escd._record_files.time_column import TimeColumn, time_columns
-from escd._shots.job_order import REORDERED
-from escd._shots.jobs import Job, Shots
+from escd._record_files.cells import Rows
+from escd._record_files.column_names import label_columns, time_columns
+from escd._record_files.shelf import Shelved
+from escd._record_files.time_column import TimeColumn
+from escd._shots.jobs import Circuit, Job, Shots
+from escd._shots.options import Options
+from escd._shots.ordering import groups_of, order_of
 from escd_shared.arrays import Integers
-from escd_shared.errors import InputError
-from escd_shared.records import Records, cut_boundaries
-from escd_shared.times import Moments, Times
+from escd_shared.records import cut_boundaries
+from escd_shared.times import Moments
 
-_SUFFIX = "( (id|idx|index|no|number|name))?"
-_JOB = re.compile(f"(job|task|run|batch|experiment){_SUFFIX}")
-_CIRCUIT = re.compile(f"(circuit|round|setting|pub){_SUFFIX}")
-
-Table = Iterable[tuple[str, Sequence[str]]]
-"""Each row's place in the file, and its cells."""
-
-
-@dataclass(frozen=True)
-class Labels:
-    codes: Integers
-    names: Sequence[str]
-
-    def __getitem__(self, row: int) -> str:
-        return self.names[int(self.codes[row])]
-
-    @classmethod
-    def counting(cls, count: int) -> "Labels":
-        return cls(np.arange(count), list(map(str, range(count))))
+_FEWEST_SHOTS = 32
+"""Smaller circuits in several bases are the rounds of one run."""
 
 
 @dataclass(frozen=True)
 class Marks:
-    """An entry stands for `each` records."""
+    """An entry a row. Labels are numbered as they first appear."""
 
     times: Moments | None = None
-    jobs: Labels | None = None
-    circuits: Labels | None = None
-    each: int = 1
+    jobs: Integers | None = None
+    circuits: Integers | None = None
+    job_names: Sequence[str] = ()
+    circuit_names: Sequence[str] = ()
 
-    @property
-    def in_time_order(self) -> bool:
-        return self.times is None or not (self.times[1:] < self.times[:-1]).any()
+    def job_of(self, row: int) -> str:
+        if self.jobs is None:
+            return ""
+        return f"job {self.job_names[self.jobs[row]] if self.job_names else self.jobs[row]}"
 
-    def taken(self, entries: Integers) -> "Marks":
-        jobs, circuits = (
-            each and Labels(each.codes[entries], each.names) for each in (self.jobs, self.circuits)
-        )
-        return Marks(None if self.times is None else self.times[entries], jobs, circuits, self.each)
-
-
-def label_columns(names: Sequence[str]) -> tuple[list[int], list[int]]:
-    """Those of jobs, and those of circuits."""
-    words = [" ".join(words_of(name)) for name in names]
-    jobs, circuits = (
-        [at for at, each in enumerate(words) if form.fullmatch(each)] for form in (_JOB, _CIRCUIT)
-    )
-    return jobs, circuits
+    def circuit_of(self, row: int) -> str:
+        return "" if self.circuits is None else self.circuit_names[self.circuits[row]]
 
 
-def label_of(cell: str) -> str:
-    return normalize("NFKC", cell).strip()
+class Labels:
+    """Of some columns together."""
+
+    def __init__(self, columns: Sequence[int]) -> None:
+        self.columns, self.names, self._codes = columns, dict[str, int](), list[Integers]()
+
+    def add(self, rows: Rows) -> None:
+        plain = (rows.each(at, lambda cell: normalize("NFKC", cell).strip()) for at in self.columns)
+        labels = list(map(" ".join, zip(*plain, strict=True)))
+        for label in dict.fromkeys(labels):
+            self.names.setdefault(label, len(self.names))
+        self._codes.append(np.fromiter(map(self.names.__getitem__, labels), np.int64))
+
+    def codes(self) -> Integers | None:
+        """None if they tell no two rows apart."""
+        return np.concatenate(self._codes) if len(self.names) > 1 else None
 
 
-def read(names: Sequence[str], table: Table, options: Options) -> Marks:
-    """`table` is not read if it has no such columns."""
-    timed, labelled = time_columns(names), label_columns(names)
-    if not timed and not any(labelled):
-        return Marks()
-    times = TimeColumn(names[timed[-1]] if timed else "")
-    known: list[dict[str, int]] = [{}, {}]
-    codes = array("q"), array("q")
-    for place, cells in table:
-        if timed:
-            times.add([cells[at] for at in timed], place)
-        for columns, own, found in zip(labelled, known, codes, strict=True):
-            if columns:
-                label = " ".join(label_of(cells[at]) for at in columns)
-                found.append(own.setdefault(label, len(own)))
-    jobs, circuits = (
-        Labels(np.array(found), list(own)) if own else None
-        for own, found in zip(known, codes, strict=True)
-    )
-    return Marks(times.moments(options), jobs, circuits)
+class Marking:
+    """Takes the marks from the blocks of a table as they pass."""
+
+    def __init__(self, names: Sequence[str], timed: Sequence[int] = ()) -> None:
+        self._timed = timed or time_columns(names)
+        self._times = TimeColumn(names[self._timed[-1]] if self._timed else "")
+        self._jobs, self._circuits = map(Labels, label_columns(names))
+
+    def __bool__(self) -> bool:
+        return bool(self._timed or self._jobs.columns or self._circuits.columns)
+
+    def of(self, blocks: Iterable[Rows]) -> Iterator[Rows]:
+        for rows in blocks:
+            self._times.add([rows.columns[at] for at in self._timed], rows.place)
+            self._jobs.add(rows)
+            self._circuits.add(rows)
+            yield rows
+
+    def marks(self, options: Options) -> Marks:
+        jobs, circuits = self._jobs.codes(), self._circuits.codes()
+        if jobs is None and circuits is not None and "".join(self._jobs.names).strip():
+            jobs = np.zeros_like(circuits)
+        times = self._times.moments(options)
+        return Marks(times, jobs, circuits, list(self._jobs.names), list(self._circuits.names))
 
 
-def applied(contents: Contents, marks: Marks, options: Options) -> Contents:
-    """The single shots of `contents`, in the order of their times and with their marks.
-
-    They are read into memory only if they must be moved.
-    """
-    regrouped = options.joins_circuits and marks.circuits is not None
-    open_to_scan = options.for_scan and options.circuits is None and _has_jobs_of_circuits(marks)
-    pieces = contents.pieces
-    if regrouped or open_to_scan or not marks.in_time_order:
-        records = Records.concatenate([piece.records for piece in pieces])
-        if open_to_scan:
-            regrouped = bool((records.settings == records.settings[:1]).all())
-        if not marks.in_time_order:
-            marks, records = _sorted(marks, records)
-            options.warn(REORDERED)
-        if regrouped:
-            return replace(contents, pieces=(), jobs=_jobs(marks, records))
-        pieces = [Piece(records, 1)]
-    started = None if marks.times is None else marks.times[0]
-    return replace(contents, pieces=_marked(pieces, marks), started=started)
-
-
-def _has_jobs_of_circuits(marks: Marks) -> bool:
-    """Whether circuits recur or share a job. Labels that only count up are a series in time."""
-    if marks.circuits is None or (count := len(marks.circuits.names)) < 2:
-        return False
-    runs = 1 + np.count_nonzero(np.diff(marks.circuits.codes))
-    return bool(runs > count or (marks.jobs and count > len(marks.jobs.names)))
-
-
-def _sorted(marks: Marks, records: Records) -> tuple[Marks, Records]:
-    assert marks.times is not None
-    order = np.argsort(marks.times, kind="stable")
-    times, marks = marks.times[order], marks.taken(order)
-    if (jobs := marks.jobs) and len(
-        tied := np.flatnonzero((times[1:] == times[:-1]) & (np.diff(jobs.codes) != 0))
-    ):
-        first, second = jobs[tied[0]], jobs[tied[0] + 1]
-        raise InputError(
-            f"job {first} and job {second} have the same time, so their order is not known; give "
-            "finer times, or list the jobs oldest first"
-        )
-    rows = (order[:, None] * marks.each + np.arange(marks.each)).ravel()
-    moved = records.described(settings=records.settings[rows], outcomes=records.outcomes[rows])
-    return marks, moved
+def jobs_of_rows(shots: Shelved, marks: Marks, options: Options) -> list[Job]:
+    """For rows that are single shots."""
+    count, nothing = shots.count, np.zeros(shots.count, np.int64)
+    # Labels that only number the rows say nothing.
+    if len(marks.circuit_names) == count:
+        marks = replace(marks, circuits=None)
+    circuits = nothing if marks.circuits is None else marks.circuits
+    codes = (nothing if marks.jobs is None else marks.jobs) * (circuits.max() + 1) + circuits
+    if (groups := len(np.unique(codes))) == count:
+        marks, codes, groups = replace(marks, jobs=None), circuits, circuits.max() + 1
+    order = np.arange(count)
+    if marks.times is not None:
+        series = None if shots.has_several_bases else marks.circuits
+        order = order_of(marks.times, options, series)
+    starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
+    mixed, how = len(starts) > groups, options.circuits
+    drawn = shots.has_several_bases and (mixed or count < _FEWEST_SHOTS * groups)
+    as_listed = how == "in-order" or marks.circuits is None
+    if groups == 1 or (mixed and as_listed) or (drawn and (how is None or as_listed)):
+        if mixed:
+            codes = nothing if marks.jobs is None else marks.jobs
+            starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
+        whole = _circuit(shots, order, marks, "")
+        if 1 < len(starts) == len(np.unique(codes)):
+            whole.parts = _with_boundaries(whole.parts, starts)
+        return [Job([whole])]
+    found: dict[str, list[Circuit]] = {}
+    for rows in (order[each] for each in groups_of(codes[order])):
+        circuit = _circuit(shots, rows, marks, marks.circuit_of(rows[0]))
+        found.setdefault(marks.job_of(rows[0]), []).append(circuit)
+    if marks.jobs is None and not mixed:
+        return [Job([each], f"circuit {each.name}", loose=True) for each in found[""]]
+    return [Job(sorted(own, key=lambda c: by_number(c.name)), job) for job, own in found.items()]
 
 
-def _marked(pieces: Iterable[Piece], marks: Marks) -> Iterator[Piece]:
-    times = None if marks.times is None else Times.of(marks.times, each=marks.each)
-    boundaries, start = _boundaries(marks), 0
-    for piece in pieces:
-        stop = start + len(piece.records)
-        if times and stop > times.ends[-1]:
-            raise InputError("the file grew while it was read; read it again")
-        own = cut_boundaries(boundaries, start, stop)
-        yield piece.described(
-            times=times and times.cut(start, stop), boundaries=own if len(boundaries) else None
-        )
-        start = stop
+def _circuit(shots: Shelved, rows: Integers, marks: Marks, name: str) -> Circuit:
+    times = None if marks.times is None else marks.times[rows]
+    return Circuit(shots.parts(rows, times), name, None if times is None else (times[0], times[-1]))
 
 
-def _boundaries(marks: Marks) -> Integers:
-    """Those of the circuits if each one's rows lie together, or else those of the jobs."""
-    labels = [each.codes for each in (marks.jobs, marks.circuits) if each]
-    for used in (labels, labels[:1]) if labels else ():
-        codes = used[0] * (used[-1].max() + 1) + used[-1]
-        starts = np.flatnonzero(np.diff(codes, prepend=-1))
-        if 1 < len(starts) == len(np.unique(codes)) < len(codes) * marks.each:
-            return starts * marks.each
-    return np.zeros(0, np.int64)
-
-
-def _jobs(marks: Marks, records: Records) -> list[Job]:
-    assert marks.circuits is not None
-    marks = marks.taken(np.arange(len(marks.circuits.codes)).repeat(marks.each))
-    assert marks.circuits is not None
-    jobs = marks.jobs or Labels(np.zeros(len(records), np.int64), [""])
-    codes = jobs.codes * len(marks.circuits.names) + marks.circuits.codes
-    order = np.argsort(codes, kind="stable")
-    found: dict[int, list[Shots]] = {}
-    for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-        shots = Shots(
-            records.outcomes[rows],
-            records.settings[rows],
-            records.chosen,
-            name=marks.circuits[rows[0]],
-            times=None if marks.times is None else Times.of(marks.times[rows]),
-            layout=records.layout,
-        )
-        found.setdefault(int(jobs.codes[rows[0]]), []).append(shots)
-    return [
-        Job(f"job {jobs.names[code]}".strip(), sorted(circuits, key=lambda c: by_number(c.name)))
-        for code, circuits in found.items()
-    ]
+def _with_boundaries(parts: Iterable[Shots], boundaries: Integers) -> Iterator[Shots]:
+    start = 0
+    for shots in parts:
+        yield replace(shots, boundaries=cut_boundaries(boundaries, start, start + len(shots)))
+        start += len(shots)
 
 
 def by_number(name: str) -> int:
     """For a stable sort, in which names that are no numbers stay as they are."""
     return int(name) if re.fullmatch("[0-9]{1,18}", name) else -1
-
-
-def in_natural_order(name: str) -> str:
-    """A key by which `job2` comes before `job10`."""
-    return re.sub("[0-9]+", lambda number: number[0].zfill(30), name)

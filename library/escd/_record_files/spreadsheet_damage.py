@@ -39,7 +39,7 @@ def bits_of(cell: str, qubits: int) -> str:
     return bits
 
 
-def refuse_rounded(bits: Bytes, lines: Integers | None, suspected: bool) -> None:
+def refuse_rounded(bits: Bytes, lines: Integers, suspected: bool) -> None:
     """Refuse rows in which every digit after the 15th significant one is 0.
 
     In a random basis a qubit gives 1 with a chance of at least 0.21, so 100 such rows are proof.
@@ -57,5 +57,5 @@ def refuse_rounded(bits: Bytes, lines: Integers | None, suspected: bool) -> None
         raise InputError(
             f"here and below, every digit after the 15th is 0: a spreadsheet has rounded the bits "
             f"as numbers, so bits are lost; {_CURE}",
-            f"row {long[0] + 1}" if lines is None else f"line {lines[long[0]]}",
+            f"line {lines[long[0]]}",
         )

@@ -1,44 +1,64 @@
-"""Stim's `b8` and `dets`, in which qubit 0 comes first. Its `01` is read as rows of bits."""
+"""Stim's six formats of shots, in which qubit 0 comes first."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from escd._record_files.piece import Contents, Options, Piece, fixed_piece
-from escd._record_files.text_blocks import Block, whole_lines
-from escd_shared.arrays import Integers
+from escd._record_files import tables
+from escd._record_files.cells import Header
+from escd._record_files.file import File
+from escd._record_files.text_blocks import Block, head_of, whole_lines
+from escd._shots.jobs import Job, Shots, streamed
+from escd._shots.options import Options
+from escd._shots.tables import basis_table
+from escd_shared.arrays import Bytes, Integers
 from escd_shared.errors import InputError, excerpt
 from escd_shared.layout import Layout
 from escd_shared.records import Shape
-
-DETECTORS = Layout(detectors=True)
 
 _CELLS = 1 << 20
 _SHOT = -1
 
 
-def in_z(options: Options) -> Options:
-    return replace(options, bases=options.bases or "Z")
+def _jobs(tables_of_bits: Iterable[Bytes], options: Options, detectors: bool = True) -> list[Job]:
+    """They are in Z, unless users say otherwise."""
+    layout, options.order_is_used = Layout(detectors=detectors), True
+    return streamed(
+        Shots(bits, None if options.bases else basis_table("Z", bits.shape[1]), True, layout=layout)
+        for bits in tables_of_bits
+    )
 
 
-def read_b8(path: Path, options: Options) -> Contents:
-    if options.bits is None:
-        raise InputError("Stim's b8 does not say how many bits a shot has; pass --bits (bits=)")
-    return Contents("Stim's b8", _b8_pieces(path, options.bits, in_z(options)), takes_order=True)
+def read_01(file: File) -> list[Job]:
+    own = replace(file, options=Options(qubit_order="big"))
+    jobs = tables.of_text(own, Header("strings", ["bits"], is_written=False))
+    assert isinstance(jobs, list)
+    return _jobs((each.bits for each in jobs[0].circuits[0].parts), file.options)
 
 
-def _b8_pieces(path: Path, bits: int, options: Options) -> Iterator[Piece]:
-    width, size, done = -(-bits // 8), path.stat().st_size, 0
+def _width(file: File, kind: str) -> int:
+    if file.options.bits is None:
+        raise InputError(
+            f"Stim's {kind} does not say how many bits a shot has; pass --bits (bits=)"
+        )
+    return file.options.bits
+
+
+def read_b8(file: File) -> list[Job]:
+    return _jobs(_b8_tables(file, _width(file, "b8")), file.options)
+
+
+def _b8_tables(file: File, bits: int) -> Iterator[Bytes]:
+    width, size, done = -(-bits // 8), file.path.stat().st_size, 0
     if size % width:
         raise InputError(
             f"its {size} bytes are no whole shots of {bits} bits, which take {width} bytes each; "
             "correct --bits, or copy the file again"
         )
-    with path.open("rb") as file:
-        while data := file.read(min(width * (_CELLS // bits), size - done * width)):
+    with file.path.open("rb") as opened:
+        while data := opened.read(min(width * (_CELLS // bits), size - done * width)):
             rows = np.frombuffer(data, np.uint8).reshape(-1, width)
             if bits % 8 and (beyond := rows[:, -1] >> bits % 8).any():
                 raise InputError(
@@ -47,65 +67,87 @@ def _b8_pieces(path: Path, bits: int, options: Options) -> Iterator[Piece]:
                     f"shot {done + np.flatnonzero(beyond)[0]}",
                 )
             done += len(rows)
-            outcomes = np.unpackbits(rows, axis=1, count=bits, bitorder="little")
-            yield fixed_piece(outcomes, options, done * width / size, layout=DETECTORS)
+            yield np.unpackbits(rows, axis=1, count=bits, bitorder="little")
+            file.report(done * width / size)
+
+
+def read_through_stim(file: File) -> list[Job]:
+    """`ptb64` or `r8`, which only their endings tell from `b8`."""
+    kind = file.path.suffix.lower()[1:]
+    return _jobs(_tables_through_stim(file, kind, _width(file, kind)), file.options)
+
+
+def _tables_through_stim(file: File, kind: str, bits: int) -> Iterator[Bytes]:
+    try:
+        import stim
+    except ImportError:
+        raise InputError(f"Stim's {kind} needs Stim: install the stim extra, escd[stim]") from None
+    try:
+        rows = stim.read_shot_data_file(
+            path=str(file.path), format=kind, num_detectors=bits, bit_packed=True
+        )
+    except (ValueError, RuntimeError, IndexError):
+        raise InputError(
+            f"it is not Stim's {kind} with {bits} bits a shot; correct --bits"
+        ) from None
+    for start in range(0, len(rows), step := _CELLS // bits):
+        yield np.unpackbits(rows[start : start + step], axis=1, count=bits, bitorder="little")
 
 
 def recognises_dets(head: str) -> bool:
-    return (
-        re.match(r"\s*shot([ \t]+[DLM][0-9]+)*[ \t]*(\n\s*shot\b|\s*$)|\s*shot [DM][0-9]+\s", head)
-        is not None
-    )
+    form = r"\s*shot([ \t]+[DLM][0-9]+)*[ \t]*(\n\s*shot\b|\s*$)|\s*shot [DM][0-9]+\s"
+    return re.match(form, head) is not None
 
 
-def read_dets(path: Path, head: str, options: Options) -> Contents:
-    """Shots list either detectors, or measurements."""
-    letter = "M" if re.search(r"\sM[0-9]", head) else "D"
-    if (bits := options.bits) is None:
-        blocks = whole_lines(path, skip=0)
-        bits = 1 + max(int(_hits(each, letter, options).max(initial=0)) for each in blocks)
-        options.warn(
-            f"Stim's dets does not say how many bits a shot has, so it was taken to end at "
+def read_dets(file: File) -> list[Job]:
+    """Shots list either detectors or measurements. In `hits` they list bare numbers."""
+    letter = "M" if re.search(r"\sM[0-9]", head_of(file)) else "D"
+    if (bits := file.options.bits) is None:
+        bits = 1 + max((int(hits.max(initial=0)) for _, hits in _hits(file, letter)), default=0)
+        file.options.warn(
+            f"it does not say how many bits a shot has, so it was taken to end at "
             f"{letter}{bits - 1}, the highest that is named; if there are more, pass --bits (bits=)"
         )
-    pieces = _dets_pieces(path, letter, Shape(bits).qubits, in_z(options))
-    return Contents("Stim's dets", pieces, takes_order=True)
+    return _jobs(_dets_tables(file, letter, Shape(bits).qubits), file.options, letter == "D")
 
 
-def _dets_pieces(path: Path, letter: str, bits: int, options: Options) -> Iterator[Piece]:
-    layout, step = Layout(detectors=letter == "D"), _CELLS // bits
-    for block in whole_lines(path, skip=0):
-        hits = _hits(block, letter, options)
+def _dets_tables(file: File, letter: str, bits: int) -> Iterator[Bytes]:
+    for block, hits in _hits(file, letter):
         if (highest := hits.max(initial=0)) >= bits:
             before = re.split(f"{letter}0*{highest}\\b", block.text, maxsplit=1)[0]
             raise InputError(
                 f"it has {letter}{highest}, but --bits is {bits}",
                 f"line {block.line + before.count(chr(10))}",
             )
-        starts = np.append(np.flatnonzero(hits == _SHOT), len(hits))
+        starts, step = np.append(np.flatnonzero(hits == _SHOT), len(hits)), _CELLS // bits
         for first in range(0, len(starts) - 1, step):
             own = hits[starts[first] : starts[min(first + step, len(starts) - 1)]]
             rows, fired = np.cumsum(own == _SHOT) - 1, own != _SHOT
             outcomes = np.zeros((rows[-1] + 1, bits), np.uint8)
             outcomes[rows[fired], own[fired]] = 1
-            yield fixed_piece(outcomes, options, block.progress, layout=layout)
+            yield outcomes
 
 
-def _hits(block: Block, letter: str, options: Options) -> Integers:
+def _hits(file: File, letter: str) -> Iterator[tuple[Block, Integers]]:
     """`_SHOT` for each shot, and then the numbers of its bits that are 1."""
-    text = block.text.replace("\ufeff", "").replace("\x1a", "").replace("\xa0", " ")
-    lines = re.match(
-        rf"(?:[ \t]*+(?:shot(?:[ \t]++[{letter}L][0-9]{{1,9}}+)*+[ \t]*+)?(?:\n|\Z))*+", text
-    )
-    if lines is None or lines.end() < len(text):
-        good = text[: lines.end() if lines else 0]
-        raise InputError(
-            f"expected a shot such as 'shot {letter}0 {letter}3', not "
-            f"{excerpt(text[len(good) :].partition(chr(10))[0])}",
-            f"line {block.line + good.count(chr(10))}",
+    shot = rf"[ \t]*+(?:shot(?:[ \t]++[{letter}L][0-9]{{1,9}}+)*+[ \t]*+)?"
+    for block in whole_lines(file):
+        text = block.text.replace("\ufeff", "").replace("\x1a", "").replace("\xa0", " ")
+        if file.path.suffix.lower() == ".hits":
+            listed = re.sub(" *,? *([0-9]+)", r" D\1", text.removesuffix("\n"))
+            text = "shot" + listed.replace("\n", "\nshot")
+        lines = re.match(rf"(?:{shot}(?:\n|\Z))*+", text)
+        if lines is None or lines.end() < len(text):
+            above = text.count("\n", 0, lines.end() if lines else 0)
+            raise InputError(
+                f"expected a shot such as 'shot {letter}0 {letter}3', or '0,3' in a .hits file, "
+                f"not {excerpt(block.text.split(chr(10))[above])}",
+                f"line {block.line + above}",
+            )
+        if "L" in text:
+            file.options.warn("its logical observables (L0 and so on) were left out")
+        numbers = (
+            re.sub("L[0-9]+", "", text).replace("shot", str(_SHOT)).replace(letter, "").strip()
         )
-    if "L" in text:
-        options.warn("its logical observables (L0 and so on) are no detectors, and were left out")
-        text = re.sub("L[0-9]+", "", text)
-    numbers = text.replace("shot", str(_SHOT)).replace(letter, "").strip()
-    return np.fromstring(numbers, np.int64, sep=" ") if numbers else np.zeros(0, np.int64)
+        hits = np.fromstring(numbers, np.int64, sep=" ") if numbers else np.zeros(0, np.int64)
+        yield Block(text, block.line), hits

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from escd._shots.sampler_results import IQ_POINTS
 from escd_shared.errors import InputError
 
 
@@ -30,6 +31,8 @@ class StoredArray:
                 "the array holds pickled Python objects, which could run code and are never "
                 "loaded; save it as integers, with .astype('int8')"
             )
+        if self._dtype.kind == "c":
+            raise InputError(IQ_POINTS)
         self.holds_strings = self._dtype.kind == "U" and self._dtype.itemsize > 0
         kinds = "biufM" if dates else "biuf"
         if (strings or dates) and self.holds_strings:

@@ -2,10 +2,11 @@
 
 import io
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, replace
 from json import detect_encoding
-from pathlib import Path
 
+from escd._record_files.file import File
 from escd_shared.errors import InputError
 
 BLOCK = 1 << 20
@@ -18,7 +19,11 @@ class Block:
     text: str
     line: int
     """The number of the line in which the text starts."""
-    progress: float
+
+
+def head_of(file: File) -> str:
+    with closing(chunks(replace(file, report=lambda _share: None))) as blocks:
+        return next((block.text for block in blocks), "")
 
 
 def first_lines(head: str) -> list[str]:
@@ -26,26 +31,27 @@ def first_lines(head: str) -> list[str]:
     return head.split("\n", _TITLE_LINES)[:_TITLE_LINES]
 
 
-def chunks(path: Path) -> Generator[Block, None, None]:
+def chunks(file: File) -> Generator[Block, None, None]:
     """The text with Unix line ends, cut anywhere."""
-    size, line = path.stat().st_size, 1
-    with path.open("rb") as raw:
+    size, line = file.path.stat().st_size, 1
+    with file.path.open("rb") as raw:
         encoding = detect_encoding(raw.peek(4))
         # Bytes of an unknown code page do no harm in a title or a note, and are refused elsewhere.
         errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
-        with io.TextIOWrapper(raw, encoding, errors) as file:
-            while text := file.read(BLOCK):
-                yield Block(text, line, raw.tell() / max(size, 1))
+        with io.TextIOWrapper(raw, encoding, errors) as decoded:
+            while text := decoded.read(BLOCK):
+                yield Block(text, line)
+                file.report(raw.tell() / max(size, 1))
                 line += text.count("\n")
 
 
-def whole_lines(path: Path, *, skip: int, quoted: bool = False) -> Iterator[Block]:
+def whole_lines(file: File, *, skip: int = 0, quoted: bool = False) -> Iterator[Block]:
     """The text after `skip` lines, cut between lines. Only the last block can lack its line end.
 
     With `quoted`, a line end inside double quotes is no place to cut.
     """
     rest, line = "", 1
-    for chunk in chunks(path):
+    for chunk in chunks(file):
         text = rest + chunk.text
         cut = text.rfind("\n") + 1
         if len(text) - cut > MAX_LINE:
@@ -58,10 +64,10 @@ def whole_lines(path: Path, *, skip: int, quoted: bool = False) -> Iterator[Bloc
             *skipped, text = text.split("\n", skip - line + 1)
             line += len(skipped)
         if text:
-            yield Block(text, line, chunk.progress)
+            yield Block(text, line)
             line += text.count("\n")
     if rest and line > skip:
-        yield Block(rest, line, 1.0)
+        yield Block(rest, line)
 
 
 def _outside_quotes(text: str, cut: int) -> int:

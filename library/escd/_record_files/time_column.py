@@ -1,37 +1,21 @@
-"""Which column or key holds times, and what they are."""
+"""The times in a column, or under a key."""
 
 import math
 import re
 import time
 import warnings
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
-from escd._record_files.count_columns import words_of
-from escd._record_files.piece import Options
+from escd._record_files.column_names import is_timestamp
+from escd._shots.options import Options
 from escd_shared.errors import InputError, excerpt
 from escd_shared.times import Moments, dates, seconds_of
 
-_OWNER, _UNIT = "((job|shot|unix|utc|epoch) )?", "( (s|sec|seconds|ms|us|ns|utc))?"
-_WHEN = "( (at|on|time|date))?( utc)?"
-_NAMES = [
-    re.compile(pattern)
-    for pattern in (
-        f"{_OWNER}(measured|finished|completed|ended){_WHEN}|(end|stop|finish|result) (time|date)",
-        f"{_OWNER}started{_WHEN}|start (time|date)",
-        f"{_OWNER}(time ?stamps?|date ?times?){_UNIT}",
-        f"{_OWNER}time{_UNIT}|job times",
-        f"{_OWNER}dates?",
-        f"{_OWNER}(created|creation|submitted|submit){_WHEN}",
-    )
-]
-"""The nearer to the measurement, the earlier."""
-
-_STAMP, _TIME, _DATE = 2, 3, 4
 _CLOCK = re.compile(r"([0-9]{1,2}):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]+)?))? ?([ap]m)?", re.I)
 _DAY_AND_MONTH = re.compile(r"([0-9]{1,2})([/.-])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})(?![0-9])(.*)")
 _EARLIEST, _LATEST = 1e9, 9e9
@@ -45,25 +29,6 @@ class _Cell(NamedTuple):
     """Where a date can be read in two ways, `seconds` has the month first. NaN if impossible."""
 
 
-def time_columns(names: Sequence[str]) -> list[int]:
-    """None, one, or a date and then a time of day."""
-    found: dict[int, int] = {}
-    for column, name in enumerate(names):
-        if (rank := rank_of(name)) is not None:
-            found.setdefault(rank, column)
-    if min(found, default=0) == _TIME and _DATE in found:
-        return [found[_DATE], found[_TIME]]
-    return [found[min(found)]] if found else []
-
-
-def rank_of(name: str) -> int | None:
-    """None if it is no name of a time."""
-    words = " ".join(words_of(name))
-    if re.search("[0-9]", name):
-        return None
-    return next((rank for rank, form in enumerate(_NAMES) if form.fullmatch(words)), None)
-
-
 class TimeColumn:
     """It takes a column's cells one at a time, and keeps only their values."""
 
@@ -72,8 +37,12 @@ class TimeColumn:
         self._first: tuple[str, str, str] | None = None
         self._text, self._cell = "", _parsed("")
 
-    def add(self, cells: Sequence[str], place: str) -> None:
-        """`cells` are those of the `time_columns`."""
+    def add(self, columns: Sequence[Sequence[str]], place: Callable[[int], str]) -> None:
+        """A time's cells, or a date's and a time of day's. `place` names a row."""
+        for row, cells in enumerate(zip(*columns, strict=True)):
+            self._add(cells, row, place)
+
+    def _add(self, cells: Sequence[str], row: int, place: Callable[[int], str]) -> None:
         if self._first and (seconds := _plainly(cells, self._first[0])) is not None:
             self._readings[0].append(seconds)
             self._readings[1].append(seconds)
@@ -82,14 +51,14 @@ class TimeColumn:
         text = " ".join(cells) if _CLOCK.match(cells[-1]) else cells[-1]
         if text != self._text:
             self._text, self._cell = text, _parsed(text)
-        kind, first, top = self._first = self._first or (self._cell.kind, text, place)
+        kind, first, top = self._first = self._first or (self._cell.kind, text, place(row))
         if self._cell.kind != kind:
             both = f"{excerpt(text)} is {self._cell.kind}", f"{excerpt(first)} is {kind}"
             odd, usual = both[::-1] if kind == "no time" else both
             raise InputError(
                 f"in the column {excerpt(self._name)}, {odd}, but {usual}, so the rows' order is "
                 "not known. Write all times alike, or rename the column to keep the file's order",
-                top if kind == "no time" else place,
+                top if kind == "no time" else place(row),
             )
         self._readings[0].append(self._cell.seconds)
         self._readings[1].append(self._cell.day_first)
@@ -112,11 +81,14 @@ class TimeColumn:
         return _unless_durations(self._name, seconds, options)
 
 
+def is_date(text: str) -> bool:
+    return _parsed(text).kind.startswith("a date")
+
+
 def moments_of_array(name: str, values: Moments, options: Options) -> Moments | None:
     if values.dtype.kind == "U":
         column = TimeColumn(name)
-        for number, text in enumerate(values.tolist()):
-            column.add([text], f"{name}[{number}]")
+        column.add([values.tolist()], lambda number: f"{name}[{number}]")
         return column.moments(options)
     dated = values.dtype.kind == "M"
     seconds = (values.astype("M8[us]") - np.datetime64(0, "us")) / _SECOND if dated else values
@@ -131,7 +103,7 @@ def _unless_durations(name: str, moments: Moments, options: Options) -> Moments 
     if moments.dtype.kind == "M":
         return moments
     steps = np.diff(moments)
-    if rank_of(name) == _STAMP or not steps.min(initial=0) < 0 < steps.max(initial=0):
+    if is_timestamp(name) or not steps.min(initial=0) < 0 < steps.max(initial=0):
         options.note(
             f"{excerpt(name)} holds no dates, so it gives only the order and a plot's axis"
         )

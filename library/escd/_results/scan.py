@@ -12,7 +12,6 @@ from pydantic_core import to_jsonable_python
 from escd._results import scan_plot, scan_wording
 from escd._results.display import File, data_frame
 from escd._results.scan_curves import Curves
-from escd_core.reports import wording
 from escd_core.scan.findings import Change, Findings
 from escd_shared.layout import Layout
 
@@ -27,6 +26,8 @@ class Scan(Findings):
     qubits: int
     layout: Layout
     curves: Curves = field(compare=False)
+    may_be_circuits: bool = False
+    """Every change may lie between two parts of the file, which need not be of one circuit."""
 
     @cached_property
     def usual(self) -> NDArray[np.bool_]:
@@ -37,7 +38,7 @@ class Scan(Findings):
         return flags
 
     def lines(self) -> list[str]:
-        return list(scan_wording.lines(self, self.curves.observables, self.qubits, self.layout))
+        return list(scan_wording.lines(self))
 
     def document(self) -> dict[str, Any]:
         """As plain JSON values."""
@@ -45,7 +46,7 @@ class Scan(Findings):
             {
                 "record": each.record,
                 "qubits": each.qubits,
-                "place": wording.place(each.qubits, self.layout, self.qubits),
+                "place": scan_wording.place(each, self),
                 "observables": [change.observable for change in each.changes],
             }
             for each in self.events

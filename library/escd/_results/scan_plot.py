@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from escd._results.display import BLUE, ORANGE, File, picture
-from escd._results.scan_curves import Curves
+from escd._results.scan_curves import Curve, Curves
 from escd._results.scan_wording import clearest, strongest
-from escd_core.observables.observable import Observable
 from escd_core.reports import wording
 from escd_core.scan.everything import MEANS, PAIRS
 from escd_core.scan.findings import Change, Findings
@@ -62,21 +61,21 @@ def _chosen(found: Findings, curves: Curves, main: list[str]) -> list[str]:
     return [name for name in curves.observables if name in wanted]
 
 
-def _shown(observable: Observable, values: Any) -> Any:
+def _shown(observable: Curve, values: Any) -> Any:
     return wording.percent(values) if observable.is_detector else values
 
 
-def _title(observable: Observable) -> str:
+def _title(observable: Curve) -> str:
     return wording.title(observable.name, observable.place, observable.is_detector)
 
 
-def _draw_observable(axes: "Axes", found: Findings, curves: Curves, observable: Observable) -> None:
+def _draw_observable(axes: "Axes", found: Findings, curves: Curves, observable: Curve) -> None:
     name, at = observable.name, curves.axis
     segments = [each for each in found.segments if each.observable == name]
     periods = [each.period for each in found.oscillations if each.observable == name]
     points = max([_POINTS, *(round(6 * (found.stop - found.start) / each) for each in periods)])
-    bins = curves.bins(min(points, len(curves.cells)), [each.start for each in segments[1:]])
-    middles = (curves.records[bins[1:]] + curves.records[bins[:-1]]) / 2
+    bins = curves.bins(min(points, curves.cells), [each.start for each in segments[1:]])
+    middles = (curves.records[bins[1:]] - 1 + curves.records[bins[:-1]]) / 2
     values = _shown(observable, curves.values(name, bins))
     style = ".-" if periods else "."
     axes.plot(at(middles), values, style, color=BLUE, ms=3, lw=0.5, label="measured")
@@ -121,17 +120,20 @@ def _draw_map(axes: "Axes", found: Findings, curves: Curves, names: list[str]) -
         title = ", above ".join(f"{len(own)} {what}" for own, what in groups if own)
         title, names = f"Of {len(names):,}: {title}", changed + others
     events = strongest(found.events)[:_PANELS]
-    bins = curves.bins(min(_COLUMNS, len(curves.cells)), [each.record for each in events])
+    bins = curves.bins(min(_COLUMNS, curves.cells), [each.record for each in events])
     records, rows = curves.records[bins], [curves.observables[name] for name in names]
     values = np.ma.masked_invalid([_shown(each, curves.values(each.name, bins)) for each in rows])
     middles = (records[1:] + records[:-1]) / 2
     usual = np.searchsorted(np.ravel(found.usual_stretches), middles, side="right") % 2
     weights = np.diff(records) * (usual + 1e-6)
     shifts = values - np.ma.average(values, axis=1, weights=weights)[:, None]
+    if curves.are_readings:
+        shifts /= np.ma.maximum(values.std(axis=1), 1e-300)[:, None]
     reach = max(np.quantile(np.abs(shifts.compressed()), 0.998), 1e-9)
     edges = curves.axis(records), np.arange(len(rows) + 1) - 0.5
     mesh = axes.pcolormesh(*edges, shifts, cmap="RdBu_r", vmin=-reach, vmax=reach, rasterized=True)
     unit = " (points)" if rows[0].is_detector else ""
+    unit = " (standard deviations)" if curves.are_readings else unit
     axes.figure.colorbar(mesh, ax=axes, pad=0.01, label=f"shift from the usual level{unit}")
     ticks = range(0, len(rows), -(-len(rows) // 16))
     axes.set_yticks(ticks, [_title(rows[tick]) for tick in ticks], size=8)

@@ -4,21 +4,25 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
+from typing import TYPE_CHECKING
 
-from escd_core.observables.observable import Observable
+from escd._results.scan_curves import Curve
 from escd_core.reports import wording
 from escd_core.scan.everything import MEANS, PAIRS, QUBITS
 from escd_core.scan.findings import SMALLEST_P, Change, Event, Findings, Oscillation, When
 from escd_shared.layout import Layout
 from escd_shared.text import counted
 
+if TYPE_CHECKING:
+    from escd._results.scan import Scan
+
 _EVENTS, _OTHERS = 8, 3
 
 
-def lines(
-    found: Findings, observables: Mapping[str, Observable], qubits: int, layout: Layout
-) -> Iterator[str]:
-    scanned = counted(len(observables if found.changed else found.smallest_steps), "observable")
+def lines(found: "Scan") -> Iterator[str]:
+    observables, of_values = found.curves.observables, found.curves.are_readings
+    count = len(observables if found.changed else found.smallest_steps)
+    scanned = f"{count:,} series" if of_values else counted(count, "observable")
     extent = f"{counted(found.stop - found.start, 'record')}, {scanned}"
     beyond = f" by more than {found.tolerance:g}" if found.tolerance else ""
     if not found.changed and not found.smallest_steps:
@@ -27,20 +31,24 @@ def lines(
     p = f"p < {found.p_value:g}" if found.p_value <= SMALLEST_P else f"p = {found.p_value:.2g}"
     if not found.changed:
         yield f"No change{beyond} was found ({p}; {extent})."
-        yield _sensitivity(found.smallest_steps, observables, layout)
+        yield _sensitivity(found.smallest_steps, observables, found.layout)
         return
-    yield f"The device changed{beyond} ({p}; {extent})."
+    doubt = ", or its parts are different circuits" if found.may_be_circuits else ""
+    yield f"The {'values' if of_values else 'device'} changed{beyond}{doubt} ({p}; {extent})."
     shown = strongest(found.events)[:_EVENTS]
     for event in sorted(shown, key=lambda each: each.record):
-        yield from _event(event, qubits, layout)
+        yield from _event(event, found)
     if rest := len(found.events) - len(shown):
-        yield f"- And {counted(rest, 'fainter event')}. A tolerance leaves out small ones."
+        cure = "" if of_values else " A tolerance leaves out small ones."
+        yield f"- And {counted(rest, 'fainter event')}.{cure}"
     yield from _oscillations(found.oscillations)
     if found.events:
         yield _usual(found)
+        sure = f"With {100 * (1 - found.risk):.12g}% confidence, every bracket holds a real change"
         yield (
-            f"With {100 * (1 - found.risk):.12g}% confidence, every bracket holds a real change. "
-            "The rest are estimates, with shot noise as their errors."
+            f"{sure}, or a slow wander. The rest are estimates, and the levels are medians."
+            if of_values
+            else f"{sure}. The rest are estimates, with shot noise as their errors."
         )
 
 
@@ -48,13 +56,18 @@ def strongest(events: Sequence[Event]) -> list[Event]:
     return sorted(events, key=lambda each: -each.strength)
 
 
-def _event(event: Event, qubits: int, layout: Layout) -> Iterator[str]:
+def place(event: Event, found: "Scan") -> str | None:
+    if not found.curves.are_readings:
+        return wording.place(event.qubits, found.layout, found.qubits)
+    return wording.parts(event.qubits) if event.qubits else None
+
+
+def _event(event: Event, found: "Scan") -> Iterator[str]:
     first, others = event.changes[0], len(event.changes) - 1
     more = f"; {counted(others, 'more observable')} changed with it" if others else ""
-    yield (
-        f"- Record {first.record:,} [{first.earliest:,} to {first.latest:,}], "
-        f"{wording.place(event.qubits, layout, qubits)}: {_move(first)}{more}."
-    )
+    where = f", {own}" if (own := place(event, found)) else ""
+    bracket = f"[{first.earliest:,} to {first.latest:,}]"
+    yield f"- Record {first.record:,} {bracket}{where}: {_move(first)}{more}."
     if first.measured_at is not None:
         times = map(_time, (first.measured_at, first.earliest_at, first.latest_at))
         zone = " UTC" if isinstance(first.measured_at, datetime) else ""
@@ -118,14 +131,14 @@ def _usual(found: Findings) -> str:
 
 
 def _sensitivity(
-    steps: Mapping[str, float], observables: Mapping[str, Observable], layout: Layout
+    steps: Mapping[str, float], observables: Mapping[str, Curve], layout: Layout
 ) -> str:
     nouns = {QUBITS: "detector" if layout.detectors else "qubit", PAIRS: "pair", MEANS: "mean"}
     partly = nouns.keys() & {each.field for name, each in observables.items() if name not in steps}
     worst: dict[tuple[str, bool], float] = defaultdict(float)
     for name, step in steps.items():
         each = observables[name]
-        noun = nouns.get(each.field, "tested observable")
+        noun = nouns.get(each.field, "tested observable" if each.field else "series")
         kind = f"some {noun}s" if each.field in partly else f"any {noun}"
         kind = name if len(steps) <= _OTHERS else kind
         worst[kind, each.is_detector] = max(worst[kind, each.is_detector], step)

@@ -1,93 +1,160 @@
-"""How the circuits of jobs become records: in order, interleaved or side by side."""
+"""How the circuits of jobs become rows: in order, interleaved or side by side."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from escd._shots.job_order import by_start, in_time_order
-from escd._shots.jobs import Arrangement, Job, Shots, Warn, each_basis, shuffled
+from escd._shots.counts import shuffled, shuffling
+from escd._shots.jobs import MISSING, Circuit, Job, Shots, joined
+from escd._shots.options import Options
+from escd._shots.ordering import circuits_by_start
+from escd_shared import layout as layouts
 from escd_shared.ensembles.local import MAX_QUBITS
 from escd_shared.errors import InputError, excerpt
-from escd_shared.layout import MAX_CIRCUIT_NAME, Circuit, Layout
+from escd_shared.text import counted
 from escd_shared.times import Times
 
+_MOST_BITS = 1 << 31
+"""Of one job side by side."""
 
-def arranged(jobs: Sequence[Job], how: Arrangement | None, warn: Warn) -> list[Shots]:
-    """Runs of shots with the same columns, to be laid end to end."""
-    jobs = [replace(job, circuits=[c for c in job.circuits if len(c.bits)]) for job in jobs]
-    if not (jobs := [job for job in jobs if job.circuits]):
-        raise InputError("it holds no shots")
-    jobs = shuffled(in_time_order(jobs, warn))
-    if how == "side-by-side":
-        first = jobs[0]
-        matched = [_matched(job, first) for job in jobs]
-        totals = [[len(each.bits) for each in job] for job in matched]
-        if lost := sum(sum(own) - len(own) * min(own) for own in totals):
-            warn(
-                f"a job's circuits differ in their totals, so side by side {lost} shots have no "
-                "partner and were left out"
+
+def in_order(jobs: Sequence[Job], options: Options) -> Iterator[Shots]:
+    like, several = _Likeness(), len(jobs) > 1 or len(jobs[0].circuits) > 1
+    earlier: tuple[Job, Shots] | None = None
+    for job in jobs:
+        for circuit in circuits_by_start(job, options).circuits:
+            for number, shots in enumerate(like(each, job) for each in circuit.parts):
+                if earlier and earlier[0].file != job.file and not shots.counted:
+                    _require_to_follow(job, shots, *earlier)
+                if several and not number and shots.boundaries is None:
+                    shots = replace(shots, boundaries=np.zeros(1, np.int64))
+                earlier = job, shots
+                yield shots
+
+
+def _require_to_follow(job: Job, shots: Shots, earlier_job: Job, earlier: Shots) -> None:
+    # Two exports may each have a part of one batch, and so both have its whole span.
+    if shots.times and earlier.times and shots.times.started[0] < earlier.times.started[-1]:
+        raise InputError(
+            f"{earlier_job.name} and {job.name} overlap in time, so they are not one run; read "
+            "them apart"
+        )
+
+
+def interleaved(jobs: Sequence[Job], options: Options) -> Iterator[Shots]:
+    """A circuit with fewer shots drops out early, so none is lost."""
+    if all(len(job.circuits) == 1 for job in jobs):
+        yield from in_order(jobs, options)
+        return
+    like = _Likeness()
+    for job in jobs:
+        circuits = [_whole(each, job, like) for each in job.circuits if each.first]
+        turns = np.concatenate([np.arange(len(each)) for each in circuits])
+        shots = joined(circuits).taken(np.argsort(turns, kind="stable"))
+        is_round = shots.basis is not None and all(each.is_round for each in circuits)
+        yield _of_job(replace(shots, is_round=is_round), jobs)
+
+
+def side_by_side(jobs: Sequence[Job], options: Options) -> Iterator[Shots]:
+    """Where a circuit has fewer shots than its job's longest, or none, its bits are missing."""
+    source, named = shuffling(), list[layouts.Circuit]()
+    likes: dict[str, _Likeness] = {}
+    for job, circuit in ((own, each) for own in jobs for each in own.circuits):
+        if (key := circuit.name or circuit.program) not in likes and circuit.first:
+            likes[key] = _Likeness(source, (circuit.first, job))
+            usable = len(circuit.name) <= layouts.MAX_CIRCUIT_NAME and circuit.name.isprintable()
+            name = circuit.name * usable or str(len(named))
+            named.append(layouts.Circuit(name, circuit.first.bits.shape[1]))
+    edges = np.cumsum([0, *(each.bits for each in named)]).tolist()
+    if edges[-1] > MAX_QUBITS:
+        raise InputError(
+            f"side by side, its {len(named)} circuits have {edges[-1]} bits, and a record has at "
+            f"most {MAX_QUBITS}. If they are one circuit repeated, pass --circuits interleaved"
+        )
+    columns = {key: slice(*edges[number : number + 2]) for number, key in enumerate(likes)}
+    models = [each.model[0].layout for each in likes.values() if each.model]
+    layout = layouts.Layout.side_by_side(named, models)
+    for job in jobs:
+        keys = {each.name or each.program: each for each in job.circuits if each.first}
+        placed = [(columns[key], _whole(each, job, likes[key])) for key, each in keys.items()]
+        if placed:
+            yield _of_job(replace(_beside(placed, edges[-1]), layout=layout), jobs)
+
+
+def _beside(placed: Sequence[tuple[slice, Shots]], width: int) -> Shots:
+    circuits = [each for _, each in placed]
+    longest = max(circuits, key=len)
+    if len(longest) * width > _MOST_BITS:
+        raise InputError(f"side by side, a job has over {_MOST_BITS:,} bits; read fewer circuits")
+    bits = np.full((len(longest), width), MISSING, np.uint8)
+    bases = np.zeros_like(bits) if all(each.bases is not None for each in circuits) else None
+    timed = Times.joined([each.times for each in circuits]) and longest.times
+    started, ended = timed.each() if timed else (np.zeros(0), np.zeros(0))
+    for columns, shots in placed:
+        rows = slice(len(shots))
+        bits[rows, columns] = shots.bits
+        if bases is not None:
+            bases[:, columns] = shots.each_basis()[0]
+            bases[rows, columns] = shots.each_basis()
+        if timed and shots.times:
+            own = shots.times.each()
+            started[rows], ended[rows] = (
+                np.fmin(started[rows], own[0]),
+                np.fmax(ended[rows], own[1]),
             )
-        circuits = [
-            Circuit(_shared_name(same) or str(number), same[0].bits.shape[1])
-            for number, same in enumerate(zip(*matched, strict=True))
-        ]
-        return [_side_by_side(job, circuits) for job in matched]
-    if how is None and (most := max(map(_circuits_in_one_basis, jobs))) > 1:
-        warn(
-            f"a job's {most} circuits were laid end to end, though a device takes a shot of each "
-            "in turn. If they are one circuit repeated, pass --circuits interleaved; if they "
-            "differ, side-by-side (circuits=...); to keep this reading, in-order"
-        )
-    alike = [[_like(each, jobs[0].circuits[0], job) for each in job.circuits] for job in jobs]
-    if how == "interleaved":
-        return [_interleaved(job) for job in alike]
-    return [each for job in alike for each in by_start(job, warn)]
+    return Shots(
+        bits,
+        bases,
+        chosen=any(each.chosen for each in circuits),
+        is_round=all(each.is_round for each in circuits),
+        counted=any(each.counted for each in circuits),
+        times=Times.of(started, ended) if timed else None,
+    )
 
 
-def _circuits_in_one_basis(job: Job) -> int:
-    """Circuits with several bases measure one state, which may well be read circuit by circuit."""
-    bases = {b"" if each.bases is None else each.bases.tobytes() for each in job.circuits}
-    return len(job.circuits) if len(bases) == 1 else 0
+def _whole(circuit: Circuit, job: Job, like: "_Likeness") -> Shots:
+    parts = [like(each, job) for each in circuit.parts]
+    if parts[0].records is not None:
+        raise InputError(f"{job.name} is arranged already; read it apart from jobs of circuits")
+    return joined(parts)
 
 
-def _matched(job: Job, first: Job) -> list[Shots]:
-    """Its circuits as those of the first job: by name if they have the same names, else in turn."""
-    if len(job.circuits) != len(first.circuits):
-        raise InputError(
-            f"{first.name} has {len(first.circuits)} circuits and {job.name} has "
-            f"{len(job.circuits)}; side by side, every job needs the same ones. If they are one "
-            "circuit repeated, pass --circuits interleaved"
-        )
-    named, wanted = {each.name: each for each in job.circuits}, [c.name for c in first.circuits]
-    by_name = len(named) == len(wanted) and named.keys() == set(wanted)
-    circuits = [named[name] for name in wanted] if by_name else job.circuits
-    return [_like(each, model, job) for each, model in zip(circuits, first.circuits, strict=True)]
+def _of_job(shots: Shots, jobs: Sequence[Job]) -> Shots:
+    return replace(shots, boundaries=np.zeros(1, np.int64) if len(jobs) > 1 else None)
 
 
-def _shared_name(same: Sequence[Shots]) -> str:
-    name = same[0].name
-    usable = len(name) <= MAX_CIRCUIT_NAME and name.isprintable()
-    return name if usable and all(each.name == name for each in same) else ""
+class _Likeness:
+    """Gives shots with counts shuffled, and with their columns in the order of the first ones."""
+
+    def __init__(
+        self, source: np.random.PCG64 | None = None, model: tuple[Shots, Job] | None = None
+    ) -> None:
+        self._source, self.model = source or shuffling(), model
+
+    def __call__(self, shots: Shots, job: Job) -> Shots:
+        model, first = self.model = self.model or (shots, job)
+        if shots.bits.shape[1] != model.bits.shape[1]:
+            sizes = [counted(each.bits.shape[1], "qubit") for each in (model, shots)]
+            raise InputError(
+                f"{first.name} has {sizes[0]}, and {job.name} has {sizes[1]}; read them apart, or "
+                "if every job has the same circuits, pass --circuits side-by-side"
+            )
+        if shots.layout.circuits != model.layout.circuits:
+            raise InputError(f"{first.name} and {job.name} have other circuits; read them apart")
+        return _in_columns_of(model, shuffled(shots, self._source), job)
 
 
-def _like(shots: Shots, model: Shots, job: Job) -> Shots:
-    """With its columns in the order of `model`, going by their registers or their qubits."""
-    fewer, more = sorted((shots.bits.shape[1], model.bits.shape[1]))
-    if fewer != more:
-        raise InputError(
-            f"its circuits have {fewer} and {more} bits (see {job.name}); take "
-            "those of one size, or if every job has the same circuits, pass --circuits side-by-side"
-        )
+def _in_columns_of(model: Shots, shots: Shots, job: Job) -> Shots:
+    """Going by their qubits, or else by their registers."""
     physical = shots.layout.physical_qubits, model.layout.physical_qubits
-    if shots.registers == model.registers and physical[0] == physical[1]:
+    if physical[0] == physical[1] and (all(physical) or shots.registers == model.registers):
         return shots
     own, wanted = physical if all(physical) else (_columns(shots), _columns(model))
-    if own and set(own) == set(wanted):
+    if own and set(own) == set(wanted) and shots.records is None:
         at = {column: number for number, column in enumerate(own)}
         order = [at[column] for column in wanted]
-        # One string for all the circuits is written for the first one's columns.
-        bases = shots.bases if shots.bases is None or shots.chosen else shots.bases[:, order]
+        bases = None if shots.bases is None else shots.bases[:, order]
         return replace(shots, bits=shots.bits[:, order], bases=bases, layout=model.layout)
     if all(physical):
         raise InputError(
@@ -106,45 +173,3 @@ def _like(shots: Shots, model: Shots, job: Job) -> Shots:
 
 def _columns(shots: Shots) -> Sequence[Hashable]:
     return [(name, bit) for name, size in shots.registers for bit in range(size)]
-
-
-def _interleaved(circuits: Sequence[Shots]) -> Shots:
-    """A circuit with fewer shots drops out early, so none is lost."""
-    turns = np.concatenate([np.arange(len(each.bits)) for each in circuits])
-    order, first = np.argsort(turns, kind="stable"), circuits[0]
-    times = Times.joined([each.times for each in circuits])
-    bits = np.concatenate([each.bits for each in circuits])[order]
-    counted = any(each.counted for each in circuits)
-    joined = replace(first, bits=bits, counted=counted, times=times and times.taken(order))
-    bases = [each_basis(each, len(each.bits)) for each in circuits]
-    if all((each == bases[0][0]).all() for each in bases):
-        return joined
-    chosen = any(each.chosen is not False for each in circuits)
-    return replace(joined, bases=np.concatenate(bases)[order], chosen=chosen)
-
-
-def _side_by_side(circuits: Sequence[Shots], named: Sequence[Circuit]) -> Shots:
-    if len(circuits) == 1:
-        return circuits[0]
-    if (width := sum(each.bits for each in named)) > MAX_QUBITS:
-        raise InputError(
-            f"side by side, its {len(named)} circuits have {width} bits, and a record has at most "
-            f"{MAX_QUBITS}"
-        )
-    count = min(len(each.bits) for each in circuits)
-    rows = 1 if all(each.bases is not None and len(each.bases) == 1 for each in circuits) else count
-    times = None
-    if Times.joined([each.times for each in circuits]):
-        started, ended = zip(*(each.times.each() for each in circuits if each.times), strict=True)
-        times = Times.of(
-            np.min([each[:count] for each in started], axis=0),
-            np.max([each[:count] for each in ended], axis=0),
-        )
-    return Shots(
-        np.hstack([each.bits[:count] for each in circuits]),
-        np.hstack([each_basis(each, rows) for each in circuits]),
-        circuits[0].chosen,
-        any(each.counted for each in circuits),
-        times=times,
-        layout=Layout.side_by_side(named, [each.layout for each in circuits]),
-    )

@@ -1,6 +1,7 @@
 """Counts of bitstrings, turned back into shots."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,38 @@ import numpy as np
 from escd._shots import characters
 from escd._shots.jobs import Shots
 from escd._shots.tables import basis_table
+from escd_shared.arrays import Bytes
 from escd_shared.errors import InputError, excerpt
 
 _MAX_SHOTS, _MAX_BITS = 50_000_000, 1 << 30
 _FORM = "give a list of (bases, counts) pairs, as in [('ZX', {'01': 3, '11': 1})]"
+
+
+def expanded(outcomes: Bytes, counts: Sequence[int], bases: Bytes | None = None) -> Shots:
+    """One circuit's. They are sorted, so that no result depends on how the counts were listed."""
+    require_room(sum(counts), outcomes.shape[1])
+    order = np.lexsort(outcomes.T)
+    bits = outcomes[order].repeat(np.array(counts)[order], axis=0)
+    return Shots(bits, bases, is_round=True, counted=True)
+
+
+def shuffling() -> np.random.PCG64:
+    """Unlike a Generator's methods, its raw stream is the same in every version of NumPy."""
+    return np.random.PCG64(0)
+
+
+def shuffled(shots: Shots, source: np.random.PCG64) -> Shots:
+    """In sorted order, a run of one outcome would look like a change.
+
+    Shots of a steady state are then distributed as they were when measured.
+    """
+    if not shots.counted:
+        return shots
+    keys: list[Any] = [source.random_raw(len(shots))]
+    if shots.boundaries is not None:
+        keys.append(np.searchsorted(shots.boundaries, np.arange(len(shots)), side="right"))
+    mixed = replace(shots, times=None).taken(np.lexsort(keys))
+    return replace(shots, bits=mixed.bits, bases=mixed.bases)
 
 
 def counted_circuits(circuits: Any) -> list[Shots]:
@@ -23,15 +52,15 @@ def counted_circuits(circuits: Any) -> list[Shots]:
     found, qubits, total = [], 0, 0
     for index, pair in enumerate(circuits):
         try:
-            basis, rows = _circuit(pair, qubits)
+            basis, outcomes, counts = _circuit(pair, qubits)
         except InputError as error:
             raise error.within(f"counts[{index}]") from None
-        if not any(counts := [count for _, count in rows]):
+        if not any(counts):
             found.append(Shots(np.empty((0, 0), np.uint8)))
             continue
         require_room(total := total + sum(counts), qubits := len(basis))
-        bits = characters.bit_codes(characters.table([bits for bits, _ in rows]))[:, ::-1]
-        found.append(Shots(bits.repeat(counts, axis=0), basis_table(basis, qubits), counted=True))
+        bits = characters.bit_codes(characters.table(outcomes))[:, ::-1]
+        found.append(expanded(bits, counts, basis_table(basis, qubits)))
     return found
 
 
@@ -49,22 +78,22 @@ def whole_count(value: Any) -> int:
     )
 
 
-def _circuit(pair: Any, qubits: int) -> tuple[str, list[tuple[str, int]]]:
+def _circuit(pair: Any, qubits: int) -> tuple[str, list[str], list[int]]:
     match pair:
         case (str(basis), Mapping() as counts):
             basis = basis.replace(" ", "")
         case _:
             raise InputError(f"{_FORM}, not {excerpt(pair)}")
-    rows: list[tuple[str, int]] = []
-    for key, count in counts.items():
+    outcomes: list[str] = []
+    for key in counts:
         if not isinstance(key, str):
             raise InputError(f"the key {excerpt(key)} is no bitstring such as '01'")
         bits = key.replace(" ", "")
         if characters.is_hexadecimal(bits):
             bits = characters.from_hexadecimal(bits, len(basis))
-        elif len(basis) == 1 and not rows:
+        elif len(basis) == 1 and not outcomes:
             basis *= len(bits)
         characters.check_basis(basis, qubits)
         characters.check_bits(bits, len(basis))
-        rows.append((bits, whole_count(count)))
-    return basis, sorted(rows)
+        outcomes.append(bits)
+    return basis, outcomes, list(map(whole_count, counts.values()))

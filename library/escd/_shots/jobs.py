@@ -1,117 +1,133 @@
-"""The shots of jobs with one or more circuits, before they are laid out as records."""
+"""What a file or an object holds: jobs, their circuits, and the circuits' shots."""
 
-from collections.abc import Callable, Iterable, Sequence, Sized
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, islice, pairwise
-from typing import Any, Literal, cast, get_args
+from functools import cached_property
+from itertools import chain
+from typing import Any, Self
 
 import numpy as np
 
-from escd._shots.tables import basis_table
-from escd_shared.arrays import Bytes
-from escd_shared.errors import InputError, excerpt
+from escd_shared.arrays import Bytes, Integers
 from escd_shared.layout import Layout
+from escd_shared.records import Records
 from escd_shared.times import Times
 
-Arrangement = Literal["in-order", "interleaved", "side-by-side"]
-Warn = Callable[[str], None]
+MISSING = 2
+"""In place of a bit that was not measured."""
 
 
 @dataclass(frozen=True, eq=False)
 class Shots:
-    """One circuit's shots in one job; or, once they are arranged, a whole job's."""
+    """Consecutive shots of one circuit; or, once they are arranged, of a whole job."""
 
     bits: Bytes
     bases: Bytes | None = None
-    """One row for all the shots, or a row a shot. None until the user has said."""
+    """One row for all the shots, or a row a shot. None if the file does not say."""
 
-    chosen: bool | None = None
-    """If set, the shots do not make a round, and this says whether their settings are chosen."""
+    chosen: bool = False
+    is_round: bool = False
+    """They are all the shots of a setting that may have been drawn at random."""
 
     counted: bool = False
-    """Shots with the same time come from counts, and so are in no order."""
+    """They come from counts, so between two boundaries they are in no order."""
 
-    name: str = ""
+    times: Times | None = None
+    boundaries: Integers | None = None
+    layout: Layout = Layout()
     registers: tuple[tuple[str, int], ...] = ()
     """The name and the size of each, the lowest bits first."""
 
-    times: Times | None = None
-    layout: Layout = Layout()
+    lines: Integers | None = None
+    records: Records | None = None
+    """The same shots, if they came as records. Those need no arranging."""
+
+    @classmethod
+    def of(cls, records: Records) -> Self:
+        return cls(records.outcomes, times=records.times, layout=records.layout, records=records)
+
+    def __len__(self) -> int:
+        return len(self.bits)
+
+    @property
+    def basis(self) -> Bytes | None:
+        """That of all the shots, if they have one."""
+        same = self.bases is not None and (self.bases == self.bases[0]).all()
+        return self.bases[0] if same and self.bases is not None else None
+
+    def each_basis(self) -> Bytes:
+        assert self.bases is not None
+        return np.broadcast_to(self.bases, self.bits.shape)
+
+    def taken(self, rows: Integers) -> "Shots":
+        bases = self.bases if self.bases is None or len(self.bases) == 1 else self.bases[rows]
+        times = self.times and self.times.taken(rows)
+        return replace(
+            self, bits=self.bits[rows], bases=bases, times=times, boundaries=None, lines=None
+        )
+
+
+def joined(parts: Sequence[Shots]) -> Shots:
+    if len(parts) == 1:
+        return parts[0]
+    known = all(each.bases is not None for each in parts)
+    return Shots(
+        np.concatenate([each.bits for each in parts]),
+        np.concatenate([each.each_basis() for each in parts]) if known else None,
+        chosen=any(each.chosen or each.is_round for each in parts),
+        counted=any(each.counted for each in parts),
+        times=Times.joined([each.times for each in parts]),
+        layout=parts[0].layout,
+        registers=parts[0].registers,
+    )
+
+
+@dataclass(eq=False)
+class Circuit:
+    parts: Iterable[Shots]
+    """None of them is empty. Those of a long file are read as they are needed, and only once."""
+
+    name: str = ""
+    span: tuple[Any, Any] | None = None
+    """When it began and ended."""
+
+    program: str = ""
+    """Its gates, which tell it from others if it has no name."""
+
+    @classmethod
+    def of(cls, shots: Shots, name: str = "", program: str = "") -> Self:
+        span = shots.times.span if shots.times else None
+        return cls([shots] if len(shots) else [], name, span, program)
+
+    @cached_property
+    def first(self) -> Shots | None:
+        """A look at its first part, which stays among the `parts`."""
+        rest = iter(self.parts)
+        first = next(rest, None)
+        self.parts = [] if first is None else chain([first], rest)
+        return first
 
 
 @dataclass(frozen=True)
 class Job:
-    name: str
+    circuits: Sequence[Circuit]
+    name: str = ""
     """For messages, as in "job 3"."""
 
-    circuits: Sequence[Shots]
+    loose: bool = False
+    """It is an entry of a list. The file does not say whether those are jobs or circuits."""
+
+    file: str = ""
+    first_index: int = 0
 
     @property
-    def times(self) -> Times | None:
-        return Times.joined([each.times for each in self.circuits])
+    def span(self) -> tuple[Any, Any] | None:
+        spans = [each.span for each in self.circuits if each.span]
+        if len(spans) < len(self.circuits):
+            return None
+        return min(start for start, _ in spans), max(end for _, end in spans)
 
 
-def checked_arrangement(how: object) -> Arrangement | None:
-    for known in (None, *get_args(Arrangement)):
-        if how == known:
-            return known
-    raise InputError(f"use in-order, interleaved or side-by-side, not {excerpt(how)}", "circuits")
-
-
-def measured_in(bases: Any, jobs: Sequence[Job], how: Arrangement | None) -> list[Job]:
-    """`bases` is one string for all, or a list with one for each circuit or for each shot."""
-    circuits = [each for job in jobs for each in job.circuits]
-    totals = [len(each.bits) for each in circuits]
-    given: Sequence[Any]
-    if isinstance(bases, str) or not isinstance(bases, Sized):
-        given, chosen = [bases] * len(circuits), True
-        widths = [each.bits.shape[1] for each in jobs[0].circuits] if jobs else []
-        if how == "side-by-side" and len(text := str(bases).replace(" ", "")) == sum(widths):
-            parts = [text[::-1][a:b][::-1] for a, b in pairwise(accumulate(widths, initial=0))]
-            given = [parts[n % len(parts)] for n in range(len(circuits))]
-    elif len(bases) == sum(totals):
-        listed = list(cast(Iterable[str], bases))
-        given, chosen = [listed[a:b] for a, b in pairwise(accumulate(totals, initial=0))], False
-    elif len(bases) == len(circuits):
-        given, chosen = [[each] for each in cast(Iterable[str], bases)], None
-    else:
-        raise InputError(
-            f"there are {len(bases)} for {len(circuits)} circuits with {sum(totals)} shots "
-            "in all; give one string a circuit, one a shot, or one for them all",
-            "bases",
-        )
-    measured = (
-        each
-        if each.bases is not None or not len(each.bits)
-        else replace(each, bases=basis_table(own, each.bits.shape[1]), chosen=chosen)
-        for each, own in zip(circuits, given, strict=True)
-    )
-    return [replace(job, circuits=list(islice(measured, len(job.circuits)))) for job in jobs]
-
-
-def shuffling() -> np.random.PCG64:
-    """Unlike a Generator's methods, its raw stream is the same in every version of NumPy."""
-    return np.random.PCG64(0)
-
-
-def shuffled(jobs: Sequence[Job]) -> list[Job]:
-    """In sorted order, a run of one outcome would look like a change.
-
-    Shots of a steady state are then distributed as they were when measured. The same counts always
-    give the same order.
-    """
-    source = shuffling()
-
-    def mixed(shots: Shots) -> Shots:
-        if not shots.counted:
-            return shots
-        keys = [source.random_raw(len(shots.bits)), *(shots.times.each() if shots.times else ())]
-        return replace(shots, bits=shots.bits[np.lexsort(keys)])
-
-    return [replace(job, circuits=list(map(mixed, job.circuits))) for job in jobs]
-
-
-def each_basis(shots: Shots, count: int) -> Bytes:
-    """A row for each of its first `count` shots."""
-    assert shots.bases is not None
-    return np.broadcast_to(shots.bases[:count], (count, shots.bases.shape[1]))
+def streamed(parts: Iterable[Shots]) -> list[Job]:
+    """A file that is nothing but shots."""
+    return [Job([Circuit(parts)])]

@@ -2,23 +2,22 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from escd._shots import sampler_results
-from escd._shots.arrangement import arranged
 from escd._shots.counts import counted_circuits
-from escd._shots.jobs import Arrangement, Job, Shots, checked_arrangement, each_basis, measured_in
+from escd._shots.jobs import Circuit, Job
+from escd._shots.options import Arrangement, Options
+from escd._shots.run import Assumed, run_of
 from escd._shots.tables import basis_table, bit_table
 from escd_shared import records as shared
 from escd_shared.errors import InputError
 from escd_shared.layout import Layout
 from escd_shared.probes import Probes
-from escd_shared.records import Shape, most_shots
-from escd_shared.times import Times
+from escd_shared.records import Shape
 
 _RECORDS_CHECKED = 10_000
 
@@ -29,10 +28,12 @@ class Records(shared.Records):
     first_index = 0
     """Of an export that starts later than record 0, or a slice of one: its index in the stream."""
 
+    assumed: Assumed = "one circuit"
+
     @classmethod
-    def of(cls, records: shared.Records, first_index: int) -> Self:
+    def of(cls, records: shared.Records, first_index: int, assumed: Assumed = None) -> Self:
         own = object.__new__(cls)
-        vars(own).update(vars(records), first_index=first_index)
+        vars(own).update(vars(records), first_index=first_index, assumed=assumed)
         return own
 
     def __getitem__(self, records: slice) -> Self:
@@ -103,12 +104,14 @@ class Records(shared.Records):
         `bases` is as in `from_shots`, or a list with a string a circuit. Rounds are then as in
         `from_counts`.
         """
-        how, jobs = checked_arrangement(circuits), sampler_results.jobs_of(result)
-        found: list[str] = []
-        runs = arranged(measured_in(bases, jobs, how), how, found.append)
-        for warning in dict.fromkeys(found):
+        jobs, one_string = sampler_results.jobs_of(result), isinstance(bases, str)
+        options = Options(str(bases) if one_string else None, circuits, shots_per_setting)
+        if not one_string:
+            sampler_results.measure_in(bases, jobs)
+        records = cls._of_jobs(jobs, options)
+        for warning in options.warnings:
             warnings.warn(f"result: {warning}", stacklevel=2)
-        return cls.from_runs(runs, shots_per_setting)
+        return records
 
     @classmethod
     def from_counts(
@@ -127,39 +130,16 @@ class Records(shared.Records):
         >>> Records.from_counts([("ZXY", {"001": 3, "101": 1}), ("YYZ", {"011": 4})])
         <Records: 8 records, 3 qubits, local, 4 shots a setting>
         """
-        job, how = Job("the counts", counted_circuits(counts)), checked_arrangement(circuits)
-        if not any(len(each.bits) for each in job.circuits):
-            raise InputError("the counts hold no shots")
-        return cls.from_runs(arranged([job], how or "in-order", warnings.warn), shots_per_setting)
+        jobs = [
+            Job([Circuit.of(each)], f"counts[{number}]", loose=True)
+            for number, each in enumerate(counted_circuits(counts))
+        ]
+        return cls._of_jobs(jobs, Options(None, circuits, shots_per_setting))
 
     @classmethod
-    def from_runs(cls, runs: Sequence[Shots], shots: int | None) -> Self:
-        """What `arranged` gives, end to end. Each run is a round where it can be."""
-        outcomes, totals = np.concatenate([r.bits for r in runs]), [len(r.bits) for r in runs]
-        qubits, starts = outcomes.shape[1], np.cumsum([0, *totals[:-1]])
-        times = Times.joined([run.times for run in runs])
-        table = np.concatenate([each_basis(run, 1) for run in runs])
-        fixed = bool((table == table[0]).all())
-        said = [run.chosen for run in runs if run.chosen is not None]
-        counted = any(run.counted for run in runs)
-        equal = len(totals) > 1 and min(totals) == max(totals) <= most_shots(qubits)
-        if not said and shots is None and equal:
-            records = cls(Shape(qubits, "local", totals[0]), table, outcomes, fixed)
-        elif said or fixed or shots is None:
-            bases = np.concatenate([each_basis(run, len(run.bits)) for run in runs])
-            records = cls.from_pennylane(outcomes, bases, 1 if shots is None else shots).described(
-                chosen=any(said) or not said,
-                boundaries=starts if len(runs) > 1 or counted else None,
-            )
-        else:
-            # Two rounds from one circuit would share a setting, which is then not drawn afresh.
-            shape = Shape(qubits, "local", shots)
-            if shots > min(totals):
-                raise InputError(f"a circuit has only {min(totals)} shots", "shots_per_setting")
-            kept = (starts[:, None] + np.arange(shots)).ravel()
-            records, times = cls(shape, table, outcomes[kept]), times and times.taken(kept)
-        layout = reduce(Layout.followed_by, (run.layout for run in runs))
-        return records.described(layout=layout, times=times, unordered=counted)
+    def _of_jobs(cls, jobs: Sequence[Job], options: Options) -> Self:
+        run = run_of(jobs, options)
+        return cls.of(shared.Records.concatenate(list(run.parts)), 0, run.assumed)
 
 
 def _require_own_layers(probes: Probes, bits: NDArray[Any], bases: NDArray[Any]) -> None:

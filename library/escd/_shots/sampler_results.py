@@ -1,16 +1,27 @@
 """The bits and the times in a result of Qiskit's SamplerV2, read without Qiskit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from escd._shots.jobs import Job, Shots
+from escd._shots.jobs import Circuit, Job, Shots
+from escd._shots.tables import basis_table
 from escd_shared.arrays import Bytes
-from escd_shared.errors import InputError
+from escd_shared.errors import InputError, excerpt
 from escd_shared.times import Times, dates, seconds_of
+
+IQ_POINTS = (
+    "it holds IQ points, which must be classified first. Turn each into 0 or 1, as with "
+    "bits = points.real > threshold, and save those"
+)
+ESTIMATES = (
+    "An Estimator's results are averages, and not shots. To see whether they drift, write a CSV "
+    "with a column time, a row for each job and a column for each value, and give it to escd scan"
+)
 
 Pub = Mapping[str, tuple[NDArray[Any], int]]
 """Each register's name, and its `BitArray`'s `array` and `num_bits`."""
@@ -29,7 +40,7 @@ def jobs_of(result: Any) -> list[Job]:
         if not any(_kinds(part) & {"PrimitiveResult", "list", "tuple"} for part in result):
             return [job_of(list(map(_pub, result)), [])]
         jobs = [job for part in result for job in jobs_of(part)]
-        return [Job(f"job {number}", job.circuits) for number, job in enumerate(jobs)]
+        return [replace(job, name=f"job {number}") for number, job in enumerate(jobs)]
     if "PrimitiveResult" in _kinds(result):
         return [job_of(list(map(_pub, result)), _spans(result.metadata, len(result)))]
     return jobs_of([result])
@@ -48,10 +59,36 @@ def job_of(pubs: Sequence[Pub], spans: Sequence[Span]) -> Job:
             sets = bits.reshape(-1, *bits.shape[-2:])
             registers = tuple((register, size) for register, (_, size) in pub.items())
             circuits += [
-                Shots(each, registers=registers, times=times)
+                Circuit.of(Shots(each, registers=registers, times=times))
                 for each, times in zip(sets, _times(spans, number, *sets.shape[:2]), strict=True)
             ]
-    return Job("the job", circuits)
+    return Job(circuits, "the job")
+
+
+def measure_in(bases: Any, jobs: Sequence[Job]) -> None:
+    """Give the circuits their bases, from a list with a string for each or for each shot."""
+    circuits = [(each, each.first) for job in jobs for each in job.circuits if each.first]
+    total, done = sum(len(shots) for _, shots in circuits), 0
+    listed = list(bases) if isinstance(bases, Iterable) else [bases]
+    if len(listed) not in (total, len(circuits)):
+        raise InputError(
+            f"there are {len(listed)} for {len(circuits)} circuits with {total} shots in all; "
+            "give one string a circuit, one a shot, or one for them all",
+            "bases",
+        )
+    is_round = len(listed) != total
+    for circuit, shots in circuits:
+        own = listed[done : (done := done + (1 if is_round else len(shots)))]
+        own = basis_table(own, shots.bits.shape[1])
+        circuit.first = replace(shots, bases=own, is_round=is_round)
+        circuit.parts = [circuit.first]
+
+
+def no_bits(name: str, values: Any) -> InputError:
+    """For a field of a result that is no `BitArray`."""
+    if np.iscomplexobj(values):
+        return InputError(IQ_POINTS)
+    return InputError(f"its field {excerpt(name)} holds no bits. {ESTIMATES}")
 
 
 def _kinds(value: object) -> set[str]:
@@ -64,7 +101,7 @@ def _pub(part: Any) -> Pub:
         return {"": (part.array, part.num_bits)}
     if "DataBin" in kinds:
         if odd := [name for name, value in part.items() if not hasattr(value, "num_bits")]:
-            raise InputError(f"its field {odd[0]} holds no bits; use a Sampler's result", "result")
+            raise no_bits(odd[0], part[odd[0]])
         return {name: (value.array, value.num_bits) for name, value in part.items()}
     if "PubResult" in kinds:
         return _pub(part.data)

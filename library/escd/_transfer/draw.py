@@ -14,8 +14,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from escd._shots.counts import counted_circuits
-from escd._shots.jobs import Job, shuffled
+from escd._shots.counts import counted_circuits, shuffled, shuffling
 from escd._shots.tables import basis_table, bit_table
 from escd_shared.arrays import Bytes
 from escd_shared.errors import InputError, excerpt
@@ -153,7 +152,8 @@ class Draw:
             circuits = counted_circuits(zip(self.labels, bits, strict=True))
             if any(len(each.bits) != shots for each in circuits):
                 raise InputError(f"{wanted}, but the counts have other totals", "bits")
-            bits = [each.bits for each in shuffled([Job("", circuits)])[0].circuits]
+            source = shuffling()
+            bits = [shuffled(each, source).bits for each in circuits]
         try:
             bits = np.asarray(bits)
         except ValueError:

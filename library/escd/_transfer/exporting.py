@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from escd._record_files import csv_table, escd_export, pennylane_arrays
+from escd._record_files import escd_export, pennylane_arrays, shot_table
 from escd._record_files.record_file import coalesced
 from escd._shots.records import Records
 from escd._transfer.atomic_write import atomic_write
@@ -29,7 +29,7 @@ def records_of(
 ) -> Generator[Records, None, None]:
     layout, index = batches.decode_layout(stream), wanted.start
     with closing(archive.batches(stream, wanted.start, wanted.stop)) as stored:
-        for part in coalesced(escd_export.piece_of(batch, 0).records for batch in stored):
+        for part in coalesced(map(escd_export.records_of, stored)):
             yield Records.of(part, index).described(layout=layout, chosen=bool(stream.nonrandom))
             index += len(part)
             report((index - wanted.start) / len(wanted))
@@ -87,7 +87,7 @@ def export(
         closing(archive.batches(stream, wanted.start, wanted.stop)) as stored,
     ):
         if file_format == "csv":
-            csv_table.write(file, map(batches.decode, reported(stored)))
+            shot_table.write(file, map(batches.decode, reported(stored)))
         elif file_format == "npz":
             chosen = bool(stream.nonrandom)
             parts = (replace(batches.decode(each), chosen=chosen) for each in reported(stored))

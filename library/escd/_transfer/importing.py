@@ -10,7 +10,6 @@ from typing import Any
 import grpc
 import numpy as np
 
-from escd._record_files.piece import Piece
 from escd._transfer.blocking_archive import BlockingArchive
 from escd._transfer.staged import Staged, batch_of
 from escd_shared import batch as batches
@@ -30,7 +29,7 @@ def append_job(
     archive: BlockingArchive,
     name: str,
     job_id: str,
-    pieces: Callable[[int], Iterable[Piece]],
+    pieces: Callable[[int], Iterable[Records]],
     layout: Layout,
     **options: Any,
 ) -> Iterator[tuple[int, int]]:
@@ -70,7 +69,11 @@ def append_missing(
     report: Callable[[float], None],
 ) -> int:
     """Append those of the records that the stream lacks, and return how many they were."""
-    found = archive.find(name, staged.job_id)
+    found = archive.find(name, job_id := staged.job_id)
+    # The stream may have these shots from a file with no dates, unless they were measured since.
+    older = found and not found.job_records and 0 < staged.started_at <= found.stream.last_record_at
+    if older and (undated := archive.find(name, staged.undated_id)) and undated.job_records:
+        found, job_id = undated, staged.undated_id
     if found is not None and not found.job_records:
         if (shape := batches.decode_shape(found.stream.shape)) != staged.shape:
             raise InputError(
@@ -82,9 +85,7 @@ def append_missing(
     options: dict[str, Any] = {"allow_nonrandom": allow_nonrandom, "chosen_settings": staged.chosen}
     stored = added = 0
     try:
-        for counts in append_job(
-            archive, name, staged.job_id, staged.pieces, staged.layout, **options
-        ):
+        for counts in append_job(archive, name, job_id, staged.pieces, staged.layout, **options):
             stored, added = counts
             report(stored / staged.count)
         archive.finish(name, "imported")
@@ -138,13 +139,18 @@ def _equal_records(
 
     Counted in the stream's whole batches, so that chance adds no record at the end.
     """
-    ours = (piece.records for piece in staged.pieces())
+    ours = staged.pieces()
     pending, same, coincidences = next(ours), 0, 0
     with closing(archive.batches(stream, staged.first_index, stop)) as stored:
         for batch in stored:
             while len(pending) < batch.count:
                 pending = Records.concatenate([pending, next(ours)])
             if (records := pending[: batch.count]) != batches.decode(batch):
+                break
+            own = batch_of(records, 0)
+            if own.ended_at and (
+                own.started_at > batch.ended_at or own.ended_at < batch.started_at
+            ):
                 break
             # Chosen settings agree anyway, and so may the outcomes of a good device.
             changes = np.diff(records.outcomes, axis=0).any(axis=1).sum()

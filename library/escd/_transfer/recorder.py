@@ -16,7 +16,6 @@ from typing import Any, Self
 import grpc
 import numpy as np
 
-from escd._record_files.piece import Piece
 from escd._transfer.blocking_archive import BlockingArchive
 from escd._transfer.draw import Draw, has_flips
 from escd._transfer.importing import append_job
@@ -194,8 +193,8 @@ class Recorder:
             self._unreachable, self._resting_until = False, -math.inf
         return not self._unreachable
 
-    def _send(self, archive: BlockingArchive, draw_id: str, pieces: Sequence[Piece]) -> None:
-        first, rest = pieces[0].records, partial(_after, pieces)
+    def _send(self, archive: BlockingArchive, draw_id: str, pieces: Sequence[Records]) -> None:
+        first, rest = pieces[0], partial(_after, pieces)
         # An earlier recorder may have spooled these, with its own probes.
         layout = first.layout if first.layout.probes or self.probes else self._layout
         layout = replace(layout, readout_flips=has_flips(draw_id))
@@ -258,9 +257,9 @@ def _require_only_probes(probes: Probes, qubits: int | None, **others: object) -
             raise InputError("this cannot go with probes; leave it out", name)
 
 
-def _after(pieces: Sequence[Piece], skip: int) -> Iterator[Piece]:
+def _after(pieces: Sequence[Records], skip: int) -> Iterator[Records]:
     """A draw is always cut alike, so the lab holds whole pieces of it."""
     for piece in pieces:
         if skip <= 0:
             yield piece
-        skip -= len(piece.records)
+        skip -= len(piece)

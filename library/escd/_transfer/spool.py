@@ -10,7 +10,6 @@ from contextlib import suppress
 from pathlib import Path
 
 from escd._record_files import escd_export
-from escd._record_files.piece import Piece
 from escd._transfer.atomic_write import atomic_write
 from escd_shared import batch as batches
 from escd_shared.errors import EscdError, InputError
@@ -53,7 +52,7 @@ class Spool:
         except EscdError as error:
             self._fault = str(error)
 
-    def empty_into(self, send: Callable[[str, Sequence[Piece]], None]) -> None:
+    def empty_into(self, send: Callable[[str, Sequence[Records]], None]) -> None:
         """Oldest first. A draw stays until `send` has returned."""
         for _, draw_id, path in self._files():
             try:
@@ -73,9 +72,8 @@ class Spool:
                 keep(*self._unwritten[0])
                 self._unwritten.popleft()
 
-    def _pieces(self, records: Records) -> list[Piece]:
-        parts = _parts(records.described(layout=self._layout))
-        return [Piece(part, 1, backend=self._backend) for part in parts]
+    def _pieces(self, records: Records) -> list[Records]:
+        return list(_parts(records.described(layout=self._layout, backend=self._backend)))
 
     def _write(self, draw_id: str, records: Records) -> None:
         now, size = time.time_ns(), batches.rounds_per_batch(records.shape)

@@ -5,47 +5,57 @@ What is sent is then what was checked, even if the file changes meanwhile.
 
 import hashlib
 from bisect import bisect_left
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
+import numpy as np
+
 from escd._record_files import escd_export
-from escd._record_files.piece import Piece
 from escd._record_files.record_file import RecordFile
+from escd._shots import records as public
 from escd_shared import batch as batches
+from escd_shared.ensembles.local import NOT_MEASURED
+from escd_shared.errors import InputError
 from escd_shared.layout import Layout
+from escd_shared.records import Records
 from escd_shared.stubs import archive_pb2 as pb
 
 _BATCHES_OF_A_SIZE, _LONG_STRETCH = 200, 500
 
 
 class Staged:
-    def __init__(self, file: RecordFile, spool: BinaryIO) -> None:
+    def __init__(self, file: RecordFile, pieces: Iterable[public.Records], spool: BinaryIO) -> None:
         self._spool = spool
         origin = f"file:{file.path.name}".encode(errors="replace").decode()
         # Hashed apart, so that the digest depends on neither the format nor the batching.
         settings, outcomes = hashlib.sha256(), hashlib.sha256()
-        count, self.chosen = 0, False
-        for piece in _cut_by_time(file.pieces()):
-            records = piece.records
-            self.layout: Layout = (
-                self.layout.followed_by(records.layout) if count else records.layout
-            )
-            little = records.settings.dtype.newbyteorder("<")
-            settings.update(records.settings.astype(little, copy=False).tobytes())
-            outcomes.update(records.outcomes.tobytes())
-            piece = replace(piece, backend=piece.backend or origin[: batches.MAX_LABEL_LENGTH])
-            escd_export.write_frame(spool, batch_of(piece, count).SerializeToString())
-            count += len(records)
-            self.chosen |= records.chosen
-        file.finish()
+        count, self.chosen, self.first_index, self.started_at = 0, False, 0, 0
+        for piece in pieces:
+            self.first_index = max(self.first_index, piece.first_index)
+            for records in _cut_by_time(_complete(piece, file), count):
+                self.layout: Layout = (
+                    self.layout.followed_by(records.layout) if count else records.layout
+                )
+                little = records.settings.dtype.newbyteorder("<")
+                settings.update(records.settings.astype(little, copy=False).tobytes())
+                outcomes.update(records.outcomes.tobytes())
+                backend = records.backend or origin[: batches.MAX_LABEL_LENGTH]
+                batch = batch_of(records.described(backend=backend), count)
+                escd_export.write_frame(spool, batch.SerializeToString())
+                self.started_at = self.started_at if count else batch.started_at
+                count += len(records)
+                self.chosen |= records.chosen
+        if not count:
+            raise InputError(f"{file.path}: none of its records has all its bits")
         spool.flush()
-        self.shape, self.count, self.first_index = records.shape, count, file.first_index
+        self.shape, self.count = records.shape, count
         shape = f"{self.shape.qubits},{self.shape.ensemble},{self.shape.shots_per_setting}"
         digest = hashlib.sha256(shape.encode() + settings.digest() + outcomes.digest())
-        self.job_id = f"import:{digest.hexdigest()[:32]}"
+        self.undated_id = f"import:{digest.hexdigest()[:32]}"
+        # A good device may give the same shots on two days.
+        self.job_id = f"{self.undated_id}:{self.started_at}" if self.started_at else self.undated_id
 
-    def pieces(self, skip: int = 0) -> Iterator[Piece]:
+    def pieces(self, skip: int = 0) -> Iterator[Records]:
         """All but the first `skip` records. One pass at a time."""
         self._spool.seek(0)
         end = 0
@@ -53,33 +63,51 @@ class Staged:
             batch = pb.Batch.FromString(escd_export.read_frame(self._spool))
             end += batch.count
             if end > skip:
-                piece = escd_export.piece_of(batch, end / self.count)
-                yield replace(piece, records=piece.records[max(skip - batch.first_index, 0) :])
+                yield escd_export.records_of(batch)[max(skip - batch.first_index, 0) :]
 
 
-def _cut_by_time(pieces: Iterator[Piece]) -> Iterator[Piece]:
+def _complete(records: Records, file: RecordFile) -> Records:
+    """A stream has every bit of every record."""
+    if records.shape.ensemble != "local" or records.settings.max() < NOT_MEASURED:
+        return records
+    if file.options.circuits is None:
+        raise InputError(
+            f"{file.path}: some records lack bits, as where circuits differ in their shots, and a "
+            "stream cannot hold those. To leave them out, pass --circuits side-by-side; if it is "
+            "one circuit repeated, --circuits interleaved"
+        )
+    file.options.warn("records that lack bits, as where a circuit has fewer shots, were left out")
+    rounds = records.settings.max(axis=1) < NOT_MEASURED
+    kept = np.flatnonzero(rounds.repeat(records.shape.shots_per_setting))
+    starts = None if records.boundaries is None else np.searchsorted(kept, records.boundaries)
+    return records.described(
+        settings=records.settings[rounds],
+        outcomes=records.outcomes[kept],
+        times=records.times.taken(kept) if records.times and len(kept) else None,
+        boundaries=None if starts is None else np.unique(starts[starts < len(kept)]),
+    )
+
+
+def _cut_by_time(records: Records, done: int) -> Iterator[Records]:
     """A batch has one span of time. Short stretches share a batch, the more so in a long file."""
-    done = 0
-    for piece in pieces:
-        records, start = piece.records, 0
-        shots = records.shape.shots_per_setting
-        ends = records.times.ends if records.times and records.times.dated else [len(records)]
-        while start < len(records):
-            least = min(done // _BATCHES_OF_A_SIZE + 1, _LONG_STRETCH)
-            stop = int(ends[min(bisect_left(ends, start + least), len(ends) - 1)])
-            stop += -stop % shots
-            yield replace(piece, records=records[start:stop])
-            start, done = stop, done + stop - start
+    start, shots = 0, records.shape.shots_per_setting
+    ends = records.times.ends if records.times and records.times.dated else [len(records)]
+    while start < len(records):
+        least = min((done + start) // _BATCHES_OF_A_SIZE + 1, _LONG_STRETCH)
+        stop = int(ends[min(bisect_left(ends, start + least), len(ends) - 1)])
+        stop += -stop % shots
+        yield records[start:stop]
+        start = stop
 
 
-def batch_of(piece: Piece, first_index: int, job_id: str = "") -> pb.Batch:
-    times = piece.records.times
+def batch_of(records: Records, first_index: int, job_id: str = "") -> pb.Batch:
+    times = records.times
     started_at, ended_at = map(int, times.span) if times and times.dated else (0, 0)
     return batches.encode(
-        piece.records,
+        records,
         first_index,
         started_at=started_at,
         ended_at=ended_at,
-        backend=piece.backend,
+        backend=records.backend,
         job_id=job_id,
     )

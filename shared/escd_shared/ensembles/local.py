@@ -14,6 +14,8 @@ from escd_shared.probes import RECORD_BITS
 
 MAX_QUBITS = RECORD_BITS
 X, Y, Z = 0, 1, 2
+NOT_MEASURED = 3
+"""Only in records from files, as where one of two circuits has fewer shots. No term matches it."""
 
 _CODES_OF_BYTE = ((np.arange(256)[:, None] >> [0, 2, 4, 6]) & 3).astype(np.uint8).view("<u4")
 

@@ -78,7 +78,7 @@ class Stream:
     def feed(self, path, report=lambda _: None):
         with self.archive() as archive, path.with_name(uuid.uuid4().hex).open("w+b") as spool:
             with RecordFile(path) as file:
-                staged = Staged(file, spool)
+                staged = Staged(file, file.pieces(), spool)
             return append_missing(archive, self.name, staged, allow_nonrandom=False, report=report)
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from escd import read_records
-from escd._record_files import pennylane_arrays, text_blocks
+from escd._record_files import pennylane_arrays, shelf, text_blocks
 from escd_shared.errors import InputError
 from tests.library.samples import put
 
@@ -29,3 +29,4 @@ def any_blocks(request, monkeypatch):
     if request.param == "many blocks":
         monkeypatch.setattr(text_blocks, "BLOCK", 211)
         monkeypatch.setattr(pennylane_arrays, "_CELLS", 1031)
+        monkeypatch.setattr(shelf, "_CELLS", 53)

@@ -25,6 +25,7 @@ SAVED = {
     "named columns": saved(np.savetxt, BITS, "%d", ",", header="q0,q1,q2,q3", comments=""),
     "numbered columns": saved(np.savetxt, BITS, "%d", ";", header="0;1;2;3", comments=""),
     "columns in Qiskit's order": saved(np.savetxt, BITS[:, ::-1], "%d", header="q3 q2 q1 q0"),
+    "decimal commas": FRAME.astype(float).add_prefix("q").to_csv(sep=";", decimal=",", index=False),
     "pandas' index": FRAME.to_csv(),
     "pandas' booleans": FRAME.astype(bool).add_prefix("qubit_").to_csv(index=False),
     "remarks": FRAME.add_prefix("q").assign(remarks='cold, "quiet"').to_csv(index_label="shot"),
@@ -61,12 +62,11 @@ def test_big_endian_turns_the_bases_too(read):
         ("flag,q0\n0,1\n1,1\n", "'flag' holds bits, but may not be a qubit"),
         ("q0,q1,count\n0,1,7\n1,1,3\n", "'count' needs a row's bits as one string"),
         ("basis,q0,q1\nXZ,0,1\n", "'basis' needs a row's bits as one string"),
-        ("q0;q1\n0,0;1,0\n", "may not be qubits"),
         ("01x1\n" + PLAIN, "line 1: the bits '01x1'"),
         ("q0,q1\n0,1\n#N/A,1\n", "line 3: a bit is 0 or 1"),
         (as_csv(RANDOM), "settings of its own"),
     ],
-    ids=range(12),
+    ids=range(11),
 )
 def test_what_could_be_misread_is_refused(refusal, any_blocks, content, cause):
     assert cause in refusal(content, bases="Z")

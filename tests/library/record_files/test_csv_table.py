@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from escd._record_files import csv_table
+from escd._record_files import cells as table_cells
 from escd._record_files.text_blocks import Block
 from tests.library.samples import as_csv, cells, random_records
 
@@ -120,16 +120,14 @@ def test_numbers_rounded_to_fifteen_digits(read, refusal, rounds, qubits, padded
 def test_the_fast_path_agrees_with_the_row_by_row_one(noise, data):
     good = st.tuples(st.sampled_from(["XZ", '"yz"', " ZZ"]), st.sampled_from(["01", "1", '"0"']))
     table = data.draw(st.lists(good | st.sampled_from(noise), min_size=1, max_size=4))
-    block = Block("".join(f"{basis},{bits}\n" for basis, bits in table), 2, 1.0)
-    layout = csv_table.Columns(",", 2, 0, 1, 1)
-    if fast := csv_table._regular_rows(block, layout, 0):
-        slow = csv_table._any_rows(block, layout, 0)
-        for field in ("bases", "bits", "lines"):
-            assert getattr(fast, field).tolist() == getattr(slow, field).tolist()
-        assert fast.stripped == slow.stripped
+    text = "".join(f"{basis},{bits}\n" for basis, bits in table)
+    header = table_cells.Header("strings", ["basis", "bits"], 1, ",")
+    if fast := table_cells._regular_columns(text, header):
+        slow = [row for _, row in table_cells.each_row(Block(text, 2), header)]
+        assert list(map(list, zip(*fast, strict=True))) == slow
 
 
 @pytest.mark.parametrize("kind", ["quotes", "zeros stripped", "index column", "lower case"])
 def test_common_files_need_no_python_loop(read, monkeypatch, kind):
-    monkeypatch.delattr(csv_table, "_any_rows")
+    monkeypatch.delattr(table_cells, "each_row")
     assert read(SAVED[kind]) == RECORDS

@@ -20,6 +20,7 @@ def registers(**columns):
     return {name: [each[::-1][own][::-1] for each in STRINGS] for name, own in columns.items()}
 
 
+LITTLE = {"bases": "Z", "qubit_order": "little"}
 QUANTINUUM = registers(flag=slice(3, 5), c=slice(3))
 SAVED = {
     "nested": BITS.tolist(),
@@ -36,17 +37,18 @@ SAVED = {
 
 @pytest.mark.parametrize("value", SAVED.values(), ids=SAVED)
 def test_each_shape_gives_the_same_shots(read, refusal, value):
-    assert read(json.dumps(value), bases="Z", bits=5) == Records.from_shots(BITS)
-    assert "--bases Z" in refusal(json.dumps(value))
+    content = json.dumps(value)
+    assert read(content, **LITTLE, bits=5) == Records.from_shots(BITS)
+    assert "--bases Z" in refusal(content, qubit_order="little")
 
 
 def test_registers_are_joined_by_name(read, refusal):
     turned = dict(reversed(QUANTINUUM.items()))
     content = "\n".join(map(json.dumps, [QUANTINUUM, turned]))
-    assert read(content, bases="Z") == Records.from_shots(np.tile(BITS, (2, 1)))
+    assert read(content, **LITTLE) == Records.from_shots(np.tile(BITS, (2, 1)))
     other = {"flag": QUANTINUUM["flag"], "z": QUANTINUUM["c"]}
     assert "job 1 has the registers" in refusal(
-        f"{content}".replace(json.dumps(turned), json.dumps(other)), bases="Z"
+        f"{content}".replace(json.dumps(turned), json.dumps(other)), **LITTLE
     )
 
 
@@ -119,4 +121,4 @@ def test_hexadecimal_outcomes_take_their_width_from_what_is_said(read, refusal):
     ],
 )
 def test_what_could_be_misread_is_refused(refusal, value, cause):
-    assert cause in refusal(json.dumps(value), bases="Z")
+    assert cause in refusal(json.dumps(value), **LITTLE)

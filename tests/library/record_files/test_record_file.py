@@ -3,12 +3,13 @@ import os
 import pickle
 import threading
 import tracemalloc
+from collections import deque
 
 import numpy as np
 import pytest
 
-from escd import detect, read_records
-from escd._record_files import audit, pennylane_arrays, record_file, text_blocks
+from escd import _audited, detect, read_records
+from escd._record_files import pennylane_arrays, record_file, shelf, text_blocks
 from escd._record_files.record_file import RecordFile
 from escd_shared.errors import InputError
 from escd_shared.records import Records
@@ -73,7 +74,7 @@ def test_only_csv_takes_a_qubit_order(read, refusal):
         ("basis,bits\n,\n", "no records"),
         ("[[], []]", "no records"),
         ("shot,value\n1,2\n", "columns basis and bits"),
-        ("bits\n11\n10\n", "line 1: the header 'bits' has no column named basis"),
+        ("bits\n11\n10\n", "or add a column named basis"),
         ("Run 7\nbasis;counts\nXZ;10\n", "no column named bits"),
         ('{"observables": []}', "JSON object"),
         ("QubitOperator:\n0.5 [X0 Y1] +\n-1 []", "is an observable"),
@@ -108,7 +109,8 @@ def test_a_range_counts_as_the_stream_does(tmp_path):
 
     def part(start, stop):
         with RecordFile(path, start=start, stop=stop) as file:
-            return file.first_index, Records.concatenate(list(file.records()))
+            records = Records.concatenate(list(file.pieces()))
+            return records.first_index, records
 
     assert part(None, None) == (1000, records)
     assert part(1150, 1302) == (1150, records[150:302])
@@ -125,20 +127,12 @@ def test_a_range_counts_as_the_stream_does(tmp_path):
             part(start, stop)
 
 
-def test_what_a_consumer_leaves_unread_is_still_judged(tmp_path, monkeypatch):
-    monkeypatch.setattr(text_blocks, "BLOCK", 211)
-    content = as_csv(random_records(300, 3)) + "ZZZ,000\n" * 300
-    with RecordFile(put(tmp_path, content)) as file:
-        next(file.pieces())
-        with pytest.raises(InputError, match="--allow-nonrandom"):
-            file.finish()
-
-
 @every_format
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, write):
     monkeypatch.setattr(text_blocks, "BLOCK", 1 << 13)
-    monkeypatch.setattr(pennylane_arrays, "_CELLS", 1 << 13)
-    for module in (audit, record_file):
+    for module in (pennylane_arrays, shelf):
+        monkeypatch.setattr(module, "_CELLS", 1 << 13)
+    for module in (_audited, record_file):
         monkeypatch.setattr(module, "rounds_per_batch", lambda _: 500)
 
     def peak(rounds):
@@ -146,7 +140,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, write):
         tracemalloc.start()
         try:
             with RecordFile(path) as file:
-                file.finish()
+                deque(_audited.as_the_lab_would(file, False, print), 0)
             assert file.count == rounds
             return tracemalloc.get_traced_memory()[1]
         finally:
@@ -154,13 +148,6 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, write):
 
     # The larger file's bits alone take 160 kB more.
     assert peak(15_000) < peak(5000) + 80_000
-
-
-def test_a_file_can_be_opened_with_no_audit(tmp_path):
-    with RecordFile(put(tmp_path, "ZZZ,000\n" * 300), audit=False) as file:
-        (records,) = file.records()
-        file.finish()
-    assert (len(records), records.chosen, file.count, file.fault) == (300, False, 300, None)
 
 
 def test_in_python_an_early_alarm_does_not_hide_a_later_bad_row(tmp_path, monkeypatch):

@@ -145,7 +145,7 @@ def test_a_folder_of_jobs_is_one_run(tmp_path):
         (tmp_path / name).mkdir()
         put(tmp_path / name, json.dumps(job), "results.json")
     with pytest.warns(UserWarning, match="reordered"):
-        records = escd.read_records(tmp_path, bases="Z", circuits="side-by-side")
+        records = escd.read_records(tmp_path, bases="Z", qubit_order="little")
     assert records.outcomes[::2].tolist() == [[0, 0, 1, 1], [1, 0, 1, 1], [0, 1, 1, 1]]
     assert records.boundaries.tolist() == [0, 2, 4]
 
