@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from escd import read_records
+from escd import read_records, scan
 from escd._monitor_files.observable_files import read_monitor, read_observables
 from escd_shared.errors import InputError
 from tests.library.monitor_files.test_documents import TEXTS
@@ -70,9 +70,15 @@ OTHERS = {
     "dets": ("shot D0 D2 L0\nshot\n", "Z"),
     "braket": ('{"measurements": [[1, 0]], "measuredQubits": [4, 2], "date": "1 Jan 2026"}', "Z"),
     "registers": ('[{"c": ["01"], "m": [[1]]}, {"m": [[0]], "c": ["11"]}]', "Z"),
+    "wide counts": ("date,00,01,n\n2026-01-01,3,1,4\n2026-01-02,2,2,4\n", "Z"),
+    "counts in a cell": ("job,counts\na,\"{'00': 3, '01': 1}\"\nb,{'11': 2}\n", "Z"),
+    "named": ('{"a": {"x": {"c": [[1]]}, "flip": {"name": "n", "01": 2}}, "time": 3}', "Z"),
     **{
         name: ((INPUTS / name).read_text(), "Z")
-        for name in ("backend-result.json", "ibm-with-spans.json", "pygsti-timestamped.txt")
+        for name in (
+            *("backend-result.json", "ibm-with-spans.json", "pygsti-timestamped.txt"),
+            *("cirq-result.json", "pytket-backend-result.json", "sampler-twirled-spans.json"),
+        )
     },
 }
 
@@ -98,5 +104,16 @@ def test_term_lists(tmp_path, name, data):
     path = put(tmp_path, data.draw(damaged((INPUTS / name).read_text())))
     try:
         assert "observables" in read_observables(path)
+    except InputError as error:
+        assert str(path) in str(error).encode().decode()
+
+
+@settings(max_examples=100)
+@given(data=st.data())
+def test_tables_of_values(tmp_path, data):
+    sample = "date,qubit,t1\n2026-01-01,0,1.5\n2026-01-01,1,2\n2026-01-02,0,\n2026-01-02,1,3e2\n"
+    path = put(tmp_path, data.draw(damaged(sample)))
+    try:
+        assert not scan(path).changed
     except InputError as error:
         assert str(path) in str(error).encode().decode()

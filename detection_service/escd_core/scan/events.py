@@ -87,7 +87,9 @@ def _event(
         qubits.update(wide.operator.qubits)
         changes.insert(0, changes.pop(owners.index(wide)))
     strength = max(float(step.gains.max()) for step in steps)
-    return Event(saved.record(at), tuple(sorted(qubits)), tuple(changes), strength)
+    columns, device = tuple(sorted(qubits)), saved.layout.physical_qubits
+    named = tuple(sorted({device[column] for column in columns})) if device else columns
+    return Event(saved.record(at), named, tuple(changes), strength, columns)
 
 
 def _mean_beyond_its_qubits(changes: dict[Observable, Change]) -> Observable | None:

@@ -40,11 +40,13 @@ class Event:
 
     record: int
     qubits: tuple[int, ...]
-    """The fewest columns that account for them."""
+    """The fewest that account for them: the device's numbers if those are known, else `columns`."""
 
     changes: tuple[Change, ...]
     strength: float
     """The largest log-likelihood ratio among them."""
+
+    columns: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

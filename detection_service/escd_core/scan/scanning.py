@@ -32,6 +32,10 @@ def scan(table: Table, risk: float, tolerance: float) -> Findings:
         brackets, best = windows.brackets(series, running, wave, pairs, needed, best)
         steps += locating.steps_of(brackets, running) if brackets else []
         for split, cost in zip(pairs.split[middle], pairs.cost[middle], strict=True):
+            shots = running[0, :, 0]
+            if saved.layout.circuits and shots[split] == shots[-1]:
+                # A circuit with fewer shots than those beside it has its own middle.
+                split, cost = np.searchsorted(shots, shots[-1] / 2), pairs.cost.max()
             smallest[series] = sensitivity.smallest_step(series, running, split, needed + cost)
     clock = Clock(saved.times)
     events, changed = events_of(table, locating.together(steps), clock)

@@ -53,8 +53,12 @@ def in_natural_order(name: str) -> str:
     return re.sub("[0-9]+", lambda number: number[0].zfill(30), name)
 
 
+def is_like(name: str, words: str) -> bool:
+    return re.fullmatch(words, words_of(name)) is not None
+
+
 def columns_like(names: Sequence[str], words: str) -> list[int]:
-    return [at for at, name in enumerate(names) if re.fullmatch(words, words_of(name))]
+    return [at for at, name in enumerate(names) if is_like(name, words)]
 
 
 def column_named(names: Sequence[str], name: str) -> int | None:
@@ -76,7 +80,7 @@ def time_columns(names: Sequence[str]) -> list[int]:
 
 
 def is_timestamp(name: str) -> bool:
-    return bool(columns_like([name], _TIMES[_STAMP]))
+    return is_like(name, _TIMES[_STAMP])
 
 
 def label_columns(names: Sequence[str]) -> tuple[list[int], list[int]]:

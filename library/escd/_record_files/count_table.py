@@ -13,7 +13,7 @@ import numpy as np
 from escd._record_files import column_names as named
 from escd._record_files import spreadsheet_damage
 from escd._record_files.cells import Rows
-from escd._record_files.row_marks import Marks, by_number
+from escd._record_files.row_marks import Marks, by_number, label_of
 from escd._shots import counts
 from escd._shots.circuits import FEW
 from escd._shots.jobs import Circuit, Job, Shots
@@ -27,6 +27,7 @@ PROBABILITIES = (
 OUTCOME = re.compile("[01][01 ]*|0[xX][0-9a-fA-F]+")
 
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([,'’][0-9]{3})+")
+_WHOLE = re.compile(r"[0-9]+(\.0*|(\.[0-9]+)?[eE]\+[0-9]+)?")
 _MAPPING = re.compile(r"(?:\w+\()?(\{\s*[\"'][0-9].*\})\)?", re.DOTALL)
 
 Group = list[int]
@@ -45,13 +46,17 @@ def count_of(cell: str) -> int:
     return counts.whole_count(value)
 
 
+def _outcomes(names: Sequence[str]) -> dict[int, str]:
+    return {at: name for at, name in enumerate(map(label_of, names)) if OUTCOME.fullmatch(name)}
+
+
 def has_a_circuit_a_row(names: Sequence[str], sample: Sequence[Sequence[str]]) -> bool:
     """Whether a cell has all its counts, or each outcome has a column."""
     if any(_MAPPING.fullmatch(cells[0]) for cells in sample):
         return True
-    outcomes = [at for at, name in enumerate(names) if OUTCOME.fullmatch(name)]
+    outcomes = _outcomes(names)
     others = [name for at, name in enumerate(names) if at not in outcomes]
-    if len(outcomes) < 2 or any(re.fullmatch(r"[0-9.]+", name) for name in others):
+    if len(outcomes) < 2 or any(map(str.isdecimal, others)):
         return False
     try:
         table = np.array([[count_of(cell or "0") for cell in sample[at]] for at in outcomes], float)
@@ -65,7 +70,7 @@ def has_a_circuit_a_row(names: Sequence[str], sample: Sequence[Sequence[str]]) -
 
 def lengthened(names: Sequence[str], blocks: Iterable[Rows]) -> tuple[list[str], list[Rows]]:
     """From a row for each circuit to one for each outcome. A circuit's rows share their line."""
-    outcomes = {at: name for at, name in enumerate(names) if OUTCOME.fullmatch(name)}
+    outcomes = _outcomes(names)
     # A spreadsheet drops the leading zeros of a header too.
     width = max((len(name) for name in outcomes.values() if name.isdecimal()), default=0)
     kept = named.columns_like(names, "bas[ie]s|.*weight.*")
@@ -77,6 +82,13 @@ def lengthened(names: Sequence[str], blocks: Iterable[Rows]) -> tuple[list[str],
             listed = excerpt([names[at] for at in mappings])
             raise InputError(f"the columns {listed} all hold counts; give each circuit a row")
         if (column := mappings[0] if mappings else column) is None:
+            for at in set(range(min(outcomes) - 1, max(outcomes) + 2)) - {*outcomes, *kept, -1}:
+                is_total = at == len(names) or named.is_like(names[at], "(.* )?(shots|total|n)")
+                if not is_total and _WHOLE.fullmatch(rows.columns[at][0]):
+                    raise InputError(
+                        f"the column {excerpt(names[at])} may hold counts, but is named for no "
+                        "outcome; rename it, or move it away from those that are"
+                    )
             keys = [name.zfill(width) for name in outcomes.values()]
             cells = zip(*(rows.columns[at] for at in outcomes), strict=True)
             tallies = [list(zip(keys, (each or 0 for each in own), strict=True)) for own in cells]

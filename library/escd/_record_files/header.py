@@ -45,10 +45,9 @@ def _written(line: str, number: int, below: Sequence[str]) -> Header | None:
     # NumPy writes a header as a comment, which is the last one above the rows.
     if text.startswith("#") and "".join(below[:1]).startswith("#"):
         return None
-    for mark in (each for each in "\t;|, " if each in text.removeprefix("# ")):
-        names = next(
-            iter(_rows([text.removeprefix("# ")], Header("values", [""], 0, mark, False))), []
-        )
+    text = text.removeprefix("# ")
+    for mark in (each for each in "\t;|, " if each in text):
+        names = next(iter(_rows([text], Header("values", [""], 0, mark, is_written=False))), [])
         header = Header("strings", names, number, mark)
         try:
             if len(names) > 1 and (found := _of_its_kind(header, below)):
@@ -75,7 +74,12 @@ def _of_its_kind(header: Header, below: Sequence[str]) -> Header | None:
         known = basis is not None and all(name.lower().startswith("count") for name in names[2:])
         return header if known else None
     if bits is not None:
-        return header if basis is not None or not rows or re.search("[01]", rows[0][bits]) else None
+        has_bits = not rows or any(re.search("[01]", row[bits]) for row in rows[:2])
+        return header if basis is not None or has_bits else None
+    # A row of units is part of the header.
+    if rows[1:] and named.time_columns(names) and not re.search("[0-9]", "".join(rows[0])):
+        at = next(n for n, line in enumerate(below, 1) if _rows([line], header))
+        header, rows, below = replace(header, line=header.line + at), rows[1:], below[at:]
     if qubits := named.qubit_columns(names):
         # NumPy's header need not be parted as its rows are.
         loose = [replace(header, delimiter=None)] if len(qubits) == len(names) else []
@@ -94,19 +98,18 @@ def _has_bits(header: Header, qubits: Sequence[int], rows: Sequence[list[str]]) 
     """Whether the rows have bits under these names, though perhaps a bad cell too."""
     names = header.names
     # "0,1" is a shot, unless pandas' unnamed index stands before it.
-    if all(map(BIT.fullmatch, loose_cells(" ".join(names)))) and (
-        names[0] or not rows or not rows[0][0]
-    ):
+    is_indexed = not names[0] and rows and rows[0][0]
+    if all(map(BIT.fullmatch, loose_cells(" ".join(names)))) and not is_indexed:
         return False
     if not rows or len(rows[0]) < len(names) or any(rows[0][len(names) :]):
         return not rows
     # A title that a spreadsheet has padded has no names above most of the values.
-    if any(
-        BIT.fullmatch(cell) for name, cell in zip(names[1:], rows[0][1:], strict=False) if not name
-    ):
-        return False
-    bits = [sum(bool(BIT.fullmatch(row[at])) for at in qubits if at < len(row)) for row in rows]
-    return 2 * bits[0] >= len(qubits) and 2 * sum(bits) >= len(qubits) * len(rows)
+    unnamed = [cell for name, cell in zip(names[1:], rows[0][1:], strict=False) if not name]
+    cells = [row[at] for row in rows for at in qubits if at < len(row) and row[at]]
+    odd = sum(not BIT.fullmatch(cell) for cell in cells)
+    in_first = sum(bool(BIT.fullmatch(rows[0][at])) for at in qubits)
+    fits = 2 * in_first >= len(qubits) and odd <= max(len(cells) // 10, 1)
+    return fits and not any(map(BIT.fullmatch, unnamed))
 
 
 def _of_qubits(first: int, above: Sequence[Line], rows: Sequence[list[str]]) -> Header | None:

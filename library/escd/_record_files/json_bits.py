@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from escd._record_files.count_table import PROBABILITIES
+from escd._record_files.count_table import PROBABILITIES, count_of
 from escd._shots import characters, counts
 from escd._shots.jobs import Shots
 from escd._shots.options import Options
@@ -76,7 +76,7 @@ def counted(tally: Mapping[str, Any], options: Options, step: int, width: int = 
     if all(isinstance(share, float) and share <= 1 for share in tally.values()):
         raise InputError(PROBABILITIES)
     outcomes = bits_of(list(tally), "outcome", options, lambda: step, width)
-    return counts.expanded(outcomes, list(map(counts.whole_count, tally.values())))
+    return counts.expanded(outcomes, [count_of(str(each)) for each in tally.values()])
 
 
 def of_registers(registers: Mapping[str, Bytes], options: Options) -> Shots:

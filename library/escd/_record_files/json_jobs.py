@@ -6,13 +6,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from escd._record_files import column_names as named
-from escd._record_files import json_bits, tables, value_table, vendors
-from escd._record_files.cells import Header, Rows
+from escd._record_files import json_bits, json_rows, value_table, vendors
+from escd._record_files.column_names import is_like
 from escd._record_files.count_table import OUTCOME, PROBABILITIES
 from escd._record_files.file import File
+from escd._record_files.json_rows import ASIDE, row_of
 from escd._record_files.text_blocks import chunks
 from escd._record_files.time_column import TimeColumn, is_date
 from escd._record_files.value_table import Readings
@@ -31,8 +30,6 @@ _IQM_KEY = re.compile(r".+_[0-9]+_([0-9]+)_([0-9]+)")
 """A register's name, its length, its place, and the bit's."""
 
 # Keys, by their words.
-_ASIDE = "(.* )?(metadata|header|params?|parameters|config|options|request|source|timestamps)"
-_ASIDE += "|.*(coupling|connectivity|mapping|layout|qubits|edges|pairs|probabilities|dists).*"
 _BARE = "memory|bits|bitstrings|shots|samples"
 _COUNTS = "(.* )?counts|histogram"
 _REPLY = "(.* )?(results?|measurements|circuits|pubs)"
@@ -53,7 +50,7 @@ def read(file: File) -> list[Job] | Readings:
     if found:
         return [each for each in _as_jobs(found) if isinstance(each, Job)]
     if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
-        names, rows = _table(value)
+        names, rows = json_rows.table_of(value)
         if value_table.has_readings(names, rows.columns):
             return value_table.read(names, [rows], file.options)
     what = f"a JSON object with the keys {excerpt(list(value))}" if isinstance(value, dict) else ""
@@ -86,56 +83,17 @@ def _object(pairs: list[tuple[str, Any]]) -> Any:
     return found.get("__value__") if vendors.kind_of(found) in ("datetime", "Result") else found
 
 
-def _is(key: str, words: str) -> bool:
-    return bool(named.columns_like([key], words))
-
-
 def _as_jobs(found: Found) -> Found:
-    """Circuits that stand together are one job's."""
+    """Circuits that stand together are one job's, unless their names come again."""
     circuits = [each for each in found if isinstance(each, Circuit)]
-    if len(circuits) == len(found):
+    names = [each.name for each in circuits if each.name]
+    if len(circuits) == len(found) and len(set(names)) == len(names):
         return [Job(circuits)]
     return [each if isinstance(each, Job) else Job([each]) for each in found]
 
 
 def _circuits(found: Found) -> list[Circuit]:
     return [c for each in found for c in (each.circuits if isinstance(each, Job) else [each])]
-
-
-def _row(item: Any) -> dict[str, Any] | None:
-    """An item as a row of a table: one shot, one count, or all of a circuit's counts."""
-    match item:
-        case [str(basis), dict(counts)]:
-            return {"basis": basis, "counts": counts}
-        case dict() if item and all(map(OUTCOME.fullmatch, item)):
-            return (
-                None if any(isinstance(v, dict | list) for v in item.values()) else {"counts": item}
-            )
-        case dict() if not any(_is(key, "measurement .*|.*physical qubits") for key in item):
-            flat = {k: v for k, v in item.items() if not isinstance(v, dict | list)}
-            inner = [key for key in item if key not in flat and not _is(key, _ASIDE)]
-            if len(inner) == 1 and _is(inner[0], "counts") and _row(item[inner[0]]):
-                return flat | {"counts": item[inner[0]]}
-            bits = named.column_named(list(flat), "bits")
-            return (
-                flat
-                if bits is not None and not any(json_bits.are_shots(item[k]) for k in inner)
-                else None
-            )
-    return None
-
-
-def _table(rows: list[dict[str, Any]]) -> tuple[list[str], Rows]:
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    cells = [[row.get(name) for row in rows] for name in names]
-    columns = [
-        [
-            c if name == "counts" and isinstance(c, dict) else "" if c is None else str(c)
-            for c in own
-        ]
-        for name, own in zip(names, cells, strict=True)
-    ]
-    return names, Rows(np.arange(1, len(rows) + 1), columns, "item")
 
 
 class _Reader:
@@ -154,21 +112,15 @@ class _Reader:
             return self._described(found, value)
         if list(value.values()) == [1] and OUTCOME.fullmatch(next(iter(value))):
             raise InputError(PROBABILITIES)
-        if all(re.fullmatch("[XYZxyz]+", key) and _row(own) for key, own in value.items()):
+        if all(re.fullmatch("[XYZxyz]+", key) and row_of(own) for key, own in value.items()):
             return self._listed([list(pair) for pair in value.items()])
-        return self._listed([value]) if _row(value) else self._described(self._keyed(value), value)
+        return (
+            self._listed([value]) if row_of(value) else self._described(self._keyed(value), value)
+        )
 
     def _listed(self, items: list[Any], are_jobs: bool = False) -> Found:
-        if _row(items[0]):
-            rows = [_row(item) or (item if isinstance(item, dict) else None) for item in items]
-            for number in (n for n, row in enumerate(rows) if row is None):
-                raise InputError(f"{excerpt(items[number])} is no record", f"item {number + 1}")
-            names, table = _table([row or {} for row in rows])
-            is_counts = "counts" in names and isinstance(
-                table.columns[names.index("counts")][0], dict
-            )
-            header = Header("counts" if is_counts else "strings", names)
-            return list(tables.jobs_of(header, [table], self._file))
+        if row_of(items[0]):
+            return list(json_rows.jobs_of(items, self._file))
         found: Found = []
         empty = None
         for number, item in enumerate(items):
@@ -176,8 +128,9 @@ class _Reader:
             try:
                 own = self.found(item)
             except InputError as error:
+                within = [place] if items[1:] else []
                 raise InputError(
-                    error.reason, ", ".join(filter(None, [place * bool(items[1:]), error.field]))
+                    error.reason, ", ".join([*within, error.field]).strip(", ")
                 ) from None
             empty = empty or (None if own else (item, place))
             found += _as_jobs(own) if own and (are_jobs or isinstance(item, list)) else own
@@ -187,24 +140,26 @@ class _Reader:
 
     def _keyed(self, value: dict[str, Any]) -> Found:
         inner = {
-            k: v for k, v in value.items() if isinstance(v, list | dict) and not _is(k, _ASIDE)
+            k: v for k, v in value.items() if isinstance(v, list | dict) and not is_like(k, ASIDE)
         }
         registers = {key: own for key, own in inner.items() if json_bits.are_shots(own)}
         if registers and any(
-            _is(key, "bas[ie]s|recipes?|weights?|counts?") and isinstance(own, list)
+            is_like(key, "bas[ie]s|recipes?|weights?|counts?") and isinstance(own, list)
             for key, own in inner.items()
         ):
             raise InputError(
                 "its bits and their bases or counts are lists apart; give each shot an object"
             )
         branches: dict[str, Found] = {}
-        if len(registers) > 1 or not all(_is(key, _BARE) for key in registers):
-            branches[""] = [Circuit.of(self._registers(registers))]
+        if len(registers) > 1 or not all(is_like(key, _BARE) for key in registers):
+            circuit = Circuit.of(self._registers(registers))
+            is_reply = all(is_like(key, _REPLY) for key in registers)
+            branches[""] = [Job([circuit])] if is_reply else [circuit]
             inner = {key: own for key, own in inner.items() if key not in registers}
         # Counts beside shots are of the same shots.
-        for key in sorted(inner, key=lambda key: _is(key, _COUNTS)):
-            if not (branches and _is(key, _COUNTS)) and (own := self.found(inner[key])):
-                is_reply = _is(key, _REPLY) and not any(each.span for each in own)
+        for key in sorted(inner, key=lambda key: is_like(key, _COUNTS)):
+            if not (branches and is_like(key, _COUNTS)) and (own := self.found(inner[key])):
+                is_reply = is_like(key, _REPLY) and not any(each.span for each in own)
                 branches[key] = [Job(_circuits(own))] if is_reply else own
         if not branches:
             _refuse_averages(value)
@@ -220,7 +175,7 @@ class _Reader:
         for key, own in branches.items():
             circuits = _circuits(own)
             are_named = all(each.name for each in circuits)
-            if (len(branches) > 1 and in_words) or not (are_named or _is(key, _WRAPPER)):
+            if (len(branches) > 1 and in_words) or not (are_named or is_like(key, _WRAPPER)):
                 for number, each in enumerate(circuits):
                     several = len(own) > 1 and isinstance(own[0], Circuit)
                     each.name = f"{key} {each.name or (number if several else '')}".strip()
@@ -257,13 +212,17 @@ class _Reader:
         """With what an object says of all the shots in it."""
         if not found:
             return found
-        beside = (own for key, own in value.items() if _is(key, ".*(metadata|timestamps)"))
+        beside = (own for key, own in value.items() if is_like(key, ".*(metadata|timestamps)"))
         facts = {k: v for own in (*beside, value) if isinstance(own, dict) for k, v in own.items()}
-        facts = {named.words_of(k): v for k, v in facts.items() if v and not re.search("[0-9]", k)}
+        facts = {
+            k if re.search("[0-9]", k) else named.words_of(k): v
+            for k, v in facts.items()
+            if v not in (None, "")
+        }
         qubits = facts.get("measured qubits") or facts.get("physical qubits")
         basis, circuits = facts.get("basis") or facts.get("bases"), _circuits(found)
         moment = None if any(each.span for each in circuits) else self._time(facts)
-        name = facts.get("circuit name") or (None if moment else facts.get("name"))
+        name = facts.get("circuit name") or (facts.get("name") if moment is None else None)
         program = facts["action"].get("source") if isinstance(facts.get("action"), dict) else None
         for circuit in circuits if qubits or basis or moment is not None else ():
             circuit.parts = [self._with(each, qubits, basis, moment) for each in circuit.parts]
@@ -273,11 +232,8 @@ class _Reader:
             circuits[0].program = program if isinstance(program, str) else circuits[0].program
         is_job = moment is not None or any(named.label_columns(list(facts))[0])
         several_jobs = sum(isinstance(each, Job) and not each.loose for each in found) > 1
-        return (
-            [Job(circuits)]
-            if is_job and not several_jobs and len({c.span for c in circuits}) == 1
-            else found
-        )
+        is_one = not several_jobs and len({each.span for each in circuits}) == 1
+        return [Job(circuits)] if is_job and is_one else found
 
     def _with(self, shots: Shots, qubits: Any, basis: Any, moment: Moments | None) -> Shots:
         width = shots.bits.shape[1]
@@ -304,7 +260,9 @@ def _refuse_averages(value: dict[str, Any]) -> None:
     shares = all(
         re.fullmatch("[0-9 ]+", key) and isinstance(own, float) for key, own in value.items()
     )
-    if shares or any(own and _is(key, ".*probabilities|quasi dists") for key, own in value.items()):
+    if shares or any(
+        own and is_like(key, ".*probabilities|quasi dists") for key, own in value.items()
+    ):
         raise InputError(PROBABILITIES)
     if "evs" in value or {"values", "metadata"} <= value.keys():
         raise InputError(f"it holds no bits. {ESTIMATES}")

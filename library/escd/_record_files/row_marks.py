@@ -41,18 +41,26 @@ class Marks:
         return "" if self.circuits is None else self.circuit_names[self.circuits[row]]
 
 
+def label_of(cell: str) -> str:
+    """A spreadsheet may write the label 3 as 3.0."""
+    return re.sub(r"^([0-9]+)[.,]00?$", r"\1", normalize("NFKC", cell).strip())
+
+
 class Labels:
     """Of some columns together."""
 
     def __init__(self, columns: Sequence[int]) -> None:
-        self.columns, self.names, self._codes = columns, dict[str, int](), list[Integers]()
+        self.columns, self.names = columns, list[str]()
+        self._known, self._codes = dict[str, int](), list[Integers]()
 
     def add(self, rows: Rows) -> None:
-        plain = (rows.each(at, lambda cell: normalize("NFKC", cell).strip()) for at in self.columns)
-        labels = list(map(" ".join, zip(*plain, strict=True)))
+        plain = (rows.each(at, label_of) for at in self.columns)
+        labels, codes = list(map(" ".join, zip(*plain, strict=True))), {}
         for label in dict.fromkeys(labels):
-            self.names.setdefault(label, len(self.names))
-        self._codes.append(np.fromiter(map(self.names.__getitem__, labels), np.int64))
+            codes[label] = self._known.setdefault(label.casefold(), len(self.names))
+            if codes[label] == len(self.names):
+                self.names.append(label)
+        self._codes.append(np.fromiter(map(codes.__getitem__, labels), np.int64))
 
     def codes(self) -> Integers | None:
         """None if they tell no two rows apart."""
@@ -82,7 +90,7 @@ class Marking:
         if jobs is None and circuits is not None and "".join(self._jobs.names).strip():
             jobs = np.zeros_like(circuits)
         times = self._times.moments(options)
-        return Marks(times, jobs, circuits, list(self._jobs.names), list(self._circuits.names))
+        return Marks(times, jobs, circuits, self._jobs.names, self._circuits.names)
 
 
 def jobs_of_rows(shots: Shelved, marks: Marks, options: Options) -> list[Job]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 from typing import BinaryIO
 
 import numpy as np
@@ -19,7 +20,21 @@ from escd_shared.layout import Layout
 from escd_shared.records import Records, Shape
 
 
-class Strings:
+def of_strings(header: Header, blocks: Iterable[Rows], options: Options) -> Iterator[Shots]:
+    if (first := next(rest := iter(blocks), None)) is None:
+        return
+    blocks, numbers = chain([first], rest), list[str]()
+    if first.columns:
+        named.count_column(header.names, first.columns)
+        at = named.column_named(header.names, "bits") or 0
+        if characters.is_hexadecimal(spreadsheet_damage.plain(first.columns[at][0])):
+            blocks = list(blocks)
+            cells = {cell for rows in blocks if rows.columns for cell in rows.columns[at]}
+            numbers = list(filter(characters.is_hexadecimal, map(spreadsheet_damage.plain, cells)))
+    yield from map(_Strings(header, options, numbers), blocks)
+
+
+class _Strings:
     """Reads the blocks of one table, in turn."""
 
     def __init__(self, header: Header, options: Options, numbers: Sequence[str]) -> None:
@@ -43,12 +58,12 @@ class Strings:
         assert self._bits is not None
         cells = list(rows.columns[self._bits])
         if self._basis is not None:
-            bases = self._codes(rows, self._basis, characters.basis_codes, 2, self._letters_of)
+            bases = self._codes(rows, self._basis, "bases", self._letters_of)
         elif is_first:
             first = spreadsheet_damage.plain(cells[0])
             whole = self._letters < 2 or any(re.match("0[01]", cell) for cell in cells)
             self._width = len(first) if whole else self._letters
-        bits = self._codes(rows, self._bits, characters.bit_codes, 1, self._outcome)
+        bits = self._codes(rows, self._bits, "bits", self._outcome)
         stripped = min(map(len, cells)) < self._width and "x" not in cells[0].lower()
         if stripped and rows.is_cut and self._keeps_zeros:
             reason = "the file ends in the middle of the bits, so it was cut short"
@@ -60,20 +75,13 @@ class Strings:
         return Shots(bits[:, self._order], bases, lines=rows.lines)
 
     def _codes(
-        self,
-        rows: Rows,
-        column: int,
-        decode: Callable[[Bytes], Bytes],
-        largest: int,
-        read: Callable[[str], str],
+        self, rows: Rows, at: int, kind: characters.Kind, read: Callable[[str], str]
     ) -> Bytes:
-        cells = rows.columns[column]
-        Rows(rows.lines, [cells[:1]], rows.noun).each(0, read)
-        if set(map(len, cells)) == {self._width} and (text := "".join(cells)).isascii():
-            codes = decode(characters.table([text])).reshape(-1, self._width)
-            if codes.max() <= largest:
-                return codes
-        return decode(characters.table(rows.each(column, read)))
+        # The first basis gives the width.
+        Rows(rows.lines, [rows.columns[at][:1]], rows.noun).each(0, read)
+        if (codes := characters.plainly(rows.columns[at], kind, self._width)) is not None:
+            return codes
+        return characters.decoded(rows.each(at, read), kind, self._width, rows.place)
 
     def _letters_of(self, cell: str) -> str:
         characters.check_basis(basis := spreadsheet_damage.plain(cell), self._width)
@@ -105,7 +113,7 @@ def of_qubit_columns(header: Header, blocks: Iterable[Rows], options: Options) -
     elif numbers != tuple(range(Shape(len(numbers)).qubits)):
         layout = Layout(physical_qubits=numbers)
         listed = excerpt(", ".join(names[at] for at in qubits))
-        options.note(f"its columns {listed} are qubits 0, 1 and so on of the records")
+        options.note(f"its columns {listed} are Z0, Z1 and so on to observables")
     elif all(names[at].lower().startswith("d") for at in qubits):
         layout = Layout(detectors=True)
     for number, rows in enumerate(blocks):

@@ -4,6 +4,7 @@ or columns that name it."""
 import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from escd._record_files import column_names as named
 from escd._record_files.cells import Rows
-from escd._record_files.row_marks import Labels, Marking
+from escd._record_files.row_marks import Labels, Marking, label_of
 from escd._record_files.time_column import is_date
 from escd._shots.options import Options
 from escd._shots.ordering import groups_of
@@ -28,6 +29,7 @@ _LABEL = (
     "|property|metric|variable|observable|circuit|experiment|basis|units?)"
     "( (id|idx|index|no|number|name|label|[a-z]))?"
 )
+_UNIT = r"(\W*[(\[].*|[ _/]\w{1,3})?"
 _ERROR = (
     "(.* )?(std|stds|sd|stdev|stderr|std (err|error|dev)|sem|sigma|unc|uncertainty|shots)( .*)?"
 )
@@ -60,13 +62,13 @@ def _time_columns(names: Sequence[str], columns: Sequence[Sequence[str]]) -> lis
 def read(names: Sequence[str], blocks: Iterable[Rows], options: Options) -> Readings:
     if not (listed := list(blocks)):
         raise InputError("it holds no readings")
-    columns = [[c for rows in listed for c in rows.columns[at]] for at in range(len(names))]
+    columns = [[c for rows in listed for c in rows.each(at, label_of)] for at in range(len(names))]
     rows = Rows(np.concatenate([each.lines for each in listed]), columns, listed[0].noun)
     marking = Marking(names, timed := _time_columns(names, columns))
     list(marking.of([rows]))
     if (times := marking.marks(options).times) is None:
         name = excerpt(names[timed[-1]])
-        raise InputError(f"the column {name} gives no order; write dates such as 2026-01-31")
+        raise InputError(f"the column {name} gives no order; write dates, or name it timestamp")
     others = [at for at in range(len(names)) if at not in timed]
     labels = _label_columns(names, rows, others, times)
     measured = [at for at in others if at not in labels and _is_measured(names, rows, at)]
@@ -118,9 +120,9 @@ def _is_measured(names: Sequence[str], rows: Rows, at: int) -> bool:
     """An index or an error bar is not, and nor is a remark."""
     name, cells = names[at], [cell for cell in rows.columns[at] if not _GAP.fullmatch(cell)]
     bare = re.sub(r"[ _-]*(err|error)([ _-]?bar)?(?![a-z])", "", name, flags=re.IGNORECASE)
-    of_another = bare != name and any(bare and own.startswith(bare) for own in names if own != name)
+    of_another = bare != name and any(re.fullmatch(re.escape(bare) + _UNIT, own) for own in names)
     counting = named.numbers_rows(cells) or named.numbers_rows(cells[::-1])
-    if named.only_marks_rows(name) or named.columns_like([name], _ERROR) or of_another or counting:
+    if named.only_marks_rows(name) or named.is_like(name, _ERROR) or of_another or counting:
         return False
     return 2 * sum(_NUMBER.fullmatch(cell) is not None for cell in cells) >= len(cells)
 
@@ -144,22 +146,17 @@ def _numbers(name: str, rows: Rows, at: int) -> Floats:
 def _number(name: str, decimal_comma: bool, cell: str) -> float:
     if _GAP.fullmatch(cell):
         return math.nan
-    match, point = _NUMBER.fullmatch(cell), "," if decimal_comma else "."
-    text = (
-        re.sub(rf"(?<=[0-9])(?![{point}])[.,'’ ](?=[0-9]{{3}}(?![0-9]))", "", match[1])
-        if match
-        else ""
-    )
-    try:
-        if not (decimal_comma and "." in text):
-            return float(text.replace(point, ".").replace("−", "-"))
-    except ValueError:
-        pass
+    point = "," if decimal_comma else "."
+    if match := _NUMBER.fullmatch(cell):
+        text = re.sub(rf"(?<=[0-9])(?![{point}])[.,'’ ](?=[0-9]{{3}}(?![0-9]))", "", match[1])
+        with suppress(ValueError):
+            if not (decimal_comma and "." in text):
+                return float(text.replace(point, ".").replace("−", "-"))
     raise InputError(f"in the column {excerpt(name)}, {excerpt(cell)} is no number like the others")
 
 
 def _qubits(name: str, labels: dict[str, str]) -> tuple[int, ...]:
-    parts = [labels[each] for each in labels if named.columns_like([each], f"{_PART}( .*)?")]
+    parts = [labels[each] for each in labels if named.is_like(each, f"{_PART}( .*)?")]
     in_name = re.findall("(?<![a-z])(?:q|qb|qubit)[ _]?([0-9]{1,9})", name.lower())
     return tuple(sorted({*map(int, in_name + re.findall("[0-9]{1,9}", " ".join(parts)))}))
 

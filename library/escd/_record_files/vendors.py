@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import re
 import zlib
 from collections.abc import Callable
 from dataclasses import replace
@@ -134,9 +135,9 @@ def _experiment(value: Any, options: Options) -> Found:
         )
     sizes = tuple((str(name), int(size)) for name, size in header.get("creg_sizes") or ())
     fit = sum(abs(size) for _, size in sizes) == shots.bits.shape[1]
-    return [
-        Circuit.of(replace(shots, registers=sizes if fit else ()), str(header.get("name") or ""))
-    ]
+    # The names that Qiskit makes up say nothing.
+    name = re.sub("^circuit(-[0-9]+)+$", "", str(header.get("name") or ""))
+    return [Circuit.of(replace(shots, registers=sizes if fit else ()), name)]
 
 
 def _leftmost_counts(value: Any, options: Options) -> Found:

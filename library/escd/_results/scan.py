@@ -46,6 +46,7 @@ class Scan(Findings):
             {
                 "record": each.record,
                 "qubits": each.qubits,
+                "columns": each.columns,
                 "place": scan_wording.place(each, self),
                 "observables": [change.observable for change in each.changes],
             }

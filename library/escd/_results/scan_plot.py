@@ -128,8 +128,8 @@ def _draw_map(axes: "Axes", found: Findings, curves: Curves, names: list[str]) -
     weights = np.diff(records) * (usual + 1e-6)
     shifts = values - np.ma.average(values, axis=1, weights=weights)[:, None]
     if curves.are_readings:
-        shifts /= np.ma.maximum(values.std(axis=1), 1e-300)[:, None]
-    reach = max(np.quantile(np.abs(shifts.compressed()), 0.998), 1e-9)
+        shifts /= np.ma.masked_where(values.ptp(axis=1) == 0, values.std(axis=1))[:, None]
+    reach = max(np.quantile(np.append(np.abs(shifts.compressed()), 0), 0.998), 1e-9)
     edges = curves.axis(records), np.arange(len(rows) + 1) - 0.5
     mesh = axes.pcolormesh(*edges, shifts, cmap="RdBu_r", vmin=-reach, vmax=reach, rasterized=True)
     unit = " (points)" if rows[0].is_detector else ""

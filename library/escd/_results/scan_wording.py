@@ -58,7 +58,7 @@ def strongest(events: Sequence[Event]) -> list[Event]:
 
 def place(event: Event, found: "Scan") -> str | None:
     if not found.curves.are_readings:
-        return wording.place(event.qubits, found.layout, found.qubits)
+        return wording.place(event.columns, found.layout, found.qubits)
     return wording.parts(event.qubits) if event.qubits else None
 
 

@@ -1,7 +1,8 @@
 """Bases and bits written as characters."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from escd_shared.errors import InputError, excerpt
 # The last is a no-break space in a Windows code page, which is not valid UTF-8.
 _BLANKS = re.compile(r"[\s\u200b\ufeff\x1a\udca0]+")
 _HEXADECIMAL = re.compile("0[xX][0-9a-fA-F]+")
+
+Kind = Literal["bits", "bases"]
 
 
 def without_blanks(text: str) -> str:
@@ -31,6 +34,26 @@ def basis_codes(letters: Bytes) -> Bytes:
 def bit_codes(digits: Bytes) -> Bytes:
     """Any character but 0 and 1 gives more than 1."""
     return digits - np.uint8(ord("0"))
+
+
+def plainly(strings: Sequence[str], kind: Kind, width: int) -> Bytes | None:
+    """A row of codes for each string, as it is written; None if one of them is odd."""
+    if not width or set(map(len, strings)) != {width} or not (text := "".join(strings)).isascii():
+        return None
+    codes = (bit_codes if kind == "bits" else basis_codes)(table([text])).reshape(-1, width)
+    return codes if codes.max() <= (1 if kind == "bits" else 2) else None
+
+
+def decoded(strings: Sequence[str], kind: Kind, width: int, place: Callable[[int], str]) -> Bytes:
+    """As `plainly`, but the first odd string is refused by its `place`."""
+    if (codes := plainly(strings, kind, width)) is not None:
+        return codes
+    for index, each in enumerate(strings):
+        try:
+            (check_bits if kind == "bits" else check_basis)(each, width)
+        except InputError as error:
+            raise InputError(error.reason, place(index)) from None
+    raise AssertionError("a string that cannot be decoded fails its check")
 
 
 def is_hexadecimal(text: str) -> bool:

@@ -13,6 +13,8 @@ from escd_shared.arrays import Integers
 from escd_shared.errors import InputError
 from escd_shared.times import Moments
 
+REORDERED = "it was not listed in the order of its times, so it was reordered, oldest first"
+
 _HOUR = np.timedelta64(1, "h")
 _STEPS_FOR_EACH_BACK = 10
 """With so many, times are otherwise in order."""
@@ -33,7 +35,7 @@ def order_of(times: Moments, options: Options, series: Integers | None = None) -
             ties[own] = step * np.append(0, np.cumsum(times[own][1:] != times[own][:-1]))
     order = np.lexsort((ties, keys))
     if (np.diff(order) < 0).any():
-        options.warn("it was not listed in the order of its times, so it was reordered")
+        options.warn(REORDERED)
     return order
 
 

@@ -79,8 +79,8 @@ def measure_in(bases: Any, jobs: Sequence[Job]) -> None:
     is_round = len(listed) != total
     for circuit, shots in circuits:
         own = listed[done : (done := done + (1 if is_round else len(shots)))]
-        own = basis_table(own, shots.bits.shape[1])
-        circuit.first = replace(shots, bases=own, is_round=is_round)
+        table = basis_table(own, shots.bits.shape[1])
+        circuit.first = replace(shots, bases=table, is_round=is_round)
         circuit.parts = [circuit.first]
 
 

@@ -1,6 +1,6 @@
 """Bits and bases as programs hold them, turned into tables in which column q is qubit q."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ def bit_table(bits: Any) -> Bytes:
     if isinstance(bits, np.ndarray) and bits.dtype.kind in "UO":
         bits = bits.tolist()
     if isinstance(bits, list | tuple) and bits and isinstance(bits[0], str):
-        return _codes(bits, "bits", characters.bit_codes, 1, characters.check_bits)
+        return _codes(bits, "bits")
     try:
         table = np.asarray(bits)
     except ValueError:
@@ -35,7 +35,7 @@ def basis_table(bases: Any, qubits: int) -> Bytes:
         bases = [bases.strip() * qubits if len(bases.strip()) == 1 else bases]
     if not isinstance(bases, Iterable) or not (bases := list(bases)):
         raise InputError("give a letter such as 'Z', a string such as 'ZXY', or a list", "bases")
-    table = _codes(bases, "bases", characters.basis_codes, local.Z, characters.check_basis)
+    table = _codes(bases, "bases")
     if table.shape[1] != qubits:
         raise InputError(
             f"{excerpt(bases[0])} has {table.shape[1]} letters, but a shot has {qubits} bits; "
@@ -45,27 +45,14 @@ def basis_table(bases: Any, qubits: int) -> Bytes:
     return table
 
 
-def _codes(
-    strings: Sequence[Any],
-    field: str,
-    decode: Callable[[Bytes], Bytes],
-    largest: int,
-    check: Callable[[str, int], None],
-) -> Bytes:
+def _codes(strings: Sequence[Any], field: characters.Kind) -> Bytes:
     if not all(isinstance(each, str) for each in strings):
         odd = next(each for each in strings if not isinstance(each, str))
         cure = "; tools number X, Y and Z differently, so write the letters"
         raise InputError(f"{excerpt(odd)} is no string{cure if field == 'bases' else ''}", field)
     # Qiskit puts a space between registers.
     strings = [each.replace(" ", "") for each in strings]
-    width = len(strings[0])
-    if width and all(len(each) == width and each.isascii() for each in strings):
-        codes = decode(characters.table(strings))
-        if codes.max() <= largest:
-            return np.ascontiguousarray(codes[:, ::-1])
-    for index, each in enumerate(strings):
-        try:
-            check(each, width)
-        except InputError as error:
-            raise error.within(f"{field}[{index}]" if len(strings) > 1 else field) from None
-    raise AssertionError("a string that cannot be decoded fails its check")
+    codes = characters.decoded(
+        strings, field, len(strings[0]), lambda index: f"{field}[{index}]" if strings[1:] else field
+    )
+    return np.ascontiguousarray(codes[:, ::-1])

@@ -66,14 +66,17 @@ def _tested(
         means = cycles.mean(axis=0)
         squares = np.einsum("cpq,cpq->q", cycles, cycles) / len(whole)
         between = means.var(axis=0)
-        within = np.maximum(squares - (means**2).mean(axis=0), 1 / (4 * shots))
-        ratios = (len(whole) - period) / 2 * np.log1p(between / within)
-        evidence = float((ratios - 16 - 1.5 * period - math.log(len(between))).clip(0).sum())
-        if evidence > best.evidence:
-            # A faint cycle among jobs, or among many shots, is for the scan to report.
-            gross = np.ptp(means, axis=0).max() > 0.25 if of_jobs else True
-            plain = bool(gross and (period <= _FEW or (between > 2 * within).any()))
-            best = Turns(evidence, period, of_jobs)
+        within = squares - (means**2).mean(axis=0)
+        ratios = (len(whole) - period) / 2 * np.log1p(between / within.clip(1 / (4 * shots)))
+        evidence = (ratios - 16 - 1.5 * period - math.log(len(between))).clip(0)
+        if evidence.sum() > best.evidence:
+            best, column = Turns(float(evidence.sum()), period, of_jobs), evidence.argmax()
+            pattern = means[:, column] - means[:, column].mean()
+            # Circuits differ from the start. A faint or a long cycle is for the scan to report.
+            early = cycles[: len(cycles) // 10 + 1, :, column].mean(axis=0) @ pattern
+            gross = 1e-4 < 2 * within[column] < between[column]
+            plain = early > pattern @ pattern / 4 and (period <= _FEW or gross)
+            plain = plain and (not of_jobs or np.ptp(pattern) > 0.25)
     return best if plain else None
 
 

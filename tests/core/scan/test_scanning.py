@@ -97,7 +97,7 @@ def test_one_qubits_step_is_one_event_at_its_very_record_with_the_means_of_each_
     records = coins(1, rates, 3).with_layout(physical_qubits=[7, 41, 9])
     found = escd.scan(records, first_index=1000)
     (event,) = found.events
-    assert (event.record, event.qubits, event.changes[0].observable) == (71_013, (1,), "Z1")
+    assert (event.record, event.qubits, event.changes[0].observable) == (71_013, (41,), "Z1")
     assert {each.observable for each in found.changes} == {"Z1", "Z0 Z1", "Z1 Z2", "mean Z"}
     values = 1 - 2.0 * records.outcomes
     for name, own in (("Z0 Z1", values[:, 0] * values[:, 1]), ("mean Z", values.mean(axis=1))):

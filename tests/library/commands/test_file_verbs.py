@@ -26,6 +26,7 @@ from escd_shared.client import ArchiveError, Credentials
 from escd_shared.errors import EscdError, InputError
 from tests.library.samples import (
     FORMATS,
+    INPUTS,
     arrays,
     as_csv,
     as_export,
@@ -399,3 +400,27 @@ def test_a_terminal_sees_a_progress_bar(tmp_path, stream):
     os.close(ours)
     assert b"Reading" in shown
     assert b"100%" in shown
+
+
+def test_the_same_shots_on_two_days_are_two_jobs(tmp_path, lab):
+    counts = [put(tmp_path, f"date,00,11\n2026-03-0{n},500,500\n", f"c{n}") for n in (1, 2)]
+    for files, shots in (([INPUTS / "same1.csv", INPUTS / "same2.csv"], 400), (counts, 2000)):
+        target = Stream(lab)
+        said = [escd("import", each, "--bases", "Z", *target.flags).stdout for each in files * 2]
+        assert ["there already" in each for each in said] == [False, False, True, True]
+        assert len(target.records()) == shots
+
+
+def test_shots_that_came_without_their_dates_are_not_imported_again(tmp_path, stream):
+    """The last release gave a file with dates the id of one without."""
+    escd("import", put(tmp_path, "00\n" * 200), "--bases", "Z", *stream.flags)
+    again = escd("import", INPUTS / "same1.csv", "--bases", "Z", *stream.flags)
+    assert "200 were there already" in again.stdout
+
+
+def test_a_stream_takes_unequal_circuits_only_if_told_to_drop_shots(stream):
+    arguments = "import", INPUTS / "unequal.csv", "--bases", "Z", *stream.flags
+    with pytest.raises(InputError, match="--circuits side-by-side"):
+        escd(*arguments)
+    assert "were left out" in escd(*arguments, "--circuits", "side-by-side").stderr
+    assert stream.records() == read_records(INPUTS / "unequal.csv", bases="Z")[:1000]

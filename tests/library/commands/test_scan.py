@@ -71,7 +71,7 @@ def test_a_tables_circuits_lie_side_by_side_if_they_recur_or_share_a_job(
     assert (found["changed"], found["stop"]) == (changed, 1200 if changed else 600)
 
 
-def test_circuits_in_two_bases_are_one_state_to_given_observables(command, tmp_path):
+def test_circuits_in_two_bases_are_one_state(command, tmp_path):
     circuits = json.loads((INPUTS / "ising-grouped.json").read_text())
     rows = [
         f"{at // 2},{at % 2},{each['basis']},{bits},{count}"
@@ -83,7 +83,8 @@ def test_circuits_in_two_bases_are_one_state_to_given_observables(command, tmp_p
         command("scan", path, "--observables", INPUTS / "ising.json", "--json").stdout
     )
     assert [each["record"] for each in given["changes"]] == [15_000, 20_000]
-    assert "circuit 1, qubit" in json.dumps(json.loads(command("scan", path, "--json").stdout))
+    unasked = json.loads(command("scan", path, "--json").stdout)
+    assert [each["record"] for each in unasked["events"]] == [15_000, 20_000]
 
 
 def test_a_stream_gives_what_its_records_do(command, records, lab, monkeypatch):

@@ -35,12 +35,11 @@ def test_one_circuit_repeated_is_one_lasting_change():
     assert (summary(found), found["warnings"]) == ([(2052, 2008, None)], [])
 
 
-def test_circuits_stay_in_order_by_default_with_a_warning():
-    default, asked = (detected("ibm-four-pubs.json", *f) for f in ([], ["--circuits", "in-order"]))
-    assert len(summary(default)) == 4
-    assert summary(default) == summary(asked)
-    assert "--circuits interleaved" in default["warnings"][0]
-    assert asked["warnings"] == []
+def test_a_monitor_of_one_circuit_does_not_pass_over_the_others():
+    with pytest.raises(InputError, match=r"4 circuits.*first alone.*--circuits interleaved"):
+        detected("ibm-four-pubs.json")
+    asked = detected("ibm-four-pubs.json", "--circuits", "in-order")
+    assert (len(summary(asked)), asked["warnings"]) == (4, [])
 
 
 def test_steady_jobs_raise_no_alarm():
@@ -86,8 +85,8 @@ VALUES = {
     "stim-dets.01 --qubit-order big": -1,
     "braket-counts.json --qubit-order big": -1,
     "braket-results.json": -1,
-    "quantinuum-result.json": -1,
-    "quantinuum-two-registers.json": -1,
+    "quantinuum-result.json --qubit-order little": -1,
+    "quantinuum-two-registers.json --qubit-order little": -1,
     "iqm-measurements.json": -1,
     "nested-bits.json": -1,
     "backend-result.json": -1,
@@ -124,7 +123,7 @@ def test_the_notice_of_the_qubit_order_is_true():
     ("name", "cause"),
     [
         ("ionq-histogram.json", "holds probabilities, not shots"),
-        ("t1-history.csv", "holds fitted values.*'T1_us', and not shots"),
+        ("t1-history.csv", "a table of values, and not of shots.*escd scan"),
         ("stim-dets.b8", "pass --bits"),
     ],
 )

@@ -158,3 +158,23 @@ def test_a_bad_count_is_named_by_line(refusal):
         message = refusal(SAVED["csv"] + f"3,XXX,000,{count}\n")
         assert "line 7" in message
         assert cause in message
+
+
+def test_a_jobs_counts_may_be_a_row(read, refusal):
+    long, wide, cell = ((INPUTS / f"counts_{n}.csv").read_text() for n in ("long", "wide", "dict"))
+    expected = read(long, bases="Z")
+    change = escd.scan(expected).changes[0]
+    assert (change.observable, f"{change.measured_at:%H:%M}") == ("Z0 Z1", "10:00")
+    assert (change.before, change.after) == pytest.approx((0.96, 0.84), abs=0.005)
+    for content in (
+        wide,
+        wide.replace("00,01,10,11", "0,1,10.0,11.0"),
+        wide.replace("00,01,10,11", "0x0,0x1,0x2,0x3"),
+        cell,
+        cell.replace("'", '""'),
+        cell.replace("{", "Counter({").replace("}", "})"),
+    ):
+        records = read(content, bases="ZZ")
+        assert (records, records.measured_at(-1)) == (expected, expected.measured_at(-1))
+    assert "named for no outcome" in refusal(wide.replace(",10,11", ",1O,11"), bases="Z")
+    assert "line 3" in refusal(cell.replace("{'00': 485", "{'00': x"), bases="Z")

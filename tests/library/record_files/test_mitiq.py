@@ -27,11 +27,11 @@ def test_files_as_people_save_them(read, any_blocks, content):
 @pytest.mark.parametrize(
     ("side", "item", "place", "cause"),
     [
-        (0, "021", "line 73, bitstring 71", "hold '2'"),
-        (0, "01", "line 73, bitstring 71", "2 bits"),
-        (0, 101, "line 73, bitstring 71", "no string"),
-        (1, "XIZ", "line 195, Pauli string 71", "holds 'I'"),
-        (1, "012", "line 195, Pauli string 71", "number X, Y and Z differently"),
+        (0, "021", "bitstring 71", "hold '2'"),
+        (0, "01", "bitstring 71", "2 bits"),
+        (0, 101, "bitstring 71", "no string"),
+        (1, "XIZ", "Pauli string 71", "holds 'I'"),
+        (1, "012", "Pauli string 71", "number X, Y and Z differently"),
     ],
 )
 def test_a_bad_item_is_named(refusal, any_blocks, side, item, place, cause):

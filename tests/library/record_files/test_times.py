@@ -10,7 +10,7 @@ import pytest
 import escd
 from escd import Records
 from escd_shared.errors import InputError
-from tests.library.samples import as_csv, as_npz, cells, put, random_records, saved
+from tests.library.samples import INPUTS, as_csv, as_npz, cells, put, random_records, saved
 
 RECORDS = random_records(60, 3)
 START = datetime(2026, 1, 12, 23, 30, 15, tzinfo=UTC)
@@ -188,3 +188,32 @@ def test_a_plot_has_the_times_on_its_axis(tmp_path, read):
     undated = escd.detect(read(table("time", np.arange(60) / 4)), monitor, trace=True)
     first, last = undated.plot(tmp_path / "b.png").axes
     assert (last.get_xlabel(), first.lines[0].get_xdata()[-1]) == ("time", 14.75)
+
+
+def test_the_end_of_summer_time_is_not_sorted_away(read):
+    header, *rows = (INPUTS / "dst.csv").read_text().splitlines()
+    for listed in (rows, rows[::-1]):
+        with pytest.warns(UserWarning, match="step back|reordered"):
+            records = read("\n".join([header, *listed]), bases="Z")
+        assert records.outcomes[:, 0].tolist() == [int(row[-1]) for row in rows]
+    assert [each.record for each in escd.scan(records).events] == [pytest.approx(9000, abs=10)]
+
+
+@pytest.mark.parametrize("form", ["counts", "json"])
+def test_a_few_jobs_at_the_end_of_summer_time(read, form):
+    times = [f"2026-10-25 0{each}" for each in ("1:50", "2:20", "2:50", "2:10", "2:40", "3:10")]
+    rows = "".join(f"{time},0,9\n{time},1,{n + 1}\n" for n, time in enumerate(times))
+    jobs = [{"finished": t, "m": [[0]] * 9 + [[1]] * (n + 1)} for n, t in enumerate(times)]
+    with pytest.warns(UserWarning, match="step back"):
+        records = read(
+            json.dumps(jobs) if form == "json" else "time,bits,count\n" + rows, bases="Z"
+        )
+    assert np.add.reduceat(records.outcomes[:, 0], records.boundaries).tolist() == [*range(1, 7)]
+
+
+@pytest.mark.filterwarnings("ignore:.*reordered")
+def test_stretches_are_sorted_only_if_they_do_not_overlap(read, refusal):
+    hours = [START + timedelta(hours=n) for n in range(60)]
+    for order in (np.r_[:20, 40:60, 20:40], np.r_[:7, 8:60, 7]):
+        assert read(table("time", hours, order)) == RECORDS
+    assert "two stretches overlap" in refusal(table("time", hours, np.r_[:60:2, 1:60:2]))
