@@ -47,7 +47,7 @@ def test_circuits_of_unequal_totals_lose_no_shot():
     true = [np.mean([1 - 2 * int(b[-1]) for b in rows[rows[:, 1] == c, 2]]) for c in "01"]
     records = read("unequal.csv")
     assert [each.mean for each in escd.estimate(records, ["Z0", "Z2"])] == pytest.approx(true)
-    unmeasured = escd.estimate(records, ["X0", "Y0"])
+    unmeasured = escd.estimate(read("unequal.csv", circuits="side-by-side"), ["X0", "Y0"])
     assert unmeasured == escd.estimate(
         Records.from_shots(records.outcomes).with_layout(**records.layout.known()), ["X0", "Y0"]
     )

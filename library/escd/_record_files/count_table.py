@@ -81,7 +81,9 @@ def lengthened(names: Sequence[str], blocks: Iterable[Rows]) -> tuple[list[str],
         if mappings[1:]:
             listed = excerpt([names[at] for at in mappings])
             raise InputError(f"the columns {listed} all hold counts; give each circuit a row")
-        if (column := mappings[0] if mappings else column) is None:
+        if (column := mappings[0] if mappings else column) is None and not outcomes:
+            raise InputError("it has no counts such as {'01': 3}", rows.place(0))
+        if column is None:
             for at in set(range(min(outcomes) - 1, max(outcomes) + 2)) - {*outcomes, *kept, -1}:
                 is_total = at == len(names) or named.is_like(names[at], "(.* )?(shots|total|n)")
                 if not is_total and _WHOLE.fullmatch(rows.columns[at][0]):

@@ -51,7 +51,7 @@ def read(file: File) -> list[Job] | Readings:
         return [each for each in _as_jobs(found) if isinstance(each, Job)]
     if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
         names, rows = json_rows.table_of(value)
-        if value_table.has_readings(names, rows.columns):
+        if names and value_table.has_readings(names, rows.columns):
             return value_table.read(names, [rows], file.options)
     what = f"a JSON object with the keys {excerpt(list(value))}" if isinstance(value, dict) else ""
     raise InputError(

@@ -41,9 +41,9 @@ def row_of(item: Any) -> dict[str, Any] | None:
     return None
 
 
-def table_of(rows: list[dict[str, Any]]) -> tuple[list[str], Rows]:
+def table_of(rows: list[dict[str, Any]], of_counts: bool = False) -> tuple[list[str], Rows]:
     def cell(value: Any, name: str) -> Any:
-        if name == "counts" and isinstance(value, dict):
+        if of_counts and name == "counts" and isinstance(value, dict):
             return value
         return "" if value is None else str(value)
 
@@ -58,6 +58,5 @@ def jobs_of(items: list[Any], file: File) -> list[Job]:
     for number, row in enumerate(rows, 1):
         if not isinstance(row, dict):
             raise InputError(f"{excerpt(row)} is no record", f"item {number}")
-    names, table = table_of(rows)
-    kind: Any = "counts" if isinstance(rows[0].get("counts"), dict) else "strings"
-    return tables.jobs_of(Header(kind, names), [table], file)
+    names, table = table_of(rows, of_counts := isinstance(rows[0].get("counts"), dict))
+    return tables.jobs_of(Header("counts" if of_counts else "strings", names), [table], file)

@@ -66,6 +66,8 @@ def side_by_side(jobs: Sequence[Job], options: Options) -> Iterator[Shots]:
             usable = len(circuit.name) <= layouts.MAX_CIRCUIT_NAME and circuit.name.isprintable()
             name = circuit.name * usable or str(len(named))
             named.append(layouts.Circuit(name, circuit.first.bits.shape[1]))
+    if not named:
+        return
     edges = np.cumsum([0, *(each.bits for each in named)]).tolist()
     if edges[-1] > MAX_QUBITS:
         raise InputError(

@@ -97,7 +97,7 @@ class Circuit:
     @classmethod
     def of(cls, shots: Shots, name: str = "", program: str = "") -> Self:
         span = shots.times.span if shots.times else None
-        return cls([shots] if len(shots) else [], name, span, program)
+        return cls([shots] if shots.bits.size else [], name, span, program)
 
     @cached_property
     def first(self) -> Shots | None:
