@@ -90,7 +90,7 @@ def _each_part(records: object) -> Iterator[Records]:
             listed = not any(path.is_dir() for path in paths_in(part))
             with RecordFile(part, Options(in_given_order=listed)) as file:
                 pieces = coalesced(file.pieces())
-                # Only what was given first is read to its end wherever its reader stops.
+                # A reader may stop early, and only a lone source is then read to its end.
                 yield from pieces if part is records else list(pieces)
             for warning in file.warnings:
                 warnings.warn(warning, stacklevel=3)
@@ -120,10 +120,8 @@ class AuditedRecords:
         self._rounds = rounds_at_once(first.shape)
         self.opening = first[: self._rounds * self.shape.shots_per_setting]
         self._declared = "the settings were chosen, not drawn at random" if first.chosen else None
-        self._complain, self._of_files = (
-            complain,
-            not isinstance(records, Records) and parts_of(records) is not records,
-        )
+        self._complain = complain
+        self._of_files = not isinstance(records, Records) and parts_of(records) is not records
         self._pieces: Iterator[Records] = (
             p for part in chain([first], parts) for p in part.split(self._rounds)
         )

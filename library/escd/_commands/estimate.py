@@ -74,8 +74,8 @@ def run(
         )
     if path := monitor or observables:
         wanted, ordered = reading.observables(path)
-    elif reading.qubit_order == "big":
-        raise InputError("with it, give the Paulis in a file", "--qubit-order")
+    elif reading.qubit_order == "big" and any(each.lstrip("+-").isalpha() for each in pauli or ()):
+        raise InputError("with it, number the qubits of each Pauli, as in X0 Z2", "--qubit-order")
     else:
         wanted, ordered = {"observables": [{"name": p, "pauli": p} for p in pauli or ()]}, False
     if check:

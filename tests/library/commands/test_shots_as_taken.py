@@ -165,3 +165,10 @@ def test_detectors_are_spoken_of_by_their_rates(tmp_path):
     assert "below its min" not in result.stdout
     table = escd("estimate", path, "--bits", 120, "--pauli", "Z3").stdout
     assert f"rate {100 * events[:, 3].mean():.3g}%" in table
+
+
+def test_numbered_paulis_go_with_either_qubit_order():
+    arguments = "estimate", "quantinuum-qsys-bitstrings.json", *Z, "--qubit-order", "big", "--json"
+    assert json.loads(escd(*arguments, "--pauli", "Z0").stdout)["items"][0]["mean"] == -1
+    with pytest.raises(InputError, match="number the qubits"):
+        escd(*arguments, "--pauli", "IIIIZ")
