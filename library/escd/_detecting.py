@@ -14,6 +14,7 @@ from escd._results.alarms import Alarms
 from escd._results.detection import Detection
 from escd._results.trace import Trace
 from escd._results.tracing import WholeTrace
+from escd._shots.run import MAY_BE_CIRCUITS
 from escd_core.incidents.tracker import Tracker
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.events import Event, Raised, Resolved
@@ -98,6 +99,7 @@ def detect(
     )
     found.incidents.extend(incidents.found())
     found.warnings.extend([unflipped] if unflipped else [])
+    found.warnings.extend([MAY_BE_CIRCUITS] if alarms and source.assumed == "jobs" else [])
     return found
 
 

@@ -18,6 +18,7 @@ from escd._results.scan_curves import Curves
 from escd._shots import turns
 from escd._shots.jobs import Shots, streamed
 from escd._shots.ordering import REORDERED, order_of
+from escd._shots.run import MAY_BE_CIRCUITS
 from escd_core.fields import Index, Risk, Spec
 from escd_core.observables.observable import build_observables
 from escd_core.observables.spec import ObservableSpecs, Tolerance
@@ -93,10 +94,7 @@ def scan(
     starts = first + packed.starts() if source.assumed == "jobs" else np.zeros(0)
     between = [((c.earliest < starts) & (starts < c.latest)).any() for c in findings.changes]
     if doubt := bool(between) and all(between):
-        findings.warnings.append(
-            "every change may lie between two of its layers, entries or files, and these may be "
-            "different circuits. If they are, pass --circuits side-by-side; if not, in-order"
-        )
+        findings.warnings.append(MAY_BE_CIRCUITS)
     shown: dict[str, Any] = {"qubits": shape.qubits, "layout": layout, "may_be_circuits": doubt}
     return Scan(**vars(findings) | shown, curves=Curves.of(cells))
 

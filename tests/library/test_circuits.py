@@ -124,6 +124,7 @@ def test_changes_between_layers_may_be_circuits(tmp_path):
     found = escd.scan(read("sweep.npy"))
     assert "or its parts are different circuits" in found.lines()[0]
     assert "--circuits side-by-side" in found.warnings[0]
+    assert found.warnings[0] in escd.detect(read("sweep.npy"), {"preset": "chip"}).warnings
     assert not escd.scan(read("sweep.npy", circuits="side-by-side")).changed
     assert escd.scan(read("sweep.npy", circuits="in-order")).warnings == []
     within = prepared(RNG(0), [0], 6000) | (np.arange(6000) > 2500)[:, None]
@@ -189,3 +190,26 @@ def test_several_bases_are_one_state_unless_two_circuits_disagree(tmp_path, seco
     ]
     records = escd.read_records(put(tmp_path, json.dumps(rows)), allow_nonrandom=True)
     assert (records.shape.qubits, escd.scan(records).changed) == (width, False)
+
+
+def test_circuits_with_no_names_match_by_their_registers(tmp_path):
+    circuits = [{"a": DARK}, {"b": BRIGHT}]
+    path = put(tmp_path, f"{json.dumps(circuits)}\n{json.dumps(circuits[::-1])}")
+    assert escd.read_records(path, bases="Z").outcomes.tolist() == [[0, 0, 1, 0]] * 6
+
+
+@pytest.mark.parametrize("count", [False, True])
+def test_each_circuit_may_have_a_file(tmp_path, count):
+    header = "circuit,bits,count\n" if count else "circuit,bits\n"
+    row = "{0},{1}0,2\n" if count else "{0},{1}0\n" * 2
+    named = [("dark", 0), ("bright", 1)] * 2
+    paths = [put(tmp_path, header + row.format(*each), f"{n}") for n, each in enumerate(named)]
+    assert escd.read_records(paths, bases="Z").outcomes.tolist() == [[0, 0, 0, 1]] * 4
+
+
+def test_the_counts_of_opposite_states_are_not_averaged(tmp_path):
+    path = put(tmp_path, json.dumps([{"0": 990, "1": 10}, {"0": 12, "1": 988}]))
+    with pytest.raises(InputError, match="--circuits side-by-side"):
+        escd.read_records(path, bases="Z")
+    apart = escd.read_records(path, bases="Z", circuits="side-by-side")
+    assert apart.outcomes.sum(axis=0).tolist() == [10, 988]

@@ -80,5 +80,6 @@ def test_a_circuit_with_its_own_bases_is_a_round():
         Records.from_sampler(result, ["ZX", "ZY"])
 
     uneven = StatevectorSampler().run([(circuit, [0], 2), (circuit, [0], 3)]).result()
-    records = Records.from_sampler(uneven, ["ZX", "ZY"])
+    with pytest.warns(UserWarning, match="cannot be rounds of one size"):
+        records = Records.from_sampler(uneven, ["ZX", "ZY"])
     assert (records.chosen, records.settings[:, 0].tolist()) == (True, [0, 0, 1, 1, 1])

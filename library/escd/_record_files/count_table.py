@@ -227,7 +227,7 @@ def _jobs(rows: Shots, totals: Sequence[int], groups: Sequence[Group], marks: Ma
         key: Hashable
         if job := marks.job_of(own[0]):
             seen[job, circuit.name] += 1
-            key = job, seen[job, circuit.name] if circuit.name else start
+            key = job, start if marks.circuits is None else seen[job, circuit.name]
         else:
             key, job = (start, f"the job at {start}") if by_time else (number, f"entry {number}")
         found.setdefault(key, (job, []))[1].append(circuit)

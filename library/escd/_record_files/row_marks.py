@@ -38,7 +38,9 @@ class Marks:
         return f"job {self.job_names[self.jobs[row]] if self.job_names else self.jobs[row]}"
 
     def circuit_of(self, row: int) -> str:
-        return "" if self.circuits is None else self.circuit_names[self.circuits[row]]
+        if self.circuits is None:
+            return self.circuit_names[0] if len(self.circuit_names) == 1 else ""
+        return self.circuit_names[int(self.circuits[row])]
 
 
 def label_of(cell: str) -> str:
@@ -115,7 +117,7 @@ def jobs_of_rows(shots: Shelved, marks: Marks, options: Options) -> list[Job]:
         if mixed:
             codes = nothing if marks.jobs is None else marks.jobs
             starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
-        whole = _circuit(shots, order, marks, "")
+        whole = _circuit(shots, order, marks, replace(marks, circuits=None).circuit_of(0))
         if 1 < len(starts) == len(np.unique(codes)):
             whole.parts = _with_boundaries(whole.parts, starts)
         return [Job([whole])]

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from operator import ne
 
 import numpy as np
 
@@ -94,7 +95,7 @@ def read(names: Sequence[str], blocks: Iterable[Rows], options: Options) -> Read
 def _label_columns(
     names: Sequence[str], rows: Rows, others: Sequence[int], times: Moments
 ) -> list[int]:
-    """Those with such a name, and any others that are needed to tell rows of one time apart."""
+    """Those with such a name, and others that tell rows of one time apart or take turns."""
     texts = {at: set(rows.columns[at]) for at in others}
     whole = [
         at for at in others if not any(re.fullmatch(r"-?\d*[.,]\d*[1-9].*", c) for c in texts[at])
@@ -111,7 +112,11 @@ def _label_columns(
 
     labels, most = known, distinct(others)
     for at in repeating:
-        if distinct(labels) < most and distinct([*labels, at]) >= 1.5 * distinct(labels):
+        cells = rows.columns[at]
+        are_words = not any(_NUMBER.fullmatch(each) or _GAP.fullmatch(each) for each in texts[at])
+        by_turns = are_words and 2 * sum(map(ne, cells, cells[1:])) > len(cells)
+        needed = distinct(labels) < most and distinct([*labels, at]) >= 1.5 * distinct(labels)
+        if at not in labels and (needed or by_turns):
             labels = [*labels, at]
     return labels
 

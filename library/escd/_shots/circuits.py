@@ -41,11 +41,16 @@ def told_apart(jobs: Sequence[Job], options: Options) -> tuple[Sequence[Job], Ho
     if how == "in-order" or how == "interleaved":
         return jobs, how
     by_name = _go_by_name(jobs)
-    keyed = _merged(jobs) if by_name else list(map(_numbered, jobs))
+    keyed = _merged(jobs) if by_name else [_numbered(job, jobs[0]) for job in jobs]
     if all(len(job.circuits) == 1 for job in keyed):
         given = how if isinstance(how, int) else None
         if (found := turns.turns_in(jobs, given)) and how is None:
             raise turns.refusal(found)
+        if how is None and _are_opposites(jobs):
+            raise InputError(
+                f"its {len(jobs)} entries give opposite bits, so they may be different circuits. "
+                "If they are, pass --circuits side-by-side; if it is one circuit, in-order"
+            )
         if not (count := given or (found and found.circuits)):
             return jobs, "in-order"
         counted = (first := jobs[0].circuits[0].first) is not None and first.counted
@@ -92,12 +97,13 @@ def _go_by_name(jobs: Sequence[Job]) -> bool:
     return few + in_words + unordered >= 2
 
 
-def _numbered(job: Job) -> Job:
-    for each in job.circuits:
-        each.program = ""
-    if len(job.circuits) > 1:
-        for number, each in enumerate(job.circuits):
-            each.name = str(number)
+def _numbered(job: Job, first: Job) -> Job:
+    """By their places, or by those that their registers have in the first job."""
+    places = {each.registers: number for number, each in enumerate(first.circuits)}
+    own = {each.registers for each in job.circuits}
+    moved = len(own) == len(job.circuits) and own == places.keys()
+    for number, each in enumerate(job.circuits if job.circuits[1:] else ()):
+        each.name = str(places[each.registers] if moved else number)
     return job
 
 
@@ -112,6 +118,15 @@ def _merged(jobs: Sequence[Job]) -> list[Job]:
         groups[-1].append(job)
         seen.update(_keys(job))
     return [replace(own[0], circuits=[c for job in own for c in job.circuits]) for own in groups]
+
+
+def _are_opposites(jobs: Sequence[Job]) -> bool:
+    """A few entries of a file, too far apart for even a dead qubit to explain."""
+    if len(jobs) > FEW or not all(job.loose and job.file and job.span is None for job in jobs):
+        return False
+    shots = [first for job in jobs if (first := job.circuits[0].first) and len(first) >= 20]
+    alike = len({(each.bits.shape[1], str(each.basis)) for each in shots}) == 1
+    return alike and bool(np.ptp([each.bits.mean(axis=0) for each in shots], axis=0).max() > 0.6)
 
 
 def _measure_one_state(jobs: Sequence[Job]) -> bool:

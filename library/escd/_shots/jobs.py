@@ -94,10 +94,13 @@ class Circuit:
     program: str = ""
     """Its gates, which tell it from others if it has no name."""
 
+    registers: frozenset[str] = frozenset()
+
     @classmethod
     def of(cls, shots: Shots, name: str = "", program: str = "") -> Self:
         span = shots.times.span if shots.times else None
-        return cls([shots] if shots.bits.size else [], name, span, program)
+        registers = frozenset(name for name, _ in shots.registers)
+        return cls([shots] if shots.bits.size else [], name, span, program, registers)
 
     @cached_property
     def first(self) -> Shots | None:

@@ -18,6 +18,11 @@ from escd_shared.records import Records
 Assumed = Literal["one circuit", "different circuits", "jobs"] | None
 """What shots were taken to be, where nobody said. "jobs" is for entries that have no times."""
 
+MAY_BE_CIRCUITS = (
+    "its layers, entries or files may be different circuits, which would explain what was found. "
+    "If they are, pass --circuits side-by-side; if not, in-order"
+)
+
 _ARRANGEMENTS = {
     "in-order": arrangement.in_order,
     "interleaved": arrangement.interleaved,
@@ -65,7 +70,7 @@ def _assumed(jobs: Sequence[Job], how: circuits.How, first: Shots, options: Opti
             "circuit repeated, pass --circuits interleaved"
         )
         return "different circuits"
-    unnamed = all(job.loose or job.name == job.file for job in jobs)
+    unnamed = all(job.loose or job.name == job.file for job in jobs) and jobs[0].file
     if len(jobs) > 1 and unnamed and jobs[0].span is None and first.chosen:
         options.note(
             f"its {len(jobs)} parts were taken to be runs of one circuit, in order; if they are "

@@ -89,3 +89,10 @@ def test_what_could_be_misread_is_refused(tmp_path, cell, cause):
         escd.scan(put(tmp_path, PATH.read_text().replace("57.1", cell)))
     with pytest.raises(InputError, match="may be thousands"):
         escd.scan(put(tmp_path, "date;t1\n2026-01-01;987\n2026-01-02;1,234\n"))
+
+
+def test_series_that_are_measured_by_turns_are_not_mixed():
+    times = pd.date_range("2026-01-01", periods=80, freq="h")
+    values = np.random.default_rng(0).normal([100, 50], 5, (40, 2)).ravel()
+    found = escd.scan(pd.DataFrame({"time": times, "which": ["a", "b"] * 40, "t1": values}))
+    assert list(found.smallest_steps) == ["t1 (which a)", "t1 (which b)"]
