@@ -213,3 +213,10 @@ def test_the_counts_of_opposite_states_are_not_averaged(tmp_path):
         escd.read_records(path, bases="Z")
     apart = escd.read_records(path, bases="Z", circuits="side-by-side")
     assert apart.outcomes.sum(axis=0).tolist() == [10, 988]
+
+
+def test_one_qubit_of_a_chip_that_takes_turns(tmp_path):
+    bits = prepared(RNG(0), [0] * 156, 1000)
+    bits[::2, 41] ^= True
+    with pytest.raises(InputError, match="--circuits 2"):
+        escd.read_records(put(tmp_path, saved(np.save, bits)), bases="Z")

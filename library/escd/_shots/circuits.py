@@ -54,9 +54,8 @@ def told_apart(jobs: Sequence[Job], options: Options) -> tuple[Sequence[Job], Ho
         if not (count := given or (found and found.circuits)):
             return jobs, "in-order"
         counted = (first := jobs[0].circuits[0].first) is not None and first.counted
-        return _merged(
-            turns.dealt(jobs, count, found.of_jobs if found else counted)
-        ), "side-by-side"
+        of_jobs = found.of_jobs if found else counted
+        return _merged(turns.dealt(jobs, count, of_jobs)), "side-by-side"
     if isinstance(how, int):
         raise InputError("the file tells its circuits apart, so leave out the number", "circuits")
     if how is None and _measure_one_state(keyed):

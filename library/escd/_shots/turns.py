@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from escd._shots.jobs import Circuit, Job, Shots, joined
-from escd_shared.arrays import Bytes, Floats
+from escd_shared.arrays import Bytes, Floats, Integers
 from escd_shared.errors import InputError
 
 _FEW, _LONGEST = 8, 64
@@ -35,7 +35,10 @@ def turns_in(jobs: Sequence[Job], circuits: int | None = None) -> Turns | None:
     if len(kinds) != 1:
         return None
     periods = [circuits] if circuits else range(2, _LONGEST + 1)
-    tables = [_with_parities(each.bits) for each in parts]
+    # Turns show best in the columns whose rates are nearest to ½.
+    rates = np.mean([each.bits[:_CELLS_TESTED].mean(axis=0) for each in parts], axis=0)
+    columns = np.sort(np.argsort(np.abs(rates - 0.5), kind="stable")[:_COLUMNS])
+    tables = [_with_parities(each.bits, columns) for each in parts]
     rows = _CELLS_TESTED // tables[0].shape[1] // len(tables)
     in_order = [t[:rows] for t, each in zip(tables, parts, strict=True) if not each.counted]
     means = np.array([each.mean(axis=0) for each in tables])
@@ -46,9 +49,8 @@ def turns_in(jobs: Sequence[Job], circuits: int | None = None) -> Turns | None:
     return max(filter(None, found), default=None)
 
 
-def _with_parities(bits: Bytes) -> Bytes:
-    """Some columns, and each with its neighbour, since two states may differ only in those."""
-    columns = np.unique(np.linspace(0, bits.shape[1] - 1, _COLUMNS).astype(int))
+def _with_parities(bits: Bytes, columns: Integers) -> Bytes:
+    """The columns, and each with its neighbour, since two states may differ only in those."""
     ones = bits[:, columns] & 1
     return np.hstack([ones, ones[:, 1:] ^ (bits[:, columns[1:] - 1] & 1)])
 
