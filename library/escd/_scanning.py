@@ -17,7 +17,7 @@ from escd._results.scan import Scan
 from escd._results.scan_curves import Curves
 from escd._shots import turns
 from escd._shots.jobs import Shots, streamed
-from escd._shots.ordering import REORDERED, order_of
+from escd._shots.ordering import oldest_first
 from escd._shots.run import MAY_BE_CIRCUITS
 from escd_core.fields import Index, Risk, Spec
 from escd_core.observables.observable import build_observables
@@ -108,8 +108,7 @@ def _of_values(table: Readings, file: RecordFile, asked: _Asked, is_ours: bool) 
     times = np.concatenate([each.times for each in table.values()])
     values = np.concatenate([each.values for each in table.values()])
     with naming(file.path):
-        order = order_of(times, file.options, series)
-    file.options.warnings.pop(REORDERED, None)  # Series that lie end to end always are.
+        order = oldest_first(times, file.options, series)
     times, series, values = times[order], series[order], values[order]
     is_new = np.append(True, times[1:] != times[:-1])
     start, records = file.start or 0, np.cumsum(is_new) - 1

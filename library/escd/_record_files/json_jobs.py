@@ -48,7 +48,7 @@ def read(file: File) -> list[Job] | Readings:
     except RecursionError:
         raise InputError("its JSON is nested too deeply") from None
     if found:
-        return [each for each in _as_jobs(found) if isinstance(each, Job)]
+        return _as_jobs(found)
     if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
         names, rows = json_rows.table_of(value)
         if names and value_table.has_readings(names, rows.columns):
@@ -83,7 +83,7 @@ def _object(pairs: list[tuple[str, Any]]) -> Any:
     return found.get("__value__") if vendors.kind_of(found) in ("datetime", "Result") else found
 
 
-def _as_jobs(found: Found) -> Found:
+def _as_jobs(found: Found) -> list[Job]:
     """Circuits that stand together are one job's, unless their names come again."""
     circuits = [each for each in found if isinstance(each, Circuit)]
     names = [each.name for each in circuits if each.name]
@@ -176,11 +176,11 @@ class _Reader:
             circuits = _circuits(own)
             are_named = all(each.name for each in circuits)
             if (len(branches) > 1 and in_words) or not (are_named or is_like(key, _WRAPPER)):
+                several = len(own) > 1 and isinstance(own[0], Circuit)
                 for number, each in enumerate(circuits):
-                    several = len(own) > 1 and isinstance(own[0], Circuit)
                     each.name = f"{key} {each.name or (number if several else '')}".strip()
             elif len(branches) > 1:
-                found += [replace(j, loose=False) for j in _as_jobs(own) if isinstance(j, Job)]
+                found += [replace(job, loose=False) for job in _as_jobs(own)]
                 continue
             found += own
         return found

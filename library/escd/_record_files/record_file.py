@@ -84,8 +84,9 @@ class RecordFile:
                 raise InputError(f"--start and --stop must fall between rounds of {shots} records")
             wanted = slice(max(start - index, 0), None if stop is None else max(stop - index, 0))
             for records in part[wanted].split(rounds_per_batch(part.shape)):
+                first_index = 0 if self.count else start
                 self.count += len(records)
-                yield public.Records.of(records, start * (self.count == len(records)), run.assumed)
+                yield public.Records.of(records, first_index, run.assumed)
             index += len(part)
             if stop is not None and index >= stop:
                 break

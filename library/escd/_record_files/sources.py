@@ -19,6 +19,7 @@ from escd._record_files import formats, value_table
 from escd._record_files.column_names import in_natural_order
 from escd._record_files.file import File, naming
 from escd._record_files.value_table import Readings
+from escd._shots.circuits import differ_in_words
 from escd._shots.jobs import Circuit, Job, Shots
 from escd._shots.options import Options
 from escd._shots.ordering import clock_of
@@ -148,8 +149,8 @@ def _files_in(folder: Path) -> list[Path]:
 def _check_names(paths: Sequence[Path], options: Options) -> None:
     if len(paths) < 2:
         return
-    forms = {re.sub("[0-9]+", "0", str(path.with_suffix(""))) for path in paths}
-    if len(forms) > 1 and all(re.search("[0-9][A-Za-z]|[A-Za-z][0-9]", p.stem) for p in paths):
+    in_words = differ_in_words(str(path.with_suffix("")) for path in paths)
+    if in_words and all(re.search("[0-9][A-Za-z]|[A-Za-z][0-9]", p.stem) for p in paths):
         raise InputError(
             f"its files have no dates, and names such as {paths[0].name} and {paths[1].name} do "
             "not tell their order; list them one by one, oldest first"

@@ -100,12 +100,11 @@ def _label_columns(
     whole = [
         at for at in others if not any(re.fullmatch(r"-?\d*[.,]\d*[1-9].*", c) for c in texts[at])
     ]
-    repeating = [at for at in whole if 2 * len(texts[at]) <= len(times) or len(set(times)) == 1]
+    moments = len(set(times))
+    repeating = [at for at in whole if 2 * len(texts[at]) <= len(times) or moments == 1]
     known = [at for at in named.columns_like(names, _LABEL) if at in repeating]
     # A column such as q0 or "qubit 3" holds that qubit's readings.
-    known = [
-        at for at in known if not re.search("[0-9]", names[at]) or len(set(times)) < len(times)
-    ]
+    known = [at for at in known if not re.search("[0-9]", names[at]) or moments < len(times)]
 
     def distinct(columns: Sequence[int]) -> int:
         return len(set(zip(times.tolist(), *(rows.columns[at] for at in columns), strict=True)))
@@ -115,7 +114,8 @@ def _label_columns(
         cells = rows.columns[at]
         are_words = not any(_NUMBER.fullmatch(each) or _GAP.fullmatch(each) for each in texts[at])
         by_turns = are_words and 2 * sum(map(ne, cells, cells[1:])) > len(cells)
-        needed = distinct(labels) < most and distinct([*labels, at]) >= 1.5 * distinct(labels)
+        so_far = distinct(labels)
+        needed = so_far < most and distinct([*labels, at]) >= 1.5 * so_far
         if at not in labels and (needed or by_turns):
             labels = [*labels, at]
     return labels

@@ -206,7 +206,7 @@ def _first(value: Any) -> Any:
 
 
 _VENDORS: list[tuple[Callable[[dict[str, Any]], object], Callable[[Any, Options], Found]]] = [
-    (lambda v: kind_of(v), _sampler),
+    (kind_of, _sampler),
     (lambda v: v and all(kind_of(each) == "ndarray" for each in v.values()), _executor_item),
     (lambda v: {"success", "header"} & v.keys() and _has(v.get("data")), _experiment),
     (lambda v: _has(v.get("data"), "memory") and not v.keys() - {"data", "shots"}, _experiment),

@@ -61,10 +61,11 @@ def side_by_side(jobs: Sequence[Job], options: Options) -> Iterator[Shots]:
     source, named = shuffling(), list[layouts.Circuit]()
     likes: dict[str, _Likeness] = {}
     for job, circuit in ((own, each) for own in jobs for each in own.circuits):
-        if (key := circuit.name or circuit.program) not in likes and circuit.first:
+        if (key := circuit.key) not in likes and circuit.first:
             likes[key] = _Likeness(source, (circuit.first, job))
-            usable = len(circuit.name) <= layouts.MAX_CIRCUIT_NAME and circuit.name.isprintable()
-            name = circuit.name * usable or str(len(named))
+            name = circuit.name
+            if not (0 < len(name) <= layouts.MAX_CIRCUIT_NAME and name.isprintable()):
+                name = str(len(named))
             named.append(layouts.Circuit(name, circuit.first.bits.shape[1]))
     if not named:
         return
@@ -78,7 +79,7 @@ def side_by_side(jobs: Sequence[Job], options: Options) -> Iterator[Shots]:
     models = [each.model[0].layout for each in likes.values() if each.model]
     layout = layouts.Layout.side_by_side(named, models)
     for job in jobs:
-        keys = {each.name or each.program: each for each in job.circuits if each.first}
+        keys = {each.key: each for each in job.circuits if each.first}
         placed = [(columns[key], _whole(each, job, likes[key])) for key, each in keys.items()]
         if placed:
             yield _of_job(replace(_beside(placed, edges[-1]), layout=layout), jobs)

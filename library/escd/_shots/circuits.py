@@ -36,7 +36,7 @@ def entries_joined(jobs: Sequence[Job], options: Options) -> list[Job]:
 
 
 def told_apart(jobs: Sequence[Job], options: Options) -> tuple[Sequence[Job], How]:
-    """Side by side, the same circuit has the same `name` or `program` in every job."""
+    """Side by side, the circuits that come back have a `key` that pairs them across jobs."""
     how = options.circuits
     if how == "in-order" or how == "interleaved":
         return jobs, how
@@ -76,7 +76,7 @@ def differ_in_words(names: Iterable[str]) -> bool:
 
 
 def _keys(job: Job) -> list[str]:
-    return [each.name or each.program for each in job.circuits]
+    return [each.key for each in job.circuits]
 
 
 def _recur(jobs: Sequence[Job]) -> bool:

@@ -102,6 +102,11 @@ class Circuit:
         registers = frozenset(name for name, _ in shots.registers)
         return cls([shots] if shots.bits.size else [], name, span, program, registers)
 
+    @property
+    def key(self) -> str:
+        """Side by side, the same circuit has the same one in every job."""
+        return self.name or self.program
+
     @cached_property
     def first(self) -> Shots | None:
         """A look at its first part, which stays among the `parts`."""

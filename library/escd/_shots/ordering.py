@@ -13,8 +13,6 @@ from escd_shared.arrays import Integers
 from escd_shared.errors import InputError
 from escd_shared.times import Moments
 
-REORDERED = "it was not listed in the order of its times, so it was reordered, oldest first"
-
 _HOUR = np.timedelta64(1, "h")
 _STEPS_FOR_EACH_BACK = 10
 """With so many, times are otherwise in order."""
@@ -27,16 +25,23 @@ def groups_of(codes: Integers) -> list[Integers]:
 
 
 def order_of(times: Moments, options: Options, series: Integers | None = None) -> Integers:
-    """Oldest first, and equal times as they are listed. Each of the `series` has its own clock."""
+    """`oldest_first`, with a warning if that moves anything."""
+    order = oldest_first(times, options, series)
+    if (np.diff(order) < 0).any():
+        options.warn(
+            "it was not listed in the order of its times, so it was reordered, oldest first"
+        )
+    return order
+
+
+def oldest_first(times: Moments, options: Options, series: Integers | None) -> Integers:
+    """Equal times stay as they are listed. Each of the `series` has its own clock."""
     keys, ties = times.copy(), np.zeros(len(times), np.int64)
     for own in [slice(None)] if series is None else groups_of(series):
         if step := _despite_the_clock(times[own], options):
             keys[own] = np.maximum.accumulate(times[own][::step])[::step]
             ties[own] = step * np.append(0, np.cumsum(times[own][1:] != times[own][:-1]))
-    order = np.lexsort((ties, keys))
-    if (np.diff(order) < 0).any():
-        options.warn(REORDERED)
-    return order
+    return np.lexsort((ties, keys))
 
 
 def _despite_the_clock(times: Moments, options: Options) -> int:
@@ -95,7 +100,7 @@ def in_time_order(jobs: Sequence[Job], options: Options) -> list[Job]:
     # A table may list all the jobs of one circuit, and then those of the next.
     names = [job.circuits[0].name for job in jobs]
     recur = len(set(names)) < len(names)
-    series = [f"{job.file}/{name * recur}" for job, name in zip(jobs, names, strict=True)]
+    series = [f"{job.file}/{job.circuits[0].name if recur else ''}" for job in jobs]
     starts = np.array([start for start, _ in spans])
     order = order_of(starts, options, np.unique(series, return_inverse=True)[1]).tolist()
     moved = order != sorted(order)

@@ -11,7 +11,7 @@ import grpc
 import numpy as np
 
 from escd._transfer.blocking_archive import BlockingArchive
-from escd._transfer.staged import Staged, batch_of
+from escd._transfer.staged import Staged, batch_of, span_of
 from escd_shared import batch as batches
 from escd_shared.client import NOT_RANDOM, ArchiveError
 from escd_shared.errors import InputError
@@ -147,10 +147,8 @@ def _equal_records(
                 pending = Records.concatenate([pending, next(ours)])
             if (records := pending[: batch.count]) != batches.decode(batch):
                 break
-            own = batch_of(records, 0)
-            if own.ended_at and (
-                own.started_at > batch.ended_at or own.ended_at < batch.started_at
-            ):
+            started_at, ended_at = span_of(records)
+            if ended_at and (started_at > batch.ended_at or ended_at < batch.started_at):
                 break
             # Chosen settings agree anyway, and so may the outcomes of a good device.
             changes = np.diff(records.outcomes, axis=0).any(axis=1).sum()

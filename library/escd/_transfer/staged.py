@@ -100,9 +100,14 @@ def _cut_by_time(records: Records, done: int) -> Iterator[Records]:
         start = stop
 
 
+def span_of(records: Records) -> tuple[int, int]:
+    """When they began and ended, as a batch has it: zeros if they have no dates."""
+    start, end = records.times.span if records.times and records.times.dated else (0, 0)
+    return int(start), int(end)
+
+
 def batch_of(records: Records, first_index: int, job_id: str = "") -> pb.Batch:
-    times = records.times
-    started_at, ended_at = map(int, times.span) if times and times.dated else (0, 0)
+    started_at, ended_at = span_of(records)
     return batches.encode(
         records,
         first_index,
