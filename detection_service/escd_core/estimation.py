@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 
 from escd_core.means.estimate import Estimate, Method
+from escd_core.means.matched_means import matchable_terms
 from escd_core.means.means import Means
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.observables.not_random import NotRandomError
 from escd_core.observables.observable import Observable
 from escd_core.verdicts import Verdicts
 from escd_shared.records import Records, Shape
 
 
 class Estimation:
-    """With no `method`, means are plain if the settings are `random`, and matched if not."""
+    """Unless the `method` is plain, means are matched wherever they can be."""
 
     def __init__(
         self,
@@ -22,12 +24,10 @@ class Estimation:
         *,
         random: bool,
     ) -> None:
-        matched = method == "matched" or (method is None and not random)
-        self._means = Means(
-            observables, shape, matched=matched, random=random, advise=method is None
-        )
-        self._verdicts = Verdicts(observables, shape, risk, random=random)
+        self._shape, self._means = shape, Means(observables, shape, matched=method != "plain")
         self.needing_random_settings = self._means.needing_random_settings
+        self._require(random)
+        self._verdicts = Verdicts(observables, shape, risk, random=random)
 
     def add(self, records: Records) -> None:
         snapshots = Snapshots(records)
@@ -35,5 +35,11 @@ class Estimation:
         self._verdicts.add(snapshots)
 
     def estimates(self, *, random: bool) -> list[Estimate]:
-        """`random` is as in `Verdicts.given_to`."""
+        """`random` is the last word on the settings, which may have failed their audit since."""
+        self._require(random)
         return self._verdicts.given_to(self._means.estimates(), random=random)
+
+    def _require(self, random: bool) -> None:
+        if not random and (needy := self.needing_random_settings):
+            by_choice = "the method `plain`" if matchable_terms(needy[0], self._shape) else ""
+            raise NotRandomError.of(needy[0], by_choice=by_choice)

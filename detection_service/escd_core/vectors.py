@@ -127,3 +127,16 @@ multiply_add: Callable[[Any, Any, Any], Any] = intrinsic(_multiply_add)
 
 if_less: Callable[[Any, Any, Any, Any], Any] = intrinsic(_if_less)
 """For each value: the third argument where the first is less than the second, else the fourth."""
+
+LARGEST_EXPONENT = 64.0
+
+
+@kernel
+def exponential(vector: Any) -> Any:
+    """e^x for |x| up to LARGEST_EXPONENT, to a relative 1e-11: a Taylor series, squared 9 times."""
+    small, power = multiply(vector, broadcast(1 / 512)), broadcast(1 / 40320)
+    for coefficient in (1 / 5040, 1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2, 1.0, 1.0):
+        power = multiply_add(power, small, broadcast(coefficient))
+    for _ in range(9):
+        power = multiply(power, power)
+    return power

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from escd_core.betting.intervals import chernoff
+from escd_core.means import block_sums
 from escd_core.means.estimate import Estimate, Verdict
 from escd_core.means.matched_means import matchable_terms
-from escd_core.means.term_counts import TermCounts
-from escd_core.measurement.counts import BAD
+from escd_core.measurement.blocks import block_ends
 from escd_core.measurement.estimator import measurable
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.measurement.terms import Terms
 from escd_core.observables.expansion import shared_basis
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import PauliSum
@@ -35,7 +36,8 @@ class Verdicts:
     """All the intervals hold at once, except with the chance `risk`.
 
     One interval comes from the shots of the terms. Where a monitor's rules can give a second one,
-    from whole rounds, the two share the risk and the result is what they have in common.
+    from whole rounds, the two share the risk and the result is what they have in common. If they
+    have nothing in common, the device was not as one of them assumes, and nothing is decided.
     """
 
     def __init__(
@@ -45,7 +47,8 @@ class Verdicts:
         self._ranged = ranged = [each for each in observables if each.has_range]
         sums = [matchable_terms(each, shape) for each in ranged]
         self._sums = [terms or PauliSum(0.0, {}) for terms in sums]
-        self._counts = TermCounts(self._sums, shape.shots_per_setting)
+        self._terms = Terms.of(self._sums)
+        self._by_block, self._by_circuit = np.zeros((2, len(self._terms.sums), block_sums.WIDTH))
         self._has_terms = np.array([terms is not None for terms in sums], bool)
         self._by_rounds = np.array([_has_rules(each, shape, random) for each in ranged], bool)
         self._risks = risk / (2 * len(ranged) * (1 + (self._has_terms & self._by_rounds)))
@@ -55,19 +58,20 @@ class Verdicts:
         self._unpaired: Records | None = None
 
     def add(self, snapshots: Snapshots) -> None:
-        self._counts.add(snapshots)
-        records = snapshots.records
+        records, snapshots = snapshots.records, snapshots.following(None, self._rounds)
+        self._rounds += records.rounds
+        if self._ranged and records.rounds:
+            self._add_terms(snapshots)
         if self._tally is None:
             return
         for start in range(0, records.rounds, self._tally.rounds_at_once):
             stop = min(start + self._tally.rounds_at_once, records.rounds)
             own = snapshots.following(self._unpaired)
             self._tally.add(own, start, stop, self._moments)
-            self._rounds += stop - start
             self._unpaired = own.left_unpaired(start, stop) if snapshots.shots == 1 else None
 
     def given_to(self, estimates: Sequence[Estimate], *, random: bool) -> list[Estimate]:
-        """`random` is the last word on the settings, which may have failed their audit since."""
+        """Unless `random`, it passes over what it has gathered as if the settings were."""
         if not self._ranged:
             return list(estimates)
         low, high = np.where(self._has_terms, self._by_terms(), [[-np.inf], [np.inf]])
@@ -75,12 +79,19 @@ class Verdicts:
             own = self._by_rounds
             _, least, most = self._tally.intervals(self._moments, self._risks[own])
             low[own], high[own] = np.fmax(low[own], least), np.fmin(high[own], most)
-        # The two can miss each other if the device was not steady.
-        ends = dict(zip(self._ranged, np.sort([low, high], axis=0).T.tolist(), strict=True))
+        ends = dict(zip(self._ranged, np.transpose([low, high]).tolist(), strict=True))
         return [
             _judged(each, estimate, *ends[each]) if each in ends else estimate
             for each, estimate in zip(self._observables, estimates, strict=True)
         ]
+
+    def _add_terms(self, snapshots: Snapshots) -> None:
+        records = snapshots.records
+        edges = block_sums.edges_of(block_ends(snapshots, 0, records.rounds))
+        block_sums.add_terms(self._terms, snapshots, edges, self._by_block)
+        starts = np.zeros(0, np.int64) if records.boundaries is None else records.boundaries
+        edges = np.concatenate([[0], starts // snapshots.shots, [records.rounds]])
+        block_sums.add_terms(self._terms, snapshots, edges, self._by_circuit)
 
     def _new_tally(self) -> "Tally":
         # The rules take long to load, and a Pauli needs none.
@@ -93,9 +104,10 @@ class Verdicts:
     def _by_terms(self) -> Floats:
         """Terms on the same qubits are never in one local round, so their shots can be pooled.
 
-        A pool is as certain as one Pauli with Σ|c| / max(|c|/n) shots.
+        A pool is as certain as one Pauli with Σ|c| / max(|c|/n) shots. A term's count only for
+        what they are worth, given its scatter between blocks and between circuits.
         """
-        terms, shots = self._counts.terms, self._counts.shots
+        terms, (shots, totals) = self._terms, self._by_block.T[:2]
         pools: dict[object, int] = {}
         listed = ((row, term) for row, each in enumerate(self._sums) for term in each.terms)
         keys = (
@@ -107,12 +119,14 @@ class Verdicts:
         pool = np.array([pools.setdefault(key, len(pools)) for key in keys], np.int64)
         owner = np.zeros(len(pools), np.int64)
         owner[pool] = terms.sums
-        means = terms.coefficients * (shots - 2 * self._counts.counts[:, BAD]) / shots.clip(1)
+        risks = (self._risks / np.bincount(owner, minlength=len(self._sums)).clip(1))[owner]
+        sums = self._by_block, self._by_circuit
+        excess = np.maximum(*(block_sums.excess_scatter(each, risks[pool]) for each in sums))
+        means, shots = totals / shots.clip(1), shots / excess
         sizes = np.bincount(pool, np.abs(terms.coefficients)).astype(float)
         count = np.full(len(pools), np.inf)
         np.minimum.at(count, pool, shots * sizes[pool] / np.abs(terms.coefficients))
         moments = np.stack([count, count * np.bincount(pool, means), count], axis=1)
-        risks = (self._risks / np.bincount(owner, minlength=len(self._sums)).clip(1))[owner]
         ends = (s * chernoff(np.full_like(count, s), sizes, moments, risks) for s in (1, -1))
         return np.array([np.bincount(owner, each, len(self._sums)) for each in ends])
 
@@ -131,6 +145,7 @@ def _has_rules(observable: Observable, shape: Shape, random: bool) -> bool:
 
 def _judged(observable: Observable, estimate: Estimate, low: float, high: float) -> Estimate:
     least, most = observable.possible
+    agree, (low, high) = low <= high + _ROUNDING * (most - least), sorted((low, high))
     if observable.correction is not None:
         margin = observable.correction.margin_at(max(-least, most))
         low, high = low - margin, high + margin
@@ -140,8 +155,8 @@ def _judged(observable: Observable, estimate: Estimate, low: float, high: float)
     floor = -np.inf if observable.min is None else observable.min - slack
     ceiling = np.inf if observable.max is None else observable.max + slack
     verdict: Verdict = "undecided"
-    if floor <= low and high <= ceiling:
+    if agree and floor <= low and high <= ceiling:
         verdict = "met"
-    elif high < floor or low > ceiling:
+    elif agree and (high < floor or low > ceiling):
         verdict = "violated"
     return replace(estimate, low=low, high=high, verdict=verdict)

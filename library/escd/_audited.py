@@ -1,7 +1,8 @@
 """The one offline audit of settings, and records that are audited once something needs that."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import chain
@@ -9,44 +10,41 @@ from typing import Any, Self
 
 import numpy as np
 
-from escd._record_files.file import NamedError
 from escd._record_files.record_file import RecordFile, coalesced, rounds_at_once
 from escd._record_files.sources import parts_of, paths_in
-from escd._shots import records as public
 from escd._shots.options import Options
 from escd._shots.run import Assumed
-from escd_core.measurement.purity import NotRandomError
+from escd_core.observables.not_random import NotRandomError
 from escd_core.observables.observable import Observable
 from escd_shared.arrays import Bytes
 from escd_shared.audit import SettingAudit
 from escd_shared.batch import rounds_per_batch
 from escd_shared.errors import InputError, excerpt
 from escd_shared.records import Records, Shape
-from escd_shared.text import listed_names
 
 _LEAST_ROUNDS_AHEAD = 64
 _BASES_NAMED = 4
-_LIMITS = (
-    "an observable with one basis, such as a Pauli, keeps its false-alarm bound on any settings; "
-    "others lose it, and their estimates are unreliable"
-)
 
 
-class _Audit:
+class Audit:
     """It judges as the lab would, had the records been appended."""
 
     def __init__(self, shape: Shape) -> None:
-        self.fault: str | None = None
+        self.shape = shape
+        self._fault: str | None = None
         """As of the last judgement. One that later fades still counts."""
 
         self._audit, self._most = SettingAudit(shape), rounds_per_batch(shape) // 2
         self._waiting: list[Records] = []
         self._added = self._judged = 0
+        self._one_basis_each = shape.ensemble == "local" and shape.shots_per_setting > 1
 
     def add(self, records: Records) -> None:
         """Far into an export, its many small batches are judged together."""
         self._waiting.append(records)
         self._added += records.rounds
+        if self._one_basis_each:
+            self._one_basis_each = bool((records.settings == records.settings[:, :1]).all())
         if self._added - self._judged > min(self._judged // 8, self._most):
             self.judge()
 
@@ -54,29 +52,14 @@ class _Audit:
         """On all the records so far, since more of them give a better explanation."""
         if self._waiting:
             self._audit.add(Records.concatenate(self._waiting))
-            self.fault = self._audit.fault() or self.fault
+            self._fault = self._audit.fault() or self._fault
         self._waiting, self._judged = [], self._added
-        return self.fault
+        return self._fault
 
-
-def as_the_lab_would(
-    file: RecordFile, allow_nonrandom: bool, warn: Callable[[str], None]
-) -> Iterator[public.Records]:
-    """A file's pieces. At their end, settings that are neither random nor chosen are refused."""
-    audit, shape = None, None
-    for piece in file.pieces():
-        piece.require_shape(shape := shape or piece.shape)
-        if not piece.chosen:
-            audit = audit or _Audit(shape)
-            audit.add(piece)
-        yield piece
-    if audit and (fault := audit.judge()):
-        if not allow_nonrandom:
-            raise NamedError(
-                f"{file.path}: {fault}. To go on, pass --allow-nonrandom (allow_nonrandom=True): "
-                f"{_LIMITS}"
-            )
-        warn(f"{fault}. Going on as asked: {_LIMITS}")
+    @property
+    def is_grouped(self) -> bool:
+        """A few circuits such as XX, YY and ZZ are too few for the audit, but hardly random."""
+        return self._one_basis_each and self._added * (self.shape.qubits - 1) >= 3
 
 
 def _each_part(records: object) -> Iterator[Records]:
@@ -96,17 +79,10 @@ def _each_part(records: object) -> Iterator[Records]:
                 warnings.warn(warning, stacklevel=3)
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=4)
-
-
 class AuditedRecords:
-    """Iterate once. `complain` is told of a result that rests on settings which are not random.
+    """Iterate once."""
 
-    Files are read and judged to their end, wherever their reader stops.
-    """
-
-    def __init__(self, records: Any, complain: Callable[[str], None] = _warn) -> None:
+    def __init__(self, records: Any) -> None:
         parts = _each_part(records)
         first = next(parts, None)
         if not isinstance(first, Records):
@@ -120,13 +96,12 @@ class AuditedRecords:
         self._rounds = rounds_at_once(first.shape)
         self.opening = first[: self._rounds * self.shape.shots_per_setting]
         self._declared = "the settings were chosen, not drawn at random" if first.chosen else None
-        self._complain = complain
         self._of_files = not isinstance(records, Records) and parts_of(records) is not records
         self._pieces: Iterator[Records] = (
             p for part in chain([first], parts) for p in part.split(self._rounds)
         )
-        self._ahead: list[Records] = []
-        self._audit: _Audit | None = None
+        self._ahead: Records | None = None
+        self._audit: Audit | None = None
 
     @classmethod
     def of(cls, records: Any) -> Self:
@@ -147,6 +122,8 @@ class AuditedRecords:
     @property
     def fault(self) -> str | None:
         fault = (self._audit.judge() if self._audit else None) or self._declared
+        if not fault and self._audit and self._audit.is_grouped:
+            fault = "each of its circuits measures all the qubits in one basis"
         return f"{self._pattern}: {fault}" if fault and self._pattern else fault
 
     @cached_property
@@ -154,24 +131,18 @@ class AuditedRecords:
         return _alternation(self.opening)
 
     def begin_randomly(self) -> bool:
-        """Audit from now on, and judge a fixed number of rounds ahead, however they are cut."""
-        if not self.chosen:
-            self._audit, wanted = _Audit(self.shape), max(self._rounds, _LEAST_ROUNDS_AHEAD)
-            ahead, rest = [], []
-            while wanted > 0 and (piece := next(self._pieces, None)):
-                records = wanted * self.shape.shots_per_setting
-                ahead.append(piece[:records])
-                rest, wanted = list(piece[records:].split(self._rounds)), wanted - piece.rounds
-            self._ahead, self._pieces = ahead, chain(rest, self._pieces)
-            if ahead:
-                self._judge(Records.concatenate(ahead))
+        """Audit from now on. Pieces then have one length, and each is judged before it is given."""
+        if not self.chosen and self._audit is None:
+            self._audit = Audit(self.shape)
+            self._pieces = _evenly(self._pieces, max(self._rounds, _LEAST_ROUNDS_AHEAD))
+            if ahead := next(self._pieces, None):
+                self._ahead = self._judged(ahead)
         return self.fault is None
 
     def __iter__(self) -> Iterator[Records]:
-        yield from self._ahead
-        for piece in self._pieces:
-            self._judge(piece)
-            yield piece
+        if self._ahead:
+            yield self._ahead
+        yield from map(self._judged, self._pieces)
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
@@ -179,22 +150,33 @@ class AuditedRecords:
         try:
             yield
         except NotRandomError as error:
-            raise InputError(f"{error.reason}; but {self.fault}", error.field) from None
+            raise error.because(self.fault) from None
 
-    def verdict(self, names: Sequence[str], consequence: str) -> str | None:
-        """The warning for the observables that needed random settings, if they had none."""
-        for piece in self._pieces if self._of_files else ():
-            self._judge(piece)
-        if self.fault is None or not names:
-            return None
-        self._complain(message := f"{self.fault}. So {consequence.format(listed_names(names))}")
-        return message
+    def finish(self) -> None:
+        """Read files to their end, since damage there puts the rest in doubt."""
+        deque(self._pieces if self._of_files else (), maxlen=0)
 
-    def _judge(self, piece: Records) -> None:
+    def _judged(self, piece: Records) -> Records:
         if self._audit is not None and piece.shape == self.shape:
             self._audit.add(piece)
             if piece.chosen:
                 self._declared = "some settings were chosen, not drawn at random"
+        return piece
+
+
+def _evenly(pieces: Iterator[Records], rounds: int) -> Iterator[Records]:
+    """So that what is found when does not depend on how the records came."""
+    waiting, count = list[Records](), 0
+    for piece in pieces:
+        piece.require_shape(waiting[0].shape if waiting else piece.shape)
+        waiting.append(piece)
+        if (count := count + piece.rounds) >= rounds:
+            waiting = list(Records.concatenate(waiting).split(rounds))
+            count %= rounds
+            yield from waiting[:-1] if count else waiting
+            waiting = waiting[-1:] if count else []
+    if waiting:
+        yield Records.concatenate(waiting)
 
 
 def _alternation(records: Records) -> str | None:

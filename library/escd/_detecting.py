@@ -1,9 +1,8 @@
 """Detection with no server, by the code that the verifier runs."""
 
-import math
 import uuid
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -17,18 +16,20 @@ from escd._results.tracing import WholeTrace
 from escd._shots.run import MAY_BE_CIRCUITS
 from escd_core.incidents.tracker import Tracker
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.monitor.edits import take_over_rebuilt
 from escd_core.monitor.events import Event, Raised, Resolved
 from escd_core.monitor.monitor import Monitor, StreamFacts
 from escd_core.monitor.spec import MonitorSpec
-from escd_core.monitor.status import healthy_range, left_out, needing_random_settings, status_of
+from escd_core.monitor.status import healthy_range, left_out, status_of
 from escd_core.monitor.trace import Point
-from escd_core.observables.readout_spec import flip_warning
-from escd_core.planning.warnings import LOST_BOUND, warnings_for
+from escd_core.observables.readout_spec import for_records
+from escd_core.planning.warnings import warnings_for
 from escd_core.reports import wording
 from escd_core.reports.alarm import Alarm
 from escd_core.reports.incident import Incident
 from escd_shared.errors import InputError
 from escd_shared.layout import Layout
+from escd_shared.records import Records
 from escd_shared.text import listed_names
 from escd_shared.times import Times
 from escd_shared.validation import validated
@@ -42,12 +43,12 @@ def detect(
 ) -> Detection:
     """Run a monitor over records, from the first one unless its `start` is a record index.
 
-    `first_index` is the index of the first record: by default an export's own, or else 0. If an
-    observable's rule needs random settings, they are audited, and a failure is a warning.
+    `first_index` is the index of the first record: by default an export's own, or else 0. The
+    settings may be any, except for what only random ones can measure, such as a purity.
     `trace=True` keeps the history, for `plot`.
 
     >>> from escd import Records
-    >>> records = Records.from_shots(["1"] * 50, bases="Z")
+    >>> records = Records.from_shots(["1"] * 200, bases="Z")
     >>> result = detect(records, {"observables": [{"pauli": "Z0", "min": 0.5}], "alpha": 1e-6})
     >>> len(result.firing), result.alarms[0].suspects[0].side
     (1, 'min')
@@ -57,11 +58,8 @@ def detect(
     shape, first_index = source.shape, source.first_index if first_index is None else first_index
     if first_index < 0 or first_index % shape.shots_per_setting:
         raise InputError("it must be the index of a round's first record", "first_index")
-    unflipped = flip_warning(spec.readout, source.layout.readout_flips)
-    running = Monitor(spec, shape, StreamFacts.of(source.layout, random_settings=not source.chosen))
-    if not source.chosen and needing_random_settings(running) and not source.begin_randomly():
-        with source.explaining():
-            running = Monitor(spec, shape, StreamFacts.of(source.layout, random_settings=False))
+    readout, unflipped = for_records(spec.readout, source.layout.readout_flips)
+    running = _monitor(spec := spec.model_copy(update={"readout": readout}), source)
     source.require_all_circuits(running.observables)
     if isinstance(spec.start, datetime):
         raise InputError("only a verifier knows where a time falls; give an index", "start")
@@ -73,11 +71,15 @@ def detect(
     alarms: dict[str, Alarm] = {}
     tracer = WholeTrace(running) if trace else None
     incidents = _IncidentLog(running, run, source.layout)
-    for piece in with_progress(source, records):
+    needs_random = bool(running.needing_random_settings())
+    for piece, fault, is_last in _marking_the_last(with_progress(source, records), source):
+        if needs_random and fault:
+            running, needs_random = _on_any_settings(running, source), False
+            incidents.follow(running)
         if tracer:
-            tracer.reach(first_index, piece)
-        with source.explaining():
-            events = running.feed(snapshots := Snapshots(piece), first_index, tracer)
+            tracer.reach(running, first_index, piece)
+        snapshots = Snapshots(piece, are_last=is_last)
+        events = running.feed(snapshots, first_index, tracer)
         incidents.feed(snapshots, first_index, events)
         for event in events:
             match event:
@@ -92,6 +94,7 @@ def detect(
         first_index += len(piece)
         if running.on_alarm.stopped:
             break
+    source.finish()
     if isinstance(spec.start, int) and spec.start and running.origin >= first_index:
         raise InputError(f"the records end earlier, before {first_index}", "start")
     found = _detection(
@@ -101,6 +104,48 @@ def detect(
     found.warnings.extend([unflipped] if unflipped else [])
     found.warnings.extend([MAY_BE_CIRCUITS] if alarms and source.assumed == "jobs" else [])
     return found
+
+
+def _marking_the_last(
+    pieces: Iterable[Records], source: AuditedRecords
+) -> Iterator[tuple[Records, str | None, bool]]:
+    """Each piece, what the audit had found by its end, and whether it is the last."""
+    held = None
+    for piece in pieces:
+        if held:
+            yield *held, False
+        held = piece, source.fault
+    if held:
+        yield *held, True
+
+
+def _monitor(spec: MonitorSpec, source: AuditedRecords) -> Monitor:
+    """The settings are audited only if that can change its rules, or whether it is refused."""
+
+    def built(random: bool) -> Monitor:
+        return Monitor(spec, source.shape, StreamFacts.of(source.layout, random_settings=random))
+
+    if not source.chosen:
+        try:
+            if not (monitor := built(True)).needing_random_settings() or source.begin_randomly():
+                return monitor
+        except InputError:
+            if source.begin_randomly():
+                raise
+    with source.explaining():
+        (monitor := built(False)).require_its_bound()
+    return monitor
+
+
+def _on_any_settings(old: Monitor, source: AuditedRecords) -> Monitor:
+    """It takes over where the settings stop being random, as in a verifier."""
+    if old.is_learning:
+        raise InputError(f"the settings stop being random within it: {source.fault}", "baseline")
+    new = Monitor(old.spec, old.shape, old.facts._replace(random_settings=False))
+    with source.explaining():
+        new.require_its_bound()
+    take_over_rebuilt(old, new)
+    return new
 
 
 def _detection(
@@ -114,9 +159,6 @@ def _detection(
     elif monitor.is_learning and status.unwatched:
         names = listed_names(status.unwatched)
         warnings.append(f"the records end before the baseline does, so {names} went unwatched")
-    if lost_bound := source.verdict(needy := needing_random_settings(monitor), LOST_BOUND):
-        warnings.append(lost_bound)
-        alarms = Alarms(_without_estimates(alarm, set(needy)) for alarm in alarms)
     alarms.layout = source.layout
     for shown in trace.observables if trace else ():
         shown.place = wording.label(shown.qubits, source.layout)
@@ -141,15 +183,6 @@ def _detection(
     )
 
 
-def _without_estimates(alarm: Alarm, names: set[str]) -> Alarm:
-    """Shadows of settings that are not random average to no value of the state."""
-    unknown = {"estimate": math.nan, "baseline": None, "biased": True}
-    suspects = [
-        s.model_copy(update=unknown) if s.observable in names else s for s in alarm.suspects
-    ]
-    return alarm.model_copy(update={"suspects": suspects})
-
-
 class _IncidentLog:
     def __init__(self, monitor: Monitor, run: uuid.UUID, layout: Layout) -> None:
         self._tracker, self._spec, self._run = Tracker(monitor), monitor.spec, run
@@ -157,6 +190,11 @@ class _IncidentLog:
         self._found: dict[str, Incident] = {}
         self._times: deque[tuple[int, Times]] = deque()
         self._time_count = 0
+
+    def follow(self, monitor: Monitor) -> None:
+        """It has taken over from the last one."""
+        saved, self._tracker = self._tracker.save(), Tracker(monitor)
+        self._tracker.restore(saved)
 
     def feed(self, snapshots: Snapshots, first_index: int, events: Sequence[Event]) -> None:
         if times := snapshots.records.times:

@@ -16,6 +16,8 @@ from escd_shared.layout import Layout
 from escd_shared.records import Records, Shape
 from escd_shared.times import Times
 
+_SETTINGS_KEPT = 16
+
 
 class PackedRecords:
     """Its blocks have one size, so that no result depends on the pieces that they came in."""
@@ -28,6 +30,7 @@ class PackedRecords:
         self._rounds, self._unordered = 0, False
         self._measured = np.full((3, shape.qubits), shape.ensemble == "joint")
         self._together = self._measured.copy()
+        self._first_settings: dict[tuple[int, ...], None] = {}
         waiting: list[Records] = []
         for piece in pieces:
             waiting.append(self._noted(piece))
@@ -49,6 +52,7 @@ class PackedRecords:
             timed = [times.ends] if times and times.axis() else []
             records = np.unique(np.concatenate([*self._boundaries, *timed]))
             cuts = records[records % shots == 0] // shots
+        none = np.zeros(0, np.int64)
         single = not random and not self._unordered
         return Saved(
             replace(self._shape, shots_per_setting=1) if single else self._shape,
@@ -57,6 +61,8 @@ class PackedRecords:
             random,
             self._measured,
             self._together,
+            np.array(list(self._first_settings), np.uint8).reshape(-1, self._shape.qubits),
+            self.starts() // (1 if single else shots) if self._boundaries or shots > 1 else none,
             cuts,
             layout,
             times,
@@ -86,6 +92,10 @@ class PackedRecords:
             if not self._together[basis].any():
                 self._together[basis] = used[used.any(axis=1).argmax()]
             self._measured[basis] |= used.any(axis=0)
+        if self._shape.ensemble == "local" and len(self._first_settings) < _SETTINGS_KEPT:
+            changes = np.flatnonzero((settings[1:] != settings[:-1]).any(axis=1)) + 1
+            for setting in settings[[0, *changes[:_SETTINGS_KEPT]]].tolist():
+                self._first_settings.setdefault(tuple(setting))
         self._none = block[:0]
         packed = ENSEMBLES[self._shape.ensemble].pack(settings)
         self._offsets.append(self._file.tell())

@@ -17,6 +17,7 @@ def plan(
     rate: float | None = None,
     alpha: float | None = None,
     shots_per_setting: int = 1,
+    grouped: bool = False,
     evidence: Literal["auto", "shadow"] | None = None,
     statistic: Literal["sr", "cusum"] | None = None,
     readout: Any = None,
@@ -31,6 +32,8 @@ def plan(
 
     `rate` is in records a second. The delay is for a typical state, and good to about a factor
     of 2; `worst_delay_rounds` is for the noisiest one, and `recovery_rounds` is from the repair.
+
+    With `grouped`, the groups of a sum's terms take turns, in place of random settings.
 
     A learned range is wider than its tolerance by the uncertainty of `healthy_records` at the
     `healthy_value`. They default to those of the `baseline`, or 50,000, and to mid-spectrum.

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from escd._audited import as_the_lab_would
 from escd._progress import progress_line
 from escd._record_files.record_file import RecordFile
 from escd._record_files.sources import name_of
@@ -17,7 +16,6 @@ def read_records(
     *,
     shots_per_setting: int | None = None,
     qubit_order: Literal["little", "big"] | None = None,
-    allow_nonrandom: bool = False,
     bases: str | None = None,
     circuits: Arrangement | None = None,
     bits: int | None = None,
@@ -39,8 +37,7 @@ def read_records(
     bits and a saved Sampler result need it. The records are then `chosen`, and are not audited.
 
     With `shots_per_setting=k`, each k consecutive records are one round; an export knows its own.
-    `qubit_order="big"` reads strings in which qubit 0 is leftmost. Settings that are plainly not
-    uniform and independent raise `InputError`, as a bad row does, unless `allow_nonrandom` is set.
+    `qubit_order="big"` reads strings in which qubit 0 is leftmost.
     """
     options = Options(bases, circuits, shots_per_setting, qubit_order, bits, physical_qubits)
     name = name_of(path).name
@@ -50,7 +47,7 @@ def read_records(
             path, options, report=lambda share: show(f"escd: read {share:.0%} of {name}")
         ) as file,
     ):
-        records = Records.concatenate(list(as_the_lab_would(file, allow_nonrandom, lambda _: None)))
+        records = Records.concatenate(list(file.pieces()))
     for warning in file.warnings:
         warnings.warn(warning, stacklevel=2)
     return records

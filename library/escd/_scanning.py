@@ -48,14 +48,15 @@ def scan(
     *,
     first_index: int | None = None,
 ) -> Scan:
-    """Whether the device drifted during saved records, when, and which of them are as usual.
+    """Whether the results drifted during saved records, when, and which of them are as usual.
 
     It takes the records that `detect` does, on any settings, and the observables that `estimate`
-    does. With none it looks at every qubit, at coupled pairs and at the mean of all qubits.
+    does. With none it looks at every qubit, neighbouring pairs, the parity and the mean.
     It also takes a table of values, such as daily T1s, as a path or a DataFrame.
 
     Except with the chance `risk`, steady records give no finding, and every change lies between
-    its `earliest` and `latest`. Moves of at most `tolerance` in a value count as steady.
+    its `earliest` and `latest`. Moves of at most `tolerance` in a value count as steady. Shots
+    that hang together, as with leakage, are counted in blocks.
 
     >>> from escd import Records
     >>> found = scan(Records.from_shots(["00"] * 300 + ["10"] * 100))

@@ -94,6 +94,9 @@ class Received(NamedTuple):
     next_index: int
     """The stream's end when the batch was sent."""
 
+    nonrandom: bool = False
+    """Whether the stream was marked so by then."""
+
 
 class ArchiveClient:
     """Create and use it on one event loop; close it, or use `async with`."""
@@ -189,7 +192,7 @@ class ArchiveClient:
                                 f"where record {start} was due",
                             )
                         start += batch.count
-                        yield Received(batch, max(response.next_index, start))
+                        yield Received(batch, max(response.next_index, start), response.nonrandom)
         finally:
             call.cancel()
         if start != stop:

@@ -88,6 +88,16 @@ def _lowest_bit(_context: Any, word: Any) -> Any:
     return numba.int64(numba.uint64), generate
 
 
+def _leading_zeros(_context: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.ctlz(args[0], context.get_constant(numba.boolean, False))
+
+    return numba.int64(numba.uint64), generate
+
+
+leading_zeros: Callable[[Any], int] = intrinsic(_leading_zeros)
+"""In a kernel: the number of zeros above the highest set bit of a uint64."""
+
 popcount: Callable[[Any], int] = intrinsic(_popcount)
 """In a kernel: the number of set bits of a uint64."""
 

@@ -44,6 +44,9 @@ class Layout:
     probes: Probes | None = None
     """What the circuits prepared, if they probe a chip. The first three fields follow from it."""
 
+    first_logical: int = 0
+    """If not 0, the columns from this one on are a code's logical observables."""
+
     @classmethod
     def of_probes(cls, probes: Probes, readout_flips: bool | None = None) -> Self:
         circuits = [Circuit(name, len(probes.qubits)) for name in probes.names]
@@ -62,6 +65,7 @@ class Layout:
         detectors: bool = False,
         readout_flips: bool | None = None,
         probes: Probes | Mapping[str, Any] | None = None,
+        first_logical: int = 0,
     ) -> Self:
         try:
             numbers = tuple(map(index, physical_qubits))
@@ -86,6 +90,9 @@ class Layout:
                 checked_physical_qubits(numbers[start:stop], width)
         flips = None if readout_flips is None else bool(readout_flips)
         given = cls(numbers, checked_couplings(pairs, qubits), listed, bool(detectors), flips)
+        if first_logical not in range(qubits if detectors and not listed else 1):
+            raise InputError("it must be a column of one circuit's detectors", "first_logical")
+        given = replace(given, first_logical=int(first_logical))
         if probes is None:
             return given
         own = cls.of_probes(probes, flips)
@@ -126,6 +133,7 @@ class Layout:
             self.detectors and later.detectors,
             False if False in flips else None if None in flips else True,
             self.probes and later.probes,
+            self.first_logical if self.first_logical == later.first_logical else 0,
         )
 
     def known(self) -> dict[str, Any]:
@@ -162,8 +170,13 @@ class Layout:
 
     def neighbours(self, qubits: int) -> Sequence[Pair]:
         """The couplings, or else each column and the next one of its circuit."""
-        ends = set(self._starts)
-        return self.couplings or [(a, b) for a, b in pairwise(range(qubits)) if b not in ends]
+        in_turn = (pair for own in self.columns_by_circuit(qubits) for pair in pairwise(own))
+        return self.couplings or list(in_turn)
+
+    def columns_by_circuit(self, qubits: int) -> list[range]:
+        """Without any logical observables."""
+        edges = [*self._starts, self.first_logical or qubits]
+        return [range(start, stop) for start, stop in pairwise(edges)]
 
     def locate(self, column: int) -> tuple[str | None, int]:
         """The name of its circuit, if there are several, and the device's number of its qubit."""

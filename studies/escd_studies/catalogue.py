@@ -12,6 +12,7 @@ from escd_studies.attribution import attribution
 from escd_studies.betting import betting_rules
 from escd_studies.cell import Cell, Seed
 from escd_studies.evidence import evidence
+from escd_studies.grouped import grouped
 from escd_studies.hamiltonian import EnergyJump
 from escd_studies.planner import planner
 from escd_studies.ranges import ranges
@@ -40,8 +41,10 @@ def choose(name: str, jump: EnergyJump) -> dict[str, Study]:
         "betting": betting_rules,
         "targets": partial(targets, jump),
         "evidence": partial(evidence, jump),
+        "grouped": partial(grouped, jump),
         "attribution": attribution,
         "planner": planner,
+        "noise": "escd_studies.noise",
         "scan": "escd_studies.scan",
         "probes": "escd_studies.probes",
     }

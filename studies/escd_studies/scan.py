@@ -10,6 +10,7 @@ from escd import Records, scan
 from escd_shared.arrays import Bytes, Floats
 from escd_shared.records import Shape
 from escd_studies.cell import Seed
+from escd_studies.tables import Case, rows_of
 
 SHOTS, RATE, RISK = 32_768, 0.1, 0.01
 _RECORDS, _CHANGE = 12_000, 7_130
@@ -115,12 +116,8 @@ def power(shape: str, seed: int, runs: int) -> Power:
 
 
 def tables(seed: int, runs: int | None, report: Callable[[float], None]) -> dict[str, list[Any]]:
-    cases: list[tuple[str, Callable[[int, int], Any]]] = [
+    cases: list[Case] = [
         *(("validity", partial(validity, data, risk)) for data in DATA for risk in (RISK, 0.3)),
         *(("power", partial(power, shape)) for shape in SHAPES),
     ]
-    found: dict[str, list[Any]] = {}
-    for done, (table, case) in enumerate(cases, 1):
-        found.setdefault(table, []).append(case(seed, runs or _RUNS))
-        report(done / len(cases))
-    return found
+    return rows_of(cases, seed, runs or _RUNS, report)

@@ -1,13 +1,26 @@
 """A study's results as CSV files and as text."""
 
 import csv
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from escd_studies.cell import Cell, Run
 from escd_studies.summary import Summary
+
+Case = tuple[str, Callable[[int, int], Any]]
+"""A table's title, and what makes one of its rows from a seed and a number of runs."""
+
+
+def rows_of(
+    cases: Sequence[Case], seed: int, runs: int, report: Callable[[float], None]
+) -> dict[str, list[Any]]:
+    found: dict[str, list[Any]] = {}
+    for done, (table, case) in enumerate(cases, 1):
+        found.setdefault(table, []).append(case(seed, runs))
+        report(done / len(cases))
+    return found
 
 
 def write_runs(path: Path, cells: Sequence[Cell]) -> None:

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from escd_core.baselines.baseline import OUTWARD, TOO_WIDE, Baseline, End, Flags, risk_of_an_end
-from escd_core.baselines.tally import Intervals, Tally
+from escd_core.baselines.baseline import OUTWARD, TOO_WIDE, Baseline, End, risk_of_an_end
+from escd_core.baselines.tally import FEWEST_BLOCKS, Intervals, Tally
 from escd_core.betting.sides import margin, slack
+from escd_core.measurement.blocks import rounds_in_a_block
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.observables.observable import Observable
-from escd_core.rules.rule import Options, shared_rows
-from escd_shared.arrays import Floats
+from escd_core.rules.rule import Options, pass_memory, shared_rows
+from escd_shared.arrays import Flags, Floats
 
-_FIRST_LOOK, _LONGEST_GAP = 32, 16_384
-"""In records. In between, there are four looks each time that the age doubles."""
+_LONGEST_GAP = 16_384
+"""In records. Until then, there are four looks each time that the age doubles."""
 
 _GROWTH = 1.1
 """A look passes over an observable whose count has grown by less since its last."""
@@ -58,7 +59,10 @@ class AutoBaseline(Baseline):
         """Each recovery begins another spell of learning, with a smaller share of the risk."""
         self._last_counts = np.zeros(count)
         """Each observable's number of estimates at its last look."""
+        self._scatters = np.zeros(count, bool)
+        """Whether it has been seen to scatter from round to round."""
         self._moments = self.tally.empty()
+        self.tally.forget()
 
     def max_is_newer(self) -> Flags:
         """Whether each observable's `max` is from a later look than its `min`."""
@@ -91,8 +95,8 @@ class AutoBaseline(Baseline):
         lowest, highest = np.hsplit(self._spectra - 2 * OUTWARD * self._slacks, 2)
         return np.where(crossable, np.clip(bounds, lowest, highest), np.nan)
 
-    def rounds_to_take(self, now: int, most: int) -> int:
-        looks = [origin + self._next_look(now - origin) - now for origin in self._busy_origins()]
+    def rounds_to_take(self, now: int, most: int, start: int) -> int:
+        looks = [self._next_look(origin, now, start) - now for origin in self._busy_origins()]
         return min(most, self.tally.rounds_at_once, *looks) if looks else most
 
     def learn(
@@ -102,7 +106,8 @@ class AutoBaseline(Baseline):
             return False
         self.tally.add(snapshots, rounds.start, rounds.stop, self._moments)
         self._forget(self.origins >= now)
-        turns = [o for o in origins if now > o and o + self._next_look(now - 1 - o) == now]
+        start = now - rounds.stop - snapshots.rounds_before
+        turns = [o for o in origins if now > o and self._next_look(o, now - 1, start) == now]
         return bool(turns) and self._look(np.isin(self.origins, turns), now, firing)
 
     def fired(self, end: End, changepoint: int) -> None:
@@ -139,6 +144,7 @@ class AutoBaseline(Baseline):
         sides = {2 * row + end: 2 * was + end for row, was in rows.items() for end in (0, 1)}
         for rule, was, new_rows, old_rows in shared_rows(self.tally.rules, old.tally.rules, sides):
             self._moments[rule][new_rows] = old._moments[was][old_rows]
+        pass_memory(old.tally.rules, self.tally.rules, rows)
         self._last_counts = np.minimum(self._last_counts, self.counts())
 
     def warnings(self, among: Flags) -> list[str]:
@@ -155,7 +161,8 @@ class AutoBaseline(Baseline):
 
     def arrays(self) -> dict[str, Floats]:
         moments = {f"auto_moments{number}": each for number, each in enumerate(self._moments)}
-        return {"auto": np.array(self.chosen, float)} | self._by_row() | moments
+        sums = moments | self.tally.memories("auto")
+        return {"auto": np.array(self.chosen, float)} | self._by_row() | sums
 
     def restore(self, arrays: Mapping[str, Floats]) -> None:
         for name, own in self.arrays().items():
@@ -175,16 +182,22 @@ class AutoBaseline(Baseline):
         return self._by_end() | {
             "auto_origins": self.origins,
             "auto_spells": self._spells,
+            "auto_scatters": self._scatters,
             "auto_last_counts": self._last_counts,
         }
 
-    def _next_look(self, age: int) -> int:
-        """The first age above this one. Age 0 counts, so that no block straddles an origin."""
-        first, longest = (max(each // self._shots, 1) for each in (_FIRST_LOOK, _LONGEST_GAP))
-        if age < first:
-            return 0 if age < 0 else first
+    def _next_look(self, origin: int, now: int, start: int) -> int:
+        """The first round after `now`, for what is learned from `origin` on. That counts as one.
+
+        Looks come between the blocks, so that a bound is fixed before the block that it judges.
+        """
+        if now < origin:
+            return origin
+        block = rounds_in_a_block(self._shots)
+        first = origin + (start - origin) % block
+        age, longest = (now - first) // block, max(_LONGEST_GAP // (block * self._shots), 1)
         gap = min(1 << max(age.bit_length() - 3, 0), longest)
-        return age + gap - age % gap
+        return first + block * max(age + gap - age % gap, FEWEST_BLOCKS)
 
     def _faulty(self) -> Flags:
         return np.asarray(~np.isnan(self._changed_at).all(axis=1))
@@ -198,12 +211,14 @@ class AutoBaseline(Baseline):
             self._last_counts[rows] = 0
             for owners, moments in zip(self.tally.owners, self._moments, strict=True):
                 moments[rows[owners]] = 0
+            self.tally.forget(np.flatnonzero(rows).tolist())
 
     def _look(self, turn: Flags, now: int, firing: Iterable[End] | None) -> bool:
         """For the observables whose `turn` it is. Returns whether any end changed."""
         before = np.array(list(self._by_end().values()))
         if (faulty := turn & self._faulty()).any():
             self._set_faults_aside(faulty, firing)
+        self._allow_for_scatter(turn & ~self._faulty() & ~self.settled.all(axis=1))
         counts = self.counts()
         due = turn & ~self.settled.all(axis=1) & (counts > _GROWTH * self._last_counts)
         if due.any():
@@ -211,6 +226,17 @@ class AutoBaseline(Baseline):
             risk = self._risk / (self._spells * (self._spells + 1))
             self._tighten(due, self.tally.intervals(self._moments, risk), now)
         return not np.array_equal(before, list(self._by_end().values()), equal_nan=True)
+
+    def _allow_for_scatter(self, among: Flags) -> None:
+        """The first rounds may have agreed by chance. So once scatter shows, bounds are set anew.
+
+        A wider bound can only lower the chance of an alarm.
+        """
+        rows = [row for rule in self.tally.rules for row in rule.scattered()]
+        if (newly := among & ~self._scatters & np.isin(np.arange(len(among)), rows)).any():
+            self._scatters |= newly
+            self._set_looks(newly[:, None], np.nan, np.nan, np.nan, np.nan)
+            self.settled[newly], self._last_counts[newly] = False, 0
 
     def _tighten(self, due: Flags, found: Intervals, now: int) -> None:
         learning, ends, value = due[:, None] & ~self.settled, found.ends, found.value[:, None]

@@ -4,14 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from escd_core.baselines.tally import Tally
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.observables.observable import Observable
-from escd_shared.arrays import Floats, Integers
+from escd_shared.arrays import Flags, Floats, Integers
 from escd_shared.text import listed_names
-
-Flags = NDArray[np.bool_]
 
 End = tuple[int, int]
 """An observable's index, and 0 for its `min` or 1 for its `max`."""
@@ -28,6 +27,7 @@ class Baseline(ABC):
     are traceless, and NaN until they are known. Rounds count from the stream's first.
     """
 
+    tally: Tally
     values: Floats
     """For each end, the value when its bound was set."""
     interval: Floats
@@ -45,8 +45,11 @@ class Baseline(ABC):
         """Forget all, for a monitor that starts at this round."""
 
     @abstractmethod
-    def rounds_to_take(self, now: int, most: int) -> int:
-        """From round `now`, so as not to pass a round at which its ranges may change."""
+    def rounds_to_take(self, now: int, most: int, start: int) -> int:
+        """From round `now`, so as not to pass a round at which its ranges may change.
+
+        The monitor's blocks are counted from round `start`.
+        """
 
     @abstractmethod
     def learn(

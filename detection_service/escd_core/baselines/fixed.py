@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from escd_core.baselines.baseline import TOO_WIDE, Baseline, End, Flags, risk_of_an_end
+from escd_core.baselines.baseline import TOO_WIDE, Baseline, End, risk_of_an_end
 from escd_core.baselines.tally import Intervals, Tally
 from escd_core.baselines.term_intervals import TermIntervals
+from escd_core.means.block_sums import with_all_ended
 from escd_core.measurement.snapshots import Snapshots, round_as_array, round_of_array
 from escd_core.observables.observable import Observable
 from escd_core.rules.rule import Options
-from escd_shared.arrays import Floats
+from escd_shared.arrays import Flags, Floats
 from escd_shared.records import Records
 
 
@@ -31,7 +32,7 @@ class FixedBaseline(Baseline):
         super().__init__(observables, range(len(observables)))
         self.tally, self._terms = Tally(observables, options), TermIntervals(observables, options)
         self.risk, self._rounds_from, self._shape = risk, rounds_from, options.shape
-        self._in_pairs = any(rule.step > 1 for rule in self.tally.rules)
+        self._in_pairs = any(rule.in_pairs for rule in self.tally.rules)
         self.wanted = np.array([each.is_learned for each in observables])
         self._risks = np.full(len(observables), risk_of_an_end(observables, risk))
         self.begin(0)
@@ -44,10 +45,11 @@ class FixedBaseline(Baseline):
         self._unsteady = np.zeros(count, bool)
         # Each half of the stretch has its own, to tell whether the device was steady.
         self._moments = [np.stack([each, each]) for each in self.tally.empty()]
-        self._terms.moments[:] = 0
+        self._terms.sums[:] = 0
+        self.tally.forget()
         self._unpaired: Records | None = None
 
-    def rounds_to_take(self, now: int, most: int) -> int:
+    def rounds_to_take(self, now: int, most: int, start: int) -> int:
         edges = () if self.is_over else (self.rounds.start, self._middle, self.rounds.stop)
         at_once = [self.tally.rounds_at_once] if edges else []
         return min([most, *at_once, *(edge - now for edge in edges if edge > now)])
@@ -68,7 +70,7 @@ class FixedBaseline(Baseline):
 
     def conclude(self) -> None:
         """From what it has read."""
-        self._take_intervals([each.sum(axis=0) for each in self._moments])
+        self._take_intervals([with_all_ended(each).sum(axis=0) for each in self._moments])
         first, second = (
             self.tally.intervals([each[half] for each in self._moments], self._risks)
             for half in (0, 1)
@@ -135,7 +137,7 @@ class FixedBaseline(Baseline):
 
     def _sums(self) -> dict[str, Floats]:
         moments = {f"moments{number}": each for number, each in enumerate(self._moments)}
-        return moments | {"terms": self._terms.moments}
+        return moments | self.tally.memories("baseline") | {"terms": self._terms.sums}
 
     def _take_intervals(self, moments: Sequence[Floats]) -> None:
         """The rules', or the terms' where those are too wide."""

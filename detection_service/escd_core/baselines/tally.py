@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from escd_core.betting.sides import build_sides
-from escd_core.means.moments import add_series
+from escd_core.means import block_sums
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.observables.observable import Observable
 from escd_core.rules.choice import build_rules
-from escd_core.rules.rule import Options
+from escd_core.rules.rule import Options, Rule
 from escd_shared.arrays import Floats
+
+FEWEST_BLOCKS = 4
+"""Behind an interval that is looked at all the time. Fewer could all lie in one burst."""
 
 
 class Intervals(NamedTuple):
@@ -29,8 +32,8 @@ class Intervals(NamedTuple):
 class Tally:
     """It bets on nothing, but reads by the rules of both sides of every observable, at limit 0.
 
-    Its `moments` are a list with an array for each rule, of each constraint's count, sum and sum of
-    squares. With `at_all_times`, an interval holds however often it is looked at.
+    Its `moments` are a list with an array for each rule, of each constraint's `block_sums`.
+    With `at_all_times`, an interval holds however often it is looked at.
     """
 
     def __init__(
@@ -40,7 +43,7 @@ class Tally:
         if at_all_times:
             # An interval's ends bet toward the value, as reverse sides do.
             self.sides = [side._replace(reverse=True, moves=True) for side in self.sides]
-        self.rules = build_rules(observables, self.sides, options)
+        self.rules = build_rules(observables, self.sides, options, bursts=False)
         self.rounds_at_once = min(rule.rounds_at_once for rule in self.rules)
         owner = np.array([side.observable for side in self.sides], np.int64)
         weight = np.array([side.weight for side in self.sides])
@@ -50,11 +53,23 @@ class Tally:
         self._at_all_times = at_all_times
 
     def empty(self) -> list[Floats]:
-        return [np.zeros((len(rule.constraints), 3)) for rule in self.rules]
+        return [np.zeros((len(rule.constraints), block_sums.WIDTH)) for rule in self.rules]
 
     def add(self, snapshots: Snapshots, start: int, stop: int, moments: Sequence[Floats]) -> None:
         for rule, own in zip(self.rules, moments, strict=True):
-            add_series(rule.series(rule.observe(snapshots, start, stop)), own)
+            rule.add_up(rule.observe(snapshots, start, stop), own)
+            rule.move_on()
+
+    def memories(self, prefix: str) -> dict[str, Floats]:
+        return {f"{prefix}_memory{number}": rule.memory for number, rule in enumerate(self.rules)}
+
+    def forget(self, observables: Sequence[int] | None = None) -> None:
+        """What its rules remember of these, or of all."""
+        for rule in self.rules:
+            if observables is None:
+                rule.forget()
+            for index in observables or () if len(rule.memory) else ():
+                rule.memory_of(index)[:] = 0
 
     def typical(self, values: Floats, rounds: float) -> list[Floats]:
         """For planning: the moments after so many rounds, if the observables have these values."""
@@ -75,11 +90,11 @@ class Tally:
 
     def intervals(self, moments: Sequence[Floats], risk: Floats) -> Intervals:
         """Each end is the best of its side's rules, and misses with its `risk` at most."""
+        risks = [risk[own] * share for own, share in zip(self.owners, self._shares, strict=True)]
+        moments = list(map(self._worth, self.rules, moments, risks))
         ends = np.concatenate([
-            rule.least_values(own, risk[owners] * share, self._at_all_times)
-            for rule, own, owners, share in zip(
-                self.rules, moments, self.owners, self._shares, strict=True
-            )
+            rule.least_values(own, share, self._at_all_times)
+            for rule, own, share in zip(self.rules, moments, risks, strict=True)
         ])  # fmt: skip
         signs = np.concatenate([rule.constraints.sign for rule in self.rules])
         count, total, _ = np.concatenate(moments).T
@@ -94,3 +109,13 @@ class Tally:
         low, high = np.sort([least[1::2], -least[::2]], axis=0)
         value = np.clip((means[::2] + means[1::2]) / 2, low, high)
         return Intervals(*np.where(np.isnan(value), np.nan, [value, low, high]))
+
+    def _worth(self, rule: Rule, sums: Floats, risk: Floats) -> Floats:
+        """The count, sum and sum of squares of so many independent estimates as these are worth."""
+        # Typical moments have no blocks.
+        if not rule.in_blocks or sums.shape[1] < block_sums.WIDTH:
+            return sums[:, :3]
+        worth = 1 / block_sums.excess_scatter(sums, risk)
+        if self._at_all_times:
+            worth[sums[:, block_sums.BLOCKS] < FEWEST_BLOCKS] = 0
+        return np.asarray(sums[:, :3] * worth[:, None])

@@ -9,10 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from escd_core.betting.intervals import chernoff
+from escd_core.means.block_sums import WIDTH, add_terms, edges_of, excess_scatter
 from escd_core.means.matched_means import matchable_terms
-from escd_core.means.moments import add_matches
-from escd_core.measurement.matches import Terms
+from escd_core.measurement.blocks import block_ends
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.measurement.terms import Terms
 from escd_core.observables.observable import Observable
 from escd_core.rules.rule import Options
 from escd_shared.arrays import Floats
@@ -31,24 +32,26 @@ class TermIntervals:
         self._terms = Terms.of(list(sums.values()))
         self._owners = np.array(list(sums), np.int64)[self._terms.sums]
         self._rarity = self._terms.rarity(options.shape)
-        self.moments = np.zeros((len(self._owners), 1, 3))
+        self.sums = np.zeros((len(self._owners), WIDTH))
 
     def add(self, snapshots: Snapshots, start: int, stop: int) -> None:
-        if len(self._owners):
-            add_matches(self._terms, snapshots, range(start, stop), (self.moments, None))
+        edges = start + edges_of(block_ends(snapshots, start, stop))
+        add_terms(self._terms, snapshots, edges, self.sums)
 
     def assume(self, values: Floats, rounds: float) -> None:
         """For planning: that so many rounds were read, with a sum's terms all equally polarised."""
         sizes = np.abs(self._terms.coefficients)
         means = values[self._owners] * sizes / np.bincount(self._owners, sizes)[self._owners]
-        self.moments[:, 0, :2] = (rounds / self._rarity * np.array([np.ones_like(means), means])).T
+        shots = rounds * self._shots / self._rarity
+        self.sums[:] = 0
+        self.sums[:, :3] = (shots * np.array([np.ones_like(means), means, sizes**2])).T
 
     def intervals(self, risk: float) -> Floats:
         """As `Tally.intervals`. A sum's terms share each end's risk."""
-        moments, sizes = self.moments[:, 0] * self._shots, np.abs(self._terms.coefficients)
-        share = risk / np.bincount(self._owners)[self._owners]
+        share, sizes = risk / np.bincount(self._owners)[self._owners], abs(self._terms.coefficients)
+        moments = self.sums[:, :3] / excess_scatter(self.sums, share)[:, None]
         low, high = (s * chernoff(np.full_like(sizes, s), sizes, moments, share) for s in (1, -1))
         count, total, _ = moments.T
-        rows = total / np.maximum(count, 1), low, high, count
+        rows = total / np.maximum(count, 1e-300), low, high, count
         *found, counts = (np.bincount(self._owners, row, self._count) for row in rows)
         return np.where(counts > 0, found, np.nan)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from escd_core.measurement.counts import BAD, ROUNDS, count_shots
-from escd_core.measurement.matches import Terms
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.measurement.terms import Terms
 from escd_core.observables.operators import PauliSum
 from escd_core.observables.probed import probed_paulis
 from escd_shared.arrays import Integers

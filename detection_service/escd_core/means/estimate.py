@@ -7,7 +7,6 @@ Method = Literal["plain", "matched"]
 Verdict = Literal["met", "violated", "undecided"]
 
 DEFAULT_RISK = 0.01
-WRONG_MEAN = 'the plain mean and its error are wrong for {}. Use the method "matched" if it applies'
 
 
 @dataclass(frozen=True)
@@ -38,9 +37,6 @@ class Estimate:
 
     verdict: Verdict | None = None
     """Whether that interval lies within the range, outside it, or across an end."""
-
-    advice: str | None = None
-    """Set if another method would be much more precise."""
 
     def with_warning(self, warning: str | None) -> "Estimate":
         if not warning:

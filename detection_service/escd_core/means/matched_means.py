@@ -13,8 +13,9 @@ from escd_core.means.estimate import Estimate
 from escd_core.means.moments import add_matches
 from escd_core.means.term_counts import moments_of
 from escd_core.measurement.counts import count_shots
-from escd_core.measurement.matches import Rounds, Terms
+from escd_core.measurement.matches import Rounds
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.measurement.terms import Terms
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import PauliSum
 from escd_shared.arrays import Floats, Integers

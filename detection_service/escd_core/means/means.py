@@ -10,49 +10,32 @@ from escd_core.means.estimate import Estimate
 from escd_core.means.matched_means import MatchedMeans, matchable_terms
 from escd_core.means.plain_means import PlainMeans, PlainPaulis
 from escd_core.means.purity_means import PurityMean
-from escd_core.means.term_counts import TermCounts
-from escd_core.measurement.purity import require_possible
+from escd_core.measurement.purity import require_local
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import PauliSum, Purity
 from escd_shared.errors import InputError
 from escd_shared.records import Shape
 
-_MUCH_MORE_PRECISE = 3
-_ADVICE = 'the method "matched" would be several times as precise'
-
 
 class Means:
-    """With `matched`, those that have a matched mean get it. The others need random settings.
+    """With `matched`, those that have a matched mean get it. The others need random settings."""
 
-    With `advise`, a plain mean says if a matched one would be much more precise.
-    """
-
-    def __init__(
-        self,
-        observables: Sequence[Observable],
-        shape: Shape,
-        *,
-        matched: bool,
-        random: bool = True,
-        advise: bool = False,
-    ) -> None:
+    def __init__(self, observables: Sequence[Observable], shape: Shape, *, matched: bool) -> None:
         self._observables, self._shape, self._rounds = observables, shape, 0
         self._purities: dict[Observable, PurityMean] = {}
         groups: dict[tuple[bool, bool], list[Observable]] = defaultdict(list)
-        self.needing_random_settings, advised = [], {}
+        self.needing_random_settings: list[Observable] = []
         for each in observables:
-            terms = matchable_terms(each, shape) if matched or advise else None
+            by_terms = matched and matchable_terms(each, shape) is not None
             if isinstance(each.operator, Purity):
-                require_possible(each, shape, random)
+                require_local(each, shape)
                 self._purities[each] = PurityMean(each.operator, shape.shots_per_setting)
             else:
                 lone = isinstance(each.operator, PauliSum) and len(each.operator.terms) == 1
-                groups[matched and terms is not None, lone].append(each)
-            if not (matched and terms):
-                self.needing_random_settings.append(each.name)
-            if terms and not matched and shape.ensemble == "local":
-                advised[each] = terms
+                groups[by_terms, lone].append(each)
+            if not by_terms:
+                self.needing_random_settings.append(each)
         self._groups = [
             (
                 group,
@@ -60,14 +43,11 @@ class Means:
             )
             for (by_terms, lone), group in groups.items()
         ]
-        self._advised = list(advised)
-        self._counts = TermCounts(list(advised.values()), shape.shots_per_setting)
 
     def add(self, snapshots: Snapshots) -> None:
         records = snapshots.records
         records.require_shape(self._shape)
         self._rounds += records.rounds
-        self._counts.add(snapshots)
         for _, means in self._groups:
             means.add(snapshots)
         for purity in self._purities.values():
@@ -81,9 +61,6 @@ class Means:
         found = {each: mean.estimate(each.name) for each, mean in self._purities.items()}
         for group, means in self._groups:
             found.update(zip(group, means.estimates(), strict=True))
-        for each, error in zip(self._advised, self._counts.shot_noise().tolist(), strict=True):
-            if found[each].stderr > _MUCH_MORE_PRECISE * error:
-                found[each] = replace(found[each], advice=_ADVICE)
         return [_completed(each, found[each]) for each in self._observables]
 
 

@@ -45,7 +45,7 @@ class PlainPaulis:
         self._counts = TermCounts(sums, shape.shots_per_setting)
 
     def add(self, snapshots: Snapshots) -> None:
-        self._counts.add(snapshots)
+        self._counts.add(snapshots, range(snapshots.records.rounds))
         self._rounds += snapshots.records.rounds
 
     def estimates(self) -> list[Estimate]:

@@ -5,31 +5,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from escd_core.measurement.counts import BAD, ROUNDS, count_shots
-from escd_core.measurement.matches import Terms
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.measurement.terms import Terms
 from escd_core.observables.operators import PauliSum
 from escd_shared.arrays import Floats, Integers
 
 
 class TermCounts:
     def __init__(self, sums: Sequence[PauliSum], shots: int) -> None:
-        self.terms, self._shots, self._sums = Terms.of(sums), shots, len(sums)
+        self.terms, self._shots = Terms.of(sums), shots
         self.counts = np.zeros((len(self.terms.sums), 3), np.int64)
 
-    def add(self, snapshots: Snapshots) -> None:
-        whole = np.array([0, snapshots.records.rounds])
-        self.counts += count_shots(self.terms, snapshots, whole)[:, 0]
+    def add(self, snapshots: Snapshots, rounds: range) -> None:
+        edges = np.array([rounds.start, rounds.stop])
+        self.counts += count_shots(self.terms, snapshots, edges)[:, 0]
 
     @property
     def shots(self) -> Integers:
         return self.counts[:, ROUNDS] * self._shots
 
-    def shot_noise(self) -> Floats:
-        """Roughly each sum's matched standard error, as if no two terms shared a shot."""
-        rates = (self.counts[:, BAD] + 2) / (self.shots + 4)
-        variances = 4 * rates * (1 - rates) / np.maximum(self.shots, 1)
-        variances *= self.terms.coefficients**2
-        return np.sqrt(np.bincount(self.terms.sums, variances, self._sums))
+    def signs(self) -> Floats:
+        """−1 for each term that clearly reads −1 more often than +1, and 1 for the others."""
+        excess = 2 * self.counts[:, BAD] - self.shots
+        return np.where(excess > 3 * np.sqrt(self.shots), -1.0, 1.0)
 
 
 def moments_of(counts: Integers, sizes: Floats, shots: int) -> Floats:

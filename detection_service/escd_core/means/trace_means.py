@@ -8,8 +8,8 @@ from escd_core.means.matched_means import matchable_terms
 from escd_core.means.moments import add_matches
 from escd_core.means.purity_means import PurityMean
 from escd_core.measurement.estimator import Estimator
-from escd_core.measurement.matches import Terms
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.measurement.terms import Terms
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import Purity
 from escd_shared.arrays import Floats
@@ -29,6 +29,7 @@ class TraceMeans:
         self._owners = np.flatnonzero([each is not None for each in sums])[terms.sums]
         operators = dict(enumerate(each.operator for each in observables))
         self._purities = {i: each for i, each in operators.items() if isinstance(each, Purity)}
+        self._signs = {i: o.signs for i, o in enumerate(observables) if o.signs is not None}
         self._shots = shape.shots_per_setting
         self._others = np.flatnonzero(
             [s is None and i not in self._purities for i, s in enumerate(sums)]
@@ -56,7 +57,11 @@ class TraceMeans:
         counts, totals, _ = self._moments[:, 0].T
         np.divide(totals, counts, out=self._latest, where=counts > 0)
         unknown, sizes = np.isnan(self._latest), np.abs(self._terms.coefficients)
-        means = self._added(np.where(unknown, 0, self._latest))
+        signs = np.ones_like(sizes)
+        for index, own in self._signs.items():
+            signs[self._owners == index] = own
+        unknown |= signs == 0
+        means = self._added(np.where(unknown, 0, signs * self._latest))
         means[self._added(sizes * unknown) > _NEGLIGIBLE * self._added(sizes)] = np.nan
         means[self._others] = self._other_totals / self.rounds
         means += self._constants

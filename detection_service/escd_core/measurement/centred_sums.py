@@ -13,8 +13,9 @@ import numpy as np
 
 from escd_core.measurement.bounds import Bounds
 from escd_core.measurement.local_bounds import ENUMERATED_QUBITS, ESTIMATES
-from escd_core.measurement.matches import Rounds, Terms, find_matches
+from escd_core.measurement.matches import Rounds, find_matches
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.measurement.terms import Terms
 from escd_core.observables import pauli_table
 from escd_core.observables.grouping import SMALL_SUPPORT
 from escd_core.observables.observable import Observable

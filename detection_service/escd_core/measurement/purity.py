@@ -19,20 +19,10 @@ from escd_shared.kernel import kernel, lowest_bit
 from escd_shared.records import Records, Shape
 
 
-class NotRandomError(InputError):
-    """What was asked for needs random settings, and they are not."""
-
-
-def require_possible(observable: Observable, shape: Shape, random_settings: bool) -> None:
-    field = f"{observable.field}.purity"
+def require_local(observable: Observable, shape: Shape) -> None:
     if shape.ensemble != "local":
-        raise InputError("it needs the local ensemble, which reads each qubit on its own", field)
-    if not random_settings:
-        raise NotRandomError(
-            "it needs settings that were drawn at random, with all of a setting's shots declared "
-            "as one round, since it weighs every basis alike",
-            field,
-        )
+        reason = "it needs the local ensemble, which reads each qubit on its own"
+        raise InputError(reason, f"{observable.field}.purity")
 
 
 def within_rounds(purity: Purity, records: Records) -> Floats:

@@ -1,53 +1,129 @@
-"""Direct measurements of sums whose terms share one basis."""
+"""Direct measurements of sums whose terms share one basis, and of means over qubits."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from escd_core.measurement.matches import Matches, Rounds, Terms, find_matches, parities
+from escd_core.measurement.matches import Matches, find_matches
+from escd_core.measurement.parities import Parities, matched_in, odd_in, odd_shots, parities_of
 from escd_core.measurement.snapshots import Snapshots
-from escd_core.measurement.tableau import ONE, ZERO
+from escd_core.measurement.tableau import ONE
+from escd_core.measurement.terms import Terms
 from escd_core.observables.expansion import shared_basis
 from escd_core.observables.operators import PauliSum
-from escd_shared.arrays import Floats, Integers, Words
-from escd_shared.kernel import kernel
+from escd_shared.arrays import Flags, Floats, Integers
+from escd_shared.kernel import kernel, lowest_bit
+
+_RECORDS_AT_ONCE, _VALUES_AT_ONCE = 1 << 14, 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
 class MatchedShots(Matches):
-    """The matches of whole sums, under the local ensemble."""
+    """The matches of whole sums."""
 
     shots: Floats
-    """(matches, shots): the sum's value in each shot."""
+    """(matches, estimates): the sum's value in each shot, or the round's one estimate."""
+
+    terms: Floats
+    """For each match, the share of its sum's terms that it measured."""
 
 
-class OneBasisSums:
+Signs = Sequence[Floats | None]
+"""For each sum, any signs for its terms. A sum whose signs are still 0 is not read."""
+
+
+class SumReader(ABC):
     def __init__(self, sums: Sequence[PauliSum], shots: int) -> None:
-        self.bases = Terms.of([PauliSum(0.0, {shared_basis(each) or (): 1.0}) for each in sums])
-        self.rounds_at_once = max(self.bases.rounds_at_once // shots, 1)
         self._terms = Terms.of(sums)
+        self._starts = np.searchsorted(self._terms.sums, np.arange(len(sums) + 1))
+        self.rounds_at_once = max(min(_RECORDS_AT_ONCE, _VALUES_AT_ONCE // len(sums)) // shots, 1)
 
-    def measured(self, snapshots: Snapshots, start: int, stop: int) -> MatchedShots:
+    @abstractmethod
+    def measured(
+        self, snapshots: Snapshots, start: int, stop: int, signs: Signs = ()
+    ) -> MatchedShots: ...
+
+    def _signed(self, signs: Signs) -> tuple[Terms, Flags]:
+        """The terms, and the sums that are read."""
+        coefficients = self._terms.coefficients.copy()
+        for row, own in enumerate(signs):
+            if own is not None:
+                coefficients[self._starts[row] : self._starts[row + 1]] *= own
+        are_read = np.logical_and.reduceat(coefficients != 0, self._starts[:-1])
+        return self._terms._replace(coefficients=coefficients), are_read
+
+
+class OneBasisSums(SumReader):
+    """Each shot of the rounds that measured all of a sum's terms."""
+
+    def __init__(self, sums: Sequence[PauliSum], shots: int) -> None:
+        super().__init__(sums, shots)
+        self.bases = Terms.of([PauliSum(0.0, {shared_basis(each) or (): 1.0}) for each in sums])
+
+    def measured(
+        self, snapshots: Snapshots, start: int, stop: int, signs: Signs = ()
+    ) -> MatchedShots:
+        (terms, are_read), count = self._signed(signs), snapshots.shots
         found = find_matches(self.bases, snapshots, start, stop)
-        shots = np.zeros((len(found.rounds), snapshots.shots))
-        _values(snapshots.bits, start, self._terms, found.ends, found.rounds, shots)
+        rows = np.repeat(np.arange(len(are_read)), np.diff(found.ends))
+        rows, rounds = rows[are_read[rows]], found.rounds[are_read[rows]]
+        ends = np.searchsorted(rows, np.arange(len(are_read) + 1))
+        values = np.zeros((len(are_read), (stop - start) * count))
+        for _, part in terms.in_parts(values.shape[1]):
+            if np.diff(ends)[part.sums].any():
+                _add_shots(parities_of(part, snapshots, start, stop), part, ends, values)
+        shots = values.reshape(len(values), -1, count)[rows, rounds]
         # A running sum has one order, however many rounds are taken at once.
-        means = shots.cumsum(axis=1)[:, -1] / snapshots.shots
-        return MatchedShots(found.ends, found.rounds, means, shots)
+        means = shots.cumsum(axis=1)[:, -1] / count
+        return MatchedShots(ends, rounds, means, shots, np.ones(len(rows)))
+
+
+class SampledMeans(SumReader):
+    """For each round, the mean over its shots and the qubits that it measured in that basis."""
+
+    def measured(
+        self, snapshots: Snapshots, start: int, stop: int, signs: Signs = ()
+    ) -> MatchedShots:
+        (terms, are_read), qubits = self._signed(signs), np.diff(self._starts)
+        counts, totals = np.zeros((2, len(qubits), stop - start))
+        for _, part in terms.in_parts((stop - start) * snapshots.shots):
+            _add_rounds(parities_of(part, snapshots, start, stop), part, counts, totals)
+        rows, rounds = np.nonzero(counts * are_read[:, None])
+        shares = counts[rows, rounds] / qubits[rows]
+        means = totals[rows, rounds] / shares / snapshots.shots
+        ends = np.searchsorted(rows, np.arange(len(qubits) + 1))
+        return MatchedShots(ends, rounds.astype(np.int32), means, means.reshape(-1, 1), shares)
 
 
 @kernel
-def _values(
-    bits: Words, start: int, terms: Terms, ends: Integers, rounds: Rounds, out: Floats
-) -> None:
-    shots = out.shape[1]
-    for term, coefficient in enumerate(terms.coefficients):
-        word, odd, factors = -1, ZERO, terms.factors[terms.ends[term] : terms.ends[term + 1]]
-        for match in range(ends[terms.sums[term]], ends[terms.sums[term] + 1]):
-            for shot in range(shots):
-                record = (start + rounds[match]) * shots + shot
-                if record >> 6 != word:
-                    word, odd = record >> 6, parities(bits, factors, record >> 6)
-                sign = 1.0 - 2.0 * np.int64(odd >> np.uint64(record & 63) & ONE)
-                out[match, shot] += coefficient * sign
+def add_outcomes(parities: Parities, term: int, first: int, size: float, out: Floats) -> None:
+    """Add the term's outcomes, ±size, in the shots from `first` on."""
+    for at in range(0, len(out), 64):
+        own = out[at : at + 64]
+        odd = odd_in(parities, term, first + at, len(own))
+        for bit in range(len(own)):
+            own[bit] += -size if odd & ONE << np.uint64(bit) else size
+
+
+@kernel
+def _add_shots(parities: Parities, terms: Terms, ends: Integers, values: Floats) -> None:
+    for term, row in enumerate(terms.sums):
+        if ends[row] < ends[row + 1]:
+            add_outcomes(parities, term, 0, terms.coefficients[term], values[row])
+
+
+@kernel
+def _add_rounds(parities: Parities, terms: Terms, counts: Floats, totals: Floats) -> None:
+    shots, rounds = parities.shots, counts.shape[1]
+    for term, row in enumerate(terms.sums):
+        own_counts, own_totals, size = counts[row], totals[row], terms.coefficients[term]
+        for first in range(0, rounds, 64):
+            matched = matched_in(parities, term, first, min(rounds - first, 64))
+            while matched:
+                at = first + lowest_bit(matched)
+                odd = odd_shots(parities, term, at * shots, (at + 1) * shots)
+                own_counts[np.uint64(at)] += 1
+                own_totals[np.uint64(at)] += size * (shots - 2 * odd)
+                matched &= matched - ONE

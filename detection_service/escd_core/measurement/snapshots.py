@@ -10,47 +10,52 @@ from escd_shared.records import Records, Shape
 
 
 class Snapshots:
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: Records, *, are_last: bool = False) -> None:
         self.records = records
         self.shots = records.shape.shots_per_setting
+        self.are_last = are_last
+        """Whether a file ends with them."""
+
+        self.rounds_before = 0
+        """Since their reader's start, from which its blocks are counted."""
+
         self.unpaired: Records | None = None
         """The round before those being read, if it is the first of a pair."""
 
         # Not `cached_property`: in Python 3.11 its one lock makes a live step wait for a replay's.
-        self._bases: Words | None = None
-        self._bits: Words | None = None
-        self._outcome_masks: Words | None = None
+        self._built: dict[str, Words] = {}
 
     @property
     def bases(self) -> Words:
         """Local settings, 64 rounds a word. Row 3q + b marks those with qubit q in basis b."""
-        if self._bases is None:
+        if "bases" not in self._built:
             y, z = (_transposed(self.records.settings, bit) for bit in (0, 1))
-            self._bases = np.stack([~(y | z), y & ~z, z & ~y], axis=1).reshape(3 * len(y), -1)
-        return self._bases
+            by_basis = np.stack([~(y | z), y & ~z, z & ~y], axis=1)
+            self._built["bases"] = by_basis.reshape(3 * len(y), -1)
+        return self._built["bases"]
 
     @property
     def bits(self) -> Words:
         """Local outcomes, 64 records a word. Row q is qubit q."""
-        if self._bits is None:
-            self._bits = _transposed(self.records.outcomes, 0)
-        return self._bits
+        if "bits" not in self._built:
+            self._built["bits"] = _transposed(self.records.outcomes, 0)
+        return self._built["bits"]
 
     @property
     def outcome_masks(self) -> Words:
         """Joint outcomes, a word a record."""
-        if self._outcome_masks is None:
+        if "masks" not in self._built:
             packed = np.packbits(self.records.outcomes, axis=1, bitorder="little")
             words = np.zeros((len(packed), 8), np.uint8)
             words[:, : packed.shape[1]] = packed
-            self._outcome_masks = words.view("<u8").reshape(-1).astype(np.uint64, copy=False)
-        return self._outcome_masks
+            self._built["masks"] = words.view("<u8").reshape(-1).astype(np.uint64, copy=False)
+        return self._built["masks"]
 
-    def following(self, unpaired: Records | None) -> "Snapshots":
-        if unpaired is None:
-            return self
+    def following(self, unpaired: Records | None, rounds_before: int | None = None) -> "Snapshots":
+        """As one reader meets them."""
         own = copy.copy(self)
         own.unpaired = unpaired
+        own.rounds_before = self.rounds_before if rounds_before is None else rounds_before
         return own
 
     def left_unpaired(self, start: int, stop: int) -> Records | None:
@@ -80,12 +85,18 @@ def _transposed(table: Bytes, bit: int) -> Words:
     """One bit of each entry, with a column of `table` as a row of words."""
     count, columns = table.shape
     rows = np.empty((columns, (count + 63) // 64), np.uint64)
-    word = np.empty(columns, np.uint64)
+    word, byte = np.empty(columns, np.uint64), np.empty(columns, np.uint8)
     for index in range(rows.shape[1]):
         word[:] = 0
-        for row in range(64 * index, min(64 * index + 64, count)):
+        # Eight rows go into bytes first, of which the processor takes many more at once.
+        for first in range(64 * index, min(64 * index + 64, count), 8):
+            byte[:] = 0
+            for row in range(first, min(first + 8, count)):
+                entries, mask, value = table[row], np.uint8(1 << bit), np.uint8(1 << (row & 7))
+                for column in range(columns):
+                    byte[column] |= value if entries[column] & mask else np.uint8(0)
             for column in range(columns):
-                word[column] |= np.uint64(table[row, column] >> bit & 1) << np.uint64(row & 63)
+                word[column] |= np.uint64(byte[column]) << np.uint64(first & 63)
         for column in range(columns):
             rows[column, index] = word[column]
     return rows

@@ -13,7 +13,7 @@ import numpy as np
 from escd_shared.arrays import Floats
 from escd_shared.errors import EscdError
 
-VERSION = 6
+VERSION = 7
 """Also fixes what the arrays mean: a change to the choice of rules, their references or their
 ladders needs a new one, and a step in `migration.py`."""
 

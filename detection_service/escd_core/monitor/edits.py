@@ -9,10 +9,12 @@ import numpy as np
 
 from escd_core.betting.sides import Side
 from escd_core.monitor.monitor import Monitor
+from escd_core.monitor.signs import without_signs
 from escd_core.monitor.spec import BaselineSpec
 from escd_core.monitor.watching import Watching
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import fingerprint
+from escd_core.rules.rule import pass_memory
 from escd_shared.errors import InputError
 
 
@@ -65,7 +67,9 @@ def afresh_on(monitor: Monitor, qubits: Collection[int], start: int) -> Afresh:
         if monitor.spec.betting == "cbce":
             raise InputError("cbce cannot begin one side alone; reset all of it", "qubits")
         spec = monitor.spec.model_copy(update={"baseline": baseline, "on_alarm": "track"})
-        learner = Monitor(spec, monitor.shape, monitor.facts, observables=learned)
+        learner = Monitor(
+            spec, monitor.shape, monitor.facts, observables=list(map(without_signs, learned))
+        )
         learner.begin(start)
     return Afresh(set(chosen), learner)
 
@@ -77,6 +81,7 @@ def keep_baseline(old: Monitor, new: Monitor) -> None:
     ranges.
     """
     before, after = old.fixed, new.fixed
+    new.signs.adopt(old.signs, same_observables(old, new) if new.spec.preset else {})
     if not (before and before.is_over and after and _same_baseline(old, new)):
         return
     # The risk was shared only among the observables that had a tolerance.
@@ -114,6 +119,11 @@ def take_over(old: Monitor, new: Monitor, afresh: Afresh | None = None) -> Kept:
         policy.resume_at = max(earlier.resume_at - earlier.holdoff + policy.holdoff, old.watched_to)
         policy.unsettled_until += policy.resume_at - earlier.resume_at
     going_on = {i: was for i, was in same.items() if not (afresh and i in afresh.observables)}
+    if afresh and afresh.learner:
+        anew = (i for i in sorted(afresh.observables) if new.observables[i].is_learned)
+        new.signs.begin()
+        new.signs.adopt(afresh.learner.signs, {index: row for row, index in enumerate(anew)})
+    new.signs.adopt(old.signs, going_on)
     if not (new.is_learning and new.cursor > new.fixed_records.start):
         new.cursor, new.unpaired = new.first_needed, None
     if not new.is_learning:
@@ -123,6 +133,7 @@ def take_over(old: Monitor, new: Monitor, afresh: Afresh | None = None) -> Kept:
     if new.watching:
         new.watching.begin()
         if old.watching:
+            pass_memory(old.watching.rules, new.watching.rules, going_on)
             _keep_evidence(old, new, old.watching, new.watching, going_on)
         if auto := new.auto:
             for end in new.firing_ends():
@@ -133,6 +144,18 @@ def take_over(old: Monitor, new: Monitor, afresh: Afresh | None = None) -> Kept:
     return Kept(same, renamed, sorted(before - after), sorted(after - before))
 
 
+def take_over_rebuilt(old: Monitor, new: Monitor) -> Kept:
+    """Of one spec under other rules, or with more observables. Those learn from the cursor on."""
+    same = same_observables(old, new)
+    new.begin(old.origin)
+    if old.fixed and new.fixed and old.fixed.is_over:
+        new.fixed.adopt(old.fixed, same)
+        new.set_ranges()
+    added = set(range(len(new.observables))) - same.keys()
+    # CBCE cannot move a bound, so there they are shown as left out.
+    return take_over(old, new, Afresh(set() if new.spec.betting == "cbce" else added, None))
+
+
 def _keep_sums(old: Monitor, new: Monitor) -> None:
     """Of a baseline that is under way, if both would add up the same."""
     before, after = old.fixed, new.fixed
@@ -140,7 +163,7 @@ def _keep_sums(old: Monitor, new: Monitor) -> None:
         before
         and after
         and _same_baseline(old, new)
-        and old.options.evidence == new.options.evidence
+        and (old.options.evidence, old.facts) == (new.options.evidence, new.facts)
     ):
         unmoved = {index: index for index in range(len(before.wanted))}
         if same_observables(old, new) == unmoved and np.array_equal(before.wanted, after.wanted):

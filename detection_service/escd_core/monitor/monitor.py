@@ -15,26 +15,28 @@ from escd_core.baselines.baseline import Baseline, End
 from escd_core.baselines.fixed import FixedBaseline
 from escd_core.baselines.tally import Tally
 from escd_core.betting.sides import Side, build_sides, given_ranges, with_margin
-from escd_core.measurement.purity import NotRandomError
 from escd_core.measurement.snapshots import Snapshots, round_as_array, round_of_array
 from escd_core.monitor.checkpoint import Checkpoint
 from escd_core.monitor.events import Event, Learned, Looked, Raised, marks_of
 from escd_core.monitor.on_alarm import ON_ALARM
+from escd_core.monitor.signs import Signs, with_signs
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.monitor.trace import Tracer
 from escd_core.monitor.watching import Watching
 from escd_core.observables import presets
+from escd_core.observables.not_random import NotRandomError
 from escd_core.observables.observable import Observable, build_observables
 from escd_core.observables.readout import corrected
+from escd_core.observables.spec import ObservableSpec
 from escd_core.rules.choice import build_rules
-from escd_core.rules.rule import Options, Rule
+from escd_core.rules.rule import Options, Rule, pass_memory
 from escd_shared.arrays import Floats
 from escd_shared.errors import EscdError, InputError
 from escd_shared.layout import Layout
 from escd_shared.records import Records, Shape
 
-_FIRST_BLOCK = 256
-"""A young monitor takes blocks this small, since all work past an alarm is wasted."""
+_FIRST_STRETCH = 256
+"""A young monitor takes so few rounds at once, since all work past an alarm is wasted."""
 
 
 class StreamFacts(NamedTuple):
@@ -42,7 +44,7 @@ class StreamFacts(NamedTuple):
 
     layout: Layout = Layout()
     random_settings: bool = True
-    """If not, a rule that needs no randomness is preferred even where it is slower."""
+    """If not, it takes rules that need no randomness, and refuses what has none."""
 
     @classmethod
     def of(cls, layout: Layout, *, random_settings: bool) -> Self:
@@ -75,6 +77,7 @@ class Monitor:
         self.options = Options(shape, spec.alpha, *choices, facts.random_settings)
         self.observables = list(observables) or self._built(matrix_qubits)
         spec.require_room_for(len(self.observables))
+        self.signs = Signs(self.observables, shape.shots_per_setting)
         self.ranges = self._given = given_ranges(self.observables, spec.baseline is not None)
         """Traceless. None for an observable that is not watched, or not yet."""
         self.fixed: FixedBaseline | None = None
@@ -100,6 +103,7 @@ class Monitor:
         self.unpaired: Records | None = None
         """The last round, if it is the first of a pair that a rule bets on."""
         self.on_alarm = ON_ALARM[self.spec.on_alarm](self.spec.holdoff * shots)
+        self.signs.begin()
         for baseline in self.baselines:
             baseline.begin(self.origin // shots)
         if self.fixed:
@@ -109,6 +113,8 @@ class Monitor:
         elif self.watching:
             self.follow_auto()
             self.watching.begin()
+            for rule in self.watching.rules:
+                rule.forget()
 
     @property
     def baselines(self) -> list[Baseline]:
@@ -131,7 +137,7 @@ class Monitor:
         widened = list(map(with_margin, self.observables, self.ranges))
         sides = build_sides(self.observables, widened, self.auto.rows if self.auto else ())
         if sides := self.on_alarm.sides(self.observables, sides):
-            rules = build_rules(self.observables, sides, self.options)
+            rules = build_rules(self.observables, sides, self.options, bursts=True)
             self.watching = Watching(self.observables, sides, rules, self._values)
             self.follow_auto()
 
@@ -150,19 +156,24 @@ class Monitor:
 
     def require_a_side(self) -> None:
         if not (self.watching or self.is_learning):
-            needy = self.fixed and any(r.needs_random_settings for r in self.fixed.tally.rules)
-            if needy and not self.facts.random_settings:
-                raise NotRandomError(
-                    "it left nothing to watch, and more records may not help. An observable with "
-                    "terms in several bases can learn its range only from random settings. "
-                    "Watch the terms of each basis as an observable of their own",
-                    "baseline",
-                )
             raise InputError(
                 "it left nothing to watch: no observable was measured well enough for a state to "
                 "leave its range. Use more records, or a smaller tolerance",
                 "baseline" if self.fixed else "readout",
             )
+
+    def needing_random_settings(self) -> list[Observable]:
+        """The observables whose guarantee rests on them."""
+        needy = [rule.constraints.side for rule in self.rules if rule.needs_random_settings]
+        owners = {self.sides[side].observable for own in needy for side in own.tolist()}
+        return [self.observables[index] for index in sorted(owners)]
+
+    def require_its_bound(self) -> None:
+        """Nothing is watched without it. Such a monitor can still be built, to be edited."""
+        if not self.facts.random_settings and (needy := self.needing_random_settings()):
+            chosen = "cbce" if self.spec.betting == "cbce" else "`evidence: shadow`"
+            by_choice = chosen if self.options.evidence == "shadow" else ""
+            raise NotRandomError.of(needy[0], by_choice=by_choice)
 
     @property
     def is_learning(self) -> bool:
@@ -178,13 +189,10 @@ class Monitor:
 
     @cached_property
     def groups(self) -> list[set[int]]:
-        """The observables that stand for one entry, or for one qubit or edge of an `each`.
-
-        A preset's means are in none, since it does not need them to be measured.
-        """
+        """The observables that stand for one entry, or for one qubit or edge of an `each`."""
         groups = defaultdict(set)
         for index, each in enumerate(self.observables):
-            if (each.field, each.form) != ("preset", "mean"):
+            if not each.is_optional:
                 groups[each.field, each.operator.qubits].add(index)
         return list(groups.values())
 
@@ -236,6 +244,8 @@ class Monitor:
         shots, stop = self.shape.shots_per_setting, first_index + len(snapshots.records)
         if self.cursor < first_index:
             raise EscdError(f"records {self.cursor} to {first_index - 1} are missing")
+        self.require_its_bound()
+        snapshots = snapshots.following(None, (first_index - self.origin) // shots)
         events: list[Event] = []
         while self.cursor < stop and not self.on_alarm.stopped:
             if self.watching:
@@ -296,14 +306,14 @@ class Monitor:
             return
         # A purity takes rounds in pairs, from an even age. If the first purity comes at an odd
         # age, add 1 to the age.
-        self.unpaired = unpaired if after.step > 1 else None
-        after.age = before.age + (before.age % after.step if self.unpaired is None else 0)
+        self.unpaired = unpaired if after.in_pairs else None
+        after.age = before.age + (before.age % 2 if after.in_pairs and not self.unpaired else 0)
         after.adopt(
             before, {s: w for s, w in sides.items() if before.active[w] and after.active[s]}
         )
 
     def save(self) -> bytes:
-        arrays = self.watching.arrays() if self.watching else {}
+        arrays = self.signs.arrays() | (self.watching.arrays() if self.watching else {})
         for baseline in self.baselines:
             arrays |= baseline.arrays()
         if self.unpaired is not None:
@@ -312,7 +322,7 @@ class Monitor:
 
     def save_ranges(self) -> bytes:
         """The part of `save` that is learned while watching. See `recall`."""
-        return self._checkpoint(self.auto.arrays() if self.auto else {})
+        return self._checkpoint(self.signs.arrays() | (self.auto.arrays() if self.auto else {}))
 
     def save_alarms(self) -> bytes:
         """The part of `save` that alarms change, which is small. See `recall`."""
@@ -321,7 +331,8 @@ class Monitor:
     def recall(self, ranges: bytes | None, alarms: bytes | None) -> None:
         """Take up the parts that were saved after the state it came from. Call `skip_to` next."""
         if self.auto and ranges:
-            self.auto.restore(Checkpoint.from_bytes(ranges).arrays)
+            self.auto.restore(arrays := Checkpoint.from_bytes(ranges).arrays)
+            self.signs.restore(arrays)
             self.follow_auto()
         if alarms:
             saved, policy = Checkpoint.from_bytes(alarms), self.on_alarm
@@ -364,14 +375,22 @@ class Monitor:
         self.on_alarm.unsettled_until = saved.unsettled_until
 
     def _built(self, matrix_qubits: int) -> list[Observable]:
-        qubits, layout = self.shape.qubits, self.facts.layout
-        preset = presets.chip(qubits, layout, self.spec.allowance) if self.spec.preset else ()
+        spec, qubits, layout = self.spec, self.shape.qubits, self.facts.layout
+        # Shadows take no signs, and hardly ever measure a parity.
+        is_auto, preset = self.options.evidence == "auto", list[ObservableSpec]()
+        if spec.preset:
+            # The correction of a parity for readout grows exponentially with the qubits.
+            parities = is_auto and spec.readout is None
+            preset = presets.chip(qubits, layout, spec.allowance, parities=parities)
         given = build_observables(
-            self.spec.observables, qubits, layout, matrix_qubits=matrix_qubits, preset=preset
+            spec.observables, qubits, layout, matrix_qubits=matrix_qubits, preset=preset
         )
-        return corrected(given, self.spec.readout, self.shape)
+        built = corrected(given, spec.readout, self.shape)
+        # Probes have means only of qubits that should read alike.
+        return list(map(with_signs, built)) if preset and is_auto and not layout.probes else built
 
     def _restore_ranges(self, arrays: Mapping[str, Floats]) -> None:
+        self.signs.restore(arrays)
         if self.fixed:
             self.learn_while_watching([int(index) for index in arrays.get("auto", ())])
         for baseline in self.baselines:
@@ -382,11 +401,12 @@ class Monitor:
             self.follow_auto()
 
     def _take(self, snapshots: Snapshots, start: int, stop: int) -> tuple[int, list[Event]]:
-        """One block from round `start`. Returns how many rounds it had, and its events."""
+        """One stretch from round `start`. Returns how many rounds it had, and its events."""
         self.require_a_side()
         shots, count, events = self.shape.shots_per_setting, stop - start, list[Event]()
         for baseline in self.baselines:
-            count = baseline.rounds_to_take(self.cursor // shots, count)
+            count = baseline.rounds_to_take(self.cursor // shots, count, self.origin // shots)
+        count = self.signs.rounds_to_take(snapshots.rounds_before + start, count)
         paired = snapshots.following(self.unpaired)
         watches_at = max(self.watches_from, self.on_alarm.resume_at)
         if self.cursor < watches_at:
@@ -404,15 +424,17 @@ class Monitor:
         if self.auto and self.auto.learn(paired, *taken):
             self.follow_auto()
             events.append(Looked(self.cursor - 1))
+        self.signs.learn(snapshots, taken[0], snapshots.rounds_before + start + count)
         return count, events
 
     def _watch(
         self, watching: Watching, snapshots: Snapshots, start: int, most: int
     ) -> tuple[int, list[Event]]:
-        count = min(most, watching.rounds_at_once, max(_FIRST_BLOCK, watching.age))
-        block = watching.observe(snapshots, start, start + count, self.cursor)
-        events, taken = self.on_alarm.advance(watching, block), watching.age - block.age
-        if watching.step > 1:
+        count = min(most, watching.rounds_at_once, max(_FIRST_STRETCH, watching.age))
+        seen = watching.observe(snapshots, start, start + count, self.cursor)
+        events, taken = self.on_alarm.advance(watching, seen), watching.age - seen.age
+        watching.move_on(snapshots, start, start + taken, count)
+        if watching.in_pairs:
             self.unpaired = snapshots.left_unpaired(start, start + taken)
         if self.auto:
             for each in (event.suspects[0] for event in events if isinstance(event, Raised)):
@@ -425,6 +447,10 @@ class Monitor:
         before, policy = self.watching, self.on_alarm
         self.set_ranges()
         self.require_a_side()
+        if self.fixed and (after := self.watching):
+            same = {index: index for index in range(len(self.observables))}
+            pass_memory(self.fixed.tally.rules, after.rules, same)
+            pass_memory(before.rules if before else (), after.rules, same)
         if before and (after := self.watching):
             # The sides keep their order.
             given = [n for n, side in enumerate(after.sides) if self._given[side.observable]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from escd_core.betting.sides import Side, with_reverses
 from escd_core.monitor.events import Raised, Resolved
-from escd_core.monitor.watching import Block, Watching
+from escd_core.monitor.watching import Observed, Watching
 from escd_core.observables.observable import Observable
 
 MOST_SUSPECTS = 10
@@ -65,19 +65,20 @@ class OnAlarm:
     def go_on(self, watching: Watching) -> None:
         """Called before any more records are taken."""
 
-    def advance(self, watching: Watching, block: Block) -> Sequence[Raised | Resolved]:
-        """Take the block's rounds, up to the first alarm."""
-        taken, watching.total = watching.advance(block, watching.active, step=watching.step)
+    def advance(self, watching: Watching, seen: Observed) -> Sequence[Raised | Resolved]:
+        """Take the observed rounds, up to the first alarm."""
+        taken, watching.total = watching.advance(seen, watching.active)
         watching.age += taken
-        if not watching.crossed:
+        if watching.total < watching.threshold:
+            watching.total = self.total(watching)
             return []
         shares = (evidence := watching.evidence()) / evidence.sum()
         first, *rest = np.argsort(-shares, kind="stable")[:MOST_SUSPECTS].tolist()
         suspects = [
-            watching.suspect(side, float(shares[side]), block, watching.age)
+            watching.suspect(side, float(shares[side]), seen, watching.age)
             for side in (first, *(side for side in rest if shares[side] >= _LEAST_SHARE))
         ]
-        end = watching.record_at(block, watching.age)
+        end = watching.record_at(seen, watching.age)
         self.open[first] = str(end)
         return [Raised(str(end), end - 1, math.log(watching.total), suspects)]
 
@@ -100,8 +101,8 @@ class Restart(OnAlarm):
             self.open = {}
             watching.restart()
 
-    def advance(self, watching: Watching, block: Block) -> Sequence[Raised | Resolved]:
-        for alarm in (events := super().advance(watching, block)):
+    def advance(self, watching: Watching, seen: Observed) -> Sequence[Raised | Resolved]:
+        for alarm in (events := super().advance(watching, seen)):
             assert isinstance(alarm, Raised)
             self.resume_at = alarm.record + 1 + self.holdoff
             self.unsettled_until = self.quiet_at(alarm.record, alarm.suspects[0].changepoint)
@@ -133,30 +134,28 @@ class Track(OnAlarm):
         for side in alarms:
             watching.turn_round(side, 0)
 
-    def advance(self, watching: Watching, block: Block) -> Sequence[Raised | Resolved]:
-        """Take all the block's rounds."""
+    def advance(self, watching: Watching, seen: Observed) -> Sequence[Raised | Resolved]:
+        """Take all the observed rounds."""
         found = []
-        for near in watching.advance_those_far_from_the_threshold(block):
+        for near in watching.advance_those_far_from_the_threshold(seen):
             side: int | None = near
             taken = 0
-            while side is not None and taken < len(block.rounds):
-                taken, total = watching.advance(
-                    block, np.arange(len(watching.sides)) == side, taken
-                )
+            while side is not None and taken < len(seen.rounds):
+                taken, total = watching.advance(seen, np.arange(len(watching.sides)) == side, taken)
                 if total >= watching.threshold:
-                    age = block.age + taken
-                    found.append((age, side, self._event(watching, block, side, age, total)))
+                    age = seen.age + taken
+                    found.append((age, side, self._event(watching, seen, side, age, total)))
                     side = watching.turn_round(side, age)
-        watching.age, watching.total = block.age + len(block.rounds), self.total(watching)
+        watching.age, watching.total = seen.age + len(seen.rounds), self.total(watching)
         return [event for *_, event in sorted(found, key=lambda each: each[:2])]
 
     def _event(
-        self, watching: Watching, block: Block, side: int, age: int, total: float
+        self, watching: Watching, seen: Observed, side: int, age: int, total: float
     ) -> Raised | Resolved:
-        end = watching.record_at(block, age)
+        end = watching.record_at(seen, age)
         if watching.sides[side].reverse:
             return Resolved(self.open.pop(side - 1), end - 1)
-        suspect = watching.suspect(side, 1.0, block, age)
+        suspect = watching.suspect(side, 1.0, seen, age)
         self.open[side] = key = f"{end}/{suspect.side}/{suspect.observable}"
         return Raised(key, end - 1, math.log(total), [suspect])
 

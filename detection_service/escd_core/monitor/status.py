@@ -9,6 +9,7 @@ import numpy as np
 
 from escd_core.betting.sides import Range
 from escd_core.monitor.monitor import Monitor
+from escd_core.rules.pooled import PooledRule
 from escd_shared.text import listed_names
 
 _LONG_ROUNDS, _LONG_RECORDS = 500, 10_000
@@ -16,6 +17,9 @@ _LONG_ROUNDS, _LONG_RECORDS = 500, 10_000
 
 _LONG_GAPS = 30
 """Of those that random settings leave between an observable's matches."""
+
+_MOST_MISSING = 0.001
+"""Of a sum's coefficients."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,8 @@ def status_of(monitor: Monitor) -> Status:
     waiting = {index for each in monitor.baselines for index in each.indices(each.waiting())}
     overdue, postponed = _overdue(monitor), _postponed(monitor)
     never |= overdue
-    dropped_or_idle = dropped | idle.keys() | never.keys() | postponed.keys()
+    partly = _partly_measured(monitor)
+    dropped_or_idle = dropped | idle.keys() | never.keys() | postponed.keys() | partly.keys()
     unwatched = _whole_groups(monitor, dropped_or_idle | waiting)
     lasting = _whole_groups(monitor, dropped_or_idle) if waiting else unwatched
     idle |= {index: rounds for index, rounds in never.items() if index in unwatched}
@@ -55,6 +60,7 @@ def status_of(monitor: Monitor) -> Status:
     coming = {
         i for i in waiting if monitor.facts.random_settings and overdue.get(i, 0) < _LONG_ROUNDS
     }
+    coming -= {index for index in coming if monitor.observables[index].is_optional}
     blind = ((waiting & unwatched) | coming) - idle.keys() - postponed.keys()
     findings = _of_baselines(monitor) + _too_wide(monitor, dropped)
     if blind and monitor.auto:
@@ -72,6 +78,12 @@ def status_of(monitor: Monitor) -> Status:
             f"none of the last {min(idle.values())} rounds measured "
             f"{listed_names(_names(monitor, idle))}. No alarm can come for those until they are "
             "measured"
+        )
+    if partly:
+        findings.append(
+            f"the last rounds left out terms of {listed_names(_names(monitor, partly))}, with up "
+            f"to {max(partly.values()):.0%} of the coefficients. Those take their healthiest "
+            "values, so a violation can hide behind them"
         )
     return Status(
         [(index, "max" if upper else "min") for index, upper in monitor.firing_ends()],
@@ -91,13 +103,6 @@ def left_out(monitor: Monitor) -> set[int]:
     if auto := monitor.auto:
         dropped.update(auto.indices(auto.hopeless()))
     return dropped
-
-
-def needing_random_settings(monitor: Monitor) -> list[str]:
-    """The names of the observables whose guarantee rests on them."""
-    needy = (rule.constraints.side.tolist() for rule in monitor.rules if rule.needs_random_settings)
-    sides = monitor.sides
-    return _names(monitor, {sides[side].observable for own in needy for side in own})
 
 
 def healthy_range(monitor: Monitor, index: int) -> Range:
@@ -148,14 +153,22 @@ def _unmeasured(monitor: Monitor) -> tuple[dict[int, int], dict[int, int]]:
     """The idle rounds of the observables with too many, and of those that were never measured."""
     if (watching := monitor.watching) is None:
         return {}, {}
-    idle, rarity = watching.rounds_idle(), np.ones(len(monitor.observables))
-    for rule in watching.rules if monitor.facts.random_settings else ():
-        np.maximum.at(rarity, watching.owners[rule.constraints.side], rule.rarity)
+    idle, usual = watching.rounds_idle(), np.ones(len(monitor.observables))
+    for rule in watching.rules:
+        np.maximum.at(usual, watching.owners[rule.constraints.side], rule.usual_waits())
     never = ~watching.measured() & (idle > 0)
     long = idle >= _long(monitor)
-    long &= never | (idle >= _LONG_GAPS * rarity)
+    long &= never | (idle >= _LONG_GAPS * usual)
+    long &= [not each.is_optional for each in monitor.observables]
     many, none = ({i: int(idle[i]) for i in np.flatnonzero(f).tolist()} for f in (long, never))
     return many, none
+
+
+def _partly_measured(monitor: Monitor) -> dict[int, float]:
+    """The share that is missing of each sum whose terms are not all measured."""
+    pooled = (rule for rule in monitor.rules if isinstance(rule, PooledRule))
+    shares = (pair for rule in pooled for pair in rule.shares_missed().items())
+    return {index: share for index, share in shares if share > _MOST_MISSING}
 
 
 def _long(monitor: Monitor) -> int:
@@ -184,7 +197,7 @@ def _postponed(monitor: Monitor) -> dict[int, int]:
 def _of_baselines(monitor: Monitor) -> list[str]:
     """Each speaks only of the ranges that still come from it."""
     findings: list[str] = []
-    replaced: list[int] = []
+    replaced = [i for i, o in enumerate(monitor.observables) if o.is_optional and o.form != "mean"]
     for baseline in reversed(monitor.baselines):
         findings[:0] = baseline.warnings(~np.isin(baseline.chosen, replaced))
         replaced += baseline.chosen
@@ -199,7 +212,8 @@ def _whole_groups(monitor: Monitor, indices: set[int]) -> set[int]:
 
 def _too_wide(monitor: Monitor, dropped: set[int]) -> list[str]:
     """The baseline reports those that have no range at all."""
-    if not (names := _names(monitor, (i for i in dropped if monitor.ranges[i] is not None))):
+    wide = (i for i in dropped if monitor.ranges[i] and not monitor.observables[i].is_optional)
+    if not (names := _names(monitor, wide)):
         return []
     if monitor.auto and not monitor.fixed and monitor.spec.readout is None:
         return [

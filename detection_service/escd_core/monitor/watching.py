@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from escd_core.betting.betting import Outcome
 from escd_core.betting.sides import ROUNDING, Side
@@ -13,16 +12,13 @@ from escd_core.measurement.snapshots import Snapshots
 from escd_core.observables.observable import Observable
 from escd_core.reports.alarm import Suspect
 from escd_core.rules.rule import Rule, shared_rows
-from escd_shared.arrays import Floats, Integers
-
-Selection = NDArray[np.bool_]
-"""A flag for each side."""
+from escd_shared.arrays import Flags, Floats, Integers
 
 
-class Block(NamedTuple):
+class Observed(NamedTuple):
     """What each rule sees in some rounds, which follow `age` others and begin at record `first`."""
 
-    observed: list[Any]
+    by_rule: list[Any]
     rounds: range
     age: int
     first: int
@@ -48,7 +44,8 @@ class Watching:
 
         self.observables, self.sides, self.rules = observables, sides, rules
         self.options = rules[0].options
-        self.threshold, self.step = 1 / self.options.alpha, max(rule.step for rule in rules)
+        self.threshold = 1 / self.options.alpha
+        self.in_pairs = any(rule.in_pairs for rule in rules)
         self.rounds_at_once = min(rule.rounds_at_once for rule in rules)
         self.owners = np.array([side.observable for side in sides])
         self.forward = np.array([not side.reverse for side in sides])
@@ -111,52 +108,51 @@ class Watching:
         self.active |= beginning
         self._since[beginning], self._measured[self.owners[beginning]] = self.age, True
 
-    @property
-    def crossed(self) -> bool:
-        return self.total >= self.threshold and not self.age % self.step
-
-    def observe(self, snapshots: Snapshots, start: int, stop: int, first: int) -> Block:
+    def observe(self, snapshots: Snapshots, start: int, stop: int, first: int) -> Observed:
         observed = [rule.observe(snapshots, start, stop) for rule in self.rules]
-        return Block(observed, range(stop - start), self.age, first)
+        return Observed(observed, range(stop - start), self.age, first)
 
-    def advance(
-        self, block: Block, sides: Selection, first: int = 0, step: int = 1
-    ) -> tuple[int, float]:
-        """Take these sides from round `first` of the block until their total reaches the threshold.
+    def move_on(self, snapshots: Snapshots, start: int, stop: int, observed: int) -> None:
+        """Past these rounds. They are the first of the `observed` ones."""
+        for rule in self.rules:
+            if len(rule.memory) and stop - start < observed:
+                rule.observe(snapshots, start, stop)
+            rule.move_on()
 
-        Only at ages that are multiples of `step` does the threshold count. Returns the round after
-        the last one taken, and the total.
+    def advance(self, seen: Observed, sides: Flags, first: int = 0) -> tuple[int, float]:
+        """Take these sides from round `first` of the observed ones, up to the threshold.
+
+        Evidence that comes in blocks counts only at their ends. Returns the round after the last
+        one taken, and the total.
         """
         if not sides.any():
-            return block.rounds.stop, 0.0
+            return seen.rounds.stop, 0.0
         while True:
-            rounds = block.rounds[first:]
-            trials = self._try(block, sides, rounds)
+            rounds = seen.rounds[first:]
+            trials = self._try(seen, sides, rounds)
             totals = sum(trial.outcome.totals for trial in trials)
             assert isinstance(totals, np.ndarray)
             # Crossings are rare, so the kernels run on blindly and are then asked again.
             near = totals[:-1] >= self.threshold * (1 - ROUNDING)
-            if step > 1:
-                near &= (block.age + np.array(rounds[1:], int)) % step == 0
             if near.any():
                 rounds = rounds[: int(near.argmax()) + 1]
-                trials = self._try(block, sides, rounds)
+                trials = self._try(seen, sides, rounds)
             for rule, observed, chosen, outcome in trials:
-                rule.keep(outcome.state, chosen, observed, rounds, block.age)
+                rule.keep(outcome.state, chosen, observed, rounds, seen.age)
             first, total = rounds.stop, sum(float(trial.outcome.totals[-1]) for trial in trials)
-            if total >= self.threshold or first == block.rounds.stop:
+            if total >= self.threshold or first == seen.rounds.stop:
                 return first, total
 
-    def advance_those_far_from_the_threshold(self, block: Block) -> list[int]:
-        """Take the active sides that stay below it through the block. Returns the others."""
-        trials, peaks = self._try(block, self.active, block.rounds), np.zeros(len(self.sides))
+    def advance_those_far_from_the_threshold(self, seen: Observed) -> list[int]:
+        """Take the active sides that stay below it through these rounds. Returns the others."""
+        trials, peaks = self._try(seen, self.active, seen.rounds), np.zeros(len(self.sides))
         for rule, _, chosen, outcome in trials:
             peaks += np.bincount(rule.constraints.side[chosen], outcome.peaks, len(peaks))
         far = peaks < self.threshold * (1 - ROUNDING)
         for rule, observed, chosen, (bets, *_) in trials:
             if not (kept := far[rule.constraints.side[chosen]]).all():
                 bets, chosen = bets[kept], chosen[kept]
-            rule.keep(bets, chosen, observed, block.rounds, block.age)
+            rule.keep(bets, chosen, observed, seen.rounds, seen.age)
         return np.flatnonzero(~far).tolist()
 
     def evidence(self) -> Floats:
@@ -166,11 +162,11 @@ class Watching:
             total += np.bincount(rule.constraints.side, rule.evidence(), len(total))
         return total
 
-    def record_at(self, block: Block, age: int) -> int:
+    def record_at(self, seen: Observed, age: int) -> int:
         """The first record of the round that followed `age` others."""
-        return block.first + (age - block.age) * self.options.shape.shots_per_setting
+        return seen.first + (age - seen.age) * self.options.shape.shots_per_setting
 
-    def suspect(self, side: int, share: float, block: Block, age: int) -> Suspect:
+    def suspect(self, side: int, share: float, seen: Observed, age: int) -> Suspect:
         """According to the constraint that has most of the side's evidence."""
         own = [(r, int(c)) for r in self.rules for c in np.flatnonzero(r.constraints.side == side)]
         # Evidence is added up for a whole rule, and a whole chip can fire at once.
@@ -189,15 +185,14 @@ class Watching:
             side=self.sides[side].end,
             share=share,
             estimate=0.0 if is_zero else estimate,
-            changepoint=self.record_at(block, change.rounds_before),
+            changepoint=self.record_at(seen, change.rounds_before),
             qubits=sorted(observable.operator.qubits),
             place=observable.place,
             is_detector=observable.is_detector,
             baseline=None if math.isnan(before) else observable.operator.constant + before,
-            biased=rule.needs_random_settings and not self.options.random_settings,
         )
 
-    def measured(self) -> NDArray[np.bool_]:
+    def measured(self) -> Flags:
         """For each observable, whether any round has given it an estimate."""
         measured = self._measured.copy()
         for rule in self.rules:
@@ -213,11 +208,12 @@ class Watching:
         return np.where(np.isfinite(idle), idle, 0)
 
     def arrays(self) -> dict[str, Floats]:
-        return {"since": self._since, "measured": self.measured().astype(float)} | {
-            f"{name}{number}": array[self.active[rule.constraints.side]]
-            for number, rule in enumerate(self.rules)
-            for name, array in (("bets", rule.bets), ("sums", rule.sums))
-        }
+        arrays = {"since": self._since, "measured": self.measured().astype(float)}
+        for number, rule in enumerate(self.rules):
+            own = self.active[rule.constraints.side]
+            arrays |= {f"bets{number}": rule.bets[own], f"sums{number}": rule.sums[own]}
+            arrays[f"memory{number}"] = rule.memory
+        return arrays
 
     def restore(self, arrays: Mapping[str, Floats]) -> None:
         """Those of the active sides. A `ValueError` or `KeyError` if they do not fit."""
@@ -225,6 +221,7 @@ class Watching:
         for number, rule in enumerate(self.rules):
             chosen = np.flatnonzero(self.active[rule.constraints.side])
             rule.restore(chosen, arrays[f"bets{number}"], arrays[f"sums{number}"])
+            rule.memory[:] = arrays[f"memory{number}"]
 
     def adopt(self, old: "Watching", sides: Mapping[int, int]) -> None:
         """Give these sides the evidence that they had in `old`, whatever their weights are now."""
@@ -236,9 +233,9 @@ class Watching:
             weights = was.ladder.weight[before], rule.ladder.weight[new]
             rule.restore(new, rule.betting.reweighted(was.bets[before], *weights), was.sums[before])
 
-    def _try(self, block: Block, sides: Selection, rounds: range) -> list[_Trial]:
+    def _try(self, seen: Observed, sides: Flags, rounds: range) -> list[_Trial]:
         return [
-            _Trial(rule, observed, chosen, rule.bet(chosen, observed, rounds, block.age))
-            for rule, observed in zip(self.rules, block.observed, strict=True)
+            _Trial(rule, observed, chosen, rule.bet(chosen, observed, rounds, seen.age))
+            for rule, observed in zip(self.rules, seen.by_rule, strict=True)
             if len(chosen := np.flatnonzero(sides[rule.constraints.side]))
         ]

@@ -1,15 +1,18 @@
-"""Bounding a large Pauli sum through small pieces of it."""
+"""A large Pauli sum in pieces: small ones that bound it, and those that one setting measures."""
 
 from collections.abc import Callable
 
+import numpy as np
+
 from escd_core.observables import pauli_table
 from escd_core.observables.operators import PauliSum, Term
-from escd_shared.arrays import Floats
+from escd_shared.arrays import Bytes, Flags, Floats
+from escd_shared.ensembles import local
 
 SMALL_SUPPORT = 6
 """A sum on this many qubits is bounded exactly, as one piece."""
 
-_GROUP_SUPPORT = 4
+_GROUP_SUPPORT, _FREE = 4, local.NOT_MEASURED
 
 
 def range_by_groups(
@@ -48,3 +51,23 @@ def _groups(operator: PauliSum) -> list[tuple[set[int], dict[Term, float]]]:
         qubits |= support
         terms[term] = operator.terms[term]
     return groups
+
+
+def groups_of(operator: PauliSum) -> tuple[Bytes, Flags]:
+    """A few settings that together measure all its terms, and (settings, terms) what each measures.
+
+    Each term joins the first setting that it fits, the largest term first. A setting has a basis
+    for each of the operator's qubits in order, which is Z where no term needs another.
+    """
+    column = {qubit: place for place, qubit in enumerate(sorted(operator.qubits))}
+    bases = np.full((len(operator.terms), len(column)), _FREE, np.uint8)
+    for own, term in zip(bases, operator.terms, strict=True):
+        own[[column[factor // 3] for factor in term]] = [factor % 3 for factor in term]
+    settings, count = np.full_like(bases, _FREE), 0
+    for own in bases[np.argsort(-np.abs(list(operator.terms.values())), kind="stable")]:
+        used = np.flatnonzero(own != _FREE)
+        there = settings[: count + 1, used]
+        first = int(((there == own[used]) | (there == _FREE)).all(axis=1).argmax())
+        settings[first, used], count = own[used], max(count, first + 1)
+    settings = np.minimum(settings[:count], local.Z)
+    return settings, np.array([((bases == s) | (bases == _FREE)).all(axis=1) for s in settings])

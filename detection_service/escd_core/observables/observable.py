@@ -16,6 +16,7 @@ from escd_core.observables.operators import Matrix, Operator, PauliSum, Purity, 
 from escd_core.observables.register import Register
 from escd_core.observables.spec import ObservableSpec
 from escd_core.reports import wording
+from escd_shared.arrays import Floats
 from escd_shared.ensembles import local
 from escd_shared.errors import InputError, excerpt
 from escd_shared.layout import Layout
@@ -69,6 +70,9 @@ class Observable:
 
     correction: Correction | None = None
 
+    signs: Floats | None = None
+    """Of a mean that signs each qubit by its usual reading. Its monitor fills them in, from 0."""
+
     @property
     def has_range(self) -> bool:
         """Whether users gave it a `min` or a `max`."""
@@ -78,6 +82,11 @@ class Observable:
     def is_learned(self) -> bool:
         """Whether a baseline gives its range."""
         return (self.tolerance, self.factor) != (None, None)
+
+    @property
+    def is_optional(self) -> bool:
+        """A preset's means and parities are there in case the settings measure them."""
+        return self.field == "preset" and (self.form == "mean" or len(self.operator.qubits) > 2)
 
     def watched_ends(
         self, low: float | None, high: float | None
@@ -139,7 +148,7 @@ def build_observables(
     preset: Sequence[ObservableSpec] = (),
 ) -> list[Observable]:
     """Parse and check `specs` for a stream of `qubits` qubits. A preset's entries follow them."""
-    written, own = len(specs), {spec.label for spec in specs if spec.mean}
+    written, own = len(specs), {spec.label for spec in specs if spec.mean or spec.name}
     specs = [*specs, *(spec for spec in preset if spec.label not in own)]
     observables: list[Observable] = []
     listed = list(expanded(specs, qubits, layout))

@@ -1,4 +1,4 @@
-"""What a preset watches. Stored monitors rest on it: for other entries, add another preset."""
+"""What a preset watches. Stored monitors rest on it: a change needs a step in `migration.py`."""
 
 from collections.abc import Mapping
 from typing import Annotated, Literal
@@ -7,6 +7,7 @@ from escd_core.fields import AnyCase
 from escd_core.observables.paulis import label_of
 from escd_core.observables.probed import probed_paulis
 from escd_core.observables.spec import ObservableSpec
+from escd_core.reports import wording
 from escd_shared.layout import Layout
 from escd_shared.probes import Probes
 
@@ -25,9 +26,13 @@ _WATCHED: dict[str, _Only] = {
 _AVERAGED: dict[str, Literal["X", "Z"]] = {"zero": "Z", "one": "Z", "relax": "Z", "ramsey": "X"}
 
 
-def chip(qubits: int, layout: Layout, allowance: Mapping[str, float]) -> list[ObservableSpec]:
+def chip(
+    qubits: int, layout: Layout, allowance: Mapping[str, float], *, parities: bool
+) -> list[ObservableSpec]:
     """A `tolerance` or `factor` in `allowance` replaces both of every entry's own."""
     entries = _probed(layout.probes) if layout.probes else _unprobed(qubits, layout)
+    if parities and not layout.probes:
+        entries += _parities(qubits, layout)
     if not allowance:
         return entries
     limits = {"tolerance": None, "factor": None, **allowance}
@@ -37,14 +42,36 @@ def chip(qubits: int, layout: Layout, allowance: Mapping[str, float]) -> list[Ob
 def _unprobed(qubits: int, layout: Layout) -> list[ObservableSpec]:
     """Every basis is listed, since a stream may change its bases. One never measured never bets."""
     entries = [ObservableSpec(each="qubit", tolerance=0.1, factor=1.5)]
-    # The next detector in a record need not be near on the chip.
-    if layout.couplings if layout.detectors else layout.neighbours(qubits):
+    if layout.neighbours(qubits):
         entries.append(ObservableSpec(each="edge", tolerance=0.1, factor=1.5))
     if qubits > 1:
         # A fault of the whole chip can be brief, so a mean weighs as much as its Paulis together.
-        bases: tuple[Literal["X", "Y", "Z"], ...] = ("Z",) if layout.detectors else ("X", "Y", "Z")
-        entries += [ObservableSpec(mean=basis, factor=1.25, weight=qubits) for basis in bases]
+        own = list(range(layout.first_logical)) or None
+        entries += [
+            ObservableSpec(mean=basis, qubits=own, factor=1.25, weight=qubits)
+            for basis in _bases(layout)
+        ]
     return entries
+
+
+def _parities(qubits: int, layout: Layout) -> list[ObservableSpec]:
+    """Of each whole circuit. No qubit or pair shows the phase of a GHZ state."""
+    return [
+        ObservableSpec(
+            name=wording.parity(basis, layout.locate(columns[0])[0]),
+            pauli=basis * len(columns),
+            qubits=list(columns),
+            tolerance=0.1,
+            factor=1.5,
+        )
+        for columns in layout.columns_by_circuit(qubits)
+        if len(columns) > 2
+        for basis in _bases(layout)
+    ]
+
+
+def _bases(layout: Layout) -> tuple[Literal["X", "Y", "Z"], ...]:
+    return ("Z",) if layout.detectors else ("X", "Y", "Z")
 
 
 def _probed(probes: Probes) -> list[ObservableSpec]:

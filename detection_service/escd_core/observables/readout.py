@@ -75,7 +75,8 @@ def _given(readout: ReadoutSpec, qubits: int) -> _Scales:
         )
     pairs = np.array([np.broadcast_to(rates.get(qubit, np.nan), 2) for qubit in range(qubits)])
     best, zeros = 1 - 2 * pairs.mean(axis=1), np.zeros(qubits)
-    return _Scales(best, best, best, zeros, zeros if readout.flips else pairs[:, 1] - pairs[:, 0])
+    shift = pairs[:, 1] - pairs[:, 0] if readout.flips is False else zeros
+    return _Scales(best, best, best, zeros, shift)
 
 
 def _calibrated(readout: ReadoutSpec, shape: Shape, used: Sequence[int]) -> _Scales:

@@ -17,6 +17,16 @@ Rate = _Chance | tuple[_Chance, _Chance]
 
 _Counts = Annotated[list[Index], Field(max_length=local.MAX_QUBITS)]
 
+NO_CALIBRATION = (
+    "a calibration on |0…0> does not show how often a 1 is read as 0, unless it and the records "
+    "had random readout flips. Give each qubit's two rates as `errors`, or if they did have flips, "
+    "set `flips` to true"
+)
+NO_FLIPS = (
+    "lopsided readout error shifts the values in a way that is not corrected. Measure with "
+    "`readout_flips`, or give each qubit's two rates as `errors`"
+)
+
 
 class ReadoutSpec(Spec):
     """Either `errors`, or a calibration. A bare rate, list or map of rates stands for `errors`."""
@@ -24,8 +34,8 @@ class ReadoutSpec(Spec):
     errors: _Chance | list[Rate] | dict[Index, Rate] | None = Field(
         None, description="For all qubits, for each in turn, or by qubit."
     )
-    flips: StrictBool = Field(
-        True, description="False if the records had no random readout flips. It needs `errors`."
+    flips: StrictBool | None = Field(
+        None, description="Whether the records had random readout flips. Left out: as they say."
     )
     stream: Name | None = Field(None, description="It prepares |0…0>. Left out: the same stream.")
     start: RecordOrTime | None = None
@@ -41,12 +51,15 @@ class ReadoutSpec(Spec):
         return self.errors is not None or self.shots is not None
 
     @property
-    def needs_flips(self) -> bool:
-        """Whether it is wrong without them. A calibration on |0…0> sees only the errors 0→1."""
+    def depends_on_flips(self) -> bool:
         rates = self.errors.values() if isinstance(self.errors, dict) else self.errors
         if rates is None or isinstance(rates, float):
             return rates is None
-        return self.flips and any(isinstance(each, tuple) and each[0] != each[1] for each in rates)
+        return any(isinstance(each, tuple) and each[0] != each[1] for each in rates)
+
+    @property
+    def depends_on_its_records(self) -> bool:
+        return not self.is_counted or (self.flips is None and self.depends_on_flips)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -55,12 +68,8 @@ class ReadoutSpec(Spec):
             raise InputError(
                 "give either error rates, or a calibration's `stream`, `start` and `stop`"
             )
-        if not self.flips and self.errors is None:
-            raise InputError(
-                "a calibration on |0…0> does not show how often a 1 is read as 0; without flips, "
-                "give each qubit's two rates as `errors`",
-                "flips",
-            )
+        if self.flips is False and self.errors is None:
+            raise InputError(NO_CALIBRATION, "flips")
         shots, ones = self.shots or [], self.ones or []
         if len(shots) != len(ones) or any(np.greater(ones, shots)):
             raise InputError("give one count for each of `shots`, and no larger", "ones")
@@ -82,25 +91,24 @@ Readout = Annotated[
 ]
 
 
-NO_FLIPS = (
-    "lopsided readout error shifts the values in a way that is not corrected. Measure with "
-    "`readout_flips`, or give each qubit's two rates as `errors` and set `flips` to false"
-)
+def for_records(
+    readout: ReadoutSpec | None, flipped: bool | None
+) -> tuple[ReadoutSpec | None, str | None]:
+    """With its `flips` settled, for records that had them, had none or do not say; and a warning.
 
-
-def flip_warning(readout: ReadoutSpec | None, flipped: bool | None) -> str | None:
-    """For records that had flips, had none, or do not say."""
-    if readout is None or (flipped and readout.flips):
-        return None
-    if flipped:
+    Unless they are known to have had them, a qubit's two rates are not averaged.
+    """
+    if readout is None:
+        return None, None
+    if flipped and readout.flips is False:
         raise InputError("the records had readout flips; leave this out", "readout.flips")
-    if flipped is None and readout.needs_flips:
-        return (
-            f"the records are not marked as having random readout flips. Without them, {NO_FLIPS}"
-        )
-    if flipped is False and readout.flips:
-        return f"the records had no random readout flips, so {NO_FLIPS}"
-    return None
+    flips = bool(flipped) if readout.flips is None else readout.flips
+    if readout.errors is None and not flips:
+        raise InputError(NO_CALIBRATION, "readout")
+    is_averaged = flips or (readout.flips is None and not readout.depends_on_flips)
+    warning = f"the records had no random readout flips, so {NO_FLIPS}"
+    settled = readout.model_copy(update={"flips": flips}) if readout.depends_on_flips else readout
+    return settled, warning if flipped is False and is_averaged else None
 
 
 def calibration_counts(records: Records) -> np.ndarray:
@@ -109,6 +117,8 @@ def calibration_counts(records: Records) -> np.ndarray:
         raise InputError(
             "a calibration needs the local ensemble, to read each qubit alone", "readout"
         )
+    if records.layout.readout_flips is False:
+        raise InputError(NO_CALIBRATION, "readout")
     in_z, shots = records.settings == local.Z, records.shape.shots_per_setting
     ones = records.outcomes.reshape(records.rounds, shots, -1).sum(axis=1, dtype=np.int64)
     return np.stack([in_z.sum(axis=0) * shots, (ones * in_z).sum(axis=0)])

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from escd_core.betting.matched_bets import longest_gap
+from escd_core.betting.capped import longest_gap
+from escd_core.measurement.blocks import BLOCK, CAP
 from escd_core.monitor.monitor import Monitor
-from escd_core.rules.rule import Rule
+from escd_core.rules.rule import BlockRule, Rule
 from escd_shared.arrays import Floats
 
 _NO_GROWTH, _NO_VIOLATION = 1e-200, 1e-30
@@ -56,10 +57,16 @@ def _delay(monitor: Monitor, rule: Rule, growth: Floats, weight: Floats) -> tupl
     """
     growth = np.maximum(growth, _NO_GROWTH)
     rarity = np.reshape(rule.rarity if monitor.facts.random_settings else 1.0, (-1, 1))
-    alpha = monitor.spec.alpha
+    alpha, wait, pace = monitor.spec.alpha, 0.0, growth / rarity
+    if isinstance(rule, BlockRule) and rule.in_blocks:
+        # A bet is then a block that has an estimate, and the alarm waits for its end.
+        rounds = np.reshape(rule.block_rounds(), (-1, 1))
+        gap, shots = np.maximum(rarity, rounds), rule.shots * rounds
+        growth = np.minimum(growth * gap / rarity, CAP * np.maximum(shots / BLOCK, 1))
+        rarity, wait, pace = gap, (rounds - 1) / 2, growth / gap
     threshold = 1 / (weight * alpha * np.minimum(rarity, longest_gap(alpha)))
     lasting = -np.expm1(-growth)
     with np.errstate(over="ignore"):
         bets = np.log1p(threshold * (1 if monitor.options.cusum else lasting)) / growth
         # The last bet overshoots, which counts where each gains much.
-        return np.minimum(rarity * np.maximum(bets + lasting / 2, 1), 1e300), growth / rarity
+        return np.minimum(rarity * np.maximum(bets + lasting / 2, 1) + wait, 1e300), pace

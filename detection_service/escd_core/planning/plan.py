@@ -3,7 +3,7 @@
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, StrictBool
 
 from escd_core import limits
 from escd_core.fields import AnyCase, Index, Name, Number, Positive, Risk
@@ -15,16 +15,14 @@ from escd_core.monitor.spec import (
     Statistic,
     WhatToWatch,
 )
-from escd_core.monitor.status import needing_random_settings
 from escd_core.observables.observable import fewest_qubits
 from escd_core.observables.readout_spec import Readout
 from escd_core.planning.changes import Change, change_by, healthy_values, learn
 from escd_core.planning.delays import expected_delays
-from escd_core.planning.warnings import LOST_BOUND, monthly_alpha, warnings_for
+from escd_core.planning.warnings import monthly_alpha, warnings_for
 from escd_shared.ensembles import EnsembleName
 from escd_shared.errors import InputError
 from escd_shared.records import Shape
-from escd_shared.text import listed_names
 
 _JOINT_ADVANTAGE = 2
 """Joint circuits are deep and noisy, so they must be this much quicker to be recommended."""
@@ -49,6 +47,9 @@ class PlanSpec(WhatToWatch):
         None, description="Left out: the fewest that the observables need."
     )
     shots_per_setting: Index | None = None
+    grouped: StrictBool = Field(
+        False, description="Groups of terms take turns, in place of random settings."
+    )
     rate: Positive | None = Field(None, description="Records a second.")
     alpha: Risk = 1e-9
     readout: Readout | None = None
@@ -115,6 +116,7 @@ def make_plan(
     spec: PlanSpec, facts: StreamFacts | None = None, *, matrix_qubits: int = limits.DENSE_QUBITS
 ) -> Plan:
     facts = facts or StreamFacts()
+    facts = facts._replace(random_settings=facts.random_settings and not spec.grouped)
     fewest = max(fewest_qubits(spec.observables), 2 if spec.preset else 1)
     qubits = fewest if spec.qubits is None else spec.qubits
     shots = 1 if spec.shots_per_setting is None else spec.shots_per_setting
@@ -137,11 +139,14 @@ def make_plan(
         try:
             shape = Shape(qubits, name, shots)
             own = facts if name == "local" else StreamFacts.of(facts.layout, random_settings=True)
-            monitors[name] = Monitor(watched, shape, own, matrix_qubits=matrix_qubits)
+            monitor = Monitor(watched, shape, own, matrix_qubits=matrix_qubits)
+            monitor.require_its_bound()
+            monitors[name] = monitor
         except InputError as error:
             refusals[name] = error
-    if not monitors or spec.ensemble in refusals:
-        raise refusals[spec.ensemble or "local"]
+    wanted = spec.ensemble or ("local" if spec.grouped else None)
+    if not monitors or wanted in refusals:
+        raise refusals[wanted or "local"]
 
     pace = None if spec.rate is None else spec.rate / shots
     slowest: dict[EnsembleName, _Slowest] = {}
@@ -151,7 +156,7 @@ def make_plan(
         slowest[name] = _slowest(monitor, change_by(monitor, spec.violation, values))
     # Delays level off at the time to a false alarm, which would hide how far apart they are.
     best = max(slowest, key=lambda n: slowest[n].growth / (_JOINT_ADVANTAGE if n == "joint" else 1))
-    chosen = spec.ensemble or best
+    chosen = wanted or best
     warnings = warnings_for(monitors[chosen], spec.rate)
     if slowest[chosen].rounds > 0.5 / spec.alpha:
         warnings.append("this violation is so small that a false alarm may come about as soon")
@@ -163,9 +168,10 @@ def make_plan(
     if monitors[chosen].auto:
         warnings.append(_on_learning(spec, records, slowest[chosen].uncertainty))
     if not facts.random_settings:
-        warnings.append("the settings are not random, so the plan takes every round to match")
-        if names := needing_random_settings(monitors[chosen]):
-            warnings.append(LOST_BOUND.format(listed_names(names)))
+        warnings.append(
+            "the settings are not random, so the plan takes every round to match what has one "
+            "basis, and other sums' groups of terms to take turns with equal shots"
+        )
     delays = [Delay(ensemble=name, **each.delays(pace)) for name, each in slowest.items()]
     return Plan(
         ensemble=chosen,

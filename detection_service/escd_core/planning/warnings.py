@@ -12,11 +12,6 @@ _PRACTICAL_ROUNDS = 1e9
 _PRACTICAL_SECONDS = 7 * 86_400
 _RARE_ENOUGH_SECONDS = 3600
 
-LOST_BOUND = (
-    "the false-alarm bound does not hold for {}. Without random settings it holds only for a "
-    "Pauli, or for a sum whose terms share one basis, and only with the default `evidence`"
-)
-
 
 def warnings_for(monitor: Monitor, rate: float | None = None) -> list[str]:
     """`rate` is in records a second, if known."""
@@ -27,6 +22,7 @@ def warnings_for(monitor: Monitor, rate: float | None = None) -> list[str]:
     np.minimum.at(fastest, [side.observable for side in monitor.sides], delays)
     practical = rounds_a_second * _PRACTICAL_SECONDS or _PRACTICAL_ROUNDS
     fastest[list(left_out(monitor))] = 0
+    fastest[[each.is_optional for each in monitor.observables]] = 0
     slow = np.flatnonzero(fastest > min(practical, _PRACTICAL_ROUNDS, 0.5 / alpha))
     warnings = []
     if len(slow):

@@ -36,7 +36,6 @@ class Suspect(Row):
     place: str | None = Field(None, description='Such as "circuit 1, qubit 0" or "D115".')
     is_detector: bool = Field(False, description="Then a value v is the rate (1 − v)/2 of events.")
     baseline: float | None = Field(None, description="Its value during the monitor's baseline.")
-    biased: bool = Field(False, description="`estimate` is wrong: it needs random settings.")
 
     @computed_field  # type: ignore[prop-decorator]
     @property

@@ -41,6 +41,11 @@ def coupler(a: int, b: int) -> str:
     return f"coupler {a}-{b}"
 
 
+def parity(basis: str, circuit: str | None) -> str:
+    """The name of the product over all of a circuit's qubits."""
+    return f"parity {basis} of {circuit}" if circuit else f"parity {basis}"
+
+
 def place(columns: Sequence[int], layout: Layout, of: int | None = None) -> str:
     """Columns of a record as the user knows them, such as "circuit 1, qubit 0" or "D115"."""
     noun = "detector" if layout.detectors else "bit" if layout.circuits else "qubit"
@@ -54,7 +59,8 @@ def place(columns: Sequence[int], layout: Layout, of: int | None = None) -> str:
     if layout.circuits:
         return "; ".join(f"circuit {name}, {parts(own)}" for name, own in by_circuit.items())
     if layout.detectors:
-        names = [f"D{column}" for column in columns]
+        first = layout.first_logical
+        names = [f"L{each - first}" if 0 < first <= each else f"D{each}" for each in columns]
         return parts(names, noun) if len(names) > _NAMED else ", ".join(names)
     numbers = by_circuit[None]
     return parts(numbers, "qubit" if numbers == list(columns) else "device qubit")
@@ -74,7 +80,12 @@ def title(name: str, label: str | None, is_detector: bool = False) -> str:
     """An observable in the terms of its records' layout."""
     if label is None:
         return name
-    return label if is_detector and name == f"Z{label[1:]}" else f"{name} ({label})"
+    return label if is_detector and _is_own_name(name, label) else f"{name} ({label})"
+
+
+def _is_own_name(name: str, label: str) -> bool:
+    """Whether a detector or logical observable is called by its column, as in Z7."""
+    return name == f"Z{label[1:]}" or (label[0] == "L" and name[1:].isdecimal())
 
 
 def rounded(value: float, step: float) -> str:
@@ -116,12 +127,12 @@ def change(quantity: Quantity, before: float | None, after: float | None) -> str
 
 def finding(suspect: "Suspect") -> str:
     """To follow its title: such as "seems below its min, at about 0.31"."""
-    if suspect.is_detector and not suspect.biased:
+    if suspect.is_detector:
         verb = "rose" if suspect.side == "min" else "fell"
         before = "" if suspect.baseline is None else f" from {_rate(suspect.baseline)}"
         return f"{verb}{before} to {_rate(suspect.estimate)}"
     side = "below its min" if suspect.side == "min" else "above its max"
-    return f"seems {side}" if suspect.biased else f"seems {side}, at about {suspect.estimate:.4g}"
+    return f"seems {side}, at about {suspect.estimate:.4g}"
 
 
 def symptom(suspect: "Suspect") -> str:

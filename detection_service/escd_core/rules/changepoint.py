@@ -13,9 +13,11 @@ from scipy.special import rel_entr
 
 from escd_core.betting.constraints import Constraints
 from escd_core.measurement.matches import Matches, Rounds, within
-from escd_core.vectors import WIDTH, add, broadcast, if_less, load, multiply_add, store
+from escd_core.measurement.parities import Parities, matched_in, odd_in
+from escd_core.measurement.tableau import ONE, ZERO
+from escd_core.vectors import WIDTH, add, broadcast, if_less, load, multiply, multiply_add, store
 from escd_shared.arrays import Floats, Integers
-from escd_shared.kernel import kernel
+from escd_shared.kernel import kernel, leading_zeros, lowest_bit, popcount
 
 _DRIFT_FRACTIONS = np.append(0.0, 3.0 ** np.arange(2 - WIDTH, 1))
 
@@ -99,6 +101,11 @@ class MatchedChangeFinder(ChangeFinder):
     the rounds since the last.
     """
 
+    def __init__(self, constraints: Constraints, *, pooled: bool = False) -> None:
+        """A `pooled` match stands for all the rounds since the one before."""
+        super().__init__(constraints)
+        self._pooled = pooled
+
     def fresh(self) -> Floats:
         return np.zeros((len(self._constraints), 5, WIDTH))
 
@@ -106,7 +113,8 @@ class MatchedChangeFinder(ChangeFinder):
         self, state: Floats, chosen: Integers, observed: Matches, rounds: range, age: int
     ) -> None:
         found = observed.ends, observed.rounds, observed.values
-        _advance_matched(*found, rounds.start, rounds.stop, age, self._steps, chosen, state)
+        when = rounds.start, rounds.stop, age, self._pooled
+        _advance_matched(*found, *when, self._steps, chosen, state)
 
     def change(self, state: Floats, constraint: int, age: int, since: int) -> Change:
         level, lowest, before, when, (matches, *_) = state[constraint]
@@ -119,6 +127,24 @@ class MatchedChangeFinder(ChangeFinder):
     def progress(self, state: Floats) -> Floats:
         """For each constraint, its matches and the rounds since the last."""
         return state[:, 4, :2]
+
+
+class PauliChangeFinder(MatchedChangeFinder):
+    """Of single shots, it looks only at those that begin a run of bad ones."""
+
+    def __init__(self, constraints: Constraints, coefficients: Floats) -> None:
+        super().__init__(constraints)
+        self._of_even = constraints.sign * coefficients[constraints.row]
+
+    def advance(
+        self, state: Floats, chosen: Integers, observed: Any, rounds: range, age: int
+    ) -> None:
+        if observed.matches is not None:
+            return super().advance(state, chosen, observed.matches, rounds, age)
+        steps = self._steps._replace(sign=self._of_even)
+        return _advance_pauli(
+            observed.parities, rounds.start, rounds.stop, age, steps, chosen, state
+        )
 
 
 @kernel
@@ -146,6 +172,7 @@ def _advance_matched(
     first: int,
     stop: int,
     age: int,
+    pooled: bool,
     steps: _Steps,
     chosen: Integers,
     state: Floats,
@@ -158,11 +185,62 @@ def _advance_matched(
         matches, unseen_from = own[4, 0], age + first - int(own[4, 1])
         for match in within(ends, rounds, steps.rows[constraint], first, stop):
             now = age + rounds[match]
-            when = if_less(lowest, level, when, broadcast(float(unseen_from + now + 1 >> 1)))
+            began = unseen_from if pooled else unseen_from + now + 1 >> 1
+            when = if_less(lowest, level, when, broadcast(float(began)))
             before = if_less(lowest, level, before, broadcast(matches))
             lowest = if_less(level, lowest, level, lowest)
             level = add(level, multiply_add(sign, broadcast(values[match]), offsets))
             matches, unseen_from = matches + 1, now + 1
         for row, vector in enumerate((level, lowest, before, when)):
             store(own, row, vector)
+        own[4, 0], own[4, 1] = matches, age + stop - unseen_from
+
+
+@kernel
+def _advance_pauli(
+    parities: Parities,
+    first: int,
+    stop: int,
+    age: int,
+    steps: _Steps,
+    chosen: Integers,
+    state: Floats,
+) -> None:
+    """As `_advance_matched`. Here `steps.sign` is what a shot that reads +1 adds.
+
+    The running sums are worked out from two counts, so their rounding does not depend on batching.
+    """
+    for constraint in chosen:
+        own, row, size = state[constraint], steps.rows[constraint], abs(steps.sign[constraint])
+        offsets, flip = (
+            load(steps.offsets, constraint),
+            ~ZERO if steps.sign[constraint] > 0 else ZERO,
+        )
+        of_good, more_if_bad = add(offsets, broadcast(-size)), broadcast(2 * size)
+        lowest, before, when = load(own, 1), load(own, 2), load(own, 3)
+        matches, unseen_from = own[4, 0], age + first - int(own[4, 1])
+        bad = np.rint((own[0, 0] - matches * (steps.offsets[constraint, 0] - size)) / (2 * size))
+        for at in range(first, stop, 64):
+            matched = matched_in(parities, row, at, min(stop - at, 64))
+            if not matched:
+                continue
+            bad_ones = matched & (odd_in(parities, row, at, 64) ^ flip)
+            runs = bad_ones & ~(bad_ones << ONE)
+            while runs:
+                earlier = (runs & ~runs + ONE) - ONE
+                count = broadcast(matches + popcount(matched & earlier))
+                of_bad = multiply(broadcast(bad + popcount(bad_ones & earlier)), more_if_bad)
+                level, gap_from = multiply_add(count, of_good, of_bad), unseen_from
+                if matched & earlier:
+                    gap_from = age + at + 64 - leading_zeros(matched & earlier)
+                middle = float(gap_from + age + at + lowest_bit(runs) + 1 >> 1)
+                when = if_less(lowest, level, when, broadcast(middle))
+                before = if_less(lowest, level, before, count)
+                lowest = if_less(level, lowest, level, lowest)
+                runs &= runs - ONE
+            matches, bad = matches + popcount(matched), bad + popcount(bad_ones)
+            unseen_from = age + at + 64 - leading_zeros(matched)
+        level = multiply_add(broadcast(matches), of_good, multiply(broadcast(bad), more_if_bad))
+        for place, vector in enumerate((level, lowest, before, when)):
+            store(own, place, vector)
         own[4, 0], own[4, 1] = matches, age + stop - unseen_from

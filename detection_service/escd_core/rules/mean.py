@@ -1,43 +1,33 @@
-"""The rule for one Pauli's mean over qubits: bet on those that a round measured in its basis.
+"""The rules for one Pauli's mean over qubits.
 
-Random settings make them a uniform sample of all, so their mean is unbiased. So is the mean of a
-round that measured them all, which keeps the rule sound if a stream turns to one basis.
+On random settings, the qubits that a round measured in its basis are a uniform sample of all, so
+their mean is unbiased. So is the mean of a round that measured them all.
 """
 
 import math
 
 import numpy as np
 
+from escd_core.betting.betting import Betting
 from escd_core.betting.constraints import Constraints
+from escd_core.betting.ladder import Ladder
+from escd_core.betting.shot_bets import BurstBets
 from escd_core.betting.sides import ROUNDING
 from escd_core.measurement.bounds import Bounds
-from escd_core.measurement.matches import Matches, Terms, find_matches
-from escd_core.measurement.snapshots import Snapshots
-from escd_core.rules.rule import SparseRule
+from escd_core.measurement.shots import SampledMeans
+from escd_core.rules.matched import MatchedSums, ShotRule
 from escd_shared.arrays import Floats
 
-
-def sampled_means(terms: Terms, snapshots: Snapshots, start: int, stop: int) -> Matches:
-    qubits = np.bincount(terms.sums)
-    found, rounds = find_matches(terms, snapshots, start, stop), stop - start
-    cells = np.repeat(terms.sums * rounds, np.diff(found.ends)) + found.rounds
-    counts, totals = np.bincount(cells), np.bincount(cells, found.values)
-    measured = np.flatnonzero(counts)
-    rows, own_rounds = np.divmod(measured, rounds)
-    return Matches(
-        np.searchsorted(rows, np.arange(len(qubits) + 1)),
-        own_rounds.astype(np.int32),
-        qubits[rows] * totals[measured] / counts[measured],
-    )
+FORGIVEN_QUBITS = 2
 
 
-class MeanRule(SparseRule):
+class MeanRule(ShotRule):
     """A round's shots are averaged, not multiplied, since they share one sample of the qubits."""
 
     def _build(self) -> Constraints:
         sums = self._sums()
-        self._terms = Terms.of(sums)
-        self.rounds_at_once = self._terms.rounds_at_once
+        self._reader = SampledMeans(sums, self.options.shape.shots_per_setting)
+        self.rounds_at_once = self._reader.rounds_at_once
         self._qubits = np.array([len(each.terms) for each in sums])
         # Corrected for readout, the coefficients differ.
         largest = self._qubits * [max(map(abs, each.terms.values())) for each in sums]
@@ -46,11 +36,36 @@ class MeanRule(SparseRule):
         self.rarity = 1 / (1 - (2 / 3) ** self._qubits[c.row])
         return c
 
-    def observe(self, snapshots: Snapshots, start: int, stop: int) -> Matches:
-        return sampled_means(self._terms, snapshots, start, stop)
-
     def typical_variance(self, values: Floats) -> Floats:
         """If the qubits are alike and independent."""
         c = self.constraints
         sampled = self._qubits[c.row] / 3 * self.rarity * self.options.shape.shots_per_setting
         return np.asarray(np.maximum(c.worst**2 - values**2, 0) / sampled)
+
+
+class _Bursts(ShotRule):
+    """For a brief fault of the whole chip: no blocks and no cap, but a few qubits are forgiven.
+
+    That can only lower an increment, and it keeps a leaked qubit from firing the mean.
+    """
+
+    in_blocks = False
+
+    def typical_mean(self, values: Floats) -> Floats:
+        return np.asarray(values - self.constraints.sign * self._forgiven())
+
+    def _forgiven(self) -> Floats:
+        c, qubits = self.constraints, np.array([len(each.terms) for each in self._sums()])
+        return np.asarray(FORGIVEN_QUBITS * np.abs(c.worst - c.healthiest) / qubits[c.row])
+
+    def _betting_on(self, ladder: Ladder) -> Betting:
+        alpha, cusum = self.options.alpha, self.options.cusum
+        return BurstBets(self.constraints, ladder, alpha, cusum, self._best(), self._forgiven())
+
+
+class SampledBursts(_Bursts, MeanRule):
+    """On random settings."""
+
+
+class MatchedBursts(_Bursts, MatchedSums):
+    """On any settings."""

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,11 @@ from escd_core.betting.betting import Betting, Outcome
 from escd_core.betting.constraints import Constraint, Constraints, build_constraints
 from escd_core.betting.intervals import inverted_bets
 from escd_core.betting.ladder import Ladder, safe_ladder
-from escd_core.betting.matched_bets import MatchedBets
 from escd_core.betting.mixture import Mixture
 from escd_core.betting.sides import Side
-from escd_core.means.moments import Series
+from escd_core.means.moments import add_rounds
+from escd_core.measurement import scatter
+from escd_core.measurement.blocks import rounds_in_a_block
 from escd_core.measurement.bounds import Bounds
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.observables.observable import Observable
@@ -39,6 +41,7 @@ class Rule(ABC):
     """It bets on the sides in `shares`, each with that share of the side's weight.
 
     Its state is two arrays with a row for each constraint: `bets`, and the change finder's `sums`.
+    It may also have a `memory` of each observable, which no alarm or change of bound disturbs.
     """
 
     constraints: Constraints
@@ -50,8 +53,11 @@ class Rule(ABC):
     rounds_at_once: int
 
     needs_random_settings = True
-    step = 1
-    """It bets on disjoint runs of this many rounds, and keeps its guarantee only between them."""
+    in_blocks = False
+    """Its evidence is capped in each block, and its intervals allow for the blocks' scatter."""
+
+    in_pairs = False
+    """It takes rounds two at a time."""
 
     rarity: Floats | float = 1.0
     """Under random settings, each constraint has a bet once in this many rounds."""
@@ -70,17 +76,22 @@ class Rule(ABC):
         owners = dict.fromkeys(sides[side].observable for side in shares)
         self._rows = {index: row for row, index in enumerate(owners)}
         self._observables = [observables[index] for index in owners]
+        self._memory_ends = np.zeros(len(owners) + 1, np.int64)
         self._place(self._build())
+        self.forget()
         self._finder = self._change_finder()
         self.bets, self.sums = self.betting.fresh(), self._finder.fresh()
 
     @abstractmethod
     def _build(self) -> Constraints:
-        """Set `rounds_at_once`, and return the constraints against the sides' limits."""
+        """Set `rounds_at_once` and any `_memory_ends`, and return the sides' constraints."""
 
     @abstractmethod
     def observe(self, snapshots: Snapshots, start: int, stop: int) -> Any:
-        """The estimates in these rounds, as its betting takes them: here (rows, rounds)."""
+        """The estimates in these rounds, as its betting takes them: here (rows, rounds).
+
+        Its memory takes them in only at `move_on`.
+        """
 
     @abstractmethod
     def typical_variance(self, values: Floats) -> Floats:
@@ -89,6 +100,28 @@ class Rule(ABC):
     def typical_mean(self, values: Floats) -> Floats:
         """For planning: of each constraint's estimate."""
         return values
+
+    def move_on(self) -> None:
+        """Past the rounds that it observed last."""
+        self.memory = self._memory_after
+
+    def forget(self) -> None:
+        self.memory = self._memory_after = np.zeros(self._memory_ends[-1])
+
+    def memory_of(self, observable: int) -> Floats:
+        """A part of `memory`, which is empty if the rule has nothing on it."""
+        row = self._rows.get(observable)
+        return self.memory[:0] if row is None else self.memory[slice(*self._memory_ends[row:][:2])]
+
+    def scattered(self) -> list[int]:
+        """The observables that scatter between rounds. What is remembered of each begins so."""
+        starts = self._memory_ends[:-1, None] + np.arange(scatter.SIZE)
+        flags = scatter.is_scattered(self.memory[starts]) if len(self.memory) else ()
+        return list(compress(self._rows, flags))
+
+    def _memory_to_change(self) -> Floats:
+        self._memory_after = self.memory.copy()
+        return self._memory_after
 
     def move(self, limits: Floats, age: int, since: Floats) -> None:
         """Bet against other limits from now on, with the evidence so far.
@@ -141,10 +174,13 @@ class Rule(ABC):
         """For each constraint, whether it has had an estimate, and the rounds since the last."""
         return np.tile([1.0, 0.0], (len(self.constraints), 1))
 
-    def series(self, observed: Any) -> Series:
-        """Each constraint's estimates, for a baseline to add up."""
-        starts = self.constraints.row * observed.shape[1]
-        return Series(observed.reshape(-1), starts, starts + observed.shape[1])
+    def usual_waits(self) -> Floats | float:
+        """The rounds that each constraint can be expected to go without an estimate."""
+        return self.rarity if self.options.random_settings else 1.0
+
+    def add_up(self, observed: Any, sums: Floats) -> None:
+        """Add each constraint's estimates to its row of a baseline's `block_sums`."""
+        add_rounds(observed, self.constraints.row, sums)
 
     def least_values(self, moments: Floats, risk: Floats, at_all_times: bool) -> Floats:
         """For limits of 0: the least that sign · value can be, except with the chance `risk`."""
@@ -183,32 +219,34 @@ class Rule(ABC):
         return build_constraints(self._sides, listed)
 
 
-class SparseRule(Rule):
-    """Its estimates come only in some rounds, so it observes `Matches`."""
+class BlockRule(Rule):
+    """Its estimates come only in some rounds, and it bets on them in blocks."""
 
+    in_blocks = True
     _finder: MatchedChangeFinder
 
     def progress(self) -> Floats:
         return self._finder.progress(self.sums)
 
-    def series(self, observed: Any) -> Series:
-        rows = self.constraints.row
-        return Series(observed.values, observed.ends[rows], observed.ends[rows + 1])
-
-    def _betting_on(self, ladder: Ladder) -> Betting:
-        alpha, cusum = self.options.alpha, self.options.cusum
-        return MatchedBets(self.constraints, self._best(), ladder, self.shots, alpha, cusum)
+    def block_rounds(self) -> Floats | float:
+        """For planning: how long a block is."""
+        return rounds_in_a_block(self.options.shape.shots_per_setting)
 
     def _sums(self) -> list[PauliSum]:
         return [terms for each in self._observables if (terms := each.pauli_sum)]
 
-    def _best(self) -> Floats:
-        """The healthiest estimate."""
-        c = self.constraints
-        return c.limit + c.sign * c.lower_bound
-
     def _change_finder(self) -> ChangeFinder:
         return MatchedChangeFinder(self.constraints)
+
+
+def pass_memory(old_rules: Sequence[Rule], rules: Sequence[Rule], same: Mapping[int, int]) -> None:
+    """`same` has the old index of each new observable that is to keep what is remembered of it."""
+    earlier = {type(rule): rule for rule in old_rules}
+    for rule in rules:
+        if len(rule.memory) and (old := earlier.get(type(rule))):
+            for index, was in same.items():
+                if len(own := rule.memory_of(index)) and len(before := old.memory_of(was)):
+                    own[:] = before
 
 
 def shared_rows(

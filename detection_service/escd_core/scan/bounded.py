@@ -1,6 +1,6 @@
 """An observable's own estimates, which show a faint change of many terms at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +8,12 @@ import numpy as np
 from escd_core.means.matched_means import matchable_terms
 from escd_core.measurement import purity
 from escd_core.measurement.estimator import Estimator
-from escd_core.measurement.matches import Terms
-from escd_core.measurement.shots import OneBasisSums
+from escd_core.measurement.shots import OneBasisSums, SampledMeans, SumReader
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.observables.expansion import shared_basis
+from escd_core.observables.not_random import NotRandomError
 from escd_core.observables.observable import Observable
-from escd_core.observables.operators import PauliSum, Purity
-from escd_core.rules.mean import sampled_means
+from escd_core.observables.operators import Purity
 from escd_core.rules.shadow import shadow_bounds
 from escd_shared.arrays import Floats, Integers
 from escd_shared.errors import InputError
@@ -34,22 +33,35 @@ class Bounded(NamedTuple):
     step: int = 1
     """An estimate takes this many rounds."""
 
+    first: int = 0
+    """It gives none before this round of the run."""
+
+    def shares(self, snapshots: Snapshots, rounds: int) -> Iterator[Reading]:
+        """Of the first so many, as shares of its range."""
+        for start in range(0, rounds, self.rounds_at_once):
+            found, values = self.read(snapshots, start, min(start + self.rounds_at_once, rounds))
+            kept = found + snapshots.rounds_before >= self.first
+            shares = (values[kept] - self.lowest) / (self.highest - self.lowest)
+            yield found[kept], shares.clip(0, 1)
+
 
 def bounded(observable: Observable, shape: Shape, random: bool) -> Bounded | None:
     """None if its terms are all that can be scanned."""
     if isinstance(observable.operator, Purity):
-        purity.require_possible(observable, shape, random)
-        return _purity(observable.operator, shape.shots_per_setting)
+        purity.require_local(observable, shape)
+        if random:
+            return _purity(observable.operator, shape.shots_per_setting)
     terms, local = matchable_terms(observable, shape), shape.ensemble == "local"
     if terms is not None and len(terms.terms) < 2:
         return None
     if terms is not None and not random:
-        return _one_basis(terms, observable, shape) if local and shared_basis(terms) else None
+        if not (local and shared_basis(terms)):
+            return None
+        return _of_shots(OneBasisSums([terms], shape.shots_per_setting), *observable.spectrum)
     if not random:
-        reason = "it has too many terms to scan them, and its shadows need random settings"
-        raise purity.NotRandomError(reason, f"{observable.field}.{observable.form}")
+        raise NotRandomError.of(observable)
     if terms is not None and local and observable.form == "mean":
-        return _sampled(terms)
+        return _of_shots(SampledMeans([terms], shape.shots_per_setting), -1, 1)
     try:
         return _shadows(observable, shape)
     except InputError:
@@ -58,24 +70,12 @@ def bounded(observable: Observable, shape: Shape, random: bool) -> Bounded | Non
         return None
 
 
-def _one_basis(terms: PauliSum, observable: Observable, shape: Shape) -> Bounded:
-    sums = OneBasisSums([terms], shape.shots_per_setting)
-
+def _of_shots(reader: SumReader, lowest: float, highest: float) -> Bounded:
     def read(snapshots: Snapshots, start: int, stop: int) -> Reading:
-        found = sums.measured(snapshots, start, stop)
+        found = reader.measured(snapshots, start, stop)
         return found.rounds.astype(np.int64) + start, found.shots
 
-    return Bounded(read, sums.rounds_at_once, *observable.spectrum)
-
-
-def _sampled(mean: PauliSum) -> Bounded:
-    terms = Terms.of([mean])
-
-    def read(snapshots: Snapshots, start: int, stop: int) -> Reading:
-        found = sampled_means(terms, snapshots, start, stop)
-        return found.rounds.astype(np.int64) + start, found.values[:, None]
-
-    return Bounded(read, terms.rounds_at_once, -1, 1)
+    return Bounded(read, reader.rounds_at_once, lowest, highest)
 
 
 def _shadows(observable: Observable, shape: Shape) -> Bounded:

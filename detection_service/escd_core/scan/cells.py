@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from escd_core.measurement.counts import BAD, ROUNDS, count_shots
-from escd_core.measurement.matches import Terms
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.measurement.terms import Terms
 from escd_core.observables.operators import PauliSum, Term
 from escd_core.scan.bounded import Bounded
 from escd_core.scan.saved import Saved
@@ -71,7 +71,7 @@ def count(saved: Saved, rows: Sequence[Row], wanted: Sequence[int], edges: Integ
     sums = {at: np.zeros((len(edges) - 1, 3)) for at in others}
     first = int(edges[0])
     for records in saved.read(first, int(edges[-1])):
-        snapshots, stop = Snapshots(records), first + records.rounds
+        snapshots, stop = Snapshots(records).following(None, first), first + records.rounds
         low, high = np.searchsorted(edges, first, side="right") - 1, np.searchsorted(edges, stop)
         own = edges[low : high + 1].clip(first, stop) - first
         found = count_shots(terms, snapshots, own)
@@ -85,10 +85,8 @@ def count(saved: Saved, rows: Sequence[Row], wanted: Sequence[int], edges: Integ
 
 
 def _add_estimates(row: Bounded, snapshots: Snapshots, edges: Integers, sums: Floats) -> None:
-    for start in range(0, edges[-1], row.rounds_at_once):
-        rounds, values = row.read(snapshots, start, min(start + row.rounds_at_once, edges[-1]))
+    for rounds, shares in row.shares(snapshots, edges[-1]):
         cells = np.searchsorted(edges, rounds, side="right") - 1
-        shares = ((values - row.lowest) / (row.highest - row.lowest)).clip(0, 1)
         for power in range(3):
             sums[:, power] += np.bincount(cells, (shares**power).sum(axis=1), len(sums))
 

@@ -1,26 +1,27 @@
 """From steps at one time to an event, with its place and each observable's change."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import Term
 from escd_core.scan import levels, locating, windows
+from escd_core.scan.blame import fewest_qubits, qubits_of
 from escd_core.scan.bounded import Bounded
 from escd_core.scan.clock import Clock
 from escd_core.scan.everything import MEANS, QUBITS
 from escd_core.scan.findings import Change, Event
 from escd_core.scan.locating import Moment, Step
-from escd_core.scan.series import Series, Table
+from escd_core.scan.series import Table
 from escd_shared.arrays import Floats
 
 
 def events_of(
-    table: Table, moments: Sequence[Moment], clock: Clock
+    table: Table, moments: Sequence[Moment], clock: Clock, excess: Mapping[int, float]
 ) -> tuple[list[Event], dict[int, levels.Levels]]:
-    """And the levels of each observable that changed."""
+    """And the levels of each observable that changed. So many of its shots are worth one."""
     cuts: dict[int, dict[int, dict[int, Floats]]] = defaultdict(dict)
     proved: dict[int, list[Step]] = defaultdict(list)
     for moment in moments:
@@ -34,7 +35,8 @@ def events_of(
     for owner, own in cuts.items():
         form = table.shown[owner]
         of_terms = not isinstance(table.rows[form.rows[0]], Bounded)
-        changed[owner] = levels.levels(form, of_terms, table.cells, own)
+        found = levels.levels(form, of_terms, table.cells, own)
+        changed[owner] = found._replace(errors=found.errors * excess.get(owner, 1) ** 0.5)
     events = [
         _event(table, n, at, proved[at], changed, clock) for n, at in enumerate(sorted(proved))
     ]
@@ -49,12 +51,10 @@ def _event(
     changed: dict[int, levels.Levels],
     clock: Clock,
 ) -> Event:
-    """A qubit accounts for its pairs. Each observable has its narrowest bracket."""
-    saved, own = table.saved, {step: _qubits(table, step.bracket.series) for step in steps}
+    """Each observable has its narrowest bracket."""
+    saved, own = table.saved, {step: qubits_of(table, step.bracket.series) for step in steps}
     ranked = sorted(steps, key=lambda s: (len(own[s]), -s.gains.max()))
-    qubits: set[int] = set()
-    for size in sorted(set(map(len, own.values()))):
-        qubits.update(*[each for each in own.values() if len(each) == size and not each & qubits])
+    qubits = fewest_qubits(table, own)
     brackets: dict[int, windows.Bracket] = {}
     for step in [*ranked, *sorted(steps, key=lambda s: -len(s.gains))]:
         brackets |= dict.fromkeys(step.bracket.series.owners, step.bracket)
@@ -107,10 +107,3 @@ def _mean_beyond_its_qubits(changes: dict[Observable, Change]) -> Observable | N
 
 def _terms(observable: Observable) -> dict[Term, float]:
     return observable.pauli_sum.terms if observable.pauli_sum else {}
-
-
-def _qubits(table: Table, series: Series) -> set[int]:
-    row = table.rows[series.form.rows[0]]
-    if isinstance(row, Bounded) or len(series.form.rows) > 1:
-        return set(table.observables[series.owners[0]].operator.qubits)
-    return {factor // 3 for factor in row}

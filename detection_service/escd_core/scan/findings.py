@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-SMALLEST_P = 1e-300
+SMALLEST_P, USUAL_SHARE = 1e-300, 0.75
 
 When = datetime | float | None
 """A date, or a time on the records' own clock."""
@@ -78,6 +78,16 @@ class Segment:
 
 
 @dataclass(frozen=True)
+class Level:
+    """Stretches of records that agree with each other in every observable."""
+
+    share: float
+    stretches: list[tuple[int, int]]
+    values: dict[str, float]
+    """Of the observables that changed, in the stretch that the others were compared with."""
+
+
+@dataclass(frozen=True)
 class Findings:
     changed: bool
     p_value: float
@@ -89,7 +99,9 @@ class Findings:
     segments: list[Segment]
     """Of the observables that changed. One may end where a level is seen, not proved, to end."""
 
-    usual_stretches: list[tuple[int, int]]
+    levels: list[Level]
+    """The longest few, in the order in which they begin."""
+
     smallest_steps: dict[str, float]
     """For each observable: about the step, half way, that would be found nine times in ten."""
 
@@ -101,3 +113,10 @@ class Findings:
     risk: float
     tolerance: float
     warnings: list[str]
+    in_blocks: list[str]
+    """The observables whose shots hang together, so that blocks of them were counted."""
+
+    @property
+    def usual_stretches(self) -> list[tuple[int, int]]:
+        """Those of the level that holds three quarters of the records, if one does."""
+        return next((each.stretches for each in self.levels if each.share >= USUAL_SHARE), [])

@@ -1,7 +1,7 @@
-"""An observable's value between its changes, and the stretches in which all are as usual."""
+"""An observable's value between its changes, and the stretches in which all agree."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,12 +9,11 @@ import numpy as np
 
 from escd_core.means.matched_means import jackknife
 from escd_core.scan.cells import Cells, Form, mean_and_variance
+from escd_core.scan.findings import Level
 from escd_shared.arrays import Floats, Integers
 
 _FEWEST_CELLS = 16
-_CANDIDATES = 64
-_NEARLY = 0.95
-"""Of two levels that last nearly as long, the earlier is the usual one."""
+_CANDIDATES, _MOST_LEVELS = 64, 8
 
 
 class Levels(NamedTuple):
@@ -58,21 +57,31 @@ def levels(
     return Levels(edges, values_of(form, moments), errors)
 
 
-def usual(
-    changed: Sequence[Levels], rounds: int, tolerance: float, risk: float
-) -> list[tuple[int, int]]:
-    """The rounds that agree, in every observable, with the stretch that most rounds agree with."""
-    edges = np.unique(np.concatenate([[0, rounds], *(each.edges for each in changed)]))
+def listed(
+    changed: Mapping[str, Levels],
+    rounds: int,
+    tolerance: float,
+    risk: float,
+    record: Callable[[int], int],
+) -> list[Level]:
+    """Each has the rounds left that agree with the stretch that most of those agree with."""
+    edges = np.unique(np.concatenate([[0, rounds], *(each.edges for each in changed.values())]))
     lengths = np.diff(edges)
     candidates = np.sort(np.argsort(-lengths, kind="stable")[:_CANDIDATES])
-    errors = math.sqrt(2 * math.log(max(sum(len(each.values) for each in changed), 1) / risk))
-    agree = np.ones((len(candidates), len(lengths)), bool)
-    for each in changed:
+    count = sum(len(each.values) for each in changed.values())
+    errors = math.sqrt(2 * math.log(max(count, 1) / risk))
+    agree, values = np.ones((len(candidates), len(lengths)), bool), {}
+    for name, each in changed.items():
         segments = np.searchsorted(each.edges, edges[:-1], side="right") - 1
-        own = segments[candidates, None]
+        own, values[name] = segments[candidates, None], each.values[segments[candidates]]
         allowed = tolerance + errors * np.hypot(each.errors, each.errors[own])
         agree &= (np.abs(each.values - each.values[own]) <= allowed)[:, segments]
-    totals = agree @ lengths
-    flags = agree[np.argmax(totals >= _NEARLY * totals.max())]
-    turns = edges[np.flatnonzero(np.diff(flags, prepend=False, append=False))].tolist()
-    return list(zip(turns[::2], turns[1::2], strict=True))
+    found: list[Level] = []
+    while len(found) < _MOST_LEVELS and (totals := agree @ lengths).any():
+        flags = agree[best := totals.argmax()].copy()
+        turns = list(map(record, edges[np.diff(flags, prepend=False, append=False)].tolist()))
+        stretches = list(zip(turns[::2], turns[1::2], strict=True))
+        there = {name: float(each[best]) for name, each in values.items()}
+        found.append(Level(float(totals[best] / rounds), stretches, there))
+        agree &= ~flags & ~flags[candidates, None]
+    return sorted(found, key=lambda each: each.stretches[0])

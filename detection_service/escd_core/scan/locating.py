@@ -59,7 +59,7 @@ def steps_of(brackets: Sequence[Bracket], running: Floats) -> list[Step]:
     steps.sort(key=lambda each: each.edge)
     edges = [0, *(each.edge for each in steps), last]
     for since, own, until, step in zip(edges, edges[1:], edges[2:], list(steps), strict=False):
-        series, sign, start, stop, _ = step.bracket
+        series, sign, start, stop, *_ = step.bracket
         # The cell next to another step may hold a part of it.
         for a, b, c in ((since + bool(since), start, own), (own, stop, until - (until < last))):
             back = Bracket(series, -sign, a, c, proved=False)
@@ -100,7 +100,8 @@ def _gains(bracket: Bracket, before: Floats, after: Floats) -> Floats:
 
 def _log_likelihood(moments: Floats) -> Floats:
     count, ones = moments[..., 0], moments[..., 1]
-    return np.asarray(xlogy(ones, ones) + xlogy(count - ones, count - ones) - xlogy(count, count))
+    zeros = np.maximum(count - ones, 0)  # which rounding can spoil, where shots count for less
+    return np.asarray(xlogy(ones, ones) + xlogy(zeros, zeros) - xlogy(count, count))
 
 
 def _best(gains: Floats) -> int:
@@ -114,7 +115,7 @@ def together(steps: Sequence[Step], compatible: float = _COMPATIBLE) -> list[Mom
     moments: list[Moment] = []
     spans = np.zeros((2, len(steps)), np.int64)
     for step in sorted(steps, key=lambda s: (not s.bracket.proved, len(s.gains), -s.gains.max())):
-        series, _, start, stop, _ = step.bracket
+        series, _, start, stop, *_ = step.bracket
         starts, stops = np.maximum(spans[0], start), np.minimum(spans[1], stop)
         least, at, joined = compatible, len(moments), Moment({}, start, stop, step.gains)
         for index in np.flatnonzero(stops[: len(moments)] - starts[: len(moments)] > 1).tolist():

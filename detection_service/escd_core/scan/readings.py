@@ -1,8 +1,4 @@
-"""The scan of real values, such as daily T1s.
-
-A reading counts as a shot that is 1 if it exceeds a quantile of its series. The quantiles do not
-depend on the readings' order, so Fisher's test is exact wherever they are independent and alike.
-"""
+"""The scan of real values, such as daily T1s, by the test of `quantiles.py`."""
 
 import math
 from bisect import bisect_left
@@ -12,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from escd_core.scan import levels, locating, windows
-from escd_core.scan.cells import Form
+from escd_core.scan import levels, locating, quantiles
 from escd_core.scan.clock import Clock
 from escd_core.scan.evidence import fisher
 from escd_core.scan.findings import SMALLEST_P, Change, Event, Findings, Segment
@@ -24,11 +19,7 @@ from escd_shared.arrays import Floats, Integers
 from escd_shared.text import listed_names
 from escd_shared.times import Times
 
-_SHARES = {0.1: 0.05, 0.25: 0.2, 0.5: 0.5, 0.75: 0.2, 0.9: 0.05}
-"""Of a series' risk, for each quantile."""
-
 _COMPATIBLE = 2.0
-_ONE_ROW = Form(np.array([0]), np.array([1.0]), 0.0)
 
 
 class Readings(NamedTuple):
@@ -113,7 +104,13 @@ def scan(table: Sequence[Readings], times: Times, risk: float, first: int) -> Fi
                 pairwise(own.edges.tolist()), own.values.tolist(), own.errors.tolist(), strict=True
             )
         ],
-        [(first + a, first + b) for a, b in levels.usual(list(changed.values()), count, 0, risk)],
+        levels.listed(
+            {table[owner].name: own for owner, own in changed.items()},
+            count,
+            0,
+            risk,
+            lambda at: first + at,
+        ),
         smallest,
         unwatched,
         first,
@@ -121,34 +118,19 @@ def scan(table: Sequence[Readings], times: Times, risk: float, first: int) -> Fi
         risk,
         0.0,
         [warning.format(listed_names(unwatched))] if unwatched else [],
+        [],
     )
-
-
-def _running(values: Floats, cells: Integers, count: int) -> Floats:
-    moments = [np.bincount(cells, values**power, count) for power in range(3)]
-    return np.vstack([np.zeros(3), np.stack(moments, axis=1).cumsum(axis=0)])[None]
 
 
 def _steps(
     owner: int, values: Floats, cells: Integers, count: int, needed: float, best: float
 ) -> tuple[list[locating.Step], float]:
-    """And the most evidence so far. Windows count only the cells that have a reading."""
-    filled, own = np.unique(cells, return_inverse=True)
-    pairs, found = pairs_for(len(filled)), list[windows.Bracket]()
-    for quantile, share in _SHARES.items():
-        above = (values > np.quantile(values, quantile)).astype(float)
-        # No oscillation is sought, so the windows get all of the share.
-        series = Series(_ONE_ROW, True, 0, weight=share / windows.SHARE)
-        running = _running(above, own, len(filled))
-        brackets, best = windows.brackets(series, running, None, pairs, needed, best)
-        found += brackets
-    ranks, kept = Series(_ONE_ROW, False, 0, [owner]), list[windows.Bracket]()
-    for _, sign, a, c, _ in sorted(found, key=lambda each: each.stop - each.start):
-        start, stop = int(filled[a]), int(filled[c - 1]) + 1
-        if not any(k.sign == sign and k.start < stop and start < k.stop for k in kept):
-            kept.append(windows.Bracket(ranks, sign, start, stop))
-    shares = np.searchsorted(np.sort(values), values) / len(values)
-    return locating.steps_of(kept, _running(shares, cells, count)) if kept else [], best
+    """And the most evidence so far. A step is placed by the readings' ranks."""
+    series = Series(quantiles.ONE_ROW, False, 0, [owner], weight=1)
+    found, best = quantiles.brackets(series, values, np.column_stack([cells, cells]), needed, best)
+    ranks = np.searchsorted(np.sort(values), values) / len(values)
+    running = quantiles.running_moments(ranks, cells, count)
+    return locating.steps_of(found, running) if found else [], best
 
 
 def _levels(readings: Readings, cuts: Sequence[int], count: int) -> levels.Levels:
@@ -167,7 +149,7 @@ def _smallest_step(scatter: Floats, cells: Integers, needed: float) -> float:
     """Roughly, the step half way that the median's test would find nine times in ten."""
     pairs, half = pairs_for(len(np.unique(cells))), len(scatter) // 2
     needed += pairs.cost[pairs.stop - pairs.start == pairs.stop.max()].min() - math.log(
-        _SHARES[0.5]
+        quantiles.SHARES[0.5]
     )
     above = bisect_left(range(half + 1), needed, key=lambda k: fisher(half, half - k, half, k))
     if above > half:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from escd_shared.arrays import Integers
+from escd_shared.arrays import Bytes, Integers
 from escd_shared.layout import Layout
 from escd_shared.records import Records, Shape
 from escd_shared.times import Times
@@ -25,6 +25,12 @@ class Saved:
 
     together: NDArray[np.bool_]
     """[b, q]: whether the first round that used basis b measured qubit q in it."""
+
+    first_settings: Bytes
+    """Under the local ensemble, the first few different ones."""
+
+    job_starts: Integers
+    """The round with which each circuit, job or setting of several shots begins."""
 
     cuts: Integers | None = None
     """If set, cells may begin only at these rounds, since the shots between are in no order."""

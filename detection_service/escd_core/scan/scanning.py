@@ -5,44 +5,49 @@ from collections import defaultdict
 
 import numpy as np
 
-from escd_core.scan import levels, locating, sensitivity, spectrum, windows
+from escd_core.scan import levels, locating, sensitivity, spectrum
 from escd_core.scan.clock import Clock
 from escd_core.scan.events import events_of
 from escd_core.scan.findings import SMALLEST_P, Findings, Oscillation, Segment
 from escd_core.scan.locating import Step
 from escd_core.scan.pairs import pairs_for
 from escd_core.scan.series import Series, Table
+from escd_core.scan.testing import tested
+from escd_shared.arrays import Floats
 from escd_shared.text import listed_names
+
+_WIDEST = 512
+
+_BLOCKS_LOSE = 1.5
+"""Of their shots' worth, by counting only whether they exceed a quantile."""
 
 
 def scan(table: Table, risk: float, tolerance: float) -> Findings:
     saved, cells, needed = table.saved, table.cells, -math.log(risk)
-    pairs, best = pairs_for(len(cells)), 0.0
-    halves = np.flatnonzero(pairs.stop - pairs.start == len(cells))
-    middle = halves[np.argsort(np.abs(cells.edges[pairs.split[halves]] - saved.rounds / 2))[:1]]
+    results = tested(table, needed)
     steps: list[Step] = []
-    frequencies: dict[Series, list[float]] = {}
-    smallest = dict.fromkeys(table.series, math.inf)
-    for series in table.series:
-        running, wave = cells.running(series.form.rows), None
-        if len(running) == 1:
-            found, wave, strength = spectrum.peaks(series, np.diff(running[0], axis=0), needed)
-            best = max(best, strength)
-            frequencies |= {series: found} if found else {}
-        brackets, best = windows.brackets(series, running, wave, pairs, needed, best)
+    smallest, excess = {}, dict[int, float]()
+    for series, (brackets, _, _, blocks) in results.items():
+        running = worth = cells.running(series.form.rows)
+        if blocks:
+            excess |= {o: max(blocks.excess, excess.get(o, 1)) for o in series.owners}
+            # So that no burst looks like the end of a level.
+            running, worth = (
+                running / each
+                for each in (max(blocks.excess, blocks.memory), blocks.excess * _BLOCKS_LOSE)
+            )
         steps += locating.steps_of(brackets, running) if brackets else []
-        for split, cost in zip(pairs.split[middle], pairs.cost[middle], strict=True):
-            shots = running[0, :, 0]
-            if saved.layout.circuits and shots[split] == shots[-1]:
-                # A circuit with fewer shots than those beside it has its own middle.
-                split, cost = np.searchsorted(shots, shots[-1] / 2), pairs.cost.max()
-            smallest[series] = sensitivity.smallest_step(series, running, split, needed + cost)
+        smallest[series] = _smallest_step(table, series, worth, needed)
     clock = Clock(saved.times)
-    events, changed = events_of(table, locating.together(steps), clock)
+    events, changed = events_of(table, locating.together(steps), clock, excess)
+    frequencies = {
+        each: own.peaks.frequencies for each, own in results.items() if own.peaks.frequencies
+    }
     oscillations = _oscillations(table, frequencies, clock)
     watched = sensitivity.smallest_steps(table, smallest)
     unwatched = sensitivity.unwatched(table.observables, watched)
-    usual = levels.usual(list(changed.values()), saved.rounds, tolerance, risk)
+    by_name = {table.observables[owner].name: own for owner, own in changed.items()}
+    best = max((each.evidence for each in results.values()), default=0)
     warning = "too few shots measured {}, or too few have a known order, to find a change"
     return Findings(
         bool(events or oscillations),
@@ -57,7 +62,7 @@ def scan(table: Table, risk: float, tolerance: float) -> Findings:
                 edges[:-1], edges[1:], values.tolist(), errors.tolist(), strict=True
             )
         ],
-        [(saved.record(start), saved.record(stop)) for start, stop in usual],
+        levels.listed(by_name, saved.rounds, tolerance, risk, saved.record),
         watched,
         unwatched,
         saved.record(0),
@@ -65,7 +70,25 @@ def scan(table: Table, risk: float, tolerance: float) -> Findings:
         risk,
         tolerance,
         [warning.format(listed_names(unwatched))] if unwatched else [],
+        [table.observables[owner].name for owner in sorted(excess)],
     )
+
+
+def _smallest_step(table: Table, series: Series, running: Floats, needed: float) -> float:
+    """Half way through the run."""
+    pairs, shots = pairs_for(len(table.cells)), running[0, :, 0]
+    # The widest pairs come last.
+    halves = np.arange(len(pairs.cost))[-_WIDEST:]
+    if not len(halves := halves[pairs.stop[halves] - pairs.start[halves] == len(table.cells)]):
+        return math.inf
+    middle = halves[
+        np.abs(table.cells.edges[pairs.split[halves]] - table.saved.rounds / 2).argmin()
+    ]
+    split, cost = int(pairs.split[middle]), pairs.cost[middle]
+    if table.saved.layout.circuits and shots[split] == shots[-1]:
+        # A circuit with fewer shots than those beside it has its own middle.
+        split, cost = int(np.searchsorted(shots, shots[-1] / 2)), pairs.cost.max()
+    return sensitivity.smallest_step(series, running, split, needed + cost)
 
 
 def _oscillations(

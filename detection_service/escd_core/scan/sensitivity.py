@@ -8,7 +8,7 @@ import numpy as np
 from escd_core.observables.observable import Observable
 from escd_core.scan import windows
 from escd_core.scan.cells import mean_and_variance
-from escd_core.scan.everything import MEANS, PAIRS
+from escd_core.scan.everything import MEANS, PAIRS, PARITIES
 from escd_core.scan.evidence import evidence
 from escd_core.scan.series import Series, Table
 from escd_shared.arrays import Floats
@@ -89,6 +89,6 @@ def smallest_steps(table: Table, smallest: dict[Series, float]) -> dict[str, flo
 
 def unwatched(observables: Sequence[Observable], watched: dict[str, float]) -> list[str]:
     """Of `each`, and by default, only whole qubits and edges count: a run may use one basis."""
-    wanted = [each for each in observables if each.field not in (PAIRS, MEANS)]
+    wanted = [each for each in observables if each.field not in (PAIRS, PARITIES, MEANS)]
     seen = {(each.field, each.operator.qubits) for each in wanted if each.name in watched}
     return [each.name for each in wanted if (each.field, each.operator.qubits) not in seen]

@@ -8,13 +8,15 @@ import numpy as np
 from escd_core.means.matched_means import matchable_terms
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import Term
+from escd_core.rules.mean import FORGIVEN_QUBITS
 from escd_core.scan.bounded import Bounded, bounded
 from escd_core.scan.cells import Cells, Form, Row, cells_for, count
-from escd_core.scan.everything import MEANS
+from escd_core.scan.everything import MEANS, rounds_for_signs
 from escd_core.scan.saved import Saved
 from escd_shared.arrays import Integers
 
 MOST_CELLS = 4096
+_BURSTS = 0.25
 
 
 @dataclass(eq=False)
@@ -30,6 +32,8 @@ class Series:
     """The observables that change with it."""
 
     weight: float = 0.0
+    burst_weight: float = 0.0
+    """A mean's other share, for the test of `bursts.py`."""
 
     @property
     def is_exact(self) -> bool:
@@ -86,6 +90,8 @@ class Table:
     def _bounded_form(self, observable: Observable) -> Form | None:
         if (row := bounded(observable, self.saved.shape, self.saved.random)) is None:
             return None
+        if observable.field == MEANS:
+            row = row._replace(first=rounds_for_signs(self.saved))
         self.rows.append(row)
         rows, scales = np.array([len(self.rows) - 1]), np.array([row.highest - row.lowest], float)
         return Form(rows, scales, observable.operator.constant + row.lowest)
@@ -112,4 +118,8 @@ class Table:
         total = sum(each.weight for each in found.values())
         for each in found.values():
             each.weight /= total
+            owner_of = self.observables[each.owners[0]]
+            is_wide = len(owner_of.operator.qubits) > FORGIVEN_QUBITS + 1
+            if owner_of.form == "mean" and is_wide and not each.two_valued:
+                each.burst_weight, each.weight = _BURSTS * each.weight, (1 - _BURSTS) * each.weight
         return list(found.values())

@@ -30,8 +30,11 @@ class Peaks(NamedTuple):
     evidence: float
 
 
-def peaks(series: Series, moments: Floats, needed: float) -> Peaks:
-    """The evidence is of the data as they are. Fits only choose which frequencies to test."""
+def peaks(series: Series, moments: Floats, needed: float, *, independent: bool = True) -> Peaks:
+    """The evidence is of the data as they are. Fits only choose which frequencies to test.
+
+    Unless the shots are `independent`, a peak must be as significant against the power around it.
+    """
     counts, totals, _ = moments.T
     mean, variance = mean_and_variance(moments.sum(axis=0))
     rest, found, wave, best = totals - counts * mean, list[float](), None, 0.0
@@ -39,9 +42,10 @@ def peaks(series: Series, moments: Floats, needed: float) -> Peaks:
     # As with windows, each octave gets the same share.
     tests = halves * np.sum(1 / halves) * _PHASES * len(STAKES)
     costs = np.log(tests / ((1 - windows.SHARE) * series.weight))
+    standing = 8 + np.log(halves) if independent else 2 * (needed + costs)
     for _ in range(_MOST_PEAKS if len(halves) and variance else 0):
         power = _power(rest) / (variance * counts.sum())
-        if (half := _highest_peak(power, power[_FIRST:] - costs, counts)) is None:
+        if (half := _highest_peak(power, power[_FIRST:] - costs, counts, standing)) is None:
             break
         strength = _evidence(moments, rest, half / 2, series.tolerance) - costs[half - _FIRST]
         best = max(best, strength)
@@ -59,8 +63,11 @@ def _power(rest: Floats) -> Floats:
     return np.asarray(np.abs(np.fft.rfft(rest, 2 * len(rest))) ** 2)
 
 
-def _highest_peak(power: Floats, promise: Floats, counts: Floats) -> int | None:
-    """A step, a burst or a random walk has power at many frequencies, and no peak among them."""
+def _highest_peak(power: Floats, promise: Floats, counts: Floats, standing: Floats) -> int | None:
+    """A step, a burst or a random walk has power at many frequencies, and no peak among them.
+
+    A peak has `standing` times the power around it.
+    """
     if not len(halves := np.flatnonzero(promise > 0) + _FIRST):
         return None
     sums = np.append(0, power.cumsum())
@@ -68,7 +75,7 @@ def _highest_peak(power: Floats, promise: Floats, counts: Floats) -> int | None:
     below, above = halves - 2, (halves + 3).clip(0, len(power))
     around = sums[below] - sums[lowest] + sums[highest] - sums[above]
     around /= below - lowest + highest - above
-    halves = halves[power[halves] > (8 + np.log(halves)) * around]
+    halves = halves[power[halves] > standing[halves - _FIRST] * around]
     # Where bases take turns, each slow change also shows beside the frequencies of those turns.
     turns = _power(counts - counts.mean()) / counts.sum() ** 2
     for half in halves[np.argsort(-promise[halves - _FIRST])].tolist():

@@ -1,6 +1,7 @@
 """The narrowest pairs of windows in which a series is proved to rise or to fall."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,22 +24,42 @@ class Bracket(NamedTuple):
     start: int
     stop: int
     proved: bool = True
+    split: int = 0
+    """The edge between the two windows that proved it."""
+
+
+def narrowest(found: Sequence[Bracket]) -> list[Bracket]:
+    """Of those that several tests gave one series. Two that overlap may be one change."""
+    kept: list[Bracket] = []
+    for own in sorted(found, key=lambda each: each.stop - each.start):
+        if not any(k.sign == own.sign and k.start < own.stop and own.start < k.stop for k in kept):
+            kept.append(own)
+    return kept
 
 
 def brackets(
-    series: Series, running: Floats, wave: Floats | None, pairs: Pairs, needed: float, best: float
+    series: Series,
+    running: Floats,
+    wave: Floats | None,
+    pairs: Pairs,
+    needed: float,
+    best: float,
+    also: tuple[Floats, float] | None = None,
 ) -> tuple[list[Bracket], float]:
     """Those whose evidence exceeds `needed`, and the most evidence so far.
 
-    `wave` is the running sum of a fitted oscillation. What it explains is passed over.
+    `wave` is the running sum of a fitted oscillation. What it explains is passed over. A pair must
+    `also` show a move beyond a tolerance in these other running moments, if they are given.
     """
     scales = series.form.scales / np.abs(series.form.scales).sum()
     cost = -math.log(SHARE * series.weight)
     # The evidence is about half a squared z, and hardly ever more than the whole of it.
     screen, wave = (0.8, np.zeros(running.shape[1])) if wave is None else (2.0, wave)
     tested = running, scales, series.is_exact, series.tolerance
-    found, most = _narrowest(*tested, wave, screen, pairs, needed + cost, best + cost)
-    return [Bracket(series, *each) for each in found.tolist()], max(best, most - cost)
+    limits = needed + cost, best + cost
+    found, most = _narrowest(*tested, *(also or (running, 0.0)), wave, screen, pairs, *limits)
+    listed = [Bracket(series, sign, a, c, split=b) for sign, a, b, c in found.tolist()]
+    return listed, max(best, most - cost)
 
 
 @kernel
@@ -47,6 +68,8 @@ def _narrowest(
     scales: Floats,
     exact: bool,
     tolerance: float,
+    other: Floats,
+    other_tolerance: float,
     wave: Floats,
     screen: float,
     pairs: Pairs,
@@ -55,7 +78,7 @@ def _narrowest(
 ) -> tuple[Integers, float]:
     """Two rises that share no cell are two changes, and so are any rise and any fall."""
     taken = np.zeros((2, running.shape[1]), np.int64)
-    found, count = np.empty((2 * running.shape[1], 3), np.int64), 0
+    found, count = np.empty((2 * running.shape[1], 4), np.int64), 0
     for at in range(len(pairs.cost)):
         a, b, c = np.uint64(pairs.start[at]), np.uint64(pairs.split[at]), np.uint64(pairs.stop[at])
         gap = variance = 0.0
@@ -80,9 +103,12 @@ def _narrowest(
             continue
         start, split, stop = pairs.start[at], pairs.split[at], pairs.stop[at]
         strength = evidence(running, scales, exact, tolerance, sign, start, split, stop) - cost
+        if other_tolerance and strength > min(best, needed):
+            moved = evidence(other, scales, False, other_tolerance, sign, start, split, stop)
+            strength = min(strength, moved - cost)
         best = max(best, strength)
         if free and strength >= needed:
-            found[count, 0], found[count, 1], found[count, 2] = sign, start, stop
+            found[count] = sign, start, split, stop
             count += 1
             for edge in range(start, len(own)):
                 own[edge] += min(edge, stop) - start

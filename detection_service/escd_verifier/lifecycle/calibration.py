@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from escd_core.observables.readout_spec import (
+    NO_CALIBRATION,
     NO_FLIPS,
     ReadoutSpec,
     calibration_counts,
     count_fields,
+    for_records,
 )
 from escd_shared.batch import decode_layout
 from escd_shared.errors import InputError
@@ -24,6 +26,7 @@ async def _counts(
     readout: ReadoutSpec,
     watched: LabStream,
     check: Check,
+    is_declared: bool,
 ) -> dict[str, Any]:
     """The `shots` and `ones` of a calibration."""
     try:
@@ -40,6 +43,8 @@ async def _counts(
             raise InputError(
                 "it is on other qubits of the device than the watched stream", "stream"
             )
+        if not (found.stream.readout_flips or is_declared):
+            raise InputError(NO_CALIBRATION, "stream")
         records = await whole_rounds(found.lab.client, found.stream, readout.start, readout.stop)
     except InputError as error:
         raise error.within("readout") from None
@@ -60,15 +65,20 @@ async def counted(
     watched: LabStream,
     check: Check,
 ) -> ReadoutSpec | None:
+    """With its `flips` settled too. A stream is marked only if all its records had them."""
+    is_declared = readout is not None and readout.flips is not None
+    if not is_declared:
+        readout, _ = for_records(readout, watched.stream.readout_flips)
     if readout is None or readout.is_counted:
         return readout
-    return readout.model_copy(update=await _counts(verifier, readout, watched, check))
+    return readout.model_copy(update=await _counts(verifier, readout, watched, check, is_declared))
 
 
 def flip_warnings(
-    streams: Iterable[LabStream], stream: str, calibration: str | None, flips: bool
+    streams: Iterable[LabStream], stream: str, calibration: str | None, flips: bool | None
 ) -> list[str]:
-    """`flips` is what the correction takes the streams to have."""
+    """`flips` is what the correction takes the streams to have. None is like True."""
+    flips = flips is not False
     known = (found.stream for found in streams)
     names = {s.name for s in known if s.name in (stream, calibration) and s.readout_flips != flips}
     return [

@@ -23,9 +23,12 @@ async def resolved(
     check: Check,
     earlier: str = "{}",
 ) -> tuple[MonitorSpec, str]:
-    """Pruning would move a time. A calibration that `earlier` has too keeps its counts."""
+    """Pruning would move a time, and a stream's flips can change.
+
+    A calibration that `earlier` has too keeps its counts.
+    """
     times, uncounted = times_in(spec), spec.readout and not spec.readout.is_counted
-    if not (times or uncounted):
+    if not (times or (spec.readout and spec.readout.depends_on_its_records)):
         return spec, document
     plain: dict[str, Any] = json.loads(document)
     for field, moment in times.items():
@@ -40,6 +43,10 @@ async def resolved(
             readout = await counted(verifier, spec.readout, found, check)
             counts = readout.model_dump(include={"shots", "ones"}) if readout else {}
         plain["readout"] |= counts
+    elif spec.readout and spec.readout.depends_on_its_records:
+        settled = await counted(verifier, spec.readout, found, check)
+        if settled and not settled.flips:
+            plain["readout"] = settled.model_dump(mode="json", exclude_unset=True)
     return validated(type(spec), plain), json.dumps(plain)
 
 

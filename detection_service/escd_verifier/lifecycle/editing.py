@@ -16,7 +16,7 @@ from escd_verifier.lifecycle.registering import require_baseline
 from escd_verifier.lifecycle.stored_state import apply_at_cursor, as_stored, restore
 from escd_verifier.runner.buffer import Span
 from escd_verifier.runner.labs import LabStream
-from escd_verifier.runner.loading import build, build_stored, facts_of, stored_facts
+from escd_verifier.runner.loading import build, build_stored, facts_of, require_bound
 from escd_verifier.runner.positions import start_of, start_position
 from escd_verifier.runner.ranges import Check
 from escd_verifier.store import edits, progress
@@ -50,9 +50,8 @@ class _Editor:
         self, stored: progress.Stored, found: LabStream, spec: MonitorSpec, document: str
     ) -> None:
         self._stored, self._found, self._document = stored, found, document
-        random = stored_facts(stored, found.stream).random_settings
-        latest = facts_of(found.stream)._replace(random_settings=random)
-        self.new = build(spec, found.stream, latest)
+        self.new = build(spec, found.stream, facts_of(found.stream))
+        require_bound(self.new, found.stream)
         self._old: Monitor | None = None
         self._start: dict[str, Any] = {}
 

@@ -13,7 +13,7 @@ from escd_verifier import limits
 from escd_verifier.errors import LabUnavailableError
 from escd_verifier.lifecycle.documents import resolved, times_in
 from escd_verifier.runner.labs import LabStream
-from escd_verifier.runner.loading import build, facts_of
+from escd_verifier.runner.loading import build, facts_of, require_bound
 from escd_verifier.runner.positions import start_of, start_position
 from escd_verifier.runner.ranges import Check
 from escd_verifier.store import monitors
@@ -28,7 +28,7 @@ async def register(verifier: Verifier, spec: MonitorSpec, document: str, check: 
     try:
         found = await verifier.labs.in_field(spec.stream, spec.lab)
     except LabUnavailableError as error:
-        if times_in(spec) or (spec.readout and not spec.readout.is_counted):
+        if times_in(spec) or (spec.readout and spec.readout.depends_on_its_records):
             raise
         description = await verifier.compute(_checked_without_a_stream, spec)
         position = StartPosition(str(start_of(spec)))
@@ -38,6 +38,7 @@ async def register(verifier: Verifier, spec: MonitorSpec, document: str, check: 
         position = start_position(found.stream, start_of(spec))
         built = await verifier.compute(build, spec, found.stream, facts_of(found.stream))
         built.begin(position.cursor or 0)
+        require_bound(built, found.stream)
         require_baseline(built, found)
         description = await verifier.compute(Description.of_built, built)
         warnings = await verifier.compute(warnings_for, built, found.stream.rate)

@@ -19,7 +19,7 @@ from escd_verifier.lifecycle.documents import record_of
 from escd_verifier.lifecycle.registering import require_baseline
 from escd_verifier.lifecycle.stored_state import as_stored
 from escd_verifier.runner.labs import LabStream
-from escd_verifier.runner.loading import build_stored, facts_of, restore
+from escd_verifier.runner.loading import build_stored, facts_of, require_bound, restore
 from escd_verifier.runner.positions import start_position
 from escd_verifier.runner.ranges import Check
 from escd_verifier.store import alarms, monitors
@@ -106,6 +106,7 @@ def _learned(stored: Stored, found: LabStream, start: int) -> tuple[Description,
     """The fresh monitor with the old one's ranges, if their records have been pruned."""
     stream = found.stream
     new = build_stored(stored, stream, facts_of(stream))
+    require_bound(new, stream)
     new.begin(start)
     if new.cursor >= stream.first_index:
         return None

@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 import sqlalchemy as sa
 
 from escd_api import views
-from escd_core.planning.warnings import LOST_BOUND
 from escd_core.reports.trace import WatchedObservable
 from escd_shared.stubs import archive_pb2 as pb
 from escd_shared.text import in_utc
@@ -88,12 +87,6 @@ class Summaries:
 
     def _warnings(self, row: Row, found: LabStream | None) -> list[str]:
         warnings = [*row.warnings, *(row.findings or ()), *self._verifier.pruning.warnings(row)]
-        needy = row.options.get("needing_random_settings", "its observables")
-        if found and found.stream.nonrandom and needy:
-            warnings.append(
-                f"{found.stream.nonrandom}. So {LOST_BOUND.format(needy)}. If you watch such a "
-                "sum, reset the monitor to get the bound back"
-            )
         if readout := row.options.get("readout"):
             streams, flips = self._streams.values(), readout.get("flips", True)
             warnings += flip_warnings(streams, row.stream, readout["stream"], flips)

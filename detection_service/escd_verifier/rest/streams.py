@@ -11,7 +11,8 @@ from escd_api import views
 from escd_core.estimation import Estimation
 from escd_core.fields import AnyCase, Index, RecordOrTime, Risk, Spec
 from escd_core.limits import LARGEST_INDEX
-from escd_core.means.estimate import DEFAULT_RISK, WRONG_MEAN, Method
+from escd_core.means.estimate import DEFAULT_RISK, Method
+from escd_core.observables.not_random import NotRandomError
 from escd_core.observables.observable import build_observables
 from escd_core.observables.readout import corrected
 from escd_core.observables.readout_spec import Readout
@@ -107,7 +108,10 @@ async def estimate(
         layout, most = decode_layout(stream), limits.SERVED_MATRIX_QUBITS
         given = build_observables(spec.observables, shape.qubits, layout, matrix_qubits=most)
         built = corrected(given, readout, shape)
-        return Estimation(built, shape, spec.method, spec.risk, random=random)
+        try:
+            return Estimation(built, shape, spec.method, spec.risk, random=random)
+        except NotRandomError as error:
+            raise error.because(stream.nonrandom) from None
 
     estimation = await verifier.compute(prepare)
     least = 2 if estimation.needing_random_settings else 1
@@ -116,9 +120,6 @@ async def estimate(
     )
     await read_range(verifier.workers, found, records, lambda s: estimation.add(s.records), check)
     items = await verifier.compute(lambda: estimation.estimates(random=random))
-    if stream.nonrandom:
-        wrong = f"{stream.nonrandom}. So {WRONG_MEAN.format('this observable')}"
-        items = [each.with_warning(wrong) if each.method == "plain" else each for each in items]
     if readout is not None:
         known = verifier.labs.streams()
         for warning in calibration.flip_warnings(known, name, readout.stream, readout.flips):

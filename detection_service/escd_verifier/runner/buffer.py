@@ -65,6 +65,12 @@ class BatchBuffer:
         self.next_index = next_index
         """The stream's end, as of the newest message."""
 
+        self.nonrandom = False
+        """Whether the stream was marked so, as of the same."""
+
+        self._ready = 0
+        """The batches that had come at the last `wait`. No later one is taken before the next."""
+
         self._shape = shape
         self._unread: deque[pb.Batch] = deque()
         self._opened: tuple[pb.Batch, Records] | None = None
@@ -78,6 +84,7 @@ class BatchBuffer:
         try:
             async with aclosing(responses):
                 async for response in responses:
+                    self.nonrandom |= response.nonrandom
                     self._unread.append(response.batch)
                     self._bytes_in += _size(response.batch)
                     self.next_index = response.next_index
@@ -95,6 +102,7 @@ class BatchBuffer:
             await self._arrived.wait(timeout)
         if not self._has_records and self._failure is not None:
             raise self._failure
+        self._ready = len(self._unread)
         return self._has_records
 
     def take(self, rounds: int) -> Span:
@@ -127,7 +135,7 @@ class BatchBuffer:
     def _next_batches(self, records: int) -> list[pb.Batch]:
         """Enough for `records`, if they have come. They are indexed, as `fill` may be appending."""
         run: list[pb.Batch] = []
-        while records > 0 and len(run) < len(self._unread):
+        while records > 0 and len(run) < min(len(self._unread), self._ready):
             run.append(self._unread[len(run)])
             records -= run[-1].count
         return run

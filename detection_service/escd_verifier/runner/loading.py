@@ -6,8 +6,10 @@ import logging
 import sqlalchemy as sa
 
 from escd_core.monitor import migration
+from escd_core.monitor.edits import take_over_rebuilt
 from escd_core.monitor.monitor import Monitor, StreamFacts
 from escd_core.monitor.spec import MonitorSpec
+from escd_core.observables.not_random import NotRandomError
 from escd_core.planning.warnings import warnings_for
 from escd_shared.batch import decode_layout, decode_shape
 from escd_shared.database import Database
@@ -22,7 +24,7 @@ from escd_verifier.runner.labs import Labs
 from escd_verifier.runner.positions import find_stream, start_position
 from escd_verifier.runner.running import RunningMonitor
 from escd_verifier.store import edits, gaps, progress
-from escd_verifier.store.monitors import Description
+from escd_verifier.store.monitors import NEEDY, Description
 from escd_verifier.store.tables import Row
 
 log = logging.getLogger(__name__)
@@ -61,24 +63,42 @@ def restore(monitor: Monitor, stored: progress.Stored) -> None:
 
 
 def migrate(database: Database, stored: progress.Stored, stream: pb.Stream) -> bool:
-    """Edit a monitor whose spec stood for other observables when it began. Returns if it did."""
-    row = stored.row
-    if not (stored.stream_facts or {}).get("each_by_name") or row.stream_uuid != stream.uuid:
+    """Edit a monitor whose spec now stands for other observables or rules. Returns if it did.
+
+    Its rules change if they need random settings, and its stream has begun to take others.
+    """
+    row, facts = stored.row, stored_facts(stored, stream)
+    as_released = (stored.stream_facts or {}).get("as_released")
+    turned = stream.nonrandom and facts.random_settings and row.options.get(NEEDY, True)
+    if not (as_released or turned) or row.stream_uuid != stream.uuid:
         return False
     try:
-        old = migration.with_each_by_name(new := build_stored(stored, stream))
-        if old.index_of == new.index_of:
+        old = build_stored(stored, stream)
+        new = build_stored(
+            stored, stream, facts._replace(random_settings=False) if turned else None
+        )
+        old = migration.as_released(old) if as_released else old
+        if old.index_of == new.index_of and not (turned and old.needing_random_settings()):
             return False
         restore(old, stored)
+        if old.cursor < row.cursor:
+            recent = progress.recent_of(database, row.id)
+            old.recall(recent.ranges, recent.alarms)
+            old.skip_to(row.cursor)
     except EscdError:
         return False  # Whoever loads it next reports this, and a reset must stay possible.
-    if old.cursor < row.cursor:
-        old.skip_to(row.cursor)
-    kept = migration.take_over_each_by_name(old, new)
+    kept = take_over_rebuilt(old, new)
     edits.apply(
         database, row, edits.edit_of(database, row, old, new, kept, stored.document), "edit"
     )
     return True
+
+
+def require_bound(monitor: Monitor, stream: pb.Stream) -> None:
+    try:
+        monitor.require_its_bound()
+    except NotRandomError as error:
+        raise error.because(stream.nonrandom) from None
 
 
 def load_monitor(
@@ -138,6 +158,7 @@ def _load(
             return None
         row = bound
     restore(built, stored._replace(row=row))
+    require_bound(built, stream)
     with database.read() as connection:
         unended = gaps.unended(connection, row.id)
     running = RunningMonitor(row, lease, built, stored.last_batch, stored.incident_state, unended)

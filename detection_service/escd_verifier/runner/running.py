@@ -58,6 +58,7 @@ class RunningMonitor:
         self.row, self.lease, self.monitor, self.last_batch = row, lease, monitor, last_batch
         self.status: str = row.status
         self.reason: str | None = row.reason
+        self.relies_on_random_settings = bool(monitor.needing_random_settings())
         self.dropped = False
         """Set once this process must no longer run it."""
 

@@ -150,7 +150,10 @@ class Subscription:
         filling = asyncio.create_task(buffer.fill(responses))
         try:
             while self._goes_on() and not self._frees_its_slot(buffer, until):
-                if await self._wait(buffer):
+                has_records = await self._wait(buffer)
+                if buffer.nonrandom and await self._gave_up_random_rules():
+                    return
+                if has_records:
                     replay = buffer.backlog > LIVE_LAG
                     # A source learns how long its jobs wait, and may say so only later.
                     stream = found.lab.streams.get(self.stream, found.stream)
@@ -175,6 +178,15 @@ class Subscription:
                     return
         finally:
             filling.cancel()
+
+    async def _gave_up_random_rules(self) -> bool:
+        """Monitors that need random settings are stored and dropped. Loading gives them others."""
+        needy = [each for each in self._active if each.relies_on_random_settings]
+        if needy:
+            await self._context.checkpointer.commit_all(needy)
+            for running in needy:
+                running.dropped = True
+        return bool(needy)
 
     async def _describe_incidents(self, found: LabStream) -> None:
         for running in self._monitors:

@@ -15,7 +15,6 @@ from escd_core.observables.observable import Observable
 from escd_core.reports.alarm import Cause
 from escd_shared.database import Database
 from escd_shared.errors import excerpt
-from escd_shared.text import listed_names
 from escd_verifier import limits
 from escd_verifier.errors import ConflictError, NameTakenError, NotFoundError
 from escd_verifier.store import alarms, gaps, incidents
@@ -24,6 +23,9 @@ from escd_verifier.store.tables import Row, checkpoints, monitors, recent, specs
 
 _SAVE = checkpoints.update().where(checkpoints.c.monitor_id == sa.bindparam("saved_id"))
 _DROP_RECENT = recent.delete().where(recent.c.monitor_id == sa.bindparam("saved_id"))
+
+NEEDY = "needing_random_settings"
+"""The option that says whether any of a monitor's rules does."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class Description:
     def of_built(cls, monitor: Monitor) -> Self:
         shown, left_out = status.summaries(monitor), len(status.left_out(monitor))
         options = cls.of(monitor.spec, []).options | {
-            "needing_random_settings": listed_names(status.needing_random_settings(monitor)),
+            NEEDY: bool(monitor.needing_random_settings()),
             "observable_count": len(shown) - left_out,
             "left_out": left_out,
         }

@@ -45,7 +45,7 @@ def run(
         raise InputError("give a stream or --file, not both")
     if file is not None:
         with record_options.Reading().open([file]) as records:
-            chip = escd.chip(record_options.audited(records, allow_nonrandom=True), last=last)
+            chip = escd.chip(records, last=last)
     else:
         with verifier.connect() as client:
             chip = client.chip(stream or _only_stream(client), last=last, lab=lab)

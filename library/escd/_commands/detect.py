@@ -30,7 +30,6 @@ def run(
     plot: options.Plot = None,
     *,
     reading: record_options.Reading,
-    allow_nonrandom: record_options.AllowNonrandom = False,
     start: record_options.Start = None,
     stop: record_options.Stop = None,
 ) -> None:
@@ -44,8 +43,7 @@ def run(
         raise InputError("say what to watch with either --monitor FILE or --chip")
     spec = {"preset": "chip"} if chip else read_monitor(monitor)
     with reading.open(files, start=start, stop=stop) as file:
-        records = record_options.audited(file, allow_nonrandom)
-        result = escd.detect(records, spec, trace=bool(plot))
+        result = escd.detect(file, spec, trace=bool(plot))
     printing.warn(*result.warnings)
     if as_json:
         printing.as_json(result.document() | {"warnings": result.warnings + file.warnings})

@@ -35,7 +35,7 @@ def run(
         Option(
             case_sensitive=False,
             help="Average the shadows (plain), or each term over the rounds that measured it "
-            "(matched). Left out: plain if the settings are random.",
+            "(matched). Left out: matched wherever it can be.",
         ),
     ] = None,
     readout: Annotated[
@@ -61,7 +61,6 @@ def run(
     as_json: options.Json = False,
     *,
     reading: record_options.Reading,
-    allow_nonrandom: record_options.AllowNonrandom = False,
     selection: record_options.Selection,
     lab: remote.Lab = None,
     verifier: remote.Verifier,
@@ -84,8 +83,6 @@ def run(
     asked: dict[str, Any] = {"method": method, "readout": correction, "risk": risk}
     if stream is not None:
         reading.require_none(ordered)
-        if allow_nonrandom:
-            raise InputError("it goes with a FILE", "--allow-nonrandom")
         with verifier.connect() as client:
             found = client.estimate(stream, wanted, lab=lab, **selection.of_stream(), **asked)
         printing.note(f"records {found.start} up to {found.stop} of {stream}")
@@ -94,7 +91,7 @@ def run(
         raise InputError("--lab goes with --stream")
     else:
         with reading.open(files or [], order_is_used=ordered, **selection.of_file()) as file:
-            found = escd.estimate(record_options.audited(file, allow_nonrandom), wanted, **asked)
+            found = escd.estimate(file, wanted, **asked)
         warnings = file.warnings
     if as_json:
         # The same object as the REST API's reply.
@@ -102,9 +99,7 @@ def run(
         printing.as_json(page | {"start": found.start, "stop": found.stop})
     else:
         printing.say(*found.lines())
-        printing.warn(*found.remarks("warning"))
-        for remark in found.remarks("advice"):
-            printing.note(remark)
+        printing.warn(*found.warnings())
     verdicts = {each.verdict for each in found} - {None}
     if check and verdicts != {"met"}:
         raise Exit(FOUND_EXIT_CODE if "violated" in verdicts else UNDECIDED_EXIT_CODE)

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from escd._commands import options, record_options
-from escd._commands.printing import progress_bar, say, warn
+from escd._commands.printing import note, progress_bar, say
 from escd_shared.errors import EscdError
 
 
@@ -16,7 +16,14 @@ def run(
     lab: options.Lab = options.DEFAULT_LAB,
     *,
     reading: record_options.Reading,
-    allow_nonrandom: record_options.AllowNonrandom = False,
+    allow_nonrandom: Annotated[
+        bool,
+        Option(
+            "--allow-nonrandom",
+            help="Add settings that are not random to a stream whose own are. It is marked for "
+            "good, and can no longer give a purity.",
+        ),
+    ] = False,
     start: record_options.Start = None,
     stop: record_options.Stop = None,
     access: options.LabAccess,
@@ -27,7 +34,6 @@ def run(
     """
     import tempfile
 
-    from escd._audited import as_the_lab_would
     from escd._transfer.importing import append_missing
     from escd._transfer.staged import Staged
     from escd_shared.names import checked_stream_name
@@ -43,7 +49,7 @@ def run(
             with source as file:
                 # A wrong address or token should not wait for a long file to be read.
                 archive.find(stream)
-                staged = Staged(file, as_the_lab_would(file, allow_nonrandom, warn), spool)
+                staged = Staged(file, spool)
             with progress_bar("Appending") as report:
                 added = append_missing(
                     archive, stream, staged, allow_nonrandom=allow_nonrandom, report=report
@@ -55,5 +61,7 @@ def run(
         ) from None
     known = f"; {staged.count - added} were there already" if added < staged.count else ""
     print(f"Imported {added} records into {stream} ({staged.shape}){known}.")
+    if staged.fault and added:
+        note(f"{staged.fault}. So {stream} is marked as not random, and gives no purity")
     for line in notes:
         say(line)

@@ -33,6 +33,9 @@ def run(
         float | None, Option(metavar="NUMBER", help="Left out: the monitor's, or else 1e-9.")
     ] = None,
     shots_per_setting: Annotated[int, Option(metavar="N", help="Records in a round.")] = 1,
+    grouped: Annotated[
+        bool, Option("--grouped", help="Groups of terms take turns, in place of random settings.")
+    ] = False,
     healthy_value: Annotated[
         float | None,
         Option(metavar="X", help="Of the observables that learn. Left out: mid-spectrum."),
@@ -56,6 +59,7 @@ def run(
         rate=rate,
         alpha=alpha,
         shots_per_setting=shots_per_setting,
+        grouped=grouped,
         healthy_value=healthy_value,
         healthy_records=healthy_records,
     )

@@ -13,7 +13,6 @@ from escd._commands.printing import note, progress_bar, warn
 from escd_shared.errors import InputError
 
 if TYPE_CHECKING:
-    from escd._audited import AuditedRecords
     from escd._record_files.record_file import RecordFile
 
 _RECORDS = (
@@ -25,14 +24,6 @@ RecordsPaths = Annotated[list[Path], Argument(metavar="FILE...", help=_RECORDS)]
 PathsOrStream = Annotated[
     list[Path] | None,
     Argument(metavar="[FILE]...", help="Records, in any form that `detect` reads."),
-]
-AllowNonrandom = Annotated[
-    bool,
-    Option(
-        "--allow-nonrandom",
-        help="Take settings that are not uniform and independent. Only observables with one "
-        "basis keep the false-alarm bound.",
-    ),
 ]
 Start = Annotated[
     int | None, Option(min=0, metavar="INDEX", help="Begin with this record, counting from 0.")
@@ -160,17 +151,6 @@ class Selection:
 def require_one_source(files: list[Path] | None, stream: str | None) -> None:
     if bool(files) == (stream is not None):
         raise InputError("give the records as either a FILE or --stream NAME")
-
-
-def audited(file: "RecordFile", allow_nonrandom: bool) -> "AuditedRecords":
-    """Where Python would warn that a result needs random settings, a verb refuses unless told."""
-    from escd._audited import AuditedRecords
-
-    def complain(message: str) -> None:
-        if not allow_nonrandom:
-            raise InputError(f"{file.path}: {message}. To go on regardless, pass --allow-nonrandom")
-
-    return AuditedRecords(file, complain)
 
 
 def _index(text: str | None, flag: str) -> int | None:

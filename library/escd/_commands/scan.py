@@ -22,7 +22,10 @@ def run(
     ] = None,
     observables: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Left out: every qubit, coupled pairs, and the mean."),
+        Option(
+            metavar="FILE",
+            help="Left out: every qubit, neighbouring pairs, the parity and the mean.",
+        ),
     ] = None,
     risk: Annotated[float, Option(help="The chance of any false finding.")] = 0.01,
     tolerance: Annotated[float, Option(help="Moves up to this size count as steady.")] = 0,
@@ -31,6 +34,12 @@ def run(
     keep: Annotated[
         Path | None,
         Option(metavar="MASK.npy", help="Save a flag a record: whether it is at the usual level."),
+    ] = None,
+    level: Annotated[
+        int | None,
+        Option(
+            metavar="N", min=0, help="The level to keep, if none holds three quarters of the run."
+        ),
     ] = None,
     fail_on_change: Annotated[
         bool,
@@ -70,6 +79,8 @@ def run(
         keep.suffix != ".npy" or keep.resolve() in map(Path.resolve, files or ())
     ):
         raise InputError("name a file of its own that ends in .npy", "--keep")
+    if level is not None and keep is None:
+        raise InputError("it goes with --keep", "--level")
     wanted, ordered = reading.observables(observables) if observables else (None, False)
     if stream is None:
         with reading.open(files or [], order_is_used=ordered, **selection.of_file()) as file:
@@ -95,21 +106,22 @@ def run(
         printing.as_json(found.document() | {"warnings": warnings})
     else:
         say(*found.lines())
-    if keep is not None:
-        _save(found, keep)
     if plot is not None:
         found.plot(plot)
+    if keep is not None:
+        _save(found, level, keep)
     if fail_on_change and found.changed:
         raise Exit(FOUND_EXIT_CODE)
     if fail_on_change and found.unwatched:
         raise EscdError(f"{listed_names(found.unwatched)} could not be tested, so may have changed")
 
 
-def _save(found: "escd.Scan", path: Path) -> None:
+def _save(found: "escd.Scan", level: int | None, path: Path) -> None:
     import numpy as np
 
     from escd._transfer.atomic_write import atomic_write
 
+    flags = found.usual if level is None else found.at_level(level)
     with atomic_write(path) as file:
-        np.save(file, found.usual)
-    note(f"{path} marks {found.usual.sum():,} of the records {found.start:,} up to {found.stop:,}")
+        np.save(file, flags)
+    note(f"{path} marks {flags.sum():,} of the records {found.start:,} up to {found.stop:,}")

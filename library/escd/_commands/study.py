@@ -48,9 +48,11 @@ def run(
     from escd_studies.hamiltonian import energy_jump
 
     studies = choose(name, energy_jump(hamiltonian, healthy, changed))
-    if not studies.keys() & {"targets", "evidence"} and (hamiltonian or healthy or changed):
+    if not studies.keys() & {"targets", "evidence", "grouped"} and (
+        hamiltonian or healthy or changed
+    ):
         raise InputError(
-            "--hamiltonian, --healthy and --changed apply to the targets and evidence studies only"
+            "--hamiltonian, --healthy and --changed apply only to targets, evidence and grouped"
         )
     if not (plotting := find_spec("matplotlib") is not None):
         warn("writing CSV files only; for figures, install the plot extra, escd[plot]")

@@ -19,12 +19,14 @@ from escd_shared.layout import Layout
 from escd_shared.records import Shape
 
 _CELLS = 1 << 20
-_SHOT = -1
+_SHOT, _LOGICAL = -1, 2
 
 
-def _jobs(tables_of_bits: Iterable[Bytes], options: Options, detectors: bool = True) -> list[Job]:
+def _jobs(
+    tables_of_bits: Iterable[Bytes], options: Options, layout: Layout = Layout(detectors=True)
+) -> list[Job]:
     """They are in Z, unless users say otherwise."""
-    layout, options.order_is_used = Layout(detectors=detectors), True
+    options.order_is_used = True
     return streamed(
         Shots(bits, None if options.bases else basis_table("Z", bits.shape[1]), True, layout=layout)
         for bits in tables_of_bits
@@ -100,7 +102,10 @@ def recognises_dets(head: str) -> bool:
 
 
 def read_dets(file: File) -> list[Job]:
-    """Shots list either detectors or measurements. In `hits` they list bare numbers."""
+    """Shots list either detectors or measurements. In `hits` they list bare numbers.
+
+    Logical observables follow them, as in Stim's other formats.
+    """
     letter = "M" if re.search(r"\sM[0-9]", head_of(file)) else "D"
     if (bits := file.options.bits) is None:
         bits = 1 + max((int(hits.max(initial=0)) for _, hits in _hits(file, letter)), default=0)
@@ -108,10 +113,17 @@ def read_dets(file: File) -> list[Job]:
             f"it does not say how many bits a shot has, so it was taken to end at "
             f"{letter}{bits - 1}, the highest that is named; if there are more, pass --bits (bits=)"
         )
-    return _jobs(_dets_tables(file, letter, Shape(bits).qubits), file.options, letter == "D")
+    named = (set(re.findall(r"L([0-9]{1,9})\b", block.text)) for block in whole_lines(file))
+    logicals = 1 + max((int(number) for own in named for number in own), default=-1)
+    layout = Layout(
+        detectors=letter == "D", first_logical=bits if logicals and letter == "D" else 0
+    )
+    return _jobs(
+        _dets_tables(file, letter, bits, Shape(bits + logicals).qubits), file.options, layout
+    )
 
 
-def _dets_tables(file: File, letter: str, bits: int) -> Iterator[Bytes]:
+def _dets_tables(file: File, letter: str, bits: int, width: int) -> Iterator[Bytes]:
     for block, hits in _hits(file, letter):
         if (highest := hits.max(initial=0)) >= bits:
             before = re.split(f"{letter}0*{highest}\\b", block.text, maxsplit=1)[0]
@@ -119,17 +131,21 @@ def _dets_tables(file: File, letter: str, bits: int) -> Iterator[Bytes]:
                 f"it has {letter}{highest}, but --bits is {bits}",
                 f"line {block.line + before.count(chr(10))}",
             )
-        starts, step = np.append(np.flatnonzero(hits == _SHOT), len(hits)), _CELLS // bits
+        starts, step = np.append(np.flatnonzero(hits == _SHOT), len(hits)), _CELLS // width
         for first in range(0, len(starts) - 1, step):
             own = hits[starts[first] : starts[min(first + step, len(starts) - 1)]]
             rows, fired = np.cumsum(own == _SHOT) - 1, own != _SHOT
-            outcomes = np.zeros((rows[-1] + 1, bits), np.uint8)
-            outcomes[rows[fired], own[fired]] = 1
+            outcomes = np.zeros((rows[-1] + 1, width), np.uint8)
+            columns = np.where(own < _SHOT, bits - own - _LOGICAL, own)
+            outcomes[rows[fired], columns[fired]] = 1
             yield outcomes
 
 
 def _hits(file: File, letter: str) -> Iterator[tuple[Block, Integers]]:
-    """`_SHOT` for each shot, and then the numbers of its bits that are 1."""
+    """`_SHOT` for each shot, and then the numbers of its bits that are 1.
+
+    The logical observable n stands as −(_LOGICAL + n).
+    """
     shot = rf"[ \t]*+(?:shot(?:[ \t]++[{letter}L][0-9]{{1,9}}+)*+[ \t]*+)?"
     for block in whole_lines(file):
         text = block.text.replace("\ufeff", "").replace("\x1a", "").replace("\xa0", " ")
@@ -144,10 +160,7 @@ def _hits(file: File, letter: str) -> Iterator[tuple[Block, Integers]]:
                 f"not {excerpt(block.text.split(chr(10))[above])}",
                 f"line {block.line + above}",
             )
-        if "L" in text:
-            file.options.warn("its logical observables (L0 and so on) were left out")
-        numbers = (
-            re.sub("L[0-9]+", "", text).replace("shot", str(_SHOT)).replace(letter, "").strip()
-        )
+        numbers = re.sub("L([0-9]+)", lambda found: str(-_LOGICAL - int(found[1])), text)
+        numbers = numbers.replace("shot", str(_SHOT)).replace(letter, "").strip()
         hits = np.fromstring(numbers, np.int64, sep=" ") if numbers else np.zeros(0, np.int64)
         yield Block(text, block.line), hits

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from escd._results.display import BLUE, ORANGE, File, data_frame, first_lines, picture
 from escd_core.means.estimate import Estimate
@@ -39,12 +39,12 @@ class Estimates(list[Estimate]):
                 row += f"  {each.verdict}: between {each.low:.5g} and {each.high:.5g}"
             yield row
 
-    def remarks(self, field: Literal["warning", "advice"]) -> Iterator[str]:
+    def warnings(self) -> Iterator[str]:
         """Each once, after the names that it is about."""
         concerned = defaultdict(list)
         for each in self:
-            if text := getattr(each, field):
-                concerned[text].append(each.name)
+            if each.warning:
+                concerned[each.warning].append(each.name)
         for text, names in concerned.items():
             yield f"{names[0] if len(names) == 1 else listed_names(names)}: {text}"
 
@@ -52,8 +52,7 @@ class Estimates(list[Estimate]):
         lines = list(Estimates(self[:_SHOWN]).lines())
         if len(self) > _SHOWN:
             lines.append(f"... and {len(self) - _SHOWN} more")
-        lines += first_lines(list(self.remarks("warning")), "warning: {}".format)
-        lines += first_lines(list(self.remarks("advice")), "note: {}".format)
+        lines += first_lines(list(self.warnings()), "warning: {}".format)
         return "\n".join(lines) if self else "[]"
 
     def to_pandas(self) -> Any:

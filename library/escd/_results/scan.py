@@ -13,6 +13,7 @@ from escd._results import scan_plot, scan_wording
 from escd._results.display import File, data_frame
 from escd._results.scan_curves import Curves
 from escd_core.scan.findings import Change, Findings
+from escd_shared.errors import InputError
 from escd_shared.layout import Layout
 
 if TYPE_CHECKING:
@@ -31,9 +32,27 @@ class Scan(Findings):
 
     @cached_property
     def usual(self) -> NDArray[np.bool_]:
-        """A flag a record: it lies in a stretch that agrees with the device's usual level."""
+        """A flag a record: it is at the level that holds three quarters of them.
+
+        If none does, escd cannot tell which is the good one. Choose it with `at_level`.
+        """
+        if not self.usual_stretches:
+            choices = " ".join(scan_wording.levels(self))
+            raise InputError(
+                "no level holds three quarters of the records. Say which to keep, with --level N "
+                f"(at_level(N) in Python). {choices}"
+            )
+        return self._flags(self.usual_stretches)
+
+    def at_level(self, number: int) -> NDArray[np.bool_]:
+        """A flag a record: it is at this one of the `levels`, which count from 0."""
+        if number not in range(len(self.levels)):
+            raise InputError(f"use 0 to {len(self.levels) - 1}", "level")
+        return self._flags(self.levels[number].stretches)
+
+    def _flags(self, stretches: Sequence[tuple[int, int]]) -> NDArray[np.bool_]:
         flags = np.zeros(self.stop - self.start, bool)
-        for start, stop in self.usual_stretches:
+        for start, stop in stretches:
             flags[start - self.start : stop - self.start] = True
         return flags
 
@@ -53,6 +72,7 @@ class Scan(Findings):
             for each in self.events
         ]
         found = {each.name: getattr(self, each.name) for each in fields(Findings)}
+        found["usual_stretches"] = self.usual_stretches
         return dict(to_jsonable_python(found | {"events": events, "layout": self.layout.known()}))
 
     def __repr__(self) -> str:

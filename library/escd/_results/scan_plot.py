@@ -86,7 +86,7 @@ def _draw_observable(axes: "Axes", found: Findings, curves: Curves, observable: 
         axes.axhline(_shown(observable, curves.values(name, bins[[0, -1]])[0]), c="0.4", ls=":")
     _draw_brackets(axes, curves, [each for each in found.changes if each.observable == name])
     edges = np.array([found.start, *np.ravel(found.usual_stretches), found.stop]).reshape(-1, 2)
-    for start, stop in edges[edges[:, 0] < edges[:, 1]]:
+    for start, stop in edges[edges[:, 0] < edges[:, 1]] if found.usual_stretches else ():
         axes.axvspan(at(start), at(stop), color="0.92", lw=0, zorder=0.5, label="not as usual")
     axes.set_ylabel("rate (%)" if observable.is_detector else "")
     axes.set_title(_title(observable), loc="left", size=10)
@@ -110,7 +110,7 @@ def _draw_brackets(axes: "Axes", curves: Curves, changes: Sequence[Change]) -> N
 
 
 def _draw_map(axes: "Axes", found: Findings, curves: Curves, names: list[str]) -> None:
-    """Each row's distance from its own mean in the usual stretches."""
+    """Each row's distance from its own mean in the usual stretches, or else in all."""
     moved = {c.observable for c in found.changes} | {o.observable for o in found.oscillations}
     title = ""
     if len(names) > _ROWS:

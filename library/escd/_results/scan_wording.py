@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from escd._results.scan_curves import Curve
 from escd_core.reports import wording
-from escd_core.scan.everything import MEANS, PAIRS, QUBITS
+from escd_core.scan.everything import MEANS, PAIRS, PARITIES, QUBITS
 from escd_core.scan.findings import SMALLEST_P, Change, Event, Findings, Oscillation, When
 from escd_shared.layout import Layout
-from escd_shared.text import counted
+from escd_shared.text import counted, listed_names
 
 if TYPE_CHECKING:
     from escd._results.scan import Scan
@@ -32,9 +32,10 @@ def lines(found: "Scan") -> Iterator[str]:
     if not found.changed:
         yield f"No change{beyond} was found ({p}; {extent})."
         yield _sensitivity(found.smallest_steps, observables, found.layout)
+        yield from _in_blocks(found)
         return
-    doubt = ", or its parts are different circuits" if found.may_be_circuits else ""
-    yield f"The {'values' if of_values else 'device'} changed{beyond}{doubt} ({p}; {extent})."
+    doubt = ", or their parts are different circuits" if found.may_be_circuits else ""
+    yield f"The {'values' if of_values else 'results'} changed{beyond}{doubt} ({p}; {extent})."
     shown = strongest(found.events)[:_EVENTS]
     for event in sorted(shown, key=lambda each: each.record):
         yield from _event(event, found)
@@ -42,13 +43,15 @@ def lines(found: "Scan") -> Iterator[str]:
         cure = "" if of_values else " A tolerance leaves out small ones."
         yield f"- And {counted(rest, 'fainter event')}.{cure}"
     yield from _oscillations(found.oscillations)
+    yield from _in_blocks(found)
     if found.events:
         yield _usual(found)
+        noise = "the scatter of shots or blocks" if found.in_blocks else "shot noise"
         sure = f"With {100 * (1 - found.risk):.12g}% confidence, every bracket holds a real change"
         yield (
             f"{sure}, or a slow wander. The rest are estimates, and the levels are medians."
             if of_values
-            else f"{sure}. The rest are estimates, with shot noise as their errors."
+            else f"{sure}. The rest are estimates, with {noise} as their errors."
         )
 
 
@@ -120,26 +123,55 @@ def _oscillations(oscillations: Sequence[Oscillation]) -> Iterator[str]:
         yield f"- And oscillations of {counted(len(groups) - _OTHERS, 'more period')}."
 
 
+def _in_blocks(found: Findings) -> Iterator[str]:
+    if found.in_blocks:
+        yield (
+            f"The shots of {listed_names(found.in_blocks)} hang together, as with leakage, a poor "
+            "reset or noise that differs from job to job. So blocks of shots were counted, and a "
+            "brief burst of one qubit is no change."
+        )
+
+
 def _usual(found: Findings) -> str:
-    stretches = found.usual_stretches
+    if not (stretches := found.usual_stretches):
+        longest = max(each.share for each in found.levels)
+        return f"No level is the usual one: the longest holds {longest:.0%} of the records."
     share = sum(stop - start for start, stop in stretches) / (found.stop - found.start)
-    where = f"{len(stretches):,} stretches"
-    if len(stretches) <= _OTHERS:
-        where = " and ".join(f"{start:,} to {stop:,}" for start, stop in stretches)
     share = min(share, 0.999) if share < 1 else 1
-    return f"{share:.1%} of the records are at the usual level: {where}."
+    return f"{share:.1%} of the records are at the usual level: {_where(stretches)}."
+
+
+def _where(stretches: Sequence[tuple[int, int]]) -> str:
+    if len(stretches) > _OTHERS:
+        return f"{len(stretches):,} stretches"
+    return " and ".join(f"{start:,} to {stop:,}" for start, stop in stretches)
+
+
+def levels(found: Findings) -> Iterator[str]:
+    """A sentence for each, with the values of the observables that show the strongest events."""
+    changes = {event.changes[0].observable: event.changes[0] for event in strongest(found.events)}
+    for number, level in enumerate(found.levels):
+        values = ", ".join(
+            f"the rate of {change.place or name} is {wording.percent(level.values[name]):.3g}%"
+            if change.is_detector
+            else f"{name} is {level.values[name]:.3g}"
+            for name, change in list(changes.items())[:_OTHERS]
+        )
+        yield f"Level {number} has {level.share:.0%} ({_where(level.stretches)}), and {values}."
 
 
 def _sensitivity(
     steps: Mapping[str, float], observables: Mapping[str, Curve], layout: Layout
 ) -> str:
-    nouns = {QUBITS: "detector" if layout.detectors else "qubit", PAIRS: "pair", MEANS: "mean"}
+    nouns = {QUBITS: "detector" if layout.detectors else "qubit", PAIRS: "pair"}
+    nouns |= {PARITIES: "parity", MEANS: "mean"}
     partly = nouns.keys() & {each.field for name, each in observables.items() if name not in steps}
     worst: dict[tuple[str, bool], float] = defaultdict(float)
     for name, step in steps.items():
         each = observables[name]
         noun = nouns.get(each.field, "tested observable" if each.field else "series")
-        kind = f"some {noun}s" if each.field in partly else f"any {noun}"
+        plural = PARITIES if each.field == PARITIES else f"{noun}s"
+        kind = f"some {plural}" if each.field in partly else f"any {noun}"
         kind = name if len(steps) <= _OTHERS else kind
         worst[kind, each.is_detector] = max(worst[kind, each.is_detector], step)
     sizes = ", ".join(f"{_size(step, rate)} in {kind}" for (kind, rate), step in worst.items())

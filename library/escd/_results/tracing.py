@@ -27,9 +27,9 @@ class WholeTrace(Tracer):
         self._first = 0
         self._times: list[Times | None] = []
 
-    def reach(self, first_index: int, records: Records) -> None:
+    def reach(self, monitor: Monitor, first_index: int, records: Records) -> None:
         """Make room for the next records. An alarm's point stays at its record."""
-        stop = first_index + len(records)
+        self._monitor, stop = monitor, first_index + len(records)
         self._first = self._first if self._times else first_index
         self._times.append(records.times)
         while stop - self._start >= self._strides * self.stride * self._shots:

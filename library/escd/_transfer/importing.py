@@ -24,6 +24,9 @@ _MIN_COINCIDENCES = 64
 
 _MAX_CONFLICTS = 50
 
+_SHOWN_RANDOM = 1000
+"""A stream that has passed the audit for so many rounds is not marked without being asked."""
+
 
 def append_job(
     archive: BlockingArchive,
@@ -82,7 +85,16 @@ def append_missing(
             )
         if _holds_already(archive, found.stream, staged):
             return 0
-    options: dict[str, Any] = {"allow_nonrandom": allow_nonrandom, "chosen_settings": staged.chosen}
+    # Jobs that are imported one by one may take some rounds to show that they are not random.
+    is_random = found and not found.stream.nonrandom and _rounds(found.stream) >= _SHOWN_RANDOM
+    is_free = allow_nonrandom or not is_random
+    if staged.fault and not is_free:
+        raise InputError(
+            f"{staged.fault}. The settings of {name} have been random so far; import these into "
+            "another stream, or pass --allow-nonrandom"
+        )
+    chosen = staged.chosen or bool(staged.fault) or (staged.is_grouped and not is_random)
+    options: dict[str, Any] = {"allow_nonrandom": is_free, "chosen_settings": chosen}
     stored = added = 0
     try:
         for counts in append_job(archive, name, job_id, staged.pieces, staged.layout, **options):
@@ -92,6 +104,10 @@ def append_missing(
     except ArchiveError as error:
         raise _explained(error, stored, staged.count) from None
     return added
+
+
+def _rounds(stream: pb.Stream) -> int:
+    return stream.next_index // stream.shape.shots_per_setting
 
 
 def _explained(error: ArchiveError, done: int, count: int) -> ArchiveError:

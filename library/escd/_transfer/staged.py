@@ -5,14 +5,14 @@ What is sent is then what was checked, even if the file changes meanwhile.
 
 import hashlib
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import BinaryIO
 
 import numpy as np
 
+from escd._audited import Audit
 from escd._record_files import escd_export
 from escd._record_files.record_file import RecordFile
-from escd._shots import records as public
 from escd_shared import batch as batches
 from escd_shared.ensembles.local import NOT_MEASURED
 from escd_shared.errors import InputError
@@ -24,13 +24,18 @@ _BATCHES_OF_A_SIZE, _LONG_STRETCH = 200, 500
 
 
 class Staged:
-    def __init__(self, file: RecordFile, pieces: Iterable[public.Records], spool: BinaryIO) -> None:
+    def __init__(self, file: RecordFile, spool: BinaryIO) -> None:
         self._spool = spool
         origin = f"file:{file.path.name}".encode(errors="replace").decode()
         # Hashed apart, so that the digest depends on neither the format nor the batching.
         settings, outcomes = hashlib.sha256(), hashlib.sha256()
         count, self.chosen, self.first_index, self.started_at = 0, False, 0, 0
-        for piece in pieces:
+        audit = None
+        for piece in file.pieces():
+            audit = audit or Audit(piece.shape)
+            piece.require_shape(audit.shape)
+            if not piece.chosen:
+                audit.add(piece)
             self.first_index = max(self.first_index, piece.first_index)
             for records in _cut_by_time(_complete(piece, file), count):
                 self.layout: Layout = (
@@ -45,9 +50,13 @@ class Staged:
                 self.started_at = self.started_at if count else batch.started_at
                 count += len(records)
                 self.chosen |= records.chosen
-        if not count:
+        if not (count and audit):
             raise InputError(f"{file.path}: none of its records has all its bits")
         spool.flush()
+        self.fault = audit.judge()
+        """Why its settings, though they were not declared to be `chosen`, cannot be random."""
+
+        self.is_grouped = audit.is_grouped
         self.shape, self.count = records.shape, count
         shape = f"{self.shape.qubits},{self.shape.ensemble},{self.shape.shots_per_setting}"
         digest = hashlib.sha256(shape.encode() + settings.digest() + outcomes.digest())

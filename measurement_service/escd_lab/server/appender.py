@@ -110,7 +110,7 @@ def _properties(request: pb.AppendRequest) -> dict[str, Any]:
 def _not_random(fault: str) -> Refusal:
     return Refusal(
         StatusCode.INVALID_ARGUMENT,
-        f"{fault}. On such records only what is measured in one basis, such as a Pauli, keeps its "
-        "false-alarm bound; to store them anyway, set allow_nonrandom",
+        f"{fault}. If that is meant, set chosen_settings or allow_nonrandom. The stream is then "
+        "marked for good, and can no longer give a purity",
         NOT_RANDOM,
     )

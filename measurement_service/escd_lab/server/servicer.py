@@ -140,17 +140,17 @@ class Servicer:
 
     async def _send(self, context: Context, stream: Stream, due: int, stop: int) -> None:
         """Each write waits for the subscriber, so a slow one costs one read's worth of memory."""
-        live, end = self._ends[stream.uuid], stream.next_index
+        live, end, nonrandom = self._ends[stream.uuid], stream.next_index, bool(stream.nonrandom)
         while due < stop:
             if due >= end:
                 await live.wait_past(due, _SHARED_POLL if self._archive.is_shared else None)
             if live.newest is not None and live.newest.first_index == due:
-                run = [live.newest]
+                run, nonrandom = [live.newest], nonrandom or live.nonrandom
             else:
                 live_end = live.next_index
                 stored, run = await asyncio.to_thread(self._archive.read, stream.name, due)
                 stored.require_uuid(stream.uuid)
-                end = stored.next_index
+                end, nonrandom = stored.next_index, bool(stored.nonrandom)
                 if end < live_end:
                     live.reset()
             for group in _messages(batch for batch in run if batch.first_index < stop):
@@ -160,12 +160,14 @@ class Servicer:
                     group[0] = await asyncio.to_thread(_cut, group[0], due, stop)
                 if group_end > stop:
                     group[-1] = await asyncio.to_thread(_cut, group[-1], due, stop)
-                await context.write(pb.SubscribeResponse(batches=group, next_index=end))
+                response = pb.SubscribeResponse(batches=group, next_index=end, nonrandom=nonrandom)
+                await context.write(response)
                 due = group_end
 
     def _on_append(self, stream: Stream, batch: pb.Batch) -> None:
         metrics.RECORDS.labels(stream.name).inc(batch.count)
-        self._loop.call_soon_threadsafe(lambda: self._ends[stream.uuid].add(batch))
+        nonrandom = bool(stream.nonrandom)
+        self._loop.call_soon_threadsafe(lambda: self._ends[stream.uuid].add(batch, nonrandom))
 
     def _described(self, stream: Stream) -> pb.Stream:
         status = self._statuses.get(stream.name)

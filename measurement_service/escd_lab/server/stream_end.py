@@ -16,13 +16,14 @@ class StreamEnd:
     """Wakes subscribers and measures the rate. It holds nothing for any one subscriber."""
 
     def __init__(self) -> None:
-        self.next_index = 0
+        self.next_index, self.nonrandom = 0, False
         self.newest: pb.Batch | None = None
         """Spares the subscribers that are in step a read of the database."""
         self._grown = asyncio.Event()
         self._samples: deque[tuple[int, int]] = deque()
 
-    def add(self, batch: pb.Batch) -> None:
+    def add(self, batch: pb.Batch, nonrandom: bool) -> None:
+        self.nonrandom |= nonrandom
         end = batch.first_index + batch.count
         if end <= self.next_index:
             self.reset()

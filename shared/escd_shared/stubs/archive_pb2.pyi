@@ -525,8 +525,11 @@ class SubscribeResponse(_message.Message):
 
     BATCHES_FIELD_NUMBER: _builtins.int
     NEXT_INDEX_FIELD_NUMBER: _builtins.int
+    NONRANDOM_FIELD_NUMBER: _builtins.int
     next_index: _builtins.int
     """The stream's end when this message was sent."""
+    nonrandom: _builtins.bool
+    """Whether the stream's `nonrandom` was set by then. A batch that sets it never comes without this."""
     @_builtins.property
     def batches(self) -> _containers.RepeatedCompositeFieldContainer[Global___Batch]:
         """One or more stored batches, in order. The call's first and last are cut to its range."""
@@ -536,10 +539,11 @@ class SubscribeResponse(_message.Message):
         *,
         batches: _abc.Iterable[Global___Batch] | None = ...,
         next_index: _builtins.int = ...,
+        nonrandom: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["batches", b"batches", "next_index", b"next_index"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["batches", b"batches", "next_index", b"next_index", "nonrandom", b"nonrandom"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from escd_core.measurement.counts import count_shots
-from escd_core.measurement.matches import Terms
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.measurement.terms import Terms
 from escd_core.observables.operators import PauliSum
 from tests.support import born
 

@@ -1,7 +1,7 @@
 """A monitor's facts about its stream hold one serialized layout.
 
-A monitor that began when `each` went by names is marked. It is brought up to date when its stream
-is next known, in `runner/loading.py`.
+A monitor whose spec may have stood for other observables is marked. It is brought up to date when
+its stream is next known, in `runner/loading.py`.
 """
 
 import json
@@ -28,9 +28,11 @@ def upgrade() -> None:
         if known is None:
             continue
         facts = {"random_settings": known.pop("random_settings", True)}
-        entries = json.loads(document).get("observables") or []
-        if known.pop("each_by_name", True) and any(entry.get("each") for entry in entries):
-            facts["each_by_name"] = True
+        spec = json.loads(document)
+        has_each = any(entry.get("each") for entry in spec.get("observables") or [])
+        if has_each or spec.get("preset"):
+            facts["as_released"] = True
+        known.pop("each_by_name", None)
         layout = {name: fact for name, fact in known.items() if fact}
         facts["layout"] = json.dumps({"probes": layout["probes"]} if "probes" in layout else layout)
         connection.execute(_SPECS.update().where(own).values(stream_facts=facts))
