@@ -51,9 +51,8 @@ def _detect(shots: int) -> Row:
     monitor = {"observables": workloads.bounded(paulis)}
     assert escd.detect(records, monitor).records == len(records)
     ours, (ratio,), means = _race([lambda: escd.detect(records, monitor)], records, paulis)
-    assert np.allclose(
-        means, [each.mean for each in escd.estimate(records, monitor["observables"])]
-    )
+    plain = escd.estimate(records, monitor["observables"], method="plain")
+    assert np.allclose(means, [each.mean for each in plain])
     work = "`escd.detect`: 200 two-qubit Paulis, 20 qubits, 100,000 records"
     work += f", {shots:,} shots a setting" * (shots > 1)
     return _row(work, ours, ratio, " only estimates them")
@@ -65,10 +64,10 @@ def _estimate_paulis() -> Row:
     ways = [
         partial(escd.estimate, records, labels),
         partial(escd.estimate, records, workloads.bounded(paulis)),
-        partial(escd.estimate, records, labels, method="matched"),
+        partial(escd.estimate, records, labels, method="plain"),
     ]
-    ours, (ratio, judged, matched), _ = _race(ways, records, paulis)
-    more = f"; {judged} with verdicts; {matched} matched, with no audit"
+    ours, (ratio, judged, plain), _ = _race(ways, records, paulis)
+    more = f"; {judged} with verdicts; {plain} plain, with its audit"
     return _row("`escd.estimate`: the 200 Paulis", ours, ratio, more)
 
 
@@ -77,7 +76,9 @@ def _estimate() -> Row:
     energy = [{"terms": [[workloads.label(word), weight] for word, weight in terms]}]
     words = [word for word, _ in terms]
     ours, (ratio,), means = _race([lambda: escd.estimate(records, energy)], records, words)
-    assert np.isclose(escd.estimate(records, energy)[0].mean, means @ [c for _, c in terms])
+    assert np.isclose(
+        escd.estimate(records, energy, method="plain")[0].mean, means @ [c for _, c in terms]
+    )
     work = "`escd.estimate`: 600 terms, 12 qubits, 100,000 records"
     return _row(work, ours, ratio)
 
@@ -93,5 +94,33 @@ def _shadow() -> Row:
     return "the first row with `evidence: shadow`", f"{shadow * 1000:.3g} ms", compared
 
 
+def _learning(shots: int) -> Row:
+    """Detection events at rates near 4%, as Stim's files give them; and the same as plain bits."""
+    rng = np.random.default_rng(1)
+    rates = rng.integers(8, 13, 2000, dtype=np.uint8)
+    bits = rng.integers(0, 256, (shots, len(rates)), dtype=np.uint8) < rates
+    plain = escd.Records.from_shots(bits.view(np.uint8))
+    each = {"observables": [{"each": "qubit", "tolerance": 0.1, "factor": 1.5}], "baseline": "auto"}
+    cases = (plain.with_layout(detectors=True), each), (plain, each)
+    cases += ((cases[0][0], {"preset": "chip"}),)
+    detectors, qubits, preset = (
+        bits.size / best_of(3, partial(escd.detect, *c)) / 1e6 for c in cases
+    )
+    work = f"`escd.detect`: each of 2,000 detectors with `auto` ranges, {shots:,} shots"
+    return (
+        work,
+        f"{detectors:.0f} million bits/s",
+        f"as qubits {qubits:.0f}; the preset {preset:.0f}",
+    )
+
+
 def rows() -> list[Row]:
-    return [_detect(1), _detect(1000), _shadow(), _estimate_paulis(), _estimate()]
+    return [
+        _detect(1),
+        _detect(1000),
+        _shadow(),
+        _estimate_paulis(),
+        _estimate(),
+        _learning(100_000),
+        _learning(1_000_000),
+    ]

@@ -92,10 +92,11 @@ def _run(monitor: Monitor, change: Change, timing: Timing, seed: Seed) -> Run:
     assert terms is not None
     groups = np.full((len((own := groups_of(terms)[0])), shape.qubits), 2, np.uint8)
     groups[:, sorted(terms.qubits)] = own
+    turn = rng.integers(len(groups))
     monitor.begin(0)
     for first in range(0, timing.change - 1 + timing.cap, _AT_ONCE):
         state = change.before if first < timing.change - 1 else change.after
-        settings = groups[np.arange(first, first + _AT_ONCE) % len(groups)]
+        settings = groups[(turn + first + np.arange(_AT_ONCE)) % len(groups)]
         records = measured(rng, state, settings, shape.shots_per_setting)
         monitor.feed(Snapshots(records), monitor.cursor)
         if monitor.on_alarm.stopped:

@@ -36,6 +36,8 @@ class Baseline(ABC):
 
     def __init__(self, observables: Sequence[Observable], chosen: Iterable[int]) -> None:
         self.chosen = list(chosen)
+        self.places = np.array(self.chosen, np.int64)
+        """The same, to index arrays with."""
         self.rows = {index: row for row, index in enumerate(self.chosen)}
         self.observables = [observables[index] for index in self.chosen]
         self.allowance = Allowance(self.observables)

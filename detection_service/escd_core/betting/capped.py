@@ -21,6 +21,7 @@ from escd_core.vectors import (
     if_less,
     load,
     multiply,
+    multiply_add,
     store,
     sum_of,
 )
@@ -121,6 +122,16 @@ def credited(statistics: Rungs, weights: Rungs, rounds: float, cusum: bool) -> R
     if cusum:
         return if_less(of_high, high, high, of_high), if_less(of_low, low, low, of_low)
     return add(high, of_high), add(low, of_low)
+
+
+@kernel
+def multiplied(products: Rungs, bets: Rungs, x: float) -> Rungs:
+    """Times 1 + λx."""
+    excess, one = broadcast(x), broadcast(1.0)
+    return (
+        multiply(products[0], multiply_add(bets[0], excess, one)),
+        multiply(products[1], multiply_add(bets[1], excess, one)),
+    )
 
 
 @kernel

@@ -52,6 +52,9 @@ class Constraints:
     def __len__(self) -> int:
         return len(self.row)
 
+    def taken(self, rows: Integers) -> "Constraints":
+        return Constraints(**{name: column[rows] for name, column in vars(self).items()})
+
     def at(self, limit: Floats) -> "Constraints":
         """The same, against other limits."""
         ends = _against(self.sign, limit, self.healthiest, self.worst)
@@ -59,17 +62,29 @@ class Constraints:
 
 
 def build_constraints(sides: Sequence[Side], listed: Sequence[Constraint]) -> Constraints:
-    side, row = np.array([each[:2] for each in listed], np.int64).T.copy()
-    _, sign, limit, reach, weight, *_ = np.array(
-        [sides[each.side] for each in listed], float
-    ).T.copy()
-    lowest, highest, variance, share = np.array(
-        [(c.bounds.lowest, c.bounds.highest, c.bounds.variance, c.share) for c in listed]
-    ).T
+    side, row, bounds, share = zip(*listed, strict=True)
+    return constraints_of(sides, side, row, table_of(bounds), share)
+
+
+def table_of(bounds: Sequence[Bounds]) -> Floats:
+    return np.array([(each.lowest, each.highest, each.variance) for each in bounds])
+
+
+def constraints_of(
+    sides: Sequence[Side],
+    side: Sequence[int],
+    row: Sequence[int],
+    bounds: Floats,
+    share: Sequence[float],
+) -> Constraints:
+    """From the fields of `Constraint` as columns, with its `bounds` from `table_of`."""
+    columns = list(zip(*(sides[each] for each in side), strict=True))
+    sign, limit, reach, weight = np.array(columns[1:5], float)
+    lowest, highest, variance = bounds.T
     healthiest, worst = np.where(sign > 0, (lowest, highest), (highest, lowest))
     return Constraints(
-        side,
-        row,
+        np.array(side, np.int64),
+        np.array(row, np.int64),
         sign,
         **_against(sign, limit, healthiest, worst),
         variance=variance * (1 + ROUNDING),

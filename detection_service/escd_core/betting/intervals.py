@@ -43,8 +43,10 @@ def chernoff_at_all_times(sign: Floats, size: Floats, moments: Floats, risk: Flo
     """
     count, seen = _rate(sign, size, moments)
     needed = np.log(len(_TILTS) / risk) / np.maximum(count, 1)
-    rates = np.expm1(np.outer(seen, _TILTS) - needed[:, None]) / np.expm1(_TILTS)
-    return np.asarray(size * (2 * rates.max(axis=1, initial=0) - 1))
+    least, some = np.zeros_like(seen), count > 0
+    rates = np.expm1(np.outer(_TILTS, seen[some]) - needed[some]) / np.expm1(_TILTS)[:, None]
+    least[some] = rates.max(axis=0, initial=0)
+    return np.asarray(size * (2 * least - 1))
 
 
 def _rate(sign: Floats, size: Floats, moments: Floats) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """Bets on a Pauli. Its shots are good or bad, so a block needs only their two counts."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,18 +13,19 @@ from escd_core.betting.capped import (
     Stakes,
     credit_of,
     credited,
+    multiplied,
     put,
     rungs_of,
     settled,
     total_of,
 )
 from escd_core.betting.constraints import Constraints
-from escd_core.betting.ladder import Ladder
-from escd_core.measurement.blocks import CAP, parts_of_a_round
+from escd_core.betting.ladder import RUNGS, Ladder, likelihood_ratio_ladder
+from escd_core.measurement.blocks import BLOCK, CAP, parts_of_a_round
 from escd_core.measurement.matches import Matches, Rounds, within
 from escd_core.measurement.parities import Parities, matched_in, odd_in
 from escd_core.measurement.tableau import ZERO
-from escd_core.vectors import broadcast, multiply, multiply_add
+from escd_core.vectors import broadcast, if_less, multiply, multiply_add, store
 from escd_shared.arrays import Flags, Floats, Integers
 from escd_shared.kernel import kernel, lowest_bit, popcount
 
@@ -45,34 +47,47 @@ class PauliBets(CappedBets):
     _width = _ODD + 1
 
     def __init__(
-        self, c: Constraints, ladder: Ladder, alpha: float, cusum: bool, coefficients: Floats
+        self, c: Constraints, alpha: float, cusum: bool, coefficients: Floats, shots: int
     ) -> None:
-        super().__init__(c, ladder, alpha, cusum)
-        good, bad = (np.log1p(ladder.bet * x[:, None]) for x in (c.lower_bound, c.upper_bound))
-        odd_is_good = (c.sign * coefficients[c.row] > 0)[:, None]
-        self._logs = np.where(odd_is_good, bad, good), np.where(odd_is_good, good, bad)
-        """Of the increments of a shot that reads +1, and of one that reads −1."""
+        # Bounds move often, and most constraints of a wide monitor are not bet on meanwhile. So
+        # each gets its rungs when it first needs them.
+        super().__init__(c, Ladder(*np.empty((4, len(c), RUNGS))), alpha, cusum)
+        self._constraints, self._coefficients, self._shots = c, coefficients, shots
+        self._has_rungs = np.zeros(len(c), bool)
+        self._of_even, self._of_odd = np.empty((2, len(c), RUNGS))
+        """For a shot that reads +1, and one that reads −1: L − 1, or with several shots ln L."""
+
+    def _find_rungs(self, rows: Integers) -> None:
+        ladder = likelihood_ratio_ladder(c := self._constraints.taken(rows))
+        odd_is_good, ends = c.sign * self._coefficients[c.row] > 0, (c.lower_bound, c.upper_bound)
+        gains = ladder.bet * np.where(odd_is_good, ends[::-1], ends)[..., None]
+        self._of_even[rows], self._of_odd[rows] = gains if self._shots == 1 else np.log1p(gains)
+        self._stakes.weights[rows], self._has_rungs[rows] = ladder.weight, True
 
     def _advance(
         self, observed: PauliShots, rounds: range, chosen: Integers, state: Floats, totals: Floats
     ) -> Floats:
+        if len(new := chosen[~self._has_rungs[chosen]]):
+            self._find_rungs(new)
         parities, block_ends, found, trust = observed
         stops = rounds.start + 1 + np.flatnonzero(block_ends[rounds.start : rounds.stop])
         edges = np.concatenate([[rounds.start], stops, [rounds.stop]])
-        common = parities, edges, self._stakes, *self._logs, chosen, state, totals
+        rungs = self._stakes, self._of_even, self._of_odd
         if found is None:
-            return _single_shots(*common)
-        return _many_shots(found.ends, found.rounds, trust, *common)
+            return _single_shots(parities, edges, *rungs, chosen, state, totals)
+        seen = found.ends, found.rounds, trust, parities, edges
+        return _many_shots(*seen, *rungs, chosen, state, totals)
 
 
 @kernel
-def _likelihood_ratios(of_even: Rungs, of_odd: Rungs, shots: float, odd: float) -> Rungs:
-    """Their logarithms."""
-    evens, odds = broadcast(shots - odd), broadcast(odd)
-    return (
-        multiply_add(of_even[0], evens, multiply(of_odd[0], odds)),
-        multiply_add(of_even[1], evens, multiply(of_odd[1], odds)),
-    )
+def _fill_powers(gains: Floats, constraint: int, table: Floats) -> None:
+    """Row n gets each rung's increment for n such shots."""
+    factors = multiplied(rungs_of(table, 0), rungs_of(gains, constraint), 1.0)
+    powers = rungs_of(table, 0)
+    for count in range(1, len(table)):
+        powers = multiply(powers[0], factors[0]), multiply(powers[1], factors[1])
+        store(table, 2 * count, powers[0])
+        store(table, 2 * count + 1, powers[1])
 
 
 @kernel
@@ -80,19 +95,23 @@ def _single_shots(
     parities: Parities,
     edges: Integers,
     stakes: Stakes,
-    even_logs: Floats,
-    odd_logs: Floats,
+    even_gains: Floats,
+    odd_gains: Floats,
     chosen: Integers,
     state: Floats,
     totals: Floats,
 ) -> Floats:
     """A block ends at each inner edge."""
-    peaks = np.zeros(len(chosen))
+    peaks, cap = np.zeros(len(chosen)), broadcast(math.exp(CAP))
+    even_powers, odd_powers = np.ones((BLOCK + 1, RUNGS)), np.ones((BLOCK + 1, RUNGS))
     for place, constraint in enumerate(chosen):
         own, row = state[place], stakes.rows[constraint]
-        of_even, of_odd = rungs_of(even_logs, constraint), rungs_of(odd_logs, constraint)
+        if len(edges) > 2:
+            _fill_powers(even_gains, constraint, even_powers)
+            _fill_powers(odd_gains, constraint, odd_powers)
         statistics, weights = rungs_of(own, 0), rungs_of(stakes.weights, constraint)
-        began, shots, odd, peak = edges[0] - 1 - own[WAITED], own[_SHOTS], own[_ODD], 0.0
+        began, peak = edges[0] - 1 - own[WAITED], 0.0
+        shots, odd = int(own[_SHOTS]), int(own[_ODD])
         for block in range(len(edges) - 1):
             first, stop = edges[block], edges[block + 1]
             matched = matched_in(parities, row, first, stop - first) if first < stop else ZERO
@@ -104,9 +123,12 @@ def _single_shots(
                 shots += popcount(matched)
                 odd += popcount(matched & odd_in(parities, row, first, stop - first))
             if block < len(edges) - 2:
-                logs = _likelihood_ratios(of_even, of_odd, shots, odd)
-                statistics, shots, odd = settled(statistics, logs, 1.0, CAP), 0.0, 0.0
-                evidence = total_of(statistics)
+                of_even = rungs_of(even_powers, min(shots - odd, BLOCK))
+                of_odd = rungs_of(odd_powers, min(odd, BLOCK))
+                high, low = multiply(of_even[0], of_odd[0]), multiply(of_even[1], of_odd[1])
+                high, low = if_less(high, cap, high, cap), if_less(low, cap, low, cap)
+                statistics = multiply(statistics[0], high), multiply(statistics[1], low)
+                evidence, shots, odd = total_of(statistics), 0, 0
                 totals[stop - 1] += evidence
                 peak = evidence if evidence > peak else peak
         put(own, statistics)
@@ -166,7 +188,11 @@ def _many_shots(
 
 @kernel
 def _closed(statistics: Rungs, of_even: Rungs, of_odd: Rungs, state: Floats) -> Rungs:
-    logs = _likelihood_ratios(of_even, of_odd, state[_SHOTS], state[_ODD])
+    evens, odds = broadcast(state[_SHOTS] - state[_ODD]), broadcast(state[_ODD])
+    logs = (
+        multiply_add(of_even[0], evens, multiply(of_odd[0], odds)),
+        multiply_add(of_even[1], evens, multiply(of_odd[1], odds)),
+    )
     statistics = settled(statistics, logs, state[TRUST], CAP)
     state[TRUST] = state[_SHOTS] = state[_ODD] = 0
     return statistics

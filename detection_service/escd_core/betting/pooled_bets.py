@@ -17,13 +17,13 @@ from escd_core.betting.capped import (
     CappedBets,
     Stakes,
     credited,
+    multiplied,
     put,
     rungs_of,
     settled,
     total_of,
 )
 from escd_core.betting.ladder import RUNGS, SAFE_FRACTIONS
-from escd_core.betting.shot_bets import multiplied
 from escd_core.measurement.blocks import BLOCK, CAP
 from escd_core.measurement.pools import Pooled
 from escd_core.vectors import broadcast

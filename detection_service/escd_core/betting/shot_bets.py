@@ -13,6 +13,7 @@ from escd_core.betting.capped import (
     Stakes,
     credit_of,
     credited,
+    multiplied,
     put,
     rungs_of,
     settled,
@@ -22,7 +23,6 @@ from escd_core.betting.constraints import Constraints
 from escd_core.betting.ladder import RUNGS, Ladder
 from escd_core.measurement.blocks import CAP, parts_of_a_round
 from escd_core.measurement.matches import Rounds, within
-from escd_core.vectors import broadcast, multiply, multiply_add
 from escd_shared.arrays import Flags, Floats, Integers
 from escd_shared.kernel import kernel
 
@@ -81,16 +81,6 @@ class BurstBets(ShotBets):
     ) -> Floats:
         own = self._stakes, self._best, self._forgiven
         return _shot_by_shot(observed, rounds.start, *own, chosen, state, totals)
-
-
-@kernel
-def multiplied(products: Rungs, bets: Rungs, x: float) -> Rungs:
-    """Times 1 + λx."""
-    excess, one = broadcast(x), broadcast(1.0)
-    return (
-        multiply(products[0], multiply_add(bets[0], excess, one)),
-        multiply(products[1], multiply_add(bets[1], excess, one)),
-    )
 
 
 @kernel

@@ -65,7 +65,8 @@ def with_reverses(observables: Sequence[Observable], sides: Sequence[Side]) -> l
         both.append(side)
         observable = observables[side.observable]
         for sign, _, reach in _crossable(observable, opposite, observable.spectrum):
-            both.append(side._replace(sign=sign, reach=reach, reverse=True))
+            index, _, limit, _, weight, _, moves = side
+            both.append(Side(index, sign, limit, reach, weight, True, moves))
     return both
 
 

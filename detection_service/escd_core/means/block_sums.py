@@ -7,7 +7,7 @@ interval then counts only what they are worth. That can only widen it, so its pr
 import numpy as np
 
 from escd_core.measurement.matches import Rounds
-from escd_core.measurement.parities import Parities, counts_in, parities_of
+from escd_core.measurement.parities import Parities, counts_in, is_matched, parities_of
 from escd_core.measurement.scatter import chance_scatter
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.measurement.terms import Terms
@@ -80,8 +80,13 @@ def add_paulis(
     that their rounding does not depend on batching."""
     for row, term in enumerate(terms):
         own, size = sums[row], coefficients[term]
+        if row and term == terms[row - 1]:
+            own[:] = sums[row - 1]  # the other side of one observable
+            continue
+        # A term that these rounds never measured only has its open block to end.
+        blocks = len(edges) - 1 if is_matched(parities, term) else min(len(edges) - 1, 2)
         outcomes = np.rint(own[TOTAL] / size)
-        for block in range(len(edges) - 1):
+        for block in range(blocks):
             shots, odd = counts_in(parities, term, edges[block], edges[block + 1])
             if shots:
                 outcomes += shots - 2 * odd

@@ -49,6 +49,12 @@ def _bits(words: Words, row: int, first: int, count: int) -> Any:
 
 
 @kernel
+def is_matched(parities: Parities, term: int) -> bool:
+    """If not, no round measured it. The words may hold a few rounds more than were asked for."""
+    return bool(parities.matched[term].any())
+
+
+@kernel
 def matched_in(parities: Parities, term: int, first: int, count: int) -> Any:
     """A bit for each of 1 to 64 rounds."""
     return _bits(parities.matched, term, parities.skipped + first, count)
@@ -99,6 +105,7 @@ def _local(
             measured, ones = bases[factor, word:], bits[factor // 3, word * shots :]
             for at in range(min(len(own_matched), len(measured))):
                 own_matched[at] &= measured[at]
+            own_matched[len(measured) :] = ZERO
             for at in range(min(len(own_odd), len(ones))):
                 own_odd[at] ^= ones[at]
 

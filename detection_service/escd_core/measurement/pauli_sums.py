@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from escd_core.measurement.parities import Parities, matched_in, odd_shots, parities_of
+from escd_core.measurement.parities import Parities, matched_in, odd_in, odd_shots, parities_of
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.measurement.tableau import ONE
 from escd_core.measurement.terms import Terms
 from escd_core.observables.operators import PauliSum
 from escd_shared.arrays import Floats, Integers
-from escd_shared.kernel import kernel, lowest_bit
+from escd_shared.kernel import kernel, lowest_bit, popcount
 from escd_shared.records import Shape
 
 
@@ -40,8 +40,11 @@ def _add(parities: Parities, rows: Integers, sizes: Floats, out: Floats) -> None
         row = out[rows[term]]
         for first in range(0, rounds, 64):
             matched = matched_in(parities, term, first, min(rounds - first, 64))
+            single = odd_in(parities, term, first, 64)
             while matched:
                 at = first + lowest_bit(matched)
-                odd = odd_shots(parities, term, at * shots, (at + 1) * shots)
+                odd = popcount(single >> np.uint64(at - first) & ONE)
+                if shots > 1:
+                    odd = odd_shots(parities, term, at * shots, (at + 1) * shots)
                 row[np.uint64(at)] += size * (shots - 2 * odd)
                 matched &= matched - ONE

@@ -174,7 +174,7 @@ def _set_quotas(block: Any, whole: Any, terms: Any, shortest: int) -> None:
     share = min(max(shortest, 4 * whole.longest_wait) / max(block.rounds, 1), 1)
     for term in terms:
         is_rare = term.seen * _RARE * len(terms) < whole.age
-        wanted = max(np.floor(term.came * share + 1e-9), 1) if term.came else shortest
+        wanted = max(np.floor(term.came * share + 1e-9), 1)
         term.quota = 0 if is_rare or whole.age - term.last_seen > whole.patience else wanted
         term.came = term.outcomes = 0
 

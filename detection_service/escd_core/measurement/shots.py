@@ -14,7 +14,7 @@ from escd_core.measurement.terms import Terms
 from escd_core.observables.expansion import shared_basis
 from escd_core.observables.operators import PauliSum
 from escd_shared.arrays import Flags, Floats, Integers
-from escd_shared.kernel import kernel, lowest_bit
+from escd_shared.kernel import kernel, lowest_bit, popcount
 
 _RECORDS_AT_ONCE, _VALUES_AT_ONCE = 1 << 14, 1 << 20
 
@@ -121,9 +121,12 @@ def _add_rounds(parities: Parities, terms: Terms, counts: Floats, totals: Floats
         own_counts, own_totals, size = counts[row], totals[row], terms.coefficients[term]
         for first in range(0, rounds, 64):
             matched = matched_in(parities, term, first, min(rounds - first, 64))
+            single = odd_in(parities, term, first, 64)
             while matched:
                 at = first + lowest_bit(matched)
-                odd = odd_shots(parities, term, at * shots, (at + 1) * shots)
+                odd = popcount(single >> np.uint64(at - first) & ONE)
+                if shots > 1:
+                    odd = odd_shots(parities, term, at * shots, (at + 1) * shots)
                 own_counts[np.uint64(at)] += 1
                 own_totals[np.uint64(at)] += size * (shots - 2 * odd)
                 matched &= matched - ONE

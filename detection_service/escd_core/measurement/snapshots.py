@@ -29,9 +29,15 @@ class Snapshots:
     def bases(self) -> Words:
         """Local settings, 64 rounds a word. Row 3q + b marks those with qubit q in basis b."""
         if "bases" not in self._built:
-            y, z = (_transposed(self.records.settings, bit) for bit in (0, 1))
-            by_basis = np.stack([~(y | z), y & ~z, z & ~y], axis=1)
-            self._built["bases"] = by_basis.reshape(3 * len(y), -1)
+            settings = self.records.settings
+            if _are_alike(settings):
+                measured = settings[0, :, None] == np.arange(3)
+                words = np.where(measured.reshape(-1, 1), ~np.uint64(0), np.uint64(0))
+                self._built["bases"] = words.repeat((len(settings) + 63) // 64, axis=1)
+            else:
+                y, z = (_transposed(settings, bit) for bit in (0, 1))
+                by_basis = np.stack([~(y | z), y & ~z, z & ~y], axis=1)
+                self._built["bases"] = by_basis.reshape(3 * len(y), -1)
         return self._built["bases"]
 
     @property
@@ -78,6 +84,18 @@ def round_as_array(records: Records) -> Floats:
 
 def round_of_array(shape: Shape, array: Floats | None) -> Records | None:
     return None if array is None else Records(shape, *array[:, None])
+
+
+@kernel
+def _are_alike(rows: Bytes) -> bool:
+    """And there are some."""
+    for row in rows:
+        differences = np.uint8(0)
+        for column in range(len(row)):
+            differences |= row[column] ^ rows[0, column]
+        if differences:
+            return False
+    return len(rows) > 0
 
 
 @kernel

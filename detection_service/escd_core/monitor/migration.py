@@ -13,8 +13,9 @@ from escd_core.means.block_sums import WIDTH
 from escd_core.monitor.checkpoint import VERSION, Checkpoint, arrays_of, opened
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.signs import without_signs
-from escd_core.observables.each import labels_of
+from escd_core.observables.each import terms_of
 from escd_core.observables.observable import Observable, build_observables
+from escd_core.observables.paulis import label_of
 from escd_core.observables.readout import corrected
 from escd_core.observables.spec import ObservableSpec
 from escd_core.rules.centred import CentredRule
@@ -70,7 +71,8 @@ def as_released(monitor: Monitor) -> Monitor:
         if entry.each is None:
             entries.append(entry)
             continue
-        labels = [each for each in labels_of(entry, shape.qubits, layout) if each not in taken]
+        every = map(label_of, terms_of(entry, shape.qubits, layout))
+        labels = [each for each in every if each not in taken]
         taken.update(labels)
         single = dict.fromkeys(("each", "qubits", "edges"))
         entries += [entry.model_copy(update=single | {"name": n, "pauli": n}) for n in labels]

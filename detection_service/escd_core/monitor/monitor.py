@@ -14,7 +14,7 @@ from escd_core.baselines.auto import AutoBaseline
 from escd_core.baselines.baseline import Baseline, End
 from escd_core.baselines.fixed import FixedBaseline
 from escd_core.baselines.tally import Tally
-from escd_core.betting.sides import Side, build_sides, given_ranges, with_margin
+from escd_core.betting.sides import Range, Side, build_sides, given_ranges, with_margin
 from escd_core.measurement.snapshots import Snapshots, round_as_array, round_of_array
 from escd_core.monitor.checkpoint import Checkpoint
 from escd_core.monitor.events import Event, Learned, Looked, Raised, marks_of
@@ -78,8 +78,8 @@ class Monitor:
         self.observables = list(observables) or self._built(matrix_qubits)
         spec.require_room_for(len(self.observables))
         self.signs = Signs(self.observables, shape.shots_per_setting)
-        self.ranges = self._given = given_ranges(self.observables, spec.baseline is not None)
-        """Traceless. None for an observable that is not watched, or not yet."""
+        self._given = given_ranges(self.observables, spec.baseline is not None)
+        self._learned = np.full((len(self.observables), 2), np.nan)
         self.fixed: FixedBaseline | None = None
         self.auto: AutoBaseline | None = None
         self.watching: Watching | None = None
@@ -130,8 +130,9 @@ class Monitor:
 
     def set_ranges(self) -> None:
         """Watch the ranges known so far. If no state could leave any, `watching` stays None."""
-        self.ranges, self.watching = list(self._given), None
-        self._values = np.full((len(self.observables), 2), np.nan)
+        self.watching = None
+        self._values, self._learned = np.full((2, len(self.observables), 2), np.nan)
+        vars(self).pop("ranges", None)
         for baseline in self.baselines:
             self._take_ranges(baseline)
         widened = list(map(with_margin, self.observables, self.ranges))
@@ -145,14 +146,20 @@ class Monitor:
         """Watch against the ranges as they now stand."""
         if (auto := self.auto) and self.watching:
             bounds = np.full((len(self.observables), 2), np.nan)
-            bounds[auto.chosen] = auto.limits()
+            bounds[auto.places] = auto.limits()
             self.watching.move(bounds)
             self._take_ranges(auto)
 
+    @cached_property
+    def ranges(self) -> list[Range | None]:
+        """Traceless. None for an observable that is not watched, or not yet."""
+        learned = (None if math.isnan(a) else (a, b) for a, b in self._learned.tolist())
+        return [given or own for given, own in zip(self._given, learned, strict=True)]
+
     def _take_ranges(self, baseline: Baseline) -> None:
-        self._values[baseline.chosen] = baseline.values
-        for index, (low, high) in zip(baseline.chosen, baseline.ranges().tolist(), strict=True):
-            self.ranges[index] = self._given[index] or (None if math.isnan(low) else (low, high))
+        self._values[baseline.places] = baseline.values
+        self._learned[baseline.places] = baseline.ranges()
+        vars(self).pop("ranges", None)
 
     def require_a_side(self) -> None:
         if not (self.watching or self.is_learning):

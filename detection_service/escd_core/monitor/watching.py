@@ -101,10 +101,11 @@ class Watching:
         for rule in self.rules:
             rule.move(self.limits, self.age, self._since)
         beginning = self.forward & self.bounded & ~had
+        afresh = beginning | (self.active & ~self.bounded)
         self.active &= self.bounded
         self._measured = self.measured()
         for rule in self.rules:
-            rule.restart(np.flatnonzero(~self.active[rule.constraints.side]))
+            rule.restart(np.flatnonzero(afresh[rule.constraints.side]))
         self.active |= beginning
         self._since[beginning], self._measured[self.owners[beginning]] = self.age, True
 

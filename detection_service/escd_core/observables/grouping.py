@@ -21,6 +21,10 @@ def range_by_groups(
     size_of_term: Callable[[Term], float],
 ) -> tuple[float, float]:
     """Add up each group's least and greatest value. A lone term takes plus or minus its size."""
+    if len(operator.terms) == 1:
+        ((term, coefficient),) = operator.terms.items()
+        size = abs(coefficient) * size_of_term(term)
+        return -size, size
     lowest = highest = 0.0
     for qubits, terms in _groups(operator):
         if len(terms) > 1 and len(qubits) <= SMALL_SUPPORT:
@@ -33,7 +37,7 @@ def range_by_groups(
 
 
 def _groups(operator: PauliSum) -> list[tuple[set[int], dict[Term, float]]]:
-    if len(operator.terms) == 1 or len(operator.qubits) <= SMALL_SUPPORT:
+    if len(operator.qubits) <= SMALL_SUPPORT:
         return [(set(operator.qubits), operator.terms)]
     groups: list[tuple[set[int], dict[Term, float]]] = []
     latest_on: dict[int, int] = {}

@@ -151,32 +151,41 @@ def build_observables(
     written, own = len(specs), {spec.label for spec in specs if spec.mean or spec.name}
     specs = [*specs, *(spec for spec in preset if spec.label not in own)]
     observables: list[Observable] = []
-    listed = list(expanded(specs, qubits, layout))
-    taken = {spec.name for _, spec in listed}
+    listed = [
+        (index, term, paulis.label_of(term) if term else specs[index].name)
+        for index, term in expanded(specs, qubits, layout)
+    ]
+    taken = {given for *_, given in listed}
     names: set[str] = set()
     size = (0, 0, 0)
-    for index, spec in listed:
+    for index, term, given in listed:
+        spec = specs[index]
         try:
-            if spec.name in names:
-                raise InputError(f"{excerpt(spec.name)} is used twice; rename one", "name")
-            operator = operator_of(spec, qubits, matrix_qubits)
+            if given in names:
+                raise InputError(f"{excerpt(given)} is used twice; rename one", "name")
+            operator = (
+                PauliSum(0.0, {term: 1.0}) if term else operator_of(spec, qubits, matrix_qubits)
+            )
         except InputError as error:
             raise error.within(f"observables[{index}]") from None
         terms, factors, entries = _size(operator)
         size = size[0] + terms, size[1] + factors, size[2] + entries
-        _check_total(size)
-        name = spec.label
-        if spec.name is None and (not name or name in names or name in taken):
+        name = given or spec.label
+        if given is None and (not name or name in names or name in taken):
             name = f"observables[{index}]"
+        if not term:
+            _check_total(size)
         names.add(name)
         limits_and_weight = spec.min, spec.max, spec.tolerance, spec.factor, spec.weight
         field = f"observables[{index}]" if index < written else "preset"
         place = wording.label(sorted(operator.qubits), layout)
         detector = layout.detectors and (spec.mean == "Z" or _is_z(operator))
         own_place = field, None if field == "preset" and layout.probes else place, detector
+        form = "pauli" if term else spec.form
         observables.append(
-            Observable(name, operator, spec.form, *limits_and_weight, *own_place, spec.only)
+            Observable(name, operator, form, *limits_and_weight, *own_place, spec.only)
         )
+    _check_total(size)
     return observables
 
 

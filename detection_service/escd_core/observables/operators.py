@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class PauliSum:
     terms: dict[Term, float]
     """The non-identity terms, with non-zero coefficients."""
 
-    @property
+    @cached_property
     def qubits(self) -> tuple[int, ...]:
         return tuple(sorted({factor // 3 for term in self.terms for factor in term}))
 

@@ -85,7 +85,8 @@ class ObservableSpec(Spec):
 
     @property
     def form(self) -> str:
-        return next(form for form in FORMS if getattr(self, form) is not None)
+        fields = vars(self)
+        return next(form for form in FORMS if fields[form] is not None)
 
     @property
     def label(self) -> str:

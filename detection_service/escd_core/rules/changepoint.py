@@ -55,10 +55,11 @@ class ChangeFinder:
 
     def take_over(self, earlier: "ChangeFinder", state: Floats, age: int, since: Floats) -> None:
         """Recount the running sums of a finder that had other limits."""
-        shift = self._steps.offsets - earlier._steps.offsets
-        count, before_lowest = self._counts(state, age, since[:, None])
-        state[:, 0] += shift * count
-        state[:, 1] += shift * before_lowest
+        moved = np.flatnonzero(self._constraints.limit != earlier._constraints.limit)
+        shift = self._steps.offsets[moved] - earlier._steps.offsets[moved]
+        count, before_lowest = self._counts(state[moved], age, since[moved, None])
+        state[moved, 0] += shift * count
+        state[moved, 1] += shift * before_lowest
 
     def _counts(self, state: Floats, age: int, since: Floats) -> tuple[Floats, Floats]:
         """The estimates so far, and those before each lowest point."""
@@ -197,6 +198,23 @@ def _advance_matched(
 
 
 @kernel
+def _up_to_last_bad(
+    parities: Parities, row: int, first: int, stop: int, flip: Any
+) -> tuple[int, int]:
+    """The matches before the last bad one, and the bad ones among them. −1 if there is none."""
+    matches = bad = 0
+    found = -1, -1
+    for at in range(first, stop, 64):
+        matched = matched_in(parities, row, at, min(stop - at, 64))
+        bad_ones = matched & (odd_in(parities, row, at, 64) ^ flip)
+        bad += popcount(bad_ones)
+        if bad_ones:
+            found = matches + popcount(matched << np.uint64(leading_zeros(bad_ones))) - 1, bad - 1
+        matches += popcount(matched)
+    return found
+
+
+@kernel
 def _advance_pauli(
     parities: Parities,
     first: int,
@@ -220,12 +238,19 @@ def _advance_pauli(
         lowest, before, when = load(own, 1), load(own, 2), load(own, 3)
         matches, unseen_from = own[4, 0], age + first - int(own[4, 1])
         bad = np.rint((own[0, 0] - matches * (steps.offsets[constraint, 0] - size)) / (2 * size))
+        # Most lowest points are soon outdone. For the drift 0, that shows before any is looked at.
+        step, outdone_above = steps.offsets[constraint, 0] - size, np.inf
+        later, later_bad = _up_to_last_bad(parities, row, first, stop, flip)
+        if later >= 0:
+            outdone_above = (matches + later) * step + (bad + later_bad + 1e-6) * 2 * size
         for at in range(first, stop, 64):
             matched = matched_in(parities, row, at, min(stop - at, 64))
             if not matched:
                 continue
             bad_ones = matched & (odd_in(parities, row, at, 64) ^ flip)
             runs = bad_ones & ~(bad_ones << ONE)
+            if (matches + popcount(matched)) * step + bad * 2 * size > outdone_above and step < 0:
+                runs = ZERO
             while runs:
                 earlier = (runs & ~runs + ONE) - ONE
                 count = broadcast(matches + popcount(matched & earlier))

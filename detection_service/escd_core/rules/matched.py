@@ -25,7 +25,7 @@ from escd_core.rules.changepoint import ChangeFinder, PauliChangeFinder
 from escd_core.rules.rule import BlockRule
 from escd_shared.arrays import Flags, Floats
 
-_BITS_AT_ONCE = 1 << 24
+_BITS_AT_ONCE = 1 << 25
 
 
 class ShotRule(BlockRule):
@@ -53,9 +53,9 @@ class ShotRule(BlockRule):
         c = self.constraints
         return c.limit + c.sign * c.lower_bound
 
-    def _betting_on(self, ladder: Ladder) -> Betting:
+    def _betting(self) -> Betting:
         alpha, cusum = self.options.alpha, self.options.cusum
-        return ShotBets(self.constraints, ladder, alpha, cusum, self._best())
+        return ShotBets(self.constraints, self.ladder, alpha, cusum, self._best())
 
 
 class _Matched(BlockRule):
@@ -111,9 +111,9 @@ class MatchedPaulis(_Matched):
     def _ladder(self, constraints: Constraints) -> Ladder:
         return likelihood_ratio_ladder(constraints)
 
-    def _betting_on(self, ladder: Ladder) -> Betting:
+    def _betting(self) -> Betting:
         alpha, cusum = self.options.alpha, self.options.cusum
-        return PauliBets(self.constraints, ladder, alpha, cusum, self._terms.coefficients)
+        return PauliBets(self.constraints, alpha, cusum, self._terms.coefficients, self.shots)
 
     def _change_finder(self) -> ChangeFinder:
         return PauliChangeFinder(self.constraints, self._terms.coefficients)

@@ -10,7 +10,6 @@ import numpy as np
 
 from escd_core.betting.betting import Betting
 from escd_core.betting.constraints import Constraints
-from escd_core.betting.ladder import Ladder
 from escd_core.betting.shot_bets import BurstBets
 from escd_core.betting.sides import ROUNDING
 from escd_core.measurement.bounds import Bounds
@@ -58,9 +57,11 @@ class _Bursts(ShotRule):
         c, qubits = self.constraints, np.array([len(each.terms) for each in self._sums()])
         return np.asarray(FORGIVEN_QUBITS * np.abs(c.worst - c.healthiest) / qubits[c.row])
 
-    def _betting_on(self, ladder: Ladder) -> Betting:
+    def _betting(self) -> Betting:
         alpha, cusum = self.options.alpha, self.options.cusum
-        return BurstBets(self.constraints, ladder, alpha, cusum, self._best(), self._forgiven())
+        return BurstBets(
+            self.constraints, self.ladder, alpha, cusum, self._best(), self._forgiven()
+        )
 
 
 class SampledBursts(_Bursts, MeanRule):

@@ -13,7 +13,7 @@ import numpy as np
 from escd_core.betting.betting import Betting
 from escd_core.betting.constraints import Constraints
 from escd_core.betting.intervals import inverted_bets
-from escd_core.betting.ladder import SAFE_FRACTIONS, Ladder, safe_ladder
+from escd_core.betting.ladder import SAFE_FRACTIONS, safe_ladder
 from escd_core.betting.pooled_bets import PooledBets
 from escd_core.means.block_sums import COUNT, SQUARES, TOTAL, end_block
 from escd_core.measurement.blocks import BLOCK
@@ -60,8 +60,8 @@ class PooledRule(BlockRule):
         self._sizes = np.array([sum(map(abs, each.terms.values())) for each in sums])[c.row]
         return c
 
-    def _betting_on(self, ladder: Ladder) -> Betting:
-        return PooledBets(self.constraints, ladder, self.options.alpha, self.options.cusum)
+    def _betting(self) -> Betting:
+        return PooledBets(self.constraints, self.ladder, self.options.alpha, self.options.cusum)
 
     def _change_finder(self) -> ChangeFinder:
         return MatchedChangeFinder(self.constraints, pooled=True)

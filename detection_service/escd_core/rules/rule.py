@@ -5,13 +5,14 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from escd_core.betting.betting import Betting, Outcome
-from escd_core.betting.constraints import Constraint, Constraints, build_constraints
+from escd_core.betting.constraints import Constraints, constraints_of, table_of
 from escd_core.betting.intervals import inverted_bets
 from escd_core.betting.ladder import Ladder, safe_ladder
 from escd_core.betting.mixture import Mixture
@@ -48,7 +49,6 @@ class Rule(ABC):
     limits: Floats
     """The bound on each constraint's observable. For an unbiased estimate, that is its limit."""
 
-    ladder: Ladder
     betting: Betting
     rounds_at_once: int
 
@@ -128,14 +128,18 @@ class Rule(ABC):
 
         Both arrays are by side. `since` is the age at which each began afresh.
         """
-        weights, earlier, side = self.ladder.weight, self._finder, self.constraints.side
+        earlier, side = self._finder, self.constraints.side
         self._place(self._moved(limits))
-        self.bets = self.betting.reweighted(self.bets, weights, self.ladder.weight)
         self._finder = self._change_finder()
         self._finder.take_over(earlier, self.sums, age, since[side])
 
+    @cached_property
+    def ladder(self) -> Ladder:
+        return self._ladder(self.constraints)
+
     def bet_on(self, ladder: Ladder) -> None:
-        self.ladder, self.betting = ladder, self._betting_on(ladder)
+        self.ladder = ladder
+        self.betting = self._betting()
 
     def bet(self, chosen: Integers, observed: Any, rounds: range, age: int) -> Outcome:
         """Where these constraints would stand. Nothing changes until `keep`."""
@@ -195,7 +199,8 @@ class Rule(ABC):
 
     def _place(self, constraints: Constraints) -> None:
         self.constraints, self.limits = constraints, constraints.limit
-        self.bet_on(self._ladder(constraints))
+        vars(self).pop("ladder", None)
+        self.betting = self._betting()
 
     def _moved(self, limits: Floats) -> Constraints:
         return self.constraints.at(limits[self.constraints.side])
@@ -203,8 +208,8 @@ class Rule(ABC):
     def _ladder(self, constraints: Constraints) -> Ladder:
         return safe_ladder(constraints)
 
-    def _betting_on(self, ladder: Ladder) -> Betting:
-        return Mixture(self.constraints, ladder, self.options.cusum)
+    def _betting(self) -> Betting:
+        return Mixture(self.constraints, self.ladder, self.options.cusum)
 
     def _interval_ladder(self, constraints: Constraints, count: float) -> Ladder:
         return safe_ladder(constraints)
@@ -214,9 +219,9 @@ class Rule(ABC):
 
     def _one_constraint_a_side(self, bounds: Sequence[Bounds]) -> Constraints:
         """`bounds` are those of each of its observables' estimates."""
-        rows = {side: self._rows[self._sides[side].observable] for side in self._shares}
-        listed = [Constraint(s, row, bounds[row], self._shares[s]) for s, row in rows.items()]
-        return build_constraints(self._sides, listed)
+        sides, shares = list(self._shares), list(self._shares.values())
+        rows = [self._rows[self._sides[side].observable] for side in sides]
+        return constraints_of(self._sides, sides, rows, table_of(bounds)[rows], shares)
 
 
 class BlockRule(Rule):

@@ -71,9 +71,15 @@ class ShadowRule(Rule):
     def _ladder(self, constraints: Constraints) -> Ladder:
         return build_ladder(constraints, self.options.alpha)
 
-    def _betting_on(self, ladder: Ladder) -> Betting:
+    def move(self, limits: Floats, age: int, since: Floats) -> None:
+        """Only here do the rungs' weights depend on the limit."""
+        weights = self.ladder.weight
+        super().move(limits, age, since)
+        self.bets = self.betting.reweighted(self.bets, weights, self.ladder.weight)
+
+    def _betting(self) -> Betting:
         cbce = self.options.betting == "cbce"
-        return Cbce(self.constraints, self.options.cusum) if cbce else super()._betting_on(ladder)
+        return Cbce(self.constraints, self.options.cusum) if cbce else super()._betting()
 
     def _interval_ladder(self, constraints: Constraints, count: float) -> Ladder:
         return build_ladder(constraints, 1 / count)
