@@ -126,6 +126,13 @@ class AuditedRecords:
             fault = "each of its circuits measures all the qubits in one basis"
         return f"{self._pattern}: {fault}" if fault and self._pattern else fault
 
+    @property
+    def warning(self) -> str | None:
+        """If random settings only look otherwise, since their shots were not declared as rounds."""
+        fault = self._audit.judge() if self._audit else None
+        is_grouped = self._pattern or self.opening.boundaries is not None
+        return fault if fault and "each setting is repeated" in fault and not is_grouped else None
+
     @cached_property
     def _pattern(self) -> str | None:
         return _alternation(self.opening)

@@ -101,7 +101,7 @@ def detect(
         running, Alarms(alarms.values()), start, source, tracer.trace() if tracer else None
     )
     found.incidents.extend(incidents.found())
-    found.warnings.extend([unflipped] if unflipped else [])
+    found.warnings.extend(filter(None, [unflipped, source.warning]))
     found.warnings.extend([MAY_BE_CIRCUITS] if alarms and source.assumed == "jobs" else [])
     return found
 

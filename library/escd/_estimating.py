@@ -76,6 +76,8 @@ def estimate(
             estimation.add(piece)
             stop += len(piece)
         estimates = estimation.estimates(random=source.fault is None)
-    found = Estimates(each.with_warning(unflipped) for each in estimates)
+    found = Estimates(
+        each.with_warning(unflipped).with_warning(source.warning) for each in estimates
+    )
     found.start, found.stop = source.first_index, stop
     return found

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from escd_core.betting.constraints import Constraints
 from escd_core.betting.ladder import RUNGS, Ladder
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.events import Event, Raised
@@ -39,9 +40,13 @@ class SimulatedMonitor:
     def bet_always(self, fraction: float) -> None:
         """Replace the betting by one constant bet, as a fraction of the largest safe one."""
         (rule,) = self.monitor.rules
-        constraints, ones = rule.constraints, np.ones((len(rule.constraints), RUNGS))
-        bets = fraction / -constraints.lower_bound[:, None] * ones
-        rule.bet_on(Ladder(bets, 0 * ones, ones, constraints.weight[:, None] * ones / RUNGS))
+
+        def constant(c: Constraints) -> Ladder:
+            ones = np.ones((len(c), RUNGS))
+            bets = fraction / -c.lower_bound[:, None] * ones
+            return Ladder(bets, 0 * ones, ones, c.weight[:, None] * ones / RUNGS)
+
+        rule.bet_on(constant)
 
     def planned(self, violation: float) -> float:
         """The planner's delay for the first side."""

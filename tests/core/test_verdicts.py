@@ -4,7 +4,9 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy.stats import binom
 
 import escd
+from escd_shared.records import Shape
 from escd_studies.dense_states import WhiteNoise, ghz
+from escd_studies.real_noise import bell_pair
 from tests.support import born
 from tests.support.readout import misread
 
@@ -30,17 +32,45 @@ def bell_records(fidelity, rounds, shots, seed=0):
 )
 def test_a_promised_fidelity(method, fidelity, rounds, shots, verdict):
     (found,) = escd.estimate(bell_records(fidelity, rounds, shots), [BELL], method=method)
-    assert (found.verdict, found.method) == (verdict, method or "plain")
+    assert (found.verdict, found.method) == (verdict, method or "matched")
     assert found.low <= fidelity <= found.high <= 1
     assert f"{verdict}: between" in repr(escd.estimate(bell_records(fidelity, rounds, shots), BELL))
 
 
-def test_only_a_much_more_precise_matched_mean_is_advised():
+def test_the_default_mean_is_matched_and_much_more_precise():
     many = bell_records(0.929, 300, 100)
-    plain, matched = (escd.estimate(many, BELL, method=each)[0] for each in (None, "matched"))
+    plain, matched = (escd.estimate(many, BELL, method=each)[0] for each in ("plain", None))
     assert plain.stderr > 10 * matched.stderr
-    assert ("matched" in plain.advice, plain.warning, matched.advice) == (True, None, None)
-    assert escd.estimate(bell_records(0.929, 3000, 1), "Z0")[0].advice is None
+    assert (plain.warning, matched.warning, matched.method) == (None, None, "matched")
+
+
+def test_a_phase_that_differs_from_round_to_round_gives_no_false_verdict():
+    runs = (bell_pair(np.random.default_rng(seed), np.full(60, 0.89), 1000) for seed in range(100))
+    found = [escd.estimate(each, {"stabilizers": ["XX", "ZZ"], "min": 0.9})[0] for each in runs]
+    assert sum(each.verdict == "met" for each in found) <= 1
+    assert sum(each.low <= 0.89 <= each.high for each in found) >= 98
+
+
+def test_jobs_that_scatter_widen_an_interval_and_steady_ones_do_not():
+    rng = np.random.default_rng(1)
+
+    def width(rates):
+        ones = rng.binomial(shots := rng.integers(900, 1100, len(rates)), rates)
+        jobs = (("Z", {"0": n - k, "1": k}) for n, k in zip(shots, ones, strict=True))
+        (found,) = escd.estimate(escd.Records.from_counts(jobs), {"pauli": "Z0", "min": 0})
+        return found.high - found.low
+
+    assert width(np.full(30, 0.1)) == pytest.approx(4 * (2 * np.log(200) * 0.09 / 3e4) ** 0.5, 0.1)
+    assert width(rng.uniform(0.05, 0.15, 30)) > 4 * 2.5 * 0.029 / 30**0.5
+
+
+def test_two_intervals_that_disagree_decide_nothing():
+    """The rounds that measure both terms see another state than those that measure one."""
+    turn = np.repeat([[2, 2], [2, 0], [0, 2]], [2, 31, 31], axis=0)
+    bases = np.tile(turn, (500, 1))
+    records = escd.Records(Shape(2), bases, (bases != 2).any(axis=1)[:, None].repeat(2, 1), True)
+    (found,) = escd.estimate(records, {"terms": [["Z0", 1], ["Z1", 1]], "min": -1.9})
+    assert (found.verdict, found.low > -1.9) == ("undecided", True)
 
 
 @pytest.mark.parametrize("shots", [1, 2, 5, 40])

@@ -23,20 +23,29 @@ def mixture_totals(ladder, constraint, x, cusum=False):
     return np.array(totals)
 
 
-def matched_totals(matched, bad, shots, q, alpha, cusum=False):
-    """A Pauli with `bad` of each matched round's shots, where the bound allows a rate of q."""
+def likelihood_ratios(bad, q):
+    """(shots, rungs) for a Pauli whose bound allows bad shots at the rate q; and the weights."""
     f = (
         np.array([8000, 5500, 3700, 2500, 1700, 1100, 720, 460, 290, 180, 110, 60, 30, 14, 6, 2])
         / 1e4
     )
     a = math.asin(math.sqrt(q))
-    p, weights = np.sin(a + f * (math.pi / 2 - a)) ** 2, f**0.3 / (f**0.3).sum()
-    statistics, gap, totals = np.zeros(16), 0, []
-    for is_matched, n in zip(matched, bad, strict=True):
-        gap += 1
-        if is_matched:
-            ratio, c = (p / q) ** n * ((1 - p) / (1 - q)) ** (shots - n), min(gap, alpha**-0.5)
-            statistics, gap = ratio * (np.maximum(statistics, c) if cusum else statistics + c), 0
+    p = np.sin(a + f * (math.pi / 2 - a)) ** 2
+    return np.where(bad[:, None], p / q, (1 - p) / (1 - q)), f**0.3 / (f**0.3).sum()
+
+
+def block_totals(matched, factors, weights, longest_gap, cusum=False):
+    """The evidence after each block. `factors` is (rounds, shots, rungs)."""
+    shots, statistics, began, totals = factors.shape[1], np.zeros(16), -1, []
+    length, parts = max(64 // shots, 1), math.ceil(shots / 64)
+    for first in range(0, len(matched) - length + 1, length):
+        if len(rounds := first + np.flatnonzero(matched[first : first + length])):
+            waited, began = min(rounds[0] - began, longest_gap), rounds[0]
+            for part in range(parts):
+                own = factors[rounds, shots * part // parts : shots * (part + 1) // parts]
+                ratio = np.minimum(own.prod(axis=(0, 1)), math.exp(6))
+                c = 0.25 / parts + (waited - 0.25) * (part == 0)
+                statistics = ratio * (np.maximum(statistics, c) if cusum else statistics + c)
         totals.append(weights @ statistics)
     return np.array(totals)
 

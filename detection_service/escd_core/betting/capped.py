@@ -13,6 +13,7 @@ import numpy as np
 from escd_core.betting.betting import Outcome
 from escd_core.betting.constraints import Constraints
 from escd_core.betting.ladder import RUNGS, Ladder
+from escd_core.measurement.blocks import BLOCK
 from escd_core.vectors import (
     LARGEST_EXPONENT,
     add,
@@ -41,7 +42,7 @@ Rungs = tuple[Any, Any]
 
 def longest_gap(alpha: float) -> float:
     """The most rounds that one block may count for, so that waiting alone raises no alarm."""
-    return 1 / math.sqrt(alpha)
+    return max(1 / math.sqrt(alpha), min(BLOCK, 0.25 / alpha))
 
 
 class Stakes(NamedTuple):

@@ -1,6 +1,7 @@
 """Bets on a Pauli. Its shots are good or bad, so a block needs only their two counts."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from escd_core.betting.capped import (
     total_of,
 )
 from escd_core.betting.constraints import Constraints
-from escd_core.betting.ladder import RUNGS, Ladder, likelihood_ratio_ladder
+from escd_core.betting.ladder import RUNGS, Ladder
 from escd_core.measurement.blocks import BLOCK, CAP, parts_of_a_round
 from escd_core.measurement.matches import Matches, Rounds, within
 from escd_core.measurement.parities import Parities, matched_in, odd_in
@@ -47,18 +48,25 @@ class PauliBets(CappedBets):
     _width = _ODD + 1
 
     def __init__(
-        self, c: Constraints, alpha: float, cusum: bool, coefficients: Floats, shots: int
+        self,
+        c: Constraints,
+        ladder_of: Callable[[Constraints], Ladder],
+        alpha: float,
+        cusum: bool,
+        coefficients: Floats,
+        shots: int,
     ) -> None:
         # Bounds move often, and most constraints of a wide monitor are not bet on meanwhile. So
         # each gets its rungs when it first needs them.
         super().__init__(c, Ladder(*np.empty((4, len(c), RUNGS))), alpha, cusum)
+        self._ladder_of = ladder_of
         self._constraints, self._coefficients, self._shots = c, coefficients, shots
         self._has_rungs = np.zeros(len(c), bool)
         self._of_even, self._of_odd = np.empty((2, len(c), RUNGS))
         """For a shot that reads +1, and one that reads −1: L − 1, or with several shots ln L."""
 
     def _find_rungs(self, rows: Integers) -> None:
-        ladder = likelihood_ratio_ladder(c := self._constraints.taken(rows))
+        ladder = self._ladder_of(c := self._constraints.taken(rows))
         odd_is_good, ends = c.sign * self._coefficients[c.row] > 0, (c.lower_bound, c.upper_bound)
         gains = ladder.bet * np.where(odd_is_good, ends[::-1], ends)[..., None]
         self._of_even[rows], self._of_odd[rows] = gains if self._shots == 1 else np.log1p(gains)

@@ -59,7 +59,11 @@ class ShotBets(CappedBets):
 
 
 class BurstBets(ShotBets):
-    """Each shot is a block with no cap, and its value is first moved toward health."""
+    """Each shot is a block with no cap, and its value is first moved toward health.
+
+    It moves by what is `forgiven`, less a third of the healthy range's width. Where that width is
+    six errors a shot, two leaked qubits gain less than the cap of a block anyway.
+    """
 
     _width = TRUST
 
@@ -163,7 +167,9 @@ def _shot_by_shot(
             waited, began = min(now - began, stakes.longest_gap), float(now)
             for shot in range(length if seen.trust[match] == 1 else 0):
                 past = sign * (seen.shots[match, shot] - best[constraint])
-                past = max(past - forgiven[constraint] / seen.terms[match], 0.0)
+                past = max(
+                    past - max(forgiven[constraint] / seen.terms[match] + lowest / 3, 0), 0.0
+                )
                 credit = credit_of(shot, length, waited)
                 statistics = credited(statistics, weights, credit, stakes.cusum)
                 statistics = multiplied(statistics, bets, lowest + past)

@@ -112,8 +112,8 @@ class MatchedPaulis(_Matched):
         return likelihood_ratio_ladder(constraints)
 
     def _betting(self) -> Betting:
-        alpha, cusum = self.options.alpha, self.options.cusum
-        return PauliBets(self.constraints, alpha, cusum, self._terms.coefficients, self.shots)
+        own = self.options.alpha, self.options.cusum, self._terms.coefficients, self.shots
+        return PauliBets(self.constraints, self.ladder_of, *own)
 
     def _change_finder(self) -> ChangeFinder:
         return PauliChangeFinder(self.constraints, self._terms.coefficients)

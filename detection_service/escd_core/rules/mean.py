@@ -43,7 +43,7 @@ class MeanRule(ShotRule):
 
 
 class _Bursts(ShotRule):
-    """For a brief fault of the whole chip: no blocks and no cap, but a few qubits are forgiven.
+    """For a brief fault of the whole chip: no blocks and no cap, but up to two qubits are forgiven.
 
     That can only lower an increment, and it keeps a leaked qubit from firing the mean.
     """
@@ -51,7 +51,8 @@ class _Bursts(ShotRule):
     in_blocks = False
 
     def typical_mean(self, values: Floats) -> Floats:
-        return np.asarray(values - self.constraints.sign * self._forgiven())
+        c = self.constraints
+        return np.asarray(values - c.sign * np.maximum(self._forgiven() + c.lower_bound / 3, 0))
 
     def _forgiven(self) -> Floats:
         c, qubits = self.constraints, np.array([len(each.terms) for each in self._sums()])

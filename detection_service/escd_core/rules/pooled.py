@@ -29,7 +29,10 @@ from escd_shared.kernel import kernel
 
 
 class _Blocks(NamedTuple):
-    """Those that closed, as `Matches`; and all the rounds."""
+    """Those that closed, as `Matches`; and all the rounds.
+
+    Each sum has a row for its `min` and one for its `max`, with what is missing at its healthiest.
+    """
 
     ends: Integers
     rounds: Rounds
@@ -64,16 +67,17 @@ class PooledRule(BlockRule):
         return PooledBets(self.constraints, self.ladder, self.options.alpha, self.options.cusum)
 
     def _change_finder(self) -> ChangeFinder:
-        return MatchedChangeFinder(self.constraints, pooled=True)
+        c = self.constraints
+        return MatchedChangeFinder(replace(c, row=2 * c.row + (c.sign > 0)), pooled=True)
 
     def observe(self, snapshots: Snapshots, start: int, stop: int) -> _Blocks:
         pooled = self._pools.read(snapshots, start, stop, self._memory_to_change())
-        rows, rounds = np.nonzero(pooled.blocks["is_closed"] * pooled.blocks["reach"][..., 0])
-        closed = pooled.blocks[rows, rounds]
-        ends = np.searchsorted(rows, np.arange(len(pooled.blocks) + 1))
-        return _Blocks(
-            ends, rounds.astype(np.int32), closed["centre"] + closed["deviation"], pooled
-        )
+        has_estimate = pooled.blocks["is_closed"] * pooled.blocks["reach"][..., 0]
+        rows, rounds = np.nonzero(has_estimate.repeat(2, axis=0))
+        closed = pooled.blocks[rows // 2, rounds]
+        values = closed["centre"] + closed["deviation"] + (1 - rows % 2 * 2) * closed["missing"]
+        ends = np.searchsorted(rows, np.arange(2 * len(pooled.blocks) + 1))
+        return _Blocks(ends, rounds.astype(np.int32), values, pooled)
 
     def shares_missed(self) -> dict[int, float]:
         """By observable: the share of its coefficients that its last block did not measure."""
@@ -83,8 +87,8 @@ class PooledRule(BlockRule):
         return np.asarray(self._pools.patience(self.memory)[self.constraints.row])
 
     def add_up(self, observed: Any, sums: Floats) -> None:
-        c, closed = self.constraints, (observed.ends, observed.rounds)
-        _add_up(*closed, observed.pooled.blocks, c.row, c.sign, self._sizes, sums)
+        c = self.constraints
+        _add_up(observed, 2 * c.row + (c.sign > 0), self._sizes, sums)
 
     def least_values(self, moments: Floats, risk: Floats, at_all_times: bool) -> Floats:
         safe = replace(self.constraints, lower_bound=-self._sizes)
@@ -118,26 +122,17 @@ class PooledRule(BlockRule):
 
 
 @kernel
-def _add_up(
-    ends: Integers,
-    rounds: Rounds,
-    blocks: Any,
-    rows: Integers,
-    signs: Floats,
-    sizes: Floats,
-    sums: Floats,
-) -> None:
+def _add_up(seen: _Blocks, rows: Integers, sizes: Floats, sums: Floats) -> None:
     """A block counts as so many estimates that a bet of 1/size on each is just safe for its shots.
 
     Their mean is the block's, with what is missing at its healthiest, and their scatter is that of
     the shots. So `inverted_bets` bounds the winnings of the pooled rule.
     """
     for place, row in enumerate(rows):
-        own, sign = sums[place], signs[place]
-        for match in range(ends[row], ends[row + 1]):
-            block = blocks[row, rounds[match]]
-            count = sizes[place] / block.reach[int(sign > 0)]
-            value = block.centre + block.deviation - sign * block.missing
+        own = sums[place]
+        for match in range(seen.ends[row], seen.ends[row + 1]):
+            block, value = seen.pooled.blocks[row // 2, seen.rounds[match]], seen.values[match]
+            count = sizes[place] / block.reach[row % 2]
             own[COUNT] += count
             own[TOTAL] += count * value
             own[SQUARES] += count * value**2 + count**2 * block.squares

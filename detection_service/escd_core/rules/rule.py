@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
@@ -76,6 +76,7 @@ class Rule(ABC):
         owners = dict.fromkeys(sides[side].observable for side in shares)
         self._rows = {index: row for row, index in enumerate(owners)}
         self._observables = [observables[index] for index in owners]
+        self.ladder_of: Callable[[Constraints], Ladder] = self._ladder
         self._memory_ends = np.zeros(len(owners) + 1, np.int64)
         self._place(self._build())
         self.forget()
@@ -135,11 +136,12 @@ class Rule(ABC):
 
     @cached_property
     def ladder(self) -> Ladder:
-        return self._ladder(self.constraints)
+        return self.ladder_of(self.constraints)
 
-    def bet_on(self, ladder: Ladder) -> None:
-        self.ladder = ladder
-        self.betting = self._betting()
+    def bet_on(self, ladder_of: Callable[[Constraints], Ladder]) -> None:
+        """In place of its own ladder, as a study's oracle does."""
+        self.ladder_of = ladder_of
+        self._place(self.constraints)
 
     def bet(self, chosen: Integers, observed: Any, rounds: range, age: int) -> Outcome:
         """Where these constraints would stand. Nothing changes until `keep`."""

@@ -1,5 +1,6 @@
 """A subscription's batches, read ahead within a fixed amount of memory and handed out in spans."""
 
+import math
 from bisect import bisect_right
 from collections import deque
 from collections.abc import AsyncGenerator
@@ -66,10 +67,10 @@ class BatchBuffer:
         """The stream's end, as of the newest message."""
 
         self.nonrandom = False
-        """Whether the stream was marked so, as of the same."""
+        """Whether the stream was marked so, as of the last `wait`."""
 
-        self._ready = 0
-        """The batches that had come at the last `wait`. No later one is taken before the next."""
+        self._marked_from = math.inf
+        """The first record that came with that mark. None is taken until a `wait` has shown it."""
 
         self._shape = shape
         self._unread: deque[pb.Batch] = deque()
@@ -84,7 +85,8 @@ class BatchBuffer:
         try:
             async with aclosing(responses):
                 async for response in responses:
-                    self.nonrandom |= response.nonrandom
+                    if response.nonrandom:
+                        self._marked_from = min(self._marked_from, response.batch.first_index)
                     self._unread.append(response.batch)
                     self._bytes_in += _size(response.batch)
                     self.next_index = response.next_index
@@ -102,7 +104,7 @@ class BatchBuffer:
             await self._arrived.wait(timeout)
         if not self._has_records and self._failure is not None:
             raise self._failure
-        self._ready = len(self._unread)
+        self.nonrandom = self._marked_from < math.inf
         return self._has_records
 
     def take(self, rounds: int) -> Span:
@@ -135,9 +137,12 @@ class BatchBuffer:
     def _next_batches(self, records: int) -> list[pb.Batch]:
         """Enough for `records`, if they have come. They are indexed, as `fill` may be appending."""
         run: list[pb.Batch] = []
-        while records > 0 and len(run) < min(len(self._unread), self._ready):
-            run.append(self._unread[len(run)])
-            records -= run[-1].count
+        while records > 0 and len(run) < len(self._unread):
+            batch = self._unread[len(run)]
+            if batch.first_index >= self._marked_from and not self.nonrandom:
+                break
+            run.append(batch)
+            records -= batch.count
         return run
 
     def _decoded(self, run: list[pb.Batch]) -> tuple[int, Records]:

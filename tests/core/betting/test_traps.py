@@ -12,7 +12,7 @@ from escd_core.monitor.spec import MonitorSpec
 from escd_shared.errors import EscdError
 from escd_shared.records import Records, Shape
 from tests.support import born, plain_detectors
-from tests.support.engine import feed
+from tests.support.engine import feed, monitor_for
 from tests.support.enumeration import estimates
 
 BOUNDARY = [[0.6, 0, 0.6]]
@@ -35,7 +35,8 @@ def test_no_bet_is_negative(betting):
     spec = MonitorSpec(observables=observables, alpha=1e-3, evidence="shadow")
     monitor = Monitor(spec, records.shape)
     (rule,) = monitor.rules
-    rule.bet_on(replace(rule.ladder, bet=-rule.ladder.bet))
+    negative = replace(rule.ladder, bet=-rule.ladder.bet)
+    rule.bet_on(lambda _: negative)
     assert feed(monitor, records, 500)
 
 
@@ -57,13 +58,18 @@ def test_a_bet_cannot_see_the_present_round():
     assert up + down > 2.01 * flat
 
 
+def taken_for_random(records):
+    """The run length of the engine, which knows of no audit."""
+    monitor = monitor_for(records, {"observables": X_MINUS_Z, "alpha": 1e-3, "on_alarm": "restart"})
+    return records.rounds / len(feed(monitor, records))
+
+
 def test_shots_of_one_setting_are_one_round():
     records = born.product_records(np.random.default_rng(3), BOUNDARY, 100_000, shots=10)
     assert run_length(records, X_MINUS_Z) > 1000
 
     as_rounds = Records(Shape(1), np.repeat(records.settings, 10, axis=0), records.outcomes)
-    with pytest.warns(UserWarning, match="repeated 10 times"):
-        assert run_length(as_rounds, X_MINUS_Z) < 300
+    assert taken_for_random(as_rounds) < 300 < 1000 < run_length(as_rounds, X_MINUS_Z)
 
 
 def test_records_are_taken_in_the_order_drawn():
@@ -72,8 +78,7 @@ def test_records_are_taken_in_the_order_drawn():
 
     order = np.argsort(records.settings[:, 0], kind="stable")
     grouped = Records(records.shape, records.settings[order], records.outcomes[order])
-    with pytest.warns(UserWarning, match="does not hold"):
-        assert run_length(grouped, X_MINUS_Z) < 100
+    assert taken_for_random(grouped) < 100 < 1000 < run_length(grouped, X_MINUS_Z)
 
 
 def test_no_record_is_skipped_or_read_twice():

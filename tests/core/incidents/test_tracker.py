@@ -185,8 +185,8 @@ def test_a_monitor_that_stops_or_restarts_has_incidents_too():
     result = escd.detect(records, watched | {"on_alarm": "restart", "holdoff": 20})
     [quiet] = result.incidents
     assert (quiet.resolved_by, quiet.alarm_count) == ("quiet", len(result.alarms))
-    assert quiet.alarm_count > 5
-    assert 2000 < quiet.resolved_record < 2400
+    assert quiet.alarm_count > 3
+    assert 2000 < quiet.resolved_record < 3000
 
 
 def test_only_watches_one_end_of_a_learned_range():

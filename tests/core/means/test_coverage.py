@@ -106,9 +106,8 @@ def test_chosen_settings_get_matched_means_and_what_they_never_measured_is_said(
     assert (z.mean, z.warning) == (pytest.approx(-0.8), None)
     assert z.stderr == pytest.approx(0.6 / 1000**0.5, rel=0.02)
     assert (x.stderr, x.warning) == (1, "none of the 1000 rounds measured this observable")
-    with pytest.warns(UserWarning, match="plain mean and its error are wrong for 'Z0'"):
-        (plain,) = escd.estimate(records, ["Z0"], method="plain")
-    assert "chosen" in plain.warning
+    with pytest.raises(escd.InputError, match=r"`plain` needs settings that were drawn.* chosen"):
+        escd.estimate(records, ["Z0"], method="plain")
     with pytest.raises(escd.InputError, match="method: use plain or matched"):
         escd.estimate(records, ["Z0"], method="median")
 

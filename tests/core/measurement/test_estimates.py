@@ -81,6 +81,7 @@ def test_means_agree_with_pennylane_on_the_same_records():
             {"terms": [["X0 Y2", 0.5], ["ZIII", -1.5], ["XIZY", 2]]},
             {"matrix": qml.matrix(energy, wire_order=range(4)), "qubit_order": "big"},
         ],
+        method="plain",
     )
     expected = [theirs.expval(each, k=1) for each in (qml.Y(1), energy, energy)]
     np.testing.assert_allclose([each.mean for each in ours], expected, atol=1e-12)
@@ -148,7 +149,7 @@ def test_a_pauli_sum_spans_a_thousand_qubits():
 def test_the_standard_error_counts_rounds_and_not_shots():
     rng = np.random.default_rng(7)
     records = born.product_records(rng, [[0.6, 0, 0.8]], 20_000, shots=10)
-    (result,) = escd.estimate(records.split(777), [{"pauli": "Z0"}])
+    (result,) = escd.estimate(records.split(777), [{"pauli": "Z0"}], method="plain")
     by_round = (
         3 * (records.settings[:, 0] == 2) * (1 - 2.0 * records.outcomes.reshape(-1, 10).mean(1))
     )
@@ -160,7 +161,7 @@ def test_the_standard_error_counts_rounds_and_not_shots():
 
 def test_an_observable_that_was_never_measured_does_not_pass_for_zero():
     records = born.product_records(np.random.default_rng(8), [[0, 0, 1]] * 20, 1000)
-    (result,) = escd.estimate(records, ["Z" * 20])
+    (result,) = escd.estimate(records, ["Z" * 20], method="plain")
     assert (result.mean, result.stderr) == (0, 0)
     assert "rarely measured" in result.warning
 

@@ -63,7 +63,7 @@ def test_a_reset_of_one_qubit_accepts_it_and_disturbs_nothing_else(document, sta
 def test_a_start_before_the_fault_learns_the_healthy_value_and_fires_again():
     new, _ = accepted(run(AUTO, 20_000)[0], RECORDS, [0], 2000)
     ((_, key, record),) = (each for each in told(feed(new, RECORDS)) if "Z0" in each[1])
-    assert key == "min/Z0" and record < 20_200
+    assert key == "min/Z0" and record < 20_320
 
 
 def test_a_stopped_monitor_goes_on_only_if_its_suspect_is_reset():

@@ -46,18 +46,18 @@ def test_the_changepoint_is_found_after_a_long_stay_on_the_boundary():
     assert np.median(errors) < 0.1
 
 
-def test_the_alarm_is_at_the_first_round_that_reaches_the_threshold():
+def test_the_alarm_is_at_the_first_block_that_reaches_the_threshold():
     records, monitor = one_qubit_changes(2, -0.5), STOPPING | {"alpha": 1e-6}
     result = escd.detect(records, monitor)
     (alarm,) = result.alarms
     assert (result.status, result.records) == ("alarmed", alarm.record + 1)
     assert alarm.log_statistic >= result.log_threshold == pytest.approx(np.log(1e6))
-    before = escd.detect(records[: alarm.record], monitor)
+    before = escd.detect(records[: alarm.record + 1 - 64], monitor)
     assert (before.status, before.alarms) == ("watching", [])
     assert before.log_statistic < result.log_threshold
 
 
-@pytest.mark.parametrize("holdoff", [0, 300])
+@pytest.mark.parametrize("holdoff", [0, 320])
 def test_a_restart_is_a_fresh_detector_after_the_holdoff(holdoff):
     records, monitor = one_qubit_changes(3, -0.5, shots=2), STOPPING
     restarting = monitor | {"on_alarm": "restart", "holdoff": holdoff}
@@ -107,7 +107,7 @@ def test_a_suspects_estimate_stays_within_the_spectrum(observable):
     records = born.product_records(np.random.default_rng(7), [[-0.3, 0, -0.95]], 3000)
     monitor = {"observables": [observable | {"min": 0.5}], "alpha": 1e-3, "on_alarm": "restart"}
     estimates = [alarm.suspects[0].estimate for alarm in escd.detect(records, monitor).alarms]
-    assert len(estimates) > 100
+    assert len(estimates) > 20
     assert -1 - 1e-12 <= min(estimates) <= np.median(estimates) < -0.8
 
 

@@ -47,7 +47,7 @@ def test_a_bound_enters_the_band_no_more_often_than_its_risk(form, shots, wander
     learner, now = AutoBaseline(monitor.observables, range(runs), monitor.options, for_all_ends), 0
     snapshots = Snapshots(records)
     while now < records.rounds:
-        start, now = now, now + learner.rounds_to_take(now, records.rounds - now)
+        start, now = now, now + learner.rounds_to_take(now, records.rounds - now, 0)
         learner.learn(snapshots, range(start, now), now, [])
     bounds = (1 - learner.limits()[:, 0]) / 2
     assert (bounds < 1.5 * floor).mean() <= risk / 2
@@ -202,10 +202,10 @@ def test_a_basis_that_is_first_measured_late_gets_its_range():
 
 
 def test_with_many_shots_a_setting_every_pauli_comes_to_be_watched():
-    records = born.product_records(np.random.default_rng(10), 0.9 * np.eye(3), 80, shots=4000)
+    records = born.product_records(np.random.default_rng(10), 0.9 * np.eye(3), 150, shots=4000)
     early, late = escd.detect(records[:8000], CHIP), escd.detect(records, CHIP)
     assert "a range yet" in early.warnings[0] and len(early.ranges) < 16
-    assert len(late.ranges) == 30 and late.left_out == late.unwatched == late.alarms == []
+    assert len(late.ranges) >= 30 and late.left_out == late.unwatched == late.alarms == []
 
 
 def test_it_shows_what_it_cannot_yet_see():
@@ -236,23 +236,24 @@ def test_what_is_never_measured_or_could_never_alarm_is_not_healthy():
     assert "1 left out" in status.findings[0] and "rounds measured 'X0'" in status.findings[1]
 
 
-def test_the_preset_has_no_pairs_of_detectors_and_yields_to_entries():
+def test_the_preset_has_neighbouring_detectors_and_yields_to_entries():
     records = coins(13, ([0.04] * 30, 20_000), ([0.07] * 30, 2000)).with_layout(detectors=True)
     result = escd.detect(records, CHIP | {"observables": [{"pauli": "Z0", "min": -0.5}]})
-    assert list(result.ranges) == [f"Z{q}" for q in range(1, 30)] + ["mean Z"]
+    singles, pairs = [f"Z{q}" for q in range(1, 30)], [f"Z{q} Z{q + 1}" for q in range(29)]
+    assert list(result.ranges) == [*singles, *pairs, "mean Z", "parity Z"]
     assert re.search(r"mean Z rose from 4\.\d% to [67]", repr(result))
 
 
 def test_an_entry_for_the_whole_mean_replaces_the_presets():
     means = [{"mean": "Z", "factor": 1.1}, {"mean": "Z", "qubits": [2, 0], "factor": 2}]
     result = escd.detect(coins(0, ([0.1] * 3, 1000)), CHIP | {"observables": means})
-    assert [name for name in result.ranges if name[0] != "Z"] == ["mean Z", "mean Z on 2, 0"]
+    assert [name for name in result.ranges if name[0] == "m"] == ["mean Z", "mean Z on 2, 0"]
 
 
 def test_a_wrong_calibration_does_not_make_a_factor_too_tight():
     """The corrected value is above 1, so it has no distance from the end to multiply."""
     records = coins(14, (0.015, 200_000), (0.0165, 200_000))
-    readout = {"shots": [2000], "ones": [40]}
+    readout = {"shots": [2000], "ones": [40], "flips": True}
     result = escd.detect(records, auto({"pauli": "Z0", "factor": 1.5}, readout=readout))
     assert result.alarms == [] and 1 < result.ranges["Z0"][0] < 0.97 / 0.96
 

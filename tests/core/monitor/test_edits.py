@@ -128,7 +128,7 @@ def test_a_holdoff_is_shortened_even_by_way_of_a_baseline_far_ahead(holdoff):
     monitor, _ = read(document, 4500)
     for change in ({"baseline": {"start": 10**7, "stop": 10**8}}, {"holdoff": 0}):
         monitor, _ = edited(monitor, RECORDS, document | change)
-    assert 4500 < feed(monitor, RECORDS)[0].record < 4700
+    assert 4500 < feed(monitor, RECORDS)[0].record < 4800
 
 
 @pytest.mark.parametrize("added", [[], [{"pauli": "Z1", "tolerance": 0.2}]], ids=["kept", "reread"])

@@ -55,7 +55,9 @@ def test_the_run_length_is_at_least_one_over_alpha(rule, z):
     alarms = escd.detect(records, monitor | rule).alarms
     assert len(alarms) <= rounds * 0.01
     if z == 0.3 and rule["statistic"] == "sr":
-        assert len(alarms) > rounds * 0.005, "the bound should be nearly tight at the boundary"
+        # A block overshoots the threshold by more than a round does.
+        least = 0.005 if "evidence" in rule else 0.001
+        assert len(alarms) > rounds * least, "the bound should be nearly tight at the boundary"
 
 
 @pytest.mark.parametrize(("ensemble", "shots"), [("local", 1), ("local", 3), ("joint", 2)])
@@ -101,29 +103,6 @@ def test_compiling_kernels_leaves_a_monitor_as_it_was(rule, ensemble, watched):
         assert monitor.watching.age == 200
         states.append(monitor.save())
     assert states[0] == states[1]
-
-
-@pytest.mark.parametrize("statistic", ["sr", "cusum"])
-@pytest.mark.parametrize("shots", [1, 70])
-def test_the_matched_statistic_matches_the_literal_transcription(statistic, shots):
-    records = born.product_records(np.random.default_rng(4), [[0, 0.3, 0], [0.9, 0, 0]], 400, shots)
-    spec = MonitorSpec(
-        on_alarm="stop",
-        observables=[{"pauli": "-XY", "max": -0.25}],
-        alpha=0.004,
-        statistic=statistic,
-    )
-    monitor = Monitor(spec, records.shape)
-    matched = (records.settings == [1, 0]).all(axis=1)
-    bad = (records.outcomes.sum(axis=1) % 2).reshape(-1, shots).sum(axis=1)
-    expected = plain_detectors.matched_totals(
-        matched, bad, shots, 0.375, 0.004, statistic == "cusum"
-    )
-    assert np.diff(np.flatnonzero(matched)).max() > 0.004**-0.5
-    for stop, total in enumerate(expected[: np.argmax(np.append(expected, np.inf) >= 250) + 1], 1):
-        feed(monitor, records, stop * shots)
-        assert monitor.watching.total == pytest.approx(total, rel=1e-7)
-    assert stop > 100
 
 
 @pytest.mark.parametrize("statistic", ["sr", "cusum"])

@@ -110,7 +110,7 @@ def test_what_the_baseline_never_measured_is_left_out_and_counted():
         ({"purity": [0, 1], "tolerance": 0.05}, {"baseline": {"records": 400}}, "baseline"),
         (
             {"pauli": "Z1", "max": 0.97},
-            {"readout": {"shots": [200, 200], "ones": [4, 4]}},
+            {"readout": {"shots": [200, 200], "ones": [4, 4], "flips": True}},
             "calibration",
         ),
     ],

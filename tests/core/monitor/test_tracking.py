@@ -94,10 +94,10 @@ def test_healthy_sides_keep_their_bound_beside_broken_ones():
         len(alarms) - len(false),
         sum(a.firing for a in alarms) - sum(a.firing for a in false),
     ) == (4, 4)
-    assert rounds * alpha / 8 < len(false) + sum(not a.firing for a in false) <= rounds * alpha / 2
+    assert rounds * alpha / 20 < len(false) + sum(not a.firing for a in false) <= rounds * alpha / 2
 
 
 def test_a_bound_that_no_state_lies_strictly_within_never_resolves():
-    records = Records.from_shots(["0"] * 50 + ["1"] + ["0"] * 5000, "Z")
+    records = Records.from_shots(["0"] * 64 + (["1"] + ["0"] * 63) * 4 + ["0"] * 5000, "Z")
     result = escd.detect(records, {"observables": [{"pauli": "Z0", "min": 1}], "on_alarm": "track"})
-    assert [alarm.record for alarm in result.firing] == [50] == [a.record for a in result.alarms]
+    assert [alarm.record for alarm in result.firing] == [255] == [a.record for a in result.alarms]

@@ -111,7 +111,7 @@ def test_it_agrees_with_mitiqs_calibrated_shadows():
 
     fidelities = get_pauli_fidelities(listed(zeros), num_batches=1, locality=2)
     for label in ("IZY", "XIZ", "YII"):
-        (ours,) = escd.estimate(records, [label], readout=zeros)
+        (ours,) = escd.estimate(records, [label], method="plain", readout=zeros)
         theirs = expectation_estimation_shadow(
             listed(records), mitiq.PauliString(label[::-1]), 1, fidelities
         )
@@ -147,14 +147,17 @@ def unflipped(bloch, rounds=300_000):
     return misread(rng, born.product_records(rng, bloch, rounds), LOPSIDED, flipped=False)
 
 
-def test_without_flips_lopsided_rates_are_corrected_or_warned_of():
+def test_without_flips_lopsided_rates_are_corrected_exactly_and_a_calibration_is_refused():
     records = unflipped([(1, 0, 0), (0, 0.6, -0.8)])
     labels, truth = ["Z0", "Y1", "X0 Z1"], [0, 0.6, -0.8]
-    for each in escd.estimate(records, labels, readout=LOPSIDED, method="matched"):
-        assert "`flips` to false" in each.warning
-    exact = escd.estimate(
-        records, labels, readout={"errors": LOPSIDED, "flips": False}, method="matched"
-    )
+    exact = escd.estimate(records, labels, readout=LOPSIDED)
+    known = records.with_layout(readout_flips=False)
+    assert exact == escd.estimate(known, labels, readout=LOPSIDED)
+    assert "no random readout flips" in escd.estimate(known, "Z0", readout=0.05)[0].warning
+    zeros = calibration(np.random.default_rng(1), 1000)
+    for each in (records, known):
+        with pytest.raises(escd.InputError, match="how often a 1 is read as 0"):
+            escd.estimate(each, labels, readout=zeros)
     for each, value in zip(exact, truth, strict=True):
         assert (each.mean, each.warning) == (pytest.approx(value, abs=3 * each.stderr), None)
         assert each.stderr < 0.005
@@ -164,19 +167,17 @@ def test_without_flips_lopsided_rates_are_corrected_or_warned_of():
     with pytest.raises(escd.InputError, match="had readout flips"):
         escd.estimate(flipped, "Z0", readout={"errors": LOPSIDED, "flips": False})
     with pytest.raises(escd.InputError, match="cannot be corrected in a purity"):
-        escd.estimate(records, {"purity": [0]}, readout={"errors": LOPSIDED, "flips": False})
+        escd.estimate(records, {"purity": [0]}, readout=LOPSIDED)
 
 
 def test_without_flips_a_healthy_state_at_the_edge_raises_no_alarm():
     """Read this lopsidedly, the state along (1, 1, 1) looks like none that there is."""
     records = unflipped([[3**-0.5] * 3, (1, 0, 0)], 100_000)
     diagonal = {"terms": [[f"{letter}0", 3**-0.5] for letter in "XYZ"]}
-    readout = {"errors": LOPSIDED, "flips": False}
     healthy = [{"pauli": "Z1", "min": 0, "max": 0}, diagonal | {"tolerance": 0.01}]
     monitor = {"observables": healthy, "baseline": {"records": 50_000}, "alpha": 1e-6}
-    found = escd.detect(records, monitor | {"readout": readout})
+    found = escd.detect(records, monitor | {"readout": LOPSIDED})
     assert found.alarms == []
     assert found.ranges["observables[1]"][0] == pytest.approx(0.96, abs=0.03)
-    averaged = escd.detect(records, monitor | {"readout": LOPSIDED})
+    averaged = escd.detect(records, monitor | {"readout": {"errors": LOPSIDED, "flips": True}})
     assert averaged.alarms[0].suspects[0].observable == "Z1"
-    assert any("readout flips" in each for each in averaged.warnings)

@@ -116,6 +116,17 @@ ONE_BASIS = [
 ]
 
 
+def block_increments(spec, records, length):
+    """The rule, and (blocks, constraints, rungs) for each run of so many rounds as a whole file."""
+    spec = MonitorSpec(on_alarm="stop", observables=[spec])
+    rule, found = Monitor(spec, records.shape, CHOSEN).rules[0], []
+    for block in records.split(length):
+        observed = rule.observe(Snapshots(block, are_last=True), 0, length)
+        every = np.arange(len(rule.constraints))
+        found.append(rule.betting.advance(rule.betting.fresh(), every, observed, range(length), 0))
+    return rule, np.array([each.state[:, :16] for each in found]) / rule.ladder.weight
+
+
 @pytest.mark.parametrize("terms", ONE_BASIS)
 @pytest.mark.parametrize("at_the_end", [False, True])
 def test_no_matched_rung_gains_in_any_one_setting(terms, at_the_end):
@@ -124,12 +135,10 @@ def test_no_matched_rung_gains_in_any_one_setting(terms, at_the_end):
     spec = ranged({"terms": terms}, matrix, np.random.default_rng(3))
     if at_the_end:
         spec = {"terms": terms, "min": np.linalg.eigvalsh(matrix)[-1]}
-    (rule,) = Monitor(MonitorSpec(on_alarm="stop", observables=[spec]), records.shape, CHOSEN).rules
-    found = rule.observe(Snapshots(records), 0, len(records))
-    factors = increments(rule, found, range(len(records)))
-    assert not np.delete(factors, found.rounds, axis=0).any()
-    assert factors[found.rounds].min() > 0
-    for rounds in found.rounds.reshape(-1, 8):
+    rule, factors = block_increments(spec, records, 1)
+    matched = np.flatnonzero(factors.any(axis=(1, 2)))
+    assert len(matched) in (8, 24) and factors[matched].min() > 0
+    for rounds in matched.reshape(-1, 8):
         for index, sign in enumerate(rule.constraints.sign):
             for increment in factors[rounds, index].T:
                 gain = as_operator(snapshots[rounds], increment)
@@ -141,32 +150,29 @@ def test_no_matched_rung_gains_in_any_one_setting(terms, at_the_end):
 
 
 def test_no_matched_rung_gains_under_the_joint_ensemble():
-    records, snapshots = everything("joint", 2)
-    spec, matrix = {"pauli": "-YX", "min": 0.3}, -SparsePauliOp("YX").to_matrix()
-    (rule,) = Monitor(MonitorSpec(observables=[spec]), records.shape).rules
-    found = rule.observe(Snapshots(records), 0, len(records))
+    records, snapshots = (each[:2000] for each in everything("joint", 2))
+    matrix = -SparsePauliOp("YX").to_matrix()
+    _, factors = block_increments({"pauli": "-YX", "min": 0.3}, records, 1)
     means = np.einsum("si,ij,sj->s", snapshots.conj(), matrix, snapshots).real
-    assert np.array_equal(found.rounds, np.flatnonzero(np.abs(means) > 0.5))
-    np.testing.assert_allclose(found.values, means[found.rounds], atol=1e-9)
-    good, bad = increments(
-        rule, found, found.rounds[[found.values.argmax(), found.values.argmin()]]
-    )
+    assert np.array_equal(factors.any(axis=(1, 2)), np.abs(means) > 0.5)
+    (good,), (bad,) = (np.unique(factors[sign * means > 0.5], axis=0) for sign in (1, -1))
     np.testing.assert_allclose(0.65 * good + 0.35 * bad, 1, atol=1e-10)
 
 
 @pytest.mark.parametrize("terms", ONE_BASIS)
-def test_a_round_of_shots_is_the_product_of_their_increments_in_any_order(terms):
-    spec = ranged(
-        {"terms": terms}, SparsePauliOp.from_list(terms).to_matrix(), np.random.default_rng(4)
-    )
+@pytest.mark.parametrize("shots", [1, 3])
+def test_a_block_is_the_capped_product_of_its_shots_increments_in_any_order(terms, shots):
+    matrix = SparsePauliOp.from_list(terms).to_matrix()
+    spec = {"terms": terms, "min": np.linalg.eigvalsh(matrix)[-1] - 0.02}
     bases = np.array([[2, 1, 2] if terms is ONE_BASIS[1] else [0, 1, 2]], np.uint8)
     triples = np.array(list(product(range(8), repeat=3)))
-    factors = {}
-    for shots, outcomes in ((1, np.arange(8)), (3, triples.reshape(-1))):
-        shape, rounds = Shape(3, "local", shots), len(outcomes) // shots
-        records = Records(shape, bases.repeat(rounds, axis=0), born.bits_of(outcomes, 3))
-        (rule,) = Monitor(MonitorSpec(observables=[spec]), shape, CHOSEN).rules
-        factors[shots] = increments(
-            rule, rule.observe(Snapshots(records), 0, rounds), range(rounds)
-        )
-    np.testing.assert_allclose(factors[3], factors[1][triples].prod(axis=1), rtol=1e-10)
+
+    def factors(outcomes, shots, length):
+        settings = bases.repeat(len(outcomes) // shots, axis=0)
+        records = Records(Shape(3, "local", shots), settings, born.bits_of(outcomes, 3))
+        return block_increments(spec, records, length)[1]
+
+    products = factors(np.arange(8), 1, 1)[triples].prod(axis=1)
+    assert products.min() < 1 < np.exp(6) < products.max()
+    found = factors(triples.reshape(-1), shots, 3 // shots)
+    np.testing.assert_allclose(found, np.minimum(products, np.exp(6)), rtol=1e-9)

@@ -173,8 +173,9 @@ def test_pairs_of_rounds_survive_any_batching_and_restarts(options):
     assert findings(escd.detect(records.split(333), monitor, trace=True).alarms) == findings(
         whole.alarms
     )
-    _, resumed = restored_at([*range(1001, len(records), 1001), len(records)], records, monitor)
-    assert resumed.log_statistic == whole.log_statistic
+    stops = [*range(1001, len(records), 1001), len(records)]
+    resumed, unbroken = (restored_at(each, records, monitor)[1] for each in (stops, stops[-1:]))
+    assert resumed.save() == unbroken.save()
 
 
 def test_what_cannot_work_is_refused_with_the_reason():
