@@ -241,7 +241,7 @@ class AutoBaseline(Baseline):
     def _tighten(self, due: Flags, found: Intervals, now: int) -> None:
         learning, ends, value = due[:, None] & ~self.settled, found.ends, found.value[:, None]
         # Any end is tighter than none, which is NaN.
-        tighter = learning & ~(OUTWARD * (ends - self.interval) >= 0)
+        tighter = learning & ~np.isnan(ends) & ~(OUTWARD * (ends - self.interval) >= 0)
         self._set_looks(tighter, value, ends, ends[:, ::-1], now)
         # A few shots that agree put an end on the spectrum's edge, which is no reason to stop.
         widened = self.allowance.widened

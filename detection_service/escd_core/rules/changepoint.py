@@ -119,7 +119,9 @@ class MatchedChangeFinder(ChangeFinder):
 
     def change(self, state: Floats, constraint: int, age: int, since: int) -> Change:
         level, lowest, before, when, (matches, *_) = state[constraint]
-        best, mean = self._best(constraint, level, lowest, before, matches - before)
+        # Pooled blocks that missed terms look healthier than any state, and tell nothing.
+        healthy = before * (not self._pooled)
+        best, mean = self._best(constraint, level, lowest, healthy, matches - before)
         return Change(int(when[best]), mean)
 
     def _counts(self, state: Floats, age: int, since: Floats) -> tuple[Floats, Floats]:

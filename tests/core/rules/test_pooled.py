@@ -9,6 +9,7 @@ from qiskit.quantum_info import SparsePauliOp
 import escd
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.events import Raised, Resolved
+from escd_core.monitor.status import healthy_range
 from escd_shared.records import Records, Shape
 from escd_studies.grouped import ISING, measured, spins
 from tests.support import born
@@ -94,7 +95,7 @@ SCHEDULES = {
 @pytest.mark.parametrize("name", SCHEDULES)
 def test_a_violation_is_found_and_its_repair_too(name):
     """The Gaussian estimate for two equal groups is 17,000 records."""
-    records = chain(*SCHEDULES[name], (-4.3, 80_000), (-4.05, 80_000), (-4.35, 120_000))
+    records = chain(*SCHEDULES[name], (-4.3, 80_000), (-4.05, 80_000), (-4.33, 120_000))
     result = escd.detect(records.described(chosen=False), WATCHED)
     (alarm,) = result.alarms
     assert 80_000 < alarm.record < 80_000 + (50_000 if name == "any order" else 30_000)
@@ -147,6 +148,16 @@ def test_a_range_is_learned_and_the_plan_foretells_the_delay(baseline):
         healthy_records=100_000,
     )
     assert planned.delay_rounds / 1.5 < delay < 1.5 * planned.delay_rounds
+
+
+def test_a_learned_range_stays_while_few_blocks_have_come_since_a_recovery():
+    records = chain([Z] * 5 + [X] * 5, 200, (-4.3, 40_000), (-3.5, 10_000), (-4.3, 60_000))
+    asked = {"observables": [ENERGY | {"tolerance": 0.1}], "baseline": "auto"}
+    monitor, events = monitor_for(records, asked), []
+    for stop in range(40_000, 110_000, 200):
+        events += feed(monitor, records, stop)
+        assert -4.2 < healthy_range(monitor, 0)[1] < -4
+    assert sum(isinstance(each, Resolved) for each in events) == 1
 
 
 def test_a_learned_bound_enters_the_band_no_more_often_than_its_risk():

@@ -112,7 +112,8 @@ def test_one_qubits_step_is_one_event_at_its_very_record_with_the_means_of_each_
             (own[256 * (name == "mean Z") : 70_013].mean(), own[70_013:].mean())
         )
         assert change.after_stderr == pytest.approx(own[70_013:].std() / 30_000**0.5, rel=0.01)
-    assert found.usual_stretches == [(1000, 71_013)] and found.usual.sum() == 70_013
+    assert [each.stretches for each in found.levels] == [[(1000, 71_013)], [(71_013, 101_013)]]
+    assert found.usual_stretches == [] and found.at_level(0).sum() == 70_013
     assert "device qubit 41" in repr(found)
 
 
