@@ -76,7 +76,7 @@ def as_export(records, first=0, rounds=50):
     size = rounds * records.shape.shots_per_setting
     parts = [batch.encode(part, first + n * size) for n, part in enumerate(records.split(rounds))]
     stream = pb.Stream(name="sample", uuid="1234", shape=parts[0].shape)
-    return saved(escd_export.write, parts, stream, first, first + len(records))
+    return saved(escd_export.write, parts, stream, first, first + len(records), records.layout)
 
 
 FORMATS = {

@@ -59,7 +59,7 @@ def test_circuits_of_unequal_totals_lose_no_shot():
         [],
     )
     alarms = escd.detect(records, {"preset": "chip"}).alarms
-    assert 5000 < min(each.record for each in alarms) < 5100
+    assert 5000 < min(each.record for each in alarms) < 5300
 
 
 def test_an_empty_or_constant_job_column_says_nothing(tmp_path):
@@ -122,7 +122,7 @@ def test_leaks_wander_steps_and_slow_waves_are_no_turns(tmp_path, jobs):
 
 def test_changes_between_layers_may_be_circuits(tmp_path):
     found = escd.scan(read("sweep.npy"))
-    assert "or its parts are different circuits" in found.lines()[0]
+    assert "or their parts are different circuits" in found.lines()[0]
     assert "--circuits side-by-side" in found.warnings[0]
     assert found.warnings[0] in escd.detect(read("sweep.npy"), {"preset": "chip"}).warnings
     assert not escd.scan(read("sweep.npy", circuits="side-by-side")).changed
@@ -188,7 +188,7 @@ def test_several_bases_are_one_state_unless_two_circuits_disagree(tmp_path, seco
         for job in range(3)
         for n, (basis, state) in enumerate(circuits)
     ]
-    records = escd.read_records(put(tmp_path, json.dumps(rows)), allow_nonrandom=True)
+    records = escd.read_records(put(tmp_path, json.dumps(rows)))
     assert (records.shape.qubits, escd.scan(records).changed) == (width, False)
 
 

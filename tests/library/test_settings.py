@@ -27,22 +27,22 @@ def test_undeclared_shots_raise_no_false_alarm_for_one_basis(observable):
         assert escd.detect(records, {"observables": [observable]}).alarms == []
 
 
-@pytest.mark.parametrize(
-    "monitor", [{"observables": [TWO_BASES]}, {"observables": [PAULI], "evidence": "shadow"}]
-)
-def test_other_rules_run_with_a_warning_that_names_the_cure(monitor):
-    with pytest.warns(UserWarning, match="shots_per_setting=200"):
-        result = escd.detect(escd.Records.from_pennylane(*repeated()), monitor)
-    assert "the false-alarm bound does not hold" in result.warnings[-1]
-    declared = escd.detect(escd.Records.from_pennylane(*repeated(), 200), monitor)
-    assert (declared.alarms, declared.warnings) == ([], [])
+def test_undeclared_shots_are_pooled_or_refused_with_the_cure():
+    undeclared, declared = (escd.Records.from_pennylane(*repeated(), n) for n in (1, 200))
+    pooled, shadow = {"observables": [TWO_BASES]}, {"observables": [PAULI], "evidence": "shadow"}
+    result = escd.detect(undeclared, pooled)
+    assert (result.alarms, "shots_per_setting=200" in result.warnings[-1]) == ([], True)
+    with pytest.raises(escd.InputError, match="shots_per_setting=200"):
+        escd.detect(undeclared, shadow)
+    for result in (escd.detect(declared, monitor) for monitor in (pooled, shadow)):
+        assert (result.alarms, result.warnings) == ([], [])
 
 
 def test_settings_that_stop_being_random_late_are_noticed():
     drawn = born.product_records(np.random.default_rng(2), [[0.4, 0, 0.9]] * 2, 100_000)
     pieces = [drawn, escd.Records.from_pennylane(*repeated())]
-    with pytest.warns(UserWarning, match="does not hold"):
-        escd.detect(pieces, {"observables": [TWO_BASES], "on_alarm": "restart"})
+    with pytest.raises(escd.InputError, match="`evidence: shadow` needs"):
+        escd.detect(pieces, {"observables": [PAULI], "evidence": "shadow"})
 
 
 def test_the_choice_of_rule_does_not_depend_on_how_records_are_cut():
@@ -52,10 +52,10 @@ def test_the_choice_of_rule_does_not_depend_on_how_records_are_cut():
     assert whole.alarms[0].log_statistic == cut.alarms[0].log_statistic
 
 
-def test_an_estimate_of_undeclared_shots_is_matched_and_says_why():
+def test_an_estimate_of_undeclared_shots_is_matched():
     (result,) = escd.estimate(escd.Records.from_pennylane(*repeated()), ["Z0"])
     assert result.mean == pytest.approx(0.9, abs=3 * result.stderr)
-    assert (result.method, "shots_per_setting=200" in result.warning) == ("matched", True)
+    assert result.method == "matched"
 
 
 def test_the_verbs_refuse_only_what_needs_random_settings(tmp_path):
@@ -71,7 +71,9 @@ def test_the_verbs_refuse_only_what_needs_random_settings(tmp_path):
 
     assert run("detect", PAULI)["alarms"] == []
     assert run("estimate", TWO_BASES)["items"][0]["mean"] == pytest.approx(1.3, abs=0.03)
-    for verb, *flags in (["detect"], ["estimate", "--method", "plain"]):
-        with pytest.raises(escd.InputError, match=r"--shots-per-setting 200.*--allow-nonrandom"):
-            run(verb, TWO_BASES, *flags)
-        assert "repeated 200 times" in json.dumps(run(verb, TWO_BASES, *flags, "--allow-nonrandom"))
+    assert run("detect", TWO_BASES)["alarms"] == []
+    with pytest.raises(escd.InputError, match="--shots-per-setting 200"):
+        run("estimate", TWO_BASES, "--method", "plain")
+    for verb in ("detect", "estimate"):
+        with pytest.raises(escd.InputError, match="--shots-per-setting 200"):
+            run(verb, {"purity": [0], "min": 0.6})

@@ -45,7 +45,10 @@ class MatchedMeans:
         self._moments = np.zeros((len(self._terms.sums), groups, 3))
         lone = len(self._terms.sums) == len(np.unique(self._terms.sums))
         self._by_counts = lone and shape.shots_per_setting == 1
-        """Single shots of single terms need no jackknife over rounds."""
+        """Single shots of single terms need no jackknife over rounds. Their moments are kept as
+        whole numbers, so that no rounding depends on batching."""
+        scale = self._terms.coefficients if self._by_counts else np.ones(len(self._terms.sums))
+        self._scale = scale[:, None, None] ** np.arange(3)
 
         self._circuits = 0
         self._by_circuit: Floats | None = None
@@ -75,7 +78,7 @@ class MatchedMeans:
         self, snapshots: Snapshots, edges: Integers, tallies: Sequence[tuple[Floats, Rounds]]
     ) -> None:
         counts = count_shots(self._terms, snapshots, edges)
-        found = moments_of(counts, self._terms.coefficients[:, None], 1)
+        found = moments_of(counts, np.ones(1), 1)
         for moments, groups in tallies:
             np.add.at(moments.swapaxes(0, 1), groups[edges[:-1]], found.swapaxes(0, 1))
 
@@ -88,7 +91,7 @@ class MatchedMeans:
 
     def _estimate(self, observable: Observable, terms: Integers) -> Estimate:
         sizes = np.abs(self._terms.coefficients[terms])
-        counts, totals, squares = self._moments[terms].transpose(2, 0, 1)
+        counts, totals, squares = (self._moments[terms] * self._scale[terms]).transpose(2, 0, 1)
         rounds = counts.sum(axis=1)
         means = totals.sum(axis=1) / np.maximum(rounds, 1)
         shots, few = rounds * self._shape.shots_per_setting, rounds < ENOUGH_MATCHES
@@ -119,7 +122,7 @@ class MatchedMeans:
     ) -> tuple[float, str | None]:
         """The standard error and a warning, given that a device wanders from circuit to circuit."""
         if self._by_circuit is not None and self._circuits > 1:
-            counts, totals, _ = self._by_circuit[terms].transpose(2, 0, 1)
+            counts, totals, _ = (self._by_circuit[terms] * self._scale[terms]).transpose(2, 0, 1)
             variance, circuits = max(variance, jackknife(totals, counts, means)), self._circuits
         elif self._shape.shots_per_setting > 1:
             counts, circuits = self._moments[terms, :, 0], self._rounds

@@ -14,7 +14,8 @@ from escd_shared.text import duration
 
 _NAMES = (
     "The paper's experiments: one-observable, many-observables, local-vs-joint. "
-    "Ours: scan, probes, evidence, ranges, betting, targets, attribution, planner. Or all."
+    "Ours: scan, noise, probes, evidence, grouped, ranges, betting, targets, attribution, "
+    "planner. Or all."
 )
 _MOST_RUNS = 100_000
 

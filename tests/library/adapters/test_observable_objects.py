@@ -145,7 +145,7 @@ def test_a_file_as_a_monitor_or_as_observables(tmp_path):
     for source in (path, str(path), io.StringIO(path.read_text())):
         assert escd.detect(RECORDS, source).alarms[0].record == alarm.record
     (energy,) = escd.estimate(INPUTS / "state.npz", INPUTS / "terms.txt")
-    assert energy.mean == pytest.approx(1.685, abs=1e-3)
+    assert energy.mean == 1.5
     with pytest.raises(escd.InputError, match="give a list"):
         escd.detect(RECORDS, {"observables": str(path)})
 

@@ -86,7 +86,7 @@ def test_povm_toolbox_with_a_bias_too_slight_for_the_audit():
     result = run_povm(povm, shots=150)
     assert check(result).chosen
     assert [each.mean for each in escd.estimate(result, ["Z0", "X1 Y2"])] == [-1, 1]
-    with pytest.warns(UserWarning, match="plain mean and its error are wrong"):
+    with pytest.raises(escd.InputError, match="`plain` needs settings that were drawn at random"):
         escd.estimate(result, "Z0", method="plain")
 
 

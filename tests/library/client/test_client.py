@@ -117,7 +117,7 @@ def test_following_survives_a_kill_over_tls(service, lab, tmp_path, monitor, nam
     with escd.Client(url) as client, pytest.raises(escd.EscdError, match="is not trusted"):
         client.streams()
 
-    records = two_qubit_records(1, (BROKEN, 2000))
+    records = two_qubit_records(1, (BROKEN, 2048))
     monitor |= {"stream": name, "on_alarm": "restart"}
     expected = escd.detect(records, monitor).alarms
     append(lab, name, records[:1000])

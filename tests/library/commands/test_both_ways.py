@@ -51,8 +51,8 @@ def test_on_files(printed, records, file, tmp_path):
     path = exported(tmp_path / "run.escd", records)
     estimates, detection = (printed(v, path, "--monitor", file) for v in ("estimate", "detect"))
     scan = printed("scan", path, "--observables", file)
-    matched = (records.settings[:, 0] == 1) * (1 - 2.0 * records.outcomes[:, 0])
-    assert estimates["items"][0]["mean"] == pytest.approx(3 * matched.mean() / 0.9)
+    matched = 1 - 2.0 * records.outcomes[records.settings[:, 0] == 1, 0]
+    assert estimates["items"][0]["mean"] == pytest.approx(matched.mean() / 0.9)
     assert 0 < detection["alarms"][0]["record"] - FIRST - 1000 < 200
     assert abs(scan["changes"][0]["record"] - FIRST - 1000) < 50
 

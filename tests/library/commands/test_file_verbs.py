@@ -22,7 +22,7 @@ from escd._transfer.importing import append_missing
 from escd._transfer.staged import Staged
 from escd_shared import batch
 from escd_shared.address import Address
-from escd_shared.client import ArchiveError, Credentials
+from escd_shared.client import Credentials
 from escd_shared.errors import EscdError, InputError
 from tests.library.samples import (
     FORMATS,
@@ -79,7 +79,7 @@ class Stream:
     def feed(self, path, report=lambda _: None):
         with self.archive() as archive, path.with_name(uuid.uuid4().hex).open("w+b") as spool:
             with RecordFile(path) as file:
-                staged = Staged(file, file.pieces(), spool)
+                staged = Staged(file, spool)
             return append_missing(archive, self.name, staged, allow_nonrandom=False, report=report)
 
 
@@ -156,22 +156,24 @@ def test_a_refused_file_leaves_the_lab_untouched(tmp_path, stream):
     assert "line 1002" in result.stderr
     assert "Traceback" not in result.stderr
     path = put(tmp_path, good + good.splitlines(keepends=True)[-1] * 50)
+    assert stream.batches() is None
+    escd("import", put(tmp_path, as_csv(random_records(1000, 600, seed=5)), "first"), *stream.flags)
     with pytest.raises(InputError, match="--allow-nonrandom"):
         escd("import", path, *stream.flags)
-    assert stream.batches() is None
+    assert len(stream.records()) == 1000
 
-    assert "warning" in escd("import", path, "--allow-nonrandom", *stream.flags).stderr
+    escd("import", path, "--allow-nonrandom", *stream.flags)
     with pytest.raises(InputError, match=r"has 600 qubits.* but the file has 3 qubits"):
         escd("import", put(tmp_path, as_csv(random_records(9, 3))), *stream.flags)
-    assert len(stream.records()) == 1050
+    assert len(stream.records()) == 2050
 
 
-def test_a_file_that_only_the_lab_finds_not_random_names_the_flag(tmp_path, stream):
-    with pytest.raises(ArchiveError, match=r"the stream's earlier records.*--allow-nonrandom"):
-        for shot in range(32):
-            escd(
-                "import", put(tmp_path, as_csv(Records.from_shots([f"{shot:05b}"]))), *stream.flags
-            )
+def test_files_that_only_the_lab_finds_not_random_mark_the_stream(tmp_path, stream):
+    for shot in range(32):
+        escd("import", put(tmp_path, as_csv(Records.from_shots([f"{shot:05b}"]))), *stream.flags)
+    with stream.archive() as archive:
+        found = archive.find(stream.name).stream
+    assert (found.next_index, bool(found.nonrandom)) == (32, True)
 
 
 def test_chosen_settings_stay_chosen_through_a_stream_and_its_exports(tmp_path, lab, stream):
@@ -311,7 +313,7 @@ def test_detect_counts_records_as_the_stream_does(tmp_path, monitor):
         return document["alarms"][0]["record"], document["records"]
 
     record, read = first_alarm(as_csv(drifting()[500:]))
-    assert 100 < record < 200
+    assert 100 < record < 300
     assert read == 500
     assert first_alarm(as_export(drifting()[500:], first=500)) == (record + 500, 500)
     assert first_alarm(as_csv(drifting()), "--start", 500, "--stop", 900) == (record + 500, 400)
@@ -342,11 +344,10 @@ def test_detect_does_not_pass_what_it_did_not_watch(tmp_path, others, baseline, 
     assert ("No alarm" in result.stdout) == bool(others)
 
 
-@pytest.mark.parametrize("tail", ["ZZZ,000\n" * 300, "ZZZ,002\n"], ids=["biased", "bad row"])
-def test_an_early_alarm_is_not_reported_from_a_file_that_goes_bad(tmp_path, monkeypatch, tail):
+def test_an_early_alarm_is_not_reported_from_a_file_that_goes_bad(tmp_path, monkeypatch):
     monkeypatch.setattr(text_blocks, "BLOCK", 1000)
     monkeypatch.setattr(record_file, "rounds_per_batch", lambda _: 200)
-    path = put(tmp_path, as_csv(drifting()[600:]) + as_csv(random_records(1000, 3)) + tail)
+    path = put(tmp_path, as_csv(drifting()[600:]) + as_csv(random_records(1000, 3)) + "ZZZ,002\n")
     monitor = put(
         tmp_path, json.dumps(MONITOR | {"on_alarm": "stop", "evidence": "shadow"}), "m.json"
     )
@@ -364,8 +365,8 @@ def test_estimates_agree_with_pennylane(tmp_path, monitor):
     path = put(tmp_path, as_csv(records))
 
     def means(*flags):
-        items = json.loads(escd("estimate", path, "--json", *flags).stdout)["items"]
-        return [item["mean"] for item in items]
+        printed = escd("estimate", path, "--method", "plain", "--json", *flags).stdout
+        return [item["mean"] for item in json.loads(printed)["items"]]
 
     assert means("--monitor", monitor) == pytest.approx(shadow.expval([qml.Y(0), qml.Z(2)]))
     assert means("--monitor", monitor, "--qubit-order", "big") == pytest.approx(

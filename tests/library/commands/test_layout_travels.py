@@ -73,8 +73,9 @@ def test_circuits_side_by_side_stay_so(client, lab, name, transfer, tmp_path):
         append(lab, name, more, end, chosen_settings=True, circuits=[("a", 1), ("b", 1)])
 
 
-def test_detectors_stay_detectors(client, command, name, transfer):
-    transfer("import", INPUTS / "stim-dets.b8", name, "--bits", 16)
+def test_detectors_stay_detectors(client, command, name, transfer, tmp_path):
+    (path := tmp_path / "shots.b8").write_bytes((INPUTS / "stim-dets.b8").read_bytes() * 16)
+    transfer("import", path, name, "--bits", 16)
     live_alarms(
         client,
         name,

@@ -16,7 +16,8 @@ BIG = ["--qubit-order", "big"]
 
 def estimate(records, observables, *flags):
     arguments = ["estimate", INPUTS / records, "--observables", INPUTS / observables, *flags]
-    result = CliRunner().invoke(app, [*map(str, arguments), "--json"], catch_exceptions=False)
+    arguments += ["--method", "plain", "--json"]
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
     return [item["mean"] for item in json.loads(result.stdout)["items"]], result.stderr
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import escd
-from tests.library.samples import as_csv, put
+from tests.library.samples import as_csv, as_export, put
 from tests.support import born
 from tests.support.api import append
 from tests.support.readout import misread
@@ -29,9 +29,10 @@ def test_rates_files_streams_and_a_monitors_own(command, client, lab, name, tmp_
     def means(*arguments, **monitor):
         return [float(row.split("  ", 1)[1].split()[0]) for row in printed(*arguments, **monitor)]
 
-    state, zeros = put(tmp_path, as_csv(STATE)), put(tmp_path, as_csv(ZEROS), "zeros")
-    append(lab, name, STATE, rounds=5000)
-    append(lab, f"{name}-zeros", ZEROS, rounds=5000)
+    state = put(tmp_path, as_export(STATE, rounds=5000))
+    zeros = put(tmp_path, as_csv(ZEROS), "zeros")
+    append(lab, name, STATE, rounds=5000, readout_flips=True)
+    append(lab, f"{name}-zeros", ZEROS, rounds=5000, readout_flips=True)
     assert means(state)[:2] == pytest.approx([-0.9, 0.42], abs=0.05)
     assert means(state, "--readout", "0.05,0.15") == TRUTH
     assert means(state, readout=ERRORS) == TRUTH

@@ -35,8 +35,7 @@ def test_an_imported_stream_is_watched_from_its_first_record(command, client, la
     assert command("import", INPUTS / "two.npy", *imported).returncode == 0
     assert "from record 0" in command("monitors", "add", "--chip", "--stream", name).stdout
     eventually(lambda: client.monitor(name).cursor == 30_000)
-    (glitch,), (dead,) = (client.incidents(name, firing=firing) for firing in (False, True))
-    assert (glitch.qubits, dead.qubits) == ([0], [1])
+    assert [each.qubits for each in client.incidents(name, firing=True)] == [[1]]
     late = "--name", "late", "--start", "latest"
     assert (
         "from record 30000" in command("monitors", "add", "--chip", "--stream", name, *late).stdout

@@ -125,7 +125,7 @@ def test_the_mask_never_replaces_the_records(command, tmp_path):
     assert np.load(path).shape == (100, 2)
 
 
-@pytest.mark.parametrize(("width", "panels"), [(1, 1), (6, 6), (300, 4)])
+@pytest.mark.parametrize(("width", "panels"), [(1, 1), (4, 5), (300, 4)])
 def test_the_picture_and_the_table(width, panels, tmp_path):
     bits = np.random.default_rng(width).random((1000, width)) < 0.1
     bits[600:, 0] = True

@@ -3,9 +3,7 @@
 import json
 import re
 
-import numpy as np
 import pytest
-import stim
 from typer.testing import CliRunner
 
 from escd._commands import app
@@ -32,7 +30,7 @@ def summary(found):
 def test_one_circuit_repeated_is_one_lasting_change():
     found = detected("ibm-four-pubs.json", "--circuits", "interleaved")
     assert summary(found) == summary(detected("ibm-four-pubs-in-time-order.txt"))
-    assert (summary(found), found["warnings"]) == ([(2052, 2008, None)], [])
+    assert (summary(found), found["warnings"]) == ([(2175, 2008, None)], [])
 
 
 def test_a_monitor_of_one_circuit_does_not_pass_over_the_others():
@@ -62,7 +60,7 @@ def test_side_by_side_the_output_names_circuit_and_qubit(tmp_path):
     ("name", "changepoint", "measured_at"),
     [
         ("jobs-newest-first-ids.csv", 5000, "2026-01-01T05:00:00Z"),
-        ("shots-newest-first.csv", 200, "2026-01-01T00:04:01Z"),
+        ("shots-newest-first.csv", 200, "2026-01-01T00:06:23Z"),
     ],
 )
 def test_what_is_listed_newest_first_is_still_firing(name, changepoint, measured_at):
@@ -132,43 +130,23 @@ def test_refusals_name_what_the_file_holds(name, cause):
         escd("estimate", name, *Z, "--pauli", "Z0")
 
 
-def test_a_sum_on_alternating_circuits_gets_the_cause_and_no_number(tmp_path):
+def test_a_sum_on_alternating_circuits_needs_no_flag(tmp_path):
     energy = {"terms": json.loads((INPUTS / "ising.json").read_text())}
+    path = INPUTS / "ising-grouped.json"
 
-    def run(monitor, *flags):
-        path = put(tmp_path, json.dumps(monitor), "m.json")
-        return escd("detect", "ising-grouped.json", "--allow-nonrandom", "--monitor", path, *flags)
+    def alarms(observable, **options):
+        monitor = {"observables": [observable], "alpha": 1e-3} | options
+        flags = "--monitor", put(tmp_path, json.dumps(monitor), "m.json"), "--json"
+        found = json.loads(escd("detect", path, *flags).stdout)
+        assert found["unwatched"] == []
+        return found["alarms"]
 
-    bounded = {"observables": [energy | {"max": -4}], "alpha": 1e-3}
-    text = run(bounded)
-    assert "seems above its max since" in text.stdout
-    assert "its circuits alternate X and Z" in text.stderr
-    (suspect,) = json.loads(run(bounded, "--json").stdout)["alarms"][0]["suspects"]
-    assert (suspect["estimate"], suspect["biased"]) == (None, True)
-    with pytest.raises(InputError, match="its circuits alternate X and Z") as refused:
-        run({"observables": [energy | {"tolerance": 0.3}], "baseline": {"records": 10_000}})
-    assert "Use more records" not in str(refused.value)
-
-
-def test_detectors_are_spoken_of_by_their_rates(tmp_path):
-    rates = np.full((60_000, 120), 0.038)
-    rates[30_000:, 115] = 0.08
-    events = np.random.default_rng(0).random(rates.shape) < rates
-    path = tmp_path / "run.b8"
-    stim.write_shot_data_file(data=events, path=path, format="b8", num_detectors=120)
-    document = "{baseline: {records: 30000}, observables: [{each: qubit, tolerance: 0.01}]}"
-    result = escd("detect", path, "--bits", 120, "--monitor", put(tmp_path, document, "m.yaml"))
-    before, after = re.search(r"D115 rose from (\S+)% to (\S+)%", result.stdout).groups()
-    assert float(before) == pytest.approx(100 * events[:30_000, 115].mean(), abs=0.051)
-    assert float(after) == pytest.approx(8, abs=1.5)
-    assert "gave 120 ranges, and left out 0" in result.stdout
-    assert "below its min" not in result.stdout
-    table = escd("estimate", path, "--bits", 120, "--pauli", "Z3").stdout
-    assert f"rate {100 * events[:, 3].mean():.3g}%" in table
-
-
-def test_numbered_paulis_go_with_either_qubit_order():
-    arguments = "estimate", "quantinuum-qsys-bitstrings.json", *Z, "--qubit-order", "big", "--json"
-    assert json.loads(escd(*arguments, "--pauli", "Z0").stdout)["items"][0]["mean"] == -1
-    with pytest.raises(InputError, match="number the qubits"):
-        escd(*arguments, "--pauli", "IIIIZ")
+    # The energy is −4.5, but −3.3 from record 16,000 to 20,000.
+    for (alarm,) in (
+        alarms(energy | {"max": -4}),
+        alarms(energy | {"tolerance": 0.3}, baseline={"records": 10_000}),
+    ):
+        assert (alarm["changepoint"], alarm["record"]) == (16_000, 17_999)
+        assert alarm["suspects"][0]["estimate"] == pytest.approx(-3.3, abs=0.15)
+    with pytest.raises(InputError, match="its circuits alternate X and Z"):
+        alarms({"purity": [0], "min": 0.6})

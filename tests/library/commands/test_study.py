@@ -33,7 +33,8 @@ def test_all_writes_every_figure_and_table(tmp_path, monkeypatch):
     assert (result.exit_code, result.stderr) == (0, "")
     assert [len(rows(out / f"scan-{each}.csv")) for each in ("validity", "power")] == [8, 7]
     assert [row["one_right_incident"] for row in rows(out / "probes-faults.csv")] == ["1"] * 7
-    for name in set(NAMES) - {"scan", "probes"}:
+    assert [len(rows(out / f"noise-{each}.csv")) for each in ("bursts", "phases")] == [4, 9]
+    for name in set(NAMES) - {"scan", "probes", "noise"}:
         assert imread(out / f"{name}.png")[..., :3].std() > 0.05
         assert len(rows(out / f"{name}-runs.csv")) == len(rows(out / f"{name}-summary.csv")) > 0
         assert str(out / f"{name}.png") in result.stdout
@@ -72,7 +73,7 @@ def test_an_unknown_name_and_the_help_list_the_studies(tmp_path):
 
 
 def test_states_that_a_study_would_ignore_are_refused(tmp_path):
-    with pytest.raises(EscdError, match="studies only"):
+    with pytest.raises(EscdError, match="apply only to"):
         study("betting", "--out", tmp_path, "--changed", "0" * 12)
 
 

@@ -17,7 +17,10 @@ LONG = WIDE.rename(columns=lambda name: name.removeprefix("q")).melt(
 
 def test_the_command_finds_the_step(command, tmp_path):
     mask, picture = tmp_path / "keep.npy", tmp_path / "t1.png"
-    found = command("scan", PATH, "--fail-on-change", "--keep", mask, "--plot", picture)
+    asked = command("scan", PATH, "--keep", mask)
+    assert (asked.returncode, "--level N" in asked.stderr, mask.exists()) == (2, True, False)
+    flags = "--fail-on-change", "--keep", mask, "--level", 0, "--plot", picture
+    found = command("scan", PATH, *flags)
     assert (found.returncode, picture.exists()) == (3, True)
     assert "qubit 1: q1 went from 120 ± 3 to 59.8 ± 2.0.\n  At 2026-03-21" in found.stdout
     assert np.load(mask).tolist() == [True] * 20 + [False] * 20

@@ -42,7 +42,7 @@ def test_bits_with_declared_bases_are_chosen(read, refusal, any_blocks, content)
     assert (records, records.chosen) == (RECORDS, True)
     rounds = read(content, bases="ZZXY", shots_per_setting=8)
     assert (rounds.rounds, rounds.chosen) == (15, True)
-    assert ("--allow-nonrandom" if "ZZXY" in str(content) else "--bases") in refusal(content)
+    assert read(content) == RECORDS if "ZZXY" in str(content) else "--bases" in refusal(content)
 
 
 def test_big_endian_turns_the_bases_too(read):

@@ -35,13 +35,12 @@ def test_every_format_gives_the_same_records(read, any_blocks, write, rounds, qu
 
 
 @every_format
-def test_repeated_settings_are_refused_until_they_are_declared(read, refusal, any_blocks, write):
+def test_repeated_settings_are_rounds_once_they_are_declared(read, refusal, any_blocks, write):
     records = random_records(60, 4, shots=7)
     flat = Records.from_pennylane(records.outcomes, records.settings.repeat(7, axis=0))
     content = write(flat)
-    assert "--shots-per-setting 7 " in refusal(content)
     assert read(content, shots_per_setting=7) == records
-    assert read(content, allow_nonrandom=True) == flat
+    assert read(content) == flat
     assert "changes after 2 of a round's 5 shots" in refusal(content, shots_per_setting=5)
     assert "only 6 of its 7 shots" in refusal(write(flat[:-1]), shots_per_setting=7)
 
@@ -134,19 +133,23 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, write):
         monkeypatch.setattr(module, "_CELLS", 1 << 13)
     for module in (_audited, record_file):
         monkeypatch.setattr(module, "rounds_per_batch", lambda _: 500)
+        monkeypatch.setattr(module, "rounds_at_once", lambda _: 500)
 
     def peak(rounds):
         path = put(tmp_path, write(random_records(rounds, 16)))
         tracemalloc.start()
         try:
             with RecordFile(path) as file:
-                deque(_audited.as_the_lab_would(file, False, print), 0)
+                source = _audited.AuditedRecords(file)
+                assert source.begin_randomly()
+                deque(source, 0)
             assert file.count == rounds
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
 
     # The larger file's bits alone take 160 kB more.
+    peak(600)
     assert peak(15_000) < peak(5000) + 80_000
 
 

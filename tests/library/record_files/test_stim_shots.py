@@ -50,11 +50,9 @@ def test_bits_does_not_make_other_files_b8(read, refusal):
 def test_dets_with_observables_measurements_or_no_width(tmp_path):
     both = np.hstack([EVENTS, FLIPS])
     path = written(tmp_path / "x", "dets", both, num_detectors=BITS, num_observables=1)
-    with pytest.warns(
-        UserWarning, match=f"logical observables|taken to end at D{BITS - 1}"
-    ) as seen:
-        assert np.array_equal(read_records(path).outcomes, EVENTS)
-    assert len(seen) == 2
+    with pytest.warns(UserWarning, match=f"taken to end at D{BITS - 1}"):
+        records = read_records(path)
+    assert np.array_equal(records.outcomes, both) and records.layout.first_logical == BITS
     measured = read_records(written(path, "dets", num_measurements=BITS), bits=BITS)
     assert np.array_equal(measured.outcomes, EVENTS)
     assert not measured.layout.detectors

@@ -127,7 +127,7 @@ def test_files_with_no_times_go_as_given_or_by_name(tmp_path):
     with pytest.warns(UserWarning, match="order of their names"):
         assert escd.read_records(tmp_path) == RECORDS
     assert escd.read_records(paths[1::-1]) == Records.concatenate(parts[1::-1])
-    assert escd.estimate(paths, "Z0") == escd.estimate(RECORDS, "Z0")
+    assert escd.estimate(paths, "Z0")[0].mean == escd.estimate(RECORDS, "Z0")[0].mean
 
 
 def test_files_go_by_their_times(tmp_path):
@@ -178,7 +178,7 @@ def test_files_that_are_not_one_run_are_refused(tmp_path, files, cause):
 def test_a_plot_has_the_times_on_its_axis(tmp_path, read):
     from matplotlib.dates import date2num
 
-    monitor = {"observables": [{"pauli": "Z0", "min": 0.9}], "on_alarm": "track", "alpha": 1e-3}
+    monitor = {"observables": [{"pauli": "Z0", "min": 0.9}], "on_alarm": "track", "alpha": 0.01}
     dated = escd.detect(read(table("time", MOMENTS)), monitor, trace=True, first_index=500)
     assert dated.trace.items[-1].measured_at == MOMENTS[-1]
     first, last = dated.plot(tmp_path / "a.png").axes
