@@ -36,6 +36,7 @@ def run(
 
     from escd._transfer.importing import append_missing
     from escd._transfer.staged import Staged
+    from escd_shared.audit.findings import DRAW
     from escd_shared.names import checked_stream_name
 
     checked_stream_name(stream)
@@ -62,6 +63,7 @@ def run(
     known = f"; {staged.count - added} were there already" if added < staged.count else ""
     print(f"Imported {added} records into {stream} ({staged.shape}){known}.")
     if staged.fault and added:
-        note(f"{staged.fault}. So {stream} is marked as not random, and gives no purity")
+        cause = staged.fault.removesuffix(f"; {DRAW}")  # Grouped jobs are no mistake.
+        note(f"{cause}. So {stream} is marked as not random, and gives no purity")
     for line in notes:
         say(line)

@@ -529,7 +529,7 @@ class SubscribeResponse(_message.Message):
     next_index: _builtins.int
     """The stream's end when this message was sent."""
     nonrandom: _builtins.bool
-    """Whether the stream's `nonrandom` was set by then. A batch that sets it never comes without this."""
+    """Whether the stream's `nonrandom` was set by then, as it always is for the batch that sets it."""
     @_builtins.property
     def batches(self) -> _containers.RepeatedCompositeFieldContainer[Global___Batch]:
         """One or more stored batches, in order. The call's first and last are cut to its range."""

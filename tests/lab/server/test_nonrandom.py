@@ -52,7 +52,7 @@ def test_a_duplicate_can_declare_them_and_a_refused_batch_cannot(archive):
     append(appender, batch.encode(fixed(2), 0))
     with pytest.raises(Refusal):
         append(appender, batch.encode(fixed(2), 7), chosen_settings=True)
-    with pytest.raises(Refusal, match=r"measured in one basis.*set allow_nonrandom"):
+    with pytest.raises(Refusal, match=r"the same setting.*set chosen_settings"):
         append(appender, batch.encode(fixed(200), 2))
     assert archive.stream("s").nonrandom == ""
     assert "record 0" in append(appender, batch.encode(fixed(2), 0), chosen_settings=True).nonrandom

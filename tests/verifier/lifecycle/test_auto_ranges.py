@@ -37,7 +37,7 @@ def test_through_kills_it_shows_the_ranges_and_alarms_of_an_offline_run(lab, ser
     api = Api(verifier.url).ready()
     shown = chip(api, lab, name, 20)
     assert (shown["health"], shown["unwatched"], shown["preset"]) == ("learning", 63, "chip")
-    for start, stop in ((20, 700), (700, 10_300), (10_300, 40_000)):
+    for start, stop in ((20, 700), (700, 10_304), (10_304, 40_000)):
         append(lab, name, RECORDS[start:stop], start, **CHOSEN)
         verifier.kill()
         verifier.start()
@@ -46,7 +46,7 @@ def test_through_kills_it_shows_the_ranges_and_alarms_of_an_offline_run(lab, ser
             escd.detect(RECORDS[:stop], {"preset": "chip"}),
         )
         ranges = {o["name"]: (o["min"], o["max"]) for o in shown["observables"] if o["min"]}
-        assert ranges == offline.ranges and len(ranges) == 12
+        assert ranges == offline.ranges and len(ranges) == 13
         assert findings(api.alarms(name)) == findings(offline.alarms)
     assert len(offline.alarms) == 5 and shown["firing"] == 3
     api.close()

@@ -139,7 +139,7 @@ def test_alarms_that_fired_before_there_were_incidents_get_one(service):
         stored.execute("UPDATE verifier_checkpoints SET incidents = NULL")
     verifier.start()
     [incident] = eventually(lambda: api.ready().everything("/v1/incidents", firing=True))
-    assert incident["alarms"] == [alarm["id"] for alarm in api.alarms("m")]
+    assert sorted(incident["alarms"]) == sorted(alarm["id"] for alarm in api.alarms("m"))
     append(lab, "s", records[500:], 500, allow_nonrandom=True)
     [ended] = eventually(lambda: api.everything("/v1/incidents", firing=False))
     assert (ended["id"], ended["qubits"], ended["resolved_by"]) == (incident["id"], [1], "recovery")

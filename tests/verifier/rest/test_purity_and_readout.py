@@ -76,7 +76,7 @@ def test_a_stream_without_flips_is_warned_of(api, lab, name):
 
 
 def test_a_calibration_that_cannot_serve_is_refused(api, lab, name):
-    append(lab, name, PAIR[:1000], physical_qubits=[4, 5])
+    append(lab, name, PAIR[:1000], physical_qubits=[4, 5], readout_flips=True)
     append(lab, f"{name}-elsewhere", ZEROS[:1000], physical_qubits=[4, 6])
     for readout, field, words in (
         ({"stream": f"{name}-elsewhere"}, "readout.stream", "other qubits"),

@@ -33,9 +33,9 @@ def test_any_other_bound_is_refused(api, text):
 
 def test_alarms_are_filtered_by_stream_record_and_time(api, lab, name):
     for stream in (name, f"{name}-other"):
-        append(lab, stream, two_qubit_records(1, (BROKEN, 2000)), rounds=200)
+        append(lab, stream, two_qubit_records(1, (BROKEN, 6400)), rounds=640)
         api.register(stream, stream, start=0, on_alarm="restart")
-        api.until(stream, cursor=2000)
+        api.until(stream, cursor=6400)
     alarms = api.alarms(name)
 
     def found(**filters):

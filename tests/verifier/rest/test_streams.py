@@ -33,7 +33,7 @@ def test_estimates_over_a_range_equal_the_offline_ones(api, lab, name, asked, st
 
 @pytest.mark.parametrize(
     ("asked", "field"),
-    [({"stop": 1001}, "stop"), ({"start": 999}, "start"), ({"start": 1, "last": 5}, "last")],
+    [({"stop": 1001}, "stop"), ({"start": 1000}, "start"), ({"start": 1, "last": 5}, "last")],
 )
 def test_a_range_that_the_archive_lacks_is_refused(api, stream, asked, field):
     reply = api.post(f"/v1/streams/{stream}/estimates", json={"observables": OBSERVABLES} | asked)

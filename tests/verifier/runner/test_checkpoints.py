@@ -78,8 +78,8 @@ class Runner:
         return asyncio.run(steps())
 
 
-# A side has 456 bytes, so 2,000 of them and two rows take 0.63 s at 1.5 MB/s.
-@pytest.mark.parametrize(("sides", "stride"), [(1, 500), (1000, 1300)])
+# A side has 488 bytes, so 2,000 of them and two rows take 0.67 s at 1.5 MB/s.
+@pytest.mark.parametrize(("sides", "stride"), [(1, 500), (1000, 1400)])
 @pytest.mark.parametrize("database", ["sqlite"], indirect=True)
 def test_plain_progress_waits_for_its_cost_and_an_alarm_does_not(
     database, monkeypatch, sides, stride

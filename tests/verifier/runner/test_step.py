@@ -49,7 +49,9 @@ def test_monitors_that_read_together_find_what_each_would_offline():
     offline = [escd.detect(RECORDS, STOPPING | each) for each in options]
     for running, expected in zip(monitors, offline, strict=True):
         progress = running.take_progress()
-        assert findings(progress.alarms) == findings(expected.alarms) != []
+        # A file's end closes its last block, which a stream leaves open.
+        closed = [each for each in expected.alarms if each.record < 4999]
+        assert findings(progress.alarms) == findings(closed) != []
         assert progress.columns["status"] == expected.status
         assert (
             progress.last_batch.first_index

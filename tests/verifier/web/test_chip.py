@@ -157,7 +157,7 @@ def test_a_recalibrated_qubit_is_reset_alone_and_an_edit_keeps_the_preset(
     page.locator("[data-field=qubits]").fill("2, 3")
     page.locator("[data-field=factor]").fill("2")
     press(page, "Save")
-    shown = api.until(name, observable_count=91, firing=2, preset="chip")
+    shown = api.until(name, observable_count=94, firing=2, preset="chip")
     assert (shown["observables"][0]["factor"], shown["baseline"]["auto"]) == (2, True)
 
 
@@ -221,7 +221,7 @@ def test_a_warm_fridge_fits_a_phone(api, lab, verifier, visit, name):
 
 
 def test_a_huge_chip_shows_only_what_is_out_of_range(api, lab, verifier, visit, name):
-    bits = np.zeros((100, 16_384), np.uint8)
+    bits = np.zeros((512, 16_384), np.uint8)
     bits[:, 12_345] = 1
     # Couplings that follow no rows, which on a small chip would be placed by distances.
     couplings = renumbered(16_384, grid(128, 128)[:3000])
@@ -295,7 +295,7 @@ def test_a_stream_tells_a_measured_rate_from_a_configured_one(api, verifier, vis
     ],
 )
 def test_alarms_speak_in_the_streams_terms(api, lab, verifier, visit, name, layout, where, what):
-    feed(lab, name, Records.from_shots(["100"] * 200), chosen_settings=True, **layout)
+    feed(lab, name, Records.from_shots(["100"] * 512), chosen_settings=True, **layout)
     api.register(name, name, [{"pauli": "Z2", "min": 0}], start="earliest")
     row = visit(verifier).locator("#alarms tbody tr", has_text=name)
     expect(row).to_contain_text(where)

@@ -137,14 +137,14 @@ def test_backoff_grows_to_a_ceiling_and_retry_after_is_bounded():
 
 
 def test_an_alarm_does_not_wait_for_the_backlog_of_a_replay(api, lab, stream, receiver):
-    append(lab, stream, two_qubit_records(1, (BROKEN, 5000)), 1000)
+    append(lab, stream, two_qubit_records(1, (BROKEN, 15_000)), 1000)
     released = threading.Event()
     receiver.before_reply = lambda _request: released.wait(60)
     api.subscribe(receiver.url)
     api.register("replay", stream, start=1000, on_alarm="restart")
-    backlog = api.until("replay", cursor=6000)["alarm_count"]
+    backlog = api.until("replay", cursor=16_000)["alarm_count"]
     assert backlog > 40
-    api.register("live", stream, start=5500)
+    api.register("live", stream, start=15_000)
     api.until("live", status="alarmed")
     released.set()
 
@@ -159,12 +159,12 @@ def test_an_alarm_does_not_wait_for_the_answer_to_another_monitors(api, lab, str
     append(lab, f"{stream}-live", two_qubit_records(0, (HEALTHY, 100)))
     api.register("live", f"{stream}-live")
     api.until("live", status="watching")
-    append(lab, stream, two_qubit_records(1, (BROKEN, 1000)), 1000)
+    append(lab, stream, two_qubit_records(1, (BROKEN, 3000)), 1000)
     released, webhook = threading.Event(), api.subscribe(receiver.url)
     receiver.before_reply = lambda request: request in receiver.requests[1:2] and released.wait(60)
     api.register("replay", stream, start=1000, on_alarm="restart")
     eventually(lambda: len(receiver.requests) >= 2)
-    append(lab, f"{stream}-live", two_qubit_records(2, (BROKEN, 500)), 100)
+    append(lab, f"{stream}-live", two_qubit_records(2, (BROKEN, 1000)), 100)
 
     eventually(lambda: "live" in [alarm["monitor"] for alarm in receiver.events("alarm.raised")])
     (held,) = [d for d in deliveries(api, webhook) if d["id"] == receiver.requests[1].id]
