@@ -103,6 +103,7 @@ class _Run:
     ) -> list[Report]:
         """All reports, if these parts had each fault and were then repaired."""
         self._monitor.restore(self._saved[0])
+        self._tracker = Tracker(self._monitor)  # The old one remembers its last comparison.
         self._tracker.restore(self._saved[1])
         changes = {f.key: {_key(part): f.size for part in parts} for f, parts in faults.items()}
         records = records or max(fault.records for fault in faults)

@@ -14,8 +14,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import cycle
 from pathlib import Path
+from unittest.mock import patch
 
 import escd
+from escd_core.measurement.snapshots import Snapshots
 from escd_shared.client import ArchiveError
 from tests.support.api import (
     BROKEN,
@@ -224,7 +226,9 @@ class Soak:
         for name, (stream, observables, options) in MONITORS.items():
             api.until(name, cursor=len(streams[stream]), status="watching")
             monitor = {"observables": observables} | RESTARTING | options
-            offline = escd.detect(streams[stream], monitor)
+            # A stream leaves its last block open, which a file's end would close.
+            with patch("escd._detecting.Snapshots", lambda records, **_: Snapshots(records)):
+                offline = escd.detect(streams[stream], monitor)
             assert findings(api.alarms(name)) == findings(offline.alarms), name
             assert api.monitor(name)["log_statistic"] == offline.log_statistic
             shown = api.monitor(name)

@@ -48,7 +48,7 @@ def test_through_kills_it_shows_the_ranges_and_alarms_of_an_offline_run(lab, ser
         ranges = {o["name"]: (o["min"], o["max"]) for o in shown["observables"] if o["min"]}
         assert ranges == offline.ranges and len(ranges) == 13
         assert findings(api.alarms(name)) == findings(offline.alarms)
-    assert len(offline.alarms) == 5 and shown["firing"] == 3
+    assert len(offline.alarms) == 6 and shown["firing"] == 4
     api.close()
 
 
