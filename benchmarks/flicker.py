@@ -13,7 +13,7 @@ from tests.support.api import append
 from tests.support.receiver import Receiver
 
 BATCH, HISTORY, SECONDS = 200, 20_000, 200
-FAULT, PERIOD = 100, 2000
+FAULT, PERIOD = 400, 2000
 """In records."""
 
 

@@ -59,17 +59,19 @@ def rows() -> list[Row]:
     words = workloads.two_qubit_paulis(QUBITS, 200)
     labels = [workloads.label(word) for word in words]
     paulis = [stim.PauliString("".join(w.get(q, "_") for q in range(QUBITS))) for w in words]
-    means = [each.mean for each in escd.estimate(records, labels)]
+    means = [each.mean for each in escd.estimate(records, labels, method="plain")]
     assert np.allclose(means, _stim_paulis(snapshots, paulis))
 
     ghz = {"stabilizers": ["X" * QUBITS] + [f"Z{q} Z{q + 1}" for q in range(QUBITS - 1)]}
     undo = stim.Circuit("CX " + " ".join(f"0 {q}" for q in range(1, QUBITS)) + "\nH 0")
-    assert np.isclose(escd.estimate(records, ghz)[0].mean, _stim_fidelity(snapshots, undo))
+    assert np.isclose(
+        escd.estimate(records, ghz, method="plain")[0].mean, _stim_fidelity(snapshots, undo)
+    )
 
     return [
         speed_up(
             f"joint, 20 qubits, 20,000 records: {name}",
-            best_of(5, lambda spec=spec: escd.estimate(records, spec)),
+            best_of(5, lambda spec=spec: escd.estimate(records, spec, method="plain")),
             best_of(2, theirs),
             "Stim",
         )

@@ -98,7 +98,7 @@ def _surface_code() -> Row:
     events, risen, touched = drifting_detectors(20_000)
     records = escd.Records.from_shots(events).with_layout(detectors=True)
     found = escd.scan(records)
-    named = {int(each.observable[1:]) for each in found.changes if each.place}
+    named = {int(each.observable[1:]) for each in found.changes if each.observable[1:].isdigit()}
     work = f"`escd.scan`: a surface code of {events.shape[1]:,} detectors, 40,000 shots"
     right, wrong = len(named & risen), len(named - touched)
     result = f"names {right} of the {len(risen)} that rise, and {wrong} steady ones"

@@ -130,8 +130,9 @@ class AuditedRecords:
     def warning(self) -> str | None:
         """If random settings only look otherwise, since their shots were not declared as rounds."""
         fault = self._audit.judge() if self._audit else None
-        is_grouped = self._pattern or self.opening.boundaries is not None
-        return fault if fault and "each setting is repeated" in fault and not is_grouped else None
+        if not fault or "each setting is repeated" not in fault:
+            return None
+        return None if self._pattern or self.opening.boundaries is not None else fault
 
     @cached_property
     def _pattern(self) -> str | None:

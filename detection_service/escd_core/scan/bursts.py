@@ -22,18 +22,17 @@ def brackets(
     # Random settings measure a third of the qubits, so each moves the mean three times as far.
     qubits = len(table.observables[series.owners[0]].operator.qubits) / (1 + 2 * table.saved.random)
     margin = FORGIVEN_QUBITS / qubits * (1 + 1e-9)
-    cells = np.searchsorted(table.cells.edges, shots.rounds, side="right") - 1
-    count, found = len(table.cells), list[windows.Bracket]()
-    moved = quantiles.running_moments(shots.values, cells, count) / excess, series.tolerance
+    before, found = np.searchsorted(shots.rounds, table.cells.edges), list[windows.Bracket]()
+    sums = (np.append(0, (shots.values**power).cumsum())[before] for power in (1, 2))
+    moved = np.column_stack([before, *sums])[None] / excess, series.tolerance
     bits = Series(quantiles.ONE_ROW, True, 0, weight=series.burst_weight / windows.SHARE)
     bits.weight /= 2 * len(_TAILS)
+    pairs = pairs_for(len(table.cells))
     for sign, tails in ((-1, np.array(_TAILS)), (1, 1 - np.array(_TAILS))):
         for quantile in np.unique(np.quantile(shots.values, tails)):
-            if (is_far := sign * (shots.values - quantile) > margin).any():
-                is_high = (is_far if sign > 0 else ~is_far).astype(float)
-                running = quantiles.running_moments(is_high, cells, count) / excess
-                more, best = windows.brackets(
-                    bits, running, None, pairs_for(count), needed, best, moved
-                )
+            if len(far := np.flatnonzero(sign * shots.values > sign * quantile + margin)):
+                high = before * (sign < 0) + sign * np.searchsorted(far, before)
+                running = np.column_stack([before, high, high])[None] / excess
+                more, best = windows.brackets(bits, running, None, pairs, needed, best, moved)
                 found += [each._replace(series=series) for each in more]
     return found, best

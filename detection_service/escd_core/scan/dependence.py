@@ -91,8 +91,9 @@ def _are_adjacent(values: Floats, places: Sequence[Integers]) -> bool:
     """By Wald and Wolfowitz's moments. The block in which a step lies is left out."""
     blocks = values[: len(values) // BLOCK * BLOCK].reshape(-1, BLOCK)
     rest = blocks - blocks.mean(axis=1, keepdims=True)
-    squares = (each := rest**2).sum(axis=1)
-    excess = np.einsum("ij,ij->i", rest[:, 1:], rest[:, :-1]) + squares / BLOCK
+    neighbours = np.einsum("ij,ij->i", rest[:, 1:], rest[:, :-1])
+    squares = (each := np.square(rest, out=rest)).sum(axis=1)
+    excess = neighbours + squares / BLOCK
     variance = (squares**2 - np.einsum("ij,ij->i", each, each)) / BLOCK
     for start, _, stop in places:
         if len(own := excess[start // BLOCK : stop // BLOCK + 1]):

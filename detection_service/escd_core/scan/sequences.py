@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from escd_core.measurement.matches import Rounds
 from escd_core.measurement.parities import parities_of
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.measurement.terms import Terms
@@ -12,13 +13,13 @@ from escd_core.observables.operators import PauliSum
 from escd_core.scan.bounded import Bounded
 from escd_core.scan.cells import Row
 from escd_core.scan.saved import Saved
-from escd_shared.arrays import Bytes, Floats, Integers, Words
+from escd_shared.arrays import Bytes, Floats, Words
 
 _BITS_AT_ONCE = 1 << 27
 
 
 class Shots(NamedTuple):
-    rounds: Integers
+    rounds: Rounds
     """Each value's."""
 
     values: Floats
@@ -28,8 +29,8 @@ class Shots(NamedTuple):
 
     def records(self, start: int, stop: int) -> int:
         """About how many these values span."""
-        between = (self.rounds[stop - 1] - self.rounds[start] - 1) * self.shots_a_round
-        return max(stop - start, int(between))
+        between = int(self.rounds[stop - 1] - self.rounds[start] - 1) * self.shots_a_round
+        return max(stop - start, between)
 
 
 def sequences(saved: Saved, rows: Sequence[Row]) -> Iterator[Shots]:
@@ -48,18 +49,23 @@ def _read(saved: Saved, rows: Sequence[Row]) -> Iterator[Shots]:
         pieces.append((records.rounds, parities_of(terms, snapshots, 0, records.rounds)))
         for row, found in others.items():
             for rounds, values in row.shares(snapshots, records.rounds):
-                found.append(Shots(first + rounds.repeat(values.shape[1]), values.ravel(), shots))
+                own = (first + rounds).astype(np.int32).repeat(values.shape[1])
+                found.append(Shots(own, values.ravel(), shots))
         first += records.rounds
     term = 0
     for each in rows:
         if isinstance(each, Bounded):
-            every_round, every_value, _ = zip(*others[each], strict=True)
-            yield Shots(np.concatenate(every_round), np.concatenate(every_value), shots)
+            yield _joined(others.pop(each))
             continue
         matched = np.concatenate([_bits(own.matched[term], count) for count, own in pieces])
         odd = np.concatenate([_bits(own.odd[term], count * shots) for count, own in pieces])
-        rounds, term = np.flatnonzero(matched), term + 1
+        rounds, term = np.flatnonzero(matched).astype(np.int32), term + 1
         yield Shots(rounds.repeat(shots), 1.0 - odd.reshape(-1, shots)[rounds].ravel(), shots)
+
+
+def _joined(pieces: Sequence[Shots]) -> Shots:
+    rounds, values, shots = zip(*pieces, strict=True)
+    return Shots(np.concatenate(rounds), np.concatenate(values), shots[0])
 
 
 def _bits(words: Words, count: int) -> Bytes:
