@@ -114,8 +114,8 @@ class MatchedChangeFinder(ChangeFinder):
         self, state: Floats, chosen: Integers, observed: Matches, rounds: range, age: int
     ) -> None:
         found = observed.ends, observed.rounds, observed.values
-        when = rounds.start, rounds.stop, age, self._pooled
-        _advance_matched(*found, *when, self._steps, chosen, state)
+        when = rounds.start, rounds.stop, age
+        _advance_matched(*found, *when, self._pooled, self._steps, chosen, state)
 
     def change(self, state: Floats, constraint: int, age: int, since: int) -> Change:
         level, lowest, before, when, (matches, *_) = state[constraint]

@@ -59,8 +59,8 @@ def _read(saved: Saved, rows: Sequence[Row]) -> Iterator[Shots]:
             continue
         matched = np.concatenate([_bits(own.matched[term], count) for count, own in pieces])
         odd = np.concatenate([_bits(own.odd[term], count * shots) for count, own in pieces])
-        rounds, term = np.flatnonzero(matched).astype(np.int32), term + 1
-        yield Shots(rounds.repeat(shots), 1.0 - odd.reshape(-1, shots)[rounds].ravel(), shots)
+        at, term = np.flatnonzero(matched).astype(np.int32), term + 1
+        yield Shots(at.repeat(shots), 1.0 - odd.reshape(-1, shots)[at].ravel(), shots)
 
 
 def _joined(pieces: Sequence[Shots]) -> Shots:
