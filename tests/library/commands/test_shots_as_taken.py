@@ -3,7 +3,9 @@
 import json
 import re
 
+import numpy as np
 import pytest
+import stim
 from typer.testing import CliRunner
 
 from escd._commands import app
@@ -150,3 +152,27 @@ def test_a_sum_on_alternating_circuits_needs_no_flag(tmp_path):
         assert alarm["suspects"][0]["estimate"] == pytest.approx(-3.3, abs=0.15)
     with pytest.raises(InputError, match="its circuits alternate X and Z"):
         alarms({"purity": [0], "min": 0.6})
+
+
+def test_detectors_are_spoken_of_by_their_rates(tmp_path):
+    rates = np.full((60_000, 120), 0.038)
+    rates[30_000:, 115] = 0.08
+    events = np.random.default_rng(0).random(rates.shape) < rates
+    path = tmp_path / "run.b8"
+    stim.write_shot_data_file(data=events, path=path, format="b8", num_detectors=120)
+    document = "{baseline: {records: 30000}, observables: [{each: qubit, tolerance: 0.01}]}"
+    result = escd("detect", path, "--bits", 120, "--monitor", put(tmp_path, document, "m.yaml"))
+    before, after = re.search(r"D115 rose from (\S+)% to (\S+)%", result.stdout).groups()
+    assert float(before) == pytest.approx(100 * events[:30_000, 115].mean(), abs=0.051)
+    assert float(after) == pytest.approx(8, abs=1.5)
+    assert "gave 120 ranges, and left out 0" in result.stdout
+    assert "below its min" not in result.stdout
+    table = escd("estimate", path, "--bits", 120, "--pauli", "Z3").stdout
+    assert f"rate {100 * events[:, 3].mean():.3g}%" in table
+
+
+def test_numbered_paulis_go_with_either_qubit_order():
+    arguments = "estimate", "quantinuum-qsys-bitstrings.json", *Z, "--qubit-order", "big", "--json"
+    assert json.loads(escd(*arguments, "--pauli", "Z0").stdout)["items"][0]["mean"] == -1
+    with pytest.raises(InputError, match="number the qubits"):
+        escd(*arguments, "--pauli", "IIIIZ")
