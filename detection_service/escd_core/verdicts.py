@@ -10,7 +10,7 @@ from escd_core.betting.intervals import chernoff
 from escd_core.means import block_sums
 from escd_core.means.estimate import Estimate, Verdict
 from escd_core.means.matched_means import matchable_terms
-from escd_core.measurement.blocks import block_ends
+from escd_core.measurement.blocks import block_ends, edges_of
 from escd_core.measurement.estimator import measurable
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.measurement.terms import Terms
@@ -87,11 +87,11 @@ class Verdicts:
 
     def _add_terms(self, snapshots: Snapshots) -> None:
         records = snapshots.records
-        edges = block_sums.edges_of(block_ends(snapshots, 0, records.rounds))
-        block_sums.add_terms(self._terms, snapshots, edges, self._by_block)
+        blocks = edges_of(block_ends(snapshots, 0, records.rounds))
         starts = np.zeros(0, np.int64) if records.boundaries is None else records.boundaries
-        edges = np.concatenate([[0], starts // snapshots.shots, [records.rounds]])
-        block_sums.add_terms(self._terms, snapshots, edges, self._by_circuit)
+        circuits = np.concatenate([[0], starts // snapshots.shots, [records.rounds]])
+        tallies = (self._by_block, blocks), (self._by_circuit, circuits)
+        block_sums.add_terms(self._terms, snapshots, range(records.rounds), *tallies)
 
     def _new_tally(self) -> "Tally":
         # The rules take long to load, and a Pauli needs none.
@@ -104,8 +104,8 @@ class Verdicts:
     def _by_terms(self) -> Floats:
         """Terms on the same qubits are never in one local round, so their shots can be pooled.
 
-        A pool is as certain as one Pauli with Σ|c| / max(|c|/n) shots. A term's count only for
-        what they are worth, given its scatter between blocks and between circuits.
+        A pool is as certain as one Pauli with Σ|c| / max(|c|/n) shots. A term's shots count
+        for what they are worth, given its scatter between blocks and between circuits.
         """
         terms, (shots, totals) = self._terms, self._by_block.T[:2]
         pools: dict[object, int] = {}

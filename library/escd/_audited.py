@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from escd._record_files.record_file import RecordFile, coalesced, rounds_at_once
+from escd._record_files.record_file import RecordFile, coalesced, evenly, rounds_at_once
 from escd._record_files.sources import parts_of, paths_in
 from escd._shots.options import Options
 from escd._shots.run import Assumed
@@ -142,7 +142,7 @@ class AuditedRecords:
         """Audit from now on. Pieces then have one length, and each is judged before it is given."""
         if not self.chosen and self._audit is None:
             self._audit = Audit(self.shape)
-            self._pieces = _evenly(self._pieces, max(self._rounds, _LEAST_ROUNDS_AHEAD))
+            self._pieces = evenly(self._pieces, max(self._rounds, _LEAST_ROUNDS_AHEAD))
             if ahead := next(self._pieces, None):
                 self._ahead = self._judged(ahead)
         return self.fault is None
@@ -170,21 +170,6 @@ class AuditedRecords:
             if piece.chosen:
                 self._declared = "some settings were chosen, not drawn at random"
         return piece
-
-
-def _evenly(pieces: Iterator[Records], rounds: int) -> Iterator[Records]:
-    """So that what is found when does not depend on how the records came."""
-    waiting, count = list[Records](), 0
-    for piece in pieces:
-        piece.require_shape(waiting[0].shape if waiting else piece.shape)
-        waiting.append(piece)
-        if (count := count + piece.rounds) >= rounds:
-            waiting = list(Records.concatenate(waiting).split(rounds))
-            count %= rounds
-            yield from waiting[:-1] if count else waiting
-            waiting = waiting[-1:] if count else []
-    if waiting:
-        yield Records.concatenate(waiting)
 
 
 def _alternation(records: Records) -> str | None:

@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from escd._record_files.record_file import rounds_at_once
+from escd._record_files.record_file import evenly, rounds_at_once
 from escd_core.scan.saved import Saved
 from escd_shared.arrays import Integers
 from escd_shared.ensembles import ENSEMBLES
@@ -31,16 +31,8 @@ class PackedRecords:
         self._measured = np.full((3, shape.qubits), shape.ensemble == "joint")
         self._together = self._measured.copy()
         self._first_settings: dict[tuple[int, ...], None] = {}
-        waiting: list[Records] = []
-        for piece in pieces:
-            waiting.append(self._noted(piece))
-            if self._rounds >= (len(self._offsets) + 1) * self._block:
-                *whole, last = Records.concatenate(waiting).split(self._block)
-                waiting = [last] if last.rounds < self._block else []
-                for block in whole if waiting else [*whole, last]:
-                    self._write(block)
-        if waiting:
-            self._write(Records.concatenate(waiting))
+        for block in evenly(map(self._noted, pieces), self._block):
+            self._write(block)
         if not self._rounds:
             raise InputError("there are none", "records")
 

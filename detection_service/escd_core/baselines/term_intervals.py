@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from escd_core.betting.intervals import chernoff
-from escd_core.means.block_sums import WIDTH, add_terms, edges_of, excess_scatter
+from escd_core.means.block_sums import WIDTH, add_terms, excess_scatter
 from escd_core.means.matched_means import matchable_terms
-from escd_core.measurement.blocks import block_ends
+from escd_core.measurement.blocks import block_ends, edges_of
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.measurement.terms import Terms
 from escd_core.observables.observable import Observable
@@ -35,8 +35,8 @@ class TermIntervals:
         self.sums = np.zeros((len(self._owners), WIDTH))
 
     def add(self, snapshots: Snapshots, start: int, stop: int) -> None:
-        edges = start + edges_of(block_ends(snapshots, start, stop))
-        add_terms(self._terms, snapshots, edges, self.sums)
+        edges = edges_of(block_ends(snapshots, start, stop))
+        add_terms(self._terms, snapshots, range(start, stop), (self.sums, edges))
 
     def assume(self, values: Floats, rounds: float) -> None:
         """For planning: that so many rounds were read, with a sum's terms all equally polarised."""

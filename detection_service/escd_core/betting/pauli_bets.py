@@ -22,7 +22,7 @@ from escd_core.betting.capped import (
 )
 from escd_core.betting.constraints import Constraints
 from escd_core.betting.ladder import RUNGS, Ladder
-from escd_core.measurement.blocks import BLOCK, CAP, parts_of_a_round
+from escd_core.measurement.blocks import BLOCK, CAP, edges_of, parts_of_a_round
 from escd_core.measurement.matches import Matches, Rounds, within
 from escd_core.measurement.parities import Parities, matched_in, odd_in
 from escd_core.measurement.tableau import ZERO
@@ -78,8 +78,7 @@ class PauliBets(CappedBets):
         if len(new := chosen[~self._has_rungs[chosen]]):
             self._find_rungs(new)
         parities, block_ends, found, trust = observed
-        stops = rounds.start + 1 + np.flatnonzero(block_ends[rounds.start : rounds.stop])
-        edges = np.concatenate([[rounds.start], stops, [rounds.stop]])
+        edges = rounds.start + edges_of(block_ends[rounds.start : rounds.stop])
         rungs = self._stakes, self._of_even, self._of_odd
         if found is None:
             return _single_shots(parities, edges, *rungs, chosen, state, totals)

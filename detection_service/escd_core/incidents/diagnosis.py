@@ -4,7 +4,6 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from escd_core.incidents.comparison import Comparison, Fault
 from escd_core.incidents.history import History
@@ -12,7 +11,7 @@ from escd_core.incidents.member import Member
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import PauliSum
 from escd_core.reports.quantities import OF_COUPLERS, QUANTITIES, Quantity
-from escd_shared.arrays import Floats, Integers
+from escd_shared.arrays import Flags, Floats, Integers
 from escd_shared.probes import Probes
 
 _CLEAR, _LIKELY, _HINTED = 4.0, 3.5, 2.0
@@ -30,8 +29,6 @@ _MOSTLY = 0.6
 _UNSURE_ROUNDS = {1: 12, 2: 36}
 """By a Pauli's weight. A changepoint follows the last healthy round that measured it, and is more
 than this early about once in a hundred times."""
-
-Flags = NDArray[np.bool_]
 
 
 class Finding(NamedTuple):

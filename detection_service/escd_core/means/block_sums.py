@@ -11,7 +11,7 @@ from escd_core.measurement.parities import Parities, counts_in, is_matched, pari
 from escd_core.measurement.scatter import chance_scatter
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.measurement.terms import Terms
-from escd_shared.arrays import Flags, Floats, Integers
+from escd_shared.arrays import Floats, Integers
 from escd_shared.kernel import kernel
 
 WIDTH = 7
@@ -44,17 +44,17 @@ def excess_scatter(sums: Floats, risk: Floats | float) -> Floats:
     return np.where(excess > 0, np.maximum(factor, 1), 1)
 
 
-def edges_of(block_ends: Flags) -> Integers:
-    """A block ends at each inner edge."""
-    return np.concatenate([[0], 1 + np.flatnonzero(block_ends), [len(block_ends)]])
+def add_terms(
+    terms: Terms, snapshots: Snapshots, rounds: range, *tallies: tuple[Floats, Integers]
+) -> None:
+    """Row i of each tally's sums gets the shots of term i, in the blocks between its edges.
 
-
-def add_terms(terms: Terms, snapshots: Snapshots, edges: Integers, sums: Floats) -> None:
-    """Row i gets the shots of term i. A block ends at each inner one of these rounds."""
-    start, stop = int(edges[0]), int(edges[-1])
-    for first, part in terms.in_parts((stop - start) * snapshots.shots):
-        parities, rows = parities_of(part, snapshots, start, stop), np.arange(len(part.sums))
-        add_paulis(parities, part.coefficients, rows, edges - start, sums[first:])
+    Those count from the first of these rounds.
+    """
+    for first, part in terms.in_parts(len(rounds) * snapshots.shots):
+        parities = parities_of(part, snapshots, rounds.start, rounds.stop)
+        for sums, edges in tallies:
+            add_paulis(parities, part.coefficients, np.arange(len(part.sums)), edges, sums[first:])
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from escd_core.measurement.snapshots import Snapshots
-from escd_shared.arrays import Flags
+from escd_shared.arrays import Flags, Integers
 from escd_shared.kernel import kernel
 
 BLOCK = 64
@@ -29,3 +29,8 @@ def block_ends(snapshots: Snapshots, start: int, stop: int) -> Flags:
     ends[-(snapshots.rounds_before + start + 1) % length :: length] = True
     ends[-1] |= snapshots.are_last and stop == snapshots.records.rounds
     return ends
+
+
+def edges_of(ends: Flags) -> Integers:
+    """Of rounds with these `block_ends`. A block ends at each inner edge."""
+    return np.concatenate([[0], 1 + np.flatnonzero(ends), [len(ends)]])

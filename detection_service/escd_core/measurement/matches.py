@@ -1,5 +1,6 @@
 """The rounds whose setting measured a Pauli term, and what they read."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,11 +29,19 @@ class Matches:
 
 
 def find_matches(terms: Terms, snapshots: Snapshots, start: int, stop: int) -> Matches:
-    most = len(terms.sums) * (stop - start)
+    parts = terms.in_parts((stop - start) * snapshots.shots)
+    parities = (parities_of(part, snapshots, start, stop) for _, part in parts)
+    return matches_in(parities, terms, stop - start)
+
+
+def matches_in(parts: Iterable[Parities], terms: Terms, count: int) -> Matches:
+    """From the parities of all the terms in order, over so many rounds."""
+    most, first = len(terms.sums) * count, 0
     ends, rounds, values = np.zeros_like(terms.ends), np.empty(most, np.int32), np.empty(most)
-    for first, part in terms.in_parts((stop - start) * snapshots.shots):
-        parities = parities_of(part, snapshots, start, stop)
-        _list(parities, part.coefficients, stop - start, ends[first:], rounds, values)
+    for parities in parts:
+        stop = first + len(parities.matched)
+        _list(parities, terms.coefficients[first:stop], count, ends[first:], rounds, values)
+        first = stop
     return Matches(ends, rounds[: ends[-1]], values[: ends[-1]])
 
 

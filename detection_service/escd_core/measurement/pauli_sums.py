@@ -9,7 +9,7 @@ from escd_core.measurement.snapshots import Snapshots
 from escd_core.measurement.tableau import ONE
 from escd_core.measurement.terms import Terms
 from escd_core.observables.operators import PauliSum
-from escd_shared.arrays import Floats, Integers
+from escd_shared.arrays import Floats
 from escd_shared.kernel import kernel, lowest_bit, popcount
 from escd_shared.records import Shape
 
@@ -29,15 +29,15 @@ class PauliSums:
 
     def fill(self, out: Floats, snapshots: Snapshots, start: int) -> None:
         for _, part in self._terms.in_parts(out.shape[1] * snapshots.shots):
-            parities = parities_of(part, snapshots, start, start + out.shape[1])
-            _add(parities, part.sums, part.coefficients, out)
+            add_by_round(parities_of(part, snapshots, start, start + out.shape[1]), part, out, None)
 
 
 @kernel
-def _add(parities: Parities, rows: Integers, sizes: Floats, out: Floats) -> None:
-    shots, rounds = parities.shots, out.shape[1]
-    for term, size in enumerate(sizes):
-        row = out[rows[term]]
+def add_by_round(parities: Parities, terms: Terms, totals: Floats, counts: Floats | None) -> None:
+    """By sum and round: its terms' outcomes, ±coefficient, and how many terms were measured."""
+    shots, rounds = parities.shots, totals.shape[1]
+    for term, row in enumerate(terms.sums):
+        own, size = totals[row], terms.coefficients[term]
         for first in range(0, rounds, 64):
             matched = matched_in(parities, term, first, min(rounds - first, 64))
             single = odd_in(parities, term, first, 64)
@@ -46,5 +46,7 @@ def _add(parities: Parities, rows: Integers, sizes: Floats, out: Floats) -> None
                 odd = popcount(single >> np.uint64(at - first) & ONE)
                 if shots > 1:
                     odd = odd_shots(parities, term, at * shots, (at + 1) * shots)
-                row[np.uint64(at)] += size * (shots - 2 * odd)
+                own[np.uint64(at)] += size * (shots - 2 * odd)
+                if counts is not None:
+                    counts[np.uint64(row), np.uint64(at)] += 1
                 matched &= matched - ONE

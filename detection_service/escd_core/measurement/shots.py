@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from escd_core.measurement.matches import Matches, find_matches
-from escd_core.measurement.parities import Parities, matched_in, odd_in, odd_shots, parities_of
+from escd_core.measurement.parities import Parities, odd_in, parities_of
+from escd_core.measurement.pauli_sums import add_by_round
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.measurement.tableau import ONE
 from escd_core.measurement.terms import Terms
 from escd_core.observables.expansion import shared_basis
 from escd_core.observables.operators import PauliSum
 from escd_shared.arrays import Flags, Floats, Integers
-from escd_shared.kernel import kernel, lowest_bit, popcount
+from escd_shared.kernel import kernel
 
 _RECORDS_AT_ONCE, _VALUES_AT_ONCE = 1 << 14, 1 << 20
 
@@ -89,7 +90,7 @@ class SampledMeans(SumReader):
         (terms, are_read), qubits = self._signed(signs), np.diff(self._starts)
         counts, totals = np.zeros((2, len(qubits), stop - start))
         for _, part in terms.in_parts((stop - start) * snapshots.shots):
-            _add_rounds(parities_of(part, snapshots, start, stop), part, counts, totals)
+            add_by_round(parities_of(part, snapshots, start, stop), part, totals, counts)
         rows, rounds = np.nonzero(counts * are_read[:, None])
         shares = counts[rows, rounds] / qubits[rows]
         means = totals[rows, rounds] / shares / snapshots.shots
@@ -112,21 +113,3 @@ def _add_shots(parities: Parities, terms: Terms, ends: Integers, values: Floats)
     for term, row in enumerate(terms.sums):
         if ends[row] < ends[row + 1]:
             add_outcomes(parities, term, 0, terms.coefficients[term], values[row])
-
-
-@kernel
-def _add_rounds(parities: Parities, terms: Terms, counts: Floats, totals: Floats) -> None:
-    shots, rounds = parities.shots, counts.shape[1]
-    for term, row in enumerate(terms.sums):
-        own_counts, own_totals, size = counts[row], totals[row], terms.coefficients[term]
-        for first in range(0, rounds, 64):
-            matched = matched_in(parities, term, first, min(rounds - first, 64))
-            single = odd_in(parities, term, first, 64)
-            while matched:
-                at = first + lowest_bit(matched)
-                odd = popcount(single >> np.uint64(at - first) & ONE)
-                if shots > 1:
-                    odd = odd_shots(parities, term, at * shots, (at + 1) * shots)
-                own_counts[np.uint64(at)] += 1
-                own_totals[np.uint64(at)] += size * (shots - 2 * odd)
-                matched &= matched - ONE

@@ -197,7 +197,7 @@ def _postponed(monitor: Monitor) -> dict[int, int]:
 def _of_baselines(monitor: Monitor) -> list[str]:
     """Each speaks only of the ranges that still come from it."""
     findings: list[str] = []
-    replaced = [i for i, o in enumerate(monitor.observables) if o.is_optional and o.form != "mean"]
+    replaced = [i for i, o in enumerate(monitor.observables) if o.is_preset_parity]
     for baseline in reversed(monitor.baselines):
         findings[:0] = baseline.warnings(~np.isin(baseline.chosen, replaced))
         replaced += baseline.chosen

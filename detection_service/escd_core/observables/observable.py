@@ -88,6 +88,10 @@ class Observable:
         """A preset's means and parities are there in case the settings measure them."""
         return self.field == "preset" and (self.form == "mean" or len(self.operator.qubits) > 2)
 
+    @property
+    def is_preset_parity(self) -> bool:
+        return self.is_optional and self.form != "mean"
+
     def watched_ends(
         self, low: float | None, high: float | None
     ) -> tuple[float | None, float | None]:

@@ -69,7 +69,7 @@ def change_by(monitor: Monitor, violation: float, values: Floats) -> Change:
         uncertainty = np.where(moves * watching.forward, sign * (learned - exact), 0)
         past = np.where(moves * ~watching.forward, sign * (healthy - learned), past - uncertainty)
         reach = np.where(moves, sign * (farthest - exact), reach)
-    parities = np.array([o.is_optional and o.form != "mean" for o in monitor.observables])
+    parities = np.array([o.is_preset_parity for o in monitor.observables])
     possible = watching.forward & (reach >= violation * (1 - 1e-9)) & ~parities[watching.owners]
     if not possible.any():
         most = reach.max(where=watching.forward, initial=0)

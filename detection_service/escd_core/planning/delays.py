@@ -30,10 +30,10 @@ def expected_delays(monitor: Monitor, violation: float | Floats) -> Delays:
     best = Delays(np.full(sides, np.inf), np.full(sides, np.inf), np.zeros(sides))
     for rule in monitor.rules:
         c, ladder = rule.constraints, rule.ladder
-        reach = c.sign * (c.farthest - rule.limits)
+        reach = c.sign * (c.farthest - c.limit)
         past = np.minimum(np.broadcast_to(violation, sides)[c.side], reach)
-        values = rule.limits + c.sign * past
-        bias = rule.typical_mean(values) - values + (rule.limits - c.limit)
+        values = c.limit + c.sign * past
+        bias = rule.typical_mean(values) - values
         mean = np.maximum(past + c.sign * bias, _NO_VIOLATION)
         variance = rule.typical_variance(values)
         # Sharing weight among rungs costs about what lucky streaks gain, so both are left out.

@@ -16,7 +16,7 @@ from escd_core.observables.observable import Observable
 from escd_core.observables.operators import Purity
 from escd_core.rules.centred import CentredRule, can_centre
 from escd_core.rules.matched import MatchedPaulis, MatchedSums
-from escd_core.rules.mean import FORGIVEN_QUBITS, MatchedBursts, MeanRule, SampledBursts
+from escd_core.rules.mean import MatchedBursts, MeanRule, SampledBursts, can_show_bursts
 from escd_core.rules.pooled import PooledRule
 from escd_core.rules.purity import PurityRule
 from escd_core.rules.rule import Options, Rule
@@ -52,7 +52,7 @@ def build_rules(
 
 
 def _rule_for_bursts(observable: Observable, rules: Container[type[Rule]]) -> type[Rule] | None:
-    if observable.form != "mean" or len(observable.operator.qubits) <= FORGIVEN_QUBITS + 1:
+    if not can_show_bursts(observable):
         return None
     return SampledBursts if MeanRule in rules else MatchedBursts if MatchedSums in rules else None
 

@@ -12,11 +12,11 @@ from escd_core.betting.intervals import chernoff, chernoff_at_all_times
 from escd_core.betting.ladder import Ladder, likelihood_ratio_ladder
 from escd_core.betting.pauli_bets import PauliBets, PauliShots
 from escd_core.betting.shot_bets import ShotBets, Shots
-from escd_core.means.block_sums import add_paulis, add_shots, edges_of
+from escd_core.means.block_sums import add_paulis, add_shots
 from escd_core.measurement import scatter
-from escd_core.measurement.blocks import block_ends
+from escd_core.measurement.blocks import block_ends, edges_of
 from escd_core.measurement.bounds import Bounds
-from escd_core.measurement.matches import Matches, find_matches
+from escd_core.measurement.matches import Matches, matches_in
 from escd_core.measurement.parities import parities_of
 from escd_core.measurement.shots import MatchedShots, OneBasisSums, SumReader
 from escd_core.measurement.snapshots import Snapshots
@@ -123,7 +123,7 @@ class MatchedPaulis(_Matched):
         ends = block_ends(snapshots, start, stop)
         if self.shots == 1:
             return PauliShots(parities, ends, None, np.empty(0))
-        found = find_matches(self._terms, snapshots, start, stop)
+        found = matches_in([parities], self._terms, stop - start)
         squares = np.repeat(self._terms.coefficients**2, np.diff(found.ends))
         return PauliShots(parities, ends, found, self._trust_from(found, squares - found.values**2))
 

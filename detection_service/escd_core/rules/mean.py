@@ -14,10 +14,16 @@ from escd_core.betting.shot_bets import BurstBets
 from escd_core.betting.sides import ROUNDING
 from escd_core.measurement.bounds import Bounds
 from escd_core.measurement.shots import SampledMeans
+from escd_core.observables.observable import Observable
 from escd_core.rules.matched import MatchedSums, ShotRule
 from escd_shared.arrays import Floats
 
 FORGIVEN_QUBITS = 2
+
+
+def can_show_bursts(observable: Observable) -> bool:
+    """Whether it is a mean over enough qubits to forgive some."""
+    return observable.form == "mean" and len(observable.operator.qubits) > FORGIVEN_QUBITS + 1
 
 
 class MeanRule(ShotRule):

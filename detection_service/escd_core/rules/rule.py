@@ -46,9 +46,6 @@ class Rule(ABC):
     """
 
     constraints: Constraints
-    limits: Floats
-    """The bound on each constraint's observable. For an unbiased estimate, that is its limit."""
-
     betting: Betting
     rounds_at_once: int
 
@@ -200,7 +197,7 @@ class Rule(ABC):
         return self.ladder.least_growth(mean, variance, self.constraints.lower_bound)
 
     def _place(self, constraints: Constraints) -> None:
-        self.constraints, self.limits = constraints, constraints.limit
+        self.constraints = constraints
         vars(self).pop("ladder", None)
         self.betting = self._betting()
 

@@ -35,16 +35,19 @@ class Blocks(NamedTuple):
     memory: float
     """In shots."""
 
-    def moments(self, values: Floats) -> Floats:
-        sums = [np.add.reduceat(each, self.starts[:-1]) for each in (values, values**2)]
-        return np.column_stack([np.diff(self.starts), *sums])
+
+def block_moments(values: Floats, starts: Integers) -> Floats:
+    """Each block's count, sum and sum of squares."""
+    own = values[: starts[-1]]
+    sums = [np.add.reduceat(each, starts[:-1]) for each in (own, own**2)]
+    return np.column_stack([np.diff(starts), *sums])
 
 
 def jumps_between_jobs(shots: Shots, job_starts: Integers) -> tuple[int, int]:
     """How many differ from the one before by over two standard errors, and how many there are."""
     if len(starts := _starts_of_jobs(shots, job_starts)) < 3 or len(starts) > len(shots.values) / 2:
         return 0, 0
-    counts, totals, squares = Blocks(starts, 1, 1).moments(shots.values).T
+    counts, totals, squares = block_moments(shots.values, starts).T
     both, total, square = (each[1:] + each[:-1] for each in (counts, totals, squares))
     # Half a shot more keeps jobs whose shots nearly all agree from claiming to have no noise.
     variances = (square - total**2 / both + 0.5) / (counts[1:] * counts[:-1])
@@ -81,7 +84,7 @@ def _starts_of_jobs(shots: Shots, job_starts: Integers) -> Integers:
 
 def _with_excess(values: Floats, starts: Integers, memory: float) -> Blocks:
     """From the differences of neighbouring blocks, without the largest few, which may be steps."""
-    counts, totals, _ = Blocks(starts, 1, memory).moments(values[: starts[-1]]).T
+    counts, totals, _ = block_moments(values, starts).T
     jumps = np.sort(np.diff(totals / counts) ** 2 / (1 / counts[1:] + 1 / counts[:-1]))
     usual = jumps[: max(len(jumps) - 2, 1)].sum() / max(len(jumps) - 2, 1)
     return Blocks(starts, max(float(usual / max(values.var(), 1e-300)), 1), memory)

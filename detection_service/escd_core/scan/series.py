@@ -8,7 +8,7 @@ import numpy as np
 from escd_core.means.matched_means import matchable_terms
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import Term
-from escd_core.rules.mean import FORGIVEN_QUBITS
+from escd_core.rules.mean import can_show_bursts
 from escd_core.scan.bounded import Bounded, bounded
 from escd_core.scan.cells import Cells, Form, Row, cells_for, count
 from escd_core.scan.everything import MEANS, rounds_for_signs
@@ -118,8 +118,6 @@ class Table:
         total = sum(each.weight for each in found.values())
         for each in found.values():
             each.weight /= total
-            owner_of = self.observables[each.owners[0]]
-            is_wide = len(owner_of.operator.qubits) > FORGIVEN_QUBITS + 1
-            if owner_of.form == "mean" and is_wide and not each.two_valued:
+            if can_show_bursts(self.observables[each.owners[0]]) and not each.two_valued:
                 each.burst_weight, each.weight = _BURSTS * each.weight, (1 - _BURSTS) * each.weight
         return list(found.values())

@@ -81,7 +81,7 @@ def _by_blocks(
         return _by_shots(series, worth, needed, 0.0)._replace(blocks=blocks)
     peaks = spectrum.peaks(series, np.diff(running[0], axis=0), needed, independent=False)
     shots = _without(peaks.wave, rows[0], table)
-    moments = blocks.moments(shots.values[: blocks.starts[-1]])
+    moments = dependence.block_moments(shots.values, blocks.starts)
     ends = shots.rounds[np.column_stack([blocks.starts[:-1], blocks.starts[1:] - 1])]
     cells = np.searchsorted(edges, ends, side="right") - 1
     own = replace(series, weight=series.weight * windows.SHARE)

@@ -112,3 +112,18 @@ def coalesced(parts: Iterator[Records]) -> Iterator[Records]:
             waiting, count = [], 0
     if waiting:
         yield Records.concatenate(waiting)
+
+
+def evenly(pieces: Iterator[Records], rounds: int) -> Iterator[Records]:
+    """All but the last have so many rounds, so that no result depends on how they came."""
+    waiting, count = list[Records](), 0
+    for piece in pieces:
+        piece.require_shape(waiting[0].shape if waiting else piece.shape)
+        waiting.append(piece)
+        if (count := count + piece.rounds) >= rounds:
+            waiting = list(Records.concatenate(waiting).split(rounds))
+            count %= rounds
+            yield from waiting[:-1] if count else waiting
+            waiting = waiting[-1:] if count else []
+    if waiting:
+        yield Records.concatenate(waiting)
