@@ -16,6 +16,7 @@ from escd._results.tracing import WholeTrace
 from escd._shots.run import MAY_BE_CIRCUITS
 from escd_core.incidents.tracker import Tracker
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.monitor import chip_status
 from escd_core.monitor.edits import take_over_rebuilt
 from escd_core.monitor.events import Event, Raised, Resolved
 from escd_core.monitor.monitor import Monitor, StreamFacts
@@ -161,12 +162,17 @@ def _detection(
         warnings.append(f"the records end before the baseline does, so {names} went unwatched")
     alarms.layout = source.layout
     for shown in trace.observables if trace else ():
-        shown.place = wording.label(shown.qubits, source.layout)
+        shown.place = None if shown.quantity else wording.label(shown.qubits, source.layout)
     ranges = {
         each.name: healthy_range(monitor, index)
         for index, each in enumerate(monitor.observables)
         if each.is_learned and index not in dropped and monitor.ranges[index] is not None
     }
+    for each in chip_status.summaries(monitor.chip) if monitor.chip else ():
+        if not each["left_out"] and (ends := (each["min"], each["max"])) != (None, None):
+            ranges[each["name"]] = ends
+    has_bound = bool(monitor.watching and monitor.watching.bounded.any())
+    has_bound |= bool(monitor.chip and monitor.chip.bets.used.any())
     return Detection(
         alarms,
         "alarmed" if monitor.on_alarm.stopped else "watching",
@@ -177,7 +183,7 @@ def _detection(
         trace,
         ranges,
         [monitor.observables[index].name for index in sorted(dropped)],
-        monitor.watched_to > 0 and bool(monitor.watching and monitor.watching.bounded.any()),
+        monitor.watched_to > 0 and has_bound,
         status.unwatched,
         source.layout,
     )

@@ -20,6 +20,7 @@ def read_records(
     circuits: Arrangement | None = None,
     bits: int | None = None,
     physical_qubits: Sequence[int] | None = None,
+    probes: Any = None,
 ) -> Records:
     """All the records of a file, whose format is recognised by its content.
 
@@ -33,13 +34,17 @@ def read_records(
     `bits` is the width of a shot, for Stim's formats and for hexadecimal outcomes.
     `physical_qubits` has the device's number for each bit, where the file does not.
 
+    `probes` says that the jobs ran these `Probes`, or those in a folder that `escd probes` wrote.
+
     `bases` is a letter or a string, such as "Z" or "ZXY", in which every shot was measured. Rows of
     bits and a saved Sampler result need it. The records are then `chosen`, and are not audited.
 
     With `shots_per_setting=k`, each k consecutive records are one round; an export knows its own.
     `qubit_order="big"` reads strings in which qubit 0 is leftmost.
     """
-    options = Options(bases, circuits, shots_per_setting, qubit_order, bits, physical_qubits)
+    options = Options(
+        bases, circuits, shots_per_setting, qubit_order, bits, physical_qubits, probes
+    )
     name = name_of(path).name
     with (
         progress_line() as show,

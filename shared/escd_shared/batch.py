@@ -86,7 +86,7 @@ def rounds_per_batch(shape: Shape, payload_bytes: int | None = None) -> int:
 
     The usual size grows with a wide stream's qubits, as the fixed cost of handling a batch does.
     """
-    payload_bytes = payload_bytes or 64 * max(shape.qubits, 1024)
+    payload_bytes = payload_bytes or 64 * min(max(shape.qubits, 1024), 16_384)
     bits = ENSEMBLES[shape.ensemble].id_bits(shape.qubits) + shape.qubits * shape.shots_per_setting
     return max(1, 8 * payload_bytes // bits)
 

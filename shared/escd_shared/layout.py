@@ -13,7 +13,7 @@ from escd_shared.errors import InputError
 from escd_shared.probes import Pair, Probes
 
 MAX_COUPLINGS = 65_536
-"""Four for each qubit of the widest stream. With these, the largest batch still fits a message."""
+"""With these, the largest batch still fits a message."""
 
 MAX_CIRCUIT_NAME = 40
 

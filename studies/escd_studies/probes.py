@@ -1,215 +1,195 @@
-"""Probes: whether each fault of a simulated chip becomes one incident, rightly named, and when."""
+"""Probes: whether each fault of a wandering chip becomes one incident, rightly named, and when."""
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from escd_core.incidents.report import Report
-from escd_core.incidents.tracker import Tracker
-from escd_core.measurement.snapshots import Snapshots
-from escd_core.monitor.monitor import Monitor, StreamFacts
-from escd_core.monitor.spec import MonitorSpec
-from escd_core.reports.quantities import OF_COUPLERS
+from escd_core.quantities.table import SHOWN, Cause
 from escd_lab.sources.aer.lattices import lattice
-from escd_lab.sources.aer.probing import probe_experiment
-from escd_shared.layout import Layout
 from escd_shared.probes import Probes
-from escd_shared.records import Shape
 from escd_studies.cell import Seed
+from escd_studies.probed_chip import Noise, Wandering, incidents_in, key_of, replayed, twin
 
-HEALTHY, _RUNS, _SHOTS, _PIECE = 20_000, 20, (1, 50), 5_000
-_CHIP, _LONGEST_RECOVERY = "heavy-hex-3x16", 300_000
-
-Noise = dict[str, dict[str, float]]
+HEALTHY, _FAULTY, _REPAIRED, _RUNS = 40_000, 4000, 6000, 20
+_CHIP, _TWIN, _TWIN_DAYS = "heavy-hex-3x16", "heron", 91
 
 
 class Fault(NamedTuple):
-    cause: str
+    cause: Cause
     key: str
     """Of a noise table."""
 
     size: float
-    records: int
-    """How long it lasts. The chip is then repaired."""
 
 
 FAULTS = {
-    "over-rotation by 3%": Fault("rotation", "over_rotation", 0.03, 5_000),
-    "T1 falls to 50 µs": Fault("t1", "t1", 50e-6, 5_000),
-    "detuning by 20 kHz": Fault("detuning", "detuning", 20e3, 5_000),
-    "Tφ falls to 20 µs": Fault("dephasing", "t_phi", 20e-6, 20_000),
-    "readout error rises to 5.5%": Fault("readout", "readout", 0.055, 25_000),
-    "ZZ of 40 kHz": Fault("zz", "zz", 40e3, 20_000),
-    "CZ error rises to 2.5%": Fault("cz", "cz_error", 0.025, 30_000),
+    "over-rotation by 3%": Fault("rotation", "over_rotation", 0.03),
+    "T1 falls to 50 µs": Fault("t1", "t1", 50e-6),
+    "detuning by 20 kHz": Fault("detuning", "detuning", 20e3),
+    "Tφ falls to 20 µs": Fault("dephasing", "t_phi", 20e-6),
+    "readout error rises to 5.5%": Fault("readout", "readout", 0.055),
+    "ZZ of 40 kHz": Fault("zz", "zz", 40e3),
+    "CZ error rises to 2.5%": Fault("cz", "cz_error", 0.025),
 }
-_ALL = list(FAULTS.values())
 
 
 class Single(NamedTuple):
-    """The counts are of runs."""
+    """The counts are of runs, and the times in records."""
 
     fault: str
-    shots_per_setting: int
     runs: int
     one_right_incident: int
     and_size_right: int
-    named_at_once: int
     median_delay: float
+    median_delay_in_shots: int | None
     longest_delay: float
     median_recovery: float
 
 
 class Several(NamedTuple):
     case: str
-    shots_per_setting: int
     runs: int
     as_expected: int
-    most_incidents: int
-    most_events: int
+    false_incidents: int
+    """On a part that was within the limit that the incident states."""
 
 
 class _Run:
-    """A chip whose parts differ, watched by the preset while it is healthy."""
+    """Wander opens true incidents too, so each case is judged on the parts that it breaks."""
 
-    def __init__(self, probes: Probes, shots: int, seed: Seed) -> None:
-        self.probes, self._shots, self.rng = probes, shots, seed.generator(0)
-        qubits, couplers = list(map(str, probes.qubits)), [_key(p) for p in probes.couplings]
+    def __init__(self, probes: Probes, seed: Seed) -> None:
+        self.chip = Wandering(probes, seed.generator(0))
+        self.early = self.chip.watch(HEALTHY, {})
+        self._saved = self.chip.save()
+        # A fault that wander had already begun would not be a new incident.
+        self._quiet = set(probes.qubits) - self._busy(self.early + self.chip.watch(_FAULTY, {}))
 
-        def drawn(keys: Sequence[str], low: float, high: float) -> dict[str, float]:
-            return dict(zip(keys, self.rng.uniform(low, high, len(keys)).tolist(), strict=True))
+    def after(self, *phases: tuple[Noise, Mapping[str, float]]) -> list[Report]:
+        """Those of the incidents that open from the first phase on. The chip is then repaired."""
+        self.chip.restore(self._saved)
+        reports = [each for phase in phases for each in self.chip.watch(_FAULTY, *phase)]
+        reports += self.chip.watch(_REPAIRED, {})
+        return [each for each in reports if each.first.record >= HEALTHY]
 
-        self._noise: Noise = {
-            "t1": drawn(qubits, 120e-6, 180e-6),
-            "t_phi": drawn(qubits, 120e-6, 180e-6),
-            "readout_0_to_1": drawn(qubits, 0.004, 0.01),
-            "readout_1_to_0": drawn(qubits, 0.008, 0.018),
-            "detuning": drawn(qubits, -1e3, 1e3),
-            "over_rotation": drawn(qubits, -0.001, 0.001),
-            "cz_error": drawn(couplers, 0.003, 0.007),
-            "zz": drawn(couplers, 0, 2e3),
-        }
-        facts = StreamFacts.of(Layout.of_probes(probes), random_settings=True)
-        self._monitor = Monitor(
-            MonitorSpec(preset="chip"), Shape(probes.bits, "local", shots), facts
-        )
-        self._tracker = Tracker(self._monitor)
-        self._early = self._watch({}, HEALTHY)
-        self._saved = self._monitor.save(), self._tracker.save()
-
-    def after(
-        self, faults: Mapping[Fault, Sequence[Sequence[int]]], records: int = 0
-    ) -> list[Report]:
-        """All reports, if these parts had each fault and were then repaired."""
-        self._monitor.restore(self._saved[0])
-        self._tracker = Tracker(self._monitor)  # The old one remembers its last comparison.
-        self._tracker.restore(self._saved[1])
-        changes = {f.key: {_key(part): f.size for part in parts} for f, parts in faults.items()}
-        records = records or max(fault.records for fault in faults)
-        reports = self._early + self._watch(changes, records)
-        return reports + self._watch({}, _LONGEST_RECOVERY, until_resolved=True)
+    def parts(self, fault: Fault) -> Sequence[tuple[int, ...]]:
+        probes = self.chip.probes
+        return probes.couplings if SHOWN[fault.cause].of_couplers else [(q,) for q in probes.qubits]
 
     def part(self, fault: Fault) -> tuple[int, ...]:
-        pair = self.probes.couplings[self.rng.integers(len(self.probes.couplings))]
-        return pair if fault.cause in OF_COUPLERS else (pair[self.rng.integers(2)],)
+        parts = [each for each in self.parts(fault) if self._quiet.issuperset(each)]
+        parts = parts or list(self.parts(fault))
+        return parts[self.chip.rng.integers(len(parts))]
 
-    def _watch(self, changes: Noise, records: int, until_resolved: bool = False) -> list[Report]:
-        if readout := changes.pop("readout", None):
-            changes |= {"readout_0_to_1": readout, "readout_1_to_0": readout}
-        noise = {key: own | changes.get(key, {}) for key, own in self._noise.items()}
-        experiment, reports = probe_experiment(self.probes, noise, self._shots), []
-        for _ in range(records // _PIECE):
-            snapshots = Snapshots(experiment.measure(self.rng, _PIECE // self._shots))
-            first = self._monitor.cursor
-            reports += self._tracker.feed(snapshots, first, self._monitor.feed(snapshots, first))
-            if until_resolved and not self._monitor.on_alarm.firing:
-                break
-        return reports
+    @staticmethod
+    def _busy(reports: Sequence[Report]) -> set[int]:
+        late = (r for r in incidents_in(reports) if not r.ending or r.record >= HEALTHY)
+        return {qubit for each in late for qubit in each.qubits}
 
 
-def _key(part: Sequence[int]) -> str:
-    return "-".join(map(str, part))
+def _noise(*faults: tuple[Fault, Sequence[int]]) -> Noise:
+    noise: Noise = {}
+    for fault, part in faults:
+        noise.setdefault(fault.key, {})[key_of(part)] = fault.size
+    return noise
 
 
-def _incidents(reports: Sequence[Report]) -> list[Report]:
-    return list({report.first.key: report for report in reports}.values())
+def _on(reports: Sequence[Report], qubits: Sequence[int], phases: int = 1) -> list[Report]:
+    """The incidents that opened on any of these while the fault lasted."""
+    own = (each for each in incidents_in(reports) if not set(qubits).isdisjoint(each.qubits))
+    return [each for each in own if each.first.record < HEALTHY + phases * _FAULTY]
 
 
-def _named(reports: Sequence[Report]) -> list[tuple[str, tuple[int, ...]]]:
-    return sorted((each.cause or "unknown", tuple(each.qubits)) for each in _incidents(reports))
+def _named(incidents: Sequence[Report]) -> list[tuple[str, tuple[int, ...]]]:
+    return sorted((each.cause or "unknown", tuple(each.qubits)) for each in incidents)
 
 
-def _single(run: _Run, fault: Fault) -> tuple[bool, bool, bool, float, float]:
-    reports = run.after({fault: [part := run.part(fault)]})
-    if _named(reports) != [(fault.cause, part)]:
-        return False, False, False, np.inf, np.inf
-    first, last = reports[0], reports[-1]
-    error = abs((last.values["after"] or np.inf) - fault.size)
-    sized = error <= min(fault.size / 4, 3 * (last.values["stderr"] or 0))
-    recovery = last.record + 1 - HEALTHY - fault.records if last.ending else np.inf
-    return True, sized, bool(first.cause), first.first.record + 1 - HEALTHY, recovery
+def _single(run: _Run, fault: Fault) -> tuple[bool, bool, float, float]:
+    part = run.part(fault)
+    found = _on(run.after((_noise((fault, part)), {})), part)
+    if _named(found) != [(fault.cause, part)] or (size := found[0].size) is None:
+        return False, False, np.inf, np.inf
+    # T2 is a little below Tφ.
+    is_sized = abs(size.estimate / fault.size - 1) < 0.2
+    recovery = found[0].record + 1 - HEALTHY - _FAULTY if found[0].ending else np.inf
+    return True, is_sized, found[0].first.record + 1 - HEALTHY, recovery
 
 
-def _neighbours(run: _Run) -> tuple[bool, list[Report]]:
-    """Any two faults of qubits, which may be alike."""
-    own = [fault for fault in _ALL if fault.cause not in OF_COUPLERS]
-    faults, pair = [own[n] for n in run.rng.integers(len(own), size=2)], run.part(_ALL[-1])
-    chosen = [(fault, (qubit,)) for fault, qubit in zip(faults, pair, strict=True)]
-    reports = run.after({f: [part for g, part in chosen if g == f] for f in faults})
-    return _named(reports) == sorted((fault.cause, part) for fault, part in chosen), reports
+def _healthy(run: _Run) -> tuple[bool, list[Report]]:
+    reports = run.early + run.after(({}, {}))
+    return all(each.scope != "chip" for each in reports), reports
 
 
 def _all_seven(run: _Run) -> tuple[bool, list[Report]]:
-    """At once, wherever they fall."""
-    parts = {fault: run.part(fault) for fault in _ALL}
-    reports = run.after({fault: [part] for fault, part in parts.items()})
-    return _named(reports) == sorted((fault.cause, part) for fault, part in parts.items()), reports
+    faults = [(fault, run.part(fault)) for fault in FAULTS.values()]
+    reports = run.after((_noise(*faults), {}))
+    found = _on(reports, [qubit for _, part in faults for qubit in part])
+    return _named(found) == sorted((fault.cause, part) for fault, part in faults), reports
 
 
-def _whole_chip(*faults: Fault) -> Callable[[_Run], tuple[bool, list[Report]]]:
+def _sag_and_collapse(run: _Run) -> tuple[bool, list[Report]]:
+    sag, part = {"t1": 0.4}, run.part(collapse := Fault("t1", "t1", 10e-6))
+    reports = run.after(({}, sag), (_noise((collapse, part)), sag))
+    found = [each for each in _on(reports, part, 2) if each.cause == "t1"]
+    wide = [each for each in incidents_in(reports) if each.scope == "chip"]
+    is_right = len(wide) == 1 and _named(found) == sorted([("t1", part), *_named(wide)])
+    return is_right, reports
+
+
+def _worsening(run: _Run) -> tuple[bool, list[Report]]:
+    part = run.part(first := Fault("cz", "cz_error", 0.025))
+    reports = run.after(*((_noise((first._replace(size=e), part)), {}) for e in (0.025, 0.08)))
+    own = [r for r in reports if r.kind and (r.cause, tuple(r.qubits)) == ("cz", part) and r.size]
+    told = [(r.kind, r.size and abs(r.size.estimate / 0.08 - 1) < 0.25) for r in own[:2]]
+    return told == [("opened", False), ("changed", True)], reports
+
+
+def _whole_chip(fault: Fault) -> Callable[[_Run], tuple[bool, list[Report]]]:
     def case(run: _Run) -> tuple[bool, list[Report]]:
-        qubits, couplers = [(qubit,) for qubit in run.probes.qubits], run.probes.couplings
-        reports = run.after({f: couplers if f.cause in OF_COUPLERS else qubits for f in faults})
-        right = [[(fault.cause, run.probes.qubits)] for fault in faults]
-        return _named(reports) in right, reports
+        probes, parts = run.chip.probes, run.parts(fault)
+        reports = run.after((_noise(*((fault, part) for part in parts)), {}))
+        wide = [each for each in incidents_in(reports) if each.scope == "chip"]
+        own = [each for each in _on(reports, probes.qubits) if each.cause == fault.cause]
+        return _named(wide) == _named(own) == [(fault.cause, probes.qubits)], reports
 
     return case
 
 
-def _healthy(run: _Run) -> tuple[bool, list[Report]]:
-    return not (reports := run.after({}, 100_000)), reports
-
-
 _SEVERAL = {
-    "healthy": _healthy,
-    "two neighbours": _neighbours,
+    "wander alone": _healthy,
     "all seven at once": _all_seven,
+    "T1 sags, and then one qubit collapses": _sag_and_collapse,
+    "a CZ error of 2.5% goes on to 8%": _worsening,
     **{f"whole chip: {name}": _whole_chip(fault) for name, fault in FAULTS.items()},
-    "whole chip: T1, Tφ and readout": _whole_chip(_ALL[1], _ALL[3], _ALL[4]),
 }
 
 
 def tables(seed: int, runs: int | None, report: Callable[[float], None]) -> dict[str, list[Any]]:
     probes, runs = Probes(*lattice(_CHIP)), runs or _RUNS
-    outcomes: dict[tuple[str, int], list[Any]] = {}
-    for done, (shots, number) in enumerate(product(_SHOTS, range(runs)), 1):
-        run = _Run(probes, shots, Seed(seed, number))
+    outcomes: dict[str, list[Any]] = {name: [] for name in (*FAULTS, *_SEVERAL)}
+    for number in range(runs):
+        run = _Run(probes, Seed(seed, number))
         for name, fault in FAULTS.items():
-            outcomes.setdefault((name, shots), []).append(_single(run, fault))
+            outcomes[name].append(_single(run, fault))
         for name, case in _SEVERAL.items():
-            right, reports = case(run)
-            counts = len(_incidents(reports)), sum(each.kind is not None for each in reports)
-            outcomes.setdefault((name, shots), []).append((right, *counts))
-        report(done / len(_SHOTS) / runs)
+            is_right, reports = case(run)
+            opened = (each for each in reports if each.kind == "opened")
+            outcomes[name].append((is_right, sum(not run.chip.is_true(each) for each in opened)))
+        report((number + 1) / (runs + 1))
     found: dict[str, list[Any]] = {"faults": [], "several": []}
-    for name, shots in product([*FAULTS, *_SEVERAL], _SHOTS):
-        columns = list(zip(*outcomes[name, shots], strict=True))
-        if name in FAULTS:
-            delays = map(float, (np.median(columns[3]), max(columns[3]), np.median(columns[4])))
-            found["faults"].append(Single(name, shots, runs, *map(sum, columns[:3]), *delays))
-        else:
-            found["several"].append(
-                Several(name, shots, runs, sum(columns[0]), *map(max, columns[1:]))
+    for name, rows in outcomes.items():
+        right, second, *times = zip(*rows, strict=True)
+        if times:
+            delay, recovery = map(float, np.median(times, axis=1))
+            own = (
+                delay,
+                round(delay * len(probes.names)) if np.isfinite(delay) else None,
+                float(max(times[0])),
+                recovery,
             )
-    return found
+            found["faults"].append(Single(name, runs, sum(right), sum(second), *own))
+        else:
+            found["several"].append(Several(name, runs, sum(right), sum(second)))
+    large, rng = Probes(*lattice(_TWIN)), Seed(seed, 0).generator(1)
+    return found | {"history": [replayed(large, *twin(len(large.qubits), _TWIN_DAYS, rng), rng)]}

@@ -1,9 +1,12 @@
 import itertools
 import json
+import zlib
 
 import numpy as np
 import pytest
 import rustworkx as rx
+from qiskit import qasm3
+from qiskit.quantum_info import Statevector
 
 from escd import Records
 from escd_core.reports import wording
@@ -12,7 +15,7 @@ from escd_shared.errors import InputError
 from escd_shared.layout import Layout
 from escd_shared.probes import Probes
 from escd_shared.stubs import archive_pb2 as pb
-from tests.support import probed
+from tests.support import born, probed
 from tests.support.chips import EDGES, QUBITS
 
 PART = Probes(
@@ -47,25 +50,61 @@ def test_colours_are_proper_and_on_a_bipartite_map_as_few_as_can_be():
         assert Probes.of(probes.described()) == probes
 
 
-def test_stored_colours_win():
+def test_a_zz_circuit_flips_just_one_neighbour_of_each_sensor():
+    for graph in graphs():
+        probes, sensed = Probes(len(graph), graph.edge_list(), quantities=["zz"]), []
+        for probe in (each for each in probes.circuits if each.name.startswith("zz-x")):
+            sensors, flipped = ({s.qubits[0] for s in probe.steps if s.name == g} for g in "hx")
+            for sensor in sensors:
+                (other,) = flipped.intersection(graph.neighbors(sensor))
+                assert other not in sensors
+                sensed.append((min(sensor, other), max(sensor, other)))
+        assert sorted(sensed) == list(probes.couplings)
+
+
+def test_what_was_not_stated_is_the_streams():
     heron = Probes(QUBITS, EDGES)
     stored = Probes.of(heron.described() | {"layer_of": [2 - each for each in heron.layer_of]})
-    assert len(heron.names) == 10
-    assert stored.circuits[-1].steps == heron.circuits[-3].steps
-    assert stored.differs_only_in_colours(heron)
-    assert not stored.differs_only_in_colours(Probes(QUBITS, EDGES, cz_count=3))
+    assert (len(heron.names), len(heron.of_first_edition().names)) == (35, 10)
+    steps = [{each.name: each.steps for each in own.circuits} for own in (stored, heron)]
+    assert steps[0]["layer-xz-2"] == steps[1]["layer-xz-0"]
+    assert heron.differences(stored) == heron.differences(heron.of_first_edition()) == []
+    assert Probes(QUBITS, EDGES, cz_count=3, t1="1ms").differences(stored) == [
+        "relax_delay",
+        "cz_count",
+    ]
+
+
+def test_the_first_edition_has_the_circuits_that_it_had():
+    probes = PART.of_first_edition()
+    text = json.dumps(probes.described()) + "".join(c.name + c.qasm for c in probes.circuits)
+    assert zlib.crc32(text.encode()) == 3790574081
+
+
+def test_a_program_measures_the_bases_and_each_pair_has_its_own_barriers():
+    for probe in PART.circuits:
+        state, program = Statevector(qasm3.loads(probe.qasm)), qasm3.loads(probe.program)
+        read = [(s.qubits[0]._index, s.clbits[0]._index) for s in program.data if s.clbits]
+        assert read == [(place, place) for place in range(4)]
+        turn = born.local_unitary(np.array(["XYZ".index(letter) for letter in probe.bases]))
+        found = Statevector(program.remove_final_measurements(inplace=False)).probabilities()
+        assert np.allclose(found, born.probabilities(state.data, turn))
+        assert not ("cz" in probe.qasm and "barrier q;" in probe.qasm)
 
 
 def test_a_part_keeps_its_order_and_leaves_out_what_failed():
     assert (PART.qubits, PART.couplings) == ((9, 4, 5, 6), ((4, 5), (5, 6)))
     assert (PART.failed_qubits, PART.failed_couplings) == ((7,), ((4, 9), (6, 7), (7, 9)))
     assert PART.ramsey_of[0] != PART.ramsey_of[1]
-    gates = [step.qubits for probe in PART.circuits for step in probe.steps if step.name == "cz"]
+    layers = (probe for probe in PART.circuits if "xz" in probe.name)
+    gates = [step.qubits for probe in layers for step in probe.steps if step.name == "cz"]
     assert sorted(gates) == [(1, 2)] * 3 + [(2, 3)] * 3
     assert "delay[12500ns] q[3];" in PART.circuits[2].qasm
 
 
-@pytest.mark.parametrize("probes", [PART, Probes(1), Probes([3, 8], failed_qubits=[3])])
+@pytest.mark.parametrize(
+    "probes", [PART, PART.of_first_edition(), Probes(1), Probes([3, 8], failed_qubits=[3])]
+)
 def test_they_survive_json_and_the_wire(probes):
     layout = Layout.of_probes(probes, readout_flips=True)
     assert Layout.checked(probes.bits, **json.loads(json.dumps(layout.known()))) == layout
@@ -88,6 +127,9 @@ def test_they_survive_json_and_the_wire(probes):
         ({"ramsey_delay": 0}, "ramsey_delay: give seconds"),
         ({"qubits": [4, 4, 5, 6]}, "different ones"),
         ({"layer_of": None}, "expected escd.Probes"),
+        ({"edition": 3}, "from a newer escd"),
+        ({"quantities": ["t3"]}, "use some of readout, t1"),
+        ({"zz_sensors": [4, 9]}, "one qubit of each"),
         ({"qubits": None}, "expected escd.Probes"),
     ],
 )
@@ -100,7 +142,7 @@ def test_wrong_maps_are_refused():
     with pytest.raises(InputError, match=r"\(2, 3\) is not two of the `qubits`"):
         Probes(3, [(1, 2), (2, 3)])
     with pytest.raises(InputError, match="probe the chip in parts"):
-        Probes(2000, itertools.pairwise(range(2000)))
+        Probes(2100, itertools.pairwise(range(2100)))
 
 
 def test_records_have_the_circuits_side_by_side():
@@ -111,7 +153,7 @@ def test_records_have_the_circuits_side_by_side():
     assert np.array_equal(records.settings[:, 2 * 4 + 1], recipes[:, 2, 1])
     assert wording.label([2 * 4 + 1], records.layout) == "circuit relax, qubit 4"
     assert Records.concatenate([records, records[2:]]).layout.probes == PART
-    with pytest.raises(InputError, match="9 circuits, 4 qubits"):
+    with pytest.raises(InputError, match="32 circuits, 4 qubits"):
         Records.from_probes(PART, bits.swapaxes(1, 2), recipes.swapaxes(1, 2))
 
 
@@ -119,10 +161,10 @@ def test_records_have_the_circuits_side_by_side():
 def test_arrays_of_probes_with_other_layers_are_refused(seed):
     ring = [(0, 1), (1, 2), (2, 3), (0, 3)]
     today = Probes(4, ring)
-    earlier = Probes(4, ring, layer_of=[1 - each for each in today.layer_of])
+    earlier = Probes(4, ring, layer_of=[1 - each for each in today.layer_of], edition=1)
     run = probed.records(seed, ({"cz_error": {"1-2": 0.5}}, 1500), probes=earlier)
     arrays = [each.reshape(1500, -1, 4) for each in (run.outcomes, run.settings)]
-    assert Records.from_probes(earlier, *arrays) == run
+    assert Records.from_probes(Probes(4, ring, layer_of=earlier.layer_of), *arrays) == run
     with pytest.raises(InputError, match=r"the bits show the coupler .* `layer_of`"):
         Records.from_probes(today, *arrays)
     arrays[0][..., :2] = 0  # two neighbours are dead

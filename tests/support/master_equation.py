@@ -47,7 +47,7 @@ def final_state(circuit, noise):
             if step.name == "ry":
                 pulses["ry"] = RYGate(step.params[0] * turn / np.pi)
             state = state.evolve(Operator(pulses.get(step.name, step.operation)), qubits)
-        if len(qubits) == 2:
+        if len(qubits) == 2 and step.name not in ("barrier", "cp"):
             (error,) = (e for pair, e in noise["cz_error"].items() if {*pair} == {*qubits})
             state = depolarized(state, 4 * error / 3, qubits)
     for q in range(3):

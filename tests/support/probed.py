@@ -1,5 +1,7 @@
 """A small probed chip whose parts differ, with the device's own numbers and a failed qubit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from escd_lab.sources.aer.probing import probe_experiment
@@ -24,15 +26,17 @@ HEALTHY = {
 SHORT_T1 = {"t1": {"41": 50e-6}}
 
 
-def records(seed, *phases, shots=1, probes=PROBES):
+def records(seed, *phases, shots=1, probes=PROBES, random=False):
     """A phase is a change to `HEALTHY`, and a number of records."""
     rng, pieces = np.random.default_rng(seed), []
     for change, count in phases:
         noise = {key: HEALTHY.get(key, {}) | change.get(key, {}) for key in HEALTHY | change}
         noise |= {key: own for key, own in change.items() if "all" in own}
-        if probes is not PROBES:
+        if probes.qubits != PROBES.qubits:
             noise = {
                 key: {"all": own.get("all", 0)} | change.get(key, {}) for key, own in noise.items()
             }
-        pieces.append(probe_experiment(probes, noise, shots).measure(rng, count // shots))
+        experiment = probe_experiment(probes, noise, shots)
+        experiment = replace(experiment, settings=None) if random else experiment
+        pieces.append(experiment.measure(rng, count // shots))
     return Records.concatenate(pieces)

@@ -80,7 +80,12 @@ def test_format_6_keeps_each_monitors_ways_and_lets_a_pruned_one_go_on(service, 
         assert api.everything("/v1/webhooks")[0]["last_error"]
         append(lab, "pair", pair[1501:], 1501)
         append(lab, "pruned", pair[1000:], 1000)
-        append(lab, "chip", probed.records(2, ({}, 6000)), 3600)
+        append(
+            lab,
+            "chip",
+            probed.records(2, ({}, 6000), probes=probed.PROBES.of_first_edition()),
+            3600,
+        )
 
         assert 2001 < api.until("stops", status="alarmed")["cursor"] < 2400
         assert api.ok("GET", "/v1/monitors/stops/spec")["on_alarm"] == "stop"

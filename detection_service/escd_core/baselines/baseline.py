@@ -95,11 +95,11 @@ class Baseline(ABC):
 
 class Allowance:
     def __init__(self, observables: Sequence[Observable]) -> None:
-        self._tolerance = np.array([[each.tolerance] for each in observables], float)
-        self._factor = np.array([[each.factor] for each in observables], float)
-        self._opposite_ends = np.array([each.possible[::-1] for each in observables])
-        self._unwatched = np.array([(o.only == "max", o.only == "min") for o in observables])
-        self._beyond = 2 * np.diff([each.spectrum for each in observables])
+        self._tolerance = np.array([each.tolerance for each in observables], float)[:, None]
+        self._factor = np.array([each.factor for each in observables], float)[:, None]
+        self._opposite_ends = np.reshape([each.possible[::-1] for each in observables], (-1, 2))
+        self._unwatched = np.array([each.only for each in observables])[:, None] == ["max", "min"]
+        self._beyond = 2 * np.diff(np.reshape([each.spectrum for each in observables], (-1, 2)))
 
     def past(self, ends: Floats) -> Floats:
         """The tolerance, or what the factor adds to the distance from the far end, if less.

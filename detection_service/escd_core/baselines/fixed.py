@@ -33,7 +33,7 @@ class FixedBaseline(Baseline):
         self.tally, self._terms = Tally(observables, options), TermIntervals(observables, options)
         self.risk, self._rounds_from, self._shape = risk, rounds_from, options.shape
         self._in_pairs = any(rule.in_pairs for rule in self.tally.rules)
-        self.wanted = np.array([each.is_learned for each in observables])
+        self.wanted = np.array([each.is_learned for each in observables], bool)
         self._risks = np.full(len(observables), risk_of_an_end(observables, risk))
         self.begin(0)
 
@@ -70,6 +70,9 @@ class FixedBaseline(Baseline):
 
     def conclude(self) -> None:
         """From what it has read."""
+        if not self.chosen:  # The monitor has only a chip's limits, which learn for themselves.
+            self.is_over = True
+            return
         self._take_intervals([with_all_ended(each).sum(axis=0) for each in self._moments])
         first, second = (
             self.tally.intervals([each[half] for each in self._moments], self._risks)

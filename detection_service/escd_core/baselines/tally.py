@@ -44,12 +44,12 @@ class Tally:
             # An interval's ends bet toward the value, as reverse sides do.
             self.sides = [side._replace(reverse=True, moves=True) for side in self.sides]
         self.rules = build_rules(observables, self.sides, options, bursts=False)
-        self.rounds_at_once = min(rule.rounds_at_once for rule in self.rules)
+        self.rounds_at_once = min((rule.rounds_at_once for rule in self.rules), default=1 << 16)
         owner = np.array([side.observable for side in self.sides], np.int64)
         weight = np.array([side.weight for side in self.sides])
         self.owners = [owner[rule.constraints.side] for rule in self.rules]
         self._shares = [r.constraints.weight / weight[r.constraints.side] for r in self.rules]
-        self.spectra = np.array([each.spectrum for each in observables])
+        self.spectra = np.reshape([each.spectrum for each in observables], (-1, 2))
         self._at_all_times = at_all_times
 
     def empty(self) -> list[Floats]:

@@ -1,1 +1,1 @@
-"""Incidents: the alarms of one fault together, with its place and, from probes, its cause."""
+"""Incidents: the alarms of one fault together, with its place and, on probes, its cause."""

@@ -1,16 +1,18 @@
 """What has become of an incident, and the way from that to what users see."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
-from typing import Literal, NamedTuple
+from statistics import median, median_low
+from typing import Any, Literal, NamedTuple
 
 from escd_core.incidents.member import Member
 from escd_core.monitor.events import alarm_id
 from escd_core.monitor.spec import MonitorSpec
+from escd_core.quantities.table import Cause
 from escd_core.reports import wording
+from escd_core.reports.alarm import Suspect
 from escd_core.reports.incident import Ending, Incident, Scope
-from escd_core.reports.quantities import QUANTITIES, Quantity
 from escd_shared.layout import Layout
 
 Kind = Literal["opened", "changed", "resolved"]
@@ -24,8 +26,11 @@ class Report(NamedTuple):
     first: Member
     scope: Scope
     qubits: list[int]
-    cause: Quantity | None
-    values: dict[str, float | None]
+    cause: Cause | None
+    size: Suspect | None
+    parts: int | None
+    """Of a wide fault: those that have crossed their limit."""
+
     keys: list[str]
     alarm_count: int
     ending: Ending | None
@@ -54,8 +59,11 @@ class Report(NamedTuple):
         if self.scope == "coupler" and not layout.detectors:
             where = wording.coupler(*qubits)
         what = f"cause unknown; {first.symptom}"
-        if self.cause:
-            what = wording.change(self.cause, self.values["before"], self.values["after"])
+        values: dict[str, Any] = {}
+        if size := self.size:
+            what = wording.crossing(size, self.parts)
+            values = size.model_dump(include={"limit", "stderr", "unit", "beyond_range"})
+            values |= {"before": size.baseline, "after": size.estimate}
         incident = Incident(
             id=_id(run, first.key),
             monitor=spec.name,
@@ -64,8 +72,7 @@ class Report(NamedTuple):
             scope=self.scope,
             qubits=qubits,
             cause=self.cause or "unknown",
-            **self.values,
-            unit=self.cause and QUANTITIES[self.cause].unit.name,
+            **values,
             alarms=[alarm_id(run, key) for key in self.keys],
             alarm_count=self.alarm_count,
             changepoint=first.changepoint,
@@ -77,6 +84,15 @@ class Report(NamedTuple):
         )
         ending = self.ending
         return incident.resolved(self.record, ending, times[self.record]) if ending else incident
+
+
+def typical(suspects: Sequence[Suspect]) -> Suspect:
+    """The one with the median estimate, given the median usual value and limit."""
+    middle = median_low(each.estimate for each in suspects)
+    own = next(each for each in suspects if each.estimate == middle)
+    usual = [each.baseline for each in suspects if each.baseline is not None]
+    limit = median(each.limit or 0 for each in suspects if each.side == own.side)
+    return own.model_copy(update={"baseline": median(usual) if usual else None, "limit": limit})
 
 
 def _id(run: uuid.UUID, key: str) -> str:

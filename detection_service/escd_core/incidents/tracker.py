@@ -1,30 +1,33 @@
 """A monitor's incidents. Like its alarms they depend on the records alone, however those come."""
 
+import json
 import math
 import struct
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import groupby
+from operator import attrgetter
 
 from pydantic import BaseModel
 
-from escd_core.incidents.comparison import Fault
-from escd_core.incidents.diagnosis import Diagnosis
+from escd_core.incidents.causes import Causes
 from escd_core.incidents.group import Group
 from escd_core.incidents.grouping import LEAST_WAIT, Grouping
-from escd_core.incidents.history import Counted, History
 from escd_core.incidents.member import Member
-from escd_core.incidents.report import Kind, Report
+from escd_core.incidents.report import Kind, Report, typical
+from escd_core.incidents.worsening import Window, Worsening
+from escd_core.measurement.blocks import BLOCK
 from escd_core.measurement.snapshots import Snapshots
-from escd_core.monitor.events import Event, Raised, Resolved
+from escd_core.monitor.events import Event, Measured, Raised, Resolved
 from escd_core.monitor.monitor import Monitor
 from escd_core.reports import wording
 from escd_core.reports.alarm import Alarm, Suspect
 from escd_core.reports.incident import Scope
 from escd_shared.errors import EscdError
 
-VERSION = 1
+VERSION = 2
 _PREFIX = struct.Struct("<HII")
 
 _LONG_GAP = 27
@@ -34,8 +37,7 @@ _LONG_GAP = 27
 class _Saved(BaseModel):
     now: int
     groups: list[Group]
-    faults: list[Fault]
-    edges: list[int]
+    window: Window = Window()
 
 
 class Tracker:
@@ -43,54 +45,47 @@ class Tracker:
 
     def __init__(self, monitor: Monitor) -> None:
         self._monitor, layout, shape = monitor, monitor.facts.layout, monitor.shape
-        self._probes, self._history, diagnosis = layout.probes, None, None
-        # Live, the records of a holdoff may never be fetched.
-        if layout.probes and not monitor.spec.holdoff:
-            self._history = History(layout.probes, shape.shots_per_setting, monitor.cursor)
-            diagnosis = Diagnosis(layout.probes, self._history, monitor.observables)
         within = [qubit for circuit in layout.circuits for qubit in range(circuit.bits)]
         self._qubit_of = layout.physical_qubits or within or range(shape.qubits)
-        self._grouping = Grouping(set(self._qubit_of), shape.shots_per_setting, diagnosis)
-        self._grouping.now = monitor.cursor
+        alone = {
+            own for each in monitor.observables if len(own := tuple(each.operator.qubits)) == 1
+        }
+        self._grouping = Grouping(
+            set(self._qubit_of), shape.shots_per_setting, watches_each=2 * len(alone) > shape.qubits
+        )
+        self._grouping.now, self._causes = monitor.cursor, Causes(self._grouping)
+        self._worsening = Worsening(monitor, self._grouping)
         gap = _LONG_GAP if monitor.facts.random_settings else 1
         self._least_delay = max(LEAST_WAIT, gap * shape.shots_per_setting)
 
     def feed(self, snapshots: Snapshots, first_index: int, events: Sequence[Event]) -> list[Report]:
         """`events` are what the monitor has just found in these records."""
-        monitor, grouping, reports = self._monitor, self._grouping, []
-        stop = min(monitor.cursor, first_index + len(snapshots.records))
-        read = (fixed := monitor.fixed_records), range(max(monitor.origin, fixed.stop), stop)
-        counted = [range(max(each.start, first_index), min(each.stop, stop)) for each in read]
-        source = Counted(snapshots, first_index, counted)
+        grouping, source, reports = self._grouping, (snapshots, first_index), []
         before = {group.first.key: _contents(group) for group in grouping.groups}
-        for event in events:
-            if isinstance(event, Raised | Resolved):
-                reports += self._run_until(event.record, source)
-                self._reach(event.record + 1, source)
-                if isinstance(event, Raised):
-                    grouping.raised(self._member(event.key, event.record, event.suspects[0]))
-                else:
-                    grouping.ended(event.key, "recovery")
-                reports += self._announced()
+        news = (event for event in events if isinstance(event, Raised | Resolved | Measured))
+        for record, together in groupby(news, attrgetter("record")):
+            reports += self._run_until(record, source)
+            grouping.now = max(grouping.now, record + 1)
+            for event in together:
+                self._take(event)
+            reports += self._announced()
+        stop = min(self._monitor.cursor, first_index + len(snapshots.records))
         reports += self._run_until(stop, source)
-        self._reach(stop, source)
+        self._worsening.count(*source, stop)
         changed = (g for g in grouping.groups if before.get(g.first.key) != _contents(g))
         return reports + [self._report(None, group) for group in changed]
 
     def pass_over(self) -> list[Report]:
         """The records that the monitor has passed without reading them."""
-        reports = self._run_until(self._monitor.watched_to, None)
-        self._reach(self._monitor.watched_to, None)
-        return reports
+        return self._run_until(self._monitor.watched_to, None)
 
     def catch_up(self, stored: Callable[[Iterable[str]], Mapping[str, Alarm]]) -> list[Report]:
         """With alarms that an edit or a reset has ended, or that are older than incidents are.
 
         `stored` gives the alarms with these keys.
         """
-        grouping, policy = self._grouping, self._monitor.on_alarm
+        grouping, standing = self._grouping, self._monitor.on_alarm.standing
         own = {key: alarm for group in grouping.groups for key, alarm in group.firing.items()}
-        standing = set(policy.open.values() if policy.stopped else policy.firing.values())
         gone = [key for key, alarm in own.items() if key not in standing and alarm.until is None]
         alarms = stored(sorted({*gone, *(standing - own.keys())}))
         for key, alarm in sorted(alarms.items(), key=lambda pair: pair[1].record):
@@ -106,72 +101,72 @@ class Tracker:
         """It has reported on all the records before this one."""
         return self._grouping.now
 
-    @property
-    def state_bytes(self) -> int:
-        return sum(each.nbytes for each in self._history.totals.values()) if self._history else 0
-
-    def save(self, *, counts: bool = True) -> bytes:
-        """Without the `counts` of a chip's history it is small."""
-        grouping, history = self._grouping, self._history if counts else None
-        edges = list(history.totals) if history else []
-        saved = _Saved(
-            now=grouping.now, groups=grouping.groups, faults=grouping.faults, edges=edges
-        )
-        header = saved.model_dump_json().encode()
-        body = header + (history.to_bytes() if history else b"")
-        return _PREFIX.pack(VERSION, zlib.crc32(body), len(header)) + body
+    def save(self) -> bytes:
+        saved = _Saved(now=self.cursor, groups=self._grouping.groups, window=self._worsening.window)
+        body = saved.model_dump_json().encode()
+        return _PREFIX.pack(VERSION, zlib.crc32(body), len(body)) + body
 
     def restore(self, stored: bytes) -> None:
-        saved, counts = _parsed(stored)
-        if saved.now > self._monitor.cursor and not self._monitor.watched_to:
-            return  # an edit has given it an earlier start
-        grouping = self._grouping
-        grouping.now, grouping.groups, grouping.faults = saved.now, saved.groups, saved.faults
-        if self._history and saved.edges:
-            self._history.restore(saved.edges, counts)
-        else:
-            # An edit has added or removed a holdoff, and so the history.
-            for group in grouping.groups:
-                group.review_at = None
+        # Unless an edit has given it an earlier start.
+        if _parsed(stored).now <= self._monitor.cursor or self._monitor.watched_to:
+            self.recall(stored)
 
     def recall(self, stored: bytes) -> None:
-        """Take up incidents that were saved, without counts, after the state it came from."""
-        (saved, _), grouping, history = _parsed(stored), self._grouping, self._history
-        grouping.now, grouping.groups, grouping.faults = saved.now, saved.groups, saved.faults
-        for group in grouping.groups:
-            if group.size and history and self._probes:
-                group.size = group.size.counting_from_now(self._probes, history)
+        """Take up incidents that were saved after the state it came from."""
+        saved = _parsed(stored)
+        self._grouping.now, self._grouping.groups = saved.now, saved.groups
+        self._worsening.window = saved.window
 
-    def _reach(self, record: int, source: Counted | None) -> None:
-        self._grouping.now = max(self._grouping.now, record)
-        if self._history:
-            self._history.advance(record, source)
+    def _take(self, event: Raised | Resolved | Measured) -> None:
+        if isinstance(event, Measured):
+            self._causes.measured(event.findings)
+        elif isinstance(event, Resolved):
+            self._grouping.ended(event.key, "recovery")
+        elif event.finding:
+            alarm = self._member(event.key, event.record, event.suspects[0])
+            # Its beginning is known only to a few blocks.
+            self._causes.raised(alarm._replace(delay=max(alarm.delay, 8 * BLOCK)), event.finding)
+        else:
+            self._grouping.raised(self._member(event.key, event.record, event.suspects[0]))
 
-    def _run_until(self, record: int, source: Counted | None) -> list[Report]:
-        reports = []
-        while (due := self._grouping.next_due()) is not None and due <= record:
-            self._reach(due, source)
-            self._grouping.run_due()
+    def _run_until(self, record: int, source: tuple[Snapshots, int] | None) -> list[Report]:
+        grouping, worsening, reports = self._grouping, self._worsening, []
+        while True:
+            look_at = worsening.next_due()
+            due = min((at for at in (grouping.next_due(), look_at) if at is not None), default=None)
+            if due is None or due > record:
+                break
+            grouping.now = max(grouping.now, due)
+            grouping.run_due()
+            if due == look_at:
+                if source:
+                    worsening.count(*source, due)
+                worsening.look()
             reports += self._announced()
+        grouping.now = max(grouping.now, record)
         return reports
 
     def _member(self, key: str, record: int, suspect: Suspect) -> Member:
-        index, upper = self._monitor.index_of[suspect.observable], suspect.side == "max"
-        observable, origin = self._monitor.observables[index], suspect.baseline
-        if origin is None:
-            origin = (observable.max if upper else observable.min) or 0
-        columns = observable.operator.qubits
+        upper, origin, is_mean = suspect.side == "max", suspect.baseline, False
+        index = self._monitor.index_of.get(suspect.observable, len(self._monitor.observables))
+        for observable in self._monitor.observables[index : index + 1]:
+            is_mean = observable.form == "mean" and len(suspect.qubits) > 2
+            if origin is None:
+                origin = observable.operator.constant + observable.possible[not upper]
+            suspect = suspect.model_copy(update={"qubits": observable.operator.qubits})
+        shift = max(abs(suspect.estimate - (origin or 0)), sys.float_info.epsilon)
         return Member(
             key,
             record,
             suspect.changepoint,
             max(record + 1 - suspect.changepoint, self._least_delay),
             suspect.observable,
-            tuple(sorted({self._qubit_of[column] for column in columns})),
-            observable.form == "mean" and len(columns) > 2,
-            math.copysign(max(abs(suspect.estimate - origin), sys.float_info.epsilon), upper - 0.5),
+            tuple(sorted({self._qubit_of[column] for column in suspect.qubits})),
+            is_mean,
+            math.copysign(shift, upper - 0.5),
             wording.symptom(suspect),
             self._monitor.on_alarm.quiet_at(record, suspect.changepoint),
+            origin,
         )
 
     def _announced(self) -> list[Report]:
@@ -179,7 +174,7 @@ class Tracker:
         grouping, reports = self._grouping, []
         for group in grouping.groups:
             place = self._scope(group) if group.wide else sorted(group.qubits)
-            told, group.told = group.told, f"{group.size and group.size.cause} {place}"
+            told, group.told = group.told, f"{group.cause} {place}" + "!" * group.worsened
             if told is None and group.ending != "merger":
                 reports.append(self._report("opened", group)._replace(ending=None))
             if group.ending and (told or group.ending != "merger"):
@@ -199,18 +194,21 @@ class Tracker:
             return "qubit"
         if len(group.qubits) == 2 and group.qubits in self._couplers:
             return "coupler"
-        return "chip" if group.qubits == self._grouping.qubits else "region"
+        return (
+            "chip" if group.qubits == self._grouping.qubits and not group.is_of_a_mean else "region"
+        )
 
     def _report(self, kind: Kind | None, group: Group) -> Report:
-        size, probes = group.size, self._probes
+        leads = [each.suspect for each in group.leads.values()]
         return Report(
             kind,
             self._grouping.now - 1,
             group.first,
             self._scope(group),
             sorted(group.qubits),
-            size and size.cause,
-            size.values(probes) if size and probes else {},
+            group.cause,
+            typical(leads) if leads else None,
+            len(leads) if group.wide else None,
             list(group.keys),
             group.count,
             group.ending,
@@ -218,15 +216,21 @@ class Tracker:
         )
 
 
-def _parsed(stored: bytes) -> tuple[_Saved, bytes]:
+def _parsed(stored: bytes) -> _Saved:
     version, checksum, length = _PREFIX.unpack(stored[: _PREFIX.size].ljust(_PREFIX.size))
-    if (version, checksum) != (VERSION, zlib.crc32(body := stored[_PREFIX.size :])):
+    if version not in (1, VERSION) or checksum != zlib.crc32(body := stored[_PREFIX.size :]):
         raise EscdError(
             "the stored state of its incidents is damaged, or from a newer escd; reset the "
             "monitor, or upgrade"
         )
-    return _Saved.model_validate_json(body[:length]), body[length:]
+    saved = json.loads(body[:length])
+    for group in saved["groups"] if version == 1 else ():
+        # A mean's incident was of the chip from its start.
+        group["wide"] |= group["first"][6] and set(group["qubits"]) == set(group["first"][5])
+        group["cause"] = group["size"] and group["size"][0]
+    return _Saved.model_validate(saved)
 
 
 def _contents(group: Group) -> tuple[object, ...]:
-    return group.count, group.keys[-1:], len(group.qubits), group.size
+    sizes = [each.suspect.estimate for each in group.findings.values()]
+    return group.count, group.keys[-1:], len(group.qubits), sizes

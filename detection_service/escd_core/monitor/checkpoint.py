@@ -32,6 +32,7 @@ class Checkpoint:
     firing: list[tuple[int, str]]
     watched_to: int
     unsettled_until: int
+    of_limits: Sequence[tuple[int, str]] = ()
 
     def to_bytes(self) -> bytes:
         shapes = {name: array.shape for name, array in self.arrays.items()}

@@ -9,18 +9,16 @@ import numpy as np
 
 from escd_core.betting.sides import Side
 from escd_core.monitor.monitor import Monitor
-from escd_core.monitor.signs import without_signs
-from escd_core.monitor.spec import BaselineSpec
+from escd_core.monitor.on_alarm import Track
 from escd_core.monitor.watching import Watching
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import fingerprint
 from escd_core.rules.rule import pass_memory
-from escd_shared.errors import InputError
 
 
 class Kept(NamedTuple):
     observables: dict[int, int]
-    """Each kept observable's old position, by its new one."""
+    """Each kept observable's old position in the trace, by its new one."""
 
     renamed: dict[str, str]
     """Their new names, by their old ones."""
@@ -33,45 +31,19 @@ class Kept(NamedTuple):
 
 
 class Afresh(NamedTuple):
-    """The observables that a reset of some qubits begins anew."""
+    """The observables that a reset of some parts begins anew, and its chip's gauges."""
 
     observables: set[int]
     learner: Monitor | None
     """It has those of them that learn their ranges, and may have read records before the cursor."""
+
+    gauges: Collection[int] = ()
 
 
 class _Entry(NamedTuple):
     operator: Hashable
     range: Hashable
     name: str
-
-
-def afresh_on(monitor: Monitor, qubits: Collection[int], start: int) -> Afresh:
-    """All that act on any of these qubits. They learn from record `start`."""
-    count, own = monitor.shape.qubits, set(qubits)
-    if max(own) >= count:
-        raise InputError(
-            f"qubit {max(own)} is out of range; use the stream's numbers, 0 to {count - 1}, "
-            "whatever the device calls them",
-            "qubits",
-        )
-    if monitor.is_learning:
-        raise InputError("it is still reading its baseline; reset all of it, or wait", "qubits")
-    chosen = [i for i, o in enumerate(monitor.observables) if own.intersection(o.operator.qubits)]
-    if not chosen:
-        raise InputError("none of its observables acts on these", "qubits")
-    learner = None
-    if learned := [each for i in chosen if (each := monitor.observables[i]).is_learned]:
-        assert monitor.spec.baseline is not None
-        baseline = BaselineSpec(auto=True, risk=monitor.spec.baseline.risk)
-        if monitor.spec.betting == "cbce":
-            raise InputError("cbce cannot begin one side alone; reset all of it", "qubits")
-        spec = monitor.spec.model_copy(update={"baseline": baseline, "on_alarm": "track"})
-        learner = Monitor(
-            spec, monitor.shape, monitor.facts, observables=list(map(without_signs, learned))
-        )
-        learner.begin(start)
-    return Afresh(set(chosen), learner)
 
 
 def keep_baseline(old: Monitor, new: Monitor) -> None:
@@ -84,6 +56,8 @@ def keep_baseline(old: Monitor, new: Monitor) -> None:
     new.signs.adopt(old.signs, same_observables(old, new) if new.spec.preset else {})
     if not (before and before.is_over and after and _same_baseline(old, new)):
         return
+    if new.chip and old.chip:
+        new.chip.restore(old.chip.learned(), only_learned=True)
     # The risk was shared only among the observables that had a tolerance.
     known = {i: was for i, was in same_observables(old, new).items() if before.wanted[was]}
     if not (after.is_over or set(after.indices(after.wanted)) <= known.keys()):
@@ -128,7 +102,7 @@ def take_over(old: Monitor, new: Monitor, afresh: Afresh | None = None) -> Kept:
         new.cursor, new.unpaired = new.first_needed, None
     if not new.is_learning:
         _keep_auto(old, new, going_on, afresh)
-    if new.watching and new.cursor > new.origin == old.origin:
+    if new.is_watching and new.cursor > new.origin == old.origin:
         new.watched_to = new.cursor  # so that no later edit takes it back
     if new.watching:
         new.watching.begin()
@@ -139,9 +113,16 @@ def take_over(old: Monitor, new: Monitor, afresh: Afresh | None = None) -> Kept:
             for end in new.firing_ends():
                 auto.fired(end, new.cursor // new.shape.shots_per_setting)
     names = ((old.observables[was].name, new.observables[i].name) for i, was in same.items())
-    before, after = set(earlier.firing.values()), set(policy.firing.values())
+    columns = dict(same)
+    if new.chip and old.chip:
+        _keep_limits(old, new, afresh)
+        count, before_count = len(new.observables), len(old.observables)
+        columns |= {count + n: before_count + n for n in range(2 * len(new.chip.gauges))}
+    before, after = (
+        each.standing if isinstance(each, Track) else set() for each in (earlier, policy)
+    )
     renamed = {was: name for was, name in names if was != name}
-    return Kept(same, renamed, sorted(before - after), sorted(after - before))
+    return Kept(columns, renamed, sorted(before - after), sorted(after - before))
 
 
 def take_over_rebuilt(old: Monitor, new: Monitor) -> Kept:
@@ -154,6 +135,33 @@ def take_over_rebuilt(old: Monitor, new: Monitor) -> Kept:
     added = set(range(len(new.observables))) - same.keys()
     # CBCE cannot move a bound, so there they are shown as left out.
     return take_over(old, new, Afresh(set() if new.spec.betting == "cbce" else added, None))
+
+
+def _keep_limits(old: Monitor, new: Monitor, afresh: Afresh | None) -> None:
+    """A limit that is as it was keeps its evidence and its alarm. The others keep their past."""
+    before, after = old.chip, new.chip
+    assert before is not None
+    assert after is not None
+    if new.origin != old.origin or (new.fixed and not _same_baseline(old, new)):
+        return
+    after.restore(before.arrays())
+    anew = np.isin(np.arange(len(after.gauges)), list(afresh.gauges if afresh else ()))
+    if afresh and afresh.learner and (learned := afresh.learner.chip):
+        after.usual.adopt(learned.usual, anew)
+        after.learns_from[anew] = afresh.learner.origin
+    if not new.fixed:
+        after.learns_from[np.isinf(after.learns_from)] = 0
+    same = np.nan_to_num(before.limits.limits) == np.nan_to_num(after.limits.limits)
+    kept = same.all(axis=1) & ~anew & (old.spec.statistic == new.spec.statistic)
+    policy, keys = new.on_alarm, old.on_alarm.of_limits
+    if policy.keeps_alarms_of(old.on_alarm, reached=new.spec.alpha >= old.spec.alpha):
+        policy.of_limits = {g: key for g, key in keys.items() if same[g].all() and not anew[g]}
+    is_open = np.isin(np.arange(len(kept)), list(policy.of_limits))
+    after.aim()
+    after.restart(
+        ~kept | (after.sizes.firing & ~is_open) | (old.on_alarm.spent and not policy.stopped)
+    )
+    after.reopen(policy.of_limits, new.cursor)
 
 
 def _keep_sums(old: Monitor, new: Monitor) -> None:

@@ -1,13 +1,39 @@
 """What a monitor returns when it is fed."""
 
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import NamedTuple
 
+from escd_core.chip.scene import Context, Gauge
 from escd_core.monitor.spec import MonitorSpec
 from escd_core.monitor.trace import Point
+from escd_core.quantities.table import QUANTITIES, Cause
 from escd_core.reports.alarm import Alarm, Suspect
+
+
+class Finding(NamedTuple):
+    """How the fault behind the alarm of a chip's limit now looks."""
+
+    suspect: Suspect
+    part: tuple[int, ...]
+    """In the device's numbers."""
+
+    badness: float
+    """An error, a rate, or a distance from the usual value."""
+
+    stderr: float
+    context: Context
+
+    @property
+    def gauge(self) -> Gauge:
+        assert self.suspect.quantity is not None
+        return self.suspect.quantity, self.part
+
+    @property
+    def cause(self) -> Cause:
+        return QUANTITIES[self.gauge[0]].cause
 
 
 @dataclass(frozen=True)
@@ -18,6 +44,7 @@ class Raised:
     record: int
     log_statistic: float
     suspects: list[Suspect]
+    finding: Finding | None = None
 
     def alarm(self, spec: MonitorSpec, run: uuid.UUID, measured_at: datetime | None) -> Alarm:
         return Alarm(
@@ -54,7 +81,15 @@ class Looked:
     record: int
 
 
-Event = Raised | Resolved | Learned | Looked | Point
+@dataclass(frozen=True)
+class Measured:
+    """After this record, by the keys of the open alarms of a chip's limits."""
+
+    record: int
+    findings: Mapping[str, Finding]
+
+
+Event = Raised | Resolved | Learned | Looked | Measured | Point
 
 
 def alarm_id(run: uuid.UUID, key: str) -> str:

@@ -13,6 +13,7 @@ from escd_core.means.block_sums import WIDTH
 from escd_core.monitor.checkpoint import VERSION, Checkpoint, arrays_of, opened
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.signs import without_signs
+from escd_core.observables import first_probes, presets
 from escd_core.observables.each import terms_of
 from escd_core.observables.observable import Observable, build_observables
 from escd_core.observables.paulis import label_of
@@ -63,7 +64,7 @@ def as_released(monitor: Monitor) -> Monitor:
     """With the observables that its spec stood for in a store of format 6 or less.
 
     The preset had no parities, and no edges on detectors with no couplings. `each` left out any
-    Pauli whose name another entry had.
+    Pauli whose name another entry had. On probes, the preset had Paulis in place of limits.
     """
     spec, shape, layout = monitor.spec, monitor.shape, monitor.facts.layout
     taken, entries = {entry.label for entry in spec.observables}, list[ObservableSpec]()
@@ -77,6 +78,11 @@ def as_released(monitor: Monitor) -> Monitor:
         single = dict.fromkeys(("each", "qubits", "edges"))
         entries += [entry.model_copy(update=single | {"name": n, "pauli": n}) for n in labels]
     own = corrected(build_observables(entries, shape.qubits, layout), spec.readout, shape)
+    if spec.preset and layout.probes:
+        listed = presets.allowing(first_probes.as_released(layout.probes), spec.allowance)
+        both = build_observables(entries, shape.qubits, layout, preset=listed)
+        both = corrected(both, spec.readout, shape)
+        return Monitor(spec, shape, monitor.facts, observables=both, with_limits=False)
     most = 1 if layout.detectors and not layout.couplings else 2
 
     def was_in_the_preset(each: Observable) -> bool:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from operator import attrgetter
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from escd_core.baselines.tally import Tally
 from escd_core.betting.sides import Range, Side, build_sides, given_ranges, with_margin
 from escd_core.measurement.snapshots import Snapshots, round_as_array, round_of_array
 from escd_core.monitor.checkpoint import Checkpoint
+from escd_core.monitor.chip_watch import ChipWatch
 from escd_core.monitor.events import Event, Learned, Looked, Raised, marks_of
 from escd_core.monitor.on_alarm import ON_ALARM
 from escd_core.monitor.signs import Signs, with_signs
@@ -58,7 +60,8 @@ class Monitor:
 
     A given range is watched from the start, and one from a `fixed` baseline once that is over. The
     ranges of an `auto` baseline are learned while they are watched. So are those that a reset of
-    some qubits has begun anew, and then a monitor can have both.
+    some qubits has begun anew, and then a monitor can have both. The preset on probes is its
+    `chip`, whose limits follow the observables wherever the two are listed together.
     """
 
     def __init__(
@@ -68,14 +71,21 @@ class Monitor:
         facts: StreamFacts | None = None,
         *,
         matrix_qubits: int = limits.DENSE_QUBITS,
-        observables: Sequence[Observable] = (),
+        observables: Sequence[Observable] | None = None,
+        with_limits: bool = True,
     ) -> None:
         """Any `observables` are watched in place of the spec's."""
         self.spec, self.shape, self.facts = spec, shape, (facts := facts or StreamFacts())
         self.log_threshold = -math.log(spec.alpha)
         choices = spec.statistic == "cusum", spec.betting, spec.resolved_evidence
         self.options = Options(shape, spec.alpha, *choices, facts.random_settings)
-        self.observables = list(observables) or self._built(matrix_qubits)
+        self.observables = self._built(matrix_qubits) if observables is None else list(observables)
+        self.chip: ChipWatch | None = None
+        if with_limits and spec.preset and (probes := facts.layout.probes):
+            share = 0.5 if self.observables else 1
+            self.chip = ChipWatch(spec, probes, shape.shots_per_setting, share)
+        elif spec.limits:
+            raise InputError("they need records of probes, and these have none", "limits")
         spec.require_room_for(len(self.observables))
         self.signs = Signs(self.observables, shape.shots_per_setting)
         self._given = given_ranges(self.observables, spec.baseline is not None)
@@ -89,6 +99,10 @@ class Monitor:
             rounds = partial(spec.baseline.rounds, shots=shape.shots_per_setting)
             self.fixed = FixedBaseline(self.observables, self.options, spec.baseline.risk, rounds)
         self.begin(0)
+        if len(self.index_of) < len(self.names):
+            raise InputError("one has the name of a limit of the preset; rename it", "observables")
+        if self.chip and not (self.observables or self.chip.limits.watched.any()):
+            raise InputError("all are null, so there is nothing to watch", "limits")
         if not self.fixed:
             self.set_ranges()
             self.require_a_side()
@@ -104,6 +118,8 @@ class Monitor:
         """The last round, if it is the first of a pair that a rule bets on."""
         self.on_alarm = ON_ALARM[self.spec.on_alarm](self.spec.holdoff * shots)
         self.signs.begin()
+        if self.chip:
+            self.chip.begin()
         for baseline in self.baselines:
             baseline.begin(self.origin // shots)
         if self.fixed:
@@ -137,6 +153,8 @@ class Monitor:
             self._take_ranges(baseline)
         widened = list(map(with_margin, self.observables, self.ranges))
         sides = build_sides(self.observables, widened, self.auto.rows if self.auto else ())
+        if self.chip:
+            sides = [side._replace(weight=side.weight / 2) for side in sides]
         if sides := self.on_alarm.sides(self.observables, sides):
             rules = build_rules(self.observables, sides, self.options, bursts=True)
             self.watching = Watching(self.observables, sides, rules, self._values)
@@ -162,7 +180,7 @@ class Monitor:
         vars(self).pop("ranges", None)
 
     def require_a_side(self) -> None:
-        if not (self.watching or self.is_learning):
+        if not (self.is_watching or self.is_learning):
             raise InputError(
                 "it left nothing to watch: no observable was measured well enough for a state to "
                 "leave its range. Use more records, or a smaller tolerance",
@@ -181,6 +199,22 @@ class Monitor:
             chosen = "cbce" if self.spec.betting == "cbce" else "`evidence: shadow`"
             by_choice = chosen if self.options.evidence == "shadow" else ""
             raise NotRandomError.of(needy[0], by_choice=by_choice)
+
+    @property
+    def is_watching(self) -> bool:
+        return bool(self.watching or self.chip)
+
+    @property
+    def names(self) -> list[str]:
+        """Those of its observables, and then of its chip's gauges."""
+        return [each.name for each in self.observables] + (
+            self.chip.gauges.names if self.chip else []
+        )
+
+    @property
+    def trace_width(self) -> int:
+        """The `means` in a point of its trace."""
+        return len(self.observables) + (2 * len(self.chip.gauges) if self.chip else 0)
 
     @property
     def is_learning(self) -> bool:
@@ -221,7 +255,7 @@ class Monitor:
     @property
     def watches_from(self) -> int:
         """The first record that it may watch."""
-        first_range = 0 if self.is_learning and self.watching else self.fixed_records.stop
+        first_range = 0 if self.is_learning and self.is_watching else self.fixed_records.stop
         return max(self.origin, self.watched_to, first_range)
 
     @property
@@ -236,7 +270,7 @@ class Monitor:
     @property
     def log_statistic(self) -> float:
         """Reported as 0 before the first bet, where the statistic has no logarithm."""
-        total = self.watching.total if self.watching else 0
+        total = max(each.total if each else 0 for each in (self.watching, self.chip))
         return math.log(total) if total > 0 else 0.0
 
     def firing_ends(self) -> Iterator[End]:
@@ -255,8 +289,8 @@ class Monitor:
         snapshots = snapshots.following(None, (first_index - self.origin) // shots)
         events: list[Event] = []
         while self.cursor < stop and not self.on_alarm.stopped:
-            if self.watching:
-                self.on_alarm.go_on(self.watching)
+            if self.on_alarm.restarts:
+                self._restart()
             self.pass_over(stop)
             if self.cursor >= stop:
                 break
@@ -277,7 +311,7 @@ class Monitor:
 
     def pass_over(self, stop: int) -> None:
         """Skip the records that it has no use for. A holdoff is skipped only up to `stop`."""
-        held_off = min(self.on_alarm.resume_at, stop) if self.watching else 0
+        held_off = min(self.on_alarm.resume_at, stop) if self.is_watching else 0
         needed = max(self.watches_from, held_off)
         self.cursor = max(
             self.cursor, min(needed, self.fixed_records.start) if self.is_learning else needed
@@ -292,15 +326,25 @@ class Monitor:
         rounds back. A fixed baseline that ends before `record` makes do with what it has read.
         """
         self.cursor, self.unpaired = record, None
-        if self.watching:
+        if self.is_watching:
             self.watched_to = record if record > self.origin else self.watched_to
-            self.on_alarm.go_on(self.watching)
-            self.watching.restart()
-            self.on_alarm.reopen(self.watching, self.on_alarm.open)
+            self._restart()
         if self.fixed and self.is_learning and record >= self.fixed_records.stop:
             self.fixed.conclude()
             self._end_baseline()
         self.pass_over(record)
+
+    def _restart(self) -> None:
+        """Drop the evidence. Alarms that wait for their resolution stay."""
+        policy = self.on_alarm
+        if policy.restarts:
+            policy.open, policy.of_limits = {}, {}
+        if self.watching:
+            self.watching.restart()
+            policy.reopen(self.watching, policy.open)
+        if self.chip:
+            self.chip.restart()
+            self.chip.reopen(policy.of_limits, self.cursor)
 
     def keep_evidence(
         self, before: Watching, sides: Mapping[int, int], unpaired: Records | None
@@ -321,15 +365,16 @@ class Monitor:
 
     def save(self) -> bytes:
         arrays = self.signs.arrays() | (self.watching.arrays() if self.watching else {})
-        for baseline in self.baselines:
-            arrays |= baseline.arrays()
+        for part in (*self.baselines, self.chip):
+            arrays |= part.arrays() if part else {}
         if self.unpaired is not None:
             arrays["unpaired"] = round_as_array(self.unpaired)
         return self._checkpoint(arrays)
 
     def save_ranges(self) -> bytes:
         """The part of `save` that is learned while watching. See `recall`."""
-        return self._checkpoint(self.signs.arrays() | (self.auto.arrays() if self.auto else {}))
+        arrays = self.signs.arrays() | (self.auto.arrays() if self.auto else {})
+        return self._checkpoint(arrays | (self.chip.learned() if self.chip else {}))
 
     def save_alarms(self) -> bytes:
         """The part of `save` that alarms change, which is small. See `recall`."""
@@ -341,10 +386,12 @@ class Monitor:
             self.auto.restore(arrays := Checkpoint.from_bytes(ranges).arrays)
             self.signs.restore(arrays)
             self.follow_auto()
+        if self.chip and ranges:
+            self.chip.restore(Checkpoint.from_bytes(ranges).arrays, only_learned=True)
         if alarms:
             saved, policy = Checkpoint.from_bytes(alarms), self.on_alarm
             policy.open, policy.resume_at = dict(saved.firing), saved.resume_at
-            policy.unsettled_until = saved.unsettled_until
+            policy.of_limits, policy.unsettled_until = dict(saved.of_limits), saved.unsettled_until
             if self.auto:
                 for index, end, changepoint in saved.arrays["faults"].astype(int).tolist():
                     self.auto.fired((index, end), changepoint)
@@ -359,6 +406,7 @@ class Monitor:
             sorted(self.on_alarm.open.items()),
             self.watched_to,
             self.on_alarm.unsettled_until,
+            sorted(self.on_alarm.of_limits.items()),
         ).to_bytes()
 
     def restore(self, stored: bytes) -> None:
@@ -367,6 +415,9 @@ class Monitor:
         try:
             self.begin(saved.origin)
             self._restore_ranges(saved.arrays)
+            if self.chip:
+                self.chip.restore(saved.arrays)
+                self.on_alarm.of_limits = dict(saved.of_limits)
             if watching := self.watching:
                 self.on_alarm.reopen(watching, dict(saved.firing))
             if watching and "since" in saved.arrays:
@@ -388,13 +439,14 @@ class Monitor:
         if spec.preset:
             # The correction of a parity for readout grows exponentially with the qubits.
             parities = is_auto and spec.readout is None
-            preset = presets.chip(qubits, layout, spec.allowance, parities=parities)
+            preset = presets.allowing(
+                presets.chip(qubits, layout, parities=parities), spec.allowance
+            )
         given = build_observables(
             spec.observables, qubits, layout, matrix_qubits=matrix_qubits, preset=preset
         )
         built = corrected(given, spec.readout, self.shape)
-        # Probes have means only of qubits that should read alike.
-        return list(map(with_signs, built)) if preset and is_auto and not layout.probes else built
+        return list(map(with_signs, built)) if preset and is_auto else built
 
     def _restore_ranges(self, arrays: Mapping[str, Floats]) -> None:
         self.signs.restore(arrays)
@@ -416,11 +468,20 @@ class Monitor:
         count = self.signs.rounds_to_take(snapshots.rounds_before + start, count)
         paired = snapshots.following(self.unpaired)
         watches_at = max(self.watches_from, self.on_alarm.resume_at)
-        if self.cursor < watches_at:
+        is_due = self.cursor >= watches_at
+        if self.chip and self.spec.on_alarm != "track":
+            # Nothing may be read past an alarm.
+            count = min(count, -(-self.chip.blocks.records_to_an_edge // shots))
+        if not is_due:
             count = min(count, (watches_at - self.cursor) // shots)
         elif self.watching:
             count, events = self._watch(self.watching, paired, start, count)
+        if is_due and self.is_watching:
             self.watched_to = self.cursor + count * shots
+        if self.chip and (is_due or self.cursor in self.fixed_records):
+            own = snapshots, range(start, start + count), self.cursor - start * shots
+            events += self.chip.feed(*own, self.on_alarm if is_due else None)
+            events.sort(key=attrgetter("record"))
         self.cursor += count * shots
         firing = self.firing_ends() if self.spec.on_alarm == "track" else None
         taken = range(start, start + count), self.cursor // shots, firing
@@ -452,6 +513,8 @@ class Monitor:
     def _end_baseline(self) -> None:
         """The learned ranges join the given ones, which keep their alarms and their evidence."""
         before, policy = self.watching, self.on_alarm
+        if self.chip:
+            self.chip.hold()
         self.set_ranges()
         self.require_a_side()
         if self.fixed and (after := self.watching):
@@ -467,4 +530,4 @@ class Monitor:
 
     @cached_property
     def index_of(self) -> dict[str, int]:
-        return {each.name: index for index, each in enumerate(self.observables)}
+        return {name: index for index, name in enumerate(self.names)}

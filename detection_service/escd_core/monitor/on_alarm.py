@@ -27,6 +27,9 @@ class OnAlarm:
         self.open: dict[int, str] = {}
         """The key of each alarm that still stands, by the side of its first suspect."""
 
+        self.of_limits: dict[int, str] = {}
+        """The same for a chip's limits, by their gauge."""
+
         self.resume_at = self.unsettled_until = 0
 
     @property
@@ -36,7 +39,17 @@ class OnAlarm:
     @property
     def spent(self) -> bool:
         """Whether all the evidence has just gone into an alarm."""
-        return bool(self.open)
+        return bool(self.open or self.of_limits)
+
+    @property
+    def standing(self) -> set[str]:
+        """The keys of the alarms that wait for a resolution, or at which it has stopped."""
+        return set() if self.restarts else {*self.open.values(), *self.of_limits.values()}
+
+    @property
+    def restarts(self) -> bool:
+        """Whether the evidence is to be dropped before any more records are taken."""
+        return False
 
     @property
     def firing(self) -> Mapping[int, str]:
@@ -62,8 +75,8 @@ class OnAlarm:
         """Take up alarms from a saved state, or from before an edit."""
         self.open = dict(alarms)
 
-    def go_on(self, watching: Watching) -> None:
-        """Called before any more records are taken."""
+    def note(self, alarm: Raised) -> None:
+        """It has just been raised."""
 
     def advance(self, watching: Watching, seen: Observed) -> Sequence[Raised | Resolved]:
         """Take the observed rounds, up to the first alarm."""
@@ -80,13 +93,14 @@ class OnAlarm:
         ]
         end = watching.record_at(seen, watching.age)
         self.open[first] = str(end)
-        return [Raised(str(end), end - 1, math.log(watching.total), suspects)]
+        self.note(alarm := Raised(str(end), end - 1, math.log(watching.total), suspects))
+        return [alarm]
 
 
 class Stop(OnAlarm):
     @property
     def stopped(self) -> bool:
-        return bool(self.open)
+        return self.spent
 
     def keeps_alarms_of(self, earlier: OnAlarm, reached: bool) -> bool:
         return earlier.stopped and reached
@@ -96,17 +110,13 @@ class Restart(OnAlarm):
     def quiet_at(self, record: int, changepoint: int) -> int:
         return record + 1 + self.holdoff + _SETTLING * (record + 1 - changepoint)
 
-    def go_on(self, watching: Watching) -> None:
-        if self.open:
-            self.open = {}
-            watching.restart()
+    @property
+    def restarts(self) -> bool:
+        return self.spent
 
-    def advance(self, watching: Watching, seen: Observed) -> Sequence[Raised | Resolved]:
-        for alarm in (events := super().advance(watching, seen)):
-            assert isinstance(alarm, Raised)
-            self.resume_at = alarm.record + 1 + self.holdoff
-            self.unsettled_until = self.quiet_at(alarm.record, alarm.suspects[0].changepoint)
-        return events
+    def note(self, alarm: Raised) -> None:
+        self.resume_at = alarm.record + 1 + self.holdoff
+        self.unsettled_until = self.quiet_at(alarm.record, alarm.suspects[0].changepoint)
 
 
 class Track(OnAlarm):
@@ -127,7 +137,7 @@ class Track(OnAlarm):
         return float(watching.evidence().max(where=watching.active & watching.forward, initial=0))
 
     def keeps_alarms_of(self, earlier: OnAlarm, reached: bool) -> bool:
-        return earlier.stopped or bool(earlier.firing)
+        return bool(earlier.standing)
 
     def reopen(self, watching: Watching, alarms: Mapping[int, str]) -> None:
         super().reopen(watching, alarms)

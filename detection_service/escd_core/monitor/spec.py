@@ -12,8 +12,9 @@ from pydantic import (
     model_validator,
 )
 
-from escd_core import limits
+from escd_core.chip.limit_spec import Limits
 from escd_core.fields import AnyCase, Index, Name, PathName, RecordOrTime, Risk, Spec
+from escd_core.limits import CBCE_OBSERVABLES
 from escd_core.observables import presets
 from escd_core.observables.readout_spec import Readout
 from escd_core.observables.spec import Factor, ObservableSpecs, Tolerance
@@ -121,6 +122,9 @@ class WhatToWatch(Spec):
 class MonitorSpec(WhatToWatch):
     """One observable set on one stream. Offline it needs no `name` or `stream`."""
 
+    limits: Limits | None = Field(
+        None, description='Of the preset on probes, such as `{"t1": "80us", "zz": null}`.'
+    )
     name: PathName | None = None
     stream: Name | None = None
     lab: Name | None = Field(None, description="Which lab, if several have a stream of this name.")
@@ -150,6 +154,8 @@ class MonitorSpec(WhatToWatch):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.limits is not None and self.preset is None:
+            raise InputError('they go with `"preset": "chip"`', "limits")
         if self.holdoff and self.on_alarm != "restart":
             raise InputError('it has no effect unless on_alarm is "restart"', "holdoff")
         if self.betting == "cbce" and self.on_alarm == "track":
@@ -167,7 +173,7 @@ class MonitorSpec(WhatToWatch):
         return self
 
     def require_room_for(self, observables: int) -> None:
-        if self.betting == "cbce" and observables > limits.CBCE_OBSERVABLES:
+        if self.betting == "cbce" and observables > CBCE_OBSERVABLES:
             raise InputError(
-                f"cbce takes at most {limits.CBCE_OBSERVABLES} observables; use mixture", "betting"
+                f"cbce takes at most {CBCE_OBSERVABLES} observables; use mixture", "betting"
             )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from escd_core.betting.sides import Range
+from escd_core.monitor import chip_status
 from escd_core.monitor.monitor import Monitor
 from escd_core.rules.pooled import PooledRule
 from escd_shared.text import listed_names
@@ -85,13 +86,25 @@ def status_of(monitor: Monitor) -> Status:
             f"to {max(partly.values()):.0%} of the coefficients. Those take their healthiest "
             "values, so a violation can hide behind them"
         )
+    firing = [(index, "max" if upper else "min") for index, upper in monitor.firing_ends()]
+    names, is_lasting = _names(monitor, unwatched), bool(lasting)
+    if chip := monitor.chip:
+        learning, failing, why = chip_status.unwatched(chip)
+        names, is_lasting, findings = (
+            names + failing + learning,
+            is_lasting or bool(failing),
+            findings + why,
+        )
+        gauges = list(policy.of_limits) if monitor.spec.on_alarm == "track" else []
+        indices = [len(monitor.observables) + gauge for gauge in gauges]
+        firing += zip(indices, chip_status.firing_ends(chip, gauges), strict=True)
     return Status(
-        [(index, "max" if upper else "min") for index, upper in monitor.firing_ends()],
-        bool(unwatched and not lasting),
+        firing,
+        bool(names and not is_lasting),
         policy.resume_at > max(monitor.cursor, monitor.watches_from),
         max(policy.resume_at, monitor.watches_from, monitor.fixed_records.stop),
         policy.unsettled_until,
-        _names(monitor, unwatched),
+        names,
         findings,
     )
 
@@ -117,7 +130,7 @@ def healthy_range(monitor: Monitor, index: int) -> Range:
 def summaries(monitor: Monitor) -> list[dict[str, Any]]:
     """The fields of each observable as a `WatchedObservable`, and whether it is left out."""
     dropped, shown = left_out(monitor), []
-    before, learning = _baseline_values(monitor), set()
+    before, learning = baseline_values(monitor), set()
     if auto := monitor.auto:
         # An end that is far from mattering, such as a fidelity's top, need not have settled.
         bounded = auto.bounded()
@@ -130,10 +143,10 @@ def summaries(monitor: Monitor) -> list[dict[str, Any]]:
             shown[-1]["baseline"] = each.operator.constant + before[index]
         if index in learning:
             shown[-1]["learning"] = True
-    return shown
+    return shown + (chip_status.summaries(monitor.chip) if monitor.chip else [])
 
 
-def _baseline_values(monitor: Monitor) -> list[float]:
+def baseline_values(monitor: Monitor) -> list[float]:
     """Those behind the bound that is firing, or else behind the newer one."""
     if (watching := monitor.watching) is None:
         return [math.nan] * len(monitor.observables)

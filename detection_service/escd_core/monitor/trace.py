@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from escd_core.chip.gauges import Gauges
+from escd_core.chip.trace_values import TraceValues
 from escd_core.means.trace_means import TraceMeans
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.observables.observable import Observable
@@ -27,7 +29,7 @@ class Point:
     measured_at: float
     log_statistic: float
     means: Floats
-    """NaN for an observable that has not been measured yet."""
+    """NaN for an observable that has not been measured yet. A chip's `traced` gauges follow."""
 
     def merged_with_next(self, later: "Point") -> "Point":
         """Keeps the higher statistic, so that a peak stays visible."""
@@ -42,7 +44,11 @@ class Tracer:
     """It ends a point at an alarm, during a climb, at each `stride`, and when it is asked to."""
 
     def __init__(
-        self, observables: Sequence[Observable], shape: Shape, log_threshold: float
+        self,
+        observables: Sequence[Observable],
+        shape: Shape,
+        log_threshold: float,
+        gauges: Gauges | None = None,
     ) -> None:
         self.stride = 0
         """The most rounds in a point; 0 for no limit."""
@@ -51,6 +57,7 @@ class Tracer:
         """Whether points also end at the marks that `add` is given, so that a brief fault shows."""
 
         self._means, self._least_notable = TraceMeans(observables, shape), log_threshold / 2
+        self._values = None if gauges is None else TraceValues(gauges)
         self._shots = shape.shots_per_setting
         self._notable, self._end, self._level = self._least_notable, 0, 0.0
 
@@ -73,11 +80,11 @@ class Tracer:
             # An earlier mark parts these rounds from those before, as nearly as it can.
             later = min((end - mark) // self._shots, len(rounds) - 1)
             if later > 0 and self._means.rounds + len(rounds) - later >= _FEWEST_SPLIT_OFF:
-                self._means.add(snapshots, rounds.start, rounds.stop - later)
+                self._add(snapshots, rounds.start, rounds.stop - later)
                 rounds, self._end = rounds[-later:], end - later * self._shots
                 points += self.cut()
         if rounds:
-            self._means.add(snapshots, rounds.start, rounds.stop)
+            self._add(snapshots, rounds.start, rounds.stop)
             self._end, self._level = end, level
         due = last or level > self._notable or 0 < self.stride <= self._means.rounds
         points += self.cut() if due or (self.splits and marks) else []
@@ -90,7 +97,13 @@ class Tracer:
         if not (rounds := self._means.rounds):
             return []
         self._notable = max(self._level + _NOTABLE_RISE, self._least_notable)
-        return [Point(self._end - 1, rounds, 0.0, self._level, self._means.take())]
+        means = np.concatenate([each.take() for each in (self._means, self._values) if each])
+        return [Point(self._end - 1, rounds, 0.0, self._level, means)]
+
+    def _add(self, snapshots: Snapshots, start: int, stop: int) -> None:
+        self._means.add(snapshots, start, stop)
+        if self._values:
+            self._values.add(snapshots, start, stop)
 
 
 def shown(points: Iterable[Point], observables: Sequence[WatchedObservable]) -> list[TracePoint]:

@@ -29,7 +29,10 @@ def compile_kernels(monitor: Monitor) -> None:
         else joint.from_tableaux(np.eye(2 * qubits, 2 * qubits + 1, dtype=np.uint8)[None])
     )
     snapshots = Snapshots(Records(monitor.shape, settings, np.zeros((shots, qubits), np.uint8)))
-    rules, unknown = list(map(copy, monitor.rules)), np.full((len(monitor.observables), 2), np.nan)
-    twin = Watching(monitor.observables, monitor.sides, rules, unknown)
-    twin.advance(twin.observe(snapshots, 0, 1, 0), twin.forward)
+    if rules := list(map(copy, monitor.rules)):
+        unknown = np.full((len(monitor.observables), 2), np.nan)
+        twin = Watching(monitor.observables, monitor.sides, rules, unknown)
+        twin.advance(twin.observe(snapshots, 0, 1, 0), twin.forward)
+    if monitor.chip:
+        monitor.chip.gauges.count(snapshots, np.arange(2))
     TraceMeans(monitor.observables, monitor.shape).add(snapshots, 0, 1)

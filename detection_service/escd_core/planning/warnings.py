@@ -19,12 +19,12 @@ def warnings_for(monitor: Monitor, rate: float | None = None) -> list[str]:
     delays = expected_delays(monitor, np.inf).typical
     delays[[side.reverse for side in monitor.sides]] = np.inf
     fastest = np.full(len(monitor.observables), np.inf)
-    np.minimum.at(fastest, [side.observable for side in monitor.sides], delays)
+    np.minimum.at(fastest, np.array([side.observable for side in monitor.sides], int), delays)
     practical = rounds_a_second * _PRACTICAL_SECONDS or _PRACTICAL_ROUNDS
     fastest[list(left_out(monitor))] = 0
     fastest[[each.is_optional for each in monitor.observables]] = 0
     slow = np.flatnonzero(fastest > min(practical, _PRACTICAL_ROUNDS, 0.5 / alpha))
-    warnings = []
+    warnings = _of_limits(monitor) if monitor.chip else []
     if len(slow):
         names = listed_names([monitor.observables[row].name for row in slow])
         warnings.append(
@@ -38,6 +38,23 @@ def warnings_for(monitor: Monitor, rate: float | None = None) -> list[str]:
             f"alpha counts rounds: at {rounds_a_second:g} rounds a second, alpha = {alpha:g} "
             f"allows a false alarm every {1 / alpha / rounds_a_second:.3g} seconds. For one a "
             f"month, use alpha = {monthly_alpha(rounds_a_second):.1e}"
+        )
+    return warnings
+
+
+def _of_limits(monitor: Monitor) -> list[str]:
+    spec, probes, warnings = monitor.spec, monitor.facts.layout.probes, []
+    unused = {"`tolerance`": spec.tolerance, "`readout`": spec.readout}
+    unused["the paper's shadows"] = spec.resolved_evidence == "shadow" or None
+    if names := [name for name, value in unused.items() if value is not None]:
+        warnings.append(
+            f"a probed chip's limits have their own rule, and make no use of {' or '.join(names)}; "
+            "to change them, give `limits`"
+        )
+    if probes and probes.edition == 1:
+        warnings.append(
+            "these probes are of the first edition. They give no limit on T2 or ZZ, and miss a "
+            "whole turn of any angle. A stream with a new name gets today's circuits"
         )
     return warnings
 

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, computed_field
 
+from escd_core.quantities.table import Name
 from escd_core.reports import wording
 
 Cause = Literal["recovery", "reset", "edit", "deletion"]
@@ -36,6 +37,14 @@ class Suspect(Row):
     place: str | None = Field(None, description='Such as "circuit 1, qubit 0" or "D115".')
     is_detector: bool = Field(False, description="Then a value v is the rate (1 − v)/2 of events.")
     baseline: float | None = Field(None, description="Its value during the monitor's baseline.")
+    quantity: Name | None = Field(None, description="Set if it is a limit of a probed chip.")
+    unit: str | None = Field(None, description="That of its values: `s`, `Hz` or `fraction`.")
+    limit: float | None = Field(None, description="The part is proved to have been past it.")
+    other_limit: float | None = Field(
+        None, description="Of a signed quantity. What is proved is that it was not between the two."
+    )
+    stderr: float | None = Field(None, description="That of `estimate`.")
+    beyond_range: bool = Field(False, description="Then it is at least as bad as `estimate`.")
 
     @computed_field  # type: ignore[prop-decorator]
     @property

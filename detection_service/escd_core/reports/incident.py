@@ -5,31 +5,35 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from escd_core.quantities.table import Cause
 from escd_core.reports import alarm
-from escd_core.reports.quantities import Quantity
 
 Scope = Literal["qubit", "coupler", "region", "chip"]
 Ending = Literal[alarm.Cause, "quiet", "merger"]
 
 
 class Incident(BaseModel):
-    """One fault. Its `alarms` carry the guarantee; its place, cause and size are estimates."""
+    """One fault. Its `alarms` carry the guarantee. How they are grouped, and its size, do not."""
 
     model_config = ConfigDict(frozen=True)
 
     id: str
     monitor: str | None
     stream: str | None
-    summary: str = Field(description='Such as "qubit 41: T1 fell from 150 to 50 µs".')
+    summary: str = Field(
+        description='Such as "qubit 41: T1 is below 75 µs (usually 150, now 50 ± 4)".'
+    )
     scope: Scope
     qubits: list[int] = Field(description="The device's numbers, sorted.")
     qubit_count: int = Field(
         default_factory=lambda fields: len(fields["qubits"]),
         description="More than `qubits` lists, if that was cut short.",
     )
-    cause: Literal[Quantity, "unknown"]
-    before: float | None = Field(None, description="Null if unknown, or too large to measure.")
+    cause: Literal[Cause, "unknown"]
+    limit: float | None = Field(None, description="What its alarm proves to have been crossed.")
+    before: float | None = Field(None, description="The usual value, if that is known.")
     after: float | None = None
+    beyond_range: bool = Field(False, description="Then it is at least as bad as `after`.")
     stderr: float | None = Field(None, description="That of `after`.")
     unit: str | None = Field(None, description="`s`, `Hz` or `fraction`.")
     alarms: list[str] = Field(description="Their ids, oldest first.")
@@ -54,7 +58,10 @@ class Incident(BaseModel):
 
     def following(self, earlier: "Incident") -> "Incident":
         """With what only the first report of it knew."""
-        kept = "changepoint_measured_at", "measured_at", "opened_at", "replayed"
+        kept = ["changepoint_measured_at", "measured_at", "opened_at", "replayed"]
+        if self.cause == earlier.cause != "unknown" and self.limit is None:
+            # An earlier release named it, from counts that are no longer kept.
+            kept += ["summary", "before", "after", "stderr", "unit"]
         return self.model_copy(update={name: getattr(earlier, name) for name in kept})
 
     def resolved(self, record: int, by: Ending, measured_at: datetime | None) -> "Incident":

@@ -17,6 +17,8 @@ class WatchedObservable(BaseModel):
     is_detector: bool = Field(False, description="Then a value v is the rate (1 − v)/2 of events.")
     lowest: float | None = Field(None, description="No state's value is below this.")
     highest: float | None = None
+    quantity: str | None = Field(None, description="Set if it is a limit of a probed chip.")
+    unit: str | None = Field(None, description="Then that of its values: `s`, `Hz` or `fraction`.")
     tolerance: float | None = Field(None, description="If set, `min` and `max` are learned.")
     factor: float | None = Field(None, description="Likewise.")
     learning: bool = Field(False, description="Whether its range may still tighten.")

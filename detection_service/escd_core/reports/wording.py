@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from escd_core.reports.quantities import QUANTITIES, Quantity
+from escd_core.quantities.table import QUANTITIES, SHOWN, Name, Shown, Unit
 from escd_shared.layout import Layout
-from escd_shared.text import counted, duration, in_utc, plural
+from escd_shared.text import counted, duration, in_utc, listed, plural
 
 if TYPE_CHECKING:
     from escd_core.reports.alarm import Alarm, Suspect
@@ -39,6 +39,15 @@ def parts(numbers: Sequence[object], noun: str = "qubit", of: int | None = None)
 
 def coupler(a: int, b: int) -> str:
     return f"coupler {a}-{b}"
+
+
+def part(qubits: Sequence[int]) -> str:
+    return coupler(*qubits) if len(qubits) == 2 else parts(qubits)
+
+
+def gauge(quantity: Name, qubits: Sequence[int]) -> str:
+    """The name of a limit, such as "T1 of qubit 41"."""
+    return f"{QUANTITIES[quantity].title} of {part(qubits)}"
 
 
 def parity(basis: str, circuit: str | None) -> str:
@@ -108,25 +117,46 @@ def percent(value: Any) -> Any:
     return 50 * (1 - value)
 
 
-def change(quantity: Quantity, before: float | None, after: float | None) -> str:
-    """Such as "T1 fell from 150 to 50 µs"."""
-    own = QUANTITIES[quantity]
-    name, unit, signed = own.title, own.unit, own.is_angle
-    if after is None:
-        return f"{name} is now too large to measure"
-    verb = "moved" if signed else "rose" if before is not None and after > before else "fell"
-    new = unit.scale * after
-    if before is None:
-        return f"{name} {verb} to {rounded(new, new / 10)}{unit.symbol}"
-    old = unit.scale * before
-    smaller, larger = sorted((abs(old), abs(new)))
-    # Two digits of the difference, and of each value unless it is near 0.
-    step = min(larger if signed else max(smaller, larger / 10), abs(new - old)) / 10
-    return f"{name} {verb} from {rounded(old, step)} to {rounded(new, step)}{unit.symbol}"
+def amount(quantity: Shown, value: float) -> str:
+    """Such as "75 µs"."""
+    unit = SHOWN[quantity].unit.suiting(value)
+    return _number(unit, value, value / 30) + unit.symbol
+
+
+def reading(unit: Unit, value: float, stderr: float | None, beyond_range: bool, symbol: str) -> str:
+    """Such as "50 ± 4 µs" or "at least 1420 kHz"."""
+    if not beyond_range:
+        return with_error(unit.scale * value, unit.scale * (stderr or 0)) + symbol
+    size = _number(unit, abs(value), value / 30) + symbol
+    return (
+        f"at most {size}" if unit.name == "s" else f"at least {size}{' below zero' * (value < 0)}"
+    )
+
+
+def misfit(parts: Sequence[str]) -> str:
+    return (
+        f"the results of {listed(parts, _NAMED)} do not fit the probes' circuits, as with a wrong "
+        "order of bits or circuits, or a wrong gate"
+    )
+
+
+def crossing(suspect: "Suspect", parts: int | None) -> str:
+    """What a limit's incident says. Of several `parts`, the suspect has their medians."""
+    assert suspect.quantity is not None
+    assert suspect.limit is not None
+    own = QUANTITIES[suspect.quantity]
+    if parts is None:
+        return f"{own.title} {suspect.finding}"
+    where = counted(parts, "coupler" if own.of_couplers else "qubit")
+    unit = own.unit.suiting(suspect.limit)
+    sizes = _usually_and_now(suspect, unit, suspect.limit / 30, unit.symbol)
+    return f"{own.title} is past its limit on {where} (their median: {sizes})"
 
 
 def finding(suspect: "Suspect") -> str:
     """To follow its title: such as "seems below its min, at about 0.31"."""
+    if suspect.quantity:
+        return _past_its_limit(suspect, suspect.quantity)
     if suspect.is_detector:
         verb = "rose" if suspect.side == "min" else "fell"
         before = "" if suspect.baseline is None else f" from {_rate(suspect.baseline)}"
@@ -144,7 +174,7 @@ def on_device(alarm: "Alarm", layout: Layout) -> "Alarm":
     known = len(layout.physical_qubits)
     suspects = [
         each.model_copy(update={"place": label(each.qubits, layout)})
-        if each.place is None and max(each.qubits, default=known) < known
+        if not (each.place or each.quantity) and max(each.qubits, default=known) < known
         else each
         for each in alarm.suspects
     ]
@@ -223,6 +253,33 @@ def incident_news(kind: str, incident: "Incident") -> str:
     if length := lasted(incident):
         text += f" after {length}"
     return f"{text} (replayed)" if incident.replayed else text
+
+
+def _past_its_limit(suspect: "Suspect", quantity: Name) -> str:
+    """Such as "is below 75 µs (usually 150, now 50 ± 4)". What is in brackets is estimated."""
+    assert suspect.limit is not None
+    if suspect.other_limit is None:
+        unit, step = QUANTITIES[quantity].unit.suiting(suspect.limit), suspect.limit / 30
+        proved = (
+            f"{'below' if suspect.side == 'min' else 'above'} {amount(quantity, suspect.limit)}"
+        )
+    else:
+        low, high = sorted((suspect.limit, suspect.other_limit))
+        unit, step = QUANTITIES[quantity].unit.suiting(high - low), (high - low) / 60
+        proved = f"outside {_number(unit, low, step)} to {_number(unit, high, step)}{unit.symbol}"
+    return f"is {proved} ({_usually_and_now(suspect, unit, step, '')})"
+
+
+def _usually_and_now(suspect: "Suspect", unit: Unit, step: float, symbol: str) -> str:
+    now = f"now {reading(unit, suspect.estimate, suspect.stderr, suspect.beyond_range, symbol)}"
+    if (usual := suspect.baseline) is None:
+        return now
+    return f"usually {_number(unit, usual, max(abs(step), abs(usual) / 30))}, {now}"
+
+
+def _number(unit: Unit, value: float, step: float) -> str:
+    text = rounded(unit.scale * value, unit.scale * abs(step))
+    return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def _rate(value: float) -> str:

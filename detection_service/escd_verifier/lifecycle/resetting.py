@@ -8,10 +8,8 @@ from datetime import datetime
 from escd_core.monitor.edits import keep_baseline
 from escd_core.monitor.spec import Start
 from escd_core.reports.alarm import Suspect
-from escd_shared.batch import decode_layout
 from escd_shared.database import Database
 from escd_shared.errors import EscdError, InputError
-from escd_shared.layout import Layout
 from escd_shared.text import listed_names
 from escd_verifier.errors import LabUnavailableError
 from escd_verifier.lifecycle.accepting import accept
@@ -32,16 +30,16 @@ from escd_verifier.verifier import Verifier
 
 
 async def reset(
-    verifier: Verifier, row: Row, start: Start, qubits: Sequence[int] | None, check: Check
+    verifier: Verifier, row: Row, start: Start, only: Sequence[int] | str | None, check: Check
 ) -> list[str]:
-    """All of it, or its observables on these `qubits`. Returns warnings."""
+    """All of it, or `only` some qubits or the incident with this id. Returns warnings."""
     firing = await asyncio.to_thread(_learned_and_firing, verifier.database, row)
     baseline, learned = row.options.get("baseline") or {}, None
     try:
         found = await verifier.labs.in_field(row.stream, row.lab)
     except LabUnavailableError:
         # Only the lab can say whether an earlier stretch could be learned again.
-        if isinstance(start, datetime) or baseline.get("stop") or qubits:
+        if isinstance(start, datetime) or baseline.get("stop") or only:
             raise
         position = StartPosition(str(start))
         first = start if isinstance(start, int) else math.inf if start == "latest" else 0
@@ -50,11 +48,9 @@ async def reset(
             start = await record_of(found, start, "start")
         position = start_position(found.stream, start)
         first = position.cursor or 0
-        if qubits:
-            qubits = _columns(decode_layout(found.stream), qubits)
-            warnings = await accept(verifier, row, found, qubits, first, check)
-            own = [each for each in firing if not set(qubits).isdisjoint(each[1].qubits)]
-            return _on_faults(own, first) + warnings
+        if only:
+            names, warnings = await accept(verifier, row, found, only, first, check)
+            return _on_faults([e for e in firing if e[1].observable in names], first) + warnings
         stored = await as_stored(verifier, row, found)
         try:
             learned = await verifier.compute(_learned, stored, found, first)
@@ -66,15 +62,6 @@ async def reset(
                 ) from None
     await asyncio.to_thread(monitors.reset, verifier.database, row, position, learned)
     return [] if baseline.get("stop") else _on_faults(firing, first, baseline.get("records") or 0)
-
-
-def _columns(layout: Layout, qubits: Sequence[int]) -> Sequence[int]:
-    """With probes, users give the device's numbers, and each has a column in every circuit."""
-    if layout.probes is None:
-        return qubits
-    if stray := (own := set(qubits)) - set(layout.probes.qubits):
-        raise InputError(f"qubit {min(stray)} is not probed; use the device's numbers", "qubits")
-    return [column for column, qubit in enumerate(layout.physical_qubits) if qubit in own]
 
 
 def _learned_and_firing(database: Database, row: Row) -> list[tuple[int, Suspect]]:

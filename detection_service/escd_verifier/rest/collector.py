@@ -10,9 +10,9 @@ from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
 from escd_api import views
+from escd_core.quantities.table import QUANTITIES
 from escd_core.reports.chip import Chip
 from escd_core.reports.incident import Incident
-from escd_core.reports.quantities import QUANTITIES
 from escd_core.reports.trace import WatchedObservable
 from escd_verifier.metrics import STORE_ERRORS
 from escd_verifier.rest import streams, webhooks

@@ -67,6 +67,7 @@ class Reset(Spec):
         description="Only the observables on these begin anew, and they learn from `start`. "
         "They are the stream's numbers, or on probes the device's.",
     )
+    incident: Name | None = Field(None, description="Or only those of this open incident.")
 
 
 IfMatch = Annotated[
@@ -179,13 +180,14 @@ async def reset_monitor(
 ) -> views.Monitor:
     """Drop the evidence and the trace, end open alarms, and watch again from `start`.
 
-    With `qubits`, only their observables begin anew. Read the reply's `warnings`.
+    With `qubits` or `incident`, only their observables begin anew. Read the reply's `warnings`.
     """
     asked, _ = await bodies.read(request, Reset)
     check = partial(require_client, request)
-    warnings = await _change(
-        verifier, name, if_match, lambda row: reset(verifier, row, asked.start, asked.qubits, check)
-    )
+    if asked.qubits and asked.incident:
+        raise InputError("give `qubits` or `incident`, not both", "incident")
+    what = asked.start, asked.qubits or asked.incident, check
+    warnings = await _change(verifier, name, if_match, lambda row: reset(verifier, row, *what))
     monitor = await _shown(verifier, name, response)
     monitor.warnings[:0] = warnings
     return monitor

@@ -81,7 +81,7 @@ async def get_chip(
     name: str,
     lab: str | None = None,
     last: Annotated[
-        int | None, Query(ge=1, le=LARGEST_INDEX, description="Records. Left out: about 20,000.")
+        int | None, Query(ge=1, le=LARGEST_INDEX, description="Records. Left out: about 10,000.")
     ] = None,
 ) -> Chip:
     """Every qubit's and coupler's present values, on a stream of probes."""

@@ -6,7 +6,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from escd_api import views
-from escd_core.incidents.part_history import history, paulis_behind
+from escd_core.chip.gauges import gauges_of
+from escd_core.monitor.part_history import gauges_on, history
 from escd_core.monitor.trace import shown
 from escd_core.reports.chip import Period
 from escd_core.reports.trace import WatchedObservable
@@ -60,18 +61,18 @@ def get_history(
         list[int], Query(max_length=2, description="The device's number; twice for a coupler.")
     ],
 ) -> views.Page[Period]:
-    """A probed qubit's or coupler's values since the last reset, oldest first. ZZ is left out."""
+    """A probed qubit's or coupler's values since the last reset, oldest first."""
     with verifier.database.read() as connection:
         row = monitors.named(connection, name)
         if not (found := verifier.labs.by_uuid().get(row.stream_uuid)):
             raise LabUnavailableError("no lab has listed the monitor's stream yet")
-        probes = decode_layout(found.stream).probes
-        if not probes or not row.options.get("preset") or row.options.get("readout"):
-            raise InputError(
-                "this needs the chip preset on a stream of probes, with no readout correction"
-            )
-        paulis, watched = paulis_behind(probes, qubit), monitors.observables_of(connection, row.id)
-        positions = {each["name"]: position for position, each in enumerate(watched)}
-        kept = {at: positions[p.name] for at, p in enumerate(paulis) if p.name in positions}
-        points = traces.rearranged(connection, row.id, kept, len(paulis))
-    return views.Page(items=history(probes, paulis, points, found.stream.shape.shots_per_setting))
+        probes, watched = (
+            decode_layout(found.stream).probes,
+            monitors.observables_of(connection, row.id),
+        )
+        if not probes or not any(each["form"] == "limit" for each in watched[-1:]):
+            raise InputError("this needs the chip preset on a stream of probes")
+        own = gauges_on(gauges := gauges_of(probes), qubit)
+        starts = len(watched) - len(gauges), len(watched)
+        points = traces.read(connection, row.id, [start + n for start in starts for n in own])
+    return views.Page(items=history(gauges, own, points, found.stream.shape.shots_per_setting))

@@ -35,7 +35,7 @@ class Checkpointer:
     def set_interval(self, monitors: Iterable[RunningMonitor]) -> None:
         """`monitors` are all that this process runs."""
         self._intervals = Intervals.of(
-            [Size(each.state_bytes, len(each.monitor.observables)) for each in monitors]
+            [Size(each.state_bytes, len(each.monitor.index_of)) for each in monitors]
         )
 
     def commit_due(self, monitors: Sequence[RunningMonitor], *, everything: bool = False) -> None:

@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 from functools import partial
 
-from escd_core.incidents.survey import Survey, required, usual_records
+from escd_core.chip.survey import Survey, required, usual_records
 from escd_core.reports.chip import Chip
 from escd_shared.batch import decode_layout
 from escd_shared.errors import EscdError
@@ -23,9 +23,9 @@ async def survey(workers: Workers, found: LabStream, last: int | None, check: Ch
     stream, probes = found.stream, required(decode_layout(found.stream).probes)
     shots = stream.shape.shots_per_setting
     records = await whole_rounds(
-        found.lab.client, stream, None, None, last=last or usual_records(shots)
+        found.lab.client, stream, None, None, last=last or usual_records(probes, shots)
     )
-    own = await workers.run(partial(Survey, probes, records, shots), replay=True)
+    own = await workers.run(partial(Survey, probes, records), replay=True)
     await read_range(workers, found, records, lambda s: own.add(s.records, s.first_index), check)
     return await workers.run(partial(own.chip, as_time(stream.last_record_at / 1e9)), replay=True)
 

@@ -5,7 +5,7 @@ import logging
 
 import sqlalchemy as sa
 
-from escd_core.monitor import migration
+from escd_core.monitor import migration, to_limits
 from escd_core.monitor.edits import take_over_rebuilt
 from escd_core.monitor.monitor import Monitor, StreamFacts
 from escd_core.monitor.spec import MonitorSpec
@@ -23,7 +23,7 @@ from escd_verifier.runner.checkpoints import log_events
 from escd_verifier.runner.labs import Labs
 from escd_verifier.runner.positions import find_stream, start_position
 from escd_verifier.runner.running import RunningMonitor
-from escd_verifier.store import edits, gaps, progress
+from escd_verifier.store import edits, gaps, progress, traces
 from escd_verifier.store.monitors import NEEDY, Description
 from escd_verifier.store.tables import Row
 
@@ -88,9 +88,14 @@ def migrate(database: Database, stored: progress.Stored, stream: pb.Stream) -> b
     except EscdError:
         return False  # Whoever loads it next reports this, and a reset must stay possible.
     kept = take_over_rebuilt(old, new)
-    edits.apply(
-        database, row, edits.edit_of(database, row, old, new, kept, stored.document), "edit"
-    )
+    gains_limits = new.chip and not old.chip
+    kept = to_limits.carried(old, new, kept) if gains_limits else kept
+    edit = edits.edit_of(database, row, old, new, kept, stored.document)
+    if gains_limits:
+        with database.read() as connection:
+            points = to_limits.converted(old, new, kept, traces.read(connection, row.id))
+        edit = edit._replace(points=points)
+    edits.apply(database, row, edit, "edit")
     return True
 
 

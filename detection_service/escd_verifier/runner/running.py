@@ -85,7 +85,8 @@ class RunningMonitor:
         self._points: list[Point] = []
         self._learned = self._looked = self._crashed = self._is_uncut = False
         self._measured_at, self._behind = Condition.of(row).measured_at, True
-        self._tracer = Tracer(monitor.observables, monitor.shape, monitor.log_threshold)
+        gauges = monitor.chip.gauges if monitor.chip else None
+        self._tracer = Tracer(monitor.observables, monitor.shape, monitor.log_threshold, gauges)
         rewound = monitor.cursor < row.cursor
         self._rewound_to = max(monitor.cursor, monitor.watched_to) if rewound else None
         self._points_since_thinning = traces.THIN_EVERY
@@ -205,7 +206,7 @@ class RunningMonitor:
     @property
     def state_bytes(self) -> int:
         detector = sum(rule.bets.nbytes + rule.sums.nbytes for rule in self.monitor.rules)
-        return max(detector + self.incidents.tracker.state_bytes, self._saved_bytes)
+        return max(detector, self._saved_bytes)
 
     @property
     def _repeats(self) -> bool:
@@ -278,7 +279,7 @@ class RunningMonitor:
             ranges, self._ranges_are_unsaved = self.monitor.save_ranges(), False
         if not has_events:
             return Recent(ranges)
-        return Recent(ranges, self.monitor.save_alarms(), self.incidents.tracker.save(counts=False))
+        return Recent(ranges, self.monitor.save_alarms(), self.incidents.tracker.save())
 
     def _cut_trace(self) -> None:
         self._cut_at, points = time.monotonic(), self._tracer.cut()
@@ -297,7 +298,7 @@ class RunningMonitor:
             tracer.stride = 0
         if rounds > 8 * _SHORTEST_STRIDE:
             tracer.stride = max(tracer.stride, stride)
-        tracer.splits = bool(tracer.stride) or len(self.monitor.observables) <= _FEW_OBSERVABLES
+        tracer.splits = bool(tracer.stride) or len(self.monitor.index_of) <= _FEW_OBSERVABLES
 
     def _take(self, event: Event, measured_at: float, next_index: int) -> None:
         run = uuid.UUID(self.row.run)

@@ -45,10 +45,10 @@ def edit_of(
     database: Database, row: Row, old: Monitor | None, new: Monitor, kept: Kept, document: str
 ) -> Edit:
     """What is to be written, once `new` has taken over."""
-    count, points, run = len(new.observables), None, uuid.UUID(row.run)
+    count, points, run = new.trace_width, None, uuid.UUID(row.run)
     unmoved = {index: index for index in range(count)}
     with database.read() as connection:
-        if not (old and len(old.observables) == count and kept.observables == unmoved):
+        if not (old and old.trace_width == count and kept.observables == unmoved):
             points = traces.rearranged(connection, row.id, kept.observables, count)
         changed = _changed_alarms(connection, row, kept)
     was, stopped = Condition.of(row), new.on_alarm.stopped

@@ -78,7 +78,7 @@ class Description:
         shown, left_out = status.summaries(monitor), len(status.left_out(monitor))
         options = cls.of(monitor.spec, []).options | {
             NEEDY: bool(monitor.needing_random_settings()),
-            "observable_count": len(shown) - left_out,
+            "observable_count": sum(not each["left_out"] for each in shown),
             "left_out": left_out,
         }
         facts = monitor.facts._asdict() | {"layout": monitor.facts.layout.serialized}

@@ -67,7 +67,7 @@ def recent(connection: sa.Connection, monitor_id: str, observables: int) -> Floa
     totals, rounds = np.zeros((2, observables))
     for _, count, packed in connection.execute(query.limit(_RECENT_POINTS)):
         # An edit that lands between two reads can change the number of observables.
-        if len(means := np.frombuffer(packed, "<f8")) == observables:
+        if len(means := np.frombuffer(packed, "<f8")[:observables]) == observables:
             totals += count * np.nan_to_num(means)
             rounds += count * ~np.isnan(means)
     return np.where(rounds > 0, totals / np.maximum(rounds, 1), np.nan)

@@ -9,7 +9,7 @@ from fastapi.responses import FileResponse, Response
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Scope
 
-from escd_core.reports.quantities import QUANTITIES
+from escd_core.quantities.table import SHOWN
 from escd_core.reports.wording import ENDINGS
 
 _FOLDER = Path(__file__).parent
@@ -36,7 +36,11 @@ class _Files(StaticFiles):
 def install(app: FastAPI) -> None:
     # Some systems' tables call it plain text, which browsers refuse to run as a module.
     mimetypes.add_type("text/javascript", ".js")
-    quantities = {k: q._asdict() | {"unit": q.unit._asdict()} for k, q in QUANTITIES.items()}
+    quantities = {
+        name: {"title": own.title, "unit": own.unit._asdict(), "of_couplers": own.of_couplers}
+        | {"is_angle": own.tolerance is not None}
+        for name, own in SHOWN.items()
+    }
     tables = {"QUANTITIES": quantities, "ENDINGS": ENDINGS}
     module = "".join(f"export const {k} = {json.dumps(table)};\n" for k, table in tables.items())
 

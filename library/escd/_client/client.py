@@ -157,13 +157,14 @@ class Client:
         *,
         start: Literal["latest", "earliest"] | RecordOrTime = "latest",
         qubits: Sequence[int] | None = None,
+        incident: str | None = None,
     ) -> views.Monitor:
         """Drop the evidence and watch again. The monitor's `cursor` as `start` skips no record.
 
-        With `qubits`, only the observables on those begin anew, and learn from `start`. Read the
-        reply's `warnings`: they say if a firing fault is being learned as healthy.
+        With `qubits`, or the id of an open `incident`, only those begin anew, and learn from
+        `start`. The reply's `warnings` say if a firing fault is being learned as healthy.
         """
-        body = {"start": start, "qubits": qubits}
+        body = {"start": start, "qubits": qubits, "incident": incident}
         return self._monitor("POST", route("monitors", name, "reset"), body)
 
     def delete_monitor(self, name: str) -> None:

@@ -26,6 +26,7 @@ from escd._commands import (
     monitors,
     plan,
     printing,
+    probes,
     retire,
     scan,
     streams,
@@ -72,6 +73,7 @@ def _root(
 app.command("scan")(scan.run)
 app.command("up")(up.run)
 app.command("incidents")(incidents.run)
+app.command("probes")(probes.run)
 app.command("chip")(chip.run)
 app.command("lab")(lab.run)
 app.command("verifier")(verifier.run)

@@ -18,14 +18,18 @@ if TYPE_CHECKING:
 
 @options.in_groups
 def run(
-    stream: Annotated[
-        str | None, Argument(help="A stream of probes. Left out: the only one.")
+    source: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[STREAM | FILE...]",
+            help="A stream of probes; left out, the only one. With --probes, a job's results.",
+        ),
     ] = None,
     file: Annotated[
         Path | None, Option("--file", metavar="FILE", help="An export, in place of a verifier.")
     ] = None,
     last: Annotated[
-        int | None, Option(min=1, metavar="N", help="Records to use.  [default: about 20,000]")
+        int | None, Option(min=1, metavar="N", help="Records to use.  [default: about 10,000]")
     ] = None,
     worst: Annotated[
         int | None, Option(min=1, metavar="N", help="Of the tested parts, only the worst N.")
@@ -36,19 +40,24 @@ def run(
     as_json: options.Json = False,
     lab: remote.Lab = None,
     *,
+    reading: record_options.Reading,
     verifier: remote.Verifier,
 ) -> None:
     """Show every qubit's and coupler's present values, worst first."""
     if as_csv and as_json:
         raise InputError("give --csv or --json, not both")
-    if file is not None and stream is not None:
+    if file is not None and source:
         raise InputError("give a stream or --file, not both")
-    if file is not None:
-        with record_options.Reading().open([file]) as records:
+    given = source or []
+    # A stream may have the name of a folder, such as that of its probes.
+    are_files = reading.probes or given[1:] or any(Path(e).is_file() or "/" in e for e in given)
+    if file is not None or (given and are_files):
+        with reading.open([file] if file else list(map(Path, given))) as records:
             chip = escd.chip(records, last=last)
     else:
+        reading.require_none(False)
         with verifier.connect() as client:
-            chip = client.chip(stream or _only_stream(client), last=last, lab=lab)
+            chip = client.chip(given[0] if given else _only_stream(client), last=last, lab=lab)
     printing.warn(*chip.warnings)
     if worst is not None:
         chip.items = chip.items[: worst + sum(not part.tested for part in chip.items)]

@@ -18,6 +18,7 @@ def run(
         Path | None, Option(metavar="FILE", help="The monitor, as JSON, YAML or TOML.")
     ] = None,
     chip: options.Chip = False,
+    limit: options.Limits = None,
     as_json: options.Json = False,
     fail_on_alarm: Annotated[
         bool,
@@ -41,7 +42,8 @@ def run(
         check_picture_file(plot)
     if chip == (monitor is not None):
         raise InputError("say what to watch with either --monitor FILE or --chip")
-    spec = {"preset": "chip"} if chip else read_monitor(monitor)
+    limits = options.limits_of(limit, chip)
+    spec = {"preset": "chip"} | limits if chip else read_monitor(monitor)
     with reading.open(files, start=start, stop=stop) as file:
         result = escd.detect(file, spec, trace=bool(plot))
     printing.warn(*result.warnings)

@@ -22,6 +22,9 @@ def run(
             help="Those that were open at any time since: 30m, 12h, 7d, an ISO time or a record.",
         ),
     ] = None,
+    ids: Annotated[
+        bool, Option("--ids", help="Show each one's id, for `monitors reset --incident`.")
+    ] = False,
     *,
     listing: Listing,
     fail_on_alarm: Annotated[
@@ -46,7 +49,7 @@ def run(
             "monitor": each.monitor,
             "alarms": each.alarm_count,
             "fault": each.summary,
-        }
+        } | ({"id": each.id} if ids else {})
 
     def line(kind: str, each: "escd.Incident") -> str:
         if listing.as_json:

@@ -108,6 +108,5 @@ def run(
             if source.probes and source.records_a_day:
                 from escd_core.planning.faults import faults_found
 
-                shots = source.shape.shots_per_setting
-                for line in faults_found(source.probes, shots, source.records_a_day):
+                for line in faults_found(source.probes, source.records_a_day):
                     print(f"  {line}")

@@ -98,6 +98,7 @@ def add(
     ] = None,
     stream: Annotated[str | None, Option(help="The stream to watch.")] = None,
     chip: options.Chip = False,
+    limit: options.Limits = None,
     pauli: Annotated[
         list[str] | None,
         Option(metavar="LABEL", help="In place of a file: a Pauli. Repeat it for several."),
@@ -160,6 +161,7 @@ def add(
         raise InputError(
             "it goes with --chip or --pauli; a file gives its own", f"--{min(learned)}"
         )
+    limits = options.limits_of(limit, chip)
     length = _length("auto" if learned and baseline is None else baseline)
     with verifier.connect() as client:
         if file is not None:
@@ -170,7 +172,7 @@ def add(
         elif stream is None:
             raise InputError("also give --stream; `escd streams` lists them", "--chip")
         else:
-            document = {"name": stream, "preset": "chip"} | learned
+            document = {"name": stream, "preset": "chip"} | learned | limits
         if length:
             document["baseline"] = length | _risk(document.get("baseline"))
         given = {"name": name, "stream": stream, "alpha": alpha, "on_alarm": on_alarm}
@@ -217,16 +219,23 @@ def reset(
             "is. They are the stream's numbers, as in Z3, or on probes the device's.",
         ),
     ] = None,
+    incident: Annotated[
+        str | None, Option(metavar="ID", help="Or accept just this open incident.")
+    ] = None,
     as_json: options.Json = False,
     *,
     verifier: remote.Verifier,
 ) -> None:
-    """Drop a monitor's evidence and watch again, or only that of some qubits."""
+    """Drop a monitor's evidence and watch again, or only that of some qubits or one incident."""
     chosen = _numbers(qubits) if qubits else None
     with verifier.connect() as client:
-        monitor = client.reset_monitor(name, start=remote.record_or_time(start), qubits=chosen)
+        monitor = client.reset_monitor(
+            name, start=remote.record_or_time(start), qubits=chosen, incident=incident
+        )
     if as_json:
         printing.as_json(monitor)
+    elif incident:
+        printing.say(f"Accepted that incident of {monitor.name}. The rest goes on as it was.")
     elif chosen:
         which = f"{plural('qubit', len(chosen))} {', '.join(map(str, chosen))}"
         printing.say(f"Reset {which} of {monitor.name}. The rest goes on as it was.")
@@ -264,7 +273,9 @@ def _print_monitor(monitor: "views.Monitor", most: int | None) -> None:
         observables = sorted(observables, key=_margin)
     observables = sorted(observables, key=lambda each: each.firing is None)
     columns = "name", "firing", "value", "min", "max", "baseline", "tolerance", "form", "weight"
-    extra = [key for key in ("factor", "learning") if any(getattr(o, key) for o in observables)]
+    extra = [
+        key for key in ("factor", "learning", "unit") if any(getattr(o, key) for o in observables)
+    ]
     printing.table(
         [{key: getattr(each, key) for key in (*columns, *extra)} for each in observables[:most]],
         "no observables yet",

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Option
 
 from escd_shared.address import Address
+from escd_shared.errors import InputError
 from escd_shared.tokens import LAB_TOKEN_VARIABLES
 
 if TYPE_CHECKING:
@@ -87,6 +88,29 @@ Chip = Annotated[
         "--chip", help="In place of a file: track every qubit and edge, and learn their ranges."
     ),
 ]
+Limits = Annotated[
+    list[str] | None,
+    Option(
+        "--limit",
+        metavar="QUANTITY=LIMIT",
+        help="With --chip on probes: t1=80us, cz:7-8=3%, t2=3x (a factor) or zz=none. Repeat it.",
+    ),
+]
+
+
+def limits_of(given: list[str] | None, chip: bool) -> dict[str, Any]:
+    """As the field of a monitor, if there are any."""
+    if given and not chip:
+        raise InputError("it goes with --chip; a file gives its own `limits`", "--limit")
+    limits: dict[str, dict[str, Any]] = {}
+    for each in given or ():
+        key, equals, limit = (word.strip() for word in each.partition("="))
+        name, _, part = key.lower().partition(":")
+        if not equals or (part or "all") in limits.setdefault(name, {}):
+            raise InputError("give each quantity once, as in t1=80us", "--limit")
+        limits[name][part or "all"] = {"factor": limit[:-1]} if limit.endswith("x") else limit
+    plain = {name: own["all"] if list(own) == ["all"] else own for name, own in limits.items()}
+    return {"limits": plain} if plain else {}
 
 
 @dataclass(frozen=True)

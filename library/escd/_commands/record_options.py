@@ -70,6 +70,9 @@ class Reading:
         str | None,
         Option(metavar="LIST", help="The device's qubit for each bit, from bit 0 on, as 2,3,4."),
     ] = None
+    probes: Annotated[
+        Path | None, Option(metavar="DIR", help="The jobs ran these, as `escd probes` wrote them.")
+    ] = None
 
     @contextmanager
     def open(

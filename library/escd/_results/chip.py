@@ -3,8 +3,8 @@
 from typing import Any
 
 from escd._results.display import data_frame, first_lines
+from escd_core.quantities.table import SHOWN, Shown
 from escd_core.reports import chip, wording
-from escd_core.reports.quantities import QUANTITIES, Quantity
 
 
 class Chip(chip.Chip):
@@ -15,9 +15,10 @@ class Chip(chip.Chip):
             | {"tested": part.tested, "worst": part.worst}
             | {
                 name + suffix: getattr(part.values.get(name), field, None)
-                for name in QUANTITIES
+                for name in SHOWN
                 for suffix, field in (("", "value"), ("_stderr", "stderr"))
             }
+            | {"fits": part.fits, "beyond_range": _beyond_range(part)}
             for part in self.items
         ]
 
@@ -27,8 +28,8 @@ class Chip(chip.Chip):
     def shown(self) -> list[dict[str, str | None]]:
         """As `rows`, for the eye."""
         return [
-            {"part": _place(part), "stands out": _note(part)}
-            | {name: _shown(name, part.values.get(name)) for name in QUANTITIES}
+            {"part": wording.part(part.qubits), "stands out": _note(part)}
+            | {name: _shown(name, part.values.get(name)) for name in SHOWN}
             for part in self.items
         ]
 
@@ -44,20 +45,24 @@ def _line(row: dict[str, str | None]) -> str:
     return ", ".join(v if name in plain else f"{name} {v}" for name, v in row.items() if v)
 
 
-def _place(part: chip.Part) -> str:
-    return wording.coupler(*part.qubits) if part.scope == "coupler" else wording.parts(part.qubits)
+def _beyond_range(part: chip.Part) -> str:
+    return " ".join(name for name, each in part.values.items() if each.beyond_range)
 
 
 def _note(part: chip.Part) -> str | None:
     if not part.tested:
         return "not tested"
+    if not part.fits:
+        return "does not fit"
     if part.worst:
-        return QUANTITIES[part.worst].title
+        return SHOWN["t2" if part.worst == "dephasing" else part.worst].title
     return None if part.values else "not measured"
 
 
-def _shown(name: Quantity, own: chip.Value | None) -> str | None:
+def _shown(name: Shown, own: chip.Value | None) -> str | None:
     if own is None or own.value is None:
         return None if own is None else "large"
-    unit = QUANTITIES[name].unit
-    return wording.with_error(unit.scale * own.value, unit.scale * (own.stderr or 0)) + unit.symbol
+    unit = SHOWN[name].unit.suiting(
+        max(abs(own.value), 30 * (own.stderr or 0) * (own.unit == "Hz"))
+    )
+    return wording.reading(unit, own.value, own.stderr, own.beyond_range, unit.symbol)

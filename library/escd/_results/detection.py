@@ -40,7 +40,8 @@ class Detection:
     ranges: dict[str, tuple[float | None, float | None]] = field(default_factory=dict, repr=False)
     """The `min` and `max` that a baseline gave each observable with a `tolerance` or `factor`.
 
-    Under `auto`, they are those at the end, of the observables that were measured."""
+    Under `auto`, they are those at the end, of the observables that were measured. A probed chip's
+    limits are among them, in seconds, hertz and fractions."""
 
     left_out: list[str] = field(default_factory=list, repr=False)
     """Those for which it gave no range that a state could leave."""
@@ -72,7 +73,9 @@ class Detection:
         if not self.watched:
             yield f"{self._count()}."
             return
-        if self.ranges:
+        if self.layout.probes and self.ranges:
+            yield f"It watched {counted(len(self.ranges), 'limit')}."
+        elif self.ranges:
             ranges = counted(len(self.ranges), "range")
             yield f"The baseline gave {ranges}, and left out {len(self.left_out)}."
         if self.status == "alarmed":

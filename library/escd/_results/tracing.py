@@ -18,10 +18,11 @@ class WholeTrace(Tracer):
     """It has a point at each stride, and doubles the stride whenever there would be too many."""
 
     def __init__(self, monitor: Monitor) -> None:
-        super().__init__(monitor.observables, monitor.shape, monitor.log_threshold)
+        gauges = monitor.chip.gauges if monitor.chip else None
+        super().__init__(monitor.observables, monitor.shape, monitor.log_threshold, gauges)
         self._monitor, self._start = monitor, monitor.cursor
         self.stride = 1
-        fitting = _MOST_MEANS // len(monitor.observables)
+        fitting = _MOST_MEANS // len(monitor.names)
         self._strides = min(max(fitting, _FEWEST_STRIDES), _MOST_STRIDES)
         self.points: list[Point] = []
         self._first = 0

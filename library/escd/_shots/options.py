@@ -6,8 +6,10 @@ from numbers import Integral
 from typing import Literal
 
 from escd._shots import order_taken
+from escd._shots.probe_files import probes_of
 from escd_shared.ensembles.local import MAX_QUBITS
 from escd_shared.errors import InputError, excerpt
+from escd_shared.probes import Probes
 from escd_shared.records import Shape
 
 Arrangement = Literal["in-order", "interleaved", "side-by-side"] | int
@@ -22,6 +24,7 @@ class Options:
     qubit_order: str | None = None
     bits: int | None = None
     physical_qubits: Sequence[int] | None = None
+    probes: Probes | None = None
 
     in_given_order: bool = False
     """Files of which only some have dates are taken as they are listed, and not refused."""
@@ -41,6 +44,12 @@ class Options:
         if self.bases is not None:
             self.bases = self.bases.replace(" ", "")[:: -1 if self.qubit_order == "big" else 1]
             self.order_is_used = True
+        if self.probes is not None:
+            for name in ("bases", "circuits", "physical_qubits"):
+                if getattr(self, name) is not None:
+                    raise InputError("the probes say this; leave it out", name)
+            # Their programs end with their own rotations, so to a reader all is measured in Z.
+            self.probes, self.bases = probes_of(self.probes), "Z"
         if self.bits is not None:
             if not isinstance(self.bits, Integral) or not 0 < self.bits <= MAX_QUBITS:
                 raise InputError(f"use 1 to {MAX_QUBITS}, not {excerpt(self.bits)}", "bits")
@@ -71,7 +80,7 @@ class Options:
 
     def hexadecimal_width(self, outcomes: Sequence[str]) -> int:
         """For outcomes such as `0x5`, which have lost their leading zeros."""
-        letters = len(self.bases or "")
+        letters = len(self.probes.qubits if self.probes else self.bases or "")
         if self.bits or letters > 1:
             return self.bits or letters
         least = Shape(max(max(int(each, 16) for each in outcomes).bit_length(), 1)).qubits

@@ -11,6 +11,7 @@ from escd._shots import sampler_results
 from escd._shots.counts import counted_circuits
 from escd._shots.jobs import Circuit, Job
 from escd._shots.options import Arrangement, Options
+from escd._shots.probe_files import probes_of
 from escd._shots.run import Assumed, run_of
 from escd._shots.tables import basis_table, bit_table
 from escd_shared import records as shared
@@ -44,20 +45,39 @@ class Records(shared.Records):
 
     @classmethod
     def from_probes(
-        cls, probes: Probes, bits: ArrayLike, recipes: ArrayLike, shots_per_setting: int = 1
+        cls,
+        probes: Probes,
+        bits: ArrayLike,
+        recipes: ArrayLike | None = None,
+        shots_per_setting: int = 1,
     ) -> Self:
-        """As `from_pennylane`, from two (T, circuits, qubits) arrays in the order of `probes`."""
-        probes, outcomes, bases = Probes.of(probes), np.asarray(bits), np.asarray(recipes)
+        """From a (T, circuits, qubits) array, of the circuits of `probes` in their own `bases`.
+
+        `recipes` of the same shape give other bases, as in `from_pennylane`. Random ones work too,
+        but find a fault more slowly.
+        """
+        probes, outcomes = probes_of(probes), np.asarray(bits)
+        if recipes is not None and outcomes.shape[1:2] != (len(probes.names),):
+            earlier = probes.of_first_edition()
+            probes = earlier if outcomes.shape[1:2] == (len(earlier.names),) else probes
         wanted = len(probes.names), len(probes.qubits)
-        if outcomes.shape[1:] != wanted or outcomes.shape != bases.shape:
+        if outcomes.shape[1:] != wanted or (
+            recipes is not None and np.shape(recipes) != outcomes.shape
+        ):
+            others = "" if recipes is None else f" and recipes {np.shape(recipes)}"
             raise InputError(
-                f"bits have shape {outcomes.shape} and recipes {bases.shape}; both must be "
+                f"bits have shape {outcomes.shape}{others}; expected "
                 f"(records, {wanted[0]} circuits, {wanted[1]} qubits)"
             )
-        rows = (each.reshape(-1, probes.bits) for each in (outcomes, bases))
-        records = cls.from_pennylane(next(rows), next(rows), shots_per_setting)
-        _require_own_layers(probes, outcomes, bases)
-        return records.described(layout=Layout.of_probes(probes))
+        if recipes is None and probes.settings is None:
+            raise InputError("probes of the first edition have no bases of their own", "recipes")
+        rows = outcomes.reshape(-1, probes.bits)
+        bases = np.asarray(probes.settings if recipes is None else recipes).reshape(-1, probes.bits)
+        records = cls.from_pennylane(rows, np.broadcast_to(bases, rows.shape), shots_per_setting)
+        if probes.edition == 1:
+            _require_own_layers(probes, outcomes, bases.reshape(outcomes.shape))
+        chosen = bool((bases == probes.settings).all())
+        return records.described(layout=Layout.of_probes(probes), chosen=chosen)
 
     @classmethod
     def from_shots(

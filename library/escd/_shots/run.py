@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import chain
 from typing import Literal, NamedTuple
 
-from escd._shots import arrangement, circuits, rounds
+from escd._shots import arrangement, circuits, probed, rounds
 from escd._shots.jobs import Job, Shots
 from escd._shots.options import Options
 from escd._shots.ordering import in_time_order
@@ -42,11 +42,15 @@ def run_of(jobs: Sequence[Job], options: Options) -> Run:
         raise InputError("it holds no shots, and so no records")
     jobs = in_time_order(circuits.entries_joined(jobs, options), options)
     first_index = jobs[0].first_index
-    jobs, how = circuits.told_apart(jobs, options)
-    arranged = (_as_declared(each, options) for each in _ARRANGEMENTS[how](jobs, options))
+    how: circuits.How = "side-by-side"
+    if options.probes:
+        arranged = probed.arranged(jobs, options.probes, options)
+    else:
+        jobs, how = circuits.told_apart(jobs, options)
+        arranged = (_as_declared(each, options) for each in _ARRANGEMENTS[how](jobs, options))
     if (first := next(arranged, None)) is None:
         raise InputError("the file holds no records")
-    if first.counted and first.boundaries is None and len(jobs) == 1:
+    if first.counted and first.boundaries is None and len(jobs) == 1 and not options.probes:
         options.warn(
             "it is a tally, in which the order of the shots is lost. They were shuffled, so an "
             "alarm cannot say when a change came; to keep the order, add a column `job`"
@@ -62,7 +66,7 @@ def run_of(jobs: Sequence[Job], options: Options) -> Run:
 
 
 def _assumed(jobs: Sequence[Job], how: circuits.How, first: Shots, options: Options) -> Assumed:
-    if options.circuits is not None or first.records is not None:
+    if options.circuits is not None or options.probes or first.records is not None:
         return None
     if how == "side-by-side":
         options.note(

@@ -99,8 +99,11 @@ class Draw:
             int(found[2], 16), spawn_key=[int(found[3])] if found[3] else []
         )
         rounds, source = int(found[1]), np.random.PCG64(seed)
+        fixed = probes.settings if probes else None
         with _within_memory(rounds, shape):
-            if bases is None:
+            if fixed is not None:
+                settings = np.tile(fixed, (rounds, 1))
+            elif bases is None:
                 settings = _random_bases(source, rounds, shape.qubits)
             else:
                 settings = basis_table(bases, shape.qubits).repeat(rounds, axis=0)
@@ -109,7 +112,7 @@ class Draw:
             grid = len(probes.names), len(probes.qubits)
             settings = settings.reshape(rounds, *grid)
             flips = None if flips is None else flips.reshape(rounds, -1, *grid)
-        return cls(id, shape, settings, bases is not None, flips)
+        return cls(id, shape, settings, bases is not None or fixed is not None, flips)
 
     @property
     def bases(self) -> NDArray[np.str_]:
@@ -179,6 +182,8 @@ class Draw:
         wanted = (
             f"expected {rounds} rounds of {shots} shots of {circuits} circuits of {qubits} bits"
         )
+        if isinstance(bits, list | tuple) and bits and isinstance(bits[0], Mapping):
+            bits = self._of_counts(bits)
         try:
             table = np.asarray(bits)
         except ValueError:
@@ -191,6 +196,16 @@ class Draw:
         ):
             raise InputError(f"{wanted}, in that order, not the shape {table.shape}", "bits")
         return table.reshape(rounds * shots, -1)
+
+    def _of_counts(self, counts: Any) -> NDArray[Any]:
+        """One set for each circuit, as an ordinary job gives them."""
+        if not self.chosen or self.flips is not None:
+            raise InputError("counts do not tell which shot had which bases or flips", "bits")
+        circuits = counted_circuits(("Z" * self.settings.shape[2], each) for each in counts)
+        records, source = len(self) * self.shape.shots_per_setting, shuffling()
+        if any(len(each.bits) != records for each in circuits):
+            raise InputError(f"the counts of each circuit must add up to {records}", "bits")
+        return np.stack([shuffled(each, source).bits for each in circuits], axis=1)
 
 
 def has_flips(draw_id: str) -> bool:

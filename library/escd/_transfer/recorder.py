@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -16,6 +17,7 @@ from typing import Any, Self
 import grpc
 import numpy as np
 
+from escd._shots.probe_files import probes_of
 from escd._transfer.blocking_archive import BlockingArchive
 from escd._transfer.draw import Draw, has_flips
 from escd._transfer.importing import append_job
@@ -23,11 +25,12 @@ from escd._transfer.spool import Spool
 from escd_shared import batch as batches
 from escd_shared.address import Address
 from escd_shared.client import ArchiveError, Credentials
-from escd_shared.errors import EscdError, InputError
+from escd_shared.errors import EscdError, InputError, excerpt
 from escd_shared.layout import Layout
 from escd_shared.names import checked_stream_name
 from escd_shared.probes import Probes
 from escd_shared.records import Records, Shape
+from escd_shared.times import Times, dates
 from escd_shared.tokens import LAB_TOKEN_VARIABLES, first_set
 
 log = logging.getLogger("escd")
@@ -38,6 +41,8 @@ _APPEND_PATIENCE, _LEAST_PATIENCE = 2.0, 1.0
 _REST = 10.0
 """For how many seconds `append` does not ask again when the lab has kept it waiting."""
 _PAST_ANY_END = 1 << 40
+_EARLIEST, _CLOCK_ERROR = 1e9, 300
+"""In seconds. An earlier time, before 2001, is not a Unix time."""
 
 
 class Recorder:
@@ -53,8 +58,8 @@ class Recorder:
     With `readout_flips`, apply X to qubit q just before measuring shot s of round r if
     `draw.flips[r, s, q]`. Give the bits as they were read: `append` undoes the flips.
 
-    With `probes`, a round measures each of `probes.circuits`, and `qubits` may be left out. Bases,
-    flips and bits then have an axis of circuits before that of the qubits.
+    With `probes`, a round measures each of `probes.circuits` in its own bases, and `qubits` may be
+    left out. Bases, flips and bits then have an axis of circuits before that of the qubits.
     """
 
     def __init__(
@@ -79,7 +84,7 @@ class Recorder:
         key: str | PathLike[str] | None = None,
     ) -> None:
         self.stream = checked_stream_name(stream)
-        self.probes = None if probes is None else Probes.of(probes)
+        self.probes = None if probes is None else probes_of(probes)
         if self.probes:
             _require_only_probes(
                 self.probes,
@@ -131,17 +136,22 @@ class Recorder:
         """Fresh bases for this many rounds. A draw that is never appended does no harm."""
         return Draw.new(rounds, self.shape, self._bases, self._flipped, self.probes, self.spool)
 
-    def append(self, draw: Draw | str, bits: Any) -> None:
+    def append(self, draw: Draw | str, bits: Any, *, measured_at: Any = None) -> None:
         """Record the bits of a draw, or of its id. If that was done before, nothing is added.
 
         `bits` has the rounds in order: an array (rounds, shots, qubits) or (records, qubits) in
         which column q is qubit q; or bitstrings, or counts for each round, with qubit 0 rightmost.
         With probes, it is (rounds, shots, circuits, qubits) or (records, circuits, qubits), or has
-        a bitstring in place of the last axis.
+        a bitstring in place of the last axis; or it is a list with each circuit's counts.
+
+        `measured_at` is when the device ran them, if that was not just now: a `datetime`, an ISO or
+        a Unix time, or a pair of those for their start and end. A time with no zone is local.
         """
         draw_id = draw.id if isinstance(draw, Draw) else draw
         draw = Draw.of(draw_id, self.shape, self._bases, self._flipped, self.probes)
-        self._waiting.add(draw.id, draw.records(bits))
+        records = draw.records(bits)
+        times = None if measured_at is None else _times(measured_at, len(records))
+        self._waiting.add(draw.id, records.described(times=times))
         if fault := self._waiting.fault:
             log.warning("escd: %s; sending the records straight to the lab", fault)
             self.flush(timeout=_APPEND_PATIENCE)
@@ -205,9 +215,9 @@ class Recorder:
     def _check_stream(self, archive: BlockingArchive) -> None:
         found = archive.find(self.stream)
         probes = batches.decode_layout(found.stream).probes if found else None
-        if probes and self.probes and probes.differs_only_in_colours(self.probes):
+        if probes and self.probes and not self.probes.differences(probes):
             # The caller takes its circuits from its own object, so that is the one to change.
-            self.probes.take_colours(probes)
+            self.probes.become(probes)
             self._layout = Layout.of_probes(probes)
             self.shape = replace(self.shape, qubits=probes.bits)
         if found and (shape := batches.decode_shape(found.stream.shape)) != self.shape:
@@ -255,6 +265,21 @@ def _require_only_probes(probes: Probes, qubits: int | None, **others: object) -
     for name, value in others.items():
         if value is not None:
             raise InputError("this cannot go with probes; leave it out", name)
+
+
+def _times(given: Any, records: int) -> Times:
+    ends = []
+    for each in given if isinstance(given, tuple | list) and len(given) == 2 else (given, given):
+        try:
+            moment = datetime.fromisoformat(each) if isinstance(each, str) else each
+            ends.append(moment.timestamp() if isinstance(moment, datetime) else float(moment))
+        except (TypeError, ValueError, OverflowError):
+            ends.append(math.nan)
+    if not _EARLIEST < ends[0] <= ends[1] < time.time() + _CLOCK_ERROR:
+        raise InputError(
+            f"give a past time, or a start and an end, not {excerpt(given)}", "measured_at"
+        )
+    return Times.of(dates(ends[:1]), dates(ends[1:]), records)
 
 
 def _after(pieces: Sequence[Records], skip: int) -> Iterator[Records]:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from escd._record_files import escd_export
 from escd._transfer.atomic_write import atomic_write
+from escd._transfer.staged import span_of
 from escd_shared import batch as batches
 from escd_shared.errors import EscdError, InputError
 from escd_shared.layout import Layout
@@ -77,12 +78,13 @@ class Spool:
 
     def _write(self, draw_id: str, records: Records) -> None:
         now, size = time.time_ns(), batches.rounds_per_batch(records.shape)
+        started_at, ended_at = span_of(records) if records.times else (now, now)
         parts = (
             batches.encode(
                 part,
                 number * size * records.shape.shots_per_setting,
-                started_at=now,
-                ended_at=now,
+                started_at=started_at,
+                ended_at=ended_at,
                 backend=self._backend,
             )
             for number, part in enumerate(_parts(records))

@@ -27,10 +27,10 @@ class Chances:
         self._first, self._second = np.append(self._first, first), np.append(self._second, second)
         self._given = np.concatenate([self._given, given], dtype=np.float32)
 
-    def draw(self, rng: np.random.Generator, bases: Bytes) -> Bytes:
-        """A row of bits for each row of bases."""
+    def draw(self, rng: np.random.Generator, bases: Bytes, *, alike: bool = False) -> Bytes:
+        """A row of bits for each row of bases. It is quicker if those are all `alike`."""
+        draws, bases = rng.random(bases.shape, np.float32), bases[:1] if alike else bases
         (columns, count), first, second = self._alone.shape, self._first, self._second
-        draws = rng.random(bases.shape, np.float32)
         bits: Bytes = (draws < self._alone.take(count * np.arange(columns) + bases)).view(np.uint8)
         case = (2 * bases.take(first, 1) + bits.take(first, 1)) * count + bases.take(second, 1)
         given = self._given.take(2 * count**2 * np.arange(len(first)) + case)

@@ -1,7 +1,6 @@
 """The keys of lab.toml that all kinds of source have."""
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
 from pydantic import (
@@ -27,16 +26,6 @@ Qubit = Annotated[int, Field(ge=0, le=10**6)]
 Seconds = Annotated[float, Field(gt=0, le=1e9)]
 
 ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
-
-SECONDS = {"s": 0, "ms": -3, "us": -6, "µs": -6, "μs": -6, "ns": -9}
-HERTZ = {"Hz": 0, "kHz": 3, "MHz": 6}
-"""Each unit's power of ten, for text such as "150us"."""
-
-
-def in_units(given: Any, units: Mapping[str, int]) -> Any:
-    """The number that a text with one of these units stands for. Anything else stays as it is."""
-    found = isinstance(given, str) and re.fullmatch(r"\s*([-+]?\d*\.?\d+)\s*(\S+)\s*", given)
-    return float(f"{found[1]}e{units[found[2]]}") if found and found[2] in units else given
 
 
 class Config(BaseModel):
@@ -66,21 +55,28 @@ class CircuitConfig(Config):
 class ProbesConfig(Config):
     """`Probes` checks these, and has their defaults."""
 
+    quantities: list[str] | None = None
+    """Those to probe, of t1, t2, detuning, rotation, cz and zz. Left out: all."""
+    t1: float | str | None = None
+    """The chip's typical T1, in seconds or with a unit (s, ms, us, ns). Left out: 150 µs, or on IBM
+    the median of its calibration."""
+    t2: float | str | None = None
+    """Its typical T2, from an echo. Left out: two thirds of T1, or on IBM the median."""
     relax_delay: float | str | None = None
-    """The wait that shows T1, in seconds or with a unit (s, ms, us, ns). Left out: 30 µs."""
+    """The wait that shows T1. Left out: T1/2."""
+    echo_delay: float | str | None = None
+    """The wait that shows T2. Left out: 0.3 T2."""
     ramsey_delay: float | str | None = None
-    """The wait that shows Tφ, detuning and ZZ. Left out: 5 µs."""
+    """The wait that shows detuning and ZZ. Left out: T2/20."""
     sx_count: int | None = None
     """How often `sx` is repeated: an odd number up to 201. Left out: 21."""
     cz_count: int | None = None
     """The same for `cz`."""
 
-    def on(
-        self, qubits: Iterable[int], couplings: Iterable[Sequence[int]], **failed: Any
-    ) -> Probes:
-        given = {key: in_units(value, SECONDS) for key, value in self if value is not None}
+    def on(self, qubits: Iterable[int], couplings: Iterable[Sequence[int]], **known: Any) -> Probes:
+        """Its own keys count before what is `known` of the chip."""
         try:
-            return Probes(qubits, couplings, **given, **failed)
+            return Probes(qubits, couplings, **known | self.model_dump(exclude_none=True))
         except InputError as error:
             raise error.within("probes") from None
 
@@ -92,7 +88,7 @@ class StreamConfig(CircuitConfig):
     """`local` measures each qubit in a random basis; `joint` applies a random Clifford to all."""
     shots_per_setting: int = Field(default=1, ge=1, le=MAX_SHOTS_PER_SETTING)
     """Records in a round, up to 20,000. A round must fit a batch of 3 MiB, so above 1,258 qubits
-    the limit is lower: 1,534 on 16,384 qubits."""
+    the limit is lower: 382 on 65,536 qubits."""
     readout_flips: bool = False
     """Flip each qubit at random before it is read, so that readout error is symmetric."""
     seed: int | None = None

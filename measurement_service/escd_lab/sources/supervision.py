@@ -26,9 +26,10 @@ async def declare(source: Source, archive: Archive, workers: Workers) -> None:
         await source.resolve(archive.find(source.name), workers)
     except EscdError as error:
         raise EscdError(f"the stream {source.name}: {error}") from None
-    archive.declare(
-        source.name, source.shape, source.kind, source.layout, declared_order=source.declared_order
-    )
+    known: dict[str, object] = {"declared_order": source.declared_order}
+    if source.probes and source.probes.settings is not None:
+        known["nonrandom"] = "probes have fixed bases"
+    archive.declare(source.name, source.shape, source.kind, source.layout, **known)
 
 
 async def supervise(source: Source, archive: Archive, workers: Workers) -> None:

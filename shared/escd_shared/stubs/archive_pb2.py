@@ -24,17 +24,17 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1f\x65scd_shared/stubs/archive.proto\x12\x07\x65scd.v1\"W\n\x05Shape\x12\x0e\n\x06qubits\x18\x01 \x01(\r\x12#\n\x08\x65nsemble\x18\x02 \x01(\x0e\x32\x11.escd.v1.Ensemble\x12\x19\n\x11shots_per_setting\x18\x03 \x01(\r\"\xdb\x01\n\x05\x42\x61tch\x12\x1d\n\x05shape\x18\x01 \x01(\x0b\x32\x0e.escd.v1.Shape\x12\x13\n\x0b\x66irst_index\x18\x02 \x01(\x04\x12\r\n\x05\x63ount\x18\x03 \x01(\r\x12\x10\n\x08settings\x18\x04 \x01(\x0c\x12\x10\n\x08outcomes\x18\x05 \x01(\x0c\x12\x10\n\x08\x63hecksum\x18\x06 \x01(\x07\x12\x12\n\nstarted_at\x18\x07 \x01(\x03\x12\x10\n\x08\x65nded_at\x18\x08 \x01(\x03\x12\x0f\n\x07\x62\x61\x63kend\x18\t \x01(\t\x12\x0e\n\x06job_id\x18\n \x01(\t\x12\x12\n\nboundaries\x18\x0b \x03(\r\" \n\x08\x43oupling\x12\t\n\x01\x61\x18\x01 \x01(\r\x12\t\n\x01\x62\x18\x02 \x01(\r\"%\n\x07\x43ircuit\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04\x62its\x18\x02 \x01(\r\"\xf6\x01\n\x06Probes\x12\x0e\n\x06qubits\x18\x01 \x03(\r\x12$\n\tcouplings\x18\x02 \x03(\x0b\x32\x11.escd.v1.Coupling\x12\x13\n\x0brelax_delay\x18\x03 \x01(\x01\x12\x14\n\x0cramsey_delay\x18\x04 \x01(\x01\x12\x10\n\x08sx_count\x18\x05 \x01(\r\x12\x10\n\x08\x63z_count\x18\x06 \x01(\r\x12\x15\n\rfailed_qubits\x18\x07 \x03(\r\x12+\n\x10\x66\x61iled_couplings\x18\x08 \x03(\x0b\x32\x11.escd.v1.Coupling\x12\x11\n\tramsey_of\x18\t \x03(\r\x12\x10\n\x08layer_of\x18\n \x03(\r\"\xec\x03\n\x06Stream\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04uuid\x18\x02 \x01(\t\x12\x1d\n\x05shape\x18\x03 \x01(\x0b\x32\x0e.escd.v1.Shape\x12\x13\n\x0b\x66irst_index\x18\x04 \x01(\x04\x12\x12\n\nnext_index\x18\x05 \x01(\x04\x12#\n\x05state\x18\x06 \x01(\x0e\x32\x14.escd.v1.StreamState\x12\x0e\n\x06\x64\x65tail\x18\x07 \x01(\t\x12\x0e\n\x06source\x18\x08 \x01(\t\x12\x0c\n\x04rate\x18\t \x01(\x01\x12\x16\n\x0elast_record_at\x18\n \x01(\x03\x12\x13\n\x0bstall_after\x18\x0b \x01(\x01\x12\x11\n\tnonrandom\x18\x0c \x01(\t\x12\x17\n\x0fphysical_qubits\x18\r \x03(\r\x12$\n\tcouplings\x18\x0e \x03(\x0b\x32\x11.escd.v1.Coupling\x12\x15\n\rmeasured_rate\x18\x0f \x01(\x01\x12\x15\n\rreadout_flips\x18\x10 \x01(\x08\x12\x16\n\x0e\x65xpiring_index\x18\x11 \x01(\x04\x12\"\n\x08\x63ircuits\x18\x12 \x03(\x0b\x32\x10.escd.v1.Circuit\x12\x11\n\tdetectors\x18\x13 \x01(\x08\x12\x1f\n\x06probes\x18\x14 \x01(\x0b\x32\x0f.escd.v1.Probes\x12\x0e\n\x06layout\x18\x15 \x01(\t\"\x14\n\x12ListStreamsRequest\"7\n\x13ListStreamsResponse\x12 \n\x07streams\x18\x01 \x03(\x0b\x32\x0f.escd.v1.Stream\"5\n\x15\x44\x65scribeStreamRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06job_id\x18\x02 \x01(\t\"N\n\x16\x44\x65scribeStreamResponse\x12\x1f\n\x06stream\x18\x01 \x01(\x0b\x32\x0f.escd.v1.Stream\x12\x13\n\x0bjob_records\x18\x02 \x01(\x04\"k\n\x10SubscribeRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0bstart_index\x18\x02 \x01(\x04\x12\x17\n\nstop_index\x18\x03 \x01(\x04H\x00\x88\x01\x01\x12\x0c\n\x04uuid\x18\x04 \x01(\tB\r\n\x0b_stop_index\"[\n\x11SubscribeResponse\x12\x1f\n\x07\x62\x61tches\x18\x01 \x03(\x0b\x32\x0e.escd.v1.Batch\x12\x12\n\nnext_index\x18\x02 \x01(\x04\x12\x11\n\tnonrandom\x18\x03 \x01(\x08\"\xd6\x02\n\rAppendRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1d\n\x05\x62\x61tch\x18\x02 \x01(\x0b\x32\x0e.escd.v1.Batch\x12\x17\n\x0f\x61llow_nonrandom\x18\x03 \x01(\x08\x12\x17\n\x0f\x63hosen_settings\x18\x04 \x01(\x08\x12\x17\n\x0fphysical_qubits\x18\x05 \x03(\r\x12$\n\tcouplings\x18\x06 \x03(\x0b\x32\x11.escd.v1.Coupling\x12\x18\n\x0bstall_after\x18\x07 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\rreadout_flips\x18\x08 \x01(\x08\x12\"\n\x08\x63ircuits\x18\t \x03(\x0b\x32\x10.escd.v1.Circuit\x12\x11\n\tdetectors\x18\n \x01(\x08\x12\x1f\n\x06probes\x18\x0b \x01(\x0b\x32\x0f.escd.v1.Probes\x12\x0e\n\x06layout\x18\x0c \x01(\tB\x0e\n\x0c_stall_after\"D\n\x0e\x41ppendResponse\x12\x1f\n\x06stream\x18\x01 \x01(\x0b\x32\x0f.escd.v1.Stream\x12\x11\n\tduplicate\x18\x02 \x01(\x08\"3\n\x13\x46inishStreamRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\"7\n\x14\x46inishStreamResponse\x12\x1f\n\x06stream\x18\x01 \x01(\x0b\x32\x0f.escd.v1.Stream\"1\n\x13\x44\x65leteStreamRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04uuid\x18\x02 \x01(\t\"\x16\n\x14\x44\x65leteStreamResponse*L\n\x08\x45nsemble\x12\x18\n\x14\x45NSEMBLE_UNSPECIFIED\x10\x00\x12\x12\n\x0e\x45NSEMBLE_LOCAL\x10\x01\x12\x12\n\x0e\x45NSEMBLE_JOINT\x10\x02*\x90\x01\n\x0bStreamState\x12\x1c\n\x18STREAM_STATE_UNSPECIFIED\x10\x00\x12\x15\n\x11STREAM_STATE_OPEN\x10\x01\x12\x18\n\x14STREAM_STATE_RUNNING\x10\x02\x12\x19\n\x15STREAM_STATE_FINISHED\x10\x03\x12\x17\n\x13STREAM_STATE_FAILED\x10\x04\x32\xc8\x03\n\x0e\x41rchiveService\x12H\n\x0bListStreams\x12\x1b.escd.v1.ListStreamsRequest\x1a\x1c.escd.v1.ListStreamsResponse\x12Q\n\x0e\x44\x65scribeStream\x12\x1e.escd.v1.DescribeStreamRequest\x1a\x1f.escd.v1.DescribeStreamResponse\x12\x44\n\tSubscribe\x12\x19.escd.v1.SubscribeRequest\x1a\x1a.escd.v1.SubscribeResponse0\x01\x12\x39\n\x06\x41ppend\x12\x16.escd.v1.AppendRequest\x1a\x17.escd.v1.AppendResponse\x12K\n\x0c\x46inishStream\x12\x1c.escd.v1.FinishStreamRequest\x1a\x1d.escd.v1.FinishStreamResponse\x12K\n\x0c\x44\x65leteStream\x12\x1c.escd.v1.DeleteStreamRequest\x1a\x1d.escd.v1.DeleteStreamResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1f\x65scd_shared/stubs/archive.proto\x12\x07\x65scd.v1\"W\n\x05Shape\x12\x0e\n\x06qubits\x18\x01 \x01(\r\x12#\n\x08\x65nsemble\x18\x02 \x01(\x0e\x32\x11.escd.v1.Ensemble\x12\x19\n\x11shots_per_setting\x18\x03 \x01(\r\"\xdb\x01\n\x05\x42\x61tch\x12\x1d\n\x05shape\x18\x01 \x01(\x0b\x32\x0e.escd.v1.Shape\x12\x13\n\x0b\x66irst_index\x18\x02 \x01(\x04\x12\r\n\x05\x63ount\x18\x03 \x01(\r\x12\x10\n\x08settings\x18\x04 \x01(\x0c\x12\x10\n\x08outcomes\x18\x05 \x01(\x0c\x12\x10\n\x08\x63hecksum\x18\x06 \x01(\x07\x12\x12\n\nstarted_at\x18\x07 \x01(\x03\x12\x10\n\x08\x65nded_at\x18\x08 \x01(\x03\x12\x0f\n\x07\x62\x61\x63kend\x18\t \x01(\t\x12\x0e\n\x06job_id\x18\n \x01(\t\x12\x12\n\nboundaries\x18\x0b \x03(\r\" \n\x08\x43oupling\x12\t\n\x01\x61\x18\x01 \x01(\r\x12\t\n\x01\x62\x18\x02 \x01(\r\"%\n\x07\x43ircuit\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04\x62its\x18\x02 \x01(\r\"\xd2\x02\n\x06Probes\x12\x0e\n\x06qubits\x18\x01 \x03(\r\x12$\n\tcouplings\x18\x02 \x03(\x0b\x32\x11.escd.v1.Coupling\x12\x13\n\x0brelax_delay\x18\x03 \x01(\x01\x12\x14\n\x0cramsey_delay\x18\x04 \x01(\x01\x12\x10\n\x08sx_count\x18\x05 \x01(\r\x12\x10\n\x08\x63z_count\x18\x06 \x01(\r\x12\x15\n\rfailed_qubits\x18\x07 \x03(\r\x12+\n\x10\x66\x61iled_couplings\x18\x08 \x03(\x0b\x32\x11.escd.v1.Coupling\x12\x11\n\tramsey_of\x18\t \x03(\r\x12\x10\n\x08layer_of\x18\n \x03(\r\x12\x0f\n\x07\x65\x64ition\x18\x0b \x01(\r\x12\x12\n\nquantities\x18\x0c \x03(\t\x12\x12\n\necho_delay\x18\r \x01(\x01\x12\r\n\x05zz_of\x18\x0e \x03(\r\x12\x12\n\nzz_sensors\x18\x0f \x03(\r\"\xec\x03\n\x06Stream\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04uuid\x18\x02 \x01(\t\x12\x1d\n\x05shape\x18\x03 \x01(\x0b\x32\x0e.escd.v1.Shape\x12\x13\n\x0b\x66irst_index\x18\x04 \x01(\x04\x12\x12\n\nnext_index\x18\x05 \x01(\x04\x12#\n\x05state\x18\x06 \x01(\x0e\x32\x14.escd.v1.StreamState\x12\x0e\n\x06\x64\x65tail\x18\x07 \x01(\t\x12\x0e\n\x06source\x18\x08 \x01(\t\x12\x0c\n\x04rate\x18\t \x01(\x01\x12\x16\n\x0elast_record_at\x18\n \x01(\x03\x12\x13\n\x0bstall_after\x18\x0b \x01(\x01\x12\x11\n\tnonrandom\x18\x0c \x01(\t\x12\x17\n\x0fphysical_qubits\x18\r \x03(\r\x12$\n\tcouplings\x18\x0e \x03(\x0b\x32\x11.escd.v1.Coupling\x12\x15\n\rmeasured_rate\x18\x0f \x01(\x01\x12\x15\n\rreadout_flips\x18\x10 \x01(\x08\x12\x16\n\x0e\x65xpiring_index\x18\x11 \x01(\x04\x12\"\n\x08\x63ircuits\x18\x12 \x03(\x0b\x32\x10.escd.v1.Circuit\x12\x11\n\tdetectors\x18\x13 \x01(\x08\x12\x1f\n\x06probes\x18\x14 \x01(\x0b\x32\x0f.escd.v1.Probes\x12\x0e\n\x06layout\x18\x15 \x01(\t\"\x14\n\x12ListStreamsRequest\"7\n\x13ListStreamsResponse\x12 \n\x07streams\x18\x01 \x03(\x0b\x32\x0f.escd.v1.Stream\"5\n\x15\x44\x65scribeStreamRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06job_id\x18\x02 \x01(\t\"N\n\x16\x44\x65scribeStreamResponse\x12\x1f\n\x06stream\x18\x01 \x01(\x0b\x32\x0f.escd.v1.Stream\x12\x13\n\x0bjob_records\x18\x02 \x01(\x04\"k\n\x10SubscribeRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0bstart_index\x18\x02 \x01(\x04\x12\x17\n\nstop_index\x18\x03 \x01(\x04H\x00\x88\x01\x01\x12\x0c\n\x04uuid\x18\x04 \x01(\tB\r\n\x0b_stop_index\"[\n\x11SubscribeResponse\x12\x1f\n\x07\x62\x61tches\x18\x01 \x03(\x0b\x32\x0e.escd.v1.Batch\x12\x12\n\nnext_index\x18\x02 \x01(\x04\x12\x11\n\tnonrandom\x18\x03 \x01(\x08\"\xd6\x02\n\rAppendRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1d\n\x05\x62\x61tch\x18\x02 \x01(\x0b\x32\x0e.escd.v1.Batch\x12\x17\n\x0f\x61llow_nonrandom\x18\x03 \x01(\x08\x12\x17\n\x0f\x63hosen_settings\x18\x04 \x01(\x08\x12\x17\n\x0fphysical_qubits\x18\x05 \x03(\r\x12$\n\tcouplings\x18\x06 \x03(\x0b\x32\x11.escd.v1.Coupling\x12\x18\n\x0bstall_after\x18\x07 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\rreadout_flips\x18\x08 \x01(\x08\x12\"\n\x08\x63ircuits\x18\t \x03(\x0b\x32\x10.escd.v1.Circuit\x12\x11\n\tdetectors\x18\n \x01(\x08\x12\x1f\n\x06probes\x18\x0b \x01(\x0b\x32\x0f.escd.v1.Probes\x12\x0e\n\x06layout\x18\x0c \x01(\tB\x0e\n\x0c_stall_after\"D\n\x0e\x41ppendResponse\x12\x1f\n\x06stream\x18\x01 \x01(\x0b\x32\x0f.escd.v1.Stream\x12\x11\n\tduplicate\x18\x02 \x01(\x08\"3\n\x13\x46inishStreamRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\"7\n\x14\x46inishStreamResponse\x12\x1f\n\x06stream\x18\x01 \x01(\x0b\x32\x0f.escd.v1.Stream\"1\n\x13\x44\x65leteStreamRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04uuid\x18\x02 \x01(\t\"\x16\n\x14\x44\x65leteStreamResponse*L\n\x08\x45nsemble\x12\x18\n\x14\x45NSEMBLE_UNSPECIFIED\x10\x00\x12\x12\n\x0e\x45NSEMBLE_LOCAL\x10\x01\x12\x12\n\x0e\x45NSEMBLE_JOINT\x10\x02*\x90\x01\n\x0bStreamState\x12\x1c\n\x18STREAM_STATE_UNSPECIFIED\x10\x00\x12\x15\n\x11STREAM_STATE_OPEN\x10\x01\x12\x18\n\x14STREAM_STATE_RUNNING\x10\x02\x12\x19\n\x15STREAM_STATE_FINISHED\x10\x03\x12\x17\n\x13STREAM_STATE_FAILED\x10\x04\x32\xc8\x03\n\x0e\x41rchiveService\x12H\n\x0bListStreams\x12\x1b.escd.v1.ListStreamsRequest\x1a\x1c.escd.v1.ListStreamsResponse\x12Q\n\x0e\x44\x65scribeStream\x12\x1e.escd.v1.DescribeStreamRequest\x1a\x1f.escd.v1.DescribeStreamResponse\x12\x44\n\tSubscribe\x12\x19.escd.v1.SubscribeRequest\x1a\x1a.escd.v1.SubscribeResponse0\x01\x12\x39\n\x06\x41ppend\x12\x16.escd.v1.AppendRequest\x1a\x17.escd.v1.AppendResponse\x12K\n\x0c\x46inishStream\x12\x1c.escd.v1.FinishStreamRequest\x1a\x1d.escd.v1.FinishStreamResponse\x12K\n\x0c\x44\x65leteStream\x12\x1c.escd.v1.DeleteStreamRequest\x1a\x1d.escd.v1.DeleteStreamResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'escd_shared.stubs.archive_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_ENSEMBLE']._serialized_start=2188
-  _globals['_ENSEMBLE']._serialized_end=2264
-  _globals['_STREAMSTATE']._serialized_start=2267
-  _globals['_STREAMSTATE']._serialized_end=2411
+  _globals['_ENSEMBLE']._serialized_start=2280
+  _globals['_ENSEMBLE']._serialized_end=2356
+  _globals['_STREAMSTATE']._serialized_start=2359
+  _globals['_STREAMSTATE']._serialized_end=2503
   _globals['_SHAPE']._serialized_start=44
   _globals['_SHAPE']._serialized_end=131
   _globals['_BATCH']._serialized_start=134
@@ -44,33 +44,33 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_CIRCUIT']._serialized_start=389
   _globals['_CIRCUIT']._serialized_end=426
   _globals['_PROBES']._serialized_start=429
-  _globals['_PROBES']._serialized_end=675
-  _globals['_STREAM']._serialized_start=678
-  _globals['_STREAM']._serialized_end=1170
-  _globals['_LISTSTREAMSREQUEST']._serialized_start=1172
-  _globals['_LISTSTREAMSREQUEST']._serialized_end=1192
-  _globals['_LISTSTREAMSRESPONSE']._serialized_start=1194
-  _globals['_LISTSTREAMSRESPONSE']._serialized_end=1249
-  _globals['_DESCRIBESTREAMREQUEST']._serialized_start=1251
-  _globals['_DESCRIBESTREAMREQUEST']._serialized_end=1304
-  _globals['_DESCRIBESTREAMRESPONSE']._serialized_start=1306
-  _globals['_DESCRIBESTREAMRESPONSE']._serialized_end=1384
-  _globals['_SUBSCRIBEREQUEST']._serialized_start=1386
-  _globals['_SUBSCRIBEREQUEST']._serialized_end=1493
-  _globals['_SUBSCRIBERESPONSE']._serialized_start=1495
-  _globals['_SUBSCRIBERESPONSE']._serialized_end=1586
-  _globals['_APPENDREQUEST']._serialized_start=1589
-  _globals['_APPENDREQUEST']._serialized_end=1931
-  _globals['_APPENDRESPONSE']._serialized_start=1933
-  _globals['_APPENDRESPONSE']._serialized_end=2001
-  _globals['_FINISHSTREAMREQUEST']._serialized_start=2003
-  _globals['_FINISHSTREAMREQUEST']._serialized_end=2054
-  _globals['_FINISHSTREAMRESPONSE']._serialized_start=2056
-  _globals['_FINISHSTREAMRESPONSE']._serialized_end=2111
-  _globals['_DELETESTREAMREQUEST']._serialized_start=2113
-  _globals['_DELETESTREAMREQUEST']._serialized_end=2162
-  _globals['_DELETESTREAMRESPONSE']._serialized_start=2164
-  _globals['_DELETESTREAMRESPONSE']._serialized_end=2186
-  _globals['_ARCHIVESERVICE']._serialized_start=2414
-  _globals['_ARCHIVESERVICE']._serialized_end=2870
+  _globals['_PROBES']._serialized_end=767
+  _globals['_STREAM']._serialized_start=770
+  _globals['_STREAM']._serialized_end=1262
+  _globals['_LISTSTREAMSREQUEST']._serialized_start=1264
+  _globals['_LISTSTREAMSREQUEST']._serialized_end=1284
+  _globals['_LISTSTREAMSRESPONSE']._serialized_start=1286
+  _globals['_LISTSTREAMSRESPONSE']._serialized_end=1341
+  _globals['_DESCRIBESTREAMREQUEST']._serialized_start=1343
+  _globals['_DESCRIBESTREAMREQUEST']._serialized_end=1396
+  _globals['_DESCRIBESTREAMRESPONSE']._serialized_start=1398
+  _globals['_DESCRIBESTREAMRESPONSE']._serialized_end=1476
+  _globals['_SUBSCRIBEREQUEST']._serialized_start=1478
+  _globals['_SUBSCRIBEREQUEST']._serialized_end=1585
+  _globals['_SUBSCRIBERESPONSE']._serialized_start=1587
+  _globals['_SUBSCRIBERESPONSE']._serialized_end=1678
+  _globals['_APPENDREQUEST']._serialized_start=1681
+  _globals['_APPENDREQUEST']._serialized_end=2023
+  _globals['_APPENDRESPONSE']._serialized_start=2025
+  _globals['_APPENDRESPONSE']._serialized_end=2093
+  _globals['_FINISHSTREAMREQUEST']._serialized_start=2095
+  _globals['_FINISHSTREAMREQUEST']._serialized_end=2146
+  _globals['_FINISHSTREAMRESPONSE']._serialized_start=2148
+  _globals['_FINISHSTREAMRESPONSE']._serialized_end=2203
+  _globals['_DELETESTREAMREQUEST']._serialized_start=2205
+  _globals['_DELETESTREAMREQUEST']._serialized_end=2254
+  _globals['_DELETESTREAMRESPONSE']._serialized_start=2256
+  _globals['_DELETESTREAMRESPONSE']._serialized_end=2278
+  _globals['_ARCHIVESERVICE']._serialized_start=2506
+  _globals['_ARCHIVESERVICE']._serialized_end=2962
 # @@protoc_insertion_point(module_scope)

@@ -84,7 +84,7 @@ class Shape(_message.Message):
     ENSEMBLE_FIELD_NUMBER: _builtins.int
     SHOTS_PER_SETTING_FIELD_NUMBER: _builtins.int
     qubits: _builtins.int
-    """At most 16,384, or 64 if joint."""
+    """At most 65,536, or 64 if joint."""
     ensemble: Global___Ensemble.ValueType
     shots_per_setting: _builtins.int
     """Records in a round. A round is one drawn unitary. At most 20,000, and one round must fit a batch."""
@@ -243,12 +243,20 @@ class Probes(_message.Message):
     FAILED_COUPLINGS_FIELD_NUMBER: _builtins.int
     RAMSEY_OF_FIELD_NUMBER: _builtins.int
     LAYER_OF_FIELD_NUMBER: _builtins.int
+    EDITION_FIELD_NUMBER: _builtins.int
+    QUANTITIES_FIELD_NUMBER: _builtins.int
+    ECHO_DELAY_FIELD_NUMBER: _builtins.int
+    ZZ_OF_FIELD_NUMBER: _builtins.int
+    ZZ_SENSORS_FIELD_NUMBER: _builtins.int
     relax_delay: _builtins.float
     """Seconds."""
     ramsey_delay: _builtins.float
     sx_count: _builtins.int
     """Odd."""
     cz_count: _builtins.int
+    edition: _builtins.int
+    """It fixes the list of circuits. 0 and 1 both mean the first, which has none of the fields below."""
+    echo_delay: _builtins.float
     @_builtins.property
     def qubits(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
     @_builtins.property
@@ -269,6 +277,16 @@ class Probes(_message.Message):
     def layer_of(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """For each coupling, the number of its layer. Those of one layer share no qubit."""
 
+    @_builtins.property
+    def quantities(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Some of readout, t1, t2, detuning, rotation, cz and zz."""
+
+    @_builtins.property
+    def zz_of(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """With zz: for each coupling, the number of its ZZ circuits, and the qubit that is read in them."""
+
+    @_builtins.property
+    def zz_sensors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
     def __init__(
         self,
         *,
@@ -282,10 +300,15 @@ class Probes(_message.Message):
         failed_couplings: _abc.Iterable[Global___Coupling] | None = ...,
         ramsey_of: _abc.Iterable[_builtins.int] | None = ...,
         layer_of: _abc.Iterable[_builtins.int] | None = ...,
+        edition: _builtins.int = ...,
+        quantities: _abc.Iterable[_builtins.str] | None = ...,
+        echo_delay: _builtins.float = ...,
+        zz_of: _abc.Iterable[_builtins.int] | None = ...,
+        zz_sensors: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["couplings", b"couplings", "cz_count", b"cz_count", "failed_couplings", b"failed_couplings", "failed_qubits", b"failed_qubits", "layer_of", b"layer_of", "qubits", b"qubits", "ramsey_delay", b"ramsey_delay", "ramsey_of", b"ramsey_of", "relax_delay", b"relax_delay", "sx_count", b"sx_count"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["couplings", b"couplings", "cz_count", b"cz_count", "echo_delay", b"echo_delay", "edition", b"edition", "failed_couplings", b"failed_couplings", "failed_qubits", b"failed_qubits", "layer_of", b"layer_of", "quantities", b"quantities", "qubits", b"qubits", "ramsey_delay", b"ramsey_delay", "ramsey_of", b"ramsey_of", "relax_delay", b"relax_delay", "sx_count", b"sx_count", "zz_of", b"zz_of", "zz_sensors", b"zz_sensors"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

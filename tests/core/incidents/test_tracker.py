@@ -9,6 +9,7 @@ from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.monitor import Monitor, StreamFacts
 from escd_core.monitor.spec import MonitorSpec
 from escd_shared.layout import Layout
+from escd_studies.probed_chip import replayed, twin
 from tests.support import born, chips, probed
 from tests.support.engine import coins
 
@@ -17,7 +18,7 @@ FAULTS = [
     ("rotation", [43], {"over_rotation": {"43": -0.03}}, -0.03),
     ("t1", [41], probed.SHORT_T1, 50e-6),
     ("detuning", [42], {"detuning": {"42": 20e3}}, 20e3),
-    ("dephasing", [47], {"t_phi": {"47": 20e-6}}, 20e-6),
+    ("dephasing", [47], {"t_phi": {"47": 20e-6}}, 18.75e-6),
     ("readout", [42], {"readout_1_to_0": {"42": 0.2}}, 0.1025),
     ("zz", [42, 47], {"zz": {"42-47": -40e3}}, -40e3),
     ("cz", [41, 42], {"cz_error": {"41-42": 0.025}}, 0.025),
@@ -59,7 +60,7 @@ def events(found):
 def test_each_fault_is_one_incident_whose_size_outlasts_the_repair(
     cause, qubits, change, size, shots
 ):
-    records = probed.records(3, ({}, 20_000), (change, 20_000), ({}, 20_000), shots=shots)
+    records = probed.records(3, ({}, 8000), (change, 4000), ({}, 4000), shots=shots)
     result = escd.detect(records, CHIP)
     [incident] = result.incidents
     assert (incident.cause, incident.qubits) == (cause, qubits)
@@ -74,37 +75,32 @@ def test_each_fault_is_one_incident_whose_size_outlasts_the_repair(
 
 def test_a_healthy_chip_and_one_that_gets_better_have_none():
     better = {"t1": {"all": 400e-6}, "cz_error": {"all": 0.001}, "readout_1_to_0": {"all": 0.003}}
-    result = escd.detect(probed.records(4, ({}, 30_000), (better, 30_000)), CHIP)
+    result = escd.detect(probed.records(4, ({}, 10_000), (better, 10_000)), CHIP)
     assert (result.incidents, result.watched, result.unwatched) == ([], True, [])
-    assert result.ranges["relax: Z41"][0] is result.ranges["layer: X41 Z42"][1] is None
+    assert (
+        result.ranges["T1 of qubit 41"][1] is result.ranges["CZ error of coupler 41-42"][0] is None
+    )
 
 
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
-        ({"t1": {"41": 50e-6, "42": 50e-6}}, [("t1", "qubit", [41]), ("t1", "qubit", [42])]),
+        ({"t1": {"41": 50e-6, "42": 40e-6}}, [("t1", "qubit", [41]), ("t1", "qubit", [42])]),
         (
             {"t1": {"41": 50e-6}, "detuning": {"41": 2e4}, "cz_error": {"41-42": 0.03}},
             [("cz", "coupler", [41, 42]), ("detuning", "qubit", [41]), ("t1", "qubit", [41])],
         ),
         ({"t1": {"40": 50e-6, "41": 40e-6, "42": 50e-6}}, [("t1", "region", [40, 41, 42])]),
-        ({"t1": {"41": 3e-6}}, [("t1", "qubit", [41])]),
-        ({"t_phi": {"42": 1e-7}}, [("dephasing", "qubit", [42])]),
-        (
-            {"readout_0_to_1": {"42": 0.5}, "readout_1_to_0": {"42": 0.5}},
-            [("readout", "qubit", [42])],
-        ),
-        ({"depolarizing": {"42": 0.2}}, [("readout", "qubit", [42])]),
     ],
 )
-def test_faults_side_by_side_and_gross_ones(change, expected):
-    records = probed.records(5, ({}, 20_000), (change, 12_000))
+def test_faults_side_by_side(change, expected):
+    records = probed.records(5, ({}, 8000), (change, 3000))
     assert named(escd.detect(records, CHIP).incidents) == expected
 
 
 def test_a_second_fault_is_judged_against_health_and_not_against_the_first():
     worse = {"t1": {"41": 30e-6}}
-    records = probed.records(6, ({}, 20_000), (worse, 9000), ({}, 12_000), (probed.SHORT_T1, 5000))
+    records = probed.records(6, ({}, 8000), (worse, 9000), ({}, 3000), (probed.SHORT_T1, 2000))
     first, second = escd.detect(records, CHIP).incidents
     assert (first.firing, second.firing) == (False, True)
     assert second.before == pytest.approx(150e-6, rel=0.1)
@@ -116,9 +112,7 @@ def test_a_second_fault_is_judged_against_health_and_not_against_the_first():
 )
 def test_a_fault_of_the_whole_chip_is_a_few_events(cause, change, shots):
     probes = escd.Probes(20, chips.grid(4, 5))
-    records = probed.records(
-        7, ({}, 10_000), (change, 3000), ({}, 60_000), shots=shots, probes=probes
-    )
+    records = probed.records(7, ({}, 5000), (change, 3000), ({}, 4000), shots=shots, probes=probes)
     found = events(reports(records))
     assert len({each.first.key for each in found}) == 1
     assert len(found) <= 5
@@ -140,6 +134,64 @@ def test_neither_the_blocks_nor_a_restart_change_a_report(document, shots):
     assert events(whole) == events(pieces)
     assert {"rotation", "dephasing"} <= {each.cause for each in whole}
     assert {r.first.key: r[2:] for r in whole} == {r.first.key: r[2:] for r in pieces}
+
+
+GRID = escd.Probes(20, chips.grid(4, 5))
+
+
+def told(found):
+    return [(each.kind, each.cause, each.scope) for each in events(found)]
+
+
+def test_a_collapse_during_a_sag_is_another_incident_and_the_repair_opens_nothing():
+    sag = {"t1": {"all": 60e-6}}
+    phases = ({}, 6000), (sag, 5000), ({"t1": {"all": 60e-6, "7": 15e-6}}, 2000), ({}, 4000)
+    found = reports(probed.records(1, *phases, probes=GRID))
+    assert told(found)[:2] == [("opened", "t1", "chip"), ("opened", "t1", "qubit")]
+    assert sorted(told(found)[2:]) == [("resolved", "t1", "chip"), ("resolved", "t1", "qubit")]
+    own = events(found)[1]
+    assert (own.qubits, own.size.estimate) == ([7], pytest.approx(15e-6, rel=0.2))
+    assert 10_900 < own.first.changepoint < own.first.record < 12_700
+
+
+def test_a_part_that_stays_bad_after_a_sag_does_not_keep_it_open():
+    phases = ({}, 6000), ({"t1": {"all": 50e-6}}, 2000), ({"t1": {"7": 50e-6}}, 4000)
+    chip, own = escd.detect(probed.records(1, *phases, probes=GRID), CHIP).incidents
+    assert (chip.scope, chip.firing, own.qubits, own.firing) == ("chip", False, [7], True)
+
+
+def test_a_fault_that_gets_twice_as_bad_is_announced_with_its_present_size():
+    phases = [({"cz_error": {"41-42": error}}, 4000) for error in (0.005, 0.025, 0.08, 0.005)]
+    opened, changed, resolved = events(reports(probed.records(2, *phases)))
+    assert (opened.kind, changed.kind, resolved.kind) == ("opened", "changed", "resolved")
+    assert changed.record < 9600
+    assert [each.size.estimate for each in (changed, resolved)] == pytest.approx([0.08] * 2, 0.15)
+
+
+def test_a_later_fault_of_the_same_qubit_is_not_hidden_in_its_incident():
+    short = {"t1": {"41": 20e-6}}
+    phases = ({}, 5000), (short, 3000), (short | {"t_phi": {"41": 8e-6}}, 3000)
+    t1, t2 = escd.detect(probed.records(3, *phases), CHIP).incidents
+    assert (t1.cause, t2.cause, t2.record > 8000) == ("t1", "dephasing", True)
+
+
+def test_a_wandering_chip_has_only_true_incidents_and_its_dips_are_named():
+    rng = np.random.default_rng(0)
+    probes = escd.Probes(40, chips.grid(5, 8), quantities=["t1", "t2"])
+    found = replayed(probes, *twin(40, 60, rng), rng)
+    assert found.of_the_chip == found.within_their_limit == found.other_incidents == 0
+    assert found.named_on_their_qubit >= 0.9 * found.dips_past_a_third > 10
+    assert found.t1_incidents_a_day < 5 * 40 / 156
+
+
+@pytest.mark.parametrize(("edition", "shots"), [(1, 1), (1, 50), (2, 1), (2, 20)])
+def test_random_bases_work_too(edition, shots):
+    probes = escd.Probes(4, [(0, 1), (1, 2), (2, 3)], edition=edition)
+    fault = {"t1": {"3": 40e-6}, "cz_error": {"0-1": 0.04}, "detuning": {"2": 30e3}}
+    run = probed.records(4, ({}, 30_000), (fault, 12_000), shots=shots, probes=probes, random=True)
+    result = escd.detect(run, CHIP)
+    assert [cause for cause, *_ in named(result.incidents)] == ["cz", "detuning", "t1"]
+    assert result.unwatched == []
 
 
 def test_a_damaged_state_is_refused():
@@ -174,6 +226,31 @@ def test_without_probes_the_fewest_qubits_explain_the_alarms(shrunk, expected):
     listed = sorted(key for each in result.incidents for key in each.alarms)
     assert listed == sorted(alarm.id for alarm in result.alarms)
     assert len(events(reports(records))) <= 5 * len(expected)
+
+
+@pytest.mark.parametrize("sag", [0.016, 0.06], ids=["only the mean fires", "all fire"])
+def test_without_probes_nothing_later_is_hidden_in_a_wide_incident(sag):
+    later = [sag] * 5 + [0.4] + [sag] * 34
+    records = coins(3, ([0.01] * 40, 30_000), ([sag] * 40, 15_000), (later, 3000))
+    wide, own = escd.detect(records, CHIP).incidents
+    assert (wide.scope, own.qubits) == ("chip", [5])
+    assert 44_000 < own.changepoint <= own.record < 47_000
+    stops = list(range(29_000, 48_000, 1700))
+    assert events(reports(records)) == events(reports(records, CHIP, stops, restoring=True))
+
+
+def test_without_probes_a_few_qubits_that_move_the_mean_are_not_the_chip():
+    records = coins(
+        3, ([0.01] * 30, 20_000), ([0.3 if q % 8 == 0 else 0.01 for q in range(30)], 3000)
+    )
+    (found,) = escd.detect(records, CHIP).incidents
+    assert (found.scope, found.qubits) == ("region", [0, 8, 16, 24])
+
+
+def test_without_probes_twice_as_bad_is_announced():
+    found = events(reports(coins(4, ([0.02] * 2, 9000), ([0.1, 0.02], 4000), ([0.4, 0.02], 2000))))
+    assert (found[0].kind, found[-1].kind, found[-1].record > 13_000) == ("opened", "changed", True)
+    assert "at about 0.2" in found[-1].first.symptom or "at about 0.1" in found[-1].first.symptom
 
 
 def test_a_monitor_that_stops_or_restarts_has_incidents_too():

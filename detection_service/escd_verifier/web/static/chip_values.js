@@ -5,7 +5,7 @@ import { isWatching, staleSince } from "./freshness.js";
 import { keyOf } from "./qubit_groups.js";
 import { render } from "./state.js";
 
-/** Each answer costs a reading of 20,000 records, so the pause is this many times as long as it took. */
+/** Each answer costs a reading of 10,000 records, so the pause is this many times as long as it took. */
 const PAUSES = { changed: 2, unchanged: 10 };
 const LEAST_MS = 1000;
 

@@ -65,7 +65,6 @@ export function worstParts(quantity, parts, link) {
 export function historyPlot(monitor, key, quantity, view, spans, width) {
   if (known.of !== `${identity(monitor)} ${key}`) return h("figure", { class: "no-plot" });
   if (known.failure) return notice("warn", sentence(known.failure));
-  if (quantity === "zz") return empty("ZZ has no history. Its changes show in the YZ and ZY Paulis below.");
   const { name, scale, unit } = QUANTITIES[quantity];
   const steps = known.items
     .map(({ start, stop, values }) => ({ start, stop, ...values[quantity] }))

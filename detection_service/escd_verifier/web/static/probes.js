@@ -24,4 +24,4 @@ export const folded = (columns, stream) =>
 
 /** Whether the verifier can give the history of its parts' quantities. */
 export const hasQuantities = (monitor, stream) =>
-  Boolean(stream?.probes && monitor.preset && !monitor.readout_corrected);
+  Boolean(stream?.probes && monitor.preset);

@@ -23,6 +23,7 @@ export function reading(quantity, measured) {
   if (!measured) return "not measured";
   if (measured.value === null) return `too ${longer ? "long" : "large"} to measure`;
   const { value, stderr } = measured;
+  if (measured.beyond_range) return `at ${longer ? "most" : "least"} ${short(scale * Math.abs(value))}${unit}`;
   return (stderr ? plusMinus(scale * value, scale * stderr) : short(scale * value)) + unit;
 }
 

@@ -46,7 +46,7 @@ export function watchAll(stream, style) {
       "p",
       { class: "caption" },
       stream.probes
-        ? "It names the qubit or coupler whose readout, T1, Tφ, frequency, pulses, CZ or ZZ goes wrong. "
+        ? "It names the qubit or coupler whose readout, T1, T2, frequency, pulses, CZ or ZZ goes wrong. "
         : "It reports any qubit or pair whose value moves by over 0.1, or whose error grows by half. ",
       "If something is broken now, give a time well before that, or the fault will count as healthy.",
     ),

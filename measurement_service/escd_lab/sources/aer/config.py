@@ -17,6 +17,7 @@ from escd_lab.sources.aer.parts import SplitExperiment
 from escd_lab.sources.aer.physics import Physics
 from escd_lab.sources.aer.probing import ProbeExperiment, perfect
 from escd_lab.sources.aer.schedule import FOR_EVER, AnyExperiment, Phase, Schedule
+from escd_lab.sources.aer.wander import WanderingProbes
 from escd_lab.sources.circuits.preparation import preparation
 from escd_lab.sources.config import CircuitConfig, Count, Seconds, StreamConfig
 from escd_shared.errors import InputError
@@ -58,12 +59,17 @@ class AerConfig(StreamConfig):
     `seed` and can be simulated whole."""
     lattice: str | None = None
     """A coupling map by name, such as `heron` or `grid-4x4`, in place of `couplings`."""
+    wander: Count | None = None
+    """With `probes`: the records in a simulated day. From day to day, each T1, Tφ, readout error
+    and CZ error then wanders as on a real chip. What a phase sets does not."""
 
     def schedule(self, folder: Path) -> Schedule:
         if self.lattice is not None and self.couplings is not None:
             raise InputError("give lattice or couplings, not both", "lattice")
         if self.loop and not self.phases:
             raise InputError("there are no phases to repeat; add some or remove this", "loop")
+        if self.wander and not self.probes:
+            raise InputError("only a stream of `probes` can wander", "wander")
         if not self.probes:
             return self._of_circuits(folder)
         self.require_plain_probes()
@@ -73,12 +79,17 @@ class AerConfig(StreamConfig):
         noise = Noise.none(len(probes.qubits)).changed(self.noise, probes.qubits)
         physics = perfect(probes).changed(self.noise, probes.qubits)
 
-        def experiment(_number: int, phase: PhaseConfig) -> ProbeExperiment:
+        def experiment(_number: int, phase: PhaseConfig) -> AnyExperiment:
             if _has_circuit(phase):
                 raise InputError("the probes are this stream's circuits; a phase changes the noise")
             own = self._flipped(noise.changed(phase.noise, probes.qubits))
             during = physics.changed(phase.noise, probes.qubits)
-            return ProbeExperiment.of(probes, own, during, self.shots_per_setting)
+            steady = ProbeExperiment.of(probes, own, during, self.shots_per_setting)
+            if self.wander is None:
+                return steady
+            chip = probes, noise, physics, phase.noise, steady
+            # Even with no seed, a restart must find the chip as it left it.
+            return WanderingProbes(*chip, self.readout_flips, self.seed or 0, self.wander)
 
         return Schedule(self._phases(experiment), self.loop, Layout.of_probes(probes), [])
 

@@ -11,8 +11,8 @@ from qiskit.circuit.library import UGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford
 
-from escd_lab.sources.config import SECONDS
 from escd_shared.errors import InputError
+from escd_shared.units import SECONDS
 
 Step = tuple[str, tuple[float, ...], tuple[int, ...]]
 """A gate's name, angles and qubits."""

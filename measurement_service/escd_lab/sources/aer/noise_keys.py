@@ -8,9 +8,10 @@ from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator
 
-from escd_lab.sources.config import HERTZ, SECONDS, Config, in_units
+from escd_lab.sources.config import Config
 from escd_shared.errors import InputError, excerpt
 from escd_shared.probes import Pair
+from escd_shared.units import HERTZ, SECONDS, in_units
 
 
 @dataclass(frozen=True)

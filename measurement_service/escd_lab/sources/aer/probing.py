@@ -1,14 +1,16 @@
 """Simulating a chip's probes.
 
-A probe turns each qubit about one axis, and then either waits or joins disjoint pairs. So the
-chances of its outcomes have a closed form, and all the columns of a record are drawn at once.
+A probe turns single qubits and lets them wait, or else joins disjoint pairs. So the chances of its
+outcomes have a closed form, and all the columns of a record are drawn at once.
 """
 
 import hashlib
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from functools import lru_cache
+from itertools import groupby
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -18,11 +20,11 @@ from escd_lab.sources.aer.noise_keys import NoiseConfig
 from escd_lab.sources.aer.physics import Physics
 from escd_lab.sources.aer.zz import CoupledWait
 from escd_lab.sources.chances import Chances
-from escd_shared.arrays import Floats
+from escd_shared.arrays import Bytes, Floats, Integers
 from escd_shared.ensembles import local
 from escd_shared.errors import InputError
 from escd_shared.layout import Layout
-from escd_shared.probes import Probe, Probes
+from escd_shared.probes import Pair, Probes
 from escd_shared.records import Records, Shape
 from escd_shared.validation import validated
 
@@ -45,16 +47,18 @@ class ProbeExperiment:
     coupled: dict[int, CoupledWait]
     """By the first column of its circuit. They replace what `chances` has for their qubits."""
 
+    settings: Bytes | None
+    """None if they are drawn at random."""
+
     layout: Layout = Layout()
 
     @classmethod
     def of(cls, probes: Probes, noise: Noise, physics: Physics, shots_per_setting: int) -> Self:
         shape, qubits = Shape(probes.bits, "local", shots_per_setting), len(probes.qubits)
         chances, coupled, reading = Chances(probes.bits), {}, noise.reading()
-        for number, probe in enumerate(probes.circuits):
+        for number, (layers, gates) in enumerate(_in_layers(probes)):
             start = number * qubits
-            states, seconds, gates = _prepared(probe, physics)
-            waited = _waited(states, physics, seconds)
+            states, waited, seconds = _prepared(layers, physics)
             chances.set_qubits(start + np.arange(qubits), np.einsum("qij,qj->qi", reading, waited))
             if wait := CoupledWait.of(states, waited, reading, physics, seconds):
                 coupled[start] = wait
@@ -67,22 +71,27 @@ class ProbeExperiment:
                 chances.set_pairs(start + a, start + b, reading[a] @ tables @ reading[b].mT)
         facts = repr((shape, probes.described(), noise, physics))
         method = Method("probes", max(1, _BLOCK_BITS // (probes.bits * shots_per_setting)), 1.0)
-        return cls(shape, method, hashlib.sha256(facts.encode()).hexdigest(), chances, coupled)
+        fingerprint = hashlib.sha256(facts.encode()).hexdigest()
+        return cls(shape, method, fingerprint, chances, coupled, probes.settings)
 
     def __str__(self) -> str:
         return "probes, drawn from their closed form"
 
     def measure(self, rng: np.random.Generator, rounds: int) -> Records:
         shots, step = self.shape.shots_per_setting, self.method.block_rounds
-        settings = local.draw(rng, rounds, self.shape.qubits)
+        fixed = self.settings
+        if fixed is None:
+            settings = local.draw(rng, rounds, self.shape.qubits)
+        else:
+            settings = np.tile(fixed, (rounds, 1))
         outcomes = np.empty((rounds * shots, self.shape.qubits), np.uint8)
         for first in range(0, rounds, step):
             bases = settings[first : first + step].repeat(shots, axis=0)
-            bits = self.chances.draw(rng, bases)
+            bits = self.chances.draw(rng, bases, alike=fixed is not None)
             for start, wait in self.coupled.items():
                 bits[:, start + wait.qubits] = wait.draw(rng, bases[:, start + wait.qubits])
             outcomes[first * shots : (first + step) * shots] = bits
-        return Records(self.shape, settings, outcomes, layout=self.layout)
+        return Records(self.shape, settings, outcomes, fixed is not None, layout=self.layout)
 
 
 def probe_experiment(
@@ -106,21 +115,47 @@ def perfect(probes: Probes) -> Physics:
     return Physics.none(len(place), [*probes.pairs, *failed])
 
 
-def _prepared(probe: Probe, physics: Physics) -> tuple[Floats, float, dict[Any, int]]:
-    """Each qubit's <I>, <X>, <Y> and <Z> after its pulses; the delay; and each pair's gates."""
-    about_x, about_y = np.zeros((2, probe.qubits))
-    seconds, gates = 0.0, {}
-    for step, count in Counter(probe.steps).items():
-        if step.name == "cz":
-            gates[step.qubits] = count
-        elif step.name == "delay":
-            seconds = step.seconds
-        elif step.name != "barrier":
-            angles = about_y if step.name == "h" else about_x  # on |0>, h is a quarter turn
-            angles[step.qubits] += count * (np.pi if step.name == "x" else np.pi / 2)
-    x, y = np.array([about_x, about_y]) * (1 + np.array(physics.over_rotation))
-    states = np.stack([np.ones_like(x), np.sin(y), -np.sin(x), np.cos(x + y)], axis=1)
-    return states, seconds, gates
+class _Layer(NamedTuple):
+    name: str
+    counts: Integers
+    """How often each qubit gets the gate."""
+    seconds: float
+
+
+@lru_cache(4)
+def _in_layers(probes: Probes) -> list[tuple[list[_Layer], dict[Pair, int]]]:
+    """For each circuit: what single qubits undergo in turn, and then each pair's gates."""
+    found = []
+    for probe in probes.circuits:
+        single = (step for step in probe.steps if step.name not in ("barrier", "cz"))
+        layers = [
+            _Layer(name, np.bincount([s.qubits[0] for s in own], minlength=probe.qubits), seconds)
+            for (name, seconds), own in groupby(single, lambda step: (step.name, step.seconds))
+        ]
+        gates = Counter((s.qubits[0], s.qubits[1]) for s in probe.steps if s.name == "cz")
+        found.append((layers, dict(gates)))
+    return found
+
+
+def _prepared(layers: list[_Layer], physics: Physics) -> tuple[Floats, Floats, float]:
+    """Each qubit's <I>, <X>, <Y> and <Z> before and after any final delay, and that delay.
+
+    ZZ can act only in that one, since no two neighbours have left |0> in an earlier one.
+    """
+    states = before = np.tile([1.0, 0, 0, 1], (len(physics.t1), 1))
+    scale, seconds = 1 + np.array(physics.over_rotation), 0.0
+    for name, counts, seconds in layers:
+        if name == "delay":
+            before, states = states, _waited(states, physics, seconds)
+            continue
+        one, x, y, z = states.T
+        turn = np.exp(1j * counts * scale * (np.pi if name == "x" else np.pi / 2))
+        if name == "h":  # It comes first, and on |0> it is a quarter turn about Y.
+            x, z = turn.imag, turn.real
+        else:
+            y, z = ((y + 1j * z) * turn).real, ((y + 1j * z) * turn).imag
+        states = before = np.stack([one, x, y, z], axis=1)
+    return before, states, seconds
 
 
 def _waited(states: Floats, physics: Physics, seconds: float) -> Floats:

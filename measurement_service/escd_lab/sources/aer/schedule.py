@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from escd_lab.sources.aer.experiment import Experiment
 from escd_lab.sources.aer.parts import SplitExperiment
 from escd_lab.sources.aer.probing import ProbeExperiment
+from escd_lab.sources.aer.wander import WanderingProbes
 from escd_shared.layout import Layout
 
-AnyExperiment = Experiment | SplitExperiment | ProbeExperiment
+AnyExperiment = Experiment | SplitExperiment | ProbeExperiment | WanderingProbes
 
 FOR_EVER = 1 << 63
 

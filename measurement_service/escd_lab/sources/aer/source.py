@@ -13,6 +13,7 @@ from escd_lab.archive.streams import Stream
 from escd_lab.sources import seeding
 from escd_lab.sources.aer.config import AerConfig
 from escd_lab.sources.aer.schedule import FOR_EVER, Block
+from escd_lab.sources.aer.wander import WanderingProbes
 from escd_lab.sources.status import Status
 from escd_lab.sources.workers import Workers
 from escd_lab.sources.writer import ArchiveWriter
@@ -46,9 +47,9 @@ class AerSource:
         self.status = Status(rate=config.rate or 0, stall_after=stall_after)
 
     async def resolve(self, stored: Stream | None, workers: Workers) -> None:
-        """A stream of probes keeps the colours that it began with."""
+        """A stream of probes keeps the circuits that it began with."""
         kept = stored and stored.layout.probes
-        if kept and self.probes and kept.differs_only_in_colours(self.probes):
+        if kept and self.probes and kept != self.probes and not self.probes.differences(kept):
             self._schedule = self._config.schedule_of(kept)
             self.layout, self.probes = self._schedule.layout, kept
             self.shape = self._schedule.phases[0].experiment.shape
@@ -116,6 +117,9 @@ class AerSource:
 
     async def _measure(self, block: Block, workers: Workers) -> Records:
         experiment = block.phase.experiment
+        if isinstance(experiment, WanderingProbes):
+            record = block.start * self.shape.shots_per_setting
+            experiment = await asyncio.to_thread(experiment.at, record)
         rng = seeding.generator(
             self._config.seed, self.name, experiment.fingerprint, block.start, block.rounds
         )

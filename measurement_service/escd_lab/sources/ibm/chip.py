@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from statistics import median
 from typing import Any, Self
 
 from qiskit import QuantumCircuit
@@ -23,6 +24,8 @@ class Chip:
     couplings: list[Pair]
     failed_qubits: list[int]
     failed_couplings: list[Pair]
+    times: dict[str, list[float | None]]
+    """Each qubit's `t1` and `t2`, where the calibration has them."""
 
     @classmethod
     def of(cls, backend: Any) -> Self:
@@ -39,6 +42,10 @@ class Chip:
             pairs,
             [q for q in range(count) if not all(_works(target, s, (q,)) for s in _QUBIT_STEPS)],
             [pair for pair in pairs if not any(_works(target, *way) for way in _ways(pair))],
+            {
+                time: [getattr(each, time, None) for each in target.qubit_properties or ()]
+                for time in ("t1", "t2")
+            },
         )
 
     def probes(self, config: ProbesConfig, chosen: Sequence[int] | None, name: str) -> Probes:
@@ -47,11 +54,17 @@ class Chip:
             raise InputError(
                 f"{name} has only the qubits 0 to {self.qubits - 1}", "physical_qubits"
             )
+        typical = {
+            time: median(known)
+            for time, values in self.times.items()
+            if (known := [each for qubit, each in enumerate(values) if each and qubit in own])
+        }
         return config.on(
             qubits,
             [pair for pair in self.couplings if own.issuperset(pair)],
             failed_qubits=self.failed_qubits,
             failed_couplings=self.failed_couplings,
+            **typical,
         )
 
 

@@ -11,7 +11,7 @@ from pydantic import Field
 from qiskit import QuantumCircuit
 
 from escd_lab.sources.circuits.preparation import preparation
-from escd_lab.sources.config import ANY_CASE, Count, Seconds, StreamConfig
+from escd_lab.sources.config import ANY_CASE, Count, ProbesConfig, Seconds, StreamConfig
 from escd_lab.sources.seeding import MAX_SHOTS_A_RUN
 from escd_shared.errors import InputError
 from escd_shared.probes import Probes
@@ -24,6 +24,7 @@ MAX_JOB_SECONDS = 10_800
 _MAX_OUTCOME_BITS = 100_000_000
 _MAX_ANGLES = 2_000_000
 _MAX_JOINT_CIRCUITS = 1000
+_MAX_SHOTS_A_BINDING = 100_000
 
 
 class IbmConfig(StreamConfig):
@@ -122,7 +123,7 @@ class IbmConfig(StreamConfig):
         """A stream keeps the probes of its first start, so their keys cannot change."""
         assert self.probes is not None
         given, failed = self.probes.on([0], []), stored.failed_qubits
-        changed = [key for key, _ in self.probes if getattr(given, key) != getattr(stored, key)]
+        changed = [key for key in given.differences(stored) if key in ProbesConfig.model_fields]
         chosen = self.physical_qubits or range(len(stored.qubits) + len(failed))
         if (*(q for q in chosen if q not in failed),) != stored.qubits:
             changed.append("physical_qubits")
@@ -159,14 +160,15 @@ class IbmConfig(StreamConfig):
             chosen,
             self.mode,
             note,
-            self._most_rounds(shape, circuits),
+            self._most_rounds(shape, circuits, probes),
             self.max_execution_time,
             self.bindings_per_round,
+            self.readout_flips,
             probes,
             circuits,
         )
 
-    def _most_rounds(self, shape: Shape, circuits: int) -> int:
+    def _most_rounds(self, shape: Shape, circuits: int, probes: Probes | None) -> int:
         wanted = min(self.shots_per_job, self.shot_budget, MAX_EXECUTIONS)
         records = min(wanted // circuits, _MAX_OUTCOME_BITS // shape.qubits)
         local = shape.ensemble == "local"
@@ -175,6 +177,8 @@ class IbmConfig(StreamConfig):
             if local
             else _MAX_JOINT_CIRCUITS
         )
+        if probes and probes.settings is not None and not self.readout_flips:
+            most = _MAX_SHOTS_A_BINDING // shape.shots_per_setting
         return max(1, min(records // shape.shots_per_setting, most))
 
 
@@ -194,10 +198,17 @@ class Setup:
     """In a job, as far as can be told before the circuit is transpiled."""
     max_execution_time: int | None
     bindings_per_round: int
+    readout_flips: bool
     probes: Probes | None
     """With them, `preparation` is only their blank register."""
     circuits: int
     """A record is a shot of each."""
+
+    @property
+    def has_one_setting(self) -> bool:
+        """Then each circuit of a job is bound once, and takes all its shots."""
+        fixed = self.probes is not None and self.probes.settings is not None
+        return fixed and not self.readout_flips
 
     @property
     def shots_per_round(self) -> int:

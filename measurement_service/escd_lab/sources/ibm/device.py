@@ -74,8 +74,11 @@ class Device:
     ) -> tuple[str, dict[str, Any], str]:
         """Build and check the next job, at no cost: the paying instance, layout and any warning."""
         self._destination = self._backend
-        self._pubs, self._rounds = self._circuits.pubs(settings, flips), len(settings)
+        self._rounds = len(settings)
         self._shots = self._setup.shape.shots_per_setting if flips is None else 1
+        if self._setup.has_one_setting:
+            settings, self._shots = settings[:1], self._shots * self._rounds
+        self._pubs = self._circuits.pubs(settings, flips)
         circuits = [pub[0] for pub in self._pubs if not self._setup.probes]
         warning = failed_parts_warning(circuits, self._destination.target, self._setup.backend)
         return self._instance, self._circuits.measured_layout(), warning

@@ -103,7 +103,8 @@ def job_size(setup: Setup, circuits: Circuits | ProbeCircuits, backend: Any) -> 
         prices = _JOB_SECONDS, seconds + _CIRCUIT_SECONDS, 0.0
     else:
         each = setup.circuits * _CIRCUIT_SECONDS
-        prices = _JOB_SECONDS + each, seconds, setup.bindings_per_round * each
+        doubtful = 0 if setup.has_one_setting else setup.bindings_per_round * each
+        prices = _JOB_SECONDS + each, seconds, doubtful
     size = JobSize(rounds, *prices, setup.max_execution_time)
     if (least := LEAST_SECONDS_A_JOB + seconds) > (most := size.max_seconds(1)):
         raise InputError(

@@ -102,6 +102,8 @@ def preview(config: IbmConfig, setup: Setup, snapshot: Snapshot) -> tuple[list[s
         f"what the archive shows as spent; {mode}",
         f"a job: up to {rounds * each:,} {content}, with shots={shots // each}",
     ]
+    if setup.has_one_setting:
+        lines[-1] = f"a job: {setup.circuits} circuits, with up to {rounds * shots:,} shots each"
     return lines + details, day
 
 
@@ -147,10 +149,14 @@ def _probes(setup: Setup, probes: Probes, snapshot: Snapshot) -> list[str]:
     lines = [
         f"probes, on {snapshot.name}: {setup.circuits} circuits for {len(probes.qubits)} qubits "
         f"and {len(probes.couplings)} couplers",
+        f"delays: {probes.relax_delay * 1e6:g} µs for T1, {probes.echo_delay * 1e6:g} µs for T2, "
+        f"and {probes.ramsey_delay * 1e6:g} µs for detuning and ZZ",
         f"not tested, since marked as failed: {', '.join(failed) or 'none'}",
     ]
     if not setup.is_fake:
-        lines.append("the stream's first start takes the map and its failed parts from IBM")
+        lines.append(
+            "the stream's first start takes the map, its failed parts and its times from IBM"
+        )
     if not snapshot.is_own:
         lines[-1] += f"; Qiskit has no snapshot of {setup.backend}, so these figures are a Heron's"
     return lines

@@ -14,9 +14,11 @@ from escd_lab.sources.ibm.chip import is_operational, native_gate
 from escd_lab.sources.ibm.circuits import Circuits, pass_manager, transpiled
 from escd_lab.sources.ibm.config import Setup
 from escd_shared.errors import InputError
-from escd_shared.probes import Probe, Probes
+from escd_shared.probe import Probe
+from escd_shared.probes import Probes
 
-_DELAY_TOLERANCE = 0.01
+_DELAY_TOLERANCE, _DELAY_SLACK = 0.01, 4e-9
+"""A share of it; and in seconds, for the shortest, which only count turns."""
 
 
 class ProbeCircuits:
@@ -58,16 +60,16 @@ class ProbeCircuits:
         circuit = QuantumCircuit(probe.qubits, probe.qubits)
         gates = {s.qubits: self._gate(*s.qubits) for s in set(probe.steps) if s.name == "cz"}
         turned = sorted(gate for gate in gates.values() if gate[0] != "cz")
-        waiting = list(turned)
+        waiting = {frozenset(gate[1:]): gate for gate in turned}
         for name, on, seconds in probe.steps:
             if name == "cz":
                 getattr(circuit, gates[on][0])(*gates[on][1:])
             elif name == "delay":
                 circuit.delay(self._ticks(seconds), on[0], unit="dt")
             elif name == "barrier":
-                while waiting:
-                    _lead_in(circuit, *waiting.pop())
-                circuit.barrier()
+                for pair in {frozenset(on)} & waiting.keys() if on else list(waiting):
+                    _lead_in(circuit, *waiting.pop(pair))
+                circuit.barrier(*on)
             else:
                 getattr(circuit, name)(*on)
         for _, _, second in turned:
@@ -85,7 +87,7 @@ class ProbeCircuits:
         target = self._target
         grid = math.lcm(target.granularity, target.pulse_alignment, target.acquire_alignment)
         ticks: int = max(round(seconds / target.dt / grid), -(-target.min_length // grid)) * grid
-        if abs(ticks * target.dt / seconds - 1) > _DELAY_TOLERANCE:
+        if abs(ticks * target.dt - seconds) > max(_DELAY_TOLERANCE * seconds, _DELAY_SLACK):
             raise InputError(
                 f"the nearest that {self._backend} has to a delay of {seconds * 1e9:g} ns is "
                 f"{ticks * target.dt * 1e9:g} ns; use that, or a longer one",

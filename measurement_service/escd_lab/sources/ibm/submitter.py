@@ -5,6 +5,8 @@ import math
 import time
 from dataclasses import replace
 
+import numpy as np
+
 from escd_lab.sources import seeding
 from escd_lab.sources.ibm.config import IbmConfig
 from escd_lab.sources.ibm.device import Device, DeviceCalls
@@ -54,7 +56,10 @@ class Submitter:
         # So no two jobs get the same numbers, failed and refunded jobs included.
         rng = seeding.generator(self._config.seed, self._setup.stream, "ibm", drawn)
         ensemble = ENSEMBLES[shape.ensemble]
-        settings = ensemble.pack(ensemble.draw(rng, rounds, shape.qubits))
+        if (probes := self._setup.probes) and probes.settings is not None:
+            settings = ensemble.pack(np.tile(probes.settings, (rounds, 1)))
+        else:
+            settings = ensemble.pack(ensemble.draw(rng, rounds, shape.qubits))
         flips, bits = None, rounds * shape.shots_per_setting * shape.qubits
         if self._config.readout_flips:
             flips = rng.integers(2, size=bits, dtype="uint8").tobytes()

@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit, qasm3
 from qiskit.quantum_info import Pauli
 
 from escd_lab import config
+from escd_lab.sources.aer import wander
 from escd_lab.sources.aer.lattices import lattice
 from escd_lab.sources.aer.methods import Method
 from escd_lab.sources.aer.probing import probe_experiment
@@ -79,18 +80,34 @@ def require_normal(found):
     assert np.abs(found).max() < 4.2 and np.mean(np.square(found)) < 1.5
 
 
+def test_probes_follow_the_master_equation():
+    records = probe_experiment(PROBES, table_of(NOISE), 20).measure(np.random.default_rng(1), 2500)
+    assert records.chosen and records.layout == Layout.of_probes(PROBES)
+    own, settings, found = by_place(NOISE), records.settings.repeat(20, axis=0), []
+    for number, probe in enumerate(PROBES.circuits):
+        state, at = final_state(qasm3.loads(probe.qasm), own), slice(3 * number, 3 * number + 3)
+
+        def skipped(letters, probe=probe):
+            used = [(a, b) for a, b in zip(letters, probe.bases, strict=True) if a != "I"]
+            return any(a != b for a, b in used) or (len(used) > 1 and "delay" in probe.qasm)
+
+        found += scores(state, own, settings[:, at], records.outcomes[:, at], skipped)
+    assert len(found) > 3 * len(PROBES.circuits)
+    require_normal(found)
+
+
 @pytest.mark.parametrize(("zz", "shots"), [(1, 1), (0, 2)])
-def test_probes_follow_the_master_equation(zz, shots):
+def test_the_first_edition_follows_it_too(zz, shots):
+    probes = PROBES.of_first_edition()
     noise = NOISE | {"zz": {pair: zz * hertz for pair, hertz in NOISE["zz"].items()}}
-    experiment = probe_experiment(PROBES, table_of(noise), shots)
+    experiment = probe_experiment(probes, table_of(noise), shots)
     records = experiment.measure(np.random.default_rng(1), 200_000 // shots)
-    assert records.layout == Layout.of_probes(PROBES)
     own, settings, found = by_place(noise), records.settings.repeat(shots, axis=0), []
 
     def skipped(letters):
         return zz and any({letters[a], letters[b]} <= {"X", "Y"} for a, b in PROBES.pairs)
 
-    for number, probe in enumerate(PROBES.circuits):
+    for number, probe in enumerate(probes.circuits):
         state, at = final_state(qasm3.loads(probe.qasm), own), slice(3 * number, 3 * number + 3)
         columns = (np.asfortranarray(each[:, at]) for each in (settings, records.outcomes))
         found += scores(state, own, *columns, skipped)
@@ -141,14 +158,14 @@ def test_a_probe_stream_has_its_phases_and_keeps_its_probes(archive):
     assert source.probes == probes == archive.stream("s").layout.probes
     records = stored(archive)
     for column, after in [(8, 1), (9, 0)]:  # the circuit `relax`, on the qubits 42 and 41
-        bits = np.where(records.settings[:, column] == 2, records.outcomes[:, column], 9)
-        assert (set(bits[:300]), set(bits[300:])) == ({9, 1}, {9, after})
+        bits = records.outcomes[:, column]
+        assert (set(bits[:300]), set(bits[300:])) == ({1}, {after})
     with pytest.raises(EscdError, match="other probes than are configured"):
-        run(archive, source_of(keys + "probes = true", None))
+        run(archive, source_of(keys + "probes.cz_count = 21", None))
 
 
-def test_a_probe_stream_goes_on_with_the_colours_that_it_has(archive):
-    earlier = Probes(3, [(0, 1), (1, 2)], ramsey_of=[2, 1, 0], layer_of=[1, 0])
+def test_a_probe_stream_goes_on_with_the_circuits_that_it_has(archive):
+    earlier = Probes(3, [(0, 1), (1, 2)], ramsey_of=[2, 1, 0], layer_of=[1, 0], edition=1)
     archive.declare("s", Shape(earlier.bits), "aer", Layout.of_probes(earlier))
     run(archive, source_of("lattice = 'line-3'\nprobes = true\nmax_records = 300", None))
     records = stored(archive).described(layout=archive.stream("s").layout)
@@ -158,10 +175,26 @@ def test_a_probe_stream_goes_on_with_the_colours_that_it_has(archive):
     assert in_z[:, 12:15].any(axis=0).tolist() == [False, False, True]
 
 
+def test_a_chip_wanders_as_real_ones_do_but_not_what_a_phase_sets(archive):
+    days = np.array([wander.factors(0, "t1", 156, day / 2) for day in range(180)])
+    shares = [np.mean(days < fraction) for fraction in (2 / 3, 1 / 2, 1 / 3)]
+    assert shares == pytest.approx([0.09, 0.03, 0.009], rel=0.2)
+    assert 0.8 < np.median(days, axis=1).min() < np.median(days, axis=1).max() < 1.2
+    keys = "lattice = 'line-6'\nprobes.quantities = ['t1']\nwander = 2000\nnoise.t1 = '150us'\n"
+    run(
+        archive,
+        source_of(keys + "seed = 0\nphases = [{ records = 16_000, noise.t1.0 = '75us' }]", None),
+    )
+    left = stored(archive).outcomes[:, 12:18].reshape(16, 1000, 6).mean(axis=1)
+    truth = np.exp([-0.5 / wander.factors(0, "t1", 6, step / 2) for step in range(16)])
+    truth[:, 0] = np.exp(-1)
+    assert left == pytest.approx(truth, abs=0.06) and np.ptp(truth[:, 1:]) > 0.2
+
+
 def test_the_example_is_a_whole_heron():
     (chip,) = config.load(ROOT / "examples/probes.toml")
-    assert repr(chip.probes) == "<Probes: 10 circuits for 156 qubits and 176 couplers>"
-    assert chip.records_a_day == 4000 * 86_400 and "qubit 41" in chip.preview()[1]
+    assert repr(chip.probes) == "<Probes: 35 circuits for 156 qubits and 176 couplers>"
+    assert chip.records_a_day == 1000 * 86_400 and "qubit 41" in chip.preview()[1]
 
 
 def test_lattices_have_their_shapes_and_serve_ordinary_streams():
@@ -181,6 +214,7 @@ def test_lattices_have_their_shapes_and_serve_ordinary_streams():
         (LINE + "couplings = [[0, 1]]", "lattice or couplings, not both"),
         (LINE + "physical_qubits = [1, 3]", "has the qubits 0 to 2, and no 3"),
         (LINE + "physical_qubits = [1, 1]", "physical_qubits: list"),
+        ("wander = 100\nqasm = 'x'", "wander: only a stream of `probes`"),
         (LINE + "qasm = 'x'", "qasm: the probes are"),
         (LINE + "ensemble = 'joint'", "ensemble: probes are measured in local"),
         (LINE + "phases = [{ qasm = 'x' }]", r"phases\[0\]: the probes are"),
