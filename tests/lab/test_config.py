@@ -99,7 +99,7 @@ def test_a_faulty_key_is_named(keys, message):
         (V3 + "qubit q;\nh q\nh q;", "", "not valid OpenQASM 3: line 3"),
         (V3 + "qubit q; hh q;", "", "not valid OpenQASM 3: .*hh"),
         (V2, "", "has 0 qubits"),
-        (V2 + "qreg q[16385];", "", "has 16385 qubits"),
+        (V2 + "qreg q[65537];", "", "has 65537 qubits"),
         (V2 + "qreg q[1025];", "split = false", "at most 1024 qubits together, not 1025"),
         (V2 + "qreg q[2000];", "shots_per_setting = 20000", "1 to 12580 on 2000 qubits"),
         (V2 + "qreg q[4000000000];", "", "too large"),

@@ -153,7 +153,7 @@ def test_records_have_the_circuits_side_by_side():
     assert np.array_equal(records.settings[:, 2 * 4 + 1], recipes[:, 2, 1])
     assert wording.label([2 * 4 + 1], records.layout) == "circuit relax, qubit 4"
     assert Records.concatenate([records, records[2:]]).layout.probes == PART
-    with pytest.raises(InputError, match="32 circuits, 4 qubits"):
+    with pytest.raises(InputError, match="29 circuits, 4 qubits"):
         Records.from_probes(PART, bits.swapaxes(1, 2), recipes.swapaxes(1, 2))
 
 

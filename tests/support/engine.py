@@ -4,6 +4,7 @@ import numpy as np
 
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor import edits
+from escd_core.monitor.accepting import Accepted, afresh_on
 from escd_core.monitor.monitor import Monitor, StreamFacts
 from escd_core.monitor.spec import MonitorSpec
 from escd_shared.records import Records, Shape
@@ -47,7 +48,7 @@ def accepted(old, records, qubits, start):
     """The monitor that takes over from `old` at a reset of some qubits, and what it kept."""
     new = Monitor(old.spec, records.shape, old.facts)
     new.restore(old.save())
-    afresh = edits.afresh_on(old, qubits, start)
+    afresh = afresh_on(old, Accepted(qubits, None, (), ()), start)
     if afresh.learner and start < old.cursor:
         feed(afresh.learner, records, old.cursor)
     return new, edits.take_over(old, new, afresh)

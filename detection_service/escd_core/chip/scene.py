@@ -55,7 +55,8 @@ class Scene:
         past = np.fmax(value - bounds[1], bounds[0] - value)
         added, self._blamed = gauges.spoiled(now, usual[0])
         explained = np.isinf(added) | ((added >= past - 2 * stderr) & (added >= shift / 3))
-        self._blamed[~explained] = -1
+        # What is hardly past its limit needs no cause, so any would seem to explain it.
+        self._blamed[~(explained & ((past > 0) | np.isinf(added)))] = -1
         self.is_past: Flags = past > stderr
         self._alike = self.is_past & ~explained & ~older
         unit = usual[0].copy()

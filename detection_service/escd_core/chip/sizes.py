@@ -9,6 +9,13 @@ _DIFFERENT = 3.3
 """In standard errors, of any Pauli behind a size."""
 
 
+def agree(counts: Counts, others: Counts) -> Flags:
+    """Whether two stretches may have had the same means, in all the Paulis of the last axis."""
+    with np.errstate(all="ignore"):
+        (new, of_new), (old, of_old) = means_of(counts), means_of(others)
+    return np.asarray(~(abs(new - old) > _DIFFERENT * np.hypot(of_new, of_old)).any(axis=-1))
+
+
 class Sizes:
     def __init__(self, gauges: Gauges) -> None:
         self._gauges = gauges
@@ -43,13 +50,11 @@ class Sizes:
         unless it is healthy.
         """
         own = counts[:, self._gauges.paulis]
-        with np.errstate(all="ignore"):
-            (new, of_new), (old, of_old) = means_of(own), means_of(self._counts)
-        agrees = ~(abs(new - old) > _DIFFERENT * np.hypot(of_new, of_old)).any(axis=1)
+        agrees = agree(own, self._counts)
         later = self.firing & (self.fired_at <= start)
         anew = later & ~agrees & is_past & (self._differed > 0)
         # With nothing to compare it with, a healthy window must not become the size.
-        agrees &= is_past | np.isfinite(old).all(axis=1)
+        agrees &= is_past | (self._counts[0] > 0).all(axis=1)
         self._counts[:, later & agrees] += own[:, later & agrees]
         self._counts[:, anew] = own[:, anew]
         self._differed[:] = later & ~agrees & ~anew

@@ -10,6 +10,9 @@ from escd_core.incidents.member import Member
 from escd_core.monitor.events import Finding
 from escd_core.quantities.table import QUANTITIES
 
+_YOUNG = 1536
+"""Records. An older incident has been told of as a fault of its own, and stays one."""
+
 
 class Causes:
     def __init__(self, grouping: Grouping) -> None:
@@ -36,9 +39,11 @@ class Causes:
             leads = [each.context.shared for each in fresh.values() if each.cause == group.cause]
             is_chip = group.wide and group.qubits == self._grouping.qubits
             group.has_passed |= is_chip and max(leads, default=1) < FEW
-            growth = _growth(group) if fresh else 1
+            leading = group.leads if fresh else {}
+            growth = median([_grown(group, key) for key in leading] or [1])
+            typical = median([each.badness for each in leading.values()] or [0])
             for key, finding in fresh.items():
-                strays = finding.context.is_past and not self._belongs(group, key, growth)
+                strays = finding.context.is_past and not self._belongs(group, key, growth, typical)
                 group.strikes[key] = group.strikes.get(key, 0) + 1 if strays else 0
             for key in fresh:
                 if key in group.firing and group.strikes[key] >= STRIKES:
@@ -46,14 +51,12 @@ class Causes:
             if growth >= WORSE and not group.ending:
                 group.worsened += 1
                 group.mildest = {key: each.badness for key, each in group.findings.items()}
-            if not group.ending:
-                self._gather(group)
 
-    def _belongs(self, group: Group, key: str, growth: float) -> bool:
+    def _belongs(self, group: Group, key: str, growth: float, typical: float) -> bool:
         finding = group.findings[key]
         if finding.cause != group.cause:
             return finding.context.follows is not None
-        has_grown = _grown(group, key) >= WORSE * max(growth, 1)
+        has_grown = _grown(group, key) >= WORSE * max(growth, 1) and finding.badness > 1.5 * typical
         return not (group.wide and (group.has_passed or has_grown or finding.context.stands_out))
 
     def _split_off(self, group: Group, key: str) -> None:
@@ -111,7 +114,7 @@ class Causes:
         new = Group(first=alarm, qubits=qubits, cause=finding.cause, wide=wide)
         new.findings[alarm.key] = finding
         for group in self._grouping.open:
-            if _is_part_of(group, new):
+            if _is_part_of(group, new, self._grouping.now):
                 group.qubits, group.cause, group.wide = qubits, finding.cause, wide
                 return group
         self._grouping.groups.append(new)
@@ -129,15 +132,15 @@ class Causes:
 
     def _gather(self, host: Group) -> None:
         for group in self._grouping.open:
-            if group is not host and _is_part_of(group, host):
+            if group is not host and _is_part_of(group, host, self._grouping.now):
                 host.take_over(group)
 
 
-def _is_part_of(group: Group, host: Group) -> bool:
+def _is_part_of(group: Group, host: Group, now: int) -> bool:
     """Whether it began with the host, and has only alarms that the host would take."""
     if not host.touches(group.qubits) or not host.began_with(group.first) or host.has_passed:
         return False
-    if group.was_split_off:
+    if group.was_split_off or now - group.first.record > _YOUNG:
         return False
     if group.cause is None:
         return not group.wide and not group.waiting
@@ -158,11 +161,6 @@ def _is_part_of(group: Group, host: Group) -> bool:
 def _grown(group: Group, key: str) -> float:
     finding = group.findings[key]
     return (finding.badness - 2 * finding.stderr) / max(group.mildest.get(key, 0), 1e-300)
-
-
-def _growth(group: Group) -> float:
-    """How many times worse its typical part has become."""
-    return median([_grown(group, key) for key in group.leads] or [1])
 
 
 def _sharper(shown: Finding | None, latest: Finding) -> Finding:

@@ -6,8 +6,7 @@ usual values from it, and fixes the limits and guesses by which the next blocks 
 
 import math
 from collections.abc import Iterable, Mapping
-from functools import cache, partial
-from typing import Any
+from functools import cache
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from escd_core.chip.blocks import Blocks
 from escd_core.chip.bounds import Bounds
 from escd_core.chip.gauges import Counts, gauges_of
 from escd_core.chip.scene import Scene
-from escd_core.chip.sizes import Sizes
+from escd_core.chip.sizes import Sizes, agree
 from escd_core.chip.usual import Usual
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.events import Event, Finding, Looked, Measured, Raised, Resolved
@@ -32,6 +31,9 @@ WINDOW = 8
 
 UNSEEN, WELL, POOR, MISFIT = range(4)
 """How a gauge was at the last look. A poor one had no value, or no limit that it could cross."""
+
+_SUDDEN = 3
+"""The blocks that a gross fault surely fills before its alarm."""
 
 _PATIENCE = math.exp(12)
 """An alarm waits for that of its cause, up to so many times the threshold."""
@@ -174,49 +176,61 @@ class ChipWatch:
     def _cross(
         self, sides: Integers, evidence: Floats, end: int, record: int, policy: OnAlarm
     ) -> list[Event]:
-        bets, firing = self.bets, self.sizes.firing
-        scene_of = cache(partial(self._scene, {}))
+        """These sides have reached the threshold with the block that ended before `end`."""
+        bets, was_firing = self.bets, self.sizes.firing
         recovered, new = sides[bets.turned[sides] > 0], sides[bets.turned[sides] == 0]
-        events: list[Event] = []
-        found: list[tuple[int, float, Finding]] = []
-        for gauge in np.unique(bets.owners[new]).tolist():
-            own = new[bets.owners[new] == gauge]
+        found = self._fire(new, evidence, end)
+        bets.turn(recovered, False)
+        over = was_firing & (np.bincount(bets.owners, bets.turned) == 0)
+        events: list[Event] = [
+            Resolved(policy.of_limits.pop(gauge), record) for gauge in np.flatnonzero(over).tolist()
+        ]
+        self.restart(over)
+        # Unless each is tracked, all that cross at once are the suspects of one alarm.
+        alarms = (
+            [[each] for each in found] if isinstance(policy, Track) else [found[:MOST_SUSPECTS]]
+        )
+        for own in filter(None, alarms):
+            gauge, most, finding = own[0]
+            suspects = [f.suspect.model_copy(update={"share": 1 / len(own)}) for *_, f in own]
+            key = policy.of_limits[gauge] = f"{end}/{self.gauges.names[gauge]}"
+            events.append(alarm := Raised(key, record, math.log(most), suspects, finding))
+            policy.note(alarm)
+        return events
+
+    def _fire(
+        self, sides: Integers, evidence: Floats, end: int
+    ) -> list[tuple[int, float, Finding]]:
+        """Turn them round. Returns the gauges that were not yet firing, with their evidence."""
+        bets, firing, found = self.bets, self.sizes.firing, []
+        counts_of = cache(self.blocks.latest)
+
+        @cache
+        def scene_of(blocks: int) -> Scene:
+            counts, start = counts_of(blocks)
+            older = self.sizes.firing & (self.sizes.fired_at <= start)
+            return Scene(
+                self.gauges, self.gauges.estimate(counts), self.usual_values, self.bounds, older
+            )
+
+        for gauge in np.unique(bets.owners[sides]).tolist():
+            own = sides[bets.owners[sides] == gauge]
             most, began = float(evidence[own].max()), int(bets.began[own[evidence[own].argmax()]])
             if not firing[gauge]:
                 # The block in which it began is partly from before.
-                counts, scene = scene_of(self.blocks.after(began), began)
+                blocks, paulis = self.blocks.after(began), self.gauges.paulis[gauge]
+                whole, late = (counts_of(n)[0][:, paulis] for n in (blocks, min(blocks, _SUDDEN)))
+                if not agree(whole - late, late):
+                    # It was near its limit for long, and then broke.
+                    blocks, began = _SUDDEN, counts_of(_SUDDEN + 1)[1]
+                scene = scene_of(blocks)
                 if scene.awaits_its_cause(gauge, firing) and most < _PATIENCE * self._threshold:
                     continue
                 firing[gauge] = True
-                self.sizes.begin(gauge, end, counts)
+                self.sizes.begin(gauge, end, counts_of(blocks)[0])
                 found.append((gauge, most, self._finding(gauge, began, scene)))
             bets.turn(own, True)
-        bets.turn(recovered, False)
-        still = np.bincount(bets.owners, bets.turned) > 0
-        for gauge in np.flatnonzero(firing & ~still).tolist():
-            events.append(Resolved(policy.of_limits.pop(gauge), record))
-        self.restart(firing & ~still)
-        is_tracked = isinstance(policy, Track)
-        for gauge, most, finding in found if is_tracked else found[:1]:
-            own_findings = [finding] if is_tracked else [each for *_, each in found[:MOST_SUSPECTS]]
-            suspects = [
-                f.suspect.model_copy(update={"share": 1 / len(own_findings)}) for f in own_findings
-            ]
-            alarm = Raised(
-                f"{end}/{self.gauges.names[gauge]}", record, math.log(most), suspects, finding
-            )
-            policy.of_limits[gauge] = alarm.key
-            policy.note(alarm)
-            events.append(alarm)
-        return events
-
-    def _scene(self, known: dict[Any, Any], blocks: int, began: int) -> tuple[Counts, Scene]:
-        if blocks not in known:
-            counts = self.blocks.latest(blocks)[0]
-            known[blocks] = counts, self.gauges.estimate(counts)
-        counts, now = known[blocks]
-        older = self.sizes.firing & (self.sizes.fired_at <= began)
-        return counts, Scene(self.gauges, now, self.usual_values, self.bounds, older)
+        return found
 
     def _finding(self, gauge: int, began: int, scene: Scene) -> Finding:
         gauges, (value, stderr, beyond) = self.gauges, self.sizes.of(gauge)

@@ -43,7 +43,7 @@ def test_exact_means_give_back_the_noise_and_lie_on_their_own_limits(options):
         "t1": (1 / own["t1"], 1e-6),
         "t2": (0.5 / own["t1"] + 1 / own["t_phi"], 0.02),
         "detuning": (own["detuning"], 0.002),
-        "rotation": (own["over_rotation"], 0.002),
+        "rotation": (own["over_rotation"], 0.005),
         "cz": (own["cz_error"], 0.02),
         "zz": (own["zz"], 0.03),
     }

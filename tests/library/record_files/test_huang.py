@@ -46,4 +46,4 @@ def test_a_bad_row_is_named_by_line(refusal, any_blocks, row, cause):
 
 def test_the_qubit_count_is_needed(refusal):
     assert "number of qubits" in refusal(PLAIN.partition("\n")[2])
-    assert "1 to 16384, not 50000" in refusal("50000\nX 1\n")
+    assert "1 to 65536, not 70000" in refusal("70000\nX 1\n")

@@ -65,7 +65,7 @@ def test_dets_with_observables_measurements_or_no_width(tmp_path):
         ("b8", BITS - 2, r"shot \d+: a bit past the first"),
         ("dets", BITS - 2, rf"line \d+: it has D{BITS - 1}, but --bits is"),
         ("01", BITS + 1, f"its shots have {BITS} bits"),
-        ("b8", 16_385, "use 1 to 16384"),
+        ("b8", 65_537, "use 1 to 65536"),
     ],
 )
 def test_a_wrong_width_is_refused(tmp_path, kind, bits, cause):

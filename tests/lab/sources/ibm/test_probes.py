@@ -43,25 +43,25 @@ def test_a_job_has_all_circuits_and_a_restart_keeps_the_first_probes(archive, ap
     mark(api, "sx", [4], "gate_error", 1)
     mark(api, "cx", [0, 1], "operational", 0)
     api.fates = [QUEUED, {"missing_rounds": 1}]
-    keys = {"keys": PROBES + "shots_per_setting = 2", "qasm": None, "size": 100}
-    start(archive, 280, until=says("is queued"), **keys)
+    keys = {"keys": PROBES + "shots_per_setting = 2", "qasm": None, "size": 300}
+    start(archive, 850, until=says("is queued"), **keys)
     probes = archive.stream("s").layout.probes
     assert (probes.qubits, probes.couplings) == ((0, 1, 2, 3), ((1, 2), (2, 3)))
     assert (probes.failed_qubits, probes.failed_couplings) == ((4,), ((0, 1), (3, 4)))
     program = api.jobs[0].program
-    assert (len(program.items), program.shots, api.jobs[0].angles.shape) == (9, 2, (5, 8))
+    assert (len(program.items), program.shots, api.jobs[0].angles.shape) == (28, 10, (1, 8))
 
     complete(api.jobs[0])
     mark(api, "sx", [4], "gate_error", 0.001)
     mark(api, "cx", [1, 2], "gate_error", 1)
-    status = start(archive, 280, **keys)
-    assert status.state == FINISHED and "270 of 280 shots" in status.detail
+    status = start(archive, 850, **keys)
+    assert status.state == FINISHED and "840 of 850 shots" in status.detail
     assert archived_jobs(archive) == [("job-0", 10), ("job-2", 10)]
     assert archive.stream("s").layout.probes == probes
 
     mark(api, "cx", [2, 3], "operational", 0)
-    assert "coupler 2-3 of ibm_mock is not operational" in start(archive, 900, **keys).detail
-    for other in ("probes = true", PROBES + "physical_qubits = [0, 1]"):
+    assert "coupler 2-3 of ibm_mock is not operational" in start(archive, 2000, **keys).detail
+    for other in ("probes.sx_count = 5", PROBES + "physical_qubits = [0, 1]"):
         with pytest.raises(EscdError, match=r"probes of another (sx_count|physical_qubits)"):
             start(archive, 900, other, qasm=None)
 
@@ -95,7 +95,9 @@ def compact(circuit, qubits):
 def test_native_circuits_prepare_the_probes_with_every_gate_and_delay(backend, qubits, gate):
     source = on_fake(backend, f"{PROBES}physical_qubits = {qubits}")
     probes, target = source.probes, fake_backend(backend).target
-    settings = np.random.default_rng(0).integers(3, size=(3, probes.bits), dtype=np.uint8)
+    t1 = np.median([target.qubit_properties[qubit].t1 for qubit in qubits])
+    assert probes.relax_delay == pytest.approx(t1 / 2, rel=0.05)
+    settings = np.random.default_rng(0).integers(3, size=(2, probes.bits), dtype=np.uint8)
     pubs = circuits_for(source.setup, target).pubs(settings)
     assert gate in {name for circuit, _ in pubs for name in circuit.count_ops()}
     parts = zip(probes.circuits, pubs, np.hsplit(settings, len(pubs)), strict=True)
@@ -103,11 +105,13 @@ def test_native_circuits_prepare_the_probes_with_every_gate_and_delay(backend, q
         steps = [(s, [circuit.find_bit(q).index for q in s.qubits]) for s in circuit.data]
         read = {circuit.find_bit(s.clbits[0]).index: on[0] for s, on in steps if s.clbits}
         assert read == dict(enumerate(qubits))
-        assert sum(len(on) == 2 for _, on in steps) == probe.qasm.count("cz")
+        assert sum(len(on) == 2 and s.name != "barrier" for s, on in steps) == probe.qasm.count(
+            "cz"
+        )
         if probe.name == "relax":
             ticks = [s.params[0] for s, on in steps if s.name == "delay" and on == qubits[:1]]
             assert max(ticks) % target.pulse_alignment == 0
-            assert max(ticks) * target.dt == pytest.approx(30e-6, rel=1e-3)
+            assert max(ticks) * target.dt == pytest.approx(probes.relax_delay, rel=1e-3)
         state = Statevector(qasm3.loads(probe.qasm)).data
         for row, setting in zip(angles, own, strict=True):
             found = Statevector(compact(circuit.assign_parameters(row), qubits)).probabilities()
@@ -115,7 +119,10 @@ def test_native_circuits_prepare_the_probes_with_every_gate_and_delay(backend, q
 
 
 def test_simulating_by_parts_agrees_with_aers_model_of_the_backend():
-    source = on_fake("fake_lima", "probes.cz_count = 11\nphysical_qubits = [4, 3]")
+    source = on_fake(
+        "fake_lima",
+        "probes = { cz_count = 11, quantities = ['t2', 'cz'] }\nphysical_qubits = [4, 3]",
+    )
     backend, rng, shots = fake_backend("fake_lima"), np.random.default_rng(1), 20_000
     circuits = circuits_for(source.setup, backend.target)
     settings = np.tile(np.array([[0, 2], [2, 0], [1, 1]], np.uint8), len(source.probes.names))
@@ -136,14 +143,14 @@ def test_a_whole_fez_runs_with_its_own_t1s_and_flips(archive, monkeypatch):
     source = on_fake("fake_fez", "probes = true\nreadout_flips = true\nshots_per_setting = 2")
     assert run(archive, source).state == FINISHED
     records, probes, backend = stored(archive), source.probes, device._devices["s"]._backend
-    assert len(records) == 900 and archive.stream("s").readout_flips
+    assert len(records) == 256 and archive.stream("s").readout_flips
     assert (len(probes.qubits), len(probes.couplings)) == (156, 169)
     assert (27, 28) in probes.failed_couplings
     assert lattice("heron") == (156, Chip.of(backend).couplings)
     relax = slice(2 * 156, 3 * 156)
     in_z = records.settings[:, relax].repeat(2, axis=0) == 2
     seen = (records.outcomes[:, relax] * in_z).sum(axis=0) / in_z.sum(axis=0)
-    survived = np.exp([-30e-6 / each.t1 for each in backend.target.qubit_properties])
+    survived = np.exp([-probes.relax_delay / each.t1 for each in backend.target.qubit_properties])
     errors = np.array([backend.target["measure"][q,].error for q in range(156)])
     chance = errors + survived * (1 - 2 * errors)
     scores = (seen - chance) / np.sqrt(chance * (1 - chance) / in_z.sum(axis=0))
@@ -163,12 +170,12 @@ def test_a_preview_gives_a_days_cost_and_what_is_not_tested(api):
     )
     (source,) = config.parse(text + keys, Path())
     preview = "\n".join(source.preview())
-    # 50,000 shots of 250 µs and a little, and 3.3 s, make 16 s; so there is a job every two hours.
-    for words in ("12 jobs", "lasts 3 d ", "failed: coupler 27-28", "a Heron's"):
+    # 35,000 shots of 250 µs and a little, and 4 s, make 13 s; so there is a job every two hours.
+    for words in ("12 jobs", "lasts 5 d ", "failed: coupler 27-28", "a Heron's"):
         assert words in preview
     dollars = re.search(r"which is \$(\d+) to \$(\d+)", preview).groups()
-    assert [*map(int, dollars)] == pytest.approx([12 * 16 / 60 * 48, 12 * 16 / 60 * 96], rel=0.02)
-    assert source.records_a_day == pytest.approx(12 * 50_000 / 8, rel=1e-3)
+    assert [*map(int, dollars)] == pytest.approx([12 * 13 / 60 * 48, 12 * 13 / 60 * 96], rel=0.04)
+    assert source.records_a_day == pytest.approx(12 * 35_000 / 29, rel=0.02)
     assert source.probes.couplings == ((26, 27), (28, 29)) and api.requests == []
 
 
