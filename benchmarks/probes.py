@@ -13,13 +13,14 @@ from tests.support.api import append
 
 HEALTHY = {"t1": 150e-6, "t_phi": 150e-6, "readout": 0.01, "cz_error": 0.005}
 FAULTY = HEALTHY | {"t1": {"all": 150e-6, "41": 50e-6}, "detuning": {"72": 20e3}}
-SECONDS, BATCHES_A_SECOND, HISTORY = 60, 2, 30_000
+SECONDS, BATCHES_A_SECOND, HISTORY = 60, 2, 8000
 
 
-def measure(chip: str, rate: int) -> Row:
-    """`rate` is in records a second. The middle third of the time has two faults."""
+def measure(chip: str, shots: int) -> Row:
+    """`shots` are those of a second. The middle third of the time has two faults."""
     probes, rng = Probes(*lattice(chip)), np.random.default_rng(1)
     good, bad = (probe_experiment(probes, noise) for noise in (HEALTHY, FAULTY))
+    rate = shots // len(probes.names)
     size, count, first = rate // BATCHES_A_SECOND, SECONDS * BATCHES_A_SECOND, HISTORY
     with services.running() as (lab, verifier, api):
         append(lab, "chip", good.measure(rng, HISTORY), probes=probes.described())
@@ -36,10 +37,9 @@ def measure(chip: str, rate: int) -> Row:
         services.wait_for_cursor(api, "chip", first)
         incidents = len(api.everything("/v1/incidents"))
         result = f"{cores:.2f} cores, {services.megabytes(verifier):.0f} MB, {incidents} incidents"
-    shots = rate * len(probes.names)
     work = f"live: probes of {len(probes.qubits):,} qubits, {shots:,} shots/s ({rate:,} records/s)"
     return work, result, ""
 
 
 def rows() -> list[Row]:
-    return [measure(chip, rate) for chip in ("heron", "heavy-hex-26x32") for rate in (400, 4000)]
+    return [measure(chip, n) for chip in ("heron", "heavy-hex-26x32") for n in (4000, 40_000)]

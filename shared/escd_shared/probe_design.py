@@ -39,7 +39,7 @@ class Reading(NamedTuple):
 
 
 def readings_of(probes: "Probes") -> dict[str, list[Reading]]:
-    """The deepest of each quantity comes first. `together` shows none."""
+    """The deepest of each quantity comes first. `together`, of the first edition, shows none."""
     design = _first_edition(probes) if probes.edition == 1 else _second_edition(probes)
     return {name: own for name, own in design.items() if own[0].parts}
 
@@ -53,7 +53,8 @@ def _second_edition(probes: "Probes") -> dict[str, list[Reading]]:
     sensing = probes.sensing_pairs, probes.zz_of
     pulses, gates = probes.sx_count, probes.cz_count
     design = {
-        "readout": _readout(qubits),
+        # Many maps look the same backwards, so the other circuits may not show reversed bits.
+        "readout": [*_readout(qubits), Reading("order", 0, "Z", _first_half, qubits)],
         "t1": [
             Reading("relax", relax, "Z", _relax, qubits),
             Reading("relax-short", _on_grid(relax / 8), "Z", _relax, qubits),
@@ -115,6 +116,10 @@ def _readout(qubits: Sequence[Part]) -> list[Reading]:
 
 def _flips(size: int, _parts: Sequence[Part], count: float) -> list[Step]:
     return on("x", range(size)) * int(count)
+
+
+def _first_half(size: int, _parts: Sequence[Part], _depth: float) -> list[Step]:
+    return on("x", range(size // 2))
 
 
 def _relax(size: int, _parts: Sequence[Part], seconds: float) -> list[Step]:

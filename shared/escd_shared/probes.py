@@ -20,6 +20,8 @@ from escd_shared.units import SECONDS, in_units
 
 RECORD_BITS = 65_536
 """The widest record. It is here, and not with the records, since those are slow to load."""
+FIXED_BASES = "probes have fixed bases"
+"""Why a stream of them does not count as having random settings."""
 _LONGEST_DELAY, _MOST_REPETITIONS = 100, 201
 _MOST_QUBITS, _MOST_COUPLINGS = 16_384, 16_384
 
@@ -42,7 +44,7 @@ class Probes:
     chosen for you, unless you give the `ramsey_of`, `layer_of` and so on of earlier probes.
 
     >>> [each.name for each in Probes(3, [(0, 1), (1, 2)], quantities=["t2"]).circuits]
-    ['zero', 'one', 'echo-0', 'echo-1', 'echo-short-0', 'echo-short-1']
+    ['zero', 'one', 'order', 'echo-0', 'echo-1', 'echo-short-0', 'echo-short-1']
     """
 
     qubits: tuple[int, ...]

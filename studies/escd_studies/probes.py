@@ -71,7 +71,7 @@ class _Run:
         self.chip.restore(self._saved)
         reports = [each for phase in phases for each in self.chip.watch(_FAULTY, *phase)]
         reports += self.chip.watch(_REPAIRED, {})
-        return [each for each in reports if each.first.record >= HEALTHY]
+        return [each for each in reports if each.first.record >= HEALTHY or each.scope == "chip"]
 
     def parts(self, fault: Fault) -> Sequence[tuple[int, ...]]:
         probes = self.chip.probes

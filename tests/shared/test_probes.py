@@ -65,7 +65,7 @@ def test_a_zz_circuit_flips_just_one_neighbour_of_each_sensor():
 def test_what_was_not_stated_is_the_streams():
     heron = Probes(QUBITS, EDGES)
     stored = Probes.of(heron.described() | {"layer_of": [2 - each for each in heron.layer_of]})
-    assert (len(heron.names), len(heron.of_first_edition().names)) == (35, 10)
+    assert (len(heron.names), len(heron.of_first_edition().names)) == (36, 10)
     steps = [{each.name: each.steps for each in own.circuits} for own in (stored, heron)]
     assert steps[0]["layer-xz-2"] == steps[1]["layer-xz-0"]
     assert heron.differences(stored) == heron.differences(heron.of_first_edition()) == []
@@ -99,7 +99,7 @@ def test_a_part_keeps_its_order_and_leaves_out_what_failed():
     layers = (probe for probe in PART.circuits if "xz" in probe.name)
     gates = [step.qubits for probe in layers for step in probe.steps if step.name == "cz"]
     assert sorted(gates) == [(1, 2)] * 3 + [(2, 3)] * 3
-    assert "delay[12500ns] q[3];" in PART.circuits[2].qasm
+    assert "delay[12500ns] q[3];" in PART.circuits[3].qasm
 
 
 @pytest.mark.parametrize(
@@ -149,11 +149,11 @@ def test_records_have_the_circuits_side_by_side():
     rng, shape = np.random.default_rng(0), (6, len(PART.names), 4)
     bits, recipes = rng.integers(2, size=shape), rng.integers(3, size=shape)
     records = Records.from_probes(PART, bits, recipes)
-    assert np.array_equal(records.outcomes[:, 2 * 4 + 1], bits[:, 2, 1])
-    assert np.array_equal(records.settings[:, 2 * 4 + 1], recipes[:, 2, 1])
-    assert wording.label([2 * 4 + 1], records.layout) == "circuit relax, qubit 4"
+    assert np.array_equal(records.outcomes[:, 3 * 4 + 1], bits[:, 3, 1])
+    assert np.array_equal(records.settings[:, 3 * 4 + 1], recipes[:, 3, 1])
+    assert wording.label([3 * 4 + 1], records.layout) == "circuit relax, qubit 4"
     assert Records.concatenate([records, records[2:]]).layout.probes == PART
-    with pytest.raises(InputError, match="29 circuits, 4 qubits"):
+    with pytest.raises(InputError, match="30 circuits, 4 qubits"):
         Records.from_probes(PART, bits.swapaxes(1, 2), recipes.swapaxes(1, 2))
 
 

@@ -83,7 +83,7 @@ def test_format_6_keeps_each_monitors_ways_and_lets_a_pruned_one_go_on(service, 
         append(
             lab,
             "chip",
-            probed.records(2, ({}, 6000), probes=probed.PROBES.of_first_edition()),
+            probed.records(2, ({}, 20_000), probes=probed.PROBES.of_first_edition()),
             3600,
         )
 
@@ -96,10 +96,17 @@ def test_format_6_keeps_each_monitors_ways_and_lets_a_pruned_one_go_on(service, 
             assert [alarm["resolved_by"] for alarm in api.alarms(name)] == ["recovery"]
         (gap,) = api.everything("/v1/gaps", monitor="pruned", until=999)
         assert (gap["cause"], gap["start"], gap["stop"]) == ("pruned", 500, 1000)
-        api.until("chip", cursor=9600, on_alarm="track")
+        api.until("chip", cursor=23_600, on_alarm="track")
         first = api.everything("/v1/incidents", monitor="chip")[0]
         assert (first["qubits"], first["qubit_count"], first["cause"]) == ([41], 1, "readout")
-        assert api.alarms("chip")[0]["resolved_by"] == "recovery"
+        assert api.alarms("chip")[0]["resolved_by"] == first["resolved_by"] == "recovery"
+        # The limits go on from what the Paulis had learned, and from their trace.
+        watched = {each["name"]: each for each in api.ok("GET", "/v1/monitors/chip")["observables"]}
+        assert watched["T1 of qubit 44"]["min"] == pytest.approx(95e-6, rel=0.15)
+        assert watched["ramsey: X41"]["min"] < watched["ramsey: X41"]["baseline"]
+        periods = api.ok("GET", "/v1/monitors/chip/history?qubit=41")["items"]
+        errors = [each["values"]["readout"]["value"] for each in periods]
+        assert periods[0]["start"] == 0 and max(errors[:4]) > 5 * errors[-1]
 
 
 def test_an_online_backup_restores_to_the_same_alarms(service, tmp_path):

@@ -177,6 +177,8 @@ def means_of(counts: Counts) -> tuple[Floats, Floats]:
 def _with_references(probes: Probes, name: Name) -> list[Reading]:
     """`zero` and `one` on the qubits that its readings measure, and then those."""
     own = probes.readings[name]
+    if name == "readout":
+        return own
     like = {"letters": "Z" * len(own[0].letters), "parts": own[0].parts}
-    references = [each._replace(**like) for each in probes.readings["readout"]]  # type: ignore[arg-type]
-    return references if name == "readout" else references + own
+    references = [each._replace(**like) for each in probes.readings["readout"][:2]]  # type: ignore[arg-type]
+    return references + own

@@ -69,8 +69,16 @@ class Causes:
         ]
         moved = [(group.firing[k], group.findings[k]) for k in (key, *followers)]
         group.release([key, *followers])
-        own = self._grouping.split_off(moved[0][0], finding.suspect.changepoint)
-        own.cause = finding.cause
+        own = None
+        if (
+            finding.cause != group.cause
+            and finding.context.shared > FEW
+            and not finding.context.stands_out
+        ):
+            own = self._wide_host(moved[0][0], finding)
+        if own is None:
+            own = self._grouping.split_off(moved[0][0], finding.suspect.changepoint)
+            own.cause = finding.cause
         for alarm, each in moved:
             self._add(own, alarm, each)
         if not group.firing:

@@ -96,19 +96,24 @@ class Readout:
 
     signed, reach = False, 0.45
 
-    def __init__(self, _readings: Sequence[Reading]) -> None:
-        pass
+    def __init__(self, readings: Sequence[Reading]) -> None:
+        count, self._orders = len(readings[0].parts), len(readings) - 2
+        self._signs = np.where(np.arange(count) < count // 2, -1, 1)
+        """What `order` prepares, if the probes have it."""
 
     def estimate(self, means: Floats, errors: Floats) -> Estimates:
-        value, stderr = (2 - means[0] + means[1]) / 4, np.hypot(*errors) / 4
-        return Estimates(value, stderr, value > 1, value > 0.5 + _SLACK + 5 * stderr)
+        value, stderr = (2 - means[0] + means[1]) / 4, np.hypot(*errors[:2]) / 4
+        misfit = value > 0.5 + _SLACK + 5 * stderr
+        for order, error in zip(means[2:], errors[2:], strict=True):
+            misfit = misfit | (self._signs * (order - means[:2].mean(0)) < -_SLACK - 5 * error)
+        return Estimates(value, stderr, value > 1, misfit)
 
     def sides(self, low: Floats, high: Floats) -> Floats:
         half = np.full_like(high, 0.5)
-        return np.array([[half, -half, 2 * high - 1]])
+        return np.array([[half, -half, *[0 * half] * self._orders, 2 * high - 1]])
 
     def means(self, value: Floats, readout_error: float) -> Floats:
-        return np.array([1 - 2 * value, 2 * value - 1])
+        return np.array([1 - 2 * value, 2 * value - 1, *[0 * value] * self._orders])
 
 
 class Decay(Form):

@@ -59,7 +59,7 @@ class Incident(BaseModel):
     def following(self, earlier: "Incident") -> "Incident":
         """With what only the first report of it knew."""
         kept = ["changepoint_measured_at", "measured_at", "opened_at", "replayed"]
-        if self.cause == earlier.cause != "unknown" and self.limit is None:
+        if self.cause == earlier.cause and earlier.unit and not self.unit:
             # An earlier release named it, from counts that are no longer kept.
             kept += ["summary", "before", "after", "stderr", "unit"]
         return self.model_copy(update={name: getattr(earlier, name) for name in kept})

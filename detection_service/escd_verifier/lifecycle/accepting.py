@@ -80,6 +80,8 @@ def _accepted(database: Database, row: Row, layout: Layout, what: Sequence[int] 
         qubits = {layout.locate(column)[1] for column in columns if not known or column < known}
         taken = [each for each in standing if qubits.issuperset(each.qubits)]
         spared = [e for e in standing if e not in taken and e.scope in ("qubit", "coupler")]
+        # A mean or a parity moves with these qubits, whichever incident has its alarm.
+        firing = [alarm for alarm in firing if len(alarm.suspects[0].qubits) <= 2]
 
     def names(own: Sequence[Incident]) -> set[str]:
         ids = {key for each in own for key in each.alarms}

@@ -17,6 +17,7 @@ from escd_shared.audit import SettingAudit, cause_of_fault
 from escd_shared.client import NOT_RANDOM
 from escd_shared.errors import InputError
 from escd_shared.names import checked_stream_name
+from escd_shared.probes import FIXED_BASES
 from escd_shared.records import Records
 from escd_shared.stubs import archive_pb2 as pb
 
@@ -52,6 +53,13 @@ class Appender:
                 if self._holds(stream, batch.first_index, records):
                     properties["layout"] = stream.layout.updated(layout)
                     return self._archive.update(name, **properties), True
+            probes = layout.probes or (stream and stream.layout.probes)
+            if (
+                probes
+                and probes.settings is not None
+                and (records.settings == probes.settings).all()
+            ):
+                request.chosen_settings, properties["nonrandom"] = True, FIXED_BASES
             require_end(name, batch.first_index, 0 if stream is None else stream.next_index)
             audit = self._audited(request, stream, records)
             if fault := audit and audit.fault():

@@ -12,6 +12,7 @@ from escd_lab.sources.source import Source
 from escd_lab.sources.workers import NoWorkerError, Workers
 from escd_lab.sources.writer import ArchiveWriter
 from escd_shared.errors import EscdError
+from escd_shared.probes import FIXED_BASES
 from escd_shared.stubs import archive_pb2 as pb
 
 log = logging.getLogger(__name__)
@@ -28,7 +29,7 @@ async def declare(source: Source, archive: Archive, workers: Workers) -> None:
         raise EscdError(f"the stream {source.name}: {error}") from None
     known: dict[str, object] = {"declared_order": source.declared_order}
     if source.probes and source.probes.settings is not None:
-        known["nonrandom"] = "probes have fixed bases"
+        known["nonrandom"] = FIXED_BASES
     archive.declare(source.name, source.shape, source.kind, source.layout, **known)
 
 

@@ -131,6 +131,14 @@ def test_reversed_bits_fit_nowhere():
     assert len(result.unwatched) == 6 * 5 + 5 * 2 and "does not fit" in repr(chip)
 
 
+def test_reversed_bits_are_noticed_on_a_map_that_looks_the_same_backwards():
+    probes = escd.Probes(5, quantities=["t1"])
+    bits = probed.records(0, ({}, 200), probes=probes).outcomes.reshape(200, -1, 5)
+    for step in (1, -1):
+        chip = escd.chip(escd.Records.from_probes(probes, bits[..., ::step]))
+        assert {part.fits for part in chip.items} == {step == 1}
+
+
 def test_a_part_that_is_too_bad_for_a_limit_is_not_watched_until_it_is_repaired():
     bad = {"t1": {"41": 4e-6}, "readout_0_to_1": {"47": 0.5}, "readout_1_to_0": {"47": 0.5}}
     result = escd.detect(probed.records(0, (bad, 3000)), CHIP)

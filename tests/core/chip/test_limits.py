@@ -67,13 +67,13 @@ def test_no_bet_gains_on_any_chip_that_is_on_its_limit():
     gauges, rng = Gauges(escd.Probes(1, quantities=["t1"])), np.random.default_rng(0)
     bounds = Bounds(gauges, {"t1": "80us", "readout": 0.03}, None).at(*np.zeros((2, 2)))
     zero, one, relax, _ = gauges.paulis[0]
-    shots, left = np.zeros(4, int), np.exp(-75 / 80)
+    shots, left = np.zeros(5, int), np.exp(-75 / 80)
     shots[[zero, one, relax]] = 3, 2, 4
     for _ in range(5):
         bets = Bets(gauges, np.ones(2), cusum=False)
-        bets.aim(bounds, rng.uniform(-0.99, 0.99, 4))
+        bets.aim(bounds, rng.uniform(-0.99, 0.99, 5))
         up = rng.uniform(0, 0.06)
-        chances = np.zeros(4)
+        chances = np.zeros(5)
         chances[[zero, one]] = up, 1 - (0.06 - up)
         chances[relax] = left * chances[one] + (1 - left) * up
         expected = 0

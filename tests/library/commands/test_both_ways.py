@@ -78,7 +78,9 @@ def test_a_plan(printed, client, file):
 
 def test_on_a_stream(printed, client, file, records, name):
     estimates = printed("estimate", "--stream", "pair", "--monitor", file)["items"]
-    assert [asdict(each) for each in client.estimate("pair", file)] == estimates
+    # The verifier reads in steps that follow its pace, so the last digit of a sum may differ.
+    own = [pytest.approx(asdict(each), rel=1e-12) for each in client.estimate("pair", file)]
+    assert own == estimates
     assert estimates[0]["mean"] == pytest.approx(escd.estimate(records, file)[0].mean)
 
     file = file.with_name(f"{name}.json")
@@ -106,10 +108,11 @@ def test_a_chip(printed, client, lab, name, tmp_path):
     assert escd.chip(records[8100:]).model_dump(mode="json")["items"] == expected["items"]
 
     append(lab, name, records, layout=records.layout)
-    options = "--stream", name, "--start", 0, "--tolerance", 0.15
+    options = "--stream", name, "--start", 0, "--factor", 2.2, "--limit", "zz=15kHz"
     assert printed("monitors", "add", "--chip", *options)["preset"] == "chip"
     eventually(lambda: client.monitor(name).cursor == len(records))
-    assert {(o.tolerance, o.factor) for o in client.monitor(name).observables} == {(0.15, None)}
-    offline = escd.detect(records, {"preset": "chip", "tolerance": 0.15}).incidents
+    assert {o.factor for o in client.monitor(name).observables} == {2.2, None}
+    assert client.monitor_spec(name)["limits"] == (limits := {"zz": "15kHz"})
+    offline = escd.detect(records, {"preset": "chip", "factor": 2.2, "limits": limits}).incidents
     assert diagnoses(client.incidents(name)) == diagnoses(offline)
     assert [(each.qubits, each.cause) for each in offline] == [([41], "t1")]

@@ -26,12 +26,16 @@ def test_the_mornings_report_the_chips_table_and_following(command, client, lab,
 
     report = command("incidents", "--monitor", name, "--fail-on-alarm")
     _, old, new = report.stdout.splitlines()
-    assert re.search(r" \d+ h 0 min +resolved .* qubit 41: T1 fell from 1\d\d to \d\d µs$", old)
     assert re.search(
-        r" [34] h 0 min +open .* qubit 44: detuning moved from 0 to (29|3\d) kHz$", new
+        r" \d+ h 0 min +resolved .* qubit 41: T1 is below 7\d µs \(usually 1\d\d, now \d\d.*\)$",
+        old,
+    )
+    assert re.search(
+        r" [34] h 0 min +open .* qubit 44: detuning is outside -\d.* kHz \(.*, now (29|3\d).*\)$",
+        new,
     )
     assert (report.returncode, report.stderr) == (3, "")
-    for since, count in (("2h", 1), ("22 h", 2), ("1.5d", 2), ("37000", 1), ("2020-01-01", 2)):
+    for since, count in (("2h", 1), ("24 h", 2), ("1.5d", 2), ("37000", 1), ("2020-01-01", 2)):
         shown = command("incidents", "--stream", name, "--since", since, "--json")
         assert len(json.loads(shown.stdout)["items"]) == count, since
     assert "--since: give how long ago" in command("incidents", "--since", "noon").stderr

@@ -5,8 +5,10 @@ import os
 import runpy
 import subprocess
 import sys
+import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
 
 import grpc
 import numpy as np
@@ -300,14 +302,16 @@ def test_probes_go_through_the_lab_an_export_and_an_import(
 ):
     with recorder(None, probes=PROBES, shots_per_setting=2, readout_flips=True) as running:
         draws = [running.draw(5) for _ in range(3)]
-        assert (draws[0].bases.shape, draws[0].flips.shape) == ((5, 8, 3), (5, 2, 8, 3))
+        assert (draws[0].bases.shape, draws[0].flips.shape) == ((5, 27, 3), (5, 2, 27, 3))
         assert draws[0].labels[1][4] == "".join(list(draws[0])[1][4][::-1])
         read = [((draw.bases == "Y")[:, None] ^ draw.flips).astype(int) for draw in draws]
         strings = ["".join(map(str, row[::-1])) for row in read[2].reshape(-1, 3)]
         running.append(draws[0], read[0])
-        running.append(draws[1].id, read[1].reshape(10, 8, 3).tolist())
-        running.append(draws[2], np.reshape(strings, (5, 2, 8)))
-        with pytest.raises(escd.InputError, match="2 shots of 8 circuits of 3 bits, in that order"):
+        running.append(draws[1].id, read[1].reshape(10, 27, 3).tolist())
+        running.append(draws[2], np.reshape(strings, (5, 2, 27)))
+        with pytest.raises(
+            escd.InputError, match="2 shots of 27 circuits of 3 bits, in that order"
+        ):
             running.append(draws[0], read[0].swapaxes(2, 3))
 
     path = tmp_path / "run.escd"
@@ -318,17 +322,39 @@ def test_probes_go_through_the_lab_an_export_and_an_import(
             main()
         assert not ended.value.code
     records, layout = escd.read_records(path), Layout.of_probes(PROBES, readout_flips=True)
-    settings = np.concatenate([draw.settings for draw in draws]).reshape(15, 24)
-    assert np.array_equal(records.settings, settings)
+    settings = np.concatenate([draw.settings for draw in draws]).reshape(15, 81)
+    assert np.array_equal(records.settings, settings) and records.chosen
+    assert draws[0].labels[4] == [each.bases[::-1] for each in PROBES.circuits]
     assert np.array_equal(records.outcomes, settings.repeat(2, axis=0) == 1)
     assert (
         records.layout == layout == batch.decode_layout(Caller(lab.address).stream(f"{name}-copy"))
     )
 
 
-def test_a_stream_keeps_its_colours_and_a_program_never_runs_others(recorder, lab, name):
+def test_an_ordinary_jobs_counts_go_in_with_the_time_of_their_measurement(recorder, lab, name):
+    ran = datetime(2026, 3, 1, 8, tzinfo=UTC)
+    counts = [{"001": 30 - number, "110": 10 + number} for number in range(27)]
+    with recorder(None, probes=PROBES) as running:
+        running.append(running.draw(40), counts, measured_at=(ran, ran.timestamp() + 20))
+        running.append(running.draw(40), counts, measured_at="2026-03-01T10:00+01:00")
+        for wrong in ("noon", 5, time.time() + 3600, (ran, ran - timedelta(1))):
+            with pytest.raises(escd.InputError, match="measured_at: give a past time"):
+                running.append(running.draw(40), counts, measured_at=wrong)
+        with pytest.raises(escd.InputError, match="must add up to 39"):
+            running.append(running.draw(39), counts)
+    batches = Caller(lab.address).batches(name, 0, 80)
+    times = [
+        (each.started_at / 1e9 - ran.timestamp(), each.ended_at / 1e9 - ran.timestamp())
+        for each in batches
+    ]
+    assert times == [(0, 20), (3600, 3600)]
+    ones = batch.decode(batches[0]).outcomes.sum(axis=0)
+    assert ones[::3].tolist() == [each["001"] for each in counts]
+
+
+def test_a_stream_keeps_its_circuits_and_a_program_never_runs_others(recorder, lab, name):
     chip = 4, [(0, 1), (1, 2), (2, 3)]
-    earlier = escd.Probes(*chip, ramsey_of=[2, 1, 0, 1], layer_of=[1, 0, 2])
+    earlier = escd.Probes(*chip, ramsey_of=[2, 1, 0, 1], layer_of=[1, 0, 2], edition=1)
     with recorder(None, probes=earlier) as first:
         first.append(before := first.draw(), before.settings % 2)
     with recorder(None, probes=(probes := escd.Probes(*chip))) as second:
@@ -352,18 +378,18 @@ def test_a_stream_takes_no_other_probes(recorder, lab, name):
     with pytest.raises(escd.EscdError, match=r"has other probes.* records are kept in"):
         second.append(refused := second.draw(), refused.settings % 2)
     assert len(list(second.spool.iterdir())) == 1
-    for options in ({"probes": other}, {"qubits": 24}):
+    for options in ({"probes": other}, {"qubits": 81}):
         with pytest.raises(escd.InputError, match="has other probes"):
             recorder(**{"qubits": None} | options)
 
-    caller, parts = Caller(lab.address), batches_of(random_records(2, qubits=24), 1)
-    given = {"probes": batch.encode_layout(Layout.of_probes(other).serialized, 24).probes}
+    caller, parts = Caller(lab.address), batches_of(random_records(2, qubits=81), 1)
+    given = {"probes": batch.encode_layout(Layout.of_probes(other).serialized, 81).probes}
     assert "has other probes" in refusal(caller.append, name, parts[1], **given)[1]
     assert "has other probes" in refusal(caller.append, name, parts[1], couplings=[{"b": 9}])[1]
     caller.append(f"{name}-plain", parts[0])
     assert "has no probes" in refusal(caller.append, f"{name}-plain", parts[1], **given)[1]
     (narrow,) = batches_of(random_records(1), 1)
-    assert "records of 24 bits, not 3" in refusal(caller.append, f"{name}-3", narrow, **given)[1]
+    assert "records of 81 bits, not 3" in refusal(caller.append, f"{name}-3", narrow, **given)[1]
     assert caller.append(name, parts[1]).stream.probes.cz_count == 21
 
 
@@ -385,7 +411,7 @@ def test_the_probe_example_records_its_states_and_its_fault(lab, tmp_path, monke
     monkeypatch.setenv("ESCD_LAB", lab.address)
     monkeypatch.chdir(tmp_path)
     probes = runpy.run_path(str(ROOT / "examples/probe_recorder.py"))["probes"]
-    records = Caller(lab.address).records("fridge", 0, 40_000)
+    records = Caller(lab.address).records("fridge", 0, 10_000)
 
     def mean(part, circuit, letters):
         start = 4 * probes.names.index(circuit)
@@ -394,8 +420,8 @@ def test_the_probe_example_records_its_states_and_its_fault(lab, tmp_path, monke
         matched = (part.settings[:, columns] == bases).all(axis=1)
         return 1 - 2 * (part.outcomes[matched][:, columns].sum(axis=1) % 2).mean()
 
-    before, after = records[:20_000], records[20_000:]
-    found = [mean(before, "one", "IIZI"), mean(after, "one", "IIZI"), mean(after, "pulses", "Y")]
-    assert [*found, mean(after, "layer-0", "XZ")] == pytest.approx(
+    before, after = records[:5000], records[5000:]
+    found = [mean(before, "one", "IIZI"), mean(after, "one", "IIZI"), mean(after, "pulses-y", "Y")]
+    assert [*found, mean(after, "layer-xz-0", "XZ")] == pytest.approx(
         [-0.98, -0.8, -0.98, 0.96], abs=0.03
     )

@@ -50,7 +50,7 @@ CHUNK, HEALTHY_CHUNKS = 1000, 4
 CHIP = {"name": "m", "stream": "s", "preset": "chip", "start": 0}
 GIVEN = {"name": "given", "pauli": "Z1", "min": 0.8}
 DEAD = {"readout_0_to_1": {"41": 0.5}, "readout_1_to_0": {"41": 0.5}}
-SYMPTOM = "zero: Z41"
+SYMPTOM = "readout error of qubit 41"
 NEVER = Intervals(progress=0, state=1e9, description=1e9)
 CHECK = partial(asyncio.sleep, 0)
 
@@ -73,6 +73,7 @@ class Lab:
         self.all, self.client, self.batches = [self], self, []
         shape, layout = batch.encode_shape(chunk(0, False).shape), Layout.of_probes(probed.PROBES)
         self.stream = pb.Stream(name="s", uuid="u", shape=shape, layout=layout.serialized)
+        self.stream.nonrandom = "chosen"
         self.found = LabStream(self, self.stream)
 
     def append(self, broken):
@@ -228,7 +229,7 @@ class Life(RuleBasedStateMachine):
             assert side != other or record > earlier.resolved_record
         if self.running.monitor.cursor == row.cursor:
             firing = {each.id for each in raised if each.firing}
-            assert len(firing) == len(self.running.monitor.on_alarm.firing)
+            assert len(firing) == len(self.running.monitor.on_alarm.standing)
             assert any(each.firing for each in opened) == bool(firing)
 
     def teardown(self):

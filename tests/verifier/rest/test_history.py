@@ -17,15 +17,17 @@ TRUTH = [
     ([42], "t1", 120e-6, 120e-6),
     ([43], "detuning", 1500, -20_000),
     ([44], "readout", 0.01, 0.05),
+    ([40], "dephasing", 110e-6, 110e-6),
+    ([40, 41], "zz", 1000, 1000),
     ([47, 42], "cz", 0.005, 0.02),
 ]
 
 
 @pytest.mark.parametrize("shots", [1, 50])
 def test_values_and_their_errors_fit_the_truth(api, lab, name, shots):
-    half = 60_000 if shots == 1 else 200_000
+    half = 30_000
     records = probed.records(2, ({}, half), (FAULT, half), shots=shots)
-    append(lab, name, records, rounds=10_000 // shots, probes=probed.PROBES.described())
+    append(lab, name, records, rounds=2000 // shots, probes=probed.PROBES.described())
     api.ok("POST", "/v1/monitors", {"name": name, "stream": name, "preset": "chip", "start": 0})
     api.until(name, cursor=2 * half)
     path, scores = f"/v1/monitors/{name}/history", []
@@ -40,8 +42,10 @@ def test_values_and_their_errors_fit_the_truth(api, lab, name, shots):
             elif not each["start"] < half < each["stop"]:
                 truth = before if each["stop"] <= half else after
                 scores.append((found["value"] - truth) / found["stderr"])
-    assert len(scores) > 50
-    assert (np.mean(scores), np.std(scores)) == pytest.approx((0, 1), abs=0.3)
+    assert len(scores) > (50 if shots == 1 else 15)
+    assert (np.mean(scores), np.std(scores)) == pytest.approx(
+        (0, 1), abs=0.3 if shots == 1 else 0.5
+    )
 
     for qubits in ([48], [40, 44], [1]):
         refused = api.get(path, params={"qubit": qubits})

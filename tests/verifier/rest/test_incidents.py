@@ -73,7 +73,7 @@ def test_live_incidents_are_the_offline_ones_through_a_kill(service, records, re
         return api.everything("/v1/incidents", **query)
 
     assert listed(firing=True) == listed(active_since=zz["resolved_record"] + 1) == [t1]
-    assert listed(limit=1, order="newest") == listed(active_since=time_of(21_000))[::-1]
+    assert listed(limit=1, order="newest") == listed(active_since=time_of(20_000))[::-1]
     assert listed(since=found[1]["record"], stream="fez", monitor="m") == found[1:]
     assert listed(until=time_of(14_000)) == []
     assert "check the spelling" in api.get("/v1/incidents?monitor=n").json()["warnings"][0]
@@ -85,7 +85,7 @@ def test_live_incidents_are_the_offline_ones_through_a_kill(service, records, re
     assert api.metric("escd_incident_after_seconds", cause="t1", qubits="41") == t1["after"]
     chip = api.ok("GET", "/v1/streams/fez/chip")
     assert chip["items"] == escd.chip(records).model_dump(mode="json")["items"]
-    assert (chip["start"], chip["items"][2]["worst"]) == (25_000, "t1")
+    assert (chip["start"], chip["items"][2]["worst"]) == (35_000, "t1")
     value = chip["items"][2]["values"]["t1"]["value"]
     eventually(lambda: api.metric("escd_chip_value_seconds", qubits="41", quantity="t1") == value)
     for suffix, quantity in (("hertz", "detuning"), ("ratio", "readout")):
@@ -96,6 +96,52 @@ def test_live_incidents_are_the_offline_ones_through_a_kill(service, records, re
         )
         assert api.metric("escd_chip_value_seconds", quantity=quantity) == 0
     assert api.metric("escd_chip_tested") == len(chip["items"]) - 2
+
+
+@pytest.mark.parametrize("how", ["qubits", "incident"])
+def test_accepting_a_qubits_fault_leaves_its_couplers_own(api, lab, name, how):
+    faults = {"t1": {"41": 20e-6}, "detuning": {"41": 3e4}, "cz_error": {"41-42": 0.04}}
+    records = probed.records(1, ({}, 5000), (faults, 7000))
+    send(lab, name, records, 0, 8000)
+    api.register(name, name, None, **CHIP)
+    api.until(name, cursor=8000, firing=4)
+    opened = {each["cause"]: each for each in api.everything("/v1/incidents", monitor=name)}
+    assert opened["t1"]["alarm_count"] == 2  # T2 follows from it
+    path = f"/v1/monitors/{name}/reset"
+    body = {"qubits": [41]} if how == "qubits" else {"incident": opened["t1"]["id"]}
+    assert "'T1 of qubit 41'" in api.ok("POST", path, body)["warnings"][0]
+    send(lab, name, records, 8000, 12_000)
+    shown = api.until(name, cursor=12_000)
+    ends = {e["cause"]: e["resolved_by"] for e in api.everything("/v1/incidents", monitor=name)}
+    assert ends == {"t1": "reset", "cz": None, "detuning": "reset" if how == "qubits" else None}
+    (t1,) = (each for each in shown["observables"] if each["name"] == "T1 of qubit 41")
+    assert (t1["min"], t1["value"], t1["unit"]) == (
+        pytest.approx(10e-6, rel=0.1), pytest.approx(40e-6, rel=0.6), "s",
+    )  # fmt: skip
+    assert shown["alarm_count"] == 4
+    for wrong in ({"incident": opened["t1"]["id"]}, {"incident": "x", "qubits": [41]}):
+        assert api.post(path, json=wrong).json()["field"] == "incident"
+
+
+def test_an_edit_of_one_limit_leaves_the_others_and_the_usual_values(api, lab, name):
+    faults = probed.SHORT_T1 | {"cz_error": {"41-42": 0.04}}
+    records = probed.records(1, ({}, 5000), (faults, 5000))
+    send(lab, name, records, 0, 7000)
+    api.register(name, name, None, **CHIP)
+    api.until(name, cursor=7000, firing=2)
+    limits = {"t1": {"factor": 4}, "readout": {"43": "1%"}, "zz": None}
+    shown = api.ok("PUT", f"/v1/monitors/{name}", CHIP | {"stream": name, "limits": limits})
+    assert (shown["firing"], shown["observable_count"], shown["left_out"]) == (1, 35, 0)
+    send(lab, name, records, 7000, 10_000)
+    api.until(name, cursor=10_000)
+    t1 = api.ok("GET", f"/v1/monitors/{name}/trace?observable=T1 of qubit 41")
+    assert t1["observables"][0]["min"] == pytest.approx(37e-6, rel=0.15)
+    values = [each["estimates"]["T1 of qubit 41"] for each in t1["items"]]
+    assert (values[0], values[-1]) == pytest.approx((150e-6, 50e-6), rel=0.35)
+    ends = {e["cause"]: e["resolved_by"] for e in api.everything("/v1/incidents", monitor=name)}
+    assert (ends["t1"], ends["cz"]) == ("edit", None)
+    refused = api.put(f"/v1/monitors/{name}", json=CHIP | {"stream": name, "limits": {"t1": 80}})
+    assert (refused.status_code, refused.json()["field"]) == (422, "limits.t1")
 
 
 @pytest.mark.parametrize("ending", ["edit", "some qubits", "reset", "deletion"])

@@ -39,7 +39,7 @@ def test_a_nights_faults_are_listed_placed_on_the_chip_and_plotted(api, lab, ver
     page = visit(verifier, timezone_id=zone.key, viewport={"width": 1280, "height": 720})
 
     rows = page.locator("a.incident")
-    expect(rows).to_contain_text(["Coupler 42-47: CZ error rose", "Qubit 41: T1 fell from"])
+    expect(rows).to_contain_text(["Coupler 42-47: CZ error is above", "Qubit 41: T1 is below"])
     expect(rows.last).to_be_in_viewport(ratio=0.9)
     expect(page.locator("#incident-counts")).to_have_text(
         "1 open · 2 in the last 24 hours · 1 monitor not watching"
@@ -82,8 +82,8 @@ def test_a_nights_faults_are_listed_placed_on_the_chip_and_plotted(api, lab, ver
     _, t1 = line_of(plot)
     assert (t1[0], t1.min(), t1[-1]) == pytest.approx((150, 50, 150), rel=0.25)
     expect(page.locator("#observables")).to_be_hidden()
-    page.get_by_text("The Paulis behind").click()
-    expect(page.locator("#observables h4").first).to_have_text("relax: Z41")
+    page.get_by_text("Each limit, in").click()
+    expect(page.locator("#observables h4").first).to_have_text(re.compile("of qubit 41"))
 
     page.set_viewport_size({"width": 360, "height": 740})
     rows.first.click()

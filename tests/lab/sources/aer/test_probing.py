@@ -157,7 +157,7 @@ def test_a_probe_stream_has_its_phases_and_keeps_its_probes(archive):
     probes = Probes([42, 41, 36, 0], [(41, 42), (36, 41)], relax_delay=40e-6, cz_count=9)
     assert source.probes == probes == archive.stream("s").layout.probes
     records = stored(archive)
-    for column, after in [(8, 1), (9, 0)]:  # the circuit `relax`, on the qubits 42 and 41
+    for column, after in [(12, 1), (13, 0)]:  # the circuit `relax`, on the qubits 42 and 41
         bits = records.outcomes[:, column]
         assert (set(bits[:300]), set(bits[300:])) == ({1}, {after})
     with pytest.raises(EscdError, match="other probes than are configured"):
@@ -185,7 +185,7 @@ def test_a_chip_wanders_as_real_ones_do_but_not_what_a_phase_sets(archive):
         archive,
         source_of(keys + "seed = 0\nphases = [{ records = 16_000, noise.t1.0 = '75us' }]", None),
     )
-    left = stored(archive).outcomes[:, 12:18].reshape(16, 1000, 6).mean(axis=1)
+    left = stored(archive).outcomes[:, 18:24].reshape(16, 1000, 6).mean(axis=1)
     truth = np.exp([-0.5 / wander.factors(0, "t1", 6, step / 2) for step in range(16)])
     truth[:, 0] = np.exp(-1)
     assert left == pytest.approx(truth, abs=0.06) and np.ptp(truth[:, 1:]) > 0.2
@@ -193,7 +193,7 @@ def test_a_chip_wanders_as_real_ones_do_but_not_what_a_phase_sets(archive):
 
 def test_the_example_is_a_whole_heron():
     (chip,) = config.load(ROOT / "examples/probes.toml")
-    assert repr(chip.probes) == "<Probes: 35 circuits for 156 qubits and 176 couplers>"
+    assert repr(chip.probes) == "<Probes: 36 circuits for 156 qubits and 176 couplers>"
     assert chip.records_a_day == 1000 * 86_400 and "qubit 41" in chip.preview()[1]
 
 

@@ -44,18 +44,18 @@ def test_a_job_has_all_circuits_and_a_restart_keeps_the_first_probes(archive, ap
     mark(api, "cx", [0, 1], "operational", 0)
     api.fates = [QUEUED, {"missing_rounds": 1}]
     keys = {"keys": PROBES + "shots_per_setting = 2", "qasm": None, "size": 300}
-    start(archive, 850, until=says("is queued"), **keys)
+    start(archive, 880, until=says("is queued"), **keys)
     probes = archive.stream("s").layout.probes
     assert (probes.qubits, probes.couplings) == ((0, 1, 2, 3), ((1, 2), (2, 3)))
     assert (probes.failed_qubits, probes.failed_couplings) == ((4,), ((0, 1), (3, 4)))
     program = api.jobs[0].program
-    assert (len(program.items), program.shots, api.jobs[0].angles.shape) == (28, 10, (1, 8))
+    assert (len(program.items), program.shots, api.jobs[0].angles.shape) == (29, 10, (1, 8))
 
     complete(api.jobs[0])
     mark(api, "sx", [4], "gate_error", 0.001)
     mark(api, "cx", [1, 2], "gate_error", 1)
-    status = start(archive, 850, **keys)
-    assert status.state == FINISHED and "840 of 850 shots" in status.detail
+    status = start(archive, 880, **keys)
+    assert status.state == FINISHED and "870 of 880 shots" in status.detail
     assert archived_jobs(archive) == [("job-0", 10), ("job-2", 10)]
     assert archive.stream("s").layout.probes == probes
 
@@ -143,11 +143,11 @@ def test_a_whole_fez_runs_with_its_own_t1s_and_flips(archive, monkeypatch):
     source = on_fake("fake_fez", "probes = true\nreadout_flips = true\nshots_per_setting = 2")
     assert run(archive, source).state == FINISHED
     records, probes, backend = stored(archive), source.probes, device._devices["s"]._backend
-    assert len(records) == 256 and archive.stream("s").readout_flips
+    assert len(records) == 250 and archive.stream("s").readout_flips
     assert (len(probes.qubits), len(probes.couplings)) == (156, 169)
     assert (27, 28) in probes.failed_couplings
     assert lattice("heron") == (156, Chip.of(backend).couplings)
-    relax = slice(2 * 156, 3 * 156)
+    relax = slice(3 * 156, 4 * 156)
     in_z = records.settings[:, relax].repeat(2, axis=0) == 2
     seen = (records.outcomes[:, relax] * in_z).sum(axis=0) / in_z.sum(axis=0)
     survived = np.exp([-probes.relax_delay / each.t1 for each in backend.target.qubit_properties])
@@ -170,12 +170,12 @@ def test_a_preview_gives_a_days_cost_and_what_is_not_tested(api):
     )
     (source,) = config.parse(text + keys, Path())
     preview = "\n".join(source.preview())
-    # 35,000 shots of 250 µs and a little, and 4 s, make 13 s; so there is a job every two hours.
+    # 36,000 shots of 250 µs and a little, and 4 s, make 13 s; so there is a job every two hours.
     for words in ("12 jobs", "lasts 5 d ", "failed: coupler 27-28", "a Heron's"):
         assert words in preview
     dollars = re.search(r"which is \$(\d+) to \$(\d+)", preview).groups()
     assert [*map(int, dollars)] == pytest.approx([12 * 13 / 60 * 48, 12 * 13 / 60 * 96], rel=0.04)
-    assert source.records_a_day == pytest.approx(12 * 35_000 / 29, rel=0.02)
+    assert source.records_a_day == pytest.approx(12 * 36_000 / 30, rel=0.02)
     assert source.probes.couplings == ((26, 27), (28, 29)) and api.requests == []
 
 
