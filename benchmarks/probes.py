@@ -8,6 +8,7 @@ from benchmarks import services
 from benchmarks.timing import Row
 from escd_lab.sources.aer.lattices import lattice
 from escd_lab.sources.aer.probing import probe_experiment
+from escd_shared import batch
 from escd_shared.probes import Probes
 from tests.support.api import append
 
@@ -23,14 +24,14 @@ def measure(chip: str, shots: int) -> Row:
     rate = shots // len(probes.names)
     size, count, first = rate // BATCHES_A_SECOND, SECONDS * BATCHES_A_SECOND, HISTORY
     with services.running() as (lab, verifier, api):
-        append(lab, "chip", good.measure(rng, HISTORY), probes=probes.described())
+        append(lab, "chip", good.measure(rng, HISTORY), rounds=64, probes=probes.described())
         api.register("chip", "chip", None, preset="chip", start=0)
         services.wait_for_cursor(api, "chip", HISTORY)
         cpu, began = services.cpu_seconds(verifier), time.perf_counter()
         for number in range(count):
             records = (bad if 3 * number // count == 1 else good).measure(rng, size)
             time.sleep(max(began + number / BATCHES_A_SECOND - time.perf_counter(), 0))
-            append(lab, "chip", records, first)
+            append(lab, "chip", records, first, batch.rounds_per_batch(records.shape))
             first += size
         time.sleep(6)
         cores = (services.cpu_seconds(verifier) - cpu) / SECONDS

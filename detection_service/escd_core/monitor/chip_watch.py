@@ -155,7 +155,7 @@ class ChipWatch:
             self.limits.learned & (now.beyond_range | np.isnan(own_limit))
         )
         # A fault must not become the usual value while its evidence is still growing.
-        suspicious = firing | (now.value > high) | (now.value < low)
+        suspicious = firing | (self.limits.learned & ((now.value > high) | (now.value < low)))
         usable = ~(misfit | is_poor | now.beyond_range | suspicious) & (start >= self.learns_from)
         self.usual.add(now.value, now.stderr, usable)
         is_poor &= np.isnan(now.value) | np.isnan(high)

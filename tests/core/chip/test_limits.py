@@ -117,7 +117,8 @@ def test_given_limits_find_parts_that_were_always_bad():
     assert result.ranges["T2 of qubit 41"] == (pytest.approx(100e-6 / 3, rel=0.05), None)
     assert not {"T1 of qubit 44", "ZZ of coupler 40-41"} & result.ranges.keys()
     (t1,) = (each for each in result.incidents if each.cause == "t1")
-    assert t1.summary.startswith("qubit 42: T1 is below 140 µs (now 1")
+    assert t1.summary.startswith("qubit 42: T1 is below 140 µs (usually 1")
+    assert t1.before == pytest.approx(120e-6, rel=0.1)
 
 
 @pytest.mark.parametrize(

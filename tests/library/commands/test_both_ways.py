@@ -79,8 +79,8 @@ def test_a_plan(printed, client, file):
 def test_on_a_stream(printed, client, file, records, name):
     estimates = printed("estimate", "--stream", "pair", "--monitor", file)["items"]
     # The verifier reads in steps that follow its pace, so the last digit of a sum may differ.
-    own = [pytest.approx(asdict(each), rel=1e-12) for each in client.estimate("pair", file)]
-    assert own == estimates
+    for own, shown in zip(map(asdict, client.estimate("pair", file)), estimates, strict=True):
+        assert own == {k: pytest.approx(v) if isinstance(v, float) else v for k, v in shown.items()}
     assert estimates[0]["mean"] == pytest.approx(escd.estimate(records, file)[0].mean)
 
     file = file.with_name(f"{name}.json")

@@ -171,7 +171,7 @@ def test_a_preview_gives_a_days_cost_and_what_is_not_tested(api):
     (source,) = config.parse(text + keys, Path())
     preview = "\n".join(source.preview())
     # 36,000 shots of 250 µs and a little, and 4 s, make 13 s; so there is a job every two hours.
-    for words in ("12 jobs", "lasts 5 d ", "failed: coupler 27-28", "a Heron's"):
+    for words in ("12 jobs", "lasts 4 d 23 h", "failed: coupler 27-28", "a Heron's"):
         assert words in preview
     dollars = re.search(r"which is \$(\d+) to \$(\d+)", preview).groups()
     assert [*map(int, dollars)] == pytest.approx([12 * 13 / 60 * 48, 12 * 13 / 60 * 96], rel=0.04)
