@@ -83,6 +83,10 @@ class Wandering(Watched):
             reports += self.run(noise)
         return reports
 
+    def median(self, key: str, part: Sequence[int]) -> float:
+        names = self._qubits if len(part) == 1 else self._couplers
+        return float(self._medians[key][names.index(key_of(part))])
+
     def save(self) -> tuple[bytes, bytes]:
         return self.monitor.save(), self.tracker.save()
 

@@ -22,11 +22,13 @@ class Fault(NamedTuple):
     """Of a noise table."""
 
     size: float
+    is_relative: bool = False
+    """To the part's median over the days."""
 
 
 FAULTS = {
     "over-rotation by 3%": Fault("rotation", "over_rotation", 0.03),
-    "T1 falls to 50 µs": Fault("t1", "t1", 50e-6),
+    "T1 falls to a third": Fault("t1", "t1", 1 / 3, is_relative=True),
     "detuning by 20 kHz": Fault("detuning", "detuning", 20e3),
     "Tφ falls to 20 µs": Fault("dephasing", "t_phi", 20e-6),
     "readout error rises to 5.5%": Fault("readout", "readout", 0.055),
@@ -82,17 +84,17 @@ class _Run:
         parts = parts or list(self.parts(fault))
         return parts[self.chip.rng.integers(len(parts))]
 
+    def noise(self, *faults: tuple[Fault, Sequence[int]]) -> Noise:
+        noise: Noise = {}
+        for fault, part in faults:
+            unit = self.chip.median(fault.key, part) if fault.is_relative else 1
+            noise.setdefault(fault.key, {})[key_of(part)] = fault.size * unit
+        return noise
+
     @staticmethod
     def _busy(reports: Sequence[Report]) -> set[int]:
         late = (r for r in incidents_in(reports) if not r.ending or r.record >= HEALTHY)
         return {qubit for each in late for qubit in each.qubits}
-
-
-def _noise(*faults: tuple[Fault, Sequence[int]]) -> Noise:
-    noise: Noise = {}
-    for fault, part in faults:
-        noise.setdefault(fault.key, {})[key_of(part)] = fault.size
-    return noise
 
 
 def _on(reports: Sequence[Report], qubits: Sequence[int], phases: int = 1) -> list[Report]:
@@ -107,11 +109,13 @@ def _named(incidents: Sequence[Report]) -> list[tuple[str, tuple[int, ...]]]:
 
 def _single(run: _Run, fault: Fault) -> tuple[bool, bool, float, float]:
     part = run.part(fault)
-    found = _on(run.after((_noise((fault, part)), {})), part)
-    if _named(found) != [(fault.cause, part)] or (size := found[0].size) is None:
+    noise = run.noise((fault, part))
+    found = _on(reports := run.after((noise, {})), part)
+    if _named(found) != [(fault.cause, part)]:
         return False, False, np.inf, np.inf
+    size = _on([each for each in reports if each.record < HEALTHY + _FAULTY], part)[0].size
     # T2 is a little below Tφ.
-    is_sized = abs(size.estimate / fault.size - 1) < 0.2
+    is_sized = size is not None and abs(size.estimate / noise[fault.key][key_of(part)] - 1) < 0.2
     recovery = found[0].record + 1 - HEALTHY - _FAULTY if found[0].ending else np.inf
     return True, is_sized, found[0].first.record + 1 - HEALTHY, recovery
 
@@ -123,14 +127,14 @@ def _healthy(run: _Run) -> tuple[bool, list[Report]]:
 
 def _all_seven(run: _Run) -> tuple[bool, list[Report]]:
     faults = [(fault, run.part(fault)) for fault in FAULTS.values()]
-    reports = run.after((_noise(*faults), {}))
+    reports = run.after((run.noise(*faults), {}))
     found = _on(reports, [qubit for _, part in faults for qubit in part])
     return _named(found) == sorted((fault.cause, part) for fault, part in faults), reports
 
 
 def _sag_and_collapse(run: _Run) -> tuple[bool, list[Report]]:
     sag, part = {"t1": 0.4}, run.part(collapse := Fault("t1", "t1", 10e-6))
-    reports = run.after(({}, sag), (_noise((collapse, part)), sag))
+    reports = run.after(({}, sag), (run.noise((collapse, part)), sag))
     found = [each for each in _on(reports, part, 2) if each.cause == "t1"]
     wide = [each for each in incidents_in(reports) if each.scope == "chip"]
     is_right = len(wide) == 1 and _named(found) == sorted([("t1", part), *_named(wide)])
@@ -139,7 +143,7 @@ def _sag_and_collapse(run: _Run) -> tuple[bool, list[Report]]:
 
 def _worsening(run: _Run) -> tuple[bool, list[Report]]:
     part = run.part(first := Fault("cz", "cz_error", 0.025))
-    reports = run.after(*((_noise((first._replace(size=e), part)), {}) for e in (0.025, 0.08)))
+    reports = run.after(*((run.noise((first._replace(size=e), part)), {}) for e in (0.025, 0.08)))
     own = [r for r in reports if r.kind and (r.cause, tuple(r.qubits)) == ("cz", part) and r.size]
     told = [(r.kind, r.size and abs(r.size.estimate / 0.08 - 1) < 0.25) for r in own[:2]]
     return told == [("opened", False), ("changed", True)], reports
@@ -148,7 +152,7 @@ def _worsening(run: _Run) -> tuple[bool, list[Report]]:
 def _whole_chip(fault: Fault) -> Callable[[_Run], tuple[bool, list[Report]]]:
     def case(run: _Run) -> tuple[bool, list[Report]]:
         probes, parts = run.chip.probes, run.parts(fault)
-        reports = run.after((_noise(*((fault, part) for part in parts)), {}))
+        reports = run.after((run.noise(*((fault, part) for part in parts)), {}))
         wide = [each for each in incidents_in(reports) if each.scope == "chip"]
         own = [each for each in _on(reports, probes.qubits) if each.cause == fault.cause]
         return _named(wide) == _named(own) == [(fault.cause, probes.qubits)], reports

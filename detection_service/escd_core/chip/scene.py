@@ -58,6 +58,7 @@ class Scene:
         # What is hardly past its limit needs no cause, so any would seem to explain it.
         self._blamed[~(explained & ((past > 0) | np.isinf(added)))] = -1
         self.is_past: Flags = past > stderr
+        self._is_far_past = past > 2 * stderr
         self._alike = self.is_past & ~explained & ~older
         unit = usual[0].copy()
         for name, family in gauges.families.items():
@@ -91,7 +92,7 @@ class Scene:
             least = self._sizes[0, gauge] - 3 * self._sizes[1, gauge]
             stands_out = least >= 2 * max(size, ratio * self._scales[gauge])
         return Context(
-            bool(self.is_past[gauge]),
+            bool(self._is_far_past[gauge]),
             (gauges.quantities[cause], gauges.parts[cause]) if cause >= 0 else None,
             shared,
             tuple(sorted({qubit for each in region for qubit in gauges.parts[each]})),

@@ -69,11 +69,13 @@ class Causes:
         ]
         moved = [(group.firing[k], group.findings[k]) for k in (key, *followers)]
         group.release([key, *followers])
-        own = None
+        context = finding.context
+        own = self._explaining(context.follows) if context.follows else None
         if (
-            finding.cause != group.cause
-            and finding.context.shared > FEW
-            and not finding.context.stands_out
+            not own
+            and finding.cause != group.cause
+            and context.shared > FEW
+            and not context.stands_out
         ):
             own = self._wide_host(moved[0][0], finding)
         if own is None:
@@ -81,7 +83,9 @@ class Causes:
             own.cause = finding.cause
         for alarm, each in moved:
             self._add(own, alarm, each)
-        if not group.firing:
+        if not group.count:
+            group.ending, group.merged_into = "merger", own.first.key
+        elif not group.firing:
             group.ending = "recovery"
 
     def _holding(self, gauge: Gauge) -> Group | None:

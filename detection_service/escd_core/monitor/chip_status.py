@@ -21,6 +21,11 @@ def unwatched(chip: ChipWatch) -> tuple[list[str], list[str], list[str]]:
     if misfit.any():
         parts = dict.fromkeys(wording.part(chip.gauges.parts[n]) for n in np.flatnonzero(misfit))
         findings.append(f"{wording.misfit(list(parts))}, so their limits say nothing")
+    if (learning := waiting & chip.limits.learned).any():
+        findings.append(
+            f"it has too few records to give {listed_names(_names(chip, learning))} a usual value "
+            "yet. No alarm can come for those until they have one"
+        )
     if poor.any():
         findings.append(
             f"{listed_names(_names(chip, poor))} cannot be measured, or is too bad to cross its "

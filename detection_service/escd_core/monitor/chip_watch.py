@@ -157,7 +157,8 @@ class ChipWatch:
         # A fault must not become the usual value while its evidence is still growing.
         suspicious = firing | (self.limits.learned & ((now.value > high) | (now.value < low)))
         usable = ~(misfit | is_poor | now.beyond_range | suspicious) & (start >= self.learns_from)
-        self.usual.add(now.value, now.stderr, usable)
+        # A file that ends within the first window has had nothing judged by a usual value.
+        self.usual.add(now.value, now.stderr, usable & (self.blocks.ended >= WINDOW))
         is_poor &= np.isnan(now.value) | np.isnan(high)
         self.conditions[:] = np.select([misfit, is_poor], [MISFIT, POOR], WELL)
         self._unreadable[:] = gauges.unreadable(now)
@@ -223,7 +224,8 @@ class ChipWatch:
                 if not agree(whole - late, late):
                     # It was near its limit for long, and then broke.
                     blocks, began = _SUDDEN, counts_of(_SUDDEN + 1)[1]
-                scene = scene_of(blocks)
+                # A gross fault's first blocks may be from before it, and would blur its cause.
+                scene = scene_of(min(blocks, _SUDDEN) if blocks <= 2 * _SUDDEN else blocks)
                 if scene.awaits_its_cause(gauge, firing) and most < _PATIENCE * self._threshold:
                     continue
                 firing[gauge] = True

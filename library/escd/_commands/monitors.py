@@ -289,6 +289,13 @@ def _print_monitor(monitor: "views.Monitor", most: int | None) -> None:
 def _margin(observable: "WatchedObservable") -> float:
     """How far its recent value is inside its range, as a part of its spectrum."""
     value, low, high = observable.value, observable.lowest, observable.highest
+    if observable.quantity and value is not None:
+        # A limit has no spectrum, so the way from its usual value stands in for that.
+        usual = observable.baseline or 0
+        ends = [end for end in (observable.min, observable.max) if end not in (None, usual)]
+        return min(
+            ((end - value) / (end - usual) for end in ends if end is not None), default=math.inf
+        )
     if value is None or low is None or high is None or low == high:
         return math.inf
     margins = [math.inf]

@@ -112,7 +112,8 @@ def test_a_chip(printed, client, lab, name, tmp_path):
     assert printed("monitors", "add", "--chip", *options)["preset"] == "chip"
     eventually(lambda: client.monitor(name).cursor == len(records))
     assert {o.factor for o in client.monitor(name).observables} == {2.2, None}
-    assert client.monitor_spec(name)["limits"] == (limits := {"zz": "15kHz"})
+    limits = {"zz": "15kHz"}
+    assert client.monitor_spec(name)["limits"] == limits
     offline = escd.detect(records, {"preset": "chip", "factor": 2.2, "limits": limits}).incidents
     assert diagnoses(client.incidents(name)) == diagnoses(offline)
     assert [(each.qubits, each.cause) for each in offline] == [([41], "t1")]

@@ -27,7 +27,7 @@ def rows(path):
 def test_all_writes_every_figure_and_table(tmp_path, monkeypatch):
     monkeypatch.setattr("escd_studies.evidence._MOST_RECORDS", 50_000)
     monkeypatch.setattr("escd_studies.probes._CHIP", "line-3")
-    monkeypatch.setattr("escd_studies.probes._SHOTS", [50])
+    monkeypatch.setattr("escd_studies.probes._TWIN", "line-3")
     out = tmp_path / "new" / "folder"
     result = study("all", "--out", out, "--runs", 1)
     assert (result.exit_code, result.stderr) == (0, "")
