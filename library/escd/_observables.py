@@ -96,6 +96,10 @@ def plan_request(observables: Any, **given: Any) -> tuple[dict[str, Any], list[s
     """Likewise, with a warning for what a monitor has that cannot be planned."""
     document = {} if observables is None else plain_document(observables)
     request, warnings = without_none({key: document.get(key) for key in _PLANNED}), []
+    if document.get("limits"):
+        raise InputError(
+            "a probed chip's limits cannot be planned; see the probes' study", "limits"
+        )
     if str(document.get("betting")).strip().lower() == "cbce":
         request["evidence"] = "shadow"
         warnings.append("the plan is for mixture betting; cbce can take much longer")

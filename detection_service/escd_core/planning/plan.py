@@ -116,6 +116,12 @@ def make_plan(
     spec: PlanSpec, facts: StreamFacts | None = None, *, matrix_qubits: int = limits.DENSE_QUBITS
 ) -> Plan:
     facts = facts or StreamFacts()
+    if spec.preset and facts.layout.probes:
+        raise InputError(
+            "a probed chip's limits are in different units, so there is no one violation to plan "
+            "for. A part that gets three times worse is typically found within 1,000 records",
+            "violation",
+        )
     facts = facts._replace(random_settings=facts.random_settings and not spec.grouped)
     fewest = max(fewest_qubits(spec.observables), 2 if spec.preset else 1)
     qubits = fewest if spec.qubits is None else spec.qubits

@@ -117,3 +117,7 @@ def test_a_chip(printed, client, lab, name, tmp_path):
     offline = escd.detect(records, {"preset": "chip", "factor": 2.2, "limits": limits}).incidents
     assert diagnoses(client.incidents(name)) == diagnoses(offline)
     assert [(each.qubits, each.cause) for each in offline] == [([41], "t1")]
+    with pytest.raises(escd.InputError, match="no one violation"):
+        client.plan(preset="chip", stream=name, violation=0.1)
+    with pytest.raises(escd.InputError, match="cannot be planned"):
+        escd.plan({"preset": "chip", "limits": limits}, violation=0.1)
