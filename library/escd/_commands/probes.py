@@ -112,7 +112,6 @@ def _write(folder: Path, files: dict[str, str]) -> None:
 
 
 def _pairs(path: Path) -> Sequence[Sequence[int]]:
-    """Lines with no digit at their start, such as a header or a comment, are passed over."""
     from escd._monitor_files.documents import parse_document
     from escd_shared.text import decoded
 
@@ -125,14 +124,24 @@ def _pairs(path: Path) -> Sequence[Sequence[int]]:
         if isinstance(found, dict):
             found = found.get("couplings", found.get("coupling_map"))
     else:
-        rows = (line.partition("#")[0].strip(" \t\"'(,;") for line in text.splitlines())
-        found = [re.findall(r"[^\s,;\"'()-]+", row) for row in rows if row[:1].isdecimal()]
-        found = [[int(each) if each.isdecimal() else each for each in row] for row in found]
+        lines = (line.partition("#")[0] for line in text.splitlines())
+        rows = [re.findall(r"[^\s,;\"'()-]+", line) for line in lines]
+        found = [[_whole(each) for each in row] for row in rows if row]
+        if found and not any(isinstance(each, int) for each in found[0]):
+            del found[0]  # a header
     for pair in found if found and isinstance(found, list) else [found]:
         if not isinstance(pair, list) or list(map(type, pair)) != [int, int]:
             raise InputError(f"{path} must list pairs of qubit numbers, and has {excerpt(pair)}")
     pairs: list[list[int]] = found
     return pairs
+
+
+def _whole(word: str) -> int | str:
+    """numpy saves 1 as 1.000e+00."""
+    try:
+        return int(number) if (number := float(word)).is_integer() else word
+    except ValueError:
+        return word
 
 
 def _words(text: str) -> list[str]:

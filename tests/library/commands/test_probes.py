@@ -53,6 +53,7 @@ def test_the_folder_has_each_program_in_order_and_is_not_overwritten(run, tmp_pa
         "[[0, 1], [2, 1], [1, 0]]",
         "a,b\r\n0,1\r\n1,2\r\n",
         "# map\n0 1\n1-2",
+        "0.000e+00 1.000e+00\n1.0 2.0\n",
         "[(0, 1), (1, 2)]",
         '{"coupling_map": [[0, 1], [1, 2]]}',
     ],
@@ -60,8 +61,12 @@ def test_the_folder_has_each_program_in_order_and_is_not_overwritten(run, tmp_pa
 def test_couplings_as_people_write_them(run, tmp_path, text):
     (tmp_path / "map").write_text(text)
     assert "Wrote" in run("probes", "--couplings", "map", "--out", "p")
-    (tmp_path / "map").write_text("0 1\n1 2 0.5")
-    assert "must list pairs" in run("probes", "--couplings", "map", "--out", "p")
+
+
+@pytest.mark.parametrize("text", ["0 1\n1 2 0.5", "0,1\nn/a,2", "nan,1\n1,2", "0,1\n,2", "a,b", ""])
+def test_no_coupler_is_dropped_in_silence(run, tmp_path, text):
+    (tmp_path / "map").write_text(text)
+    assert "must list pairs" in run("probes", "--couplings", "map", "--out", "q")
 
 
 def test_a_backend_gives_its_failed_parts_and_its_times(run, tmp_path):
