@@ -124,7 +124,7 @@ def _pairs(path: Path) -> Sequence[Sequence[int]]:
         if isinstance(found, dict):
             found = found.get("couplings", found.get("coupling_map"))
     else:
-        lines = (line.partition("#")[0] for line in text.splitlines())
+        lines = re.sub("#(?![A-Z]).*", "", text).splitlines()  # but not a spreadsheet's #N/A
         rows = [re.findall(r"[^\s,;\"'()-]+", line) for line in lines]
         found = [[_whole(each) for each in row] for row in rows if row]
         if found and not any(isinstance(each, int) for each in found[0]):

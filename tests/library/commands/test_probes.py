@@ -63,7 +63,9 @@ def test_couplings_as_people_write_them(run, tmp_path, text):
     assert "Wrote" in run("probes", "--couplings", "map", "--out", "p")
 
 
-@pytest.mark.parametrize("text", ["0 1\n1 2 0.5", "0,1\nn/a,2", "nan,1\n1,2", "0,1\n,2", "a,b", ""])
+@pytest.mark.parametrize(
+    "text", ["0 1\n1 2 0.5", "0,1\n#N/A,2", "nan,1\n1,2", "0,1\n,2", "a,b", ""]
+)
 def test_no_coupler_is_dropped_in_silence(run, tmp_path, text):
     (tmp_path / "map").write_text(text)
     assert "must list pairs" in run("probes", "--couplings", "map", "--out", "q")
