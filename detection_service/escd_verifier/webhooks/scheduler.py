@@ -70,7 +70,12 @@ class Scheduler:
         for claimed in claims:
             self._queues[claimed.webhook_id].in_flight.add(claimed.subject)
         # A cycle outlasts a pause, or the subject with the oldest backlog would always go first.
-        self._queues = {key: q for key, q in self._queues.items() if q.in_flight or q.waiting}
+        # So does a success, or one slow answer would hold up every other subject.
+        self._queues = {
+            key: q
+            for key, q in self._queues.items()
+            if q.in_flight or q.waiting or q.concurrency > 1
+        }
         return claims
 
     def _allow_for_a_clock_step(self) -> None:

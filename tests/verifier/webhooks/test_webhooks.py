@@ -161,6 +161,8 @@ def test_an_alarm_does_not_wait_for_the_answer_to_another_monitors(api, lab, str
     api.until("live", status="watching")
     append(lab, stream, two_qubit_records(1, (BROKEN, 3000)), 1000)
     released, webhook = threading.Event(), api.subscribe(receiver.url)
+    ping(api, webhook)
+    settled(api, webhook, "delivered")  # The success must count after this pause too.
     receiver.before_reply = lambda request: request in receiver.requests[1:2] and released.wait(60)
     api.register("replay", stream, start=1000, on_alarm="restart")
     eventually(lambda: len(receiver.requests) >= 2)
