@@ -186,6 +186,11 @@ class Layout:
             return name, self.physical_qubits[column]
         return name, column - self._starts[number]
 
+    @property
+    def qubit_of(self) -> Sequence[int]:
+        """Each column's qubit, as `locate` gives it. Empty if that is just the column."""
+        return self.physical_qubits or [q for each in self.circuits for q in range(each.bits)]
+
     @cached_property
     def _starts(self) -> list[int]:
         return list(accumulate((each.bits for each in self.circuits[:-1]), initial=0))

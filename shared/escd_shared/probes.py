@@ -152,17 +152,17 @@ class Probes:
 
     def become(self, stored: "Probes") -> None:
         """A stream's probes, from which these have no `differences`."""
-        if self != stored and "circuits" in vars(self):
+        if self == stored:
+            return
+        if "circuits" in vars(self):
             raise InputError(
                 "the stream has other circuits for this chip. Make the Recorder before you read "
                 "`probes.circuits`, which will then be the stream's",
                 "probes",
             )
-        if self != stored:
-            stated = vars(self)["_stated"]
-            vars(self).clear()
-            vars(self).update({f.name: getattr(stored, f.name) for f in fields(self)})
-            vars(self).update(_stated=stated)
+        stated = vars(self)["_stated"]
+        vars(self).clear()
+        vars(self).update({f.name: getattr(stored, f.name) for f in fields(self)}, _stated=stated)
 
     @cached_property
     def pairs(self) -> list[Pair]:

@@ -7,7 +7,7 @@ import numpy as np
 from escd_core.chip.gauges import Counts, Gauges
 from escd_core.measurement.blocks import BLOCK
 from escd_core.measurement.snapshots import Snapshots
-from escd_shared.arrays import Floats
+from escd_shared.arrays import Floats, Integers
 
 _KEPT, _AT_ONCE = 16, 32 * BLOCK
 
@@ -34,6 +34,11 @@ class Blocks:
     def records_to_an_edge(self) -> int:
         return BLOCK - int(self._progress[1]) % BLOCK
 
+    @property
+    def _kept(self) -> Integers:
+        """The slots of those that have ended, newest first."""
+        return (self.ended - 1 - np.arange(min(_KEPT, self.ended))) % len(self._starts)
+
     def read(
         self, snapshots: Snapshots, records: range, first_index: int
     ) -> Iterator[tuple[Counts, range]]:
@@ -56,13 +61,12 @@ class Blocks:
 
     def latest(self, blocks: int) -> tuple[Counts, int]:
         """Of up to so many, with the record at which they begin."""
-        slots = (self.ended - 1 - np.arange(min(blocks, _KEPT, self.ended))) % len(self._starts)
+        slots = self._kept[:blocks]
         return self._counts[slots].sum(axis=0, dtype=np.int64), int(self._starts[slots[-1]])
 
     def after(self, record: float) -> int:
         """How many of those that are kept began after it, but at least 1."""
-        slots = (self.ended - 1 - np.arange(min(_KEPT, self.ended))) % len(self._starts)
-        return max(int((self._starts[slots] > record).sum()), 1)
+        return max(int((self._starts[self._kept] > record).sum()), 1)
 
     def arrays(self) -> dict[str, Floats]:
         # A state holds floats, so two counts travel in the bytes of one.

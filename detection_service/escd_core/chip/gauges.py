@@ -68,6 +68,7 @@ class Gauges:
             name for name, own in zip(self.families, places, strict=True) for _ in own
         ]
         self.signed: Flags = np.array([self.families[name].form.signed for name in self.quantities])
+        self.of_qubit: Flags = self.places[:, 0] == self.places[:, 1]
         self.is_time: Flags = np.array([QUANTITIES[name].is_time for name in self.quantities])
         self.reach: Floats = np.array([self.families[name].form.reach for name in self.quantities])
 
@@ -90,19 +91,15 @@ class Gauges:
 
     def estimate(self, counts: Counts) -> Estimates:
         """A coupler has no value while one of its qubits cannot be read."""
-        found = self.estimate_each(counts[:, self.paulis])
+        own = []
+        with np.errstate(all="ignore"):
+            means, errors = means_of(counts[:, self.paulis])
+            for form, gauges, rows in self.families.values():
+                own.append(form.estimate(means[gauges, :rows].T, errors[gauges, :rows].T))
+        found = Estimates(*map(np.concatenate, zip(*own, strict=True)))
         unreadable = self.unreadable(found)
         value = np.where(unreadable, np.nan, found.value)
         return Estimates(value, found.stderr, *(flags & ~unreadable for flags in found[2:]))
-
-    def estimate_each(self, counts: Counts) -> Estimates:
-        """From counts of its own for each gauge, laid out as `paulis`."""
-        found = []
-        with np.errstate(all="ignore"):
-            means, errors = means_of(counts)
-            for form, gauges, rows in self.families.values():
-                found.append(form.estimate(means[gauges, :rows].T, errors[gauges, :rows].T))
-        return Estimates(*map(np.concatenate, zip(*found, strict=True)))
 
     def unreadable(self, found: Estimates) -> Flags:
         """All but the readout of the parts on a qubit that has hardly any contrast."""
@@ -113,9 +110,8 @@ class Gauges:
 
     def misfits(self, found: Estimates) -> Flags:
         """All that rest on a part with one. If many do, the order of the bits must be wrong."""
-        of_qubit = self.places[:, 0] == self.places[:, 1]
         qubits = np.zeros(len(self.probes.qubits), bool)
-        qubits[self.places[found.misfit & of_qubit, 0]] = True
+        qubits[self.places[found.misfit & self.of_qubit, 0]] = True
         are_many = qubits.sum() > max(len(qubits) / 4, 1)
         return np.asarray(found.misfit | qubits[self.places].any(axis=1) | are_many)
 

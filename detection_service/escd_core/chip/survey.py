@@ -138,8 +138,7 @@ class Survey:
         shorter = np.triu(np.ones((_WINDOWS, _WINDOWS), bool), 1)[..., None]
         chosen = (apart & shorter & usable).any(axis=1).argmin(axis=0)
         # A change of one quantity moves others' readings, so a qubit's are all from the same.
-        of_qubits = np.zeros(len(gauges.probes.qubits), np.int64)
-        is_qubit = gauges.places[:, 0] == gauges.places[:, 1]
+        of_qubits, is_qubit = np.zeros(len(gauges.probes.qubits), np.int64), gauges.of_qubit
         np.maximum.at(of_qubits, gauges.places[is_qubit, 0], chosen[is_qubit])
         chosen = np.where(is_qubit, of_qubits[gauges.places[:, 0]], chosen)
         return Estimates(*(each[chosen, np.arange(len(gauges))] for each in windows)), chosen  # type: ignore[arg-type]

@@ -5,7 +5,8 @@ import numpy as np
 from escd_shared.arrays import Flags, Floats
 
 _CELLS = 16
-_TOTAL, _VARIANCE, _COUNT = range(3)
+_COUNT = 2
+"""A cell has the sum of its values, that of their variances, and then their count."""
 
 
 class Usual:
@@ -15,9 +16,6 @@ class Usual:
         self.cells = np.zeros((gauges, _CELLS, 3))
         self.lengths = np.ones(gauges)
         """The values that fill one of its cells."""
-
-    def forget(self, gauges: Flags) -> None:
-        self.cells[gauges], self.lengths[gauges] = 0, 1
 
     def adopt(self, other: "Usual", gauges: Flags) -> None:
         self.cells[gauges], self.lengths[gauges] = other.cells[gauges], other.lengths[gauges]

@@ -45,8 +45,7 @@ class Tracker:
 
     def __init__(self, monitor: Monitor) -> None:
         self._monitor, layout, shape = monitor, monitor.facts.layout, monitor.shape
-        within = [qubit for circuit in layout.circuits for qubit in range(circuit.bits)]
-        self._qubit_of = layout.physical_qubits or within or range(shape.qubits)
+        self._qubit_of = layout.qubit_of or range(shape.qubits)
         alone = {
             own for each in monitor.observables if len(own := tuple(each.operator.qubits)) == 1
         }
@@ -108,12 +107,14 @@ class Tracker:
 
     def restore(self, stored: bytes) -> None:
         # Unless an edit has given it an earlier start.
-        if _parsed(stored).now <= self._monitor.cursor or self._monitor.watched_to:
-            self.recall(stored)
+        if (saved := _parsed(stored)).now <= self._monitor.cursor or self._monitor.watched_to:
+            self._take_up(saved)
 
     def recall(self, stored: bytes) -> None:
         """Take up incidents that were saved after the state it came from."""
-        saved = _parsed(stored)
+        self._take_up(_parsed(stored))
+
+    def _take_up(self, saved: _Saved) -> None:
         self._grouping.now, self._grouping.groups = saved.now, saved.groups
         self._worsening.window = saved.window
 
@@ -148,8 +149,7 @@ class Tracker:
 
     def _member(self, key: str, record: int, suspect: Suspect) -> Member:
         upper, origin, is_mean = suspect.side == "max", suspect.baseline, False
-        index = self._monitor.index_of.get(suspect.observable, len(self._monitor.observables))
-        for observable in self._monitor.observables[index : index + 1]:
+        if observable := self._monitor.observable(suspect.observable):
             is_mean = observable.form == "mean" and len(suspect.qubits) > 2
             if origin is None:
                 origin = observable.operator.constant + observable.possible[not upper]

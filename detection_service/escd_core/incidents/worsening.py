@@ -35,12 +35,16 @@ class Worsening:
         self._length = rarity * max(-(-_RECORDS // shots), _LEAST_ROUNDS) * shots
         self._terms: tuple[list[str], Terms] | None = None
 
+    @property
+    def _followed(self) -> list[Group]:
+        """The open incidents with no cause, of a monitor that does not restart."""
+        return [g for g in self._grouping.open if g.cause is None and g.first.until is None]
+
     def next_due(self) -> int | None:
-        now, groups = self._grouping.now, self._grouping.open
         if self.window.keys:
             return self.window.stop
-        is_wanted = any(g.cause is None and g.first.until is None for g in groups)
-        return max(now + -now % self._length, self.window.stop) if is_wanted else None
+        now = self._grouping.now
+        return max(now + -now % self._length, self.window.stop) if self._followed else None
 
     def count(self, snapshots: Snapshots, first_index: int, stop: int) -> None:
         window = self.window
@@ -55,11 +59,9 @@ class Worsening:
     def look(self) -> None:
         """Judge the window that has ended, and begin the next."""
         counts = dict(zip(self.window.keys, zip(*self.window.counts, strict=True), strict=True))
-        groups = [g for g in self._grouping.open if g.cause is None and g.first.until is None]
-        for group in groups:
+        for group in self._followed:
             self._judge(group, counts)
-        groups = [g for g in self._grouping.open if g.cause is None and g.first.until is None]
-        alarms = (alarm for group in groups for alarm in group.firing.values())
+        alarms = (alarm for group in self._followed for alarm in group.firing.values())
         keys = [alarm.key for alarm in alarms if self._pauli(alarm.observable)]
         now, zeros = self._grouping.now, [[0] * len(keys)] * 2
         self.window = Window(counted_to=now, stop=now + self._length, keys=keys, counts=zeros)
@@ -122,8 +124,7 @@ class Worsening:
         return [names.get(key, "") for key in self.window.keys]
 
     def _pauli(self, name: str) -> PauliSum | None:
-        index = self._monitor.index_of.get(name, len(self._monitor.observables))
-        for observable in self._monitor.observables[index : index + 1]:
-            if isinstance(operator := observable.operator, PauliSum) and len(operator.terms) == 1:
-                return operator
+        own = self._monitor.observable(name)
+        if own and isinstance(own.operator, PauliSum) and len(own.operator.terms) == 1:
+            return own.operator
         return None

@@ -528,6 +528,11 @@ class Monitor:
             self.keep_evidence(before, {side: was for was, side in enumerate(given)}, self.unpaired)
             after.total = before.total if policy.spent else policy.total(after)
 
+    def observable(self, name: str) -> Observable | None:
+        """None for a chip's limit, or for a name that it does not have."""
+        index = self.index_of.get(name, len(self.observables))
+        return self.observables[index] if index < len(self.observables) else None
+
     @cached_property
     def index_of(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.names)}

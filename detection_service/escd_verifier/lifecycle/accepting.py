@@ -76,8 +76,7 @@ def _accepted(database: Database, row: Row, layout: Layout, what: Sequence[int] 
             )
         # With probes, users give the device's numbers.
         columns = _columns(layout, set(what)) if layout.probes else set(what)
-        known = len(layout.physical_qubits) or sum(each.bits for each in layout.circuits)
-        qubits = {layout.locate(column)[1] for column in columns if not known or column < known}
+        qubits = {q for column, q in enumerate(layout.qubit_of) if column in columns} or columns
         taken = [each for each in standing if qubits.issuperset(each.qubits)]
         spared = [e for e in standing if e not in taken and e.scope in ("qubit", "coupler")]
         # A mean or a parity moves with these qubits, whichever incident has its alarm.
@@ -92,8 +91,7 @@ def _accepted(database: Database, row: Row, layout: Layout, what: Sequence[int] 
 
 def _columns(layout: Layout, qubits: set[int]) -> set[int]:
     """A qubit of the device may have one in each circuit."""
-    count = len(layout.physical_qubits) or sum(each.bits for each in layout.circuits)
-    return {column for column in range(count) if layout.locate(column)[1] in qubits} or qubits
+    return {column for column, qubit in enumerate(layout.qubit_of) if qubit in qubits} or qubits
 
 
 class _Reset:

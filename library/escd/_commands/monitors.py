@@ -292,10 +292,8 @@ def _margin(observable: "WatchedObservable") -> float:
     if observable.quantity and value is not None:
         # A limit has no spectrum, so the way from its usual value stands in for that.
         usual = observable.baseline or 0
-        ends = [end for end in (observable.min, observable.max) if end not in (None, usual)]
-        return min(
-            ((end - value) / (end - usual) for end in ends if end is not None), default=math.inf
-        )
+        ends = [e for e in (observable.min, observable.max) if e is not None and e != usual]
+        return min(((end - value) / (end - usual) for end in ends), default=math.inf)
     if value is None or low is None or high is None or low == high:
         return math.inf
     margins = [math.inf]

@@ -67,10 +67,10 @@ def _whole_jobs(jobs: Sequence[Job], probes: Probes) -> Iterator[Job]:
     names, waiting = probes.names, list[tuple[Job, Circuit]]()
     for job in jobs:
         is_part = len(job.circuits) < len(names)
-        if not is_part and (waiting or len(job.circuits) % len(names)):
-            raise _incomplete(
-                *(waiting[0][0], len(waiting)) if waiting else (job, len(job.circuits)), names
-            )
+        if not is_part and waiting:
+            raise _incomplete(waiting[0][0], len(waiting), names)
+        if not is_part and len(job.circuits) % len(names):
+            raise _incomplete(job, len(job.circuits), names)
         for circuit in job.circuits:
             waiting.append((job, circuit))
             if len(waiting) == len(names):

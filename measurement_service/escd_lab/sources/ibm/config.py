@@ -151,6 +151,7 @@ class IbmConfig(StreamConfig):
         for key in ("shot_budget", "shots_per_job"):
             if key in self.model_fields_set and getattr(self, key) < shots:
                 raise InputError(f"one round alone takes {shots} shots", key)
+        has_one_setting = bool(probes and probes.settings is not None and not self.readout_flips)
         return Setup(
             self.name,
             shape,
@@ -160,15 +161,15 @@ class IbmConfig(StreamConfig):
             chosen,
             self.mode,
             note,
-            self._most_rounds(shape, circuits, probes),
+            self._most_rounds(shape, circuits, has_one_setting),
             self.max_execution_time,
             self.bindings_per_round,
-            self.readout_flips,
+            has_one_setting,
             probes,
             circuits,
         )
 
-    def _most_rounds(self, shape: Shape, circuits: int, probes: Probes | None) -> int:
+    def _most_rounds(self, shape: Shape, circuits: int, has_one_setting: bool) -> int:
         wanted = min(self.shots_per_job, self.shot_budget, MAX_EXECUTIONS)
         records = min(wanted // circuits, _MAX_OUTCOME_BITS // shape.qubits)
         local = shape.ensemble == "local"
@@ -177,7 +178,7 @@ class IbmConfig(StreamConfig):
             if local
             else _MAX_JOINT_CIRCUITS
         )
-        if probes and probes.settings is not None and not self.readout_flips:
+        if has_one_setting:
             most = _MAX_SHOTS_A_BINDING // shape.shots_per_setting
         return max(1, min(records // shape.shots_per_setting, most))
 
@@ -198,17 +199,12 @@ class Setup:
     """In a job, as far as can be told before the circuit is transpiled."""
     max_execution_time: int | None
     bindings_per_round: int
-    readout_flips: bool
+    has_one_setting: bool
+    """Then each circuit of a job is bound once, and takes all its shots."""
     probes: Probes | None
     """With them, `preparation` is only their blank register."""
     circuits: int
     """A record is a shot of each."""
-
-    @property
-    def has_one_setting(self) -> bool:
-        """Then each circuit of a job is bound once, and takes all its shots."""
-        fixed = self.probes is not None and self.probes.settings is not None
-        return fixed and not self.readout_flips
 
     @property
     def shots_per_round(self) -> int:
