@@ -21,6 +21,7 @@ def read_records(
     bits: int | None = None,
     physical_qubits: Sequence[int] | None = None,
     probes: Any = None,
+    code: Any = None,
 ) -> Records:
     """All the records of a file, whose format is recognised by its content.
 
@@ -35,6 +36,8 @@ def read_records(
     `physical_qubits` has the device's number for each bit, where the file does not.
 
     `probes` says that the jobs ran these `Probes`, or those in a folder that `escd probes` wrote.
+    `code` says that the shots are the detection events or measurements of this `stim.Circuit`, or
+    of the one at this path.
 
     `bases` is a letter or a string, such as "Z" or "ZXY", in which every shot was measured. Rows of
     bits and a saved Sampler result need it. The records are then `chosen`, and are not audited.
@@ -43,7 +46,7 @@ def read_records(
     `qubit_order="big"` reads strings in which qubit 0 is leftmost.
     """
     options = Options(
-        bases, circuits, shots_per_setting, qubit_order, bits, physical_qubits, probes
+        bases, circuits, shots_per_setting, qubit_order, bits, physical_qubits, probes, code
     )
     name = name_of(path).name
     with (

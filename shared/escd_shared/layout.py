@@ -9,6 +9,7 @@ from itertools import accumulate, pairwise
 from operator import index
 from typing import Any, NamedTuple, Self
 
+from escd_shared.code import Code
 from escd_shared.errors import InputError
 from escd_shared.probes import Pair, Probes
 
@@ -47,6 +48,13 @@ class Layout:
     first_logical: int = 0
     """If not 0, the columns from this one on are a code's logical observables."""
 
+    code: Code | None = None
+    """What the detectors are, if their circuit is known. The other fields follow from it."""
+
+    @classmethod
+    def of_code(cls, code: Code) -> Self:
+        return cls(detectors=True, first_logical=code.detectors if code.logicals else 0, code=code)
+
     @classmethod
     def of_probes(cls, probes: Probes, readout_flips: bool | None = None) -> Self:
         circuits = [Circuit(name, len(probes.qubits)) for name in probes.names]
@@ -66,6 +74,7 @@ class Layout:
         readout_flips: bool | None = None,
         probes: Probes | Mapping[str, Any] | None = None,
         first_logical: int = 0,
+        code: Code | Mapping[str, Any] | None = None,
     ) -> Self:
         try:
             numbers = tuple(map(index, physical_qubits))
@@ -78,6 +87,9 @@ class Layout:
         probes = None if probes is None else Probes.of(probes)
         if probes and probes.bits != qubits:
             raise InputError(f"they make records of {probes.bits} bits, not {qubits}", "probes")
+        code = None if code is None else Code.of(code)
+        if code and code.bits != qubits:
+            raise InputError(f"it makes records of {code.bits} bits, not {qubits}", "code")
         widths = [each.bits for each in listed] or [qubits]
         if sum(widths) != qubits or min(widths) < 1:
             raise InputError(f"their bits must add up to the record's {qubits}", "circuits")
@@ -93,12 +105,15 @@ class Layout:
         if first_logical not in range(qubits if detectors and not listed else 1):
             raise InputError("it must be a column of one circuit's detectors", "first_logical")
         given = replace(given, first_logical=int(first_logical))
-        if probes is None:
+        if code:
+            own, source = replace(cls.of_code(code), readout_flips=flips), "the code says"
+        elif probes:
+            own, source = cls.of_probes(probes, flips), "the probes say"
+        else:
             return given
-        own = cls.of_probes(probes, flips)
-        for name, value in given.known().items():
+        for name, value in (given.known() | {"probes": probes}).items():
             if value != getattr(own, name):
-                raise InputError("the probes say otherwise; leave it out", name)
+                raise InputError(f"{source} otherwise; leave it out", name)
         return own
 
     @classmethod
@@ -125,6 +140,8 @@ class Layout:
             raise InputError("the records have other circuits side by side than earlier ones")
         if self.probes and later.probes and self.probes != later.probes:
             raise InputError("the records are of other probes than earlier ones")
+        if self.code and later.code and self.code != later.code:
+            raise InputError("the records are of another code than earlier ones")
         flips = {self.readout_flips, later.readout_flips}
         return Layout(
             _agreed(self.physical_qubits, later.physical_qubits),
@@ -134,12 +151,14 @@ class Layout:
             False if False in flips else None if None in flips else True,
             self.probes and later.probes,
             self.first_logical if self.first_logical == later.first_logical else 0,
+            self.code and later.code,
         )
 
     def known(self) -> dict[str, Any]:
         """The arguments of `checked` as plain values, without those that say nothing."""
         known = {each.name: getattr(self, each.name) for each in fields(self)}
         known["probes"] = self.probes and self.probes.described()
+        known["code"] = self.code and self.code.described()
         return {name: value for name, value in known.items() if value != getattr(Layout, name)}
 
     def updated(self, given: "Layout") -> "Layout":

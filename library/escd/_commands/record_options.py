@@ -73,6 +73,10 @@ class Reading:
     probes: Annotated[
         Path | None, Option(metavar="DIR", help="The jobs ran these, as `escd probes` wrote them.")
     ] = None
+    code: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The Stim circuit whose detection events or measurements they are."),
+    ] = None
 
     @contextmanager
     def open(

@@ -61,7 +61,7 @@ def read(file: File) -> list[Job] | Readings:
     if refusal := unread_formats.refusal(start, _CURE):
         raise InputError(f"this file is {refusal}")
     is_binary = re.search(r"[\x00-\x08\x0e-\x19]", start.decode(detect_encoding(start), "ignore"))
-    if file.options.bits and is_binary:
+    if (file.options.bits or file.options.code) and is_binary:
         return stim_shots.read_b8(file)
     head = head_of(file)
     for recognises, reader in _BY_TEXT.items():

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from escd._record_files import tables
 from escd._record_files.cells import Header
 from escd._record_files.file import File
 from escd._record_files.text_blocks import Block, head_of, whole_lines
+from escd._shots.code_circuit import CodeCircuit, stim_module
 from escd._shots.jobs import Job, Shots, streamed
 from escd._shots.options import Options
 from escd._shots.tables import basis_table
@@ -40,16 +42,45 @@ def read_01(file: File) -> list[Job]:
     return _jobs((each.bits for each in jobs[0].circuits[0].parts), file.options)
 
 
-def _width(file: File, kind: str) -> int:
-    if file.options.bits is None:
+def _widths(file: File, kind: str) -> list[int]:
+    """Those that its shots may have."""
+    if file.options.bits:
+        return [file.options.bits]
+    if file.options.code:
+        return file.options.code.widths
+    raise InputError(
+        f"Stim's {kind} does not say how many bits a shot has; pass its circuit as --code (code=), "
+        "or --bits (bits=)"
+    )
+
+
+def _only(fitting: list[int], file: File) -> int:
+    """Of a code's widths."""
+    assert file.options.code is not None
+    if not fitting:
+        raise file.options.code.misfit(f"its {file.path.stat().st_size} bytes fit no such shots")
+    if fitting[1:]:
         raise InputError(
-            f"Stim's {kind} does not say how many bits a shot has; pass --bits (bits=)"
+            f"its shots may have {' or '.join(map(str, fitting))} bits; say which, with --bits (bits=)"
         )
-    return file.options.bits
+    return fitting[0]
 
 
 def read_b8(file: File) -> list[Job]:
-    return _jobs(_b8_tables(file, _width(file, "b8")), file.options)
+    widths = _widths(file, "b8")
+    return _jobs(_b8_tables(file, file.options.bits or _b8_width(file, widths)), file.options)
+
+
+def _b8_width(file: File, widths: list[int]) -> int:
+    """A shot is filled up to whole bytes with zeros, which would hardly be there by chance."""
+    if not (size := file.path.stat().st_size):
+        return widths[0]
+    data, fitting = np.memmap(file.path, mode="r"), dict[int, int]()
+    for bits in widths:
+        width = -(-bits // 8)
+        if not (size % width or data[width - 1 :: width].max() >> (bits - 1) % 8 + 1):
+            fitting.setdefault(width, bits)
+    return _only([bits for bits in fitting.values() if bits % 8] or [*fitting.values()], file)
 
 
 def _b8_tables(file: File, bits: int) -> Iterator[Bytes]:
@@ -75,23 +106,19 @@ def _b8_tables(file: File, bits: int) -> Iterator[Bytes]:
 
 def read_through_stim(file: File) -> list[Job]:
     """`ptb64` or `r8`, which only their endings tell from `b8`."""
-    kind = file.path.suffix.lower()[1:]
-    return _jobs(_tables_through_stim(file, kind, _width(file, kind)), file.options)
+    return _jobs(_tables_through_stim(file, file.path.suffix.lower()[1:]), file.options)
 
 
-def _tables_through_stim(file: File, kind: str, bits: int) -> Iterator[Bytes]:
-    try:
-        import stim
-    except ImportError:
-        raise InputError(f"Stim's {kind} needs Stim: install the stim extra, escd[stim]") from None
-    try:
-        rows = stim.read_shot_data_file(
-            path=str(file.path), format=kind, num_detectors=bits, bit_packed=True
-        )
-    except (ValueError, RuntimeError, IndexError):
-        raise InputError(
-            f"it is not Stim's {kind} with {bits} bits a shot; correct --bits"
-        ) from None
+def _tables_through_stim(file: File, kind: str) -> Iterator[Bytes]:
+    widths, stim, read = _widths(file, kind), stim_module(f"Stim's {kind}"), {}
+    for bits in widths:
+        with suppress(ValueError, RuntimeError, IndexError):
+            read[bits] = stim.read_shot_data_file(
+                path=str(file.path), format=kind, num_detectors=bits, bit_packed=True
+            )
+    if file.options.bits and not read:
+        raise InputError(f"it is not Stim's {kind} with {widths[0]} bits a shot; correct --bits")
+    rows = read[bits := file.options.bits or _only([*read], file)]
     for start in range(0, len(rows), step := _CELLS // bits):
         yield np.unpackbits(rows[start : start + step], axis=1, count=bits, bitorder="little")
 
@@ -107,20 +134,35 @@ def read_dets(file: File) -> list[Job]:
     Logical observables follow them, as in Stim's other formats.
     """
     letter = "M" if re.search(r"\sM[0-9]", head_of(file)) else "D"
-    if (bits := file.options.bits) is None:
-        bits = 1 + max((int(hits.max(initial=0)) for _, hits in _hits(file, letter)), default=0)
-        file.options.warn(
-            f"it does not say how many bits a shot has, so it was taken to end at "
-            f"{letter}{bits - 1}, the highest that is named; if there are more, pass --bits (bits=)"
-        )
     named = (set(re.findall(r"L([0-9]{1,9})\b", block.text)) for block in whole_lines(file))
     logicals = 1 + max((int(number) for own in named for number in own), default=-1)
+    if (bits := file.options.bits) is None:
+        bits = 1 + max((int(hits.max(initial=0)) for _, hits in _hits(file, letter)), default=0)
+        if code := file.options.code:
+            bits, logicals = _widths_by_code(code, file, letter, bits, logicals)
+        else:
+            file.options.warn(
+                f"it does not say how many bits a shot has, so it was taken to end at "
+                f"{letter}{bits - 1}, the highest that is named; if there are more, pass --bits "
+                "(bits=)"
+            )
     layout = Layout(
         detectors=letter == "D", first_logical=bits if logicals and letter == "D" else 0
     )
     return _jobs(
         _dets_tables(file, letter, bits, Shape(bits + logicals).qubits), file.options, layout
     )
+
+
+def _widths_by_code(
+    code: CodeCircuit, file: File, letter: str, bits: int, logicals: int
+) -> tuple[int, int]:
+    """From the least that the file needs, of `bits` and of the `logicals` that follow."""
+    widths = [code.measurements if letter == "M" else code.detectors]
+    widths = code.widths if file.path.suffix.lower() == ".hits" else widths
+    if bits > widths[-1] or logicals > code.logicals:
+        raise code.misfit(f"it has {letter}{bits - 1}" + (f" and L{logicals - 1}" if logicals else ""))
+    return min(each for each in widths if each >= bits), logicals and code.logicals
 
 
 def _dets_tables(file: File, letter: str, bits: int, width: int) -> Iterator[Bytes]:

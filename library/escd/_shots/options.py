@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Literal
 
 from escd._shots import order_taken
+from escd._shots.code_circuit import CodeCircuit
 from escd._shots.probe_files import probes_of
 from escd_shared.ensembles.local import MAX_QUBITS
 from escd_shared.errors import InputError, excerpt
@@ -25,6 +26,7 @@ class Options:
     bits: int | None = None
     physical_qubits: Sequence[int] | None = None
     probes: Probes | None = None
+    code: CodeCircuit | None = None
 
     in_given_order: bool = False
     """Files of which only some have dates are taken as they are listed, and not refused."""
@@ -44,6 +46,15 @@ class Options:
         if self.bases is not None:
             self.bases = self.bases.replace(" ", "")[:: -1 if self.qubit_order == "big" else 1]
             self.order_is_used = True
+        if self.code is not None:
+            for name in ("probes", "physical_qubits"):
+                if getattr(self, name) is not None:
+                    raise InputError("the code's circuit says what the bits are; leave it out", name)
+            if self.circuits not in (None, "in-order", "interleaved"):
+                raise InputError("a code is one circuit; use in-order or interleaved", "circuits")
+            self.code = CodeCircuit(self.code)
+            if self.bits not in (None, *self.code.widths):
+                raise self.code.misfit(f"--bits is {excerpt(self.bits)}")
         if self.probes is not None:
             for name in ("bases", "circuits", "physical_qubits"):
                 if getattr(self, name) is not None:

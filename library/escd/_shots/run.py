@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import chain
 from typing import Literal, NamedTuple
 
-from escd._shots import arrangement, circuits, probed, rounds
+from escd._shots import arrangement, circuits, coded, probed, rounds
 from escd._shots.jobs import Job, Shots
 from escd._shots.options import Options
 from escd._shots.ordering import in_time_order
@@ -45,6 +45,9 @@ def run_of(jobs: Sequence[Job], options: Options) -> Run:
     how: circuits.How = "side-by-side"
     if options.probes:
         arranged = probed.arranged(jobs, options.probes, options)
+    elif options.code:
+        arrange = _ARRANGEMENTS[str(options.circuits or "in-order")]
+        arranged = coded.as_events(arrange(jobs, options), options.code, options)
     else:
         jobs, how = circuits.told_apart(jobs, options)
         arranged = (_as_declared(each, options) for each in _ARRANGEMENTS[how](jobs, options))
@@ -66,7 +69,7 @@ def run_of(jobs: Sequence[Job], options: Options) -> Run:
 
 
 def _assumed(jobs: Sequence[Job], how: circuits.How, first: Shots, options: Options) -> Assumed:
-    if options.circuits is not None or options.probes or first.records is not None:
+    if options.circuits or options.probes or options.code or first.records is not None:
         return None
     if how == "side-by-side":
         options.note(

@@ -73,13 +73,14 @@ class Stream:
                 StatusCode.FAILED_PRECONDITION,
                 f"the stream {self.name} has other circuits side by side; use another stream name",
             )
-        # Probes fix the whole layout, and only the first batch can bring them.
-        fixed = stored.probes or (given.probes and self.next_index)
-        if fixed and stored.updated(given) != stored:
+        # Probes or a code fix the whole layout, and only the first batch can bring them.
+        own, other = stored.probes or stored.code, given.probes or given.code
+        if (own or (other and self.next_index)) and stored.updated(given) != stored:
+            what = "probes" if stored.probes or (given.probes and not own) else "code"
+            how = "no" if not own else "other" if stored.probes else "another"
             raise Refusal(
                 StatusCode.FAILED_PRECONDITION,
-                f"the stream {self.name} has {'other' if stored.probes else 'no'} probes; "
-                "use another stream name",
+                f"the stream {self.name} has {how} {what}; use another stream name",
             )
 
     def require_kept(self, start: int) -> None:
