@@ -39,13 +39,12 @@ class PackedRecords:
     def saved(self, random: bool, layout: Layout, first_index: int) -> Saved:
         """Shots that are in order, on settings that were not drawn, each count as a round."""
         times, shots = Times.joined(self._times), self._shape.shots_per_setting
-        cuts = None
+        cuts, single = None, bool(layout.code) or not (random or self._unordered)
         if self._unordered and self._boundaries:
             timed = [times.ends] if times and times.axis() else []
             records = np.unique(np.concatenate([*self._boundaries, *timed]))
-            cuts = records[records % shots == 0] // shots
+            cuts = records[records % shots == 0] // (1 if single else shots)
         none = np.zeros(0, np.int64)
-        single = not random and not self._unordered
         return Saved(
             replace(self._shape, shots_per_setting=1) if single else self._shape,
             self._rounds * (shots if single else 1),

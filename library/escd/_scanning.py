@@ -23,6 +23,7 @@ from escd_core.fields import Index, Risk, Spec
 from escd_core.observables.observable import build_observables
 from escd_core.observables.spec import ObservableSpecs, Tolerance
 from escd_core.scan import readings, scanning
+from escd_core.scan.burst_shots import without_bursts
 from escd_core.scan.everything import everything
 from escd_core.scan.series import Table
 from escd_shared.errors import InputError
@@ -52,6 +53,7 @@ def scan(
 
     It takes the records that `detect` does, on any settings, and the observables that `estimate`
     does. With none it looks at every qubit, neighbouring pairs, the parity and the mean.
+    On a code's records it looks at every stabilizer, names the part, and lists bursts.
     It also takes a table of values, such as daily T1s, as a path or a DataFrame.
 
     Except with the chance `risk`, steady records give no finding, and every change lies between
@@ -86,11 +88,13 @@ def scan(
     source.begin_randomly()
     with SpooledTemporaryFile(_BYTES_IN_MEMORY) as file:
         packed = PackedRecords(file, shape, with_progress(source, records))
-        saved = packed.saved(source.fault is None, layout, first)
+        saved, bursts = without_bursts(
+            packed.saved(source.fault is None, layout, first), asked.risk
+        )
         built, warnings = (built, []) if built else everything(saved)
         with source.explaining():
             cells = Table(saved, built, asked.tolerance)
-        findings = scanning.scan(cells, asked.risk, asked.tolerance)
+        findings = scanning.scan(cells, asked.risk, asked.tolerance, bursts)
     findings.warnings.extend(warnings)
     starts = first + packed.starts() if source.assumed == "jobs" else np.zeros(0)
     between = [((c.earliest < starts) & (starts < c.latest)).any() for c in findings.changes]

@@ -112,11 +112,21 @@ class Code:
         lengths, rest = np.split(numbers, [len(Tables._fields)])
         return Tables(*np.split(rest, lengths.cumsum()[:-1]))
 
+    @property
+    def links(self) -> int:
+        return int(self.tables.links[-1]) + 1 if len(self.tables.links) else 0
+
+    @cached_property
+    def by_row(self) -> tuple[Integers, Integers]:
+        """The columns in the order of their rows, and the edges between those."""
+        order = np.argsort(row_of := self.tables.row_of, kind="stable")
+        order = order[row_of[order] >= 0]
+        return order, np.searchsorted(row_of[order], np.arange(self.rows + 1))
+
     @cached_property
     def columns(self) -> list[Integers]:
         """Those of each row."""
-        order = np.argsort(self.tables.row_of, kind="stable")
-        return np.split(order, np.searchsorted(self.tables.row_of[order], range(self.rows)))[1:]
+        return np.split(self.by_row[0], self.by_row[1][1:-1])
 
     def rows_near(self, qubits: set[int]) -> set[int]:
         """Those that an error can move, on any part that lies among these qubits."""
@@ -139,7 +149,8 @@ class Code:
             self.stabilizers
             and self.logicals >= 0
             and len(own.row_of) == self.bits
-            and own.row_of[self.detectors :].tolist() == [*range(self.rows)][len(self.stabilizers) :]
+            and own.row_of[self.detectors :].tolist()
+            == [*range(self.rows)][len(self.stabilizers) :]
             and len(own.firsts) == len(own.seconds) == len(own.links)
             and len(own.signatures) == len(own.features) == len(own.sizes)
             and all(((numbers >= 0) & (numbers < stop)).all() for numbers, stop in ranges)

@@ -41,6 +41,7 @@ class Baseline(ABC):
         self.rows = {index: row for row, index in enumerate(self.chosen)}
         self.observables = [observables[index] for index in self.chosen]
         self.allowance = Allowance(self.observables)
+        self._in_code = np.array([bool(each.in_code) for each in self.observables], bool)[:, None]
 
     @abstractmethod
     def begin(self, origin: int) -> None:
@@ -83,7 +84,13 @@ class Baseline(ABC):
         """A `ValueError` or `KeyError` if they do not fit."""
 
     def ranges(self) -> Floats:
-        return self.allowance.widened(self.interval)
+        """A code's allowance counts from the usual value, but its range still holds the interval.
+
+        A fault adds so little to a stabilizer's rate that the sum of the two would hide it.
+        """
+        of_usual = OUTWARD * self.allowance.widened(self.values)
+        of_code = OUTWARD * np.maximum(of_usual, OUTWARD * self.interval)
+        return np.where(self._in_code, of_code, self.allowance.widened(self.interval))
 
     def indices(self, rows: ArrayLike) -> list[int]:
         """The monitor's indices of the observables in the flagged rows."""

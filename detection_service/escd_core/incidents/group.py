@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from escd_core.incidents.member import Member
 from escd_core.monitor.events import Finding
 from escd_core.quantities.table import Cause
+from escd_core.reports.fault import Fault
 from escd_core.reports.incident import Ending
 
 _MOST_TRACKED, _MOST_UNTRACKED = 10_000, 1_000
@@ -18,11 +19,29 @@ WORSE, STRIKES = 2.0, 2
 change may be partly from before it."""
 
 
+class Placed(BaseModel):
+    """The fault of a code's incident, with the marks of the history between which it is sought."""
+
+    fault: Fault
+    row: int
+    healthy: tuple[int, int]
+    since: int
+    looked_at: int
+    mildest: float
+
+    @property
+    def marks(self) -> tuple[int, ...]:
+        return *self.healthy, self.since, self.looked_at
+
+
 class Group(BaseModel):
     first: Member
     qubits: set[int]
     wide: bool = False
     """It is one fault of many parts, and not the few qubits that its alarms have in common."""
+
+    placed: Placed | None = None
+    """If so, its `qubits` are those of a code's circuit."""
 
     cause: Cause | None = None
     findings: dict[str, Finding] = {}

@@ -36,7 +36,7 @@ class Grouping:
 
     @property
     def _unnamed(self) -> list[Group]:
-        return [group for group in self.open if group.cause is None]
+        return [group for group in self.open if not (group.cause or group.placed)]
 
     def raised(self, alarm: Member) -> None:
         if self._explained(alarm):
@@ -52,13 +52,15 @@ class Grouping:
                 return
         self._opened(alarm)
 
-    def ended(self, key: str, ending: Ending) -> None:
+    def ended(self, key: str, ending: Ending) -> Group:
+        """Returns the incident that had this alarm."""
         while (group := next(g for g in self.open if key in g.firing)).waiting:
             self._decide(group)
         del group.firing[key]
         if not group.firing:
             group.ending = ending
             self._confirm(group)
+        return group
 
     def split_off(self, alarm: Member, changepoint: int) -> Group:
         """An empty incident for it. That is another fault, with its own id and beginning."""
@@ -90,7 +92,7 @@ class Grouping:
 
     def _explained(self, alarm: Member) -> bool:
         """Give it to a wide or a named fault that it began with. Returns whether there was one."""
-        for group in (each for each in self.open if each.began_with(alarm)):
+        for group in (each for each in self.open if each.began_with(alarm) and not each.placed):
             if group.touches(alarm.qubits) if group.cause else group.wide:
                 group.add(alarm)
                 self._widen(group, [] if group.cause or alarm.is_mean else [alarm])

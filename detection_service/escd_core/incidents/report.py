@@ -12,6 +12,7 @@ from escd_core.monitor.spec import MonitorSpec
 from escd_core.quantities.table import Cause
 from escd_core.reports import wording
 from escd_core.reports.alarm import Suspect
+from escd_core.reports.fault import Fault
 from escd_core.reports.incident import Ending, Incident, Scope
 from escd_shared.layout import Layout
 
@@ -35,6 +36,7 @@ class Report(NamedTuple):
     alarm_count: int
     ending: Ending | None
     merged_into: str | None
+    fault: Fault | None = None
 
     @property
     def dated(self) -> list[int]:
@@ -64,6 +66,14 @@ class Report(NamedTuple):
             what = wording.crossing(size, self.parts)
             values = size.model_dump(include={"limit", "stderr", "unit", "beyond_range"})
             values |= {"before": size.baseline, "after": size.estimate}
+        if (fault := self.fault) and (code := layout.code):
+            where = wording.fault_place(fault, code)
+            what = wording.fault_finding(fault, code, first.changepoint)
+            if fault.parts:
+                values = {"after": fault.size, "stderr": fault.stderr, "unit": "fraction"}
+                values["other_parts"] = fault.parts[1:]
+            elif fault.is_wide:
+                what += f"; {first.symptom}"
         incident = Incident(
             id=_id(run, first.key),
             monitor=spec.name,

@@ -12,7 +12,9 @@ from operator import attrgetter
 
 from pydantic import BaseModel
 
+from escd_core.codes import history
 from escd_core.incidents.causes import Causes
+from escd_core.incidents.code_faults import CodeFaults
 from escd_core.incidents.group import Group
 from escd_core.incidents.grouping import LEAST_WAIT, Grouping
 from escd_core.incidents.member import Member
@@ -24,7 +26,7 @@ from escd_core.monitor.events import Event, Measured, Raised, Resolved
 from escd_core.monitor.monitor import Monitor
 from escd_core.reports import wording
 from escd_core.reports.alarm import Alarm, Suspect
-from escd_core.reports.incident import Scope
+from escd_core.reports.incident import Ending, Scope
 from escd_shared.errors import EscdError
 
 VERSION = 2
@@ -38,6 +40,7 @@ class _Saved(BaseModel):
     now: int
     groups: list[Group]
     window: Window = Window()
+    of_code: tuple[history.Saved, list[int], int] | None = None
 
 
 class Tracker:
@@ -54,6 +57,9 @@ class Tracker:
         )
         self._grouping.now, self._causes = monitor.cursor, Causes(self._grouping)
         self._worsening = Worsening(monitor, self._grouping)
+        self._code: CodeFaults | None = None
+        if layout.code and monitor.spec.preset:
+            self._code = CodeFaults(monitor, layout.code, self._grouping)
         gap = _LONG_GAP if monitor.facts.random_settings else 1
         self._least_delay = max(LEAST_WAIT, gap * shape.shots_per_setting)
 
@@ -65,12 +71,16 @@ class Tracker:
         for record, together in groupby(news, attrgetter("record")):
             reports += self._run_until(record, source)
             grouping.now = max(grouping.now, record + 1)
+            if self._code:
+                self._code.count(*source, record + 1)
             for event in together:
                 self._take(event)
             reports += self._announced()
         stop = min(self._monitor.cursor, first_index + len(snapshots.records))
         reports += self._run_until(stop, source)
         self._worsening.count(*source, stop)
+        if self._code:
+            self._code.count(*source, stop)
         changed = (g for g in grouping.groups if before.get(g.first.key) != _contents(g))
         return reports + [self._report(None, group) for group in changed]
 
@@ -89,9 +99,9 @@ class Tracker:
         alarms = stored(sorted({*gone, *(standing - own.keys())}))
         for key, alarm in sorted(alarms.items(), key=lambda pair: pair[1].record):
             if key in own:
-                grouping.ended(key, alarm.resolved_by or "edit")
+                self._ended(key, alarm.resolved_by or "edit")
             else:
-                grouping.raised(self._member(key, alarm.record, alarm.suspects[0]))
+                self._raised(self._member(key, alarm.record, alarm.suspects[0]))
         reports = self._announced()
         return reports + [self._report(None, group) for group in grouping.groups if alarms]
 
@@ -102,6 +112,8 @@ class Tracker:
 
     def save(self) -> bytes:
         saved = _Saved(now=self.cursor, groups=self._grouping.groups, window=self._worsening.window)
+        if code := self._code:
+            saved.of_code = code.history.saved(), code.changes, code.resume_at
         body = saved.model_dump_json().encode()
         return _PREFIX.pack(VERSION, zlib.crc32(body), len(body)) + body
 
@@ -117,24 +129,39 @@ class Tracker:
     def _take_up(self, saved: _Saved) -> None:
         self._grouping.now, self._grouping.groups = saved.now, saved.groups
         self._worsening.window = saved.window
+        if (code := self._code) and saved.of_code:
+            counts, code.changes, code.resume_at = saved.of_code
+            code.history.restore(counts)
 
     def _take(self, event: Raised | Resolved | Measured) -> None:
         if isinstance(event, Measured):
             self._causes.measured(event.findings)
         elif isinstance(event, Resolved):
-            self._grouping.ended(event.key, "recovery")
+            self._ended(event.key, "recovery")
         elif event.finding:
             alarm = self._member(event.key, event.record, event.suspects[0])
             # Its beginning is known only to a few blocks.
             self._causes.raised(alarm._replace(delay=max(alarm.delay, 8 * BLOCK)), event.finding)
         else:
-            self._grouping.raised(self._member(event.key, event.record, event.suspects[0]))
+            self._raised(self._member(event.key, event.record, event.suspects[0]))
+
+    def _raised(self, alarm: Member) -> None:
+        observable = self._monitor.observable(alarm.observable)
+        if self._code and observable and observable.in_code:
+            self._code.raised(alarm._replace(qubits=()), observable.in_code[1])
+        else:
+            self._grouping.raised(alarm)
+
+    def _ended(self, key: str, ending: Ending) -> None:
+        if (group := self._grouping.ended(key, ending)).placed and self._code:
+            self._code.ended(group)
 
     def _run_until(self, record: int, source: tuple[Snapshots, int] | None) -> list[Report]:
         grouping, worsening, reports = self._grouping, self._worsening, []
         while True:
             look_at = worsening.next_due()
-            due = min((at for at in (grouping.next_due(), look_at) if at is not None), default=None)
+            times = grouping.next_due(), look_at, self._code.next_due() if self._code else None
+            due = min((at for at in times if at is not None), default=None)
             if due is None or due > record:
                 break
             grouping.now = max(grouping.now, due)
@@ -143,6 +170,10 @@ class Tracker:
                 if source:
                     worsening.count(*source, due)
                 worsening.look()
+            if self._code and source:
+                self._code.count(*source, due)
+            if self._code:
+                self._code.look()
             reports += self._announced()
         grouping.now = max(grouping.now, record)
         return reports
@@ -150,7 +181,7 @@ class Tracker:
     def _member(self, key: str, record: int, suspect: Suspect) -> Member:
         upper, origin, is_mean = suspect.side == "max", suspect.baseline, False
         if observable := self._monitor.observable(suspect.observable):
-            is_mean = observable.form == "mean" and len(suspect.qubits) > 2
+            is_mean = observable.form == "mean" and len(observable.operator.qubits) > 2
             if origin is None:
                 origin = observable.operator.constant + observable.possible[not upper]
             suspect = suspect.model_copy(update={"qubits": observable.operator.qubits})
@@ -190,6 +221,8 @@ class Tracker:
         return {frozenset(self._qubit_of[column] for column in pair) for pair in pairs}
 
     def _scope(self, group: Group) -> Scope:
+        if group.placed and (group.wide or len(group.qubits) != 1):
+            return "chip" if group.wide else "coupler" if group.placed.fault.parts else "region"
         if len(group.qubits) == 1:
             return "qubit"
         if len(group.qubits) == 2 and group.qubits in self._couplers:
@@ -213,6 +246,7 @@ class Tracker:
             group.count,
             group.ending,
             group.merged_into,
+            group.placed and group.placed.fault,
         )
 
 
@@ -233,4 +267,5 @@ def _parsed(stored: bytes) -> _Saved:
 
 def _contents(group: Group) -> tuple[object, ...]:
     sizes = [each.suspect.estimate for each in group.findings.values()]
-    return group.count, group.keys[-1:], len(group.qubits), sizes
+    fault = group.placed and group.placed.fault
+    return group.count, group.keys[-1:], len(group.qubits), sizes, fault

@@ -103,12 +103,16 @@ def add_shots(
     """Row i gets the `MatchedShots` of sum `rows[i]`, one at a time."""
     for place, row in enumerate(rows):
         own, match = sums[place], ends[row]
+        if place and row == rows[place - 1]:
+            own[:] = sums[place - 1]  # the other side of one observable
+            continue
         for block in range(len(edges) - 1):
+            first, total, squares = match, own[TOTAL], own[SQUARES]
             while match < ends[row + 1] and rounds[match] < edges[block + 1]:
-                for value in shots[match]:
-                    own[COUNT] += 1
-                    own[TOTAL] += value
-                    own[SQUARES] += value**2
                 match += 1
+            for value in shots[first:match].ravel():
+                total, squares = total + value, squares + value**2
+            own[COUNT] += (match - first) * shots.shape[1]
+            own[TOTAL], own[SQUARES] = total, squares
             if block < len(edges) - 2:
                 end_block(own)

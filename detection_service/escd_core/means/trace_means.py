@@ -8,6 +8,7 @@ from escd_core.means.matched_means import matchable_terms
 from escd_core.means.moments import add_matches
 from escd_core.means.purity_means import PurityMean
 from escd_core.measurement.estimator import Estimator
+from escd_core.measurement.events import values_of
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.measurement.terms import Terms
 from escd_core.observables.observable import Observable
@@ -23,7 +24,8 @@ class TraceMeans:
     """Matched means where there are any. A term that a stretch never matched keeps its last."""
 
     def __init__(self, observables: Sequence[Observable], shape: Shape) -> None:
-        sums = [matchable_terms(each, shape) for each in observables]
+        sums = [None if each.in_code else matchable_terms(each, shape) for each in observables]
+        self._in_code = {i: each.in_code for i, each in enumerate(observables) if each.in_code}
         self._constants = np.array([each.operator.constant for each in observables])
         self._terms = terms = Terms.of([each for each in sums if each is not None])
         self._owners = np.flatnonzero([each is not None for each in sums])[terms.sums]
@@ -32,7 +34,7 @@ class TraceMeans:
         self._signs = {i: o.signs for i, o in enumerate(observables) if o.signs is not None}
         self._shots = shape.shots_per_setting
         self._others = np.flatnonzero(
-            [s is None and i not in self._purities for i, s in enumerate(sums)]
+            [not (s or i in self._purities or i in self._in_code) for i, s in enumerate(sums)]
         )
         others = [observables[index] for index in self._others.tolist()]
         self._estimator = Estimator(others, shape, centred=True) if others else None
@@ -45,6 +47,10 @@ class TraceMeans:
             for first in range(start, stop, estimator.rounds_at_once):
                 end = min(first + estimator.rounds_at_once, stop)
                 self._other_totals += estimator.traceless(snapshots, first, end).sum(axis=1)
+        if self._in_code:
+            codes, rows = zip(*self._in_code.values(), strict=True)
+            values = values_of(codes[0], snapshots)[:, start * self._shots : stop * self._shots]
+            self._code_totals += values.sum(axis=1)[list(rows)]
         for mean in self._purity_means.values():
             mean.add(snapshots.records[start * self._shots : stop * self._shots])
         self.rounds += stop - start
@@ -64,6 +70,7 @@ class TraceMeans:
         means = self._added(np.where(unknown, 0, signs * self._latest))
         means[self._added(sizes * unknown) > _NEGLIGIBLE * self._added(sizes)] = np.nan
         means[self._others] = self._other_totals / self.rounds
+        means[list(self._in_code)] = self._code_totals / (self.rounds * self._shots)
         means += self._constants
         for index, mean in self._purity_means.items():
             means[index] = mean.mean_and_variance()[0] if mean.is_known else np.nan
@@ -75,6 +82,7 @@ class TraceMeans:
         self._moments = np.zeros((len(self._owners), 1, 3))
         self._purity_means = {i: PurityMean(p, self._shots) for i, p in self._purities.items()}
         self._other_totals = np.zeros(len(self._others))
+        self._code_totals = np.zeros(len(self._in_code))
 
     def _added(self, by_term: Floats) -> Floats:
         return np.bincount(self._owners, by_term, len(self._constants)).astype(float)

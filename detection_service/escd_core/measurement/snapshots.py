@@ -1,6 +1,8 @@
 """Records in the layouts that the kernels read, built once and shared by every monitor."""
 
 import copy
+from collections.abc import Callable, Hashable
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +26,7 @@ class Snapshots:
 
         # Not `cached_property`: in Python 3.11 its one lock makes a live step wait for a replay's.
         self._built: dict[str, Words] = {}
+        self._kept: dict[Hashable, Any] = {}
 
     @property
     def bases(self) -> Words:
@@ -56,6 +59,12 @@ class Snapshots:
             words[:, : packed.shape[1]] = packed
             self._built["masks"] = words.view("<u8").reshape(-1).astype(np.uint64, copy=False)
         return self._built["masks"]
+
+    def kept(self, key: Hashable, build: Callable[[], Any]) -> Any:
+        """Anything else that several readers need of them."""
+        if (found := self._kept.get(key)) is None:
+            found = self._kept[key] = build()
+        return found
 
     def following(self, unpaired: Records | None, rounds_before: int | None = None) -> "Snapshots":
         """As one reader meets them."""

@@ -100,7 +100,7 @@ class Monitor:
             self.fixed = FixedBaseline(self.observables, self.options, spec.baseline.risk, rounds)
         self.begin(0)
         if len(self.index_of) < len(self.names):
-            raise InputError("one has the name of a limit of the preset; rename it", "observables")
+            raise InputError("one has a name that the preset uses; rename it", "observables")
         if self.chip and not (self.observables or self.chip.limits.watched.any()):
             raise InputError("all are null, so there is nothing to watch", "limits")
         if not self.fixed:
@@ -446,6 +446,8 @@ class Monitor:
             spec.observables, qubits, layout, matrix_qubits=matrix_qubits, preset=preset
         )
         built = corrected(given, spec.readout, self.shape)
+        if spec.preset and layout.code:
+            return built + presets.of_code(layout.code, spec.allowance)
         return list(map(with_signs, built)) if preset and is_auto else built
 
     def _restore_ranges(self, arrays: Mapping[str, Floats]) -> None:

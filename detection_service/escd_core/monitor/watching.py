@@ -187,7 +187,7 @@ class Watching:
             share=share,
             estimate=0.0 if is_zero else estimate,
             changepoint=self.record_at(seen, change.rounds_before),
-            qubits=sorted(observable.operator.qubits),
+            qubits=observable.shown_qubits,
             place=observable.place,
             is_detector=observable.is_detector,
             baseline=None if math.isnan(before) else observable.operator.constant + before,

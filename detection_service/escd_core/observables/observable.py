@@ -17,6 +17,7 @@ from escd_core.observables.register import Register
 from escd_core.observables.spec import ObservableSpec
 from escd_core.reports import wording
 from escd_shared.arrays import Floats
+from escd_shared.code import Code
 from escd_shared.ensembles import local
 from escd_shared.errors import InputError, excerpt
 from escd_shared.layout import Layout
@@ -73,6 +74,9 @@ class Observable:
     signs: Floats | None = None
     """Of a mean that signs each qubit by its usual reading. Its monitor fills them in, from 0."""
 
+    in_code: tuple[Code, int] | None = None
+    """If it is a row of a code's `events.values_of`, which is far quicker to read than its terms."""
+
     @property
     def has_range(self) -> bool:
         """Whether users gave it a `min` or a `max`."""
@@ -101,6 +105,8 @@ class Observable:
     def spectrum(self) -> tuple[float, float]:
         """Bounds on the eigenvalues of the traceless part: exact, but for large Pauli sums."""
         operator = self.operator
+        if self.in_code:
+            return -1.0, 1.0
         if isinstance(operator, PauliSum):
             low, high = range_by_groups(operator, pauli_table.eigenvalues, lambda _: 1)
             if self.correction and self.correction.lopsided:
@@ -136,11 +142,15 @@ class Observable:
         shown |= {"factor": self.factor} if self.factor else {}
         shown |= {"place": self.place} if self.place else {}
         shown |= {"is_detector": True} if self.is_detector else {}
-        return shown | {
-            "qubits": sorted(self.operator.qubits),
-            "lowest": lowest,
-            "highest": highest,
-        }
+        return shown | {"qubits": self.shown_qubits, "lowest": lowest, "highest": highest}
+
+    @property
+    def shown_qubits(self) -> list[int]:
+        """Its columns; or of a code, the qubits that are measured for it."""
+        if self.in_code is None:
+            return sorted(self.operator.qubits)
+        code, row = self.in_code
+        return list(code.stabilizers[row]) if row < len(code.stabilizers) else []
 
 
 def build_observables(

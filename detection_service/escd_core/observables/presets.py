@@ -5,18 +5,31 @@ from typing import Annotated, Literal
 
 from escd_core.fields import AnyCase
 from escd_core.observables import first_probes
+from escd_core.observables.code_rates import rates_of
+from escd_core.observables.observable import Observable
 from escd_core.observables.spec import ObservableSpec
 from escd_core.reports import wording
+from escd_shared.code import Code
 from escd_shared.layout import Layout
 
 Preset = Annotated[Literal["chip"], AnyCase]
 
 
 def chip(qubits: int, layout: Layout, *, parities: bool) -> list[ObservableSpec]:
-    """On probes, the preset is their limits, which are not among these."""
+    """On probes, the preset is their limits, which are not among these.
+
+    Nor is what it watches `of_code`.
+    """
+    if layout.code:
+        return []
     if probes := layout.probes:
         return first_probes.without_a_limit(probes) if probes.edition == 1 else []
     return _unprobed(qubits, layout) + (_parities(qubits, layout) if parities else [])
+
+
+def of_code(code: Code, allowance: Mapping[str, float]) -> list[Observable]:
+    """The tolerance is half a point of a rate. Where rates are high, the factor would hide much."""
+    return rates_of(code, **(allowance or {"tolerance": 0.01, "factor": 1.2}))
 
 
 def allowing(entries: list[ObservableSpec], allowance: Mapping[str, float]) -> list[ObservableSpec]:

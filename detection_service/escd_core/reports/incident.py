@@ -29,10 +29,13 @@ class Incident(BaseModel):
         default_factory=lambda fields: len(fields["qubits"]),
         description="More than `qubits` lists, if that was cut short.",
     )
+    other_parts: list[list[int]] = Field(
+        [], description="Of a code: the qubits or gates that the data cannot tell from `qubits`."
+    )
     cause: Literal[Cause, "unknown"]
     limit: float | None = Field(None, description="What its alarm proves to have been crossed.")
     before: float | None = Field(None, description="The usual value, if that is known.")
-    after: float | None = None
+    after: float | None = Field(None, description="Of a code: the error gained in each round.")
     beyond_range: bool = Field(False, description="Then it is at least as bad as `after`.")
     stderr: float | None = Field(None, description="That of `after`.")
     unit: str | None = Field(None, description="`s`, `Hz` or `fraction`.")
@@ -59,7 +62,7 @@ class Incident(BaseModel):
     def following(self, earlier: "Incident") -> "Incident":
         """With what only the first report of it knew."""
         kept = ["changepoint_measured_at", "measured_at", "opened_at", "replayed"]
-        if self.cause == earlier.cause and earlier.unit and not self.unit:
+        if self.cause == earlier.cause != "unknown" and earlier.unit and not self.unit:
             # An earlier release named it, from counts that are no longer kept.
             kept += ["summary", "before", "after", "stderr", "unit"]
         return self.model_copy(update={name: getattr(earlier, name) for name in kept})

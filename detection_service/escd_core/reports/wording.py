@@ -1,12 +1,14 @@
 """The sentences of results, commands, chat messages and the web page."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from escd_core.quantities.table import QUANTITIES, SHOWN, Name, Shown, Unit
+from escd_core.quantities.table import FRACTION, QUANTITIES, SHOWN, Name, Shown, Unit
+from escd_core.reports.fault import Fault
+from escd_shared.code import Code
 from escd_shared.layout import Layout
 from escd_shared.text import counted, duration, in_utc, listed, plural
 
@@ -55,6 +57,45 @@ def parity(basis: str, circuit: str | None) -> str:
     return f"parity {basis} of {circuit}" if circuit else f"parity {basis}"
 
 
+def rows(code: Code) -> list[str]:
+    """The names of a code's stabilizers and logical observables."""
+    names = [f"stabilizer of {parts(own)}" if own else "stabilizer" for own in code.stabilizers]
+    counts = Counter(names)
+    return [
+        name if counts[name] == 1 else f"{name} from D{columns[0]}"
+        for name, columns in zip(names, code.columns, strict=False)
+    ] + [f"L{number}" for number in range(code.logicals)]
+
+
+def fault_place(fault: Fault, code: Code) -> str:
+    """Such as "qubit 26 at (5, 5)". Where no part fits, it names what has moved."""
+    if fault.is_wide:
+        return "the whole chip"
+    if fault.parts:
+        return ", or ".join(_code_part(each, code) for each in fault.parts)
+    names = rows(code)
+    return listed([names[row] for row in fault.rows], _NAMED_IN_A_LABEL) or "the code"
+
+
+def fault_finding(fault: Fault, code: Code, since: int, rose: bool = True) -> str:
+    """Such as "about 2% more error a round, from shot 50,000; 4 stabilizers rose"."""
+    more, moved = ("more", "rose") if rose else ("less", "fell")
+    what = f"{'more' if rose else 'fewer'} events that no one part explains"
+    if fault.parts:
+        step = max(fault.stderr * 2, fault.size / 10)
+        what = f"about {_number(FRACTION, fault.size, min(step, fault.size))}% {more} error a round"
+    count = sum(row < len(code.stabilizers) for row in fault.rows)
+    rest = f"; {counted(count, 'stabilizer')} {moved}" if count and not fault.is_wide else ""
+    return f"{f'{more} error on most parts' if fault.is_wide else what}, from shot {since:,}{rest}"
+
+
+def _code_part(qubits: Sequence[int], code: Code) -> str:
+    places = [code.coordinates[code.qubits.index(qubit)] for qubit in qubits]
+    at = " and ".join(f"({', '.join(f'{x:zg}' for x in each)})" for each in places)
+    name = f"gate {qubits[0]}-{qubits[1]}" if qubits[1:] else parts(qubits)
+    return f"{name} at {at}" if all(places) else name
+
+
 def place(columns: Sequence[int], layout: Layout, of: int | None = None) -> str:
     """Columns of a record as the user knows them, such as "circuit 1, qubit 0" or "D115"."""
     noun = "detector" if layout.detectors else "bit" if layout.circuits else "qubit"
@@ -93,8 +134,8 @@ def title(name: str, label: str | None, is_detector: bool = False) -> str:
 
 
 def _is_own_name(name: str, label: str) -> bool:
-    """Whether a detector or logical observable is called by its column, as in Z7."""
-    return name == f"Z{label[1:]}" or (label[0] == "L" and name[1:].isdecimal())
+    """Whether a detector or logical observable is called by its place, as in Z7."""
+    return name in (label, f"Z{label[1:]}") or (label[0] == "L" and name[1:].isdecimal())
 
 
 def rounded(value: float, step: float) -> str:

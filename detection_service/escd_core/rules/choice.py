@@ -15,6 +15,7 @@ from escd_core.observables.expansion import shared_basis
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import Purity
 from escd_core.rules.centred import CentredRule, can_centre
+from escd_core.rules.code import CodeBursts, CodeRates
 from escd_core.rules.matched import MatchedPaulis, MatchedSums
 from escd_core.rules.mean import MatchedBursts, MeanRule, SampledBursts, can_show_bursts
 from escd_core.rules.pooled import PooledRule
@@ -24,7 +25,7 @@ from escd_core.rules.shadow import ShadowRule
 
 RULES = (
     *(ShadowRule, CentredRule, MatchedPaulis, MatchedSums, PurityRule, MeanRule),
-    *(SampledBursts, MatchedBursts, PooledRule),
+    *(SampledBursts, MatchedBursts, PooledRule, CodeRates, CodeBursts),
 )
 """In the order of their saved states."""
 
@@ -54,6 +55,8 @@ def build_rules(
 def _rule_for_bursts(observable: Observable, rules: Container[type[Rule]]) -> type[Rule] | None:
     if not can_show_bursts(observable):
         return None
+    if CodeRates in rules:
+        return CodeBursts
     return SampledBursts if MeanRule in rules else MatchedBursts if MatchedSums in rules else None
 
 
@@ -65,6 +68,8 @@ def _shares(observable: Observable, options: Options) -> dict[type[Rule], float]
         return {PurityRule: 1.0}
     if options.evidence == "shadow":
         return {ShadowRule: 1.0}
+    if observable.in_code:
+        return {CodeRates: 1.0}
     if options.random_settings and not observable.is_optional:
         measurable(observable, shape)
     # Under the joint ensemble, a fidelity is worth writing out only if it is a single Pauli.

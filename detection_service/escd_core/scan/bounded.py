@@ -8,6 +8,7 @@ import numpy as np
 from escd_core.means.matched_means import matchable_terms
 from escd_core.measurement import purity
 from escd_core.measurement.estimator import Estimator
+from escd_core.measurement.events import values_of
 from escd_core.measurement.shots import OneBasisSums, SampledMeans, SumReader
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.observables.expansion import shared_basis
@@ -15,7 +16,8 @@ from escd_core.observables.not_random import NotRandomError
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import Purity
 from escd_core.rules.shadow import shadow_bounds
-from escd_shared.arrays import Floats, Integers
+from escd_shared.arrays import Flags, Floats, Integers
+from escd_shared.code import Code
 from escd_shared.errors import InputError
 from escd_shared.records import Shape
 
@@ -68,6 +70,17 @@ def bounded(observable: Observable, shape: Shape, random: bool) -> Bounded | Non
         if terms is None:
             raise
         return None
+
+
+def of_code(code: Code, row: int, dropped: Flags | None) -> Bounded:
+    """Every round is one shot."""
+
+    def read(snapshots: Snapshots, start: int, stop: int) -> Reading:
+        rounds = np.arange(start, stop)
+        rounds = rounds if dropped is None else rounds[~dropped[snapshots.rounds_before + rounds]]
+        return rounds, values_of(code, snapshots)[row, rounds, None]
+
+    return Bounded(read, 1 << 16, -1, 1)
 
 
 def _of_shots(reader: SumReader, lowest: float, highest: float) -> Bounded:

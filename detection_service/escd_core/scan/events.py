@@ -11,6 +11,7 @@ from escd_core.scan import levels, locating, windows
 from escd_core.scan.blame import fewest_qubits, qubits_of
 from escd_core.scan.bounded import Bounded
 from escd_core.scan.clock import Clock
+from escd_core.scan.code_faults import faults_of
 from escd_core.scan.everything import MEANS, QUBITS
 from escd_core.scan.findings import Change, Event
 from escd_core.scan.locating import Moment, Step
@@ -37,9 +38,19 @@ def events_of(
         of_terms = not isinstance(table.rows[form.rows[0]], Bounded)
         found = levels.levels(form, of_terms, table.cells, own)
         changed[owner] = found._replace(errors=found.errors * excess.get(owner, 1) ** 0.5)
-    events = [
-        _event(table, n, at, proved[at], changed, clock) for n, at in enumerate(sorted(proved))
-    ]
+    if (in_code := table.observables[0].in_code) is None:
+        listed = enumerate(sorted(proved.items()))
+        return [_event(table, n, at, own, changed, clock) for n, (at, own) in listed], changed
+    code, events = in_code[0], []
+    for number, (at, steps, fault) in enumerate(faults_of(table, code, proved)):
+        # A stabilizer shows a part's change best, and the mean that of the whole chip.
+        steps.sort(key=lambda step: (step.bracket.series.owners == [code.rows]) != fault.is_wide)
+        brackets = {step.bracket.series.owners[0]: step.bracket for step in steps}
+        changes = _changes(table, number, at, brackets, changed, clock)
+        columns = sorted(column for row in fault.rows for column in code.columns[row].tolist())
+        strength = max(float(step.gains.max()) for step in steps)
+        record, qubits = table.saved.record(at), fault.qubits(code)
+        events.append(Event(record, qubits, tuple(changes), strength, tuple(columns), fault))
     return events, changed
 
 
@@ -58,7 +69,26 @@ def _event(
     brackets: dict[int, windows.Bracket] = {}
     for step in [*ranked, *sorted(steps, key=lambda s: -len(s.gains))]:
         brackets |= dict.fromkeys(step.bracket.series.owners, step.bracket)
-    changes = []
+    changes = _changes(table, number, at, brackets, changed, clock)
+    owners = [table.observables[owner] for owner in brackets]
+    if wide := _mean_beyond_its_qubits(dict(zip(owners, changes, strict=True))):
+        qubits.update(wide.operator.qubits)
+        changes.insert(0, changes.pop(owners.index(wide)))
+    strength = max(float(step.gains.max()) for step in steps)
+    columns, device = tuple(sorted(qubits)), saved.layout.physical_qubits
+    named = tuple(sorted({device[column] for column in columns})) if device else columns
+    return Event(saved.record(at), named, tuple(changes), strength, columns)
+
+
+def _changes(
+    table: Table,
+    number: int,
+    at: int,
+    brackets: Mapping[int, windows.Bracket],
+    changed: dict[int, levels.Levels],
+    clock: Clock,
+) -> list[Change]:
+    saved, changes = table.saved, []
     for owner, bracket in brackets.items():
         observable, (edges, values, errors) = table.observables[owner], changed[owner]
         start, stop = table.cells.edges[[bracket.start, bracket.stop]].tolist()
@@ -82,14 +112,7 @@ def _event(
                 latest_at,
             )
         )
-    owners = [table.observables[owner] for owner in brackets]
-    if wide := _mean_beyond_its_qubits(dict(zip(owners, changes, strict=True))):
-        qubits.update(wide.operator.qubits)
-        changes.insert(0, changes.pop(owners.index(wide)))
-    strength = max(float(step.gains.max()) for step in steps)
-    columns, device = tuple(sorted(qubits)), saved.layout.physical_qubits
-    named = tuple(sorted({device[column] for column in columns})) if device else columns
-    return Event(saved.record(at), named, tuple(changes), strength, columns)
+    return changes
 
 
 def _mean_beyond_its_qubits(changes: dict[Observable, Change]) -> Observable | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from escd_core import limits
 from escd_core.means.term_counts import TermCounts
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.observables.code_rates import rates_of
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import PauliSum, Term
 from escd_core.observables.paulis import label_of
@@ -28,6 +30,9 @@ _RANDOM_PARITIES_UP_TO = 6
 
 def everything(saved: Saved) -> tuple[list[Observable], list[str]]:
     """Each qubit, pair, parity and mean, in the bases that were measured; and any warning."""
+    if code := saved.layout.code:
+        *rows, mean = rates_of(code)
+        return [*rows, replace(mean, weight=len(rows) / 4)], []
     factors = [(3 * q + np.flatnonzero(own)).tolist() for q, own in enumerate(saved.measured.T)]
     singles: list[Term] = [(factor,) for own in factors for factor in own]
     pairs: list[Term] = [term for a, b in _pairs(saved) for term in product(factors[a], factors[b])]

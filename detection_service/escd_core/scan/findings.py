@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from escd_core.reports.fault import Fault
+
 SMALLEST_P, USUAL_SHARE = 1e-300, 0.75
 
 When = datetime | float | None
@@ -47,6 +49,18 @@ class Event:
     """The largest log-likelihood ratio among them."""
 
     columns: tuple[int, ...] = ()
+    fault: Fault | None = None
+    """Of a code: the part that seems to be behind them. `qubits` are then the circuit's."""
+
+
+@dataclass(frozen=True)
+class Burst:
+    """A code's shots from `start` up to `stop`, with their mean number of events. An estimate."""
+
+    start: int
+    stop: int
+    events: float
+    usual: float
 
 
 @dataclass(frozen=True)
@@ -115,6 +129,9 @@ class Findings:
     warnings: list[str]
     in_blocks: list[str]
     """The observables whose shots hang together, so that blocks of them were counted."""
+
+    bursts: list[Burst]
+    """They are no change, and are at no level."""
 
     @property
     def usual_stretches(self) -> list[tuple[int, int]]:

@@ -119,6 +119,7 @@ def scan(table: Sequence[Readings], times: Times, risk: float, first: int) -> Fi
         0.0,
         [warning.format(listed_names(unwatched))] if unwatched else [],
         [],
+        [],
     )
 
 

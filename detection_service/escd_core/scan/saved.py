@@ -38,6 +38,8 @@ class Saved:
     layout: Layout = Layout()
     times: Times | None = None
     first_index: int = 0
+    dropped: NDArray[np.bool_] | None = None
+    """A flag for each round of a code that is in a burst. Its rates leave those out."""
 
     def edges(self, start: int, stop: int, most: int, step: int = 1) -> Integers:
         """Of at most so many cells, as equal as may be. Inner ones are multiples of `step`."""

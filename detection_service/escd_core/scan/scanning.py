@@ -2,13 +2,14 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
 from escd_core.scan import levels, locating, sensitivity, spectrum
 from escd_core.scan.clock import Clock
 from escd_core.scan.events import events_of
-from escd_core.scan.findings import SMALLEST_P, Findings, Oscillation, Segment
+from escd_core.scan.findings import SMALLEST_P, Burst, Findings, Oscillation, Segment
 from escd_core.scan.locating import Step
 from escd_core.scan.pairs import pairs_for
 from escd_core.scan.series import Series, Table
@@ -22,7 +23,7 @@ _BLOCKS_LOSE = 1.5
 """Of their shots' worth, by counting only whether they exceed a quantile."""
 
 
-def scan(table: Table, risk: float, tolerance: float) -> Findings:
+def scan(table: Table, risk: float, tolerance: float, bursts: Sequence[Burst] = ()) -> Findings:
     saved, cells, needed = table.saved, table.cells, -math.log(risk)
     results = tested(table, needed)
     steps: list[Step] = []
@@ -71,6 +72,7 @@ def scan(table: Table, risk: float, tolerance: float) -> Findings:
         tolerance,
         [warning.format(listed_names(unwatched))] if unwatched else [],
         [table.observables[owner].name for owner in sorted(excess)],
+        list(bursts),
     )
 
 

@@ -16,6 +16,8 @@ from escd_core.scan.saved import Saved
 from escd_shared.arrays import Bytes, Floats, Words
 
 _BITS_AT_ONCE = 1 << 27
+_WEIGHT_OF_A_VALUE = 8
+"""A code's rows are all kept as numbers, which take more room than a term's bits."""
 
 
 class Shots(NamedTuple):
@@ -35,7 +37,8 @@ class Shots(NamedTuple):
 
 def sequences(saved: Saved, rows: Sequence[Row]) -> Iterator[Shots]:
     """The records are read once for as many rows as fit in memory."""
-    step = max(_BITS_AT_ONCE // (saved.rounds * saved.shape.shots_per_setting), 1)
+    bits = _BITS_AT_ONCE // (_WEIGHT_OF_A_VALUE if saved.layout.code else 1)
+    step = max(bits // (saved.rounds * saved.shape.shots_per_setting), 1)
     for first in range(0, len(rows), step):
         yield from _read(saved, rows[first : first + step])
 

@@ -9,7 +9,7 @@ from escd_core.means.matched_means import matchable_terms
 from escd_core.observables.observable import Observable
 from escd_core.observables.operators import Term
 from escd_core.rules.mean import can_show_bursts
-from escd_core.scan.bounded import Bounded, bounded
+from escd_core.scan.bounded import Bounded, bounded, of_code
 from escd_core.scan.cells import Cells, Form, Row, cells_for, count
 from escd_core.scan.everything import MEANS, rounds_for_signs
 from escd_core.scan.saved import Saved
@@ -76,7 +76,8 @@ class Table:
 
     def _terms_form(self, observable: Observable) -> Form | None:
         # The qubits of a default mean are scanned anyway, and one of them is no change of them all.
-        terms = None if observable.field == MEANS else matchable_terms(observable, self.saved.shape)
+        is_whole = observable.field == MEANS or observable.in_code
+        terms = None if is_whole else matchable_terms(observable, self.saved.shape)
         if terms is None:
             return None
         for term in terms.terms:
@@ -88,7 +89,13 @@ class Table:
         return Form(rows, 2 * sizes, terms.constant - float(sizes.sum()))
 
     def _bounded_form(self, observable: Observable) -> Form | None:
-        if (row := bounded(observable, self.saved.shape, self.saved.random)) is None:
+        saved, in_code = self.saved, observable.in_code
+        row = (
+            of_code(*in_code, saved.dropped)
+            if in_code
+            else bounded(observable, saved.shape, saved.random)
+        )
+        if row is None:
             return None
         if observable.field == MEANS:
             row = row._replace(first=rounds_for_signs(self.saved))
@@ -118,6 +125,7 @@ class Table:
         total = sum(each.weight for each in found.values())
         for each in found.values():
             each.weight /= total
-            if can_show_bursts(self.observables[each.owners[0]]) and not each.two_valued:
+            first = self.observables[each.owners[0]]
+            if can_show_bursts(first) and not (each.two_valued or first.in_code):
                 each.burst_weight, each.weight = _BURSTS * each.weight, (1 - _BURSTS) * each.weight
         return list(found.values())

@@ -75,7 +75,9 @@ class Reading:
     ] = None
     code: Annotated[
         Path | None,
-        Option(metavar="FILE", help="The Stim circuit whose detection events or measurements they are."),
+        Option(
+            metavar="FILE", help="The Stim circuit whose detection events or measurements they are."
+        ),
     ] = None
 
     @contextmanager

@@ -161,7 +161,9 @@ def _widths_by_code(
     widths = [code.measurements if letter == "M" else code.detectors]
     widths = code.widths if file.path.suffix.lower() == ".hits" else widths
     if bits > widths[-1] or logicals > code.logicals:
-        raise code.misfit(f"it has {letter}{bits - 1}" + (f" and L{logicals - 1}" if logicals else ""))
+        raise code.misfit(
+            f"it has {letter}{bits - 1}" + (f" and L{logicals - 1}" if logicals else "")
+        )
     return min(each for each in widths if each >= bits), logicals and code.logicals
 
 

@@ -68,7 +68,7 @@ class Detection:
         for alarm in self.alarms:
             yield from wording.alarm_lines(wording.on_device(alarm, self.layout), _SUSPECTS_SHOWN)
         tracked = any(alarm.tracked for alarm in self.alarms)
-        if self.layout.probes or tracked:
+        if self.layout.probes or self.layout.code or tracked:
             yield from (f"{wording.incident_line(each)}." for each in self.incidents)
         if not self.watched:
             yield f"{self._count()}."

@@ -32,7 +32,7 @@ class Scan(Findings):
 
     @cached_property
     def usual(self) -> NDArray[np.bool_]:
-        """A flag a record: it is at the level that holds three quarters of them.
+        """A flag a record: it is at the level that holds three quarters of them, and in no burst.
 
         If none does, escd cannot tell which is the good one. Choose it with `at_level`.
         """
@@ -54,6 +54,8 @@ class Scan(Findings):
         flags = np.zeros(self.stop - self.start, bool)
         for start, stop in stretches:
             flags[start - self.start : stop - self.start] = True
+        for burst in self.bursts:
+            flags[burst.start - self.start : burst.stop - self.start] = False
         return flags
 
     def lines(self) -> list[str]:
@@ -69,6 +71,7 @@ class Scan(Findings):
                 "place": scan_wording.place(each, self),
                 "observables": [change.observable for change in each.changes],
             }
+            | ({"fault": each.fault._asdict()} if each.fault else {})
             for each in self.events
         ]
         found = {each.name: getattr(self, each.name) for each in fields(Findings)}
@@ -83,5 +86,8 @@ class Scan(Findings):
         return data_frame(list(map(vars, self.changes)), [each.name for each in fields(Change)])
 
     def plot(self, file: File = None, *, observables: Sequence[str] | None = None) -> "Figure":
-        """Values over time, with their segments and brackets; and a heat map, if they are many."""
-        return scan_plot.draw(self, self.curves, observables, file)
+        """Values over time, with their segments and brackets; and a heat map, if they are many.
+
+        A code also gets its map, with the changes on it.
+        """
+        return scan_plot.draw(self, self.curves, observables, file, self.layout.code)

@@ -5,12 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from escd._results.display import BLUE, ORANGE, File, picture
+from escd._results import code_map
+from escd._results.display import BLUE, GREEN, ORANGE, File, picture
 from escd._results.scan_curves import Curve, Curves
 from escd._results.scan_wording import clearest, strongest
+from escd_core.observables.code_rates import MEAN_RATE
 from escd_core.reports import wording
 from escd_core.scan.everything import MEANS, PAIRS
 from escd_core.scan.findings import Change, Findings
+from escd_shared.code import Code
 from escd_shared.errors import InputError, excerpt
 
 if TYPE_CHECKING:
@@ -21,18 +24,26 @@ _PANELS, _PANELS_BELOW_A_MAP = 6, 3
 _POINTS, _COLUMNS, _ROWS = 200, 60, 240
 
 
-def draw(found: Findings, curves: Curves, names: Sequence[str] | None, file: File) -> "Figure":
+def draw(
+    found: Findings, curves: Curves, names: Sequence[str] | None, file: File, code: Code | None
+) -> "Figure":
     known = curves.observables
     names = [names] if isinstance(names, str) else names
     if unknown := [name for name in names or () if name not in known]:
         raise InputError(f"the scan measured none named {excerpt(unknown[0])}", "observables")
-    main = [name for name, each in known.items() if each.field not in (PAIRS, MEANS)]
+    main = [name for name, each in known.items() if each.field not in (PAIRS, MEANS, MEAN_RATE)]
     mapped = not names and len(main) > _PANELS
     shown = names or _chosen(found, curves, main)
     heights = [1.4 if mapped or len(shown) > 1 else 2.6] * len(shown)
     heights = [3.2, *heights] if mapped else heights or [1]
-    with picture(0.9 + sum(heights), file) as figure:
-        panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[
+    places = code_map.places_of(code) if code and not names else None
+    above = 0 if places is None else 1.8 if 8 * np.ptp(places[:, 1]) < np.ptp(places[:, 0]) else 4
+    with picture(0.9 + above + sum(heights), file) as figure:
+        rest: Any = figure
+        if code and places is not None:
+            top, rest = figure.subfigures(2, height_ratios=[above, 0.9 + sum(heights)])
+            code_map.draw(top.subplots(), found, code, places)
+        panels = rest.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[
             :, 0
         ]
         if mapped:
@@ -43,9 +54,7 @@ def draw(found: Findings, curves: Curves, names: Sequence[str] | None, file: Fil
         panels[-1].set_xlim(*curves.axis(np.array([found.start, found.stop])))
         drawn = (zip(*axes.get_legend_handles_labels()[::-1], strict=True) for axes in panels)
         if legend := {label: handle for each in drawn for label, handle in each}:
-            figure.legend(
-                legend.values(), legend, loc="outside upper right", ncols=4, frameon=False
-            )
+            rest.legend(legend.values(), legend, loc="outside upper right", ncols=4, frameon=False)
     return figure
 
 
@@ -54,7 +63,9 @@ def _chosen(found: Findings, curves: Curves, main: list[str]) -> list[str]:
     telling = [clearest(found.oscillations).observable] if found.oscillations else []
     telling += [event.changes[0].observable for event in strongest(found.events)]
     if len(main) > _PANELS:
-        means = [name for name, each in curves.observables.items() if each.field == MEANS]
+        means = [
+            name for name, each in curves.observables.items() if each.field in (MEANS, MEAN_RATE)
+        ]
         wanted = list(dict.fromkeys([*telling[:2], *means[::-1], *telling]))
         return wanted[:_PANELS_BELOW_A_MAP] or main[:1]
     wanted = list(dict.fromkeys([*telling[:2], *main, *telling]))[:_PANELS]
@@ -88,6 +99,8 @@ def _draw_observable(axes: "Axes", found: Findings, curves: Curves, observable: 
     edges = np.array([found.start, *np.ravel(found.usual_stretches), found.stop]).reshape(-1, 2)
     for start, stop in edges[edges[:, 0] < edges[:, 1]] if found.usual_stretches else ():
         axes.axvspan(at(start), at(stop), color="0.92", lw=0, zorder=0.5, label="not as usual")
+    for burst in found.bursts:
+        axes.axvline(at(burst.start), color=GREEN, lw=0.8, zorder=0.6, label="burst")
     axes.set_ylabel("rate (%)" if observable.is_detector else "")
     axes.set_title(_title(observable), loc="left", size=10)
 

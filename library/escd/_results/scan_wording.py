@@ -7,9 +7,10 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from escd._results.scan_curves import Curve
+from escd_core.observables.code_rates import LOGICALS, MEAN_RATE, STABILIZERS
 from escd_core.reports import wording
 from escd_core.scan.everything import MEANS, PAIRS, PARITIES, QUBITS
-from escd_core.scan.findings import SMALLEST_P, Change, Event, Findings, Oscillation, When
+from escd_core.scan.findings import SMALLEST_P, Burst, Change, Event, Findings, Oscillation, When
 from escd_shared.layout import Layout
 from escd_shared.text import counted, listed_names
 
@@ -30,7 +31,8 @@ def lines(found: "Scan") -> Iterator[str]:
         return
     p = f"p < {found.p_value:g}" if found.p_value <= SMALLEST_P else f"p = {found.p_value:.2g}"
     if not found.changed:
-        yield f"No change{beyond} was found ({p}; {extent})."
+        yield f"No {'lasting ' if found.bursts else ''}change{beyond} was found ({p}; {extent})."
+        yield from _bursts(found.bursts)
         yield _sensitivity(found.smallest_steps, observables, found.layout)
         yield from _in_blocks(found)
         return
@@ -43,6 +45,7 @@ def lines(found: "Scan") -> Iterator[str]:
         cure = "" if of_values else " A tolerance leaves out small ones."
         yield f"- And {counted(rest, 'fainter event')}.{cure}"
     yield from _oscillations(found.oscillations)
+    yield from _bursts(found.bursts)
     yield from _in_blocks(found)
     if found.events:
         yield _usual(found)
@@ -60,6 +63,8 @@ def strongest(events: Sequence[Event]) -> list[Event]:
 
 
 def place(event: Event, found: "Scan") -> str | None:
+    if event.fault and found.layout.code:
+        return wording.fault_place(event.fault, found.layout.code)
     if not found.curves.are_readings:
         return wording.place(event.columns, found.layout, found.qubits)
     return wording.parts(event.qubits) if event.qubits else None
@@ -70,7 +75,12 @@ def _event(event: Event, found: "Scan") -> Iterator[str]:
     more = f"; {counted(others, 'more observable')} changed with it" if others else ""
     where = f", {own}" if (own := place(event, found)) else ""
     bracket = f"[{first.earliest:,} to {first.latest:,}]"
-    yield f"- Record {first.record:,} {bracket}{where}: {_move(first)}{more}."
+    if event.fault and (code := found.layout.code):
+        what = wording.fault_finding(event.fault, code, event.record, first.after < first.before)
+        yield f"- {own}: {what}."
+        yield f"  At record {first.record:,} {bracket}, {_move(first)}{more}."
+    else:
+        yield f"- Record {first.record:,} {bracket}{where}: {_move(first)}{more}."
     if first.measured_at is not None:
         times = map(_time, (first.measured_at, first.earliest_at, first.latest_at))
         zone = " UTC" if isinstance(first.measured_at, datetime) else ""
@@ -123,6 +133,17 @@ def _oscillations(oscillations: Sequence[Oscillation]) -> Iterator[str]:
         yield f"- And oscillations of {counted(len(groups) - _OTHERS, 'more period')}."
 
 
+def _bursts(bursts: Sequence[Burst]) -> Iterator[str]:
+    largest = sorted(bursts, key=lambda each: (each.usual - each.events) * (each.stop - each.start))
+    for each in sorted(largest[:_EVENTS], key=lambda each: each.start):
+        many = each.stop - each.start > 1
+        shots = f"shots {each.start:,} to {each.stop - 1:,}" if many else f"shot {each.start:,}"
+        events = f"{each.events:,.0f} events{' a shot' if many else ''}"
+        yield f"- A burst in {shots}: {events}, where {float(f'{each.usual:.2g}'):,g} are usual."
+    if rest := largest[_EVENTS:]:
+        yield f"- And {counted(len(rest), 'smaller burst')}."
+
+
 def _in_blocks(found: Findings) -> Iterator[str]:
     if found.in_blocks:
         yield (
@@ -164,7 +185,8 @@ def _sensitivity(
     steps: Mapping[str, float], observables: Mapping[str, Curve], layout: Layout
 ) -> str:
     nouns = {QUBITS: "detector" if layout.detectors else "qubit", PAIRS: "pair"}
-    nouns |= {PARITIES: "parity", MEANS: "mean"}
+    nouns |= {PARITIES: "parity", MEANS: "mean", MEAN_RATE: "mean"}
+    nouns |= {STABILIZERS: "stabilizer", LOGICALS: "logical observable"}
     partly = nouns.keys() & {each.field for name, each in observables.items() if name not in steps}
     worst: dict[tuple[str, bool], float] = defaultdict(float)
     for name, step in steps.items():

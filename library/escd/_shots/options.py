@@ -49,7 +49,9 @@ class Options:
         if self.code is not None:
             for name in ("probes", "physical_qubits"):
                 if getattr(self, name) is not None:
-                    raise InputError("the code's circuit says what the bits are; leave it out", name)
+                    raise InputError(
+                        "the code's circuit says what the bits are; leave it out", name
+                    )
             if self.circuits not in (None, "in-order", "interleaved"):
                 raise InputError("a code is one circuit; use in-order or interleaved", "circuits")
             self.code = CodeCircuit(self.code)

@@ -1,0 +1,1 @@
+"""An error-correcting code: which of its parts explains a change in its detection events."""
