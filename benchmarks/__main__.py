@@ -10,6 +10,7 @@ NAMES = [
     "offline",
     "scan",
     "joint",
+    "codes",
     "files",
     "width",
     "replay",
@@ -24,7 +25,7 @@ NAMES = [
     "start_up",
 ]
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-_ON_ONE_CORE = ("offline", "scan", "joint")
+_ON_ONE_CORE = ("offline", "scan", "joint", "codes")
 
 
 def measure(name: str) -> list[list[object]]:

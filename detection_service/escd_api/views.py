@@ -81,6 +81,15 @@ class Circuit(BaseModel):
     bits: int
 
 
+class Code(BaseModel):
+    detectors: int
+    logicals: int = Field(description="The logical observables that follow the detectors.")
+    qubits: list[int] = Field(description="The circuit's numbers.")
+    coordinates: list[list[float]] = Field(description="Each qubit's, which may be none.")
+    gates: list[list[int]]
+    stabilizers: list[list[int]] = Field(description="The qubits that are measured for each.")
+
+
 class Stream(BaseModel):
     name: str
     uuid: str
@@ -106,6 +115,7 @@ class Stream(BaseModel):
     circuits: list[Circuit] = Field([], description="Those that lie side by side in a record.")
     detectors: bool = Field(False, description="Whether a 1 is a detection event of a code.")
     probes: dict[str, Any] | None = Field(None, description="Set if its circuits probe a chip.")
+    code: Code | None = Field(None, description="Set if it came with a code's circuit.")
     nonrandom: str | None = Field(
         None, description="Set for good once it has taken settings that were not random."
     )

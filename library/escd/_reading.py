@@ -37,7 +37,7 @@ def read_records(
 
     `probes` says that the jobs ran these `Probes`, or those in a folder that `escd probes` wrote.
     `code` says that the shots are the detection events or measurements of this `stim.Circuit`, or
-    of the one at this path.
+    of the one at this path. They may then be an array, with a row a shot.
 
     `bases` is a letter or a string, such as "Z" or "ZXY", in which every shot was measured. Rows of
     bits and a saved Sampler result need it. The records are then `chosen`, and are not audited.

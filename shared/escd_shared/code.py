@@ -10,6 +10,7 @@ from operator import index
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from escd_shared.arrays import Integers
 from escd_shared.errors import InputError
@@ -70,6 +71,10 @@ class Code:
 
     packed_tables: str = field(compare=False, repr=False)
 
+    def __hash__(self) -> int:
+        """It is asked for with every batch, so it passes over the long fields."""
+        return hash((self.detectors, self.logicals))
+
     @staticmethod
     def of(given: "Code | Mapping[str, Any]") -> "Code":
         if isinstance(given, Code):
@@ -124,15 +129,24 @@ class Code:
         return order, np.searchsorted(row_of[order], np.arange(self.rows + 1))
 
     @cached_property
+    def by_link(self) -> tuple[NDArray[np.uint16], Integers]:
+        """Each pair's two places in that order, and the edges between the links."""
+        own, places = self.tables, np.zeros(self.bits, np.uint16)
+        places[self.by_row[0]] = range(len(self.by_row[0]))
+        pairs = places[np.column_stack([own.firsts, own.seconds])]
+        return pairs, np.searchsorted(own.links, np.arange(self.links + 1))
+
+    @cached_property
     def columns(self) -> list[Integers]:
         """Those of each row."""
         return np.split(self.by_row[0], self.by_row[1][1:-1])
 
     def rows_near(self, qubits: set[int]) -> set[int]:
-        """Those that an error can move, on any part that lies among these qubits."""
+        """Those that measure these qubits, or that an error on a part among them can move."""
         parts = [number for number, part in enumerate(self.parts) if qubits.issuperset(part)]
         features = self.tables.features[np.isin(self.tables.signatures // KINDS, parts)]
-        return set(features[features < self.rows].tolist())
+        own = (row for row, each in enumerate(self.stabilizers) if each and qubits.issuperset(each))
+        return {*features[features < self.rows].tolist(), *own}
 
     def _is_sound(self) -> bool:
         """The kernels check no bounds."""

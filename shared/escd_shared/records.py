@@ -31,6 +31,14 @@ def most_shots(qubits: int) -> int:
     return min(MAX_SHOTS_PER_SETTING, 8 * MAX_PAYLOAD_BYTES // qubits - 2)
 
 
+def _joined(settings: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """One row that stands for all of them stays one row."""
+    first = settings[0][:1]
+    if all(not each.strides[0] and np.array_equal(each[:1], first) for each in settings):
+        return np.broadcast_to(first, (sum(map(len, settings)), *first.shape[1:]))
+    return np.concatenate(settings)
+
+
 @dataclass(frozen=True)
 class Shape:
     """What is fixed for the life of a stream."""
@@ -161,7 +169,7 @@ class Records:
             if part.boundaries is not None
         ]
         return parts[0].described(
-            settings=np.concatenate([part.settings for part in parts]),
+            settings=_joined([part.settings for part in parts]),
             outcomes=np.concatenate([part.outcomes for part in parts]),
             chosen=any(part.chosen for part in parts),
             layout=reduce(Layout.followed_by, (part.layout for part in parts)),

@@ -115,7 +115,16 @@ def _in_blocks(
         statistics, began, open_block = rungs_of(own, 0), first - 1 - own[WAITED], own[PRODUCTS:]
         matches = within(seen.ends, seen.rounds, stakes.rows[constraint], first, stop)
         match = np.int64(matches.start)
-        for now in range(first, stop):
+        now, in_every_round = first - 1, length == 1 and len(matches) == stop - first
+        while (now := now + 1) < stop:
+            if in_every_round and own[TRUST]:
+                # Within a block the products then stay in the processor's registers.
+                products = rungs_of(open_block, 0)
+                while now + 1 < stop and not seen.block_ends[now]:
+                    past = max(sign * (seen.shots[match, 0] - best[constraint]), 0.0)
+                    products = multiplied(products, bets, lowest + past)
+                    now, match = now + 1, match + 1
+                put(open_block, products)
             if match < np.int64(matches.stop) and seen.rounds[match] == now:
                 for part in range(parts):
                     if not own[TRUST]:

@@ -34,9 +34,8 @@ def count_features(code: Code, snapshots: Snapshots, edges: Integers) -> Integer
     """
     if edges[0] < 0 or edges[-1] > len(snapshots.records) or (np.diff(edges) < 0).any():
         raise IndexError("the stretches must lie in order among the records")
-    own, counts = code.tables, np.zeros((len(edges) - 1, width_of(code)), np.int64)
-    ends = np.searchsorted(own.links, np.arange(code.links + 1))
-    _count(snapshots.bits, edges, *code.by_row, own.firsts, own.seconds, ends, counts)
+    counts = np.zeros((len(edges) - 1, width_of(code)), np.int64)
+    _count(snapshots.bits, edges, *code.by_row, *code.by_link, counts)
     return counts
 
 
@@ -74,29 +73,27 @@ def _count(
     edges: Integers,
     columns: Integers,
     of_rows: Integers,
-    firsts: Integers,
-    seconds: Integers,
+    pairs: Any,
     of_links: Integers,
     counts: Any,
 ) -> None:
-    rows, links, shots = len(of_rows) - 1, len(of_links) - 1, np.empty(len(bits), np.uint64)
+    rows, links, shots = len(of_rows) - 1, len(of_links) - 1, np.empty(len(columns), np.uint64)
     for stretch, own in enumerate(counts):
         at, stop = edges[stretch], edges[stretch + 1]
         own[0] = stop - at
         while at < stop:
             taken = min(64 - at % 64, stop - at)
             mask = ~np.uint64(0) >> np.uint64(64 - taken) << np.uint64(at % 64)
-            for column in range(len(bits)):
-                shots[column] = bits[column, at // 64] & mask
             for row in range(rows):
                 events = 0
                 for place in range(np.uint64(of_rows[row]), np.uint64(of_rows[row + 1])):
-                    events += popcount(shots[np.uint64(columns[place])])
+                    shots[place] = bits[np.uint64(columns[place]), at // 64] & mask
+                    events += popcount(shots[place])
                 own[1 + row] += events
             for link in range(links):
                 first = second = both = 0
                 for pair in range(np.uint64(of_links[link]), np.uint64(of_links[link + 1])):
-                    a, b = shots[np.uint64(firsts[pair])], shots[np.uint64(seconds[pair])]
+                    a, b = shots[pairs[pair, 0]], shots[pairs[pair, 1]]
                     first, second = first + popcount(a), second + popcount(b)
                     both += popcount(a & b)
                 for number, events in enumerate((first, second, both)):

@@ -33,7 +33,7 @@ class Snapshots:
         """Local settings, 64 rounds a word. Row 3q + b marks those with qubit q in basis b."""
         if "bases" not in self._built:
             settings = self.records.settings
-            if _are_alike(settings):
+            if _are_alike(settings if settings.strides[0] else settings[:1].copy()):
                 measured = settings[0, :, None] == np.arange(3)
                 words = np.where(measured.reshape(-1, 1), ~np.uint64(0), np.uint64(0))
                 self._built["bases"] = words.repeat((len(settings) + 63) // 64, axis=1)

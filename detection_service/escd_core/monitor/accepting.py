@@ -42,7 +42,7 @@ class Accepted(NamedTuple):
 def afresh_on(monitor: Monitor, accepted: Accepted, start: int) -> Afresh:
     """They learn from record `start`."""
     count, field, chip = monitor.shape.qubits, accepted.field, monitor.chip
-    if max(accepted.columns) >= count:
+    if max(accepted.columns, default=0) >= count:
         raise InputError(
             f"qubit {max(accepted.columns)} is out of range; use the stream's numbers, 0 to "
             f"{count - 1}, whatever the device calls them",

@@ -28,8 +28,8 @@ def chip(qubits: int, layout: Layout, *, parities: bool) -> list[ObservableSpec]
 
 
 def of_code(code: Code, allowance: Mapping[str, float]) -> list[Observable]:
-    """The tolerance is half a point of a rate. Where rates are high, the factor would hide much."""
-    return rates_of(code, **(allowance or {"tolerance": 0.01, "factor": 1.2}))
+    """The tolerance is 0.4 points of a rate. Where rates are high, the factor would hide much."""
+    return rates_of(code, **(allowance or {"tolerance": 0.008, "factor": 1.2}))
 
 
 def allowing(entries: list[ObservableSpec], allowance: Mapping[str, float]) -> list[ObservableSpec]:

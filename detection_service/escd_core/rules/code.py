@@ -12,6 +12,7 @@ from escd_core.measurement.terms import Terms
 from escd_core.observables.operators import PauliSum
 from escd_core.rules.matched import MatchedSums
 from escd_core.rules.mean import MatchedBursts
+from escd_shared.arrays import Floats
 
 _VALUES_AT_ONCE = 1 << 20
 
@@ -37,6 +38,10 @@ class CodeRates(MatchedSums):
         ends, rounds = np.arange(rows + 1) * (stop - start), np.arange(stop - start, dtype=np.int32)
         found = MatchedShots(ends, np.tile(rounds, rows), means, shots, np.ones(len(means)))
         return self._shots(found, block_ends(snapshots, start, stop))
+
+    def _trust(self, found: MatchedShots) -> Floats:
+        """A single shot is trusted fully, and so many ones take a while to write."""
+        return found.terms if self.shots == 1 else super()._trust(found)
 
 
 class CodeBursts(CodeRates, MatchedBursts):

@@ -74,13 +74,18 @@ def _accepted(database: Database, row: Row, layout: Layout, what: Sequence[int] 
             raise InputError(
                 f"qubit {min(stray)} is not probed; use the device's numbers", "qubits"
             )
-        # With probes, users give the device's numbers.
-        columns = _columns(layout, set(what)) if layout.probes else set(what)
+        if layout.code and (stray := set(what) - set(layout.code.qubits)):
+            raise InputError(
+                f"the code has no qubit {min(stray)}; use its circuit's numbers", "qubits"
+            )
+        # With probes or a code, users give the device's numbers.
+        columns = _columns(layout, set(what)) if layout.probes or layout.code else set(what)
         qubits = {q for column, q in enumerate(layout.qubit_of) if column in columns} or columns
+        qubits = set(what) if layout.code else qubits
         taken = [each for each in standing if qubits.issuperset(each.qubits)]
         spared = [e for e in standing if e not in taken and e.scope in ("qubit", "coupler")]
         # A mean or a parity moves with these qubits, whichever incident has its alarm.
-        firing = [alarm for alarm in firing if len(alarm.suspects[0].qubits) <= 2]
+        firing = [alarm for alarm in firing if 0 < len(alarm.suspects[0].qubits) <= 2]
 
     def names(own: Sequence[Incident]) -> set[str]:
         ids = {key for each in own for key in each.alarms}
@@ -90,7 +95,10 @@ def _accepted(database: Database, row: Row, layout: Layout, what: Sequence[int] 
 
 
 def _columns(layout: Layout, qubits: set[int]) -> set[int]:
-    """A qubit of the device may have one in each circuit."""
+    """A qubit of the device may have one in each circuit. One of a code moves some detectors."""
+    if code := layout.code:
+        rows = code.rows_near(qubits) or range(len(code.stabilizers), code.rows)
+        return {column for row in rows for column in code.columns[row].tolist()}
     return {column for column, qubit in enumerate(layout.qubit_of) if qubit in qubits} or qubits
 
 

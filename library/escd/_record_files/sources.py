@@ -20,7 +20,8 @@ from escd._record_files.column_names import in_natural_order
 from escd._record_files.file import File, naming
 from escd._record_files.value_table import Readings
 from escd._shots.circuits import differ_in_words
-from escd._shots.jobs import Circuit, Job, Shots
+from escd._shots.jobs import Circuit, Job, Shots, streamed
+from escd._shots.tables import bit_table
 from escd._shots.options import Options
 from escd._shots.ordering import clock_of
 from escd._shots.sampler_results import jobs_of
@@ -160,6 +161,8 @@ def _check_names(paths: Sequence[Path], options: Options) -> None:
 
 def _of_object(source: Any, options: Options) -> list[Job]:
     items = source if isinstance(source, list | tuple) and source else [source]
+    if options.code and isinstance(source, np.ndarray):
+        return streamed([Shots(bit_table(source))])
     if isinstance(source, Records):
         records = source
     elif pennylane.is_shadow(source):

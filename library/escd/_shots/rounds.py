@@ -21,7 +21,13 @@ def of_single_shots(shots: Shots) -> Placed:
         chosen = shots.chosen or shots.records.chosen
         return shots.records.described(times=shots.times, layout=shots.layout, chosen=chosen), None
     shape, chosen = Shape(shots.bits.shape[1]), shots.chosen or shots.is_round
-    if shots.bits.max() < MISSING:
+    if shots.layout.code:
+        # Its events are bits, and its one setting is not worth a copy for each of them.
+        records = Records(shape, shots.each_basis()[:1], shots.bits[:1], chosen)
+        records = records.described(
+            settings=shots.each_basis(), outcomes=np.ascontiguousarray(shots.bits)
+        )
+    elif shots.bits.max() < MISSING:
         records = Records(shape, shots.each_basis(), shots.bits, chosen)
     else:
         settings = np.where(shots.bits == MISSING, local.NOT_MEASURED, shots.each_basis())

@@ -21,6 +21,7 @@ from escd._shots.probe_files import probes_of
 from escd._transfer.blocking_archive import BlockingArchive
 from escd._transfer.draw import Draw, has_flips
 from escd._transfer.importing import append_job
+from escd._transfer.recorded_code import RecordedCode
 from escd._transfer.spool import Spool
 from escd_shared import batch as batches
 from escd_shared.address import Address
@@ -60,6 +61,9 @@ class Recorder:
 
     With `probes`, a round measures each of `probes.circuits` in its own bases, and `qubits` may be
     left out. Bases, flips and bits then have an axis of circuits before that of the qubits.
+
+    With `code`, a `stim.Circuit` or its path, a record is one shot's detection events. Leave out
+    `qubits`, or count the logical observables in it to record those too.
     """
 
     def __init__(
@@ -68,6 +72,7 @@ class Recorder:
         qubits: int | None = None,
         *,
         probes: Probes | None = None,
+        code: Any = None,
         lab: str | None = None,
         shots_per_setting: int = 1,
         bases: str | None = None,
@@ -85,19 +90,22 @@ class Recorder:
     ) -> None:
         self.stream = checked_stream_name(stream)
         self.probes = None if probes is None else probes_of(probes)
-        if self.probes:
-            _require_only_probes(
-                self.probes,
-                qubits,
-                bases=bases,
-                couplings=couplings,
-                physical_qubits=physical_qubits,
-            )
-            qubits = self.probes.bits
+        self._code = None if code is None else RecordedCode(code, qubits)
+        given: dict[str, Any] = {"couplings": couplings, "physical_qubits": physical_qubits}
+        if self._code:
+            flips = readout_flips or None
+            _require_none("a code", **given, bases=bases, probes=probes, readout_flips=flips)
+            qubits, bases, given = self._code.code.bits, "Z", {"code": self._code.code}
+        elif self.probes:
+            if qubits not in (None, len(self.probes.qubits)):
+                raise InputError(
+                    f"the probes have {len(self.probes.qubits)}; leave it out", "qubits"
+                )
+            _require_none("probes", bases=bases, **given)
+            qubits, given = self.probes.bits, {"probes": self.probes}
         elif qubits is None:
-            raise InputError("give their number, or probes=escd.Probes(...)", "qubits")
+            raise InputError("give their number, or probes=escd.Probes(...), or code=", "qubits")
         self.shape = Shape(qubits, "local", shots_per_setting)
-        given = {"couplings": couplings, "physical_qubits": physical_qubits, "probes": self.probes}
         known: dict[str, Any] = {name: fact for name, fact in given.items() if fact is not None}
         self._layout = Layout.checked(qubits, **known)
         if not isinstance(bases, str | None):
@@ -143,13 +151,14 @@ class Recorder:
         which column q is qubit q; or bitstrings, or counts for each round, with qubit 0 rightmost.
         With probes, it is (rounds, shots, circuits, qubits) or (records, circuits, qubits), or has
         a bitstring in place of the last axis; or it is a list with each circuit's counts.
+        With a code, it is an array of detection events or of measurements.
 
         `measured_at` is when the device ran them, if that was not just now: a `datetime`, an ISO or
         a Unix time, or a pair of those for their start and end. A time with no zone is local.
         """
         draw_id = draw.id if isinstance(draw, Draw) else draw
         draw = Draw.of(draw_id, self.shape, self._bases, self._flipped, self.probes)
-        records = draw.records(bits)
+        records = draw.records(self._code.events(bits) if self._code else bits)
         times = None if measured_at is None else _times(measured_at, len(records))
         self._waiting.add(draw.id, records.described(times=times))
         if fault := self._waiting.fault:
@@ -205,8 +214,9 @@ class Recorder:
 
     def _send(self, archive: BlockingArchive, draw_id: str, pieces: Sequence[Records]) -> None:
         first, rest = pieces[0], partial(_after, pieces)
-        # An earlier recorder may have spooled these, with its own probes.
-        layout = first.layout if first.layout.probes or self.probes else self._layout
+        # An earlier recorder may have spooled these, with its own probes or code.
+        is_fixed = any(each.probes or each.code for each in (first.layout, self._layout))
+        layout = first.layout if is_fixed else self._layout
         layout = replace(layout, readout_flips=has_flips(draw_id))
         options = {"chosen_settings": first.chosen, "stall_after": self._stall_after}
         for _ in append_job(archive, self.stream, draw_id, rest, layout, **options):
@@ -226,6 +236,8 @@ class Recorder:
             raise InputError(
                 f"{self.stream} has {'other' if probes else 'no'} probes; use another", "stream"
             )
+        if found and batches.decode_layout(found.stream).code != self._layout.code:
+            raise InputError(f"{self.stream} was not begun with this code=; use another", "stream")
         self._try_appending(archive)
         if found and found.stream.readout_flips != self._flipped:
             log.warning(
@@ -259,12 +271,10 @@ class Recorder:
             thread.submit(connected).result()
 
 
-def _require_only_probes(probes: Probes, qubits: int | None, **others: object) -> None:
-    if qubits not in (None, len(probes.qubits)):
-        raise InputError(f"the probes have {len(probes.qubits)}; leave it out", "qubits")
+def _require_none(beside: str, **others: object) -> None:
     for name, value in others.items():
         if value is not None:
-            raise InputError("this cannot go with probes; leave it out", name)
+            raise InputError(f"this cannot go with {beside}; leave it out", name)
 
 
 def _times(given: Any, records: int) -> Times:

@@ -49,7 +49,7 @@ export function render() {
     Record: (alarm) => whole(alarm.record),
     Where: (alarm) => {
       const stream = asChip(streamOf(alarm));
-      const { qubits, key } = partOf(alarm.suspects[0].qubits, stream);
+      const { qubits, key } = partOf(alarm.suspects[0], stream);
       return qubits.length > 0 && link(alarm, groupTitle(qubits, stream), key);
     },
     Suspects: ({ suspects }) =>

@@ -1,9 +1,10 @@
 // The drawing of the chip: each qubit and pair in its place and colour.
 
 import { byShift } from "./chip_colours.js";
-import { chipLayout } from "./chip_layout.js";
+import { atCoordinates, chipLayout } from "./chip_layout.js";
 import { byId, h, patch, svg } from "./dom.js";
 import { uncapitalised, whole } from "./format.js";
+import { namedParts } from "./probes.js";
 import { deviceNumber, firingTogether, groupTitle, keyOf } from "./qubit_groups.js";
 import { render } from "./state.js";
 
@@ -35,9 +36,10 @@ export const hasChip = (stream, groups) =>
 
 /**
  * `colours` are from chip_colours.js, and `link` gives a key's address. `recent` are the keys that
- * had an incident of late. It is drawn again only if `groups`, the size or the `version` differ.
+ * had an incident of late, and `blamed` those that a code's open incidents name. It is drawn again
+ * only if `groups`, the size or the `version` differ.
  */
-export function drawChip(stream, groups, { chosenKey, colours, link, recent, version }) {
+export function drawChip(stream, groups, { chosenKey, colours, link, recent, blamed, version }) {
   const watched = [...groups.values()].map((group) => group.qubits).filter((q) => q.length === 2);
   const layout = layoutFor(stream, stream.couplings.length ? stream.couplings : watched);
   // A large chip's values are read seldom, and drawing them again would keep the page busy.
@@ -46,7 +48,7 @@ export function drawChip(stream, groups, { chosenKey, colours, link, recent, ver
   drawnFrom = inputs;
   const huge = stream.qubits > MOST_DRAWN;
   const together = firingTogether(groups);
-  const notable = (part) => byShift.level(part) >= 2 || part.key === chosenKey;
+  const notable = (part) => byShift.level(part) >= 2 || part.key === chosenKey || blamed.includes(part.key);
   const shown = huge
     ? worstParts(groups, notable, chosenKey)
     : allParts(stream, watched, groups).filter(
@@ -57,6 +59,7 @@ export function drawChip(stream, groups, { chosenKey, colours, link, recent, ver
       ...part,
       ...geometry(part.qubits.map((qubit) => layout.places[qubit])),
       firingWith: part.qubits.length === 1 && !isFiring(part) && together.get(part.qubits[0]),
+      blamed: blamed.includes(part.key),
       untested: stream.untested?.has(part.key),
       recent: recent.includes(part.key) && !isFiring(part),
     }))
@@ -70,10 +73,11 @@ export function drawChip(stream, groups, { chosenKey, colours, link, recent, ver
   const fitted = Math.min(box.clientWidth / columns, CELL.largest);
   const cramped = fitted < CELL.legible;
   const cell = cramped && zoomed ? CELL.zoomed : fitted;
-  const fewFire = parts.filter(isFiring).length <= MOST_LARGE;
+  const standsOut = (part) => (stream.code ? part.blamed : isFiring(part));
+  const fewFire = parts.filter(standsOut).length <= MOST_LARGE;
   const drawn = (part) => {
     const { key, qubits, group } = part;
-    const large = isFiring(part) && fewFire && !part.long && !layout.dense;
+    const large = standsOut(part) && fewFire && !part.long && !layout.dense;
     const grown = qubits.length === 1 && cell < CELL.legible && (large || key === chosenKey);
     const classes = [
       qubits.length === 1 ? "qubit" : "pair",
@@ -111,7 +115,7 @@ export function drawChip(stream, groups, { chosenKey, colours, link, recent, ver
     parts.map(drawn),
   );
   zoom.hidden = !cramped;
-  const renumbered = !stream.probes && stream.physical_qubits.some((number, qubit) => number !== qubit);
+  const renumbered = !namedParts(stream) && stream.physical_qubits.some((number, qubit) => number !== qubit);
   patch(
     box,
     h("div", { class: "chip-scroll" }, picture),
@@ -119,7 +123,8 @@ export function drawChip(stream, groups, { chosenKey, colours, link, recent, ver
     h(
       "p",
       { class: "caption" },
-      `Choose a qubit or ${stream.probes ? "coupler" : "pair"} for its history. ${colours.caption}`,
+      `Choose a qubit or ${stream.code ? "gate" : stream.probes ? "coupler" : "pair"} for its history. ${colours.caption}`,
+      stream.code && " Each ancilla shows its stabilizer. A part that an incident blames is drawn large.",
       renumbered && " These are the device's qubit numbers; observables use the stream's.",
       huge && ` Only what is out of range is drawn, up to the worst ${whole(MOST_DRAWN)}.`,
       !huge && layout.crowded && " Only pairs that are out of range are drawn.",
@@ -144,7 +149,7 @@ function worstParts(groups, notable, chosenKey) {
 
 /** It is laid out in the order of the device's numbers, which follow its rows. */
 function layoutFor(stream, pairs) {
-  const of = JSON.stringify([stream.qubits, stream.physical_qubits, pairs]);
+  const of = JSON.stringify([stream.qubits, stream.physical_qubits, pairs, stream.code?.coordinates]);
   if (laidOut.of === of) return laidOut;
   // Circuits side by side can share the device's qubits, and must not be drawn on one another.
   const numbers = Array.from({ length: stream.qubits }, (_, qubit) =>
@@ -153,17 +158,19 @@ function layoutFor(stream, pairs) {
   const order = new Map(numbers.toSorted((a, b) => a - b).map((number, rank) => [number, rank]));
   const ranks = numbers.map((number) => order.get(number));
   const ranked = pairs.map((pair) => pair.map((qubit) => ranks[qubit]).sort((a, b) => a - b));
-  const layout = chipLayout(stream.qubits, ranked);
+  const given = stream.code && atCoordinates([...order.keys()].map((n) => stream.code.coordinates[stream.places.get(n)]));
+  const layout = given ?? chipLayout(stream.qubits, ranked);
   const places = ranks.map((rank) => layout.places[rank].map((each) => Math.round(each * UNIT)));
   return (laidOut = { ...layout, places, of });
 }
 
-const isFiring = ({ group }) => group?.firing.length > 0;
+const isFiring = ({ group, blamed }) => blamed || group?.firing.length > 0;
 
 function condition(part, colours, stream) {
   if (part.untested) return "marked as failed, and not tested";
   return [
-    isFiring(part) && "firing",
+    part.blamed && "blamed by an open incident",
+    part.group?.firing.length > 0 && "firing",
     part.firingWith && `firing as part of ${uncapitalised(groupTitle(part.firingWith.qubits, stream))}`,
     colours.words(part),
     part.recent && "had an incident in the last 24 hours",

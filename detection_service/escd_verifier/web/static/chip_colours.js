@@ -14,13 +14,15 @@ const RATIOS = [0.7, 1.4, 2, 3];
 /** By how far the recent values of a part's observables have moved. */
 export const byShift = {
   /** An alarm is better evidence than the recent mean, which lags. */
-  level({ group }) {
+  level({ group, blamed }) {
+    if (blamed || group?.isIndirect) return blamed ? 3 : "other";
     if (!group || (group.shift === null && !group.firing.length)) return null;
     const level = STEPS.filter((step) => group.shift > step).length;
     return group.firing.length ? Math.max(level, 2) : level;
   },
   words(part) {
     if (!part.group) return "not watched";
+    if (part.group.isIndirect) return "seen through its stabilizers";
     if (this.level(part) === null) return "no range or no value yet";
     const [worst] = part.group.observables.toSorted(worstFirst);
     const isAlone = !part.group.firing.length && !part.firingWith;

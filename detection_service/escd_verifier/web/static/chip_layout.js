@@ -1,4 +1,4 @@
-// Where to draw each qubit, from the couplings alone. No two are less than one unit apart.
+// Where to draw each qubit, from its coordinates or else the couplings. No two are less than one unit apart.
 
 import { placeByDistances } from "./graph_layout.js";
 
@@ -32,6 +32,18 @@ export function chipLayout(count, pairs) {
   places = places.map(([x, y]) => [x - left, y - top]);
   if (height <= 1.5 * width) return { places, width, height, dense, crowded };
   return { places: places.map(([x, y]) => [y, x]), width: height, height: width, dense, crowded };
+}
+
+/** As `chipLayout`, for qubits that have coordinates. Null if they lack some, or share them. */
+export function atCoordinates(coordinates) {
+  if (!coordinates.every(({ length }) => length)) return null;
+  const points = coordinates.map(([x, y = 0]) => [x, y]);
+  let gap = Infinity;
+  points.forEach(([x, y], at) => points.slice(0, at).forEach(([u, v]) => (gap = Math.min(gap, Math.hypot(x - u, y - v)))));
+  const [xs, ys] = [0, 1].map((axis) => points.map((point) => point[axis] / gap));
+  const [left, top] = [Math.min(...xs), Math.min(...ys)];
+  const [width, height] = [Math.max(...xs) - left, Math.max(...ys) - top];
+  return gap > 0 ? { places: xs.map((x, at) => [x - left, ys[at] - top]), width, height } : null;
 }
 
 /** Reading order, with every other row reversed if the qubits form a line. */

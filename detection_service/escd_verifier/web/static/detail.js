@@ -16,6 +16,7 @@ import { loadHistory } from "./part_history.js";
 import { setSpan } from "./plot_controls.js";
 import { asChip, hasQuantities } from "./probes.js";
 import { isQuantity, QUANTITIES, quantitiesOf } from "./quantities.js";
+import { keyOf } from "./qubit_groups.js";
 import { streamOf, unlessGone } from "./state.js";
 import { monitorLink, notice } from "./widgets.js";
 
@@ -108,9 +109,11 @@ function renderChip({ monitor, stream, incidents, group, probed, colouring, link
     time && h("p", { class: "caption" }, `Measured up to ${withAge(time)}.`),
   );
   const recent = incidents.filter(isRecent).map((each) => keyOfIncident(each, stream));
+  const open = stream.code ? incidents.filter((each) => each.resolved_by === null && each.after !== null) : [];
+  const blamed = open.flatMap((each) => [each.qubits, ...each.other_parts]).map((qubits) => keyOf(qubits));
   const colours = colouring === SHIFT ? byShift : byQuantity(colouring, parts);
-  const version = [colouring, parts, link(null), recent.join()];
-  drawChip(stream, known.groups, { chosenKey: group?.key, colours, link, recent, version });
+  const version = [colouring, parts, link(null), recent.join(), blamed.join()];
+  drawChip(stream, known.groups, { chosenKey: group?.key, colours, link, recent, blamed, version });
 }
 
 /** If both do not fit, a click on the chip leads to the history, and a link to the part. */

@@ -9,7 +9,7 @@ import { chosen } from "./monitors.js";
 import { drawObservables } from "./observable_plots.js";
 import { historyPlot, presentValues, worstParts } from "./part_history.js";
 import { plotChoices } from "./plot_controls.js";
-import { chipQubits } from "./probes.js";
+import { chipQubits, namedParts } from "./probes.js";
 import { isQuantity } from "./quantities.js";
 import { deviceNumber, firingTogether, groupTitle } from "./qubit_groups.js";
 import { endOf, timeline } from "./timeline.js";
@@ -52,7 +52,7 @@ function values({ stream, group, colouring, quantity, link }) {
 
 function title({ monitor, stream, group, probed, link }) {
   const these = group?.qubits.length > 1 ? "these qubits" : "this qubit";
-  const asked = (qubit) => (stream.probes ? deviceNumber(qubit, stream) : qubit);
+  const asked = (qubit) => (namedParts(stream) ? deviceNumber(qubit, stream) : qubit);
   const resetThese = button(`Reset ${these}`, () => reset(monitor, group.qubits.map(asked)));
   const count = stream && chipQubits(stream);
   return [
@@ -68,7 +68,7 @@ function note({ stream, group, link }, groups) {
   if (key !== null && !group) {
     const why = stream?.untested?.has(key)
       ? "that was marked as failed, and is not tested"
-      : `nothing is watched there, by the ${stream?.probes ? "device" : "stream"}'s numbers`;
+      : `nothing is watched there, by the ${namedParts(stream) ? "device" : "stream"}'s numbers`;
     return notice("warn", "The address names ", named(key.replaceAll("-", "–")), `, but ${why}. All is shown.`);
   }
   const isQuiet = group?.qubits.length === 1 && !group.firing.length;

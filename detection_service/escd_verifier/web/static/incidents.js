@@ -5,6 +5,7 @@ import { byId, h, named, patch, svg } from "./dom.js";
 import { capitalised, counted, duration, moment, whole } from "./format.js";
 import { ago, isWatching, staleSince } from "./freshness.js";
 import { chosen } from "./monitors.js";
+import { namedParts } from "./probes.js";
 import { isQuantity } from "./quantities.js";
 import { keyOf } from "./qubit_groups.js";
 import { refresh, state, streamOf } from "./state.js";
@@ -36,8 +37,8 @@ export const isRecent = (each) =>
 
 /** The key of its qubit or coupler, if it has one and its numbers can mean only that. */
 export function keyOfIncident({ qubits }, stream) {
-  if (qubits.length > 2 || !stream) return null;
-  if (stream.probes) return keyOf(qubits);
+  if (!qubits.length || qubits.length > 2 || !stream) return null;
+  if (namedParts(stream)) return keyOf(qubits);
   if (stream.circuits.length) return null;
   const numbers = stream.physical_qubits;
   return keyOf(numbers.length ? qubits.map((qubit) => numbers.indexOf(qubit)) : qubits);

@@ -1,20 +1,20 @@
 // A monitor's observables, grouped by the qubit, pair or larger set that they act on.
 
 import { whole } from "./format.js";
-import { folded } from "./probes.js";
+import { folded, namedParts } from "./probes.js";
 
 const QUBITS_NAMED = 6;
 
-/** What an address calls these qubits: the stream's numbers, or on probes the device's. */
+/** What an address calls these qubits: the stream's numbers, or with named parts the device's. */
 export const keyOf = (qubits, stream) =>
-  (stream?.probes ? qubits.map((qubit) => deviceNumber(qubit, stream)) : qubits)
+  (namedParts(stream) ? qubits.map((qubit) => deviceNumber(qubit, stream)) : qubits)
     .toSorted((a, b) => a - b)
     .join("-");
 
-/** The `qubits` and `key` of the part that these columns of a record belong to. */
-export function partOf(columns, stream) {
-  const order = (qubit) => (stream?.probes ? deviceNumber(qubit, stream) : qubit);
-  const qubits = folded(columns, stream).toSorted((a, b) => order(a) - order(b));
+/** The `qubits` and `key` of the part that an observable or a suspect belongs to. */
+export function partOf(observable, stream) {
+  const order = (qubit) => (namedParts(stream) ? deviceNumber(qubit, stream) : qubit);
+  const qubits = folded(observable, stream).toSorted((a, b) => order(a) - order(b));
   return { qubits, key: keyOf(qubits, stream) };
 }
 
@@ -39,14 +39,28 @@ export const worstFirst = (a, b) =>
 export function qubitGroups(observables, stream) {
   const groups = new Map();
   for (const each of observables) {
-    const { qubits, key } = partOf(each.qubits, stream);
+    const { qubits, key } = partOf(each, stream);
     if (!groups.has(key)) groups.set(key, { key, qubits, observables: [], firing: [], shift: null });
     const [group, shift] = [groups.get(key), shiftOf(each)];
     group.observables.push(each);
     if (each.firing) group.firing.push(each);
     if (shift !== null) group.shift = Math.max(group.shift, shift);
   }
+  if (stream?.code && groups.size > 1) addPartsOfCode(groups, stream);
   return groups;
+}
+
+/** A gate or a data qubit has no observable of its own, so it shows those of the stabilizers near it. */
+function addPartsOfCode(groups, stream) {
+  const near = Array.from({ length: stream.qubits }, (_, qubit) => [qubit]);
+  for (const [a, b] of stream.couplings) [near[a], near[b]] = [[...near[a], b], [...near[b], a]];
+  const own = new Map(near.map((_, qubit) => [qubit, []]));
+  for (const { qubits, observables } of groups.values()) for (const qubit of qubits) own.get(qubit).push(...observables);
+  for (const qubits of [...near.map((_, qubit) => [qubit]), ...stream.couplings]) {
+    const key = keyOf(qubits, stream);
+    const observables = [...new Set(qubits.flatMap((qubit) => near[qubit]).flatMap((qubit) => own.get(qubit)))];
+    if (!groups.has(key)) groups.set(key, { key, qubits, observables, firing: [], shift: null, isIndirect: true });
+  }
 }
 
 /** For each qubit that shares a firing observable with others, the smallest such group. */
@@ -82,6 +96,6 @@ export function groupTitle(qubits, stream) {
   }
   if (stream?.detectors) return qubits.length > 1 ? `Detectors ${qubits.join(", ")}` : `Detector ${own}`;
   const device = qubits.map((qubit) => deviceNumber(qubit, stream)).join(mark);
-  if (stream?.probes) return `${qubits.length === 2 ? "Coupler" : noun} ${device}`;
+  if (namedParts(stream)) return `${qubits.length === 2 ? (stream.code ? "Gate" : "Coupler") : noun} ${device}`;
   return `${noun} ${own}${device === own ? "" : ` (device ${device})`}`;
 }

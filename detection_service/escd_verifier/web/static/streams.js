@@ -37,7 +37,7 @@ export function streamTitle(stream) {
 
 function card(stream, offeredElsewhere) {
   const { status, rate, measured_rate: measured, last_record_at: last, shots_per_setting: shots } = stream;
-  const shape = [counted(chipQubits(stream), "qubit"), stream.probes ? "probes" : stream.ensemble, stream.source];
+  const shape = [counted(chipQubits(stream), "qubit"), stream.probes ? "probes" : stream.code ? "code" : stream.ensemble, stream.source];
   if (shots > 1) shape.push(`${whole(shots)} shots a setting`);
   const flow = [counted(stream.next_index, "record")];
   const flowing = ["running", "open"].includes(status);
@@ -53,7 +53,7 @@ function card(stream, offeredElsewhere) {
     h("p", { class: "quiet" }, flow.join(" · ")),
     // The banner already says why a lab is unreachable.
     stream.reason && !(status === "unreachable" && state.unready) && h("p", {}, stream.reason),
-    stream.nonrandom && notice("warn", h("strong", {}, "Not random. "), sentence(stream.nonrandom)),
+    stream.nonrandom && !stream.code && notice("warn", h("strong", {}, "Not random. "), sentence(stream.nonrandom)),
     !offeredElsewhere && canWatchAll(stream) && watchAll(stream),
   );
 }

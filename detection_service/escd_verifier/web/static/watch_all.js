@@ -47,7 +47,9 @@ export function watchAll(stream, style) {
       { class: "caption" },
       stream.probes
         ? "It names the qubit or coupler whose readout, T1, T2, frequency, pulses, CZ or ZZ goes wrong. "
-        : "It reports any qubit or pair whose value moves by over 0.1, or whose error grows by half. ",
+        : stream.code
+          ? "It watches the rate of every stabilizer, and names the qubit or gate behind a rise. "
+          : "It reports any qubit or pair whose value moves by over 0.1, or whose error grows by half. ",
       "If something is broken now, give a time well before that, or the fault will count as healthy.",
     ),
     failure.of === stream.uuid && h("p", { class: "error", role: "alert" }, failure.text),
