@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from escd_core.codes.features import ends_of, shift
-from escd_core.reports.fault import Fault
+from escd_core.reports.fault import LARGEST_SIZE, Fault
 from escd_shared.arrays import Flags, Floats, Integers
 from escd_shared.code import ANY_ERROR, FLIP, KINDS, UNIT, Code
 
@@ -25,6 +25,9 @@ _OWN, _MISFIT, _MOVED = 0.3, 0.35, 3.0
 that it may leave around it; and the standard errors by which a row is seen to move."""
 
 _MOST_OTHERS, _MOST_LISTED = 32, 4
+
+_NEARLY_ALL, _OF_ONE_QUBIT = 0.75, 4
+"""If more than this share of the rows have moved, and more than so many, the whole chip has."""
 
 
 class _Signatures(NamedTuple):
@@ -57,6 +60,8 @@ def _signatures(code: Code) -> _Signatures:
     costs[: KINDS * qubits] = np.tile(_PREFERENCES, qubits)
     costs[KINDS * qubits : shape[0]] = _PREFERENCES[-1]
     shares = np.repeat([1, _LEAK_SHARE, 1], counts)
+    # In the smallest codes one leak touches every stabilizer.
+    shares[-1], costs[-1] = _LEAK_SHARE**2, _LEAK_COST
     return _Signatures(table, parts, shares, costs, table[:, : code.rows].tocsc())
 
 
@@ -100,9 +105,8 @@ class Comparison:
         tied = np.flatnonzero(is_own & (own.parts >= 0) & (scores >= scores[best] - _AS_GOOD))
         parts = dict.fromkeys(own.parts[tied[np.argsort(-scores[tied], kind="stable")]].tolist())
         listed = tuple(self._code.parts[part] for part in parts)[:_MOST_LISTED]
-        return Fault(
-            tuple(sorted(rows)), listed, False, size, float(self._norms[best]) ** -0.5, gain
-        )
+        stderr = float(self._norms[best]) ** -0.5
+        return Fault(tuple(sorted(rows)), listed, False, min(size, LARGEST_SIZE), stderr, gain)
 
     def _most_have_moved(self, features: Floats, signature: int, size: float) -> bool:
         """A few parts can move the mean, but not the median stabilizer."""
@@ -125,4 +129,7 @@ class Comparison:
         errors = (self._shift.features[: self._code.rows] / self._shift.errors)[
             flags & self._has_moved
         ]
-        return Fault(tuple(np.flatnonzero(flags).tolist()), gain=float(errors @ errors))
+        is_wide = flags.sum() > max(_NEARLY_ALL * self._code.rows, _OF_ONE_QUBIT)
+        return Fault(
+            tuple(np.flatnonzero(flags).tolist()), (), bool(is_wide), gain=float(errors @ errors)
+        )

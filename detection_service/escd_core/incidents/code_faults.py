@@ -82,16 +82,19 @@ class CodeFaults:
 
     def _look(self, group: Group, own: Placed) -> None:
         first, now, was = group.first, self._grouping.now, own.fault
-        latest, own.looked_at, since = own.looked_at, now, own.since
-        if was.parts and (lately := self._fault(own.row, *own.healthy, latest)).parts:
-            if lately.is_same(was) and lately.size - 3 * lately.stderr > WORSE * own.mildest:
-                own.since, own.mildest, group.worsened = latest, lately.size, group.worsened + 1
-                self._place(group, own, lately)
-                return
+        latest, own.looked_at = own.looked_at, now
+        lately = self._fault(own.row, *own.healthy, latest)
+        group.has_passed = group.wide and not lately.is_wide
+        least = lately.size - 3 * lately.stderr
+        if was.parts and lately.is_same(was) and least > was.size:
+            own.since, own.fault = latest, lately._replace(parts=was.parts)
+            if least > WORSE * own.mildest:
+                own.mildest, group.worsened = lately.size, group.worsened + 1
+            return
         if now - first.changepoint > _YOUNG * first.delay:
             return
         # After a repair, more shots explain less.
-        fault = self._fault(own.row, *own.healthy, since)
+        fault = self._fault(own.row, *own.healthy, own.since)
         if fault.gain > was.gain or (fault.parts and not was.parts and 2 * fault.gain > was.gain):
             least = fault.size + fault.stderr
             own.mildest = min(own.mildest, least) if was.parts[:1] == fault.parts[:1] else least
@@ -108,7 +111,8 @@ class CodeFaults:
     def _host(self, alarm: Member, row: int, fault: Fault) -> Group | None:
         """A row that is only just past its limit fires late, and its own change no longer shows."""
         for group, own in self._open:
-            if own.fault.is_same(fault) or (group.wide and group.began_with(alarm)):
+            is_part = group.wide and not group.has_passed and group.began_with(alarm)
+            if is_part or own.fault.is_same(fault):
                 return group
         for group, own in () if fault.gain else self._open:
             near = self._code.rows_near(set(own.fault.qubits(self._code)))

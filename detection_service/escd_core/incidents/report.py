@@ -12,7 +12,7 @@ from escd_core.monitor.spec import MonitorSpec
 from escd_core.quantities.table import Cause
 from escd_core.reports import wording
 from escd_core.reports.alarm import Suspect
-from escd_core.reports.fault import Fault
+from escd_core.reports.fault import LARGEST_SIZE, Fault
 from escd_core.reports.incident import Ending, Incident, Scope
 from escd_shared.layout import Layout
 
@@ -71,7 +71,10 @@ class Report(NamedTuple):
             what = wording.fault_finding(fault, code, first.changepoint)
             if fault.parts:
                 values = {"after": fault.size, "stderr": fault.stderr, "unit": "fraction"}
-                values["other_parts"] = fault.parts[1:]
+                values |= {
+                    "other_parts": fault.parts[1:],
+                    "beyond_range": fault.size >= LARGEST_SIZE,
+                }
             elif fault.is_wide:
                 what += f"; {first.symptom}"
         incident = Incident(

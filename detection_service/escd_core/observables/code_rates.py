@@ -12,9 +12,7 @@ STABILIZERS, LOGICALS, MEAN_RATE = "stabilizers", "logicals", "mean rate"
 """Each one's `field` says which it is among."""
 
 
-def rates_of(
-    code: Code, tolerance: float | None = None, factor: float | None = None
-) -> list[Observable]:
+def rates_of(code: Code) -> list[Observable]:
     """One for each row, and then the mean. Only a rise is watched.
 
     A fault of the whole chip can be brief, so the mean weighs as much as all the stabilizers.
@@ -28,9 +26,9 @@ def rates_of(
         found.append(
             Observable(
                 names[row],
-                PauliSum(0.0, dict(terms)),
+                PauliSum(0.0, terms),
                 "mean" if is_mean else "stabilizer",
-                *(None, None, tolerance, factor),
+                *(None, None, None, None),
                 count if is_mean else 1,
                 fields[row],
                 None if is_mean else names[row],

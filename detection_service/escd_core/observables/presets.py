@@ -1,6 +1,7 @@
 """What a preset watches. Stored monitors rest on it: a change needs a step in `migration.py`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from escd_core.fields import AnyCase
@@ -28,8 +29,15 @@ def chip(qubits: int, layout: Layout, *, parities: bool) -> list[ObservableSpec]
 
 
 def of_code(code: Code, allowance: Mapping[str, float]) -> list[Observable]:
-    """The tolerance is 0.4 points of a rate. Where rates are high, the factor would hide much."""
-    return rates_of(code, **(allowance or {"tolerance": 0.008, "factor": 1.2}))
+    """A tolerance of 0.008 is 0.4 points of a rate. Where rates are high, a factor hides much.
+
+    The mean is for bursts. The wider its range, the sooner it is proved to be back after one.
+    """
+    *rows, mean = rates_of(code)
+    if allowance:
+        return [replace(each, **allowance) for each in (*rows, mean)]  # type: ignore[arg-type]
+    rows = [replace(each, tolerance=0.008, factor=1.2) for each in rows]
+    return [*rows, replace(mean, tolerance=0.04, factor=1.4)]
 
 
 def allowing(entries: list[ObservableSpec], allowance: Mapping[str, float]) -> list[ObservableSpec]:

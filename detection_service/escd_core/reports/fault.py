@@ -5,6 +5,9 @@ from typing import NamedTuple
 from escd_shared.code import Code
 
 
+LARGEST_SIZE = 0.2
+
+
 class Fault(NamedTuple):
     rows: tuple[int, ...]
     """The stabilizers that have moved with it, and any logical observables."""
@@ -16,7 +19,7 @@ class Fault(NamedTuple):
     """It is of the whole chip."""
 
     size: float = 0.0
-    """The error that the part has gained in each round, if it has a part."""
+    """The error that its part has gained in each round. From `LARGEST_SIZE` on it says no more."""
 
     stderr: float = 0.0
     gain: float = 0.0

@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from escd_core.quantities.table import FRACTION, QUANTITIES, SHOWN, Name, Shown, Unit
-from escd_core.reports.fault import Fault
+from escd_core.reports.fault import LARGEST_SIZE, Fault
 from escd_shared.code import Code
 from escd_shared.layout import Layout
 from escd_shared.text import counted, duration, in_utc, listed, plural
@@ -82,8 +82,9 @@ def fault_finding(fault: Fault, code: Code, since: int, rose: bool = True) -> st
     more, moved = ("more", "rose") if rose else ("less", "fell")
     what = f"{'more' if rose else 'fewer'} events that no one part explains"
     if fault.parts:
-        step = max(fault.stderr * 2, fault.size / 10)
-        what = f"about {_number(FRACTION, fault.size, min(step, fault.size))}% {more} error a round"
+        size, step = min(fault.size, LARGEST_SIZE), max(fault.stderr * 2, fault.size / 10)
+        how = "about" if size < LARGEST_SIZE else "at least"
+        what = f"{how} {_number(FRACTION, size, min(step, size))}% {more} error a round"
     count = sum(row < len(code.stabilizers) for row in fault.rows)
     rest = f"; {counted(count, 'stabilizer')} {moved}" if count and not fault.is_wide else ""
     return f"{f'{more} error on most parts' if fault.is_wide else what}, from shot {since:,}{rest}"

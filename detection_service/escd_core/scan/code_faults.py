@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +17,15 @@ from escd_shared.arrays import Integers
 from escd_shared.code import Code
 
 
-def faults_of(
-    table: Table, code: Code, steps: Mapping[int, Sequence[Step]]
-) -> list[tuple[int, list[Step], Fault]]:
+class Sorted(NamedTuple):
+    fault: Fault
+    rounds: dict[Step, int]
+    """Its steps, each with its round. The clearest comes first."""
+
+
+def faults_of(table: Table, code: Code, steps: Mapping[int, Sequence[Step]]) -> list[Sorted]:
     """`steps` are by their round. Each is judged between its own series' other steps."""
-    edges, found = table.cells.edges, []
+    edges, found = table.cells.edges, list[Sorted]()
     marks = {edges[e] for own in steps.values() for step in own for e in (step.since, step.until)}
     totals = _totals(table.saved, code, np.unique([0, *steps, *marks]))
 
@@ -29,26 +34,27 @@ def faults_of(
         before, after = totals[at] - totals[since], totals[until] - totals[at]
         return Comparison(code, *(before, after) if rose else (after, before))
 
-    for at, own in sorted(steps.items()):
-        faults: list[tuple[Fault, list[Step]]] = []
-        for step in sorted(
-            own, key=lambda s: (s.bracket.series.owners == [code.rows], -s.gains.max())
-        ):
-            (row,), sign = step.bracket.series.owners, step.bracket.sign
-            alike = [each for each in faults if each[1][0].bracket.sign == sign]
-            since, until = min(int(edges[step.since]), at), max(int(edges[step.until]), at)
-            fault = compared(since, at, until, sign < 0).fault_at(row)
-            hosts = [listed for other, listed in alike if other.is_same(fault)]
-            if row == code.rows and not fault.is_wide:
-                hosts += [listed for _, listed in alike]
-            elif not fault.gain:
-                hosts += [listed for other, listed in alike if row in other.rows]
-            if hosts:
-                hosts[0].append(step)
-            else:
-                faults.append((fault, [step]))
-        found += [(at, listed, fault) for fault, listed in faults]
-    return found
+    # The mean's steps come last, since they can be those of any fault.
+    listed = [(step, at) for at, own in steps.items() for step in own]
+    for step, at in sorted(listed, key=lambda e: (_row(e[0]) == code.rows, -e[0].gains.max())):
+        row, (_, sign, start, stop, *_) = _row(step), step.bracket
+        since, until = min(int(edges[step.since]), at), max(int(edges[step.until]), at)
+        fault = compared(since, at, until, sign < 0).fault_at(row)
+        is_unclear = not (fault.is_wide if row == code.rows else fault.gain)
+        for other, rounds in found:
+            first, when = next(iter(rounds.items()))
+            is_then = first.bracket.sign == sign and edges[start] <= when <= edges[stop]
+            is_its = other.is_same(fault) or (is_unclear and row in (*other.rows, code.rows))
+            if is_then and is_its and row not in map(_row, rounds):
+                rounds[step] = at
+                break
+        else:
+            found.append(Sorted(fault, {step: at}))
+    return sorted(found, key=lambda each: next(iter(each.rounds.values())))
+
+
+def _row(step: Step) -> int:
+    return step.bracket.series.owners[0]
 
 
 def _totals(saved: Saved, code: Code, marks: Integers) -> dict[int, Integers]:

@@ -42,14 +42,26 @@ def events_of(
         listed = enumerate(sorted(proved.items()))
         return [_event(table, n, at, own, changed, clock) for n, (at, own) in listed], changed
     code, events = in_code[0], []
-    for number, (at, steps, fault) in enumerate(faults_of(table, code, proved)):
+    for number, (fault, rounds) in enumerate(faults_of(table, code, proved)):
         # A stabilizer shows a part's change best, and the mean that of the whole chip.
-        steps.sort(key=lambda step: (step.bracket.series.owners == [code.rows]) != fault.is_wide)
-        brackets = {step.bracket.series.owners[0]: step.bracket for step in steps}
-        changes = _changes(table, number, at, brackets, changed, clock)
+        steps = sorted(
+            rounds, key=lambda s: (s.bracket.series.owners == [code.rows]) != fault.is_wide
+        )
+        changes = [
+            _change(
+                table,
+                number,
+                rounds[step],
+                step.bracket,
+                step.bracket.series.owners[0],
+                changed,
+                clock,
+            )
+            for step in steps
+        ]
         columns = sorted(column for row in fault.rows for column in code.columns[row].tolist())
         strength = max(float(step.gains.max()) for step in steps)
-        record, qubits = table.saved.record(at), fault.qubits(code)
+        record, qubits = changes[0].record, fault.qubits(code)
         events.append(Event(record, qubits, tuple(changes), strength, tuple(columns), fault))
     return events, changed
 
@@ -69,7 +81,9 @@ def _event(
     brackets: dict[int, windows.Bracket] = {}
     for step in [*ranked, *sorted(steps, key=lambda s: -len(s.gains))]:
         brackets |= dict.fromkeys(step.bracket.series.owners, step.bracket)
-    changes = _changes(table, number, at, brackets, changed, clock)
+    changes = [
+        _change(table, number, at, b, owner, changed, clock) for owner, b in brackets.items()
+    ]
     owners = [table.observables[owner] for owner in brackets]
     if wide := _mean_beyond_its_qubits(dict(zip(owners, changes, strict=True))):
         qubits.update(wide.operator.qubits)
@@ -80,39 +94,39 @@ def _event(
     return Event(saved.record(at), named, tuple(changes), strength, columns)
 
 
-def _changes(
+def _change(
     table: Table,
     number: int,
     at: int,
-    brackets: Mapping[int, windows.Bracket],
+    bracket: windows.Bracket,
+    owner: int,
     changed: dict[int, levels.Levels],
     clock: Clock,
-) -> list[Change]:
-    saved, changes = table.saved, []
-    for owner, bracket in brackets.items():
-        observable, (edges, values, errors) = table.observables[owner], changed[owner]
-        start, stop = table.cells.edges[[bracket.start, bracket.stop]].tolist()
-        after, shots = int(np.searchsorted(edges, at)), saved.shape.shots_per_setting
-        earliest_at, latest_at = clock.around(start * shots, stop * shots)
-        changes.append(
-            Change(
-                observable.name,
-                saved.record(start),
-                saved.record(at),
-                saved.record(stop),
-                float(values[after - 1]),
-                float(values[after]),
-                float(errors[after - 1]),
-                float(errors[after]),
-                number,
-                observable.place,
-                observable.is_detector,
-                earliest_at,
-                clock.at(at * shots),
-                latest_at,
-            )
-        )
-    return changes
+) -> Change:
+    saved, observable, (edges, values, errors) = (
+        table.saved,
+        table.observables[owner],
+        changed[owner],
+    )
+    start, stop = table.cells.edges[[bracket.start, bracket.stop]].tolist()
+    after, shots = int(np.searchsorted(edges, at)), saved.shape.shots_per_setting
+    earliest_at, latest_at = clock.around(start * shots, stop * shots)
+    return Change(
+        observable.name,
+        saved.record(start),
+        saved.record(at),
+        saved.record(stop),
+        float(values[after - 1]),
+        float(values[after]),
+        float(errors[after - 1]),
+        float(errors[after]),
+        number,
+        observable.place,
+        observable.is_detector,
+        earliest_at,
+        clock.at(at * shots),
+        latest_at,
+    )
 
 
 def _mean_beyond_its_qubits(changes: dict[Observable, Change]) -> Observable | None:
