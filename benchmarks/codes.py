@@ -28,16 +28,17 @@ def _found(records: escd.Records) -> tuple[list[tuple[int, ...]], list[tuple[int
 
 def _naming(kind: str, distance: int, p: float, uneven: bool) -> Row:
     right, two, leaks, steady, delays = np.zeros((2, 3), int), np.zeros(2, int), 0, 0, []
+    faulty = FAULTY * (3 if p > 0.01 else 1)
     for seed in range(RUNS):
         code = Memory(kind, distance, p, uneven=uneven, seed=seed)
         healthy = code.shots(HEALTHY)
         for number, fault in enumerate(KINDS):
             part = code.any(fault)
-            *found, delay = _found(code.records(healthy, code.shots(FAULTY, (fault, part, SIZE))))
+            *found, delay = _found(code.records(healthy, code.shots(faulty, (fault, part, SIZE))))
             right[:, number] += [each == [part] for each in found]
             delays.append(delay)
         both = [(*fault, SIZE) for fault in code.far_apart()]
-        found = _found(code.records(healthy, code.shots(FAULTY, *both)))[:2]
+        found = _found(code.records(healthy, code.shots(faulty, *both)))[:2]
         two += [each == sorted(part for _, part, _ in both) for each in found]
         found = _found(code.records(healthy, code.leaking(FAULTY, code.any("data"), 0.2)))[:2]
         leaks += any(len(qubits) > 2 * distance for each in found for qubits in each)

@@ -56,7 +56,7 @@ def _signatures(code: Code) -> _Signatures:
     table = sparse.vstack([table, leaks, sparse.csr_array(np.array(wide))], "csr")
     counts = shape[0], qubits, len(wide)
     parts = np.concatenate([np.arange(shape[0]) // KINDS, range(qubits), [-1] * len(wide)])
-    costs = np.repeat([0, _LEAK_COST, 0], counts)
+    costs = np.repeat([0, _LEAK_COST, _PREFERENCES[-1] + 1], counts)
     costs[: KINDS * qubits] = np.tile(_PREFERENCES, qubits)
     costs[KINDS * qubits : shape[0]] = _PREFERENCES[-1]
     shares = np.repeat([1, _LEAK_SHARE, 1], counts)

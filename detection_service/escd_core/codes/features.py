@@ -17,8 +17,9 @@ from escd_shared.code import Code
 _LEAST_VALUE = 0.05
 """Of ⟨Z⟩. A detector that fires at random says nothing."""
 
-_LEAST_UNEXPLAINED = 0.15
-"""Of a row's variance, by its links. They are not quite independent of each other."""
+_TRUST = 0.6
+"""Only this share of what a row's links predict is taken off it. An error that fires four detectors
+is in several links, so they are not quite independent of each other."""
 
 _SIGNS = np.array([[1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]])
 """Z of a first detector, of a second and of their product: if none fires, one, the other, both."""
@@ -71,8 +72,9 @@ def shift(code: Code, healthier: Integers, other: Integers) -> Shift:
     places = ends.ravel(), np.tile(np.arange(code.links), 2)
     shared = (covariances * (of_rows / detectors)[ends]).ravel()
     joint = sparse.csr_array((shared, places), (code.rows, code.links))
-    slopes = joint @ sparse.diags_array(1 / link_variances)
-    left = np.maximum(row_variances - (slopes * joint).sum(1), _LEAST_UNEXPLAINED * row_variances)
+    slopes = _TRUST * joint @ sparse.diags_array(1 / link_variances)
+    explained = (2 - _TRUST) * (slopes * joint).sum(axis=1)
+    left = np.maximum(row_variances - explained, (1 - _TRUST) * row_variances)
     rows, links = sparse.eye_array(code.rows), sparse.eye_array(code.links)
     scales = sparse.diags_array(np.append(left, link_variances) ** -0.5)
     whitening = scales @ sparse.block_array([[rows, -slopes], [None, links]], format="csr")

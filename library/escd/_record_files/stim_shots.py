@@ -80,7 +80,9 @@ def _b8_width(file: File, widths: list[int]) -> int:
         width = -(-bits // 8)
         if not (size % width or data[width - 1 :: width].max() >> (bits - 1) % 8 + 1):
             fitting.setdefault(width, bits)
-    return _only([bits for bits in fitting.values() if bits % 8] or [*fitting.values()], file)
+    padded = [bits for bits in fitting.values() if bits % 8]
+    file.options.width_is_guessed |= not padded
+    return _only(padded or [*fitting.values()], file)
 
 
 def _b8_tables(file: File, bits: int) -> Iterator[Bytes]:
@@ -119,6 +121,7 @@ def _tables_through_stim(file: File, kind: str) -> Iterator[Bytes]:
     if file.options.bits and not read:
         raise InputError(f"it is not Stim's {kind} with {widths[0]} bits a shot; correct --bits")
     rows = read[bits := file.options.bits or _only([*read], file)]
+    file.options.width_is_guessed |= kind == "ptb64" and not file.options.bits
     for start in range(0, len(rows), step := _CELLS // bits):
         yield np.unpackbits(rows[start : start + step], axis=1, count=bits, bitorder="little")
 

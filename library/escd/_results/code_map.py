@@ -63,7 +63,7 @@ def draw(axes: "Axes", found: Findings, code: Code, places: Floats) -> None:
     axes.add_collection(LineCollection([at(each) for each in code.gates], colors="0.8", zorder=0))
     axes.scatter(*places.T, size**2, "w", edgecolors="0.6", lw=0.5)
     colours = {"cmap": "RdBu_r", "vmin": -1.4 * reach, "vmax": 1.4 * reach}
-    squares = axes.scatter(x, y, size**2, shift, "s", edgecolors="0.4", lw=0.5, **colours)  # type: ignore[arg-type]
+    squares = axes.scatter(x, y, size**2, shift, marker="s", edgecolors="0.4", lw=0.5, **colours)  # type: ignore[arg-type]
     axes.figure.colorbar(squares, ax=axes, pad=0.01, label="step in the rate (points)")
     for qubit, place in (
         zip(code.qubits, places, strict=True) if len(places) <= _MOST_NUMBERED else ()
@@ -78,5 +78,5 @@ def draw(axes: "Axes", found: Findings, code: Code, places: Floats) -> None:
     title = listed(named, 2) or "No lasting step"
     axes.set_title(title, loc="left", size=10, wrap=True)
     (left, top), (right, bottom) = places.min(axis=0) - gap, places.max(axis=0) + gap
-    axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
+    axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal", anchor="C")
     axes.set_axis_off()

@@ -1,6 +1,6 @@
 """The Stim circuit beside a code's shots: what those shots are, and the events in them."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,9 @@ from escd_shared.errors import InputError, excerpt
 from escd_shared.text import decoded
 
 _MOST_TARGETS, _MOST_SWEEP_BITS, _HIGHEST_QUBIT = 4_000_000, 4096, 1 << 20
+
+_BITS_CHECKED, _MANY_EVENTS, _FEW_PAIRED = 1 << 20, 2000, 0.45
+"""Of a right reading's events, about all are in pairs, and of a wrong one's about a fifth."""
 
 _LASTING = 8
 """What two events count for, if they are two rounds apart in a stabilizer. No error does that."""
@@ -50,6 +53,14 @@ class CodeCircuit:
         ):
             if count > most:
                 raise InputError(f"the circuit has {count:,} {noun}; the limit is {most:,}", "code")
+        try:
+            self._converter = circuit.compile_m2d_converter()
+            self.swept = self._swept()
+            """The detectors and observables that cannot be known without a shot's sweep bits."""
+        except (IndexError, ValueError) as error:
+            raise InputError(
+                f"Stim cannot run the circuit: {excerpt(str(error))}", "code"
+            ) from None
 
     @property
     def widths(self) -> list[int]:
@@ -59,7 +70,7 @@ class CodeCircuit:
         """`what` says how wide the shots are."""
         both = f", or {self.detectors + self.logicals} with observables" if self.logicals else ""
         return InputError(
-            f"{what}, but the circuit gives {self.detectors} detection events{both}, from "
+            f"{what}. The circuit gives {self.detectors} detection events{both}, from "
             f"{self.measurements} measurements. Give the circuit that was run, with its rounds"
         )
 
@@ -78,19 +89,25 @@ class CodeCircuit:
         swept = tuple(column for column in self.swept if column < self.detectors)
         return Holding(True, self.code(with_logicals=not self.swept, left_out=swept))
 
+    def seem_unrelated(self, events: Bytes, code: Code) -> bool:
+        """Whether there are many, and hardly any come in the pairs that its errors fire."""
+        own, some = code.tables, events[: _BITS_CHECKED // code.bits + 1]
+        if len(own.links) < code.detectors or some.sum() < _MANY_EVENTS:
+            return False
+        rates = some.mean(axis=0)
+        both = (some[:, own.firsts] & some[:, own.seconds]).mean(axis=0)
+        paired = (both - rates[own.firsts] * rates[own.seconds]).sum()
+        return bool(
+            2 * paired < _FEW_PAIRED * rates @ (1 - rates) * (1 - 2 * rates.mean()).clip(0.3)
+        )
+
     def events(self, bits: Bytes, holding: Holding) -> Bytes:
         return (self._converted(bits) if holding.measurements else bits)[:, : holding.code.bits]
 
-    @cached_property
-    def swept(self) -> list[int]:
-        """The detectors and observables that cannot be known without a shot's sweep bits."""
+    def _swept(self) -> list[int]:
         sweeps = np.eye(self._circuit.num_sweep_bits + 1, self._circuit.num_sweep_bits, dtype=bool)
         events = self._converted(np.zeros((len(sweeps), self.measurements), np.uint8), sweeps)
         return np.flatnonzero((events != events[-1]).any(axis=0)).tolist()
-
-    @cached_property
-    def _converter(self) -> Any:
-        return self._circuit.compile_m2d_converter()
 
     def _converted(self, bits: Bytes, sweeps: Any = None) -> Bytes:
         own = {"measurements": bits.view(bool), "sweep_bits": sweeps, "append_observables": True}

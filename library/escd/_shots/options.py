@@ -32,6 +32,9 @@ class Options:
     """Files of which only some have dates are taken as they are listed, and not refused."""
 
     order_is_used: bool = False
+    width_is_guessed: bool = False
+    """Nothing but the file's size showed which of a code's widths its shots have."""
+
     warnings: dict[str, None] = field(default_factory=dict)
     notes: dict[str, None] = field(default_factory=dict)
     """What was assumed, where the file does not say. Only a command prints these."""

@@ -27,6 +27,7 @@ from escd_shared.client import ArchiveError, Credentials
 from escd_shared.layout import Layout
 from escd_shared.records import Shape
 from tests.lab.calls import Caller, batches_of, random_records, refusal
+from tests.support.codes import Memory
 from tests.support.processes import ROOT, environment, free_port
 
 PROBES = escd.Probes([8, 2, 5], [(2, 5), (2, 8)], failed_couplings=[(2, 8)])
@@ -425,3 +426,28 @@ def test_the_probe_example_records_its_states_and_its_fault(lab, tmp_path, monke
     assert [*found, mean(after, "layer-xz-0", "XZ")] == pytest.approx(
         [-0.98, -0.8, -0.98, 0.96], abs=0.03
     )
+
+
+def test_a_code_fixes_the_stream_and_survives_an_export(lab, name, tmp_path, monkeypatch):
+    circuit, other = (Memory(distance=3, rounds=rounds).circuit for rounds in (2, 3))
+    shots = circuit.compile_detector_sampler(seed=1).sample(200, append_observables=True)
+    place = {"lab": lab.address, "spool": tmp_path, "shots_per_setting": 50}
+    with escd.Recorder(name, 17, code=circuit, **place) as recorder:
+        recorder.append(recorder.draw(4), shots)
+        with pytest.raises(escd.InputError, match="append those too"):
+            recorder.append(recorder.draw(4), shots[:, :16])
+        with pytest.raises(escd.InputError, match="20 bits. The circuit gives 16"):
+            recorder.append(recorder.draw(4), np.zeros((200, 20), bool))
+    for options in ({"qubits": 17, "bases": "Z"}, {"code": other}):
+        with pytest.raises(escd.InputError, match="use another"):
+            escd.Recorder(name, **options, **place)
+    path = tmp_path / "code.escd"
+    monkeypatch.setattr(
+        sys, "argv", ["escd", "export", str(path), "--stream", name, "--lab", lab.address]
+    )
+    with pytest.raises(SystemExit, match="0"):
+        main()
+    exported = escd.read_records(path)
+    assert np.array_equal(exported.outcomes, shots)
+    assert exported.layout.code == escd.read_records(shots, code=circuit).layout.code
+    assert escd.scan(exported).lines()[0].endswith("200 records, 10 observables).")

@@ -78,7 +78,7 @@ export function drawChip(stream, groups, { chosenKey, colours, link, recent, bla
   const drawn = (part) => {
     const { key, qubits, group } = part;
     const large = standsOut(part) && fewFire && !part.long && !layout.dense;
-    const grown = qubits.length === 1 && cell < CELL.legible && (large || key === chosenKey);
+    const grown = qubits.length === 1 && (part.blamed || (cell < CELL.legible && (large || key === chosenKey)));
     const classes = [
       qubits.length === 1 ? "qubit" : "pair",
       part.untested ? "untested" : `level-${colours.level(part) ?? "none"}`,
