@@ -6,8 +6,10 @@ import time
 from pathlib import Path
 
 import numpy as np
+import stim
 
 import escd
+from benchmarks import services
 from benchmarks.timing import Row, best_of
 from escd._record_files.record_file import RecordFile
 from escd._shots.options import Options
@@ -57,7 +59,7 @@ def _naming(kind: str, distance: int, p: float, uneven: bool) -> Row:
 
 def _delay() -> Row:
     code, delays = Memory(), []
-    for fault, part in ((fault, part) for fault in KINDS for part in code.parts[fault]):
+    for fault, part in ((kind, each) for kind in KINDS for each in code.parts[kind]):
         records = code.records(code.shots(HEALTHY), code.shots(20_000, (fault, part, SIZE)))
         alarms = escd.detect(records, CHIP).alarms
         delays.append(alarms[0].record - HEALTHY if alarms else np.inf)
@@ -87,6 +89,23 @@ def _bursts() -> Row:
     )
 
 
+def _served(circuit: stim.Circuit, shots: int) -> float:
+    """In millions of bits for each second of the verifier's processor time, once it has begun."""
+    sampler, draw, draws = circuit.compile_detector_sampler(seed=0), 5000, 21
+    with services.running() as (lab, verifier, api), tempfile.TemporaryDirectory() as spool:
+        place = {"lab": lab.address, "spool": spool, "shots_per_setting": shots}
+        with escd.Recorder("code", code=circuit, **place) as recorder:
+            for number in range(draws):
+                recorder.append(recorder.draw(draw // shots), sampler.sample(draw))
+                if not number:
+                    api.register("code", "code", None, preset="chip", start=0)
+                    services.wait_for_cursor(api, "code", draw)
+                    began = services.cpu_seconds(verifier)
+        services.wait_for_cursor(api, "code", draws * draw)
+        seconds = services.cpu_seconds(verifier) - began
+    return (draws - 1) * draw * circuit.num_detectors / seconds / 1e6
+
+
 def _speed() -> list[Row]:
     circuit, shots = Memory(distance=25, rounds=25).circuit, 200_000
     with tempfile.TemporaryDirectory() as folder:
@@ -101,9 +120,11 @@ def _speed() -> list[Row]:
                 escd.detect(file, CHIP)
 
         pace = shots * circuit.num_detectors / best_of(3, detect) / 1e6
+    served = "; ".join(f"{_served(circuit, each):.0f}" for each in (1, 500))
     return [
         ("reading a circuit of distance 25 and 25 rounds", f"{seconds:.0f} s, {memory:.0f} MB", ""),
         (f"the preset on {shots:,} of its shots, as b8", f"{pace:.0f} million bits/s", ""),
+        ("a verifier, with 1 shot a setting; with 500", f"{served} million bits/s", ""),
     ]
 
 

@@ -53,7 +53,7 @@ class Tables(NamedTuple):
         return base64.b64encode(zlib.compress(steps.tobytes())).decode()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Code:
     """Qubits have the circuit's own numbers."""
 
@@ -69,7 +69,10 @@ class Code:
     stabilizers: tuple[tuple[int, ...], ...]
     """The qubits that are measured for each."""
 
-    packed_tables: str = field(compare=False, repr=False)
+    packed_tables: str = field(repr=False)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Code) and (other is self or self._identity == other._identity)
 
     def __hash__(self) -> int:
         """It is asked for with every batch, so it passes over the long fields."""
@@ -147,6 +150,12 @@ class Code:
         features = self.tables.features[np.isin(self.tables.signatures // KINDS, parts)]
         own = (row for row, each in enumerate(self.stabilizers) if each and qubits.issuperset(each))
         return {*features[features < self.rows].tolist(), *own}
+
+    @cached_property
+    def _identity(self) -> object:
+        """Another machine may pack the tables otherwise, and round their sizes otherwise."""
+        plain = self.described() | {"packed_tables": None}
+        return plain, [each.tobytes() for each in self.tables[:-1]]
 
     def _is_sound(self) -> bool:
         """The kernels check no bounds."""

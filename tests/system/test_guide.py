@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.support.api import Api
@@ -102,6 +103,19 @@ def test_use_my_own_hardware(follow, api):
     assert incident["changepoint"] == pytest.approx(36_000, abs=2000)
     assert api.ok("GET", "/v1/streams/copy")["next_index"] == 60_000
     assert "$" in printed["escd lab --config ibm.toml --dry-run"]
+
+
+def test_watch_a_code(follow, api, tmp_path):
+    follow("code")
+    api.until("memory", cursor=100_000)
+    incidents = api.everything("/v1/incidents")
+    assert [(each["scope"], each["resolved_by"]) for each in incidents] == [
+        ("chip", "recovery"),
+        ("qubit", None),
+    ]
+    assert incidents[1]["qubits"] == [27]
+    good = np.load(tmp_path / "good.npy")
+    assert good[:30_000].all() and not good[30_000:30_020].any() and not good[81_000:].any()
 
 
 def test_run_it_for_a_lab(follow, api, tmp_path):

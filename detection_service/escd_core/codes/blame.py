@@ -116,7 +116,7 @@ class Comparison:
         return bool(np.quantile(shares, 0.5, method="lower") > 0.5)
 
     def _misfits(self, rest: Floats, rows: Flags, gain: float) -> bool:
-        """Whether these rows and their links have changed in ways that the part does not explain."""
+        """Whether these rows and their links have changed beyond what the part explains."""
         own = rest[np.append(rows, rows[ends_of(self._code)[0]].any(axis=0))]
         return bool(own @ own - len(own) > _MISFIT * gain + 5 * (2 * len(own)) ** 0.5)
 

@@ -246,7 +246,7 @@ class Tracker:
             group.count,
             group.ending,
             group.merged_into,
-            group.placed and group.placed.fault,
+            group.placed.fault if group.placed else None,
         )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from escd_core.measurement.snapshots import Snapshots
+from escd_core.measurement.tableau import ONE, ZERO
 from escd_shared.arrays import Floats, Integers, Words
 from escd_shared.code import Code
 from escd_shared.kernel import kernel, popcount
@@ -82,12 +83,16 @@ def _count(
         at, stop = edges[stretch], edges[stretch + 1]
         own[0] = stop - at
         while at < stop:
-            taken = min(64 - at % 64, stop - at)
-            mask = ~np.uint64(0) >> np.uint64(64 - taken) << np.uint64(at % 64)
+            # The shots may lie in two words.
+            taken, shift = min(stop - at, 64), np.uint64(at % 64)
+            word, following = np.uint64(at // 64), np.uint64((at + taken - 1) // 64)
+            mask = ~ZERO >> np.uint64(64 - taken)
             for row in range(rows):
                 events = 0
                 for place in range(np.uint64(of_rows[row]), np.uint64(of_rows[row + 1])):
-                    shots[place] = bits[np.uint64(columns[place]), at // 64] & mask
+                    column = np.uint64(columns[place])
+                    later = bits[column, following] << ONE << np.uint64(63) - shift
+                    shots[place] = (bits[column, word] >> shift | later) & mask
                     events += popcount(shots[place])
                 own[1 + row] += events
             for link in range(links):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from escd_core.observables.observable import Observable
-from escd_core.observables.operators import PauliSum
+from escd_core.observables.operators import PauliSum, Term
 from escd_core.reports import wording
 from escd_shared.code import Code
 from escd_shared.ensembles import local
@@ -21,7 +21,9 @@ def rates_of(code: Code) -> list[Observable]:
     fields = [*[STABILIZERS] * count, *[LOGICALS] * code.logicals, MEAN_RATE]
     found = []
     for row, columns in enumerate([*code.columns, np.sort(np.concatenate(code.columns[:count]))]):
-        terms = {(3 * column + local.Z,): 1 / len(columns) for column in columns.tolist()}
+        terms: dict[Term, float] = {
+            (3 * column + local.Z,): 1 / len(columns) for column in columns.tolist()
+        }
         is_mean = row == code.rows
         found.append(
             Observable(

@@ -75,7 +75,7 @@ class Observable:
     """Of a mean that signs each qubit by its usual reading. Its monitor fills them in, from 0."""
 
     in_code: tuple[Code, int] | None = None
-    """If it is a row of a code's `events.values_of`, which is far quicker to read than its terms."""
+    """If it is a row of a code's `events.values_of`, which is quicker to read than its terms."""
 
     @property
     def has_range(self) -> bool:

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from escd_shared.code import Code
 
-
 LARGEST_SIZE = 0.2
 
 

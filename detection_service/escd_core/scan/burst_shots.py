@@ -1,7 +1,7 @@
 """The shots of a code that have far more events than the run's own spread allows.
 
 Counts have a long tail, and their square roots a nearly Gaussian one. That tail is measured between
-two quantiles and carried on, so a burst is an estimate. Bursts must be rare, or they are the spread.
+two quantiles and carried on, so a burst is an estimate. Bursts that are common are the spread.
 """
 
 from dataclasses import replace
@@ -40,7 +40,7 @@ def _bursts(saved: Saved, code: Code, risk: float) -> list[Burst]:
     events = np.rint((1 - np.concatenate(means)) / 2 * code.by_row[1][len(code.stabilizers)])
     usual, in_burst = _usual(events), np.zeros(len(events), bool)
     reach, usual_sums = -ndtri(risk / len(events) / len(_LENGTHS)), np.append(0, usual.cumsum())
-    for length in _LENGTHS[_LENGTHS * _FEWEST_STRETCHES <= len(events)].tolist():
+    for length in _LENGTHS[len(events) >= _LENGTHS * _FEWEST_STRETCHES].tolist():
         # What shorter stretches have found would make all the longer ones around it stand out.
         sums = np.append(0, np.where(in_burst, usual, events).cumsum())
         found, expected = (each[length:] - each[:-length] for each in (sums, usual_sums))
@@ -63,7 +63,7 @@ def _bursts(saved: Saved, code: Code, risk: float) -> list[Burst]:
 
 
 def _usual(events: Floats) -> Floats:
-    """Around each shot. Beside a lasting step it is the higher level, so that a step is no burst."""
+    """Around each shot. Beside a lasting step it is the higher level, so a step is no burst."""
     starts = np.arange(0, max(len(events) - _BLOCK, 0) + 1, _BLOCK)
     lengths = np.diff(starts, append=len(events))
     levels = ndimage.median_filter(

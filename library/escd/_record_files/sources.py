@@ -21,10 +21,10 @@ from escd._record_files.file import File, naming
 from escd._record_files.value_table import Readings
 from escd._shots.circuits import differ_in_words
 from escd._shots.jobs import Circuit, Job, Shots, streamed
-from escd._shots.tables import bit_table
 from escd._shots.options import Options
 from escd._shots.ordering import clock_of
 from escd._shots.sampler_results import jobs_of
+from escd._shots.tables import bit_table
 from escd_shared.errors import InputError
 from escd_shared.records import Records
 

@@ -61,7 +61,7 @@ def _only(fitting: list[int], file: File) -> int:
         raise file.options.code.misfit(f"its {file.path.stat().st_size} bytes fit no such shots")
     if fitting[1:]:
         raise InputError(
-            f"its shots may have {' or '.join(map(str, fitting))} bits; say which, with --bits (bits=)"
+            f"its shots may have {' or '.join(map(str, fitting))} bits; pass --bits (bits=)"
         )
     return fitting[0]
 

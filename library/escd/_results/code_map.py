@@ -41,7 +41,7 @@ def places_of(code: Code) -> Floats:
 
 
 def draw(axes: "Axes", found: Findings, code: Code, places: Floats) -> None:
-    """Squares are stabilizers, coloured by their largest step. Rings are the parts that are blamed."""
+    """Squares are stabilizers, coloured by their largest step. The blamed parts have rings."""
     from matplotlib.collections import LineCollection
     from scipy.spatial import KDTree
 
@@ -61,19 +61,19 @@ def draw(axes: "Axes", found: Findings, code: Code, places: Floats) -> None:
     size = min(0.7 * gap * min((_WIDTH, _HEIGHT) / (np.ptp(places, axis=0) + 2 * gap)), 20)
     reach = max(np.abs(shift).max(initial=0), 0.1)
     axes.add_collection(LineCollection([at(each) for each in code.gates], colors="0.8", zorder=0))
-    axes.scatter(*places.T, size**2, "w", edgecolors="0.6", lw=0.5)
+    axes.scatter(places[:, 0], places[:, 1], size**2, "w", edgecolors="0.6", lw=0.5)
     colours = {"cmap": "RdBu_r", "vmin": -1.4 * reach, "vmax": 1.4 * reach}
     squares = axes.scatter(x, y, size**2, shift, marker="s", edgecolors="0.4", lw=0.5, **colours)  # type: ignore[arg-type]
     axes.figure.colorbar(squares, ax=axes, pad=0.01, label="step in the rate (points)")
     for qubit, place in (
         zip(code.qubits, places, strict=True) if len(places) <= _MOST_NUMBERED else ()
     ):
-        axes.text(*place, str(qubit), size=size / 2, ha="center", va="center_baseline")
+        axes.text(place[0], place[1], str(qubit), size=size / 2, ha="center", va="center_baseline")
     faults = [each.fault for each in strongest(found.events)[:_MOST_MARKED] if each.fault]
     for number, part in (pair for fault in faults for pair in enumerate(fault.parts)):
-        style = ":" if number else "-"
-        axes.plot(*at(part).T, style, color=ORANGE, lw=3, zorder=0.5)
-        axes.scatter(*at(part).T, (size + 8) ** 2, "none", edgecolors=ORANGE, lw=2, ls=style)
+        style, (x, y) = ":" if number else "-", at(part).T
+        axes.plot(x, y, style, color=ORANGE, lw=3, zorder=0.5)
+        axes.scatter(x, y, (size + 8) ** 2, "none", edgecolors=ORANGE, lw=2, ls=style)
     named = list(dict.fromkeys(wording.fault_place(each, code) for each in faults))
     title = listed(named, 2) or "No lasting step"
     axes.set_title(title, loc="left", size=10, wrap=True)

@@ -41,7 +41,9 @@ def draw(
     with picture(0.9 + above + sum(heights), file) as figure:
         rest: Any = figure
         if code and places is not None:
-            top, rest = figure.subfigures(2, height_ratios=[above, 0.9 + sum(heights)])
+            top, rest = figure.subfigures(
+                2, height_ratios=[above, 0.9 + sum(heights)], squeeze=False
+            )[:, 0]
             code_map.draw(top.subplots(), found, code, places)
         panels = rest.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[
             :, 0

@@ -46,8 +46,9 @@ def analysed(circuit: Any, logicals: int, left_out: Sequence[int]) -> Code:
     by_column, of_links = fired.tocsc(), _means(links)
     linked = sparse.csr_array((shape[0], of_links.shape[1]))
     for at in range(0, len(links), _PAIRS_AT_ONCE):
-        own = slice(at, at + _PAIRS_AT_ONCE)
-        linked += owners @ (by_column[:, firsts[own]] * by_column[:, seconds[own]]) @ of_links[own]
+        some = slice(at, at + _PAIRS_AT_ONCE)
+        both = by_column[:, firsts[some]] * by_column[:, seconds[some]]
+        linked += owners @ both @ of_links[some]
     table = sparse.hstack([owners @ fired @ _means(row_of), linked], "csr").sorted_indices().tocoo()
     sizes, coordinates = np.rint(UNIT * table.data), circuit.get_final_qubit_coordinates()
     tables = Tables(row_of, firsts, seconds, links, table.row, table.col, sizes.astype(np.int64))

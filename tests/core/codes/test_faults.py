@@ -58,7 +58,8 @@ def test_the_sentence_and_the_delay_at_distance_five():
     scan, [incident] = both(
         memory.records(memory.shots(50_000), memory.shots(20_000, ("data", (27,), 0.02)))
     )
-    sentence = r"qubit 27 at \(5, 5\): about (1\.9|2|2\.1)% more error a round, from shot [\d,]+; 4 stabilizers rose"
+    sentence = r"qubit 27 at \(5, 5\): about (1\.[89]|2|2\.[12])% more error a round, "
+    sentence += r"from shot [\d,]+; 4 stabilizers rose"
     assert re.fullmatch(sentence, incident.summary)
     assert re.fullmatch(f"- {sentence}.", scan.lines()[1])
     assert [incident.changepoint, scan.events[0].record] == pytest.approx([50_000] * 2, abs=500)

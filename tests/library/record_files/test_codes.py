@@ -196,3 +196,13 @@ def test_both_commands_name_the_ancilla_that_misreads(command, tmp_path):
     assert "step in the rate" in (tmp_path / "map.svg").read_text()
     printed = command("detect", *given, "--chip").stdout
     assert re.search(r"on qubit 3: about 0\.6\d?% more error a round, from shot 9,9", printed)
+
+
+def test_two_circuits_on_the_same_qubits_are_two_codes():
+    with_reset, without = (
+        stim.Circuit(f"CX 0 1\n{gate} 1\nDETECTOR rec[-1]") * 3 for gate in ("MR", "M")
+    )
+    assert code_of(with_reset) != code_of(without)
+    parts = [read_records(np.zeros((1, 3), bool), code=each) for each in (with_reset, without)]
+    with pytest.raises(InputError, match="another code"):
+        escd.Records.concatenate(parts)

@@ -436,7 +436,7 @@ def test_a_code_fixes_the_stream_and_survives_an_export(lab, name, tmp_path, mon
         recorder.append(recorder.draw(4), shots)
         with pytest.raises(escd.InputError, match="append those too"):
             recorder.append(recorder.draw(4), shots[:, :16])
-        with pytest.raises(escd.InputError, match="20 bits. The circuit gives 16"):
+        with pytest.raises(escd.InputError, match=r"20 bits\. The circuit gives 16"):
             recorder.append(recorder.draw(4), np.zeros((200, 20), bool))
     for options in ({"qubits": 17, "bases": "Z"}, {"code": other}):
         with pytest.raises(escd.InputError, match="use another"):
