@@ -73,7 +73,8 @@ class Comparison:
         self._shift = shift(code, healthier, other)
         self._table = (self._own.table @ self._shift.whitening.T).tocsr()
         self._norms = np.maximum((self._table**2).sum(axis=1), 1e-300)
-        self._has_moved = self._shift.features[: code.rows] > _MOVED * self._shift.errors
+        self._moves = self._shift.features[: code.rows] / self._shift.errors
+        self._has_moved = self._moves > _MOVED
 
     def fault_at(self, row: int) -> Fault:
         """That behind the rise of this row, or of the mean that follows the rows."""
@@ -126,10 +127,6 @@ class Comparison:
         flags = np.isin(np.arange(self._code.rows), list(rows)) if rows else self._has_moved
         while (new := (of_parts.T @ (of_parts @ flags) > 0) & self._has_moved & ~flags).any():
             flags = flags | new
-        errors = (self._shift.features[: self._code.rows] / self._shift.errors)[
-            flags & self._has_moved
-        ]
-        is_wide = flags.sum() > max(_NEARLY_ALL * self._code.rows, _OF_ONE_QUBIT)
-        return Fault(
-            tuple(np.flatnonzero(flags).tolist()), (), bool(is_wide), gain=float(errors @ errors)
-        )
+        gain = float((self._moves[flags & self._has_moved] ** 2).sum())
+        is_wide = bool(flags.sum() > max(_NEARLY_ALL * self._code.rows, _OF_ONE_QUBIT))
+        return Fault(tuple(np.flatnonzero(flags).tolist()), (), is_wide, gain=gain)

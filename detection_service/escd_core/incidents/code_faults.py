@@ -11,6 +11,7 @@ from escd_core.measurement.blocks import BLOCK
 from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.monitor import Monitor
 from escd_core.reports.fault import Fault
+from escd_core.reports.incident import Ending
 from escd_shared.code import Code
 
 _HEALTHY, _LEAST_HEALTHY = 16, 16_384
@@ -61,14 +62,14 @@ class CodeFaults:
         if group.wide and row == self._code.rows:
             group.first = group.first._replace(symptom=alarm.symptom)
 
-    def ended(self, group: Group) -> None:
+    def ended(self, group: Group, ending: Ending) -> None:
         """One of its alarms has. If only the mean's is left, another fault may account for that."""
         others = [each for each, _ in self._open if each is not group]
         if others and not group.wide and all(each.is_mean for each in group.firing.values()):
             for alarm in list(group.firing.values()) if group.count > len(group.firing) else ():
                 group.release([alarm.key])
                 others[0].add(alarm)
-                group.ending = "recovery"
+                group.ending = ending
         if group.ending:
             self._note(self._grouping.now)
 

@@ -154,7 +154,7 @@ class Tracker:
 
     def _ended(self, key: str, ending: Ending) -> None:
         if (group := self._grouping.ended(key, ending)).placed and self._code:
-            self._code.ended(group)
+            self._code.ended(group, ending)
 
     def _run_until(self, record: int, source: tuple[Snapshots, int] | None) -> list[Report]:
         grouping, worsening, reports = self._grouping, self._worsening, []

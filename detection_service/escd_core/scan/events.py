@@ -44,23 +44,13 @@ def events_of(
     code, events = in_code[0], []
     for number, (fault, rounds) in enumerate(faults_of(table, code, proved)):
         # A stabilizer shows a part's change best, and the mean that of the whole chip.
-        steps = sorted(
-            rounds, key=lambda s: (s.bracket.series.owners == [code.rows]) != fault.is_wide
-        )
+        by_row = {step.bracket.series.owners[0]: step for step in rounds}
         changes = [
-            _change(
-                table,
-                number,
-                rounds[step],
-                step.bracket,
-                step.bracket.series.owners[0],
-                changed,
-                clock,
-            )
-            for step in steps
+            _change(table, number, rounds[by_row[row]], by_row[row].bracket, row, changed, clock)
+            for row in sorted(by_row, key=lambda row: (row == code.rows) != fault.is_wide)
         ]
         columns = sorted(column for row in fault.rows for column in code.columns[row].tolist())
-        strength = max(float(step.gains.max()) for step in steps)
+        strength = max(float(step.gains.max()) for step in rounds)
         record, qubits = changes[0].record, fault.qubits(code)
         events.append(Event(record, qubits, tuple(changes), strength, tuple(columns), fault))
     return events, changed
@@ -103,11 +93,8 @@ def _change(
     changed: dict[int, levels.Levels],
     clock: Clock,
 ) -> Change:
-    saved, observable, (edges, values, errors) = (
-        table.saved,
-        table.observables[owner],
-        changed[owner],
-    )
+    saved, observable = table.saved, table.observables[owner]
+    edges, values, errors = changed[owner]
     start, stop = table.cells.edges[[bracket.start, bracket.stop]].tolist()
     after, shots = int(np.searchsorted(edges, at)), saved.shape.shots_per_setting
     earliest_at, latest_at = clock.around(start * shots, stop * shots)

@@ -7,6 +7,8 @@ from escd_core.measurement.snapshots import Snapshots
 from escd_core.monitor.accepting import Accepted, afresh_on
 from escd_core.monitor.edits import take_over
 from escd_core.monitor.monitor import Monitor
+from escd_core.observables.code_rates import MEAN_RATE
+from escd_core.reports.alarm import Suspect
 from escd_core.reports.incident import Incident
 from escd_shared.batch import decode_layout
 from escd_shared.database import Database
@@ -85,13 +87,17 @@ def _accepted(database: Database, row: Row, layout: Layout, what: Sequence[int] 
         taken = [each for each in standing if qubits.issuperset(each.qubits)]
         spared = [e for e in standing if e not in taken and e.scope in ("qubit", "coupler")]
         # A mean or a parity moves with these qubits, whichever incident has its alarm.
-        firing = [alarm for alarm in firing if 0 < len(alarm.suspects[0].qubits) <= 2]
+        firing = [alarm for alarm in firing if not _is_of_many(alarm.suspects[0])]
 
     def names(own: Sequence[Incident]) -> set[str]:
         ids = {key for each in own for key in each.alarms}
         return {alarm.suspects[0].observable for alarm in firing if alarm.id in ids}
 
     return Accepted(columns, chosen, names(taken), names(spared))
+
+
+def _is_of_many(suspect: Suspect) -> bool:
+    return len(suspect.qubits) > 2 or suspect.observable == MEAN_RATE
 
 
 def _columns(layout: Layout, qubits: set[int]) -> set[int]:

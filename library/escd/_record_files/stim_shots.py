@@ -49,8 +49,8 @@ def _widths(file: File, kind: str) -> list[int]:
     if file.options.code:
         return file.options.code.widths
     raise InputError(
-        f"Stim's {kind} does not say how many bits a shot has; pass its circuit as --code (code=), "
-        "or --bits (bits=)"
+        f"Stim's {kind} does not say how many bits a shot has; pass --bits (bits=), or its "
+        "circuit as --code (code=)"
     )
 
 
