@@ -43,7 +43,8 @@ def _naming(kind: str, distance: int, p: float, uneven: bool) -> Row:
         found = _found(code.records(healthy, code.shots(faulty, *both)))[:2]
         two += [each == sorted(part for _, part, _ in both) for each in found]
         found = _found(code.records(healthy, code.leaking(FAULTY, code.any("data"), 0.2)))[:2]
-        leaks += any(len(qubits) > 2 * distance for each in found for qubits in each)
+        # A repetition code has no more qubits than this in all.
+        leaks += any(len(qubits) >= 2 * distance - 1 for each in found for qubits in each)
         calm = code.records(healthy, code.shots(FAULTY))
         scan = escd.scan(calm)
         steady += bool(scan.changed or scan.bursts or escd.detect(calm, CHIP).alarms)
