@@ -88,9 +88,12 @@ class Baseline(ABC):
 
         A fault adds so little to a stabilizer's rate that the sum of the two would hide it.
         """
+        ranges = self.allowance.widened(self.interval)
+        if not self._in_code.any():
+            return ranges
         of_usual = OUTWARD * self.allowance.widened(self.values)
         of_code = OUTWARD * np.maximum(of_usual, OUTWARD * self.interval)
-        return np.where(self._in_code, of_code, self.allowance.widened(self.interval))
+        return np.where(self._in_code, of_code, ranges)
 
     def indices(self, rows: ArrayLike) -> list[int]:
         """The monitor's indices of the observables in the flagged rows."""

@@ -37,31 +37,24 @@ class Shift(NamedTuple):
 @lru_cache(8)
 def ends_of(code: Code) -> tuple[Integers, Integers]:
     """Each link's two rows, and how many pairs it has."""
-    own = code.tables
-    _, first, pairs = np.unique(own.links, return_index=True, return_counts=True)
-    return own.row_of[np.array([own.firsts[first], own.seconds[first]])], pairs
+    own, edges = code.tables, code.by_link[1]
+    return own.row_of[np.array([own.firsts[edges[:-1]], own.seconds[edges[:-1]]])], np.diff(edges)
 
 
 def shift(code: Code, healthier: Integers, other: Integers) -> Shift:
     """From two rows of `events.count_features`."""
     (ends, pairs), detectors = ends_of(code), np.diff(code.by_row[1])
-    values, chances = _means(code, healthier)
+    usual = values, chances = _means(code, healthier)
     of_rows = -0.5 / np.maximum(values, _LEAST_VALUE)
     of_signs = 0.25 / np.maximum(_SIGNS @ chances, _LEAST_VALUE) * [[-1], [-1], [1]]
     of_outcomes = _SIGNS.T @ of_signs
-    features = np.zeros(code.rows + code.links)
-    row_variances, link_variances, covariances = (
-        np.zeros(code.rows),
-        0 * of_signs[0],
-        0 * of_signs[:2],
-    )
-    for sign, counts in ((-1, healthier), (1, other)):
-        values, chances = _means(code, counts)
-        shots, links, means = (
-            max(counts[0], 1),
-            (of_outcomes * chances).sum(axis=0),
-            _SIGNS @ chances,
-        )
+    features, row_variances = np.zeros(code.rows + code.links), np.zeros(code.rows)
+    link_variances, covariances = np.zeros(code.links), np.zeros((2, code.links))
+    for sign, count, (values, chances) in (
+        (-1, healthier[0], usual),
+        (1, other[0], _means(code, other)),
+    ):
+        shots, links, means = max(count, 1), (of_outcomes * chances).sum(axis=0), _SIGNS @ chances
         features += sign * np.append(of_rows * values, links)
         link_variances += ((of_outcomes - links) ** 2 * chances).sum(axis=0) / (pairs * shots)
         covariances += _SIGNS[:2] @ ((of_outcomes - links) * chances) / shots

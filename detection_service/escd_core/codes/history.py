@@ -19,8 +19,8 @@ _OCTAVES = 14
 class Saved(BaseModel):
     model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
 
-    marks: list[int] = []
-    steps: bytes = b""
+    marks: list[int]
+    steps: bytes
 
 
 class History:

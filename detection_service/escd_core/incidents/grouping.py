@@ -35,17 +35,17 @@ class Grouping:
         return [group for group in self.groups if group.ending is None]
 
     @property
-    def _unnamed(self) -> list[Group]:
+    def unnamed(self) -> list[Group]:
         return [group for group in self.open if not (group.cause or group.placed)]
 
     def raised(self, alarm: Member) -> None:
         if self._explained(alarm):
             return
-        within = [g for g in self._unnamed if not g.wide and g.qubits.issubset(alarm.qubits)]
+        within = [g for g in self.unnamed if not g.wide and g.qubits.issubset(alarm.qubits)]
         if within and not alarm.is_mean:
             within[0].add(alarm)
             return
-        for group in (each for each in self._unnamed if not each.wide):
+        for group in (each for each in self.unnamed if not each.wide):
             is_near = group.touches(alarm.qubits) and not (alarm.is_mean or group.is_of_a_mean)
             if is_near or alarm.began_with(group.first):
                 group.wait_for(alarm, self._after(min(alarm.delay, 2 * group.first.delay)))
@@ -102,7 +102,7 @@ class Grouping:
     def _decide(self, group: Group) -> None:
         """Place the alarms that have waited, now that it shows whether many more were to come."""
         alarms = [alarm for alarm in group.release_waiting() if not self._explained(alarm)]
-        peers = [g for g in self._unnamed if g.first.began_with(group.first)]
+        peers = [g for g in self.unnamed if g.first.began_with(group.first)]
         everyone = [*alarms, *(alarm for each in peers for alarm in each.firing.values())]
         has_sagged = _have_all_moved(everyone)
         if alarms and (has_sagged or self._are_one_fault(peers, alarms, everyone)):
@@ -134,7 +134,7 @@ class Grouping:
         own = set(alarm.qubits)
         near = [
             g
-            for g in self._unnamed
+            for g in self.unnamed
             if not (alarm.is_mean or g.wide or g.is_of_a_mean) or g.began_with(alarm)
         ]
         if touched := [group for group in near if group.touches(own)]:

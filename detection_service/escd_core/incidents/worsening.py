@@ -38,7 +38,7 @@ class Worsening:
     @property
     def _followed(self) -> list[Group]:
         """The open incidents with no cause, of a monitor that does not restart."""
-        return [g for g in self._grouping.open if not (g.cause or g.placed or g.first.until)]
+        return [group for group in self._grouping.unnamed if group.first.until is None]
 
     def next_due(self) -> int | None:
         if self.window.keys:
@@ -96,7 +96,7 @@ class Worsening:
             group.worsened, group.strikes = group.worsened + 1, {}
 
     def _split_off(self, group: Group, alarm: Member) -> None:
-        others = (g for g in self._grouping.open if not (g.wide or g.cause or g.placed))
+        others = (each for each in self._grouping.unnamed if not each.wide)
         own = next((each for each in others if each.touches(alarm.qubits)), None)
         began = max(self._grouping.now - STRIKES * self._length, alarm.changepoint)
         own = own or self._grouping.split_off(alarm, began)

@@ -21,7 +21,7 @@ def values_of(code: Code, snapshots: Snapshots) -> Floats:
         count, stabilizers = len(snapshots.records), len(code.stabilizers)
         return _values(snapshots.bits, count, *code.by_row, stabilizers)
 
-    return np.asarray(snapshots.kept(code, built))
+    return snapshots.kept(code, built)
 
 
 def width_of(code: Code) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from escd_shared.arrays import Bytes, Floats, Words
 from escd_shared.kernel import kernel
@@ -25,8 +26,7 @@ class Snapshots:
         """The round before those being read, if it is the first of a pair."""
 
         # Not `cached_property`: in Python 3.11 its one lock makes a live step wait for a replay's.
-        self._built: dict[str, Words] = {}
-        self._kept: dict[Hashable, Any] = {}
+        self._built: dict[Hashable, NDArray[Any]] = {}
 
     @property
     def bases(self) -> Words:
@@ -60,10 +60,10 @@ class Snapshots:
             self._built["masks"] = words.view("<u8").reshape(-1).astype(np.uint64, copy=False)
         return self._built["masks"]
 
-    def kept(self, key: Hashable, build: Callable[[], Any]) -> Any:
+    def kept(self, key: Hashable, build: Callable[[], NDArray[Any]]) -> NDArray[Any]:
         """Anything else that several readers need of them."""
-        if (found := self._kept.get(key)) is None:
-            found = self._kept[key] = build()
+        if (found := self._built.get(key)) is None:
+            found = self._built[key] = build()
         return found
 
     def following(self, unpaired: Records | None, rounds_before: int | None = None) -> "Snapshots":

@@ -80,10 +80,12 @@ def _accepted(database: Database, row: Row, layout: Layout, what: Sequence[int] 
             raise InputError(
                 f"the code has no qubit {min(stray)}; use its circuit's numbers", "qubits"
             )
-        # With probes or a code, users give the device's numbers.
-        columns = _columns(layout, set(what)) if layout.probes or layout.code else set(what)
-        qubits = {q for column, q in enumerate(layout.qubit_of) if column in columns} or columns
-        qubits = set(what) if layout.code else qubits
+        if layout.probes or layout.code:
+            # Users then give the device's numbers.
+            qubits, columns = set(what), _columns(layout, set(what))
+        else:
+            columns = set(what)
+            qubits = {q for column, q in enumerate(layout.qubit_of) if column in columns} or columns
         taken = [each for each in standing if qubits.issuperset(each.qubits)]
         spared = [e for e in standing if e not in taken and e.scope in ("qubit", "coupler")]
         # A mean or a parity moves with these qubits, whichever incident has its alarm.

@@ -3,7 +3,7 @@
 from functools import lru_cache
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,13 +20,6 @@ _BITS_CHECKED, _MANY_EVENTS, _FEW_PAIRED = 1 << 20, 2000, 0.45
 
 _LASTING = 8
 """What two events count for, if they are two rounds apart in a stabilizer. No error does that."""
-
-
-class Holding(NamedTuple):
-    """What shots are, and the code of the events that come of them."""
-
-    measurements: bool
-    code: Code
 
 
 def stim_module(needed_by: str) -> Any:
@@ -53,6 +46,7 @@ class CodeCircuit:
         ):
             if count > most:
                 raise InputError(f"the circuit has {count:,} {noun}; the limit is {most:,}", "code")
+        self._text = str(circuit)
         try:
             self._converter = circuit.compile_m2d_converter()
             self.swept = self._swept()
@@ -75,19 +69,25 @@ class CodeCircuit:
         )
 
     def code(self, *, with_logicals: bool, left_out: tuple[int, ...] = ()) -> Code:
-        return _analysed(str(self._circuit), self.logicals if with_logicals else 0, left_out)
+        return _analysed(self._text, self.logicals if with_logicals else 0, left_out)
 
-    def holding(self, bits: Bytes, measurements: bool | None = None) -> Holding:
-        """By the first shots, unless it is known whether they are `measurements`."""
+    def code_of(self, width: int, measurements: bool) -> Code:
+        """That of the events which such shots give."""
+        if not measurements:
+            return self.code(with_logicals=width > self.detectors)
+        swept = tuple(column for column in self.swept if column < self.detectors)
+        return self.code(with_logicals=not self.swept, left_out=swept)
+
+    def are_measurements(self, bits: Bytes, known: bool | None = None) -> bool:
+        """Shots of a width that the circuit does not give are refused, whatever is `known`."""
         width = bits.shape[1]
         if width not in self.widths:
             raise self.misfit(f"its shots have {width} bits")
-        if measurements is None and width in (self.detectors, self.detectors + self.logicals):
-            measurements = width == self.measurements and self._seem_measurements(bits)
-        if measurements is False:
-            return Holding(False, self.code(with_logicals=width > self.detectors))
-        swept = tuple(column for column in self.swept if column < self.detectors)
-        return Holding(True, self.code(with_logicals=not self.swept, left_out=swept))
+        if known is not None:
+            return known
+        if width not in (self.detectors, self.detectors + self.logicals):
+            return True
+        return width == self.measurements and self._seem_measurements(bits)
 
     def seem_unrelated(self, events: Bytes, code: Code) -> bool:
         """Whether there are many, and hardly any come in the pairs that its errors fire."""
@@ -101,15 +101,13 @@ class CodeCircuit:
             2 * paired < _FEW_PAIRED * rates @ (1 - rates) * (1 - 2 * rates.mean()).clip(0.3)
         )
 
-    def events(self, bits: Bytes, holding: Holding) -> Bytes:
-        return (self._converted(bits) if holding.measurements else bits)[:, : holding.code.bits]
-
     def _swept(self) -> list[int]:
         sweeps = np.eye(self._circuit.num_sweep_bits + 1, self._circuit.num_sweep_bits, dtype=bool)
-        events = self._converted(np.zeros((len(sweeps), self.measurements), np.uint8), sweeps)
+        events = self.converted(np.zeros((len(sweeps), self.measurements), np.uint8), sweeps)
         return np.flatnonzero((events != events[-1]).any(axis=0)).tolist()
 
-    def _converted(self, bits: Bytes, sweeps: Any = None) -> Bytes:
+    def converted(self, bits: Bytes, sweeps: Any = None) -> Bytes:
+        """The detection events and observables of these measurements."""
         own = {"measurements": bits.view(bool), "sweep_bits": sweeps, "append_observables": True}
         return np.asarray(self._converter.convert(**own).view(np.uint8))
 
@@ -121,7 +119,7 @@ class CodeCircuit:
         columns = self.code(with_logicals=False).columns
         early, late = (np.concatenate([own[cut] for own in columns]) for cut in np.s_[:-2, 2:])
         costs = []
-        for events in (bits, self._converted(bits)):
+        for events in (bits, self.converted(bits)):
             rates, together = events.mean(axis=0), (events[:, early] & events[:, late]).sum(axis=1)
             lasting = together - rates[early] @ rates[late]
             costs.append(events[:, np.concatenate(columns)].sum(axis=1) + _LASTING * lasting)

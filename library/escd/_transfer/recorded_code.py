@@ -29,19 +29,20 @@ class RecordedCode:
             raise InputError("its shots differ in length", "bits") from None
         table = bit_table(table.reshape(-1, table.shape[-1]) if table.ndim == 3 else table)
         circuit, width = self._circuit, table.shape[1]
-        holding = circuit.holding(table, self._are_measurements.get(width))
-        if holding.measurements and circuit.swept:
+        measurements = circuit.are_measurements(table, self._are_measurements.get(width))
+        if measurements and circuit.swept:
             raise InputError(
                 "measurements of a circuit with sweep bits are not enough; convert them with its "
                 "compile_m2d_converter(), and give the detection events",
                 "bits",
             )
-        if holding.code.bits < self.code.bits:
+        events = circuit.converted(table) if measurements else table
+        if events.shape[1] < self.code.bits:
             raise InputError("the stream has the logical observables; append those too", "bits")
         if width not in self._are_measurements and table.any():
-            self._are_measurements[width] = holding.measurements
-            if width > self.code.bits and not holding.measurements:
+            self._are_measurements[width] = measurements
+            if width > self.code.bits and not measurements:
                 log.warning(
                     "escd: to record the observables too, give the Recorder qubits=%d", width
                 )
-        return circuit.events(table, holding)[:, : self.code.bits]
+        return events[:, : self.code.bits]

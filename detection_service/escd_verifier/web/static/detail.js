@@ -6,7 +6,7 @@ import { byQuantity, byShift } from "./chip_colours.js";
 import { askForValues, valuesAreStale, valuesOf } from "./chip_values.js";
 import { byId, h, patch } from "./dom.js";
 import { isWatching, staleSince, withAge } from "./freshness.js";
-import { incidentsOf, isRecent, keyOfIncident } from "./incidents.js";
+import { incidentsOf, isOpen, isRecent, keyOfIncident } from "./incidents.js";
 import { drawHistory } from "./history.js";
 import { identity, updated } from "./monitor_data.js";
 import { head } from "./monitor_head.js";
@@ -109,7 +109,7 @@ function renderChip({ monitor, stream, incidents, group, probed, colouring, link
     time && h("p", { class: "caption" }, `Measured up to ${withAge(time)}.`),
   );
   const recent = incidents.filter(isRecent).map((each) => keyOfIncident(each, stream));
-  const open = stream.code ? incidents.filter((each) => each.resolved_by === null && each.after !== null) : [];
+  const open = stream.code ? incidents.filter((each) => isOpen(each) && each.after !== null) : [];
   const blamed = open.flatMap((each) => [each.qubits, ...each.other_parts]).map((qubits) => keyOf(qubits));
   const colours = colouring === SHIFT ? byShift : byQuantity(colouring, parts);
   const version = [colouring, parts, link(null), recent.join(), blamed.join()];

@@ -21,7 +21,7 @@ const INTERVAL_MS = { open: 3000, closed: 30_000 };
 let known = { items: [], version: null };
 let shown = AT_FIRST;
 
-const isOpen = (incident) => incident.resolved_by === null;
+export const isOpen = (incident) => incident.resolved_by === null;
 const began = (each) => Date.parse(each.changepoint_measured_at ?? each.measured_at ?? each.opened_at);
 
 /** A name can be used again after its monitor is deleted. */
