@@ -113,12 +113,9 @@ def _write(folder: Path, files: dict[str, str]) -> None:
 
 def _pairs(path: Path) -> Sequence[Sequence[int]]:
     from escd._monitor_files.documents import parse_document
-    from escd_shared.text import decoded
+    from escd_shared.text import read_text
 
-    try:
-        text = decoded(path.read_bytes(), path).strip()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    text = read_text(path).strip()
     if text.startswith(("[", "{")):
         found: Any = parse_document(text.translate(str.maketrans("()", "[]")), path)
         if isinstance(found, dict):
