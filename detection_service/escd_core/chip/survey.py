@@ -128,7 +128,7 @@ class Survey:
     def _steady(self) -> tuple[Estimates, Integers]:
         """For each part, from the longest window that agrees with all the shorter ones."""
         gauges, counts = self._gauges, self._counts[::-1].cumsum(axis=0)[::-1]
-        windows = Estimates(*map(np.array, zip(*map(gauges.estimate, counts), strict=True)))
+        windows = Estimates(*map(np.array, zip(*map(gauges.estimate, counts), strict=True))).sure()
         usable = counts[:, 0, gauges.paulis].min(axis=2) >= _LEAST_SHOTS
         apart = abs(windows.value[:, None] - windows.value) > _CHANGED * windows.stderr
         apart &= ~(windows.beyond_range[:, None] & windows.beyond_range)

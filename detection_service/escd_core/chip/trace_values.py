@@ -18,7 +18,7 @@ def traced(gauges: Gauges, counts: Counts, records: int) -> Floats:
 
     So both can be averaged when the points of a trace are merged.
     """
-    found = gauges.estimate(counts)
+    found = gauges.estimate(counts).sure()
     value, stderr = gauges.shown(np.where(found.misfit, np.nan, found.value), found.stderr)
     longest = np.where(gauges.is_time, _LONGEST_TIME * gauges.probes.relax_delay, np.inf)
     return np.concatenate([np.minimum(value, longest), np.minimum(stderr, longest) ** 2 * records])

@@ -156,6 +156,7 @@ class ChipWatch:
         )
         # A fault must not become the usual value while its evidence is still growing.
         suspicious = firing | (self.limits.learned & ((now.value > high) | (now.value < low)))
+        suspicious |= now.doubtful
         usable = ~(misfit | is_poor | now.beyond_range | suspicious) & (start >= self.learns_from)
         # A file that ends within the first window has had nothing judged by a usual value.
         self.usual.add(now.value, now.stderr, usable & (self.blocks.ended >= WINDOW))

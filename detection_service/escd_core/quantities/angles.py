@@ -22,6 +22,10 @@ _COARSE = 0.15
 _SINE_RANGE = 0.6 * math.pi / 2
 """A sine alone says little of larger angles."""
 
+_LIKELY, _SURE = 3.5, 6.0
+"""The standard errors by which a shallower depth calls for whole turns. With a few hundred shots,
+noise gives the first in about one estimate of 1,000, and so often somewhere on a chip."""
+
 
 class _Depth(NamedTuple):
     gain: float
@@ -75,8 +79,8 @@ class Angle(Form):
 
     def _estimate(self, signals: Floats, errors: Floats) -> Estimates:
         signals, parts = signals * self._signs, signals.shape[1]
-        value, stderr, misfit = np.zeros(parts), np.full(parts, np.inf), np.zeros(parts, bool)
-        seen = []
+        value, stderr, seen = np.zeros(parts), np.full(parts, np.inf), []
+        misfit, doubtful = np.zeros((2, parts), bool)
         for gain, sin, cos in reversed(self._ladder):
             y, noise = signals[sin], errors[sin]
             if cos is None:
@@ -87,9 +91,10 @@ class Angle(Form):
                 length, angle = np.hypot(x, y), np.arctan2(y, x)
                 error = np.hypot(x * errors[sin], y * errors[cos]) / length**2
                 usable = length > np.maximum(_LEAST_LENGTH, 3 * noise)
-                # Whole turns are added only if the shallower depth clearly calls for them.
-                gap = gain * value - angle
-                angle += math.tau * np.round(gap / math.tau) * (abs(gap) > 3.5 * gain * stderr)
+                gap, of_gap = gain * value - angle, gain * stderr
+                turns = np.round(gap / math.tau) * (abs(gap) > _LIKELY * of_gap)
+                angle += math.tau * turns
+                doubtful |= usable & (turns != 0) & (abs(gap) < _SURE * of_gap)
             misfit |= length > _MOST_LENGTH + 4 * noise
             seen.append((gain, np.where(usable, angle, np.nan), error))
             value, stderr = np.where(usable, [angle / gain, error / gain], [value, stderr])
@@ -98,7 +103,7 @@ class Angle(Form):
         beyond = abs(value) > self.range + np.where(usable, 0, 3 * stderr)
         # With no signal left at the deepest, it is too vague for any limit that needs that one.
         value = np.where(beyond, np.sign(value) * self.range, np.where(usable, value, np.nan))
-        return Estimates(value, np.where(beyond, 0, stderr), beyond, misfit & ~beyond)
+        return Estimates(value, np.where(beyond, 0, stderr), beyond, misfit & ~beyond, doubtful)
 
     def _sides(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The two half-planes that bound a wedge. They hold however short the vector gets."""

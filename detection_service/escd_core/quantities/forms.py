@@ -41,6 +41,14 @@ class Estimates(NamedTuple):
     misfit: Flags
     """No state of the part gives such readings."""
 
+    doubtful: Flags
+    """An angle's whole turns may be noise, which its standard error does not show."""
+
+    def sure(self) -> "Estimates":
+        """Among many parts with no alarm, a doubtful value is more often noise than a fault."""
+        value = np.where(self.doubtful, np.nan, self.value)
+        return self._replace(value=value, beyond_range=self.beyond_range & ~self.doubtful)
+
 
 class Form(ABC):
     signed = False
@@ -106,7 +114,7 @@ class Readout:
         misfit = value > 0.5 + _SLACK + 5 * stderr
         for order, error in zip(means[2:], errors[2:], strict=True):
             misfit = misfit | (self._signs * (order - means[:2].mean(0)) < -_SLACK - 5 * error)
-        return Estimates(value, stderr, value > 1, misfit)
+        return Estimates(value, stderr, value > 1, misfit, np.zeros_like(misfit))
 
     def sides(self, low: Floats, high: Floats) -> Floats:
         half = np.full_like(high, 0.5)
@@ -217,4 +225,4 @@ def _most_precise(
     best = np.where(usable, errors, np.inf).argmin(axis=0), np.arange(values.shape[1])
     beyond = ~usable.any(axis=0) & np.isfinite(least)
     value, stderr = np.where(usable[best], values[best], least), np.where(beyond, 0, errors[best])
-    return Estimates(value, stderr, beyond, misfit)
+    return Estimates(value, stderr, beyond, misfit, np.zeros_like(misfit))

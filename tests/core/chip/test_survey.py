@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import escd
+from escd_core.chip.gauges import gauges_of
+from escd_core.chip.trace_values import traced
+from escd_core.measurement.snapshots import Snapshots
 from tests.support import probed
 
 
@@ -52,3 +55,31 @@ def test_what_a_gross_fault_spoils_is_not_shown():
     assert (part.worst, part.values["rotation"].beyond_range) == ("rotation", True)
     assert part.values.keys() == {"rotation", "t1"}
     assert "rotation at least 20% below zero" in repr(chip)
+
+
+MANY = escd.Probes(200, [(q, q + 1) for q in range(199)], quantities=["detuning", "zz"])
+
+
+@pytest.mark.parametrize("count", [128, 400, 1000])
+def test_noise_in_a_short_circuit_adds_no_whole_turn_to_a_healthy_part(count):
+    """A turn is 200 kHz of detuning or 400 kHz of ZZ, and would come with an error of 2 to 5."""
+    records, gauges = probed.records(4, ({}, 20 * count), probes=MANY), gauges_of(MANY)
+    for start in range(0, len(records), count):
+        own = records[start : start + count]
+        assert [part.qubits for part in escd.chip(own).items if part.worst] == []
+        [counts] = gauges.count(Snapshots(own), np.array([0, count]))
+        values = traced(gauges, counts, count)[: len(gauges)]
+        assert np.nanmax(abs(values)) < 50e3 and np.isnan(values).mean() < 0.02
+
+
+def test_a_real_whole_turn_shows_in_a_short_job():
+    change = {"detuning": {"41": 200e3}, "zz": {"43-44": -400e3}}
+    found = {
+        part.worst: (part.qubits, part.values[part.worst].value)
+        for part in escd.chip(probed.records(4, (change, 300))).items
+        if part.worst
+    }
+    assert found == {
+        "detuning": ([41], pytest.approx(200e3, abs=8e3)),
+        "zz": ([43, 44], pytest.approx(-400e3, abs=16e3)),
+    }
