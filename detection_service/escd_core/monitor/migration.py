@@ -77,12 +77,12 @@ def as_released(monitor: Monitor) -> Monitor:
         taken.update(labels)
         single = dict.fromkeys(("each", "qubits", "edges"))
         entries += [entry.model_copy(update=single | {"name": n, "pauli": n}) for n in labels]
-    own = corrected(build_observables(entries, shape.qubits, layout), spec.readout, shape)
     if spec.preset and layout.probes:
         listed = presets.allowing(first_probes.as_released(layout.probes), spec.allowance)
         both = build_observables(entries, shape.qubits, layout, preset=listed)
         both = corrected(both, spec.readout, shape)
         return Monitor(spec, shape, monitor.facts, observables=both, with_limits=False)
+    own = corrected(build_observables(entries, shape.qubits, layout), spec.readout, shape)
     most = 1 if layout.detectors and not layout.couplings else 2
 
     def was_in_the_preset(each: Observable) -> bool:

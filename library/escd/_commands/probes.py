@@ -97,11 +97,12 @@ def _probes(
 
 def _write(folder: Path, files: dict[str, str]) -> None:
     """Results can be read only with the very probes that were run, so none is overwritten."""
+    from escd._shots.probe_files import DESCRIPTION
     from escd._transfer.atomic_write import atomic_write
 
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for path in (*folder.glob("*.qasm"), *folder.glob("probes.json")):
+        for path in (*folder.glob("*.qasm"), *folder.glob(DESCRIPTION)):
             if path.read_bytes() != files.get(path.name, "").encode():
                 raise InputError(f"{folder} holds other probes or programs; use another", "--out")
     except OSError as error:

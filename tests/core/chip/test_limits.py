@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 import escd
 from escd_core.chip.bets import Bets
@@ -79,14 +80,9 @@ def test_no_bet_gains_on_any_chip_that_is_on_its_limit():
         expected = 0
         for odd in itertools.product(*(range(each + 1) for each in shots)):
             bets.restart(np.ones(2, bool))
-            chance = np.prod([binomial(*each) for each in zip(shots, odd, chances, strict=True)])
+            chance = binom.pmf(odd, shots, chances).prod()
             expected += chance * bets.advance(np.array([shots, odd]), 0, 1)
         assert (expected <= 1 + 1e-12).all() and (expected > 0.5).all()
-
-
-def binomial(shots, odd, chance):
-    ways = len(list(itertools.combinations(range(shots), odd)))
-    return ways * chance**odd * (1 - chance) ** (shots - odd)
 
 
 def test_false_alarms_on_the_limit_are_within_their_bound():
