@@ -16,7 +16,7 @@ from escd._commands.options import FOUND_EXIT_CODE
 def run(
     since: Annotated[
         str | None,
-        Option(metavar=WHEN, help="Those raised since: 30m, 12h, 7d, an ISO time or a record."),
+        Option(metavar=WHEN, help="Only alarms since then: 30m, 12h, 7d, an ISO time or a record."),
     ] = None,
     *,
     listing: Listing,

@@ -10,9 +10,9 @@ from escd._commands import printing
 
 def run(
     data: Annotated[Path, Argument(help="The data folder of `escd up`, a lab or a verifier.")],
-    target: Annotated[Path, Argument(help="A new folder, which can then stand in for it.")],
+    target: Annotated[Path, Argument(help="A new folder for the copy.")],
 ) -> None:
-    """Copy the SQLite stores in a data folder. Their services may be running."""
+    """Copy the SQLite stores in a data folder, even while their services run."""
     from escd._transfer.backup import back_up
 
     for copy in back_up(data, target):

@@ -11,7 +11,9 @@ from escd_shared.errors import InputError
 @options.in_groups
 def run(
     stream: Annotated[str, Argument(help="The stream to delete.")],
-    yes: Annotated[bool, Option("--yes", help="Go ahead. Without it, nothing is deleted.")] = False,
+    yes: Annotated[
+        bool, Option("--yes", help="Confirm. Without this, nothing is deleted.")
+    ] = False,
     lab: options.Lab = options.DEFAULT_LAB,
     *,
     access: options.LabAccess,

@@ -18,7 +18,7 @@ from escd_shared.errors import InputError
 def run(
     files: record_options.PathsOrStream = None,
     stream: Annotated[
-        str | None, Option(metavar="NAME", help="In place of a file: a verifier's stream.")
+        str | None, Option(metavar="NAME", help="Read a verifier's stream in place of files.")
     ] = None,
     monitor: Annotated[
         Path | None, Option(metavar="FILE", help="Estimate this monitor's observables.")
@@ -34,16 +34,16 @@ def run(
         Literal["plain", "matched"] | None,
         Option(
             case_sensitive=False,
-            help="Average the shadows (plain), or each term over the rounds that measured it "
-            "(matched). Left out: matched wherever it can be.",
+            help="Average each term over all shadows (plain), or over the rounds that measured "
+            "it (matched). Left out: matched where possible.",
         ),
     ] = None,
     readout: Annotated[
         str | None,
         Option(
             metavar="RATES|FILE|STREAM",
-            help="Correct for readout error: a rate, one for each qubit with commas between, or "
-            "a calibration that prepared all zeros. Left out: the monitor's.",
+            help="Correct for readout error. Give one rate, a rate for each qubit with commas "
+            "between, or a calibration that prepared all zeros. Left out: the monitor's.",
         ),
     ] = None,
     risk: Annotated[
@@ -65,7 +65,7 @@ def run(
     lab: remote.Lab = None,
     verifier: remote.Verifier,
 ) -> None:
-    """Estimate observables, with standard errors: from a file with no server, or from a stream."""
+    """Estimate observables with standard errors, from files or from a stream."""
     record_options.require_one_source(files, stream)
     if sum(map(bool, (monitor, observables, pauli))) != 1:
         raise InputError(

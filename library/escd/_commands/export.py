@@ -21,7 +21,8 @@ def run(
         Option(
             "--format",
             case_sensitive=False,
-            help="By default csv or npz if the file's name ends so, else the lossless escd.",
+            help="Left out: csv or npz if the file's name ends so, otherwise escd, which is "
+            "lossless.",
         ),
     ] = None,
     start: record_options.Start = None,

@@ -20,8 +20,8 @@ def run(
         bool,
         Option(
             "--allow-nonrandom",
-            help="Add settings that are not random to a stream whose own are. It is marked for "
-            "good, and can no longer give a purity.",
+            help="Let settings that are not random into a random stream, which can then never "
+            "give a purity.",
         ),
     ] = False,
     start: record_options.Start = None,

@@ -26,21 +26,28 @@ def run(
             "--token",
             envvar="ESCD_TOKEN",
             metavar="TOKEN",
-            help="Token for everything. Beside the three below, it only stands in for the first.",
+            help="One token for everything. If any of the next three is set, this one can only "
+            "read, and only if there is no --read-token.",
         ),
     ] = None,
     read_token: Annotated[
         str | None,
-        Option(envvar="ESCD_READ_TOKEN", metavar="TOKEN", help="Token to list and subscribe."),
+        Option(envvar="ESCD_READ_TOKEN", metavar="TOKEN", help="The token for reading records."),
     ] = None,
     append_token: Annotated[
         str | None,
-        Option(envvar="ESCD_APPEND_TOKEN", metavar="TOKEN", help="Token to list and append."),
+        Option(
+            envvar="ESCD_APPEND_TOKEN",
+            metavar="TOKEN",
+            help="The token for appending records and retiring streams.",
+        ),
     ] = None,
     admin_token: Annotated[
         str | None,
         Option(
-            envvar="ESCD_ADMIN_TOKEN", metavar="TOKEN", help="Token to list, retire and delete."
+            envvar="ESCD_ADMIN_TOKEN",
+            metavar="TOKEN",
+            help="The token for retiring and deleting streams.",
         ),
     ] = None,
     tls_cert: options.TlsCert = None,
@@ -69,7 +76,7 @@ def run(
         Option(
             "--dry-run",
             envvar="ESCD_DRY_RUN",
-            help="Check the config and print what it would run or submit, then stop.",
+            help="Check the config, print what it would run or submit, and stop.",
         ),
     ] = False,
 ) -> None:

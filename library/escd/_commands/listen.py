@@ -43,7 +43,10 @@ def run(
         Option(metavar="HOST:PORT", help="Where to listen.  [default: a free port on 127.0.0.1]"),
     ] = None,
     public_url: Annotated[
-        str | None, Option(metavar="URL", help="How the verifier reaches --listen, if otherwise.")
+        str | None,
+        Option(
+            metavar="URL", help="The URL at which the verifier reaches --listen, if it differs."
+        ),
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print each event's body, one a line.")] = False,
     *,

@@ -21,15 +21,16 @@ DEFAULT_LAB = "127.0.0.1:50051"
 
 Data = Annotated[
     str,
-    Option(envvar="ESCD_DATA", metavar="DIR|URL", help="Data folder, or a PostgreSQL URL."),
+    Option(envvar="ESCD_DATA", metavar="DIR|URL", help="The data folder, or a PostgreSQL URL."),
 ]
 Listen = Annotated[str, Option(envvar="ESCD_LISTEN", metavar="HOST:PORT", help="Where to listen.")]
 Config = Annotated[
-    Path | None, Option(envvar="ESCD_CONFIG", metavar="FILE", help="The lab.toml with the streams.")
+    Path | None,
+    Option(envvar="ESCD_CONFIG", metavar="FILE", help="The lab.toml that defines the streams."),
 ]
 Insecure = Annotated[
     bool,
-    Option("--insecure", envvar="ESCD_INSECURE", help="Listen beyond loopback without tokens."),
+    Option("--insecure", envvar="ESCD_INSECURE", help="Accept other machines even with no token."),
 ]
 TlsCert = Annotated[
     Path | None,
@@ -40,11 +41,17 @@ TlsKey = Annotated[
 ]
 RetainDays = Annotated[
     float | None,
-    Option(envvar="ESCD_RETAIN_DAYS", help="Prune batches stored longer ago than this."),
+    Option(
+        envvar="ESCD_RETAIN_DAYS",
+        help="Delete records that were stored more than this many days ago.",
+    ),
 ]
 RetainRecords = Annotated[
     int | None,
-    Option(envvar="ESCD_RETAIN_RECORDS", help="Prune each stream down to about this many."),
+    Option(
+        envvar="ESCD_RETAIN_RECORDS",
+        help="Keep only about this many of each stream's newest records.",
+    ),
 ]
 KeepFree = Annotated[
     int | None,
@@ -52,28 +59,26 @@ KeepFree = Annotated[
         envvar="ESCD_KEEP_FREE",
         min=0,
         metavar="MB",
-        help="Take no records while less of the disk is free.  "
-        "[default: 1000, or a quarter of a smaller disk]",
+        help="Refuse records while less disk space is free.  [default: 1000, or a quarter of "
+        "a smaller disk]",
     ),
 ]
 LogFormat = Annotated[
     Literal["text", "json"], Option(envvar="ESCD_LOG_FORMAT", help="The form of log lines.")
 ]
 
-Lab = Annotated[
-    str, Option(envvar="ESCD_LAB", metavar="HOST:PORT", help="The measurement service.")
-]
+Lab = Annotated[str, Option(envvar="ESCD_LAB", metavar="HOST:PORT", help="The lab's address.")]
 LabTls = Annotated[
     bool,
-    Option("--lab-tls", envvar="ESCD_LAB_TLS", help="Reach the lab over TLS, with public roots."),
+    Option("--lab-tls", envvar="ESCD_LAB_TLS", help="Use TLS to the lab, trusting the public CAs."),
 ]
 LabCa = Annotated[
     Path | None,
-    Option(envvar="ESCD_LAB_CA", metavar="PEM", help="Reach the lab over TLS, trusting this CA."),
+    Option(envvar="ESCD_LAB_CA", metavar="PEM", help="Use TLS to the lab, trusting this CA."),
 ]
 LabCert = Annotated[
     Path | None,
-    Option(envvar="ESCD_LAB_CERT", metavar="PEM", help="Client certificate for mutual TLS."),
+    Option(envvar="ESCD_LAB_CERT", metavar="PEM", help="A client certificate for mutual TLS."),
 ]
 LabKey = Annotated[
     Path | None, Option(envvar="ESCD_LAB_KEY", metavar="PEM", help="The key of --lab-cert.")
@@ -84,16 +89,15 @@ Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the run, as .png, .svg or .pdf.")]
 Chip = Annotated[
     bool,
-    Option(
-        "--chip", help="In place of a file: track every qubit and edge, and learn their ranges."
-    ),
+    Option("--chip", help="Watch every qubit and coupler, with no monitor file."),
 ]
 Limits = Annotated[
     list[str] | None,
     Option(
         "--limit",
         metavar="QUANTITY=LIMIT",
-        help="With --chip on probes: t1=80us, cz:7-8=3%, t2=3x (a factor) or zz=none. Repeat it.",
+        help="A limit for --chip on probes: t1=80us, cz:7-8=3%, t2=3x (a factor) or zz=none. "
+        "Repeat it for several.",
     ),
 ]
 
@@ -117,7 +121,7 @@ def limits_of(given: list[str] | None, chip: bool) -> dict[str, Any]:
 class LabAccess:
     lab_token: Annotated[
         str | None,
-        Option(envvar=list(LAB_TOKEN_VARIABLES), metavar="TOKEN", help="Token to show the lab."),
+        Option(envvar=list(LAB_TOKEN_VARIABLES), metavar="TOKEN", help="The lab's token."),
     ] = None
     lab_tls: LabTls = False
     lab_ca: LabCa = None

@@ -21,32 +21,46 @@ def run(
     observables: Annotated[Path | None, Option(metavar="FILE", help="The same as FILE.")] = None,
     ensemble: Annotated[
         Literal["local", "joint"] | None,
-        Option(case_sensitive=False, help="Left out: the one that suits."),
+        Option(
+            case_sensitive=False,
+            help="How settings are drawn. Left out: whichever suits the observables.",
+        ),
     ] = None,
     qubits: Annotated[
-        int | None, Option(metavar="N", help="The stream's size. Left out: the fewest needed.")
+        int | None, Option(metavar="N", help="The number of qubits. Left out: the fewest needed.")
     ] = None,
     rate: Annotated[
-        float | None, Option(metavar="RECORDS", help="Records a second, for times in seconds.")
+        float | None, Option(metavar="RECORDS", help="Records a second, to give delays as times.")
     ] = None,
     alpha: Annotated[
-        float | None, Option(metavar="NUMBER", help="Left out: the monitor's, or else 1e-9.")
+        float | None,
+        Option(
+            metavar="NUMBER", help="The false-alarm level. Left out: the monitor's, otherwise 1e-9."
+        ),
     ] = None,
     shots_per_setting: Annotated[int, Option(metavar="N", help="Records in a round.")] = 1,
     grouped: Annotated[
-        bool, Option("--grouped", help="Groups of terms take turns, in place of random settings.")
+        bool,
+        Option("--grouped", help="Measure groups of terms in turn, in place of random settings."),
     ] = False,
     healthy_value: Annotated[
         float | None,
-        Option(metavar="X", help="Of the observables that learn. Left out: mid-spectrum."),
+        Option(
+            metavar="X",
+            help="The true value of observables that learn their range. Left out: the middle of "
+            "the spectrum.",
+        ),
     ] = None,
     healthy_records: Annotated[
         int | None,
-        Option(metavar="N", help="How many they learn from. Left out: the baseline's, or 50,000."),
+        Option(
+            metavar="N",
+            help="How many records they learn from. Left out: the baseline's, otherwise 50,000.",
+        ),
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Work out how long an alarm will take, before any shot is spent and with no server."""
+    """Predict how long an alarm will take. It needs no shots and no server."""
     paths = [path for path in (file, monitor, observables) if path is not None]
     if len(paths) != 1:
         raise InputError("give one file of observables: FILE, --monitor FILE or --observables FILE")

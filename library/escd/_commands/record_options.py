@@ -15,15 +15,11 @@ from escd_shared.errors import InputError
 if TYPE_CHECKING:
     from escd._record_files.record_file import RecordFile
 
-_RECORDS = (
-    "Records: CSV or JSON tables, NumPy arrays, Huang's or Mitiq's shadows, Stim's shots, an escd "
-    "export, or with --bases, rows of bits or a provider's result. Several files, or a folder of "
-    "them, are one run."
-)
+_RECORDS = "Files of records, or a folder of them, read as one run."
 RecordsPaths = Annotated[list[Path], Argument(metavar="FILE...", help=_RECORDS)]
 PathsOrStream = Annotated[
     list[Path] | None,
-    Argument(metavar="[FILE]...", help="Records, in any form that `detect` reads."),
+    Argument(metavar="[FILE]...", help="Files of records, or a folder of them, read as one run."),
 ]
 Start = Annotated[
     int | None, Option(min=0, metavar="INDEX", help="Begin with this record, counting from 0.")
@@ -38,21 +34,27 @@ class Reading:
     bases: Annotated[
         str | None,
         Option(
-            metavar="LETTERS", help="How every shot was measured: Z, or a letter a qubit, as ZXY."
+            metavar="LETTERS",
+            help="The bases of every shot: Z for all qubits, or one letter for each, as in ZXY.",
         ),
     ] = None
     circuits: Annotated[
         str | None,
         Option(
             metavar="HOW",
-            help="A job's circuits differ (side-by-side); are one circuit repeated (interleaved); "
-            "or ran one after another (in-order). A number says that so many take turns. Left "
-            "out: side-by-side, unless they measure one state in several bases.",
+            help="How a job's circuits relate: they differ (side-by-side), repeat one circuit "
+            "(interleaved), or ran one after another (in-order). A number N means that N "
+            "circuits take turns. Left out: side-by-side, unless they measure one state in "
+            "several bases.",
         ),
     ] = None
     bits: Annotated[
         int | None,
-        Option(min=1, metavar="N", help="The bits of a shot, in Stim's formats or in hexadecimal."),
+        Option(
+            min=1,
+            metavar="N",
+            help="The number of bits in a shot, for Stim's formats and hexadecimal.",
+        ),
     ] = None
     shots_per_setting: Annotated[
         int | None,
@@ -62,8 +64,8 @@ class Reading:
         Literal["little", "big"] | None,
         Option(
             case_sensitive=False,
-            help="In strings, qubit 0 is rightmost (little) or leftmost (big). Left out: the "
-            "vendor's order where the file shows it, and else little.",
+            help="Whether qubit 0 is rightmost (little) or leftmost (big) in a string. Left out: "
+            "the vendor's order if the file shows it, otherwise little.",
         ),
     ] = None
     physical_qubits: Annotated[
@@ -71,12 +73,14 @@ class Reading:
         Option(metavar="LIST", help="The device's qubit for each bit, from bit 0 on, as 2,3,4."),
     ] = None
     probes: Annotated[
-        Path | None, Option(metavar="DIR", help="The jobs ran these, as `escd probes` wrote them.")
+        Path | None,
+        Option(metavar="DIR", help="The folder from `escd probes`, if the jobs ran its circuits."),
     ] = None
     code: Annotated[
         Path | None,
         Option(
-            metavar="FILE", help="The Stim circuit whose detection events or measurements they are."
+            metavar="FILE",
+            help="The Stim circuit that produced these detection events or measurements.",
         ),
     ] = None
 
@@ -140,11 +144,16 @@ class Selection:
 
     start: Annotated[
         str | None,
-        Option(metavar="INDEX|TIME", help="Begin with this record; or with --stream, a time."),
+        Option(
+            metavar="INDEX|TIME", help="Begin with this record. With --stream, it may be a time."
+        ),
     ] = None
-    stop: Annotated[str | None, Option(metavar="INDEX|TIME", help="End before this one.")] = None
+    stop: Annotated[
+        str | None, Option(metavar="INDEX|TIME", help="End before this record or time.")
+    ] = None
     last: Annotated[
-        int | None, Option(min=1, metavar="N", help="With --stream: the N records before --stop.")
+        int | None,
+        Option(min=1, metavar="N", help="With --stream, take the N records before --stop."),
     ] = None
 
     def of_stream(self) -> dict[str, Any]:

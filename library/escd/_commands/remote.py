@@ -20,8 +20,11 @@ Token = Annotated[
 Ca = Annotated[
     Path | None, Option("--ca", envvar="ESCD_CA", metavar="PEM", help="Trust this CA for https.")
 ]
-Lab = Annotated[str | None, Option(metavar="HOST:PORT", help="Which lab's, if there are several.")]
-Last = Annotated[int | None, Option(min=0, metavar="N", help="Of those so far, only the newest N.")]
+Lab = Annotated[
+    str | None,
+    Option(metavar="HOST:PORT", help="The stream's lab, if the verifier follows several."),
+]
+Last = Annotated[int | None, Option(min=0, metavar="N", help="List only the newest N.")]
 Count = Annotated[int | None, Option(min=1, metavar="N", help="Stop after N new ones.")]
 Timeout = Annotated[
     float | None,
@@ -35,9 +38,9 @@ Timeout = Annotated[
 
 @dataclass(frozen=True)
 class Verifier:
-    url: Annotated[str, Option("--url", envvar="ESCD_URL", metavar="URL", help="The verifier.")] = (
-        "http://localhost:8000"
-    )
+    url: Annotated[
+        str, Option("--url", envvar="ESCD_URL", metavar="URL", help="The verifier's address.")
+    ] = "http://localhost:8000"
     token: Token = None
     ca: Ca = None
 

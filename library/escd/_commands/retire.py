@@ -14,9 +14,9 @@ def run(
     *,
     access: options.LabAccess,
 ) -> None:
-    """Say that a stream has ended, so that its silence is no stall.
+    """Mark a stream as ended, so that it is not reported as stalled.
 
-    Its records stay, and a new one opens it again.
+    Its records stay, and a new record opens it again.
     """
 
     with access.connect(lab) as archive:

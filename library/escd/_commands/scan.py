@@ -18,27 +18,32 @@ from escd_shared.text import listed_names
 def run(
     files: record_options.PathsOrStream = None,
     stream: Annotated[
-        str | None, Option(metavar="NAME", help="In place of a file: a stream, read from its lab.")
+        str | None, Option(metavar="NAME", help="Read a lab's stream in place of files.")
     ] = None,
     observables: Annotated[
         Path | None,
         Option(
             metavar="FILE",
-            help="Left out: every qubit, neighbouring pairs, the parity and the mean.",
+            help="What to scan. Left out: every qubit, neighbouring pairs, the parity and the "
+            "mean.",
         ),
     ] = None,
     risk: Annotated[float, Option(help="The chance of any false finding.")] = 0.01,
-    tolerance: Annotated[float, Option(help="Moves up to this size count as steady.")] = 0,
+    tolerance: Annotated[float, Option(help="Ignore changes up to this size.")] = 0,
     as_json: options.Json = False,
     plot: options.Plot = None,
     keep: Annotated[
         Path | None,
-        Option(metavar="MASK.npy", help="Save a flag a record: whether it is at the usual level."),
+        Option(
+            metavar="MASK.npy", help="Save a mask that is true for the records at the usual level."
+        ),
     ] = None,
     level: Annotated[
         int | None,
         Option(
-            metavar="N", min=0, help="The level to keep, if none holds three quarters of the run."
+            metavar="N",
+            min=0,
+            help="The level for --keep, if none holds three quarters of the run.",
         ),
     ] = None,
     fail_on_change: Annotated[
@@ -63,12 +68,17 @@ def run(
     access: options.LabAccess,
     url: Annotated[
         str | None,
-        Option("--url", envvar="ESCD_URL", metavar="URL", help="A verifier that knows the lab."),
+        Option(
+            "--url",
+            envvar="ESCD_URL",
+            metavar="URL",
+            help="A verifier to ask for the lab's address.",
+        ),
     ] = None,
     token: remote.Token = None,
     ca: remote.Ca = None,
 ) -> None:
-    """Find whether saved records drifted, when, and which to keep. It needs no baseline."""
+    """Find whether and when saved records drifted, and which to keep."""
     from escd._audited import AuditedRecords
     from escd._results.display import check_picture_file
 

@@ -9,7 +9,7 @@ from escd._commands import options, printing, remote
 
 @options.in_groups
 def run(
-    name: Annotated[str | None, Argument(help="Show this one in full.")] = None,
+    name: Annotated[str | None, Argument(help="Show this stream in full.")] = None,
     lab: remote.Lab = None,
     as_json: options.Json = False,
     *,

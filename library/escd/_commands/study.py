@@ -13,9 +13,9 @@ from escd_shared.errors import EscdError, InputError
 from escd_shared.text import duration
 
 _NAMES = (
-    "The paper's experiments: one-observable, many-observables, local-vs-joint. "
-    "Ours: scan, noise, probes, evidence, grouped, ranges, betting, targets, attribution, "
-    "planner. Or all."
+    "The paper's are one-observable, many-observables and local-vs-joint. The "
+    "others are scan, noise, probes, evidence, grouped, ranges, betting, targets, "
+    "attribution and planner. Or give all."
 )
 _MOST_RUNS = 100_000
 
@@ -26,22 +26,22 @@ def run(
     seed: Annotated[int, Option(min=0, help="The same seed gives the same results.")] = 0,
     runs: Annotated[
         int | None,
-        Option(min=1, max=_MOST_RUNS, help="Runs of each case, in place of the study's own."),
+        Option(min=1, max=_MOST_RUNS, help="How many runs each case gets."),
     ] = None,
     hamiltonian: Annotated[
         Path | None,
         Option(
             metavar="FILE",
-            help="For targets and evidence, in place of a spin chain: OpenFermion text, or lines "
-            "that alternate a Pauli label and its coefficient.",
+            help="The Hamiltonian for targets, evidence and grouped: OpenFermion text, or lines "
+            "that alternate a Pauli label and its coefficient. Left out: a spin chain.",
         ),
     ] = None,
     healthy: Annotated[
         str | None,
-        Option(metavar="BITS", help="Its basis state before the change, qubit 0 rightmost."),
+        Option(metavar="BITS", help="The basis state before the change, with qubit 0 rightmost."),
     ] = None,
     changed: Annotated[
-        str | None, Option(metavar="BITS", help="Its basis state after the change.")
+        str | None, Option(metavar="BITS", help="The basis state after the change.")
     ] = None,
 ) -> None:
     """Rerun a simulation study, and write its figure and CSV files."""

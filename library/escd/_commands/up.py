@@ -11,10 +11,13 @@ def run(
     config: options.Config = None,
     data: options.Data = "escd-data",
     http_port: Annotated[
-        int, Option(envvar="ESCD_HTTP_PORT", min=1, max=65535, help="For REST and the web page.")
+        int,
+        Option(
+            envvar="ESCD_HTTP_PORT", min=1, max=65535, help="The port of REST and the web page."
+        ),
     ] = 8000,
     grpc_port: Annotated[
-        int, Option(envvar="ESCD_GRPC_PORT", min=1, max=65535, help="For the lab's archive.")
+        int, Option(envvar="ESCD_GRPC_PORT", min=1, max=65535, help="The lab's port.")
     ] = 50051,
     retain_days: options.RetainDays = None,
     retain_records: options.RetainRecords = None,
@@ -22,7 +25,7 @@ def run(
     public_url: verifier.PublicUrl = None,
     log_format: options.LogFormat = "text",
 ) -> None:
-    """Run both services on this machine; without --config, with the demo stream."""
+    """Run both services on this machine. Without --config, the demo stream runs."""
     from escd._commands.supervisor import run_both
 
     limits = {

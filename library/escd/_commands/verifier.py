@@ -16,8 +16,8 @@ PublicUrl = Annotated[
     Option(
         envvar="ESCD_PUBLIC_URL",
         metavar="URL",
-        help="Where people open the web page, for links in Slack-style messages.  "
-        "[default: where it listens]",
+        help="The web page's address, for links in Slack-style messages.  [default: where it "
+        "listens]",
     ),
 ]
 
@@ -30,7 +30,7 @@ def run(
         Option(
             envvar="ESCD_LAB",
             metavar="HOST:PORT",
-            help="A lab to follow; repeat it for several.  [default: 127.0.0.1:50051]",
+            help="A lab to follow. Repeat it for several.  [default: 127.0.0.1:50051]",
         ),
     ] = None,
     token: Annotated[
@@ -39,7 +39,8 @@ def run(
             "--token",
             envvar=list(COMMON_TOKEN_VARIABLES),
             metavar="TOKEN",
-            help="Require this on all data routes. It and --lab-token stand in for each other.",
+            help="The token that callers must show. If only this or --lab-token is set, it "
+            "serves as both.",
         ),
     ] = None,
     tls_cert: options.TlsCert = None,
@@ -50,7 +51,8 @@ def run(
         Option(
             envvar="ESCD_ALLOWED_HOST",
             metavar="NAME",
-            help="With no token: a name to answer to, besides localhost and IP addresses.",
+            help="A host name to answer to when there is no token, besides localhost and IP "
+            "addresses.",
         ),
     ] = None,
     lab_token: Annotated[
@@ -58,7 +60,7 @@ def run(
         Option(
             envvar=["ESCD_LAB_TOKEN", "ESCD_READ_TOKEN"],
             metavar="TOKEN",
-            help="Token to show the lab.",
+            help="The lab's token.",
         ),
     ] = None,
     lab_tls: options.LabTls = False,
@@ -70,7 +72,7 @@ def run(
         Option(
             envvar="ESCD_WEBHOOK_ALLOW",
             metavar="HOST|*.DOMAIN|NETWORK",
-            help="Let webhooks point only here; repeat it for several.",
+            help="Allow webhooks only to this place. Repeat it for several.",
         ),
     ] = None,
     stall_after: Annotated[

@@ -17,7 +17,7 @@ app = Typer(cls=remote.ListsByDefault, help="List, add, test or delete webhooks.
 Id = Annotated[str, Argument(help="The webhook's id.")]
 Monitors = Annotated[
     list[str] | None,
-    Option("--monitor", metavar="NAME", help="Only this monitor's events; repeat it for several."),
+    Option("--monitor", metavar="NAME", help="Only this monitor's events. Repeat it for several."),
 ]
 
 _PATIENCE = 30.0
@@ -57,14 +57,16 @@ def add(
     receiver: Annotated[str, Argument(metavar="RECEIVER_URL", help="Where events are posted.")],
     monitors: Monitors = None,
     format: Annotated[
-        Literal["json", "slack"], Option(help="`slack` suits Slack's incoming webhooks.")
+        Literal["json", "slack"],
+        Option(help="The form of the body. Use slack for Slack's incoming webhooks."),
     ] = "json",
     events: Annotated[
         list[str] | None,
         Option(
             "--events",
             metavar="alarm|incident",
-            help="What it hears of; repeat it for both.  [default: alarm, or incident for slack]",
+            help="Which events to send. Repeat it for both.  [default: alarm, or incident for "
+            "slack]",
         ),
     ] = None,
     as_json: options.Json = False,

@@ -56,12 +56,12 @@ class ProbesConfig(Config):
     """`Probes` checks these, and has their defaults."""
 
     quantities: list[str] | None = None
-    """Those to probe, of t1, t2, detuning, rotation, cz and zz. Left out: all."""
+    """Any of t1, t2, detuning, rotation, cz and zz. Left out: all."""
     t1: float | str | None = None
     """The chip's typical T1, in seconds or with a unit (s, ms, us, ns). Left out: 150 µs, or on IBM
-    the median of its calibration."""
+    the calibration's median."""
     t2: float | str | None = None
-    """Its typical T2, from an echo. Left out: two thirds of T1, or on IBM the median."""
+    """The typical echo T2. Left out: two thirds of T1, or on IBM the calibration's median."""
     relax_delay: float | str | None = None
     """The wait that shows T1. Left out: T1/2."""
     echo_delay: float | str | None = None
@@ -71,7 +71,7 @@ class ProbesConfig(Config):
     sx_count: int | None = None
     """How often `sx` is repeated: an odd number up to 201. Left out: 21."""
     cz_count: int | None = None
-    """The same for `cz`."""
+    """How often `cz` is repeated, with the same limit and default."""
 
     def on(self, qubits: Iterable[int], couplings: Iterable[Sequence[int]], **known: Any) -> Probes:
         """Its own keys count before what is `known` of the chip."""
@@ -87,25 +87,25 @@ class StreamConfig(CircuitConfig):
     ensemble: Annotated[EnsembleName, ANY_CASE] = "local"
     """`local` measures each qubit in a random basis; `joint` applies a random Clifford to all."""
     shots_per_setting: int = Field(default=1, ge=1, le=MAX_SHOTS_PER_SETTING)
-    """Records in a round, up to 20,000. A round must fit a batch of 3 MiB, so above 1,258 qubits
-    the limit is lower: 382 on 65,536 qubits."""
+    """Records in a round, up to 20,000. Above 1,258 qubits the limit is lower, because a round must
+    fit in 3 MiB."""
     readout_flips: bool = False
     """Flip each qubit at random before it is read, so that readout error is symmetric."""
     seed: int | None = None
     """Makes a simulated stream repeatable. On IBM it fixes the settings and flips."""
     stall_after: Seconds | None = None
-    """Seconds without a record after which a verifier reports `stream.stalled`. Left out: 30, or
-    more for a slow stream; on IBM, `job_timeout` plus `pause`."""
+    """Seconds without a record before the stream counts as stalled. Left out: 30, or more for a
+    slow stream. On IBM it is `job_timeout` plus `pause`."""
     follow_measurements: bool | None = None
-    """Whether the circuit's final measurements choose the stream's qubits. Left out: it depends on
-    the circuit."""
+    """Whether the circuit's final measurements choose the stream's qubits. Left out: [the circuit
+    decides](lab.md#which-qubits)."""
     physical_qubits: list[Qubit] | None = None
     """The device's number for each of the stream's qubits. On IBM, and with `probes`, it also
     chooses which qubits are used."""
     couplings: list[Annotated[list[Qubit], Field(min_length=2, max_length=2)]] | None = None
     """Pairs of the stream's qubits that are neighbours, as in `[[0, 1], [1, 2]]`."""
     probes: ProbesConfig | None = None
-    """`true`, or a table: run escd's own probes of a chip, in place of a circuit."""
+    """Run escd's probes in place of a circuit. Give `true`, or a table of the keys below."""
 
     @model_validator(mode="before")
     @classmethod

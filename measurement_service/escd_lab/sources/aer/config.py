@@ -32,11 +32,11 @@ class PhaseConfig(CircuitConfig):
     name: str = Field(default="", max_length=100)
     """Shown in the stream's status."""
     records: Count | None = None
-    """The phase's length."""
+    """The phase's length in records."""
     seconds: Seconds | None = None
-    """The length as `seconds` × `rate` records, rounded to whole rounds."""
+    """The length in seconds at the stream's `rate`, rounded to whole rounds."""
     noise: NoiseConfig = _NO_NOISE
-    """Changes to the stream's noise. What it leaves out is as in the stream, not the last phase."""
+    """Changes to the stream's noise. Nothing carries over from the previous phase."""
 
 
 class AerConfig(StreamConfig):
@@ -45,9 +45,10 @@ class AerConfig(StreamConfig):
     rate: float | None = Field(default=None, ge=1e-6, le=1e9)
     """Records a second. Left out: as fast as Aer runs."""
     batch_seconds: Seconds = 0.1
-    """With `rate`: how often a batch is stored. Longer writes less to disk, and delays alarms."""
+    """Seconds between stored batches, if there is a `rate`. A longer time writes less to disk, but
+    delays alarms."""
     retain_records: Count | None = None
-    """As `--retain-records`, for this stream. The lower of the two holds."""
+    """Like `--retain-records`, for this stream. The lower of the two applies."""
     max_records: Count | None = None
     """The stream finishes at this length. Raise it and restart to continue."""
     phases: list[PhaseConfig] = Field(default_factory=list)
@@ -60,8 +61,8 @@ class AerConfig(StreamConfig):
     lattice: str | None = None
     """A coupling map by name, such as `heron` or `grid-4x4`, in place of `couplings`."""
     wander: Count | None = None
-    """With `probes`: the records in a simulated day. From day to day, each T1, Tφ, readout error
-    and CZ error then wanders as on a real chip. What a phase sets does not."""
+    """Makes a probed chip's T1, Tφ, readout and CZ errors wander from day to day. The value is the
+    number of records in a day. Values that a phase sets do not wander."""
 
     def schedule(self, folder: Path) -> Schedule:
         if self.lattice is not None and self.couplings is not None:

@@ -76,23 +76,24 @@ class NoiseConfig(Config):
     readout_0_to_1: _Strengths
     """The chance p01 that a 0 is read as 1. It overrides `readout` in that direction."""
     readout_1_to_0: _Strengths
-    """Likewise p10. In local bases, a value v then reads as (1 − p01 − p10) v + p10 − p01."""
+    """The chance p10 that a 1 is read as 0. In local bases, a value v reads as (1 − p01 − p10) v +
+    p10 − p01."""
     t1: Annotated[_Table, PlainValidator(_TIME.table)]
-    """Seconds, or as `150us`, or `inf`. In a delay t, a 1 survives with the chance exp(−t/T1), and
-    x and y shrink by exp(−t/(2 T1))."""
+    """T1 in seconds, as `150us`, or `inf`. In a delay t, a 1 survives with the chance exp(−t/T1),
+    and x and y shrink by exp(−t/(2 T1))."""
     t_phi: Annotated[_Table, PlainValidator(_TIME.table)]
-    """Written likewise. In a delay t, x and y shrink by a further exp(−t/Tφ)."""
+    """Tφ, written like `t1`. In a delay t, x and y shrink by a further exp(−t/Tφ)."""
     detuning: Annotated[_Table, PlainValidator(_DETUNING.table)]
-    """Hertz, or as `20kHz` or `1MHz`. In a delay t, x + iy turns by −2π f t."""
+    """A frequency f in hertz, or as `20kHz`. In a delay t, x + iy turns by −2π f t."""
     over_rotation: Annotated[_Table, PlainValidator(_SHARE.table)]
-    """A share ε from −1 to 1. Each `x`, `y`, `sx`, `h` and `u` turns 1 + ε times as far; for `h`
-    and `u` that angle is θ. Turns about Z stay perfect."""
+    """A fraction ε from −1 to 1. Each `x`, `y`, `sx`, `h` and `u` turns 1 + ε times as far. For `h`
+    and `u` the angle is θ. Turns about Z stay perfect."""
     cz_error: Annotated[_Table, PlainValidator(_INFIDELITY.table)]
-    """By coupler: the average gate infidelity e, up to 0.75. Each `cz`, `cx` or `swap` leaves its
-    pair fully mixed with the chance 4e/3."""
+    """A coupler's average gate infidelity e, up to 0.75. Each `cz`, `cx` or `swap` leaves its pair
+    fully mixed with the chance 4e/3."""
     zz: Annotated[_Table, PlainValidator(_ZZ.table)]
-    """By coupler, written like `detuning`: how far a neighbour's 1 detunes a qubit. In a delay t,
-    the state 11 gains the phase exp(−2πi ζ t)."""
+    """A coupler's ZZ shift ζ, written like `detuning`. In a delay t, the state 11 gains the phase
+    exp(−2πi ζ t)."""
 
     def applied(
         self, key: str, before: Sequence[float], parts: Sequence[int] | Sequence[Pair] | None = None

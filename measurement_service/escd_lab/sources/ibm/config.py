@@ -29,32 +29,31 @@ _MAX_SHOTS_A_BINDING = 100_000
 
 class IbmConfig(StreamConfig):
     backend: Annotated[str, Field(pattern=r"^[a-z0-9_-]{1,100}$"), ANY_CASE]
-    """The device's name. A stream cannot change it. IBM's `mock_` devices return random bits, and
-    are refused."""
+    """The device's name, which a stream cannot change."""
     instance: str | None = None
     """The name or CRN of the instance that pays. Left out: `QISKIT_IBM_INSTANCE`. A real device
-    needs one, since IBM might otherwise pick a paid one. A name that fits two is refused."""
+    needs one, since IBM might otherwise pick a paid one."""
     shot_budget: Count
-    """Shots over the stream's whole life."""
+    """The most shots that the stream may ever take."""
     seconds_budget: Seconds | None = None
-    """QPU seconds over the stream's whole life. IBM bills these, so a real device needs it."""
+    """The most QPU seconds that the stream may ever spend. A real device requires it."""
     max_execution_time: int | None = Field(default=None, ge=1, le=MAX_JOB_SECONDS)
     """QPU seconds at which IBM cuts a job off, up to 10,800. Jobs are sized to stay a third below
     it. Left out: 10 s plus three times the job's estimate."""
     mode: Annotated[Literal["job", "batch"], ANY_CASE] = "job"
-    """`job` has one job out at a time; `batch` submits several in an IBM batch."""
+    """`job` submits one job at a time. `batch` submits several in an IBM batch."""
     jobs_per_batch: int = Field(default=4, ge=1, le=100)
-    """The most in one batch. It gets only as many as should end in half of a batch's life, which is
-    10 minutes on the free plan and 8 hours on others."""
+    """The most jobs in a batch. It gets only as many as fit in half of a batch's life, which is 10
+    minutes on the free plan and 8 hours on others."""
     shots_per_job: Count = 10_000
-    """The most in one job, in whole rounds. A job always has at least one round."""
+    """The most shots in a job. A job holds whole rounds, and at least one."""
     pause: float = Field(default=0, ge=0, le=1e9)
-    """Seconds between one job or batch and the next. The first after a start does not wait."""
+    """Seconds to wait between jobs or batches. The first after a start does not wait."""
     job_timeout: Seconds = 86_400
     """Seconds that a job may stay queued, or stay running, before it is cancelled. Outages and
     waits for quota do not count, and a restart begins the count anew."""
     max_retries: int = Field(default=3, ge=0, le=1000)
-    """Failures in a row that are retried before the source fails. A batch's jobs count as one."""
+    """How many failures in a row are retried before the stream fails. A batch counts as one job."""
 
     @property
     def bindings_per_round(self) -> int:
