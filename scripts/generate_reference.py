@@ -105,7 +105,7 @@ def commands() -> Iterator[str]:
     rows = {v: [flag(p, own, v) for p in own.params if not p.hidden] for v, own in found.items()}
 
     def name(row: tuple[str, str]) -> str:
-        return re.findall(r"--[\w-]+|$", row[0])[0]
+        return str(re.findall(r"--[\w-]+|$", row[0])[0])
 
     groups = {
         title: [row for row in rows[f"escd {verb}"] if name(row) in names.split()]

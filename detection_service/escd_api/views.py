@@ -75,6 +75,12 @@ class Gap(BaseModel):
     began_at: datetime | None = Field(description="When the record before it was measured.")
     ended_at: datetime | None = Field(description="Null until the monitor has read on past it.")
 
+    @property
+    def seconds(self) -> int | None:
+        if self.began_at is None or self.ended_at is None:
+            return None
+        return round((self.ended_at - self.began_at).total_seconds())
+
 
 class Circuit(BaseModel):
     name: str

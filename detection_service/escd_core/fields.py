@@ -46,11 +46,16 @@ def _time(value: Any) -> Any:
     return time.replace(tzinfo=time.tzinfo or UTC) if isinstance(time, datetime) else time
 
 
-def _record_or_time(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
-    try:
-        return check(value)
-    except ValueError:
-        raise ValueError("use a record index, or an ISO time such as 2026-03-01T08:00Z") from None
+def or_else(cure: str) -> WrapValidator:
+    """For a union, which would give an error for each of its members."""
+
+    def checked(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return check(value)
+        except ValueError:
+            raise ValueError(cure) from None
+
+    return WrapValidator(checked)
 
 
 NotBoolean = BeforeValidator(_number)
@@ -68,7 +73,9 @@ Time = Annotated[datetime, Strict(), BeforeValidator(_time)]
 """In UTC, unless it has an offset."""
 
 RecordOrTime = Annotated[
-    Index | Time, Field(union_mode="left_to_right"), WrapValidator(_record_or_time)
+    Index | Time,
+    Field(union_mode="left_to_right"),
+    or_else("use a record index, or an ISO time such as 2026-03-01T08:00Z"),
 ]
 Name = Annotated[
     str, Field(min_length=1, max_length=limits.NAME_LENGTH), AfterValidator(_printable)

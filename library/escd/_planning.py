@@ -1,5 +1,6 @@
 """Planning with no server, by the code that the verifier runs."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from escd._observables import plan_request
@@ -23,7 +24,7 @@ def plan(
     readout: Any = None,
     preset: Literal["chip"] | None = None,
     baseline: Any = None,
-    healthy_value: float | None = None,
+    healthy_value: float | Mapping[str, float] | None = None,
     healthy_records: int | None = None,
 ) -> Plan:
     """The expected delay when an observable moves `violation` outside its range.
@@ -36,7 +37,8 @@ def plan(
     With `grouped`, the groups of a sum's terms take turns, in place of random settings.
 
     A learned range is wider than its tolerance by the uncertainty of `healthy_records` at the
-    `healthy_value`. They default to those of the `baseline`, or 50,000, and to mid-spectrum.
+    `healthy_value`, which may be one for each name. They default to those of the `baseline`, or
+    50,000, and to mid-spectrum.
 
     >>> plan([{"pauli": "X0 X1", "max": 0}], violation=0.5, rate=4000).recommended_ensemble
     'local'

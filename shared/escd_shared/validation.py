@@ -1,5 +1,6 @@
 """Pydantic's findings, reworded to name the field and the cure."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -8,6 +9,11 @@ from pydantic import BaseModel, ValidationError
 from escd_shared.errors import InputError, excerpt
 
 Model = TypeVar("Model", bound=BaseModel)
+
+_WANTED = {
+    **dict.fromkeys(("float_parsing", "float_type", "finite_number"), "a number, such as 0.5"),
+    **dict.fromkeys(("int_parsing", "int_type", "int_from_float"), "a whole number"),
+}
 
 
 def validated(model: type[Model], data: object) -> Model:
@@ -34,10 +40,19 @@ def first_fault(findings: Sequence[Mapping[str, Any]]) -> InputError:
         return InputError("this field is required", path)
     if finding["type"] in ("model_type", "model_attributes_type"):
         return InputError("expected an object with named fields", path)
-    message = str(cause or finding["msg"])
-    if finding["type"].startswith(("greater_than", "less_than")):
+    return InputError(str(cause) if cause else _cure(finding), path)
+
+
+def _cure(finding: Mapping[str, Any]) -> str:
+    kind, message = finding["type"], finding["msg"]
+    if kind in _WANTED:
+        return f"use {_WANTED[kind]}, not {excerpt(finding['input'])}"
+    if kind.startswith(("greater_than", "less_than")):
         # Pydantic writes out every digit of a bound such as 1e-30.
         (bound,) = finding["ctx"].values()
         shown = f"{bound:g}".replace("e+", "e") if isinstance(bound, float) else bound
-        message = f"{message.rpartition(' ')[0]} {shown}"
-    return InputError(message[:1].lower() + message[1:], path)
+        return f"use a number {message.removeprefix('Input should be ').rpartition(' ')[0]} {shown}"
+    message = re.sub(
+        r"^\w+ should (be|have)( a valid)?", lambda m: "use a" if m[2] else "use", message
+    )
+    return str(message[:1].lower() + message[1:]).replace(" after validation", "")

@@ -1,5 +1,6 @@
 """What a user does with the web page, and reads off it."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -41,6 +42,15 @@ def scale(plot, axis):
 
     of_mark.of = np.polynomial.Polynomial.fit(pixels, values, 1)
     return of_mark
+
+
+def line_of(plot):
+    """The values along a plot's line, from left to right, with where each lies from 0 to 1."""
+    drawn = re.findall(r"[ML](\S+) ([-\d.]+)", plot.locator(".line").get_attribute("d"))
+    x, y = np.array(drawn, float).T
+    x /= float(plot.locator("svg").get_attribute("width"))
+    shown = (x >= 0) & (x <= 1)
+    return x[shown], scale(plot, "y").of(y[shown])
 
 
 def overflowing(page):

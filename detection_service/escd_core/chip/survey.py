@@ -40,7 +40,7 @@ def required(probes: Probes | None) -> Probes:
         raise InputError(
             "these records are not of probes, so they do not show a chip's parts. For a job's "
             "results, pass --probes (probes=) with what `escd probes` wrote; for a stream, give it "
-            "`probes = true`"
+            "`probes = true`. For a code's faults, use `escd scan` or `escd detect --chip`"
         )
     return probes
 

@@ -3,29 +3,15 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    Strict,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, Strict, model_validator
 
 from escd_core.chip.limit_spec import Limits
-from escd_core.fields import AnyCase, Index, Name, PathName, RecordOrTime, Risk, Spec
+from escd_core.fields import AnyCase, Index, Name, PathName, RecordOrTime, Risk, Spec, or_else
 from escd_core.limits import CBCE_OBSERVABLES
 from escd_core.observables import presets
 from escd_core.observables.readout_spec import Readout
 from escd_core.observables.spec import Factor, ObservableSpecs, Tolerance
 from escd_shared.errors import InputError
-
-
-def _start(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
-    try:
-        return check(value)
-    except ValueError:
-        raise ValueError('use "latest", "earliest", a record index or an ISO time') from None
 
 
 def _any_case(value: Any) -> Any:
@@ -34,7 +20,9 @@ def _any_case(value: Any) -> Any:
 
 
 Start = Annotated[
-    Literal["latest", "earliest"] | RecordOrTime, BeforeValidator(_any_case), WrapValidator(_start)
+    Literal["latest", "earliest"] | RecordOrTime,
+    BeforeValidator(_any_case),
+    or_else('use "latest", "earliest", a record index or an ISO time'),
 ]
 Statistic = Annotated[Literal["sr", "cusum"], AnyCase]
 BettingRule = Annotated[Literal["mixture", "cbce"], AnyCase]

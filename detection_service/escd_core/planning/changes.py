@@ -1,5 +1,6 @@
 """The change that a plan is for, as each side would meet it, and the ranges learned before it."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from escd_core.baselines.fixed import FixedBaseline
 from escd_core.monitor.monitor import Monitor
 from escd_core.monitor.spec import BaselineSpec
 from escd_shared.arrays import Floats
-from escd_shared.errors import InputError
+from escd_shared.errors import InputError, excerpt
 
 
 class Change(NamedTuple):
@@ -26,13 +27,21 @@ class Change(NamedTuple):
     """What learning has added to the bound."""
 
 
-def healthy_values(monitor: Monitor, value: float | None) -> Floats:
-    """Traceless, for the observables that learn their ranges; by default mid-spectrum."""
+def healthy_values(monitor: Monitor, given: float | Mapping[str, float] | None) -> Floats:
+    """Traceless, for the observables that learn their ranges; by default mid-spectrum.
+
+    Values by name are usually estimates, so one beyond its spectrum stands for that end.
+    """
+    by_name = given if isinstance(given, Mapping) else {}
+    for name in by_name.keys() - {each.name for each in monitor.observables}:
+        raise InputError(f"no observable is named {excerpt(name)}", "healthy_value")
     values = np.array([np.mean(each.possible) for each in monitor.observables])
     for index, each in enumerate(monitor.observables):
+        value = given.get(each.name) if isinstance(given, Mapping) else given
         if value is not None and each.is_learned:
-            values[index], (low, high) = value - each.operator.constant, each.possible
-            if not low - 1e-9 <= values[index] <= high + 1e-9:
+            traceless = value - each.operator.constant
+            values[index] = np.clip(traceless, *each.possible)
+            if not by_name and abs(values[index] - traceless) > 1e-9:
                 raise InputError(f"no state gives {each.name} this value", "healthy_value")
     return values
 
@@ -73,5 +82,11 @@ def change_by(monitor: Monitor, violation: float, values: Floats) -> Change:
     possible = watching.forward & (reach >= violation * (1 - 1e-9)) & ~parities[watching.owners]
     if not possible.any():
         most = reach.max(where=watching.forward, initial=0)
+        if most < 1e-9:
+            raise InputError(
+                "around this healthy value, which is mid-spectrum unless you give it, a learned "
+                "range holds every state. Give the device's own, or a smaller factor or tolerance",
+                "healthy_value",
+            )
         raise InputError(f"no state is that far outside a range; use at most {most:g}", "violation")
     return Change(np.maximum(past, 0), possible, uncertainty)

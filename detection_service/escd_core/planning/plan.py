@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BaseModel, Field, StrictBool
 
 from escd_core import limits
-from escd_core.fields import AnyCase, Index, Name, Number, Positive, Risk
+from escd_core.fields import AnyCase, Index, Name, Number, Positive, Risk, or_else
 from escd_core.monitor.monitor import Monitor, StreamFacts
 from escd_core.monitor.spec import (
     BaselineSpec,
@@ -30,10 +30,15 @@ _JOINT_ADVANTAGE = 2
 _HEALTHY_RECORDS = 50_000
 
 
+HealthyValue = Annotated[
+    Number | dict[str, Number], or_else("use a number, or one for each observable by its name")
+]
+
+
 class PlanSpec(WhatToWatch):
     violation: Positive = Field(description="How far outside its range an observable moves.")
-    healthy_value: Number | None = Field(
-        None, description="Of those that learn their ranges. Left out: mid-spectrum."
+    healthy_value: HealthyValue | None = Field(
+        None, description="Of all that learn their ranges, or by name. Left out: mid-spectrum."
     )
     healthy_records: Annotated[Index, Field(ge=1)] | None = Field(
         None, description="How many they learn from. Left out: the baseline's, or else 50,000."

@@ -26,6 +26,18 @@ ENDINGS = {
 }
 """What has become of an alarm or incident, by its `resolved_by`."""
 
+GAPS = {
+    "unmeasured": "nothing was measured",
+    "pruned": "records were pruned before it could read them",
+    "reset": "a reset passed over records",
+    "edit": "an edit passed over records",
+    "baseline": "it was learning its baseline",
+    "holdoff": "it was holding off after an alarm",
+}
+"""Why a monitor did not watch a stretch, by the gap's `cause`."""
+
+GAP_SO_FAR = "no later record has been checked"
+
 _NAMED, _NAMED_IN_A_LABEL = 8, 4
 
 
@@ -280,9 +292,11 @@ def incident_line(incident: "Incident") -> str:
     """For a list of one monitor's incidents."""
     alarms = counted(incident.alarm_count, "alarm")
     ending = "" if incident.firing else f" at {incident.resolved_record}"
+    is_dated = f"from shot {incident.changepoint:,}" in incident.summary
+    since = "" if is_dated else f"since about record {incident.changepoint}; "
     return (
         f"Incident at record {incident.record}, on {incident.summary} "
-        f"(since about record {incident.changepoint}; {alarms}; {outcome(incident)}{ending})"
+        f"({since}{alarms}; {outcome(incident)}{ending})"
     )
 
 

@@ -58,7 +58,7 @@ class StateCollector(Collector):
         )
         yield from _chip_gauges(self._chips)
         try:
-            offered = streams.shown(verifier, verifier.labs.streams())
+            offered = streams.shown(verifier)
             with verifier.database.read() as connection:
                 rows = monitors.listed(connection)
                 shown = list(map(Summaries(verifier, connection), rows))

@@ -26,6 +26,7 @@ from escd_verifier.errors import LabUnavailableError
 from escd_verifier.lifecycle import calibration
 from escd_verifier.rest import bodies
 from escd_verifier.rest.context import CurrentVerifier, require_client
+from escd_verifier.rest.known_streams import known_streams
 from escd_verifier.rest.queries import Route
 from escd_verifier.runner.chips import survey
 from escd_verifier.runner.labs import LabStream
@@ -56,22 +57,21 @@ class EstimateSpec(Spec):
 async def list_streams(verifier: CurrentVerifier) -> views.Page[views.Stream]:
     """Each stream's shape, layout, length, status and rate, as its lab last gave them."""
     await verifier.labs.refresh(_LAB_TIMEOUT)
-    return views.Page(items=await asyncio.to_thread(shown, verifier, verifier.labs.streams()))
+    return views.Page(items=await asyncio.to_thread(shown, verifier))
 
 
 @router.get("/{name}")
 async def get_stream(verifier: CurrentVerifier, name: str, lab: str | None = None) -> views.Stream:
     """One stream. `rate` is as configured, and `measured_rate` is over the last minute."""
     await verifier.labs.refresh(_LAB_TIMEOUT)
+    streams = await asyncio.to_thread(shown, verifier)
+    named = [each for each in streams if each.name == name and lab in (None, each.lab)]
     try:
-        found = verifier.labs.named(name, lab)
+        lab = verifier.labs.named(name, lab).lab.name
     except LabUnavailableError:
-        known = (f for f in verifier.labs.streams() if f.stream.name == name)
-        remembered = next((f for f in known if lab in (None, f.lab.name)), None)
-        if remembered is None:
+        if not named:
             raise
-        found = remembered
-    return (await asyncio.to_thread(shown, verifier, [found]))[0]
+    return next(each for each in named if lab in (None, each.lab))
 
 
 @router.get("/{name}/chip")
@@ -127,9 +127,9 @@ async def estimate(
     return views.Estimates(items=items, start=records.start, stop=records.stop)
 
 
-def shown(verifier: Verifier, streams: list[LabStream]) -> list[views.Stream]:
+def shown(verifier: Verifier) -> list[views.Stream]:
     with verifier.database.read() as connection:
-        stalled = stalls.stalled(connection)
+        stalled, streams = stalls.stalled(connection), known_streams(connection, verifier.labs)
     return [_stream(found, found.stream.uuid in stalled) for found in streams]
 
 

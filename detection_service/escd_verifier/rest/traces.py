@@ -15,6 +15,7 @@ from escd_shared.batch import decode_layout
 from escd_shared.errors import InputError, excerpt
 from escd_verifier.errors import LabUnavailableError
 from escd_verifier.rest.context import CurrentVerifier
+from escd_verifier.rest.known_streams import known_streams
 from escd_verifier.rest.queries import Route
 from escd_verifier.store import monitors, traces
 
@@ -64,7 +65,8 @@ def get_history(
     """A probed qubit's or coupler's values since the last reset, oldest first."""
     with verifier.database.read() as connection:
         row = monitors.named(connection, name)
-        if not (found := verifier.labs.by_uuid().get(row.stream_uuid)):
+        streams = known_streams(connection, verifier.labs)
+        if not (found := next((f for f in streams if f.stream.uuid == row.stream_uuid), None)):
             raise LabUnavailableError("no lab has listed the monitor's stream yet")
         probes, watched = (
             decode_layout(found.stream).probes,

@@ -35,6 +35,9 @@ class Condition(NamedTuple):
     unsaved_to: int = 0
     """If that state is also older than some of its events, the record after the last of them."""
 
+    shape: dict[str, Any] | None = None
+    """That of its stream, for when no lab can be asked."""
+
     @classmethod
     def of(cls, row: Row) -> Self:
         return cls(**row.condition or {})
@@ -58,6 +61,7 @@ def columns_of(
         measured_at=measured_at,
         behind=behind,
         lagging=bool(unsaved),
+        shape=vars(monitor.shape),
         **unsaved,
     )
     return {

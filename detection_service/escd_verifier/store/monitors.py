@@ -172,6 +172,11 @@ def observables_of(connection: sa.Connection, monitor_id: str) -> list[dict[str,
     return connection.scalar(query) or []
 
 
+def stream_facts_of(connection: sa.Connection, monitor_id: str) -> dict[str, Any] | None:
+    query = sa.select(specs.c.stream_facts).where(specs.c.monitor_id == monitor_id)
+    return connection.scalar(query) or None
+
+
 def document_of(connection: sa.Connection, monitor_id: str) -> str:
     """The monitor as it was registered, in JSON."""
     query = sa.select(specs.c.document).where(specs.c.monitor_id == monitor_id)

@@ -10,7 +10,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.types import Scope
 
 from escd_core.quantities.table import SHOWN
-from escd_core.reports.wording import ENDINGS
+from escd_core.reports.wording import ENDINGS, GAP_SO_FAR, GAPS
 
 _FOLDER = Path(__file__).parent
 _HEADERS = {
@@ -38,10 +38,10 @@ def install(app: FastAPI) -> None:
     mimetypes.add_type("text/javascript", ".js")
     quantities = {
         name: {"title": own.title, "unit": own.unit._asdict(), "of_couplers": own.of_couplers}
-        | {"is_angle": own.tolerance is not None}
+        | {"is_angle": own.tolerance is not None, "cause": own.cause}
         for name, own in SHOWN.items()
     }
-    tables = {"QUANTITIES": quantities, "ENDINGS": ENDINGS}
+    tables = {"QUANTITIES": quantities, "ENDINGS": ENDINGS, "GAPS": GAPS, "GAP_SO_FAR": GAP_SO_FAR}
     module = "".join(f"export const {k} = {json.dumps(table)};\n" for k, table in tables.items())
 
     @app.get("/static/tables.js", include_in_schema=False)

@@ -20,7 +20,7 @@ from escd_core.means.estimate import Method
 from escd_core.reports.alarm import Alarm
 from escd_core.reports.incident import Incident
 from escd_shared.errors import InputError
-from escd_shared.text import listed_names
+from escd_shared.text import duration, listed_names
 
 _DAY = 86_400.0
 
@@ -258,17 +258,25 @@ class Client:
         if idle := [
             f"{m.name} ({'stopped' if m.status == 'alarmed' else m.health.replace('_', ' ')})"
             for m in own
-            if m.health not in ("healthy", "firing") or m.status != "watching"
+            if m.health not in ("healthy", "firing") or m.status != "watching" or m.reason
         ]:
             found.append(f"not fully watching now: {listed_names(idle)}; see `escd monitors`")
         if filters.get("firing"):
             return found
-        since, missed = filters.get("active_since") or filters.get("since"), Counter[str]()
-        for gap in self.gaps(monitor, stream=stream, since=since, until=filters.get("until")):
-            missed[gap.monitor] += gap.stop - gap.start if gap.cause == "pruned" else 0
-        return found + [
+        since, until = filters.get("active_since") or filters.get("since"), filters.get("until")
+        pruned, silent = Counter[str](), Counter[str]()
+        for gap in self.gaps(monitor, stream=stream, since=since, until=until):
+            if gap.cause == "pruned":
+                pruned[gap.monitor] += gap.stop - gap.start
+            elif gap.cause == "unmeasured":
+                silent[gap.monitor] += gap.seconds or 0
+        found += [
             f"{name} missed {count:,} records, which were pruned before it could read them"
-            for name, count in (+missed).items()
+            for name, count in pruned.items()
+        ]
+        return found + [
+            f"{name} had nothing to watch for {duration(seconds)}, in which nothing was measured"
+            for name, seconds in silent.items()
         ]
 
     def gaps(

@@ -1,7 +1,8 @@
 """What `escd alarms` and `escd incidents` share."""
 
+import itertools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from escd._client.history import History, Item
 
 WHEN = "AGO|TIME|INDEX"
+Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -54,15 +56,22 @@ class Listing:
     def show(
         self,
         history: "History[Item]",
-        row: Callable[["Item"], dict[str, object]],
+        row: Callable[["Item"], Row],
         line: Callable[[str, "Item"], str],
+        with_more: Callable[[Iterable[Row]], Iterable[Row]] = iter,
     ) -> int:
-        """Returns how many it printed, without those that it printed again."""
+        """Returns how many it printed, without those that it printed again.
+
+        `with_more` may put other rows into a table.
+        """
         if self.follow:
             return self._follow(history, line)
         if self.as_json:
             return printing.items_as_json(history.listed(self.last))
-        return printing.table(map(row, history.listed(self.last)), f"no {history.noun}s")
+        counter = itertools.count()
+        rows = (row(each) for each, _ in zip(history.listed(self.last), counter, strict=False))
+        printing.table(with_more(rows), f"no {history.noun}s")
+        return next(counter)
 
     def _follow(self, history: "History[Item]", line: Callable[[str, "Item"], str]) -> int:
         after, seen = None, 0

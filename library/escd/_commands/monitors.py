@@ -214,9 +214,9 @@ def reset(
     qubits: Annotated[
         list[str] | None,
         Option(
-            metavar="3,7",
+            metavar="0-4,7",
             help="Accept the values of these from --start on as healthy, and leave the rest as it "
-            "is. They are the stream's numbers, as in Z3, or on probes the device's.",
+            "is. They are the stream's numbers, as in Z3, or on probes or a code the device's.",
         ),
     ] = None,
     incident: Annotated[
@@ -227,7 +227,7 @@ def reset(
     verifier: remote.Verifier,
 ) -> None:
     """Drop a monitor's evidence and watch again, or only that of some qubits or one incident."""
-    chosen = _numbers(qubits) if qubits else None
+    chosen = sorted(set(options.qubits_in(",".join(qubits)))) if qubits else None
     with verifier.connect() as client:
         monitor = client.reset_monitor(
             name, start=remote.record_or_time(start), qubits=chosen, incident=incident
@@ -339,13 +339,6 @@ def _length(baseline: str | None) -> dict[str, Any]:
 def _risk(written: object) -> dict[str, Any]:
     """That of a file's baseline, which stays."""
     return _without_none({"risk": written.get("risk") if isinstance(written, dict) else None})
-
-
-def _numbers(lists: list[str]) -> list[int]:
-    words = " ".join(lists).replace(",", " ").split()
-    if not words or not all(map(str.isdecimal, words)):
-        raise InputError("give numbers with commas between them, such as 3,7", "--qubits")
-    return sorted(set(map(int, words)))
 
 
 def _healthy_range(

@@ -1,5 +1,6 @@
 """Options that several verbs take."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from functools import wraps
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 FOUND_EXIT_CODE, UNDECIDED_EXIT_CODE = 3, 4
 DEFAULT_LAB = "127.0.0.1:50051"
+_MOST_IN_A_RANGE = 100_000
 
 Data = Annotated[
     str,
@@ -100,6 +102,16 @@ Limits = Annotated[
         "Repeat it for several.",
     ),
 ]
+
+
+def qubits_in(text: str, option: str = "--qubits") -> list[int]:
+    """In the order in which they are written."""
+    words = text.replace(",", " ").split()
+    found = [re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", word) for word in words]
+    ranges = [range(int(each[1]), int(each[2] or each[1]) + 1) for each in found if each]
+    if not 0 < len(ranges) == len(found) or not all(0 < len(r) < _MOST_IN_A_RANGE for r in ranges):
+        raise InputError("give the qubits' numbers, as in 0-4,7", option)
+    return [qubit for each in ranges for qubit in each]
 
 
 def limits_of(given: list[str] | None, chip: bool) -> dict[str, Any]:

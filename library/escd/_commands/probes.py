@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from escd._commands import printing
+from escd._commands import options, printing
 from escd_shared.errors import EscdError, InputError, excerpt
 
 if TYPE_CHECKING:
     from escd_shared.probes import Probes
-
-_MOST_IN_A_RANGE = 100_000
 
 
 def run(
@@ -53,7 +51,7 @@ def run(
     if [lattice, couplings, backend].count(None) != 2:
         raise InputError("name the chip with one of --lattice, --couplings or --backend")
     given = {"t1": _time(t1), "t2": _time(t2), "quantities": quantities and _words(quantities)}
-    chosen = None if qubits is None else _numbers(qubits)
+    chosen = None if qubits is None else options.qubits_in(qubits)
     probes = _probes(lattice, couplings, backend, instance, chosen, given)
     _write(out, files_of(probes))
     counts = f"{len(probes.qubits)} qubits and {len(probes.couplings)} couplers"
@@ -144,14 +142,6 @@ def _whole(word: str) -> int | str:
 
 def _words(text: str) -> list[str]:
     return text.replace(",", " ").split()
-
-
-def _numbers(text: str) -> list[int]:
-    found = [re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", word) for word in _words(text)]
-    ranges = [range(int(each[1]), int(each[2] or each[1]) + 1) for each in found if each]
-    if not 0 < len(ranges) == len(found) or not all(0 < len(r) < _MOST_IN_A_RANGE for r in ranges):
-        raise InputError("give the device's numbers, as in 0-4,7", "--qubits")
-    return [qubit for each in ranges for qubit in each]
 
 
 def _time(text: str | None) -> float | str | None:

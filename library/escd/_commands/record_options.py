@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Option
 
 from escd._commands import remote
+from escd._commands.options import qubits_in
 from escd._commands.printing import note, progress_bar, warn
 from escd_shared.errors import InputError
 
@@ -99,12 +100,10 @@ class Reading:
         from escd._shots.options import Options
 
         how: Any = self.circuits and self.circuits.lower()
-        listed = (self.physical_qubits or "").replace(",", " ").split()
-        qubits = [int(each) for each in listed if each.isdecimal()]
-        if len(qubits) < len(listed):
-            raise InputError("give the qubits' numbers, as in 2,3,4", "--physical-qubits")
+        listed = self.physical_qubits
+        qubits = qubits_in(listed, "--physical-qubits") if listed else None
         given: dict[str, Any] = {"circuits": int(how) if how and how.isdecimal() else how}
-        given |= {"physical_qubits": qubits or None, "order_is_used": order_is_used}
+        given |= {"physical_qubits": qubits, "order_is_used": order_is_used}
         options = Options(**vars(self) | given)
         with (
             progress_bar("Reading") as bar,

@@ -83,7 +83,7 @@ class ProbesConfig(Config):
 
 class StreamConfig(CircuitConfig):
     name: Annotated[str, AfterValidator(checked_stream_name)]
-    """1 to 100 letters, digits, `.`, `_` or `-`."""
+    """1 to 100 letters, digits, `.`, `_` or `-`, beginning with a letter or digit."""
     ensemble: Annotated[EnsembleName, ANY_CASE] = "local"
     """`local` measures each qubit in a random basis; `joint` applies a random Clifford to all."""
     shots_per_setting: int = Field(default=1, ge=1, le=MAX_SHOTS_PER_SETTING)

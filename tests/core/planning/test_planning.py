@@ -246,3 +246,16 @@ def test_a_plan_says_what_cannot_be_found_or_resolved(tmp_path):
     options = ["--violation", "0.2", "--qubits", "20", "--healthy-records", "200000"]
     printed = CliRunner().invoke(app, ["plan", str(file), *options], catch_exceptions=False)
     assert "to resolve" in printed.stdout and "200,000 healthy records" in printed.stderr
+
+
+def test_each_learned_range_takes_its_own_healthy_value():
+    watched = [{"name": name, "pauli": "X0 X1", "factor": 2} for name in "ab"]
+
+    def planned(value):
+        return escd.plan(watched, violation=0.1, healthy_value=value)
+
+    both = planned({"a": 0.8, "b": 1.01})  # an estimate may lie beyond the spectrum
+    assert (both.observable, both.delay_rounds) == ("a", planned(0.8).delay_rounds)
+    for value, said in ((None, "holds every state"), ({"c": 1}, "no observable is named 'c'")):
+        with pytest.raises(escd.InputError, match=f"healthy_value: .*{said}"):
+            planned(value)

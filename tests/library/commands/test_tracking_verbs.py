@@ -76,8 +76,8 @@ def test_a_chip_needs_no_options_and_accepts_a_recalibrated_qubit(command, clien
     assert client.monitor_spec(name) == {"name": name, "stream": name, "preset": "chip", "start": 0}
     reach(client, name, 7000)
     assert "auto, risk 0.001" in command("monitors", "show", name).stdout
-    assert "such as 3,7" in command("monitors", "reset", name, "--qubits", "0-1").stderr
-    done = command("monitors", "reset", name, "--qubits", 0, "--start", 5000)
+    assert "as in 0-4,7" in command("monitors", "reset", name, "--qubits", "1-0").stderr
+    done = command("monitors", "reset", name, "--qubits", "0-0", "--start", 5000)
     assert "Reset qubit 0 of" in done.stdout and "as healthy" in done.stderr
     append(lab, name, RECORDS[7000:10_000], 7000)
     reach(client, name, 10_000)

@@ -1,6 +1,7 @@
 """A whole chip on the page: the button, the drawing, and what is firing."""
 
 import itertools
+import re
 from urllib.parse import quote
 
 import numpy as np
@@ -137,9 +138,16 @@ def test_a_recalibrated_qubit_is_reset_alone_and_an_edit_keeps_the_preset(
     expect(page.locator("#observables figure").first).not_to_contain_text("tightening")
     expect(page.locator("#observables figure").last).to_contain_text("no range yet")
     press(page, "Reset this qubit")
+    expect(page.locator(dialog)).to_contain_text(
+        re.compile("Reset qubit 7.*This ends:Qubit 7.*1 other incident stays", re.S)
+    )
     expect(page.locator(f"{dialog} .notice")).to_contain_text("learns its fault as healthy")
     qubits = page.get_by_label("Only these qubits")
     expect(qubits).to_have_value("7")
+    qubits.fill("")
+    expect(page.locator(dialog)).to_contain_text(
+        re.compile(f"Reset all of {name}.*plots are dropped", re.S)
+    )
     qubits.fill("7, x")
     press(page.locator(dialog), "Reset")
     expect(qubits).to_have_attribute("aria-invalid", "true")

@@ -45,17 +45,30 @@ def test_the_form_shows_present_values_and_keeps_what_it_has_no_field_for(api, v
     expect(page.locator("[name='baseline.stop']")).to_have_value("")
 
 
-def test_the_form_does_not_undo_another_edit(api, verifier, visit):
+def test_typed_work_is_saved_on_top_of_anothers_edit_or_deletion(api, verifier, visit):
     api.register("shared", "pair", [{"pauli": "X1", "min": 0}])
-    page = visit(verifier, expected=["412"])
+    page = visit(verifier, expected=["412", "404"])
+    form, path = page.locator("#monitor-form"), "/v1/monitors/shared"
     press(page, "Edit")
-    expect(page.locator("#monitor-dialog")).to_be_visible()
-    theirs = api.ok("GET", "/v1/monitors/shared/spec") | {"alpha": 1e-7}
-    api.ok("PUT", "/v1/monitors/shared", theirs)
-    after_a_poll(page)
-    press(page, "Save")
-    expect(page.locator("#monitor-form")).to_contain_text("Someone else has changed")
-    assert api.ok("GET", "/v1/monitors/shared/spec") == theirs
+    form.get_by_label("Healthy min").fill("0.25")
+    theirs = api.ok("GET", f"{path}/spec") | {"alpha": 1e-7}
+    api.ok("PUT", path, theirs)
+    press(form, "Save")
+    expect(form).to_contain_text("Someone else has changed this monitor's alpha")
+    assert api.ok("GET", f"{path}/spec") == theirs
+    press(form, "Save")
+    expect(form).to_be_hidden()
+    both = theirs | {"observables": [{"pauli": "X1", "min": 0.25}]}
+    assert api.ok("GET", f"{path}/spec") == both
+
+    press(page, "Edit")
+    form.get_by_label("Alpha").fill("1e-5")
+    api.ok("DELETE", path)
+    press(form, "Save")
+    expect(form).to_contain_text("Someone else has deleted")
+    press(form, "Save")
+    expect(form).to_be_hidden()
+    assert api.ok("GET", f"{path}/spec") == both | {"alpha": 1e-5}
 
 
 def test_old_records_are_not_healthy_and_a_recovery_has_its_own_time(
@@ -120,7 +133,7 @@ def test_times_are_read_and_shown_in_the_browsers_zone(api, lab, verifier, visit
         places["17:39:00"] + minutes * minute, abs=0.3 * minute
     )
 
-    page.get_by_label("Which alarms").select_option("chosen")
+    page.get_by_label("Alarms of").select_option(name)
     for since, shown in [
         ("2026-03-01 17:41", "No alarm matches"),
         ("2026-03-01 17:40", "17:40:00"),
@@ -175,7 +188,7 @@ def test_until_takes_in_the_whole_second_or_day_that_it_names(api, lab, verifier
     api.register(name, name, start=0)
     api.until(name, alarm_count=1)
     page = visit(verifier, timezone_id="UTC")
-    page.get_by_label("Which alarms").select_option("chosen")
+    page.get_by_label("Alarms of").select_option(name)
     measured = datetime.fromisoformat(api.alarms(name)[0]["measured_at"])
     for typed in (f"{measured:%Y-%m-%d %H:%M:%S}", f"{measured:%Y-%m-%d}"):
         for until, count in (("2020-01-01", 0), (typed, 1)):
@@ -183,3 +196,26 @@ def test_until_takes_in_the_whole_second_or_day_that_it_names(api, lab, verifier
             page.get_by_label("Alarms until").fill(until)
             page.keyboard.press("Enter")
             expect(page.locator("#alarms tbody tr")).to_have_count(count)
+
+
+def test_alarms_are_filtered_by_monitor_and_state_and_after_back(api, verifier, visit):
+    for monitor in ("one", "two"):
+        api.register(monitor, "pair", start=9000, on_alarm="track")
+        api.until(monitor, cursor=10_000)
+        api.ok("POST", f"/v1/monitors/{monitor}/reset", {"start": 9500})
+        api.until(monitor, cursor=10_000, alarm_count=2)
+    page = visit(verifier)
+    rows = page.locator("#alarms tbody tr")
+    page.get_by_label("Alarms of").select_option("two")
+    for state, said in (("firing", "firing"), ("over", "ended by the reset")):
+        page.get_by_label("Which alarms").select_option(state)
+        expect(rows).to_have_text([re.compile(f"two.*{said}")])
+
+    page.get_by_label("Alarms since").fill("20000")
+    page.get_by_label("Records to plot").select_option("chosen")
+    page.get_by_label("Plot from").fill("20000")
+    page.goto(f"{verifier.url}/healthz")
+    page.go_back()
+    expect(page.get_by_label("Alarms since")).to_have_value("20000")
+    expect(page.locator("#alarms")).to_have_text("No alarm matches.")
+    expect(page.locator("#history-note")).to_contain_text("No records lie in this stretch")

@@ -2,10 +2,13 @@
 
 import re
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.page import press
+import escd
+from tests.support import born
+from tests.support.page import feed, press
 
 
 def held(page, method, pattern):
@@ -108,11 +111,70 @@ def test_the_form_gives_the_delay_and_speaks_its_own_language(api, verifier, vis
     form.get_by_label("Healthy min").fill("")
     form.get_by_label("or tolerance").fill("0.1")
     for label, typed, said, right in [
-        ("Alpha", "0", "greater than or equal to 1e-30$", "1e-9"),
-        ("or tolerance", "0.1", "set the monitor's `baseline` to auto", "0.1"),
+        ("Alpha", "0,5", "^use a number, such as 0.5, not '0,5'$", "1e-9"),
+        ("Alpha", "0", "^use a number greater than or equal to 1e-30$", "1e-9"),
+        ("or tolerance", "0.1", "set the monitor's baseline to auto", "0.1"),
         ("Definition", "[0,", "write it in this form: 0, 1$", "0"),
     ]:
         form.get_by_label(label).fill(typed)
         press(form, "Register")
         expect(form.get_by_role("alert")).to_contain_text(re.compile(said))
         form.locator("[aria-invalid=true]").fill(right)
+
+
+def test_a_save_whose_reply_was_lost_is_not_blamed_on_another(api, verifier, visit):
+    page = visit(verifier, expected=["ERR_FAILED", "409", "412"])
+    form = page.locator("#monitor-form")
+
+    def save_twice(pattern, verb, minimum):
+        def lose_the_reply(route):
+            if route.request.method == "GET":
+                return route.fallback()
+            route.fetch()
+            return route.abort()
+
+        page.route(pattern, lose_the_reply)
+        press(form, verb)
+        expect(form).to_contain_text("may or may not be saved")
+        page.unroute(pattern)
+        form.get_by_label("Healthy min").fill(str(minimum))
+        press(form, verb)
+        expect(form).to_be_hidden()
+        assert api.monitor("mine")["observables"][0]["min"] == minimum
+
+    press(page, "New monitor")
+    form.locator("[name=name]").fill("mine")
+    save_twice("**/v1/monitors", "Register", 0.5)
+    press(page, "Edit")
+    form.get_by_label("Alpha").fill("1e-7")
+    save_twice("**/v1/monitors/mine", "Save", 0.4)
+
+
+def test_the_delay_of_a_learned_range_is_that_of_a_run(api, lab, verifier, visit, name):
+    """A parity of 0.96 is far less noisy than one in the middle of its spectrum."""
+    rng = np.random.default_rng(0)
+
+    def records(parity, count):
+        return born.product_records(rng, [[parity, 0, 0], [1, 0, 0], [1, 0, 0]], count)
+
+    feed(lab, name, records(0.96, 10_000), rounds=10_000)
+    page = visit(verifier, expected=["422"])
+    press(page, "New monitor")
+    form, delay = page.locator("#monitor-form"), page.locator("#expected-delay")
+    form.locator("[name=stream]").select_option(label=f"{name} (3 qubits)")
+    form.get_by_label("Healthy min").fill("")
+    form.get_by_label("Baseline: its first records").fill("auto")
+    form.get_by_label("Fault beyond range by").fill("0.2")
+    for label, allowance, edge in (("or tolerance", 0.1, 0.86), ("and/or factor", 2, 0.92)):
+        form.get_by_label(label).fill(str(allowance))
+        expect(delay).to_contain_text("It takes the values of the present as healthy")
+        said = int(re.search(r"([\d,]+) records", delay.inner_text())[1].replace(",", ""))
+        watched = [{"pauli": "XXX", label.split()[-1]: allowance}]
+        runs = [[records(0.96, 50_000), records(edge - 0.2, 6 * said)] for _ in range(3)]
+        alarms = [escd.detect(run, {"observables": watched, "baseline": "auto"}) for run in runs]
+        took = np.median([each.alarms[0].record - 50_000 for each in alarms])
+        assert took / 2.5 < said < took * 2.5
+        form.get_by_label(label).fill("")
+    form.get_by_label("or tolerance").fill("0.1")
+    form.get_by_label("Fault beyond range by").fill("0.001")
+    expect(delay).to_contain_text("A fault this small would be missed")

@@ -11,18 +11,9 @@ from playwright.sync_api import expect
 
 from escd import Records
 from tests.support import probed
-from tests.support.page import after_a_poll, feed, overflowing, press, scale
+from tests.support.page import after_a_poll, feed, line_of, overflowing, press, scale
 
 POOR_CZ = {"cz_error": {"42-47": 0.03}}
-
-
-def line_of(plot):
-    """The values along a plot's line, from left to right, with where each lies from 0 to 1."""
-    drawn = re.findall(r"[ML](\S+) ([-\d.]+)", plot.locator(".line").get_attribute("d"))
-    x, y = np.array(drawn, float).T
-    x /= float(plot.locator("svg").get_attribute("width"))
-    shown = (x >= 0) & (x <= 1)
-    return x[shown], scale(plot, "y").of(y[shown])
 
 
 def test_a_nights_faults_are_listed_placed_on_the_chip_and_plotted(api, lab, verifier, visit, name):
@@ -59,6 +50,8 @@ def test_a_nights_faults_are_listed_placed_on_the_chip_and_plotted(api, lab, ver
 
     expect(page.locator("#detail-head")).to_contain_text(re.compile("dimmed is from .*3 h .* ago"))
     expect(part("44").locator("title")).to_contain_text(re.compile(r"T1 (18|19|20)\d ± \d+ µs"))
+    expect(page.locator("#detail-head")).not_to_contain_text("UTC")
+    expect(page.locator(".row .gap")).to_contain_text(re.compile(r"goes on\s*3 h"))
     for dimmed in ("#chip-drawing", "#plots", "#part-values", "#evidence"):
         expect(page.locator(dimmed)).to_have_css("opacity", "0.5")
     expect(part("41")).to_contain_class("recent")
@@ -82,8 +75,9 @@ def test_a_nights_faults_are_listed_placed_on_the_chip_and_plotted(api, lab, ver
     _, t1 = line_of(plot)
     assert (t1[0], t1.min(), t1[-1]) == pytest.approx((150, 50, 150), rel=0.25)
     expect(page.locator("#observables")).to_be_hidden()
-    page.get_by_text("Each limit, in").click()
-    expect(page.locator("#observables h4").first).to_have_text(re.compile("of qubit 41"))
+    page.get_by_text("Each limit, one by one").click()
+    first = page.locator("#observables figure").first
+    expect(first).to_contain_text(re.compile(r"T1 of qubit 41 healthy: at least 7\d(\.\d)? µs"))
 
     page.set_viewport_size({"width": 360, "height": 740})
     rows.first.click()

@@ -141,6 +141,8 @@ def test_the_form_sends_an_example_of_each_form(api, verifier, visit):
 
 
 def test_webhooks_are_added_tested_and_redelivered(api, verifier, visit):
+    for monitor in ("a, b", "c"):
+        api.register(monitor, "pair")
     page = visit(verifier, expected=["422", "404"])  # 404: a poll overtaken by Delete
     url = page.get_by_label("Receiver's URL")
     url.fill("nowhere")
@@ -151,7 +153,15 @@ def test_webhooks_are_added_tested_and_redelivered(api, verifier, visit):
         url.press("Enter")
         secret = page.locator("#webhook-secret code").inner_text()
         url.fill(f"{receiver.url}/second")
+        page.get_by_label("Body").select_option("slack")
+        expect(page.locator("[name=events]")).to_have_value("incident")
+        page.locator("[name=events]").select_option(label="Both")
+        page.get_by_label("Monitors (all").select_option("a, b")
+        after_a_poll(page)
         url.press("Enter")
+        expect(page.locator(".webhook .quiet")).to_have_text(
+            ["json · alarms of all monitors", "slack · alarms and incidents of a, b"]
+        )
         notices = page.locator("#webhook-secret .notice.good")
         expect(notices.locator("strong")).to_have_text([receiver.url, f"{receiver.url}/second"])
         expect(notices.first).to_contain_text(secret)
@@ -285,6 +295,20 @@ def test_a_token_is_asked_for_and_absences_are_shown(service, visit):
     expect(page.locator("#connection")).to_have_text("not ready")
     press(page, "Forget token")
     expect(token).to_be_visible()
+
+
+def test_a_range_with_only_a_max_is_a_range(api, verifier, visit):
+    ranges = visit(verifier).evaluate(
+        """async (ends) => {
+            const { estimatePlot } = await import("./static/estimate_plot.js");
+            const known = { name: "z", factor: 2, tolerance: null, lowest: -1, highest: 1 };
+            const plot = (own) => estimatePlot({ points: [], alarms: [] }, { ...known, ...own });
+            return ends.map(([min, max]) => plot({ min, max, learning: true }).textContent);
+        }""",
+        [[None, 0.5], [0.5, None], [None, None], [-1, 1]],
+    )
+    tightening = [f"z healthy: at {end} 0.5, still tightening" for end in ("most", "least")]
+    assert ranges == [*tightening, "z no range yet", "z no range yet"]
 
 
 def test_the_policy_forbids_markup_from_strings(api, verifier, visit):

@@ -3,7 +3,7 @@
 import { get, route } from "./api.js";
 import { byId, h, named, patch } from "./dom.js";
 import { moment, sentence, whole } from "./format.js";
-import { chosen } from "./monitors.js";
+import { monitorOptions } from "./monitors.js";
 import { asChip } from "./probes.js";
 import { groupTitle, partOf } from "./qubit_groups.js";
 import { refresh, state, streamOf } from "./state.js";
@@ -17,14 +17,17 @@ const SUSPECTS_SHOWN = 3;
 const form = byId("alarm-filters");
 let limit = 6;
 let page = { items: [], next: null };
-/** What was typed, as of the last time that a field was left. */
-let typed = [];
+/** Each time field's text. One that is being typed into counts only once it is left or sent. */
+const typed = {};
 
 function filters() {
-  const which = form.elements.which.value;
-  const monitor = which === "chosen" ? chosen().name : null;
-  const bounds = Object.fromEntries(typed.map((field) => [field.name, recordOrTime(field, { last: field.name === "until" })]));
-  const all = { ...bounds, monitor, firing: which === "firing" || null };
+  const { monitor, which, since, until } = form.elements;
+  const bound = (field) => {
+    if (field !== document.activeElement) typed[field.name] = field.value;
+    return recordOrTime({ name: field.name, value: typed[field.name] ?? "" }, { last: field === until });
+  };
+  const firing = { firing: true, over: false }[which.value];
+  const all = { since: bound(since), until: bound(until), monitor: monitor.value || null, firing };
   return Object.fromEntries(Object.entries(all).filter(([, value]) => value != null));
 }
 
@@ -40,6 +43,8 @@ export async function load() {
 }
 
 export function render() {
+  const choice = form.elements.monitor;
+  patch(choice, h("option", { value: "" }, "All monitors"), monitorOptions(choice));
   const present = new Set(state.monitors.map((monitor) => monitor.name));
   const link = ({ monitor }, text, key) =>
     present.has(monitor) ? h("a", { href: monitorLink(monitor, key) }, text) : text;
@@ -49,6 +54,7 @@ export function render() {
     Record: (alarm) => whole(alarm.record),
     Where: (alarm) => {
       const stream = asChip(streamOf(alarm));
+      if (!stream) return null;
       const { qubits, key } = partOf(alarm.suspects[0], stream);
       return qubits.length > 0 && link(alarm, groupTitle(qubits, stream), key);
     },
@@ -86,6 +92,6 @@ export function cause({ title, finding, share }) {
 
 form.onchange = form.onsubmit = (event) => {
   event.preventDefault();
-  typed = ["since", "until"].map((name) => ({ name, value: form.elements[name].value }));
+  for (const name of ["since", "until"]) typed[name] = form.elements[name].value;
   refresh();
 };

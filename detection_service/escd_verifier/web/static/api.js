@@ -4,12 +4,12 @@ const READ_PATIENCE_MS = 15_000;
 
 /** A problem document. `status` is 0 if nothing answered. */
 export class Problem extends Error {
-  constructor(status, detail, field) {
+  constructor(status, detail, field, reason) {
     super(detail);
     this.status = status;
     this.field = field ?? "";
     /** The message without the field's name in front. */
-    this.reason = this.message.replace(`${this.field}: `, "");
+    this.reason = reason ?? detail;
   }
 }
 
@@ -56,5 +56,5 @@ export async function request(method, path, body, headers = {}) {
   if (path === "readyz") clockOffset = Math.abs(offset) > READ_PATIENCE_MS ? offset : 0;
   if (response.ok) return reply;
   const detail = reply.detail ?? `the verifier answered ${response.status}`;
-  throw new Problem(response.status, detail, reply.field);
+  throw new Problem(response.status, detail, reply.field, reply.reason);
 }

@@ -10,15 +10,23 @@ const dialog = byId("confirm-dialog");
 const form = byId("confirm-form");
 let pending;
 
-/** Given `qubits` to offer, even none, it asks for a reset's `start` and `qubits` for `action`. */
-export function confirmThen(verb, subject, consequence, action, { qubits } = {}) {
+/**
+ * `words` gives the subject and the consequence. With `qubits` to offer, even none, it also asks for
+ * a reset's `start` and `qubits`: `action` gets both, and `words` the qubits as they are typed.
+ */
+export function confirmThen(verb, words, action, { qubits, numbers } = {}) {
   pending = action;
   form.reset();
   byId("confirm-reset").hidden = !qubits;
   form.elements.qubits.value = qubits?.join(", ") ?? "";
   clearError(form);
-  patch(byId("confirm-title"), `${verb} `, subject, "?");
-  patch(byId("confirm-text"), consequence);
+  form.oninput = () => {
+    const [subject, consequence] = words(qubitsIn(form.elements.qubits.value));
+    patch(byId("confirm-title"), `${verb} `, subject, "?");
+    patch(byId("confirm-text"), consequence);
+  };
+  form.oninput();
+  patch(byId("confirm-numbers"), numbers);
   patch(byId("confirm-ok"), verb);
   dialog.showModal();
 }
@@ -31,4 +39,4 @@ onSubmit(form, async () => {
   // By now the dialog may be asking something else.
   if (action === pending) dialog.close();
   refresh();
-}, (field) => form.elements.namedItem(field?.replace(/\[.*/, "")));
+}, (field) => !byId("confirm-reset").hidden && form.elements.namedItem(field?.replace(/\[.*/, "")) || null);

@@ -3,25 +3,27 @@
 import { get, route } from "./api.js";
 import { drawChip, hasChip, showChosenPart } from "./chip.js";
 import { byQuantity, byShift } from "./chip_colours.js";
-import { askForValues, valuesAreStale, valuesOf } from "./chip_values.js";
+import { askForValues, valuesOf } from "./chip_values.js";
 import { byId, h, patch } from "./dom.js";
 import { isWatching, staleSince, withAge } from "./freshness.js";
-import { incidentsOf, isOpen, isRecent, keyOfIncident } from "./incidents.js";
+import { incidentsOf, isOfOnePart, isOpen, isRecent, keysOfIncident } from "./incidents.js";
 import { drawHistory } from "./history.js";
 import { identity, updated } from "./monitor_data.js";
 import { head } from "./monitor_head.js";
 import { chosen, chosenMonitor } from "./monitors.js";
 import { paged, toFirstPage } from "./observable_plots.js";
+import { faultyQuantity, incidentsOn, typicalPart } from "./part_faults.js";
 import { loadHistory } from "./part_history.js";
 import { setSpan } from "./plot_controls.js";
 import { asChip, hasQuantities } from "./probes.js";
-import { isQuantity, QUANTITIES, quantitiesOf } from "./quantities.js";
+import { isQuantity, QUANTITIES, quantitiesOf, quantityOf } from "./quantities.js";
 import { keyOf } from "./qubit_groups.js";
 import { streamOf, unlessGone } from "./state.js";
 import { monitorLink, notice } from "./widgets.js";
 
 /** The `show` that colours the chip by its observables, and not by a quantity. */
 const SHIFT = "shift";
+const GAPS_MARKED = 200;
 
 const colourBy = byId("colour-by");
 const paulis = byId("paulis");
@@ -30,20 +32,24 @@ let known = { identity: null };
 let arrivedAt = {};
 let clickedChip = false;
 
-/** What the address picks out of `data`. */
+/** What the address picks out of `data`. `about` are the incidents on that, and `plotted` has its history drawn. */
 function selection(monitor, data) {
   const { key, show, incident: id } = chosen();
   const [stream, incidents] = [asChip(streamOf(monitor)), incidentsOf(monitor)];
-  const [group, incident] = [data.groups.get(key), incidents.find((each) => each.id === id)];
+  // Without its stream, a key could be taken for another qubit's.
+  const [group, incident] = [stream && data.groups.get(key), incidents.find((each) => each.id === id)];
   const [withChip, probed] = [hasChip(stream, data.groups), hasQuantities(monitor, stream)];
   const own = new Set(incident?.alarms);
   const alarms = data.alarms.toSorted((a, b) => own.has(b.id) - own.has(a.id));
   const listed = paged(group?.observables ?? data.observables, alarms, withChip);
-  const colouring = probed && show !== SHIFT ? (isQuantity(show) ? show : "t1") : SHIFT;
-  const possible = probed && group ? quantitiesOf(group.qubits) : [];
-  const quantity = possible.includes(colouring) ? colouring : possible[0];
+  const about = group ? incidentsOn(group, stream, incidents, alarms, incident) : incident ? [incident] : [];
+  const plotted = probed && (group ?? (incident && quantityOf(incident) && typicalPart(incident, stream, data)));
+  const faulty = plotted ? faultyQuantity(plotted, about, incident) : null;
+  const colouring = probed && show !== SHIFT ? (isQuantity(show) ? show : (faulty ?? "t1")) : SHIFT;
+  const possible = plotted ? quantitiesOf(plotted.qubits) : [];
+  const quantity = possible.includes(colouring) ? colouring : (faulty ?? possible[0]);
   const link = (to, shown = show) => monitorLink(monitor.name, to, { show: shown });
-  return { monitor, stream, incidents, group, incident, withChip, probed, listed, colouring, quantity, link };
+  return { monitor, stream, incidents, about, group, plotted, incident, withChip, probed, listed, colouring, quantity, link };
 }
 
 export async function load() {
@@ -53,9 +59,9 @@ export async function load() {
 
 async function fetchDetail(monitor) {
   const next = await updated(known, monitor);
-  const { stream, group, probed, listed, quantity } = selection(monitor, next);
+  const { stream, plotted, probed, listed, quantity } = selection(monitor, next);
   if (probed) askForValues(stream, next.version);
-  if (quantity) await loadHistory(monitor, group.key);
+  if (quantity) await loadHistory(monitor, plotted.key);
   const asked = listed.shown.length ? listed.shown : next.observables.slice(0, 1);
   const names = asked.map((each) => ["observable", each.name]);
   try {
@@ -65,6 +71,8 @@ async function fetchDetail(monitor) {
     if (problem.status !== 422) throw problem;
     Object.assign(next, { points: [], version: null });
   }
+  // After the trace, so that none of its gaps is missing.
+  next.gaps = (await get(route("gaps"), { monitor: monitor.name, order: "newest", limit: GAPS_MARKED })).items;
   known = next;
 }
 
@@ -83,23 +91,25 @@ export function render() {
   if (moved) toFirstPage();
   const picked = selection(monitor, known);
   if (isNew) paulis.open = byId("alarm-list").open = !picked.probed;
-  if (isNew || arrivedAt.id !== id) setSpan(picked.incident ? "alarm" : picked.probed ? "all" : "recent");
+  if (isNew || arrivedAt.id !== id) {
+    setSpan(picked.incident ? "alarm" : picked.probed ? "all" : "recent", !arrivedAt.identity);
+    paulis.open ||= Boolean(picked.incident && !picked.quantity);
+  }
   paulis.firstElementChild.hidden = !picked.probed;
   paulis.open ||= !picked.probed;
 
   const stale = staleSince(monitor.measured_at, isWatching(monitor));
-  for (const part of ["plots", "evidence"]) byId(part).classList.toggle("stale", Boolean(stale));
+  for (const part of ["part-history", "plots", "evidence"]) byId(part).classList.toggle("stale", Boolean(stale));
   byId("detail-body").classList.toggle("with-chip", picked.withChip);
   byId("chip").hidden = !picked.withChip;
-  if (picked.withChip) renderChip(picked, stale);
-  drawHistory(picked, known);
+  const values = picked.probed ? valuesOf(monitor, picked.stream, known) : {};
+  if (picked.withChip) renderChip(picked, picked.colouring === SHIFT ? { stale } : values);
+  drawHistory(picked, known, values);
   if (moved && (key !== null || id !== null || arrivedAt.identity)) bringIntoView(key !== null || id !== null);
   [arrivedAt, clickedChip] = [{ identity: known.identity, key, id }, false];
 }
 
-function renderChip({ monitor, stream, incidents, group, probed, colouring, link }, monitorIsStale) {
-  const { parts, time, failure } = colouring === SHIFT ? {} : valuesOf(stream);
-  const stale = colouring === SHIFT ? monitorIsStale : valuesAreStale(monitor, stream);
+function renderChip({ stream, incidents, incident, group, probed, colouring, link }, { parts, time, failure, stale }) {
   colourBy.hidden = !probed;
   colourBy.value = colouring;
   byId("chip-drawing").classList.toggle("stale", Boolean(stale));
@@ -108,18 +118,25 @@ function renderChip({ monitor, stream, incidents, group, probed, colouring, link
     failure && notice("warn", "No new values: ", failure, "."),
     time && h("p", { class: "caption" }, `Measured up to ${withAge(time)}.`),
   );
-  const recent = incidents.filter(isRecent).map((each) => keyOfIncident(each, stream));
+  // Rings on the whole chip would hide those of single parts for a day.
+  const ringed = incidents.filter((each) => each === incident || (isRecent(each) && each.scope !== "chip"));
+  const recent = ringed.flatMap((each) => keysOfIncident(each, stream));
+  const faulty = new Set(ringed.filter(isOfOnePart).flatMap((each) => keysOfIncident(each, stream)));
+  const hasFault = (key) => faulty.has(key) || known.groups.get(key).firing.length > 0;
+  // With no quantity in its address, a part opens on that of its fault.
+  const linkTo = (key) => (colouring !== SHIFT && hasFault(key) ? link(key, null) : link(key));
   const open = stream.code ? incidents.filter((each) => isOpen(each) && each.after !== null) : [];
   const blamed = open.flatMap((each) => [each.qubits, ...each.other_parts]).map((qubits) => keyOf(qubits));
   const colours = colouring === SHIFT ? byShift : byQuantity(colouring, parts);
   const version = [colouring, parts, link(null), recent.join(), blamed.join()];
-  drawChip(stream, known.groups, { chosenKey: group?.key, colours, link, recent, blamed, version });
+  drawChip(stream, known.groups, { chosenKey: group?.key, colours, link: linkTo, recent, blamed, version });
 }
 
 /** If both do not fit, a click on the chip leads to the history, and a link to the part. */
 function bringIntoView(hasHistory) {
-  const history = byId("plots").querySelector(paulis.firstElementChild.hidden ? "figure" : "#part-history");
+  const history = byId("history").querySelector("figure");
   ((hasHistory && history) || byId("detail-head")).scrollIntoView({ block: "nearest" });
+  if (hasHistory && clickedChip) byId("history-title").scrollIntoView({ block: "nearest" });
   if (!clickedChip) showChosenPart();
 }
 

@@ -20,6 +20,8 @@ function blank(of) {
     original: null,
     /** Its tag from before it was read, so that saving cannot undo another's edit or deletion. */
     etag: null,
+    /** As JSON: the spec that it began from, and those that it sent without hearing back. */
+    ownVersions: [],
     /** The streams as they were when the dialog opened, so that nothing shifts under the user. */
     streams: [],
     /** How often anything was typed, and whether the observables are the user's own work. */

@@ -5,6 +5,7 @@ import { counted, healthyRange, plusMinus, rangeOf, short, toStep, valueOf, whol
 import { Frame, ticks } from "./frame.js";
 import { runningEstimate } from "./smoothing.js";
 import { endOf, overlaps, stretches } from "./timeline.js";
+import { inUsualUnits } from "./usual_units.js";
 import { badge } from "./widgets.js";
 
 const HEIGHT = 135;
@@ -13,7 +14,8 @@ const LONG = 12;
 /** Fewer points than this say too little about the noise to draw it. */
 const POINTS_FOR_AN_ERROR = 8;
 
-export function estimatePlot(view, observable, width) {
+export function estimatePlot(rawView, rawObservable, width) {
+  const [view, observable] = inUsualUnits(rawView, rawObservable);
   const { name } = observable;
   const blames = view.alarms.flatMap((alarm) =>
     alarm.suspects
@@ -40,10 +42,10 @@ export function estimatePlot(view, observable, width) {
 }
 
 function rangeInWords(observable) {
-  if (!observable.learning) return `healthy: ${healthyRange(observable)}`;
-  const { min, max, lowest, highest } = observable;
-  if (min === null || (min <= lowest && max >= highest)) return "no range yet";
-  return `healthy: ${healthyRange(observable)}, still tightening`;
+  const { min, max, lowest, highest, learning, symbol } = observable;
+  const holdsAll = lowest !== null && (min ?? lowest) <= lowest && (max ?? highest) >= highest;
+  if (!bounds(observable).length || (learning && holdsAll)) return "no range yet";
+  return `healthy: ${healthyRange(observable)}${symbol}${learning ? ", still tightening" : ""}`;
 }
 
 function drawn(view, observable, blames, blame, width) {
@@ -57,9 +59,8 @@ function drawn(view, observable, blames, blame, width) {
   const runs = stretches(values, (value) => value.afterGap);
   // A long point's mean holds for all its records, and a slope to it would look like a drift.
   const places = ({ start, record, alone }) => (alone && frame.x(record) - frame.x(start) > LONG ? [start, record] : [record]);
-  const curve = (run, errors) => run.flatMap((each) => places(each).map((at) => [at, each.mean + errors * each.error]));
+  const curve = (run) => run.flatMap((each) => places(each).map((at) => [at, each.mean, each.error]));
   const hasError = values.length >= POINTS_FOR_AN_ERROR;
-  const spreads = runs.map((run) => frame.path([...curve(run, 2), ...curve(run, -2).reverse()]));
   const [min, max] = rangeOf(observable);
   const [top, bottom] = [max ?? frame.high, min ?? frame.low].map(frame.y);
   const marks = [
@@ -67,8 +68,7 @@ function drawn(view, observable, blames, blame, width) {
       svg("rect", { class: "healthy", y: top, width: frame.innerWidth, height: bottom - top }),
     bounds(observable).map((bound) => frame.level(bound, "bound")),
     frame.changes(blames.map(({ changepoint, alarm }) => [changepoint, alarm.record, endOf(alarm)])),
-    hasError && svg("path", { class: "spread", d: spreads.join("") }),
-    svg("path", { class: "line", d: runs.map((run) => frame.path(curve(run, 0))).join("") }),
+    frame.curves(runs.map(curve), hasError),
     blames.map(({ estimate, changepoint, alarm }) =>
       frame.level(estimate, "suspect", [changepoint, alarm.record].map(frame.x)),
     ),
@@ -78,9 +78,9 @@ function drawn(view, observable, blames, blame, width) {
   const latest = hasError ? plusMinus(last.mean, 2 * last.error) : resolved(last.mean);
   const caption = [
     view.endsNow ? `Last ${counted(last.rounds, "round")}:` : `Records ${whole(last.start)} to ${whole(last.record)}:`,
-    `${latest}.`,
-    observable.baseline !== null && `Baseline: ${valueOf(observable, observable.baseline)}.`,
-    blame && `Since the change: ${resolved(blame.estimate)}.`,
+    `${latest}${observable.symbol}.`,
+    observable.baseline !== null && `Baseline: ${valueOf(observable, observable.baseline)}${observable.symbol}.`,
+    blame && `Since the change: ${resolved(blame.estimate)}${observable.symbol}.`,
   ];
   const levels = ticks(frame.low, frame.high, 5).map((value) => [value, short(value, 8)]);
   return [

@@ -15,7 +15,7 @@ export function evidencePlot(view, monitor, width) {
   const frame = new Frame(view, [-0.08 * threshold, 1.25 * threshold], width, height);
   const within = (level) => Math.min(Math.max(level, frame.low), 1.1 * threshold);
   // Each alarm ends a detector, and the next starts afresh.
-  const lines = stretches(points, (point, previous) => point.afterGap || previous.crossed).map(
+  const lines = stretches(points, (point, previous) => point.afterSkip || previous.crossed).map(
     (run) => [[run[0].start, 0], ...run.map((each) => [each.record, within(each.log_statistic)])],
   );
   const levels = ticks(0, threshold / Math.LN10, 5, 1).map((decade) => [
@@ -29,7 +29,7 @@ export function evidencePlot(view, monitor, width) {
   const marks = [
     !tracked && frame.changes(alarms.map(({ changepoint, record }) => [changepoint, record, record])),
     frame.level(threshold, "threshold"),
-    svg("path", { class: "line", d: lines.map(frame.path).join("") }),
+    frame.curves(lines),
     [...apart.values()].map(dot),
     frame.label(`threshold ${evidence(threshold)}`, "bad", -4, frame.y(threshold) + 14),
     !tracked && alarms.length > 0 && labels(frame, alarms[0], threshold),

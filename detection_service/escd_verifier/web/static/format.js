@@ -68,7 +68,8 @@ export function timeFor(records, { status, rate, measured_rate: measured }) {
 
 /** A value of an observable, with the digits that matter beside its range. */
 export function valueOf({ min, max, lowest, highest }, value) {
-  const width = min !== null && max !== null ? max - min : (highest - lowest) / 5;
+  const [low, high] = [Math.max(min ?? lowest, lowest ?? -Infinity), Math.min(max ?? highest, highest ?? Infinity)];
+  const width = Math.min(high - low, min !== null && max !== null ? Infinity : (highest - lowest) / 5);
   return width > 0 ? toStep(value, width / 10) : short(value);
 }
 
@@ -84,7 +85,6 @@ const isLearned = ({ tolerance, factor }) => tolerance !== null || factor !== nu
 /** Ends that a user gave are shown as given, and learned ones are rounded. */
 export function healthyRange(observable) {
   const [min, max] = rangeOf(observable);
-  if (min === null && max === null) return "not learned yet";
   const end = (value) => (isLearned(observable) ? valueOf(observable, value) : short(value, 8));
   if (min === null) return `at most ${end(max)}`;
   return max === null ? `at least ${end(min)}` : `${end(min)} to ${end(max)}`;

@@ -2,6 +2,7 @@
 
 import { Problem } from "./api.js";
 import { h } from "./dom.js";
+import { prose } from "./widgets.js";
 
 export function clearError(form) {
   form.querySelector(".error")?.remove();
@@ -14,7 +15,7 @@ export function clearError(form) {
 /** `place` is a field, a fieldset, or nothing if the error is the whole form's. */
 export function showError(form, place, text) {
   clearError(form);
-  const error = h("span", { class: "error", id: `${form.id}-error`, role: "alert" }, text);
+  const error = h("span", { class: "error", id: `${form.id}-error`, role: "alert" }, prose(text));
   if (place?.matches("input, select, textarea")) {
     place.setAttribute("aria-invalid", "true");
     place.setAttribute("aria-describedby", error.id);

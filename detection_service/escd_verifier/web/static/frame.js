@@ -1,7 +1,8 @@
-// What every plot has: scales, axes and the marks of alarms.
+// What every plot has: scales, axes, curves, and the marks of alarms and gaps.
 
 import { svg } from "./dom.js";
 import { whole } from "./format.js";
+import { gapInWords, gapLength } from "./gaps.js";
 import { timeTicks } from "./times.js";
 
 const MARGIN = { left: 46, right: 10, top: 6, bottom: 20 };
@@ -18,20 +19,43 @@ export function ticks(low, high, count, leastStep = 0) {
 }
 
 export class Frame {
-  /** Records run from `from` to `to`, and values from `low` to `high`. */
-  constructor({ from, to, clock }, [low, high], width, height) {
-    Object.assign(this, { from, to, clock, low, high, height, width: Math.max(width, 120) });
+  /** It takes a view from `timeline`. Values run from `low` to `high`. */
+  constructor({ from, to, clock, gaps, place }, [low, high], width, height) {
+    Object.assign(this, { from, to, clock, gaps, place, low, high, height, width: Math.max(width, 120) });
     this.innerWidth = this.width - MARGIN.left - MARGIN.right;
     this.innerHeight = height - MARGIN.top - MARGIN.bottom;
   }
 
   // The padding keeps a mark on the last record whole.
-  x = (record) => tenths(((record - this.from) / (this.to - this.from)) * (this.innerWidth - 8));
+  x = (record) => tenths(this.place(record) * (this.innerWidth - 8));
 
   y = (value) => tenths(((this.high - value) / (this.high - this.low)) * this.innerHeight);
 
-  /** `pairs` are [record, value]. The last step draws a lone point as a dot. */
-  path = (pairs) => `M${pairs.map(([r, value]) => `${this.x(r)} ${this.y(value)}`).join("L")}h0`;
+  /** Each run is a list of [record, value, error]. The band, of two errors, is optional. */
+  curves(runs, withBand) {
+    const pieces = runs.flatMap((run) => this.#cutAtGaps(run));
+    const side = (piece, errors) => piece.map(([at, value, error = 0]) => `${this.x(at)} ${this.y(value + errors * error)}`);
+    // The last step draws a lone point as a dot.
+    const path = (kind, corners) => svg("path", { class: kind, d: pieces.map((each) => `M${corners(each).join("L")}h0`).join("") });
+    return [
+      withBand && path("spread", (piece) => [...side(piece, 2), ...side(piece, -2).reverse()]),
+      path("line", (piece) => side(piece, 0)),
+    ];
+  }
+
+  #cutAtGaps(run) {
+    const pieces = [[]];
+    run.forEach(([record, ...level], at) => {
+      const [before, ...levelBefore] = run[at - 1] ?? [record];
+      for (const { start, stop, isRead } of this.gaps) {
+        if (isRead || before >= start || record < stop) continue;
+        pieces.at(-1).push([start - 1, ...levelBefore]);
+        pieces.push([[stop, ...level]]);
+      }
+      pieces.at(-1).push([record, ...level]);
+    });
+    return pieces;
+  }
 
   level(value, kind, [x1, x2] = [0, this.innerWidth]) {
     return svg("line", { class: kind, x1, x2, y1: this.y(value), y2: this.y(value) });
@@ -77,16 +101,31 @@ export class Frame {
         ]),
         this.level(this.low, "grid"),
         this.#axis().map(([x, name]) => text(x, innerHeight + 15, "middle", name)),
-        svg("svg", { width: innerWidth, height: innerHeight }, marks),
+        svg("svg", { width: innerWidth, height: innerHeight }, marks, this.gaps.map((gap) => this.#gap(gap))),
       ),
     );
   }
 
-  /** [x, text] for the horizontal axis. Times stand at their records, so a pause takes no room. */
+  #gap(gap) {
+    const [left, right] = [Math.max(gap.start - 1, this.from), Math.min(gap.stop, this.to)].map(this.x);
+    const lines = ["not watched", gapLength(gap)].filter((text) => text && text.length * CHARACTER_WIDTH < right - left + 8);
+    return svg(
+      "g",
+      { class: gap.isRead ? "gap read" : "gap" },
+      svg("title", {}, gapInWords(gap)),
+      svg("rect", { x: left, width: Math.max(right - left, 3), height: this.innerHeight }),
+      lines.map((text, at) => svg("text", { x: (left + right) / 2, y: 14 * (at + 1) }, text)),
+    );
+  }
+
+  /** [x, text] for the horizontal axis. Each stretch between two pauses has its own round times. */
   #axis() {
     const { from, to, clock, innerWidth } = this;
-    const count = (characters) => Math.max(2, innerWidth / (characters * CHARACTER_WIDTH + 30));
-    const times = clock ? timeTicks(clock.timeOf(from), clock.timeOf(to), count(6)) : [];
+    const count = (characters, width = innerWidth) => Math.max(2, width / (characters * CHARACTER_WIDTH + 30));
+    const ends = [from, ...this.gaps.filter((gap) => gap.isPause).flatMap(({ start, stop }) => [start - 1, stop]), to];
+    const timesUpTo = (end, at) =>
+      at % 2 ? timeTicks(...[ends[at - 1], end].map(clock.timeOf), count(6, this.x(end) - this.x(ends[at - 1]))) : [];
+    const times = clock ? ends.flatMap(timesUpTo) : [];
     const labels =
       times.length > 1
         ? times.map(([time, text]) => [clock.recordAt(time), text])

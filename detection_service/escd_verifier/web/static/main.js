@@ -2,7 +2,7 @@ import * as alarms from "./alarms.js";
 import * as attention from "./attention.js";
 import * as connection from "./connection.js";
 import * as detail from "./detail.js";
-import * as incidents from "./incidents.js";
+import * as incidents from "./incident_list.js";
 import * as monitorForm from "./monitor_form.js";
 import * as monitors from "./monitors.js";
 import { start } from "./state.js";

@@ -1,25 +1,24 @@
 // The dialog that registers or edits a monitor.
 
-import { get, Problem, request, route } from "./api.js";
+import { get, Problem, route } from "./api.js";
 import { byId, h, patch } from "./dom.js";
 import { discard, draft, NEW, turnTo } from "./drafts.js";
 import { examplesFor } from "./examples.js";
 import { showExpectedDelay } from "./expected_delay.js";
 import { counted, sentence, short, timeFor, whole } from "./format.js";
 import { clearError, onSubmit } from "./forms.js";
+import { limitTexts, readLimits } from "./limit_fields.js";
 import { identity } from "./monitor_data.js";
 import { freeName, showNew } from "./monitors.js";
 import { locateInRows, numberIn, readRows, setRows } from "./observable_rows.js";
 import { showPresentValues } from "./present_values.js";
-import { chipQubits } from "./probes.js";
+import { chipQubits, hasQuantities } from "./probes.js";
+import { Conflict, send } from "./saving.js";
 import { labIfShared, refresh, render as renderAll, state, streamOf } from "./state.js";
 import { streamTitle } from "./streams.js";
 import { countIn, recordOrTime, STARTS } from "./times.js";
 
 const MOST_ROWS = 50;
-const CHANGED_BY_ANOTHER =
-  "Someone else has changed or deleted this monitor since you opened it, so nothing was saved. " +
-  "To start from their version, press Cancel and then Edit.";
 
 const dialog = byId("monitor-dialog");
 const form = byId("monitor-form");
@@ -64,9 +63,10 @@ export async function edit(monitor) {
 function fill(monitor, spec) {
   const { name, alpha, start, on_alarm, holdoff, etag } = monitor;
   Object.assign(draft, { original: { ...spec, observables: spec.observables ?? [], name }, etag });
+  draft.ownVersions = [JSON.stringify(spec)];
   offerStreams(streamOf(monitor)?.uuid);
   if (!streamOf(monitor)) fields.stream.selectedIndex = -1;
-  const values = { name, alpha, start, on_alarm, holdoff: holdoff || "" };
+  const values = { name, alpha, start, on_alarm, holdoff: holdoff || "", ...limitTexts(spec.limits) };
   for (const end of ["records", "start", "stop"]) values[`baseline.${end}`] = spec.baseline?.[end];
   if (monitor.baseline?.auto) values["baseline.records"] = "auto";
   for (const [field, value] of Object.entries(values)) fields[field].value = value ?? "";
@@ -80,6 +80,33 @@ function fill(monitor, spec) {
       ? `Its ${whole(spec.observables.length)} observables are too many for this form, and stay ` +
           "as they are. To change them, use escd monitors apply."
       : "Observables that you leave unchanged keep their evidence, ranges and alarms.",
+  );
+}
+
+/** Puts what was typed on top of another's version, and says what that means. */
+function rebase({ monitor, spec } = {}) {
+  if (!monitor) {
+    draft.etag = null;
+    return "Someone else has deleted this monitor. Save again to register it anew.";
+  }
+  const before = draft.original;
+  const after = { ...spec, observables: spec.observables ?? [], name: monitor.name };
+  const changed = Object.keys({ ...before, ...after }).filter((key) => JSON.stringify(before[key]) !== JSON.stringify(after[key]));
+  const typed = Object.keys(draft.stored).map((name) => [name, fields[name].value]).filter(([name, text]) => text !== String(draft.stored[name] ?? ""));
+  const rows = draft.hasOwnRows && [...byId("observable-rows").children];
+  fill(monitor, spec);
+  draft.of = identity(monitor);
+  for (const [name, text] of typed) fields[name].value = text;
+  if (rows) byId("observable-rows").replaceChildren(...rows);
+  draft.keepsRows &&= !rows;
+  label();
+  explain();
+  const mine = [...typed.map(([name]) => name.split(".")[0]), rows && "observables"];
+  const both = changed.filter((key) => mine.includes(key));
+  return (
+    `Someone else has changed this monitor's ${changed.join(", ") || "file"}, so nothing was saved. ` +
+    "The form now has your changes on top of their version. " +
+    `Save again to keep ${both.length ? `yours, also for ${both.join(", ")}` : "both"}.`
   );
 }
 
@@ -105,6 +132,7 @@ function label() {
   for (const name of ["name", "stream", "start"]) fields[name].disabled = editing;
   fields.example.parentElement.hidden = editing;
   byId("add-observable").hidden = draft.keepsRows;
+  byId("limits").hidden = !editing || !hasQuantities(draft.original, chosenStream());
 }
 
 function suggest(name, value) {
@@ -145,11 +173,12 @@ function explain() {
   const { records, start, stop } = baselineSoFar() ?? {};
   const learning = stream && !draft.original && records > 0 && timeFor(records, stream);
   patch(byId("baseline-note"), learning && ` Learning takes ${learning}.`);
-  byId("delay-part").hidden = !stream;
+  // A chip's limits are in different units, so no one size of fault can be planned for.
+  byId("delay-part").hidden = !stream || !byId("limits").hidden;
   if (!stream) return;
-  const isStretch = start !== undefined && stop !== undefined;
-  showPresentValues(stream, isStretch ? { start, stop } : null, draft.original?.readout);
-  showExpectedDelay(stream, readMonitor, fields.violation.value);
+  const stretch = start !== undefined && stop !== undefined ? { start, stop } : null;
+  showPresentValues(stream, stretch, draft.original?.readout);
+  if (!byId("delay-part").hidden) showExpectedDelay(stream, stretch, readMonitor, fields.violation.value);
 }
 
 function baseline() {
@@ -181,6 +210,7 @@ function readMonitor() {
       start: recordOrTime(fields.start, STARTS),
     }),
     observables: draft.keepsRows ? original.observables : readRows(original?.preset),
+    limits: readLimits(fields, original?.limits),
     baseline: baseline(),
     alpha: numberIn(fields.alpha.value),
     on_alarm: fields.on_alarm.value,
@@ -193,14 +223,12 @@ async function save() {
   let saved;
   saving = true;
   try {
-    saved = await (draft.original
-      ? request("PUT", route("monitors", monitor.name), monitor, { "if-match": draft.etag })
-      : request("POST", route("monitors"), monitor));
+    saved = await send(monitor);
   } catch (problem) {
     // It may have been closed meanwhile, and a refusal must be seen.
     if (!dialog.open) dialog.showModal();
     if (problem.status === 401) refresh();
-    throw problem.status === 412 ? new Problem(412, CHANGED_BY_ANOTHER) : problem;
+    throw problem instanceof Conflict ? new Problem(412, rebase(problem.present)) : problem;
   } finally {
     saving = false;
   }
@@ -209,6 +237,7 @@ async function save() {
     dialog.close();
   } else {
     Object.assign(draft, { of: identity(saved), original: monitor, etag: saved.etag });
+    draft.ownVersions = [JSON.stringify(monitor)];
     fields.name.value = saved.name;
     label();
     patch(byId("example-note"), h("strong", {}, "It was saved without what you have typed since. Save again to add that."));
@@ -217,7 +246,7 @@ async function save() {
 }
 
 function locate(path) {
-  const field = fields.namedItem(path === "baseline" ? "baseline.records" : path);
+  const field = fields.namedItem(path === "baseline" ? "baseline.records" : path.replace(/^(limits\.\w+).*/, "$1"));
   return locateInRows(path) ?? (field?.disabled ? null : field);
 }
 

@@ -7,8 +7,10 @@ import { h, named } from "./dom.js";
 import { counted, moment, sentence, short, timeFor, whole } from "./format.js";
 import { ago, isWatching, staleSince, withAge } from "./freshness.js";
 import { edit, editFailure } from "./monitor_form.js";
+import { hasQuantities } from "./probes.js";
+import { reset } from "./resets.js";
 import { streamOf } from "./state.js";
-import { badge, button, notice } from "./widgets.js";
+import { alert, badge, button, notice } from "./widgets.js";
 
 const AFTER_AN_ALARM = {
   stop: "stops at an alarm",
@@ -37,7 +39,7 @@ export function head(monitor, alarm) {
   return [
     h("div", { class: "bar" }, h("h2", {}, named(name), badge(health)), actions(monitor)),
     h("p", { class: "quiet" }, facts.filter(Boolean).join(" · ")),
-    editFailure(monitor) && h("p", { class: "error", role: "alert" }, editFailure(monitor)),
+    editFailure(monitor) && alert(editFailure(monitor)),
     (monitor.reason || stale) &&
       notice(
         status === "failed" ? "bad" : "warn",
@@ -51,42 +53,15 @@ export function head(monitor, alarm) {
   ];
 }
 
-/** With `qubits`, the dialog offers to reset only those. */
-export function reset({ name, baseline, firing }, qubits = []) {
-  const relearns = baseline && (!baseline.stop || qubits.length > 0);
-  const consequence = [
-    h(
-      "p",
-      {},
-      "If you name qubits, only they begin anew",
-      baseline ? ", and their values count as healthy." : ".",
-    ),
-    h(
-      "p",
-      {},
-      "Otherwise all its evidence and plots are dropped, and its alarms are kept but stop firing.",
-      baseline && !baseline.stop && " It learns a new baseline, so the device should be healthy.",
-    ),
-    relearns &&
-      firing > 0 &&
-      notice(
-        "warn",
-        `${counted(firing, "alarm")} ${firing > 1 ? "are" : "is"} firing. What you reset from now on `,
-        "learns its fault as healthy. Unless you have recalibrated, start well before the fault.",
-      ),
-  ];
-  const send = (body) => request("POST", route("monitors", name, "reset"), body);
-  confirmThen("Reset", named(name), consequence, send, { qubits });
-}
-
 function actions(monitor) {
   const { name } = monitor;
   const path = route("monitors", name);
   const remove = () =>
-    confirmThen("Delete", named(name), "It stops watching for good. Its alarms are kept.", () =>
+    confirmThen("Delete", () => [named(name), "It stops watching for good. Its alarms are kept."], () =>
       request("DELETE", path).then(() => history.replaceState(null, "", "#")),
     );
-  const buttons = { Edit: () => edit(monitor), Reset: () => reset(monitor), Delete: remove };
+  const limits = hasQuantities(monitor, streamOf(monitor)) && { "Set limits": () => edit(monitor) };
+  const buttons = { ...limits, Edit: () => edit(monitor), Reset: () => reset(monitor), Delete: remove };
   return h("div", { class: "actions" }, Object.entries(buttons).map((each) => button(...each)));
 }
 

@@ -34,6 +34,13 @@ export function chosenMonitor() {
 export const needsAttention = ({ health, firing }) =>
   firing > 0 || ["firing", "holding_off", "failed"].includes(health);
 
+/** For a `select` of monitors. A chosen one stays after it is deleted, so that the choice cannot widen unseen. */
+export function monitorOptions(select) {
+  const names = [...state.monitors.map(({ name }) => name), ...[...select.selectedOptions].map(({ value }) => value)];
+  const option = (name) => h("option", { value: name, "data-key": name }, name);
+  return [...new Set(names)].filter(Boolean).sort(alphabet.compare).map(option);
+}
+
 export function freeName(wanted) {
   const taken = new Set(state.monitors.map((monitor) => monitor.name));
   let name = wanted;

@@ -9,8 +9,9 @@ import { recordOrTime } from "./times.js";
 const form = byId("plot-controls");
 const { span, axis, from, to } = form.elements;
 
-export function setSpan(value) {
-  span.value = value;
+/** On arrival, a stretch that the browser has put back into the form stays. */
+export function setSpan(value, onArrival) {
+  if (!onArrival || span.value !== "chosen") span.value = value;
 }
 
 /** As `timeline` takes them, or a `refusal`. */

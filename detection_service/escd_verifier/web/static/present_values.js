@@ -45,12 +45,17 @@ function operatorIn(row) {
   }
 }
 
-async function presentValue(stream, operator, stretch, readout) {
+/** Over the `stretch`, or else the latest records. */
+export function estimates(stream, observables, readout, stretch) {
   const path = `${route("streams", stream.name, "estimates")}?${new URLSearchParams({ lab: stream.lab })}`;
-  const over = (range) =>
-    request("POST", path, { observables: [operator], method: "matched", readout, ...range });
+  const range = stretch ?? { last: Math.max(RECORDS, LEAST_ROUNDS * stream.shots_per_setting) };
+  return request("POST", path, { observables, method: "matched", readout, ...range });
+}
+
+async function presentValue(stream, operator, stretch, readout) {
+  const over = (range) => estimates(stream, [operator], readout, range);
   try {
-    const now = await over({ last: Math.max(RECORDS, LEAST_ROUNDS * stream.shots_per_setting) });
+    const now = await over(null);
     const corrected = readout ? ", corrected for readout" : "";
     const text = `Over the last ${whole(now.stop - now.start)} records${corrected}: ${inWords(now.items)}.`;
     return stretch ? `${text} In the baseline: ${inWords((await over(stretch)).items)}.` : text;
@@ -59,10 +64,10 @@ async function presentValue(stream, operator, stretch, readout) {
   }
 }
 
-function inWords(estimates) {
-  const measured = estimates.filter(({ mean }) => mean !== null);
+function inWords(items) {
+  const measured = items.filter(({ mean }) => mean !== null);
   if (!measured.length) return "not measured";
-  if (estimates.length > 1) {
+  if (items.length > 1) {
     const means = measured.map(({ mean }) => mean);
     const [low, high] = [Math.min(...means), Math.max(...means)].map((each) => toStep(each, 0.01));
     return `${counted(measured.length, "Pauli")}, from ${low} to ${high}`;

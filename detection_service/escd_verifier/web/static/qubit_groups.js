@@ -81,6 +81,10 @@ function inCircuit(column, stream) {
   }
 }
 
+/** As incidents name it. */
+export const numberOnDevice = (qubit, stream) =>
+  stream?.circuits.length ? inCircuit(qubit, stream)?.[1] : deviceNumber(qubit, stream);
+
 /** Such as "Pair 0–1 (device 57–58)", "Circuit 1, qubit 0" or "Detector 115". */
 export function groupTitle(qubits, stream) {
   if (!qubits.length) return "Whole register";

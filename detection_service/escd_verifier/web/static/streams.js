@@ -4,10 +4,10 @@ import { getAll, route } from "./api.js";
 import { byId, h, named, patch } from "./dom.js";
 import { counted, sentence, short, whole } from "./format.js";
 import { withAge } from "./freshness.js";
-import { chipQubits } from "./probes.js";
+import { chipQubits, namedParts } from "./probes.js";
 import { state } from "./state.js";
 import { canWatchAll, watchAll } from "./watch_all.js";
-import { badge, empty, notice } from "./widgets.js";
+import { badge, empty, notice, prose } from "./widgets.js";
 
 export const isTroubled = ({ status }) => ["failed", "unreachable", "stalled"].includes(status);
 
@@ -52,8 +52,8 @@ function card(stream, offeredElsewhere) {
     h("p", { class: "quiet" }, shape.filter(Boolean).join(" · ")),
     h("p", { class: "quiet" }, flow.join(" · ")),
     // The banner already says why a lab is unreachable.
-    stream.reason && !(status === "unreachable" && state.unready) && h("p", {}, stream.reason),
-    stream.nonrandom && !stream.code && notice("warn", h("strong", {}, "Not random. "), sentence(stream.nonrandom)),
+    stream.reason && !(status === "unreachable" && state.unready) && h("p", {}, prose(stream.reason)),
+    stream.nonrandom && !namedParts(stream) && notice("warn", h("strong", {}, "Not random. "), sentence(stream.nonrandom)),
     !offeredElsewhere && canWatchAll(stream) && watchAll(stream),
   );
 }

@@ -6,7 +6,7 @@ import { sentence } from "./format.js";
 import { freeName, showNew } from "./monitors.js";
 import { labIfShared, render, state, streamOf } from "./state.js";
 import { recordOrTime, STARTS } from "./times.js";
-import { button } from "./widgets.js";
+import { alert, button } from "./widgets.js";
 
 const JUST_BEGUN_SECONDS = 600;
 
@@ -49,10 +49,10 @@ export function watchAll(stream, style) {
         ? "It names the qubit or coupler whose readout, T1, T2, frequency, pulses, CZ or ZZ goes wrong. "
         : stream.code
           ? "It watches the rate of every stabilizer, and names the qubit or gate behind a rise. "
-          : "It reports any qubit or pair whose value moves by over 0.1, or whose error grows by half. ",
+          : "It learns a range for each qubit and pair, and reports those that leave it. ",
       "If something is broken now, give a time well before that, or the fault will count as healthy.",
     ),
-    failure.of === stream.uuid && h("p", { class: "error", role: "alert" }, failure.text),
+    failure.of === stream.uuid && alert(failure.text),
   );
 }
 

@@ -5,13 +5,15 @@ import { confirmThen } from "./confirm.js";
 import { byId, h, named, patch } from "./dom.js";
 import { moment, sentence, whole } from "./format.js";
 import { onSubmit } from "./forms.js";
+import { monitorOptions } from "./monitors.js";
 import { refresh, unlessGone } from "./state.js";
-import { badge, button, empty, notice, table } from "./widgets.js";
+import { alert, badge, button, empty, notice, table } from "./widgets.js";
 
 const DELIVERIES_SHOWN = 10;
 const NAMES_SHOWN = 5;
 
 const form = byId("webhook-form");
+const fields = form.elements;
 let webhooks = [];
 /** The id of the webhook whose deliveries show. */
 let open = null;
@@ -30,7 +32,8 @@ export async function load() {
 }
 
 export function render() {
-  const none = empty("None yet. A webhook gets a signed POST for each alarm, stall and failure.");
+  const none = empty("None yet. A webhook gets a signed POST for each alarm or incident, stall and failure.");
+  patch(fields.monitors, monitorOptions(fields.monitors));
   patch(byId("webhooks"), webhooks.length ? webhooks.map(entry) : none);
   patch(byId("webhook-secret"), [...secrets].map(secretNotice));
 }
@@ -65,16 +68,17 @@ async function post(id, ...rest) {
   show(id);
 }
 
-function entry({ id, url, monitors, format, status, disabled, pending, paused_until, last_error }) {
+function entry({ id, url, monitors, format, events, status, disabled, pending, paused_until, last_error }) {
   const isOpen = id === open;
   const names = (monitors ?? ["all monitors"]).slice(0, NAMES_SHOWN).join(", ");
-  const facts = [format, monitors?.length > NAMES_SHOWN ? `${names}, …` : names];
+  const rest = monitors?.length > NAMES_SHOWN ? ` and ${whole(monitors.length - NAMES_SHOWN)} more` : "";
+  const facts = [format, `${events.map((each) => `${each}s`).join(" and ")} of ${names}${rest}`];
   if (pending) facts.push(`${whole(pending)} pending`);
   if (disabled) facts.push("its receiver answered 410; a test enables it again");
   if (paused_until) facts.push(`its receiver asked for a pause until ${moment(paused_until)}`);
   if (last_error && !disabled) facts.push(`last error: ${last_error}`);
   const remove = () =>
-    confirmThen("Delete", named(url), "Whatever was still to be delivered is dropped.", () =>
+    confirmThen("Delete", () => [named(url), "Whatever was still to be delivered is dropped."], () =>
       request("DELETE", route("webhooks", id)),
     );
   return h(
@@ -98,7 +102,7 @@ function entry({ id, url, monitors, format, status, disabled, pending, paused_un
         button("Delete", remove),
       ),
     ),
-    failure.of === id && h("p", { class: "error", role: "alert" }, failure.text),
+    failure.of === id && alert(failure.text),
     isOpen && deliveries.of === id && log(id),
   );
 }
@@ -122,11 +126,21 @@ function log(id) {
   ];
 }
 
+// A chat gets incidents, unless the user has chosen.
+let hasChosenEvents = false;
+fields.events.onchange = () => void (hasChosenEvents = true);
+form.onreset = () => void (hasChosenEvents = false);
+fields.format.onchange = () => {
+  if (!hasChosenEvents) fields.events.value = fields.format.value === "slack" ? "incident" : "alarm";
+};
+
 onSubmit(form, async () => {
-  const body = { url: form.elements.url.value, format: form.elements.format.value };
+  const monitors = [...fields.monitors.selectedOptions].map(({ value }) => value);
+  const body = { url: fields.url.value, format: fields.format.value, events: fields.events.value.split(" ") };
+  if (monitors.length) body.monitors = monitors;
   const { id, url, secret, warnings } = await request("POST", route("webhooks"), body);
   // The next one may already be in the form.
-  if (form.elements.url.value === body.url) form.reset();
+  if (fields.url.value === body.url) form.reset();
   secrets.set(id, { url, secret, warnings });
   render();
   refresh();

@@ -1,6 +1,7 @@
 // Small pieces that several sections show.
 
 import { h } from "./dom.js";
+import { moment } from "./format.js";
 
 const TONES = {
   good: ["healthy", "running", "open", "delivered", "enabled", "live"],
@@ -15,7 +16,16 @@ export const spoken = (status) => status.replace("_", " ");
 
 export const badge = (status) => h("span", { class: `badge ${toneOf(status) ?? ""}` }, spoken(status));
 
-export const notice = (tone, ...content) => h("p", { class: `notice ${tone}` }, content);
+/** One of the verifier's messages, with its times in the browser's zone and its `names` as code. */
+export function prose(text) {
+  const local = text.replace(/(\d{4}-\d\d-\d\d) (\d\d:\d\d:\d\d) UTC/g, (_, day, clock) => moment(`${day}T${clock}Z`));
+  return local.split(/`([^`]+)`/).map((part, at) => (at % 2 ? h("code", {}, part) : part));
+}
+
+export const notice = (tone, ...content) =>
+  h("p", { class: `notice ${tone}` }, content.map((each) => (typeof each === "string" ? prose(each) : each)));
+
+export const alert = (text) => h("p", { class: "error", role: "alert" }, prose(text));
 
 export const empty = (...content) => h("p", { class: "empty" }, content);
 
