@@ -67,6 +67,7 @@ def test_did_my_run_drift(follow, tmp_path):
     for (earliest, latest), truth in zip(brackets, (35_000, 45_000), strict=True):
         assert int(earliest) <= truth <= int(latest)
     assert "2.1% of the 83%" in printed["python keep.py"]
+    assert re.search(r"q1.* went from", printed["escd scan t1.csv"])
     assert (tmp_path / "scan.png").stat().st_size > 0
 
 
@@ -86,13 +87,14 @@ def test_watch_a_fidelity(follow, api):
     def finished():
         return api.ok("GET", "/v1/streams/bell")["status"] == "finished"
 
-    *_, verdicts, offline = follow("fidelity", waits={"escd estimate": finished}).values()
+    *_, followed, verdicts, offline = follow("fidelity", waits={"escd estimate": finished}).values()
     api.until("bell", cursor=60_000)
     [alarm] = api.alarms("bell")
     assert alarm["suspects"][0]["observable"] == "fidelity"
     assert alarm["changepoint"] == pytest.approx(30_000, abs=500)
     assert 40_000 < alarm["resolved_record"] < 55_000
     assert f"Alarm at record {alarm['record']}" in offline
+    assert f"since about record {alarm['changepoint']}" in followed
     assert "0.94" in verdicts or "0.93" in verdicts
 
 

@@ -263,7 +263,7 @@ def alarm_news(kind: str, alarm: "Alarm") -> str:
     """That it was raised or resolved, among the events of many monitors."""
     where, first = f"{alarm.monitor} on {alarm.stream} at record", alarm.suspects[0]
     if kind == "alarm.raised":
-        text = f"ALARM {where} {alarm.record}: {symptom(first)}"
+        text = f"ALARM {where} {alarm.record}: {_symptom_since(first)}"
         if alarm.resolved_by:
             text += f"; {alarm_state(alarm)}"
     else:

@@ -110,7 +110,7 @@ def run(
         raise InputError("there is nothing to preview; give --config", "--dry-run")
     else:
         for source in load(path):
-            title = f"{source.name} ({source.kind}; {source.shape})"
+            title = f"{source.name} ({source.kind}; {'probes' if source.probes else source.shape})"
             print(*map(printable, (title, *source.notes, *source.preview())), sep="\n  ")
             if source.probes and source.records_a_day:
                 from escd_core.planning.faults import faults_found

@@ -15,9 +15,6 @@ from escd_shared.text import decoded
 
 _MOST_TARGETS, _MOST_SWEEP_BITS, _HIGHEST_QUBIT = 4_000_000, 4096, 1 << 20
 
-_BITS_CHECKED, _MANY_EVENTS, _FEW_PAIRED = 1 << 20, 2000, 0.45
-"""Of a right reading's events, about all are in pairs, and of a wrong one's about a fifth."""
-
 _LASTING = 8
 """What two events count for, if they are two rounds apart in a stabilizer. No error does that."""
 
@@ -88,18 +85,6 @@ class CodeCircuit:
         if width not in (self.detectors, self.detectors + self.logicals):
             return True
         return width == self.measurements and self._seem_measurements(bits)
-
-    def seem_unrelated(self, events: Bytes, code: Code) -> bool:
-        """Whether there are many, and hardly any come in the pairs that its errors fire."""
-        own, some = code.tables, events[: _BITS_CHECKED // code.bits + 1]
-        if len(own.links) < code.detectors or some.sum() < _MANY_EVENTS:
-            return False
-        rates = some.mean(axis=0)
-        both = (some[:, own.firsts] & some[:, own.seconds]).mean(axis=0)
-        paired = (both - rates[own.firsts] * rates[own.seconds]).sum()
-        return bool(
-            2 * paired < _FEW_PAIRED * rates @ (1 - rates) * (1 - 2 * rates.mean()).clip(0.3)
-        )
 
     def _swept(self) -> list[int]:
         sweeps = np.eye(self._circuit.num_sweep_bits + 1, self._circuit.num_sweep_bits, dtype=bool)

@@ -206,3 +206,14 @@ def test_two_circuits_on_the_same_qubits_are_two_codes():
     parts = [read_records(np.zeros((1, 3), bool), code=each) for each in (with_reset, without)]
     with pytest.raises(InputError, match="another code"):
         escd.Records.concatenate(parts)
+
+
+@pytest.mark.parametrize("kind", ["b8", "ptb64"])
+def test_a_circuit_with_other_rounds_is_refused_but_leakage_is_not(tmp_path, kind):
+    path, memory = tmp_path / f"run.{kind}", Memory(uneven=True)
+    shots = memory.leaking(5120, (27,), 0.5)
+    stim.write_shot_data_file(data=shots, path=path, format=kind, num_detectors=240)
+    assert len(read_records(path, code=memory.circuit)) == 5120
+    for rounds in (5, 8, 20):
+        with pytest.raises(InputError, match="another number of rounds"):
+            read_records(path, code=Memory(rounds=rounds).circuit)
