@@ -11,7 +11,8 @@ from escd_shared.errors import InputError, excerpt
 Model = TypeVar("Model", bound=BaseModel)
 
 _WANTED = {
-    **dict.fromkeys(("float_parsing", "float_type", "finite_number"), "a number, such as 0.5"),
+    **dict.fromkeys(("float_parsing", "float_type"), "a number, such as 0.5"),
+    "finite_number": "a finite number",
     **dict.fromkeys(("int_parsing", "int_type", "int_from_float"), "a whole number"),
 }
 

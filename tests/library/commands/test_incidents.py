@@ -25,7 +25,7 @@ def test_the_mornings_report_the_chips_table_and_following(command, client, lab,
     eventually(lambda: client.monitor(name).cursor == len(records))
 
     report = command("incidents", "--monitor", name, "--fail-on-alarm")
-    _, old, new = report.stdout.splitlines()
+    _, old, new, unwatched = report.stdout.splitlines()
     assert re.search(
         r" \d+ h 0 min +resolved .* qubit 41: T1 is below 7\d µs \(usually 1\d\d, now \d\d.*\)$",
         old,
@@ -34,7 +34,8 @@ def test_the_mornings_report_the_chips_table_and_following(command, client, lab,
         r" [34] h 0 min +open .* qubit 44: detuning is outside -\d.* kHz \(.*, now (29|3\d).*\)$",
         new,
     )
-    assert (report.returncode, report.stderr) == (3, "")
+    assert re.search(r" 1 h 0 min +not watched .* no later record has been checked$", unwatched)
+    assert (report.returncode, "not fully watching now" in report.stderr) == (3, True)
     for since, count in (("2h", 1), ("24 h", 2), ("1.5d", 2), ("37000", 1), ("2020-01-01", 2)):
         shown = command("incidents", "--stream", name, "--since", since, "--json")
         assert len(json.loads(shown.stdout)["items"]) == count, since
