@@ -12,7 +12,7 @@ def run(
     data: Annotated[Path, Argument(help="The data folder of `escd up`, a lab or a verifier.")],
     target: Annotated[Path, Argument(help="A new folder for the copy.")],
 ) -> None:
-    """Copy the SQLite stores in a data folder, even while their services run."""
+    """Copy a data folder's SQLite stores, even while they are in use."""
     from escd._transfer.backup import back_up
 
     for copy in back_up(data, target):

@@ -65,7 +65,7 @@ def run(
     lab: remote.Lab = None,
     verifier: remote.Verifier,
 ) -> None:
-    """Estimate observables with standard errors, from files or from a stream."""
+    """Estimate observables with errors, from files or a stream."""
     record_options.require_one_source(files, stream)
     if sum(map(bool, (monitor, observables, pauli))) != 1:
         raise InputError(

@@ -44,7 +44,7 @@ def run(
     ] = False,
     verifier: remote.Verifier,
 ) -> None:
-    """List faults and the stretches that were not watched, oldest first; or follow the faults."""
+    """List faults and what was not watched, or follow the faults."""
     from escd._client.history import History
     from escd_core.reports import wording
 

@@ -80,7 +80,7 @@ def run(
         ),
     ] = False,
 ) -> None:
-    """Run the measurement service: the archive, its gRPC server and the configured streams."""
+    """Run the measurement service, with its archive and streams."""
     with nullcontext() if dry_run else starting_a_service():
         from escd_lab.archive.retention import Retention
         from escd_lab.archive.store import streams_in_declared_order

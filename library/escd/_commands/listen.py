@@ -52,7 +52,7 @@ def run(
     *,
     verifier: remote.Verifier,
 ) -> None:
-    """Subscribe to a verifier's webhooks, check their signatures and print them."""
+    """Print a verifier's webhooks, after checking their signatures."""
     stop = _Stop()
 
     from escd._commands.receiver import receiving

@@ -147,7 +147,7 @@ def add(
     *,
     verifier: remote.Verifier,
 ) -> None:
-    """Register a monitor from a file, whose fields the options override, or in one line:
+    """Register a monitor. Options override the fields of a file, or replace it:
 
     \b
     escd monitors add --name ghz --stream demo --pauli "X0 X1 X2" --min 0.6
@@ -226,7 +226,7 @@ def reset(
     *,
     verifier: remote.Verifier,
 ) -> None:
-    """Drop a monitor's evidence and watch again, or only that of some qubits or one incident."""
+    """Begin anew, or accept some qubits or one incident as healthy."""
     chosen = sorted(set(options.qubits_in(",".join(qubits)))) if qubits else None
     with verifier.connect() as client:
         monitor = client.reset_monitor(

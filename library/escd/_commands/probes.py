@@ -45,7 +45,7 @@ def run(
         str | None, Option(metavar="TIME", help="Its typical T2.  [default: two thirds of T1]")
     ] = None,
 ) -> None:
-    """Write a chip's probes as OpenQASM programs, to run as an ordinary job."""
+    """Write a chip's probes as OpenQASM, to run as an ordinary job."""
     from escd._shots.probe_files import files_of
 
     if [lattice, couplings, backend].count(None) != 2:

@@ -87,7 +87,7 @@ def run(
     public_url: PublicUrl = None,
     log_format: options.LogFormat = "text",
 ) -> None:
-    """Run the detection service: monitors, the REST API, webhooks and the web page."""
+    """Run the detection service, with its REST API and web page."""
     with starting_a_service():
         from escd_shared import logs
         from escd_shared.address import Address

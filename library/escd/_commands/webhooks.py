@@ -73,7 +73,7 @@ def add(
     *,
     verifier: remote.Verifier,
 ) -> None:
-    """Subscribe a URL to events, and print its signing secret this once."""
+    """Subscribe a URL to events. Its signing secret is printed only once."""
     with verifier.connect() as client:
         webhook = client.add_webhook(receiver, monitors=monitors, format=format, events=events)
     if as_json:
