@@ -64,14 +64,13 @@ async def list_streams(verifier: CurrentVerifier) -> views.Page[views.Stream]:
 async def get_stream(verifier: CurrentVerifier, name: str, lab: str | None = None) -> views.Stream:
     """One stream. `rate` is as configured, and `measured_rate` is over the last minute."""
     await verifier.labs.refresh(_LAB_TIMEOUT)
-    streams = await asyncio.to_thread(shown, verifier)
-    named = [each for each in streams if each.name == name and lab in (None, each.lab)]
     try:
-        lab = verifier.labs.named(name, lab).lab.name
+        return (await asyncio.to_thread(shown, verifier, verifier.labs.named(name, lab)))[0]
     except LabUnavailableError:
-        if not named:
-            raise
-    return next(each for each in named if lab in (None, each.lab))
+        for each in await asyncio.to_thread(shown, verifier):
+            if each.name == name and lab in (None, each.lab):
+                return each
+        raise
 
 
 @router.get("/{name}/chip")
@@ -127,9 +126,10 @@ async def estimate(
     return views.Estimates(items=items, start=records.start, stop=records.stop)
 
 
-def shown(verifier: Verifier) -> list[views.Stream]:
+def shown(verifier: Verifier, only: LabStream | None = None) -> list[views.Stream]:
     with verifier.database.read() as connection:
-        stalled, streams = stalls.stalled(connection), known_streams(connection, verifier.labs)
+        stalled = stalls.stalled(connection)
+        streams = [only] if only else known_streams(connection, verifier.labs)
     return [_stream(found, found.stream.uuid in stalled) for found in streams]
 
 

@@ -46,6 +46,7 @@ def test_a_fault_is_named_drawn_and_accepted_around_an_outage(service, visit):
         page.goto(f"{verifier.url}/#monitor=chip&qubits=43")
         page.reload()
         _the_chip_outlasts_its_lab(page)
+        assert api.ok("GET", "/v1/streams/chip")["status"] == "unreachable"
 
         lab.start()
         feed(lab, "chip", records[-1000:], COUNT, times=lambda _: time.time(), **own)

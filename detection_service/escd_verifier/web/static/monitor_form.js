@@ -89,7 +89,7 @@ function rebase({ monitor, spec } = {}) {
     draft.etag = null;
     return "Someone else has deleted this monitor. Save again to register it anew.";
   }
-  const before = draft.original;
+  const before = draft.original ?? {};
   const after = { ...spec, observables: spec.observables ?? [], name: monitor.name };
   const changed = Object.keys({ ...before, ...after }).filter((key) => JSON.stringify(before[key]) !== JSON.stringify(after[key]));
   const typed = Object.keys(draft.stored).map((name) => [name, fields[name].value]).filter(([name, text]) => text !== String(draft.stored[name] ?? ""));

@@ -67,16 +67,16 @@ export const acceptButton = (incident, monitor) =>
   isOpen(incident) && button("Accept", () => accept(incident, monitor));
 
 async function accept(incident, monitor) {
-  const alarms = await firingIn(incident, monitor).catch(() => null);
-  const given = alarms?.filter((each) => each.isGiven);
+  // A monitor that does not track has no alarms that fire.
+  const alarms = await firingIn(incident, monitor).catch(() => []);
+  const areGiven = alarms.length ? alarms.map((each) => each.isGiven) : [!monitor.baseline];
   const consequence = [
     paragraph(h("strong", {}, named(capitalised(incident.summary)))),
-    alarms?.length
+    alarms.length
       ? [paragraph(`This ends the incident and ${counted(alarms.length, "alarm")}, on:`), list(alarms.map(({ title }) => title))]
       : paragraph("This ends the incident and its alarms."),
-    !(given?.length && given.length === alarms.length) &&
-      paragraph("The values from now on become the usual ones, so this fault will count as healthy."),
-    given?.length > 0 &&
+    areGiven.includes(false) && paragraph("The values from now on become the usual ones, so this fault will count as healthy."),
+    areGiven.includes(true) &&
       notice("warn", "A limit that you gave stays, so its alarm will return while the fault lasts. To change it, edit the monitor."),
     whatStays(incidentsOf(monitor).filter(isOpen), [incident]),
   ];
