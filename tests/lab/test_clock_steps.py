@@ -14,6 +14,7 @@ pytestmark = needs_libfaketime
 DAY = 86_400
 
 
+@pytest.mark.release
 def test_steps_prune_nothing_and_batches_bear_the_new_time(service, tmp_path):
     clock, path = SteppedClock(tmp_path), tmp_path / "lab.toml"
     path.write_text(f"[[streams]]\nname = 's'\nqasm = '{GHZ}'\nrate = 1000")

@@ -100,6 +100,7 @@ def test_a_failed_or_busy_source_disturbs_neither_the_others_nor_the_exit(servic
     assert "Traceback" not in lab.log
 
 
+@pytest.mark.release
 def test_two_labs_on_postgres_share_one_source(service, tmp_path, postgres_url, new_archive):
     path = config_with(tmp_path, s=f"qasm = '{GHZ}'\n{SEEDED}rate = 5000")
     first = service("lab", "--config", path, data=postgres_url)
@@ -128,6 +129,7 @@ def test_two_labs_on_postgres_share_one_source(service, tmp_path, postgres_url, 
     assert not shared.stream("s").leased
 
 
+@pytest.mark.release
 def test_escd_up_prunes_as_told_and_shows_the_rate_that_it_measures(tmp_path):
     unreachable = "rate = 1e9\nensemble = 'joint'\nretain_records = 1"
     path = config_with(

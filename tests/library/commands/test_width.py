@@ -38,6 +38,7 @@ def test_every_pauli_of_16384_recorded_qubits_is_watched(client, lab, name, tmp_
     assert [each.mean for each in client.estimate(name, labels, method="matched")] == [1, -1]
 
 
+@pytest.mark.release
 def test_a_chip_of_32_by_32_learns_and_names_a_broken_qubit(command, client, lab, name):
     settings = np.random.default_rng(2).integers(0, 3, (4096, 1024), dtype=np.uint8)
     bits = np.vstack([measured(3, settings[:1000]), measured(4, settings[1000:], broken=528)])

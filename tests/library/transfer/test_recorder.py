@@ -289,6 +289,7 @@ def test_a_draw_that_does_not_fit_in_memory_says_so(recorder, monkeypatch):
         recorder(1024).draw(10**6)
 
 
+@pytest.mark.release
 def test_the_pennylane_example_records_its_state(lab, tmp_path):
     command = [sys.executable, ROOT / "examples/pennylane_recorder.py"]
     subprocess.run(command, env=environment({"ESCD_LAB": lab.address}), cwd=tmp_path, check=True)

@@ -6,6 +6,7 @@ import time
 import uuid
 from datetime import datetime
 
+import pytest
 import trustme
 
 from escd_core.reports.incident import Incident
@@ -64,6 +65,7 @@ def test_a_pause_shows_on_the_webhook_and_on_its_deliveries(api, receiver):
     assert api.ok("GET", f"{path}/deliveries")["items"][0]["next_attempt_at"] == until
 
 
+@pytest.mark.release
 def test_a_reply_that_takes_12_seconds_counts(api, receiver):
     receiver.before_reply = lambda _request: time.sleep(12)
     webhook = api.subscribe(receiver.url)

@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+import pytest
+
 from escd_shared.stubs import archive_pb2 as pb
 from tests.lab.calls import Caller
 from tests.lab.in_process import GHZ
@@ -23,6 +25,7 @@ runpy.run_module("escd", run_name="__main__")
 
 
 @needs_libfaketime
+@pytest.mark.release
 def test_steps_and_kills_cancel_repeat_and_forget_nothing(service, api, tmp_path):
     keys = keys_of(240, "mode = 'batch'\njobs_per_batch = 6\nseconds_budget = 200\nmax_retries = 0")
     (tmp_path / "lab.toml").write_text(f"[[streams]]\nname = 's'\nqasm = '{GHZ}'\n{keys}")

@@ -26,6 +26,7 @@ SKEWED = """OPENQASM 2.0; include "qelib1.inc"; qreg q[3];
 FAKE = "source = 'ibm'\nbackend = 'fake_manila'\nphysical_qubits = [4, 0, 2]\n"
 
 
+@pytest.mark.release
 def test_the_example_runs_to_an_alarm(service, tmp_path):
     text = EXAMPLE.read_text().replace("shot_budget = 20000", "shot_budget = 1200\nseed = 1")
     (tmp_path / "lab.toml").write_text(text)

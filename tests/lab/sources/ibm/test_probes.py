@@ -137,6 +137,7 @@ def test_simulating_by_parts_agrees_with_aers_model_of_the_backend():
     assert np.abs((ours - theirs) / np.sqrt(ours + theirs + 1)).max() < 4
 
 
+@pytest.mark.release
 def test_a_whole_fez_runs_with_its_own_t1s_and_flips(archive, monkeypatch):
     seeded = seeding.generator
     monkeypatch.setattr(seeding, "generator", lambda _seed, *purpose: seeded(0, *purpose))
