@@ -1,6 +1,5 @@
 """The REST API, typed."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, Literal, Self, Unpack
 import escd
 from escd._client.connection import Connection, UnavailableError, route
 from escd._client.history import Filters, History, IncidentFilters, RecordOrTime, wait
+from escd._client.unwatched import Unwatched
 from escd._observables import estimate_request, plain_monitor, plan_request, without_none
 from escd._results.alarms import Alarms
 from escd._results.chip import Chip
@@ -20,7 +20,6 @@ from escd_core.means.estimate import Method
 from escd_core.reports.alarm import Alarm
 from escd_core.reports.incident import Incident
 from escd_shared.errors import InputError
-from escd_shared.text import duration, listed_names
 
 _DAY = 86_400.0
 
@@ -250,34 +249,7 @@ class Client:
         self, monitor: str | None = None, **filters: Unpack[IncidentFilters]
     ) -> list[str]:
         """Why an empty list of `incidents` with these filters may not mean a healthy device."""
-        stream = filters.get("stream")
-        own = [
-            m for m in self.monitors() if monitor in (None, m.name) and stream in (None, m.stream)
-        ]
-        found = [] if own else ["no monitor is watching; see `escd monitors add --help`"]
-        if idle := [
-            f"{m.name} ({'stopped' if m.status == 'alarmed' else m.health.replace('_', ' ')})"
-            for m in own
-            if m.health not in ("healthy", "firing") or m.status != "watching" or m.reason
-        ]:
-            found.append(f"not fully watching now: {listed_names(idle)}; see `escd monitors`")
-        if filters.get("firing"):
-            return found
-        since, until = filters.get("active_since") or filters.get("since"), filters.get("until")
-        pruned, silent = Counter[str](), Counter[str]()
-        for gap in self.gaps(monitor, stream=stream, since=since, until=until):
-            if gap.cause == "pruned":
-                pruned[gap.monitor] += gap.stop - gap.start
-            elif gap.cause == "unmeasured":
-                silent[gap.monitor] += gap.seconds or 0
-        found += [
-            f"{name} missed {count:,} records, which were pruned before it could read them"
-            for name, count in pruned.items()
-        ]
-        return found + [
-            f"{name} had nothing to watch for {duration(seconds)}, in which nothing was measured"
-            for name, seconds in silent.items()
-        ]
+        return Unwatched.fetched(self, monitor, filters).warnings()
 
     def gaps(
         self,

@@ -27,6 +27,7 @@ def run(
 ) -> None:
     """List alarms, oldest first, or follow them."""
     from escd._client.history import History
+    from escd._client.unwatched import chosen_monitors
     from escd_core.reports import wording
     from escd_shared.layout import Layout
 
@@ -58,9 +59,10 @@ def run(
     with verifier.connect() as client:
         listing.require_known(client)
         seen = listing.show(History(client.api, escd.Alarm, listing.monitor, filters), row, line)
-        for each in client.monitors() if listing.firing else ():
-            wanted = listing.monitor in (None, each.name) and listing.stream in (None, each.stream)
-            if wanted and each.firing and each.on_alarm != "track":
+        for each in (
+            chosen_monitors(client, listing.monitor, listing.stream) if listing.firing else ()
+        ):
+            if each.firing and each.on_alarm != "track":
                 printing.warn(
                     f"{each.name} has alarmed, but --firing shows only monitors that track"
                 )

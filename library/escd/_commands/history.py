@@ -1,8 +1,7 @@
 """What `escd alarms` and `escd incidents` share."""
 
-import itertools
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any
@@ -68,10 +67,16 @@ class Listing:
             return self._follow(history, line)
         if self.as_json:
             return printing.items_as_json(history.listed(self.last))
-        counter = itertools.count()
-        rows = (row(each) for each, _ in zip(history.listed(self.last), counter, strict=False))
-        printing.table(with_more(rows), f"no {history.noun}s")
-        return next(counter)
+        count = 0
+
+        def rows() -> Iterator[Row]:
+            nonlocal count
+            for each in history.listed(self.last):
+                count += 1
+                yield row(each)
+
+        printing.table(with_more(rows()), f"no {history.noun}s")
+        return count
 
     def _follow(self, history: "History[Item]", line: Callable[[str, "Item"], str]) -> int:
         after, seen = None, 0

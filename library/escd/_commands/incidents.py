@@ -5,7 +5,7 @@ import json
 from collections import deque
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
@@ -15,6 +15,9 @@ from escd._commands.history import WHEN, Listing, Row
 from escd._commands.options import FOUND_EXIT_CODE
 from escd_shared.errors import EscdError
 from escd_shared.text import duration
+
+if TYPE_CHECKING:
+    from escd._client.unwatched import Unwatched
 
 _GRACE_SECONDS = 10
 _LONG_AGO = datetime.min.replace(tzinfo=UTC)
@@ -46,6 +49,7 @@ def run(
 ) -> None:
     """List faults and what was not watched, or follow the faults."""
     from escd._client.history import History
+    from escd._client.unwatched import Unwatched
     from escd_core.reports import wording
 
     def row(each: "escd.Incident") -> Row:
@@ -68,14 +72,15 @@ def run(
     def with_gaps(rows: Iterable[Row]) -> Iterable[Row]:
         if listing.firing:
             return rows
-        gaps = deque(_gap_rows(client, listing, filters), listing.last)
+        gaps = deque(_gap_rows(unwatched, up_to_now=not listing.until), listing.last)
         padded = (each | ({"id": None} if ids else {}) for each in gaps)
         return heapq.merge(rows, padded, key=lambda row: row["began"] or _LONG_AGO)
 
     filters = listing.filters("active_since", since)
     with verifier.connect() as client:
         listing.require_known(client)
-        printing.warn(*(doubts := client.not_watched(listing.monitor, **filters)))
+        unwatched = Unwatched.fetched(client, listing.monitor, filters)
+        printing.warn(*(doubts := unwatched.warnings()))
         history = History(client.api, escd.Incident, listing.monitor, filters)
         seen = listing.show(history, row, line, with_gaps)
     if fail_on_alarm and seen:
@@ -84,7 +89,7 @@ def run(
         raise EscdError("not all was watched, so the absence of an incident shows nothing")
 
 
-def _gap_rows(client: "escd.Client", listing: Listing, filters: Any) -> Iterator[Row]:
+def _gap_rows(unwatched: "Unwatched", *, up_to_now: bool) -> Iterator[Row]:
     from escd_core.reports.wording import GAP_SO_FAR, GAPS
 
     def row(monitor: str, began: datetime | None, seconds: float | None, why: str) -> Row:
@@ -92,14 +97,12 @@ def _gap_rows(client: "escd.Client", listing: Listing, filters: Any) -> Iterator
         own = {"began": began, "lasted": lasted, "state": "not watched", "monitor": monitor}
         return own | {"alarms": None, "fault": f"unknown: {why}"}
 
-    span = {"since": filters["active_since"], "until": filters["until"]}
-    for gap in client.gaps(listing.monitor, stream=listing.stream, **span):
+    for gap in unwatched.gaps:
         records = f" (records {gap.start} up to {gap.stop})" if gap.stop > gap.start else ""
         yield row(gap.monitor, gap.began_at, gap.seconds, GAPS[gap.cause] + records)
     # An outage becomes a gap only once its monitor reads on.
-    for each in () if listing.until else client.monitors():
-        wanted = listing.monitor in (None, each.name) and listing.stream in (None, each.stream)
-        if wanted and each.measured_at and (each.reason or each.status != "watching"):
+    for each in unwatched.monitors if up_to_now else ():
+        if each.measured_at and (each.reason or each.status != "watching"):
             age = (datetime.now(UTC) - each.measured_at).total_seconds()
             if age > _GRACE_SECONDS:
                 yield row(each.name, each.measured_at, age, GAP_SO_FAR)

@@ -18,10 +18,7 @@ if TYPE_CHECKING:
 
 _RECORDS = "Files of records, or a folder of them, read as one run."
 RecordsPaths = Annotated[list[Path], Argument(metavar="FILE...", help=_RECORDS)]
-PathsOrStream = Annotated[
-    list[Path] | None,
-    Argument(metavar="[FILE]...", help="Files of records, or a folder of them, read as one run."),
-]
+PathsOrStream = Annotated[list[Path] | None, Argument(metavar="[FILE]...", help=_RECORDS)]
 Start = Annotated[
     int | None, Option(min=0, metavar="INDEX", help="Begin with this record, counting from 0.")
 ]

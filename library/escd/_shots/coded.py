@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from escd._shots.code_circuit import CodeCircuit
-from escd._shots.event_pairs import seem_of_other_rounds, seem_unrelated
+from escd._shots.event_pairs import pairs_in, seem_of_other_rounds, seem_unrelated
 from escd._shots.jobs import Shots
 from escd._shots.options import Options
 from escd._shots.tables import basis_table
@@ -33,12 +33,13 @@ def _check(
     events: Bytes, code: Code, measurements: bool, circuit: CodeCircuit, options: Options
 ) -> None:
     """The first shots, and tell how they were read."""
-    if seem_unrelated(events, code):
+    pairs = pairs_in(events, code)
+    if pairs and seem_unrelated(pairs):
         doubt = "its events do not come in the pairs that the circuit's errors fire"
         if options.width_is_guessed:
             raise circuit.misfit(f"{doubt}. Unless you pass --bits, its width is taken to be wrong")
         options.warn(f"{doubt}; check the circuit, and the order of the bits")
-    if options.width_is_guessed and seem_of_other_rounds(events, code):
+    if pairs and options.width_is_guessed and seem_of_other_rounds(pairs):
         raise circuit.misfit(
             "its shots seem to have another number of rounds, since their pairs of events end at "
             "other places. If the width is right, pass --bits"

@@ -1,5 +1,7 @@
 """Whether detection events come in the pairs that a circuit's errors fire. Misread ones do not."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from escd_shared.arrays import Bytes, Floats, Integers
@@ -15,25 +17,36 @@ _NEXT_IN_FILE = 1, 64
 """The shot whose bits follow a shot's own: in b8, and in ptb64."""
 
 
-def seem_unrelated(events: Bytes, code: Code) -> bool:
-    """Whether there are many, and hardly any come in pairs."""
-    if (some := _enough(events, code)) is None:
-        return False
-    rates, paired = some.mean(axis=0), _covariances(some, code.tables.firsts, code.tables.seconds)
+class EventPairs(NamedTuple):
+    shots: Bytes
+    code: Code
+    covariances: Floats
+    """Of each pair of detectors that one error fires."""
+
+
+def pairs_in(events: Bytes, code: Code) -> EventPairs | None:
+    """Those of the first shots, if they are enough to tell."""
+    own, some = code.tables, events[: _BITS_CHECKED // code.bits + 1]
+    if len(own.links) < code.detectors or some.sum() < _MANY_EVENTS:
+        return None
+    return EventPairs(some, code, _covariances(some, own.firsts, own.seconds))
+
+
+def seem_unrelated(pairs: EventPairs) -> bool:
+    """Whether hardly any events come in pairs."""
+    rates = pairs.shots.mean(axis=0)
     expected = rates @ (1 - rates) * (1 - 2 * rates.mean()).clip(0.3)
-    return bool(2 * paired.sum() < _FEW_PAIRED * expected)
+    return bool(2 * pairs.covariances.sum() < _FEW_PAIRED * expected)
 
 
-def seem_of_other_rounds(events: Bytes, code: Code) -> bool:
+def seem_of_other_rounds(pairs: EventPairs) -> bool:
     """Whether the shots were cut out of their file at the wrong places.
 
     Pairs then reach from one shot into the next, or none crosses some place within a shot.
     """
-    if (some := _enough(events, code)) is None:
-        return False
+    some, code, paired = pairs
     own, width = code.tables, code.bits
     early, late = np.sort([own.firsts, own.seconds], axis=0)
-    paired = _covariances(some, early, late)
     usual = (np.bincount(own.links, paired) / np.bincount(own.links))[own.links]
     noise = _STANDARD_ERRORS * some.mean() / np.sqrt(len(some))
     rounds = width // len(code.stabilizers)
@@ -54,12 +67,6 @@ def seem_of_other_rounds(events: Bytes, code: Code) -> bool:
         if (one - two).sum() > least:
             return True
     return False
-
-
-def _enough(events: Bytes, code: Code) -> Bytes | None:
-    """The first shots, if they can tell."""
-    some = events[: _BITS_CHECKED // code.bits + 1]
-    return some if len(code.tables.links) >= code.detectors and some.sum() >= _MANY_EVENTS else None
 
 
 def _covariances(events: Bytes, firsts: Integers, seconds: Integers) -> Floats:

@@ -36,6 +36,7 @@ def test_the_mornings_report_the_chips_table_and_following(command, client, lab,
     )
     assert re.search(r" 1 h 0 min +not watched .* no later record has been checked$", unwatched)
     assert (report.returncode, "not fully watching now" in report.stderr) == (3, True)
+    assert [f"escd: warning: {each}\n" for each in client.not_watched(name)] == [report.stderr]
     for since, count in (("2h", 1), ("24 h", 2), ("1.5d", 2), ("37000", 1), ("2020-01-01", 2)):
         shown = command("incidents", "--stream", name, "--since", since, "--json")
         assert len(json.loads(shown.stdout)["items"]) == count, since

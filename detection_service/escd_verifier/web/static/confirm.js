@@ -39,4 +39,4 @@ onSubmit(form, async () => {
   // By now the dialog may be asking something else.
   if (action === pending) dialog.close();
   refresh();
-}, (field) => !byId("confirm-reset").hidden && form.elements.namedItem(field?.replace(/\[.*/, "")) || null);
+}, (field) => (byId("confirm-reset").hidden ? null : form.elements.namedItem(field?.replace(/\[.*/, ""))));

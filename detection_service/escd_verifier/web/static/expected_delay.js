@@ -2,7 +2,7 @@
 
 import { Problem, request, route } from "./api.js";
 import { byId, h, named, patch } from "./dom.js";
-import { counted, sentence, timeFor, whole } from "./format.js";
+import { counted, isLearned, sentence, timeFor, whole } from "./format.js";
 import { numberIn } from "./observable_rows.js";
 import { estimates } from "./present_values.js";
 import { prose } from "./widgets.js";
@@ -44,7 +44,7 @@ export function showExpectedDelay(stream, stretch, readMonitor, typedViolation) 
 /** A learned range, and the noise at its end, depend on the healthy value. */
 async function planned(stream, stretch, question) {
   const { observables, readout } = question;
-  const learns = observables.some(({ tolerance, factor }) => (tolerance ?? factor ?? null) !== null);
+  const learns = observables.some(isLearned);
   const { items } = learns ? await estimates(stream, observables, readout, stretch).catch(() => ({})) : {};
   const measured = (items ?? []).filter(({ mean }) => mean !== null).map(({ name, mean }) => [name, mean]);
   if (learns && !measured.length) {

@@ -60,6 +60,9 @@ export function duration(seconds) {
   return first < 0 ? `${short(Math.max(seconds, 0), 1)} s` : counts.slice(first, first + 2).flat().join(" ");
 }
 
+/** Between two times in milliseconds, to the second. */
+export const timeBetween = (from, to) => duration(Math.round((to - from) / 1000));
+
 /** How long a stream takes over this many records, or null. It says if the rate is only a wish. */
 export function timeFor(records, { status, rate, measured_rate: measured }) {
   if (!["running", "open"].includes(status) || !(measured ?? rate)) return null;
@@ -80,7 +83,7 @@ export function rangeOf(observable) {
   return [min <= lowest ? null : min, max >= highest ? null : max];
 }
 
-const isLearned = ({ tolerance, factor }) => tolerance !== null || factor !== null;
+export const isLearned = ({ tolerance, factor }) => tolerance != null || factor != null;
 
 /** Ends that a user gave are shown as given, and learned ones are rounded. */
 export function healthyRange(observable) {

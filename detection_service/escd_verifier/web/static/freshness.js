@@ -1,12 +1,12 @@
 // Whether what is shown is of the present, and if not, how old it is.
 
 import { now } from "./api.js";
-import { duration, moment } from "./format.js";
+import { moment, timeBetween } from "./format.js";
 
 /** What stopped being read more recently than this is still much as it was. */
 const GRACE_MS = 10_000;
 
-export const ago = (time) => `${duration(Math.round((now() - new Date(time)) / 1000))} ago`;
+export const ago = (time) => `${timeBetween(new Date(time), now())} ago`;
 
 export const withAge = (time) => `${moment(time)}, ${ago(time)}`;
 

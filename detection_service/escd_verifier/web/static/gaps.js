@@ -1,10 +1,10 @@
 // The stretches that were not watched, in words.
 
-import { counted, duration, moment } from "./format.js";
+import { counted, moment, timeBetween } from "./format.js";
 import { GAPS } from "./tables.js";
 
 export const gapLength = ({ began_at: began, ended_at: ended }) =>
-  began && ended && duration(Math.round((Date.parse(ended) - Date.parse(began)) / 1000));
+  began && ended && timeBetween(Date.parse(began), Date.parse(ended));
 
 export const whyNotWatched = ({ cause, start, stop }) =>
   GAPS[cause] + (stop > start ? ` (${counted(stop - start, "record")})` : "");

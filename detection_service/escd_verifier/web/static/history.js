@@ -38,7 +38,7 @@ export function drawHistory(picked, known, values) {
   if (byId("paulis").open) drawObservables(view, listed);
   patch(byId("part-values"), probed && valueLinks(picked, values.parts));
   byId("part-values").classList.toggle("stale", Boolean(values.stale));
-  patch(byId("part-history"), quantity && !view.refusal && historyPlot(picked, about, view, byId("plots").clientWidth));
+  patch(byId("part-history"), quantity && !view.refusal && historyPlot(picked, view, byId("plots").clientWidth));
 }
 
 function valueLinks({ group, colouring, quantity, link }, parts) {

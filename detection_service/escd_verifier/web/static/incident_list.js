@@ -2,7 +2,7 @@
 
 import { now } from "./api.js";
 import { byId, h, named, patch, svg } from "./dom.js";
-import { capitalised, counted, duration, moment, whole } from "./format.js";
+import { capitalised, counted, moment, timeBetween, whole } from "./format.js";
 import { ago, isWatching, staleSince } from "./freshness.js";
 import { whyNotWatched } from "./gaps.js";
 import { began, belongsTo, DAY_MS, ended, fetchLatest, incidentLink, isOpen, isRecent, known } from "./incidents.js";
@@ -23,7 +23,7 @@ export function render() {
   const [{ items, hasMore, hasMoreGaps }, gaps] = [known, gapRows()];
   // Each kind has its own places, so that many gaps cannot push an incident out of sight.
   const rows = [...items.slice(0, shown).map(incidentRow), ...gaps.slice(0, shown / 2)];
-  rows.sort((a, b) => b.goesOn - a.goesOn || b.from - a.from);
+  rows.sort(presentFirst);
   byId("incidents-section").hidden = !rows.length && !state.monitors.length;
   patch(byId("incident-counts"), headline(gaps));
   byId("incidents").hidden = !rows.length;
@@ -57,6 +57,7 @@ export function render() {
   );
 }
 
+const presentFirst = (a, b) => b.goesOn - a.goesOn || b.from - a.from;
 const percent = (share) => `${share.toFixed(1)}%`;
 const note = (text) => text && [" ", h("span", { class: "caption" }, text)];
 
@@ -122,7 +123,7 @@ function gapRows() {
     const since = streamOf(each)?.status !== "finished" && staleSince(each.measured_at, isWatching(each));
     if (since) add(each.name, Date.parse(since), null, GAP_SO_FAR);
   }
-  return [...rows.values()].sort((a, b) => b.goesOn - a.goesOn || b.from - a.from);
+  return [...rows.values()].sort(presentFirst);
 }
 
 function drawn({ id, from, to, goesOn, classes, href, words, monitors, ending, isWhole, action }, x, grid) {
@@ -136,7 +137,7 @@ function drawn({ id, from, to, goesOn, classes, href, words, monitors, ending, i
     h("span", { class: "fault" }, words, monitors.length > 0 && note(["in ", named(monitors[0]), others])),
     cell("Began about", moment(from)),
     goesOn ? cell(null, ending) : cell("Ended", moment(to), ending),
-    cell("Lasted", isWhole ? "" : "≥ ", duration(Math.round((to - from) / 1000))),
+    cell("Lasted", isWhole ? "" : "≥ ", timeBetween(from, to)),
     svg("svg", { class: "track", "aria-hidden": true }, grid, svg("rect", bar)),
   );
   return h("div", { class: "row", "data-key": id }, row, action);

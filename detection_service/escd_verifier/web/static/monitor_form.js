@@ -90,8 +90,6 @@ function rebase({ monitor, spec } = {}) {
     return "Someone else has deleted this monitor. Save again to register it anew.";
   }
   const before = draft.original ?? {};
-  const after = { ...spec, observables: spec.observables ?? [], name: monitor.name };
-  const changed = Object.keys({ ...before, ...after }).filter((key) => JSON.stringify(before[key]) !== JSON.stringify(after[key]));
   const typed = Object.keys(draft.stored).map((name) => [name, fields[name].value]).filter(([name, text]) => text !== String(draft.stored[name] ?? ""));
   const rows = draft.hasOwnRows && [...byId("observable-rows").children];
   fill(monitor, spec);
@@ -101,6 +99,8 @@ function rebase({ monitor, spec } = {}) {
   draft.keepsRows &&= !rows;
   label();
   explain();
+  const after = draft.original;
+  const changed = Object.keys({ ...before, ...after }).filter((key) => JSON.stringify(before[key]) !== JSON.stringify(after[key]));
   const mine = [...typed.map(([name]) => name.split(".")[0]), rows && "observables"];
   const both = changed.filter((key) => mine.includes(key));
   return (

@@ -63,8 +63,7 @@ export function worstParts(quantity, parts, link) {
   );
 }
 
-/** `incidents` are those of the part. */
-export function historyPlot({ monitor, stream, group, plotted, quantity }, incidents, view, width) {
+export function historyPlot({ monitor, stream, group, plotted, quantity, about }, view, width) {
   if (known.of !== `${identity(monitor)} ${plotted.key}`) return h("figure", { class: "no-plot" });
   if (known.failure) return notice("warn", sentence(known.failure));
   const { name, scale, unit, cause } = QUANTITIES[quantity];
@@ -76,7 +75,7 @@ export function historyPlot({ monitor, stream, group, plotted, quantity }, incid
 
   const { min, max } = plotted.observables.find((each) => each.quantity === quantity) ?? {};
   const limits = [min, max].filter(Number.isFinite).map((each) => scale * each);
-  const own = incidents.filter((each) => [cause, "unknown"].includes(each.cause));
+  const own = about.filter((each) => [cause, "unknown"].includes(each.cause));
   const span = (each) => [each.changepoint, each.record, endOf(each)];
   // An edit or a reset may have moved the limit since.
   const hasMoved = ({ limit }) => limits.every((each) => Math.abs(each - scale * limit) > 0.1 * Math.abs(each));

@@ -3,7 +3,7 @@
 import { get, getAll, request, route } from "./api.js";
 import { confirmThen } from "./confirm.js";
 import { h, named } from "./dom.js";
-import { capitalised, counted, whole } from "./format.js";
+import { capitalised, counted, isLearned, whole } from "./format.js";
 import { incidentsOf, isOpen } from "./incidents.js";
 import { namedParts } from "./probes.js";
 import { numberOnDevice } from "./qubit_groups.js";
@@ -87,7 +87,7 @@ async function accept(incident, monitor) {
 async function firingIn(incident, { name }) {
   const alarms = await getAll(route("alarms"), { monitor: name, firing: true });
   const { observables } = await get(route("monitors", name));
-  const given = new Set(observables.filter((each) => each.tolerance === null && each.factor === null).map((each) => each.name));
+  const given = new Set(observables.filter((each) => !isLearned(each)).map((each) => each.name));
   const ids = new Set(incident.alarms);
   return alarms
     .filter(({ id }) => ids.has(id))
